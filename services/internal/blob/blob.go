@@ -1,0 +1,58 @@
+// Package blob stores immutable objects and small documents that change by
+// compare-and-set. The lake, the journal and the keyring are each one Store.
+package blob
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"time"
+)
+
+var (
+	// ErrNotFound means that no object has the key.
+	ErrNotFound = errors.New("object not found")
+	// ErrConflict means that a Swap lost: the object was not as expected.
+	ErrConflict = errors.New("object changed meanwhile")
+)
+
+// Store holds objects under slash-separated keys. A write is durable when it
+// returns, and readers see an object whole or not at all.
+type Store interface {
+	// Put stores what write writes. If write fails, nothing is left behind.
+	Put(ctx context.Context, key string, write func(io.Writer) error) (Info, error)
+
+	// Open reads length bytes from offset; a negative length reads to the end.
+	Open(ctx context.Context, key string, offset, length int64) (io.ReadCloser, error)
+
+	// Read returns a small object whole, with the revision that Swap takes.
+	Read(ctx context.Context, key string) (data []byte, revision string, err error)
+
+	// Swap replaces a small object if it still has the revision, or creates it
+	// if revision is empty and it does not exist. It returns the new revision.
+	Swap(ctx context.Context, key string, data []byte, revision string) (string, error)
+
+	// List returns whatever holds bytes under a prefix, unfinished writes too,
+	// in key order. The prefix is empty or ends in a slash.
+	List(ctx context.Context, prefix string) iter.Seq2[Info, error]
+
+	// Remove destroys everything stored under each key: every version and every
+	// unfinished write, which then fails. A missing key is no error.
+	Remove(ctx context.Context, keys ...string) error
+
+	// URL says where an object is, for people and other tools.
+	URL(key string) string
+}
+
+// Info describes a stored object.
+type Info struct {
+	Key  string
+	Size int64
+	// Stamp changes whenever the object's bytes may have. Put and List agree on it.
+	Stamp    string
+	Modified time.Time
+	// Unfinished marks the bytes of a write to Key that has not completed, and
+	// perhaps never will. They cannot be opened.
+	Unfinished bool
+}
