@@ -1,0 +1,130 @@
+package event
+
+import "time"
+
+// Scope says which request and which database an event concerns. Either may be empty.
+type Scope struct {
+	Request  string `json:"request,omitempty"`
+	Database string `json:"database,omitempty"` // country/shard/name
+}
+
+// About returns the scope. Every event of the chain has this method.
+func (s Scope) About() Scope { return s }
+
+// Range is the Ts from First to Last, both included.
+type Range struct {
+	First int64 `json:"first"`
+	Last  int64 `json:"last"`
+}
+
+// PlanRequested asks the excisor to resolve a request and record a plan.
+type PlanRequested struct {
+	Scope
+	Round int `json:"round"` // counts the request's plans from 1
+}
+
+// Planned says that a round's plan is in the journal. Nothing was removed.
+type Planned struct {
+	Scope
+	Round int `json:"round"`
+}
+
+// Authorised says that a request is past the point of no return, and asks the
+// excisor to carry out its plan on one database.
+type Authorised struct {
+	Scope
+}
+
+// Excised says that the source no longer holds the request's datoms.
+type Excised struct {
+	Scope
+	T      int64 `json:"t"` // of the request's last excision
+	Datoms int   `json:"datoms"`
+}
+
+// Discovered names the Ts whose segments still hold excised datoms. A list too
+// long for one message is widened into fewer ranges, never cut short.
+type Discovered struct {
+	Scope
+	Ts     []Range `json:"ts"`
+	Datoms int     `json:"datoms"`
+}
+
+// Reextracted says that the affected segments were replaced, and the old ones removed.
+type Reextracted struct {
+	Scope
+	Segments int `json:"segments"`
+}
+
+// CacheDeferred says that the deletion waits for the cache's batch window.
+type CacheDeferred struct {
+	Scope
+	Until time.Time `json:"until"`
+}
+
+// CacheRebuilt says that the cache no longer holds the request's datoms.
+type CacheRebuilt struct {
+	Scope
+	Parts  int `json:"parts"`
+	Datoms int `json:"datoms"`
+}
+
+// Served says that the datasets no longer hold the request's values.
+type Served struct {
+	Scope
+	Rows int `json:"rows"`
+}
+
+// VerificationRequested asks the verifier to look for what is left.
+type VerificationRequested struct {
+	Scope
+}
+
+// Verified says that the verifier's report is in the journal.
+type Verified struct {
+	Scope
+	Findings int `json:"findings"`
+}
+
+// Parked says that a service set an event aside because it could not succeed.
+type Parked struct {
+	Scope
+	Service string `json:"service"`
+	Cause   string `json:"cause"`
+}
+
+// Type implements Event.
+func (PlanRequested) Type() string { return "expunge.plan-requested.v1" }
+
+// Type implements Event.
+func (Planned) Type() string { return "expunge.planned.v1" }
+
+// Type implements Event.
+func (Authorised) Type() string { return "expunge.authorised.v1" }
+
+// Type implements Event.
+func (Excised) Type() string { return "expunge.excised.v1" }
+
+// Type implements Event.
+func (Discovered) Type() string { return "expunge.discovered.v1" }
+
+// Type implements Event.
+func (Reextracted) Type() string { return "expunge.reextracted.v1" }
+
+// Type implements Event.
+func (CacheDeferred) Type() string { return "expunge.cache-deferred.v1" }
+
+// Type implements Event.
+func (CacheRebuilt) Type() string { return "expunge.cache-rebuilt.v1" }
+
+// Type implements Event.
+func (Served) Type() string { return "expunge.served.v1" }
+
+// Type implements Event.
+func (VerificationRequested) Type() string { return "expunge.verification-requested.v1" }
+
+// Type implements Event.
+func (Verified) Type() string { return "expunge.verified.v1" }
+
+// Type implements Event.
+func (Parked) Type() string { return "expunge.parked.v1" }

@@ -1,0 +1,93 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+)
+
+// Bucket is a key-value bucket as a stored.Store.
+type Bucket struct {
+	kv     jetstream.KeyValue
+	stream jetstream.Stream
+}
+
+// Bucket opens one of the buckets that streams/ declares.
+func (b *Bus) Bucket(ctx context.Context, name string) (*Bucket, error) {
+	kv, err := b.JS.KeyValue(ctx, name)
+	if err != nil {
+		return nil, fmt.Errorf("open bucket %s: %w", name, err)
+	}
+	stream, err := b.JS.Stream(ctx, "KV_"+name)
+	if err != nil {
+		return nil, fmt.Errorf("open bucket %s: %w", name, err)
+	}
+	return &Bucket{kv, stream}, nil
+}
+
+// Read returns a key's value and revision, or blob.ErrNotFound.
+func (b *Bucket) Read(ctx context.Context, key string) ([]byte, string, error) {
+	entry, err := b.kv.Get(ctx, key)
+	if errors.Is(err, jetstream.ErrKeyNotFound) || errors.Is(err, jetstream.ErrInvalidKey) {
+		return nil, "", blob.ErrNotFound
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	return entry.Value(), strconv.FormatUint(entry.Revision(), 10), nil
+}
+
+// Swap writes a key that still has the revision, or that is missing if the
+// revision is empty. Otherwise it returns blob.ErrConflict.
+func (b *Bucket) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
+	var next uint64
+	var err error
+	if revision == "" {
+		next, err = b.kv.Create(ctx, key, data)
+	} else if next, err = strconv.ParseUint(revision, 10, 64); err == nil {
+		next, err = b.kv.Update(ctx, key, data, next)
+	}
+	if errors.Is(err, jetstream.ErrKeyRevisionMismatch) || errors.Is(err, jetstream.ErrKeyExists) {
+		return "", blob.ErrConflict
+	}
+	return strconv.FormatUint(next, 10), err
+}
+
+// Delete removes a key if it is there.
+func (b *Bucket) Delete(ctx context.Context, key string) error {
+	if _, _, err := b.Read(ctx, key); errors.Is(err, blob.ErrNotFound) {
+		return nil
+	}
+	return b.kv.Delete(ctx, key)
+}
+
+// Entry is a key's latest value.
+type Entry struct {
+	Key      string
+	Value    []byte
+	Revision uint64
+}
+
+// Since returns the keys last written after a revision, oldest write first.
+func (b *Bucket) Since(ctx context.Context, revision uint64) iter.Seq2[Entry, error] {
+	prefix := "$KV." + b.kv.Bucket() + "."
+	return func(yield func(Entry, error) bool) {
+		for msg, err := range Messages(ctx, b.stream, prefix+">", revision+1) {
+			if err != nil {
+				yield(Entry{}, fmt.Errorf("read bucket %s: %w", b.kv.Bucket(), err))
+				return
+			}
+			deleted := msg.Header.Get("KV-Operation") != ""
+			if !deleted && !yield(Entry{strings.TrimPrefix(msg.Subject, prefix), msg.Data, msg.Sequence}, nil) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,97 @@
+// Package bus is the fleet's connection to NATS: publishing events, reading
+// buckets and streams, and the embedded server.
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+// Bus is a connection on which streams/ has been applied.
+type Bus struct {
+	Conn *nats.Conn
+	JS   jetstream.JetStream
+}
+
+// Connect connects, and applies the declared streams, consumers and buckets.
+func Connect(ctx context.Context, url string, options ...nats.Option) (*Bus, error) {
+	conn, err := nats.Connect(url, append([]nats.Option{nats.Name("expunge"), nats.MaxReconnects(-1)}, options...)...)
+	if err != nil {
+		return nil, fmt.Errorf("connect to NATS: %w", err)
+	}
+	// Every write is synced, so a busy disk can outlast the default five seconds.
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(30*time.Second))
+	if err == nil {
+		err = streams.Apply(ctx, js)
+	}
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return &Bus{Conn: conn, JS: js}, nil
+}
+
+// Close sends what is buffered, acks too, and disconnects.
+func (b *Bus) Close() {
+	_ = b.Conn.FlushTimeout(time.Second) // an ack that is lost costs one redelivery
+	b.Conn.Close()
+}
+
+// Publisher publishes one service's events.
+type Publisher struct {
+	Bus     *Bus
+	Service string
+	Now     func() time.Time
+}
+
+// Publish stores events of the chain or the lake under fresh ids, in order.
+func (p Publisher) Publish(ctx context.Context, events ...event.Event) error {
+	for _, e := range events {
+		if _, err := p.PublishAs(ctx, streams.Subject(e), uuid.NewString(), e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// PublishAs stores an event under an id, and returns its sequence. Within the
+// stream's dedup window, the same id is stored once.
+func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Event) (uint64, error) {
+	body, err := event.Encode(event.Envelope{ID: id, Source: "expunge/" + p.Service, Time: p.Now(), Event: e})
+	if err != nil {
+		return 0, err
+	}
+	msg := &nats.Msg{Subject: subject, Data: body, Header: nats.Header{"Content-Type": {event.ContentType}}}
+	ack, err := p.Bus.JS.PublishMsg(ctx, msg, jetstream.WithMsgID(id))
+	if err != nil {
+		return 0, fmt.Errorf("publish %s: %w", e.Type(), err)
+	}
+	return ack.Sequence, nil
+}
+
+// Messages returns the stored messages on a subject, which may have wildcards,
+// from a sequence on. It needs no consumer.
+func Messages(ctx context.Context, stream jetstream.Stream, subject string, from uint64) iter.Seq2[*jetstream.RawStreamMsg, error] {
+	return func(yield func(*jetstream.RawStreamMsg, error) bool) {
+		for seq := max(from, 1); ; {
+			msg, err := stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(subject))
+			if errors.Is(err, jetstream.ErrMsgNotFound) {
+				return
+			}
+			if !yield(msg, err) || err != nil {
+				return
+			}
+			seq = msg.Sequence + 1
+		}
+	}
+}

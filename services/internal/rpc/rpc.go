@@ -1,0 +1,157 @@
+// Package rpc carries the gateway's synchronous questions to services, over
+// core NATS. No stream stores these messages, so they may hold personal data.
+package rpc
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// An answer is any number of progress frames, then the result in one or more
+// pieces, or an error. Progress frames also show that the service is alive.
+const (
+	frameHeader   = "Expunge-Frame"
+	frameProgress = "progress"
+	framePiece    = "piece"
+	frameLast     = "last"
+	frameError    = "error"
+
+	pieceSize = 512 << 10
+	beat      = 500 * time.Millisecond
+	silence   = 20 * time.Second
+)
+
+// Method is the name of one question, "<service>.<verb>", with its types.
+type Method[In, Out any] string
+
+func (m Method[In, Out]) subject() string { return "expunge.rpc." + string(m) }
+
+type progressKey struct{}
+
+// WithProgress returns a context whose work reports its progress to show.
+func WithProgress(ctx context.Context, show func(string)) context.Context {
+	return context.WithValue(ctx, progressKey{}, show)
+}
+
+// Progress tells whoever waits for ctx's work how far it is.
+func Progress(ctx context.Context, format string, args ...any) {
+	if show, ok := ctx.Value(progressKey{}).(func(string)); ok {
+		show(fmt.Sprintf(format, args...))
+	}
+}
+
+// Call asks one replica of the service, and waits as long as it shows life.
+func (m Method[In, Out]) Call(ctx context.Context, conn *nats.Conn, in In) (out Out, err error) {
+	body, err := json.Marshal(in)
+	if err != nil {
+		return out, err
+	}
+	inbox, err := conn.SubscribeSync(conn.NewInbox())
+	if err != nil {
+		return out, err
+	}
+	defer func() { _ = inbox.Unsubscribe() }()
+	if err := conn.PublishRequest(m.subject(), inbox.Subject, body); err != nil {
+		return out, fmt.Errorf("ask %s: %w", m, err)
+	}
+	var result []byte
+	for {
+		patient, cancel := context.WithTimeout(ctx, silence)
+		msg, err := inbox.NextMsgWithContext(patient)
+		cancel()
+		if ctx.Err() != nil {
+			return out, ctx.Err()
+		} else if err != nil {
+			return out, Errorf(Unavailable, "%s does not answer: %v", m, err)
+		}
+		switch msg.Header.Get(frameHeader) {
+		case frameProgress:
+			if len(msg.Data) > 0 {
+				Progress(ctx, "%s", msg.Data)
+			}
+		case framePiece:
+			result = append(result, msg.Data...)
+		case frameLast:
+			return out, json.Unmarshal(append(result, msg.Data...), &out)
+		default:
+			failure := &Error{Kind: Failed, Message: string(m) + " gave an unreadable answer"}
+			_ = json.Unmarshal(msg.Data, failure) // the message above stands if this fails
+			return out, failure
+		}
+	}
+}
+
+// Serve returns the task that answers the method.
+func (m Method[In, Out]) Serve(answer func(context.Context, In) (Out, error)) worker.Task {
+	return func(g *worker.Group, rt worker.Runtime) error {
+		subscription, err := rt.Bus.Conn.QueueSubscribe(m.subject(), "expunge", func(msg *nats.Msg) {
+			if !g.Go(func() { m.respond(g.Working, rt, msg, answer) }) {
+				sendError(msg, Errorf(Unavailable, "%s is shutting down", rt.Service))
+			}
+		})
+		if err != nil {
+			return fmt.Errorf("serve %s: %w", m, err)
+		}
+		context.AfterFunc(g.Accepting, func() { _ = subscription.Drain() })
+		return rt.Bus.Conn.Flush()
+	}
+}
+
+func (m Method[In, Out]) respond(ctx context.Context, rt worker.Runtime, msg *nats.Msg, answer func(context.Context, In) (Out, error)) {
+	var progress atomic.Value
+	progress.Store("")
+	ctx, cancel := context.WithCancel(WithProgress(ctx, func(text string) { progress.Store(text) }))
+	defer cancel()
+	go func() {
+		for ticks := time.Tick(beat); ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticks:
+				send(msg, frameProgress, []byte(progress.Load().(string)))
+			}
+		}
+	}()
+
+	var body []byte
+	err := rt.Guard(func() error {
+		var in In
+		if json.Unmarshal(msg.Data, &in) != nil {
+			return Errorf(Invalid, "malformed question to %s", m)
+		}
+		out, err := answer(ctx, in)
+		if err == nil {
+			body, err = json.Marshal(out)
+		}
+		return err
+	})
+	if err != nil {
+		if KindOf(err) == Failed && !errors.Is(err, context.Canceled) {
+			rt.Log.Warn().Str("method", string(m)).Err(err).Msg("cannot answer")
+		}
+		sendError(msg, err)
+		return
+	}
+	for ; len(body) > pieceSize; body = body[pieceSize:] {
+		send(msg, framePiece, body[:pieceSize])
+	}
+	send(msg, frameLast, body)
+}
+
+func sendError(msg *nats.Msg, err error) {
+	body, _ := json.Marshal(Error{KindOf(err), err.Error()}) // two strings always encode
+	send(msg, frameError, body)
+}
+
+// send ignores failure: the caller then hears silence, and reports that.
+func send(msg *nats.Msg, frame string, data []byte) {
+	_ = msg.RespondMsg(&nats.Msg{Header: nats.Header{frameHeader: {frame}}, Data: data})
+}

@@ -1,0 +1,142 @@
+// Package worker is the runtime of every service. A service declares its
+// consumers and its periodic jobs; the runtime delivers events, publishes each
+// result and only then acks, retries, parks, and drains.
+package worker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+)
+
+// Runtime is what one service's tasks run on.
+type Runtime struct {
+	bus.Publisher
+	Log      zerolog.Logger
+	Patience Patience
+}
+
+// Task is one standing job of a service. It returns once it is ready, having
+// started its goroutines on g.
+type Task func(g *Group, rt Runtime) error
+
+// Group runs tasks until it is drained.
+type Group struct {
+	// Accepting ends when a drain begins: take no new work after it.
+	Accepting context.Context
+	// Working ends when the drain's grace is over: pass it to the work itself.
+	Working context.Context
+
+	stopAccepting, stopWorking context.CancelFunc
+	mu                         sync.Mutex
+	running                    sync.WaitGroup
+}
+
+// NewGroup returns an empty group.
+func NewGroup() *Group {
+	g := &Group{}
+	g.Working, g.stopWorking = context.WithCancel(context.Background())
+	g.Accepting, g.stopAccepting = context.WithCancel(g.Working)
+	return g
+}
+
+// Go runs f in a goroutine that Drain waits for. Once a drain has begun it
+// does nothing, and returns false.
+func (g *Group) Go(f func()) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.Accepting.Err() != nil {
+		return false
+	}
+	g.running.Go(f)
+	return true
+}
+
+// Drain stops taking work and waits for the work in hand. After grace it
+// cancels that work, whose events are then delivered again.
+func (g *Group) Drain(grace time.Duration) {
+	g.mu.Lock()
+	g.stopAccepting()
+	g.mu.Unlock()
+	timer := time.AfterFunc(grace, g.stopWorking)
+	g.running.Wait()
+	timer.Stop()
+	g.stopWorking()
+}
+
+// Every runs job at the start and then at an interval. A failure is logged
+// once for as long as it repeats.
+func Every(name string, interval time.Duration, job func(context.Context) error) Task {
+	return func(g *Group, rt Runtime) error {
+		g.Go(func() {
+			for last := ""; g.Accepting.Err() == nil; sleep(g.Accepting, interval) {
+				err := rt.Guard(func() error { return job(g.Working) })
+				if err == nil {
+					last = ""
+				} else if err.Error() != last && g.Working.Err() == nil {
+					last = err.Error()
+					rt.Log.Warn().Str("job", name).Err(err).Msg("job failed, and will run again")
+				}
+			}
+		})
+		return nil
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-timer.C:
+	}
+}
+
+// Guard turns a panic in f into an error that parks. It logs the stack but not
+// the panic's value, which may hold personal data.
+func (rt Runtime) Guard(f func() error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			rt.Log.Error().Str("panic", fmt.Sprintf("%T", p)).Bytes("stack", debug.Stack()).Msg("bug")
+			err = Park(errors.New("a bug in expunge; its log has the stack"))
+		}
+	}()
+	return f()
+}
+
+// Scoped is an event of the chain or the lake.
+type Scoped interface {
+	event.Event
+	About() event.Scope
+}
+
+// Each handles a consumer's events one by one. Those of one request come in order.
+func Each[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
+	const lanes = 8
+	lane := func(s event.Scope) string {
+		sum := 0
+		for _, c := range s.Request {
+			sum += int(c)
+		}
+		return fmt.Sprint(sum % lanes)
+	}
+	return consume(consumer, 1, lane, func(ctx context.Context, _ string, events []T) []Result {
+		out, err := handle(ctx, events[0])
+		return []Result{{out, err}}
+	})
+}
+
+// Batches hands over all the events of one database that have gathered while
+// its last batch ran, and takes one result for each. Databases run side by
+// side, so one that is slow or down holds up no other.
+func Batches[T Scoped](consumer string, handle func(ctx context.Context, database string, events []T) []Result) Task {
+	return consume(consumer, maxInLane, func(s event.Scope) string { return s.Database }, handle)
+}

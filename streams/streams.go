@@ -1,0 +1,64 @@
+// Package streams declares every stream, consumer and bucket of the fleet,
+// once, as data. Each process applies the declaration as it starts.
+// asyncapi.yaml describes the events.
+package streams
+
+import (
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+)
+
+// The fixed streams.
+const (
+	Chain = "EXPUNGE_CHAIN" // the steps of every request; kept for good, for replay
+	Lake  = "EXPUNGE_LAKE"  // the growth of segments and caches
+)
+
+// The key-value buckets. None holds personal data in the clear.
+const (
+	Ledger = "expunge-ledger" // request id to the request's state
+	People = "expunge-people" // keyed hash of an identifier to the requests that concern it
+	Parked = "expunge-parked" // events that could not succeed, with their causes
+)
+
+// Buckets returns the name of every bucket.
+func Buckets() []string { return []string{Ledger, People, Parked} }
+
+// Streams returns the fixed streams. They use limits retention because an
+// interest stream with no consumer acks a publish and stores nothing.
+func Streams() []jetstream.StreamConfig {
+	return []jetstream.StreamConfig{
+		{Name: Chain, Subjects: []string{"expunge.chain.>"}},
+		{Name: Lake, Subjects: []string{"expunge.lake.>"}, MaxAge: 7 * 24 * time.Hour},
+	}
+}
+
+// Subject returns the subject on which an event of the Chain or Lake stream is published.
+func Subject(e event.Event) string {
+	name := strings.TrimPrefix(e.Type(), "expunge.")
+	switch e.(type) {
+	case event.LogExtended, event.CacheExtended, event.ReextractionRequested:
+		return "expunge.lake." + name
+	default:
+		return "expunge.chain." + name
+	}
+}
+
+// DatasetPrefix starts the name of every dataset's stream.
+const DatasetPrefix = "EXPUNGE_DATASET_"
+
+// Dataset returns the stream of a propagated dataset. serving creates it.
+func Dataset(name string) jetstream.StreamConfig {
+	return jetstream.StreamConfig{
+		Name:     DatasetPrefix + name,
+		Subjects: []string{RowSubject(name, "*")},
+		MaxAge:   15 * 24 * time.Hour,
+	}
+}
+
+// RowSubject returns the subject of one row's messages.
+func RowSubject(dataset, row string) string { return "expunge.datasets." + dataset + "." + row }
