@@ -1,0 +1,81 @@
+package catalog
+
+import (
+	"strings"
+	"unicode"
+)
+
+const (
+	cpfLength = 11
+	// floatDigits is the most digits that a 64-bit float always keeps.
+	floatDigits = 15
+)
+
+func normalizeInteger(text string) (string, bool) {
+	s, negative := strings.CutPrefix(tidy(text), "-")
+	if !negative {
+		s = strings.TrimPrefix(s, "+")
+	}
+	s, ok := undoFloat(s)
+	if !ok || !allDigits(s) {
+		return "", false
+	}
+	switch s = strings.TrimLeft(s, "0"); {
+	case s == "":
+		return "0", true
+	case negative:
+		return "-" + s, true
+	}
+	return s, true
+}
+
+func normalizeCPF(text string) (string, bool) {
+	s := tidyNumber(text)
+	digits, ok := digitsOf(s)
+	if !ok || len(digits) > cpfLength || strings.Trim(digits, "0") == "" {
+		return "", false
+	}
+	// "123.456.789-" lost its end, not its zeros: padded, it is someone else's.
+	if len(digits) < cpfLength && (!allDigits(s[:1]) || !allDigits(s[len(s)-1:])) {
+		return "", false
+	}
+	return strings.Repeat("0", cpfLength-len(digits)) + digits, true
+}
+
+func normalizeDigits(text string) (string, bool) { return digitsOf(tidyNumber(text)) }
+
+// tidyNumber also drops the apostrophe that makes a spreadsheet keep a number as text.
+func tidyNumber(text string) string { return strings.TrimPrefix(tidy(text), "'") }
+
+// digitsOf drops the punctuation that people write between digits. It refuses
+// anything else, so that a mask such as "***.456.789-**" is not read as a short
+// number, nor a negative number as a positive one.
+func digitsOf(s string) (string, bool) {
+	s, ok := undoFloat(s)
+	if !ok || strings.HasPrefix(s, "-") {
+		return "", false
+	}
+	digits := make([]byte, 0, len(s))
+	for _, r := range s {
+		switch {
+		case isDigit(r):
+			digits = append(digits, byte(r))
+		case !strings.ContainsRune(".,/()+−", r) && !unicode.Is(unicode.Pd, r) && !invisible(r):
+			return "", false
+		}
+	}
+	return string(digits), len(digits) > 0
+}
+
+// undoFloat drops the ".0" that an export puts after a whole number, which must
+// not count as a digit. It refuses a number that the float may have rounded.
+func undoFloat(s string) (string, bool) {
+	if whole, ok := strings.CutSuffix(s, ".0"); ok && allDigits(whole) {
+		return whole, len(whole) <= floatDigits
+	}
+	return s, true
+}
+
+func allDigits(s string) bool { return s != "" && strings.TrimLeftFunc(s, isDigit) == "" }
+
+func isDigit(r rune) bool { return '0' <= r && r <= '9' }
