@@ -1,0 +1,144 @@
+// Package config reads and validates the fleet's one YAML file.
+//
+// To add a section, give [Config] a field with a yaml tag, put its defaults in
+// defaults and its rules in sections. Strict decoding and line numbers follow
+// from the tags.
+package config
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+)
+
+// Config is a validated configuration, with every default filled in.
+type Config struct {
+	Catalog  catalog.Catalog `yaml:",inline"`
+	Segments Segments        `yaml:"segments"`
+	Cache    Cache           `yaml:"cache"`
+	Excisor  Excisor         `yaml:"excisor"`
+	Datasets []Dataset       `yaml:"datasets"`
+	Policy   Policy          `yaml:"policy"`
+
+	places   places
+	warnings []Problem
+}
+
+// Segments configures the extractor.
+type Segments struct {
+	// MaxDatoms closes a segment; default 50,000. A transaction is never split,
+	// so one larger than this gets a segment to itself.
+	MaxDatoms int `yaml:"max_datoms"`
+	// Interval is how often each log is tailed; default 5s. An erasure does not wait for it.
+	Interval time.Duration `yaml:"interval"`
+}
+
+// Cache configures the raw caches.
+type Cache struct {
+	// BatchWindow is how long deletions gather before a rebuild; default 0s.
+	// Their requests stay erasing until then.
+	BatchWindow time.Duration `yaml:"batch_window"`
+	// PartDatoms is the size of a part; default Segments.MaxDatoms. An entity is never split.
+	PartDatoms int `yaml:"part_datoms"`
+}
+
+// Excisor configures how sources are excised.
+type Excisor struct {
+	// BatchDatoms limits what one indexing job removes; default 4,000.
+	BatchDatoms int `yaml:"batch_datoms"`
+	// SyncTimeout limits one wait for an indexing job; default 10m. The wait is then retried.
+	SyncTimeout time.Duration `yaml:"sync_timeout"`
+}
+
+// Policy says when an accepted request starts erasing.
+type Policy struct {
+	// Review says whether a person must approve each request; default ReviewAuto.
+	Review Review `yaml:"review"`
+	// RecoveryWindow is how long a request can still be cancelled; default 0s.
+	RecoveryWindow time.Duration `yaml:"recovery_window"`
+}
+
+// Review says who approves a request.
+type Review string
+
+// The kinds of review.
+const (
+	ReviewAuto   Review = "auto"
+	ReviewManual Review = "manual"
+)
+
+// Dataset has a row for each entity of a database that has the key, over all shards.
+type Dataset struct {
+	Name       string    `yaml:"name"`
+	Database   string    `yaml:"database"`
+	Key        string    `yaml:"key"`
+	Attributes []string  `yaml:"attributes"`
+	Clearance  Clearance `yaml:"clearance"` // default PII
+	Mode       Mode      `yaml:"mode"`      // default LoadedAndPropagated
+}
+
+// Clearance says who may read a dataset.
+type Clearance string
+
+// The clearances.
+const (
+	PII     Clearance = "pii"
+	General Clearance = "general"
+)
+
+// Mode says whether a dataset is loaded into a table, published on a stream, or both.
+type Mode string
+
+// The modes.
+const (
+	LoadedAndPropagated Mode = "loaded-and-propagated"
+	LoadedOnly          Mode = "loaded-only"
+	PropagatedOnly      Mode = "propagated-only"
+)
+
+// Loaded reports whether rows can be read by key.
+func (m Mode) Loaded() bool { return m != PropagatedOnly }
+
+// Propagated reports whether changes are published on a stream.
+func (m Mode) Propagated() bool { return m != LoadedOnly }
+
+// Columns returns the key, then the other attributes.
+func (d Dataset) Columns() []string {
+	columns := []string{d.Key}
+	for _, a := range d.Attributes {
+		if a != d.Key {
+			columns = append(columns, a)
+		}
+	}
+	return columns
+}
+
+// Dataset returns the named dataset.
+func (c *Config) Dataset(name string) (Dataset, bool) {
+	for _, d := range c.Datasets {
+		if d.Name == name {
+			return d, true
+		}
+	}
+	return Dataset{}, false
+}
+
+// DatasetsOf returns the datasets of a database, given by its short name.
+func (c *Config) DatasetsOf(database string) []Dataset {
+	var datasets []Dataset
+	for _, d := range c.Datasets {
+		if d.Database == database {
+			datasets = append(datasets, d)
+		}
+	}
+	return datasets
+}
+
+// Warnings returns what is allowed but probably not meant, each as "file:line: message".
+func (c *Config) Warnings() []string {
+	var warnings []string
+	for _, w := range c.warnings {
+		warnings = append(warnings, w.String())
+	}
+	return warnings
+}

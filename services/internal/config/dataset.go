@@ -1,0 +1,93 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"regexp"
+	"strings"
+)
+
+// A dataset's name becomes part of a stream's name, its subjects and a table's name.
+var validDatasetName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`).MatchString
+
+func finishDatasets(c *Config, r *report) {
+	names := map[string]string{}
+	for i := range c.Datasets {
+		d, path := &c.Datasets[i], fmt.Sprintf("datasets[%d]", i)
+		d.Key = bare(d.Key)
+		bareAll(d.Attributes)
+		d.Clearance = cmp.Or(d.Clearance, PII)
+		d.Mode = cmp.Or(d.Mode, LoadedAndPropagated)
+
+		checkDatasetName(r, path+".name", d.Name, names)
+		oneOf(r, path+".clearance", d.Clearance, PII, General)
+		oneOf(r, path+".mode", d.Mode, LoadedAndPropagated, LoadedOnly, PropagatedOnly)
+		checkColumns(r, path, *d)
+		checkDatasetDatabase(c, r, path, *d)
+	}
+}
+
+func checkDatasetName(r *report, path, name string, names map[string]string) {
+	switch first, seen := names[strings.ToLower(name)]; {
+	case name == "":
+		r.fail(path, "this dataset has no name; give it one")
+	case !validDatasetName(name):
+		r.fail(path, "bad dataset name %q; use 1 to 64 letters, digits, - and _", name)
+	case !seen:
+		names[strings.ToLower(name)] = name
+	case first == name:
+		r.fail(path, "dataset %q is declared twice; rename one", name)
+	default:
+		r.fail(path, "dataset %q differs from %q only in case; rename one", name, first)
+	}
+}
+
+func checkColumns(r *report, path string, d Dataset) {
+	if d.Key == "" {
+		r.fail(path+".key", "dataset %q has no key; name the attribute that identifies a row", d.Name)
+	}
+	listed := map[string]bool{}
+	for i, attribute := range d.Attributes {
+		path := fmt.Sprintf("%s.attributes[%d]", path, i)
+		if attribute == "" {
+			r.fail(path, "dataset %q has an empty attribute; remove it", d.Name)
+		} else if listed[attribute] {
+			r.fail(path, "dataset %q lists %s twice; remove one", d.Name, attribute)
+		}
+		listed[attribute] = true
+	}
+}
+
+func checkDatasetDatabase(c *Config, r *report, path string, d Dataset) {
+	database, ok := c.Catalog.Database(d.Database)
+	if !ok {
+		what := fmt.Sprintf("names the unknown database %q", d.Database)
+		if d.Database == "" {
+			what = "has no database"
+		}
+		r.fail(path+".database", "dataset %q %s; give the name of one under databases, without country or shard", d.Name, what)
+		return
+	}
+	for path, attribute := range d.columnsAt(path) {
+		if tag, tagged := database.Tags[attribute]; tagged && d.Clearance == General {
+			r.fail(path, "general dataset %q exposes %s, which is tagged %s; %s", d.Name, attribute, tag, keepPersonalDataOut)
+		}
+	}
+}
+
+const keepPersonalDataOut = "leave it out, or set `clearance: pii`"
+
+// columnsAt yields the YAML path and attribute of each column of the dataset at path.
+func (d Dataset) columnsAt(path string) iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		if !yield(path+".key", d.Key) {
+			return
+		}
+		for i, attribute := range d.Attributes {
+			if attribute != d.Key && !yield(fmt.Sprintf("%s.attributes[%d]", path, i), attribute) {
+				return
+			}
+		}
+	}
+}

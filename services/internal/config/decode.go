@@ -1,0 +1,157 @@
+package config
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+)
+
+// unsupported explains the keys that name a feature which this version lacks.
+// Ignoring one would report a person as erased from a store that was never searched.
+var unsupported = map[string]string{
+	"series": "this version does not store event series; remove the section",
+	"source": "this version has only embedded databases; remove the key",
+}
+
+// decoder fills a struct from nodes by its yaml tags, and records the place of
+// every path. What the file leaves out keeps its value.
+type decoder struct {
+	*report
+	incomplete bool // some part of the file was not understood
+}
+
+func (d *decoder) skip(at place, format string, args ...any) {
+	d.errors = append(d.errors, at.problem(format, args...))
+	d.incomplete = true
+}
+
+func (d *decoder) decode(path string, n *node, v reflect.Value) {
+	want := shapeOf(v.Type())
+	switch {
+	case n.shape == null && want != scalar:
+	case n.shape == null:
+		d.skip(d.places.of(path), "%s has no value; give it one, or remove it", label(path))
+	case n.shape != want:
+		d.skip(d.places.of(path), "%s must be %s, not %s%s", label(path), want, n.shape, hint(want))
+	case v.Kind() == reflect.Struct:
+		d.structure(path, n, v)
+	case v.Kind() == reflect.Map:
+		v.Set(reflect.MakeMap(v.Type()))
+		for _, e := range d.entries(path, n) {
+			value := reflect.New(v.Type().Elem()).Elem()
+			d.decode(join(path, e.key), e.value, value)
+			v.SetMapIndex(reflect.ValueOf(e.key).Convert(v.Type().Key()), value)
+		}
+	case v.Kind() == reflect.Slice:
+		v.Set(reflect.MakeSlice(v.Type(), len(n.items), len(n.items)))
+		for i, item := range n.items {
+			path := fmt.Sprintf("%s[%d]", path, i)
+			d.places[path] = item.place
+			d.decode(path, item, v.Index(i))
+		}
+	default:
+		if err := setScalar(v, n.text); err != nil {
+			d.fail(path, "%s cannot be %q; %v", label(path), n.text, err)
+		}
+	}
+}
+
+func (d *decoder) structure(path string, n *node, v reflect.Value) {
+	fields := map[string]reflect.Value{}
+	keys := collectFields(v, fields)
+	for _, e := range d.entries(path, n) {
+		if field, ok := fields[e.key]; ok {
+			d.decode(join(path, e.key), e.value, field)
+		} else if why, ok := unsupported[e.key]; ok {
+			d.skip(e.place, "%q is not supported: %s", e.key, why)
+		} else {
+			d.skip(e.place, "unknown key %q in %s; use one of: %s", e.key, label(path), strings.Join(keys, ", "))
+		}
+	}
+}
+
+// entries returns the first entry for each key of a map, and reports the others.
+func (d *decoder) entries(path string, n *node) []entry {
+	var entries []entry
+	first := map[string]int{}
+	for _, e := range n.entries {
+		if line, seen := first[e.key]; seen {
+			d.skip(e.place, "duplicate key %q, first on line %d; keep only one", e.key, line)
+			continue
+		}
+		first[e.key] = e.line
+		d.places[join(path, e.key)] = e.place
+		entries = append(entries, e)
+	}
+	return entries
+}
+
+// collectFields adds a struct's fields to fields, and returns their keys in order.
+func collectFields(v reflect.Value, fields map[string]reflect.Value) []string {
+	var keys []string
+	for i := range v.NumField() {
+		switch key := v.Type().Field(i).Tag.Get("yaml"); key {
+		case "", "-":
+		case ",inline":
+			keys = append(keys, collectFields(v.Field(i), fields)...)
+		default:
+			keys, fields[key] = append(keys, key), v.Field(i)
+		}
+	}
+	return keys
+}
+
+func shapeOf(t reflect.Type) shape {
+	switch t.Kind() {
+	case reflect.Struct, reflect.Map:
+		return mapping
+	case reflect.Slice:
+		return sequence
+	}
+	return scalar
+}
+
+func setScalar(v reflect.Value, text string) error {
+	switch {
+	case v.Type() == reflect.TypeFor[time.Duration]():
+		duration, err := parseDuration(text)
+		if err != nil {
+			return err
+		}
+		v.SetInt(int64(duration))
+	case v.Kind() == reflect.Int:
+		size, err := parseSize(text)
+		if err != nil {
+			return err
+		}
+		v.SetInt(size)
+	default:
+		v.SetString(text)
+	}
+	return nil
+}
+
+func hint(want shape) string {
+	switch want {
+	case sequence:
+		return "; write [a, b], or start each item's line with \"- \""
+	case mapping:
+		return "; write {key: value}, with a space after the colon"
+	}
+	return "; write one value, with no brackets"
+}
+
+func join(path, key string) string {
+	if path == "" {
+		return key
+	}
+	return path + "." + key
+}
+
+func label(path string) string {
+	if path == "" {
+		return "the configuration"
+	}
+	return path
+}

@@ -1,0 +1,53 @@
+package config
+
+import (
+	_ "embed"
+	"reflect"
+)
+
+//go:embed starter.yaml
+var starter string
+
+// Starter returns the commented configuration that a new user begins with.
+func Starter() []byte { return []byte(starter) }
+
+// Load reads and validates a configuration file. Its error is an *Error.
+func Load(path string) (*Config, error) {
+	data, err := readFile(path)
+	if err != nil {
+		refusal := place{file: path}.refuse("cannot read the configuration: %v; check the path, or write one with `expunge init`", err)
+		refusal.cause = err
+		return nil, refusal
+	}
+	return Parse(path, data)
+}
+
+// Parse validates a configuration. Its name appears in messages, and a file of
+// actions is looked for relative to it. Its error is an *Error.
+func Parse(name string, data []byte) (*Config, error) {
+	text, err := decodeText(name, data)
+	if err != nil {
+		return nil, err
+	}
+	root, err := parseYAML(name, text)
+	if err != nil {
+		return nil, err
+	}
+
+	c := defaults()
+	c.places = places{"": root.place}
+	r := &report{places: c.places}
+	d := decoder{report: r}
+	d.decode("", root, reflect.ValueOf(c).Elem())
+	// With parts of the file unread, its rules would only report what seems to be missing.
+	if !d.incomplete {
+		for _, finish := range sections {
+			finish(c, r)
+		}
+	}
+	if err := r.err(); err != nil {
+		return nil, err
+	}
+	c.warnings = inOrder(r.warnings)
+	return c, nil
+}

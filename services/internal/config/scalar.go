@@ -1,0 +1,42 @@
+package config
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const day = 24 * time.Hour
+
+// These complete "key cannot be value; ...".
+var (
+	errDuration = errors.New("write a duration such as 0, 30s, 1h30m or 7d, neither negative nor over 292 years")
+	errSize     = errors.New("write a whole number from 1 to 2147483647")
+)
+
+// parseDuration reads a Go duration or a number of whole days.
+func parseDuration(text string) (time.Duration, error) {
+	if number, ok := strings.CutSuffix(text, "d"); ok {
+		days, err := strconv.ParseUint(number, 10, 64)
+		if err != nil || days > uint64(math.MaxInt64/day) {
+			return 0, errDuration
+		}
+		return time.Duration(days) * day, nil
+	}
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration < 0 {
+		return 0, errDuration
+	}
+	return duration, nil
+}
+
+// parseSize reads a positive decimal number, such as 50000 or 50_000.
+func parseSize(text string) (int64, error) {
+	size, err := strconv.ParseInt(strings.ReplaceAll(text, "_", ""), 10, 32)
+	if err != nil || size < 1 {
+		return 0, errSize
+	}
+	return size, nil
+}

@@ -1,0 +1,115 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+)
+
+// defaults returns the configuration that the file is decoded over.
+func defaults() *Config {
+	return &Config{
+		Segments: Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
+		Excisor:  Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
+		Policy:   Policy{Review: ReviewAuto},
+	}
+}
+
+// sections run in order on the decoded file. Each checks one section, and fills
+// in the defaults that depend on other values.
+var sections = []func(*Config, *report){
+	finishCatalog,
+	finishSegments,
+	finishCache,
+	finishExcisor,
+	finishDatasets,
+	finishPolicy,
+}
+
+func finishCatalog(c *Config, r *report) {
+	for i := range c.Catalog.Actions {
+		a := &c.Catalog.Actions[i]
+		a.Name = bare(a.Name)
+		bareAll(a.Tags)
+	}
+	for i := range c.Catalog.Databases {
+		bareDatabase(&c.Catalog.Databases[i], fmt.Sprintf("databases[%d]", i), r)
+	}
+	if _, given := r.places["actions"]; given && len(c.Catalog.Actions) == 0 {
+		r.fail("actions", "no actions; list at least one, or remove the key to use the built-in action")
+	}
+	if len(c.Catalog.Databases) == 0 {
+		r.fail("databases", "no store to erase from; declare at least one database under databases")
+	}
+	r.add("", c.Catalog.Check())
+}
+
+func finishSegments(c *Config, r *report) { positive(r, "segments.interval", c.Segments.Interval) }
+
+func finishCache(c *Config, _ *report) {
+	if c.Cache.PartDatoms == 0 {
+		c.Cache.PartDatoms = c.Segments.MaxDatoms
+	}
+}
+
+func finishExcisor(c *Config, r *report) { positive(r, "excisor.sync_timeout", c.Excisor.SyncTimeout) }
+
+func finishPolicy(c *Config, r *report) {
+	oneOf(r, "policy.review", c.Policy.Review, ReviewAuto, ReviewManual)
+}
+
+func positive(r *report, path string, d time.Duration) {
+	if d == 0 {
+		r.fail(path, "%s cannot be zero; give a longer time, or remove the key for the default", path)
+	}
+}
+
+func oneOf[T ~string](r *report, path string, value T, allowed ...T) {
+	if slices.Contains(allowed, value) {
+		return
+	}
+	names := make([]string, len(allowed))
+	for i, name := range allowed {
+		names[i] = string(name)
+	}
+	r.fail(path, "%s cannot be %q; use one of: %s", path, value, strings.Join(names, ", "))
+}
+
+// bareDatabase drops the colons from a database's attributes and tags.
+func bareDatabase(d *catalog.Database, path string, r *report) {
+	tags := make(map[string]string, len(d.Tags))
+	for _, written := range slices.Sorted(maps.Keys(d.Tags)) {
+		attribute := bare(written)
+		if _, seen := tags[attribute]; seen {
+			r.fail(path+".tags."+written, "%s is tagged twice, with and without a colon; keep only one", attribute)
+		}
+		tags[attribute] = bare(d.Tags[written])
+	}
+	for written := range d.Tags {
+		if _, known := r.places[path+".tags."+bare(written)]; !known {
+			r.places[path+".tags."+bare(written)] = r.places[path+".tags."+written]
+		}
+	}
+	d.Tags = tags
+	for i := range d.Resolvers {
+		resolver := &d.Resolvers[i]
+		resolver.Attribute = bare(resolver.Attribute)
+		bareAll(resolver.Path)
+		for kind, attribute := range resolver.Yields {
+			resolver.Yields[kind] = bare(attribute)
+		}
+	}
+}
+
+// bare drops the colon of a name that is written as an EDN keyword.
+func bare(name string) string { return strings.TrimPrefix(name, ":") }
+
+func bareAll(names []string) {
+	for i, name := range names {
+		names[i] = bare(name)
+	}
+}
