@@ -1,0 +1,72 @@
+package blob
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path"
+)
+
+// Remove implements [Store]. It reads and syncs each folder once, however many
+// of the keys lie in it. Emptied folders stay, since writers lock them.
+func (f *Folder) Remove(ctx context.Context, keys ...string) error {
+	root, err := f.enter(ctx, keys...)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	byFolder := map[string]map[string]bool{}
+	for _, key := range keys {
+		dir := path.Dir(key)
+		if byFolder[dir] == nil {
+			byFolder[dir] = map[string]bool{}
+		}
+		byFolder[dir][path.Base(key)] = true
+	}
+	for dir, targets := range byFolder {
+		if err := f.removeFrom(ctx, root, dir, targets); err != nil {
+			return fmt.Errorf("remove from %s: %w", dir, err)
+		}
+	}
+	return nil
+}
+
+func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targets map[string]bool) error {
+	stat, err := root.Stat(dir)
+	if missing(err) || err == nil && !stat.IsDir() {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	names, err := readNames(root, dir)
+	if err != nil {
+		return err
+	}
+	var doomed []string
+	for _, name := range names {
+		if target, unfinished := targetOf(name); unfinished && targets[target] {
+			doomed = append(doomed, name)
+		}
+	}
+	// Every target, seen or not: a write may have finished since the names were read.
+	for target := range targets {
+		doomed = append(doomed, target)
+	}
+	// This syncs even if nothing is there, as an earlier Remove may have died before its sync.
+	return f.changeNames(ctx, root, dir, func() error {
+		for _, name := range doomed {
+			if err := removeFile(root, path.Join(dir, name)); err != nil && !missing(err) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func removeFile(root *os.Root, name string) error {
+	if stat, err := root.Lstat(name); err != nil || stat.IsDir() {
+		return err
+	}
+	return root.Remove(name)
+}
