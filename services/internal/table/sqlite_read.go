@@ -1,0 +1,106 @@
+package table
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"iter"
+	"time"
+)
+
+const (
+	selectRows = "SELECT served.id, db, entity, generation, version, digest, key_hash, content, expires FROM "
+	pageSize   = 500
+)
+
+// Get implements [Store]. Each row comes once, in the order of ids.
+func (s *SQLite) Get(ctx context.Context, dataset string, ids ...string) ([]Row, error) {
+	distinct := make([]string, 0, len(ids))
+	seen := make(map[string]bool, len(ids))
+	for _, id := range ids {
+		if !seen[id] {
+			seen[id] = true
+			distinct = append(distinct, id)
+		}
+	}
+	// One JSON parameter has no limit on its count, as one parameter an id would.
+	list, err := json.Marshal(distinct)
+	if err != nil {
+		return nil, err
+	}
+	return s.query(ctx, dataset,
+		"json_each(?2) AS wanted CROSS JOIN served ON dataset = ?1 AND served.id = wanted.value ORDER BY wanted.rowid", string(list))
+}
+
+// ByKey implements [Store]. An empty hash matches no row.
+func (s *SQLite) ByKey(ctx context.Context, dataset, keyHash string) ([]Row, error) {
+	return s.query(ctx, dataset,
+		"served INDEXED BY served_by_key WHERE dataset = ?1 AND key_hash = ?2 AND key_hash <> '' ORDER BY db, entity", keyHash)
+}
+
+// Scan implements [Store]. It reads a page at a time, in id order, and holds no
+// transaction while the caller runs, so a slow caller cannot block Scrub.
+func (s *SQLite) Scan(ctx context.Context, dataset string) iter.Seq2[Row, error] {
+	return func(yield func(Row, error) bool) {
+		for from := ""; ; {
+			page, err := s.query(ctx, dataset, "served WHERE dataset = ?1 AND id >= ?2 ORDER BY id LIMIT ?3", from, pageSize)
+			if err != nil {
+				yield(Row{}, err)
+				return
+			}
+			for _, r := range page {
+				if !yield(r, nil) {
+					return
+				}
+			}
+			if len(page) < pageSize {
+				return
+			}
+			from = page[len(page)-1].ID + "\x00" // the least id after it
+		}
+	}
+}
+
+// Datasets implements [Store]. It seeks once for each dataset.
+func (s *SQLite) Datasets(ctx context.Context) ([]string, error) {
+	var names []string
+	for from := ""; ; {
+		var next sql.NullString
+		if err := s.readers.QueryRowContext(ctx, "SELECT min(dataset) FROM served WHERE dataset >= ?", from).Scan(&next); err != nil {
+			return nil, fmt.Errorf("list datasets: %w", err)
+		}
+		if !next.Valid {
+			return names, nil
+		}
+		names = append(names, next.String)
+		from = next.String + "\x00"
+	}
+}
+
+// query returns the rows of selectRows + from, with dataset as the first parameter.
+func (s *SQLite) query(ctx context.Context, dataset, from string, args ...any) ([]Row, error) {
+	result, err := s.readers.QueryContext(ctx, selectRows+from, append([]any{dataset}, args...)...)
+	if err != nil {
+		return nil, fmt.Errorf("read rows of %s: %w", dataset, err)
+	}
+	defer result.Close()
+	var rows []Row
+	for result.Next() {
+		var r Row
+		var expires sql.NullInt64
+		err := result.Scan(&r.ID, &r.Database, &r.Entity, &r.Generation, &r.Version,
+			&r.Digest, &r.KeyHash, (*[]byte)(&r.Values), &expires)
+		if err != nil {
+			return nil, fmt.Errorf("read rows of %s: %w", dataset, err)
+		}
+		if expires.Valid {
+			r.Expires = time.Unix(expires.Int64, 0).UTC()
+		}
+		rows = append(rows, r)
+	}
+	if err := result.Err(); err != nil {
+		return nil, fmt.Errorf("read rows of %s: %w", dataset, err)
+	}
+	return rows, nil
+}
