@@ -84,7 +84,7 @@ func TestCheckWarnsOfWhatAnErasureWouldMiss(t *testing.T) {
 		path, message string
 		change        edit
 	}{
-		{"databases[0].tags.customer/name", `did you mean "name"?`, func(_ *catalog.Catalog, d, _ *catalog.Database) { d.Tags["customer/name"] = "nmae" }},
+		{"databases[0].tags.customer/name", `did you mean "name"?`, func(_ *catalog.Catalog, d, _ *catalog.Database) { d.Tags["customer/name"] = "naem" }},
 		{"databases[0].tags.customer/name", "add the tag", func(_ *catalog.Catalog, d, _ *catalog.Database) { d.Tags["customer/name"] = "salary" }},
 		{"databases[1].resolvers", "has no resolver", func(_ *catalog.Catalog, _, d *catalog.Database) { d.Resolvers = nil }},
 		{"identifiers.email", "nothing yields", func(_ *catalog.Catalog, d, _ *catalog.Database) { d.Resolvers[1].Yields = nil }},

@@ -34,10 +34,16 @@ func list(names []string) string {
 	return strings.Join(names, ", ")
 }
 
+// maxCompared bounds the search for a near miss, whose cost is a name's length squared.
+const maxCompared = 128
+
 // advise suggests the candidate that name is most likely a slip for, and gives
 // the other advice when none is near. The first of equally near candidates wins.
 func advise(name string, candidates []string, otherwise string) string {
 	typed := []rune(strings.ToLower(name))
+	if len(typed) > maxCompared {
+		return otherwise
+	}
 	limit := min(3, max(1, len(typed)/4))
 	for _, candidate := range candidates {
 		meant := []rune(strings.ToLower(candidate))

@@ -33,6 +33,9 @@ func Parse(name string, data []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := includeActions(name, root); err != nil {
+		return nil, err
+	}
 
 	c := defaults()
 	c.places = places{"": root.place}

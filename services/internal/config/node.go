@@ -69,9 +69,9 @@ func (b *builder) build(from ast.Node) (*node, error) {
 			n.items = append(n.items, item)
 		}
 	case *ast.LiteralNode:
-		n.shape, n.text = scalar, from.Value.Value
+		n.shape, n.text = scalar, showColons(from.Value.Value)
 	default:
-		n.shape, n.text = scalar, from.GetToken().Value
+		n.shape, n.text = scalar, showColons(from.GetToken().Value)
 	}
 	return n, nil
 }

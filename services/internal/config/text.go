@@ -17,7 +17,8 @@ import (
 const (
 	maxBytes  = 1 << 20
 	maxDepth  = 32
-	maxValues = 100_000 // keys and values, counting an alias as all that it stands for
+	maxKey    = 256
+	maxValues = 20_000 // keys and values, counting an alias as all that it stands for
 )
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")

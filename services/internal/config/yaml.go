@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"regexp"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -11,9 +12,18 @@ import (
 	"github.com/goccy/go-yaml/token"
 )
 
+// In {:customer/name: name}, the lexer takes the colon that starts the name for
+// the one that follows a key. Such colons are hidden from it, behind a character
+// that decodeText allows in no file.
+const hiddenColon = "\ufffd"
+
+var leadingColon = regexp.MustCompile(`([\s{\[,]):([\pL_])`)
+
+func showColons(text string) string { return strings.ReplaceAll(text, hiddenColon, ":") }
+
 // parseYAML returns the one document of a file. An empty file gives a null.
 func parseYAML(name, text string) (*node, error) {
-	tokens := lexer.Tokenize(text)
+	tokens := lexer.Tokenize(leadingColon.ReplaceAllString(text, "${1}"+hiddenColon+"${2}"))
 	if err := screen(name, tokens); err != nil {
 		return nil, err
 	}
@@ -32,9 +42,10 @@ func parseYAML(name, text string) (*node, error) {
 }
 
 func syntaxError(name, text string, err error) error {
-	at, reason := place{name, 1}, err.Error()
+	// The parser's own text prints the source around the fault, which is slow for a long line.
+	at, reason := place{name, 1}, "it cannot be parsed"
 	if syntax, ok := errors.AsType[yaml.Error](err); ok {
-		reason = syntax.GetMessage()
+		reason = showColons(syntax.GetMessage())
 		if t := syntax.GetToken(); t != nil {
 			at.line = t.Position.Line
 		}
@@ -50,11 +61,11 @@ func syntaxError(name, text string, err error) error {
 // grow with the square of the nesting. It also refuses a second document.
 func screen(name string, tokens token.Tokens) error {
 	var (
-		flow         int   // open brackets
-		columns      []int // of the open block collections
-		values       int
-		begun, ended bool
-		directive    int // the line of the last %YAML
+		flow          int   // open brackets
+		columns       []int // of the open block collections
+		values, marks int
+		begun, ended  bool
+		directive     int // the line of the last %YAML
 	)
 	for _, t := range tokens {
 		at := place{name, t.Position.Line}
@@ -80,7 +91,9 @@ func screen(name string, tokens token.Tokens) error {
 			values++
 		case token.SequenceEndType, token.MappingEndType:
 			flow = max(0, flow-1)
+			marks++
 		case token.CollectEntryType, token.MappingValueType:
+			marks++
 		default:
 			values++
 		}
@@ -93,7 +106,12 @@ func screen(name string, tokens token.Tokens) error {
 		if flow+len(columns) > maxDepth {
 			return at.refuse("nested deeper than the limit of %d levels; check the brackets and indentation", maxDepth)
 		}
-		if values > maxValues {
+		// The parser copies a key into the path of everything under it.
+		if len(t.Value) > maxKey && (t.NextType() == token.MappingValueType || t.PreviousType() == token.MappingKeyType) {
+			return at.refuse("a key is longer than the limit of %d bytes; shorten it", maxKey)
+		}
+		// Punctuation is no value, but a sound file has at most two marks for each.
+		if values > maxValues || marks > 2*maxValues {
 			return tooManyValues(at)
 		}
 	}
