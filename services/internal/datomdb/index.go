@@ -1,0 +1,129 @@
+package datomdb
+
+import (
+	"context"
+	"database/sql"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+)
+
+// owedExcisions returns the Ts of the excisions that have not taken full effect.
+func owedExcisions(q querier) ([]int64, error) { return excisionsAfter(q, "scrubbed_t") }
+
+// excisionsAfter returns, in order, the Ts with an excision after a mark in head.
+func excisionsAfter(q querier, mark string) ([]int64, error) {
+	return selectInts(q, `SELECT DISTINCT pos >> ?1 FROM datoms WHERE a = ?2 AND pos >= ((SELECT `+mark+` FROM head) + 1) << ?1 ORDER BY 1`,
+		placeBits, idExcise)
+}
+
+// index is the indexing job. It returns the t up to which every excision has
+// taken effect. Removing and scrubbing each leave their own mark, and only the
+// second counts, so a crash between them leaves the job owed.
+func (db *DB) index(ctx context.Context) (t int64, err error) {
+	err = db.exclusively(ctx, func() error {
+		head := db.head.Load()
+		t = head.basisT
+		if err := inTransaction(db.writer, func(tx *sql.Tx) error { return removePending(ctx, tx, head) }); err != nil {
+			return err
+		}
+		if err := db.scrub(ctx); err != nil {
+			return err
+		}
+		_, err := db.writer.Exec(`UPDATE head SET scrubbed_t = removed_t`)
+		return err
+	})
+	return t, err
+}
+
+// removePending applies excisions one transaction at a time, so that what they
+// remove does not depend on when the jobs ran.
+func removePending(ctx context.Context, tx *sql.Tx, head *state) error {
+	pending, err := excisionsAfter(tx, "removed_t")
+	if err != nil {
+		return err
+	}
+	schema := head.catalog.schema()
+	for _, t := range pending {
+		cuts, err := cutsAt(tx, head.catalog, schema, t)
+		if err != nil {
+			return err
+		}
+		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), t); err != nil {
+			return err
+		}
+	}
+	_, err = tx.Exec(`UPDATE head SET removed_t = ?`, head.basisT)
+	return err
+}
+
+// cutsAt returns the cuts of transaction t, all from the same history: one of
+// them may remove a ref that leads another to its components.
+func cutsAt(q querier, c *catalog, schema datom.Schema, t int64) ([]datom.Cut, error) {
+	if err := rewindComponents(q, c, schema, t); err != nil {
+		return nil, err
+	}
+	rows, err := selectRows(q, `WHERE pos >= ? AND pos < ? ORDER BY pos`, firstPos(t), firstPos(t+1))
+	if err != nil {
+		return nil, err
+	}
+	history := func(entities []int64) ([]datom.Datom, error) {
+		rows, err := selectRows(q, `WHERE e IN `+inList, list(entities))
+		return c.datoms(rows), err
+	}
+	var cuts []datom.Cut
+	for _, record := range c.records(rows) {
+		cut, err := datom.NewCut(record.Excision, t, schema, history)
+		if err != nil {
+			return nil, err
+		}
+		cuts = append(cuts, cut)
+	}
+	return cuts, nil
+}
+
+// rewindComponents makes schema say which attributes were components at t.
+func rewindComponents(q querier, c *catalog, schema datom.Schema, t int64) error {
+	rows, err := selectRows(q, `WHERE a = ? ORDER BY pos`, idIsComponent)
+	component := map[int64]bool{}
+	for _, r := range rows {
+		if r.t() <= t {
+			component[r.e] = r.added && r.v == "true"
+		}
+		a := schema[c.names[r.e]]
+		a.Component = component[r.e]
+		schema[a.Name] = a
+	}
+	return err
+}
+
+func remove(ctx context.Context, tx *sql.Tx, c *catalog, filter *datom.Filter, t int64) error {
+	attributes, err := c.findAll(filter.Attributes())
+	if err != nil {
+		return err
+	}
+	entities := filter.Entities()
+	candidates, err := selection{entities, entities, attributes}.positions(tx, t)
+	if err != nil {
+		return err
+	}
+	for page := range slices.Chunk(candidates, pageSize) {
+		rows, err := rowsAt(tx, page)
+		if err != nil {
+			return err
+		}
+		var matched []int64
+		for _, r := range rows {
+			if filter.Matches(c.datom(r)) {
+				matched = append(matched, r.pos)
+			}
+		}
+		if _, err := tx.Exec(`DELETE FROM datoms WHERE pos IN `+inList, list(matched)); err != nil {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

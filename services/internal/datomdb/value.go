@@ -1,0 +1,166 @@
+package datomdb
+
+import (
+	"encoding/base64"
+	"math"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/edn"
+)
+
+// kinds gives the EDN kind that writes each scalar type.
+var kinds = map[datom.Type]edn.Kind{
+	datom.BigDec: edn.KindBigDec, datom.BigInt: edn.KindBigInt, datom.Boolean: edn.KindBool,
+	datom.Bytes: edn.KindString, datom.Double: edn.KindFloat, datom.Float: edn.KindFloat,
+	datom.Instant: edn.KindInst, datom.Keyword: edn.KindKeyword, datom.Long: edn.KindInt,
+	datom.Ref: edn.KindInt, datom.String: edn.KindString, datom.Symbol: edn.KindSymbol,
+	datom.URI: edn.KindString, datom.UUID: edn.KindUUID,
+}
+
+// scalarText returns v as datom.Datom.V holds it, or false if v is not of the type.
+func scalarText(typ datom.Type, v edn.Value) (string, bool) {
+	if v.Kind == edn.KindTagged && v.Text == string(typ) && (typ == datom.Bytes || typ == datom.URI) {
+		v = v.Items[0]
+	}
+	switch {
+	case typ == datom.Long:
+		_, ok := v.Int64()
+		return v.Text, ok
+	case typ == datom.BigInt && v.Kind == edn.KindInt:
+		return v.Text, true
+	case v.Kind != kinds[typ]:
+		return "", false
+	}
+	switch typ {
+	case datom.Keyword:
+		return ":" + v.Text, true
+	case datom.Instant:
+		t, ok := v.Time()
+		return instantText(t), ok
+	case datom.Float:
+		f, err := strconv.ParseFloat(v.Text, 32)
+		if math.IsInf(f, 0) {
+			return v.Text, err == nil
+		}
+		return strconv.FormatFloat(f, 'g', -1, 32), true
+	case datom.Bytes:
+		data, err := base64.StdEncoding.DecodeString(v.Text)
+		return base64.StdEncoding.EncodeToString(data), err == nil
+	case datom.URI:
+		_, err := url.Parse(v.Text)
+		return v.Text, err == nil
+	}
+	return v.Text, true
+}
+
+// literal turns a scalar's text back into EDN, for a tuple.
+func literal(typ datom.Type, text string) edn.Value {
+	if typ == datom.Keyword {
+		text = text[1:]
+	}
+	return edn.Value{Kind: kinds[typ], Text: text}
+}
+
+func instantText(t time.Time) string {
+	if t = t.UTC(); t.Nanosecond() < int(time.Millisecond) {
+		return t.Format(time.RFC3339)
+	}
+	return t.Format("2006-01-02T15:04:05.000Z")
+}
+
+// parseInstant reads what instantText wrote.
+func parseInstant(text string) time.Time {
+	t, _ := time.Parse(time.RFC3339, text)
+	return t
+}
+
+// value is a value whose refs may still be tempids.
+type value struct {
+	typ   datom.Type // "" for nil in a tuple
+	text  string     // of a scalar other than a ref
+	ref   *entity
+	slots []value // of a tuple
+}
+
+// String returns the value's text. Until its tempids are resolved, their
+// negative serial numbers stand for them.
+func (v value) String() string {
+	switch v.typ {
+	case datom.Ref:
+		return formatID(v.ref.root().id)
+	case datom.Tuple:
+		items := make([]edn.Value, len(v.slots))
+		for i, slot := range v.slots {
+			if slot.typ != "" {
+				items[i] = literal(slot.typ, slot.String())
+			}
+		}
+		return edn.Vector(items...).String()
+	}
+	return v.text
+}
+
+func (v value) resolved() bool {
+	for _, slot := range v.slots {
+		if !slot.resolved() {
+			return false
+		}
+	}
+	return v.ref == nil || v.ref.resolved()
+}
+
+// value reads a value of an attribute.
+func (tx *transaction) value(a *attribute, v edn.Value) (value, error) {
+	if a.typ != datom.Tuple {
+		return tx.scalar(a, a.typ, v)
+	}
+	if !sequential(v) {
+		return value{}, refuse(v.Line, ":%s takes a tuple, written as a vector", a.name)
+	}
+	types := a.tupleTypes
+	for _, id := range a.tupleAttrs {
+		types = append(types, tx.catalog.attributes[id].typ)
+	}
+	if a.tupleType != "" {
+		if !tupleSized(len(v.Items)) {
+			return value{}, refuse(v.Line, ":%s takes a tuple of 2 to 8 values", a.name)
+		}
+		types = slices.Repeat([]datom.Type{a.tupleType}, len(v.Items))
+	}
+	if len(v.Items) != len(types) {
+		return value{}, refuse(v.Line, ":%s takes a tuple of %d values", a.name, len(types))
+	}
+	tuple := value{typ: datom.Tuple, slots: make([]value, len(types))}
+	for i, item := range v.Items {
+		if item.Kind == edn.KindNil {
+			continue
+		}
+		var err error
+		if tuple.slots[i], err = tx.scalar(a, types[i], item); err != nil {
+			return value{}, err
+		}
+	}
+	return tuple, nil
+}
+
+func (tx *transaction) scalar(a *attribute, typ datom.Type, v edn.Value) (value, error) {
+	if typ == datom.Ref {
+		target, err := tx.entity(v, "the value of :"+a.name)
+		return refTo(target), err
+	}
+	text, ok := scalarText(typ, v)
+	if !ok {
+		return value{}, refuse(v.Line, "the value of :%s is not a valid %s", a.name, typ)
+	}
+	return value{typ: typ, text: text}, nil
+}
+
+func refTo(e *entity) value { return value{typ: datom.Ref, ref: e} }
+
+func tupleSized(n int) bool { return n >= 2 && n <= 8 }
+
+func sequential(v edn.Value) bool { return v.Kind == edn.KindVector || v.Kind == edn.KindList }
