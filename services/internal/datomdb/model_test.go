@@ -1,0 +1,181 @@
+package datomdb
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The model is the rules written plainly, over one list. It shares no code
+// with the database or with package datom.
+
+type modelFact struct {
+	e    int64
+	a, v string
+}
+
+type modelDatom struct {
+	modelFact
+	t     int64
+	year  int
+	added bool
+}
+
+type modelAttribute struct {
+	name, typ               string
+	many, unique, component bool
+}
+
+var modelAttributes = []modelAttribute{
+	{name: "m/name", typ: "string"},
+	{name: "m/key", typ: "string", unique: true},
+	{name: "m/tags", typ: "string", many: true},
+	{name: "m/number", typ: "long"},
+	{name: "m/friends", typ: "ref", many: true},
+	{name: "m/part", typ: "ref", component: true},
+	{name: "m/parts", typ: "ref", many: true, component: true},
+}
+
+func (f modelFact) attribute() modelAttribute {
+	return modelAttributes[slices.IndexFunc(modelAttributes, func(a modelAttribute) bool { return a.name == f.a })]
+}
+
+// target returns the entity that f refers to, or 0.
+func (f modelFact) target() int64 {
+	if f.attribute().typ != "ref" {
+		return 0
+	}
+	id, _ := strconv.ParseInt(f.v, 10, 64)
+	return id
+}
+
+type modelOp struct {
+	verb string // add, retract, retractAll or retractEntity
+	modelFact
+}
+
+type modelExcision struct {
+	entity     int64
+	attribute  string
+	attrs      []string
+	beforeT    int64
+	beforeYear int
+}
+
+type modelRequest struct {
+	t         int64
+	excisions []modelExcision
+}
+
+type model struct {
+	log     []modelDatom
+	pending []modelRequest
+}
+
+func (m *model) current() map[modelFact]bool {
+	now := map[modelFact]bool{}
+	for _, d := range m.log {
+		if delete(now, d.modelFact); d.added {
+			now[d.modelFact] = true
+		}
+	}
+	return now
+}
+
+// reach returns the given entities and all their components, by the given facts.
+func reach(entities []int64, facts []modelFact) []int64 {
+	for i := 0; i < len(entities); i++ {
+		for _, f := range facts {
+			if f.e == entities[i] && f.attribute().component && !slices.Contains(entities, f.target()) {
+				entities = append(entities, f.target())
+			}
+		}
+	}
+	return entities
+}
+
+// transact returns the datoms of a transaction, or false if it must be refused.
+func (m *model) transact(ops []modelOp) (datoms []modelDatom, ok bool) {
+	now := m.current()
+	var standing []modelFact
+	for f := range now {
+		standing = append(standing, f)
+	}
+	adds, retracts := map[modelFact]bool{}, map[modelFact]bool{}
+	for _, o := range ops {
+		switch o.verb {
+		case "add":
+			adds[o.modelFact] = true
+		case "retract":
+			retracts[o.modelFact] = true
+		}
+		doomed := reach([]int64{o.e}, standing)
+		for _, f := range standing {
+			sameSlot := f.e == o.e && f.a == o.a
+			if o.verb == "retractAll" && sameSlot || o.verb == "add" && sameSlot && !f.attribute().many && f.v != o.v ||
+				o.verb == "retractEntity" && (slices.Contains(doomed, f.e) || slices.Contains(doomed, f.target())) {
+				retracts[f] = true
+			}
+		}
+	}
+	for f := range retracts {
+		if adds[f] {
+			return nil, false
+		}
+		if now[f] {
+			datoms = append(datoms, modelDatom{modelFact: f})
+			delete(now, f)
+		}
+	}
+	for f := range adds {
+		if !now[f] {
+			datoms = append(datoms, modelDatom{modelFact: f, added: true})
+			now[f] = true
+		}
+	}
+	for f := range now {
+		for g := range now {
+			if a := f.attribute(); f != g && f.a == g.a && (f.e == g.e && !a.many || f.v == g.v && a.unique) {
+				return nil, false
+			}
+		}
+	}
+	return datoms, true
+}
+
+// index applies the pending excisions.
+func (m *model) index() {
+	for _, request := range m.pending {
+		var known []modelFact
+		for _, d := range m.log {
+			if d.t <= request.t {
+				known = append(known, d.modelFact)
+			}
+		}
+		for _, x := range request.excisions {
+			m.excise(x, request.t, known)
+		}
+	}
+	m.pending = nil
+}
+
+func (m *model) excise(x modelExcision, t int64, known []modelFact) {
+	named := func(f modelFact) bool { return len(x.attrs) == 0 || slices.Contains(x.attrs, f.a) }
+	var parts []int64
+	for _, f := range known {
+		if f.e == x.entity && named(f) && strings.HasPrefix(f.a, "m/part") {
+			parts = append(parts, f.target())
+		}
+	}
+	parts = reach(parts, known)
+	m.log = slices.DeleteFunc(m.log, func(d modelDatom) bool {
+		switch {
+		case d.t > t, x.beforeT != 0 && d.t >= x.beforeT, x.beforeYear != 0 && d.year >= x.beforeYear:
+			return false
+		case x.attribute != "":
+			return d.a == x.attribute
+		}
+		return (d.e == x.entity || d.target() == x.entity) && named(d.modelFact) ||
+			slices.Contains(parts, d.e) || slices.Contains(parts, d.target())
+	})
+}
