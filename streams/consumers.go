@@ -23,6 +23,7 @@ type Consumer struct {
 func Consumers() []Consumer {
 	return []Consumer{
 		{"excisor-plan", Chain, []event.Event{event.PlanRequested{}}},
+		{"requests-legal", Chain, []event.Event{event.LegalCheckRequested{}}},
 		{"excisor-excise", Chain, []event.Event{event.Authorised{}}},
 		{"extractor-flush", Chain, []event.Event{event.Excised{}}},
 		{"serving-filter", Chain, []event.Event{event.Excised{}}},
@@ -31,13 +32,15 @@ func Consumers() []Consumer {
 		{"cache-erase", Chain, []event.Event{event.Reextracted{}}},
 		{"serving-erase", Chain, []event.Event{event.CacheRebuilt{}}},
 		{"verifier-verify", Chain, []event.Event{event.VerificationRequested{}}},
+		{"notifier-notify", Chain, []event.Event{event.NotificationRequested{}}},
 		{"requests-progress", Chain, []event.Event{
 			event.Planned{}, event.Excised{}, event.Discovered{}, event.Reextracted{}, event.CacheDeferred{},
-			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Parked{},
+			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Parked{},
 		}},
 		{"extractor-reextract", Lake, []event.Event{event.ReextractionRequested{}}},
 		{"cache-extend", Lake, []event.Event{event.LogExtended{}}},
 		{"serving-extend", Lake, []event.Event{event.CacheExtended{}}},
+		{"serving-hide", Changes, []event.Event{event.VisibilityChanged{}}},
 	}
 }
 

@@ -14,8 +14,9 @@ import (
 
 // The fixed streams.
 const (
-	Chain = "EXPUNGE_CHAIN" // the steps of every request; kept for good, for replay
-	Lake  = "EXPUNGE_LAKE"  // the growth of segments and caches
+	Chain   = "EXPUNGE_CHAIN"   // the steps of every request; kept for good, for replay
+	Lake    = "EXPUNGE_LAKE"    // the growth of segments and caches
+	Changes = "EXPUNGE_CHANGES" // what production services may follow: states, and who is hidden
 )
 
 // The key-value buckets. None holds personal data in the clear.
@@ -23,10 +24,13 @@ const (
 	Ledger = "expunge-ledger" // request id to the request's state
 	People = "expunge-people" // keyed hash of an identifier to the requests that concern it
 	Parked = "expunge-parked" // events that could not succeed, with their causes
+
+	Restrictions = "expunge-restrictions" // holds and deactivations
+	Audit        = "expunge-audit"        // the newest link of the audit record
 )
 
 // Buckets returns the name of every bucket.
-func Buckets() []string { return []string{Ledger, People, Parked} }
+func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Audit} }
 
 // Streams returns the fixed streams. They use limits retention because an
 // interest stream with no consumer acks a publish and stores nothing.
@@ -34,15 +38,18 @@ func Streams() []jetstream.StreamConfig {
 	return []jetstream.StreamConfig{
 		{Name: Chain, Subjects: []string{"expunge.chain.>"}},
 		{Name: Lake, Subjects: []string{"expunge.lake.>"}, MaxAge: 7 * 24 * time.Hour},
+		{Name: Changes, Subjects: []string{"expunge.changes.>"}},
 	}
 }
 
-// Subject returns the subject on which an event of the Chain or Lake stream is published.
+// Subject returns the subject on which an event of a fixed stream is published.
 func Subject(e event.Event) string {
 	name := strings.TrimPrefix(e.Type(), "expunge.")
 	switch e.(type) {
 	case event.LogExtended, event.CacheExtended, event.ReextractionRequested:
 		return "expunge.lake." + name
+	case event.StateChanged, event.VisibilityChanged:
+		return "expunge.changes." + name
 	default:
 		return "expunge.chain." + name
 	}

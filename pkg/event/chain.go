@@ -29,6 +29,12 @@ type Planned struct {
 	Round int `json:"round"`
 }
 
+// LegalCheckRequested asks for the legal check of a round's plan.
+type LegalCheckRequested struct {
+	Scope
+	Round int `json:"round"`
+}
+
 // Authorised says that a request is past the point of no return, and asks the
 // excisor to carry out its plan on one database.
 type Authorised struct {
@@ -86,6 +92,17 @@ type Verified struct {
 	Findings int `json:"findings"`
 }
 
+// NotificationRequested asks the notifier to tell everyone that a request is erased.
+type NotificationRequested struct {
+	Scope
+}
+
+// Notified says that every notice was delivered.
+type Notified struct {
+	Scope
+	Notices int `json:"notices"`
+}
+
 // Parked says that a service set an event aside because it could not succeed.
 type Parked struct {
 	Scope
@@ -128,3 +145,12 @@ func (Verified) Type() string { return "expunge.verified.v1" }
 
 // Type implements Event.
 func (Parked) Type() string { return "expunge.parked.v1" }
+
+// Type implements Event.
+func (LegalCheckRequested) Type() string { return "expunge.legal-check-requested.v1" }
+
+// Type implements Event.
+func (NotificationRequested) Type() string { return "expunge.notification-requested.v1" }
+
+// Type implements Event.
+func (Notified) Type() string { return "expunge.notified.v1" }

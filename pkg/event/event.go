@@ -47,6 +47,7 @@ type cloudEvent struct {
 var known = typesOf(
 	PlanRequested{}, Planned{}, Authorised{}, Excised{}, Discovered{}, Reextracted{},
 	CacheDeferred{}, CacheRebuilt{}, Served{}, VerificationRequested{}, Verified{}, Parked{},
+	LegalCheckRequested{}, NotificationRequested{}, Notified{}, StateChanged{}, VisibilityChanged{},
 	LogExtended{}, CacheExtended{}, ReextractionRequested{}, RowChanged{}, RowDeleted{},
 )
 

@@ -54,7 +54,7 @@ type Publisher struct {
 	Now     func() time.Time
 }
 
-// Publish stores events of the chain or the lake under fresh ids, in order.
+// Publish stores events of the fixed streams under fresh ids, in order.
 func (p Publisher) Publish(ctx context.Context, events ...event.Event) error {
 	for _, e := range events {
 		if _, err := p.PublishAs(ctx, streams.Subject(e), uuid.NewString(), e); err != nil {

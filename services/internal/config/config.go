@@ -56,6 +56,8 @@ type Policy struct {
 	Review Review `yaml:"review"`
 	// RecoveryWindow is how long a request can still be cancelled; default 0s.
 	RecoveryWindow time.Duration `yaml:"recovery_window"`
+	// LegalCheck, if it has a URL, is asked before each erasure.
+	LegalCheck Webhook `yaml:"legal_check"`
 }
 
 // Review says who approves a request.

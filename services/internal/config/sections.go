@@ -60,6 +60,9 @@ func finishExcisor(c *Config, r *report) { positive(r, "excisor.sync_timeout", c
 
 func finishPolicy(c *Config, r *report) {
 	oneOf(r, "policy.review", c.Policy.Review, ReviewAuto, ReviewManual)
+	if _, given := r.places["policy.legal_check"]; given {
+		finishWebhook(&c.Policy.LegalCheck, "policy.legal_check", r)
+	}
 }
 
 func positive(r *report, path string, d time.Duration) {

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/url"
 	"sync/atomic"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 // An answer is any number of progress frames, then the result in one or more
 // pieces, or an error. Progress frames also show that the service is alive.
 const (
+	actorHeader   = "Expunge-Actor"
 	frameHeader   = "Expunge-Frame"
 	frameProgress = "progress"
 	framePiece    = "piece"
@@ -34,20 +36,6 @@ type Method[In, Out any] string
 
 func (m Method[In, Out]) subject() string { return "expunge.rpc." + string(m) }
 
-type progressKey struct{}
-
-// WithProgress returns a context whose work reports its progress to show.
-func WithProgress(ctx context.Context, show func(string)) context.Context {
-	return context.WithValue(ctx, progressKey{}, show)
-}
-
-// Progress tells whoever waits for ctx's work how far it is.
-func Progress(ctx context.Context, format string, args ...any) {
-	if show, ok := ctx.Value(progressKey{}).(func(string)); ok {
-		show(fmt.Sprintf(format, args...))
-	}
-}
-
 // Call asks one replica of the service, and waits as long as it shows life.
 func (m Method[In, Out]) Call(ctx context.Context, conn *nats.Conn, in In) (out Out, err error) {
 	body, err := json.Marshal(in)
@@ -59,7 +47,10 @@ func (m Method[In, Out]) Call(ctx context.Context, conn *nats.Conn, in In) (out 
 		return out, err
 	}
 	defer func() { _ = inbox.Unsubscribe() }()
-	if err := conn.PublishRequest(m.subject(), inbox.Subject, body); err != nil {
+	question := &nats.Msg{Subject: m.subject(), Reply: inbox.Subject, Data: body, Header: nats.Header{actorHeader: {url.QueryEscape(Actor(ctx))}}}
+	if err := conn.PublishMsg(question); errors.Is(err, nats.ErrMaxPayload) {
+		return out, Errorf(Invalid, "the question to %s is too large", m)
+	} else if err != nil {
 		return out, fmt.Errorf("ask %s: %w", m, err)
 	}
 	var result []byte
@@ -92,8 +83,9 @@ func (m Method[In, Out]) Call(ctx context.Context, conn *nats.Conn, in In) (out 
 // Serve returns the task that answers the method.
 func (m Method[In, Out]) Serve(answer func(context.Context, In) (Out, error)) worker.Task {
 	return func(g *worker.Group, rt worker.Runtime) error {
+		ctx := context.WithValue(g.Working, drainingKey{}, g.Accepting.Done())
 		subscription, err := rt.Bus.Conn.QueueSubscribe(m.subject(), "expunge", func(msg *nats.Msg) {
-			if !g.Go(func() { m.respond(g.Working, rt, msg, answer) }) {
+			if !g.Go(func() { m.respond(ctx, rt, msg, answer) }) {
 				sendError(msg, Errorf(Unavailable, "%s is shutting down", rt.Service))
 			}
 		})
@@ -108,7 +100,8 @@ func (m Method[In, Out]) Serve(answer func(context.Context, In) (Out, error)) wo
 func (m Method[In, Out]) respond(ctx context.Context, rt worker.Runtime, msg *nats.Msg, answer func(context.Context, In) (Out, error)) {
 	var progress atomic.Value
 	progress.Store("")
-	ctx, cancel := context.WithCancel(WithProgress(ctx, func(text string) { progress.Store(text) }))
+	actor, _ := url.QueryUnescape(msg.Header.Get(actorHeader)) // Call escaped it
+	ctx, cancel := context.WithCancel(WithProgress(WithActor(ctx, actor), func(text string) { progress.Store(text) }))
 	defer cancel()
 	go func() {
 		for ticks := time.Tick(beat); ; {

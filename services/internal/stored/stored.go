@@ -28,6 +28,9 @@ type envelope[T any] struct {
 	Data   T   `json:"data"`
 }
 
+// Encode returns a record's bytes.
+func Encode[T any](value T) ([]byte, error) { return json.Marshal(envelope[T]{Format, value}) }
+
 // Decode reads a record's bytes.
 func Decode[T any](key string, data []byte) (T, error) {
 	var record envelope[T]
@@ -79,7 +82,7 @@ func Update[T any](ctx context.Context, s Store, key string, change func(value *
 		} else if err != nil {
 			return value, err
 		}
-		data, err := json.Marshal(envelope[T]{Format, value})
+		data, err := Encode(value)
 		if err != nil {
 			return value, fmt.Errorf("encode %s: %w", key, err)
 		}

@@ -20,8 +20,11 @@ type Result struct {
 // Then is the result that publishes events.
 func Then(events ...event.Event) Result { return Result{Events: events} }
 
-// Fail gives err to every result that has none yet, and returns the results.
+// Fail gives err, if there is one, to every result that has none yet.
 func Fail(results []Result, err error) []Result {
+	if err == nil {
+		return results
+	}
 	for i := range results {
 		if results[i].Err == nil {
 			results[i] = Result{Err: err}

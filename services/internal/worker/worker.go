@@ -112,7 +112,7 @@ func (rt Runtime) Guard(f func() error) (err error) {
 	return f()
 }
 
-// Scoped is an event of the chain or the lake.
+// Scoped is an event of a fixed stream.
 type Scoped interface {
 	event.Event
 	About() event.Scope

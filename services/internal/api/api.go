@@ -1,0 +1,202 @@
+// Package api holds what the CLI, the gateway and the services say to each
+// other when they want an answer at once: the bodies, and the questions.
+package api
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// Submission asks for one person to be erased.
+type Submission struct {
+	Key         string      `json:"key,omitempty" doc:"The sender's name for the request. The same key is the same request for ever."`
+	Identifiers Identifiers `json:"identifiers"`
+	Regulation  string      `json:"regulation,omitempty"`
+	Action      string      `json:"action,omitempty" doc:"One of the catalog's actions; right-to-be-forgotten by default."`
+}
+
+// Excision asks for an ad hoc excision of an entity or an attribute.
+type Excision struct {
+	Key       string    `json:"key,omitempty"`
+	Database  string    `json:"database" doc:"country/shard/name"`
+	Entity    int64     `json:"entity,omitempty"`
+	Attribute string    `json:"attribute,omitempty" doc:"By name or by id."`
+	Attrs     []string  `json:"attrs,omitempty"`
+	BeforeT   *int64    `json:"before_t,omitempty"`
+	Before    time.Time `json:"before,omitzero" required:"false"`
+}
+
+// Request is a request as its users see it.
+type Request struct {
+	ID      string       `json:"id"`
+	State   ledger.State `json:"state"`
+	Stalled bool         `json:"stalled"`
+	// Attention is true while the request waits for a person to act.
+	Attention bool `json:"attention"`
+	// Note says in words what the request waits for, if anything.
+	Note string `json:"note,omitempty"`
+	// Waits names the gate that is shut, and Until when it opens or is tried again.
+	Waits      ledger.Gate        `json:"waits,omitempty"`
+	Until      time.Time          `json:"until,omitzero"`
+	Holds      []string           `json:"holds,omitempty"`
+	Origin     string             `json:"origin"`
+	Regulation string             `json:"regulation,omitempty"`
+	Excision   *ledger.AdHoc      `json:"excision,omitempty"`
+	Received   time.Time          `json:"received"`
+	Updated    time.Time          `json:"updated"`
+	Revision   int                `json:"revision"`
+	Stages     []ledger.Stage     `json:"stages"`
+	Stalls     []ledger.Stall     `json:"stalls,omitempty"`
+	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+}
+
+// Submitted is a request, and whether this submission made it.
+type Submitted struct {
+	Request Request `json:"request"`
+	Created bool    `json:"created"`
+}
+
+// Watch asks for a request, by its id or its key. With After, the answer waits
+// a while for a higher revision.
+type Watch struct {
+	Request string `json:"request"`
+	After   int    `json:"after,omitempty"`
+}
+
+// Listing selects one page of requests, oldest first.
+type Listing struct {
+	State  ledger.State `json:"state,omitempty"`
+	Cursor string       `json:"cursor,omitempty"`
+	Limit  int          `json:"limit"`
+}
+
+// RequestPage is one page of requests. Next is empty on the last.
+type RequestPage struct {
+	Requests []Request `json:"requests"`
+	Next     string    `json:"next,omitempty"`
+}
+
+// Plan shows what an erasure would remove. It holds no values.
+type Plan struct {
+	Outcome Outcome `json:"outcome"`
+	Datoms  int     `json:"datoms"`
+	// Identifiers counts the person's identifiers by kind, as given and as learned.
+	Identifiers map[string]int     `json:"identifiers,omitempty"`
+	Databases   []DatabasePlan     `json:"databases"`
+	Spared      []journal.Entity   `json:"spared,omitempty"`
+	Candidates  [][]journal.Entity `json:"candidates,omitempty"`
+}
+
+// Outcome is the gist of a plan.
+type Outcome string
+
+// The outcomes.
+const (
+	Found     Outcome = "found"
+	NotFound  Outcome = "not-found"
+	Ambiguous Outcome = "ambiguous"
+)
+
+// DatabasePlan is what would go from one database and its copies.
+type DatabasePlan struct {
+	Database   string         `json:"database"`
+	Excisions  []datom.Cut    `json:"excisions"`
+	Datoms     int            `json:"datoms"`
+	Attributes map[string]int `json:"attributes"` // datoms by attribute
+	Ts         int            `json:"ts"`
+	Segments   int            `json:"segments"`
+	CacheParts int            `json:"cache_parts"`
+	Rows       map[string]int `json:"rows"` // by dataset
+}
+
+// Verification asks for a request to be checked again.
+type Verification struct {
+	Request string `json:"request"`
+	Deep    bool   `json:"deep"`
+}
+
+// RowQuery asks for a dataset's rows by key, or for one row by its id.
+type RowQuery struct {
+	Dataset string `json:"dataset"`
+	Key     string `json:"key,omitempty"`
+	ID      string `json:"id,omitempty"`
+}
+
+// Row is a served row.
+type Row struct {
+	ID      string          `json:"id"`
+	Version int64           `json:"version"`
+	Expires time.Time       `json:"expires,omitzero"`
+	Values  json.RawMessage `json:"values"`
+}
+
+// Rows holds the rows that have one key: one for each entity.
+type Rows struct {
+	Rows []Row `json:"rows"`
+}
+
+// Settling asks a service to do now whatever is due.
+type Settling struct {
+	// Retry also sends the steps of stalled requests again.
+	Retry bool `json:"retry"`
+}
+
+// Settled is a service's answer.
+type Settled struct {
+	Stalled int `json:"stalled"` // requests
+}
+
+// Ts names transactions of one database.
+type Ts struct {
+	Database string  `json:"database"`
+	Ts       []int64 `json:"ts"`
+}
+
+// Extraction describes one segment.
+type Extraction struct {
+	InitialT   int64  `json:"initial_t"`
+	LastBatchT int64  `json:"last_batch_t"`
+	LastT      int64  `json:"last_t"`
+	Timestamp  int64  `json:"timestamp"` // when it was written, in epoch milliseconds
+	Path       string `json:"path"`
+}
+
+// CacheWork names the cache to flush or rebuild. Empty means every cache.
+type CacheWork struct {
+	Database string `json:"database,omitempty"`
+}
+
+// CacheDone counts what a flush or a rebuild did.
+type CacheDone struct {
+	Requests int `json:"requests"` // deletions that were waiting
+	Parts    int `json:"parts"`    // files written or removed
+}
+
+// Frame is one JSON line of a long answer. Progress frames come first; the last
+// frame has the result or the error.
+type Frame[T any] struct {
+	Progress string   `json:"progress,omitempty"`
+	Result   *T       `json:"result,omitempty"`
+	Error    *Problem `json:"error,omitempty"`
+}
+
+// Problem is the part of an RFC 9457 error that clients need.
+type Problem struct {
+	Status int    `json:"status"`
+	Detail string `json:"detail"`
+}
+
+// Endpoint is the content of endpoint.json, by which commands find a running fleet.
+type Endpoint struct {
+	Format  int    `json:"format"`
+	URL     string `json:"url"`
+	Token   string `json:"token"`
+	NATSURL string `json:"nats_url"`
+}
+
+// EndpointFile is that file's name in the data folder.
+const EndpointFile = "endpoint.json"

@@ -1,0 +1,111 @@
+package api
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// MaxReasonBytes limits a free-text reason.
+const MaxReasonBytes = 4096
+
+// The questions about decisions, restrictions and the audit record.
+const (
+	Approve rpc.Method[Decision, Request] = "requests.approve"
+	Reject  rpc.Method[Decision, Request] = "requests.reject"
+	Cancel  rpc.Method[Decision, Request] = "requests.cancel"
+	Pick    rpc.Method[Decision, Request] = "requests.pick"
+
+	AddHold          rpc.Method[Restricting, Restriction]         = "requests.add-hold"
+	ReleaseHold      rpc.Method[Release, Restriction]             = "requests.release-hold"
+	Deactivate       rpc.Method[Restricting, Restriction]         = "requests.deactivate"
+	Reactivate       rpc.Method[Restricting, Restrictions]        = "requests.reactivate"
+	ListRestrictions rpc.Method[RestrictionListing, Restrictions] = "requests.list-restrictions"
+
+	// Note appends what an operator did elsewhere to the audit record.
+	Note        rpc.Method[AuditEntry, struct{}]        = "requests.note"
+	ReadAudit   rpc.Method[AuditListing, AuditPage]     = "requests.read-audit"
+	VerifyAudit rpc.Method[[]audit.Link, audit.Verdict] = "requests.verify-audit"
+)
+
+// Decision is a person's decision on a request that has not begun erasing.
+type Decision struct {
+	Request string `json:"request"` // its id or its key
+	Reason  string `json:"reason"`
+	// Candidate is, for Pick, an entity of the candidate who is meant.
+	Candidate journal.Entity `json:"candidate,omitzero"`
+}
+
+// Restricting names the person to hold, deactivate or reactivate.
+type Restricting struct {
+	Identifiers Identifiers `json:"identifiers"`
+	Reason      string      `json:"reason,omitempty"`
+}
+
+// Release ends a hold.
+type Release struct {
+	Hold   string `json:"hold"`
+	Reason string `json:"reason"`
+}
+
+// Restriction is a hold or a deactivation as its users see it.
+type Restriction struct {
+	ID       string                 `json:"id"`
+	Kind     ledger.RestrictionKind `json:"kind"`
+	Active   bool                   `json:"active"`
+	Created  time.Time              `json:"created"`
+	Lifted   time.Time              `json:"lifted,omitzero"`
+	Actor    string                 `json:"actor"`
+	Reason   string                 `json:"reason,omitempty"`
+	Entities int                    `json:"entities"`
+	// Held lists the requests that a new hold has stopped, and TooLate those
+	// that were past the point of no return.
+	Held    []string `json:"held,omitempty"`
+	TooLate []string `json:"too_late,omitempty"`
+	// Warning says why a new hold covers less, or more, than one person's data.
+	Warning string `json:"warning,omitempty"`
+	// Candidates is set, and nothing was done, if a deactivation matched several people.
+	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+}
+
+// RestrictionListing selects one page of holds or deactivations, oldest first.
+type RestrictionListing struct {
+	Kind   ledger.RestrictionKind `json:"kind"`
+	All    bool                   `json:"all"` // lifted ones too
+	Cursor string                 `json:"cursor,omitempty"`
+	Limit  int                    `json:"limit"`
+}
+
+// Restrictions is one page of them. Next is empty on the last.
+type Restrictions struct {
+	Restrictions []Restriction `json:"restrictions"`
+	Next         string        `json:"next,omitempty"`
+}
+
+// AuditEntry is an entry of the audit record, with its reason unsealed.
+type AuditEntry struct {
+	About  string    `json:"about"`
+	At     time.Time `json:"at"`
+	Actor  string    `json:"actor"`
+	Action string    `json:"action"`
+	Detail string    `json:"detail,omitempty"`
+	Reason string    `json:"reason,omitempty"`
+	// ReasonErased means that a reason was given, and went with its person.
+	ReasonErased bool `json:"reason_erased,omitempty"`
+}
+
+// AuditListing selects one request's entries, or one page of the whole record.
+type AuditListing struct {
+	Request string `json:"request,omitempty"`
+	Cursor  string `json:"cursor,omitempty"`
+	Limit   int    `json:"limit"`
+}
+
+// AuditPage is one page of entries, oldest first. Next is empty on the last.
+type AuditPage struct {
+	Entries []AuditEntry `json:"entries"`
+	Next    string       `json:"next,omitempty"`
+}

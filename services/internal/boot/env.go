@@ -1,0 +1,126 @@
+// Package boot is the start-up path of every service: it opens the stores and
+// the bus, and runs a service's tasks on them.
+package boot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/table"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// Env is everything outside a service that it may use.
+type Env struct {
+	worker.Runtime
+	Config  *config.Config
+	Sources map[string]source.Source // by country/shard/name
+	Lake    lake.Lake
+	Journal journal.Journal
+	Ledger  *ledger.Ledger
+	Audit   *audit.Record
+	Keys    *keyring.Keyring
+	Table   table.Store
+}
+
+// Service is a service's name and its constructor.
+type Service struct {
+	Name  string
+	Tasks func(Env) []worker.Task
+}
+
+// For returns the environment as one service has it: its events and its log
+// lines carry its name.
+func (e Env) For(service string) Env {
+	e.Service, e.Log = service, e.Log.With().Str("service", service).Logger()
+	return e
+}
+
+// Start starts a service's tasks on a group.
+func (e Env) Start(g *worker.Group, s Service) error {
+	e = e.For(s.Name)
+	for _, task := range s.Tasks(e) {
+		if err := task(g, e.Runtime); err != nil {
+			return fmt.Errorf("start %s: %w", s.Name, err)
+		}
+	}
+	return nil
+}
+
+func newRuntime(b *bus.Bus, log zerolog.Logger, now func() time.Time) worker.Runtime {
+	return worker.Runtime{Publisher: bus.Publisher{Bus: b, Now: now}, Log: log, Patience: worker.DefaultPatience}
+}
+
+// Source returns a configured database.
+func (e Env) Source(database string) (source.Source, error) {
+	s, ok := e.Sources[database]
+	if !ok {
+		return nil, worker.Park(rpc.Errorf(rpc.Invalid, "no database %q is configured; there are %v", database, e.Config.Catalog.Instances()))
+	}
+	return s, nil
+}
+
+// EachDatabase runs job for every database. One that fails stops no other.
+func (e Env) EachDatabase(ctx context.Context, job func(ctx context.Context, database string) error) error {
+	var failures []error
+	for _, database := range e.Config.Catalog.Instances() {
+		if err := job(ctx, database); err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", database, err))
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// OnEachDatabase returns EachDatabase as a periodic job.
+func (e Env) OnEachDatabase(job func(ctx context.Context, database string) error) func(context.Context) error {
+	return func(ctx context.Context) error { return e.EachDatabase(ctx, job) }
+}
+
+// Removals begins a batch after the excisor: it reads what the database
+// removed for each event's request. An event that cannot go on has its error
+// in its result, and an empty removal, which matches nothing.
+func Removals[T worker.Scoped](ctx context.Context, e Env, events []T) ([]journal.Removal, []worker.Result) {
+	removals, results := make([]journal.Removal, len(events)), make([]worker.Result, len(events))
+	for i, ev := range events {
+		removals[i], results[i].Err = e.Excised(ctx, ev.About())
+	}
+	return removals, results
+}
+
+// Excised returns what a database removed for a request.
+func (e Env) Excised(ctx context.Context, scope event.Scope) (journal.Removal, error) {
+	if _, err := e.Source(scope.Database); err != nil {
+		return journal.Removal{}, err
+	}
+	removal, err := e.Journal.Excised(ctx, scope.Request, scope.Database)
+	if errors.Is(err, journal.ErrNotExcised) {
+		return journal.Removal{}, worker.Park(err)
+	}
+	return removal, err
+}
+
+// Turns lets one of a service's tasks at a time work on each database. It only
+// spares work: between replicas, compare-and-set decides.
+type Turns struct{ locks sync.Map }
+
+// Take waits for the database's turn, and returns the function that ends it.
+func (t *Turns) Take(database string) (release func()) {
+	lock, _ := t.locks.LoadOrStore(database, &sync.Mutex{})
+	lock.(*sync.Mutex).Lock()
+	return lock.(*sync.Mutex).Unlock
+}

@@ -1,0 +1,165 @@
+package journal
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// Entity is one entity of one database.
+type Entity = ledger.Entity
+
+// Plan is what a request will remove. It is recorded before anything is,
+// because an excision destroys the identifier that found the entity.
+type Plan struct {
+	Made time.Time `json:"made"`
+	// Basis is the cut-off: the t of every database when the plan was made.
+	// Whoever matches the identifiers only after it is someone new.
+	Basis map[string]int64 `json:"basis"`
+	// Removals has an entry for each database that holds something to remove.
+	Removals map[string]Removal `json:"removals,omitempty"`
+
+	// Person lists the entities that stand for the person, erased or not.
+	Person []Entity `json:"person,omitempty"`
+	// Spared lists the entities that matched, but are someone else's.
+	Spared []Entity `json:"spared,omitempty"`
+	// Candidates is set when it is unsure who is meant. Nothing is then planned.
+	Candidates [][]Entity `json:"candidates,omitempty"`
+
+	// HoldsSeen lists the holds that an ad hoc plan has taken into account, and
+	// Holds those of them that it cannot avoid.
+	HoldsSeen []string `json:"holds_seen,omitempty"`
+	Holds     []string `json:"holds,omitempty"`
+
+	// Hashes are keyed hashes of every identifier, kept for good. Sealed holds
+	// the identifiers themselves, readable only while the request's key exists.
+	Hashes []string `json:"hashes,omitempty"`
+	Sealed []byte   `json:"sealed,omitempty"`
+}
+
+// Databases returns the databases that the plan changes, sorted.
+func (p Plan) Databases() []string { return slices.Sorted(maps.Keys(p.Removals)) }
+
+// Owned returns the entities that are the person's, or the ad hoc target's.
+func (p Plan) Owned() ledger.Entities {
+	owned := ledger.Entities{}
+	for _, e := range p.Person {
+		owned.Add(e.Database, e.ID)
+	}
+	for database, r := range p.Removals {
+		owned.Add(database, datom.NewFilter(r.Cuts...).Entities()...)
+	}
+	return owned
+}
+
+// Reached returns the entities that are owned or lose a datom to an entity cut.
+func (p Plan) Reached() ledger.Entities {
+	reached := p.Owned()
+	for database, r := range p.Removals {
+		reached.Add(database, slices.Collect(maps.Keys(r.Touched))...)
+	}
+	return reached
+}
+
+// Removal is what goes from one database: first as planned, then as excised.
+type Removal struct {
+	// Cuts are the excise requests with their components. In a plan, each T is the basis.
+	Cuts []datom.Cut `json:"cuts"`
+	// Touched lists the attributes that each entity loses to the entity cuts,
+	// those who merely referred to the person included.
+	Touched map[int64][]string `json:"touched,omitempty"`
+	// Aliases gives the earlier names of renamed attributes.
+	Aliases map[string][]string `json:"aliases,omitempty"`
+	Datoms  int                 `json:"datoms"`
+	// Done means that the source has applied every cut.
+	Done bool `json:"done,omitempty"`
+}
+
+// T returns the t of the last cut.
+func (r Removal) T() (t int64) {
+	for _, c := range r.Cuts {
+		t = max(t, c.T)
+	}
+	return t
+}
+
+// Merge adds another view of the same removal. The same excision stays one cut,
+// with the later T and the components of both.
+func (r *Removal) Merge(other Removal) {
+	at := make(map[string]int, len(r.Cuts))
+	for i, c := range r.Cuts {
+		at[Name(c.Excision)] = i
+	}
+	for _, c := range other.Cuts {
+		name := Name(c.Excision)
+		if i, same := at[name]; same {
+			r.Cuts[i].T, r.Cuts[i].Components = max(r.Cuts[i].T, c.T), union(r.Cuts[i].Components, c.Components)
+		} else {
+			at[name], r.Cuts = len(r.Cuts), append(r.Cuts, c)
+		}
+	}
+	for entity, attributes := range other.Touched {
+		r.Touch(entity, attributes...)
+	}
+	if len(other.Aliases) > 0 {
+		r.Aliases = other.Aliases
+	}
+	r.Datoms, r.Done = max(r.Datoms, other.Datoms), r.Done || other.Done
+}
+
+// Touch notes that an entity loses attributes.
+func (r *Removal) Touch(entity int64, attributes ...string) {
+	if r.Touched == nil {
+		r.Touched = map[int64][]string{}
+	}
+	r.Touched[entity] = union(r.Touched[entity], attributes)
+}
+
+func union[T int64 | string](a, b []T) []T {
+	all := slices.Concat(a, b)
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// Name is equal for two excisions that ask for the same thing.
+func Name(x datom.Excision) string {
+	return fmt.Sprintf("%d %s %v %d %d", x.Entity, x.Attribute, union(x.Attrs, nil), datom.ToT(x.BeforeT), x.Before.UnixMilli())
+}
+
+// Filter matches what a list of removals takes from one database's copies,
+// and says whose each datom is.
+type Filter struct {
+	*datom.Filter
+	owners []int // for each cut, the position of its removal
+}
+
+// NewFilter returns the filter of the removals, under attributes' earlier names too.
+func NewFilter(removals ...Removal) Filter {
+	var cuts []datom.Cut
+	var owners []int
+	for i, r := range removals {
+		for _, c := range r.Cuts {
+			for _, a := range c.Attrs {
+				c.Attrs = slices.Concat(c.Attrs, r.Aliases[a])
+			}
+			for _, name := range append([]string{c.Attribute}, r.Aliases[c.Attribute]...) {
+				c.Attribute = name
+				cuts, owners = append(cuts, c), append(owners, i)
+			}
+		}
+	}
+	return Filter{datom.NewFilter(cuts...), owners}
+}
+
+// Owners returns the positions of the removals that take d, in ascending order.
+func (f Filter) Owners(d datom.Datom) []int {
+	owners := f.Matching(d)
+	for i, cut := range owners {
+		owners[i] = f.owners[cut]
+	}
+	return slices.Compact(owners)
+}

@@ -1,0 +1,174 @@
+package lake
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// ErrOvertaken means that another writer changed what this one's work was
+// based on. The work is void, and is done again from the new manifest.
+var ErrOvertaken = errors.New("another writer changed the manifest")
+
+// Lake is the blob store that holds segments and caches.
+type Lake struct {
+	Store blob.Store
+	Now   func() time.Time
+}
+
+// Log returns the folder of a database's segments.
+func (l Lake) Log(database string) LogFolder { return LogFolder{l, LogsPrefix + database + "/"} }
+
+// Cache returns the folder of a database's cache.
+func (l Lake) Cache(database string) CacheFolder {
+	return CacheFolder{l, CachesPrefix + database + "/"}
+}
+
+type manifest[M any] interface {
+	*M
+	head() *Head
+	Files() []File
+}
+
+// Folder is the files under one prefix, and the manifest that says which of them count.
+type Folder[M any, P manifest[M]] struct {
+	lake   Lake
+	Prefix string
+}
+
+// The two kinds of folder.
+type (
+	LogFolder   = Folder[Log, *Log]
+	CacheFolder = Folder[Cache, *Cache]
+)
+
+func (f Folder[M, P]) manifestKey() string {
+	return ManifestsPrefix + strings.TrimSuffix(f.Prefix, "/") + ".json"
+}
+
+// Manifest returns the manifest, which is empty for a new folder.
+func (f Folder[M, P]) Manifest(ctx context.Context) (P, error) {
+	m, err := stored.GetOrZero[M](ctx, f.lake.Store, f.manifestKey())
+	return &m, err
+}
+
+// Files returns the files that the manifest lists.
+func (f Folder[M, P]) Files(ctx context.Context) ([]File, error) {
+	m, err := f.Manifest(ctx)
+	return m.Files(), err
+}
+
+// Commit applies change to the newest manifest, and removes the files that it
+// drops. base is the manifest that was read before fresh, the new files, were
+// written. If change returns an error, such as ErrOvertaken, fresh is removed.
+func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change func(P) error) (P, error) {
+	var refusal error
+	var listed map[string]bool
+	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
+		head, before := P(m).head(), P(m).Files()
+		listed = keys(before)
+		if refusal = ErrOvertaken; len(fresh) == 0 || head.Fence == base.head().Fence {
+			refusal = change(m)
+		}
+		if refusal != nil {
+			return refusal
+		}
+		after := keys(P(m).Files())
+		for _, file := range before {
+			if !after[file.Key] {
+				head.Owed = append(head.Owed, file.Key, indexKey(file.Key))
+			}
+		}
+		head.Generation++
+		return nil
+	})
+	if refusal != nil {
+		// A swap that seemed lost may have been won, so spare what is listed.
+		unused := slices.DeleteFunc(slices.Clone(fresh), func(file File) bool { return listed[file.Key] })
+		return &m, errors.Join(err, f.lake.Discard(ctx, unused))
+	}
+	if err != nil {
+		return nil, err // the swap may yet land, so fresh is left to the sweep
+	}
+	return f.collect(ctx, &m)
+}
+
+func keys(files []File) map[string]bool {
+	set := make(map[string]bool, len(files))
+	for _, file := range files {
+		set[file.Key] = true
+	}
+	return set
+}
+
+// collect removes what is owed, and only then forgets it.
+func (f Folder[M, P]) collect(ctx context.Context, m P) (P, error) {
+	owed := m.head().Owed
+	if len(owed) == 0 {
+		return m, nil
+	}
+	if err := f.lake.Store.Remove(ctx, owed...); err != nil {
+		return nil, fmt.Errorf("remove replaced files: %w", err)
+	}
+	slices.Sort(owed)
+	latest, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
+		head := P(m).head()
+		head.Owed = slices.DeleteFunc(head.Owed, func(key string) bool {
+			_, removed := slices.BinarySearch(owed, key)
+			return removed
+		})
+		return nil
+	})
+	return &latest, err
+}
+
+// Sweep removes what is owed, and the files that the manifest does not list:
+// those of a writer that lost its swap or died before it. It raises the fence
+// first, so a writer that is merely slow cannot commit a file that is gone.
+func (f Folder[M, P]) Sweep(ctx context.Context) error {
+	var present []string
+	for _, prefix := range []string{f.Prefix, IndexesPrefix + f.Prefix} {
+		for object, err := range f.lake.Store.List(ctx, prefix) {
+			if err != nil {
+				return fmt.Errorf("list %s: %w", prefix, err)
+			}
+			if strings.HasSuffix(object.Key, ".avro") || strings.HasSuffix(object.Key, ".idx") {
+				present = append(present, object.Key)
+			}
+		}
+	}
+	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
+		listed := map[string]bool{}
+		for _, file := range P(m).Files() {
+			listed[file.Key], listed[indexKey(file.Key)] = true, true
+		}
+		orphans := slices.DeleteFunc(slices.Clone(present), func(key string) bool { return listed[key] })
+		if len(orphans) == 0 {
+			return stored.Unchanged
+		}
+		head := P(m).head()
+		head.Owed, head.Fence = append(head.Owed, orphans...), head.Fence+1
+		return nil
+	})
+	if err == nil {
+		_, err = f.collect(ctx, &m)
+	}
+	return err
+}
+
+// Again runs work until it is not overtaken, and finds no file replaced under
+// it. work reads the manifest afresh each time.
+func Again(work func() error) (err error) {
+	for range 5 {
+		if err = work(); !errors.Is(err, ErrOvertaken) && !errors.Is(err, blob.ErrNotFound) {
+			break
+		}
+	}
+	return err
+}

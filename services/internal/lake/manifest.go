@@ -1,0 +1,117 @@
+// Package lake keeps the segments and caches of every database: Avro files,
+// an exact index of each, and one manifest for each folder.
+//
+// A manifest changes only by compare-and-set. Every change is: write the new
+// files, swap the manifest with the old files recorded as owed, remove those.
+package lake
+
+import (
+	"sort"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+)
+
+// The lake's top folders.
+const (
+	LogsPrefix      = "logs/"
+	CachesPrefix    = "caches/"
+	IndexesPrefix   = "indexes/"
+	ManifestsPrefix = "manifests/"
+)
+
+// File is one Avro file. Its count and hash are kept here because a file that
+// was cut at a block boundary looks whole.
+type File struct {
+	Key     string    `json:"key"`
+	SHA256  string    `json:"sha256"`
+	Size    int64     `json:"size"`
+	Stamp   string    `json:"stamp"` // the store's mark of these very bytes
+	Count   int       `json:"count"`
+	Written time.Time `json:"written"`
+	MaxT    int64     `json:"max_t"`
+	MinE    int64     `json:"min_e"`
+	MaxE    int64     `json:"max_e"`
+}
+
+func indexKey(fileKey string) string {
+	return IndexesPrefix + strings.TrimSuffix(fileKey, ".avro") + ".idx"
+}
+
+// Head is what every manifest has.
+type Head struct {
+	// Generation counts the manifest's changes.
+	Generation int64 `json:"generation"`
+	// Fence counts its sweeps. Files written before a sweep may be gone, so
+	// their writer must not commit them after it.
+	Fence int64 `json:"fence"`
+	// Owed lists the objects that are still to be removed.
+	Owed []string `json:"owed,omitempty"`
+}
+
+func (h *Head) head() *Head { return h }
+
+// Segment holds the transactions with LastBatchT < t <= LastT.
+type Segment struct {
+	File
+	LastBatchT int64 `json:"last_batch_t"`
+	InitialT   int64 `json:"initial_t"` // its first t
+	LastT      int64 `json:"last_t"`
+}
+
+// Log is the manifest of a database's segments, which are in t order with no gaps.
+type Log struct {
+	Head
+	Segments []Segment `json:"segments"`
+}
+
+// Files returns the file of every segment.
+func (l *Log) Files() []File {
+	files := make([]File, len(l.Segments))
+	for i, s := range l.Segments {
+		files[i] = s.File
+	}
+	return files
+}
+
+// T returns the last t extracted, or 0.
+func (l *Log) T() int64 {
+	if len(l.Segments) == 0 {
+		return 0
+	}
+	return l.Segments[len(l.Segments)-1].LastT
+}
+
+// Over returns the segments that hold any t of a range.
+func (l *Log) Over(r event.Range) []Segment {
+	from := sort.Search(len(l.Segments), func(i int) bool { return l.Segments[i].LastT >= r.First })
+	to := sort.Search(len(l.Segments), func(i int) bool { return l.Segments[i].LastBatchT >= r.Last })
+	return l.Segments[from:max(from, to)]
+}
+
+// Cache is the manifest of a database's cache. Each file is sorted by entity, then t.
+type Cache struct {
+	Head
+	// T is the last t that the cache holds.
+	T int64 `json:"t"`
+	// Epoch counts the times that it was rebuilt whole.
+	Epoch int64 `json:"epoch"`
+	// Parts are in entity order, and no entity is in two.
+	Parts []File `json:"parts"`
+	// Runs hold what has arrived since the last merge, oldest first.
+	Runs []File `json:"runs,omitempty"`
+	// Deferred lists the requests that wait for the batch window, oldest first.
+	Deferred []Deferred `json:"deferred,omitempty"`
+}
+
+// Deferred is a deletion that the cache still owes.
+type Deferred struct {
+	Request string    `json:"request"`
+	Since   time.Time `json:"since"`
+}
+
+// Files returns the parts, then the runs, so each entity's datoms come in t order.
+func (c *Cache) Files() []File {
+	return append(c.Parts[:len(c.Parts):len(c.Parts)], c.Runs...)
+}

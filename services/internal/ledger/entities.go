@@ -1,0 +1,41 @@
+package ledger
+
+import (
+	"maps"
+	"slices"
+)
+
+// Entity is one entity of one database.
+type Entity struct {
+	Database string `json:"database"`
+	ID       int64  `json:"id"`
+}
+
+// Entities is a set of entities: their ids, sorted, by database.
+type Entities map[string][]int64
+
+// Add adds entities of one database.
+func (s Entities) Add(database string, ids ...int64) {
+	if len(ids) > 0 {
+		s[database] = slices.Compact(slices.Sorted(slices.Values(slices.Concat(s[database], ids))))
+	}
+}
+
+// Has reports whether an entity is in the set.
+func (s Entities) Has(database string, id int64) bool {
+	_, has := slices.BinarySearch(s[database], id)
+	return has
+}
+
+// Meets reports whether two sets share an entity.
+func (s Entities) Meets(other Entities) bool {
+	for database, ids := range s {
+		if slices.ContainsFunc(ids, func(id int64) bool { return other.Has(database, id) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// Equal reports whether two sets are the same.
+func (s Entities) Equal(other Entities) bool { return maps.EqualFunc(s, other, slices.Equal[[]int64]) }

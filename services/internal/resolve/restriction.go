@@ -1,0 +1,86 @@
+package resolve
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/sealed"
+)
+
+// Footprint is everything that the catalog ties to some identifiers.
+type Footprint struct {
+	Hashes     []string
+	Person     []Entity
+	Entities   ledger.Entities // with their components
+	Candidates [][]Entity      // if there are any, the rest covers them all
+}
+
+// Trace returns the footprint of identifiers, which are normalised.
+func Trace(ctx context.Context, env boot.Env, identifiers api.Identifiers, chosen []Entity) (Footprint, error) {
+	view, err := Open(ctx, env.Config, env.Sources, nil)
+	if err != nil {
+		return Footprint{}, err
+	}
+	first, err := view.Resolve(ctx, Question{Identifiers: identifiers, Chosen: chosen})
+	if err != nil {
+		return Footprint{}, err
+	}
+	f, answers := Footprint{Entities: ledger.Entities{}, Candidates: first.Candidates}, []Answer{first}
+	for _, candidate := range first.Candidates {
+		answer, err := view.Resolve(ctx, Question{Identifiers: identifiers, Chosen: candidate})
+		if err != nil {
+			return f, err
+		}
+		answers = append(answers, answer)
+	}
+	for _, answer := range answers {
+		f.Hashes, f.Person = append(f.Hashes, answer.Identifiers.Hashes(env.Keys)...), append(f.Person, answer.Person...)
+		for _, e := range slices.Concat(answer.Person, answer.Targets) {
+			shard := view.shard(e.Database)
+			cut, err := shard.Cut(ctx, datom.Excision{Entity: e.ID}, shard.Basis)
+			if err != nil {
+				return f, err
+			}
+			f.Entities.Add(e.Database, append(cut.Components, e.ID)...)
+		}
+	}
+	return f, nil
+}
+
+// Cover makes a restriction cover the footprint too, and reports whether it grew.
+func (f Footprint) Cover(r *ledger.Restriction) bool {
+	entities := ledger.Entities{}
+	maps.Copy(entities, r.Entities)
+	for database, ids := range f.Entities {
+		entities.Add(database, ids...)
+	}
+	hashes := slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Hashes, f.Hashes))))
+	grew := len(hashes) > len(r.Hashes) || !entities.Equal(r.Entities)
+	if r.Hashes, r.Entities = hashes, entities; len(r.Person) == 0 {
+		r.Person = f.Person
+	}
+	return grew
+}
+
+// Extend makes a restriction cover what its person has gained since it was made.
+// It stays with that person, even if someone else now has their identifier.
+func Extend(ctx context.Context, env boot.Env, r *ledger.Restriction) (grew bool, err error) {
+	given, err := sealed.Open(ctx, env.Keys, r.ID, r.Sealed)
+	if errors.Is(err, keyring.ErrNoKey) {
+		return false, nil // it was lifted meanwhile
+	} else if err != nil {
+		return false, err
+	}
+	f, err := Trace(ctx, env, given.Identifiers, r.Person)
+	if err != nil {
+		return false, err
+	}
+	return f.Cover(r), nil
+}

@@ -1,0 +1,79 @@
+// Package webhook posts JSON to a configured endpoint, with a signature by which
+// the receiver knows the sender.
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/config"
+)
+
+// The headers of every call. The signature is "v1=" and the hex HMAC-SHA256,
+// under the endpoint's secret, of "<id>.<timestamp>.<body>".
+const (
+	IDHeader        = "Expunge-Id" // the same for every try of one message
+	TimestampHeader = "Expunge-Timestamp"
+	SignatureHeader = "Expunge-Signature"
+)
+
+const maxAnswer = 64 << 10
+
+// client follows no redirect, since destinations come only from the configuration.
+var client = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+
+// Post sends a signed message, and returns the body of a 2xx answer.
+func Post(ctx context.Context, to config.Webhook, id string, now time.Time, message any) ([]byte, error) {
+	body, err := json.Marshal(message)
+	if err != nil {
+		return nil, errors.New("cannot encode the message")
+	}
+	timestamp := strconv.FormatInt(now.Unix(), 10)
+	mac := hmac.New(sha256.New, []byte(to.Secret.Value()))
+	fmt.Fprintf(mac, "%s.%s.%s", id, timestamp, body)
+	return Send(ctx, to.URL, to.Timeout, body, http.Header{
+		IDHeader: {id}, TimestampHeader: {timestamp}, SignatureHeader: {"v1=" + hex.EncodeToString(mac.Sum(nil))},
+	})
+}
+
+// Send posts a JSON body, and returns the body of a 2xx answer. Its errors hold
+// neither the URL nor the answer, either of which may name the person.
+func Send(ctx context.Context, address string, timeout time.Duration, body []byte, header http.Header) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
+	if err != nil {
+		return nil, errors.New("the URL is malformed")
+	}
+	request.Header = header.Clone()
+	request.Header.Set("Content-Type", "application/json")
+	response, err := client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		if failure.Timeout() {
+			return nil, fmt.Errorf("no answer within %s", timeout)
+		}
+		return nil, errors.New("the connection failed")
+	} else if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return nil, fmt.Errorf("it answered with status %d", response.StatusCode)
+	}
+	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	if err != nil {
+		return nil, errors.New("the answer was cut short")
+	}
+	return answer, nil
+}
