@@ -1,0 +1,119 @@
+package excisor
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+)
+
+// draftExcision plans an ad hoc excision. It names no person, so every hold is
+// resolved afresh to see whose data it would take.
+func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, error) {
+	d := s.newDraft()
+	shard, err := s.shard(ctx, x.Database)
+	if err != nil {
+		return d, err
+	}
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if err != nil {
+		return d, err
+	}
+	for i := range holds {
+		if _, err := resolve.Extend(ctx, s.Env, &holds[i]); err != nil {
+			return d, err
+		}
+		d.HoldsSeen = append(d.HoldsSeen, holds[i].ID)
+	}
+
+	var excisions []datom.Excision
+	if x.Attribute == "" {
+		x.Attrs = resolve.WithTuples(shard.Schema, x.Attrs)
+		excisions = append(excisions, x.Excision)
+	}
+	for _, x.Attribute = range resolve.WithTuples(shard.Schema, []string{x.Attribute}) {
+		if x.Attribute == "" {
+			continue
+		}
+		sparing, err := d.spare(ctx, shard, x.Excision, holds)
+		if err != nil {
+			return d, err
+		}
+		excisions = append(excisions, sparing...)
+	}
+	if err := d.add(ctx, shard, excisions); err != nil {
+		return d, err
+	}
+	reached := d.Reached()
+	for _, hold := range holds {
+		if hold.Entities.Meets(reached) {
+			d.Holds = append(d.Holds, hold.ID)
+		}
+	}
+	d.Hashes, err = s.hashesLost(ctx, shard, d.Removals[x.Database])
+	return d, err
+}
+
+// spare turns the excision of an attribute into one for each entity, if a held
+// person has that attribute. Where that cannot work, the holds block the plan:
+// when no one else has it, and for a component, which would go with its entity.
+func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excision, holds []ledger.Restriction) ([]datom.Excision, error) {
+	if len(holds) == 0 {
+		return []datom.Excision{x}, nil
+	}
+	free, held, blocking := map[int64]bool{}, map[int64]bool{}, map[string]bool{}
+	err := shard.Remaining(ctx, datom.NewFilter(datom.Cut{Excision: x, T: shard.Basis}), func(fact datom.Datom) {
+		for _, hold := range holds {
+			if hold.Entities.Has(shard.Name, fact.E) {
+				held[fact.E], blocking[hold.ID] = true, true
+			}
+		}
+		if !held[fact.E] {
+			free[fact.E] = true
+		}
+	})
+	if len(held) == 0 || len(free) == 0 || shard.Schema[x.Attribute].Component {
+		d.Holds = append(d.Holds, slices.Sorted(maps.Keys(blocking))...)
+		return []datom.Excision{x}, err
+	}
+	for _, e := range slices.Sorted(maps.Keys(held)) {
+		d.Spared = append(d.Spared, journal.Entity{Database: shard.Name, ID: e})
+	}
+	var excisions []datom.Excision
+	for _, e := range slices.Sorted(maps.Keys(free)) {
+		excisions = append(excisions, datom.Excision{Entity: e, Attrs: []string{x.Attribute}, BeforeT: x.BeforeT, Before: x.Before})
+	}
+	return excisions, err
+}
+
+// hashesLost returns the hashes of the identifiers that an ad hoc excision
+// destroys, so that a request for their owner does not end as not-found while
+// copies remain. An attribute has too many, so it is taken to concern everyone.
+func (s *service) hashesLost(ctx context.Context, shard *resolve.Shard, removal journal.Removal) ([]string, error) {
+	db, _ := s.Config.Catalog.Instance(shard.Name)
+	lost := api.Identifiers{}
+	for _, r := range db.Resolvers {
+		if slices.ContainsFunc(removal.Cuts, func(c datom.Cut) bool { return c.Attribute == r.Attribute }) {
+			return []string{ledger.Everyone}, nil
+		}
+	}
+	err := shard.Remaining(ctx, datom.NewFilter(removal.Cuts...), func(d datom.Datom) {
+		for _, r := range db.Resolvers {
+			if r.Attribute != d.Attribute {
+				continue
+			}
+			if value, ok := s.Config.Catalog.Identifiers[r.Identifier].Match.Normalize(d.V); ok {
+				lost.Add(r.Identifier, value)
+			}
+		}
+	})
+	if hashes := lost.Hashes(s.Keys); len(hashes) <= api.MaxIdentifiers {
+		return hashes, err
+	}
+	return []string{ledger.Everyone}, err
+}

@@ -1,0 +1,115 @@
+package excisor
+
+import (
+	"context"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/dataset"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/table"
+)
+
+func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Plan, error) {
+	rpc.Progress(ctx, "searching the databases")
+	d, err := s.draftErasure(ctx, resolve.Question{Identifiers: in.Identifiers}, in.Action)
+	if err != nil {
+		return api.Plan{}, err
+	}
+	return s.preview(ctx, d)
+}
+
+func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Plan, error) {
+	shard, err := s.shard(ctx, in.Database)
+	if err != nil {
+		return api.Plan{}, err
+	}
+	x, err := shard.AdHoc(in)
+	if err != nil {
+		return api.Plan{}, err
+	}
+	d, err := s.draftExcision(ctx, ledger.AdHoc{Database: in.Database, Excision: x})
+	if err != nil {
+		return api.Plan{}, err
+	}
+	return s.preview(ctx, d)
+}
+
+// preview shows a plan store by store. It changes nothing.
+func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
+	plan := api.Plan{
+		Outcome: api.NotFound, Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
+		Spared: d.Spared, Candidates: d.Candidates,
+	}
+	for kind, values := range d.identifiers {
+		plan.Identifiers[kind] = len(values)
+	}
+	if len(d.Candidates) > 0 {
+		plan.Outcome = api.Ambiguous
+	}
+	for _, database := range d.Databases() {
+		rpc.Progress(ctx, "searching the copies of %s", database)
+		removal := d.Removals[database]
+		p := api.DatabasePlan{Database: database, Excisions: removal.Cuts, Datoms: removal.Datoms, Attributes: d.attributes[database]}
+		err := lake.Again(func() error { return s.countFiles(ctx, &p, journal.NewFilter(removal)) })
+		if err == nil {
+			p.Rows, err = s.countRows(ctx, database, removal)
+		}
+		if err != nil {
+			return plan, err
+		}
+		plan.Outcome, plan.Datoms, plan.Databases = api.Found, plan.Datoms+p.Datoms, append(plan.Databases, p)
+	}
+	return plan, nil
+}
+
+func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, filter journal.Filter) error {
+	log, err := s.Lake.Log(p.Database).Manifest(ctx)
+	if err != nil {
+		return err
+	}
+	cache, err := s.Lake.Cache(p.Database).Manifest(ctx)
+	if err != nil {
+		return err
+	}
+	ts, selection := map[int64]bool{}, lake.Select(filter)
+	count := func(files []lake.File) (int, error) {
+		holding := map[string]bool{}
+		for _, file := range files {
+			for d, err := range s.Lake.Search(ctx, file, selection) {
+				if err != nil {
+					return 0, err
+				}
+				if filter.Matches(d) {
+					holding[file.Key], ts[d.T] = true, true
+				}
+			}
+		}
+		return len(holding), nil
+	}
+	if p.Segments, err = count(log.Files()); err != nil {
+		return err
+	}
+	p.CacheParts, err = count(cache.Files())
+	p.Ts = len(ts)
+	return err
+}
+
+func (s *service) countRows(ctx context.Context, database string, removal journal.Removal) (map[string]int, error) {
+	counts := map[string]int{}
+	for _, d := range dataset.Of(s.Config, database) {
+		err := dataset.Rows(ctx, s.Table, s.Keys, d, database, removal, func(row table.Row) error {
+			if row.Digest != "" {
+				counts[d.Name]++
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return counts, nil
+}

@@ -1,0 +1,92 @@
+package excisor
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+)
+
+// findings is what some excisions match in a source at one moment.
+type findings struct {
+	journal.Removal
+	targets    []target
+	attributes map[string]int
+}
+
+// target is one excision, and how many datoms it matches.
+type target struct {
+	datom.Cut
+	datoms int
+	byT    map[int64]int
+}
+
+// survey reads what the excisions would remove if they were transacted at t.
+func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
+	f := findings{attributes: map[string]int{}}
+	if len(excisions) == 0 {
+		return f, nil
+	}
+	for _, x := range excisions {
+		cut, err := shard.Cut(ctx, x, t)
+		if err != nil {
+			return f, err
+		}
+		f.Cuts, f.targets = append(f.Cuts, cut), append(f.targets, target{Cut: cut, byT: map[int64]int{}})
+	}
+	f.Aliases = aliases(shard.Schema)
+	filter := datom.NewFilter(f.Cuts...)
+	err := shard.Remaining(ctx, filter, func(d datom.Datom) {
+		f.Datoms++
+		f.attributes[d.Attribute]++
+		for _, i := range filter.Matching(d) {
+			f.targets[i].datoms++
+			f.targets[i].byT[d.T]++
+			if f.targets[i].Attribute == "" {
+				f.Touch(d.E, d.Attribute)
+			}
+		}
+	})
+	return f, err
+}
+
+// aliases returns the earlier names of attributes, but for those that another
+// attribute has taken since.
+func aliases(schema datom.Schema) map[string][]string {
+	all := map[string][]string{}
+	for _, a := range schema {
+		for _, alias := range a.Aliases {
+			if _, taken := schema[alias]; !taken {
+				all[a.Name] = append(all[a.Name], alias)
+			}
+		}
+	}
+	return all
+}
+
+// step is one excise request, and how many datoms it removes.
+type step struct {
+	datom.Excision
+	datoms int
+}
+
+// steps splits a target that is too large for one indexing job into slices of
+// its history, oldest first. The last step is the excision itself. The datoms
+// of one transaction cannot be told apart, so they stay together.
+func (t target) steps(limit int) []step {
+	var steps []step
+	gathered := 0
+	for _, at := range slices.Sorted(maps.Keys(t.byT)) {
+		if gathered > 0 && gathered+t.byT[at] > limit {
+			slice := t.Excision
+			slice.BeforeT, slice.Before = at, time.Time{} // at matched, so it is within either limit
+			steps, gathered = append(steps, step{slice, gathered}), 0
+		}
+		gathered += t.byT[at]
+	}
+	return append(steps, step{t.Excision, gathered})
+}

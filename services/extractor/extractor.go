@@ -1,0 +1,95 @@
+// Package extractor copies every source's log into the lake's segments.
+//
+// It tails each log at an interval, and at once on Excised, and publishes
+// LogExtended. It consumes Discovered, replaces the affected segments from the
+// source and publishes Reextracted. It consumes ReextractionRequested, which
+// its own admin route publishes.
+package extractor
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+const sweepInterval = 10 * time.Minute
+
+// Service is the extractor.
+var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker.Task {
+	s := &service{Env: env}
+	return []worker.Task{
+		worker.Every("tail", env.Config.Segments.Interval, env.OnEachDatabase(s.tail)),
+		worker.Every("sweep", sweepInterval, env.OnEachDatabase(s.sweep)),
+		worker.Batches("extractor-flush", s.flush),
+		worker.Batches("extractor-erase", s.erase),
+		worker.Batches("extractor-reextract", s.reextract),
+		api.Resolve.Serve(s.resolve),
+		api.Reextract.Serve(s.schedule),
+		api.Settle("extractor").Serve(s.settle),
+	}
+}}
+
+type service struct {
+	boot.Env
+	turns boot.Turns
+}
+
+// flush extracts up to an excision now, since discovery waits for that.
+func (s *service) flush(ctx context.Context, database string, events []event.Excised) []worker.Result {
+	return worker.Fail(make([]worker.Result, len(events)), s.tail(ctx, database))
+}
+
+func (s *service) sweep(ctx context.Context, database string) error {
+	defer s.turns.Take(database)()
+	return s.Lake.Log(database).Sweep(ctx)
+}
+
+func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
+	return api.Settled{}, s.EachDatabase(ctx, func(ctx context.Context, database string) error {
+		if err := s.tail(ctx, database); err != nil {
+			return err
+		}
+		return s.sweep(ctx, database)
+	})
+}
+
+// save stores a draft as the segment of a range of Ts, under a new name.
+func (s *service) save(ctx context.Context, database string, seg lake.Segment, draft *lake.Draft) (lake.Segment, error) {
+	key := fmt.Sprintf("%s%s-%d-%d.avro", s.Lake.Log(database).Prefix, uuid.NewString(), seg.LastBatchT, seg.LastT)
+	file, err := s.Lake.Save(ctx, key, draft)
+	// Runbooks wait for the timestamp to grow, whatever the clocks say.
+	if !file.Written.After(seg.Written) {
+		file.Written = seg.Written.Add(time.Millisecond)
+	}
+	seg.File = file
+	return seg, err
+}
+
+// manifest returns a database's manifest and the t of its source. It refuses a
+// source that is behind the lake, whose log would overwrite real history.
+func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int64, error) {
+	src, err := s.Source(database)
+	if err != nil {
+		return nil, 0, err
+	}
+	log, err := s.Lake.Log(database).Manifest(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	info, err := src.Info(ctx)
+	if err != nil {
+		return nil, 0, fmt.Errorf("reach the source: %w", err)
+	}
+	if info.BasisT < log.T() {
+		return nil, 0, fmt.Errorf("the source is at t %d and the lake at t %d: the source was put back to an earlier state", info.BasisT, log.T())
+	}
+	return log, info.BasisT, nil
+}

@@ -1,0 +1,206 @@
+package extractor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
+	"sort"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// erase replaces the segments that a batch of requests affects, each one once.
+func (s *service) erase(ctx context.Context, database string, events []event.Discovered) []worker.Result {
+	var all []event.Range
+	for _, e := range events {
+		all = append(all, e.Ts...)
+	}
+	results := make([]worker.Result, len(events))
+	log, err := s.replace(ctx, database, all, false)
+	if err == nil {
+		// An orphan may be an older copy of an affected segment.
+		err = s.sweep(ctx, database)
+	}
+	if err != nil {
+		return worker.Fail(results, err)
+	}
+	for i, e := range events {
+		results[i] = worker.Then(event.Reextracted{Scope: e.Scope, Segments: len(holding(log, e.Ts))})
+	}
+	return results
+}
+
+// reextract reads whole segments again, at an operator's request.
+func (s *service) reextract(ctx context.Context, database string, events []event.ReextractionRequested) []worker.Result {
+	var all []event.Range
+	for _, e := range events {
+		all = append(all, e.Ts...)
+	}
+	_, err := s.replace(ctx, database, all, true)
+	return worker.Fail(make([]worker.Result, len(events)), err)
+}
+
+// holding returns the distinct segments that hold any of the Ts, in t order.
+func holding(log *lake.Log, ts []event.Range) []lake.Segment {
+	var segments []lake.Segment
+	for _, r := range disjoint(ts) {
+		segments = append(segments, log.Over(r)...)
+	}
+	return slices.CompactFunc(segments, func(a, b lake.Segment) bool { return a.Key == b.Key })
+}
+
+// disjoint returns the same Ts as ranges that are sorted and do not overlap.
+func disjoint(ts []event.Range) []event.Range {
+	var joined []event.Range
+	for _, r := range slices.SortedFunc(slices.Values(ts), func(a, b event.Range) int { return cmp.Compare(a.First, b.First) }) {
+		if n := len(joined); n > 0 && r.First <= joined[n-1].Last {
+			joined[n-1].Last = max(joined[n-1].Last, r.Last)
+		} else {
+			joined = append(joined, r)
+		}
+	}
+	return joined
+}
+
+// overlap returns the first of some disjoint ranges that has a t from first to last.
+func overlap(ts []event.Range, first, last int64) (int, bool) {
+	i := sort.Search(len(ts), func(i int) bool { return ts[i].Last >= first })
+	return i, i < len(ts) && ts[i].First <= last
+}
+
+// swap is one new segment, and those that it replaces.
+type swap struct {
+	old []lake.Segment
+	new lake.Segment
+}
+
+// replace writes new segments for the Ts, and returns the manifest that it worked from.
+func (s *service) replace(ctx context.Context, database string, ts []event.Range, whole bool) (log *lake.Log, err error) {
+	defer s.turns.Take(database)()
+	ts = disjoint(ts)
+	err = lake.Again(func() error {
+		if log, _, err = s.manifest(ctx, database); err != nil {
+			return err
+		}
+		segments := holding(log, ts)
+		swaps := make([]swap, len(segments))
+		g, gctx := errgroup.WithContext(ctx)
+		g.SetLimit(runtime.GOMAXPROCS(0))
+		for i, old := range segments {
+			g.Go(func() error {
+				draft, err := s.redraft(gctx, database, old, ts, whole)
+				if err != nil || draft == nil {
+					return err
+				}
+				swaps[i].old = []lake.Segment{old}
+				swaps[i].new, err = s.save(gctx, database, old, draft)
+				return err
+			})
+		}
+		if err := g.Wait(); err != nil {
+			return err
+		}
+		return s.commit(ctx, database, log, slices.DeleteFunc(swaps, func(w swap) bool { return w.old == nil }))
+	})
+	return log, err
+}
+
+// redraft returns a segment's replacement, or nil if it is the same as the
+// source already, as it is when an event comes twice.
+func (s *service) redraft(ctx context.Context, database string, old lake.Segment, ts []event.Range, whole bool) (*lake.Draft, error) {
+	index, err := s.Lake.Index(ctx, old.File)
+	if err != nil {
+		return nil, err
+	}
+	if !whole && index != nil {
+		draft := lake.NewDraft()
+		affected := make([]bool, len(index.Extents))
+		for i, block := range index.Extents {
+			_, affected[i] = overlap(ts, block.MinT, block.MaxT)
+		}
+		switch err := s.patch(ctx, database, draft, old, ts, affected); {
+		case err == nil && draft.Count() == old.Count:
+			return nil, nil
+		case !lake.Damaged(err):
+			return draft, err
+		}
+	}
+	draft := lake.NewDraft()
+	return draft, s.copyLog(ctx, database, draft, event.Range{First: old.InitialT, Last: old.LastT})
+}
+
+// patch copies a segment, but takes the given Ts from the source. Blocks that
+// are not affected are copied as they are.
+func (s *service) patch(ctx context.Context, database string, draft *lake.Draft, old lake.Segment, ts []event.Range, affected []bool) error {
+	copied := -1 // the last range taken from the source
+	for block, err := range s.Lake.Blocks(ctx, old.File) {
+		if err != nil {
+			return err
+		}
+		touched := len(affected) == 0 || affected[0]
+		if affected = affected[min(1, len(affected)):]; !touched {
+			if err := draft.AppendBlock(block); err != nil {
+				return err
+			}
+			continue
+		}
+		datoms, err := block.Select(nil)
+		for _, d := range datoms {
+			if i, replaced := overlap(ts, d.T, d.T); !replaced {
+				err = draft.Append(d)
+			} else if i > copied {
+				copied = i
+				err = s.copyLog(ctx, database, draft, event.Range{First: max(ts[i].First, old.InitialT), Last: min(ts[i].Last, old.LastT)})
+			}
+			if err != nil {
+				break
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *service) copyLog(ctx context.Context, database string, draft *lake.Draft, ts event.Range) error {
+	for d, err := range s.Sources[database].Log(ctx, ts.First, ts.Last+1) {
+		if err == nil {
+			err = draft.Append(d)
+		}
+		if err != nil {
+			return fmt.Errorf("copy the log from t %d: %w", ts.First, err)
+		}
+	}
+	return nil
+}
+
+// commit swaps segments, each only if the very files that it was made to
+// replace are still there. So an older reading never replaces a newer.
+func (s *service) commit(ctx context.Context, database string, base *lake.Log, swaps []swap) error {
+	if len(swaps) == 0 {
+		return nil
+	}
+	fresh := make([]lake.File, len(swaps))
+	for i, w := range swaps {
+		fresh[i] = w.new.File
+	}
+	_, err := s.Lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
+		for _, w := range swaps {
+			at := sort.Search(len(m.Segments), func(i int) bool { return m.Segments[i].LastT > w.new.LastBatchT })
+			end := min(at+len(w.old), len(m.Segments))
+			if !slices.EqualFunc(m.Segments[at:end], w.old, func(a, b lake.Segment) bool { return a.Key == b.Key }) {
+				return lake.ErrOvertaken
+			}
+			m.Segments = slices.Replace(m.Segments, at, end, w.new)
+		}
+		return nil
+	})
+	return err
+}

@@ -1,0 +1,92 @@
+package gateway
+
+import (
+	"context"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+type reason struct {
+	Reason string `json:"reason" doc:"Why. It is sealed, and goes into the audit record."`
+}
+
+type pick struct {
+	Reason    string         `json:"reason"`
+	Candidate journal.Entity `json:"candidate" doc:"Any entity of the candidate who is meant."`
+}
+
+type links struct {
+	Links []audit.Link `json:"links,omitempty" doc:"Links that the chain must hold, such as a receipt's."`
+}
+
+type onRequest[T any] struct {
+	RequestPath
+	Body T
+}
+
+type restrictionQuery struct {
+	Paging
+	All bool `query:"all" doc:"Lifted ones too."`
+}
+
+func (r router) legal() {
+	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
+
+	decide := func(method rpc.Method[api.Decision, api.Request]) func(context.Context, *onRequest[reason]) (api.Request, error) {
+		return func(ctx context.Context, in *onRequest[reason]) (api.Request, error) {
+			return method.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason})
+		}
+	}
+	answer(r, route("POST /v1/requests/{id}/approve", "Approve a request under review", legal), decide(api.Approve))
+	answer(r, route("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(api.Reject))
+	answer(r, route("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(api.Cancel))
+	answer(r, route("POST /v1/requests/{id}/pick", "Say which candidate is meant", legal, operator),
+		func(ctx context.Context, in *onRequest[pick]) (api.Request, error) {
+			return api.Pick.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Candidate: in.Body.Candidate})
+		})
+
+	list := func(kind ledger.RestrictionKind) func(context.Context, *restrictionQuery) (api.Restrictions, error) {
+		return func(ctx context.Context, in *restrictionQuery) (api.Restrictions, error) {
+			return api.ListRestrictions.Call(ctx, r.Bus.Conn, api.RestrictionListing{Kind: kind, All: in.All, Cursor: in.Cursor, Limit: in.Limit})
+		}
+	}
+	answer(r, route("POST /v1/holds", "Put a person under legal hold", legal), forward(r, api.AddHold))
+	answer(r, route("GET /v1/holds", "List holds", legal, auditor), list(ledger.Hold))
+	answer(r, route("POST /v1/holds/{id}/release", "Release a hold, and resume the requests that it stopped", legal),
+		func(ctx context.Context, in *struct {
+			ID   string `path:"id"`
+			Body reason
+		},
+		) (api.Restriction, error) {
+			return api.ReleaseHold.Call(ctx, r.Bus.Conn, api.Release{Hold: in.ID, Reason: in.Body.Reason})
+		})
+	answer(r, route("POST /v1/deactivations", "Hide a person with no end date", submitter, legal, operator), forward(r, api.Deactivate))
+	answer(r, route("GET /v1/deactivations", "List deactivations", legal, auditor), list(ledger.Deactivation))
+	answer(r, route("POST /v1/reactivations", "Undo a person's deactivation", submitter, legal, operator), forward(r, api.Reactivate))
+
+	answer(r, route("GET /v1/requests/{id}/audit", "Show who did what to a request", legal, auditor),
+		func(ctx context.Context, in *RequestPath) (api.AuditPage, error) {
+			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Request: in.ID})
+		})
+	answer(r, route("GET /v1/audit", "Read the audit record", legal, auditor),
+		func(ctx context.Context, in *Paging) (api.AuditPage, error) {
+			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Cursor: in.Cursor, Limit: in.Limit})
+		})
+	long(r, route("POST /v1/audit/verify", "Check the audit record's chain", legal, operator, auditor),
+		func(ctx context.Context, in *body[*links]) (audit.Verdict, error) {
+			return api.VerifyAudit.Call(ctx, r.Bus.Conn, orZero(in.Body).Links)
+		})
+}
+
+// orZero reads a body that may be absent.
+func orZero[T any](p *T) (value T) {
+	if p != nil {
+		value = *p
+	}
+	return value
+}

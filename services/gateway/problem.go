@@ -1,0 +1,55 @@
+package gateway
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// huma's own errors carry the value that they refuse, which may be personal.
+func init() {
+	huma.NewError = func(status int, detail string, causes ...error) huma.StatusError {
+		for _, cause := range causes {
+			if d, ok := errors.AsType[*huma.ErrorDetail](cause); ok && d.Location == "body" {
+				detail = d.Message
+			} else if ok {
+				detail = d.Location + ": " + d.Message
+			}
+		}
+		return &huma.ErrorModel{Status: status, Title: http.StatusText(status), Detail: detail}
+	}
+}
+
+var statuses = map[rpc.Kind]int{
+	rpc.Invalid:     http.StatusUnprocessableEntity,
+	rpc.NotFound:    http.StatusNotFound,
+	rpc.Conflict:    http.StatusConflict,
+	rpc.Unavailable: http.StatusServiceUnavailable,
+	rpc.Failed:      http.StatusInternalServerError,
+}
+
+// problem returns any error as an RFC 9457 problem.
+func problem(err error) *huma.ErrorModel {
+	if model, ok := errors.AsType[*huma.ErrorModel](err); ok {
+		return model
+	}
+	status := statuses[rpc.KindOf(err)]
+	if _, ok := errors.AsType[*source.InputError](err); ok {
+		status = http.StatusUnprocessableEntity
+	} else if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		status = http.StatusRequestEntityTooLarge
+	}
+	return &huma.ErrorModel{Status: status, Title: http.StatusText(status), Detail: err.Error()}
+}
+
+func writeProblem(w http.ResponseWriter, err error) {
+	model := problem(err)
+	w.Header().Set("Content-Type", "application/problem+json")
+	w.WriteHeader(model.Status)
+	_ = json.NewEncoder(w).Encode(model) // the caller has gone
+}

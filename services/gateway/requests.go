@@ -1,0 +1,112 @@
+package gateway
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// RequestPath is exported only because huma skips unexported embedded fields.
+type RequestPath struct {
+	ID string `path:"id" doc:"The request's id, or the key that its sender gave it."`
+}
+
+// Paging selects one page of a list.
+type Paging struct {
+	Cursor string `query:"cursor" doc:"The next field of the page before."`
+	Limit  int    `query:"limit" default:"100" minimum:"1" maximum:"1000"`
+}
+
+type accepted struct {
+	Status   int
+	Location string `header:"Location"`
+	Body     api.Request
+}
+
+// forward returns the handler that passes a body to a service.
+func forward[In, Out any](r router, method rpc.Method[In, Out]) func(context.Context, *body[In]) (Out, error) {
+	return func(ctx context.Context, in *body[In]) (Out, error) { return method.Call(ctx, r.Bus.Conn, in.Body) }
+}
+
+// accept registers a route that makes a request: 202 for a new one, 200 for a known key.
+func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submitted]) {
+	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{assumeJSON}
+	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: content[api.Request](r, "application/json")}}
+	huma.Register(r.api, op, func(ctx context.Context, in *body[In]) (*accepted, error) {
+		submitted, err := method.Call(ctx, r.Bus.Conn, in.Body)
+		if err != nil {
+			return nil, problem(err)
+		}
+		out := &accepted{http.StatusOK, "/v1/requests/" + submitted.Request.ID, submitted.Request}
+		if submitted.Created {
+			out.Status = http.StatusAccepted
+		}
+		return out, nil
+	})
+}
+
+func (r router) requests() {
+	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
+
+	accept(r, route("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
+	accept(r, route("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
+	check := route("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
+	check.Middlewares = huma.Middlewares{assumeJSON}
+	huma.Register(r.api, check, func(ctx context.Context, in *body[api.Submission]) (*struct{}, error) {
+		if _, err := api.Check.Call(ctx, r.Bus.Conn, in.Body); err != nil {
+			return nil, problem(err)
+		}
+		return nil, nil
+	})
+	long(r, route("POST /v1/plans", "Show what erasing a person would remove", legal, operator), forward(r, api.PlanErasure))
+	long(r, route("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), forward(r, api.PlanExcision))
+
+	answer(r, route("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), r.watch)
+	answer(r, route("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), r.list)
+	long(r, route("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), r.verify)
+}
+
+func (s *service) watch(ctx context.Context, in *struct {
+	RequestPath
+	After int `query:"after" doc:"Wait up to 25 seconds for a revision above this."`
+},
+) (api.Request, error) {
+	ctx, cancel := s.patient(ctx)
+	defer cancel()
+	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID, After: in.After})
+	if err != nil && s.draining.Err() != nil {
+		err = errDraining
+	}
+	return request, err
+}
+
+func (s *service) list(ctx context.Context, in *struct {
+	Paging
+	State ledger.State `query:"state"`
+},
+) (api.RequestPage, error) {
+	if in.State != "" && !slices.Contains(ledger.States(), in.State) {
+		return api.RequestPage{}, rpc.Errorf(rpc.Invalid, "the state must be one of %v", ledger.States())
+	}
+	return api.List.Call(ctx, s.Bus.Conn, api.Listing{State: in.State, Cursor: in.Cursor, Limit: in.Limit})
+}
+
+func (s *service) verify(ctx context.Context, in *struct {
+	RequestPath
+	Deep bool `query:"deep" doc:"Decode every stored object, trusting no index or manifest."`
+},
+) (journal.Report, error) {
+	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID})
+	if err != nil {
+		return journal.Report{}, err
+	}
+	return api.Verify.Call(ctx, s.Bus.Conn, api.Verification{Request: request.ID, Deep: in.Deep})
+}

@@ -1,0 +1,182 @@
+package requests
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+const (
+	// planLife is how old a plan may be when it is authorised.
+	planLife = time.Hour
+	// maxHidden keeps a ledger record far below the size limit of a message.
+	maxHidden = 10_000
+)
+
+// replan asks for a fresh plan. What the request hides stays hidden meanwhile.
+func (s *service) replan(r *ledger.Request) {
+	r.State, r.Round, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Pending, r.Round+1, "", time.Time{}, nil, nil
+	s.await(r)
+}
+
+// planned takes in the plan that the request awaited.
+func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
+	// Link before the decision can be seen, so a later request finds this one.
+	r.Hashes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Hashes, plan.Hashes))))
+	if err := s.Ledger.Link(ctx, r.ID, r.Hashes); err != nil {
+		return err
+	}
+	stage := ledger.Stage{Name: ledger.Plan, Done: s.Now().UTC()}
+	for _, removal := range plan.Removals {
+		stage.Datoms += removal.Datoms
+	}
+	if r.Planned == 0 || r.Stage(ledger.Plan, "").Datoms != stage.Datoms {
+		s.log(ctx, r, "planned", fmt.Sprintf("%d datoms in %d databases", stage.Datoms, len(plan.Removals)), nil)
+	}
+	r.Planned, r.Stages, r.Stalls, r.Hidden = r.Round, []ledger.Stage{stage}, nil, nil
+	if len(plan.Removals) > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+		r.Hidden = plan.Owned()
+		for database, ids := range r.Hidden {
+			if len(ids) > maxHidden {
+				s.Log.Warn().Str("request", r.ID).Str("database", database).Msg("too many entities to hide them all before they are erased")
+				r.Hidden[database] = ids[:maxHidden]
+			}
+		}
+	}
+	return s.decide(ctx, r)
+}
+
+// decide takes a request as far as it may go. It runs inside the compare-and-set
+// that commits its verdict, and reads the holds after the record. A new hold is
+// written first and then rewrites every undecided request, so of a hold, a
+// cancellation and the point of no return, exactly one wins.
+func (s *service) decide(ctx context.Context, r *ledger.Request) error {
+	if !r.State.Undecided() || r.Planned < r.Round {
+		return nil
+	}
+	ctx = rpc.WithActor(ctx, "")
+	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+	if err != nil {
+		return err
+	}
+	if len(plan.Candidates) > 0 {
+		s.wait(ctx, r, ledger.Ambiguous, time.Time{})
+		return nil
+	}
+	if len(plan.Removals) == 0 {
+		return s.decideEmpty(ctx, r, plan)
+	}
+	var unseen bool
+	if r.Holds, unseen, err = s.holdsOn(ctx, *r, plan); err != nil {
+		return err
+	}
+	now := s.Now()
+	switch {
+	case unseen:
+		s.replan(r)
+	case len(r.Holds) > 0:
+		s.wait(ctx, r, ledger.LegalHold, time.Time{})
+	case r.NeedsReview:
+		s.wait(ctx, r, ledger.Review, time.Time{})
+	case now.Before(r.RecoveryEnds):
+		s.wait(ctx, r, ledger.RecoveryWindow, r.RecoveryEnds)
+	case s.checksLegal() && now.Before(r.Legal.Next) && r.Legal.Refused:
+		s.wait(ctx, r, ledger.LegalRefusal, r.Legal.Next)
+	case s.checksLegal() && now.Before(r.Legal.Next):
+		s.wait(ctx, r, ledger.LegalSilence, r.Legal.Next)
+	case r.Waits != "" && r.Waits != ledger.LegalAnswer || now.Sub(plan.Made) > planLife:
+		s.replan(r) // the person may have gained data while the request waited
+	case s.checksLegal() && r.Legal.Cleared != r.Round:
+		if r.Waits != ledger.LegalAnswer {
+			r.Waits = ledger.LegalAnswer
+			s.await(r)
+		}
+	default:
+		r.State, r.Waits, r.Databases, r.Unfinished = ledger.Erasing, "", plan.Databases(), plan.Databases()
+		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"), nil)
+		s.await(r)
+	}
+	return nil
+}
+
+// wait stops a request at a gate.
+func (s *service) wait(ctx context.Context, r *ledger.Request, gate ledger.Gate, wake time.Time) {
+	r.State = ledger.Pending
+	if gate == ledger.Ambiguous || gate == ledger.LegalHold || gate == ledger.LegalRefusal {
+		r.State = ledger.Held
+	}
+	// A silent legal check is asked often, and that need be said only once.
+	if r.Waits != gate && (gate != ledger.LegalSilence || r.Legal.Silences == 1) {
+		s.log(ctx, r, "waits", strings.TrimSpace(fmt.Sprint(gate, " ", strings.Join(r.Holds, " "))), nil)
+	}
+	r.Waits, r.Wake, r.Stalls = gate, wake, nil
+}
+
+// holdsOn returns the holds that forbid a plan. unseen is true if an ad hoc plan
+// must be made again, since only the excisor can tell whom it would touch.
+func (s *service) holdsOn(ctx context.Context, r ledger.Request, plan journal.Plan) (ids []string, unseen bool, err error) {
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if len(holds) == 0 {
+		return nil, false, err
+	}
+	reached := plan.Reached()
+	for _, hold := range holds {
+		if slices.Contains(plan.Holds, hold.ID) || hold.Concerns(plan.Hashes, reached) {
+			ids = append(ids, hold.ID)
+		} else if r.AdHoc != nil && !slices.Contains(plan.HoldsSeen, hold.ID) {
+			unseen = true
+		}
+	}
+	return ids, unseen, nil
+}
+
+// decideEmpty ends a request that found nothing. While another erasure of the
+// same person is open, the sources are empty but their copies may not be.
+func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
+	others, err := s.erasingBeside(ctx, *r, plan)
+	switch {
+	case err != nil:
+		return err
+	case len(others) > 0:
+		s.wait(ctx, r, ledger.Following, time.Time{})
+		r.Follows = others
+	case r.Waits != "" || s.Now().Sub(plan.Made) > planLife:
+		s.replan(r)
+	default:
+		s.close(ctx, r, ledger.NotFound, nil)
+	}
+	return nil
+}
+
+// erasingBeside returns the other requests that are erasing what this one names.
+func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan journal.Plan) ([]string, error) {
+	var ids []string
+	if r.AdHoc != nil {
+		open, err := s.index.where(ctx, func(e entry) bool { return e.state == ledger.Erasing })
+		for _, e := range open {
+			if slices.Contains(e.databases, r.AdHoc.Database) {
+				ids = append(ids, e.id)
+			}
+		}
+		return ids[:min(len(ids), 100)], err
+	}
+	related, err := s.Ledger.Concerning(ctx, append(slices.Clone(plan.Hashes), ledger.Everyone))
+	for _, other := range related {
+		if other.State == ledger.Erasing {
+			ids = append(ids, other.ID)
+		}
+	}
+	return ids, err
+}
+
+// close ends a request for good.
+func (s *service) close(ctx context.Context, r *ledger.Request, state ledger.State, reason []byte) {
+	r.State, r.Gates, r.Hidden, r.Stalls = state, ledger.Gates{}, nil, nil
+	s.log(ctx, r, string(state), "", reason)
+}

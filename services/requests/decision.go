@@ -1,0 +1,128 @@
+package requests
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+func checkReason(reason string) error {
+	if strings.TrimSpace(reason) == "" {
+		return rpc.Errorf(rpc.Invalid, "give a reason: it goes into the audit record")
+	} else if len(reason) > api.MaxReasonBytes {
+		return rpc.Errorf(rpc.Invalid, "the reason is longer than %d bytes", api.MaxReasonBytes)
+	}
+	return nil
+}
+
+// sealReason seals free text, which may name the person.
+func (s *service) sealReason(ctx context.Context, about, reason string) ([]byte, error) {
+	if reason == "" {
+		return nil, nil
+	}
+	if err := s.Keys.Create(ctx, audit.ReasonKey(about)); err != nil {
+		return nil, err
+	}
+	return s.Keys.Seal(ctx, audit.ReasonKey(about), []byte(reason))
+}
+
+// decision applies a person's decision. apply gets a function that seals the
+// reason, so that a decision which is refused leaves no key behind.
+func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, reason func() ([]byte, error)) error) (api.Request, error) {
+	if err := checkReason(in.Reason); err != nil {
+		return api.Request{}, err
+	}
+	r, err := s.find(ctx, in.Request)
+	if err != nil {
+		return api.Request{}, err
+	}
+	r, err = s.update(ctx, r.ID, func(r *ledger.Request) error {
+		return apply(r, func() ([]byte, error) { return s.sealReason(ctx, r.ID, in.Reason) })
+	})
+	if err != nil {
+		return api.Request{}, err
+	}
+	return s.view(ctx, r)
+}
+
+func tooLate(r *ledger.Request) error {
+	if r.State.Authorised() {
+		return rpc.Errorf(rpc.Conflict, "request %s is %s: it is past the point of no return", r.ID, r.State)
+	}
+	return rpc.Errorf(rpc.Conflict, "request %s has already ended as %s", r.ID, r.State)
+}
+
+func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, error) {
+	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+		switch {
+		case !r.State.Undecided():
+			return tooLate(r)
+		case r.Waits == ledger.Ambiguous:
+			return rpc.Errorf(rpc.Conflict, "it is unsure who request %s means: pick a candidate first", r.ID)
+		case !r.NeedsReview:
+			return rpc.Errorf(rpc.Conflict, "request %s is not under review, and approval opens no other gate", r.ID)
+		}
+		reason, err := seal()
+		if err != nil {
+			return err
+		}
+		r.NeedsReview = false
+		s.log(ctx, r, "approved", "", reason)
+		return s.decide(ctx, r)
+	})
+}
+
+// end returns the decision that ends a request with nothing removed.
+func (s *service) end(state ledger.State) func(context.Context, api.Decision) (api.Request, error) {
+	return func(ctx context.Context, in api.Decision) (api.Request, error) {
+		return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+			if r.State == state {
+				return stored.Unchanged
+			} else if !r.State.Undecided() {
+				return tooLate(r)
+			}
+			reason, err := seal()
+			if err != nil {
+				return err
+			}
+			s.close(ctx, r, state, reason)
+			// It may not have been planned yet, and a later erasure must find its reason.
+			return s.Ledger.Link(ctx, r.ID, r.Hashes)
+		})
+	}
+}
+
+// pick says which candidate is meant. The others are then spared.
+func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error) {
+	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+		if !r.State.Undecided() {
+			return tooLate(r)
+		} else if r.Waits != ledger.Ambiguous {
+			return rpc.Errorf(rpc.Conflict, "request %s has no candidates to pick from", r.ID)
+		}
+		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(plan.Candidates, func(c []journal.Entity) bool { return slices.Contains(c, in.Candidate) })
+		if i < 0 {
+			return rpc.Errorf(rpc.Invalid, "that entity belongs to none of the candidates of request %s", r.ID)
+		}
+		reason, err := seal()
+		if err != nil {
+			return err
+		}
+		r.Chosen = plan.Candidates[i]
+		s.log(ctx, r, "picked", fmt.Sprint("entity ", in.Candidate.ID, " of ", in.Candidate.Database), reason)
+		s.replan(r)
+		return nil
+	})
+}

@@ -1,0 +1,108 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// addHold holds a person. It does not fail for want of a source or of a clear
+// match: holding too much can be undone, and erasing cannot.
+func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Restriction, err error) {
+	in.Identifiers, err = in.Identifiers.Normalize(&s.Config.Catalog)
+	if err = errors.Join(err, checkReason(in.Reason)); err != nil {
+		return view, err
+	}
+	footprint, unresolved := resolve.Trace(ctx, s.Env, in.Identifiers, nil)
+	hold, err := s.restrict(ctx, ledger.Hold, in, footprint)
+	if err != nil {
+		return view, err
+	}
+	if view, err = s.restrictionView(ctx, hold); err != nil {
+		return view, err
+	}
+	switch {
+	case unresolved != nil:
+		view.Warning = fmt.Sprint("it holds whoever has these identifiers, but their entities are not known yet: ", unresolved)
+	case len(footprint.Candidates) > 0:
+		view.Warning = fmt.Sprintf("the identifiers match %d people, and all of them are held", len(footprint.Candidates))
+	case len(footprint.Entities) == 0:
+		view.Warning = "no one has these identifiers now; it will hold whoever comes to have them"
+	}
+	view.Held, view.TooLate, err = s.enforce(ctx, hold)
+	return view, err
+}
+
+// enforce rewrites every undecided request, so that a decision made before the
+// hold was there cannot be committed after this returns.
+func (s *service) enforce(ctx context.Context, hold ledger.Restriction) (held, late []string, err error) {
+	open, err := s.index.where(ctx, func(e entry) bool { return !e.state.Ended() })
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, e := range open {
+		r, err := s.update(ctx, e.id, func(r *ledger.Request) error {
+			if !r.State.Undecided() {
+				return stored.Unchanged
+			}
+			return s.decide(ctx, r)
+		})
+		if err != nil {
+			return nil, nil, fmt.Errorf("hold %s is recorded, but may not have stopped request %s: %w", hold.ID, e.id, err)
+		}
+		if slices.Contains(r.Holds, hold.ID) {
+			held = append(held, r.ID)
+		} else if r.State.Authorised() {
+			plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+			if err != nil {
+				return nil, nil, err
+			}
+			if hold.Concerns(plan.Hashes, plan.Reached()) || takesAnAttribute(plan, hold) {
+				late = append(late, r.ID)
+			}
+		}
+	}
+	return held, late, nil
+}
+
+// takesAnAttribute reports whether a plan that did not know of a hold excises an
+// attribute from everyone in a database where the held person is.
+func takesAnAttribute(plan journal.Plan, hold ledger.Restriction) bool {
+	for database, removal := range plan.Removals {
+		if len(hold.Entities[database]) > 0 && !slices.Contains(plan.HoldsSeen, hold.ID) &&
+			slices.ContainsFunc(removal.Cuts, func(c datom.Cut) bool { return c.Attribute != "" }) {
+			return true
+		}
+	}
+	return false
+}
+
+// releaseHold ends a hold, and resumes the requests that it stopped. If it dies
+// in between, the reconciler resumes them.
+func (s *service) releaseHold(ctx context.Context, in api.Release) (api.Restriction, error) {
+	if err := checkReason(in.Reason); err != nil {
+		return api.Restriction{}, err
+	}
+	hold, err := s.lift(ctx, ledger.Hold, in.Hold, in.Reason, false)
+	if err != nil {
+		return api.Restriction{}, err
+	}
+	stopped, err := s.index.where(ctx, func(e entry) bool { return slices.Contains(e.holds, hold.ID) })
+	for _, e := range stopped {
+		if err == nil {
+			_, err = s.update(ctx, e.id, func(r *ledger.Request) error { return s.decide(ctx, r) })
+		}
+	}
+	if err != nil {
+		return api.Restriction{}, err
+	}
+	return s.restrictionView(ctx, hold)
+}

@@ -1,0 +1,141 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+// update changes a request by compare-and-set, then pays what the change owes.
+// change may run several times, and may return stored.Unchanged.
+func (s *service) update(ctx context.Context, id string, change func(*ledger.Request) error) (ledger.Request, error) {
+	r, err := s.Ledger.Update(ctx, id, func(r *ledger.Request, exists bool) error {
+		if !exists {
+			return worker.Park(errors.New("the ledger has no such request"))
+		}
+		err := change(r)
+		if err == nil {
+			r.Updated = s.Now().UTC()
+		}
+		return err
+	})
+	if err != nil {
+		return r, err
+	}
+	return r, s.pay(ctx, r)
+}
+
+// log adds an entry to the request's trail, from which it reaches the audit record.
+func (s *service) log(ctx context.Context, r *ledger.Request, action, detail string, reason []byte) {
+	r.Trail = append(r.Trail, s.entry(ctx, r.ID, len(r.Trail), action, detail, reason))
+}
+
+func (s *service) entry(ctx context.Context, about string, n int, action, detail string, reason []byte) audit.Entry {
+	return audit.Entry{About: about, N: n, At: s.Now().UTC(), Actor: rpc.Actor(ctx), Action: action, Detail: detail, Reason: reason}
+}
+
+// await notes that the request now waits for another step, which is to be sent.
+func (s *service) await(r *ledger.Request) {
+	r.Step, r.Sent, r.Resends = r.Step+1, s.Now().UTC(), 0
+}
+
+// awaited returns the events that ask for the step that a request waits for.
+func awaited(r ledger.Request) []event.Event {
+	scope := event.Scope{Request: r.ID}
+	switch {
+	case r.State.Undecided() && r.Planned < r.Round:
+		return []event.Event{event.PlanRequested{Scope: scope, Round: r.Round}}
+	case r.State.Undecided() && r.Waits == ledger.LegalAnswer:
+		return []event.Event{event.LegalCheckRequested{Scope: scope, Round: r.Round}}
+	case r.State == ledger.Erasing && len(r.Unfinished) == 0:
+		return []event.Event{event.VerificationRequested{Scope: scope}}
+	case r.State == ledger.Erased:
+		return []event.Event{event.NotificationRequested{Scope: scope}}
+	}
+	var events []event.Event
+	for _, scope.Database = range r.Unfinished {
+		events = append(events, event.Authorised{Scope: scope})
+	}
+	return events
+}
+
+// pay does what a request's outbox owes, then clears it. The journal and the
+// audit record come before any event, so nothing is done that is not on record.
+func (s *service) pay(ctx context.Context, r ledger.Request) error {
+	if !r.Owes() {
+		return nil
+	}
+	if r.State.Closed() {
+		if err := s.Keys.Destroy(ctx, ledger.KeyName(r.ID)); err != nil {
+			return err
+		}
+	}
+	if r.Told < len(r.Trail) {
+		if err := s.Journal.RecordRequest(ctx, r); err != nil {
+			return err
+		}
+		if err := s.Audit.Append(ctx, r.Trail[r.Told:]...); err != nil {
+			return err
+		}
+	}
+	events := visibility(r.ID, r.ID, r.Revision, r.Announced, r.Hidden, r.State.Authorised())
+	if r.ToldState != r.State {
+		events = append(events, event.StateChanged{Scope: event.Scope{Request: r.ID}, State: string(r.State), Version: r.Revision})
+	}
+	if r.StepSent < r.Step {
+		events = append(events, awaited(r)...)
+	}
+	if err := s.publishOnce(ctx, fmt.Sprint(r.ID, ".", r.Revision), events); err != nil {
+		return err
+	}
+	_, err := s.Ledger.Update(ctx, r.ID, func(now *ledger.Request, _ bool) error {
+		if now.Paid >= r.Revision {
+			return stored.Unchanged
+		}
+		now.Paid, now.StepSent, now.Told, now.ToldState, now.Announced = r.Revision, r.Step, len(r.Trail), r.State, r.Hidden
+		if r.State.Closed() {
+			now.Sealed = nil
+		}
+		return nil
+	})
+	return err
+}
+
+// publishOnce gives each event an id that is the same if this revision is paid twice.
+func (s *service) publishOnce(ctx context.Context, revision string, events []event.Event) error {
+	for i, e := range events {
+		if _, err := s.PublishAs(ctx, streams.Subject(e), fmt.Sprint(revision, ".", i), e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// visibility returns an event for each database in which a cause now hides something else.
+func visibility(request, cause string, version int, before, after ledger.Entities, erased bool) []event.Event {
+	databases := slices.Concat(slices.Collect(maps.Keys(before)), slices.Collect(maps.Keys(after)))
+	slices.Sort(databases)
+	var events []event.Event
+	for _, database := range slices.Compact(databases) {
+		if slices.Equal(before[database], after[database]) {
+			continue
+		}
+		events = append(events, event.VisibilityChanged{
+			Scope: event.Scope{Request: request, Database: database}, Cause: cause, Version: version,
+			Hidden: append([]int64{}, after[database]...),
+			Shown:  slices.DeleteFunc(append([]int64{}, before[database]...), func(id int64) bool { return after.Has(database, id) }),
+			Erased: erased && len(after) == 0,
+		})
+	}
+	return events
+}

@@ -1,0 +1,105 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// When a step is sent again. A step is in some consumer's hands until its
+// result is stored, so in an idle fleet one that is still awaited was lost. In a
+// busy fleet it may only be queued, and sending it again would lengthen the queue.
+var (
+	stalledPatience = worker.Patience{First: 15 * time.Second, Longest: 10 * time.Minute}
+	idlePatience    = worker.Patience{First: 5 * time.Second, Longest: 10 * time.Minute}
+	busyPatience    = worker.Patience{First: 15 * time.Minute, Longest: 2 * time.Hour}
+)
+
+// outboxGrace is how long the writer of a change has to pay for it itself.
+const outboxGrace = 2 * time.Second
+
+func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, error) {
+	if in.Retry {
+		if err := s.extendRestrictions(ctx); err != nil {
+			s.Log.Warn().Err(err).Msg("cannot resolve the holds and deactivations again")
+		}
+	}
+	return s.reconcile(ctx, 0, in.Retry)
+}
+
+// reconcile does for every open request whatever no event will: it pays outboxes
+// left by a crash, opens gates whose time has come, and sends overdue steps again.
+// grace is how old a debt must be. With now, it does not wait for a step to be overdue.
+func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) (settled api.Settled, err error) {
+	if err := s.payRestrictions(ctx, grace); err != nil {
+		return settled, err
+	}
+	open, err := s.index.where(ctx, func(entry) bool { return true })
+	if err != nil || len(open) == 0 {
+		return settled, err
+	}
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if err != nil {
+		return settled, err
+	}
+	backlog, err := s.Bus.Backlog(ctx)
+	if err != nil {
+		return settled, err
+	}
+	blocking := map[string]bool{}
+	for _, hold := range holds {
+		blocking[hold.ID] = true
+	}
+	for _, e := range open {
+		blocking[e.id] = e.state == ledger.Erasing
+	}
+	lifted := func(id string) bool { return !blocking[id] }
+
+	var failures []error
+	for _, e := range open {
+		if e.stalled {
+			settled.Stalled++
+		}
+		var change func(*ledger.Request) error
+		switch {
+		case !e.wake.IsZero() && !s.Now().Before(e.wake) || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
+			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
+		case e.owes && s.Now().Sub(e.updated) >= grace:
+			change = func(*ledger.Request) error { return stored.Unchanged }
+		case e.awaits && s.overdue(e, len(backlog) == 0, now):
+			change = func(r *ledger.Request) error {
+				if !r.Updated.Equal(e.updated) {
+					return stored.Unchanged
+				}
+				r.Step, r.Sent, r.Resends = r.Step+1, s.Now().UTC(), r.Resends+1
+				return nil
+			}
+		default:
+			continue
+		}
+		_, err := s.update(ctx, e.id, change)
+		failures = append(failures, err)
+	}
+	return settled, errors.Join(failures...)
+}
+
+func (s *service) overdue(e entry, idle, now bool) bool {
+	patience, waited := busyPatience, s.Now().Sub(e.sent)
+	switch {
+	case e.stalled && (now || e.sent.Before(s.started)): // a restart often brings the cure
+		return true
+	case e.stalled:
+		patience = stalledPatience
+	case idle && now:
+		return waited >= 0
+	case idle:
+		patience = idlePatience
+	}
+	return waited > patience.Delay(e.resends+1)
+}

@@ -1,0 +1,63 @@
+// Package requests owns every request's state, and the holds and deactivations.
+//
+// It accepts requests and publishes PlanRequested. It consumes Planned, decides
+// (decide.go) and, past the point of no return, publishes Authorised for each
+// database. It follows the chain's events (progress.go), publishes
+// VerificationRequested and NotificationRequested, and announces StateChanged
+// and VisibilityChanged. Its reconciler sends again whatever step is overdue.
+package requests
+
+import (
+	"context"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// Service is the requests service.
+var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.Task {
+	s := &service{Env: env, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now()}
+	return []worker.Task{
+		worker.Each("requests-progress", s.progress),
+		worker.Each("requests-legal", s.askLegal),
+		worker.Every("reconcile", time.Second, func(ctx context.Context) error {
+			_, err := s.reconcile(ctx, outboxGrace, false)
+			return err
+		}),
+		worker.Every("extend restrictions", time.Hour, s.extendRestrictions),
+
+		api.Submit.Serve(func(ctx context.Context, in api.Submission) (api.Submitted, error) {
+			return s.submit(ctx, in, originAPI)
+		}),
+		api.Check.Serve(s.check),
+		api.Excise.Serve(s.excise),
+		api.Status.Serve(s.status),
+		api.List.Serve(s.list),
+
+		api.Approve.Serve(s.approve),
+		api.Reject.Serve(s.end(ledger.Rejected)),
+		api.Cancel.Serve(s.end(ledger.Cancelled)),
+		api.Pick.Serve(s.pick),
+
+		api.AddHold.Serve(s.addHold),
+		api.ReleaseHold.Serve(s.releaseHold),
+		api.Deactivate.Serve(s.deactivate),
+		api.Reactivate.Serve(s.reactivate),
+		api.ListRestrictions.Serve(s.listRestrictions),
+
+		api.Note.Serve(s.note),
+		api.ReadAudit.Serve(s.readAudit),
+		api.VerifyAudit.Serve(s.verifyAudit),
+		api.Settle("requests").Serve(s.settle),
+	}
+}}
+
+type service struct {
+	boot.Env
+	index        *index
+	restrictions *ledger.Restrictions
+	started      time.Time
+}

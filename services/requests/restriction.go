@@ -1,0 +1,165 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// restrict records a new hold or deactivation.
+func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in api.Restricting, f resolve.Footprint) (ledger.Restriction, error) {
+	x := ledger.Restriction{ID: uuid.NewString(), Kind: kind, Created: s.Now().UTC(), Hashes: in.Identifiers.Hashes(s.Keys)}
+	f.Cover(&x)
+	reason, err := s.sealReason(ctx, x.ID, in.Reason)
+	if err == nil {
+		err = s.Keys.Create(ctx, ledger.KeyName(x.ID))
+	}
+	if err == nil {
+		x.Sealed, err = sealed.Close(ctx, s.Keys, x.ID, sealed.Person{Identifiers: in.Identifiers})
+	}
+	if err != nil {
+		return x, err
+	}
+	x.Trail = []audit.Entry{s.entry(ctx, x.ID, 0, string(kind)+"-added", "", reason)}
+	return s.updateRestriction(ctx, x.ID, func(r *ledger.Restriction, _ bool) error {
+		*r = x
+		return nil
+	})
+}
+
+// lift ends a restriction of a kind. Ending one twice changes nothing.
+func (s *service) lift(ctx context.Context, kind ledger.RestrictionKind, id, reason string, erased bool) (ledger.Restriction, error) {
+	return s.updateRestriction(ctx, id, func(r *ledger.Restriction, exists bool) error {
+		if !exists || r.Kind != kind {
+			return rpc.Errorf(rpc.NotFound, "no %s has that id", kind)
+		} else if !r.Active() {
+			return stored.Unchanged
+		}
+		why, err := s.sealReason(ctx, id, reason)
+		detail := ""
+		if r.Lifted, r.Erased = s.Now().UTC(), erased; erased {
+			detail = "the person was erased"
+		}
+		r.Trail = append(r.Trail, s.entry(ctx, id, len(r.Trail), string(kind)+"-lifted", detail, why))
+		return err
+	})
+}
+
+func (s *service) updateRestriction(ctx context.Context, id string, change func(*ledger.Restriction, bool) error) (ledger.Restriction, error) {
+	r, err := s.Ledger.UpdateRestriction(ctx, id, change)
+	if err != nil {
+		return r, err
+	}
+	return r, s.payRestriction(ctx, r)
+}
+
+// payRestriction does what a change owes, as pay does for a request.
+func (s *service) payRestriction(ctx context.Context, r ledger.Restriction) error {
+	if !r.Owes() {
+		return nil
+	}
+	if !r.Active() {
+		if err := s.Keys.Destroy(ctx, ledger.KeyName(r.ID)); err != nil {
+			return err
+		}
+	}
+	if err := s.Journal.RecordRestriction(ctx, r); err != nil {
+		return err
+	}
+	if r.Told < len(r.Trail) {
+		if err := s.Audit.Append(ctx, r.Trail[r.Told:]...); err != nil {
+			return err
+		}
+	}
+	if err := s.publishOnce(ctx, fmt.Sprint(r.ID, ".", r.Revision), visibility("", r.ID, r.Revision, r.Announced, r.Hidden(), r.Erased)); err != nil {
+		return err
+	}
+	_, err := s.Ledger.UpdateRestriction(ctx, r.ID, func(now *ledger.Restriction, _ bool) error {
+		if now.Paid >= r.Revision {
+			return stored.Unchanged
+		}
+		if now.Paid, now.Told, now.Announced = r.Revision, len(r.Trail), r.Hidden(); !r.Active() {
+			now.Sealed = nil
+		}
+		return nil
+	})
+	return err
+}
+
+// payRestrictions pays for the changes whose writer died first.
+func (s *service) payRestrictions(ctx context.Context, grace time.Duration) error {
+	owing, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool {
+		return r.Owes() && s.Now().Sub(r.Trail[len(r.Trail)-1].At) >= grace
+	})
+	for _, r := range owing {
+		err = errors.Join(err, s.payRestriction(ctx, r))
+	}
+	return err
+}
+
+// extendRestrictions makes each restriction cover what its person has gained.
+func (s *service) extendRestrictions(ctx context.Context) error {
+	active, err := s.restrictions.Where(ctx, ledger.Restriction.Active)
+	for _, x := range active {
+		_, failure := s.updateRestriction(ctx, x.ID, func(r *ledger.Restriction, _ bool) error {
+			if grew, err := resolve.Extend(ctx, s.Env, r); err != nil {
+				return err
+			} else if !grew {
+				return stored.Unchanged
+			}
+			r.Trail = append(r.Trail, s.entry(rpc.WithActor(ctx, ""), r.ID, len(r.Trail), string(r.Kind)+"-extended", "", nil))
+			return nil
+		})
+		err = errors.Join(err, failure)
+	}
+	return err
+}
+
+func (s *service) listRestrictions(ctx context.Context, in api.RestrictionListing) (api.Restrictions, error) {
+	after, err := parseCursor(in.Cursor)
+	if err != nil {
+		return api.Restrictions{}, err
+	}
+	found, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool {
+		return r.Kind == in.Kind && (in.All || r.Active()) && older(after, entry{id: r.ID, received: r.Created}) < 0
+	})
+	if err != nil {
+		return api.Restrictions{}, err
+	}
+	page, err := s.restrictionViews(ctx, found[:min(len(found), in.Limit)])
+	if len(found) > in.Limit {
+		page.Next = cursor(found[in.Limit-1].Created, found[in.Limit-1].ID)
+	}
+	return page, err
+}
+
+func (s *service) restrictionViews(ctx context.Context, restrictions []ledger.Restriction) (api.Restrictions, error) {
+	page := api.Restrictions{Restrictions: make([]api.Restriction, len(restrictions))}
+	for i, r := range restrictions {
+		var err error
+		if page.Restrictions[i], err = s.restrictionView(ctx, r); err != nil {
+			return page, err
+		}
+	}
+	return page, nil
+}
+
+func (s *service) restrictionView(ctx context.Context, r ledger.Restriction) (api.Restriction, error) {
+	added, err := s.unseal(ctx, r.Trail[0])
+	v := api.Restriction{ID: r.ID, Kind: r.Kind, Active: r.Active(), Created: r.Created, Lifted: r.Lifted, Actor: added.Actor, Reason: added.Reason}
+	for _, ids := range r.Entities {
+		v.Entities += len(ids)
+	}
+	return v, err
+}

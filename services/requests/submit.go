@@ -1,0 +1,151 @@
+package requests
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+const originAPI = "api"
+
+var regulationName = regexp.MustCompile(`^[a-z]{0,16}$`)
+
+// idFor derives a request's id from its key. So the same key is the same
+// request for ever, with no second index, and the key itself is stored nowhere.
+func (s *service) idFor(key string) string {
+	if key == "" {
+		return uuid.NewString()
+	}
+	digest, _ := hex.DecodeString(s.Keys.Hash("request-key", key)) // Hash gives hex
+	return uuid.NewSHA1(uuid.Nil, digest).String()
+}
+
+func checkKey(key string) error {
+	if len(key) > api.MaxValueBytes {
+		return rpc.Errorf(rpc.Invalid, "the key is longer than %d bytes", api.MaxValueBytes)
+	}
+	return nil
+}
+
+// normalize applies the rules that every door shares.
+func (s *service) normalize(in api.Submission) (api.Submission, error) {
+	if err := checkKey(in.Key); err != nil {
+		return in, err
+	}
+	action, known := s.Config.Catalog.Action(in.Action)
+	if !known {
+		return in, rpc.Errorf(rpc.Invalid, "the catalog has no such action")
+	}
+	in.Action, in.Regulation = action.Name, strings.ToLower(strings.TrimSpace(in.Regulation))
+	if !regulationName.MatchString(in.Regulation) {
+		return in, rpc.Errorf(rpc.Invalid, "the regulation must be a short name, such as gdpr")
+	}
+	var err error
+	in.Identifiers, err = in.Identifiers.Normalize(&s.Config.Catalog)
+	return in, err
+}
+
+func (s *service) check(_ context.Context, in api.Submission) (struct{}, error) {
+	_, err := s.normalize(in)
+	return struct{}{}, err
+}
+
+// submit accepts a request to erase a person, whichever door it came through.
+func (s *service) submit(ctx context.Context, in api.Submission, origin string) (api.Submitted, error) {
+	in, err := s.normalize(in)
+	if err != nil {
+		return api.Submitted{}, err
+	}
+	r := ledger.Request{ID: s.idFor(in.Key), Origin: origin, Regulation: in.Regulation, Action: in.Action, Hashes: in.Identifiers.Hashes(s.Keys)}
+	r.Fingerprint = s.Keys.Hash("fingerprint", slices.Concat([]string{"person", in.Action}, r.Hashes)...)
+	return s.accept(ctx, r, &sealed.Person{Identifiers: in.Identifiers})
+}
+
+// excise accepts an ad hoc excision.
+func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, error) {
+	src, err := s.Source(in.Database)
+	if err = errors.Join(err, checkKey(in.Key)); err != nil {
+		return api.Submitted{}, err
+	}
+	shard, err := resolve.OpenShard(ctx, in.Database, src)
+	if err != nil {
+		return api.Submitted{}, err
+	}
+	x, err := shard.AdHoc(in)
+	if err != nil {
+		return api.Submitted{}, err
+	}
+	return s.accept(ctx, ledger.Request{
+		ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &ledger.AdHoc{Database: in.Database, Excision: x},
+		Fingerprint: s.Keys.Hash("fingerprint", "excision", in.Database, journal.Name(x)),
+	}, nil)
+}
+
+// accept records a request unless its key is known.
+func (s *service) accept(ctx context.Context, fresh ledger.Request, person *sealed.Person) (api.Submitted, error) {
+	created := false
+	r, err := s.Ledger.Update(ctx, fresh.ID, func(r *ledger.Request, exists bool) (err error) {
+		if created = !exists; exists {
+			return stored.Unchanged
+		}
+		*r = fresh
+		if person != nil {
+			if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
+				return err
+			}
+			if r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, *person); err != nil {
+				return err
+			}
+		}
+		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
+		r.NeedsReview = s.Config.Policy.Review == config.ReviewManual
+		// An attribute is nobody's, so there is no one to hide and to bring back.
+		if window := s.Config.Policy.RecoveryWindow; window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+			r.RecoveryEnds = r.Received.Add(window)
+		}
+		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
+		s.replan(r)
+		return nil
+	})
+	if err != nil {
+		return api.Submitted{}, err
+	}
+	if r.Fingerprint != fresh.Fingerprint {
+		return api.Submitted{}, rpc.Errorf(rpc.Conflict, "this key already names request %s, which asks for something else: use another key", r.ID)
+	}
+	if err := s.pay(ctx, r); err != nil {
+		return api.Submitted{}, err
+	}
+	view, err := s.view(ctx, r)
+	return api.Submitted{Request: view, Created: created}, err
+}
+
+// find returns the request with an id, or with a key.
+func (s *service) find(ctx context.Context, idOrKey string) (ledger.Request, error) {
+	r, err := ledger.Request{}, blob.ErrNotFound
+	if id, notID := uuid.Parse(idOrKey); notID == nil {
+		r, err = s.Ledger.Get(ctx, id.String())
+	}
+	if errors.Is(err, blob.ErrNotFound) {
+		r, err = s.Ledger.Get(ctx, s.idFor(idOrKey))
+	}
+	if errors.Is(err, blob.ErrNotFound) {
+		err = rpc.Errorf(rpc.NotFound, "no request has that id or key")
+	}
+	return r, err
+}

@@ -1,0 +1,143 @@
+package requests
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// longPoll is how long status waits for a change.
+const longPoll = 25 * time.Second
+
+func (s *service) status(ctx context.Context, w api.Watch) (api.Request, error) {
+	r, err := s.find(ctx, w.Request)
+	began, draining := time.Now(), rpc.Draining(ctx)
+	for err == nil && r.Revision <= w.After && time.Since(began) < longPoll {
+		select {
+		case <-draining:
+			return s.view(ctx, r)
+		case <-time.After(min(2*time.Millisecond+time.Since(began)/20, 250*time.Millisecond)):
+			r, err = s.Ledger.Get(ctx, r.ID)
+		}
+	}
+	if err != nil {
+		return api.Request{}, err
+	}
+	return s.view(ctx, r)
+}
+
+func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, error) {
+	page := api.RequestPage{Requests: []api.Request{}}
+	after, err := parseCursor(in.Cursor)
+	if err != nil {
+		return page, err
+	}
+	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool {
+		return (in.State == "" || e.state == in.State) && older(after, e) < 0
+	})
+	if err != nil {
+		return page, err
+	}
+	if len(entries) > in.Limit {
+		entries = entries[:in.Limit]
+		page.Next = cursor(entries[in.Limit-1].received, entries[in.Limit-1].id)
+	}
+	for _, e := range entries {
+		view, err := s.status(ctx, api.Watch{Request: e.id})
+		if err != nil {
+			return page, err
+		}
+		page.Requests = append(page.Requests, view)
+	}
+	return page, nil
+}
+
+func cursor(at time.Time, id string) string { return fmt.Sprint(at.UnixNano(), "_", id) }
+
+func parseCursor(text string) (entry, error) {
+	if text == "" {
+		return entry{}, nil
+	}
+	at, id, _ := strings.Cut(text, "_")
+	nanos, err := strconv.ParseInt(at, 10, 64)
+	if err != nil {
+		return entry{}, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+	}
+	return entry{id: id, received: time.Unix(0, nanos)}, nil
+}
+
+// view returns a request as its users see it.
+func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, error) {
+	v := api.Request{
+		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc,
+		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
+		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: r.Stalls,
+		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
+	}
+	if r.Waits == ledger.Ambiguous {
+		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+		if err != nil {
+			return v, err
+		}
+		v.Candidates = plan.Candidates
+	}
+	for _, id := range r.Follows {
+		other, err := s.Ledger.Get(ctx, id)
+		if err != nil {
+			return v, err
+		}
+		if len(other.Stalls) > 0 {
+			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since})
+		}
+	}
+	v.Stalled = len(v.Stalls) > 0
+	return v, nil
+}
+
+// stages lists every step that the request has or will have, in order.
+func stages(r ledger.Request) []ledger.Stage {
+	all := []ledger.Stage{r.Stage(ledger.Plan, "")}
+	if !r.State.Authorised() {
+		return all
+	}
+	for _, name := range []ledger.StageName{ledger.Source, ledger.Discovery, ledger.Segments, ledger.Cache, ledger.Datasets} {
+		for _, database := range r.Databases {
+			all = append(all, r.Stage(name, database))
+		}
+	}
+	return append(all, r.Stage(ledger.Verify, ""), r.Stage(ledger.Notify, ""))
+}
+
+func note(r ledger.Request) string {
+	until := r.Wake.UTC().Format(time.RFC3339)
+	switch r.Waits {
+	case ledger.Ambiguous:
+		return "it is unsure who is meant: pick a candidate, or cancel"
+	case ledger.LegalHold:
+		return "under legal hold: " + strings.Join(r.Holds, ", ")
+	case ledger.Following:
+		return "the sources hold nothing, but request " + r.Follows[0] + " is still erasing the copies"
+	case ledger.Review:
+		return "under review: approve or reject it"
+	case ledger.RecoveryWindow:
+		return "it can be cancelled until " + until
+	case ledger.LegalRefusal:
+		return "the legal check said no, and is asked again at " + until
+	case ledger.LegalSilence:
+		return "the legal check did not answer, and is asked again at " + until
+	case ledger.LegalAnswer:
+		return "the legal check is being asked"
+	}
+	for _, stage := range r.Stages {
+		if r.State == ledger.Erasing && !stage.Until.IsZero() {
+			return "the cache's batch window ends at " + stage.Until.UTC().Format(time.RFC3339) + "; flush the cache to finish sooner"
+		}
+	}
+	return ""
+}

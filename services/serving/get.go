@@ -1,0 +1,78 @@
+package serving
+
+import (
+	"context"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/table"
+)
+
+func (s *service) keyHash(dataset, key string) string { return s.Keys.Hash("row-key", dataset, key) }
+
+// get returns the rows that are live and not hidden. The answer is the same for
+// a row that never was, and for one that is expired, hidden or erased.
+func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
+	o, known := s.outlets[q.Dataset]
+	if !known {
+		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured")
+	}
+	rows, err := s.find(ctx, o, q)
+	if err != nil {
+		return api.Rows{}, err
+	}
+	var found api.Rows
+	for _, row := range slices.DeleteFunc(rows, func(r table.Row) bool { return !r.Live(s.Now()) }) {
+		if !o.Mode.Loaded() {
+			if row.Values, err = s.computeOne(ctx, o, row); err != nil {
+				return api.Rows{}, err
+			}
+		}
+		hidden, err := s.hiding.Hidden(ctx, row.Database, []int64{row.Entity})
+		if err != nil {
+			return api.Rows{}, err
+		}
+		if !hidden[row.Entity] && row.Values != nil {
+			found.Rows = append(found.Rows, api.Row{ID: row.ID, Version: row.Version, Expires: row.Expires, Values: row.Values})
+		}
+	}
+	if len(found.Rows) == 0 {
+		return found, rpc.Errorf(rpc.NotFound, "dataset %s has no such row", o.Name)
+	}
+	return found, nil
+}
+
+func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.Row, error) {
+	if q.ID != "" {
+		return s.Table.Get(ctx, o.Name, q.ID)
+	}
+	if !o.Mode.Loaded() {
+		return nil, rpc.Errorf(rpc.Invalid, "dataset %s is propagated-only: follow its stream, or change its mode", o.Name)
+	}
+	rows, err := s.Table.ByKey(ctx, o.Name, s.keyHash(o.Name, q.Key))
+	if plain, ok := catalog.UUID.Normalize(q.Key); ok && err == nil && len(rows) == 0 {
+		return s.Table.ByKey(ctx, o.Name, s.keyHash(o.Name, plain))
+	}
+	return rows, err
+}
+
+// computeOne serves a row of a dataset whose values are in no table.
+func (s *service) computeOne(ctx context.Context, o outlet, row table.Row) (values []byte, err error) {
+	err = lake.Again(func() error {
+		st, err := s.state(ctx, row.Database)
+		if err != nil {
+			return err
+		}
+		r, err := s.read(ctx, row.Database, st)
+		if err != nil {
+			return err
+		}
+		rows, err := r.compute(ctx, o.Dataset, []int64{row.Entity})
+		values = rows[row.Entity].values
+		return err
+	})
+	return values, err
+}

@@ -1,0 +1,171 @@
+package serving
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/dataset"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// wishes is what events ask of a pass, besides catching up.
+type wishes struct {
+	filters    []filter
+	visibility []int64 // entities that were hidden or shown
+}
+
+// pass is one go at everything that is due in one database's datasets.
+type pass struct {
+	*service
+	reading
+	wishes
+	began time.Time
+	// rows counts, for each filter not yet applied, the rows that it reached.
+	rows map[string]int
+	sent []sentMessage
+}
+
+// run does whatever is due, and returns the state that it leaves.
+func (s *service) run(ctx context.Context, database string, w wishes) (st state, err error) {
+	if _, err := s.Source(database); err != nil {
+		return st, err
+	}
+	defer s.turns.Take(database)()
+	err = lake.Again(func() error {
+		cache, err := s.Lake.Cache(database).Manifest(ctx)
+		if err != nil {
+			return err
+		}
+		due := false
+		st, err = stored.Update(ctx, s.Lake.Store, stateKey(database), func(st *state, _ bool) error {
+			due = len(w.visibility) > 0 && len(dataset.Of(s.Config, database)) > 0
+			for _, f := range w.filters {
+				due = st.add(f) || due
+			}
+			if due = due || s.due(database, *st, cache); !due {
+				return stored.Unchanged
+			}
+			st.Generation++
+			return nil
+		})
+		if err != nil || !due {
+			return err
+		}
+		p := &pass{service: s, wishes: w, began: s.Now(), rows: map[string]int{}}
+		if p.reading, err = s.read(ctx, database, st); err != nil {
+			return err
+		}
+		if st, err = p.run(ctx); err != nil {
+			return errors.Join(err, p.recall(ctx))
+		}
+		return nil
+	})
+	return st, err
+}
+
+func (s *service) due(database string, st state, cache *lake.Cache) bool {
+	return slices.ContainsFunc(st.Filters, func(f filter) bool { return !f.Applied && f.T <= cache.T }) ||
+		slices.ContainsFunc(dataset.Of(s.Config, database), func(d config.Dataset) bool {
+			c := st.Cursors[d.Name]
+			return c.T != cache.T || s.needsEveryRow(s.outlets[d.Name], c, cache)
+		})
+}
+
+func (s *service) needsEveryRow(o outlet, c cursor, cache *lake.Cache) bool {
+	return c.Definition != o.definition || c.Epoch != cache.Epoch ||
+		o.Clearance == config.PII && s.Now().Sub(c.Refreshed) >= refreshAfter
+}
+
+func (p *pass) run(ctx context.Context) (state, error) {
+	cursors, scrub := map[string]cursor{}, false
+	for _, d := range dataset.Of(p.Config, p.database) {
+		old := p.st.Cursors[d.Name]
+		next, err := p.update(ctx, p.outlets[d.Name], old)
+		if err != nil {
+			return state{}, fmt.Errorf("dataset %s: %w", d.Name, err)
+		}
+		// A column that was dropped is now in no row, and must be in no file.
+		cursors[d.Name], scrub = next, scrub || old.Definition != "" && (old.Definition != next.Definition || old.Epoch != next.Epoch)
+	}
+	for _, f := range p.st.Filters {
+		scrub = scrub || !f.Applied && f.T <= p.cache.T && p.rows[f.Request] > 0
+	}
+	if scrub {
+		if err := p.Table.Scrub(ctx); err != nil {
+			return state{}, fmt.Errorf("scrub the table: %w", err)
+		}
+	}
+	return stored.Update(ctx, p.Lake.Store, stateKey(p.database), func(st *state, _ bool) error {
+		if st.Generation != p.st.Generation {
+			return lake.ErrOvertaken
+		}
+		for i, f := range st.Filters {
+			if !f.Applied {
+				st.Filters[i].Applied, st.Filters[i].Rows = f.T <= p.cache.T, max(f.Rows, p.rows[f.Request])
+			}
+		}
+		st.Cursors = cursors
+		return nil
+	})
+}
+
+// work is which rows of one dataset a pass computes, and why.
+type work struct {
+	outlet
+	cursor    cursor
+	erased    map[int64][]string // the requests that reach each entity
+	erasedAll []string           // the requests that reach every row
+}
+
+func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
+	w := work{outlet: o, cursor: c, erased: map[int64][]string{}}
+	for i, f := range p.st.Filters {
+		if !f.Applied {
+			w.note(f.Request, p.reading.removals[i])
+		}
+	}
+	entities := map[int64]bool{}
+	for _, e := range p.visibility {
+		entities[e] = true
+	}
+	for e := range w.erased {
+		entities[e] = true
+	}
+	// A pass that died may have changed any row that it was asked about, and told no one.
+	unfinished := c.Generation != p.st.Generation-1 && w.stream != nil
+	next := cursor{T: p.cache.T, Epoch: p.cache.Epoch, Generation: p.st.Generation, Definition: o.definition, Refreshed: c.Refreshed}
+	since := c.T
+	if unfinished || len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
+		since, next.Refreshed = 0, p.began
+		for row, err := range p.Table.Scan(ctx, o.Name) {
+			if err != nil {
+				return c, err
+			}
+			if row.Database == p.database {
+				entities[row.Entity] = true
+			}
+		}
+	}
+	if err := p.changed(ctx, o.Dataset, since, entities); err != nil {
+		return c, err
+	}
+	return next, p.write(ctx, w, slices.Sorted(maps.Keys(entities)))
+}
+
+func (w *work) note(request string, removal journal.Removal) {
+	reached, all := dataset.Reached(w.Dataset, removal)
+	if all {
+		w.erasedAll = append(w.erasedAll, request)
+		return
+	}
+	for _, e := range reached {
+		w.erased[e] = append(w.erased[e], request)
+	}
+}

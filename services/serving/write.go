@@ -1,0 +1,197 @@
+package serving
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/dataset"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/table"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const (
+	chunkSize  = 2000
+	publishers = 16
+	// maxValues leaves room for the envelope in a message of 1 MiB.
+	maxValues = 900 << 10
+)
+
+// sentMessage is a message with values that a pass has published.
+type sentMessage struct {
+	stream   jetstream.Stream
+	sequence uint64
+}
+
+// write computes, stores and publishes rows. The table comes first, so that a
+// follower who fetches a row finds it.
+func (p *pass) write(ctx context.Context, w work, entities []int64) error {
+	done := 0
+	for chunk := range slices.Chunk(entities, chunkSize) {
+		rpc.Progress(ctx, "serving %s from %s: %d of %d entities", w.Name, p.database, done, len(entities))
+		done += len(chunk)
+		contents, err := p.compute(ctx, w.Dataset, chunk)
+		if err != nil {
+			return err
+		}
+		hidden, err := p.hiding.Hidden(ctx, p.database, chunk)
+		if err != nil {
+			return err
+		}
+		rows, err := p.rowsFor(ctx, w, chunk, contents, hidden)
+		if err != nil {
+			return err
+		}
+		written, err := p.Table.Put(ctx, w.Name, rows)
+		if err != nil {
+			return err
+		}
+		if len(written) < len(rows) {
+			return lake.ErrOvertaken
+		}
+		if err := p.publish(ctx, w, written, contents, hidden); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// rowsFor returns a row or a tombstone for each entity that has, or had, a row.
+// An erased entity gets a tombstone in any case, to fence out a slower pass
+// that is about to write its first row.
+func (p *pass) rowsFor(ctx context.Context, w work, entities []int64, contents map[int64]content, hidden map[int64]bool) ([]table.Row, error) {
+	ids := dataset.RowIDs(p.Keys, w.Name, p.database, entities)
+	existing, err := p.Table.Get(ctx, w.Name, ids...)
+	had := map[int64]bool{}
+	for _, row := range existing {
+		had[row.Entity] = true
+	}
+	var rows []table.Row
+	for i, e := range entities {
+		row := table.Row{ID: ids[i], Database: p.database, Entity: e, Generation: p.st.Generation}
+		c, live := contents[e]
+		if live {
+			row.Digest = p.Keys.Hash("row-content", row.ID, string(c.values), strconv.FormatBool(hidden[e]))
+			if w.Mode.Loaded() {
+				row.KeyHash, row.Values = p.keyHash(w.Name, c.key), c.values
+			}
+			if w.Clearance == config.PII {
+				row.Expires = p.began.Add(timeToLive)
+			}
+		}
+		if live || had[e] || w.erased[e] != nil || w.erasedAll != nil {
+			rows = append(rows, row)
+		}
+	}
+	return rows, err
+}
+
+func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents map[int64]content, hidden map[int64]bool) error {
+	var mu sync.Mutex
+	g, ctx := errgroup.WithContext(ctx)
+	g.SetLimit(publishers)
+	for _, row := range rows {
+		if row.Version == 0 {
+			continue // it never was a row
+		}
+		erasers := slices.Concat(w.erased[row.Entity], w.erasedAll)
+		for _, request := range erasers {
+			p.rows[request]++
+		}
+		// A version after the cursor may come from a pass that died before publishing it.
+		changed, erased := row.Version > w.cursor.Generation, len(erasers) > 0
+		shown := row.Digest != "" && !hidden[row.Entity]
+		if w.stream == nil || !changed && !erased && (!shown || w.cursor.Definition == w.definition) {
+			continue
+		}
+		g.Go(func() error {
+			if erased || !shown {
+				if err := p.tombstone(ctx, w.outlet, row, erased, erased || hidden[row.Entity]); err != nil || !shown {
+					return err
+				}
+			}
+			message := event.RowChanged{Dataset: w.Name, Row: row.ID, Version: row.Version}
+			if values := contents[row.Entity].values; w.Clearance == config.General && len(values) <= maxValues {
+				message.Values = values
+			}
+			sequence, err := p.PublishAs(ctx, streams.RowSubject(w.Name, row.ID), uuid.NewString(), message)
+			if err == nil && message.Values != nil {
+				mu.Lock()
+				defer mu.Unlock()
+				p.sent = append(p.sent, sentMessage{w.stream, sequence})
+			}
+			return err
+		})
+	}
+	return g.Wait()
+}
+
+// tombstone tells followers to drop a row. With purge, a general dataset's
+// earlier messages go too, each overwritten: a purge by subject leaves their bytes.
+func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erased, purge bool) error {
+	subject := streams.RowSubject(o.Name, row.ID)
+	last, err := p.PublishAs(ctx, subject, uuid.NewString(), event.RowDeleted{Dataset: o.Name, Row: row.ID, Version: row.Version, Erased: erased})
+	if err != nil || !purge || o.Clearance != config.General {
+		return err
+	}
+	for msg, err := range bus.Messages(ctx, o.stream, subject, 0) {
+		if err != nil || msg.Sequence >= last {
+			return err
+		}
+		// A later version is a newer pass's, which has overtaken this one.
+		if envelope, err := event.Decode(msg.Data); err == nil {
+			if m, ok := envelope.Event.(event.RowChanged); ok && m.Version > p.st.Generation {
+				continue
+			}
+		}
+		if err := shred(ctx, sentMessage{o.stream, msg.Sequence}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// recall takes back what a pass published if another has begun meanwhile: that
+// one may have purged a row just before this one published its old values. It
+// first orders every row to be published again, since not all of these are stale.
+func (p *pass) recall(ctx context.Context) error {
+	if len(p.sent) == 0 {
+		return nil
+	}
+	overtaken := false
+	_, err := stored.Update(ctx, p.Lake.Store, stateKey(p.database), func(st *state, _ bool) error {
+		if overtaken = st.Generation != p.st.Generation; !overtaken {
+			return stored.Unchanged
+		}
+		st.Generation, st.Cursors = st.Generation+1, nil
+		return nil
+	})
+	for _, m := range p.sent {
+		if err == nil && overtaken {
+			err = shred(ctx, m)
+		}
+	}
+	return err
+}
+
+func shred(ctx context.Context, m sentMessage) error {
+	if err := m.stream.SecureDeleteMsg(ctx, m.sequence); err != nil {
+		if _, gone := m.stream.GetMsg(ctx, m.sequence); !errors.Is(gone, jetstream.ErrMsgNotFound) {
+			return fmt.Errorf("delete message %d: %w", m.sequence, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package verifier
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// The kinds of store, in the order of the chain.
+const (
+	sourceStore   = "source"
+	segmentsStore = "segments"
+	cacheStore    = "cache"
+	lakeStore     = "lake" // outside every database's folders
+	tableStore    = "table"
+	streamStore   = "stream"
+)
+
+var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore}
+
+// maxFindings bounds a report. One finding already fails it.
+const maxFindings = 1000
+
+// inquiry is one request's verification.
+type inquiry struct {
+	request  ledger.Request
+	plan     journal.Plan
+	removals map[string]journal.Removal
+	checked  map[string]*journal.Checked
+	findings map[place]*finding
+	err      error // why it could not be finished
+}
+
+type place struct{ store, name string }
+
+// finding gathers what one place holds, by attribute. It never holds a value.
+type finding struct {
+	values map[string]int
+	notes  []string
+}
+
+func newInquiry(request ledger.Request, plan journal.Plan) *inquiry {
+	c := &inquiry{
+		request: request, plan: plan, removals: map[string]journal.Removal{},
+		checked: map[string]*journal.Checked{}, findings: map[place]*finding{},
+	}
+	for _, store := range stores {
+		c.checked[store] = &journal.Checked{Store: store}
+	}
+	return c
+}
+
+func (c *inquiry) at(store, name string) *finding {
+	f := c.findings[place{store, name}]
+	if f == nil {
+		if f = (&finding{values: map[string]int{}}); len(c.findings) < maxFindings {
+			c.findings[place{store, name}] = f
+		}
+	}
+	return f
+}
+
+// found notes a value that should be gone.
+func (c *inquiry) found(store, name, attribute string) { c.at(store, name).values[attribute]++ }
+
+// note records why a place is not proven clean.
+func (c *inquiry) note(store, name, why string) {
+	if f := c.at(store, name); !slices.Contains(f.notes, why) {
+		f.notes = append(f.notes, why)
+	}
+}
+
+func (c *inquiry) report(now time.Time, deep bool) journal.Report {
+	report := journal.Report{Request: c.request.ID, At: now.UTC(), Deep: deep, Clean: len(c.findings) == 0, Findings: []journal.Finding{}}
+	for _, store := range stores {
+		if store != lakeStore || c.checked[store].Places > 0 {
+			report.Checked = append(report.Checked, *c.checked[store])
+		}
+	}
+	for _, at := range slices.SortedFunc(maps.Keys(c.findings), func(a, b place) int {
+		return cmp.Or(cmp.Compare(slices.Index(stores, a.store), slices.Index(stores, b.store)), cmp.Compare(a.name, b.name))
+	}) {
+		f := c.findings[at]
+		details := slices.Clone(f.notes)
+		var held []string
+		for _, attribute := range slices.Sorted(maps.Keys(f.values)) {
+			held = append(held, fmt.Sprintf("%d of %s", f.values[attribute], attribute))
+		}
+		if len(held) > 0 {
+			details = append(details, "it holds values that should be gone: "+strings.Join(held, ", "))
+		}
+		report.Findings = append(report.Findings, journal.Finding{Store: at.store, Place: at.name, Detail: strings.Join(details, "; ")})
+	}
+	return report
+}

@@ -1,0 +1,150 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/segment"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+const (
+	// writeTime is how long an unfinished write may take to finish or go.
+	writeTime = 3 * time.Second
+	// maxListings bounds how often a folder that keeps changing is listed.
+	maxListings = 400
+)
+
+// folder is a part of the lake to check.
+type folder struct {
+	store, prefix string
+	skip          func(key string) bool // nil for none
+	// manifest returns the files that the folder should hold. It is nil in a deep run.
+	manifest func(context.Context) ([]lake.File, error)
+}
+
+func (r *run) checkLake(ctx context.Context, sc *scope) error {
+	log, cache := r.Lake.Log(sc.database), r.Lake.Cache(sc.database)
+	folders := []folder{{store: segmentsStore, prefix: log.Prefix}, {store: cacheStore, prefix: cache.Prefix}}
+	if !r.deep {
+		folders[0].manifest, folders[1].manifest = log.Files, cache.Files
+	}
+	return errors.Join(r.checkFolder(ctx, sc, folders[0]), r.checkFolder(ctx, sc, folders[1]))
+}
+
+// checkStrays decodes whatever lies in the lake outside every database's folders.
+func (r *run) checkStrays(ctx context.Context) error {
+	return r.checkFolder(ctx, r.scope(""), folder{store: lakeStore, skip: func(key string) bool {
+		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") ||
+			strings.HasPrefix(key, lake.ManifestsPrefix) && strings.HasSuffix(key, ".json") ||
+			slices.ContainsFunc(r.Config.Catalog.Instances(), func(database string) bool {
+				return strings.HasPrefix(key, r.Lake.Log(database).Prefix) || strings.HasPrefix(key, r.Lake.Cache(database).Prefix)
+			})
+	}})
+}
+
+// checkFolder checks what the store lists, not what the manifest does. A file
+// that vanishes meanwhile may have been merged into one that was not listed
+// yet, so it lists until a listing brings nothing that it has not checked.
+func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
+	checked, waiting := map[blob.Info]bool{}, map[string]time.Time{}
+	selection := sc.selection()
+	for range maxListings {
+		objects, listed, err := r.list(ctx, f)
+		if err != nil {
+			return err
+		}
+		settled := true
+		for i, object := range objects {
+			if checked[object] {
+				continue
+			}
+			settled = false
+			if object.Unfinished {
+				if waiting[object.Key].IsZero() {
+					waiting[object.Key] = time.Now()
+				} else if checked[object] = time.Since(waiting[object.Key]) > writeTime; checked[object] {
+					sc.unproven(f.store, r.Lake.Store.URL(object.Key), "an unfinished write, which cannot be read")
+				}
+				time.Sleep(10 * time.Millisecond)
+				continue
+			}
+			rpc.Progress(ctx, "checking %s: file %d of %d", strings.TrimSpace(f.store+" "+sc.database), i+1, len(objects))
+			if err := r.checkFile(ctx, sc, f.store, object, listed[object.Key], selection); err == nil {
+				checked[object] = true
+			} else if !errors.Is(err, blob.ErrNotFound) {
+				return err
+			}
+		}
+		if settled {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s keeps changing while it is checked", r.Lake.Store.URL(f.prefix))
+}
+
+func (r *run) list(ctx context.Context, f folder) (objects []blob.Info, listed map[string]lake.File, err error) {
+	for object, err := range r.Lake.Store.List(ctx, f.prefix) {
+		if err != nil {
+			return nil, nil, fmt.Errorf("list the lake: %w", err)
+		}
+		if object.Size > 0 && (f.skip == nil || !f.skip(object.Key)) {
+			object.Modified = time.Time{} // the stamp tells whether it is the same
+			objects = append(objects, object)
+		}
+	}
+	if f.manifest == nil {
+		return objects, nil, nil
+	}
+	files, err := f.manifest(ctx)
+	listed = make(map[string]lake.File, len(files))
+	for _, file := range files {
+		listed[file.Key] = file
+	}
+	return objects, listed, err
+}
+
+// checkFile trusts an index only for a file that is, by the store's own stamp,
+// the one that was indexed, and that was not written for these requests.
+func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blob.Info, file lake.File, selection *segment.Selection) error {
+	whole := file.Stamp != object.Stamp || file.Size != object.Size ||
+		slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
+	var datoms iter.Seq2[datom.Datom, error]
+	if whole {
+		datoms = r.Lake.Scan(ctx, lake.File{Key: object.Key}, selection)
+	} else {
+		datoms = r.Lake.Search(ctx, file, selection)
+	}
+	place := r.Lake.Store.URL(object.Key)
+	for d, err := range datoms {
+		if errors.Is(err, segment.ErrCorrupt) {
+			sc.unproven(store, place, "it cannot be decoded, so it may hold anything")
+			break
+		} else if err != nil {
+			return err
+		}
+		cases := sc.excised(d)
+		if len(cases) == 0 {
+			if cases = r.naming(sc, d); len(cases) > 0 {
+				if fine, err := r.mirrored(ctx, sc, d, func(h datom.Datom) bool { return h.T == d.T && h.V == d.V }); err != nil {
+					return err
+				} else if fine {
+					continue
+				}
+			}
+		}
+		for _, c := range cases {
+			c.found(store, place, d.Attribute)
+		}
+	}
+	sc.count(store, whole)
+	return nil
+}

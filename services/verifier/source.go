@@ -1,0 +1,134 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/sealed"
+)
+
+// checkSource reads the source's indexes, and in a deep run its whole log too.
+func (r *run) checkSource(ctx context.Context, sc *scope) error {
+	rpc.Progress(ctx, "checking the source %s", sc.database)
+	shard, err := r.shard(ctx, sc.database)
+	if err != nil {
+		return err
+	}
+	sc.count(sourceStore, r.deep)
+	found := func(place string) func(datom.Datom) {
+		return func(d datom.Datom) {
+			for _, c := range sc.excised(d) {
+				c.found(sourceStore, place, d.Attribute)
+			}
+		}
+	}
+	// Earlier names are for the copies: the source knows only the present ones.
+	var cuts []datom.Cut
+	for _, c := range sc.cases {
+		for _, cut := range c.removals[sc.database].Cuts {
+			if attribute, ok := shard.Schema.Find(cut.Attribute); ok || cut.Attribute == "" {
+				cut.Attribute = attribute.Name
+				cuts = append(cuts, cut)
+			}
+		}
+	}
+	if len(cuts) == 0 {
+		return nil
+	}
+	if err := shard.Remaining(ctx, datom.NewFilter(cuts...), found(sc.database)); err != nil || !r.deep {
+		return err
+	}
+	inLog := found(sc.database + " (log)")
+	for d, err := range shard.Source.Log(ctx, 0, math.MaxInt64) {
+		if err != nil {
+			return fmt.Errorf("read the log of %s: %w", sc.database, err)
+		}
+		inLog(d)
+	}
+	return nil
+}
+
+// resolveAgain looks for the person as of the plan's cut-off, on every shard,
+// in case the plan missed something.
+func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
+	if c.request.AdHoc != nil {
+		return nil
+	}
+	view, err := resolve.Open(ctx, r.Config, r.Sources, c.plan.Basis)
+	if err != nil {
+		return err
+	}
+	person, err := sealed.Open(ctx, r.Keys, c.request.ID, c.plan.Sealed)
+	if errors.Is(err, keyring.ErrNoKey) {
+		person.Identifiers, err = r.recognise(ctx, view, c.plan.Hashes)
+	}
+	if err != nil {
+		return err
+	}
+	action, known := r.Config.Catalog.Action(c.request.Action)
+	if !known {
+		c.note(sourceStore, "catalog", "it no longer has the request's action, so the person cannot be resolved again")
+	}
+	excisions, err := view.Again(ctx, person.Identifiers, action, c.plan)
+	if err != nil {
+		return err
+	}
+	for _, shard := range view.Shards {
+		if len(excisions[shard.Name]) == 0 {
+			continue
+		}
+		cuts := make([]datom.Cut, len(excisions[shard.Name]))
+		for i, x := range excisions[shard.Name] {
+			if cuts[i], err = shard.Cut(ctx, x, shard.Basis); err != nil {
+				return err
+			}
+		}
+		planned := datom.NewFilter(c.removals[shard.Name].Cuts...)
+		err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
+			if !planned.Matches(d) { // checkSource reports the others
+				c.note(sourceStore, shard.Name, "the catalog now reaches data that the plan lacked, which needs a new request")
+				c.found(sourceStore, shard.Name, d.Attribute)
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// recognise finds, by their keyed hashes, those of the person's identifiers that
+// a source still holds. It serves once the request's key is destroyed.
+func (r *run) recognise(ctx context.Context, view *resolve.View, hashes []string) (api.Identifiers, error) {
+	identifiers := api.Identifiers{}
+	for _, shard := range view.Shards {
+		if shard.Basis < datom.FirstT {
+			continue
+		}
+		db, _ := r.Config.Catalog.Instance(shard.Name)
+		kinds := map[string][]string{}
+		addKinds(kinds, db)
+		for d, err := range shard.Source.History(ctx, source.Query{Attributes: slices.Collect(maps.Keys(kinds))}) {
+			if err != nil {
+				return nil, fmt.Errorf("read the history of %s: %w", shard.Name, err)
+			}
+			for _, kind := range kinds[d.Attribute] {
+				value, ok := r.Config.Catalog.Identifiers[kind].Match.Normalize(d.V)
+				if ok && slices.Contains(hashes, api.IdentifierHash(r.Keys, kind, value)) {
+					identifiers.Add(kind, value)
+				}
+			}
+		}
+	}
+	return identifiers, nil
+}
