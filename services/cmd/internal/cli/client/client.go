@@ -1,0 +1,133 @@
+// Package client calls the gateway's HTTP API on behalf of the command line.
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+// Client finds a fleet through Server and Token or, without Server, through
+// the data folder Dir. It reads the folder's endpoint file for every call, so it
+// follows a fleet that restarts on another port.
+type Client struct {
+	Dir    string
+	Server string
+	Token  string // replaces the folder's token
+}
+
+// A redirect is not followed, since that would send identifiers somewhere else.
+var web = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+
+func (c *Client) endpoint() (api.Endpoint, error) {
+	if c.Server != "" {
+		return api.Endpoint{URL: c.Server, Token: c.Token}, nil
+	}
+	var found api.Endpoint
+	path := filepath.Join(c.Dir, api.EndpointFile)
+	data, err := os.ReadFile(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return found, &Unreachable{fmt.Sprintf(
+			"no fleet is running on %s; start one with `expunge up`, or name another with --data, or --server and --token", c.Dir)}
+	case err != nil:
+		return found, fmt.Errorf("find the fleet: %w", err)
+	case json.Unmarshal(data, &found) != nil || found.URL == "":
+		return found, fmt.Errorf("%s is damaged; restart `expunge up`, which writes it again", path)
+	}
+	found.Token = cmp.Or(c.Token, found.Token)
+	return found, nil
+}
+
+// send returns a successful response, whose body the caller closes.
+func (c *Client) send(ctx context.Context, method, path, contentType string, body io.Reader) (*http.Response, error) {
+	to, err := c.endpoint()
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(to.URL, "/")+path, body)
+	if err != nil {
+		return nil, fmt.Errorf("bad address of the fleet: %w", withoutURL(err))
+	}
+	request.Header.Set("Authorization", "Bearer "+to.Token)
+	if body != nil {
+		request.Header.Set("Content-Type", contentType)
+	}
+	response, err := web.Do(request)
+	if err != nil {
+		return nil, cmp.Or[error](ctx.Err(), &Unreachable{fmt.Sprintf(
+			"no fleet answers at %s (%v); check the address, or start one with `expunge up`", request.URL.Host, withoutURL(err))})
+	}
+	if response.StatusCode/100 != 2 {
+		defer response.Body.Close()
+		return nil, refusal(response)
+	}
+	return response, nil
+}
+
+// sendJSON is send with a JSON body, or with none if in is nil.
+func (c *Client) sendJSON(ctx context.Context, method, path string, in any) (*http.Response, error) {
+	if in == nil {
+		return c.send(ctx, method, path, "", nil)
+	}
+	body, err := json.Marshal(in)
+	if err != nil {
+		return nil, err
+	}
+	return c.send(ctx, method, path, "application/json", bytes.NewReader(body))
+}
+
+// call asks a question whose answer is one JSON value.
+func call[T any](ctx context.Context, c *Client, method, path string, in any) (answer T, err error) {
+	response, err := c.sendJSON(ctx, method, path, in)
+	if err != nil {
+		return answer, err
+	}
+	defer response.Body.Close()
+	return decode[T](ctx, response.Body)
+}
+
+func decode[T any](ctx context.Context, body io.Reader) (answer T, err error) {
+	if err := json.NewDecoder(body).Decode(&answer); err != nil {
+		return answer, broken(ctx, err)
+	}
+	// Reading to the end lets the next call use the same connection.
+	_, _ = io.CopyN(io.Discard, body, 1<<10)
+	return answer, nil
+}
+
+// Progress is told what a long call is doing.
+type Progress func(text string)
+
+// follow asks a question whose answer comes as frames.
+func follow[T any](ctx context.Context, c *Client, path string, in any, progress Progress) (none T, err error) {
+	response, err := c.sendJSON(ctx, http.MethodPost, path, in)
+	if err != nil {
+		return none, err
+	}
+	defer response.Body.Close()
+	for frames := json.NewDecoder(response.Body); ; {
+		var frame api.Frame[T]
+		switch err := frames.Decode(&frame); {
+		case err != nil:
+			return none, broken(ctx, err)
+		case frame.Error != nil:
+			return none, &Refusal{*frame.Error}
+		case frame.Result != nil:
+			return *frame.Result, nil
+		case frame.Progress != "" && progress != nil:
+			progress(frame.Progress)
+		}
+	}
+}

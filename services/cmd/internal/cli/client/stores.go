@@ -1,0 +1,128 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"mime/multipart"
+	"net/http"
+	"net/textproto"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+// Sync returns once the fleet is idle.
+func (c *Client) Sync(ctx context.Context, progress Progress) (api.Settled, error) {
+	return follow[api.Settled](ctx, c, "/v1/sync", nil, progress)
+}
+
+// FlushCache applies the deletions that wait for a batch window. An empty database means all.
+func (c *Client) FlushCache(ctx context.Context, database string, progress Progress) (api.CacheDone, error) {
+	return follow[api.CacheDone](ctx, c, "/v1/caches/flush", api.CacheWork{Database: database}, progress)
+}
+
+// RebuildCache builds a cache again from its segments. An empty database means all.
+func (c *Client) RebuildCache(ctx context.Context, database string, progress Progress) (api.CacheDone, error) {
+	return follow[api.CacheDone](ctx, c, "/v1/caches/rebuild", api.CacheWork{Database: database}, progress)
+}
+
+// Rows returns a dataset's rows with one key, which travels in the body because it may be personal.
+func (c *Client) Rows(ctx context.Context, dataset, key string) ([]api.Row, error) {
+	found, err := call[api.Rows](ctx, c, http.MethodPost, "/v1/datasets/"+escape(dataset)+"/lookup", map[string]string{"key": key})
+	return found.Rows, err
+}
+
+func databasePath(database string) string {
+	parts := strings.Split(database, "/")
+	for i, part := range parts {
+		parts[i] = escape(part)
+	}
+	return "/v1/databases/" + strings.Join(parts, "/")
+}
+
+// Database is the present state of a source database.
+type Database struct {
+	Info   source.Info  `json:"info"`
+	Schema datom.Schema `json:"schema"`
+}
+
+// Database describes the database country/shard/name.
+func (c *Client) Database(ctx context.Context, database string) (Database, error) {
+	return call[Database](ctx, c, http.MethodGet, databasePath(database), nil)
+}
+
+// Log calls visit with the JSON of each datom with from <= t < to. A bound of 0 is no bound.
+func (c *Client) Log(ctx context.Context, database string, from, to int64, visit func(json.RawMessage) error) error {
+	query := url.Values{}
+	for name, t := range map[string]int64{"from": from, "to": to} {
+		if t != 0 {
+			query.Set(name, strconv.FormatInt(t, 10))
+		}
+	}
+	response, err := c.sendJSON(ctx, http.MethodGet, databasePath(database)+"/log?"+query.Encode(), nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	for lines := json.NewDecoder(response.Body); ; {
+		var line json.RawMessage
+		if err := lines.Decode(&line); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return broken(ctx, err)
+		}
+		if err := visit(line); err != nil {
+			return err
+		}
+	}
+}
+
+// Load streams EDN files to a database, which transacts all of them or none.
+func (c *Client) Load(ctx context.Context, database string, files []source.File) (source.Loaded, error) {
+	body, pipe := io.Pipe()
+	defer body.Close() // ends the upload when the answer comes first
+	form := multipart.NewWriter(pipe)
+	failed := make(chan error, 1)
+	go func() {
+		err := writeParts(form, files)
+		if err != nil && !errors.Is(err, io.ErrClosedPipe) {
+			failed <- err
+		}
+		pipe.CloseWithError(err)
+	}()
+
+	response, err := c.send(ctx, http.MethodPost, databasePath(database)+"/transactions", form.FormDataContentType(), body)
+	if err != nil {
+		select {
+		case err = <-failed: // a file could not be read, which is not the fleet's fault
+		default:
+		}
+		return source.Loaded{}, err
+	}
+	defer response.Body.Close()
+	return decode[source.Loaded](ctx, response.Body)
+}
+
+func writeParts(form *multipart.Writer, files []source.File) error {
+	for i, file := range files {
+		part, err := form.CreatePart(textproto.MIMEHeader{
+			"Content-Disposition": {fmt.Sprintf(`form-data; name="file"; filename="%d.edn"`, i+1)},
+			"Content-Type":        {"application/edn"},
+			"Expunge-File":        {url.QueryEscape(file.Name)},
+		})
+		if err != nil {
+			return err
+		}
+		if _, err := io.Copy(part, file.Data); err != nil {
+			return err
+		}
+	}
+	return form.Close()
+}

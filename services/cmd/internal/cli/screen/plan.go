@@ -1,0 +1,123 @@
+package screen
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+)
+
+// maxListed keeps a long list readable. --json has all of it.
+const maxListed = 12
+
+// Plan prints what would be removed, store by store.
+func (w *Writer) Plan(plan api.Plan) {
+	switch plan.Outcome {
+	case api.Ambiguous:
+		w.Line("The identifiers match more than one person, so a request would be held.")
+		w.candidates(plan.Candidates)
+		return
+	case api.NotFound:
+		w.Line("Nothing matches: there is nothing to remove.")
+	default:
+		w.Line("%s in %s would be removed.", Count(plan.Datoms, "datom"), Count(len(plan.Databases), "database"))
+		if len(plan.Identifiers) > 0 {
+			w.Line("Identifiers, given and learned: %s", strings.Join(counts(plan.Identifiers), ", "))
+		}
+	}
+	for _, d := range plan.Databases {
+		w.Line("\n%s", d.Database)
+		w.Line("  source    %s in %s", Count(d.Datoms, "datom"), Count(d.Ts, "transaction"))
+		w.wrapped(counts(d.Attributes))
+		for _, cut := range d.Excisions[:min(len(d.Excisions), maxListed)] {
+			w.Line("            excise %s", describeCut(cut))
+		}
+		if more := len(d.Excisions) - maxListed; more > 0 {
+			w.Line("            and %s", Count(more, "more excision"))
+		}
+		w.Line("  segments  %s", Count(d.Segments, "file"))
+		w.Line("  cache     %s", Count(d.CacheParts, "part"))
+		for _, dataset := range slices.Sorted(maps.Keys(d.Rows)) {
+			w.Line("  dataset   %s of %s", Count(d.Rows[dataset], "row"), dataset)
+		}
+	}
+	if len(plan.Spared) > 0 {
+		w.Line("\nSpared, because they are someone else's: %s", entities(plan.Spared))
+	}
+}
+
+func counts(byName map[string]int) []string {
+	var all []string
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		all = append(all, fmt.Sprintf("%s (%d)", name, byName[name]))
+	}
+	return all
+}
+
+// wrapped prints a list under a store's line, in lines that fit 80 columns.
+func (w *Writer) wrapped(items []string) {
+	var line string
+	for i, item := range items {
+		if i < len(items)-1 {
+			item += ", "
+		}
+		if line != "" && len(line)+len(item) > 68 {
+			w.Line("            %s", line)
+			line = ""
+		}
+		line += item
+	}
+	if line != "" {
+		w.Line("            %s", line)
+	}
+}
+
+func (w *Writer) candidates(people [][]journal.Entity) {
+	for i, person := range people[:min(len(people), maxListed)] {
+		w.Line("  candidate %d: %s", i+1, entities(person))
+	}
+	if more := len(people) - maxListed; more > 0 {
+		w.Line("  and %s", Count(more, "more candidate"))
+	}
+}
+
+func entities(all []journal.Entity) string {
+	var names []string
+	for _, e := range all[:min(len(all), maxListed)] {
+		names = append(names, fmt.Sprintf("%s entity %d", e.Database, e.ID))
+	}
+	if more := len(all) - maxListed; more > 0 {
+		names = append(names, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(names, ", ")
+}
+
+func describeCut(cut datom.Cut) string {
+	text := describeExcision(cut.Excision)
+	if len(cut.Components) > 0 {
+		text += ", with " + Count(len(cut.Components), "component")
+	}
+	return text
+}
+
+func describeExcision(x datom.Excision) string {
+	text := fmt.Sprintf("entity %d", x.Entity)
+	switch {
+	case x.Attribute != "":
+		text = "attribute " + x.Attribute + " of every entity"
+	case len(x.Attrs) > 0:
+		text = Count(len(x.Attrs), "attribute") + " of " + text
+	}
+	switch {
+	case x.BeforeT != 0:
+		text += fmt.Sprintf(", before t %d", datom.ToT(x.BeforeT))
+	case !x.Before.IsZero():
+		text += ", before " + x.Before.UTC().Format(time.RFC3339Nano)
+	}
+	return text
+}

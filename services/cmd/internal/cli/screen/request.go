@@ -1,0 +1,122 @@
+package screen
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// Time returns a time as every command prints it.
+func Time(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
+// State returns a request's state, and whether it is stalled.
+func State(r api.Request) string {
+	if r.Stalled {
+		return string(r.State) + ", stalled"
+	}
+	return string(r.State)
+}
+
+// Request prints a request, stage by stage.
+func (w *Writer) Request(r api.Request) {
+	w.Outcome(r)
+	w.Line("Received %s, updated %s.", Time(r.Received), Time(r.Updated))
+	if r.Regulation != "" {
+		w.Line("Regulation: %s", r.Regulation)
+	}
+	if r.Excision != nil {
+		w.Line("Excises %s, in %s.", describeExcision(r.Excision.Excision), r.Excision.Database)
+	}
+	for _, s := range r.Stages {
+		w.stage(s, databaseWidth(r))
+	}
+}
+
+// Outcome prints where a request stands, and what holds it up.
+func (w *Writer) Outcome(r api.Request) {
+	w.Line("Request %s: %s", r.ID, State(r))
+	w.Obstacles(r)
+}
+
+// Obstacles prints what a request waits for, if anything.
+func (w *Writer) Obstacles(r api.Request) {
+	if r.Note != "" {
+		w.Line("  %s", r.Note)
+	}
+	w.candidates(r.Candidates)
+	for _, s := range r.Stalls {
+		w.Line("  stalled in %s since %s: %s", strings.TrimSpace(s.Service+" "+s.Database), Time(s.Since), s.Cause)
+	}
+}
+
+// Stages returns a function that is given a request again and again. It prints
+// each stage once, when it has finished, and shows the next one as progress.
+func (w *Writer) Stages(p *Progress) func(api.Request) {
+	printed := map[[2]string]bool{}
+	return func(r api.Request) {
+		next := ""
+		for _, s := range r.Stages {
+			key := [2]string{string(s.Name), s.Database}
+			switch {
+			case s.Done.IsZero():
+				next = cmp.Or(next, strings.TrimSpace(string(r.State)+": "+key[0]+" "+key[1]))
+			case !printed[key]:
+				printed[key] = true
+				w.stage(s, databaseWidth(r))
+			}
+		}
+		p.Set(cmp.Or(r.Note, next, string(r.State)))
+	}
+}
+
+func databaseWidth(r api.Request) (width int) {
+	for _, s := range r.Stages {
+		width = max(width, len(s.Database))
+	}
+	return width
+}
+
+func (w *Writer) stage(s ledger.Stage, width int) {
+	mark, facts := "done", []string{}
+	for _, c := range []struct {
+		n    int
+		noun string
+	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}} {
+		if c.n > 0 {
+			facts = append(facts, Count(c.n, c.noun))
+		}
+	}
+	if s.Done.IsZero() {
+		if mark = "to do"; !s.Until.IsZero() {
+			facts = append(facts, "waits until "+Time(s.Until))
+		}
+	}
+	w.Line("  %-5s  %-9s  %-*s  %s", mark, s.Name, width, s.Database, strings.Join(facts, ", "))
+}
+
+// placeNouns says what a verification counts in each store.
+var placeNouns = map[string]string{"source": "database", "segments": "file", "cache": "file", "table": "row", "stream": "message"}
+
+// Report prints what a verification looked at, and each place where it found something.
+func (w *Writer) Report(report journal.Report) {
+	for _, c := range report.Checked {
+		text := Count(c.Places, cmp.Or(placeNouns[c.Store], "place")) + " checked"
+		if c.Decoded > 0 {
+			text += fmt.Sprintf(", %d decoded in full", c.Decoded)
+		}
+		w.Line("  %-8s  %s", c.Store, text)
+	}
+	if report.Clean {
+		w.Line("Clean: nothing that request %s erased is left in any active store.", report.Request)
+		return
+	}
+	w.Line("NOT CLEAN: request %s is not proven in %s.", report.Request, Count(len(report.Findings), "place"))
+	for _, f := range report.Findings {
+		w.Line("  %s", f.String())
+	}
+}
