@@ -1,0 +1,43 @@
+# The demo's bank: customers and their cards, on three shards in two countries.
+identifiers:
+  customer-id: {match: uuid}
+  email: {match: email}
+  cpf: {match: cpf}
+
+databases:
+  - name: customers
+    shards: [br/s0, br/s1, mx/s0]
+    tags:
+      customer/name: name
+      customer/email: email
+      customer/cpf: cpf
+      customer/address: address # a component, which goes whole
+      address/street: address
+      device/fingerprint: device-info
+      device/ip: ip
+    resolvers:
+      - {identifier: email, attribute: customer/email, yields: {customer-id: customer/id}}
+      - {identifier: cpf, attribute: customer/cpf, yields: {customer-id: customer/id}}
+      - {identifier: customer-id, attribute: customer/id, erase: tagged, yields: {email: customer/email, cpf: customer/cpf}}
+      - {identifier: customer-id, attribute: customer/id, path: [device/_customer], erase: entity}
+  - name: cards
+    shards: [br/s0, br/s1, mx/s0]
+    tags: {card/pan: pan, card/printed-name: card-printed-name}
+    resolvers:
+      - {identifier: customer-id, attribute: card/customer-id, erase: tagged}
+
+segments: {max_datoms: 400} # small, so that a small bank has many files
+
+datasets:
+  - name: profiles
+    database: customers
+    key: customer/id
+    attributes: [customer/name, customer/email]
+    clearance: pii
+    mode: loaded-and-propagated
+  - name: card-limits
+    database: cards
+    key: card/id
+    attributes: [card/status, card/limit]
+    clearance: general
+    mode: loaded-and-propagated
