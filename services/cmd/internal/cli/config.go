@@ -1,0 +1,118 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+)
+
+func (a *app) initCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:     "init",
+		Short:   "Write a commented starter configuration",
+		Example: "  expunge init\n  expunge init --config bank.yaml",
+		Args:    takes(),
+		RunE: func(*cobra.Command, []string) error {
+			f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+			if errors.Is(err, fs.ErrExist) {
+				return usagef("%s exists, and was left as it is; name another file with --config", path)
+			} else if err != nil {
+				return usagef("%v", err)
+			}
+			_, err = f.Write(config.Starter())
+			if err = errors.Join(err, f.Close()); err != nil {
+				return errors.Join(err, os.Remove(path))
+			}
+			return a.result(map[string]string{"config": path}, func() {
+				a.Out.Line("Wrote %s. Describe your databases in it, then run: expunge up --config %s", path, shellWord(path))
+			})
+		},
+	}
+	addConfigFlag(cmd, &path)
+	return cmd
+}
+
+// checked is the result of check. Only --live fills Checked and Empty, with databases.
+type checked struct {
+	Config   string   `json:"config"`
+	Warnings []string `json:"warnings"`
+	Checked  []string `json:"checked,omitempty"`
+	Empty    []string `json:"empty,omitempty"`
+}
+
+func (a *app) checkCommand() *cobra.Command {
+	var path string
+	var live bool
+	cmd := &cobra.Command{
+		Use:     "check",
+		Short:   "Validate a configuration",
+		Example: "  expunge check --config expunge.yaml\n  expunge check --live",
+		Args:    takes(),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, err := config.Load(path)
+			if err != nil {
+				return err
+			}
+			result := checked{Config: path, Warnings: append([]string{}, cfg.Warnings()...)}
+			for _, warning := range result.Warnings {
+				a.Err.Line("warning: %s", warning)
+			}
+			if live {
+				if err := a.connect(cmd, args); err != nil {
+					return err
+				}
+				if err := a.checkSchemas(cmd.Context(), cfg, &result); err != nil {
+					return err
+				}
+			}
+			return a.result(result, func() {
+				a.Out.Line("%s is valid: %s, %s.", path,
+					screen.Count(len(cfg.Catalog.Instances()), "database"), screen.Count(len(cfg.Datasets), "dataset"))
+				if len(result.Checked) > 0 {
+					a.Out.Line("It fits the live schema of %s.", screen.Count(len(result.Checked), "database"))
+				}
+				if len(result.Empty) > 0 {
+					a.Out.Line("Not checked, having no transactions yet: %s", strings.Join(result.Empty, ", "))
+				}
+			})
+		},
+	}
+	addConfigFlag(cmd, &path)
+	cmd.Flags().BoolVar(&live, "live", false, "also check it against the schemas of the running fleet's databases")
+	return cmd
+}
+
+func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *checked) error {
+	progress := a.Progress("reading the schemas")
+	defer progress.Stop()
+	var faults problems
+	for _, name := range cfg.Catalog.Instances() {
+		database, err := a.fleet.Database(ctx, name)
+		switch {
+		case exitCode(err) == exitUsage:
+			faults = append(faults, name+": "+err.Error())
+		case err != nil:
+			return err
+		case database.Info.BasisT < datom.FirstT:
+			result.Empty = append(result.Empty, name)
+		default:
+			result.Checked = append(result.Checked, name)
+			if err := cfg.CheckSchema(name, database.Schema); err != nil {
+				faults = append(faults, errorLines(err)...)
+			}
+		}
+	}
+	if faults != nil {
+		return faults
+	}
+	return nil
+}

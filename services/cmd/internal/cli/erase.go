@@ -1,0 +1,86 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+func (a *app) eraseCommand() *cobra.Command {
+	var s api.Submission
+	var m manner
+	var file string
+	cmd := &cobra.Command{
+		Use:   "erase (--id KIND=VALUE... | --file FILE)",
+		Short: "Erase a person, or a list of people, from every store",
+		Long: `Erase a person from every store. Without --yes it shows the plan and asks.
+Without --wait it exits 0 once the request is accepted.
+
+A list has one person a row: CSV whose headers are identifier kinds, or JSON
+lines. All of it is checked before anything is submitted, and running the same
+list again makes no second request.`,
+		Example: `  expunge erase --id email=someone@example.com --wait
+  expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
+  expunge erase --file people.csv --yes --wait`,
+		Args:    takes(),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			switch {
+			case (file == "") == (s.Identifiers == nil):
+				return usagef("name either one person with --id KIND=VALUE, or a list with --file")
+			case file == "":
+				return submit(cmd.Context(), a, m, s, a.fleet.PlanErasure, a.fleet.Submit)
+			case s.Key != "":
+				return usagef("--key names one request; each row of a list gets its own")
+			case file == "-" && !m.yes:
+				return usagef("--file - needs --yes, since standard input cannot also answer the question")
+			}
+			return a.eraseList(cmd.Context(), file, s, m)
+		},
+	}
+	addIDFlag(cmd, &s.Identifiers)
+	cmd.Flags().Var(text(&file), "file", "a `FILE` that lists people, or - for standard input")
+	cmd.Flags().Var(text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
+	addActionFlag(cmd, &s.Action)
+	m.addFlags(cmd, &s.Key)
+	return cmd
+}
+
+func (a *app) exciseCommand() *cobra.Command {
+	var x api.Excision
+	var beforeT int64
+	var m manner
+	cmd := &cobra.Command{
+		Use:   "excise DB (--entity E | --attribute A)",
+		Short: "Excise an entity or an attribute from a database and its copies",
+		Long: `Excise an entity, with its components and the refs to it, or an attribute's
+values on every entity. The excision goes down the same chain as an erasure.
+Without --yes it shows the plan and asks.`,
+		Example: `  expunge excise br/s0/customers --entity 17592186045418 --attrs customer/name,customer/email
+  expunge excise br/s0/customers --attribute device/ip --before 2024-01-01 --yes --wait`,
+		Args:    takes("DB"),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			switch {
+			case (x.Entity == 0) == (x.Attribute == ""):
+				return usagef("give either --entity or --attribute")
+			case x.Attrs != nil && x.Entity == 0:
+				return usagef("--attrs goes with --entity")
+			case beforeT != 0 && !x.Before.IsZero():
+				return usagef("give --before-t or --before, not both")
+			case beforeT != 0:
+				x.BeforeT = &beforeT
+			}
+			x.Database = args[0]
+			return submit(cmd.Context(), a, m, x, a.fleet.PlanExcision, a.fleet.Excise)
+		},
+	}
+	flags := cmd.Flags()
+	flags.Var(number(&x.Entity, 1), "entity", "the `ID` of the entity to excise")
+	flags.Var(text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
+	flags.Var(names(&x.Attrs), "attrs", "with --entity, only the attributes `A,B`")
+	flags.Var(number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
+	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`: RFC 3339, or YYYY-MM-DD in UTC")
+	m.addFlags(cmd, &x.Key)
+	return cmd
+}

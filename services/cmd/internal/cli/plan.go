@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+func (a *app) planCommand() *cobra.Command {
+	var s api.Submission
+	cmd := &cobra.Command{
+		Use:   "plan --id KIND=VALUE...",
+		Short: "Show what erasing a person would remove, and change nothing",
+		Long: `Show what erasing a person would remove, store by store, and change nothing.
+It exits 3 if nothing matches, and 4 if the identifiers match several people.`,
+		Example: "  expunge plan --id email=someone@example.com",
+		Args:    takes(),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if s.Identifiers == nil {
+				return usagef("name the person with --id KIND=VALUE")
+			}
+			progress := a.Progress("planning")
+			plan, err := a.fleet.PlanErasure(cmd.Context(), s, progress.Set)
+			progress.Stop()
+			if err != nil {
+				return err
+			}
+			if err := a.result(plan, func() { a.Out.Plan(plan) }); err != nil {
+				return err
+			}
+			switch plan.Outcome {
+			case api.NotFound:
+				return exit(exitNoMatch)
+			case api.Ambiguous:
+				return exit(exitAttention)
+			}
+			return nil
+		},
+	}
+	addIDFlag(cmd, &s.Identifiers)
+	addActionFlag(cmd, &s.Action)
+	return cmd
+}
+
+func addActionFlag(cmd *cobra.Command, target *string) {
+	cmd.Flags().Var(text(target), "action", "the catalog's `ACTION`, which says what tags to erase (default right-to-be-forgotten)")
+}

@@ -1,0 +1,113 @@
+package cli
+
+import (
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	var wait bool
+	cmd := &cobra.Command{
+		Use:   "status REQUEST",
+		Short: "Show a request's state, stage by stage",
+		Long: `Show a request's state, stage by stage. REQUEST is its id, or the key that its
+sender gave it. It exits 3 if the request is unknown or found nobody, and 4 if
+it waits for a person.`,
+		Example: "  expunge status ticket-4711\n  expunge status ticket-4711 --wait",
+		Args:    takes("REQUEST"),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			r, err := a.fleet.Request(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			if wait {
+				return a.await(cmd.Context(), r)
+			}
+			if err := a.result(r, func() { a.Out.Request(r) }); err != nil {
+				return err
+			}
+			if code := waitCode(r); code != exitFailed {
+				return exit(code)
+			}
+			return nil
+		},
+	}
+	addWaitFlag(cmd, &wait)
+	return cmd
+}
+
+func (a *app) listCommand() *cobra.Command {
+	var state ledger.State
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List requests, oldest first",
+		Example: "  expunge list\n  expunge list --state held --json",
+		Args:    takes(),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			const row = "%-36s  %-20s  %-16s  %s"
+			progress := a.Progress("listing requests")
+			defer progress.Stop()
+			listed := 0
+			for r, err := range a.fleet.Requests(cmd.Context(), state) {
+				if err != nil {
+					return err
+				}
+				listed++
+				err = a.result(r, func() {
+					if listed == 1 {
+						a.Out.Line(row, "ID", "RECEIVED", "STATE", "NOTE")
+					}
+					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), r.Note)
+				})
+				if err != nil {
+					return err
+				}
+			}
+			if listed == 0 && !a.json {
+				a.Err.Line("No requests.")
+			}
+			return nil
+		},
+	}
+	cmd.Flags().Var(oneOf(&state, ledger.States()...), "state", "only the requests in this `STATE`, such as held or erasing")
+	return cmd
+}
+
+func (a *app) verifyCommand() *cobra.Command {
+	var deep bool
+	cmd := &cobra.Command{
+		Use:   "verify REQUEST",
+		Short: "Look again for anything that a request should have removed",
+		Long: `Look again, in every store, for anything that a request should have removed.
+It exits 1 and names each place if something is left.`,
+		Example: "  expunge verify ticket-4711 --deep",
+		Args:    takes("REQUEST"),
+		PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			progress := a.Progress("verifying")
+			report, err := a.fleet.Verify(cmd.Context(), args[0], deep, progress.Set)
+			progress.Stop()
+			if client.Status(err) == http.StatusConflict { // it has erased nothing yet
+				if r, unread := a.fleet.Request(cmd.Context(), args[0]); unread == nil && r.Attention {
+					return &exitError{exitAttention, err}
+				}
+			}
+			if err != nil {
+				return err
+			}
+			if err := a.result(report, func() { a.Out.Report(report) }); err != nil || report.Clean {
+				return err
+			}
+			return exit(exitFailed)
+		},
+	}
+	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
+	return cmd
+}
