@@ -1,0 +1,134 @@
+// Package deadline works out when the law wants a request finished.
+package deadline
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// Period is a length of time as laws give it: "1 month", "45 days" or
+// "20 business days". The empty period is none.
+type Period string
+
+var periodSyntax = regexp.MustCompile(`^([1-9][0-9]{0,2}) (month|day|business day)s?$`)
+
+// Valid reports whether the period is well formed.
+func (p Period) Valid() bool { return periodSyntax.MatchString(string(p)) }
+
+// Rule is one regulation's clock.
+type Rule struct {
+	// Answer, if set, is the time to decide. Erase then runs from the decision.
+	Answer Period `yaml:"answer"`
+	Erase  Period `yaml:"erase"`
+	// Extension is what one extension adds. Without it there is none.
+	Extension Period `yaml:"extension"`
+	// Zone is the IANA time zone whose days count; default UTC.
+	Zone string `yaml:"zone"`
+	// Holidays are the dates, as YYYY-MM-DD, that are no business days besides weekends.
+	Holidays []string `yaml:"holidays"`
+}
+
+// after adds a period, keeping the time of day. That is never later than the end
+// of the last day, which is what laws allow. A month that lacks the day ends on its last.
+func (r Rule) after(from time.Time, p Period) time.Time {
+	parts := periodSyntax.FindStringSubmatch(string(p))
+	if parts == nil {
+		return from.UTC()
+	}
+	zone, err := time.LoadLocation(r.Zone)
+	if err != nil {
+		zone = time.UTC // the configuration has checked it
+	}
+	n, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
+	at := from.In(zone)
+	switch parts[2] {
+	case "month":
+		if at = at.AddDate(0, n, 0); at.Day() != from.In(zone).Day() {
+			at = at.AddDate(0, 0, -at.Day())
+		}
+	case "day":
+		at = at.AddDate(0, 0, n)
+	default:
+		for n > 0 {
+			at = at.AddDate(0, 0, 1)
+			if day := at.Weekday(); day != time.Saturday && day != time.Sunday && !slices.Contains(r.Holidays, at.Format(time.DateOnly)) {
+				n--
+			}
+		}
+	}
+	return at.UTC()
+}
+
+// Due is one request's clock.
+type Due struct {
+	Answer   time.Time `json:"answer,omitzero"` // zero once it is decided
+	Erase    time.Time `json:"erase,omitzero"`
+	Extended bool      `json:"extended,omitempty"`
+}
+
+// Start starts the clock.
+func (r Rule) Start(asked time.Time) Due {
+	if r.Answer == "" {
+		return Due{Erase: r.after(asked, r.Erase)}
+	}
+	answer := r.after(asked, r.Answer)
+	return Due{Answer: answer, Erase: r.after(answer, r.Erase)}
+}
+
+// Decided ends the time to answer. An early decision brings the erasure forward;
+// a late one buys no time.
+func (r Rule) Decided(due Due, now time.Time) Due {
+	if now.Before(due.Answer) && r.Erase != "" {
+		due.Erase = r.after(now, r.Erase)
+	}
+	due.Answer = time.Time{}
+	return due
+}
+
+// Extend adds the extension to the period that is running. It is allowed once,
+// and only in time.
+func (r Rule) Extend(due Due, now time.Time) (Due, error) {
+	switch {
+	case due.Erase.IsZero():
+		return due, errors.New("it has no deadline")
+	case r.Extension == "":
+		return due, errors.New("its regulation allows no extension")
+	case due.Extended:
+		return due, errors.New("it was extended once already")
+	case due.Urgency(now, 0) == Overdue:
+		return due, errors.New("its deadline has passed")
+	case due.Answer.IsZero():
+		return Due{Erase: r.after(due.Erase, r.Extension), Extended: true}, nil
+	}
+	answer := r.after(due.Answer, r.Extension)
+	return Due{Answer: answer, Erase: r.after(answer, r.Erase), Extended: true}, nil
+}
+
+// Urgency says how an open request stands. It is empty while there is time.
+type Urgency string
+
+// The urgencies.
+const (
+	DueSoon Urgency = "due-soon"
+	Overdue Urgency = "overdue"
+)
+
+// Urgency compares the time with the next thing that is due.
+func (d Due) Urgency(now time.Time, soon time.Duration) Urgency {
+	next := d.Erase
+	if !d.Answer.IsZero() {
+		next = d.Answer
+	}
+	switch {
+	case next.IsZero():
+		return ""
+	case now.After(next):
+		return Overdue
+	case next.Sub(now) <= soon:
+		return DueSoon
+	}
+	return ""
+}
