@@ -40,6 +40,7 @@ func Consumers() []Consumer {
 		{"extractor-reextract", Lake, []event.Event{event.ReextractionRequested{}}},
 		{"cache-extend", Lake, []event.Event{event.LogExtended{}}},
 		{"serving-extend", Lake, []event.Event{event.CacheExtended{}}},
+		{"notifier-callbacks", Changes, []event.Event{event.StateChanged{}}},
 		{"serving-hide", Changes, []event.Event{event.VisibilityChanged{}}},
 	}
 }

@@ -26,11 +26,12 @@ const (
 	Parked = "expunge-parked" // events that could not succeed, with their causes
 
 	Restrictions = "expunge-restrictions" // holds and deactivations
+	Tokens       = "expunge-tokens"       // hashed API tokens
 	Audit        = "expunge-audit"        // the newest link of the audit record
 )
 
 // Buckets returns the name of every bucket.
-func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Audit} }
+func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Tokens, Audit} }
 
 // Streams returns the fixed streams. They use limits retention because an
 // interest stream with no consumer acks a publish and stores nothing.

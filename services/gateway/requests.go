@@ -90,13 +90,14 @@ func (s *service) watch(ctx context.Context, in *struct {
 
 func (s *service) list(ctx context.Context, in *struct {
 	Paging
-	State ledger.State `query:"state"`
+	State  ledger.State `query:"state"`
+	Urgent bool         `query:"urgent" doc:"Only those that are due soon or overdue."`
 },
 ) (api.RequestPage, error) {
 	if in.State != "" && !slices.Contains(ledger.States(), in.State) {
 		return api.RequestPage{}, rpc.Errorf(rpc.Invalid, "the state must be one of %v", ledger.States())
 	}
-	return api.List.Call(ctx, s.Bus.Conn, api.Listing{State: in.State, Cursor: in.Cursor, Limit: in.Limit})
+	return api.List.Call(ctx, s.Bus.Conn, api.Listing{State: in.State, Urgent: in.Urgent, Cursor: in.Cursor, Limit: in.Limit})
 }
 
 func (s *service) verify(ctx context.Context, in *struct {

@@ -43,6 +43,10 @@ func (s *service) handler() http.Handler {
 	r.datasets()
 	r.fleet()
 	r.extractions()
+	r.intake()
+	r.receipts()
+	r.tokens()
+	r.openDSR()
 	r.raw(route("GET /v1/openapi.json", "This document", anyone...), func(w http.ResponseWriter, _ *http.Request) error {
 		return writeJSON(w, r.api.OpenAPI())
 	})

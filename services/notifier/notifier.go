@@ -12,8 +12,8 @@ import (
 )
 
 // Service is the notifier.
-var Service = boot.Service{Name: "notifier", Tasks: func(boot.Env) []worker.Task {
-	return []worker.Task{worker.Each("notifier-notify", notify)}
+var Service = boot.Service{Name: "notifier", Tasks: func(env boot.Env) []worker.Task {
+	return append(callbackTasks(env), worker.Each("notifier-notify", notify))
 }}
 
 func notify(_ context.Context, e event.NotificationRequested) ([]event.Event, error) {

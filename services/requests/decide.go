@@ -99,6 +99,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		}
 	default:
 		r.State, r.Waits, r.Databases, r.Unfinished = ledger.Erasing, "", plan.Databases(), plan.Databases()
+		r.Due = s.Config.Deadlines.Regulations[r.Regulation].Decided(r.Due, now)
 		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"), nil)
 		s.await(r)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
@@ -28,10 +29,15 @@ func (s *service) sealReason(ctx context.Context, about, reason string) ([]byte,
 	if reason == "" {
 		return nil, nil
 	}
-	if err := s.Keys.Create(ctx, audit.ReasonKey(about)); err != nil {
+	return s.seal(ctx, audit.ReasonKey(about), []byte(reason))
+}
+
+// seal seals under a key, which it makes if need be.
+func (s *service) seal(ctx context.Context, key string, plain []byte) ([]byte, error) {
+	if err := s.Keys.Create(ctx, key); err != nil {
 		return nil, err
 	}
-	return s.Keys.Seal(ctx, audit.ReasonKey(about), []byte(reason))
+	return s.Keys.Seal(ctx, key, plain)
 }
 
 // decision applies a person's decision. apply gets a function that seals the
@@ -124,5 +130,22 @@ func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error
 		s.log(ctx, r, "picked", fmt.Sprint("entity ", in.Candidate.ID, " of ", in.Candidate.Database), reason)
 		s.replan(r)
 		return nil
+	})
+}
+
+// extend moves a deadline, once, by as much as its regulation allows.
+func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, error) {
+	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+		if r.State.Ended() {
+			return rpc.Errorf(rpc.Conflict, "request %s has already ended as %s", r.ID, r.State)
+		}
+		due, err := s.Config.Deadlines.Regulations[r.Regulation].Extend(r.Due, s.Now())
+		if err != nil {
+			return rpc.Errorf(rpc.Conflict, "request %s cannot be extended: %v", r.ID, err)
+		}
+		reason, err := seal()
+		r.Due = due
+		s.log(ctx, r, "extended", "until "+due.Erase.Format(time.RFC3339), reason)
+		return err
 	})
 }

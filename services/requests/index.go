@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
@@ -14,6 +15,7 @@ type entry struct {
 	id       string
 	received time.Time
 	state    ledger.State
+	due      deadline.Due
 
 	// The rest is empty once a request is closed and owes nothing.
 	databases []string
@@ -39,7 +41,7 @@ func newIndex(l *ledger.Ledger) *index {
 }
 
 func (x *index) take(r ledger.Request) {
-	e := entry{id: r.ID, received: r.Received, state: r.State}
+	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due}
 	x.all[r.ID] = e
 	if r.State.Closed() && !r.Owes() {
 		delete(x.open, r.ID)

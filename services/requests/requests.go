@@ -20,7 +20,7 @@ import (
 // Service is the requests service.
 var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.Task {
 	s := &service{Env: env, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now()}
-	return []worker.Task{
+	return append(s.doors(),
 		worker.Each("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
 		worker.Every("reconcile", time.Second, func(ctx context.Context) error {
@@ -30,8 +30,9 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		worker.Every("extend restrictions", time.Hour, s.extendRestrictions),
 
 		api.Submit.Serve(func(ctx context.Context, in api.Submission) (api.Submitted, error) {
-			return s.submit(ctx, in, originAPI)
+			return s.submit(ctx, api.Arrival{Submission: in, Origin: originAPI})
 		}),
+		api.Arrive.Serve(s.submit),
 		api.Check.Serve(s.check),
 		api.Excise.Serve(s.excise),
 		api.Status.Serve(s.status),
@@ -41,6 +42,7 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		api.Reject.Serve(s.end(ledger.Rejected)),
 		api.Cancel.Serve(s.end(ledger.Cancelled)),
 		api.Pick.Serve(s.pick),
+		api.Extend.Serve(s.extend),
 
 		api.AddHold.Serve(s.addHold),
 		api.ReleaseHold.Serve(s.releaseHold),
@@ -52,7 +54,7 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		api.ReadAudit.Serve(s.readAudit),
 		api.VerifyAudit.Serve(s.verifyAudit),
 		api.Settle("requests").Serve(s.settle),
-	}
+	)
 }}
 
 type service struct {

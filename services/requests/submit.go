@@ -1,10 +1,11 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
-	"regexp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,8 +23,6 @@ import (
 )
 
 const originAPI = "api"
-
-var regulationName = regexp.MustCompile(`^[a-z]{0,16}$`)
 
 // idFor derives a request's id from its key. So the same key is the same
 // request for ever, with no second index, and the key itself is stored nowhere.
@@ -51,11 +50,16 @@ func (s *service) normalize(in api.Submission) (api.Submission, error) {
 	if !known {
 		return in, rpc.Errorf(rpc.Invalid, "the catalog has no such action")
 	}
-	in.Action, in.Regulation = action.Name, strings.ToLower(strings.TrimSpace(in.Regulation))
-	if !regulationName.MatchString(in.Regulation) {
-		return in, rpc.Errorf(rpc.Invalid, "the regulation must be a short name, such as gdpr")
+	in.Action, in.Regulation = action.Name, cmp.Or(strings.ToLower(strings.TrimSpace(in.Regulation)), s.Config.Deadlines.Default)
+	if _, known := s.Config.Deadlines.Regulations[in.Regulation]; !known && in.Regulation != "" {
+		return in, rpc.Errorf(rpc.Invalid, "the regulation must be one of %v", slices.Sorted(maps.Keys(s.Config.Deadlines.Regulations)))
 	}
 	var err error
+	if in.ConfirmTo != "" {
+		if in.ConfirmTo, err = s.Config.Notify.CheckConfirm(in.ConfirmTo); err != nil {
+			return in, rpc.Errorf(rpc.Invalid, "confirm_to: %v", err)
+		}
+	}
 	in.Identifiers, err = in.Identifiers.Normalize(&s.Config.Catalog)
 	return in, err
 }
@@ -66,14 +70,30 @@ func (s *service) check(_ context.Context, in api.Submission) (struct{}, error) 
 }
 
 // submit accepts a request to erase a person, whichever door it came through.
-func (s *service) submit(ctx context.Context, in api.Submission, origin string) (api.Submitted, error) {
-	in, err := s.normalize(in)
+func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitted, error) {
+	in, err := s.normalize(arrival.Submission)
 	if err != nil {
 		return api.Submitted{}, err
 	}
-	r := ledger.Request{ID: s.idFor(in.Key), Origin: origin, Regulation: in.Regulation, Action: in.Action, Hashes: in.Identifiers.Hashes(s.Keys)}
+	r := ledger.Request{ID: s.idFor(in.Key), Origin: arrival.Origin, Regulation: in.Regulation, Action: in.Action, Hashes: in.Identifiers.Hashes(s.Keys)}
 	r.Fingerprint = s.Keys.Hash("fingerprint", slices.Concat([]string{"person", in.Action}, r.Hashes)...)
-	return s.accept(ctx, r, &sealed.Person{Identifiers: in.Identifiers})
+	asked := s.Now()
+	if !arrival.Asked.IsZero() && arrival.Asked.Before(asked) {
+		asked = arrival.Asked
+	}
+	if rule, applies := s.Config.Deadlines.Regulations[in.Regulation]; applies {
+		r.Due = rule.Start(asked)
+	}
+	return s.accept(ctx, r, func(r *ledger.Request) (err error) {
+		if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
+			return err
+		}
+		r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, sealed.Person{Identifiers: in.Identifiers, ConfirmTo: in.ConfirmTo})
+		if err == nil && arrival.Reply != nil {
+			r.Reply, err = s.seal(ctx, ledger.ReplyKey(r.ID), arrival.Reply)
+		}
+		return err
+	})
 }
 
 // excise accepts an ad hoc excision.
@@ -93,24 +113,20 @@ func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, e
 	return s.accept(ctx, ledger.Request{
 		ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &ledger.AdHoc{Database: in.Database, Excision: x},
 		Fingerprint: s.Keys.Hash("fingerprint", "excision", in.Database, journal.Name(x)),
-	}, nil)
+	}, func(*ledger.Request) error { return nil })
 }
 
-// accept records a request unless its key is known.
-func (s *service) accept(ctx context.Context, fresh ledger.Request, person *sealed.Person) (api.Submitted, error) {
+// accept records a request unless its key is known. Only then does it call
+// seal, so that a repeat does not bring back a key that was destroyed.
+func (s *service) accept(ctx context.Context, fresh ledger.Request, seal func(*ledger.Request) error) (api.Submitted, error) {
 	created := false
-	r, err := s.Ledger.Update(ctx, fresh.ID, func(r *ledger.Request, exists bool) (err error) {
+	r, err := s.Ledger.Update(ctx, fresh.ID, func(r *ledger.Request, exists bool) error {
 		if created = !exists; exists {
 			return stored.Unchanged
 		}
 		*r = fresh
-		if person != nil {
-			if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
-				return err
-			}
-			if r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, *person); err != nil {
-				return err
-			}
+		if err := seal(r); err != nil {
+			return err
 		}
 		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
 		r.NeedsReview = s.Config.Policy.Review == config.ReviewManual

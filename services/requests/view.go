@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 )
@@ -39,7 +40,7 @@ func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, er
 		return page, err
 	}
 	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool {
-		return (in.State == "" || e.state == in.State) && older(after, e) < 0
+		return (in.State == "" || e.state == in.State) && (!in.Urgent || s.urgency(e.state, e.due) != "") && older(after, e) < 0
 	})
 	if err != nil {
 		return page, err
@@ -56,6 +57,13 @@ func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, er
 		page.Requests = append(page.Requests, view)
 	}
 	return page, nil
+}
+
+func (s *service) urgency(state ledger.State, due deadline.Due) deadline.Urgency {
+	if state.Ended() {
+		return ""
+	}
+	return due.Urgency(s.Now(), s.Config.Deadlines.DueSoon)
 }
 
 func cursor(at time.Time, id string) string { return fmt.Sprint(at.UnixNano(), "_", id) }
@@ -80,6 +88,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: r.Stalls,
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
 	}
+	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Due)
 	if r.Waits == ledger.Ambiguous {
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 		if err != nil {

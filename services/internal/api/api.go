@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
@@ -17,6 +18,17 @@ type Submission struct {
 	Identifiers Identifiers `json:"identifiers"`
 	Regulation  string      `json:"regulation,omitempty"`
 	Action      string      `json:"action,omitempty" doc:"One of the catalog's actions; right-to-be-forgotten by default."`
+	ConfirmTo   string      `json:"confirm_to,omitempty" doc:"An e-mail address at which the person is told of the erasure."`
+}
+
+// Arrival is a submission, and what its door knows besides.
+type Arrival struct {
+	Submission Submission `json:"submission"`
+	Origin     string     `json:"origin"`
+	// Asked is when the person asked, if that was before now. The deadline runs from it.
+	Asked time.Time `json:"asked,omitzero"`
+	// Reply is whatever the door needs to report back. It is sealed under ledger.ReplyKey.
+	Reply json.RawMessage `json:"reply,omitempty"`
 }
 
 // Excision asks for an ad hoc excision of an entity or an attribute.
@@ -40,11 +52,17 @@ type Request struct {
 	// Note says in words what the request waits for, if anything.
 	Note string `json:"note,omitempty"`
 	// Waits names the gate that is shut, and Until when it opens or is tried again.
-	Waits      ledger.Gate        `json:"waits,omitempty"`
-	Until      time.Time          `json:"until,omitzero"`
-	Holds      []string           `json:"holds,omitempty"`
-	Origin     string             `json:"origin"`
-	Regulation string             `json:"regulation,omitempty"`
+	Waits      ledger.Gate `json:"waits,omitempty"`
+	Until      time.Time   `json:"until,omitzero"`
+	Holds      []string    `json:"holds,omitempty"`
+	Origin     string      `json:"origin"`
+	Regulation string      `json:"regulation,omitempty"`
+	// Deadline is when the erasure is due by its regulation, and Urgency how that stands.
+	Deadline time.Time        `json:"deadline,omitzero"`
+	Urgency  deadline.Urgency `json:"urgency,omitempty"`
+	// AnswerBy is when the decision is due, where a regulation sets that apart.
+	AnswerBy   time.Time          `json:"answer_by,omitzero"`
+	Extended   bool               `json:"extended,omitempty"`
 	Excision   *ledger.AdHoc      `json:"excision,omitempty"`
 	Received   time.Time          `json:"received"`
 	Updated    time.Time          `json:"updated"`
@@ -69,9 +87,11 @@ type Watch struct {
 
 // Listing selects one page of requests, oldest first.
 type Listing struct {
-	State  ledger.State `json:"state,omitempty"`
-	Cursor string       `json:"cursor,omitempty"`
-	Limit  int          `json:"limit"`
+	State ledger.State `json:"state,omitempty"`
+	// Urgent keeps only those that are due soon or overdue.
+	Urgent bool   `json:"urgent,omitempty"`
+	Cursor string `json:"cursor,omitempty"`
+	Limit  int    `json:"limit"`
 }
 
 // RequestPage is one page of requests. Next is empty on the last.

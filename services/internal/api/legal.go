@@ -17,6 +17,7 @@ const (
 	Approve rpc.Method[Decision, Request] = "requests.approve"
 	Reject  rpc.Method[Decision, Request] = "requests.reject"
 	Cancel  rpc.Method[Decision, Request] = "requests.cancel"
+	Extend  rpc.Method[Decision, Request] = "requests.extend"
 	Pick    rpc.Method[Decision, Request] = "requests.pick"
 
 	AddHold          rpc.Method[Restricting, Restriction]         = "requests.add-hold"

@@ -8,6 +8,7 @@ import (
 // The questions that the gateway asks.
 const (
 	Submit rpc.Method[Submission, Submitted] = "requests.submit"
+	Arrive rpc.Method[Arrival, Submitted]    = "requests.arrive"
 	Excise rpc.Method[Excision, Submitted]   = "requests.excise"
 	Check  rpc.Method[Submission, struct{}]  = "requests.check"
 	Status rpc.Method[Watch, Request]        = "requests.status"

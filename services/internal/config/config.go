@@ -13,12 +13,17 @@ import (
 
 // Config is a validated configuration, with every default filled in.
 type Config struct {
-	Catalog  catalog.Catalog `yaml:",inline"`
-	Segments Segments        `yaml:"segments"`
-	Cache    Cache           `yaml:"cache"`
-	Excisor  Excisor         `yaml:"excisor"`
-	Datasets []Dataset       `yaml:"datasets"`
-	Policy   Policy          `yaml:"policy"`
+	Catalog   catalog.Catalog `yaml:",inline"`
+	Segments  Segments        `yaml:"segments"`
+	Cache     Cache           `yaml:"cache"`
+	Excisor   Excisor         `yaml:"excisor"`
+	Datasets  []Dataset       `yaml:"datasets"`
+	Policy    Policy          `yaml:"policy"`
+	Deadlines Deadlines       `yaml:"deadlines"`
+	Triggers  []Trigger       `yaml:"triggers"`
+	Notify    Notify          `yaml:"notify"`
+	OpenDSR   OpenDSR         `yaml:"opendsr"`
+	Access    Access          `yaml:"access"`
 
 	places   places
 	warnings []Problem

@@ -126,6 +126,11 @@ func setScalar(v reflect.Value, text string) error {
 			return err
 		}
 		v.SetInt(size)
+	case v.Kind() == reflect.Bool:
+		if text != "true" && text != "false" {
+			return errBool
+		}
+		v.SetBool(text == "true")
 	default:
 		v.SetString(text)
 	}

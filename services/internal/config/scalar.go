@@ -13,6 +13,7 @@ const day = 24 * time.Hour
 // These complete "key cannot be value; ...".
 var (
 	errDuration = errors.New("write a duration such as 0, 30s, 1h30m or 7d, neither negative nor over 292 years")
+	errBool     = errors.New("write true or false")
 	errSize     = errors.New("write a whole number from 1 to 2147483647")
 )
 

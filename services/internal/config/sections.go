@@ -13,9 +13,10 @@ import (
 // defaults returns the configuration that the file is decoded over.
 func defaults() *Config {
 	return &Config{
-		Segments: Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
-		Excisor:  Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
-		Policy:   Policy{Review: ReviewAuto},
+		Segments:  Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
+		Excisor:   Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
+		Policy:    Policy{Review: ReviewAuto},
+		Deadlines: Deadlines{DueSoon: 7 * day},
 	}
 }
 
@@ -28,6 +29,11 @@ var sections = []func(*Config, *report){
 	finishExcisor,
 	finishDatasets,
 	finishPolicy,
+	finishDeadlines,
+	finishTriggers,
+	finishNotify,
+	finishOpenDSR,
+	finishAccess,
 }
 
 func finishCatalog(c *Config, r *report) {

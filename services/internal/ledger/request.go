@@ -5,6 +5,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/deadline"
 )
 
 // State is where a request stands.
@@ -55,6 +56,10 @@ type Request struct {
 	Action      string `json:"action,omitempty"`
 	// Sealed holds what the sender said of the person, under the request's own key.
 	Sealed []byte `json:"sealed,omitempty"`
+	// Reply holds what its door needs to report back, under ReplyKey.
+	Reply []byte `json:"reply,omitempty"`
+	// Due is the legal clock. It is empty if no regulation applies.
+	Due deadline.Due `json:"due,omitzero"`
 	// Hashes are the keyed hashes of the identifiers, as given and as learned.
 	Hashes []string `json:"hashes,omitempty"`
 	AdHoc  *AdHoc   `json:"ad_hoc,omitempty"` // nil when a person is to be erased
@@ -195,3 +200,7 @@ func (r Request) Stage(name StageName, database string) Stage {
 
 // KeyName names the request's own key in the keyring.
 func KeyName(id string) string { return "requests/" + id }
+
+// ReplyKey names the key of a request's Reply. It outlives KeyName, since the
+// last report is made after the request has ended.
+func ReplyKey(id string) string { return "replies/" + id }

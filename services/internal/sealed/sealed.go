@@ -15,6 +15,7 @@ import (
 // Person is the content of every Sealed field.
 type Person struct {
 	Identifiers api.Identifiers `json:"identifiers"`
+	ConfirmTo   string          `json:"confirm_to,omitempty"`
 }
 
 // Close seals p under the key of a request or restriction, which must exist.

@@ -1,0 +1,6 @@
+package config
+
+// Access is a section.
+type Access struct{}
+
+func finishAccess(*Config, *report) {}

@@ -1,0 +1,6 @@
+package config
+
+// OpenDSR is a section.
+type OpenDSR struct{}
+
+func finishOpenDSR(*Config, *report) {}

@@ -1,0 +1,6 @@
+package config
+
+// Trigger is a section.
+type Trigger struct{}
+
+func finishTriggers(*Config, *report) {}
