@@ -1,0 +1,64 @@
+GO ?= go
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+FUZZTIME ?= 30s
+
+# A pattern stops at a module's edge, so each module is named.
+MODULES := . e2e
+PACKAGES := ./... ./e2e/...
+
+# Left out of the race detector's run: the packages that start no goroutine.
+SEQUENTIAL := /pkg/(catalog|datom|edn)$$|/internal/(config|deadline|list|demo)$$
+
+.DEFAULT_GOAL := help
+.PHONY: help build demo test test-data test-race lint fuzz bench clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-10s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+build: ## Build the commands into bin/
+	$(GO) build -o bin/ ./services/cmd/...
+
+demo: build ## Erase one customer of a generated bank, and verify it
+	bin/expunge demo
+
+# -count=1 for e2e: Go's test cache does not see the binary that those tests build.
+test: ## Run every test that needs only Go
+	$(GO) test ./...
+	$(GO) test -count=1 ./e2e/...
+
+# The tagged tests are found in the tagged files, so they may have any name.
+test-data: ## Check the known answers of the public data in EXPUNGE_TEST_DATA
+	@test -d "$$EXPUNGE_TEST_DATA" || { echo "set EXPUNGE_TEST_DATA to the folder of public data" >&2; exit 2; }
+	@set -e; EXPUNGE_TEST_DATA=$$(cd "$$EXPUNGE_TEST_DATA" && pwd); export EXPUNGE_TEST_DATA; \
+	files=$$(grep -rlE '^//go:build publicdata' --include='*_test.go' .); \
+	names=$$(sed -nE 's/^func (Test[A-Za-z0-9_]*)\(.*/\1/p' $$files | paste -sd '|' -); \
+	packages=$$(for file in $$files; do dirname $$file; done | sort -u); \
+	$(GO) test -count=1 -tags publicdata -run "^($$names)\$$" $$packages
+
+test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
+	$(GO) test -race -short -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
+
+lint: $(LINT) ## Run go vet and golangci-lint, with the import rules
+	$(GO) vet -tags publicdata $(PACKAGES)
+	@set -e; for module in $(MODULES); do \
+		echo "golangci-lint run in $$module"; \
+		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags publicdata); \
+	done
+
+$(LINT):
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+fuzz: ## Run each fuzz test for FUZZTIME (30s)
+	@set -e; for file in $$(grep -rl '^func Fuzz' --include='*_test.go' .); do \
+		for name in $$(sed -nE 's/^func (Fuzz[A-Za-z0-9_]*)\(.*/\1/p' $$file); do \
+			echo "$$name in $$(dirname $$file)"; \
+			$(GO) test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) $$(dirname $$file); \
+		done; \
+	done
+
+bench: ## Run the benchmarks
+	$(GO) test -p 1 -run '^$$' -bench . -benchmem $(PACKAGES)
+
+clean: ## Remove bin/
+	rm -rf bin
