@@ -1,3 +1,130 @@
 package gateway
 
-func (r router) openDSR() {}
+import (
+	"io"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/opendsr"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+const (
+	dsrCertificatePath = "/opendsr/v2/certificate"
+	dsrCertificateType = "application/x-pem-file"
+)
+
+var (
+	errDSRUnknown = rpc.Errorf(rpc.NotFound, "no request has that subject_request_id")
+	errDSRChanged = rpc.Errorf(rpc.Conflict, "this subject_request_id already names a request that asks for something else: use a new one")
+)
+
+// dsrDoor serves OpenDSR 2.0, as a processor.
+type dsrDoor struct {
+	router
+	signer *opendsr.Signer
+}
+
+func (r router) openDSR() {
+	d := dsrDoor{r, opendsr.NewSigner(r.Config.OpenDSR, r.Keys, r.Journal)}
+
+	dsrRoute(d, route("GET /opendsr/v2/discovery", "OpenDSR: what this processor supports", anyone...), http.StatusOK, d.discover)
+	certificate := route("GET "+dsrCertificatePath, "OpenDSR: the certificate that signs replies and callbacks", anyone...)
+	certificate.Responses = d.responses(http.StatusOK, content[string](r, dsrCertificateType))
+	r.raw(certificate, d.certificate)
+
+	submit := route("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased", access.Submitter)
+	submit.RequestBody = &huma.RequestBody{Required: true, Content: content[opendsr.SubjectRequest](r, "application/json")}
+	dsrRoute(d, submit, http.StatusCreated, d.submit)
+	dsrRoute(d, route("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", access.Submitter), http.StatusOK, d.status)
+	dsrRoute(d, route("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", access.Submitter), http.StatusAccepted, d.cancel)
+}
+
+func (d dsrDoor) discover(request *http.Request) (opendsr.Discovery, error) {
+	base := d.Config.OpenDSR.URL
+	if base == "" && request.TLS != nil {
+		base = "https://" + request.Host
+	} else if base == "" {
+		base = "http://" + request.Host
+	}
+	return opendsr.Discover(d.Config.OpenDSR, base+dsrCertificatePath), nil
+}
+
+func (d dsrDoor) certificate(w http.ResponseWriter, request *http.Request) error {
+	chain, err := d.signer.Certificate(request.Context())
+	if err != nil {
+		return d.fail(w, request, err)
+	}
+	return d.write(w, request, http.StatusOK, dsrCertificateType, chain)
+}
+
+func (d dsrDoor) submit(request *http.Request) (none opendsr.Acceptance, err error) {
+	ctx := request.Context()
+	body, err := io.ReadAll(http.MaxBytesReader(nil, request.Body, api.MaxBodyBytes))
+	if err != nil {
+		return none, err
+	}
+	order, err := opendsr.Read(d.Config, body)
+	if err != nil {
+		return none, err
+	}
+	arrival, err := order.Arrival()
+	if err != nil {
+		return none, err
+	}
+	// The ledger compares only the identifiers of a repeat, so it would let another
+	// regulation or callback URL pass unheeded. The terms are pinned before the
+	// request is made, so that of two which race, the same one wins in both places.
+	terms := order.Terms(d.Keys)
+	if first, err := d.Journal.PinOpenDSRTerms(ctx, d.Keys.Hash("opendsr-id", arrival.Submission.Key), terms); err != nil {
+		return none, err
+	} else if first != terms {
+		return none, errDSRChanged
+	}
+	submitted, err := api.Arrive.Call(ctx, d.Bus.Conn, arrival)
+	if err != nil {
+		return none, err
+	} else if submitted.Request.Origin != opendsr.Origin {
+		return none, errDSRChanged
+	}
+	return opendsr.Acceptance{
+		ControllerID: d.Config.OpenDSR.ControllerID, ID: order.ID, Encoded: body,
+		Received: opendsr.Time(submitted.Request.Received), Expected: opendsr.Time(submitted.Request.Deadline),
+	}, nil
+}
+
+// find returns the request that the path names, if it came through this door.
+func (d dsrDoor) find(request *http.Request) (api.Request, error) {
+	key, ok := opendsr.Key(request.PathValue("id"))
+	if !ok {
+		return api.Request{}, errDSRUnknown
+	}
+	r, err := api.Status.Call(request.Context(), d.Bus.Conn, api.Watch{Request: key})
+	if rpc.KindOf(err) == rpc.NotFound || err == nil && r.Origin != opendsr.Origin {
+		return api.Request{}, errDSRUnknown
+	}
+	return r, err
+}
+
+func (d dsrDoor) status(request *http.Request) (opendsr.Progress, error) {
+	r, err := d.find(request)
+	if err != nil {
+		return opendsr.Progress{}, err
+	}
+	return opendsr.ProgressOf(d.Config.OpenDSR, request.PathValue("id"), opendsr.Extension{Request: r.ID, State: r.State}, r.Deadline), nil
+}
+
+func (d dsrDoor) cancel(request *http.Request) (none opendsr.Cancellation, err error) {
+	received := opendsr.Time(d.Now())
+	r, err := d.find(request)
+	if err != nil {
+		return none, err
+	}
+	if _, err := api.Cancel.Call(request.Context(), d.Bus.Conn, api.Decision{Request: r.ID, Reason: "the controller cancelled it through OpenDSR"}); err != nil {
+		return none, err
+	}
+	return opendsr.Cancellation{ControllerID: d.Config.OpenDSR.ControllerID, ID: request.PathValue("id"), Received: received, APIVersion: opendsr.Version}, nil
+}
