@@ -84,6 +84,9 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		return err
 	}
 	for _, shard := range view.Shards {
+		if _, checkedAnyway := c.removals[shard.Name]; !checkedAnyway && !r.deep {
+			c.checked[sourceStore].Places++
+		}
 		if len(excisions[shard.Name]) == 0 {
 			continue
 		}

@@ -76,7 +76,9 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	}
 	section("Run a fleet", a.demoCommand(), a.initCommand(), a.checkCommand(), a.upCommand())
 	section("Erase", a.planCommand(), a.eraseCommand(), a.exciseCommand(), a.statusCommand(), a.listCommand(), a.verifyCommand())
-	section("Prove", a.receiptCommand())
+	section("Decide", a.decisionCommands()...)
+	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
+	section("Prove", a.receiptCommand(), a.auditCommand())
 	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand())
 	section("Doors and access", a.intakeCommand(), a.tokenCommand())
 	return root

@@ -32,6 +32,8 @@ list again makes no second request.`,
 				return submit(cmd.Context(), a, m, s, a.fleet.PlanErasure, a.fleet.Submit)
 			case s.Key != "":
 				return usagef("--key names one request; each row of a list gets its own")
+			case s.ConfirmTo != "":
+				return usagef("--confirm-to is one person's address, and cannot go with a list")
 			case file == "-" && !m.yes:
 				return usagef("--file - needs --yes, since standard input cannot also answer the question")
 			}
@@ -41,6 +43,7 @@ list again makes no second request.`,
 	addIDFlag(cmd, &s.Identifiers)
 	cmd.Flags().Var(text(&file), "file", "a `FILE` that lists people, or - for standard input")
 	cmd.Flags().Var(text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
+	cmd.Flags().Var(text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is told of the erasure")
 	addActionFlag(cmd, &s.Action)
 	m.addFlags(cmd, &s.Key)
 	return cmd

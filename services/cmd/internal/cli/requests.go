@@ -7,6 +7,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
@@ -44,6 +45,7 @@ it waits for a person.`,
 
 func (a *app) listCommand() *cobra.Command {
 	var state ledger.State
+	var urgent bool
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List requests, oldest first",
@@ -51,32 +53,16 @@ func (a *app) listCommand() *cobra.Command {
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			const row = "%-36s  %-20s  %-16s  %s"
-			progress := a.Progress("listing requests")
-			defer progress.Stop()
-			listed := 0
-			for r, err := range a.fleet.Requests(cmd.Context(), state) {
-				if err != nil {
-					return err
-				}
-				listed++
-				err = a.result(r, func() {
-					if listed == 1 {
-						a.Out.Line(row, "ID", "RECEIVED", "STATE", "NOTE")
-					}
-					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), r.Note)
+			const row = "%-36s  %-20s  %-16s  %-19s  %s"
+			return printList(a, "requests", a.fleet.Requests(cmd.Context(), state, urgent),
+				func() { a.Out.Line(row, "ID", "RECEIVED", "STATE", "DUE", "NOTE") },
+				func(r api.Request) {
+					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), screen.Due(r), r.Note)
 				})
-				if err != nil {
-					return err
-				}
-			}
-			if listed == 0 && !a.json {
-				a.Err.Line("No requests.")
-			}
-			return nil
 		},
 	}
 	cmd.Flags().Var(oneOf(&state, ledger.States()...), "state", "only the requests in this `STATE`, such as held or erasing")
+	cmd.Flags().BoolVar(&urgent, "urgent", false, "only the requests that are due soon or overdue")
 	return cmd
 }
 

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
@@ -71,30 +72,11 @@ func (c *Client) Request(ctx context.Context, request string) (api.Request, erro
 	return call[api.Request](ctx, c, http.MethodGet, requestPath(request), nil)
 }
 
-// Requests yields the requests in one state, or all of them, oldest first.
-func (c *Client) Requests(ctx context.Context, state ledger.State) iter.Seq2[api.Request, error] {
-	return func(yield func(api.Request, error) bool) {
-		query := url.Values{"limit": {"500"}}
-		if state != "" {
-			query.Set("state", string(state))
-		}
-		for {
-			page, err := call[api.RequestPage](ctx, c, http.MethodGet, "/v1/requests?"+query.Encode(), nil)
-			if err != nil {
-				yield(api.Request{}, err)
-				return
-			}
-			for _, r := range page.Requests {
-				if !yield(r, nil) {
-					return
-				}
-			}
-			if page.Next == "" {
-				return
-			}
-			query.Set("cursor", page.Next)
-		}
-	}
+// Requests yields the requests in one state, or all of them, oldest first. With
+// urgent, it yields only those that are due soon or overdue.
+func (c *Client) Requests(ctx context.Context, state ledger.State, urgent bool) iter.Seq2[api.Request, error] {
+	query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}
+	return pages(ctx, c, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
 }
 
 // Verify looks again for whatever a request should have removed.

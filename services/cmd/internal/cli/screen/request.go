@@ -22,12 +22,23 @@ func State(r api.Request) string {
 	return string(r.State)
 }
 
+// Due returns the day on which an open request is next due, and how that stands.
+func Due(r api.Request) string {
+	if r.Deadline.IsZero() || r.State.Ended() {
+		return "-"
+	}
+	return strings.TrimSpace(cmp.Or(r.AnswerBy, r.Deadline).UTC().Format(time.DateOnly) + " " + string(r.Urgency))
+}
+
 // Request prints a request, stage by stage.
 func (w *Writer) Request(r api.Request) {
 	w.Outcome(r)
 	w.Line("Received %s, updated %s.", Time(r.Received), Time(r.Updated))
 	if r.Regulation != "" {
-		w.Line("Regulation: %s", r.Regulation)
+		w.Line("Regulation: %s, due by %s. %s", r.Regulation, Time(r.Deadline), strings.ToUpper(string(r.Urgency)))
+	}
+	if !r.AnswerBy.IsZero() && !r.State.Ended() {
+		w.Line("The decision is due by %s.", Time(r.AnswerBy))
 	}
 	if r.Excision != nil {
 		w.Line("Excises %s, in %s.", describeExcision(r.Excision.Excision), r.Excision.Database)
@@ -86,7 +97,7 @@ func (w *Writer) stage(s ledger.Stage, width int) {
 	for _, c := range []struct {
 		n    int
 		noun string
-	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}} {
+	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Notices, "notice"}} {
 		if c.n > 0 {
 			facts = append(facts, Count(c.n, c.noun))
 		}

@@ -131,8 +131,8 @@ func Count(n int, noun string) string {
 	case n == 1:
 	case noun == "person":
 		noun = "people"
-	case noun == "entity":
-		noun = "entities"
+	case noun == "entity" || noun == "entry":
+		noun = strings.TrimSuffix(noun, "y") + "ies"
 	default:
 		noun += "s"
 	}

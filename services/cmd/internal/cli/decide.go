@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+func addReasonFlag(cmd *cobra.Command, target *string, required bool) {
+	cmd.Flags().Var(text(target), "reason", "`WHY`, for the audit record, where it is sealed")
+	if required {
+		cobra.CheckErr(cmd.MarkFlagRequired("reason"))
+	}
+}
+
+// decisionCommand returns a command that applies a decision to a request, with a reason.
+func (a *app) decisionCommand(name, short, example string, decide func(ctx context.Context, request, reason string) (api.Request, error)) *cobra.Command {
+	var reason string
+	var wait bool
+	cmd := &cobra.Command{
+		Use: name + " REQUEST --reason R", Short: short, Example: "  expunge " + name + " ticket-4711 " + example,
+		Args: takes("REQUEST"), PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			r, err := decide(cmd.Context(), args[0], reason)
+			if err != nil {
+				return err
+			} else if wait {
+				return a.await(cmd.Context(), r)
+			}
+			return a.result(r, func() {
+				if a.Out.Outcome(r); name == "extend" {
+					a.Out.Line("It is now due by %s.", screen.Time(r.Deadline))
+				}
+			})
+		},
+	}
+	addReasonFlag(cmd, &reason, true)
+	if name == "approve" || name == "pick" {
+		addWaitFlag(cmd, &wait)
+	}
+	return cmd
+}
+
+func (a *app) decisionCommands() []*cobra.Command {
+	plain := func(name, short, reason string) *cobra.Command {
+		return a.decisionCommand(name, short, `--reason "`+reason+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
+			return a.fleet.Decide(ctx, request, name, reason)
+		})
+	}
+	return []*cobra.Command{
+		plain("approve", "Approve a request that is under review", "identity confirmed"),
+		plain("reject", "Refuse a request that has not begun erasing", "identity not confirmed"),
+		plain("cancel", "Withdraw a request that has not begun erasing, and show the person again", "asked in error"),
+		a.pickCommand(),
+		plain("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search"),
+	}
+}
+
+func (a *app) pickCommand() *cobra.Command {
+	var n int64
+	cmd := a.decisionCommand("pick", "Say which of a held request's candidates is meant", `--candidate 2 --reason "date of birth matches"`,
+		func(ctx context.Context, request, reason string) (api.Request, error) {
+			r, err := a.fleet.Request(ctx, request)
+			if err != nil {
+				return r, err
+			} else if n > int64(len(r.Candidates)) {
+				return r, usagef("request %s has %s; `expunge status` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
+			}
+			return a.fleet.Pick(ctx, r.ID, r.Candidates[n-1][0], reason)
+		})
+	cmd.Flags().Var(number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
+	cobra.CheckErr(cmd.MarkFlagRequired("candidate"))
+	return cmd
+}
