@@ -1,0 +1,26 @@
+// Package bustest gives a test a real NATS server of its own.
+package bustest
+
+import (
+	"testing"
+
+	"github.com/rs/zerolog"
+
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+)
+
+// Start starts a server on loopback, and connects. Both end with the test.
+func Start(t testing.TB) *bus.Bus {
+	t.Helper()
+	server, err := bus.StartEmbedded(t.TempDir(), "127.0.0.1:0", "test", zerolog.Nop())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(server.Close)
+	b, err := bus.Connect(t.Context(), server.URL())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	return b
+}
