@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"crypto/subtle"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -14,6 +15,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 )
 
+// endpointActor is the caller who has the token in endpoint.json.
+const endpointActor = "administrator"
+
 type callerKey struct{}
 
 func callerOf(ctx context.Context) access.Caller {
@@ -21,26 +25,62 @@ func callerOf(ctx context.Context) access.Caller {
 	return caller
 }
 
-// authenticate refuses a call with no valid token, before anything else is looked at.
+// authenticate refuses a call with no valid token, or over its caller's rate,
+// before anything else is looked at.
 func (s *service) authenticate(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		scheme, token, _ := strings.Cut(request.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare([]byte(strings.TrimSpace(token)), []byte(s.adminToken)) != 1 {
+		caller, err := s.identify(request)
+		switch {
+		case access.Refused(err):
+			// Failures are counted after the check, so they never shut out a valid token from the same address.
+			if wait := s.failures.Take(origin(request.RemoteAddr), s.Now()); wait > 0 {
+				turnAway(w, request, slowDown(w, wait, "too many calls with no valid token came from this address"))
+				return
+			}
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeProblem(w, huma.Error401Unauthorized("send a valid token, as Authorization: Bearer TOKEN"))
+			turnAway(w, request, huma.Error401Unauthorized(err.Error()+"; send a valid one, as Authorization: Bearer TOKEN"))
+			return
+		case errors.Is(err, access.ErrProviderDown):
+			turnAway(w, request, huma.Error503ServiceUnavailable(err.Error()))
+			return
+		case err != nil:
+			if request.Context().Err() == nil {
+				s.Log.Warn().Err(err).Msg("cannot check a token")
+			}
+			turnAway(w, request, huma.Error503ServiceUnavailable("tokens cannot be checked now"))
 			return
 		}
-		caller := access.Caller{Name: "administrator", Roles: []access.Role{access.Administrator}, PII: true}
+		if limits := s.Config.Access.Limits; caller.Name != endpointActor || limits.LimitEndpointToken {
+			if wait := s.calls.Take(caller.Name, s.Now()); wait > 0 {
+				turnAway(w, request, slowDown(w, wait, fmt.Sprintf("each caller may make %d calls per %s", limits.Rate.Calls, limits.Rate.Per)))
+				return
+			}
+		}
 		next.ServeHTTP(w, request.WithContext(rpc.WithActor(context.WithValue(request.Context(), callerKey{}, caller), caller.Name)))
 	})
+}
+
+func (s *service) identify(request *http.Request) (access.Caller, error) {
+	scheme, token, _ := strings.Cut(request.Header.Get("Authorization"), " ")
+	switch token = strings.TrimSpace(token); {
+	case !strings.EqualFold(scheme, "Bearer") || token == "":
+		// Refused below.
+	case subtle.ConstantTimeCompare([]byte(token), []byte(s.adminToken)) == 1:
+		return access.Caller{Name: endpointActor, Roles: []access.Role{access.Administrator}, PII: true}, nil
+	case strings.HasPrefix(token, access.TokenPrefix):
+		return s.apiTokens.Caller(request.Context(), token)
+	case s.oidc != nil:
+		return s.oidc.Caller(request.Context(), token)
+	}
+	return access.Caller{}, access.ErrInvalid
 }
 
 // authorise refuses a caller who has none of a route's roles.
 func authorise(ctx huma.Context, next func(huma.Context)) {
 	roles, _ := ctx.Operation().Extensions[rolesKey].([]access.Role)
 	if !callerOf(ctx.Context()).Has(roles...) {
-		_, w := humago.Unwrap(ctx)
-		writeProblem(w, huma.Error403Forbidden(fmt.Sprintf("this needs one of the roles %v", roles)))
+		request, w := humago.Unwrap(ctx)
+		turnAway(w, request, huma.Error403Forbidden(fmt.Sprintf("this needs one of the roles %v", roles)))
 		return
 	}
 	next(ctx)

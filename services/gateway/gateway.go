@@ -1,9 +1,10 @@
-// Package gateway is the HTTP API. It holds no state: it checks who is calling,
-// and asks the services.
+// Package gateway is the HTTP API. It checks who is calling, and asks the
+// services. All that it stores is the hashes of API tokens.
 package gateway
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	stdlog "log" //nolint:depguard // http.Server takes no other logger
@@ -11,15 +12,33 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
-// Service returns the gateway on a listener. adminToken is always valid.
+// Service returns the gateway on a listener, with TLS if that is configured.
+// adminToken is always valid.
 func Service(listener net.Listener, adminToken string) boot.Service {
 	return boot.Service{Name: "gateway", Tasks: func(env boot.Env) []worker.Task {
 		return []worker.Task{func(g *worker.Group, _ worker.Runtime) error {
-			s := &service{Env: env, adminToken: adminToken, draining: g.Accepting}
+			bucket, err := env.Bus.Bucket(g.Working, streams.Tokens)
+			if err != nil {
+				return err
+			}
+			settings := env.Config.Access
+			s := &service{
+				Env: env, adminToken: adminToken, draining: g.Accepting,
+				apiTokens: access.Tokens{Bucket: bucket, Hash: env.Keys.Hash, Now: env.Now},
+				calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
+			}
+			if settings.OIDC.Issuer != "" {
+				s.oidc = access.NewOIDC(settings.OIDC, env.Keys.Hash, env.Now, env.Log)
+			}
+			if pair := settings.TLS.Pair; pair != nil {
+				listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*pair}, MinVersion: tls.VersionTLS12})
+			}
 			s.serve(g, listener)
 			return nil
 		}}
@@ -30,6 +49,11 @@ type service struct {
 	boot.Env
 	adminToken string
 	draining   context.Context
+
+	apiTokens access.Tokens
+	oidc      *access.OIDC    // nil unless configured
+	calls     *access.Limiter // by caller
+	failures  *access.Limiter // by address
 }
 
 func (s *service) serve(g *worker.Group, listener net.Listener) {
@@ -40,6 +64,8 @@ func (s *service) serve(g *worker.Group, listener net.Listener) {
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    32 << 10,
 		ErrorLog:          stdlog.New(io.Discard, "", 0), // its lines name callers' addresses, and quote panics
+
+		DisableGeneralOptionsHandler: true, // it would answer "OPTIONS *" with no token
 	}
 	g.Go(func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

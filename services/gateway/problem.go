@@ -4,11 +4,19 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/opendsr"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+const (
+	problemType = "application/problem+json"
+	// openDSRShapeUnder begins the paths whose errors have OpenDSR's shape.
+	openDSRShapeUnder = "/opendsr/v2/"
 )
 
 // huma's own errors carry the value that they refuse, which may be personal.
@@ -49,7 +57,25 @@ func problem(err error) *huma.ErrorModel {
 
 func writeProblem(w http.ResponseWriter, err error) {
 	model := problem(err)
-	w.Header().Set("Content-Type", "application/problem+json")
+	w.Header().Set("Content-Type", problemType)
 	w.WriteHeader(model.Status)
 	_ = json.NewEncoder(w).Encode(model) // the caller has gone
+}
+
+// turnAway refuses a call on its handler's behalf, in the shape that its caller expects.
+func turnAway(w http.ResponseWriter, request *http.Request, err error) {
+	if request.ContentLength != 0 {
+		// Otherwise net/http would wait for the rest of the body before it answered.
+		w.Header().Set("Connection", "close")
+	}
+	if !strings.HasPrefix(request.URL.Path, openDSRShapeUnder) {
+		writeProblem(w, err)
+		return
+	}
+	model := problem(err)
+	cause := opendsr.FailureCause{Domain: "Access", Reason: strings.ReplaceAll(model.Title, " ", ""), Message: model.Detail}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(model.Status)
+	summary := opendsr.FailureSummary{Code: model.Status, Message: model.Detail, Errors: []opendsr.FailureCause{cause}}
+	_ = json.NewEncoder(w).Encode(opendsr.Failure{Error: summary}) // the caller has gone
 }

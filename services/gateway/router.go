@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
@@ -15,6 +16,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
+
+const healthPath = "/healthz"
 
 // router registers routes. Each one names the roles that may call it, and the
 // OpenAPI document is made from the same declarations.
@@ -25,6 +28,7 @@ type router struct {
 
 func (s *service) handler() http.Handler {
 	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+healthPath, s.health) // so that other methods get a 405
 	jsonFormat := huma.Format{
 		Marshal:   func(w io.Writer, v any) error { return json.NewEncoder(w).Encode(v) },
 		Unmarshal: api.Decode,
@@ -33,10 +37,11 @@ func (s *service) handler() http.Handler {
 	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
 	config.Formats = map[string]huma.Format{"application/json": jsonFormat, "json": jsonFormat}
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer"}}
+	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[api.Identifiers](), reflect.TypeFor[identifiersSchema]())
 
 	r := router{s, humago.New(mux, config)}
-	r.api.UseMiddleware(authorise)
+	r.api.UseMiddleware(authorise, s.limitBody)
 	r.requests()
 	r.legal()
 	r.databases()
@@ -47,20 +52,42 @@ func (s *service) handler() http.Handler {
 	r.receipts()
 	r.tokens()
 	r.openDSR()
-	r.raw(route("GET /v1/openapi.json", "This document", anyone...), func(w http.ResponseWriter, _ *http.Request) error {
-		return writeJSON(w, r.api.OpenAPI())
-	})
+	r.openAPI()
 
-	outer := http.NewServeMux()
-	outer.HandleFunc("GET /healthz", s.health)
-	outer.Handle("/", s.authenticate(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if _, pattern := mux.Handler(request); pattern == "" {
-			writeProblem(w, huma.Error404NotFound("no route has this method and path; /v1/openapi.json lists them"))
+	closed := s.authenticate(dispatch(mux))
+	return s.guard(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if request.ContentLength != 0 {
+			// Set before any refusal, so that not even a refused body holds its connection for long.
+			readBy(w, time.Now().Add(s.Config.Access.Limits.BodyTimeout))
+		}
+		if request.URL.Path == healthPath && (request.Method == http.MethodGet || request.Method == http.MethodHead) {
+			s.health(w, request)
+		} else {
+			closed.ServeHTTP(w, request)
+		}
+	}))
+}
+
+// dispatch is mux, with problems in place of its plain-text 404 and 405.
+func dispatch(mux *http.ServeMux) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if _, pattern := mux.Handler(request); pattern != "" {
+			mux.ServeHTTP(w, request)
 			return
 		}
-		mux.ServeHTTP(w, request)
-	})))
-	return s.guard(outer)
+		var allowed []string
+		for _, method := range []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+			if _, pattern := mux.Handler(&http.Request{Method: method, URL: request.URL}); pattern != "" {
+				allowed = append(allowed, method)
+			}
+		}
+		if len(allowed) == 0 {
+			turnAway(w, request, huma.Error404NotFound("no route has this path; /v1/openapi.json lists them"))
+			return
+		}
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
+		turnAway(w, request, huma.Error405MethodNotAllowed("this path takes only "+w.Header().Get("Allow")))
+	})
 }
 
 func (s *service) health(w http.ResponseWriter, _ *http.Request) {
@@ -82,7 +109,7 @@ func (s *service) guard(next http.Handler) http.Handler {
 			return nil
 		})
 		if err != nil {
-			writeProblem(w, err)
+			turnAway(w, request, err)
 		} else if aborted {
 			panic(http.ErrAbortHandler)
 		}
@@ -108,6 +135,7 @@ func route(pattern, summary string, roles ...access.Role) huma.Operation {
 		Security:         []map[string][]string{{"bearer": {}}},
 		Extensions:       map[string]any{rolesKey: append([]access.Role{access.Administrator}, roles...)},
 		MaxBodyBytes:     api.MaxBodyBytes,
+		BodyReadTimeout:  -1,   // limitBody has read it
 		SkipValidateBody: true, // api.Decode and the services do, with errors that quote no value
 	}
 }

@@ -1,3 +1,61 @@
 package gateway
 
-func (r router) tokens() {}
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+type tokenPath struct {
+	ID string `path:"id" doc:"The token's id, not the token itself."`
+}
+
+func (r router) tokens() {
+	create := route("POST /v1/tokens", "Create an API token, and show it once")
+	create.DefaultStatus = http.StatusCreated
+	answer(r, create, r.createToken)
+	answer(r, route("GET /v1/tokens", "List API tokens, oldest first"),
+		func(ctx context.Context, in *Paging) (page api.TokenPage, err error) {
+			page.Tokens, page.Next, err = r.apiTokens.List(ctx, in.Cursor, in.Limit)
+			return page, err
+		})
+	answer(r, route("POST /v1/tokens/{id}/revoke", "Revoke an API token"), r.revokeToken)
+	answer(r, route("GET /v1/caller", "Show the caller's roles, clearance and name in the audit record", anyone...),
+		func(ctx context.Context, _ *struct{}) (access.Caller, error) { return callerOf(ctx), nil })
+}
+
+// createToken shows a token only once the audit record has it.
+func (s *service) createToken(ctx context.Context, in *body[access.Grant]) (api.NewToken, error) {
+	if in.Body.PII && !callerOf(ctx).PII {
+		return api.NewToken{}, huma.Error403Forbidden("only a caller with pii clearance can grant it")
+	}
+	token, secret, err := s.apiTokens.Create(ctx, in.Body)
+	if err != nil {
+		return api.NewToken{}, err
+	}
+	if err := s.noteToken(ctx, "token-created", token); err != nil {
+		_, unrevoked := s.apiTokens.Revoke(context.WithoutCancel(ctx), token.ID)
+		return api.NewToken{}, errors.Join(err, unrevoked)
+	}
+	return api.NewToken{Token: token, Secret: secret}, nil
+}
+
+// revokeToken revokes first, so that a leaked token can be stopped while the audit
+// record is out of reach. The call then fails, and repeating it writes the entry.
+func (s *service) revokeToken(ctx context.Context, in *tokenPath) (access.Token, error) {
+	token, err := s.apiTokens.Revoke(ctx, in.ID)
+	if err != nil {
+		return token, err
+	}
+	return token, s.noteToken(context.WithoutCancel(ctx), "token-revoked", token)
+}
+
+func (s *service) noteToken(ctx context.Context, action string, token access.Token) error {
+	_, err := api.Note.Call(ctx, s.Bus.Conn, api.AuditEntry{About: token.ID, Action: action, Detail: token.Summary()})
+	return err
+}

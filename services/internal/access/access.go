@@ -1,7 +1,27 @@
-// Package access says who may do what.
+// Package access says who is calling, by API token or by OIDC, what they may
+// do, and how often.
 package access
 
-import "slices"
+import (
+	"errors"
+	"slices"
+)
+
+// The reasons why a bearer token is refused. Only whoever holds a genuine token
+// learns more than ErrInvalid.
+var (
+	ErrInvalid = errors.New("the token is not valid")
+	ErrExpired = errors.New("the token has expired")
+	ErrRevoked = errors.New("the token was revoked")
+)
+
+// Refused reports whether an error is the token's fault, and not a failure to check it.
+func Refused(err error) bool {
+	return errors.Is(err, ErrInvalid) || errors.Is(err, ErrExpired) || errors.Is(err, ErrRevoked)
+}
+
+// Hash is a keyed hash, such as the keyring's.
+type Hash func(purpose string, parts ...string) string
 
 // Role is a set of things that a caller may do.
 type Role string
@@ -16,12 +36,15 @@ const (
 	Administrator Role = "administrator" // does everything
 )
 
+// Roles returns every role.
+func Roles() []Role { return []Role{Submitter, Legal, Operator, Auditor, Reader, Administrator} }
+
 // Caller is whoever a token stands for.
 type Caller struct {
-	Name  string // for the audit record
-	Roles []Role
+	Name  string `json:"actor"` // as in the audit record; no two callers share one
+	Roles []Role `json:"roles"`
 	// PII is the clearance to read personal data.
-	PII bool
+	PII bool `json:"pii"`
 }
 
 // Has reports whether the caller has any of the roles. An administrator has them all.

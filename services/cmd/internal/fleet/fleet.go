@@ -3,13 +3,9 @@ package fleet
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -85,8 +81,12 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 		return err
 	}
 	f.Env = f.embedded.Env
+	scheme := "http://"
+	if o.Config.Access.TLS.Pair != nil {
+		scheme = "https://"
+	}
 	f.Endpoint = api.Endpoint{
-		Format: 1, URL: "http://" + bus.Reachable(listener.Addr()),
+		Format: 1, URL: scheme + bus.Reachable(listener.Addr()),
 		Token: f.Env.Keys.Hash("administrator-token"), NATSURL: f.embedded.NATS.URL(),
 	}
 	for _, service := range []boot.Service{
@@ -101,25 +101,13 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 			return err
 		}
 	}
-	return f.announce()
-}
-
-func (f *Fleet) announce() error {
-	data, err := json.Marshal(f.Endpoint)
-	if err != nil {
+	if err := f.announce(); err != nil {
 		return err
 	}
-	path := filepath.Join(f.dir, api.EndpointFile)
-	if err := os.WriteFile(path+".new", append(data, '\n'), 0o600); err != nil {
-		return err
+	for _, warning := range exposures(o) {
+		o.Log.Warn().Msg(warning)
 	}
-	return os.Rename(path+".new", path)
-}
-
-func (f *Fleet) withdraw() error {
-	if err := os.Remove(filepath.Join(f.dir, api.EndpointFile)); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
+	o.Log.Info().Str("url", f.Endpoint.URL).Msg("the fleet is ready")
 	return nil
 }
 

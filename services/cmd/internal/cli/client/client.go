@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
@@ -26,9 +28,6 @@ type Client struct {
 	Server string
 	Token  string // replaces the folder's token
 }
-
-// A redirect is not followed, since that would send identifiers somewhere else.
-var web = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 
 func (c *Client) endpoint() (api.Endpoint, error) {
 	if c.Server != "" {
@@ -50,28 +49,56 @@ func (c *Client) endpoint() (api.Endpoint, error) {
 	return found, nil
 }
 
-// send returns a successful response, whose body the caller closes.
+// send returns a successful response, whose body the caller closes. Over its
+// rate, it waits for as long as the fleet asks and sends the call again.
 func (c *Client) send(ctx context.Context, method, path, contentType string, body io.Reader) (*http.Response, error) {
+	load := newPayload(body)
+	for waited := time.Duration(0); ; {
+		response, err := c.sendOnce(ctx, method, path, contentType, load)
+		if err != nil || response.StatusCode/100 == 2 {
+			return response, err
+		}
+		wait, asked := retryAfter(response)
+		err = refusal(response)
+		response.Body.Close()
+		if waited += wait; !asked || waited > longestWait || !load.repeatable() {
+			return nil, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(wait):
+		}
+	}
+}
+
+func (c *Client) sendOnce(ctx context.Context, method, path, contentType string, load *payload) (*http.Response, error) {
 	to, err := c.endpoint()
 	if err != nil {
 		return nil, err
 	}
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(to.URL, "/")+path, body)
+	web, err := c.web(to.URL)
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(to.URL, "/")+path, load.open())
 	if err != nil {
 		return nil, fmt.Errorf("bad address of the fleet: %w", withoutURL(err))
 	}
 	request.Header.Set("Authorization", "Bearer "+to.Token)
-	if body != nil {
+	if contentType != "" {
 		request.Header.Set("Content-Type", contentType)
 	}
+	if load.stream != nil {
+		request.Header.Set("Expect", "100-continue")
+	}
 	response, err := web.Do(request)
-	if err != nil {
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return nil, fmt.Errorf("%s is not trusted (%w); check the address, or set %s to the PEM file of its certificate's authority",
+			request.URL.Host, withoutURL(err), caVariable)
+	} else if err != nil {
 		return nil, cmp.Or[error](ctx.Err(), &Unreachable{fmt.Sprintf(
 			"no fleet answers at %s (%v); check the address, or start one with `expunge up`", request.URL.Host, withoutURL(err))})
-	}
-	if response.StatusCode/100 != 2 {
-		defer response.Body.Close()
-		return nil, refusal(response)
 	}
 	return response, nil
 }
