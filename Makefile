@@ -22,10 +22,11 @@ build: ## Build the commands into bin/
 demo: build ## Erase one customer of a generated bank, and verify it
 	bin/expunge demo
 
-# -count=1 for e2e: Go's test cache does not see the binary that those tests build.
+# Go's test cache does not see the binary that e2e builds, hence -count=1. Those
+# tests mostly wait, so more of them run at once than there are cores.
 test: ## Run every test that needs only Go
 	$(GO) test ./...
-	$(GO) test -count=1 ./e2e/...
+	$(GO) test -count=1 -parallel 6 ./e2e/...
 
 # The tagged tests are found in the tagged files, so they may have any name.
 test-data: ## Check the known answers of the public data in EXPUNGE_TEST_DATA
@@ -37,7 +38,7 @@ test-data: ## Check the known answers of the public data in EXPUNGE_TEST_DATA
 	$(GO) test -count=1 -tags publicdata -run "^($$names)\$$" $$packages
 
 test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
-	$(GO) test -race -short -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
+	$(GO) test -race -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
 
 lint: $(LINT) ## Run go vet and golangci-lint, with the import rules
 	$(GO) vet -tags publicdata $(PACKAGES)

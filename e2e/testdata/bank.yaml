@@ -1,0 +1,23 @@
+identifiers:
+  customer-id: {match: uuid}
+  email: {match: email}
+
+databases:
+  - name: customers
+    shards: [br/s0, mx/s0]
+    tags: {customer/name: name, customer/email: email}
+    resolvers:
+      - {identifier: email, attribute: customer/email, yields: {customer-id: customer/id}}
+      - {identifier: customer-id, attribute: customer/id, erase: tagged, yields: {email: customer/email}}
+      - {identifier: customer-id, attribute: customer/id, path: [device/_customer], erase: entity}
+  - name: cards
+    shards: [br/s1]
+    tags: {card/pan: pan}
+    resolvers:
+      - {identifier: customer-id, attribute: card/customer-id, erase: tagged}
+
+segments: {max_datoms: 25}
+
+datasets:
+  - {name: profiles, database: customers, key: customer/id, attributes: [customer/name, customer/email, customer/tier]}
+  - {name: devices, database: customers, key: device/serial, attributes: [device/model], clearance: general}
