@@ -59,3 +59,5 @@ excisor:
 policy:
   review: auto          # or manual, to wait for approval
   recovery_window: 0s   # how long a request can still be cancelled
+deadlines:
+  due_soon: 7d          # `default: gdpr` would give every request a deadline
