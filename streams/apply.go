@@ -56,9 +56,25 @@ func Ensure(ctx context.Context, js jetstream.JetStream, want jetstream.StreamCo
 		stream, err = js.UpdateStream(ctx, want)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("apply stream %s: %w", want.Name, err)
+		return nil, fmt.Errorf("apply stream %s: %w", want.Name, explain(ctx, js, want, err))
 	}
 	return stream, nil
+}
+
+// subjectsOverlap is JetStream's code for a subject that two streams claim.
+const subjectsOverlap jetstream.ErrorCode = 10065
+
+// explain names the stream that has taken a subject, which NATS's error does not.
+func explain(ctx context.Context, js jetstream.JetStream, want jetstream.StreamConfig, err error) error {
+	if refusal, ok := errors.AsType[*jetstream.APIError](err); !ok || refusal.ErrorCode != subjectsOverlap {
+		return err
+	}
+	for _, subject := range want.Subjects {
+		if owner, unknown := js.StreamNameBySubject(ctx, subject); unknown == nil && owner != want.Name {
+			return fmt.Errorf("subject %s already belongs to stream %s: use another subject, or take it out of that stream", subject, owner)
+		}
+	}
+	return err
 }
 
 func fixedDifference(have, want jetstream.StreamConfig) string {

@@ -28,10 +28,11 @@ const (
 	Restrictions = "expunge-restrictions" // holds and deactivations
 	Tokens       = "expunge-tokens"       // hashed API tokens
 	Audit        = "expunge-audit"        // the newest link of the audit record
+	Refused      = "expunge-refused"      // the messages that a door refused, without their content
 )
 
 // Buckets returns the name of every bucket.
-func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Tokens, Audit} }
+func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Tokens, Audit, Refused} }
 
 // Streams returns the fixed streams. They use limits retention because an
 // interest stream with no consumer acks a publish and stores nothing.
@@ -40,6 +41,7 @@ func Streams() []jetstream.StreamConfig {
 		{Name: Chain, Subjects: []string{"expunge.chain.>"}},
 		{Name: Lake, Subjects: []string{"expunge.lake.>"}, MaxAge: 7 * 24 * time.Hour},
 		{Name: Changes, Subjects: []string{"expunge.changes.>"}},
+		{Name: Intake, Subjects: []string{IntakeSubject}},
 	}
 }
 

@@ -1,0 +1,427 @@
+asyncapi: 3.0.0
+info:
+  title: expunge
+  version: "1"
+  description: |
+    What the fleet receives and publishes on NATS JetStream. Every event is a CloudEvent 1.0 in structured
+    JSON, and may arrive twice, late or out of order. Fields may be added within a version, so ignore unknown ones.
+    Stream EXPUNGE_CHANGES has expunge.changes.>, EXPUNGE_CHAIN has expunge.chain.>, and EXPUNGE_LAKE has
+    expunge.lake.> for 7 days.
+defaultContentType: application/cloudevents+json
+
+operations:
+  takeRequests: {action: receive, channel: {$ref: '#/channels/Intake'}}
+  announceStates: {action: send, channel: {$ref: '#/channels/StateChanged'}}
+  announceVisibility: {action: send, channel: {$ref: '#/channels/VisibilityChanged'}}
+  propagateRows: {action: send, channel: {$ref: '#/channels/Dataset'}}
+
+channels:
+  Intake:
+    address: expunge.intake
+    description: Stream EXPUNGE_INTAKE. A message waits here until it is in the ledger or refused, and is then overwritten.
+    messages: {Submission: {$ref: '#/components/messages/Submission'}}
+  Dataset:
+    address: expunge.datasets.{dataset}.{row}
+    description: Stream EXPUNGE_DATASET_<dataset>, which keeps a message for 15 days.
+    parameters:
+      dataset: {description: The name of a propagated dataset.}
+      row: {description: The row's opaque id.}
+    messages:
+      RowChanged: {$ref: '#/components/messages/RowChanged'}
+      RowDeleted: {$ref: '#/components/messages/RowDeleted'}
+  StateChanged:
+    address: expunge.changes.state-changed.v1
+    messages: {StateChanged: {$ref: '#/components/messages/StateChanged'}}
+  VisibilityChanged:
+    address: expunge.changes.visibility-changed.v1
+    messages: {VisibilityChanged: {$ref: '#/components/messages/VisibilityChanged'}}
+  PlanRequested:
+    address: expunge.chain.plan-requested.v1
+    messages: {PlanRequested: {$ref: '#/components/messages/PlanRequested'}}
+  Planned:
+    address: expunge.chain.planned.v1
+    messages: {Planned: {$ref: '#/components/messages/Planned'}}
+  LegalCheckRequested:
+    address: expunge.chain.legal-check-requested.v1
+    messages: {LegalCheckRequested: {$ref: '#/components/messages/LegalCheckRequested'}}
+  Authorised:
+    address: expunge.chain.authorised.v1
+    messages: {Authorised: {$ref: '#/components/messages/Authorised'}}
+  Excised:
+    address: expunge.chain.excised.v1
+    messages: {Excised: {$ref: '#/components/messages/Excised'}}
+  Discovered:
+    address: expunge.chain.discovered.v1
+    messages: {Discovered: {$ref: '#/components/messages/Discovered'}}
+  Reextracted:
+    address: expunge.chain.reextracted.v1
+    messages: {Reextracted: {$ref: '#/components/messages/Reextracted'}}
+  CacheDeferred:
+    address: expunge.chain.cache-deferred.v1
+    messages: {CacheDeferred: {$ref: '#/components/messages/CacheDeferred'}}
+  CacheRebuilt:
+    address: expunge.chain.cache-rebuilt.v1
+    messages: {CacheRebuilt: {$ref: '#/components/messages/CacheRebuilt'}}
+  Served:
+    address: expunge.chain.served.v1
+    messages: {Served: {$ref: '#/components/messages/Served'}}
+  VerificationRequested:
+    address: expunge.chain.verification-requested.v1
+    messages: {VerificationRequested: {$ref: '#/components/messages/VerificationRequested'}}
+  Verified:
+    address: expunge.chain.verified.v1
+    messages: {Verified: {$ref: '#/components/messages/Verified'}}
+  NotificationRequested:
+    address: expunge.chain.notification-requested.v1
+    messages: {NotificationRequested: {$ref: '#/components/messages/NotificationRequested'}}
+  Notified:
+    address: expunge.chain.notified.v1
+    messages: {Notified: {$ref: '#/components/messages/Notified'}}
+  Parked:
+    address: expunge.chain.parked.v1
+    messages: {Parked: {$ref: '#/components/messages/Parked'}}
+  LogExtended:
+    address: expunge.lake.log-extended.v1
+    messages: {LogExtended: {$ref: '#/components/messages/LogExtended'}}
+  CacheExtended:
+    address: expunge.lake.cache-extended.v1
+    messages: {CacheExtended: {$ref: '#/components/messages/CacheExtended'}}
+  ReextractionRequested:
+    address: expunge.lake.reextraction-requested.v1
+    messages: {ReextractionRequested: {$ref: '#/components/messages/ReextractionRequested'}}
+
+components:
+  messages:
+    Submission:
+      summary: Asks for one person to be erased. It is the body of POST /v1/requests, of at most 256 KiB.
+      contentType: application/json
+      payload: {$ref: '#/components/schemas/Submission'}
+    StateChanged:
+      name: expunge.state-changed.v1
+      summary: A request has reached a state. One that it passes through quickly may go unannounced; the last never does.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.state-changed.v1}, data: {$ref: '#/components/schemas/StateChanged'}}
+    VisibilityChanged:
+      name: expunge.visibility-changed.v1
+      summary: Which entities of one database one cause now hides. An entity is hidden while any cause hides it.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.visibility-changed.v1}, data: {$ref: '#/components/schemas/VisibilityChanged'}}
+    RowChanged:
+      name: expunge.row-changed.v1
+      summary: A row is new or has changed.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.row-changed.v1}, data: {$ref: '#/components/schemas/RowChanged'}}
+    RowDeleted:
+      name: expunge.row-deleted.v1
+      summary: Drop every copy of the row. Where an erasure leaves part of it, a RowChanged with the same version follows.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.row-deleted.v1}, data: {$ref: '#/components/schemas/RowDeleted'}}
+    PlanRequested:
+      name: expunge.plan-requested.v1
+      summary: Asks the excisor to resolve a request and record a plan.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.plan-requested.v1}, data: {$ref: '#/components/schemas/PlanRequested'}}
+    Planned:
+      name: expunge.planned.v1
+      summary: A round's plan is in the journal. Nothing was removed.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.planned.v1}, data: {$ref: '#/components/schemas/Planned'}}
+    LegalCheckRequested:
+      name: expunge.legal-check-requested.v1
+      summary: Asks for the legal check of a round's plan.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.legal-check-requested.v1}, data: {$ref: '#/components/schemas/LegalCheckRequested'}}
+    Authorised:
+      name: expunge.authorised.v1
+      summary: The request is past the point of no return. Asks the excisor to carry out its plan on one database.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.authorised.v1}, data: {$ref: '#/components/schemas/Authorised'}}
+    Excised:
+      name: expunge.excised.v1
+      summary: The source no longer holds the request's datoms.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.excised.v1}, data: {$ref: '#/components/schemas/Excised'}}
+    Discovered:
+      name: expunge.discovered.v1
+      summary: Names the Ts whose segments still hold excised datoms.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.discovered.v1}, data: {$ref: '#/components/schemas/Discovered'}}
+    Reextracted:
+      name: expunge.reextracted.v1
+      summary: The affected segments were replaced, and the old ones removed.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.reextracted.v1}, data: {$ref: '#/components/schemas/Reextracted'}}
+    CacheDeferred:
+      name: expunge.cache-deferred.v1
+      summary: The deletion waits for the cache's batch window.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.cache-deferred.v1}, data: {$ref: '#/components/schemas/CacheDeferred'}}
+    CacheRebuilt:
+      name: expunge.cache-rebuilt.v1
+      summary: The cache no longer holds the request's datoms.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.cache-rebuilt.v1}, data: {$ref: '#/components/schemas/CacheRebuilt'}}
+    Served:
+      name: expunge.served.v1
+      summary: The datasets no longer hold the request's values.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.served.v1}, data: {$ref: '#/components/schemas/Served'}}
+    VerificationRequested:
+      name: expunge.verification-requested.v1
+      summary: Asks the verifier to look for what is left.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.verification-requested.v1}, data: {$ref: '#/components/schemas/VerificationRequested'}}
+    Verified:
+      name: expunge.verified.v1
+      summary: The verifier's report is in the journal.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.verified.v1}, data: {$ref: '#/components/schemas/Verified'}}
+    NotificationRequested:
+      name: expunge.notification-requested.v1
+      summary: Asks the notifier to tell everyone that a request is erased.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.notification-requested.v1}, data: {$ref: '#/components/schemas/NotificationRequested'}}
+    Notified:
+      name: expunge.notified.v1
+      summary: Every notice was delivered.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.notified.v1}, data: {$ref: '#/components/schemas/Notified'}}
+    Parked:
+      name: expunge.parked.v1
+      summary: A service set an event aside because it could not succeed.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.parked.v1}, data: {$ref: '#/components/schemas/Parked'}}
+    LogExtended:
+      name: expunge.log-extended.v1
+      summary: A database's segments now reach t.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.log-extended.v1}, data: {$ref: '#/components/schemas/LogExtended'}}
+    CacheExtended:
+      name: expunge.cache-extended.v1
+      summary: A database's cache now reaches t.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.cache-extended.v1}, data: {$ref: '#/components/schemas/CacheExtended'}}
+    ReextractionRequested:
+      name: expunge.reextraction-requested.v1
+      summary: Asks the extractor to read the segments that hold these Ts again.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.reextraction-requested.v1}, data: {$ref: '#/components/schemas/ReextractionRequested'}}
+
+  schemas:
+    Submission:
+      type: object
+      required: [identifiers]
+      additionalProperties: false
+      properties:
+        key: {type: string, description: The sender's name for the request. The same key is the same request for ever.}
+        identifiers:
+          type: object
+          description: For each kind of identifier, a value or a list of values.
+          additionalProperties: {type: [string, number, array], items: {type: [string, number]}}
+        regulation: {type: string, description: Sets the deadline.}
+        action: {type: string, default: right-to-be-forgotten}
+        confirm_to: {type: string, description: An e-mail address at which the person is told of the erasure.}
+    CloudEvent:
+      type: object
+      required: [specversion, id, source, type, time, datacontenttype, data]
+      properties:
+        specversion: {const: "1.0"}
+        id: {type: string}
+        source: {type: string, description: expunge/<service>}
+        type: {type: string}
+        time: {type: string, format: date-time}
+        datacontenttype: {const: application/json}
+        data: {type: object}
+    Request: {type: string, description: The request's id. Absent if the event concerns none.}
+    Database: {type: string, description: country/shard/name. Absent if the event concerns none.}
+    Ts: {type: array, items: {$ref: '#/components/schemas/Range'}}
+    Range:
+      type: object
+      description: The Ts from first to last, both included.
+      properties:
+        first: {type: integer, format: int64}
+        last: {type: integer, format: int64}
+    StateChanged:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        state: {type: string, enum: [pending, held, erasing, erased, completed, not-found, cancelled, rejected]}
+        version: {type: integer, description: A higher one is newer.}
+    VisibilityChanged:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        cause: {type: string, description: The id of a request or of a deactivation.}
+        hidden: {type: array, items: {type: integer, format: int64}, description: What the cause hides from now on.}
+        shown: {type: array, items: {type: integer, format: int64}, description: What it no longer hides.}
+        erased: {type: boolean, description: The cause has lifted because the person is erased.}
+        version: {type: integer, description: A higher one is newer.}
+    RowChanged:
+      type: object
+      properties:
+        dataset: {type: string}
+        row: {type: string, description: An opaque id.}
+        version: {type: integer, format: int64, description: Ignore the event after a higher one for the row.}
+        values: {type: object, description: "The row by attribute. If absent, GET /v1/datasets/{name}/rows/{row}."}
+    RowDeleted:
+      type: object
+      properties:
+        dataset: {type: string}
+        row: {type: string, description: An opaque id.}
+        version: {type: integer, format: int64, description: Ignore the event after a higher one for the row.}
+        erased: {type: boolean, description: An erasure caused it.}
+    PlanRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        round: {type: integer, description: Counts the request's plans from 1.}
+    Planned:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        round: {type: integer, description: Counts the request's plans from 1.}
+    LegalCheckRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        round: {type: integer, description: Counts the request's plans from 1.}
+    Authorised:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+    Excised:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        t: {type: integer, format: int64, description: Of the request's last excision.}
+        datoms: {type: integer}
+    Discovered:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        ts: {$ref: '#/components/schemas/Ts'}
+        datoms: {type: integer}
+    Reextracted:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        segments: {type: integer}
+    CacheDeferred:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        until: {type: string, format: date-time}
+    CacheRebuilt:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        parts: {type: integer}
+        datoms: {type: integer}
+    Served:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        rows: {type: integer}
+    VerificationRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+    Verified:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        findings: {type: integer}
+    NotificationRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+    Notified:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        notices: {type: integer}
+    Parked:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        service: {type: string}
+        cause: {type: string}
+    LogExtended:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        t: {type: integer, format: int64}
+    CacheExtended:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        t: {type: integer, format: int64}
+    ReextractionRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        ts: {$ref: '#/components/schemas/Ts'}
