@@ -1,3 +1,15 @@
 package gateway
 
-func (r router) intake() {}
+import (
+	"context"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+func (r router) intake() {
+	answer(r, route("GET /v1/intake/refused", "List the messages that intake and the triggers refused", access.Legal, access.Operator, access.Auditor),
+		func(ctx context.Context, in *Paging) (api.RefusedPage, error) {
+			return api.ListRefused.Call(ctx, r.Bus.Conn, api.RefusedListing{Cursor: in.Cursor, Limit: in.Limit})
+		})
+}

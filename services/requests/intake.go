@@ -1,5 +1,119 @@
 package requests
 
-import "github.com/expunge-fleet/expunge/services/internal/worker"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
 
-func (s *service) doors() []worker.Task { return nil }
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const originIntake = "intake"
+
+// errIgnored means that a message is in order, and asks for nothing.
+var errIgnored = errors.New("the event does not meet the trigger's conditions")
+
+// door is a stream of messages that raise requests: intake, or a trigger's.
+type door struct {
+	origin string
+	stream string
+	// read returns what a message asks for. An error other than errIgnored is
+	// the cause of its refusal, and quotes nothing from it.
+	read func(body []byte) (api.Submission, error)
+	// retired says that the door is no longer configured, and goes once it is empty.
+	retired bool
+}
+
+// doorMessage is a message that waits at a door. Its subject and headers may be
+// personal, and are never read.
+type doorMessage struct {
+	door      door
+	sequence  uint64
+	published time.Time
+	body      []byte
+}
+
+// identity names the message for ever. The time is the stream's, and tells it
+// from a message with the same sequence in a stream that was made again.
+func (m doorMessage) identity() string {
+	return fmt.Sprintf("%s.%d.%d", m.door.stream, m.sequence, m.published.UnixNano())
+}
+
+// doors returns the tasks of the doors that are on NATS.
+func (s *service) doors() []worker.Task {
+	return []worker.Task{
+		func(g *worker.Group, _ worker.Runtime) error {
+			return s.attend(g, door{origin: originIntake, stream: streams.Intake, read: readIntake})
+		},
+		s.attendTriggers,
+		api.ListRefused.Serve(s.listRefused),
+	}
+}
+
+func readIntake(body []byte) (in api.Submission, err error) {
+	err = api.Decode(body, &in)
+	// The sender chose that field's name, so it is content too.
+	if unknown := "the body has an unknown field"; err != nil && strings.HasPrefix(err.Error(), unknown) {
+		err = errors.New(unknown)
+	}
+	return in, err
+}
+
+// receive puts a message in the ledger or among the refused, and only then
+// overwrites it. Whatever fails in between, doing it again has the same effect.
+func (s *service) receive(ctx context.Context, stream jetstream.Stream, m doorMessage) error {
+	ctx = rpc.WithActor(ctx, m.door.origin)
+	in, cause := s.understand(m)
+	var err error
+	if cause == nil {
+		in.Key = cmp.Or(in.Key, m.identity())
+		_, err = s.submit(ctx, api.Arrival{Submission: in, Origin: m.door.origin, Asked: m.published})
+		if rpc.KindOf(err) == rpc.Conflict {
+			cause = err
+		}
+	}
+	if cause != nil && !errors.Is(cause, errIgnored) {
+		err = s.refuse(ctx, m, cause)
+	}
+	if err != nil {
+		return err
+	}
+	if err := stream.SecureDeleteMsg(ctx, m.sequence); err != nil {
+		// Another replica may have had the same message.
+		if _, gone := stream.GetMsg(ctx, m.sequence); !errors.Is(gone, jetstream.ErrMsgNotFound) {
+			return fmt.Errorf("delete the message: %w", err)
+		}
+	}
+	return nil
+}
+
+// understand reads and checks a message. It asks no store, so its error is
+// never a passing one.
+func (s *service) understand(m doorMessage) (api.Submission, error) {
+	if len(m.body) > api.MaxBodyBytes {
+		return api.Submission{}, fmt.Errorf("the body is longer than %d bytes", api.MaxBodyBytes)
+	}
+	in, err := m.door.read(m.body)
+	if err != nil {
+		return in, err
+	}
+	// The catalog's own error quotes an unknown kind, which could be a name.
+	kinds := s.Config.Catalog.Identifiers
+	for kind := range in.Identifiers {
+		if _, known := kinds[kind]; !known {
+			return in, fmt.Errorf("an identifier is of an unknown kind; the kinds are %v", slices.Sorted(maps.Keys(kinds)))
+		}
+	}
+	_, err = s.normalize(in)
+	return in, err
+}

@@ -2,14 +2,50 @@ package bus
 
 import (
 	"context"
+	"errors"
 	"fmt"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// Backlog returns, for each consumer that has any, how many events it has not finished.
+// Doors returns intake and every trigger's stream, configured or not.
+func (b *Bus) Doors(ctx context.Context) ([]jetstream.Stream, error) {
+	var names []string
+	lister := b.JS.StreamNames(ctx)
+	for name := range lister.Name() {
+		if streams.IsDoor(name) {
+			names = append(names, name)
+		}
+	}
+	if err := lister.Err(); err != nil {
+		return nil, fmt.Errorf("list streams: %w", err)
+	}
+	var doors []jetstream.Stream
+	for _, name := range names {
+		if door, err := b.JS.Stream(ctx, name); err == nil {
+			doors = append(doors, door)
+		} else if !errors.Is(err, jetstream.ErrStreamNotFound) {
+			return nil, fmt.Errorf("look at stream %s: %w", name, err)
+		}
+	}
+	return doors, nil
+}
+
+// Backlog returns, for each door and consumer that has any, how many messages it
+// has not finished. Doors come first, since they feed the consumers.
 func (b *Bus) Backlog(ctx context.Context) (map[string]int, error) {
+	doors, err := b.Doors(ctx)
+	if err != nil {
+		return nil, err
+	}
 	backlog := map[string]int{}
+	for _, door := range doors {
+		if info := door.CachedInfo(); info.State.Msgs > 0 {
+			backlog[info.Config.Name] = int(info.State.Msgs)
+		}
+	}
 	for _, c := range streams.Consumers() {
 		consumer, err := b.JS.Consumer(ctx, c.Stream, c.Name)
 		if err != nil {

@@ -1,0 +1,69 @@
+// Package jsonpath finds values in JSON by paths such as "person.email" and
+// "partners[].cpf", where [] stands for every element of a list.
+package jsonpath
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// Path is field names joined by dots, each followed by [] if it holds a list.
+type Path string
+
+var valid = regexp.MustCompile(`^[^.\[\]\s]+(\[\])*(\.[^.\[\]\s]+(\[\])*)*$`)
+
+// Valid reports whether the path is well formed.
+func (p Path) Valid() bool { return valid.MatchString(string(p)) }
+
+// Object is a decoded JSON object, whose numbers keep their text.
+type Object map[string]any
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (o *Object) UnmarshalJSON(data []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	if decoder.Decode((*map[string]any)(o)) != nil || *o == nil {
+		return errors.New("not a JSON object")
+	}
+	return nil
+}
+
+// Find returns the strings, numbers and booleans at a path. A list at the end
+// of the path gives its elements. What is missing or null gives nothing, but
+// another shape than the path describes is an error, which quotes only the path.
+func (o Object) Find(p Path) ([]any, error) {
+	steps := strings.Split(strings.ReplaceAll(string(p), "[]", ".[]"), ".")
+	found, fits := walk(nil, map[string]any(o), steps)
+	if !fits {
+		return nil, fmt.Errorf("the event does not have the shape of %s", p)
+	}
+	return found, nil
+}
+
+func walk(found []any, value any, steps []string) (_ []any, fits bool) {
+	switch value := value.(type) {
+	case nil:
+		return found, true
+	case map[string]any:
+		if len(steps) == 0 || steps[0] == "[]" {
+			return nil, false
+		}
+		return walk(found, value[steps[0]], steps[1:])
+	case []any:
+		if len(steps) > 0 && steps[0] != "[]" {
+			return nil, false
+		}
+		for _, element := range value {
+			if found, fits = walk(found, element, steps[min(1, len(steps)):]); !fits {
+				return nil, false
+			}
+		}
+		return found, true
+	default:
+		return append(found, value), len(steps) == 0
+	}
+}
