@@ -1,21 +1,84 @@
-// Package notifier consumes NotificationRequested and publishes Notified, once
-// everyone who is to hear of an erasure has. No destination can be configured
-// in this version, so no one is.
+// Package notifier tells third parties of an erasure, and then the person.
+//
+// It consumes NotificationRequested, records every try in the journal, and
+// publishes Notified once no delivery is owed. docs/notices.md has the messages.
 package notifier
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"sync"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
 // Service is the notifier.
 var Service = boot.Service{Name: "notifier", Tasks: func(env boot.Env) []worker.Task {
-	return append(callbackTasks(env), worker.Each("notifier-notify", notify))
+	c := &courier{Env: env}
+	return append(callbackTasks(env), worker.Each("notifier-notify", c.notify))
 }}
 
-func notify(_ context.Context, e event.NotificationRequested) ([]event.Event, error) {
-	return []event.Event{event.Notified{Scope: e.Scope}}, nil
+// courier delivers notices and confirmations.
+type courier struct {
+	boot.Env
+	silent silentServers
+}
+
+// notify delivers whatever an erased request still owes.
+func (c *courier) notify(ctx context.Context, e event.NotificationRequested) ([]event.Event, error) {
+	r, err := c.Ledger.Get(ctx, e.Request)
+	if errors.Is(err, blob.ErrNotFound) {
+		err = worker.Park(errors.New("the ledger has no such request"))
+	}
+	if err != nil || r.State != ledger.Erased {
+		return nil, err
+	}
+	notices, err := c.Journal.Notices(ctx, r.ID)
+	if err != nil {
+		return nil, err
+	}
+	// Once they are finished the request's key may be gone, though it has not yet completed.
+	if !notices.Finished {
+		if err := c.deliver(ctx, r, notices); err != nil {
+			return nil, err
+		}
+		if notices, err = c.Journal.FinishNotices(ctx, r.ID, c.Now().UTC()); err != nil {
+			return nil, err
+		}
+	}
+	return []event.Event{event.Notified{Scope: e.Scope, Notices: notices.Delivered()}}, nil
+}
+
+// deliver tells the parties side by side, and the person only after all of them.
+func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.Notices) error {
+	if r.AdHoc != nil {
+		return nil // no person was erased
+	}
+	given, err := sealed.Open(ctx, c.Keys, r.ID, r.Sealed)
+	if err != nil {
+		return fmt.Errorf("open the request: %w", err)
+	}
+	known, err := c.identifiers(ctx, r)
+	if err != nil {
+		return fmt.Errorf("read the plan's identifiers: %w", err)
+	}
+	failures := make([]error, len(c.Config.Notify.Parties))
+	var sending sync.WaitGroup
+	for i, party := range c.Config.Notify.Parties {
+		sending.Go(func() {
+			failures[i] = c.Guard(func() error { return c.tell(ctx, r, past, party, known) })
+		})
+	}
+	sending.Wait()
+	if err := errors.Join(failures...); err != nil {
+		return err
+	}
+	return c.confirm(ctx, r, past, given.ConfirmTo)
 }
