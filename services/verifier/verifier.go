@@ -1,8 +1,8 @@
 // Package verifier looks for what is left of an erasure. It reads every store
 // itself, and takes no service's word for anything but the plan.
 //
-// It consumes VerificationRequested, records its report in the journal and
-// publishes Verified.
+// It consumes VerificationRequested, records its report in the journal, with a
+// signed receipt if that is clean, and only then publishes Verified.
 package verifier
 
 import (
@@ -26,6 +26,8 @@ var Service = boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.
 	return []worker.Task{
 		worker.Batches("verifier-verify", s.verify),
 		api.Verify.Serve(s.verifyAgain),
+		api.GetReceipt.Serve(s.getReceipt),
+		api.GetReceiptKey.Serve(s.getReceiptKey),
 	}
 }}
 
@@ -43,6 +45,8 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 		}
 		if err == nil && request.State == ledger.Erasing {
 			cases[i], err = run.add(ctx, request)
+		} else if err == nil && request.State.Authorised() {
+			_, err = s.issue(ctx, request) // an earlier try may have died before it signed
 		}
 		results[i].Err = err
 	}
@@ -57,7 +61,7 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 			report := c.report(s.Now(), false)
 			results[i] = worker.Result{
 				Events: []event.Event{event.Verified{Scope: events[i].Scope, Findings: len(report.Findings)}},
-				Err:    s.Journal.RecordReport(ctx, report),
+				Err:    s.conclude(ctx, c.request, report),
 			}
 		}
 	}

@@ -1,0 +1,96 @@
+// Package receipt is the signed statement that an erasure was verified, and the
+// means to check one offline. docs/receipts.md gives the bytes that are signed.
+package receipt
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+)
+
+// Format is the version of the receipts that this release writes.
+const Format = 1
+
+// Receipt holds ids, names from the configuration and the schema, counts and
+// times. Its numbers are all whole and below 2^53, so any JSON tool keeps them.
+type Receipt struct {
+	Format  int    `json:"format"`
+	Request string `json:"request"`
+	Kind    Kind   `json:"kind" enum:"erasure,excision"`
+	Action  string `json:"action,omitempty"`
+
+	Regulation string    `json:"regulation,omitempty"`
+	Deadline   time.Time `json:"deadline,omitzero"`
+	Extended   bool      `json:"extended,omitempty"`
+	Received   time.Time `json:"received"`
+	Verified   time.Time `json:"verified"`
+	Issued     time.Time `json:"issued"`
+
+	// Databases has every database that was searched.
+	Databases []Database        `json:"databases"`
+	Checked   []journal.Checked `json:"checked"`
+	Spared    Spared            `json:"spared"`
+	Remains   []Remainder       `json:"remains"`
+	// Audit was the audit record's newest link when the receipt was issued.
+	Audit audit.Link `json:"audit"`
+
+	Algorithm string `json:"algorithm"`
+	KeyID     string `json:"key_id"`
+	Signature string `json:"signature,omitempty"`
+}
+
+// Kind says what was asked for.
+type Kind string
+
+// The kinds of request.
+const (
+	Erasure  Kind = "erasure"  // of a person
+	Excision Kind = "excision" // ad hoc
+)
+
+// Database is what went from one database and its copies.
+type Database struct {
+	Database string `json:"database"`
+	// CutOffT is its t when the plan was made. Whoever matches only after it is someone new.
+	CutOffT int64 `json:"cut_off_t"`
+	// ExcisedT is the t of the last excision. A later write stays.
+	ExcisedT   int64    `json:"excised_t,omitempty"`
+	Attributes []string `json:"attributes,omitempty"` // those that lost values
+	// Stores is empty if the database held nothing to remove.
+	Stores []Store `json:"stores"`
+}
+
+// Store is what went from one store of a database.
+type Store struct {
+	Store  string `json:"store" enum:"source,segments,cache,datasets"`
+	Datoms int    `json:"datoms,omitempty"`
+	Ts     int    `json:"transactions,omitempty"`
+	Files  int    `json:"files,omitempty"` // rewritten or removed
+	Rows   int    `json:"rows,omitempty"`  // changed or deleted
+	// Gone is a time by which the bytes were gone.
+	Gone     time.Time `json:"gone"`
+	Verified time.Time `json:"verified"`
+}
+
+// Spared counts the entities that matched, and were left alone.
+type Spared struct {
+	SomeoneElses int `json:"someone_elses"`
+	UnderHold    int `json:"under_hold"`
+}
+
+// Remainder is something that the erasure has not removed.
+type Remainder struct {
+	Store string `json:"store"`
+	What  string `json:"what"`
+	Until Until  `json:"until"`
+}
+
+// Until says when a remainder goes.
+type Until string
+
+// The ends of a remainder.
+const (
+	Permanent Until = "permanent" // this request will never remove it
+	Completed Until = "completed" // it goes when the request completes
+)

@@ -1,0 +1,166 @@
+package verifier
+
+import (
+	"context"
+	"crypto/ed25519"
+	"encoding/json"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/receipt"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// conclude records a verification and, if a clean one then stands, its receipt.
+// That may be the verification of an earlier try, which died before it signed.
+func (s service) conclude(ctx context.Context, request ledger.Request, report journal.Report) error {
+	if err := s.Journal.RecordReport(ctx, report); err != nil {
+		return err
+	}
+	_, err := s.issue(ctx, request)
+	return err
+}
+
+// issue returns a request's receipt, which it signs if there is none yet. It
+// returns nil unless the journal has a clean verification.
+func (s service) issue(ctx context.Context, request ledger.Request) (json.RawMessage, error) {
+	signed, err := s.Journal.Receipt(ctx, request.ID)
+	if !errors.Is(err, blob.ErrNotFound) {
+		return signed, err
+	}
+	report, err := s.Journal.Report(ctx, request.ID)
+	if err != nil || !report.Clean {
+		return nil, err
+	}
+	draft, err := s.draftReceipt(ctx, request, report)
+	if err != nil {
+		return nil, err
+	}
+	key, err := receipt.SigningKey(ctx, s.Keys, s.Journal)
+	if err != nil {
+		return nil, err
+	}
+	if signed, err = receipt.Sign(draft, key); err != nil {
+		return nil, err
+	}
+	return s.Journal.RecordReceipt(ctx, request.ID, signed)
+}
+
+// getReceipt answers for an erased request. It too may have to sign: a Verified
+// of an earlier round can arrive between a clean report and its receipt.
+func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, error) {
+	request, err := s.Ledger.Get(ctx, id)
+	switch {
+	case err != nil:
+		return nil, err
+	case !request.State.Ended():
+		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it has no receipt until it is erased", request.ID, request.State)
+	case !request.State.Authorised():
+		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it removed nothing, so it has no receipt", request.ID, request.State)
+	}
+	signed, err := s.issue(ctx, request)
+	if err == nil && signed == nil {
+		err = errors.New("the request is erased, but the journal has no clean verification of it")
+	}
+	return signed, err
+}
+
+func (s service) getReceiptKey(ctx context.Context, _ struct{}) (api.ReceiptKey, error) {
+	key, err := receipt.SigningKey(ctx, s.Keys, s.Journal)
+	if err != nil {
+		return api.ReceiptKey{}, err
+	}
+	public := key.Public().(ed25519.PublicKey)
+	text, err := receipt.EncodeKey(public)
+	return api.ReceiptKey{Algorithm: receipt.Algorithm, KeyID: receipt.KeyID(public), PublicKey: text}, err
+}
+
+func (s service) draftReceipt(ctx context.Context, request ledger.Request, report journal.Report) (receipt.Receipt, error) {
+	r := receipt.Receipt{
+		Request: request.ID, Kind: receipt.Erasure, Action: request.Action,
+		Regulation: request.Regulation, Deadline: toSecond(request.Due.Erase), Extended: request.Due.Extended,
+		Received: toSecond(request.Received), Verified: toSecond(report.At), Issued: toSecond(s.Now()),
+		Checked: report.Checked, Remains: remains(request),
+	}
+	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
+	if err != nil {
+		return r, err
+	}
+	// An attribute and its tuples each spare the same entity.
+	spared := map[journal.Entity]bool{}
+	for _, e := range plan.Spared {
+		spared[e] = true
+	}
+	if r.Spared.SomeoneElses = len(spared); request.AdHoc != nil {
+		r.Kind, r.Spared = receipt.Excision, receipt.Spared{UnderHold: len(spared)}
+	}
+	for _, name := range slices.Sorted(maps.Keys(plan.Basis)) {
+		database := receipt.Database{Database: name, CutOffT: plan.Basis[name], Stores: []receipt.Store{}}
+		if _, changed := plan.Removals[name]; changed {
+			removal, err := s.Journal.Excised(ctx, request.ID, name)
+			if err != nil {
+				return r, err
+			}
+			database.ExcisedT, database.Attributes = removal.T(), attributesLost(removal)
+			database.Stores = storesCleared(request, name, removal, r.Verified)
+		}
+		r.Databases = append(r.Databases, database)
+	}
+	r.Audit, err = s.Audit.Head(ctx)
+	return r, err
+}
+
+// toSecond drops the fraction, which tools that read JSON dates do not all keep.
+func toSecond(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+
+func attributesLost(removal journal.Removal) []string {
+	attributes := slices.Concat(slices.Collect(maps.Values(removal.Touched))...)
+	for _, cut := range removal.Cuts {
+		if cut.Attribute != "" {
+			attributes = append(attributes, cut.Attribute)
+		}
+	}
+	slices.Sort(attributes)
+	return slices.Compact(attributes)
+}
+
+func storesCleared(request ledger.Request, database string, removal journal.Removal, verified time.Time) (cleared []receipt.Store) {
+	for _, name := range []ledger.StageName{ledger.Source, ledger.Segments, ledger.Cache, ledger.Datasets} {
+		stage := request.Stage(name, database)
+		store := receipt.Store{Store: string(name), Datoms: stage.Datoms, Files: stage.Files, Rows: stage.Rows, Gone: verified, Verified: verified}
+		// Where the ledger missed a stage's event, the verification is what dates it.
+		if !stage.Done.IsZero() && stage.Done.Before(verified) {
+			store.Gone = toSecond(stage.Done)
+		}
+		switch name {
+		case ledger.Source:
+			store.Datoms = max(store.Datoms, removal.Datoms)
+		case ledger.Segments:
+			found := request.Stage(ledger.Discovery, database)
+			store.Datoms, store.Ts = found.Datoms, found.Ts
+		}
+		cleared = append(cleared, store)
+	}
+	return cleared
+}
+
+// remains lists what a verified request leaves behind.
+func remains(request ledger.Request) []receipt.Remainder {
+	left := []receipt.Remainder{
+		{Store: sourceStore, What: "the record of each excision: entity ids, attribute names and times, with no values", Until: receipt.Permanent},
+		{Store: "journal", What: "the request, its plan and its audit entries: ids, counts, times and keyed hashes of identifiers", Until: receipt.Permanent},
+	}
+	if request.AdHoc != nil {
+		return left
+	}
+	return append(left,
+		receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed},
+		receipt.Remainder{Store: sourceStore, What: "any values that the action does not cover, such as untagged attributes, and their copies", Until: receipt.Permanent},
+	)
+}
