@@ -1,3 +1,52 @@
 package gateway
 
-func (r router) receipts() {}
+import (
+	"context"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/receipt"
+)
+
+// receipts registers the proof of an erasure: its receipt, and who was told.
+func (r router) receipts() {
+	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
+
+	show := route("GET /v1/requests/{id}/receipt", "Show an erased request's signed receipt", submitter, legal, operator, auditor)
+	show.Responses = map[string]*huma.Response{
+		"200": {Description: "OK", Content: content[receipt.Receipt](r, "application/json")},
+		"409": {Description: "The request is not erased", Content: content[huma.ErrorModel](r, "application/problem+json")},
+	}
+	r.raw(show, r.showReceipt)
+	answer(r, route("GET /v1/receipt-key", "Show the public key that checks receipts", anyone...),
+		func(ctx context.Context, _ *struct{}) (api.ReceiptKey, error) {
+			return api.GetReceiptKey.Call(ctx, r.Bus.Conn, struct{}{})
+		})
+	answer(r, route("GET /v1/requests/{id}/notices", "Show who was told of an erasure", legal, operator, auditor), r.showNotices)
+}
+
+// showReceipt passes the signed JSON on as it is. Decoding it might drop or add
+// a field of another release's receipt.
+func (s *service) showReceipt(w http.ResponseWriter, call *http.Request) error {
+	request, err := api.Status.Call(call.Context(), s.Bus.Conn, api.Watch{Request: call.PathValue("id")})
+	if err != nil {
+		return err
+	}
+	signed, err := api.GetReceipt.Call(call.Context(), s.Bus.Conn, request.ID)
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, signed)
+}
+
+func (s *service) showNotices(ctx context.Context, in *RequestPath) (journal.Notices, error) {
+	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID})
+	if err != nil {
+		return journal.Notices{}, err
+	}
+	return s.Journal.Notices(ctx, request.ID)
+}
