@@ -82,7 +82,9 @@ func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excisio
 		return []datom.Excision{x}, err
 	}
 	for _, e := range slices.Sorted(maps.Keys(held)) {
-		d.Spared = append(d.Spared, journal.Entity{Database: shard.Name, ID: e})
+		if spared := (journal.Entity{Database: shard.Name, ID: e}); !slices.Contains(d.Spared, spared) {
+			d.Spared = append(d.Spared, spared)
+		}
 	}
 	var excisions []datom.Excision
 	for _, e := range slices.Sorted(maps.Keys(free)) {

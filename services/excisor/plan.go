@@ -57,7 +57,18 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return draft{}, err
 	}
-	d, err := s.draftErasure(ctx, resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen}, request.Action)
+	q := resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen}
+	if request.Planned > 0 {
+		// A request may wait for months. It stays with whom it first found.
+		earlier, err := s.Journal.Plan(ctx, request.ID, request.Planned)
+		if err != nil {
+			return draft{}, err
+		}
+		if q.Earlier = earlier.Owned(); len(q.Chosen) == 0 {
+			q.Chosen = earlier.Person
+		}
+	}
+	d, err := s.draftErasure(ctx, q, request.Action)
 	if err == nil {
 		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{Identifiers: d.identifiers})
 	}
@@ -91,7 +102,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		}
 	}
 	d = s.newDraft()
-	d.identifiers, d.Hashes = answer.Identifiers, answer.Identifiers.Hashes(s.Keys)
+	d.identifiers, d.Hashes = answer.Own, answer.Identifiers.Hashes(s.Keys)
 	d.Person, d.Spared, d.Candidates = answer.Person, answer.Spared, answer.Candidates
 	for _, shard := range view.Shards {
 		if err := d.add(ctx, shard, answer.Excisions[shard.Name]); err != nil {

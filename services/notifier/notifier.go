@@ -65,7 +65,11 @@ func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.No
 	if err != nil {
 		return fmt.Errorf("open the request: %w", err)
 	}
-	known, err := c.identifiers(ctx, r)
+	plan, err := c.Journal.Plan(ctx, r.ID, r.Planned)
+	if err != nil {
+		return err
+	}
+	known, err := sealed.Open(ctx, c.Keys, r.ID, plan.Sealed)
 	if err != nil {
 		return fmt.Errorf("read the plan's identifiers: %w", err)
 	}
@@ -73,7 +77,7 @@ func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.No
 	var sending sync.WaitGroup
 	for i, party := range c.Config.Notify.Parties {
 		sending.Go(func() {
-			failures[i] = c.Guard(func() error { return c.tell(ctx, r, past, party, known) })
+			failures[i] = c.Guard(func() error { return c.tell(ctx, r, past, party, known.Identifiers) })
 		})
 	}
 	sending.Wait()

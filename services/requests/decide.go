@@ -138,7 +138,8 @@ func (s *service) holdsOn(ctx context.Context, r ledger.Request, plan journal.Pl
 }
 
 // decideEmpty ends a request that found nothing. While another erasure of the
-// same person is open, the sources are empty but their copies may not be.
+// same person is open, the sources are empty but their copies may not be. It
+// is not planned again: whoever has the identifiers by then is someone new.
 func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
 	others, err := s.erasingBeside(ctx, *r, plan)
 	switch {
@@ -147,8 +148,6 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 	case len(others) > 0:
 		s.wait(ctx, r, ledger.Following, time.Time{})
 		r.Follows = others
-	case r.Waits != "" || s.Now().Sub(plan.Made) > planLife:
-		s.replan(r)
 	default:
 		s.close(ctx, r, ledger.NotFound, nil)
 	}

@@ -102,7 +102,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 			return v, err
 		}
 		if len(other.Stalls) > 0 {
-			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since})
+			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since, Last: other.Stalls[0].Last})
 		}
 	}
 	v.Stalled = len(v.Stalls) > 0

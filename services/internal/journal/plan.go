@@ -36,7 +36,7 @@ type Plan struct {
 	Holds     []string `json:"holds,omitempty"`
 
 	// Hashes are keyed hashes of every identifier, kept for good. Sealed holds
-	// the identifiers themselves, readable only while the request's key exists.
+	// those that are the person's alone, readable only while the request's key exists.
 	Hashes []string `json:"hashes,omitempty"`
 	Sealed []byte   `json:"sealed,omitempty"`
 }

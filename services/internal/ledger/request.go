@@ -186,6 +186,7 @@ type Stall struct {
 	Database string    `json:"database,omitempty"`
 	Cause    string    `json:"cause"`
 	Since    time.Time `json:"since"`
+	Last     time.Time `json:"last"` // the latest failure
 }
 
 // Stage returns the progress of one step, which is empty before it has begun.

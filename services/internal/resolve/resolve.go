@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
@@ -90,14 +91,21 @@ type Question struct {
 	// SparedBefore lists what earlier erasures of these identifiers spared. The
 	// holder for whose sake they did so is now gone, and must still count.
 	SparedBefore []Entity
-	// Chosen is the candidate that an operator picked.
+	// Chosen is who is meant, if that is settled: by an operator's pick, or by an
+	// earlier plan. An identifier may have changed hands since.
 	Chosen []Entity
+	// Earlier is what an earlier plan took. It stands in for Chosen where the
+	// catalog yields nothing, so that no entity stands for the person.
+	Earlier ledger.Entities
 }
 
 // Answer is who was found, and what is theirs.
 type Answer struct {
 	Identifiers api.Identifiers // as given and as learned
-	Person      []Entity
+	// Own leaves out the identifiers that someone else has too, or has taken over.
+	// Given one of those, a third party would erase them as well.
+	Own    api.Identifiers
+	Person []Entity
 	// Excisions lists, by database, what to ask for. An entity in it may have
 	// nothing left to remove.
 	Excisions map[string][]datom.Excision
@@ -138,12 +146,22 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 	if err := s.who(ctx); err != nil {
 		return Answer{}, err
 	}
+	if err := s.contestAbandoned(ctx); err != nil {
+		return Answer{}, err
+	}
 	if len(s.people) <= 1 {
 		if err := s.what(ctx); err != nil {
 			return Answer{}, err
 		}
 	}
-	answer := Answer{Identifiers: s.known}
+	answer := Answer{Identifiers: s.known, Own: api.Identifiers{}}
+	for kind, values := range s.known {
+		for _, value := range values {
+			if !s.contested.Has(kind, value) {
+				answer.Own.Add(kind, value)
+			}
+		}
+	}
 	switch {
 	case len(s.people) > 1:
 		for _, p := range s.people {

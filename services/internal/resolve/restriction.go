@@ -23,18 +23,22 @@ type Footprint struct {
 }
 
 // Trace returns the footprint of identifiers, which are normalised.
-func Trace(ctx context.Context, env boot.Env, identifiers api.Identifiers, chosen []Entity) (Footprint, error) {
+func Trace(ctx context.Context, env boot.Env, identifiers api.Identifiers) (Footprint, error) {
+	return trace(ctx, env, Question{Identifiers: identifiers})
+}
+
+func trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
 	view, err := Open(ctx, env.Config, env.Sources, nil)
 	if err != nil {
 		return Footprint{}, err
 	}
-	first, err := view.Resolve(ctx, Question{Identifiers: identifiers, Chosen: chosen})
+	first, err := view.Resolve(ctx, q)
 	if err != nil {
 		return Footprint{}, err
 	}
 	f, answers := Footprint{Entities: ledger.Entities{}, Candidates: first.Candidates}, []Answer{first}
 	for _, candidate := range first.Candidates {
-		answer, err := view.Resolve(ctx, Question{Identifiers: identifiers, Chosen: candidate})
+		answer, err := view.Resolve(ctx, Question{Identifiers: q.Identifiers, Chosen: candidate})
 		if err != nil {
 			return f, err
 		}
@@ -78,7 +82,7 @@ func Extend(ctx context.Context, env boot.Env, r *ledger.Restriction) (grew bool
 	} else if err != nil {
 		return false, err
 	}
-	f, err := Trace(ctx, env, given.Identifiers, r.Person)
+	f, err := trace(ctx, env, Question{Identifiers: given.Identifiers, Chosen: r.Person, Earlier: r.Entities})
 	if err != nil {
 		return false, err
 	}

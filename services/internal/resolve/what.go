@@ -79,7 +79,7 @@ func (s *search) judge(ctx context.Context, e Entity, r catalog.Resolver, value 
 	case slices.Contains(s.Chosen, e):
 		return true, nil
 	case s.contested.Has(r.Identifier, value):
-		return owner == same && !s.spared[e], nil
+		return !s.spared[e] && (owner == same || owner == unknown && s.Earlier.Has(e.Database, e.ID)), nil
 	case owner == same:
 		return true, nil
 	case owner == different && !former && len(s.Chosen) == 0:

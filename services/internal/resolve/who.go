@@ -4,6 +4,8 @@ import (
 	"context"
 	"maps"
 	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
 // maxCandidates stops a search for a common name early. It is held either way.
@@ -91,11 +93,11 @@ func (s *search) pursue(ctx context.Context, l lead) ([]lead, error) {
 		spare := false
 		switch {
 		case ours:
+		case former && len(present) > 0: // someone holds the value now; had that been this one too, it would be ours
+			spare = true
 		case len(s.Chosen) > 0:
 			spare = true
 			s.contested.Add(l.kind, l.value)
-		case former && len(present) > 0: // someone holds the value now; had that been this one too, it would be ours
-			spare = true
 		case former && slices.Contains(s.SparedBefore, m.Entity):
 			spare, s.doubtful[m.Entity] = true, true
 		}
@@ -184,4 +186,34 @@ func (s *search) takenOver(ctx context.Context, l lead) (bool, error) {
 		}
 	}
 	return false, nil
+}
+
+// contestAbandoned marks the values that nothing of an earlier plan has any
+// more. Whatever has one of them now came later, and may be its next owner's.
+func (s *search) contestAbandoned(ctx context.Context) error {
+	if len(s.Chosen) > 0 || len(s.Earlier) == 0 {
+		return nil
+	}
+	kept := api.Identifiers{}
+	for _, shard := range s.Shards {
+		for _, r := range shard.catalog.Resolvers {
+			for _, value := range s.known[r.Identifier] {
+				h, err := s.lookup(ctx, shard, r.Attribute, r.Identifier, value)
+				if err != nil {
+					return err
+				}
+				if slices.ContainsFunc(h.now, func(id int64) bool { return s.Earlier.Has(shard.Name, id) }) {
+					kept.Add(r.Identifier, value)
+				}
+			}
+		}
+	}
+	for kind, values := range s.known {
+		for _, value := range values {
+			if !s.strong(kind) && !kept.Has(kind, value) {
+				s.contested.Add(kind, value)
+			}
+		}
+	}
+	return nil
 }
