@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
@@ -46,7 +47,7 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 	for i, removal := range removals {
 		if removal.T() > log.T() {
 			// The extractor may still write datoms that it read before the excision.
-			removals[i], results[i].Err = journal.Removal{}, worker.Wait("the extractor has not reached the excision")
+			removals[i], results[i].Err = journal.Removal{}, s.behind(ctx, events[i].Scope)
 		}
 		ready = ready || results[i].Err == nil
 	}
@@ -70,6 +71,21 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 		results[i].Events = []event.Event{event.Discovered{Scope: events[i].Scope, Ts: append(ts, f.whole...), Datoms: f.datoms}}
 	}
 	return results
+}
+
+// behind waits for the extractor, unless that has given up on this very try.
+func (s service) behind(ctx context.Context, scope event.Scope) error {
+	const reason = "the extractor has not reached the excision"
+	request, err := s.Ledger.Get(ctx, scope.Request)
+	if err != nil {
+		return err
+	}
+	if request.State.Ended() || slices.ContainsFunc(request.Stalls, func(stall ledger.Stall) bool {
+		return stall.Service == "extractor" && stall.Database == scope.Database && stall.Last.After(request.Sent)
+	}) {
+		return worker.Park(errors.New(reason))
+	}
+	return worker.Wait(reason)
 }
 
 func (s service) search(ctx context.Context, database string, seg lake.Segment, filter journal.Filter, selection *segment.Selection, found []affected) error {

@@ -2,12 +2,14 @@ package requests
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
@@ -47,7 +49,7 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 // advanced records one database's stage.
 func (s *service) advanced(r *ledger.Request, e worker.Scoped) error {
 	database := e.About().Database
-	if r.State != ledger.Erasing || !slices.Contains(r.Unfinished, database) {
+	if r.State != ledger.Erasing || !slices.Contains(r.Databases, database) {
 		return stored.Unchanged
 	}
 	stage, service := ledger.Stage{Database: database, Done: s.Now().UTC()}, ""
@@ -59,10 +61,16 @@ func (s *service) advanced(r *ledger.Request, e worker.Scoped) error {
 	case event.Reextracted:
 		service, stage.Name, stage.Files = "extractor", ledger.Segments, e.Segments
 	case event.CacheDeferred:
+		if !slices.Contains(r.Unfinished, database) {
+			return stored.Unchanged
+		}
 		service, stage.Name, stage.Done, stage.Until = "cache", ledger.Cache, time.Time{}, e.Until
 	case event.CacheRebuilt:
 		service, stage.Name, stage.Datoms, stage.Files = "cache", ledger.Cache, e.Datoms, e.Parts
 	case event.Served:
+		if !slices.Contains(r.Unfinished, database) {
+			return stored.Unchanged
+		}
 		stage.Name, stage.Rows = ledger.Datasets, e.Rows
 		if r.Unfinished = slices.DeleteFunc(r.Unfinished, func(d string) bool { return d == database }); len(r.Unfinished) == 0 {
 			s.await(r)
@@ -91,16 +99,16 @@ func record(r *ledger.Request, stage ledger.Stage) {
 func (s *service) stall(ctx context.Context, r *ledger.Request, service, database, cause string) {
 	for i, stall := range r.Stalls {
 		if stall.Service == service && stall.Database == database {
-			r.Stalls[i].Cause = cause
+			r.Stalls[i].Cause, r.Stalls[i].Last = cause, s.Now().UTC()
 			return
 		}
 	}
-	r.Stalls = append(r.Stalls, ledger.Stall{Service: service, Database: database, Cause: cause, Since: s.Now().UTC()})
+	r.Stalls = append(r.Stalls, ledger.Stall{Service: service, Database: database, Cause: cause, Since: s.Now().UTC(), Last: s.Now().UTC()})
 	s.log(ctx, r, "stalled", "at "+service, nil)
 }
 
 // verified acts on the verifier's report, which it reads from the journal: only
-// a clean report makes a request erased.
+// a clean report with its receipt makes a request erased.
 func (s *service) verified(ctx context.Context, r *ledger.Request) error {
 	if r.State != ledger.Erasing {
 		return stored.Unchanged
@@ -110,6 +118,11 @@ func (s *service) verified(ctx context.Context, r *ledger.Request) error {
 		return err
 	}
 	if report.Clean {
+		if _, err := s.Journal.Receipt(ctx, r.ID); errors.Is(err, blob.ErrNotFound) {
+			return stored.Unchanged // this is an earlier event; the one that follows the receipt is to come
+		} else if err != nil {
+			return err
+		}
 		if err := s.endDeactivations(ctx, *r); err != nil {
 			return err
 		}

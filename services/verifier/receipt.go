@@ -23,37 +23,28 @@ func (s service) conclude(ctx context.Context, request ledger.Request, report jo
 	if err := s.Journal.RecordReport(ctx, report); err != nil {
 		return err
 	}
-	_, err := s.issue(ctx, request)
-	return err
-}
-
-// issue returns a request's receipt, which it signs if there is none yet. It
-// returns nil unless the journal has a clean verification.
-func (s service) issue(ctx context.Context, request ledger.Request) (json.RawMessage, error) {
-	signed, err := s.Journal.Receipt(ctx, request.ID)
-	if !errors.Is(err, blob.ErrNotFound) {
-		return signed, err
+	if _, err := s.Journal.Receipt(ctx, request.ID); !errors.Is(err, blob.ErrNotFound) {
+		return err
 	}
 	report, err := s.Journal.Report(ctx, request.ID)
 	if err != nil || !report.Clean {
-		return nil, err
+		return err
 	}
 	draft, err := s.draftReceipt(ctx, request, report)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	key, err := receipt.SigningKey(ctx, s.Keys, s.Journal)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if signed, err = receipt.Sign(draft, key); err != nil {
-		return nil, err
+	signed, err := receipt.Sign(draft, key)
+	if err == nil {
+		_, err = s.Journal.RecordReceipt(ctx, request.ID, signed)
 	}
-	return s.Journal.RecordReceipt(ctx, request.ID, signed)
+	return err
 }
 
-// getReceipt answers for an erased request. It too may have to sign: a Verified
-// of an earlier round can arrive between a clean report and its receipt.
 func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, error) {
 	request, err := s.Ledger.Get(ctx, id)
 	switch {
@@ -64,11 +55,7 @@ func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, er
 	case !request.State.Authorised():
 		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it removed nothing, so it has no receipt", request.ID, request.State)
 	}
-	signed, err := s.issue(ctx, request)
-	if err == nil && signed == nil {
-		err = errors.New("the request is erased, but the journal has no clean verification of it")
-	}
-	return signed, err
+	return s.Journal.Receipt(ctx, id)
 }
 
 func (s service) getReceiptKey(ctx context.Context, _ struct{}) (api.ReceiptKey, error) {
@@ -92,13 +79,8 @@ func (s service) draftReceipt(ctx context.Context, request ledger.Request, repor
 	if err != nil {
 		return r, err
 	}
-	// An attribute and its tuples each spare the same entity.
-	spared := map[journal.Entity]bool{}
-	for _, e := range plan.Spared {
-		spared[e] = true
-	}
-	if r.Spared.SomeoneElses = len(spared); request.AdHoc != nil {
-		r.Kind, r.Spared = receipt.Excision, receipt.Spared{UnderHold: len(spared)}
+	if r.Spared.SomeoneElses = len(plan.Spared); request.AdHoc != nil {
+		r.Kind, r.Spared = receipt.Excision, receipt.Spared{UnderHold: len(plan.Spared)}
 	}
 	for _, name := range slices.Sorted(maps.Keys(plan.Basis)) {
 		database := receipt.Database{Database: name, CutOffT: plan.Basis[name], Stores: []receipt.Store{}}

@@ -24,7 +24,6 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 	if err != nil {
 		return err
 	}
-	sc.count(sourceStore, r.deep)
 	found := func(place string) func(datom.Datom) {
 		return func(d datom.Datom) {
 			for _, c := range sc.excised(d) {
@@ -42,7 +41,7 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 			}
 		}
 	}
-	if len(cuts) == 0 {
+	if sc.count(sourceStore, r.deep && len(cuts) > 0); len(cuts) == 0 {
 		return nil
 	}
 	if err := shard.Remaining(ctx, datom.NewFilter(cuts...), found(sc.database)); err != nil || !r.deep {

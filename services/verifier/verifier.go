@@ -45,8 +45,6 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 		}
 		if err == nil && request.State == ledger.Erasing {
 			cases[i], err = run.add(ctx, request)
-		} else if err == nil && request.State.Authorised() {
-			_, err = s.issue(ctx, request) // an earlier try may have died before it signed
 		}
 		results[i].Err = err
 	}

@@ -61,3 +61,6 @@ policy:
   recovery_window: 0s   # how long a request can still be cancelled
 deadlines:
   due_soon: 7d          # `default: gdpr` would give every request a deadline
+
+# More sections, each with a page in docs/: triggers (publishing.md), notify
+# (notices.md), opendsr (opendsr.md) and access (access.md).

@@ -20,7 +20,7 @@ func (r *Refusal) Error() string {
 	detail := cmp.Or(r.Detail, fmt.Sprintf("HTTP %d %s", r.Status, http.StatusText(r.Status)))
 	switch {
 	case r.Status == http.StatusUnauthorized:
-		return "the fleet does not accept the token; give --token the one in its endpoint.json, or use --data alone"
+		return "the fleet does not accept the token (" + detail + "); ask its administrator for one, or use --data alone"
 	case r.Status == http.StatusForbidden:
 		return detail + "; use a token that is allowed to do this"
 	case r.Status >= http.StatusInternalServerError:

@@ -372,3 +372,41 @@ func TestEachWriteOfAnErasureMayFail(t *testing.T) {
 		})
 	}
 }
+
+// full is a lake that takes no new segment while it is told so.
+type full struct {
+	blob.Store
+	full *atomic.Bool
+}
+
+func (f full) Put(ctx context.Context, key string, write func(io.Writer) error) (blob.Info, error) {
+	if f.full.Load() {
+		return blob.Info{}, errors.New("no space left")
+	}
+	return f.Store.Put(ctx, key, write)
+}
+
+func TestALakeThatIsDownStallsTheRequestAndRowsGoAllTheSame(t *testing.T) {
+	t.Parallel()
+	var down atomic.Bool
+	w := scenario.New(t, scenario.ShopConfig)
+	w.Adapt = func(_ string, env *boot.Env) { env.Lake.Store = full{env.Lake.Store, &down} }
+	w.Start()
+	w.Stock(2)
+	down.Store(true)
+	id := w.Submit(bo.ByID()).ID
+	if answer := w.Call("POST /v1/sync", nil); !strings.Contains(string(answer.Body), "no space left") {
+		t.Errorf("sync answered %s", answer.Body)
+	}
+	if r := w.Status(id); !r.Stalled {
+		t.Errorf("the request is %s, and not stalled", r.State)
+	}
+	for _, row := range stored(t, w, "profiles") {
+		if strings.Contains(string(row.Values), bo.Email()) {
+			t.Errorf("the table waits for the lake: %s", row.Values)
+		}
+	}
+	down.Store(false)
+	w.Expect(id, ledger.Completed)
+	w.Gone(bo.Values()...)
+}
