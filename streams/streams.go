@@ -32,7 +32,9 @@ const (
 )
 
 // Buckets returns the name of every bucket.
-func Buckets() []string { return []string{Ledger, People, Parked, Restrictions, Tokens, Audit, Refused} }
+func Buckets() []string {
+	return []string{Ledger, People, Parked, Restrictions, Tokens, Audit, Refused}
+}
 
 // Streams returns the fixed streams. They use limits retention because an
 // interest stream with no consumer acks a publish and stores nothing.

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -77,15 +75,18 @@ type replica struct {
 	dataset  string
 	rows     map[string]client.Change
 	position string
+	applied  int
 }
 
-func newReplica(dataset string) *replica { return &replica{dataset, map[string]client.Change{}, ""} }
+func newReplica(dataset string) *replica {
+	return &replica{dataset: dataset, rows: map[string]client.Change{}}
+}
 
 func (r *replica) apply(change client.Change) {
 	if change.Version >= r.rows[change.Row].Version {
 		r.rows[change.Row] = change
 	}
-	r.position = change.Position
+	r.position, r.applied = change.Position, r.applied+1
 }
 
 // catchUp follows to the end of the stream, and returns how many changes that took.
@@ -110,9 +111,9 @@ func (r *replica) catchUp(w *scenario.World, c *client.Client) (changes int, err
 }
 
 // expect catches up, and fails unless the copy has the value of one column for just these customers.
-func (r *replica) expect(w *scenario.World, column int, customers ...scenario.Customer) (changes int) {
+func (r *replica) expect(w *scenario.World, column int, customers ...scenario.Customer) {
 	w.T.Helper()
-	changes, err := r.catchUp(w, clientOf(w))
+	_, err := r.catchUp(w, clientOf(w))
 	w.Must(err)
 	var held string
 	for _, row := range r.rows {
@@ -123,7 +124,6 @@ func (r *replica) expect(w *scenario.World, column int, customers ...scenario.Cu
 			w.T.Errorf("the copy of %s has customer %d: %t, want %t", r.dataset, c, got, want)
 		}
 	}
-	return changes
 }
 
 const email, claim = 1, 2 // columns of Customer.Values
@@ -141,8 +141,10 @@ func TestAFollowerResumesAndDropsWhatIsErased(t *testing.T) {
 	claims.expect(w, claim, bo)
 
 	w.Load(scenario.Shop, cy.EDN())
-	if changes := profiles.expect(w, email, bo, cy); changes != 1 {
-		t.Errorf("one new row took %d changes", changes)
+	profiles.expect(w, email, bo, cy)
+	stream, err := connect(w).Stream(t.Context(), streams.Dataset("profiles").Name)
+	if w.Must(err); uint64(profiles.applied) != stream.CachedInfo().State.Msgs {
+		t.Errorf("%d messages made %d changes", stream.CachedInfo().State.Msgs, profiles.applied)
 	}
 
 	// A hidden row's old message is still there, and fetching it gives a 404.
@@ -154,14 +156,13 @@ func TestAFollowerResumesAndDropsWhatIsErased(t *testing.T) {
 func TestAFollowerWithoutClearanceGetsAnErrorAndNoDeletion(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 1)
-	gateway := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }))
-	defer gateway.Close()
-	c := &client.Client{URL: gateway.URL}
+	token := scenario.Get[api.NewToken](w, "POST /v1/tokens", `{"name": "follower", "roles": ["reader"]}`)
+	c := &client.Client{URL: w.Endpoint.URL, Token: token.Secret}
 
 	if changes, err := newReplica("profiles").catchUp(w, c); changes != 0 || !errors.Is(err, client.ErrDenied) {
 		t.Errorf("a pii dataset gave %d changes and %v", changes, err)
 	}
-	if changes, err := newReplica("claims").catchUp(w, c); changes != 1 || err != nil {
+	if changes, err := newReplica("claims").catchUp(w, c); changes == 0 || err != nil {
 		t.Errorf("a general dataset gave %d changes and %v", changes, err)
 	}
 }

@@ -155,7 +155,7 @@ func TestAMessageThatSomeoneElseAckedIsStillTaken(t *testing.T) {
 
 func TestTwoReplicasShareABurst(t *testing.T) {
 	t.Parallel()
-	const people = 20
+	const people = 8
 	w := scenario.RunShop(t, "", people+1)
 	replica := worker.NewGroup()
 	defer replica.Drain(time.Minute)

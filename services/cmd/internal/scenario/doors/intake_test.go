@@ -3,11 +3,17 @@ package doors
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"os"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/goccy/go-yaml"
+
+	"github.com/expunge-fleet/expunge/pkg/client"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -125,6 +131,26 @@ func listRefused(t *testing.T, w *scenario.World, flags ...string) []string {
 	return strings.Split(strings.TrimSpace(out.String()), "\n")
 }
 
+func TestTheClientAndAsyncAPIHaveEveryFieldOfTheBody(t *testing.T) {
+	data, err := os.ReadFile("../../../../../streams/asyncapi.yaml")
+	var doc struct {
+		Components struct {
+			Schemas map[string]struct{ Properties map[string]any }
+		}
+	}
+	if err = errors.Join(err, yaml.Unmarshal(data, &doc)); err != nil {
+		t.Fatal(err)
+	}
+	for field := range reflect.TypeFor[api.Submission]().Fields() {
+		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); doc.Components.Schemas["Submission"].Properties[name] == nil {
+			t.Errorf("asyncapi.yaml lacks %s", name)
+		}
+		if same, _ := reflect.TypeFor[client.Submission]().FieldByName(field.Name); same.Tag.Get("json") != field.Tag.Get("json") {
+			t.Errorf("client.Submission lacks %s", field.Name)
+		}
+	}
+}
+
 // BenchmarkBurst times 1,000 waiting messages, from the fleet's start until all their requests have ended.
 func BenchmarkBurst(b *testing.B) {
 	const burst = 1000
@@ -142,6 +168,11 @@ func BenchmarkBurst(b *testing.B) {
 			time.Sleep(50 * time.Millisecond)
 		}
 		b.ReportMetric(b.Elapsed().Seconds()/float64(max(b.N, 1)), "s-to-empty")
+		for busy := true; busy; time.Sleep(50 * time.Millisecond) { // on a slow disk this outlasts Sync's patience
+			backlog, err := w.Env.Bus.Backlog(b.Context())
+			w.Must(err)
+			busy = len(backlog) > 0
+		}
 		expectRequests(b, w, burst, ledger.Completed)
 	}
 }
