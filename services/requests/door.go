@@ -15,8 +15,9 @@ import (
 )
 
 const (
-	// doorBatch messages are received side by side, since each waits for several syncs.
-	doorBatch = 32
+	// doorBatch messages are received side by side, since each waits for several
+	// syncs, and the chain shares its work among requests that arrive together.
+	doorBatch = 128
 	// doorRound is how long one fetch waits, and so how often an idle door is swept.
 	doorRound = 2 * time.Second
 )
