@@ -3,6 +3,7 @@ package excisor
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -151,6 +152,19 @@ func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom
 	d.Basis[shard.Name] = shard.Basis
 	found, err := survey(ctx, shard, excisions, shard.Basis)
 	if err != nil || found.Datoms == 0 {
+		return err
+	}
+	tuples, err := tupleCopies(ctx, shard, found.Removal)
+	if err == nil && len(tuples) > 0 {
+		targets := datom.NewFilter(found.Cuts...).Entities()
+		found, err = survey(ctx, shard, slices.Concat(excisions, tuples), shard.Basis)
+		for _, x := range tuples {
+			if !slices.Contains(targets, x.Entity) {
+				found.Referrers = append(found.Referrers, x.Entity)
+			}
+		}
+	}
+	if err != nil {
 		return err
 	}
 	found.Cuts = nil

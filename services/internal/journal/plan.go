@@ -51,7 +51,7 @@ func (p Plan) Owned() ledger.Entities {
 		owned.Add(e.Database, e.ID)
 	}
 	for database, r := range p.Removals {
-		owned.Add(database, datom.NewFilter(r.Cuts...).Entities()...)
+		owned.Add(database, slices.DeleteFunc(datom.NewFilter(r.Cuts...).Entities(), func(e int64) bool { return slices.Contains(r.Referrers, e) })...)
 	}
 	return owned
 }
@@ -72,6 +72,8 @@ type Removal struct {
 	// Touched lists the attributes that each entity loses to the entity cuts,
 	// those who merely referred to the person included.
 	Touched map[int64][]string `json:"touched,omitempty"`
+	// Referrers are the entities that lose only a composite tuple's copy of a ref.
+	Referrers []int64 `json:"referrers,omitempty"`
 	// Aliases gives the earlier names of renamed attributes.
 	Aliases map[string][]string `json:"aliases,omitempty"`
 	Datoms  int                 `json:"datoms"`

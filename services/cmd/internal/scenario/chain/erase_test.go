@@ -1,9 +1,13 @@
 package chain
 
 import (
+	"maps"
+	"slices"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
 const ana, bo, cy = scenario.Customer(1), scenario.Customer(2), scenario.Customer(3)
@@ -31,4 +35,32 @@ func TestErasureRemovesOnePersonFromEveryStore(t *testing.T) {
 	if report := w.Verify(r.ID, true); !report.Clean {
 		t.Errorf("findings: %v", report.Findings)
 	}
+}
+
+func TestATuplesCopyOfARefGoesUnlessItIsAlsoSomeoneElses(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "policy: {review: manual}", 3)
+	w.Load(scenario.Shop, `
+		[{:db/ident :customer/witnessed :db/valueType :db.type/ref :db/cardinality :db.cardinality/one}]
+		[{:db/ident :customer/witness-key :db/valueType :db.type/tuple :db/tupleAttrs [:customer/witnessed :customer/note] :db/cardinality :db.cardinality/one}]
+		[{:customer/id 1 :customer/witnessed [:claim/id 2]} {:customer/id 3 :customer/witnessed [:claim/id 2]}]
+		[{:customer/id 3 :customer/witnessed [:claim/id 1]}]`)
+	id := w.Expect(w.Submit(bo.ByID()).ID, ledger.Pending).ID
+	if w.Row("profiles", ana.Key()) == "" {
+		t.Error("someone who only refers to the person is hidden")
+	}
+	scenario.Get[api.Request](w, "POST /v1/requests/"+id+"/approve", `{"reason": "yes"}`)
+	w.Expect(id, ledger.Completed)
+
+	tuples := map[int64]int{}
+	for _, d := range w.Log(scenario.Shop) {
+		if d.Attribute == "customer/witness-key" {
+			tuples[d.E]++
+		}
+	}
+	if counts := slices.Collect(maps.Values(tuples)); !slices.Equal(counts, []int{3}) {
+		t.Errorf("tuple datoms by entity: %v, want only the third customer's three", tuples)
+	}
+	w.Intact(ana, cy)
+	inStep(t, w)
 }

@@ -1,0 +1,48 @@
+package excisor
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+)
+
+// tupleCopies returns the excisions of the composite tuples that copy an inbound
+// ref which a removal takes. An excision cannot choose among a tuple's values,
+// so a tuple that has also held a ref to someone else is left alone.
+func tupleCopies(ctx context.Context, shard *resolve.Shard, removal journal.Removal) ([]datom.Excision, error) {
+	tuples := map[string][]string{} // by the ref that they copy
+	for _, name := range slices.Sorted(maps.Keys(shard.Schema)) {
+		for _, member := range shard.Schema[name].TupleAttrs {
+			if shard.Schema[member].Type == datom.Ref {
+				tuples[member] = append(tuples[member], name)
+			}
+		}
+	}
+	filter := datom.NewFilter(removal.Cuts...)
+	var excisions []datom.Excision
+	for _, entity := range slices.Sorted(maps.Keys(removal.Touched)) {
+		for _, attribute := range removal.Touched[entity] {
+			if tuples[attribute] == nil {
+				continue
+			}
+			history, err := source.Collect(shard.Source.History(ctx, source.Query{Entities: []int64{entity}}))
+			if err != nil {
+				return nil, err
+			}
+			first := slices.IndexFunc(history, func(d datom.Datom) bool { return d.Attribute == attribute })
+			kept := func(attributes ...string) bool {
+				return slices.ContainsFunc(history, func(d datom.Datom) bool { return slices.Contains(attributes, d.Attribute) && !filter.Matches(d) })
+			}
+			if first >= 0 && !kept(attribute) && kept(tuples[attribute]...) {
+				limits := removal.Cuts[filter.Matching(history[first])[0]]
+				excisions = append(excisions, datom.Excision{Entity: entity, Attrs: tuples[attribute], BeforeT: limits.BeforeT, Before: limits.Before})
+			}
+		}
+	}
+	return excisions, nil
+}
