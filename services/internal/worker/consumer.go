@@ -47,6 +47,7 @@ type consumer struct {
 	held     map[*delivery]bool
 	failures map[uint64]failures // by stream sequence
 	busy     sync.WaitGroup
+	stopped  bool // no lane may start any more
 }
 
 func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) string, handle func(context.Context, string, []T) []Result) Task {
@@ -75,38 +76,37 @@ func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) strin
 				return handle(ctx, lane, events)
 			},
 		}
-		g.Go(func() { c.run(source) })
+		pulling, err := source.Consume(c.admit, jetstream.PullMaxMessages(fetchSize),
+			jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) {
+				rt.Log.Warn().Str("consumer", name).Err(err).Msg("cannot fetch events")
+			}))
+		if err != nil {
+			return fmt.Errorf("consume %s: %w", name, err)
+		}
+		if !g.Go(func() { c.run(pulling) }) {
+			pulling.Stop()
+		}
 		return nil
 	}
 }
 
-func (c *consumer) run(source jetstream.Consumer) {
+// run ends the consumer when a drain begins. What the server had already sent
+// is still admitted, and so handed back at once rather than after AckWait.
+func (c *consumer) run(pulling jetstream.ConsumeContext) {
 	beating, stop := context.WithCancel(context.Background())
 	defer stop()
 	go c.heartbeat(beating)
-	for c.group.Accepting.Err() == nil {
-		if err := c.fetch(source); err != nil && c.group.Accepting.Err() == nil {
-			c.Log.Warn().Str("consumer", c.name).Err(err).Msg("cannot fetch events")
-			sleep(c.group.Accepting, time.Second)
-		}
+	<-c.group.Accepting.Done()
+	closed := pulling.Closed()
+	pulling.Drain()
+	select {
+	case <-closed:
+	case <-c.group.Working.Done():
 	}
+	c.mu.Lock()
+	c.stopped = true
+	c.mu.Unlock()
 	c.busy.Wait()
-}
-
-func (c *consumer) fetch(source jetstream.Consumer) error {
-	ctx, cancel := context.WithTimeout(c.group.Accepting, 5*time.Second)
-	defer cancel()
-	batch, err := source.Fetch(fetchSize, jetstream.FetchContext(ctx))
-	if err != nil {
-		return err
-	}
-	for msg := range batch.Messages() {
-		c.admit(msg)
-	}
-	if err := batch.Error(); !errors.Is(err, context.DeadlineExceeded) {
-		return err
-	}
-	return nil
 }
 
 func (c *consumer) admit(msg jetstream.Msg) {
@@ -129,7 +129,7 @@ func (c *consumer) admit(msg jetstream.Msg) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	queue, running := c.lanes[lane]
-	if len(queue) >= maxInLane {
+	if len(queue) >= maxInLane || c.stopped {
 		_ = msg.NakWithDelay(waiting.Longest) // if this is lost, AckWait does the same
 		return
 	}
