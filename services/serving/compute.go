@@ -3,12 +3,14 @@ package serving
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/dataset"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
@@ -43,6 +45,23 @@ func (s *service) read(ctx context.Context, database string, st state) (r readin
 	return r, nil
 }
 
+// steadily runs a read of the cache, and again on the newest manifest if a file
+// is replaced under it. A newer cache is as good, and starting the pass again
+// would never end while erasures keep coming.
+func (r reading) steadily(ctx context.Context, read func(*lake.Cache) error) error {
+	for cache := r.cache; ; {
+		err := read(cache)
+		if !errors.Is(err, blob.ErrNotFound) {
+			return err
+		}
+		newest, unread := r.lake.Cache(r.database).Manifest(ctx)
+		if unread != nil || newest.Generation == cache.Generation {
+			return errors.Join(err, unread)
+		}
+		cache = newest
+	}
+}
+
 // columns maps every name that a dataset's attributes have had to the present one.
 func (r reading) columns(d config.Dataset) map[string]string {
 	names := map[string]string{}
@@ -60,20 +79,22 @@ func (r reading) columns(d config.Dataset) map[string]string {
 // changed adds the entities that a transaction after t has given or taken a column.
 func (r reading) changed(ctx context.Context, d config.Dataset, t int64, entities map[int64]bool) error {
 	selection := segment.NewSelection(nil, slices.Collect(maps.Keys(r.columns(d))))
-	for _, file := range r.cache.Files() {
-		if file.MaxT <= t {
-			continue
-		}
-		for fact, err := range r.lake.After(ctx, file, t, selection) {
-			if err != nil {
-				return err
+	return r.steadily(ctx, func(cache *lake.Cache) error {
+		for _, file := range cache.Files() {
+			if file.MaxT <= t {
+				continue
 			}
-			if fact.T > t {
-				entities[fact.E] = true
+			for fact, err := range r.lake.After(ctx, file, t, selection) {
+				if err != nil {
+					return err
+				}
+				if fact.T > t {
+					entities[fact.E] = true
+				}
 			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // content is one row's key and values.
@@ -84,7 +105,11 @@ type content struct {
 
 // compute returns the rows of those of the entities, which are sorted, that have the key.
 func (r reading) compute(ctx context.Context, d config.Dataset, entities []int64) (map[int64]content, error) {
-	histories, err := r.lake.Histories(ctx, r.cache, entities)
+	var histories map[int64][]datom.Datom
+	err := r.steadily(ctx, func(cache *lake.Cache) (err error) {
+		histories, err = r.lake.Histories(ctx, cache, entities)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

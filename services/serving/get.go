@@ -6,7 +6,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/table"
 )
@@ -60,19 +59,15 @@ func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.R
 }
 
 // computeOne serves a row of a dataset whose values are in no table.
-func (s *service) computeOne(ctx context.Context, o outlet, row table.Row) (values []byte, err error) {
-	err = lake.Again(func() error {
-		st, err := s.state(ctx, row.Database)
-		if err != nil {
-			return err
-		}
-		r, err := s.read(ctx, row.Database, st)
-		if err != nil {
-			return err
-		}
-		rows, err := r.compute(ctx, o.Dataset, []int64{row.Entity})
-		values = rows[row.Entity].values
-		return err
-	})
-	return values, err
+func (s *service) computeOne(ctx context.Context, o outlet, row table.Row) ([]byte, error) {
+	st, err := s.state(ctx, row.Database)
+	if err != nil {
+		return nil, err
+	}
+	r, err := s.read(ctx, row.Database, st)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := r.compute(ctx, o.Dataset, []int64{row.Entity})
+	return rows[row.Entity].values, err
 }

@@ -119,13 +119,14 @@ func (p *pass) run(ctx context.Context) (state, error) {
 // work is which rows of one dataset a pass computes, and why.
 type work struct {
 	outlet
-	cursor    cursor
-	erased    map[int64][]string // the requests that reach each entity
-	erasedAll []string           // the requests that reach every row
+	cursor     cursor
+	erased     map[int64][]string // the requests that reach each entity
+	erasedAll  []string           // the requests that reach every row
+	visibility map[int64]bool
 }
 
 func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
-	w := work{outlet: o, cursor: c, erased: map[int64][]string{}}
+	w := work{outlet: o, cursor: c, erased: map[int64][]string{}, visibility: map[int64]bool{}}
 	for i, f := range p.st.Filters {
 		if !f.Applied {
 			w.note(f.Request, p.reading.removals[i])
@@ -133,16 +134,14 @@ func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	}
 	entities := map[int64]bool{}
 	for _, e := range p.visibility {
-		entities[e] = true
+		w.visibility[e], entities[e] = true, true
 	}
 	for e := range w.erased {
 		entities[e] = true
 	}
-	// A pass that died may have changed any row that it was asked about, and told no one.
-	unfinished := c.Generation != p.st.Generation-1 && w.stream != nil
 	next := cursor{T: p.cache.T, Epoch: p.cache.Epoch, Generation: p.st.Generation, Definition: o.definition, Refreshed: c.Refreshed}
 	since := c.T
-	if unfinished || len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
+	if len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
 		since, next.Refreshed = 0, p.began
 		for row, err := range p.Table.Scan(ctx, o.Name) {
 			if err != nil {

@@ -111,8 +111,9 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 		for _, request := range erasers {
 			p.rows[request]++
 		}
-		// A version after the cursor may come from a pass that died before publishing it.
-		changed, erased := row.Version > w.cursor.Generation, len(erasers) > 0
+		// A pass may have died between storing a row and publishing it. Its version
+		// is then past the cursor, or its change of visibility is delivered again.
+		changed, erased := row.Version > w.cursor.Generation || w.visibility[row.Entity] && row.Digest != "", len(erasers) > 0
 		shown := row.Digest != "" && !hidden[row.Entity]
 		if w.stream == nil || !changed && !erased && (!shown || w.cursor.Definition == w.definition) {
 			continue
@@ -139,25 +140,32 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 	return g.Wait()
 }
 
-// tombstone tells followers to drop a row. With purge, a general dataset's
-// earlier messages go too, each overwritten: a purge by subject leaves their bytes.
+// tombstone tells followers to drop a row, unless that is the last thing that they
+// were told. With purge, a general dataset's earlier values go too, each message
+// overwritten: a purge by subject leaves the bytes.
 func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erased, purge bool) error {
-	subject := streams.RowSubject(o.Name, row.ID)
-	last, err := p.PublishAs(ctx, subject, uuid.NewString(), event.RowDeleted{Dataset: o.Name, Row: row.ID, Version: row.Version, Erased: erased})
-	if err != nil || !purge || o.Clearance != config.General {
-		return err
-	}
+	subject, tombstone := streams.RowSubject(o.Name, row.ID), event.RowDeleted{Dataset: o.Name, Row: row.ID, Version: row.Version, Erased: erased}
+	var stale []uint64
+	told := false
 	for msg, err := range bus.Messages(ctx, o.stream, subject, 0) {
-		if err != nil || msg.Sequence >= last {
+		if err != nil {
 			return err
 		}
-		// A later version is a newer pass's, which has overtaken this one.
-		if envelope, err := event.Decode(msg.Data); err == nil {
-			if m, ok := envelope.Event.(event.RowChanged); ok && m.Version > p.st.Generation {
-				continue
-			}
+		envelope, _ := event.Decode(msg.Data) // what cannot be read is stale
+		last, valueless := envelope.Event.(event.RowDeleted)
+		// A version past this generation is a newer pass's, which has overtaken this one.
+		changed, _ := envelope.Event.(event.RowChanged)
+		if told = last == tombstone; purge && o.Clearance == config.General && !valueless && changed.Version <= p.st.Generation {
+			stale = append(stale, msg.Sequence)
 		}
-		if err := shred(ctx, sentMessage{o.stream, msg.Sequence}); err != nil {
+	}
+	if !told {
+		if _, err := p.PublishAs(ctx, subject, uuid.NewString(), tombstone); err != nil {
+			return err
+		}
+	}
+	for _, sequence := range stale {
+		if err := shred(ctx, sentMessage{o.stream, sequence}); err != nil {
 			return err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"iter"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -231,7 +232,7 @@ func TestRequestsThatWaitTogetherShareAnIndexingJob(t *testing.T) {
 	w := spyOn(t, scenario.ShopConfig, 21, spy{index: func(source.Source) error { <-release; jobs.Add(1); return nil }})
 	var values []string
 	for c := range scenario.Customer(20) {
-		w.Await(w.Submit((c+1).ByID()).ID, func(r api.Request) bool { return r.State == ledger.Erasing })
+		w.Await(w.Submit((c + 1).ByID()).ID, func(r api.Request) bool { return r.State == ledger.Erasing })
 		values = append(values, (c + 1).Values()...)
 	}
 	close(release)
@@ -357,8 +358,10 @@ func TestEachWriteOfAnErasureMayFail(t *testing.T) {
 			for c := scenario.Customer(1); c < customers; c++ {
 				countdown.Store(int64(c))
 				ask := api.Submission{Key: c.Key(), Identifiers: scenario.IDs(c.ByID())}
-				w.Call("POST /v1/requests", ask) // its sender would try again after an error
-				id := scenario.Get[api.Request](w, "POST /v1/requests", ask).ID
+				if w.Call("POST /v1/requests", ask).Status != http.StatusAccepted {
+					scenario.Get[api.Request](w, "POST /v1/requests", ask) // its sender tries again
+				}
+				id := w.Status(ask.Key).ID
 				w.Await(id, func(r api.Request) bool { return r.State.Ended() })
 				unused := countdown.Swap(-1) > 0
 				w.Expect(id, ledger.Completed)
