@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/streams"
@@ -88,13 +89,7 @@ func (s *service) receive(ctx context.Context, stream jetstream.Stream, m doorMe
 	if err != nil {
 		return err
 	}
-	if err := stream.SecureDeleteMsg(ctx, m.sequence); err != nil {
-		// Another replica may have had the same message.
-		if _, gone := stream.GetMsg(ctx, m.sequence); !errors.Is(gone, jetstream.ErrMsgNotFound) {
-			return fmt.Errorf("delete the message: %w", err)
-		}
-	}
-	return nil
+	return bus.Shred(ctx, stream, m.sequence)
 }
 
 // understand reads and checks a message. It asks no store, so its error is

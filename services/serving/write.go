@@ -2,8 +2,6 @@ package serving
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"sync"
@@ -165,7 +163,7 @@ func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erased, p
 		}
 	}
 	for _, sequence := range stale {
-		if err := shred(ctx, sentMessage{o.stream, sequence}); err != nil {
+		if err := bus.Shred(ctx, o.stream, sequence); err != nil {
 			return err
 		}
 	}
@@ -189,17 +187,8 @@ func (p *pass) recall(ctx context.Context) error {
 	})
 	for _, m := range p.sent {
 		if err == nil && overtaken {
-			err = shred(ctx, m)
+			err = bus.Shred(ctx, m.stream, m.sequence)
 		}
 	}
 	return err
-}
-
-func shred(ctx context.Context, m sentMessage) error {
-	if err := m.stream.SecureDeleteMsg(ctx, m.sequence); err != nil {
-		if _, gone := m.stream.GetMsg(ctx, m.sequence); !errors.Is(gone, jetstream.ErrMsgNotFound) {
-			return fmt.Errorf("delete message %d: %w", m.sequence, err)
-		}
-	}
-	return nil
 }

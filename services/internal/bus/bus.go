@@ -95,3 +95,14 @@ func Messages(ctx context.Context, stream jetstream.Stream, subject string, from
 		}
 	}
 }
+
+// Shred overwrites a message in the stream's files, which no purge, ack or
+// plain delete does. One that is gone already is no error.
+func Shred(ctx context.Context, stream jetstream.Stream, sequence uint64) error {
+	if err := stream.SecureDeleteMsg(ctx, sequence); err != nil {
+		if _, gone := stream.GetMsg(ctx, sequence); !errors.Is(gone, jetstream.ErrMsgNotFound) {
+			return fmt.Errorf("delete message %d: %w", sequence, err)
+		}
+	}
+	return nil
+}
