@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -90,9 +91,23 @@ func loadFiles(w http.ResponseWriter, request *http.Request, src source.Source) 
 		}
 	})
 	if err != nil {
-		return err
+		refuseUpload(w, request, err)
+		return nil
 	}
 	return writeJSON(w, loaded)
+}
+
+// refuseUpload answers at once, and then reads on until the sender stops. Closing
+// on unread bytes would reset the connection, and the sender would lose the answer.
+func refuseUpload(w http.ResponseWriter, request *http.Request, cause error) {
+	// Where one of these fails, the sender has gone or the protocol needs none.
+	control := http.NewResponseController(w)
+	_ = control.EnableFullDuplex()
+	w.Header().Set("Connection", "close")
+	writeProblem(w, cause)
+	_ = control.Flush()
+	_ = control.SetReadDeadline(time.Now().Add(10 * time.Second))
+	_, _ = io.Copy(io.Discard, request.Body)
 }
 
 func (s *service) writeLog(w http.ResponseWriter, request *http.Request, src source.Source) error {

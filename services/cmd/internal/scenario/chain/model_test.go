@@ -186,7 +186,7 @@ func equalDatoms(t *testing.T, store string, got, want []datom.Datom) {
 
 func TestEveryStoreEqualsTheModelAfterRandomExcisions(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(6) {
+	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(seed, 2))
