@@ -105,6 +105,11 @@ func normalizeEmail(text string) (string, bool) {
 	if at := strings.LastIndexByte(s, '@'); at < 1 || at == len(s)-1 {
 		return "", false
 	}
+	// A display name, a link or a list would match nobody, and end as not-found.
+	quoted := strings.HasPrefix(s, `"`) && strings.Count(s, `"`) == 2 && strings.Contains(s, `"@`)
+	if rest := s[strings.LastIndexByte(s, '"')+1:]; strings.Count(rest, "@") != 1 || strings.ContainsAny(rest, " <>,;:") || !quoted && rest != s {
+		return "", false
+	}
 	return s, true
 }
 

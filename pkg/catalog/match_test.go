@@ -164,3 +164,15 @@ func expectNormal(t *rapid.T, m catalog.Match, text, want string) {
 		t.Fatalf("%s of %q = %q, %t; want %q", m, text, got, ok, want)
 	}
 }
+
+func TestAnAddressWithMoreAroundItIsRefused(t *testing.T) {
+	for text, want := range map[string]bool{
+		"Ana <ana@example.com>": false, `"Ana" <ana@example.com>`: false, "mailto:ana@example.com": false,
+		"ana@example.com, bo@example.com": false, "ana@example.com bo@example.com": false, `"ana@example.com"`: false,
+		`"ana, b"@example.com`: true, "o'neil+tag@example.com": true,
+	} {
+		if _, ok := catalog.Email.Normalize(text); ok != want {
+			t.Errorf("%s: accepted is %t", text, ok)
+		}
+	}
+}

@@ -104,7 +104,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	}
 	d = s.newDraft()
 	d.identifiers, d.Hashes = answer.Own, answer.Identifiers.Hashes(s.Keys)
-	d.Person, d.Spared, d.Candidates = answer.Person, answer.Spared, answer.Candidates
+	d.Person, d.Spared, d.Candidates, d.Named = answer.Person, answer.Spared, answer.Candidates, answer.Named
 	for _, shard := range view.Shards {
 		if err := d.add(ctx, shard, answer.Excisions[shard.Name]); err != nil {
 			return d, err
@@ -174,5 +174,7 @@ func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom
 		}
 	}
 	d.Removals[shard.Name], d.attributes[shard.Name] = found.Removal, found.attributes
-	return nil
+	shared, err := sharedComponents(ctx, shard, found.Removal)
+	d.Shared = append(d.Shared, shared...)
+	return err
 }

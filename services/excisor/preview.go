@@ -42,7 +42,7 @@ func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Pla
 func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	plan := api.Plan{
 		Outcome: api.NotFound, Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
-		Spared: d.Spared, Candidates: d.Candidates,
+		Spared: d.Spared, Candidates: d.Candidates, Shared: d.Shared,
 	}
 	for kind, values := range d.identifiers {
 		plan.Identifiers[kind] = len(values)

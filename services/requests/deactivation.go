@@ -20,7 +20,7 @@ func (s *service) trace(ctx context.Context, in *api.Restricting) (f resolve.Foo
 			return f, nil, err
 		}
 	}
-	if f, err = resolve.Trace(ctx, s.Env, in.Identifiers); err != nil {
+	if f, err = resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: in.Identifiers}); err != nil {
 		return f, nil, err
 	}
 	active, err = s.deactivationsOf(ctx, f.Person, f.Entities)

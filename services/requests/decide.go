@@ -82,6 +82,8 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.replan(r)
 	case len(r.Holds) > 0:
 		s.wait(ctx, r, ledger.LegalHold, time.Time{})
+	case r.AdHoc == nil && slices.ContainsFunc(plan.Shared, func(e ledger.Entity) bool { return !slices.Contains(r.Accepted, e) }):
+		s.wait(ctx, r, ledger.SharedPart, time.Time{})
 	case r.NeedsReview:
 		s.wait(ctx, r, ledger.Review, time.Time{})
 	case now.Before(r.RecoveryEnds):
@@ -109,7 +111,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 // wait stops a request at a gate.
 func (s *service) wait(ctx context.Context, r *ledger.Request, gate ledger.Gate, wake time.Time) {
 	r.State = ledger.Pending
-	if gate == ledger.Ambiguous || gate == ledger.LegalHold || gate == ledger.LegalRefusal {
+	if gate == ledger.Ambiguous || gate == ledger.LegalHold || gate == ledger.SharedPart || gate == ledger.LegalRefusal {
 		r.State = ledger.Held
 	}
 	// A silent legal check is asked often, and that need be said only once.

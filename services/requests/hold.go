@@ -21,7 +21,7 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 	if err = errors.Join(err, checkReason(in.Reason)); err != nil {
 		return view, err
 	}
-	footprint, unresolved := resolve.Trace(ctx, s.Env, in.Identifiers)
+	footprint, unresolved := resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: in.Identifiers})
 	hold, err := s.restrict(ctx, ledger.Hold, in, footprint)
 	if err != nil {
 		return view, err

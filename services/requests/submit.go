@@ -48,7 +48,7 @@ func (s *service) normalize(in api.Submission) (api.Submission, error) {
 	}
 	action, known := s.Config.Catalog.Action(in.Action)
 	if !known {
-		return in, rpc.Errorf(rpc.Invalid, "the catalog has no such action")
+		return in, rpc.Errorf(rpc.Invalid, "the catalog has no such action; see actions in the configuration")
 	}
 	in.Action, in.Regulation = action.Name, cmp.Or(strings.ToLower(strings.TrimSpace(in.Regulation)), s.Config.Deadlines.Default)
 	if _, known := s.Config.Deadlines.Regulations[in.Regulation]; !known && in.Regulation != "" {

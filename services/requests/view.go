@@ -89,12 +89,17 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
 	}
 	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Due)
-	if r.Waits == ledger.Ambiguous {
+	if r.Waits == ledger.Ambiguous || r.Waits == ledger.SharedPart {
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 		if err != nil {
 			return v, err
 		}
-		v.Candidates = plan.Candidates
+		if v.Candidates = plan.Candidates; plan.Named {
+			v.Note += ". The request's own identifiers name candidate 1; the others only share one that was learned"
+		} else if r.Waits == ledger.SharedPart {
+			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now: approve to erase it too, "+
+				"or cancel, give its owner a copy of their own, and submit again", plan.Shared[0].ID, plan.Shared[0].Database)
+		}
 	}
 	for _, id := range r.Follows {
 		other, err := s.Ledger.Get(ctx, id)

@@ -105,10 +105,12 @@ type Plan struct {
 	Outcome Outcome `json:"outcome"`
 	Datoms  int     `json:"datoms"`
 	// Identifiers counts the person's identifiers by kind, as given and as learned.
-	Identifiers map[string]int     `json:"identifiers,omitempty"`
-	Databases   []DatabasePlan     `json:"databases"`
-	Spared      []journal.Entity   `json:"spared,omitempty"`
-	Candidates  [][]journal.Entity `json:"candidates,omitempty"`
+	Identifiers map[string]int `json:"identifiers,omitempty"`
+	Databases   []DatabasePlan `json:"databases"`
+	// Shared lists the components that would go, and that another entity has now.
+	Shared     []journal.Entity   `json:"shared,omitempty"`
+	Spared     []journal.Entity   `json:"spared,omitempty"`
+	Candidates [][]journal.Entity `json:"candidates,omitempty"`
 }
 
 // Outcome is the gist of a plan.

@@ -29,6 +29,10 @@ type Plan struct {
 	Spared []Entity `json:"spared,omitempty"`
 	// Candidates is set when it is unsure who is meant. Nothing is then planned.
 	Candidates [][]Entity `json:"candidates,omitempty"`
+	// Named means that the request's own identifiers name only the first candidate.
+	Named bool `json:"named,omitempty"`
+	// Shared lists the components that would go, and that another entity has now.
+	Shared []Entity `json:"shared,omitempty"`
 
 	// HoldsSeen lists the holds that an ad hoc plan has taken into account, and
 	// Holds those of them that it cannot avoid.

@@ -92,7 +92,8 @@ type Gates struct {
 
 	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
 	NeedsReview  bool      `json:"needs_review,omitempty"`
-	Chosen       []Entity  `json:"chosen,omitempty"` // the candidate that an operator picked
+	Chosen       []Entity  `json:"chosen,omitempty"`   // the candidate that an operator picked
+	Accepted     []Entity  `json:"accepted,omitempty"` // shared components whose loss was approved
 	Holds        []string  `json:"holds,omitempty"`
 	// Follows lists the open erasures of the same person that must end before
 	// this request may say not-found.
@@ -107,6 +108,7 @@ type Gate string
 const (
 	Ambiguous      Gate = "ambiguous"
 	LegalHold      Gate = "hold"
+	SharedPart     Gate = "shared-component"
 	Following      Gate = "another-request"
 	Review         Gate = "review"
 	RecoveryWindow Gate = "recovery-window"

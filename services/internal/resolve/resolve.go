@@ -114,6 +114,9 @@ type Answer struct {
 	Targets []Entity
 	// Candidates is set, and Excisions is not, when it is unsure who is meant.
 	Candidates [][]Entity
+	// Named means that the given identifiers name only the first candidate. The
+	// others share an identifier that was learned.
+	Named bool
 }
 
 // search is the state of one question.
@@ -125,6 +128,11 @@ type search struct {
 	people []*person
 	// contested lists the identifiers that someone who was not chosen holds too.
 	contested api.Identifiers
+	// vouched lists the identifiers that one of the people has, or had.
+	vouched api.Identifiers
+	named   map[Entity]bool // matched by a given identifier
+	// unlinked says how to erase a match that lacks the identifier by which a resolver would.
+	unlinked  map[Entity]catalog.Erase
 	spared    map[Entity]bool
 	doubtful  map[Entity]bool // spared only because an earlier erasure spared them
 	untouched map[Entity]bool // never taken, whatever matches them
@@ -134,7 +142,8 @@ type search struct {
 
 func (v *View) newSearch(q Question) *search {
 	return &search{
-		View: v, Question: q, known: api.Identifiers{}, contested: api.Identifiers{},
+		View: v, Question: q, known: api.Identifiers{}, contested: api.Identifiers{}, vouched: api.Identifiers{},
+		named: map[Entity]bool{}, unlinked: map[Entity]catalog.Erase{},
 		spared: map[Entity]bool{}, doubtful: map[Entity]bool{}, untouched: map[Entity]bool{},
 		targets: map[Entity]catalog.Erase{}, profiles: map[Entity]profile{},
 	}
@@ -149,7 +158,10 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 	if err := s.contestAbandoned(ctx); err != nil {
 		return Answer{}, err
 	}
-	if len(s.people) <= 1 {
+	if err := s.contestForeign(ctx); err != nil {
+		return Answer{}, err
+	}
+	if len(s.people) == 1 || len(s.people) == 0 && len(s.doubtful) == 0 {
 		if err := s.what(ctx); err != nil {
 			return Answer{}, err
 		}
@@ -164,12 +176,18 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 	}
 	switch {
 	case len(s.people) > 1:
+		var named, others [][]Entity
 		for _, p := range s.people {
-			answer.Candidates = append(answer.Candidates, sorted(p.members))
+			if members := sorted(p.members); slices.ContainsFunc(members, func(e Entity) bool { return s.named[e] }) {
+				named = append(named, members)
+			} else {
+				others = append(others, members)
+			}
 		}
+		answer.Candidates, answer.Named = append(named, others...), len(named) == 1
 	case len(s.people) == 0 && len(s.targets) == 0 && len(s.doubtful) > 0:
-		// Either the erased person asks again, or the one who had the
-		// identifier before them asks for the first time.
+		// Either the erased person asks again, or the one who shared the
+		// identifier, or had it before them, asks for the first time.
 		for _, e := range sorted(s.doubtful) {
 			answer.Candidates = append(answer.Candidates, []Entity{e})
 		}

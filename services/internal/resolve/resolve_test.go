@@ -107,6 +107,13 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 		"unless someone moved in":            {br: both + `[{:n "ana" :p/home {:n "old"}}] [{:n "ana" :p/home {:n "new"}} {:n "bo" :p/home [:n "old"]}]`, ask: "id=1", want: "ana new"},
 		"a card that changed hands":          {br: both + `[{:n "card" :card/owner-id "1"}] [{:n "card" :card/owner-id "2"}]`, ask: "id=1", want: "ana"},
 		"a card that was retracted":          {br: both + `[{:n "old" :card/owner-id "1"} {:n "new" :card/owner-id "1"}] [[:db/retractEntity [:n "old"]]]`, ask: "id=1", want: "ana new old"},
+		"an id that the person never had":    {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", want: "held: ana, card"},
+		"picked, the person keeps it":        {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", pick: "ana", want: "ana"},
+		"or it goes alone":                   {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", pick: "card", want: "card"},
+		"a pick spares the other's id":       {br: both + `[{:n "mine" :card/owner-id "1"} {:n "theirs" :card/owner-id "2"}]`, ask: "id=2 email=a@x.com", pick: "ana", want: "ana mine"},
+		"a pick of one who was not named":    {br: both + `[{:n "bo" :p/email "a@x.com"} {:n "mine" :card/owner-id "1"} {:n "theirs" :card/owner-id "2"}]`, ask: "id=2", pick: "ana", want: "ana mine"},
+		"a match that lacks its id":          {br: both + `[{:n "cy" :p/email "c@x.com"}]`, ask: "email=c@x.com", want: "cy"},
+		"a second row that lacks the id":     {br: both, mx: `[{:n "ana2" :p/email "a@x.com" :p/cpf "01234567890"}]`, ask: "email=a@x.com", want: "ana ana2"},
 		"a pick spares the rest":             {br: both + `[{:n "bo" :p/email "a@x.com"} {:n "news" :news/email "a@x.com"} {:n "card" :card/owner-id "2"}]`, ask: "email=a@x.com", pick: "bo", want: "bo card"},
 
 		"no yields: every present holder":     {yaml: noYields, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "ana bo"},

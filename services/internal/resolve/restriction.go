@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
@@ -22,17 +21,18 @@ type Footprint struct {
 	Candidates [][]Entity      // if there are any, the rest covers them all
 }
 
-// Trace returns the footprint of identifiers, which are normalised.
-func Trace(ctx context.Context, env boot.Env, identifiers api.Identifiers) (Footprint, error) {
-	return trace(ctx, env, Question{Identifiers: identifiers})
-}
-
-func trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
+// Trace returns the footprint of a question's identifiers. If they name one
+// person, it is that person's, whoever shares an address with them.
+func Trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
 	view, err := Open(ctx, env.Config, env.Sources, nil)
 	if err != nil {
 		return Footprint{}, err
 	}
 	first, err := view.Resolve(ctx, q)
+	if err == nil && first.Named {
+		q.Chosen = first.Candidates[0]
+		first, err = view.Resolve(ctx, q)
+	}
 	if err != nil {
 		return Footprint{}, err
 	}
@@ -82,7 +82,7 @@ func Extend(ctx context.Context, env boot.Env, r *ledger.Restriction) (grew bool
 	} else if err != nil {
 		return false, err
 	}
-	f, err := trace(ctx, env, Question{Identifiers: given.Identifiers, Chosen: r.Person, Earlier: r.Entities})
+	f, err := Trace(ctx, env, Question{Identifiers: given.Identifiers, Chosen: r.Person, Earlier: r.Entities})
 	if err != nil {
 		return false, err
 	}

@@ -35,6 +35,42 @@ func (s *search) what(ctx context.Context) error {
 			}
 		}
 	}
+	for e, erase := range s.unlinked {
+		if s.targets[e] == "" {
+			s.targets[e] = erase
+		}
+	}
+	return s.taggedComponents(ctx)
+}
+
+// taggedComponents extends each tagged erasure to the components that it would
+// leave, since a component is part of its entity.
+func (s *search) taggedComponents(ctx context.Context) error {
+	for _, e := range sorted(s.targets) {
+		if s.targets[e] != catalog.EraseTagged {
+			continue
+		}
+		shard := s.shard(e.Database)
+		covered := shard.catalog.Covered(s.Action)
+		for next := []int64{e.ID}; len(next) > 0; {
+			from := next
+			next = nil
+			for _, attribute := range shard.Schema {
+				if !attribute.Component || slices.Contains(covered, attribute.Name) {
+					continue
+				}
+				components, err := s.follow(ctx, shard, from, []string{attribute.Name})
+				if err != nil {
+					return err
+				}
+				for _, id := range components {
+					if c := (Entity{Database: e.Database, ID: id}); s.targets[c] == "" {
+						s.targets[c], next = catalog.EraseTagged, append(next, id)
+					}
+				}
+			}
+		}
+	}
 	return nil
 }
 
@@ -87,6 +123,7 @@ func (s *search) judge(ctx context.Context, e Entity, r catalog.Resolver, value 
 		if len(s.people) == 0 {
 			s.people = append(s.people, &person{members: map[Entity]bool{}})
 		}
+		s.named[e] = s.Identifiers.Has(r.Identifier, value)
 		s.people, err = s.group(ctx, e, s.people)
 		return false, err
 	case owner == different:
@@ -112,7 +149,7 @@ func (s *search) owner(p profile) likeness {
 		if !s.strong(kind) || len(s.known[kind]) == 0 {
 			continue
 		}
-		if slices.ContainsFunc(values, func(v string) bool { return s.known.Has(kind, v) }) {
+		if slices.ContainsFunc(values, func(v string) bool { return s.known.Has(kind, v) && !s.contested.Has(kind, v) }) {
 			return same
 		}
 		result = different

@@ -4,8 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-
-	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
 // maxCandidates stops a search for a common name early. It is held either way.
@@ -27,18 +25,9 @@ type match struct {
 // who finds the entities that stand for the person, and learns their other
 // identifiers, until no new one appears or there is more than one person.
 func (s *search) who(ctx context.Context) error {
-	if len(s.Chosen) > 0 {
-		s.people = []*person{{members: map[Entity]bool{}}}
-		for _, e := range s.Chosen {
-			if s.shard(e.Database) == nil {
-				continue
-			}
-			p, err := s.personOf(ctx, e)
-			if err != nil {
-				return err
-			}
-			s.people[0].absorb(p)
-		}
+	own, err := s.seed(ctx)
+	if err != nil {
+		return err
 	}
 	var leads []lead
 	for _, kind := range slices.Sorted(maps.Keys(s.Identifiers)) {
@@ -46,8 +35,8 @@ func (s *search) who(ctx context.Context) error {
 			leads = append(leads, lead{kind: kind, value: value})
 		}
 	}
-	for tried := map[lead]bool{}; len(leads) > 0; {
-		var next []lead
+	for tried := map[lead]bool{}; len(leads) > 0; own = nil {
+		next := own
 		for _, l := range leads {
 			if tried[l] || s.known.Has(l.kind, l.value) {
 				continue
@@ -65,6 +54,35 @@ func (s *search) who(ctx context.Context) error {
 		leads = next
 	}
 	return nil
+}
+
+// seed starts from the chosen entities, and returns their own identifiers: the
+// given ones may all be another candidate's.
+func (s *search) seed(ctx context.Context) ([]lead, error) {
+	if len(s.Chosen) == 0 {
+		return nil, nil
+	}
+	s.people = []*person{{members: map[Entity]bool{}}}
+	var leads []lead
+	for _, e := range s.Chosen {
+		shard := s.shard(e.Database)
+		if shard == nil {
+			continue
+		}
+		p, err := s.personOf(ctx, e)
+		if err != nil {
+			return nil, err
+		}
+		s.people[0].absorb(p)
+		for _, r := range shard.catalog.Resolvers {
+			leads = append(leads, s.yielded([]match{{e, r.Yields}})...)
+			// Only a resolver with yields says who an entity is: another may name a referrer.
+			if s.strong(r.Identifier) && len(r.Yields) > 0 && len(r.Path) == 0 {
+				leads = append(leads, s.yielded([]match{{e, map[string]string{r.Identifier: r.Attribute}}})...)
+			}
+		}
+	}
+	return leads, nil
 }
 
 // pursue searches for one identifier, and returns those that its matches yield.
@@ -98,7 +116,7 @@ func (s *search) pursue(ctx context.Context, l lead) ([]lead, error) {
 		case len(s.Chosen) > 0:
 			spare = true
 			s.contested.Add(l.kind, l.value)
-		case former && slices.Contains(s.SparedBefore, m.Entity):
+		case (former || !s.strong(l.kind)) && len(s.people) == 0 && slices.Contains(s.SparedBefore, m.Entity):
 			spare, s.doubtful[m.Entity] = true, true
 		}
 		if spare {
@@ -108,6 +126,9 @@ func (s *search) pursue(ctx context.Context, l lead) ([]lead, error) {
 		if s.people, err = s.group(ctx, m.Entity, s.people); err != nil {
 			return nil, err
 		}
+		s.vouched.Add(l.kind, l.value)
+		s.named[m.Entity] = s.named[m.Entity] || s.Identifiers.Has(l.kind, l.value)
+		s.noteUnlinked(m)
 		if accepted = append(accepted, m); !former {
 			present = s.people
 		}
@@ -129,7 +150,24 @@ func (s *search) yielded(matches []match) []lead {
 			}
 		}
 	}
-	return append(present, former...)
+	leads := append(present, former...)
+	for _, l := range leads {
+		s.vouched.Add(l.kind, l.value)
+	}
+	return leads
+}
+
+// noteUnlinked notices a match that lacks the attribute which it should yield
+// and be erased by, such as a customer with an address and no id.
+func (s *search) noteUnlinked(m match) {
+	for _, r := range s.shard(m.Database).catalog.Resolvers {
+		if r.Erase == "" || len(r.Path) > 0 || m.yields[r.Identifier] != r.Attribute {
+			continue
+		}
+		if now, once := s.values(s.profiles[m.Entity], r.Identifier, r.Attribute); len(now)+len(once) == 0 {
+			s.unlinked[m.Entity] = r.Erase
+		}
+	}
 }
 
 // matches returns where the resolvers with yields lead from the entities that
@@ -186,34 +224,4 @@ func (s *search) takenOver(ctx context.Context, l lead) (bool, error) {
 		}
 	}
 	return false, nil
-}
-
-// contestAbandoned marks the values that nothing of an earlier plan has any
-// more. Whatever has one of them now came later, and may be its next owner's.
-func (s *search) contestAbandoned(ctx context.Context) error {
-	if len(s.Chosen) > 0 || len(s.Earlier) == 0 {
-		return nil
-	}
-	kept := api.Identifiers{}
-	for _, shard := range s.Shards {
-		for _, r := range shard.catalog.Resolvers {
-			for _, value := range s.known[r.Identifier] {
-				h, err := s.lookup(ctx, shard, r.Attribute, r.Identifier, value)
-				if err != nil {
-					return err
-				}
-				if slices.ContainsFunc(h.now, func(id int64) bool { return s.Earlier.Has(shard.Name, id) }) {
-					kept.Add(r.Identifier, value)
-				}
-			}
-		}
-	}
-	for kind, values := range s.known {
-		for _, value := range values {
-			if !s.strong(kind) && !kept.Has(kind, value) {
-				s.contested.Add(kind, value)
-			}
-		}
-	}
-	return nil
 }

@@ -53,7 +53,7 @@ func submit[T any](ctx context.Context, a *app, m manner, in T,
 	}
 	r := submitted.Request
 	if !submitted.Created {
-		a.Err.Line("The key is known, so no new request was made.")
+		a.Err.Line("The key is known, so no new request was made. To ask afresh, use another key.")
 	}
 	if m.wait {
 		return a.await(ctx, r)

@@ -47,7 +47,10 @@ func (w *Writer) Plan(plan api.Plan) {
 		}
 	}
 	if len(plan.Spared) > 0 {
-		w.Line("\nSpared, because they are someone else's: %s", entities(plan.Spared))
+		w.Line("\nSpared, as someone else's or under hold: %s", entities(plan.Spared))
+	}
+	if len(plan.Shared) > 0 {
+		w.Line("\nWARNING: these components would go, though another entity has them now: %s", entities(plan.Shared))
 	}
 }
 

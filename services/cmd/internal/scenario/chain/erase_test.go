@@ -1,8 +1,10 @@
 package chain
 
 import (
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
@@ -63,4 +65,36 @@ func TestATuplesCopyOfARefGoesUnlessItIsAlsoSomeoneElses(t *testing.T) {
 	}
 	w.Intact(ana, cy)
 	inStep(t, w)
+}
+
+const homes = `[{:db/ident :customer/home :db/valueType :db.type/ref :db/cardinality :db.cardinality/one :db/isComponent true}
+	{:db/ident :home/street :db/valueType :db.type/string :db/cardinality :db.cardinality/one :db/unique :db.unique/value}
+	{:db/ident :home/city :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]
+	[{:customer/id 1 :customer/home {:home/street "first-street" :home/city "first-city"}} {:customer/id 2 :customer/home {:home/street "second-street"}}]`
+
+func TestTaggedAttributesOfAComponentGoToo(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, strings.Replace(scenario.ShopConfig, "tags: {", "tags: {home/street: address, ", 1))
+	w.Stock(2)
+	w.Load(scenario.Shop, homes)
+	w.Erase(ana.ByID())
+	w.Gone("first-street")
+	if log := fmt.Sprint(w.Log(scenario.Shop)); !strings.Contains(log, "first-city") || !strings.Contains(log, "second-street") {
+		t.Error("an untagged attribute, or someone else's component, was erased")
+	}
+}
+
+func TestAComponentThatIsNowSomeoneElsesHoldsTheRequest(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, strings.Replace(scenario.ShopConfig, "tags: {", "tags: {customer/home: address, ", 1))
+	w.Stock(3)
+	w.Load(scenario.Shop, homes+`[[:db/retract [:customer/id 1] :customer/home]] [[:db/add [:customer/id 3] :customer/home [:home/street "first-street"]]]`)
+	r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
+	if !strings.Contains(r.Note, "someone else's now") || len(w.Traces("first-street")) == 0 {
+		t.Fatalf("the note is %q", r.Note)
+	}
+	scenario.Get[api.Request](w, "POST /v1/requests/"+r.ID+"/approve", `{"reason": "they have moved too"}`)
+	w.Expect(r.ID, ledger.Completed)
+	w.Gone("first-street")
+	w.Intact(bo, cy)
 }

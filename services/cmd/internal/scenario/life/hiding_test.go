@@ -140,3 +140,26 @@ func TestPeopleWhoShareAnIdentifierStayVisible(t *testing.T) {
 	shown(w, bo, true)
 	decide(w, r.ID, "approve", http.StatusConflict)
 }
+
+func TestOneOfTwoWhoShareAnAddressCanBeNamed(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "", 2)
+	w.Load(scenario.Shop, `[{:customer/id 1 :customer/email "family@example.com"} {:customer/id 2 :customer/email "family@example.com"}]`)
+	scenario.Get[api.Restriction](w, "POST /v1/deactivations", api.Restricting{Identifiers: scenario.IDs(bo.ByID())})
+	shown(w, ana, true)
+	shown(w, bo, false)
+
+	r := w.Expect(w.Submit(bo.ByID()).ID, ledger.Held)
+	if r.Candidates[0][0].ID != entity(w, bo.Values()[0]) || !strings.Contains(r.Note, "name candidate 1") {
+		t.Fatalf("candidates %v, note %q", r.Candidates, r.Note)
+	}
+	scenario.Get[api.Request](w, "POST /v1/requests/"+r.ID+"/pick", map[string]any{"reason": "named", "candidate": r.Candidates[0][0]})
+	w.Expect(r.ID, ledger.Completed)
+	w.Gone(bo.Values()...)
+
+	// A duplicate ticket by the shared address must not take the one who was spared.
+	w.Expect(w.Submit("email=family@example.com").ID, ledger.Held)
+	w.Intact(ana)
+	w.Erase(ana.ByID())
+	w.Gone("family@example.com")
+}
