@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
 const graph = "xx/s0/graph"
@@ -130,9 +131,15 @@ func (m *model) remove() string {
 	}
 	m.excise(x)
 	// No sync: the copies may lag, and the next writes race the rest of the chain.
-	return m.Await(request.ID, func(r api.Request) bool {
+	excised := func(r api.Request) bool {
 		return r.State.Ended() || r.Stalled || len(r.Stages) > 1 && !r.Stages[1].Done.IsZero()
-	}).ID
+	}
+	request = m.Await(request.ID, func(r api.Request) bool { return excised(r) || r.Attention })
+	if request.Waits == ledger.SharedPart {
+		// The model takes a former component whoever has it now, as an approval does.
+		scenario.Get[api.Request](m.World, "POST /v1/requests/"+request.ID+"/approve", map[string]string{"reason": "the part goes too"})
+	}
+	return m.Await(request.ID, excised).ID
 }
 
 func (m *model) row(key string) string {
