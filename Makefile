@@ -2,6 +2,11 @@ GO ?= go
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 FUZZTIME ?= 30s
+TOOLS ?= bin/tools
+TAGS := publicdata,fleet,datomic
+
+# `make lint` runs go vet.
+TEST_FLAGS ?= -vet=off
 
 # A pattern stops at a module's edge, so each module is named.
 MODULES := . e2e
@@ -11,7 +16,7 @@ PACKAGES := ./... ./e2e/...
 SEQUENTIAL := /pkg/(catalog|datom|edn)$$|/internal/(config|deadline|list|demo)$$
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test test-data test-race lint fuzz bench clean
+.PHONY: help build demo test test-data public-data test-fleet test-race lint fuzz bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-10s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -19,7 +24,8 @@ help: ## List the targets
 build: ## Build the commands into bin/
 	$(GO) build -o bin/ ./services/cmd/...
 
-demo: build ## Erase one customer of a generated bank, and verify it
+demo: ## Erase one customer of a generated bank, and verify it
+	$(GO) build -o bin/ ./services/cmd/expunge
 	bin/expunge demo
 
 # Go's test cache does not see the binary that e2e builds, hence -count=1. Those
@@ -28,23 +34,41 @@ test: ## Run every test that needs only Go
 	$(GO) test ./...
 	$(GO) test -count=1 -parallel 6 ./e2e/...
 
-# The tagged tests are found in the tagged files, so they may have any name.
-test-data: ## Check the known answers of the public data in EXPUNGE_TEST_DATA
-	@test -d "$$EXPUNGE_TEST_DATA" || { echo "set EXPUNGE_TEST_DATA to the folder of public data" >&2; exit 2; }
-	@set -e; EXPUNGE_TEST_DATA=$$(cd "$$EXPUNGE_TEST_DATA" && pwd); export EXPUNGE_TEST_DATA; \
-	files=$$(grep -rlE '^//go:build publicdata' --include='*_test.go' .); \
-	names=$$(sed -nE 's/^func (Test[A-Za-z0-9_]*)\(.*/\1/p' $$files | paste -sd '|' -); \
-	packages=$$(for file in $$files; do dirname $$file; done | sort -u); \
-	$(GO) test -count=1 -tags publicdata -run "^($$names)\$$" $$packages
+# tagged runs the tests in the files with build tag $(1), so they may have any name.
+define tagged
+@set -e; files=$$(grep -rlE '^//go:build $(1)$$' --include='*_test.go' .); \
+names=$$(sed -nE 's/^func (Test[A-Za-z0-9_]*)\(.*/\1/p' $$files | grep -vx TestMain | paste -sd '|' -); \
+packages=$$(for file in $$files; do dirname $$file; done | sort -u); \
+$(GO) test $(TEST_FLAGS) -count=1 -timeout 25m -tags $(1) -run "^($$names)\$$" $$packages
+endef
+
+test-data: public-data ## Check the known answers of the public data in EXPUNGE_TEST_DATA
+	$(call tagged,publicdata)
+
+public-data:
+	@case "$$EXPUNGE_TEST_DATA" in /*) test -d "$$EXPUNGE_TEST_DATA";; *) false;; esac || \
+		{ echo "set EXPUNGE_TEST_DATA to the absolute path of the public data" >&2; exit 2; }
+
+test-fleet: export PATH := $(abspath $(TOOLS))/bin:$(PATH)
+test-fleet: $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Test the AWS back ends, and a fleet of processes under faults (needs Python 3)
+	$(call tagged,fleet)
+
+$(TOOLS)/bin/versitygw:
+	GOBIN="$(abspath $(@D))" $(GO) install github.com/versity/versitygw/cmd/versitygw@v1.8.0
+
+$(TOOLS)/bin/moto_server: e2e/requirements.txt
+	python3 -m venv $(TOOLS)
+	$(TOOLS)/bin/pip install --quiet -r $<
+	touch $@
 
 test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
 	$(GO) test -race -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
 
 lint: $(LINT) ## Run go vet and golangci-lint, with the import rules
-	$(GO) vet -tags publicdata $(PACKAGES)
+	$(GO) vet -tags $(TAGS) $(PACKAGES)
 	@set -e; for module in $(MODULES); do \
 		echo "golangci-lint run in $$module"; \
-		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags publicdata); \
+		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags $(TAGS)); \
 	done
 
 $(LINT):

@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,13 +9,15 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// Apply creates or updates every fixed stream, bucket and consumer.
-func Apply(ctx context.Context, js jetstream.JetStream) error {
+// Apply creates or updates every fixed stream, bucket and consumer, each kept by
+// so many servers. With 0 replicas, a stream that exists keeps its number.
+func Apply(ctx context.Context, js jetstream.JetStream, replicas int) error {
 	all := Streams()
 	for _, bucket := range Buckets() {
 		all = append(all, bucketStream(bucket))
 	}
 	for _, stream := range all {
+		stream.Replicas = replicas
 		if _, err := Ensure(ctx, js, stream); err != nil {
 			return err
 		}
@@ -52,7 +55,7 @@ func Ensure(ctx context.Context, js jetstream.JetStream, want jetstream.StreamCo
 		if setting := fixedDifference(have, want); setting != "" {
 			return nil, fmt.Errorf("stream %s exists with another %s, which cannot be changed: move its messages and delete it", want.Name, setting)
 		}
-		want.Replicas = have.Replicas
+		want.Replicas = cmp.Or(want.Replicas, have.Replicas)
 		stream, err = js.UpdateStream(ctx, want)
 	}
 	if err != nil {

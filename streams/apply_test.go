@@ -61,7 +61,7 @@ func look(t *testing.T, js jetstream.JetStream) map[string]snapshot {
 
 func TestApplyingAgainChangesNothing(t *testing.T) {
 	js, first := startNATS(t), streams.Consumers()[0]
-	must(t, streams.Apply(t.Context(), js))
+	must(t, streams.Apply(t.Context(), js, 0))
 	publish(t, js, streams.IntakeSubject)
 	publish(t, js, streams.Subject(first.Events[0]))
 	consumer, err := js.Consumer(t.Context(), first.Stream, first.Name)
@@ -71,7 +71,7 @@ func TestApplyingAgainChangesNothing(t *testing.T) {
 	must(t, msg.DoubleAck(t.Context()))
 	before := look(t, js)
 
-	must(t, streams.Apply(t.Context(), js))
+	must(t, streams.Apply(t.Context(), js, 0))
 
 	if after := look(t, js); !reflect.DeepEqual(before, after) || len(after) != len(streams.Streams())+len(streams.Buckets()) {
 		t.Errorf("before: %+v\nafter: %+v", before, after)
@@ -91,7 +91,7 @@ func TestBucketsWorkAndHaveNoDirectGets(t *testing.T) {
 		t.Fatal("the client's own bucket has no direct gets either")
 	}
 
-	must(t, streams.Apply(t.Context(), js))
+	must(t, streams.Apply(t.Context(), js, 0))
 
 	all := look(t, js)
 	for _, name := range streams.Buckets() {

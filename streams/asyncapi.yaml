@@ -89,6 +89,36 @@ channels:
   ReextractionRequested:
     address: expunge.lake.reextraction-requested.v1
     messages: {ReextractionRequested: {$ref: '#/components/messages/ReextractionRequested'}}
+  SeriesAuthorised:
+    address: expunge.chain.series-authorised.v1
+    messages: {SeriesAuthorised: {$ref: '#/components/messages/SeriesAuthorised'}}
+  DocumentsAuthorised:
+    address: expunge.chain.documents-authorised.v1
+    messages: {DocumentsAuthorised: {$ref: '#/components/messages/DocumentsAuthorised'}}
+  StoreDeferred:
+    address: expunge.chain.store-deferred.v1
+    messages: {StoreDeferred: {$ref: '#/components/messages/StoreDeferred'}}
+  StoreCleared:
+    address: expunge.chain.store-cleared.v1
+    messages: {StoreCleared: {$ref: '#/components/messages/StoreCleared'}}
+  BackupRequested:
+    address: expunge.chain.backup-requested.v1
+    messages: {BackupRequested: {$ref: '#/components/messages/BackupRequested'}}
+  BackedUp:
+    address: expunge.chain.backed-up.v1
+    messages: {BackedUp: {$ref: '#/components/messages/BackedUp'}}
+  AuditRequested:
+    address: expunge.lake.audit-requested.v1
+    messages: {AuditRequested: {$ref: '#/components/messages/AuditRequested'}}
+  Resurfaced:
+    address: expunge.chain.resurfaced.v1
+    messages: {Resurfaced: {$ref: '#/components/messages/Resurfaced'}}
+  ExcisionSeen:
+    address: expunge.chain.excision-seen.v1
+    messages: {ExcisionSeen: {$ref: '#/components/messages/ExcisionSeen'}}
+  SourceRewound:
+    address: expunge.chain.source-rewound.v1
+    messages: {SourceRewound: {$ref: '#/components/messages/SourceRewound'}}
 
 components:
   messages:
@@ -250,6 +280,76 @@ components:
         allOf:
           - $ref: '#/components/schemas/CloudEvent'
           - properties: {type: {const: expunge.reextraction-requested.v1}, data: {$ref: '#/components/schemas/ReextractionRequested'}}
+    SeriesAuthorised:
+      name: expunge.series-authorised.v1
+      summary: Says that a request is past the point of no return, and asks for its rows to go from one series.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.series-authorised.v1}, data: {$ref: '#/components/schemas/SeriesAuthorised'}}
+    DocumentsAuthorised:
+      name: expunge.documents-authorised.v1
+      summary: Says that a request is past the point of no return, and asks for its documents to go.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.documents-authorised.v1}, data: {$ref: '#/components/schemas/DocumentsAuthorised'}}
+    StoreDeferred:
+      name: expunge.store-deferred.v1
+      summary: Says that a store has the deletion, and will apply it by a time.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-deferred.v1}, data: {$ref: '#/components/schemas/StoreDeferred'}}
+    StoreCleared:
+      name: expunge.store-cleared.v1
+      summary: Says that a series, or the vault, no longer holds what the request takes.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-cleared.v1}, data: {$ref: '#/components/schemas/StoreCleared'}}
+    BackupRequested:
+      name: expunge.backup-requested.v1
+      summary: Asks for a snapshot before a round's plan is authorised.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.backup-requested.v1}, data: {$ref: '#/components/schemas/BackupRequested'}}
+    BackedUp:
+      name: expunge.backed-up.v1
+      summary: Says that a snapshot which began after the round's plan is complete.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.backed-up.v1}, data: {$ref: '#/components/schemas/BackedUp'}}
+    AuditRequested:
+      name: expunge.audit-requested.v1
+      summary: Asks a verifier to check one part of the stores for all past erasures.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.audit-requested.v1}, data: {$ref: '#/components/schemas/AuditRequested'}}
+    Resurfaced:
+      name: expunge.resurfaced.v1
+      summary: Says that an audit found something that the request had erased.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.resurfaced.v1}, data: {$ref: '#/components/schemas/Resurfaced'}}
+    ExcisionSeen:
+      name: expunge.excision-seen.v1
+      summary: Says that a database's log holds an excision for which no request asked.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.excision-seen.v1}, data: {$ref: '#/components/schemas/ExcisionSeen'}}
+    SourceRewound:
+      name: expunge.source-rewound.v1
+      summary: Says that a database was put back to an earlier t, and so began a new epoch.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.source-rewound.v1}, data: {$ref: '#/components/schemas/SourceRewound'}}
 
   schemas:
     Submission:
@@ -278,6 +378,7 @@ components:
         data: {type: object}
     Request: {type: string, description: The request's id. Absent if the event concerns none.}
     Database: {type: string, description: country/shard/name. Absent if the event concerns none.}
+    Store: {type: string, description: 'series/<name>, or documents. Absent if the event concerns neither.'}
     Ts: {type: array, items: {$ref: '#/components/schemas/Range'}}
     Range:
       type: object
@@ -290,6 +391,7 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         state: {type: string, enum: [pending, held, erasing, erased, completed, not-found, cancelled, rejected]}
         version: {type: integer, description: A higher one is newer.}
     VisibilityChanged:
@@ -297,6 +399,7 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         cause: {type: string, description: The id of a request or of a deactivation.}
         hidden: {type: array, items: {type: integer, format: int64}, description: What the cause hides from now on.}
         shown: {type: array, items: {type: integer, format: int64}, description: What it no longer hides.}
@@ -321,29 +424,34 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         round: {type: integer, description: Counts the request's plans from 1.}
     Planned:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         round: {type: integer, description: Counts the request's plans from 1.}
     LegalCheckRequested:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         round: {type: integer, description: Counts the request's plans from 1.}
     Authorised:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
     Excised:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         t: {type: integer, format: int64, description: Of the request's last excision.}
         datoms: {type: integer}
     Discovered:
@@ -351,6 +459,7 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         ts: {$ref: '#/components/schemas/Ts'}
         datoms: {type: integer}
     Reextracted:
@@ -358,18 +467,21 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         segments: {type: integer}
     CacheDeferred:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         until: {type: string, format: date-time}
     CacheRebuilt:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         parts: {type: integer}
         datoms: {type: integer}
     Served:
@@ -377,34 +489,41 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         rows: {type: integer}
     VerificationRequested:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
     Verified:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         findings: {type: integer}
+        recheck: {type: integer, description: Numbers the verifications of a request that was erased already.}
     NotificationRequested:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
     Notified:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         notices: {type: integer}
     Parked:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         service: {type: string}
         cause: {type: string}
     LogExtended:
@@ -412,16 +531,91 @@ components:
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         t: {type: integer, format: int64}
     CacheExtended:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         t: {type: integer, format: int64}
     ReextractionRequested:
       type: object
       properties:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
         ts: {$ref: '#/components/schemas/Ts'}
+    SeriesAuthorised:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+    DocumentsAuthorised:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+    StoreDeferred:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        until: {type: string, format: date-time}
+    StoreCleared:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        rows: {type: integer}
+        files: {type: integer}
+        documents: {type: integer}
+    BackupRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        round: {type: integer}
+    BackedUp:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        round: {type: integer}
+    AuditRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        audit: {type: integer}
+        part: {type: string}
+    Resurfaced:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        audit: {type: integer}
+    ExcisionSeen:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        t: {type: integer, format: int64}
+    SourceRewound:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        t: {type: integer, format: int64}
+        epoch: {type: integer}

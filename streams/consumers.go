@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -24,6 +25,9 @@ func Consumers() []Consumer {
 	return []Consumer{
 		{"excisor-plan", Chain, []event.Event{event.PlanRequested{}}},
 		{"requests-legal", Chain, []event.Event{event.LegalCheckRequested{}}},
+		{"backups-first", Chain, []event.Event{event.BackupRequested{}}},
+		{"series-erase", Chain, []event.Event{event.SeriesAuthorised{}}},
+		{"vault-erase", Chain, []event.Event{event.DocumentsAuthorised{}}},
 		{"excisor-excise", Chain, []event.Event{event.Authorised{}}},
 		{"extractor-flush", Chain, []event.Event{event.Excised{}}},
 		{"serving-filter", Chain, []event.Event{event.Excised{}}},
@@ -36,13 +40,22 @@ func Consumers() []Consumer {
 		{"requests-progress", Chain, []event.Event{
 			event.Planned{}, event.Excised{}, event.Discovered{}, event.Reextracted{}, event.CacheDeferred{},
 			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Parked{},
+			event.BackedUp{}, event.StoreDeferred{}, event.StoreCleared{}, event.Resurfaced{},
 		}},
+		{"requests-source", Chain, []event.Event{event.ExcisionSeen{}, event.SourceRewound{}}},
+		{"verifier-audit", Lake, []event.Event{event.AuditRequested{}}},
 		{"extractor-reextract", Lake, []event.Event{event.ReextractionRequested{}}},
 		{"cache-extend", Lake, []event.Event{event.LogExtended{}}},
 		{"serving-extend", Lake, []event.Event{event.CacheExtended{}}},
 		{"notifier-callbacks", Changes, []event.Event{event.StateChanged{}}},
 		{"serving-hide", Changes, []event.Event{event.VisibilityChanged{}}},
 	}
+}
+
+// Service returns the name of the service whose consumer it is.
+func (c Consumer) Service() string {
+	service, _, _ := strings.Cut(c.Name, "-")
+	return service
 }
 
 // Config returns the consumer's settings. There is no MaxDeliver, because an

@@ -1,5 +1,5 @@
 // Package streams declares every stream, consumer and bucket of the fleet,
-// once, as data. Each process applies the declaration as it starts.
+// once, as data. requests applies the declaration as it starts.
 // asyncapi.yaml describes the events.
 package streams
 
@@ -27,13 +27,14 @@ const (
 
 	Restrictions = "expunge-restrictions" // holds and deactivations
 	Tokens       = "expunge-tokens"       // hashed API tokens
-	Audit        = "expunge-audit"        // the newest link of the audit record
+	Audit        = "expunge-audit"        // the newest link of the audit record, and the mark of a whole ledger
 	Refused      = "expunge-refused"      // the messages that a door refused, without their content
+	Turns        = "expunge-turns"        // which replica of a service is working on which database
 )
 
 // Buckets returns the name of every bucket.
 func Buckets() []string {
-	return []string{Ledger, People, Parked, Restrictions, Tokens, Audit, Refused}
+	return []string{Ledger, People, Parked, Restrictions, Tokens, Audit, Refused, Turns}
 }
 
 // Streams returns the fixed streams. They use limits retention because an
@@ -51,7 +52,7 @@ func Streams() []jetstream.StreamConfig {
 func Subject(e event.Event) string {
 	name := strings.TrimPrefix(e.Type(), "expunge.")
 	switch e.(type) {
-	case event.LogExtended, event.CacheExtended, event.ReextractionRequested:
+	case event.LogExtended, event.CacheExtended, event.ReextractionRequested, event.AuditRequested:
 		return "expunge.lake." + name
 	case event.StateChanged, event.VisibilityChanged:
 		return "expunge.changes." + name

@@ -37,6 +37,7 @@ type Action struct {
 type Database struct {
 	Name      string            `yaml:"name"`
 	Shards    []string          `yaml:"shards"` // each "country/shard"
+	Source    string            `yaml:"source"` // the URL of a server of the source protocol; empty for embedded shards
 	Tags      map[string]string `yaml:"tags"`   // attribute to tag
 	Resolvers []Resolver        `yaml:"resolvers"`
 

@@ -2,11 +2,16 @@ package event
 
 import "time"
 
-// Scope says which request and which database an event concerns. Either may be empty.
+// Scope says which request, and which database or other store, an event concerns.
+// Any of them may be empty.
 type Scope struct {
 	Request  string `json:"request,omitempty"`
 	Database string `json:"database,omitempty"` // country/shard/name
+	Store    string `json:"store,omitempty"`    // series/<name>, or documents
 }
+
+// Place returns the database or the store.
+func (s Scope) Place() string { return s.Database + s.Store }
 
 // About returns the scope. Every event of the chain has this method.
 func (s Scope) About() Scope { return s }
@@ -90,6 +95,8 @@ type VerificationRequested struct {
 type Verified struct {
 	Scope
 	Findings int `json:"findings"`
+	// Recheck numbers the verifications of a request that was erased already. It is 0 for the first.
+	Recheck int `json:"recheck,omitempty"`
 }
 
 // NotificationRequested asks the notifier to tell everyone that a request is erased.

@@ -49,6 +49,8 @@ var known = typesOf(
 	CacheDeferred{}, CacheRebuilt{}, Served{}, VerificationRequested{}, Verified{}, Parked{},
 	LegalCheckRequested{}, NotificationRequested{}, Notified{}, StateChanged{}, VisibilityChanged{},
 	LogExtended{}, CacheExtended{}, ReextractionRequested{}, RowChanged{}, RowDeleted{},
+	SeriesAuthorised{}, DocumentsAuthorised{}, StoreDeferred{}, StoreCleared{}, BackupRequested{}, BackedUp{},
+	AuditRequested{}, Resurfaced{}, ExcisionSeen{}, SourceRewound{},
 )
 
 func typesOf(events ...Event) map[string]reflect.Type {

@@ -17,11 +17,15 @@ import (
 )
 
 var (
-	noon  = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
-	scope = event.Scope{Request: "r", Database: "br/s0/shop"}
+	noon   = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+	scope  = event.Scope{Request: "r", Database: "br/s0/shop"}
+	stored = event.Scope{Request: "r", Store: "series/visits"}
 )
 
-const scoped = `"request":"r","database":"br/s0/shop"`
+const (
+	scoped  = `"request":"r","database":"br/s0/shop"`
+	inStore = `"request":"r","store":"series/visits"`
+)
 
 // examples holds every event as it is on the wire. Followers depend on these
 // bytes: add fields, and change none.
@@ -44,6 +48,16 @@ var examples = []struct {
 	{event.NotificationRequested{Scope: scope}, "notification-requested", scoped},
 	{event.Notified{Scope: scope, Notices: 2}, "notified", scoped + `,"notices":2`},
 	{event.Parked{Scope: scope, Service: "cache", Cause: "full"}, "parked", scoped + `,"service":"cache","cause":"full"`},
+	{event.SeriesAuthorised{Scope: stored}, "series-authorised", inStore},
+	{event.DocumentsAuthorised{Scope: stored}, "documents-authorised", inStore},
+	{event.StoreDeferred{Scope: stored, Until: noon}, "store-deferred", inStore + `,"until":"2026-03-01T12:00:00Z"`},
+	{event.StoreCleared{Scope: stored, Rows: 2, Files: 3, Documents: 4}, "store-cleared", inStore + `,"rows":2,"files":3,"documents":4`},
+	{event.BackupRequested{Scope: scope, Round: 2}, "backup-requested", scoped + `,"round":2`},
+	{event.BackedUp{Scope: scope, Round: 2}, "backed-up", scoped + `,"round":2`},
+	{event.AuditRequested{Scope: scope, Audit: 2, Part: "strays"}, "audit-requested", scoped + `,"audit":2,"part":"strays"`},
+	{event.Resurfaced{Scope: scope, Audit: 2}, "resurfaced", scoped + `,"audit":2`},
+	{event.ExcisionSeen{Scope: scope, T: 2}, "excision-seen", scoped + `,"t":2`},
+	{event.SourceRewound{Scope: scope, T: 2, Epoch: 3}, "source-rewound", scoped + `,"t":2,"epoch":3`},
 	{event.LogExtended{Scope: event.Scope{Database: "br/s0/shop"}, T: 9}, "log-extended", `"database":"br/s0/shop","t":9`},
 	{event.CacheExtended{Scope: scope, T: 9}, "cache-extended", scoped + `,"t":9`},
 	{event.ReextractionRequested{Scope: scope, Ts: []event.Range{{First: 5, Last: 5}}}, "reextraction-requested", scoped + `,"ts":[{"first":5,"last":5}]`},

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 )
@@ -53,6 +54,9 @@ type Source interface {
 	// SyncExcise waits until every excision up to t has taken effect. It waits
 	// as long as ctx allows, so give ctx a timeout.
 	SyncExcise(ctx context.Context, t int64) error
+
+	// CollectGarbage frees the storage that indexing jobs gave up before a time.
+	CollectGarbage(ctx context.Context, before time.Time) error
 }
 
 // Info is a database's present state.
@@ -64,6 +68,8 @@ type Info struct {
 	// to remove the values of such attributes.
 	ExcisesFulltext  bool `json:"excises_fulltext"`
 	ExcisesNoHistory bool `json:"excises_no_history"`
+	// KeepsGarbage means that excised values stay in storage until CollectGarbage.
+	KeepsGarbage bool `json:"keeps_garbage"`
 }
 
 // Query selects the datoms that meet any one of its fields.

@@ -19,7 +19,7 @@ import (
 )
 
 // Service is the cache service.
-var Service = boot.Service{Name: "cache", Tasks: func(env boot.Env) []worker.Task {
+var Service = boot.Service{Name: "cache", Keyless: true, Tasks: func(env boot.Env) []worker.Task {
 	s := &service{Env: env}
 	// Besides ending batch windows, the tick makes up for a lost LogExtended.
 	tick := time.Minute
@@ -39,7 +39,6 @@ var Service = boot.Service{Name: "cache", Tasks: func(env boot.Env) []worker.Tas
 
 type service struct {
 	boot.Env
-	turns boot.Turns
 }
 
 func (s *service) extend(ctx context.Context, database string, events []event.LogExtended) []worker.Result {
@@ -118,7 +117,7 @@ func (s *service) rebuildAndFlush(ctx context.Context, database string) (api.Cac
 // change runs work on a database's cache, again if it is overtaken. If the
 // cache turns out to be damaged, it is first rebuilt from the segments.
 func (s *service) change(ctx context.Context, database string, work func(*draft, context.Context) error) error {
-	defer s.turns.Take(database)()
+	defer s.Turn(ctx, database)()
 	try := func(work func(*draft, context.Context) error) error {
 		return lake.Again(func() error {
 			d, err := s.open(ctx, database)

@@ -53,7 +53,7 @@ func TestARefillThatReadBeforeAnErasureCannotLandAfterIt(t *testing.T) {
 			must(t, err)
 			s := &service{Env: boot.Env{
 				Config: &config.Config{Cache: config.Cache{PartDatoms: 10}}, Sources: map[string]source.Source{database: nil},
-				Lake: lake.Lake{Store: store, Now: time.Now}, Journal: journal.Journal{Store: store},
+				Turns: &boot.Turns{}, Lake: lake.Lake{Store: store, Now: time.Now}, Journal: journal.Journal{Store: store},
 			}}
 			s.Bus, s.Now = bustest.Start(t), time.Now
 			if extract(t, s.Lake, kept); filled {

@@ -23,7 +23,7 @@ import (
 const sweepInterval = 10 * time.Minute
 
 // Service is the extractor.
-var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker.Task {
+var Service = boot.Service{Name: "extractor", Keyless: true, Tasks: func(env boot.Env) []worker.Task {
 	s := &service{Env: env}
 	return []worker.Task{
 		worker.Every("tail", env.Config.Segments.Interval, env.OnEachDatabase(s.tail)),
@@ -39,7 +39,6 @@ var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker
 
 type service struct {
 	boot.Env
-	turns boot.Turns
 }
 
 // flush extracts up to an excision now, since discovery waits for that.
@@ -48,7 +47,7 @@ func (s *service) flush(ctx context.Context, database string, events []event.Exc
 }
 
 func (s *service) sweep(ctx context.Context, database string) error {
-	defer s.turns.Take(database)()
+	defer s.Turn(ctx, database)()
 	return s.Lake.Log(database).Sweep(ctx)
 }
 

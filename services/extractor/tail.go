@@ -18,7 +18,7 @@ const mergeAt = 8
 // tail extracts what the source has and the lake lacks. Each segment is
 // committed as it is finished, so an interrupted run loses at most one.
 func (s *service) tail(ctx context.Context, database string) error {
-	defer s.turns.Take(database)()
+	defer s.Turn(ctx, database)()
 	return lake.Again(func() error {
 		log, basis, err := s.manifest(ctx, database)
 		if err != nil {

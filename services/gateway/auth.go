@@ -65,7 +65,7 @@ func (s *service) identify(request *http.Request) (access.Caller, error) {
 	switch token = strings.TrimSpace(token); {
 	case !strings.EqualFold(scheme, "Bearer") || token == "":
 		// Refused below.
-	case subtle.ConstantTimeCompare([]byte(token), []byte(s.adminToken)) == 1:
+	case subtle.ConstantTimeCompare([]byte(token), []byte(s.AdminToken)) == 1:
 		return access.Caller{Name: endpointActor, Roles: []access.Role{access.Administrator}, PII: true}, nil
 	case strings.HasPrefix(token, access.TokenPrefix):
 		return s.apiTokens.Caller(request.Context(), token)

@@ -15,7 +15,7 @@ import (
 )
 
 // settleOrder follows the data, so each service finds its input up to date.
-var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving"}
+var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups"}
 
 func (r router) fleet() {
 	long(r, route("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)

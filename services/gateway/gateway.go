@@ -18,37 +18,33 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// Service returns the gateway on a listener, with TLS if that is configured.
-// adminToken is always valid.
-func Service(listener net.Listener, adminToken string) boot.Service {
-	return boot.Service{Name: "gateway", Tasks: func(env boot.Env) []worker.Task {
-		return []worker.Task{func(g *worker.Group, _ worker.Runtime) error {
-			bucket, err := env.Bus.Bucket(g.Working, streams.Tokens)
-			if err != nil {
-				return err
-			}
-			settings := env.Config.Access
-			s := &service{
-				Env: env, adminToken: adminToken, draining: g.Accepting,
-				apiTokens: access.Tokens{Bucket: bucket, Hash: env.Keys.Hash, Now: env.Now},
-				calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
-			}
-			if settings.OIDC.Issuer != "" {
-				s.oidc = access.NewOIDC(settings.OIDC, env.Keys.Hash, env.Now, env.Log)
-			}
-			if pair := settings.TLS.Pair; pair != nil {
-				listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*pair}, MinVersion: tls.VersionTLS12})
-			}
-			s.serve(g, listener)
-			return nil
-		}}
+// Service is the gateway. It serves on the environment's listener, with TLS if that is configured.
+var Service = boot.Service{Name: "gateway", Listens: true, Tasks: func(env boot.Env) []worker.Task {
+	return []worker.Task{func(g *worker.Group, _ worker.Runtime) error {
+		bucket, err := env.Bus.Bucket(g.Working, streams.Tokens)
+		if err != nil {
+			return err
+		}
+		settings, listener := env.Config.Access, env.Web
+		s := &service{
+			Env: env, draining: g.Accepting,
+			apiTokens: access.Tokens{Bucket: bucket, Hash: env.Keys.Hash, Now: env.Now},
+			calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
+		}
+		if settings.OIDC.Issuer != "" {
+			s.oidc = access.NewOIDC(settings.OIDC, env.Keys.Hash, env.Now, env.Log)
+		}
+		if pair := settings.TLS.Pair; pair != nil {
+			listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*pair}, MinVersion: tls.VersionTLS12})
+		}
+		s.serve(g, listener)
+		return nil
 	}}
-}
+}}
 
 type service struct {
 	boot.Env
-	adminToken string
-	draining   context.Context
+	draining context.Context
 
 	apiTokens access.Tokens
 	oidc      *access.OIDC    // nil unless configured

@@ -52,6 +52,10 @@ func (s *service) handler() http.Handler {
 	r.receipts()
 	r.tokens()
 	r.openDSR()
+	r.recovery()
+	r.series()
+	r.documents()
+	r.backups()
 	r.openAPI()
 
 	closed := s.authenticate(dispatch(mux))

@@ -36,7 +36,7 @@ func (s *service) attendTriggers(g *worker.Group, _ worker.Runtime) error {
 		}
 		want := streams.Trigger(t.Name, t.Subject)
 		want.Metadata = map[string]string{triggerRule: string(rule)}
-		if _, err := streams.Ensure(g.Working, s.Bus.JS, want); err != nil {
+		if _, err := s.Bus.Ensure(g.Working, want); err != nil {
 			return fmt.Errorf("trigger %s: %w", t.Name, err)
 		}
 		doors = append(doors, triggerDoor(t))
@@ -78,7 +78,7 @@ func (s *service) closeStaleTriggers(ctx context.Context) (retired []door, err e
 		}
 		closed := streams.ClosedTrigger(name)
 		closed.Metadata = have.Metadata
-		if _, err := streams.Ensure(ctx, s.Bus.JS, closed); err != nil {
+		if _, err := s.Bus.Ensure(ctx, closed); err != nil {
 			return nil, err
 		}
 	}

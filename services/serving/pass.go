@@ -37,7 +37,7 @@ func (s *service) run(ctx context.Context, database string, w wishes) (st state,
 	if _, err := s.Source(database); err != nil {
 		return st, err
 	}
-	defer s.turns.Take(database)()
+	defer s.Turn(ctx, database)()
 	err = lake.Again(func() error {
 		cache, err := s.Lake.Cache(database).Manifest(ctx)
 		if err != nil {

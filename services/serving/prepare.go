@@ -56,7 +56,7 @@ func (s *service) prepare(ctx context.Context) error {
 	for _, d := range s.Config.Datasets {
 		o := outlet{Dataset: d, definition: fmt.Sprint(shapes[d.Name])}
 		if d.Mode.Propagated() {
-			if o.stream, err = streams.Ensure(ctx, s.Bus.JS, streams.Dataset(d.Name)); err != nil {
+			if o.stream, err = s.Bus.Ensure(ctx, streams.Dataset(d.Name)); err != nil {
 				return err
 			}
 			o.definition += fmt.Sprint(o.stream.CachedInfo().Created.UnixMilli())

@@ -46,7 +46,6 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 
 type service struct {
 	boot.Env
-	turns    boot.Turns
 	hiding   *ledger.Hiding
 	outlets  map[string]outlet // by dataset; fixed once prepare has run
 	removals sync.Map          // filterKey to journal.Removal, for the filters in force

@@ -150,7 +150,7 @@ func (r *Record) Verify(ctx context.Context, links ...Link) (v Verdict, err erro
 		if err != nil {
 			return v, err
 		}
-		if !object.Unfinished {
+		if object.Current() {
 			present++
 		}
 	}

@@ -5,8 +5,12 @@ package blob
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
+	"maps"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -33,12 +37,13 @@ type Store interface {
 	// if revision is empty and it does not exist. It returns the new revision.
 	Swap(ctx context.Context, key string, data []byte, revision string) (string, error)
 
-	// List returns whatever holds bytes under a prefix, unfinished writes too,
-	// in key order. The prefix is empty or ends in a slash.
+	// List returns whatever holds bytes under a prefix, unfinished writes and
+	// earlier versions too, in key order. The prefix is empty or ends in a slash.
 	List(ctx context.Context, prefix string) iter.Seq2[Info, error]
 
 	// Remove destroys everything stored under each key: every version and every
-	// unfinished write, which then fails. A missing key is no error.
+	// unfinished write, which then fails. A missing key is no error. It removes
+	// all that it can: if only locks stop it, its error is a *Locked.
 	Remove(ctx context.Context, keys ...string) error
 
 	// URL says where an object is, for people and other tools.
@@ -55,4 +60,41 @@ type Info struct {
 	// Unfinished marks the bytes of a write to Key that has not completed, and
 	// perhaps never will. They cannot be opened.
 	Unfinished bool
+	// Version marks bytes that Key has had, and that a versioned store still keeps.
+	Version string
+}
+
+// Current reports whether these are the bytes that reading Key gives.
+func (i Info) Current() bool { return !i.Unfinished && i.Version == "" }
+
+// Name is what Open and Remove take for these very bytes.
+func (i Info) Name() string {
+	if i.Version == "" {
+		return i.Key
+	}
+	return i.Key + VersionMark + i.Version
+}
+
+// VersionMark stands between a key and a version in a name. No key holds it.
+const VersionMark = "\x00"
+
+// Locked is the error of a removal that left objects under a lock.
+type Locked struct {
+	// Until gives, for each name as Remove was given it, when its last lock ends.
+	// It is zero for a legal hold, which has no end.
+	Until map[string]time.Time
+}
+
+func (e *Locked) Error() string {
+	name := slices.Min(slices.Collect(maps.Keys(e.Until)))
+	key, _, _ := strings.Cut(name, VersionMark)
+	return fmt.Sprintf("%d objects cannot be removed; the first, %s, is %s", len(e.Until), key, DescribeLock(e.Until[name]))
+}
+
+// DescribeLock completes "the object is ...".
+func DescribeLock(until time.Time) string {
+	if until.IsZero() {
+		return "locked by a legal hold of the store"
+	}
+	return "locked until " + until.UTC().Format(time.RFC3339)
 }

@@ -1,20 +1,17 @@
-// Package boot is the start-up path of every service: it opens the stores and
-// the bus, and runs a service's tasks on them.
+// Package boot is what a service is given: the bus, the stores and the
+// configuration. Package host opens them.
 package boot
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
-	"time"
-
-	"github.com/rs/zerolog"
+	"net"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
-	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
@@ -36,12 +33,22 @@ type Env struct {
 	Audit   *audit.Record
 	Keys    *keyring.Keyring
 	Table   table.Store
+	Backups blob.Store
+	Turns   *Turns
+
+	// Web is where a service that Listens takes calls, and AdminToken a token that it always admits.
+	Web        net.Listener
+	AdminToken string
 }
 
 // Service is a service's name and its constructor.
 type Service struct {
 	Name  string
 	Tasks func(Env) []worker.Task
+	// Keyless means that it needs no keyring, and so no access to the master key.
+	Keyless bool
+	// Listens means that it serves the HTTP API.
+	Listens bool
 }
 
 // For returns the environment as one service has it: its events and its log
@@ -60,10 +67,6 @@ func (e Env) Start(g *worker.Group, s Service) error {
 		}
 	}
 	return nil
-}
-
-func newRuntime(b *bus.Bus, log zerolog.Logger, now func() time.Time) worker.Runtime {
-	return worker.Runtime{Publisher: bus.Publisher{Bus: b, Now: now}, Log: log, Patience: worker.DefaultPatience}
 }
 
 // Source returns a configured database.
@@ -112,15 +115,4 @@ func (e Env) Excised(ctx context.Context, scope event.Scope) (journal.Removal, e
 		return journal.Removal{}, worker.Park(err)
 	}
 	return removal, err
-}
-
-// Turns lets one of a service's tasks at a time work on each database. It only
-// spares work: between replicas, compare-and-set decides.
-type Turns struct{ locks sync.Map }
-
-// Take waits for the database's turn, and returns the function that ends it.
-func (t *Turns) Take(database string) (release func()) {
-	lock, _ := t.locks.LoadOrStore(database, &sync.Mutex{})
-	lock.(*sync.Mutex).Lock()
-	return lock.(*sync.Mutex).Unlock
 }

@@ -17,28 +17,36 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// Bus is a connection on which streams/ has been applied.
+// Bus is a connection to NATS.
 type Bus struct {
 	Conn *nats.Conn
 	JS   jetstream.JetStream
+	// Replicas is how many servers keep each stream. With 0, a stream that exists keeps its number.
+	Replicas int
 }
 
-// Connect connects, and applies the declared streams, consumers and buckets.
-func Connect(ctx context.Context, url string, options ...nats.Option) (*Bus, error) {
+// Connect connects, and reconnects for as long as the bus is open.
+func Connect(url string, options ...nats.Option) (*Bus, error) {
 	conn, err := nats.Connect(url, append([]nats.Option{nats.Name("expunge"), nats.MaxReconnects(-1)}, options...)...)
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
 	}
 	// Every write is synced, so a busy disk can outlast the default five seconds.
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(30*time.Second))
-	if err == nil {
-		err = streams.Apply(ctx, js)
-	}
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(15*time.Second))
 	if err != nil {
 		conn.Close()
 		return nil, err
 	}
 	return &Bus{Conn: conn, JS: js}, nil
+}
+
+// Apply applies the declared streams, consumers and buckets.
+func (b *Bus) Apply(ctx context.Context) error { return streams.Apply(ctx, b.JS, b.Replicas) }
+
+// Ensure creates or updates a stream that the configuration calls for.
+func (b *Bus) Ensure(ctx context.Context, want jetstream.StreamConfig) (jetstream.Stream, error) {
+	want.Replicas = b.Replicas
+	return streams.Ensure(ctx, b.JS, want)
 }
 
 // Close sends what is buffered, acks too, and disconnects.

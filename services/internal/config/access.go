@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"crypto/tls"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -12,7 +11,10 @@ import (
 
 // Access says how callers reach the gateway.
 type Access struct {
-	TLS TLS `yaml:"tls"`
+	// AdminToken is always an administrator's. Without one, `up` makes its own, and
+	// a gateway that runs alone admits only the tokens that were created, and OIDC.
+	AdminToken Secret `yaml:"admin_token" env:"EXPUNGE_ACCESS_ADMIN_TOKEN"`
+	TLS        TLS    `yaml:"tls"`
 	// OIDC, if it has an issuer, lets that provider's tokens in.
 	OIDC   access.Provider `yaml:"oidc"`
 	Limits Limits          `yaml:"limits"`
@@ -42,8 +44,11 @@ type Limits struct {
 func ParseDuration(text string) (time.Duration, error) { return parseDuration(text) }
 
 func finishAccess(c *Config, r *report) {
-	if _, given := r.places["access.tls"]; given {
+	if _, given := r.places["access.tls"]; given && r.needs("access.tls") {
 		finishAccessTLS(&c.Access.TLS, r)
+	}
+	if token := c.Access.AdminToken; token != "" && len(token.Value()) < minSecretBytes && r.needs("access.admin_token") {
+		r.fail("access.admin_token", "access.admin_token must have at least %d bytes; if it is env:NAME, set that variable", minSecretBytes)
 	}
 	if _, given := r.places["access.oidc"]; given {
 		finishOIDC(&c.Access.OIDC, r)
@@ -67,11 +72,7 @@ func finishAccessTLS(t *TLS, r *report) {
 		r.fail("access.tls", "access.tls needs both certificate and key, each a PEM file")
 		return
 	}
-	for _, path := range []*string{&t.Certificate, &t.Key} {
-		if !filepath.IsAbs(*path) {
-			*path = filepath.Join(filepath.Dir(r.places[""].file), *path)
-		}
-	}
+	t.Certificate, t.Key = r.file("access.tls", t.Certificate), r.file("access.tls", t.Key)
 	pair, err := tls.LoadX509KeyPair(t.Certificate, t.Key)
 	if err != nil {
 		r.fail("access.tls", "access.tls cannot be used: %v; give a PEM certificate and its unencrypted key", err)

@@ -24,6 +24,16 @@ type Config struct {
 	Notify    Notify          `yaml:"notify"`
 	OpenDSR   OpenDSR         `yaml:"opendsr"`
 	Access    Access          `yaml:"access"`
+	NATS      NATS            `yaml:"nats"`
+	Storage   Storage         `yaml:"storage"`
+	AWS       AWS             `yaml:"aws"`
+	Telemetry Telemetry       `yaml:"telemetry"`
+	Sources   Sources         `yaml:"sources"`
+	Audit     Audit           `yaml:"audit"`
+	Series    []Series        `yaml:"series"`
+	Vault     Vault           `yaml:"vault"`
+	Backups   Backups         `yaml:"backups"`
+	Retention []Retention     `yaml:"retention"`
 
 	places   places
 	warnings []Problem
@@ -55,6 +65,12 @@ type Excisor struct {
 	SyncTimeout time.Duration `yaml:"sync_timeout"`
 }
 
+// Audit configures the verifier's check of all past erasures.
+type Audit struct {
+	// Interval is the time between two audits; default 7d. With 0 none is scheduled.
+	Interval time.Duration `yaml:"interval"`
+}
+
 // Policy says when an accepted request starts erasing.
 type Policy struct {
 	// Review says whether a person must approve each request; default ReviewAuto.
@@ -63,6 +79,9 @@ type Policy struct {
 	RecoveryWindow time.Duration `yaml:"recovery_window"`
 	// LegalCheck, if it has a URL, is asked before each erasure.
 	LegalCheck Webhook `yaml:"legal_check"`
+	// BackupFirst has a snapshot taken before each erasure; default false. The
+	// request then completes only once that snapshot is retired.
+	BackupFirst bool `yaml:"backup_first"`
 }
 
 // Review says who approves a request.

@@ -7,13 +7,6 @@ import (
 	"time"
 )
 
-// unsupported explains the keys that name a feature which this version lacks.
-// Ignoring one would report a person as erased from a store that was never searched.
-var unsupported = map[string]string{
-	"series": "this version does not store event series; remove the section",
-	"source": "this version has only embedded databases; remove the key",
-}
-
 // decoder fills a struct from nodes by its yaml tags, and records the place of
 // every path. What the file leaves out keeps its value.
 type decoder struct {
@@ -63,8 +56,6 @@ func (d *decoder) structure(path string, n *node, v reflect.Value) {
 	for _, e := range d.entries(path, n) {
 		if field, ok := fields[e.key]; ok {
 			d.decode(join(path, e.key), e.value, field)
-		} else if why, ok := unsupported[e.key]; ok {
-			d.skip(e.place, "%q is not supported: %s", e.key, why)
 		} else {
 			d.skip(e.place, "unknown key %q in %s; use one of: %s", e.key, label(path), strings.Join(keys, ", "))
 		}

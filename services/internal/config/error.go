@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -80,6 +81,7 @@ func (ps places) of(path string) place {
 
 // report gathers problems, so that one run shows them all.
 type report struct {
+	service  string // the one that reads the file; empty for all
 	places   places
 	errors   []Problem
 	warnings []Problem
@@ -87,6 +89,15 @@ type report struct {
 
 func (r *report) fail(path, format string, args ...any) {
 	r.errors = append(r.errors, r.places.of(path).problem(format, args...))
+}
+
+// file resolves a path against the file that gives it. One from the environment
+// stays relative to the working folder.
+func (r *report) file(path, name string) string {
+	if name == "" || filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(filepath.Dir(r.places.of(path).file), name)
 }
 
 func (r *report) add(prefix string, problems []catalog.Problem) {

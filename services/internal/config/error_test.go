@@ -28,8 +28,6 @@ func TestEachMistakeIsReportedOnItsLine(t *testing.T) {
 		{base + "databases: []\n", `12: duplicate key "databases", first on line 4`},
 		{swap(base, "customer/name: name", "customer/email: name"), `7: duplicate key "customer/email"`},
 		{swap(base, "customer/name: name", ":customer/email: name"), "7: customer/email is tagged twice"},
-		{base + "series: []\n", `12: "series" is not supported`},
-		{base + "    source: datomic:dev://db\n", `12: "source" is not supported`},
 		{swap(base, "[br/s0, mx/s0]", "br/s0"), "6: databases[0].shards must be a list, not a single value"},
 		{swap(base, "{match: email}", "email"), "3: identifiers.email must be a map of keys"},
 		{base + "policy:\n  review:\n", "13: policy.review has no value"},

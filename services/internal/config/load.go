@@ -2,6 +2,7 @@ package config
 
 import (
 	_ "embed"
+	"os"
 	"reflect"
 )
 
@@ -11,20 +12,28 @@ var starter string
 // Starter returns the commented configuration that a new user begins with.
 func Starter() []byte { return []byte(starter) }
 
-// Load reads and validates a configuration file. Its error is an *Error.
-func Load(path string) (*Config, error) {
+// Load reads and validates a configuration file, with the environment's settings
+// over it. Its error is an *Error.
+func Load(path string) (*Config, error) { return LoadFor("", path) }
+
+// LoadFor is Load for one service, which needs only its own secrets.
+func LoadFor(service, path string) (*Config, error) {
 	data, err := readFile(path)
 	if err != nil {
 		refusal := place{file: path}.refuse("cannot read the configuration: %v; check the path, or write one with `expunge init`", err)
 		refusal.cause = err
 		return nil, refusal
 	}
-	return Parse(path, data)
+	return parse(path, data, service, os.Getenv)
 }
 
 // Parse validates a configuration. Its name appears in messages, and a file of
 // actions is looked for relative to it. Its error is an *Error.
 func Parse(name string, data []byte) (*Config, error) {
+	return parse(name, data, "", func(string) string { return "" })
+}
+
+func parse(name string, data []byte, service string, environment func(string) string) (*Config, error) {
 	text, err := decodeText(name, data)
 	if err != nil {
 		return nil, err
@@ -39,9 +48,10 @@ func Parse(name string, data []byte) (*Config, error) {
 
 	c := defaults()
 	c.places = places{"": root.place}
-	r := &report{places: c.places}
+	r := &report{places: c.places, service: service}
 	d := decoder{report: r}
 	d.decode("", root, reflect.ValueOf(c).Elem())
+	override("", reflect.ValueOf(c).Elem(), environment, r)
 	// With parts of the file unread, its rules would only report what seems to be missing.
 	if !d.incomplete {
 		for _, finish := range sections {

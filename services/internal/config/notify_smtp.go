@@ -6,7 +6,6 @@ import (
 	"crypto/x509"
 	"net"
 	"net/mail"
-	"path/filepath"
 	"time"
 )
 
@@ -66,10 +65,10 @@ func finishSMTP(s *SMTP, path string, r *report) {
 	}
 	if s.Username == "" && s.Password != "" {
 		r.fail(path+".password", "%s.password needs a username", path)
-	} else if s.Username != "" && s.Password.Value() == "" {
+	} else if s.Username != "" && s.Password.Value() == "" && r.needs(path) {
 		r.fail(path+".password", "%s.username needs a password; give it, or write env:NAME and set that variable", path)
 	}
-	if s.CAFile != "" {
+	if s.CAFile != "" && r.needs(path) {
 		s.roots = readMailRoots(s.CAFile, path+".ca_file", r)
 	}
 }
@@ -84,9 +83,7 @@ func validSender(from string) bool {
 }
 
 func readMailRoots(file, path string, r *report) *x509.CertPool {
-	if !filepath.IsAbs(file) {
-		file = filepath.Join(filepath.Dir(r.places.of(path).file), file)
-	}
+	file = r.file(path, file)
 	roots := x509.NewCertPool()
 	if data, err := readFile(file); err != nil {
 		r.fail(path, "cannot read %s: %v", file, err)

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"net"
 	"net/url"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -65,7 +64,7 @@ func finishOpenDSR(c *Config, r *report) {
 		checkOpenDSRBase(prefix, fmt.Sprintf("opendsr.callbacks[%d]", i), r)
 	}
 	finishIdentityTypes(c, r)
-	if o.Certificate != "" || o.Key != "" {
+	if (o.Certificate != "" || o.Key != "") && r.needs("opendsr") {
 		loadProcessorPair(o, r)
 	}
 }
@@ -107,10 +106,7 @@ func loadProcessorPair(o *OpenDSR, r *report) {
 			r.fail(path, "%s is missing; give both the certificate and its key, or neither", path)
 			return nil
 		}
-		if !filepath.IsAbs(file) {
-			file = filepath.Join(filepath.Dir(r.places.of(path).file), file)
-		}
-		data, err := readFile(file)
+		data, err := readFile(r.file(path, file))
 		if err != nil {
 			r.fail(path, "%s cannot be read: %v; give the path of a PEM file", path, err)
 			return nil

@@ -15,6 +15,7 @@ func defaults() *Config {
 	return &Config{
 		Segments:  Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
 		Excisor:   Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
+		Audit:     Audit{Interval: 7 * day},
 		Policy:    Policy{Review: ReviewAuto},
 		Deadlines: Deadlines{DueSoon: 7 * day},
 	}
@@ -34,6 +35,14 @@ var sections = []func(*Config, *report){
 	finishNotify,
 	finishOpenDSR,
 	finishAccess,
+	finishNATS,
+	finishStorage,
+	finishEndpoints,
+	finishSources,
+	finishSeries,
+	finishVault,
+	finishBackups,
+	finishRetention,
 }
 
 func finishCatalog(c *Config, r *report) {
@@ -48,8 +57,8 @@ func finishCatalog(c *Config, r *report) {
 	if _, given := r.places["actions"]; given && len(c.Catalog.Actions) == 0 {
 		r.fail("actions", "no actions; list at least one, or remove the key to use the built-in action")
 	}
-	if len(c.Catalog.Databases) == 0 {
-		r.fail("databases", "no store to erase from; declare at least one database under databases")
+	if len(c.Catalog.Databases) == 0 && len(c.Series) == 0 {
+		r.fail("databases", "no store to erase from; declare at least one under databases or series")
 	}
 	r.add("", c.Catalog.Check())
 }

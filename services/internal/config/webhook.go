@@ -35,7 +35,7 @@ func finishWebhook(w *Webhook, path string, r *report) {
 		w.Timeout = 10 * time.Second
 	}
 	checkURL(w.URL, path+".url", r)
-	if len(w.Secret.Value()) < minSecretBytes {
+	if r.needs(path) && len(w.Secret.Value()) < minSecretBytes {
 		r.fail(path+".secret", "%s.secret must have at least %d bytes; give it, or write env:NAME and set that variable", path, minSecretBytes)
 	}
 }

@@ -126,3 +126,6 @@ func (db *DB) SyncExcise(ctx context.Context, t int64) error {
 		}
 	}
 }
+
+// CollectGarbage implements source.Source. An indexing job leaves none.
+func (*DB) CollectGarbage(context.Context, time.Time) error { return nil }

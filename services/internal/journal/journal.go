@@ -18,11 +18,18 @@ import (
 // Journal has one folder for each request. Each record in it has one writing service.
 type Journal struct{ Store blob.Store }
 
+const (
+	requestsPrefix     = "requests/"
+	restrictionsPrefix = "restrictions/"
+	// TokensPrefix holds a copy of each API token's record.
+	TokensPrefix = "tokens/"
+)
+
 func key(request, name string) string {
 	if uuid.Validate(request) != nil {
 		request = uuid.Nil.String() // an id from an event must not steer a path
 	}
-	return "requests/" + request + "/" + name + ".json"
+	return requestsPrefix + request + "/" + name + ".json"
 }
 
 // Plan returns one round's plan.
@@ -75,7 +82,7 @@ type Report struct {
 
 // Checked counts what was examined in one kind of store.
 type Checked struct {
-	Store   string `json:"store"`             // source, segments, cache, table or stream
+	Store   string `json:"store"`             // source, segments, cache, table, stream, series or documents
 	Places  int    `json:"places"`            // databases, files, rows or messages
 	Decoded int    `json:"decoded,omitempty"` // files read whole, rather than through their index
 }
@@ -85,6 +92,11 @@ type Finding struct {
 	Store  string `json:"store"`
 	Place  string `json:"place"`
 	Detail string `json:"detail"`
+	// Locked means that the store refuses to remove the place: until a time, or with no end.
+	Locked bool      `json:"locked,omitempty"`
+	Until  time.Time `json:"until,omitzero"`
+	// Kept lists the attributes whose excision the source recorded, but did not carry out.
+	Kept []string `json:"kept,omitempty"`
 }
 
 func (f Finding) String() string { return f.Store + " " + f.Place + ": " + f.Detail }
@@ -121,7 +133,7 @@ func (j Journal) RecordRequest(ctx context.Context, request ledger.Request) erro
 
 // RecordRestriction copies a hold or a deactivation, unless a newer copy is there.
 func (j Journal) RecordRestriction(ctx context.Context, restriction ledger.Restriction) error {
-	_, err := stored.Update(ctx, j.Store, "restrictions/"+restriction.ID+".json", func(r *ledger.Restriction, _ bool) error {
+	_, err := stored.Update(ctx, j.Store, restrictionsPrefix+restriction.ID+".json", func(r *ledger.Restriction, _ bool) error {
 		if r.Revision >= restriction.Revision {
 			return stored.Unchanged
 		}
@@ -129,4 +141,14 @@ func (j Journal) RecordRestriction(ctx context.Context, restriction ledger.Restr
 		return nil
 	})
 	return err
+}
+
+// Used reports whether anything was ever put on record.
+func (j Journal) Used(ctx context.Context) (bool, error) {
+	for _, prefix := range []string{requestsPrefix, restrictionsPrefix, TokensPrefix} {
+		for _, err := range j.Store.List(ctx, prefix) {
+			return err == nil, err
+		}
+	}
+	return false, nil
 }

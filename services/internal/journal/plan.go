@@ -22,6 +22,8 @@ type Plan struct {
 	Basis map[string]int64 `json:"basis"`
 	// Removals has an entry for each database that holds something to remove.
 	Removals map[string]Removal `json:"removals,omitempty"`
+	// Stores has an entry for each series, and for the documents, if the plan concerns it.
+	Stores map[string]Holding `json:"stores,omitempty"`
 
 	// Person lists the entities that stand for the person, erased or not.
 	Person []Entity `json:"person,omitempty"`
@@ -43,6 +45,25 @@ type Plan struct {
 	// those that are the person's alone, readable only while the request's key exists.
 	Hashes []string `json:"hashes,omitempty"`
 	Sealed []byte   `json:"sealed,omitempty"`
+	// Own are the hashes of the identifiers in Sealed. Series and documents go by these.
+	Own []string `json:"own,omitempty"`
+	// Tags are those that the request's action covers.
+	Tags []string `json:"tags,omitempty"`
+
+	// Before is set by a retention rule. The plan then takes the rows of its series
+	// that are older, but for those with an identifier whose hash is in Kept.
+	Before time.Time `json:"before,omitzero"`
+	Kept   []string  `json:"kept,omitempty"`
+}
+
+// Empty reports whether every store answered that it has nothing.
+func (p Plan) Empty() bool {
+	for _, holding := range p.Stores {
+		if holding != (Holding{}) {
+			return false
+		}
+	}
+	return len(p.Removals) == 0
 }
 
 // Databases returns the databases that the plan changes, sorted.

@@ -172,3 +172,6 @@ func (s *SQLite) checkpoint(ctx context.Context) error {
 func (s *SQLite) Close() error {
 	return errors.Join(s.checkpointer.Close(), s.readers.Close(), s.writer.Close())
 }
+
+// Recovery implements Store. A scrubbed file keeps nothing.
+func (*SQLite) Recovery(context.Context, string) (time.Duration, error) { return 0, nil }

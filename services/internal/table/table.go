@@ -36,6 +36,10 @@ type Store interface {
 
 	// Scrub makes sure that no replaced or removed value is left in the store's files.
 	Scrub(ctx context.Context) error
+
+	// Recovery returns for how long the store itself can still bring back a
+	// dataset's replaced values, as point-in-time recovery does. It is 0 if it cannot.
+	Recovery(ctx context.Context, dataset string) (time.Duration, error)
 }
 
 // Row is one entity's row in one dataset.

@@ -134,9 +134,9 @@ func Each[T Scoped](consumer string, handle func(context.Context, T) ([]event.Ev
 	})
 }
 
-// Batches hands over all the events of one database that have gathered while
-// its last batch ran, and takes one result for each. Databases run side by
+// Batches hands over all the events of one database, or other store, that have
+// gathered while its last batch ran, and takes one result for each. They run side by
 // side, so one that is slow or down holds up no other.
 func Batches[T Scoped](consumer string, handle func(ctx context.Context, database string, events []T) []Result) Task {
-	return consume(consumer, maxInLane, func(s event.Scope) string { return s.Database }, handle)
+	return consume(consumer, maxInLane, func(s event.Scope) string { return s.Place() }, handle)
 }

@@ -11,6 +11,7 @@ import (
 	"io"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -80,6 +81,8 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
 	section("Prove", a.receiptCommand(), a.auditCommand())
 	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand())
+	section("Series, documents and backups", slices.Concat(a.seriesCommands(), a.docCommands(), a.backupCommands())...)
+	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), a.keyCommands())...)
 	section("Doors and access", a.intakeCommand(), a.tokenCommand())
 	return root
 }

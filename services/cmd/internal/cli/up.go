@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/fleet"
-	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/host"
 )
 
 const anyLoopbackPort = "127.0.0.1:0"
@@ -23,6 +23,7 @@ const anyLoopbackPort = "127.0.0.1:0"
 func (a *app) upCommand() *cobra.Command {
 	var path string
 	level := "info"
+	probes := &address{usual: "127.0.0.1:7475"}
 	web, nats := &address{usual: "127.0.0.1:7474"}, &address{usual: "127.0.0.1:4222"}
 	cmd := &cobra.Command{
 		Use:   "up",
@@ -46,12 +47,13 @@ other commands find it. Port 0 picks a free port.`,
 			for _, warning := range cfg.Warnings() {
 				log.Warn().Msg(warning)
 			}
-			return a.up(cmd.Context(), fleet.Options{Config: cfg, Dir: a.dataDir(), Log: log}, web, nats)
+			return a.up(cmd.Context(), fleet.Options{Config: cfg, Dir: a.dataDir(), ProbeListen: probes.given, Log: log}, web, nats)
 		},
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().Var(web.flag(), "listen", "the HTTP API's `ADDR` (default "+web.usual+", or a free port)")
 	cmd.Flags().Var(nats.flag(), "nats-listen", "NATS's `ADDR` (default "+nats.usual+", or a free port)")
+	cmd.Flags().Var(probes.flag(), "probe-listen", "serve /livez, /readyz and /metrics at `ADDR`")
 	cmd.Flags().Var(oneOf(&level, "debug", "info", "warn", "error"), "log-level", "the lowest `LEVEL` to log: debug, info, warn or error (default info)")
 	return cmd
 }
@@ -65,7 +67,7 @@ func (a *app) up(ctx context.Context, o fleet.Options, web, nats *address) error
 		f, err = fleet.Start(ctx, o)
 	}
 	switch {
-	case errors.Is(err, boot.ErrInUse):
+	case errors.Is(err, host.ErrInUse):
 		return fmt.Errorf("%w; stop it, or name another folder with --data", err)
 	case errors.Is(err, context.Canceled):
 		return nil
@@ -81,7 +83,9 @@ func (a *app) up(ctx context.Context, o fleet.Options, web, nats *address) error
 		a.Out.Line("The fleet is ready at %s, with its data in %s. Stop it with Ctrl-C.", f.Endpoint.URL, o.Dir)
 	})
 	if err == nil {
-		<-ctx.Done()
+		if <-f.Whole.Done(); ctx.Err() == nil {
+			err = context.Cause(f.Whole)
+		}
 	}
 	o.Log.Info().Msg("draining")
 	return errors.Join(err, f.Close())

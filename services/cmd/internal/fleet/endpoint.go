@@ -48,7 +48,7 @@ func exposures(o Options) (warnings []string) {
 	if !onLoopback(o.Listen) && o.Config.Access.TLS.Pair == nil {
 		warnings = append(warnings, "the HTTP API listens beyond loopback without TLS, so tokens and identifiers travel in the clear; set access.tls")
 	}
-	if !onLoopback(o.NATSListen) {
+	if o.Config.NATS.URL == "" && !onLoopback(o.NATSListen) {
 		warnings = append(warnings, "NATS listens beyond loopback and has no TLS, so its password and identifiers travel in the clear; keep it on a private network")
 	}
 	return warnings

@@ -1,7 +1,9 @@
-// Package fleet runs every service in one process, on the embedded stores.
+// Package fleet runs every service in one process. The stores that the
+// configuration does not place elsewhere are embedded in its data folder.
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/expunge-fleet/expunge/services/backups"
 	"github.com/expunge-fleet/expunge/services/cache"
 	"github.com/expunge-fleet/expunge/services/discovery"
 	"github.com/expunge-fleet/expunge/services/excisor"
@@ -19,21 +22,22 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/host"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/services/notifier"
 	"github.com/expunge-fleet/expunge/services/requests"
+	"github.com/expunge-fleet/expunge/services/series"
 	"github.com/expunge-fleet/expunge/services/serving"
+	"github.com/expunge-fleet/expunge/services/vault"
 	"github.com/expunge-fleet/expunge/services/verifier"
 )
-
-// drainGrace is how long work in hand may take once the fleet is told to stop.
-const drainGrace = 20 * time.Second
 
 // Options says what to run, and where.
 type Options struct {
 	Config             *config.Config
 	Dir                string
 	Listen, NATSListen string // port 0 picks a free port
+	ProbeListen        string // empty for no probes
 	Log                zerolog.Logger
 
 	// Now is the clock; time.Now if nil.
@@ -47,18 +51,22 @@ type Fleet struct {
 	Endpoint api.Endpoint
 	Env      boot.Env
 
-	dir      string
-	embedded *boot.Embedded
-	group    *worker.Group
+	// Whole ends once NATS has lost the ledger that the fleet began with.
+	Whole context.Context
+
+	dir    string
+	host   *host.Host
+	probes *host.Probes
+	group  *worker.Group
 }
 
 // Start starts the fleet, and writes endpoint.json once it is ready.
 func Start(ctx context.Context, o Options) (*Fleet, error) {
-	embedded, err := boot.Lock(o.Dir)
+	h, err := host.Lock(o.Dir)
 	if err != nil {
 		return nil, err
 	}
-	f := &Fleet{dir: o.Dir, embedded: embedded, group: worker.NewGroup()}
+	f := &Fleet{dir: o.Dir, host: h, group: worker.NewGroup()}
 	if err := f.start(ctx, o); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
@@ -69,29 +77,36 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if err := f.withdraw(); err != nil {
 		return err
 	}
-	if o.Now == nil {
-		o.Now = time.Now
-	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.Listen)
 	if err != nil {
 		return fmt.Errorf("listen for HTTP: %w", err)
 	}
 	context.AfterFunc(f.group.Working, func() { _ = listener.Close() }) // in case the gateway never takes it
-	if err := f.embedded.Open(ctx, o.Dir, o.NATSListen, o.Config, o.Log, o.Now); err != nil {
+	if f.probes, err = host.ServeProbes(ctx, o.ProbeListen); err != nil {
 		return err
 	}
-	f.Env = f.embedded.Env
+	if err := f.host.Open(ctx, host.Options{Config: o.Config, Name: "fleet", NATSListen: o.NATSListen, Log: o.Log, Now: o.Now}); err != nil {
+		return err
+	}
+	if err := f.host.Prepare(ctx); err != nil {
+		return err
+	}
+	if f.Whole, err = f.host.Join(ctx); err != nil {
+		return err
+	}
+	f.Env = f.host.Env
+	f.Env.Web, f.Env.AdminToken = listener, cmp.Or(f.Env.AdminToken, f.Env.Keys.Hash("administrator-token"))
 	scheme := "http://"
 	if o.Config.Access.TLS.Pair != nil {
 		scheme = "https://"
 	}
 	f.Endpoint = api.Endpoint{
 		Format: 1, URL: scheme + bus.Reachable(listener.Addr()),
-		Token: f.Env.Keys.Hash("administrator-token"), NATSURL: f.embedded.NATS.URL(),
+		Token: f.Env.AdminToken, NATSURL: f.host.NATSURL,
 	}
 	for _, service := range []boot.Service{
 		requests.Service, excisor.Service, discovery.Service, extractor.Service, cache.Service,
-		serving.Service, verifier.Service, notifier.Service, gateway.Service(listener, f.Endpoint.Token),
+		serving.Service, series.Service, vault.Service, backups.Service, verifier.Service, notifier.Service, gateway.Service,
 	} {
 		env := f.Env
 		if o.Adapt != nil {
@@ -107,6 +122,7 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	for _, warning := range exposures(o) {
 		o.Log.Warn().Msg(warning)
 	}
+	f.probes.Ready(f.Env.Bus)
 	o.Log.Info().Str("url", f.Endpoint.URL).Msg("the fleet is ready")
 	return nil
 }
@@ -114,6 +130,10 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 // Close drains the services and closes the stores.
 func (f *Fleet) Close() error {
 	err := f.withdraw()
-	f.group.Drain(drainGrace)
-	return errors.Join(err, f.embedded.Close())
+	if f.probes != nil {
+		f.probes.Ready(nil)
+		defer f.probes.Close()
+	}
+	f.group.Drain(host.DrainGrace)
+	return errors.Join(err, f.host.Close())
 }

@@ -17,10 +17,13 @@ func Start(t testing.TB) *bus.Bus {
 		t.Fatal(err)
 	}
 	t.Cleanup(server.Close)
-	b, err := bus.Connect(t.Context(), server.URL())
+	b, err := bus.Connect(server.URL())
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(b.Close)
+	if err := b.Apply(t.Context()); err != nil {
+		t.Fatal(err)
+	}
 	return b
 }

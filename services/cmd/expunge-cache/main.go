@@ -1,0 +1,9 @@
+// Command expunge-cache runs the cache service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/cache"
+	"github.com/expunge-fleet/expunge/services/internal/host"
+)
+
+func main() { host.Main(cache.Service) }

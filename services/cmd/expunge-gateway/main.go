@@ -1,0 +1,9 @@
+// Command expunge-gateway runs the gateway service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/gateway"
+	"github.com/expunge-fleet/expunge/services/internal/host"
+)
+
+func main() { host.Main(gateway.Service) }

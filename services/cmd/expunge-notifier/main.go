@@ -1,0 +1,9 @@
+// Command expunge-notifier runs the notifier service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/internal/host"
+	"github.com/expunge-fleet/expunge/services/notifier"
+)
+
+func main() { host.Main(notifier.Service) }

@@ -1,0 +1,9 @@
+// Command expunge-requests runs the requests service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/internal/host"
+	"github.com/expunge-fleet/expunge/services/requests"
+)
+
+func main() { host.Main(requests.Service) }

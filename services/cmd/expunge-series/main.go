@@ -1,0 +1,9 @@
+// Command expunge-series runs the series service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/internal/host"
+	"github.com/expunge-fleet/expunge/services/series"
+)
+
+func main() { host.Main(series.Service) }

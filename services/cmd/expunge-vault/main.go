@@ -1,0 +1,9 @@
+// Command expunge-vault runs the vault service alone.
+package main
+
+import (
+	"github.com/expunge-fleet/expunge/services/internal/host"
+	"github.com/expunge-fleet/expunge/services/vault"
+)
+
+func main() { host.Main(vault.Service) }

@@ -1,0 +1,6 @@
+package config
+
+// Vault configures the documents.
+type Vault struct{}
+
+func finishVault(*Config, *report) {}

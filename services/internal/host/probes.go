@@ -1,0 +1,78 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+)
+
+// Probes answers an orchestrator: /livez while the process runs, and /readyz
+// while it can work. They need no token, and tell nothing but that.
+type Probes struct {
+	ready  atomic.Pointer[bus.Bus]
+	server *http.Server
+	// Address is where they are served.
+	Address string
+}
+
+// ServeProbes starts the probes. With an empty address it serves nothing.
+func ServeProbes(ctx context.Context, address string) (*Probes, error) {
+	p := &Probes{}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "alive\n") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if b := p.ready.Load(); b == nil || !b.Conn.IsConnected() {
+			http.Error(w, "starting, draining or cut off from NATS; the log says which", http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = io.WriteString(w, "ready\n")
+	})
+	p.server = &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	if address == "" {
+		return p, nil
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("listen for probes: %w", err)
+	}
+	p.Address = bus.Reachable(listener.Addr())
+	go func() { _ = p.server.Serve(listener) }() // it ends with Close
+	return p, nil
+}
+
+// Ready says that the process works on a bus, or with nil that it does not.
+func (p *Probes) Ready(b *bus.Bus) { p.ready.Store(b) }
+
+// Close stops answering.
+func (p *Probes) Close() error { return p.server.Close() }
+
+// askReady asks the probes of another process on this machine, for an image that has no other client.
+func askReady(ctx context.Context, address string) error {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return fmt.Errorf("--probe-listen: %w", err)
+	}
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+net.JoinHostPort(host, port)+"/readyz", nil)
+	if err != nil {
+		return err
+	}
+	response, err := (&http.Client{Timeout: 5 * time.Second}).Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return errors.New("not ready")
+	}
+	return nil
+}
