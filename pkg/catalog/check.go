@@ -3,6 +3,8 @@ package catalog
 import (
 	"fmt"
 	"maps"
+	"net"
+	"net/url"
 	"slices"
 	"strings"
 )
@@ -35,6 +37,7 @@ func (c *Catalog) Check() []Problem {
 		path := fmt.Sprintf("databases[%d]", i)
 		k.name(path+".name", "database", d.Name, names)
 		k.shards(path+".shards", d.Shards)
+		k.source(path+".source", d.Source)
 		k.tags(path+".tags", d.Tags)
 		k.resolvers(path+".resolvers", d)
 	}
@@ -126,6 +129,21 @@ func (k *checker) shards(path string, shards []string) {
 			k.fail(path, "shard %q is listed twice; remove one", full)
 		}
 		listed[full] = true
+	}
+}
+
+// source never quotes the URL, which may hold a password.
+func (k *checker) source(path, address string) {
+	if address == "" {
+		return
+	}
+	switch u, err := url.Parse(address); {
+	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https":
+		k.fail(path, "source must be the http or https URL of `expunge db serve` or of the Datomic bridge")
+	case u.User != nil || strings.ContainsAny(address, "?#"):
+		k.fail(path, "source must have no password, query or fragment; the token goes in sources.token")
+	case u.Scheme == "http" && u.Hostname() != "localhost" && !net.ParseIP(u.Hostname()).IsLoopback():
+		k.warn(path, "source is plain http beyond loopback, so personal data and the token travel unencrypted; use https")
 	}
 }
 

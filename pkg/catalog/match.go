@@ -52,6 +52,9 @@ var rules = map[Match]rule{
 // String returns the rule's name.
 func (m Match) String() string { return string(m) }
 
+// Known reports whether there is such a rule.
+func (m Match) Known() bool { return rules[m].normalize != nil }
+
 // Normalize returns the one spelling of text, or false if it is no such value.
 func (m Match) Normalize(text string) (string, bool) {
 	rule, ok := rules[m]

@@ -1,6 +1,67 @@
 package config
 
-// Sources says how the databases that have a source URL are reached.
-type Sources struct{}
+import (
+	"slices"
+	"strings"
 
-func finishSources(*Config, *report) {}
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+)
+
+// DBServe is the name under which `expunge db serve` reads the configuration.
+const DBServe = "db"
+
+// Sources says how the databases that have a source URL are reached.
+type Sources struct {
+	// Token is what the fleet sends, and what `db serve` asks for.
+	Token Secret `yaml:"token" env:"EXPUNGE_SOURCES_TOKEN"`
+	// Tokens gives some source URLs a token of their own, in place of Token.
+	Tokens map[string]Secret `yaml:"tokens"`
+	// CA names a PEM file of the roots to trust, in place of the system's.
+	CA string `yaml:"ca" env:"EXPUNGE_SOURCES_CA"`
+}
+
+// TokenFor returns the token for a source URL; it is empty in a service that was given none.
+func (s Sources) TokenFor(url string) string {
+	if own, ok := s.Tokens[url]; ok {
+		return strings.TrimSpace(own.Value())
+	}
+	return strings.TrimSpace(s.Token.Value())
+}
+
+// tokenless lists the services that start without a token.
+var tokenless = []string{"cache", "serving", "notifier", "series"}
+
+func finishSources(c *Config, r *report) {
+	s := &c.Sources
+	s.CA = r.file("sources.ca", s.CA)
+	for url := range s.Tokens {
+		if !slices.ContainsFunc(c.Catalog.Databases, func(d catalog.Database) bool { return d.Source == url && url != "" }) {
+			r.fail("sources.tokens."+url, "this key of sources.tokens is no database's source; spell the two alike")
+		}
+	}
+	if r.service == DBServe {
+		checkSourceToken(s, "", r)
+		return
+	}
+	for _, d := range c.Catalog.Databases {
+		given := s.TokenFor(d.Source) != ""
+		switch {
+		case d.Source == "":
+		case given || !slices.Contains(tokenless, r.service):
+			checkSourceToken(s, d.Source, r)
+		case r.service == "serving" && len(c.DatasetsOf(d.Name)) > 0:
+			r.add("", []catalog.Problem{{Path: "sources.token", Warning: true, Message: "serving reads the schema of " + d.Name +
+				" to compute its datasets, and has no token for that; set EXPUNGE_SOURCES_TOKEN"}})
+		}
+	}
+}
+
+func checkSourceToken(s *Sources, url string, r *report) {
+	path, name, advice := "sources.token", "sources.token", "give it, or set EXPUNGE_SOURCES_TOKEN"
+	if _, own := s.Tokens[url]; own {
+		path, name, advice = "sources.tokens."+url, "each of sources.tokens", "give it, or write env:NAME and set that variable"
+	}
+	if token := s.TokenFor(url); len(token) < minSecretBytes || strings.ContainsFunc(token, func(c rune) bool { return c <= ' ' || c > '~' }) {
+		r.fail(path, "%s must have at least %d ASCII characters and no space; %s", name, minSecretBytes, advice)
+	}
+}

@@ -14,9 +14,9 @@ import (
 )
 
 func (a *app) dbCommand() *cobra.Command {
-	return group("db", "Load and read the source databases",
+	return group("db", "Load, read and serve the source databases",
 		"  expunge db load br/s0/customers schema.edn data.edn\n  expunge db log br/s0/customers",
-		a.dbLoadCommand(), a.dbLogCommand())
+		a.dbLoadCommand(), a.dbLogCommand(), a.dbServeCommand())
 }
 
 func (a *app) dbLoadCommand() *cobra.Command {
