@@ -5,19 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // settleOrder follows the data, so each service finds its input up to date.
 var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups"}
 
 func (r router) fleet() {
+	answer(r, route("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), r.survey)
 	long(r, route("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
 	cacheWork := func(action string, method rpc.Method[api.CacheWork, api.CacheDone]) func(context.Context, *body[*api.CacheWork]) (api.CacheDone, error) {
 		return func(ctx context.Context, in *body[*api.CacheWork]) (api.CacheDone, error) {
@@ -66,12 +73,19 @@ func (s *service) sync(ctx context.Context, _ *struct{}) (settled api.Settled, e
 	}
 }
 
-// quiet waits until no consumer has an unfinished event.
+// quiet waits until no consumer has an unfinished event, or until it is plain that one never will.
 func (s *service) quiet(ctx context.Context) error {
+	looked, absent := time.Now(), map[string]int{}
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		backlog, err := s.Bus.Backlog(ctx)
 		if err != nil || len(backlog) == 0 {
 			return err
+		}
+		if time.Since(looked) > time.Second {
+			if err := s.obstacle(ctx, backlog, absent); err != nil {
+				return err
+			}
+			looked = time.Now()
 		}
 		var busy []string
 		for _, consumer := range slices.Sorted(maps.Keys(backlog)) {
@@ -80,4 +94,91 @@ func (s *service) quiet(ctx context.Context) error {
 		rpc.Progress(ctx, "waiting for %s", strings.Join(busy, ", "))
 		time.Sleep(pause)
 	}
+}
+
+// absences is how many looks in a row must find no replica of a service. A restart takes fewer.
+const absences = 5
+
+// obstacle says why a backlog will not shrink. It counts in absent the looks that found no replica.
+func (s *service) obstacle(ctx context.Context, backlog, absent map[string]int) error {
+	waiting := map[string]bool{}
+	for name := range backlog {
+		waiting["requests"] = waiting["requests"] || streams.IsDoor(name)
+	}
+	for _, c := range streams.Consumers() {
+		if backlog[c.Name] == 0 {
+			continue
+		}
+		state, err := s.Bus.Consumer(ctx, c)
+		if err != nil {
+			return err
+		}
+		if state.Paused && state.Lag > 0 {
+			return rpc.Errorf(rpc.Unavailable, "consumer %s is paused, and events wait for it: run `expunge resume %[1]s`", c.Name)
+		}
+		waiting[c.Service()] = true
+	}
+	for _, service := range api.Services() {
+		if !waiting[service] {
+			delete(absent, service)
+			continue
+		}
+		if replicas, err := api.Ping(service).Gather(ctx, s.Bus.Conn, struct{}{}, 1, roll); err != nil {
+			return err
+		} else if len(replicas) > 0 {
+			delete(absent, service)
+		} else if absent[service]++; absent[service] >= absences {
+			return rpc.Errorf(rpc.Unavailable, "no replica of %s is running, and events wait for it: start one", service)
+		}
+	}
+	return nil
+}
+
+// roll is how long replicas have to answer a roll call.
+const roll = 500 * time.Millisecond
+
+func (s *service) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) {
+	parked, err := s.parkedEvents(ctx)
+	if err != nil {
+		return api.Fleet{}, err
+	}
+	fleet := api.Fleet{Services: make([]api.ServiceState, len(api.Services()))}
+	asking, ctx := errgroup.WithContext(ctx)
+	for i, name := range api.Services() {
+		state := &fleet.Services[i]
+		*state = api.ServiceState{Name: name, Consumers: []api.ConsumerState{}}
+		asking.Go(func() (err error) {
+			if state.Replicas, err = api.Ping(name).Gather(ctx, s.Bus.Conn, struct{}{}, math.MaxInt, roll); err != nil {
+				return err
+			}
+			slices.SortFunc(state.Replicas, func(a, b api.Replica) int { return a.Started.Compare(b.Started) })
+			state.Consumers, err = s.states(ctx, consumersOf(name), parked)
+			return err
+		})
+	}
+	asking.Go(func() (err error) {
+		fleet.AtDoors, err = s.Bus.AtDoors(ctx)
+		return err
+	})
+	err = asking.Wait()
+	return fleet, err
+}
+
+func (s *service) states(ctx context.Context, consumers []streams.Consumer, parked []worker.ParkedEvent) ([]api.ConsumerState, error) {
+	states := []api.ConsumerState{}
+	for _, c := range consumers {
+		found, err := s.Bus.Consumer(ctx, c)
+		missing := errors.Is(err, jetstream.ErrConsumerNotFound)
+		if err != nil && !missing {
+			return nil, err
+		}
+		state := api.ConsumerState{Name: c.Name, Stream: c.Stream, Missing: missing, ConsumerState: found}
+		for _, p := range parked {
+			if p.Consumer == c.Name {
+				state.Parked++
+			}
+		}
+		states = append(states, state)
+	}
+	return states, nil
 }

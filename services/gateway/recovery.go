@@ -1,3 +1,168 @@
 package gateway
 
-func (r router) recovery() {}
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const longestPause = 365 * 24 * time.Hour
+
+// ConsumerPath names a service, and so all of its consumers, or one consumer.
+type ConsumerPath struct {
+	Name string `path:"name" doc:"A service, or one of its consumers."`
+}
+
+type onConsumers[T any] struct {
+	ConsumerPath
+	Body T
+}
+
+func (r router) recovery() {
+	answer(r, route("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
+	answer(r, route("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)
+	answer(r, route("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), r.pause)
+	answer(r, route("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), r.resume)
+	r.parked()
+}
+
+func consumersOf(name string) []streams.Consumer {
+	return slices.DeleteFunc(streams.Consumers(), func(c streams.Consumer) bool { return c.Name != name && c.Service() != name })
+}
+
+func (p ConsumerPath) consumers() ([]streams.Consumer, error) {
+	if found := consumersOf(p.Name); len(found) > 0 {
+		return found, nil
+	}
+	services := slices.DeleteFunc(api.Services(), func(name string) bool { return len(consumersOf(name)) == 0 })
+	return nil, rpc.Errorf(rpc.Invalid, "name one of the services %s, or a consumer as `expunge fleet` lists it", strings.Join(services, ", "))
+}
+
+// noteDone records an act that is done. It comes second so that an operator can
+// act while requests is down. The call then fails, and repeating it writes the entry.
+func (s *service) noteDone(ctx context.Context, action, detail string) error {
+	if err := s.note(context.WithoutCancel(ctx), action, detail); err != nil {
+		return rpc.Errorf(rpc.Unavailable, "it is done, but is not in the audit record until it is repeated: %v", err)
+	}
+	return nil
+}
+
+func (s *service) replayRequest(ctx context.Context, in *RequestPath) (api.Request, error) {
+	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID})
+	if err == nil {
+		request, err = rpc.Method[string, api.Request]("requests.replay").Call(ctx, s.Bus.Conn, request.ID)
+	}
+	if err != nil {
+		return request, err
+	}
+	return request, s.noteDone(ctx, "request-replayed", request.ID)
+}
+
+func (s *service) replay(ctx context.Context, in *onConsumers[api.Rewinding]) (rewound api.Rewound, err error) {
+	consumers, err := in.consumers()
+	if err != nil {
+		return rewound, err
+	}
+	starts, err := s.starts(ctx, consumers, in.Body)
+	if err != nil {
+		return rewound, err
+	}
+	var details []string
+	for _, c := range consumers {
+		var sequence uint64
+		if sequence, err = s.Bus.Rewind(ctx, c, starts[c.Stream]); err != nil {
+			break
+		}
+		rewound.Consumers = append(rewound.Consumers, api.RewoundConsumer{Name: c.Name, Stream: c.Stream, Sequence: sequence})
+		details = append(details, fmt.Sprint(c.Name, " from ", sequence))
+	}
+	if len(details) == 0 {
+		return rewound, err
+	}
+	return rewound, errors.Join(err, s.noteDone(ctx, "replayed", strings.Join(details, ", ")))
+}
+
+// starts returns where a replay begins in each of the consumers' streams. A
+// sequence is of the first consumer's, which for a service is the chain. The
+// other streams go back to the moment at which that event was stored.
+func (s *service) starts(ctx context.Context, consumers []streams.Consumer, from api.Rewinding) (map[string]uint64, error) {
+	starts, since := map[string]uint64{}, from.Time
+	switch stream := consumers[0].Stream; {
+	case (from.Sequence == 0) == since.IsZero():
+		return nil, rpc.Errorf(rpc.Invalid, "give either a sequence, from 1, or a time")
+	case from.Sequence == 1 || from.Sequence == 0 && since.Unix() <= 0:
+		return starts, nil
+	case since.After(s.Now().Add(time.Minute)):
+		return nil, rpc.Errorf(rpc.Invalid, "the time is in the future")
+	case from.Sequence > 0:
+		first, err := s.Bus.MessageFrom(ctx, stream, from.Sequence)
+		if errors.Is(err, bus.ErrNoMessage) {
+			return nil, rpc.Errorf(rpc.Invalid, "stream %s has no event at or after that sequence", stream)
+		} else if err != nil {
+			return nil, err
+		}
+		starts[stream], since = first.Sequence, first.Stored
+	}
+	for _, c := range consumers {
+		if starts[c.Stream] != 0 {
+			continue
+		}
+		first, err := s.Bus.MessageSince(ctx, c.Stream, since)
+		if errors.Is(err, bus.ErrNoMessage) {
+			first.Sequence = math.MaxUint64 // nothing that it has finished comes again
+		} else if err != nil {
+			return nil, err
+		}
+		starts[c.Stream] = first.Sequence
+	}
+	return starts, nil
+}
+
+func (s *service) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
+	seconds, detail := orZero(in.Body).For, in.Name
+	if seconds < 0 || seconds > int64(longestPause.Seconds()) {
+		return api.Consumers{}, rpc.Errorf(rpc.Invalid, "a pause lasts from a second to 365 days, or has no end")
+	}
+	length := time.Duration(seconds) * time.Second
+	if length > 0 {
+		detail += " for " + length.String()
+	}
+	return s.steer(ctx, in.ConsumerPath, "paused", detail, func(ctx context.Context, c streams.Consumer) error { return s.Bus.Pause(ctx, c, length) })
+}
+
+func (s *service) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
+	return s.steer(ctx, *in, "resumed", in.Name, s.Bus.Resume)
+}
+
+// steer does something to each consumer, records it, and returns their states.
+func (s *service) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, streams.Consumer) error) (out api.Consumers, err error) {
+	consumers, err := path.consumers()
+	if err != nil {
+		return out, err
+	}
+	for i, c := range consumers {
+		if err := act(ctx, c); err != nil && i == 0 {
+			return out, err
+		} else if err != nil {
+			return out, errors.Join(err, s.noteDone(ctx, action, detail+", in part"))
+		}
+	}
+	if err := s.noteDone(ctx, action, detail); err != nil {
+		return out, err
+	}
+	parked, err := s.parkedEvents(ctx)
+	if err == nil {
+		out.Consumers, err = s.states(ctx, consumers, parked)
+	}
+	return out, err
+}

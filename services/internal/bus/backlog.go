@@ -12,19 +12,21 @@ import (
 
 // Doors returns intake and every trigger's stream, configured or not.
 func (b *Bus) Doors(ctx context.Context) ([]jetstream.Stream, error) {
-	var names []string
-	lister := b.JS.StreamNames(ctx)
-	for name := range lister.Name() {
-		if streams.IsDoor(name) {
-			names = append(names, name)
+	names, err := insist(ctx, func(ctx context.Context) (names []string, _ error) {
+		lister := b.JS.StreamNames(ctx)
+		for name := range lister.Name() {
+			if streams.IsDoor(name) {
+				names = append(names, name)
+			}
 		}
-	}
-	if err := lister.Err(); err != nil {
+		return names, lister.Err()
+	})
+	if err != nil {
 		return nil, fmt.Errorf("list streams: %w", err)
 	}
 	var doors []jetstream.Stream
 	for _, name := range names {
-		if door, err := b.JS.Stream(ctx, name); err == nil {
+		if door, err := b.stream(ctx, name); err == nil {
 			doors = append(doors, door)
 		} else if !errors.Is(err, jetstream.ErrStreamNotFound) {
 			return nil, fmt.Errorf("look at stream %s: %w", name, err)
@@ -47,13 +49,12 @@ func (b *Bus) Backlog(ctx context.Context) (map[string]int, error) {
 		}
 	}
 	for _, c := range streams.Consumers() {
-		consumer, err := b.JS.Consumer(ctx, c.Stream, c.Name)
+		state, err := b.Consumer(ctx, c)
 		if err != nil {
-			return nil, fmt.Errorf("look at consumer %s: %w", c.Name, err)
+			return nil, err
 		}
-		info := consumer.CachedInfo()
-		if n := int(info.NumPending) + info.NumAckPending; n > 0 {
-			backlog[c.Name] = n
+		if state.Lag > 0 {
+			backlog[c.Name] = state.Lag
 		}
 	}
 	return backlog, nil
@@ -64,7 +65,7 @@ func (b *Bus) Backlog(ctx context.Context) (map[string]int, error) {
 func (b *Bus) Published(ctx context.Context) (uint64, error) {
 	var total uint64
 	for _, name := range []string{streams.Chain, streams.Changes} {
-		stream, err := b.JS.Stream(ctx, name)
+		stream, err := b.stream(ctx, name)
 		if err != nil {
 			return 0, fmt.Errorf("look at stream %s: %w", name, err)
 		}

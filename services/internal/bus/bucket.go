@@ -17,6 +17,7 @@ import (
 type Bucket struct {
 	kv     jetstream.KeyValue
 	stream jetstream.Stream
+	bus    *Bus
 }
 
 // Bucket opens one of the buckets that streams/ declares.
@@ -29,12 +30,12 @@ func (b *Bus) Bucket(ctx context.Context, name string) (*Bucket, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open bucket %s: %w", name, err)
 	}
-	return &Bucket{kv, stream}, nil
+	return &Bucket{kv, stream, b}, nil
 }
 
 // Read returns a key's value and revision, or blob.ErrNotFound.
 func (b *Bucket) Read(ctx context.Context, key string) ([]byte, string, error) {
-	entry, err := b.kv.Get(ctx, key)
+	entry, err := insist(ctx, func(ctx context.Context) (jetstream.KeyValueEntry, error) { return b.kv.Get(ctx, key) })
 	if errors.Is(err, jetstream.ErrKeyNotFound) || errors.Is(err, jetstream.ErrInvalidKey) {
 		return nil, "", blob.ErrNotFound
 	}
@@ -47,13 +48,16 @@ func (b *Bucket) Read(ctx context.Context, key string) ([]byte, string, error) {
 // Swap writes a key that still has the revision, or that is missing if the
 // revision is empty. Otherwise it returns blob.ErrConflict.
 func (b *Bucket) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
-	var next uint64
-	var err error
-	if revision == "" {
-		next, err = b.kv.Create(ctx, key, data)
-	} else if next, err = strconv.ParseUint(revision, 10, 64); err == nil {
-		next, err = b.kv.Update(ctx, key, data, next)
-	}
+	next, err := onceLed(ctx, b.bus, func() (uint64, error) {
+		if revision == "" {
+			return b.kv.Create(ctx, key, data)
+		}
+		last, err := strconv.ParseUint(revision, 10, 64)
+		if err != nil {
+			return 0, err
+		}
+		return b.kv.Update(ctx, key, data, last)
+	})
 	if errors.Is(err, jetstream.ErrKeyRevisionMismatch) || errors.Is(err, jetstream.ErrKeyExists) {
 		return "", blob.ErrConflict
 	}
@@ -77,15 +81,32 @@ type Entry struct {
 
 // Since returns the keys last written after a revision, oldest write first.
 func (b *Bucket) Since(ctx context.Context, revision uint64) iter.Seq2[Entry, error] {
-	prefix := "$KV." + b.kv.Bucket() + "."
 	return func(yield func(Entry, error) bool) {
-		for msg, err := range Messages(ctx, b.stream, prefix+">", revision+1) {
-			if err != nil {
-				yield(Entry{}, fmt.Errorf("read bucket %s: %w", b.kv.Bucket(), err))
+		for change, err := range b.Changes(ctx, revision) {
+			if !change.Deleted && !yield(change.Entry, err) {
 				return
 			}
-			deleted := msg.Header.Get("KV-Operation") != ""
-			if !deleted && !yield(Entry{strings.TrimPrefix(msg.Subject, prefix), msg.Data, msg.Sequence}, nil) {
+		}
+	}
+}
+
+// Change is a key's latest value, or its deletion.
+type Change struct {
+	Entry
+	Deleted bool
+}
+
+// Changes is Since, with the keys that were deleted too.
+func (b *Bucket) Changes(ctx context.Context, revision uint64) iter.Seq2[Change, error] {
+	prefix := "$KV." + b.kv.Bucket() + "."
+	return func(yield func(Change, error) bool) {
+		for msg, err := range Messages(ctx, b.stream, prefix+">", revision+1) {
+			if err != nil {
+				yield(Change{}, fmt.Errorf("read bucket %s: %w", b.kv.Bucket(), err))
+				return
+			}
+			entry := Entry{strings.TrimPrefix(msg.Subject, prefix), msg.Data, msg.Sequence}
+			if !yield(Change{entry, msg.Header.Get("KV-Operation") != ""}, nil) {
 				return
 			}
 		}

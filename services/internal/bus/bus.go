@@ -23,6 +23,8 @@ type Bus struct {
 	JS   jetstream.JetStream
 	// Replicas is how many servers keep each stream. With 0, a stream that exists keeps its number.
 	Replicas int
+
+	clustered bool
 }
 
 // Connect connects, and reconnects for as long as the bus is open.
@@ -31,13 +33,12 @@ func Connect(url string, options ...nats.Option) (*Bus, error) {
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
 	}
-	// Every write is synced, so a busy disk can outlast the default five seconds.
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(15*time.Second))
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(patience))
 	if err != nil {
 		conn.Close()
 		return nil, err
 	}
-	return &Bus{Conn: conn, JS: js}, nil
+	return &Bus{Conn: conn, JS: js, clustered: conn.ConnectedClusterName() != ""}, nil
 }
 
 // Apply applies the declared streams, consumers and buckets.
@@ -80,7 +81,11 @@ func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Ev
 		return 0, err
 	}
 	msg := &nats.Msg{Subject: subject, Data: body, Header: nats.Header{"Content-Type": {event.ContentType}}}
-	ack, err := p.Bus.JS.PublishMsg(ctx, msg, jetstream.WithMsgID(id))
+	ack, err := onceLed(ctx, p.Bus, func() (*jetstream.PubAck, error) {
+		return insist(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
+			return p.Bus.JS.PublishMsg(ctx, msg, jetstream.WithMsgID(id))
+		})
+	})
 	if err != nil {
 		return 0, fmt.Errorf("publish %s: %w", e.Type(), err)
 	}
@@ -92,7 +97,9 @@ func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Ev
 func Messages(ctx context.Context, stream jetstream.Stream, subject string, from uint64) iter.Seq2[*jetstream.RawStreamMsg, error] {
 	return func(yield func(*jetstream.RawStreamMsg, error) bool) {
 		for seq := max(from, 1); ; {
-			msg, err := stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(subject))
+			msg, err := insist(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+				return stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(subject))
+			})
 			if errors.Is(err, jetstream.ErrMsgNotFound) {
 				return
 			}

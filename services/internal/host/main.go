@@ -149,8 +149,7 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 	if err := h.Open(ctx, o); err != nil {
 		return err
 	}
-	// Only requests, which owns the ledger, need be allowed to change the fixed streams.
-	if p.service.Name == "requests" {
+	if p.service.Name == keeper {
 		if err := h.Prepare(ctx); err != nil {
 			return err
 		}
@@ -160,7 +159,7 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 		return err
 	}
 	h.Web = web
-	if err := h.Start(group, p.service); err != nil {
+	if err := h.Start(group, Operated(p.service)); err != nil {
 		return err
 	}
 	probes.Ready(h.Bus)

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 const (
 	actorHeader   = "Expunge-Actor"
 	frameHeader   = "Expunge-Frame"
+	lengthHeader  = "Expunge-Length" // of the whole result, since core NATS may drop a piece
 	frameProgress = "progress"
 	framePiece    = "piece"
 	frameLast     = "last"
@@ -28,7 +30,6 @@ const (
 
 	pieceSize = 512 << 10
 	beat      = 500 * time.Millisecond
-	silence   = 20 * time.Second
 )
 
 // Method is the name of one question, "<service>.<verb>", with its types.
@@ -36,55 +37,20 @@ type Method[In, Out any] string
 
 func (m Method[In, Out]) subject() string { return "expunge.rpc." + string(m) }
 
-// Call asks one replica of the service, and waits as long as it shows life.
-func (m Method[In, Out]) Call(ctx context.Context, conn *nats.Conn, in In) (out Out, err error) {
-	body, err := json.Marshal(in)
-	if err != nil {
-		return out, err
-	}
-	inbox, err := conn.SubscribeSync(conn.NewInbox())
-	if err != nil {
-		return out, err
-	}
-	defer func() { _ = inbox.Unsubscribe() }()
-	question := &nats.Msg{Subject: m.subject(), Reply: inbox.Subject, Data: body, Header: nats.Header{actorHeader: {url.QueryEscape(Actor(ctx))}}}
-	if err := conn.PublishMsg(question); errors.Is(err, nats.ErrMaxPayload) {
-		return out, Errorf(Invalid, "the question to %s is too large", m)
-	} else if err != nil {
-		return out, fmt.Errorf("ask %s: %w", m, err)
-	}
-	var result []byte
-	for {
-		patient, cancel := context.WithTimeout(ctx, silence)
-		msg, err := inbox.NextMsgWithContext(patient)
-		cancel()
-		if ctx.Err() != nil {
-			return out, ctx.Err()
-		} else if err != nil {
-			return out, Errorf(Unavailable, "%s does not answer: %v", m, err)
-		}
-		switch msg.Header.Get(frameHeader) {
-		case frameProgress:
-			if len(msg.Data) > 0 {
-				Progress(ctx, "%s", msg.Data)
-			}
-		case framePiece:
-			result = append(result, msg.Data...)
-		case frameLast:
-			return out, json.Unmarshal(append(result, msg.Data...), &out)
-		default:
-			failure := &Error{Kind: Failed, Message: string(m) + " gave an unreadable answer"}
-			_ = json.Unmarshal(msg.Data, failure) // the message above stands if this fails
-			return out, failure
-		}
-	}
+// Serve returns the task that answers the method. A question goes to one replica.
+func (m Method[In, Out]) Serve(answer func(context.Context, In) (Out, error)) worker.Task {
+	return m.serve("expunge", answer)
 }
 
-// Serve returns the task that answers the method.
-func (m Method[In, Out]) Serve(answer func(context.Context, In) (Out, error)) worker.Task {
+// ServeAll is Serve for a question that every replica answers.
+func (m Method[In, Out]) ServeAll(answer func(context.Context, In) (Out, error)) worker.Task {
+	return m.serve("", answer)
+}
+
+func (m Method[In, Out]) serve(queue string, answer func(context.Context, In) (Out, error)) worker.Task {
 	return func(g *worker.Group, rt worker.Runtime) error {
 		ctx := context.WithValue(g.Working, drainingKey{}, g.Accepting.Done())
-		subscription, err := rt.Bus.Conn.QueueSubscribe(m.subject(), "expunge", func(msg *nats.Msg) {
+		subscription, err := rt.Bus.Conn.QueueSubscribe(m.subject(), queue, func(msg *nats.Msg) {
 			if !g.Go(func() { m.respond(ctx, rt, msg, answer) }) {
 				sendError(msg, Errorf(Unavailable, "%s is shutting down", rt.Service))
 			}
@@ -133,10 +99,11 @@ func (m Method[In, Out]) respond(ctx context.Context, rt worker.Runtime, msg *na
 		sendError(msg, err)
 		return
 	}
+	length := strconv.Itoa(len(body))
 	for ; len(body) > pieceSize; body = body[pieceSize:] {
 		send(msg, framePiece, body[:pieceSize])
 	}
-	send(msg, frameLast, body)
+	_ = msg.RespondMsg(&nats.Msg{Header: nats.Header{frameHeader: {frameLast}, lengthHeader: {length}}, Data: body}) // as in send
 }
 
 func sendError(msg *nats.Msg, err error) {

@@ -16,36 +16,62 @@ import (
 )
 
 const (
-	maxInLane = 1024 // events past this go back to the stream, for another replica or for later
-	fetchSize = 256
+	maxInLane = 1024                 // events past this go back to the stream, for another replica or for later
 	gather    = 2 * time.Millisecond // lets a burst arrive before its first batch starts
 )
 
-// delivery is one message in this process's hands.
+// delivery is one event in this process's hands.
 type delivery struct {
-	msg        jetstream.Msg
+	subject    string
 	sequence   uint64
+	published  time.Time
 	deliveries int
 	envelope   event.Envelope
 	scope      event.Scope
+
+	// An event comes in a message, which is guarded by the consumer's lock, or
+	// from an operator, who waits for its result.
+	msg     jetstream.Msg
+	retried chan Result
 }
 
-// consumer moves one durable consumer's messages through lanes. A lane runs one
-// batch at a time. Nothing waits in a client buffer: every message is in held,
-// and so is reported as in progress, from its arrival to its ack.
+// read decodes the event.
+func (d *delivery) read(data []byte) error {
+	envelope, err := event.Decode(data)
+	scoped, ok := envelope.Event.(Scoped)
+	if err == nil && (!ok || streams.Subject(scoped) != d.subject) {
+		err = errors.New("the event's type does not belong on its subject")
+	}
+	if err != nil {
+		return Park(fmt.Errorf("unreadable event: %w", err))
+	}
+	d.envelope, d.scope = envelope, scoped.About()
+	return nil
+}
+
+// lane is the events that wait for one another. It runs one batch at a time.
+type lane struct {
+	queue []*delivery
+	moved time.Time // when it last began a batch
+}
+
+// consumer moves one durable consumer's messages through lanes. Little waits in a
+// client buffer: a message is in held, and so is reported as in progress, from
+// its admission to its ack.
 type consumer struct {
 	Runtime
 	group    *Group
 	name     string
+	stream   string
 	parked   *bus.Bucket
 	maxBatch int
 	laneOf   func(event.Scope) string
 	handle   func(ctx context.Context, lane string, batch []*delivery) []Result
 
 	mu       sync.Mutex
-	lanes    map[string][]*delivery // a key is present while its lane runs
-	held     map[*delivery]bool
-	failures map[uint64]failures // by stream sequence
+	lanes    map[string]*lane     // a key is present while its lane runs
+	held     map[uint64]*delivery // by stream sequence
+	failures map[uint64]failures  // likewise
 	busy     sync.WaitGroup
 	stopped  bool // no lane may start any more
 }
@@ -57,17 +83,14 @@ func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) strin
 		if i < 0 {
 			return fmt.Errorf("consumer %s is not declared in streams/", name)
 		}
-		source, err := rt.Bus.JS.Consumer(g.Working, declared[i].Stream, name)
-		if err != nil {
-			return fmt.Errorf("open consumer %s: %w", name, err)
-		}
 		parked, err := rt.Bus.Bucket(g.Working, streams.Parked)
 		if err != nil {
 			return err
 		}
+		rt.Log = rt.Log.With().Str("consumer", name).Logger()
 		c := &consumer{
-			Runtime: rt, group: g, name: name, parked: parked, maxBatch: maxBatch, laneOf: laneOf,
-			lanes: map[string][]*delivery{}, held: map[*delivery]bool{}, failures: map[uint64]failures{},
+			Runtime: rt, group: g, name: name, stream: declared[i].Stream, parked: parked, maxBatch: maxBatch, laneOf: laneOf,
+			lanes: map[string]*lane{}, held: map[uint64]*delivery{}, failures: map[uint64]failures{},
 			handle: func(ctx context.Context, lane string, batch []*delivery) []Result {
 				events := make([]T, len(batch))
 				for i, d := range batch {
@@ -76,67 +99,43 @@ func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) strin
 				return handle(ctx, lane, events)
 			},
 		}
-		pulling, err := source.Consume(c.admit, jetstream.PullMaxMessages(fetchSize),
-			jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) {
-				rt.Log.Warn().Str("consumer", name).Err(err).Msg("cannot fetch events")
-			}))
+		pulling, err := c.pull()
 		if err != nil {
-			return fmt.Errorf("consume %s: %w", name, err)
+			return err
 		}
 		if !g.Go(func() { c.run(pulling) }) {
 			pulling.Stop()
 		}
+		g.consumers.Store(name, c)
 		return nil
 	}
 }
 
-// run ends the consumer when a drain begins. What the server had already sent
-// is still admitted, and so handed back at once rather than after AckWait.
-func (c *consumer) run(pulling jetstream.ConsumeContext) {
-	beating, stop := context.WithCancel(context.Background())
-	defer stop()
-	go c.heartbeat(beating)
-	<-c.group.Accepting.Done()
-	closed := pulling.Closed()
-	pulling.Drain()
-	select {
-	case <-closed:
-	case <-c.group.Working.Done():
-	}
-	c.mu.Lock()
-	c.stopped = true
-	c.mu.Unlock()
-	c.busy.Wait()
-}
-
-func (c *consumer) admit(msg jetstream.Msg) {
-	d := &delivery{msg: msg}
-	if meta, err := msg.Metadata(); err == nil {
-		d.sequence, d.deliveries = meta.Sequence.Stream, int(meta.NumDelivered)
-	}
-	var err error
-	if d.envelope, err = event.Decode(msg.Data()); err == nil && streams.Subject(d.envelope.Event) != msg.Subject() {
-		err = errors.New("the event's type does not belong on its subject")
-	}
-	scoped, ok := d.envelope.Event.(Scoped)
-	if err != nil || !ok {
-		c.settle(d, Result{Err: Park(fmt.Errorf("unreadable event: %w", err))})
-		return
-	}
-	d.scope = scoped.About()
-	lane := c.laneOf(d.scope)
-
+// enqueue puts an event in its lane, and reports whether there was room. If
+// not, it also reports whether there may be soon.
+func (c *consumer) enqueue(d *delivery) (admitted, moving bool) {
+	name := c.laneOf(d.scope)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	queue, running := c.lanes[lane]
-	if len(queue) >= maxInLane || c.stopped {
-		_ = msg.NakWithDelay(waiting.Longest) // if this is lost, AckWait does the same
-		return
+	if twin := c.held[d.sequence]; twin != nil && d.msg != nil && twin.envelope.ID == d.envelope.ID {
+		twin.msg = d.msg // after a reset or a freeze, the server heeds only the newer delivery
+		return true, true
 	}
-	c.lanes[lane], c.held[d] = append(queue, d), true
-	if !running {
-		c.busy.Go(func() { c.runLane(lane) })
+	l, running := c.lanes[name]
+	switch {
+	case c.stopped:
+		return false, false
+	case !running:
+		l = &lane{moved: time.Now()}
+		c.lanes[name] = l
+		c.busy.Go(func() { c.runLane(name) })
+	case len(l.queue) >= maxInLane:
+		return false, time.Since(l.moved) < time.Second
 	}
+	if l.queue = append(l.queue, d); d.msg != nil {
+		c.held[d.sequence] = d
+	}
+	return true, true
 }
 
 func (c *consumer) runLane(lane string) {
@@ -151,7 +150,11 @@ func (c *consumer) runLane(lane string) {
 			results = c.call(lane, batch)
 		}
 		for i, d := range batch {
-			c.settle(d, results[i])
+			if d.retried != nil {
+				d.retried <- results[i]
+			} else {
+				c.settle(d, results[i])
+			}
 		}
 	}
 }
@@ -176,30 +179,15 @@ func (c *consumer) call(lane string, batch []*delivery) (results []Result) {
 }
 
 // take returns a lane's next batch, and closes the lane if there is none.
-func (c *consumer) take(lane string) []*delivery {
+func (c *consumer) take(name string) []*delivery {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	queue := c.lanes[lane]
-	if len(queue) == 0 {
-		delete(c.lanes, lane)
-		return nil
+	l := c.lanes[name]
+	n := min(len(l.queue), c.maxBatch)
+	if n == 0 {
+		delete(c.lanes, name)
 	}
-	n := min(len(queue), c.maxBatch)
-	c.lanes[lane] = queue[n:]
-	return queue[:n:n]
-}
-
-func (c *consumer) heartbeat(ctx context.Context) {
-	for ; ctx.Err() == nil; sleep(ctx, streams.AckWait/4) {
-		c.mu.Lock()
-		for d := range c.held {
-			_ = d.msg.InProgress() // at worst the event is delivered twice
-		}
-		for sequence, f := range c.failures {
-			if time.Since(f.last) > time.Hour { // another replica finished it
-				delete(c.failures, sequence)
-			}
-		}
-		c.mu.Unlock()
-	}
+	batch := l.queue[:n:n]
+	l.queue, l.moved = l.queue[n:], time.Now()
+	return batch
 }

@@ -63,7 +63,12 @@ type Patience struct {
 // DefaultPatience parks an event after about half a minute of failures.
 var DefaultPatience = Patience{First: 100 * time.Millisecond, Longest: 10 * time.Second, Tries: 9}
 
-var waiting = Patience{First: 10 * time.Millisecond, Longest: 2 * time.Second}
+// waitDelay spaces the deliveries of an event that is early: at most 2 s apart
+// in its first minute, then ever further, so that a long wait costs little.
+func waitDelay(deliveries int) time.Duration {
+	soon := Patience{First: 10 * time.Millisecond, Longest: 2 * time.Second}
+	return max(soon.Delay(deliveries), min(time.Duration(deliveries-8)*60*time.Millisecond, 15*time.Second))
+}
 
 // Delay returns the pause after the nth try, with jitter.
 func (p Patience) Delay(n int) time.Duration {

@@ -38,6 +38,7 @@ type Group struct {
 	stopAccepting, stopWorking context.CancelFunc
 	mu                         sync.Mutex
 	running                    sync.WaitGroup
+	consumers                  sync.Map // name to *consumer
 }
 
 // NewGroup returns an empty group.

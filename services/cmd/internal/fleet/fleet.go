@@ -112,7 +112,7 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 		if o.Adapt != nil {
 			o.Adapt(service.Name, &env)
 		}
-		if err := env.Start(f.group, service); err != nil {
+		if err := env.Start(f.group, host.Operated(service)); err != nil {
 			return err
 		}
 	}

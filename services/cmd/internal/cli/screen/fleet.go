@@ -1,0 +1,38 @@
+package screen
+
+import "github.com/expunge-fleet/expunge/services/internal/api"
+
+// Flow says whether a consumer is being sent events.
+func Flow(c api.ConsumerState) string {
+	switch {
+	case c.Missing:
+		return "missing"
+	case !c.Paused:
+		return "active"
+	case c.PausedUntil.IsZero():
+		return "paused"
+	}
+	return "paused until " + Time(c.PausedUntil)
+}
+
+// Fleet prints a line for each consumer, under its service.
+func (w *Writer) Fleet(fleet api.Fleet) {
+	const row = "%-9s  %8v  %-20s  %7v  %6v  %s"
+	w.Line(row, "SERVICE", "REPLICAS", "CONSUMER", "LAG", "PARKED", "STATE")
+	for _, s := range fleet.Services {
+		name, replicas := s.Name, any(len(s.Replicas))
+		if len(s.Replicas) == 0 {
+			replicas = "none"
+		}
+		if len(s.Consumers) == 0 {
+			w.Line(row, name, replicas, "", "", "", "")
+		}
+		for _, c := range s.Consumers {
+			w.Line(row, name, replicas, c.Name, c.Lag, c.Parked, Flow(c))
+			name, replicas = "", ""
+		}
+	}
+	if fleet.AtDoors > 0 {
+		w.Line("Waiting at intake and the triggers: %s.", Count(fleet.AtDoors, "message"))
+	}
+}

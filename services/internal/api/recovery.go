@@ -1,0 +1,130 @@
+package api
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// Services returns the name of every service, in the order of the chain.
+func Services() []string {
+	return []string{"gateway", "requests", "excisor", "discovery", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "notifier"}
+}
+
+// Ping returns the question that every replica of a service answers.
+func Ping(service string) rpc.Method[struct{}, Replica] {
+	return rpc.Method[struct{}, Replica](service + ".ping")
+}
+
+// RetryParked returns the question that makes a service try a parked event again, by its id.
+func RetryParked(service string) rpc.Method[string, Retried] {
+	return rpc.Method[string, Retried](service + ".retry-parked")
+}
+
+// The questions that change nothing, or nothing more when they are asked twice.
+func init() {
+	for _, question := range []interface{ Repeatable() }{
+		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit,
+		PlanErasure, PlanExcision, Resolve, GetRows, Verify, GetReceipt, GetReceiptKey,
+	} {
+		question.Repeatable()
+	}
+	for _, service := range Services() {
+		Settle(service).Repeatable()
+		RetryParked(service).Repeatable()
+	}
+}
+
+// Fleet is the state of every service.
+type Fleet struct {
+	Services []ServiceState `json:"services"`
+	AtDoors  int            `json:"at_doors" doc:"The messages that wait at intake and the triggers."`
+}
+
+// ServiceState is one service's live replicas, oldest first, and its consumers.
+type ServiceState struct {
+	Name      string          `json:"name"`
+	Replicas  []Replica       `json:"replicas"`
+	Consumers []ConsumerState `json:"consumers"`
+}
+
+// Replica is one running process of a service.
+type Replica struct {
+	Host    string    `json:"host"`
+	PID     int       `json:"pid"`
+	Started time.Time `json:"started"`
+}
+
+// ConsumerState is how one consumer stands.
+type ConsumerState struct {
+	Name   string `json:"name"`
+	Stream string `json:"stream"`
+	bus.ConsumerState
+	Parked  int  `json:"parked"`
+	Missing bool `json:"missing,omitempty" doc:"It was deleted, and requests has yet to create it again."`
+}
+
+// Consumers is the state of those that a call concerned.
+type Consumers struct {
+	Consumers []ConsumerState `json:"consumers"`
+}
+
+// Pausing says how long a pause lasts.
+type Pausing struct {
+	For int64 `json:"for,omitempty" doc:"In seconds. Without it, until a resume."`
+}
+
+// Rewinding says from where to replay: a sequence or a time.
+type Rewinding struct {
+	Sequence uint64    `json:"sequence,omitempty" doc:"Of the consumer's stream or, for a service, of EXPUNGE_CHAIN. 1 is the start."`
+	Time     time.Time `json:"time,omitzero" required:"false"`
+}
+
+// Rewound says where each consumer starts again.
+type Rewound struct {
+	Consumers []RewoundConsumer `json:"consumers"`
+}
+
+// RewoundConsumer says where one consumer starts again.
+type RewoundConsumer struct {
+	Name     string `json:"name"`
+	Stream   string `json:"stream"`
+	Sequence uint64 `json:"sequence"`
+}
+
+// ParkedPage is one page of parked events, oldest first. Next is empty on the last.
+type ParkedPage struct {
+	Parked []worker.ParkedEvent `json:"parked"`
+	Next   string               `json:"next,omitempty"`
+}
+
+// Retrying names the parked events to try again.
+type Retrying struct {
+	IDs []string `json:"ids,omitempty"`
+	All bool     `json:"all,omitempty"`
+}
+
+// Retried is what became of one.
+type Retried struct {
+	ID        string `json:"id"`
+	Succeeded bool   `json:"succeeded"`
+	Cause     string `json:"cause,omitempty" doc:"Why it stays parked."`
+}
+
+// Retries is what became of each.
+type Retries struct {
+	Retried []Retried `json:"retried"`
+}
+
+// Discarding names the parked events to forget.
+type Discarding struct {
+	IDs   []string `json:"ids,omitempty"`
+	Stale bool     `json:"stale,omitempty" doc:"Those that are unreadable or gone from their stream, or whose request is unknown or ended over a day ago."`
+}
+
+// Discarded lists what was forgotten.
+type Discarded struct {
+	Discarded []worker.ParkedEvent `json:"discarded"`
+}

@@ -1,0 +1,162 @@
+package bus
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+// NATS pauses only until a time, so a pause with no end is one of a century.
+const century = 100 * 365 * 24 * time.Hour
+
+// ConsumerState is how far a consumer is.
+type ConsumerState struct {
+	Lag         int       `json:"lag" doc:"The events that it has not finished."`
+	Finished    uint64    `json:"finished" doc:"It has finished every event up to this sequence of its stream."`
+	Paused      bool      `json:"paused"`
+	PausedUntil time.Time `json:"paused_until,omitzero" doc:"Absent if only a resume ends the pause."`
+}
+
+// Consumer returns a consumer's state, or an error that wraps jetstream.ErrConsumerNotFound.
+func (b *Bus) Consumer(ctx context.Context, c streams.Consumer) (ConsumerState, error) {
+	consumer, err := insist(ctx, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
+	if err != nil {
+		return ConsumerState{}, fmt.Errorf("look at consumer %s: %w", c.Name, err)
+	}
+	info := consumer.CachedInfo()
+	state := ConsumerState{Lag: int(info.NumPending) + info.NumAckPending, Finished: info.AckFloor.Stream, Paused: info.Paused}
+	if info.Paused && info.PauseRemaining < century/2 {
+		state.PausedUntil = *info.Config.PauseUntil
+	}
+	return state, nil
+}
+
+// AtDoors returns how many messages wait at intake and the triggers.
+func (b *Bus) AtDoors(ctx context.Context) (n int, err error) {
+	doors, err := b.Doors(ctx)
+	for _, door := range doors {
+		n += int(door.CachedInfo().State.Msgs)
+	}
+	return n, err
+}
+
+// Pause stops a consumer's deliveries for a while or, with 0, until Resume.
+func (b *Bus) Pause(ctx context.Context, c streams.Consumer, d time.Duration) error {
+	if d == 0 {
+		d = century
+	}
+	return b.pauseUntil(ctx, c, time.Now().Add(d))
+}
+
+// Resume ends a consumer's pause, if it has one.
+func (b *Bus) Resume(ctx context.Context, c streams.Consumer) error {
+	return b.pauseUntil(ctx, c, time.Time{})
+}
+
+func (b *Bus) pauseUntil(ctx context.Context, c streams.Consumer, until time.Time) error {
+	_, err := insist(ctx, func(ctx context.Context) (*jetstream.ConsumerPauseResponse, error) {
+		return b.JS.PauseConsumer(ctx, c.Stream, c.Name, until)
+	})
+	// A cluster answers before the consumer's leader has heard.
+	for deadline := time.Now().Add(patience); err == nil; {
+		var state ConsumerState
+		if state, err = b.Consumer(ctx, c); err == nil && state.Paused == time.Now().Before(until) {
+			return nil
+		} else if err == nil && !pause(ctx, deadline) {
+			err = errors.New("NATS agreed, but has not done it")
+		}
+	}
+	return fmt.Errorf("pause or resume %s: %w", c.Name, err)
+}
+
+// Rewind makes a consumer deliver again from a sequence, and returns the one
+// that it starts at. That is never past an unfinished event, which a reset would skip.
+func (b *Bus) Rewind(ctx context.Context, c streams.Consumer, sequence uint64) (uint64, error) {
+	state, err := b.Consumer(ctx, c)
+	if err != nil {
+		return 0, err
+	}
+	sequence = min(max(sequence, 1), state.Finished+1)
+	_, err = insist(ctx, func(ctx context.Context) (*jetstream.ConsumerResetResponse, error) {
+		return b.JS.ResetConsumerToSequence(ctx, c.Stream, c.Name, sequence)
+	})
+	if err != nil {
+		return 0, fmt.Errorf("reset consumer %s: %w", c.Name, err)
+	}
+	return sequence, nil
+}
+
+// RestoreConsumers creates the declared consumers that are missing, and returns
+// their names. Each begins at the start of its stream.
+func (b *Bus) RestoreConsumers(ctx context.Context) (restored []string, err error) {
+	for _, c := range streams.Consumers() {
+		if _, err = b.Consumer(ctx, c); errors.Is(err, jetstream.ErrConsumerNotFound) {
+			if _, err = b.JS.CreateOrUpdateConsumer(ctx, c.Stream, c.Config()); err == nil {
+				restored = append(restored, c.Name)
+			}
+		}
+		if err != nil {
+			return restored, err
+		}
+	}
+	return restored, nil
+}
+
+// Message is a stored message.
+type Message struct {
+	Subject  string    `json:"subject"`
+	Sequence uint64    `json:"seq"`
+	Data     []byte    `json:"data"`
+	Stored   time.Time `json:"time"`
+}
+
+// ErrNoMessage means that a stream has no such message, or has it no more.
+var ErrNoMessage = errors.New("the stream has no such message")
+
+// MessageAt returns the message that has a sequence.
+func (b *Bus) MessageAt(ctx context.Context, stream string, sequence uint64) (Message, error) {
+	return b.message(ctx, stream, map[string]any{"seq": sequence})
+}
+
+// MessageFrom returns the first message at or after a sequence.
+func (b *Bus) MessageFrom(ctx context.Context, stream string, sequence uint64) (Message, error) {
+	return b.message(ctx, stream, map[string]any{"seq": max(sequence, 1), "next_by_subj": ">"})
+}
+
+// MessageSince returns the first message that was stored at or after a time.
+func (b *Bus) MessageSince(ctx context.Context, stream string, t time.Time) (Message, error) {
+	return b.message(ctx, stream, map[string]any{"start_time": t, "next_by_subj": ">"})
+}
+
+// message calls JetStream's API itself, since the client cannot ask by time.
+func (b *Bus) message(ctx context.Context, stream string, query map[string]any) (Message, error) {
+	body, err := json.Marshal(query)
+	if err != nil {
+		return Message{}, err
+	}
+	return insist(ctx, func(ctx context.Context) (Message, error) {
+		var answer struct {
+			Message Message             `json:"message"`
+			Error   *jetstream.APIError `json:"error"`
+		}
+		reply, err := b.Conn.RequestWithContext(ctx, jetstream.DefaultAPIPrefix+"STREAM.MSG.GET."+stream, body)
+		if err == nil {
+			err = json.Unmarshal(reply.Data, &answer)
+		}
+		switch {
+		case err == nil && answer.Error == nil:
+			return answer.Message, nil
+		case err == nil && answer.Error.ErrorCode == jetstream.JSErrCodeMessageNotFound:
+			return Message{}, ErrNoMessage
+		case err == nil:
+			err = answer.Error
+		}
+		return Message{}, fmt.Errorf("read stream %s: %w", stream, err)
+	})
+}

@@ -1,0 +1,162 @@
+package worker
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const (
+	maxCause = 2000
+	// retryWaits is how often a retried event may turn out to be early. That takes about five seconds.
+	retryWaits = 10
+)
+
+// ParkedEvent is a record in the parked bucket. It points to the event, which
+// stays in its stream, because an unreadable event may hold anything.
+type ParkedEvent struct {
+	ID string `json:"id"` // its key
+	event.Scope
+	Consumer   string    `json:"consumer"`
+	Sequence   uint64    `json:"sequence" doc:"In the consumer's stream."`
+	Cause      string    `json:"cause"`
+	At         time.Time `json:"at"`
+	Unreadable bool      `json:"unreadable,omitempty"`
+}
+
+// parkedKey is the same whenever one step is sent again, or a later event does
+// its work too, so that their success clears the record.
+func (c *consumer) parkedKey(d *delivery) string {
+	step := fmt.Sprint(d.subject, d.scope)
+	switch e := d.envelope.Event.(type) {
+	case nil:
+		step = fmt.Sprint(d.sequence)
+	case event.LogExtended, event.CacheExtended:
+	case event.AuditRequested:
+		step += e.Part
+	default:
+		if d.scope.Request == "" {
+			step += fmt.Sprint(e)
+		}
+	}
+	return c.name + "." + uuid.NewSHA1(uuid.Nil, []byte(step)).String()
+}
+
+func (c *consumer) park(ctx context.Context, key string, d *delivery, cause error) error {
+	text := cause.Error()
+	if len(text) > maxCause {
+		text = strings.ToValidUTF8(text[:maxCause], "") + "…"
+	}
+	if err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, text, c.Now().UTC(), d.envelope.Event == nil}); err != nil {
+		return err
+	}
+	if _, notice := d.envelope.Event.(event.Parked); notice || d.scope.Request == "" {
+		return nil
+	}
+	notice := event.Parked{Scope: d.scope, Service: c.Service, Cause: text}
+	_, err := c.PublishAs(ctx, streams.Subject(notice), c.derivedID(d, "parked"), notice)
+	return err
+}
+
+// Retry hands a parked event once more to the consumer that parked it, and to no
+// other. It clears the record if the event succeeds, and otherwise says why not.
+func (g *Group) Retry(ctx context.Context, id string) error {
+	name, _, _ := strings.Cut(id, ".")
+	found, ok := g.consumers.Load(name)
+	if !ok {
+		return errors.New("this replica does not run its consumer")
+	}
+	c := found.(*consumer)
+	record, err := stored.Get[ParkedEvent](ctx, c.parked, id)
+	if errors.Is(err, blob.ErrNotFound) {
+		return nil // it has succeeded meanwhile
+	} else if err != nil {
+		return err
+	}
+	msg, err := c.Bus.MessageAt(ctx, c.stream, record.Sequence)
+	if errors.Is(err, bus.ErrNoMessage) {
+		return errors.New("its stream no longer has the event: discard it")
+	} else if err != nil {
+		return err
+	}
+	d := &delivery{subject: msg.Subject, sequence: msg.Sequence, published: msg.Stored, retried: make(chan Result, 1)}
+	if err = d.read(msg.Data); err == nil {
+		err = c.retry(ctx, d)
+	}
+	switch {
+	case err == nil:
+		return c.parked.Delete(ctx, id)
+	case is[waitError](err):
+		return fmt.Errorf("it must wait: %w", err)
+	}
+	return errors.Join(err, c.park(ctx, id, d, err))
+}
+
+func (c *consumer) retry(ctx context.Context, d *delivery) error {
+	for tries := 1; ; tries++ {
+		result := Result{Err: Wait("its consumer is busy")}
+		if admitted, _ := c.enqueue(d); admitted {
+			result = <-d.retried
+		}
+		if result.Err == nil {
+			return c.succeed(ctx, d, result.Events)
+		}
+		if !is[waitError](result.Err) || tries == retryWaits || c.group.Accepting.Err() != nil {
+			return result.Err
+		}
+		sleep(c.group.Accepting, waitDelay(tries))
+	}
+}
+
+// Parking is a view of the parked bucket, brought up to date at each use. The zero value is ready.
+type Parking struct {
+	mu       sync.Mutex
+	bucket   *bus.Bucket
+	position uint64
+	events   map[string]ParkedEvent
+}
+
+// List returns the parked events, oldest first.
+func (p *Parking) List(ctx context.Context, b *bus.Bus) (_ []ParkedEvent, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.bucket == nil {
+		if p.bucket, err = b.Bucket(ctx, streams.Parked); err != nil {
+			return nil, err
+		}
+		p.events = map[string]ParkedEvent{}
+	}
+	for change, err := range p.bucket.Changes(ctx, p.position) {
+		if err != nil {
+			return nil, err
+		}
+		if p.position = change.Revision; change.Deleted {
+			delete(p.events, change.Key)
+			continue
+		}
+		record, err := stored.Decode[ParkedEvent](change.Key, change.Value)
+		if err != nil {
+			record = ParkedEvent{Cause: err.Error(), Unreadable: true}
+		}
+		record.ID = change.Key
+		record.Consumer, _, _ = strings.Cut(change.Key, ".")
+		p.events[change.Key] = record
+	}
+	return slices.SortedFunc(maps.Values(p.events), func(a, b ParkedEvent) int {
+		return cmp.Or(cmp.Compare(a.At.UnixMicro(), b.At.UnixMicro()), cmp.Compare(a.ID, b.ID))
+	}), nil
+}
