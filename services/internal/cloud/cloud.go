@@ -1,27 +1,87 @@
-// Package cloud has the back ends on AWS: S3, DynamoDB and KMS.
+// Package cloud has the back ends on AWS: S3, DynamoDB and KMS. Opening one calls
+// no service, so a process needs permission only for what it goes on to use.
+// docs/aws.md lists the actions.
 package cloud
 
 import (
 	"context"
 	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/aws/aws-sdk-go-v2/aws"
+	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
+	awsconfig "github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/smithy-go"
+	"github.com/aws/smithy-go/logging"
+
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/table"
 )
 
+const (
+	// callsAtOnce bounds the calls that one operation has in flight.
+	callsAtOnce = 32
+	// silence is how long a connection may give nothing before its call is tried again.
+	silence = 2 * time.Minute
+)
+
 // Cloud makes clients that share one configuration and one source of credentials.
-type Cloud struct{}
+type Cloud struct {
+	settings config.AWS
+	sdk      aws.Config
+}
 
 // Open loads the SDK's configuration. It calls no service.
-func Open(context.Context, config.AWS) (*Cloud, error) { return &Cloud{}, nil }
-
-// Bucket returns the store at "bucket/prefix".
-func (*Cloud) Bucket(string) (blob.Store, error) { return nil, errors.ErrUnsupported }
+func Open(ctx context.Context, settings config.AWS) (*Cloud, error) {
+	client := awshttp.NewBuildableClient().WithReadTimeout(silence).WithTransportOptions(func(t *http.Transport) {
+		t.MaxIdleConnsPerHost = 2 * callsAtOnce
+	})
+	load := func(ctx context.Context) (aws.Config, error) {
+		return awsconfig.LoadDefaultConfig(ctx,
+			awsconfig.WithRegion(settings.Region), awsconfig.WithHTTPClient(client), awsconfig.WithLogger(logging.Nop{}),
+			awsconfig.WithCredentialsCacheOptions(func(o *aws.CredentialsCacheOptions) { o.ExpiryWindow = time.Minute }))
+	}
+	sdk, err := load(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("load the AWS configuration: %w", err)
+	}
+	if sdk.Region == "" {
+		return nil, errors.New("a store is on AWS, but no region is given: set aws.region, or AWS_REGION")
+	}
+	source := &credentials{load: load, current: sdk.Credentials}
+	sdk.Credentials, sdk.Retryer = source, func() aws.Retryer { return newRetryer(source) }
+	return &Cloud{settings, sdk}, nil
+}
 
 // Tables returns the store whose tables' names begin with a prefix.
 func (*Cloud) Tables(string) (table.Store, error) { return nil, errors.ErrUnsupported }
 
 // Master returns the master key with an id, an alias or an ARN.
 func (*Cloud) Master(string) (keyring.Master, error) { return nil, errors.ErrUnsupported }
+
+// optional returns nil for an empty string, which the SDK would otherwise send.
+func optional(s string) *string {
+	if s == "" {
+		return nil
+	}
+	return &s
+}
+
+// hasCode reports whether a service answered with one of these error codes.
+func hasCode(err error, codes ...string) bool {
+	var answer smithy.APIError
+	return errors.As(err, &answer) && slices.Contains(codes, answer.ErrorCode())
+}
+
+// statusOf returns the HTTP status that came with an error, or 0.
+func statusOf(err error) int {
+	var answer interface{ HTTPStatusCode() int }
+	if errors.As(err, &answer) {
+		return answer.HTTPStatusCode()
+	}
+	return 0
+}

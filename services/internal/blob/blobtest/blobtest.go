@@ -26,6 +26,8 @@ func Run(t *testing.T, open func(t *testing.T) blob.Store) {
 		{"remove takes only the named keys", removesOnlyNamed},
 		{"an unfinished write is listed but not readable", unfinishedIsListed},
 		{"remove destroys an unfinished write", removeDestroysUnfinished},
+		{"every version is listed, and opens and goes by its name", versionsByName},
+		{"a put like a missing object is a plain put", putLike},
 		{"swap needs the current revision", swapNeedsRevision},
 		{"racing swaps lose no update", racingSwaps},
 	} {
@@ -77,10 +79,15 @@ func list(t *testing.T, s blob.Store, prefix string) []blob.Info {
 }
 
 // wantKeys compares a listing, in which an unfinished write's key ends in "?".
+// It passes over the earlier versions of a current object, but no others.
 func wantKeys(t *testing.T, s blob.Store, prefix string, want ...string) {
 	t.Helper()
 	var got []string
-	for _, info := range list(t, s, prefix) {
+	infos := list(t, s, prefix)
+	for _, info := range infos {
+		if info.Version != "" && slices.ContainsFunc(infos, func(i blob.Info) bool { return i.Key == info.Key && i.Current() }) {
+			continue
+		}
 		if info.Unfinished {
 			info.Key += "?"
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -81,7 +82,7 @@ func stampFollowsBytes(t *testing.T, s blob.Store) {
 			t.Fatalf("write %d repeats the stamp %q", i, written.Stamp)
 		}
 		seen[written.Stamp] = true
-		listed := list(t, s, "")
+		listed := slices.DeleteFunc(list(t, s, ""), func(i blob.Info) bool { return !i.Current() })
 		if len(listed) != 1 || listed[0].Stamp != written.Stamp || listed[0].Size != 1 || listed[0].Modified.IsZero() {
 			t.Fatalf("Put returned %+v, and List %+v", written, listed)
 		}
@@ -152,6 +153,9 @@ func unfinishedIsListed(t *testing.T, s blob.Store) {
 	put(t, s, "d/c", "x")
 	must(t, putPausing(t, s, "d/b", func() {
 		wantKeys(t, s, "d/", "d/a", "d/b?", "d/c")
+		if info := list(t, s, "d/")[1]; info.Size == 0 || info.Current() {
+			t.Errorf("it is listed as %+v", info)
+		}
 		_, err := s.Open(t.Context(), "d/b", 0, -1)
 		wantError(t, "open", err, blob.ErrNotFound)
 		must(t, s.Remove(t.Context(), "d/a"))
