@@ -18,8 +18,6 @@ import (
 	"github.com/aws/smithy-go/logging"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/keyring"
-	"github.com/expunge-fleet/expunge/services/internal/table"
 )
 
 const (
@@ -56,12 +54,6 @@ func Open(ctx context.Context, settings config.AWS) (*Cloud, error) {
 	sdk.Credentials, sdk.Retryer = source, func() aws.Retryer { return newRetryer(source) }
 	return &Cloud{settings, sdk}, nil
 }
-
-// Tables returns the store whose tables' names begin with a prefix.
-func (*Cloud) Tables(string) (table.Store, error) { return nil, errors.ErrUnsupported }
-
-// Master returns the master key with an id, an alias or an ARN.
-func (*Cloud) Master(string) (keyring.Master, error) { return nil, errors.ErrUnsupported }
 
 // optional returns nil for an empty string, which the SDK would otherwise send.
 func optional(s string) *string {

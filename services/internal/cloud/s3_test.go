@@ -34,7 +34,7 @@ func openBucket(t testing.TB, server cloudtest.Server, location string) blob.Sto
 	return store
 }
 
-func text(content string) func(io.Writer) error {
+func writing(content string) func(io.Writer) error {
 	return func(w io.Writer) error {
 		_, err := io.WriteString(w, content)
 		return err
@@ -43,7 +43,7 @@ func text(content string) func(io.Writer) error {
 
 func put(t testing.TB, s blob.Store, key, content string) {
 	t.Helper()
-	_, err := s.Put(t.Context(), key, text(content))
+	_, err := s.Put(t.Context(), key, writing(content))
 	must(t, err)
 }
 

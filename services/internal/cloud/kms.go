@@ -1,0 +1,67 @@
+package cloud
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+
+	"github.com/aws/aws-sdk-go-v2/service/kms"
+
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+)
+
+// kmsFormat begins what KMS wraps. A master key file's output begins with 1.
+const kmsFormat = 2
+
+// master is a [keyring.Master] in KMS. Its ciphertext names the key material that
+// made it, so KMS's own rotation needs nothing from here.
+type master struct {
+	client *kms.Client
+	key    string
+}
+
+// Master returns the master key with an id, an alias or an ARN.
+func (c *Cloud) Master(key string) (keyring.Master, error) {
+	if key == "" {
+		return nil, errors.New("kms:// must be followed by a key's id, alias or ARN")
+	}
+	client := kms.NewFromConfig(c.sdk, func(o *kms.Options) {
+		if c.settings.KMSEndpoint != "" {
+			o.BaseEndpoint = &c.settings.KMSEndpoint
+		}
+	})
+	return &master{client, key}, nil
+}
+
+// boundTo ties a wrapped key to its name. CloudTrail logs this in the clear and
+// for good, so it gets only a hash.
+func boundTo(name string) map[string]string {
+	sum := sha256.Sum256([]byte(name))
+	return map[string]string{"expunge:key": hex.EncodeToString(sum[:])}
+}
+
+// Wrap implements [keyring.Master].
+func (m *master) Wrap(ctx context.Context, name string, key []byte) ([]byte, error) {
+	out, err := m.client.Encrypt(ctx, &kms.EncryptInput{KeyId: &m.key, Plaintext: key, EncryptionContext: boundTo(name)})
+	if err != nil {
+		return nil, fmt.Errorf("kms://%s: %w", m.key, err)
+	}
+	return append([]byte{kmsFormat}, out.CiphertextBlob...), nil
+}
+
+// Unwrap implements [keyring.Master]. It names the key, or KMS would use whichever
+// one wrapped it, and a rotation could not tell old from new.
+func (m *master) Unwrap(ctx context.Context, name string, wrapped []byte) ([]byte, error) {
+	if len(wrapped) < 2 || wrapped[0] != kmsFormat {
+		return nil, fmt.Errorf("not wrapped by a KMS key, such as kms://%s", m.key)
+	}
+	out, err := m.client.Decrypt(ctx, &kms.DecryptInput{KeyId: &m.key, CiphertextBlob: wrapped[1:], EncryptionContext: boundTo(name)})
+	if hasCode(err, "IncorrectKeyException", "InvalidCiphertextException") {
+		return nil, fmt.Errorf("kms://%s is not the master key that wrapped it, or it is damaged", m.key)
+	} else if err != nil {
+		return nil, fmt.Errorf("kms://%s: %w", m.key, err)
+	}
+	return out.Plaintext, nil
+}
