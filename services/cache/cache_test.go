@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
 const database = "a/b/c"
@@ -56,6 +57,8 @@ func TestARefillThatReadBeforeAnErasureCannotLandAfterIt(t *testing.T) {
 				Turns: &boot.Turns{}, Lake: lake.Lake{Store: store, Now: time.Now}, Journal: journal.Journal{Store: store},
 			}}
 			s.Bus, s.Now = bustest.Start(t), time.Now
+			s.Ledger, err = ledger.Open(ctx, s.Bus)
+			must(t, err)
 			if extract(t, s.Lake, kept); filled {
 				extract(t, s.Lake, erased, kept)
 			}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 )
@@ -50,7 +51,11 @@ func (d *draft) reset(base *lake.Cache) {
 	d.Parts, d.Runs, d.Deferred = slices.Clone(base.Parts), slices.Clone(base.Runs), slices.Clone(base.Deferred)
 }
 
+// save stores a file with the settings that the cache's files have in the store.
 func (d *draft) save(ctx context.Context, kind string, file *lake.Draft) (lake.File, error) {
+	if files := d.base.Files(); len(files) > 0 {
+		ctx = blob.Like(ctx, files[0].Key)
+	}
 	saved, err := d.s.Lake.Save(ctx, d.folder.Prefix+kind+"-"+uuid.NewString()+".avro", file)
 	if err == nil {
 		d.fresh = append(d.fresh, saved)
@@ -127,6 +132,10 @@ func (d *draft) takeIn(ctx context.Context, merged func(context.Context) error) 
 	if err != nil {
 		return err
 	}
+	if d.T > 0 && d.LogEpoch != log.Epoch {
+		return fmt.Errorf("%w: it holds a history that its source has left", errDamaged)
+	}
+	d.LogEpoch = log.Epoch
 	for _, seg := range log.Over(event.Range{First: d.T + 1, Last: log.T()}) {
 		rpc.Progress(ctx, "caching %s: t %d of %d", d.database, seg.LastT, log.T())
 		if err := d.addRun(ctx, seg); err != nil {

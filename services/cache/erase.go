@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -20,7 +21,18 @@ func (s *service) erase(ctx context.Context, database string, events []event.Ree
 	if !slices.ContainsFunc(results, func(r worker.Result) bool { return r.Err == nil }) {
 		return results
 	}
-	err := s.change(ctx, database, func(d *draft, ctx context.Context) error {
+	repairing, err := boot.Repairing(ctx, s.Env, events)
+	if err != nil {
+		return worker.Fail(results, err)
+	}
+	err = s.change(ctx, database, func(d *draft, ctx context.Context) error {
+		if repairing {
+			if altered, err := d.folder.Altered(ctx, d.base); err != nil {
+				return err
+			} else if len(altered) > 0 {
+				return fmt.Errorf("%w: %s was altered", errDamaged, altered[0].Key)
+			}
+		}
 		found, err := d.find(ctx, removals)
 		if err != nil {
 			return err

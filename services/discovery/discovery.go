@@ -80,7 +80,7 @@ func (s service) behind(ctx context.Context, scope event.Scope) error {
 	if err != nil {
 		return err
 	}
-	if request.State.Ended() || slices.ContainsFunc(request.Stalls, func(stall ledger.Stall) bool {
+	if !request.Working() || slices.ContainsFunc(request.Stalls, func(stall ledger.Stall) bool {
 		return stall.Service == "extractor" && stall.Database == scope.Database && stall.Last.After(request.Sent)
 	}) {
 		return worker.Park(errors.New(reason))

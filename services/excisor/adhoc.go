@@ -2,6 +2,7 @@ package excisor
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
 // draftExcision plans an ad hoc excision. It names no person, so every hold is
@@ -20,15 +22,12 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	if err != nil {
 		return d, err
 	}
-	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if _, known := shard.Schema[x.Attribute]; x.Retention && !known && shard.Basis >= datom.FirstT {
+		return d, worker.Park(fmt.Errorf("a retention rule names %s, which %s lacks: correct the rule, and cancel this request", x.Attribute, x.Database))
+	}
+	holds, err := s.holds(ctx, &d)
 	if err != nil {
 		return d, err
-	}
-	for i := range holds {
-		if _, err := resolve.Extend(ctx, s.Env, &holds[i]); err != nil {
-			return d, err
-		}
-		d.HoldsSeen = append(d.HoldsSeen, holds[i].ID)
 	}
 
 	var excisions []datom.Excision
@@ -40,7 +39,7 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 		if x.Attribute == "" {
 			continue
 		}
-		sparing, err := d.spare(ctx, shard, x.Excision, holds)
+		sparing, err := d.spare(ctx, shard, x.Excision, holds, x.Retention)
 		if err != nil {
 			return d, err
 		}
@@ -49,20 +48,60 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	if err := d.add(ctx, shard, excisions); err != nil {
 		return d, err
 	}
+	d.heed(holds)
+	d.Hashes, err = s.hashesLost(ctx, shard, d.Removals[x.Database])
+	return d, err
+}
+
+// holds returns every hold, resolved afresh, and notes that the draft has seen them.
+func (s *service) holds(ctx context.Context, d *draft) ([]ledger.Restriction, error) {
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if err != nil {
+		return nil, err
+	}
+	for i := range holds {
+		if _, err := resolve.Extend(ctx, s.Env, &holds[i]); err != nil {
+			return nil, err
+		}
+		d.HoldsSeen = append(d.HoldsSeen, holds[i].ID)
+	}
+	return holds, nil
+}
+
+// heed notes the holds whose people the draft reaches.
+func (d *draft) heed(holds []ledger.Restriction) {
 	reached := d.Reached()
 	for _, hold := range holds {
 		if hold.Entities.Meets(reached) {
 			d.Holds = append(d.Holds, hold.ID)
 		}
 	}
-	d.Hashes, err = s.hashesLost(ctx, shard, d.Removals[x.Database])
+}
+
+// draftOldRows plans a retention rule's run on a series, sparing everyone who is held.
+func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, error) {
+	d, store := s.newDraft(), journal.SeriesPrefix+x.Series
+	if s.stores[store] == nil {
+		return d, worker.Park(fmt.Errorf("series %s is no longer configured: cancel this request", x.Series))
+	}
+	holds, err := s.holds(ctx, &d)
+	if err != nil {
+		return d, err
+	}
+	for _, hold := range holds {
+		d.Kept = append(d.Kept, hold.Hashes...)
+	}
+	slices.Sort(d.Kept)
+	d.Before, d.Kept = x.Before, slices.Compact(d.Kept)
+	err = s.search(ctx, &d, store)
 	return d, err
 }
 
 // spare turns the excision of an attribute into one for each entity, if a held
 // person has that attribute. Where that cannot work, the holds block the plan:
 // when no one else has it, and for a component, which would go with its entity.
-func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excision, holds []ledger.Restriction) ([]datom.Excision, error) {
+// A rule that will run again need not wait for the first of these.
+func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excision, holds []ledger.Restriction, again bool) ([]datom.Excision, error) {
 	if len(holds) == 0 {
 		return []datom.Excision{x}, nil
 	}
@@ -77,7 +116,7 @@ func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excisio
 			free[fact.E] = true
 		}
 	})
-	if len(held) == 0 || len(free) == 0 || shard.Schema[x.Attribute].Component {
+	if len(held) == 0 || len(free) == 0 && !again || len(free) > 0 && shard.Schema[x.Attribute].Component {
 		d.Holds = append(d.Holds, slices.Sorted(maps.Keys(blocking))...)
 		return []datom.Excision{x}, err
 	}

@@ -9,7 +9,9 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
@@ -17,24 +19,14 @@ import (
 // maxPasses bounds how often a batch goes back for what a pass left.
 const maxPasses = 4
 
-// job is one request's work on one database.
-type job struct {
-	request string
-	person  bool
-	// journal.Removal is everything planned or sent so far.
-	journal.Removal
-	todo []datom.Excision // what the next pass excises
-	sent map[string]bool  // what the source has recorded, by journal.Name
-	// interrupted is the last t that an earlier, unfinished try transacted.
-	interrupted int64
-	err         error
-}
-
 // excise carries out the authorised plans of a batch of requests on one
 // database. They share transactions and indexing jobs.
 func (s *service) excise(ctx context.Context, database string, events []event.Authorised) []worker.Result {
 	results := make([]worker.Result, len(events))
 	shard, err := s.shard(ctx, database)
+	if err == nil {
+		_, err = s.aligned(ctx, shard)
+	}
 	if err != nil {
 		return worker.Fail(results, err)
 	}
@@ -60,70 +52,24 @@ func (s *service) excise(ctx context.Context, database string, events []event.Au
 	return worker.Fail(results, err)
 }
 
-// load works out where a request stands. The ledger alone authorises, and the
-// source's permanent records say what an earlier try has already sent.
-func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error {
-	request, err := s.request(ctx, j.request)
+// aligned returns a database's segments. It fails while the source has another
+// history than they have: no plan can be trusted until the extractor has found
+// where the two part.
+func (s *service) aligned(ctx context.Context, shard *resolve.Shard) (*lake.Log, error) {
+	log, err := s.Lake.Log(shard.Name).Manifest(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if !request.State.Authorised() || !slices.Contains(request.Databases, shard.Name) {
-		return worker.Park(errors.New("the ledger has not authorised this excision"))
+	same, err := epoch.Continues(ctx, shard.Source, log)
+	if err == nil && !same {
+		err = errors.New("the source was put back to an earlier state, which the extractor has not yet followed")
 	}
-	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
-	if err != nil {
-		return err
-	}
-	j.person = request.AdHoc == nil
-	if j.Removal, err = s.Journal.Removal(ctx, request.ID, shard.Name); err != nil {
-		return err
-	}
-	records, err := shard.Source.Excisions(ctx, request.ID)
-	if err != nil {
-		return fmt.Errorf("read the records of excisions: %w", err)
-	}
-	byT := map[int64][]datom.Excision{}
-	for _, r := range records {
-		j.sent[journal.Name(r.Excision)], byT[r.T] = true, append(byT[r.T], r.Excision)
-	}
-	if j.Done && len(j.sent) == 0 {
-		// Its ids may since have been given to other people.
-		return worker.Park(errors.New("the source has lost the record of this excision, so it was put back to an earlier state: submit a new request"))
-	} else if j.Done {
-		return nil // a replay must not move the cut-off; run still looks for leftovers
-	}
-	planned := plan.Removals[shard.Name]
-	j.Merge(planned)
-	for _, c := range planned.Cuts {
-		if !j.wasSent(c.Excision) {
-			j.todo = append(j.todo, c.Excision)
-		}
-	}
-	for t, excisions := range byT {
-		j.interrupted = max(j.interrupted, t)
-		if err := j.note(ctx, shard, excisions, t); err != nil {
-			return err
-		}
-	}
-	return nil
+	return log, err
 }
 
-func (j *job) wasSent(x datom.Excision) bool { return j.sent[journal.Name(x)] }
-
-// note remembers what excisions transacted at t remove. Until the indexing job
-// runs, the source still shows the components gained since the plan was made.
-func (j *job) note(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) error {
-	found, err := survey(ctx, shard, excisions, t)
-	j.Merge(found.Removal)
-	return err
-}
-
-func (s *service) save(ctx context.Context, database string, j *job) (err error) {
-	j.Removal, err = s.Journal.RecordRemoval(ctx, j.request, database, j.Removal)
-	return err
-}
-
-// run excises until the source holds nothing that the jobs' cuts match.
+// run excises until the source holds nothing that the jobs' cuts match, or keeps
+// what it was asked to remove. The copies then lose what they can, and the
+// verifier stalls the request.
 func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
 	if err := s.resume(ctx, shard, jobs); err != nil {
 		return err
@@ -138,9 +84,12 @@ func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) er
 			if j.todo, err = j.leftovers(ctx, shard); err != nil {
 				return err
 			}
-			if pass == maxPasses && len(j.todo) > 0 || slices.ContainsFunc(j.todo, j.wasSent) {
-				j.err = worker.Park(errors.New("the source has recorded the excision, but still holds the data"))
-			} else if len(j.todo) > 0 {
+			if len(j.todo) > 0 && j.unsure > 0 {
+				if err := s.index(ctx, shard.Source, j.unsure); err != nil {
+					return err
+				}
+				j.todo, j.unsure, unfinished = nil, 0, append(unfinished, j)
+			} else if j.todo = slices.DeleteFunc(j.todo, j.wasSent); len(j.todo) > 0 && pass < maxPasses && !j.mirrors {
 				unfinished = append(unfinished, j)
 			}
 		}

@@ -9,21 +9,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/primary"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
 // Service is the excisor.
 var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{env, env.Ledger.Restrictions()}
+	s := &service{env, env.Ledger.Restrictions(), primary.Stores(env)}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
 		worker.Batches("excisor-excise", s.excise),
+		worker.Every("collect garbage", time.Minute, env.OnEachDatabase(s.collectGarbage)),
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
 		api.Settle("excisor").Serve(s.settle),
@@ -33,27 +36,30 @@ var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.T
 type service struct {
 	boot.Env
 	restrictions *ledger.Restrictions
+	stores       map[string]primary.Store
 }
 
-// settle lets the excisions that were transacted directly take effect too.
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
-	return api.Settled{}, s.EachDatabase(ctx, func(ctx context.Context, database string) error {
-		records, err := s.Sources[database].Excisions(ctx, "")
-		if err != nil {
-			return err
-		}
-		var t int64
-		for _, r := range records {
-			if r.Request == "" {
-				t = r.T
-			}
-		}
-		if t == 0 {
-			return nil
-		}
-		rpc.Progress(ctx, "indexing %s", database)
-		return s.index(ctx, s.Sources[database], t)
-	})
+	return api.Settled{}, s.EachDatabase(ctx, s.collectGarbage)
+}
+
+// collectGarbage has a source free its storage, if that is scheduled and due.
+func (s *service) collectGarbage(ctx context.Context, database string) error {
+	schedule := s.Config.Excisor.CollectGarbage
+	if schedule.Every == 0 {
+		return nil
+	}
+	defer s.Turn(ctx, database)()
+	last, err := s.Journal.Garbage(ctx, database)
+	now := s.Now().UTC()
+	if err != nil || now.Sub(last.Ran) < schedule.Every {
+		return err
+	}
+	run := journal.Garbage{Ran: now, CutOff: now.Add(-schedule.OlderThan)}
+	if err := s.Sources[database].CollectGarbage(ctx, run.CutOff); err != nil {
+		return fmt.Errorf("collect garbage: %w", err)
+	}
+	return s.Journal.RecordGarbage(ctx, database, run)
 }
 
 // index runs one indexing job, and waits until the excisions up to t have taken effect.

@@ -14,6 +14,7 @@ import (
 // leftovers returns the excisions that would remove what the job's cuts match
 // and the source still holds. That happens when the link to a planned component
 // was excised first. Each is bounded by the datoms left, so nothing newer goes.
+// It notes their attributes as kept, until a later look finds none.
 func (j *job) leftovers(ctx context.Context, shard *resolve.Shard) ([]datom.Excision, error) {
 	filter := datom.NewFilter(j.Cuts...)
 	type place struct {
@@ -21,6 +22,7 @@ func (j *job) leftovers(ctx context.Context, shard *resolve.Shard) ([]datom.Exci
 		attribute string
 	}
 	latest := map[place]int64{} // the newest t that is left there
+	kept := map[string]bool{}
 	err := shard.Remaining(ctx, filter, func(d datom.Datom) {
 		cut := j.Cuts[filter.Matching(d)[0]]
 		at := place{attribute: cut.Attribute}
@@ -33,11 +35,12 @@ func (j *job) leftovers(ctx context.Context, shard *resolve.Shard) ([]datom.Exci
 				at.attribute = d.Attribute
 			}
 		}
-		latest[at] = max(latest[at], d.T)
+		latest[at], kept[d.Attribute] = max(latest[at], d.T), true
 	})
 	if err != nil {
 		return nil, err
 	}
+	j.Kept = slices.Sorted(maps.Keys(kept))
 	var excisions []datom.Excision
 	for at, t := range latest {
 		x := datom.Excision{Entity: at.entity, BeforeT: t + 1}

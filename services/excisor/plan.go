@@ -3,12 +3,14 @@ package excisor
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
@@ -18,13 +20,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
-// draft is a plan, with what a preview shows beside it.
-type draft struct {
-	journal.Plan
-	identifiers api.Identifiers
-	attributes  map[string]map[string]int // by database, datoms by attribute
-}
-
 // plan records the plan of the round that the ledger awaits. It removes nothing.
 func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.Event, error) {
 	request, err := s.request(ctx, asked.Request)
@@ -32,10 +27,18 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		return nil, err
 	}
 	var d draft
-	if request.AdHoc != nil {
-		d, err = s.draftExcision(ctx, *request.AdHoc)
-	} else {
+	switch {
+	case request.AdHoc == nil:
 		d, err = s.draftRequest(ctx, request)
+	case request.Direct():
+		d, err = s.draftDirect(ctx, *request.AdHoc)
+	case request.AdHoc.Series != "":
+		d, err = s.draftOldRows(ctx, *request.AdHoc)
+	default:
+		d, err = s.draftExcision(ctx, *request.AdHoc)
+	}
+	if err == nil {
+		err = s.date(ctx, d)
 	}
 	if errors.Is(err, keyring.ErrNoKey) {
 		return nil, nil // it was cancelled meanwhile
@@ -43,6 +46,22 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		err = s.Journal.RecordPlan(ctx, request.ID, asked.Round, d.Plan)
 	}
 	return []event.Event{event.Planned(asked)}, err
+}
+
+// date notes in which history of each database the plan was made.
+func (s *service) date(ctx context.Context, d draft) error {
+	for database, removal := range d.Removals {
+		rewinds, err := s.Journal.Rewinds(ctx, database)
+		if err != nil {
+			return err
+		}
+		if removal.BasisInstant, err = epoch.Instant(ctx, s.Sources[database], d.Basis[database]); err != nil {
+			return err
+		}
+		removal.Epoch = len(rewinds)
+		d.Removals[database] = removal
+	}
+	return nil
 }
 
 func (s *service) request(ctx context.Context, id string) (ledger.Request, error) {
@@ -68,12 +87,33 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 		if q.Earlier = earlier.Owned(); len(q.Chosen) == 0 {
 			q.Chosen = earlier.Person
 		}
+		if err := s.forgetRewound(ctx, earlier, &q); err != nil {
+			return draft{}, err
+		}
 	}
 	d, err := s.draftErasure(ctx, q, request.Action)
 	if err == nil {
 		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{Identifiers: d.identifiers})
 	}
 	return d, err
+}
+
+// forgetRewound drops what an earlier plan knew of a database that has since been
+// put back: those ids may be someone else's now.
+func (s *service) forgetRewound(ctx context.Context, earlier journal.Plan, q *resolve.Question) error {
+	for database, removal := range earlier.Removals {
+		src, configured := s.Sources[database]
+		if !configured {
+			continue
+		}
+		if same, err := epoch.Has(ctx, src, earlier.Basis[database], removal.BasisInstant); err != nil {
+			return err
+		} else if !same {
+			delete(q.Earlier, database)
+			q.Chosen = slices.DeleteFunc(slices.Clone(q.Chosen), func(e journal.Entity) bool { return e.Database == database })
+		}
+	}
+	return nil
 }
 
 func (s *service) draftErasure(ctx context.Context, q resolve.Question, action string) (d draft, err error) {
@@ -110,7 +150,28 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 			return d, err
 		}
 	}
-	return d, nil
+	if len(d.Candidates) > 0 {
+		return d, nil
+	}
+	d.Own, d.Tags = answer.Own.Hashes(s.Keys), q.Action.Tags
+	err = s.search(ctx, &d, slices.Collect(maps.Keys(s.stores))...)
+	return d, err
+}
+
+// search adds what the stores that mirror no database hold of a plan.
+func (s *service) search(ctx context.Context, d *draft, stores ...string) error {
+	found := map[string]journal.Holding{}
+	for _, name := range stores {
+		holding, err := s.stores[name].Find(ctx, d.Plan)
+		if err != nil {
+			return fmt.Errorf("search %s: %w", name, err)
+		}
+		if name != journal.Documents || holding.Documents > 0 {
+			found[name] = holding
+		}
+	}
+	d.Stores = found
+	return nil
 }
 
 // sparedBefore returns what earlier erasures of these identifiers left alone.
@@ -138,43 +199,4 @@ func (s *service) shard(ctx context.Context, database string) (*resolve.Shard, e
 		return nil, err
 	}
 	return resolve.OpenShard(ctx, database, src)
-}
-
-func (s *service) newDraft() draft {
-	return draft{
-		Plan:       journal.Plan{Made: s.Now(), Basis: map[string]int64{}, Removals: map[string]journal.Removal{}},
-		attributes: map[string]map[string]int{},
-	}
-}
-
-// add plans the excisions on one database, leaving out those with nothing to remove.
-func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision) error {
-	d.Basis[shard.Name] = shard.Basis
-	found, err := survey(ctx, shard, excisions, shard.Basis)
-	if err != nil || found.Datoms == 0 {
-		return err
-	}
-	tuples, err := tupleCopies(ctx, shard, found.Removal)
-	if err == nil && len(tuples) > 0 {
-		targets := datom.NewFilter(found.Cuts...).Entities()
-		found, err = survey(ctx, shard, slices.Concat(excisions, tuples), shard.Basis)
-		for _, x := range tuples {
-			if !slices.Contains(targets, x.Entity) {
-				found.Referrers = append(found.Referrers, x.Entity)
-			}
-		}
-	}
-	if err != nil {
-		return err
-	}
-	found.Cuts = nil
-	for _, t := range found.targets {
-		if t.datoms > 0 {
-			found.Cuts = append(found.Cuts, t.Cut)
-		}
-	}
-	d.Removals[shard.Name], d.attributes[shard.Name] = found.Removal, found.attributes
-	shared, err := sharedComponents(ctx, shard, found.Removal)
-	d.Shared = append(d.Shared, shared...)
-	return err
 }

@@ -42,10 +42,13 @@ func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Pla
 func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	plan := api.Plan{
 		Outcome: api.NotFound, Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
-		Spared: d.Spared, Candidates: d.Candidates, Shared: d.Shared,
+		Spared: d.Spared, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings,
 	}
 	for kind, values := range d.identifiers {
 		plan.Identifiers[kind] = len(values)
+	}
+	if !d.Empty() {
+		plan.Outcome, plan.Stores = api.Found, d.Stores
 	}
 	if len(d.Candidates) > 0 {
 		plan.Outcome = api.Ambiguous
@@ -61,7 +64,7 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 		if err != nil {
 			return plan, err
 		}
-		plan.Outcome, plan.Datoms, plan.Databases = api.Found, plan.Datoms+p.Datoms, append(plan.Databases, p)
+		plan.Datoms, plan.Databases = plan.Datoms+p.Datoms, append(plan.Databases, p)
 	}
 	return plan, nil
 }

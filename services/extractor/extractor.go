@@ -3,7 +3,8 @@
 // It tails each log at an interval, and at once on Excised, and publishes
 // LogExtended. It consumes Discovered, replaces the affected segments from the
 // source and publishes Reextracted. It consumes ReextractionRequested, which
-// its own admin route publishes.
+// its own admin route publishes. It publishes ExcisionSeen for an excision that no
+// request made, and SourceRewound when it follows a source that was put back.
 package extractor
 
 import (
@@ -15,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
@@ -33,6 +35,8 @@ var Service = boot.Service{Name: "extractor", Keyless: true, Tasks: func(env boo
 		worker.Batches("extractor-reextract", s.reextract),
 		api.Resolve.Serve(s.resolve),
 		api.Reextract.Serve(s.schedule),
+		api.Realign.Serve(s.realign),
+		api.ListProgress.Serve(s.progress),
 		api.Settle("extractor").Serve(s.settle),
 	}
 }}
@@ -63,6 +67,9 @@ func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, erro
 // save stores a draft as the segment of a range of Ts, under a new name.
 func (s *service) save(ctx context.Context, database string, seg lake.Segment, draft *lake.Draft) (lake.Segment, error) {
 	key := fmt.Sprintf("%s%s-%d-%d.avro", s.Lake.Log(database).Prefix, uuid.NewString(), seg.LastBatchT, seg.LastT)
+	if seg.Key != "" {
+		ctx = blob.Like(ctx, seg.Key)
+	}
 	file, err := s.Lake.Save(ctx, key, draft)
 	// Runbooks wait for the timestamp to grow, whatever the clocks say.
 	if !file.Written.After(seg.Written) {
@@ -70,25 +77,4 @@ func (s *service) save(ctx context.Context, database string, seg lake.Segment, d
 	}
 	seg.File = file
 	return seg, err
-}
-
-// manifest returns a database's manifest and the t of its source. It refuses a
-// source that is behind the lake, whose log would overwrite real history.
-func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int64, error) {
-	src, err := s.Source(database)
-	if err != nil {
-		return nil, 0, err
-	}
-	log, err := s.Lake.Log(database).Manifest(ctx)
-	if err != nil {
-		return nil, 0, err
-	}
-	info, err := src.Info(ctx)
-	if err != nil {
-		return nil, 0, fmt.Errorf("reach the source: %w", err)
-	}
-	if info.BasisT < log.T() {
-		return nil, 0, fmt.Errorf("the source is at t %d and the lake at t %d: the source was put back to an earlier state", info.BasisT, log.T())
-	}
-	return log, info.BasisT, nil
 }

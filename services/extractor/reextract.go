@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
@@ -22,6 +23,13 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 		all = append(all, e.Ts...)
 	}
 	results := make([]worker.Result, len(events))
+	if repairing, err := boot.Repairing(ctx, s.Env, events); err != nil {
+		return worker.Fail(results, err)
+	} else if repairing {
+		if err := s.restoreAltered(ctx, database); err != nil {
+			return worker.Fail(results, err)
+		}
+	}
 	log, err := s.replace(ctx, database, all, false)
 	if err == nil {
 		// An orphan may be an older copy of an affected segment.
@@ -34,6 +42,24 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 		results[i] = worker.Then(event.Reextracted{Scope: e.Scope, Segments: len(holding(log, e.Ts))})
 	}
 	return results
+}
+
+// restoreAltered reads again each segment that was changed where it lies, of which discovery's indexes know nothing.
+func (s *service) restoreAltered(ctx context.Context, database string) error {
+	log, err := s.Lake.Log(database).Manifest(ctx)
+	if err != nil {
+		return err
+	}
+	altered, err := s.Lake.Log(database).Altered(ctx, log)
+	if err != nil || len(altered) == 0 {
+		return err
+	}
+	var ts []event.Range
+	for _, file := range altered {
+		ts = append(ts, event.Range{First: file.MaxT, Last: file.MaxT})
+	}
+	_, err = s.replace(ctx, database, ts, true)
+	return err
 }
 
 // reextract reads whole segments again, at an operator's request.

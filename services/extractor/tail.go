@@ -1,19 +1,20 @@
 package extractor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
-	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 )
-
-// mergeAt is how many small segments may lie side by side before they are merged.
-const mergeAt = 8
 
 // tail extracts what the source has and the lake lacks. Each segment is
 // committed as it is finished, so an interrupted run loses at most one.
@@ -38,19 +39,28 @@ func (s *service) tail(ctx context.Context, database string) error {
 
 func (s *service) extract(ctx context.Context, database string, log *lake.Log, basis int64) (*lake.Log, error) {
 	seg, draft := lake.Segment{LastBatchT: max(log.T(), datom.FirstT-1)}, lake.NewDraft()
+	told, pace := time.Now(), newPace(s.Config.Segments.MaxRate)
 	finish := func() (err error) {
 		if seg, err = s.save(ctx, database, seg, draft); err != nil {
 			return err
 		}
-		from := log.T()
+		// The source may have been put back since the look that came before the reading.
+		if same, err := epoch.Continues(ctx, s.Sources[database], log); err != nil || !same {
+			return cmp.Or(err, lake.ErrOvertaken)
+		}
+		from, began := log.T(), log.Epoch
 		log, err = s.Lake.Log(database).Commit(ctx, log, []lake.File{seg.File}, func(m *lake.Log) error {
-			if m.T() != from {
+			if m.T() != from || m.Epoch != began {
 				return lake.ErrOvertaken
 			}
 			m.Segments = append(m.Segments, seg)
 			return nil
 		})
 		rpc.Progress(ctx, "extracting %s: t %d of %d", database, seg.LastT, basis)
+		if err == nil && seg.LastT < basis && time.Since(told) > 10*time.Second {
+			told = time.Now()
+			s.Log.Info().Str("database", database).Int64("t", seg.LastT).Int64("basis", basis).Msg("extracting")
+		}
 		seg, draft = lake.Segment{LastBatchT: seg.LastT}, lake.NewDraft()
 		return err
 	}
@@ -58,12 +68,20 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 		if err != nil {
 			return nil, fmt.Errorf("read the log: %w", err)
 		}
+		if err := pace.wait(ctx, len(tx)); err != nil {
+			return nil, err
+		}
+		if excisesDirectly(tx) {
+			if err := s.Publish(ctx, event.ExcisionSeen{Scope: event.Scope{Database: database}, T: tx[0].T}); err != nil {
+				return nil, err
+			}
+		}
 		if draft.Count() > 0 && draft.Count()+len(tx) > s.Config.Segments.MaxDatoms {
 			if err := finish(); err != nil {
 				return nil, err
 			}
 		}
-		if seg.LastT = tx[0].T; draft.Count() == 0 {
+		if seg.LastT, seg.LastInstant = tx[0].T, tx[0].Instant; draft.Count() == 0 {
 			seg.InitialT = seg.LastT
 		}
 		for _, d := range tx {
@@ -77,6 +95,39 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 	}
 	err := finish()
 	return log, err
+}
+
+// excisesDirectly reports whether a transaction has more excisions than requests for them.
+func excisesDirectly(tx []datom.Datom) bool {
+	unasked := 0
+	for _, d := range tx {
+		switch d.Attribute {
+		case "db/excise":
+			unasked++
+		case "expunge/request":
+			unasked--
+		}
+	}
+	return unasked > 0
+}
+
+// pace holds the reading of a log to so many datoms a second.
+type pace struct{ *rate.Limiter }
+
+func newPace(datoms int) pace {
+	if datoms == 0 {
+		return pace{}
+	}
+	return pace{rate.NewLimiter(rate.Limit(datoms), datoms)}
+}
+
+func (p pace) wait(ctx context.Context, datoms int) error {
+	for ; p.Limiter != nil && datoms > 0; datoms -= p.Burst() {
+		if err := p.WaitN(ctx, min(datoms, p.Burst())); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // transactions groups a log by t. Each slice is valid until the next.
@@ -100,62 +151,4 @@ func transactions(log iter.Seq2[datom.Datom, error]) iter.Seq2[[]datom.Datom, er
 			yield(tx, nil)
 		}
 	}
-}
-
-// mergeSmall joins runs of small segments, so that a trickle of transactions
-// does not end as thousands of files.
-func (s *service) mergeSmall(ctx context.Context, database string, log *lake.Log) error {
-	var swaps []swap
-	for _, group := range smallGroups(log.Segments, s.Config.Segments.MaxDatoms) {
-		draft, merged := lake.NewDraft(), group[len(group)-1]
-		merged.LastBatchT, merged.InitialT = group[0].LastBatchT, group[0].InitialT
-		err := s.concatenate(ctx, draft, group)
-		if lake.Damaged(err) {
-			draft = lake.NewDraft()
-			err = s.copyLog(ctx, database, draft, event.Range{First: merged.InitialT, Last: merged.LastT})
-		}
-		if err == nil {
-			merged, err = s.save(ctx, database, merged, draft)
-		}
-		if err != nil {
-			return err
-		}
-		swaps = append(swaps, swap{group, merged})
-	}
-	return s.commit(ctx, database, log, swaps)
-}
-
-func (s *service) concatenate(ctx context.Context, draft *lake.Draft, segments []lake.Segment) error {
-	for _, seg := range segments {
-		for block, err := range s.Lake.Blocks(ctx, seg.File) {
-			if err == nil {
-				err = draft.AppendBlock(block)
-			}
-			if err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// smallGroups returns the segments to merge: out of each run of mergeAt or more
-// that are under half full, groups that fit in one segment.
-func smallGroups(segments []lake.Segment, limit int) [][]lake.Segment {
-	var groups [][]lake.Segment
-	for len(segments) > 0 {
-		n := slices.IndexFunc(segments, func(s lake.Segment) bool { return s.Count*2 >= limit })
-		if n < 0 {
-			n = len(segments)
-		}
-		for run := segments[:n]; n >= mergeAt && len(run) > 1; {
-			size, count := 0, 0
-			for ; size < len(run) && count+run[size].Count <= limit; size++ {
-				count += run[size].Count
-			}
-			groups, run = append(groups, run[:size]), run[size:]
-		}
-		segments = segments[min(n+1, len(segments)):]
-	}
-	return groups
 }

@@ -21,7 +21,8 @@ import (
 )
 
 // settleOrder follows the data, so each service finds its input up to date.
-var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups"}
+// requests comes again last, to complete what has waited for a backup to go.
+var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "requests"}
 
 func (r router) fleet() {
 	answer(r, route("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), r.survey)
@@ -58,9 +59,9 @@ func (s *service) sync(ctx context.Context, _ *struct{}) (settled api.Settled, e
 		}
 		var failures []error
 		settled = api.Settled{}
-		for _, service := range settleOrder {
-			answer, err := api.Settle(service).Call(ctx, s.Bus.Conn, api.Settling{Retry: round == 0})
-			if settled.Stalled += answer.Stalled; err != nil {
+		for i, service := range settleOrder {
+			answer, err := api.Settle(service).Call(ctx, s.Bus.Conn, api.Settling{Retry: round == 0 && i == 0})
+			if settled.Stalled = max(settled.Stalled, answer.Stalled); err != nil {
 				failures = append(failures, fmt.Errorf("%s: %v", service, err)) //nolint:errorlint // whatever its kind, sync has failed
 			}
 		}

@@ -28,7 +28,7 @@ var Service = boot.Service{Name: "gateway", Listens: true, Tasks: func(env boot.
 		settings, listener := env.Config.Access, env.Web
 		s := &service{
 			Env: env, draining: g.Accepting,
-			apiTokens: access.Tokens{Bucket: bucket, Hash: env.Keys.Hash, Now: env.Now},
+			apiTokens: access.Tokens{Bucket: bucket, Copy: env.Journal.RecordToken, Hash: env.Keys.Hash, Now: env.Now},
 			calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
 		}
 		if settings.OIDC.Issuer != "" {

@@ -53,6 +53,7 @@ func (s *service) handler() http.Handler {
 	r.tokens()
 	r.openDSR()
 	r.recovery()
+	r.upkeep()
 	r.series()
 	r.documents()
 	r.backups()

@@ -3,6 +3,7 @@ package requests
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +16,8 @@ import (
 const (
 	// planLife is how old a plan may be when it is authorised.
 	planLife = time.Hour
+	// backupLife is how old the snapshot may be that the policy asks for.
+	backupLife = 24 * time.Hour
 	// maxHidden keeps a ledger record far below the size limit of a message.
 	maxHidden = 10_000
 )
@@ -69,14 +72,15 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.wait(ctx, r, ledger.Ambiguous, time.Time{})
 		return nil
 	}
-	if len(plan.Removals) == 0 {
+	if plan.Empty() {
 		return s.decideEmpty(ctx, r, plan)
 	}
 	var unseen bool
 	if r.Holds, unseen, err = s.holdsOn(ctx, *r, plan); err != nil {
 		return err
 	}
-	now := s.Now()
+	// A direct excision has happened. Only a hold can still keep its copies.
+	now, legal := s.Now(), s.checksLegal() && !r.Direct()
 	switch {
 	case unseen:
 		s.replan(r)
@@ -88,24 +92,32 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.wait(ctx, r, ledger.Review, time.Time{})
 	case now.Before(r.RecoveryEnds):
 		s.wait(ctx, r, ledger.RecoveryWindow, r.RecoveryEnds)
-	case s.checksLegal() && now.Before(r.Legal.Next) && r.Legal.Refused:
+	case legal && now.Before(r.Legal.Next) && r.Legal.Refused:
 		s.wait(ctx, r, ledger.LegalRefusal, r.Legal.Next)
-	case s.checksLegal() && now.Before(r.Legal.Next):
+	case legal && now.Before(r.Legal.Next):
 		s.wait(ctx, r, ledger.LegalSilence, r.Legal.Next)
-	case r.Waits != "" && r.Waits != ledger.LegalAnswer || now.Sub(plan.Made) > planLife:
+	case r.Waits != "" && r.Waits != ledger.LegalAnswer && r.Waits != ledger.Backup || now.Sub(plan.Made) > planLife:
 		s.replan(r) // the person may have gained data while the request waited
-	case s.checksLegal() && r.Legal.Cleared != r.Round:
-		if r.Waits != ledger.LegalAnswer {
-			r.Waits = ledger.LegalAnswer
-			s.await(r)
-		}
+	case legal && r.Legal.Cleared != r.Round:
+		s.ask(r, ledger.LegalAnswer)
+	case s.Config.Policy.BackupFirst && !r.Direct() && now.Sub(r.BackedUp) > backupLife:
+		s.ask(r, ledger.Backup)
 	default:
-		r.State, r.Waits, r.Databases, r.Unfinished = ledger.Erasing, "", plan.Databases(), plan.Databases()
+		r.State, r.Waits, r.Databases, r.Stores = ledger.Erasing, "", plan.Databases(), slices.Sorted(maps.Keys(plan.Stores))
+		r.Unfinished = r.Places()
 		r.Due = s.Config.Deadlines.Regulations[r.Regulation].Decided(r.Due, now)
 		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"), nil)
 		s.await(r)
 	}
 	return nil
+}
+
+// ask stops a request at a gate that another step opens, and sends that step.
+func (s *service) ask(r *ledger.Request, gate ledger.Gate) {
+	if r.Waits != gate {
+		r.Waits = gate
+		s.await(r)
+	}
 }
 
 // wait stops a request at a gate.
@@ -159,7 +171,9 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 // erasingBeside returns the other requests that are erasing what this one names.
 func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan journal.Plan) ([]string, error) {
 	var ids []string
-	if r.AdHoc != nil {
+	if r.AdHoc != nil && r.AdHoc.Retention {
+		return nil, nil // it speaks for no one
+	} else if r.AdHoc != nil {
 		open, err := s.index.where(ctx, func(e entry) bool { return e.state == ledger.Erasing })
 		for _, e := range open {
 			if slices.Contains(e.databases, r.AdHoc.Database) {

@@ -74,8 +74,11 @@ func (s *service) enforce(ctx context.Context, hold ledger.Restriction) (held, l
 }
 
 // takesAnAttribute reports whether a plan that did not know of a hold excises an
-// attribute from everyone in a database where the held person is.
+// attribute from everyone in a database where the held person is, or drops a series' old rows.
 func takesAnAttribute(plan journal.Plan, hold ledger.Restriction) bool {
+	if !plan.Before.IsZero() {
+		return !slices.Contains(plan.HoldsSeen, hold.ID)
+	}
 	for database, removal := range plan.Removals {
 		if len(hold.Entities[database]) > 0 && !slices.Contains(plan.HoldsSeen, hold.ID) &&
 			slices.ContainsFunc(removal.Cuts, func(c datom.Cut) bool { return c.Attribute != "" }) {

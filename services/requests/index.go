@@ -12,22 +12,22 @@ import (
 
 // entry is what listing and reconciling need to know of a request without reading it.
 type entry struct {
-	id       string
-	received time.Time
-	state    ledger.State
-	due      deadline.Due
+	id        string
+	received  time.Time
+	state     ledger.State
+	due       deadline.Due
+	databases []string
 
 	// The rest is empty once a request is closed and owes nothing.
-	databases []string
-	follows   []string
-	holds     []string
-	updated   time.Time
-	wake      time.Time
-	owes      bool
-	awaits    bool
-	stalled   bool
-	sent      time.Time // when the awaited step was sent, or the batch window that it waits for ends
-	resends   int
+	follows []string
+	holds   []string
+	updated time.Time
+	wake    time.Time
+	owes    bool
+	awaits  bool
+	stalled bool
+	sent    time.Time // when the awaited step was sent, or the batch window that it waits for ends
+	resends int
 }
 
 // index is a view of the ledger, brought up to date at each use.
@@ -41,23 +41,32 @@ func newIndex(l *ledger.Ledger) *index {
 }
 
 func (x *index) take(r ledger.Request) {
-	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due}
+	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases}
 	x.all[r.ID] = e
-	if r.State.Closed() && !r.Owes() {
+	if r.State.Closed() && !r.Owes() && !r.Working() {
 		delete(x.open, r.ID)
 		return
 	}
-	e.databases, e.follows, e.holds, e.updated, e.wake = r.Databases, r.Follows, r.Holds, r.Updated, r.Wake
+	e.follows, e.holds, e.updated, e.wake = r.Follows, r.Holds, r.Updated, r.Wake
 	e.owes, e.awaits, e.stalled, e.sent, e.resends = r.Owes(), len(awaited(r)) > 0, len(r.Stalls) > 0, r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.
-	if len(r.Unfinished) > 0 && !slices.ContainsFunc(r.Unfinished, func(d string) bool { return r.Stage(ledger.Cache, d).Until.IsZero() }) {
-		for _, database := range r.Unfinished {
-			if until := r.Stage(ledger.Cache, database).Until; until.After(e.sent) {
-				e.sent = until
-			}
-		}
+	if until := windowsEnd(r); until.After(e.sent) {
+		e.sent = until
 	}
 	x.open[r.ID] = e
+}
+
+// windowsEnd returns when the last batch window ends, if the request waits for nothing else.
+func windowsEnd(r ledger.Request) (last time.Time) {
+	for _, place := range r.Unfinished {
+		until := cmp.Or(r.Stage(ledger.Cache, place).Until, r.Stage(ledger.Series, place).Until)
+		if until.IsZero() {
+			return until
+		} else if until.After(last) {
+			last = until
+		}
+	}
+	return last
 }
 
 // where returns the open requests that pass a test, oldest first.

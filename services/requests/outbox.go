@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
@@ -57,14 +58,23 @@ func awaited(r ledger.Request) []event.Event {
 		return []event.Event{event.PlanRequested{Scope: scope, Round: r.Round}}
 	case r.State.Undecided() && r.Waits == ledger.LegalAnswer:
 		return []event.Event{event.LegalCheckRequested{Scope: scope, Round: r.Round}}
-	case r.State == ledger.Erasing && len(r.Unfinished) == 0:
+	case r.State.Undecided() && r.Waits == ledger.Backup:
+		return []event.Event{event.BackupRequested{Scope: scope, Round: r.Round}}
+	case r.Working() && len(r.Unfinished) == 0:
 		return []event.Event{event.VerificationRequested{Scope: scope}}
-	case r.State == ledger.Erased:
+	case !r.Working() && r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero():
 		return []event.Event{event.NotificationRequested{Scope: scope}}
 	}
 	var events []event.Event
-	for _, scope.Database = range r.Unfinished {
-		events = append(events, event.Authorised{Scope: scope})
+	for _, place := range r.Unfinished {
+		switch {
+		case place == journal.Documents:
+			events = append(events, event.DocumentsAuthorised{Scope: event.Scope{Request: r.ID, Store: place}})
+		case slices.Contains(r.Stores, place):
+			events = append(events, event.SeriesAuthorised{Scope: event.Scope{Request: r.ID, Store: place}})
+		default:
+			events = append(events, event.Authorised{Scope: event.Scope{Request: r.ID, Database: place}})
+		}
 	}
 	return events
 }

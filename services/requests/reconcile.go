@@ -29,6 +29,12 @@ func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, err
 		if err := s.extendRestrictions(ctx); err != nil {
 			s.Log.Warn().Err(err).Msg("cannot resolve the holds and deactivations again")
 		}
+		if err := s.EachDatabase(ctx, s.followDirect); err != nil {
+			s.Log.Warn().Err(err).Msg("cannot look for direct excisions")
+		}
+	}
+	if err := s.applyRetention(ctx); err != nil {
+		return api.Settled{}, err
 	}
 	return s.reconcile(ctx, 0, in.Retry)
 }
@@ -61,14 +67,27 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 	}
 	lifted := func(id string) bool { return !blocking[id] }
 
+	// Whether a backup has gone is asked of the stores, so not at every turn.
+	expiries := grace == 0 || time.Since(time.Unix(s.expiryChecked.Load(), 0)) > time.Minute
+	if expiries {
+		s.expiryChecked.Store(time.Now().Unix())
+	}
+
 	var failures []error
 	for _, e := range open {
 		if e.stalled {
 			settled.Stalled++
 		}
 		var change func(*ledger.Request) error
-		switch {
-		case !e.wake.IsZero() && !s.Now().Before(e.wake) || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
+		switch woken := !e.wake.IsZero() && !s.Now().Before(e.wake); {
+		case woken && e.state == ledger.Erased && !e.awaits && expiries:
+			change = func(r *ledger.Request) error {
+				if r.Waits != ledger.Expiry {
+					return stored.Unchanged
+				}
+				return s.complete(ctx, r)
+			}
+		case woken && e.state.Undecided() || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
 		case e.owes && s.Now().Sub(e.updated) >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }

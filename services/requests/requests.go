@@ -2,13 +2,16 @@
 //
 // It accepts requests and publishes PlanRequested. It consumes Planned, decides
 // (decide.go) and, past the point of no return, publishes Authorised for each
-// database. It follows the chain's events (progress.go), publishes
+// database, and its like for each series and the documents. It raises requests
+// of its own for direct excisions and retention rules (raise.go). It follows the chain's events (progress.go), publishes
 // VerificationRequested and NotificationRequested, and announces StateChanged
 // and VisibilityChanged. Its reconciler sends again whatever step is overdue.
 package requests
 
 import (
 	"context"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -27,6 +30,9 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 			_, err := s.reconcile(ctx, outboxGrace, false)
 			return err
 		}),
+		worker.Each("requests-source", s.sourceChanged),
+		worker.Every("direct excisions", time.Hour, s.OnEachDatabase(s.followDirect)),
+		worker.Every("retention", time.Minute, s.applyRetention),
 		worker.Every("extend restrictions", time.Hour, s.extendRestrictions),
 
 		api.Submit.Serve(func(ctx context.Context, in api.Submission) (api.Submitted, error) {
@@ -43,6 +49,8 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		api.Cancel.Serve(s.end(ledger.Cancelled)),
 		api.Pick.Serve(s.pick),
 		api.Extend.Serve(s.extend),
+		api.Accept.Serve(s.acceptExceptions),
+		api.Replay.Serve(s.replay),
 
 		api.AddHold.Serve(s.addHold),
 		api.ReleaseHold.Serve(s.releaseHold),
@@ -59,7 +67,9 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 
 type service struct {
 	boot.Env
-	index        *index
-	restrictions *ledger.Restrictions
-	started      time.Time
+	index         *index
+	restrictions  *ledger.Restrictions
+	started       time.Time
+	raised        sync.Map     // the ids of the requests that this process has raised by itself
+	expiryChecked atomic.Int64 // when the reconciler last looked for expired backups
 }

@@ -129,9 +129,10 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, seal func(*l
 			return err
 		}
 		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
-		r.NeedsReview = s.Config.Policy.Review == config.ReviewManual
+		asked := r.AdHoc == nil || !r.AdHoc.Retention && !r.Direct()
+		r.NeedsReview = asked && s.Config.Policy.Review == config.ReviewManual
 		// An attribute is nobody's, so there is no one to hide and to bring back.
-		if window := s.Config.Policy.RecoveryWindow; window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 			r.RecoveryEnds = r.Received.Add(window)
 		}
 		s.log(ctx, r, "submitted", "through "+r.Origin, nil)

@@ -86,6 +86,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc,
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: r.Stalls,
+		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
 	}
 	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Due)
@@ -125,12 +126,22 @@ func stages(r ledger.Request) []ledger.Stage {
 			all = append(all, r.Stage(name, database))
 		}
 	}
+	for _, store := range r.Stores {
+		all = append(all, r.Stage(ledger.StoreStage(store), store))
+	}
 	return append(all, r.Stage(ledger.Verify, ""), r.Stage(ledger.Notify, ""))
 }
 
 func note(r ledger.Request) string {
 	until := r.Wake.UTC().Format(time.RFC3339)
+	if r.Recheck.Open {
+		return "it is going down the chain again, to be verified anew"
+	}
 	switch r.Waits {
+	case ledger.Backup:
+		return "a snapshot is being taken first"
+	case ledger.Expiry:
+		return "it completes once the last backup that holds the data is gone, at " + until + " or later"
 	case ledger.Ambiguous:
 		return "it is unsure who is meant: pick a candidate, or cancel"
 	case ledger.LegalHold:
@@ -150,6 +161,9 @@ func note(r ledger.Request) string {
 	}
 	for _, stage := range r.Stages {
 		if r.State == ledger.Erasing && !stage.Until.IsZero() {
+			if stage.Store != "" {
+				return "the batch window of " + stage.Store + " ends at " + stage.Until.UTC().Format(time.RFC3339)
+			}
 			return "the cache's batch window ends at " + stage.Until.UTC().Format(time.RFC3339) + "; flush the cache to finish sooner"
 		}
 	}

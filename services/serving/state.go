@@ -57,7 +57,7 @@ func (st *state) add(f filter) bool {
 	switch known := st.filter(f.Request); {
 	case known == nil:
 		st.Filters = append(st.Filters, f)
-	case known.T < f.T:
+	case known.T != f.T: // it is lower after the source was put back
 		known.T, known.Applied = f.T, false
 	default:
 		return false

@@ -190,7 +190,7 @@ func (r *run) checkValues(ctx context.Context, sc *scope, store, place string, e
 			}
 			for _, c := range slices.Compact(cases) {
 				if !fine {
-					c.found(store, place, attribute)
+					c.found(sc.database, store, place, attribute)
 				}
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
@@ -22,16 +23,26 @@ const (
 	streamStore   = "stream"
 )
 
-var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore}
+var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore, string(ledger.Series), string(ledger.Documents)}
+
+// optional are the stores that a report names only if they hold anything.
+var optional = []string{lakeStore, string(ledger.Series), string(ledger.Documents)}
 
 // maxFindings bounds a report. One finding already fails it.
 const maxFindings = 1000
 
-// inquiry is one request's verification.
-type inquiry struct {
+// erasure is what one request must have removed. Nothing changes it once it is loaded.
+type erasure struct {
 	request  ledger.Request
 	plan     journal.Plan
 	removals map[string]journal.Removal
+}
+
+// inquiry is one request's verification.
+type inquiry struct {
+	erasure
+	resolve  bool                 // whether the person is resolved again
+	locks    map[string]time.Time // by place
 	checked  map[string]*journal.Checked
 	findings map[place]*finding
 	err      error // why it could not be finished
@@ -43,11 +54,12 @@ type place struct{ store, name string }
 type finding struct {
 	values map[string]int
 	notes  []string
+	kept   []string // the attributes that the source is known to have kept
 }
 
-func newInquiry(request ledger.Request, plan journal.Plan) *inquiry {
+func newInquiry(e erasure) *inquiry {
 	c := &inquiry{
-		request: request, plan: plan, removals: map[string]journal.Removal{},
+		erasure: e, locks: map[string]time.Time{},
 		checked: map[string]*journal.Checked{}, findings: map[place]*finding{},
 	}
 	for _, store := range stores {
@@ -66,8 +78,25 @@ func (c *inquiry) at(store, name string) *finding {
 	return f
 }
 
-// found notes a value that should be gone.
-func (c *inquiry) found(store, name, attribute string) { c.at(store, name).values[attribute]++ }
+// found notes a value from a database that should be gone. One that the source
+// could not excise is no finding, there or in a copy, once that is accepted.
+func (c *inquiry) found(database, store, name, attribute string) {
+	kept := slices.Contains(c.removals[database].Kept, attribute)
+	if kept && slices.ContainsFunc(c.request.Exceptions, func(x ledger.Exception) bool {
+		return x.Place == database && slices.Contains(x.Attributes, attribute)
+	}) {
+		return
+	}
+	if c.at(store, name).values[attribute]++; kept && store == sourceStore && name == database {
+		c.note(store, name, "it has recorded the excision, but still holds the data")
+		c.at(store, name).kept = c.removals[database].Kept
+	}
+}
+
+func (c *inquiry) count(store string, more journal.Checked) {
+	c.checked[store].Places += more.Places
+	c.checked[store].Decoded += more.Decoded
+}
 
 // note records why a place is not proven clean.
 func (c *inquiry) note(store, name, why string) {
@@ -77,9 +106,9 @@ func (c *inquiry) note(store, name, why string) {
 }
 
 func (c *inquiry) report(now time.Time, deep bool) journal.Report {
-	report := journal.Report{Request: c.request.ID, At: now.UTC(), Deep: deep, Clean: len(c.findings) == 0, Findings: []journal.Finding{}}
+	report := journal.Report{Request: c.request.ID, At: now.UTC(), Deep: deep, Findings: []journal.Finding{}}
 	for _, store := range stores {
-		if store != lakeStore || c.checked[store].Places > 0 {
+		if !slices.Contains(optional, store) || c.checked[store].Places > 0 {
 			report.Checked = append(report.Checked, *c.checked[store])
 		}
 	}
@@ -95,7 +124,20 @@ func (c *inquiry) report(now time.Time, deep bool) journal.Report {
 		if len(held) > 0 {
 			details = append(details, "it holds values that should be gone: "+strings.Join(held, ", "))
 		}
-		report.Findings = append(report.Findings, journal.Finding{Store: at.store, Place: at.name, Detail: strings.Join(details, "; ")})
+		found := journal.Finding{Store: at.store, Place: at.name, Detail: strings.Join(details, "; "), Kept: f.kept}
+		if found.Until, found.Locked = c.locks[at.name]; found.Locked && !strings.Contains(found.Detail, "locked") {
+			found.Detail += "; it is " + blob.DescribeLock(found.Until)
+		}
+		if found.Locked && slices.ContainsFunc(c.request.Exceptions, func(x ledger.Exception) bool { return x.Place == at.name }) {
+			report.Excepted = append(report.Excepted, found)
+		} else {
+			report.Findings = append(report.Findings, found)
+		}
+	}
+	// A report that is full may have left something out.
+	report.Clean = len(report.Findings) == 0 && len(c.findings) < maxFindings
+	if !report.Clean && len(report.Findings) == 0 {
+		report.Findings = []journal.Finding{{Store: lakeStore, Place: "everywhere", Detail: "too many places hold something to tell them apart"}}
 	}
 	return report
 }

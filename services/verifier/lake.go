@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 )
@@ -37,7 +38,33 @@ func (r *run) checkLake(ctx context.Context, sc *scope) error {
 	if !r.deep {
 		folders[0].manifest, folders[1].manifest = log.Files, cache.Files
 	}
-	return errors.Join(r.checkFolder(ctx, sc, folders[0]), r.checkFolder(ctx, sc, folders[1]))
+	if err := errors.Join(r.checkFolder(ctx, sc, folders[0]), r.checkFolder(ctx, sc, folders[1])); err != nil {
+		return err
+	}
+	return r.noteLocks(ctx, sc)
+}
+
+// noteLocks explains the findings in files that their writer could not remove.
+// It makes no finding go away; only an operator can.
+func (r *run) noteLocks(ctx context.Context, sc *scope) error {
+	found := slices.DeleteFunc(slices.Clone(sc.cases), func(c *inquiry) bool { return len(c.findings) == 0 })
+	if len(found) == 0 {
+		return nil
+	}
+	log, err := r.Lake.Log(sc.database).Manifest(ctx)
+	if err != nil {
+		return err
+	}
+	cache, err := r.Lake.Cache(sc.database).Manifest(ctx)
+	for _, locked := range []map[string]time.Time{log.Locked, cache.Locked} {
+		for name, until := range locked {
+			key, _, _ := strings.Cut(name, blob.VersionMark)
+			for _, c := range found {
+				c.locks[r.Lake.Store.URL(key)] = until
+			}
+		}
+	}
+	return err
 }
 
 // checkStrays decodes whatever lies in the lake outside every database's folders.
@@ -45,6 +72,7 @@ func (r *run) checkStrays(ctx context.Context) error {
 	return r.checkFolder(ctx, r.scope(""), folder{store: lakeStore, skip: func(key string) bool {
 		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") ||
 			strings.HasPrefix(key, lake.ManifestsPrefix) && strings.HasSuffix(key, ".json") ||
+			strings.HasPrefix(key, journal.SeriesPrefix) || strings.HasPrefix(key, journal.Documents+"/") ||
 			slices.ContainsFunc(r.Config.Catalog.Instances(), func(database string) bool {
 				return strings.HasPrefix(key, r.Lake.Log(database).Prefix) || strings.HasPrefix(key, r.Lake.Cache(database).Prefix)
 			})
@@ -96,7 +124,7 @@ func (r *run) list(ctx context.Context, f folder) (objects []blob.Info, listed m
 		if err != nil {
 			return nil, nil, fmt.Errorf("list the lake: %w", err)
 		}
-		if object.Size > 0 && (f.skip == nil || !f.skip(object.Key)) {
+		if object.Size > 0 && (f.skip == nil || !f.skip(object.Key)) && (r.takes == nil || r.takes(object.Key)) {
 			object.Modified = time.Time{} // the stamp tells whether it is the same
 			objects = append(objects, object)
 		}
@@ -115,11 +143,11 @@ func (r *run) list(ctx context.Context, f folder) (objects []blob.Info, listed m
 // checkFile trusts an index only for a file that is, by the store's own stamp,
 // the one that was indexed, and that was not written for these requests.
 func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blob.Info, file lake.File, selection *segment.Selection) error {
-	whole := file.Stamp != object.Stamp || file.Size != object.Size ||
+	whole := !object.Current() || file.Stamp != object.Stamp || file.Size != object.Size ||
 		slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
 	var datoms iter.Seq2[datom.Datom, error]
 	if whole {
-		datoms = r.Lake.Scan(ctx, lake.File{Key: object.Key}, selection)
+		datoms = r.Lake.Scan(ctx, lake.File{Key: object.Name()}, selection)
 	} else {
 		datoms = r.Lake.Search(ctx, file, selection)
 	}
@@ -142,7 +170,7 @@ func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blo
 			}
 		}
 		for _, c := range cases {
-			c.found(store, place, d.Attribute)
+			c.found(sc.database, store, place, d.Attribute)
 		}
 	}
 	sc.count(store, whole)

@@ -20,13 +20,13 @@ import (
 // conclude records a verification and, if a clean one then stands, its receipt.
 // That may be the verification of an earlier try, which died before it signed.
 func (s service) conclude(ctx context.Context, request ledger.Request, report journal.Report) error {
-	if err := s.Journal.RecordReport(ctx, report); err != nil {
+	if err := s.Journal.RecordReport(ctx, request.Recheck.N, report); err != nil {
 		return err
 	}
 	if _, err := s.Journal.Receipt(ctx, request.ID); !errors.Is(err, blob.ErrNotFound) {
 		return err
 	}
-	report, err := s.Journal.Report(ctx, request.ID)
+	report, err := s.Journal.Report(ctx, request.ID, request.Recheck.N)
 	if err != nil || !report.Clean {
 		return err
 	}
@@ -73,7 +73,7 @@ func (s service) draftReceipt(ctx context.Context, request ledger.Request, repor
 		Request: request.ID, Kind: receipt.Erasure, Action: request.Action,
 		Regulation: request.Regulation, Deadline: toSecond(request.Due.Erase), Extended: request.Due.Extended,
 		Received: toSecond(request.Received), Verified: toSecond(report.At), Issued: toSecond(s.Now()),
-		Checked: report.Checked, Remains: remains(request),
+		Checked: report.Checked,
 	}
 	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
 	if err != nil {
@@ -94,6 +94,12 @@ func (s service) draftReceipt(ctx context.Context, request ledger.Request, repor
 		}
 		r.Databases = append(r.Databases, database)
 	}
+	for _, name := range request.Stores {
+		r.Stores = append(r.Stores, cleared(name, request.Stage(ledger.StoreStage(name), name), r.Verified))
+	}
+	if r.Remains, err = s.remains(ctx, request, report); err != nil {
+		return r, err
+	}
 	r.Audit, err = s.Audit.Head(ctx)
 	return r, err
 }
@@ -112,14 +118,9 @@ func attributesLost(removal journal.Removal) []string {
 	return slices.Compact(attributes)
 }
 
-func storesCleared(request ledger.Request, database string, removal journal.Removal, verified time.Time) (cleared []receipt.Store) {
+func storesCleared(request ledger.Request, database string, removal journal.Removal, verified time.Time) (stores []receipt.Store) {
 	for _, name := range []ledger.StageName{ledger.Source, ledger.Segments, ledger.Cache, ledger.Datasets} {
-		stage := request.Stage(name, database)
-		store := receipt.Store{Store: string(name), Datoms: stage.Datoms, Files: stage.Files, Rows: stage.Rows, Gone: verified, Verified: verified}
-		// Where the ledger missed a stage's event, the verification is what dates it.
-		if !stage.Done.IsZero() && stage.Done.Before(verified) {
-			store.Gone = toSecond(stage.Done)
-		}
+		store := cleared(string(name), request.Stage(name, database), verified)
 		switch name {
 		case ledger.Source:
 			store.Datoms = max(store.Datoms, removal.Datoms)
@@ -127,22 +128,16 @@ func storesCleared(request ledger.Request, database string, removal journal.Remo
 			found := request.Stage(ledger.Discovery, database)
 			store.Datoms, store.Ts = found.Datoms, found.Ts
 		}
-		cleared = append(cleared, store)
+		stores = append(stores, store)
 	}
-	return cleared
+	return stores
 }
 
-// remains lists what a verified request leaves behind.
-func remains(request ledger.Request) []receipt.Remainder {
-	left := []receipt.Remainder{
-		{Store: sourceStore, What: "the record of each excision: entity ids, attribute names and times, with no values", Until: receipt.Permanent},
-		{Store: "journal", What: "the request, its plan and its audit entries: ids, counts, times and keyed hashes of identifiers", Until: receipt.Permanent},
+func cleared(name string, stage ledger.Stage, verified time.Time) receipt.Store {
+	store := receipt.Store{Store: name, Datoms: stage.Datoms, Files: stage.Files, Rows: stage.Rows, Documents: stage.Documents, Gone: verified, Verified: verified}
+	// Where the ledger missed a stage's event, the verification is what dates it.
+	if !stage.Done.IsZero() && stage.Done.Before(verified) {
+		store.Gone = toSecond(stage.Done)
 	}
-	if request.AdHoc != nil {
-		return left
-	}
-	return append(left,
-		receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed},
-		receipt.Remainder{Store: sourceStore, What: "any values that the action does not cover, such as untagged attributes, and their copies", Until: receipt.Permanent},
-	)
+	return store
 }

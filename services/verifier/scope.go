@@ -15,10 +15,11 @@ import (
 
 // scope is what a run looks for in one database and its copies.
 type scope struct {
-	database string // empty for what belongs to none
-	cases    []*inquiry
-	filter   journal.Filter
-	owners   []*inquiry // for each of the filter's removals
+	database  string // empty for what belongs to none
+	cases     []*inquiry
+	witnesses []*inquiry // those that take the counts, and what cannot be read
+	filter    journal.Filter
+	owners    []*inquiry // for each of the filter's removals
 	// kinds gives the kinds of identifier that each attribute holds. A deep run
 	// also looks for the person's identifiers under any entity.
 	kinds map[string][]string
@@ -39,6 +40,9 @@ func (r *run) scope(database string) *scope {
 		if r.deep || len(removals) > before {
 			sc.cases = append(sc.cases, c)
 		}
+	}
+	if sc.witnesses = sc.cases; r.audit != nil {
+		sc.witnesses = []*inquiry{r.audit}
 	}
 	sc.filter = journal.NewFilter(removals...)
 	if r.deep {
@@ -69,7 +73,7 @@ func (sc *scope) selection() *segment.Selection {
 
 // count notes that a place was examined.
 func (sc *scope) count(store string, decoded bool) {
-	for _, c := range sc.cases {
+	for _, c := range sc.witnesses {
 		if c.checked[store].Places++; decoded {
 			c.checked[store].Decoded++
 		}
@@ -78,7 +82,7 @@ func (sc *scope) count(store string, decoded bool) {
 
 // unproven notes a place that could hold anything.
 func (sc *scope) unproven(store, name, why string) {
-	for _, c := range sc.cases {
+	for _, c := range sc.witnesses {
 		c.note(store, name, why)
 	}
 }
@@ -97,12 +101,7 @@ func (r *run) naming(sc *scope, d datom.Datom) []*inquiry {
 	var cases []*inquiry
 	for _, kind := range sc.kinds[d.Attribute] {
 		if value, ok := r.Config.Catalog.Identifiers[kind].Match.Normalize(d.V); ok {
-			hash := api.IdentifierHash(r.Keys, kind, value)
-			for _, c := range sc.cases {
-				if slices.Contains(c.plan.Hashes, hash) {
-					cases = append(cases, c)
-				}
-			}
+			cases = append(cases, r.named[api.IdentifierHash(r.Keys, kind, value)]...)
 		}
 	}
 	return cases

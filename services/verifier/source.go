@@ -27,7 +27,7 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 	found := func(place string) func(datom.Datom) {
 		return func(d datom.Datom) {
 			for _, c := range sc.excised(d) {
-				c.found(sourceStore, place, d.Attribute)
+				c.found(sc.database, sourceStore, place, d.Attribute)
 			}
 		}
 	}
@@ -99,7 +99,7 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 			if !planned.Matches(d) { // checkSource reports the others
 				c.note(sourceStore, shard.Name, "the catalog now reaches data that the plan lacked, which needs a new request")
-				c.found(sourceStore, shard.Name, d.Attribute)
+				c.found(shard.Name, sourceStore, shard.Name, d.Attribute)
 			}
 		})
 		if err != nil {

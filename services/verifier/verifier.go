@@ -2,12 +2,14 @@
 // itself, and takes no service's word for anything but the plan.
 //
 // It consumes VerificationRequested, records its report in the journal, with a
-// signed receipt if that is clean, and only then publishes Verified.
+// signed receipt if that is clean, and only then publishes Verified. On a schedule
+// it checks all past erasures (audit.go), and publishes Resurfaced for what came back.
 package verifier
 
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -15,40 +17,54 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/primary"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
 // Service is the verifier.
 var Service = boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.Task {
-	s := service{env}
+	s := service{env, primary.Stores(env), &pastErasures{}}
 	return []worker.Task{
 		worker.Batches("verifier-verify", s.verify),
+		worker.Each("verifier-audit", s.auditPart),
+		worker.Every("audit", time.Minute, s.scheduleAudit),
+		api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
+			return api.Settled{}, s.scheduleAudit(ctx)
+		}),
+		api.RunAudit.Serve(s.runAudit),
+		api.LastAudit.Serve(s.lastAudit),
 		api.Verify.Serve(s.verifyAgain),
 		api.GetReceipt.Serve(s.getReceipt),
 		api.GetReceiptKey.Serve(s.getReceiptKey),
 	}
 }}
 
-type service struct{ boot.Env }
+type service struct {
+	boot.Env
+	stores map[string]primary.Store
+	past   *pastErasures
+}
 
 // verify checks a batch of requests in one pass over the stores.
 func (s service) verify(ctx context.Context, _ string, events []event.VerificationRequested) []worker.Result {
 	results := make([]worker.Result, len(events))
-	run := s.newRun(false)
+	runs := map[bool]*run{false: s.newRun(false), true: s.newRun(true)}
 	cases := make([]*inquiry, len(events))
 	for i, e := range events {
 		request, err := s.Ledger.Get(ctx, e.Request)
 		if errors.Is(err, blob.ErrNotFound) {
 			err = worker.Park(errors.New("the ledger has no such request"))
 		}
-		if err == nil && request.State == ledger.Erasing {
-			cases[i], err = run.add(ctx, request)
+		if err == nil && request.Working() && len(request.Unfinished) == 0 {
+			if cases[i], err = runs[request.Recheck.Deep].add(ctx, request); err == nil {
+				// The cut-off is for a receipt to speak of. A recheck is about what was erased.
+				cases[i].resolve = request.State == ledger.Erasing
+			}
 		}
 		results[i].Err = err
 	}
-	if err := run.check(ctx); err != nil {
+	if err := errors.Join(runs[false].check(ctx), runs[true].check(ctx)); err != nil {
 		return worker.Fail(results, err)
 	}
 	for i, c := range cases {
@@ -56,9 +72,9 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 			continue
 		}
 		if results[i].Err = c.err; c.err == nil {
-			report := c.report(s.Now(), false)
+			report := c.report(s.Now(), c.request.Recheck.Deep)
 			results[i] = worker.Result{
-				Events: []event.Event{event.Verified{Scope: events[i].Scope, Findings: len(report.Findings)}},
+				Events: []event.Event{event.Verified{Scope: events[i].Scope, Findings: len(report.Findings), Recheck: c.request.Recheck.N}},
 				Err:    s.conclude(ctx, c.request, report),
 			}
 		}
@@ -78,99 +94,13 @@ func (s service) verifyAgain(ctx context.Context, in api.Verification) (journal.
 	run := s.newRun(in.Deep)
 	c, err := run.add(ctx, request)
 	if err == nil {
-		err = errors.Join(run.check(ctx), c.err)
+		c.resolve = true
+		if err = run.check(ctx); err == nil {
+			err = c.err
+		}
 	}
 	if err != nil {
 		return journal.Report{}, err
 	}
 	return c.report(s.Now(), in.Deep), nil
-}
-
-// run is one pass over the stores, for one or more requests.
-type run struct {
-	service
-	deep   bool
-	cases  []*inquiry
-	shards map[string]*resolve.Shard
-}
-
-func (s service) newRun(deep bool) *run {
-	return &run{service: s, deep: deep, shards: map[string]*resolve.Shard{}}
-}
-
-// add takes on a request. What must be gone is all that was planned, and all
-// that was sent besides.
-func (r *run) add(ctx context.Context, request ledger.Request) (*inquiry, error) {
-	plan, err := r.Journal.Plan(ctx, request.ID, request.Planned)
-	if err != nil {
-		return nil, err
-	}
-	c := newInquiry(request, plan)
-	for database, planned := range plan.Removals {
-		removal, err := r.Journal.Removal(ctx, request.ID, database)
-		if err != nil {
-			return nil, err
-		}
-		if !removal.Done {
-			c.note(sourceStore, database, "its excision has not finished")
-		}
-		removal.Merge(planned)
-		c.removals[database] = removal
-	}
-	r.cases = append(r.cases, c)
-	return c, nil
-}
-
-func (r *run) check(ctx context.Context) error {
-	databases := map[string]bool{}
-	for _, c := range r.cases {
-		rpc.Progress(ctx, "resolving the person again")
-		c.err = r.resolveAgain(ctx, c)
-		for database := range c.removals {
-			databases[database] = true
-		}
-	}
-	for _, database := range r.Config.Catalog.Instances() {
-		if !r.deep && !databases[database] {
-			continue
-		}
-		delete(databases, database)
-		scope := r.scope(database)
-		// One database that is down fails only the requests that concern it.
-		if err := r.checkDatabase(ctx, scope); err != nil {
-			for _, c := range scope.cases {
-				c.err = errors.Join(c.err, err)
-			}
-		}
-	}
-	for database := range databases {
-		for _, c := range r.scope(database).cases {
-			c.note(sourceStore, database, "it is no longer configured, so it cannot be checked")
-		}
-	}
-	if r.deep {
-		return errors.Join(r.checkStrays(ctx), r.checkAllDatasets(ctx))
-	}
-	return nil
-}
-
-func (r *run) checkDatabase(ctx context.Context, sc *scope) error {
-	checks := []func(context.Context, *scope) error{r.checkSource, r.checkLake}
-	if !r.deep {
-		checks = append(checks, r.checkDatasets)
-	}
-	for _, check := range checks {
-		if err := check(ctx, sc); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (r *run) shard(ctx context.Context, database string) (shard *resolve.Shard, err error) {
-	if shard = r.shards[database]; shard == nil {
-		shard, err = resolve.OpenShard(ctx, database, r.Sources[database])
-		r.shards[database] = shard
-	}
-	return shard, err
 }

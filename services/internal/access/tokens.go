@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
+	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -27,8 +28,10 @@ var errNoToken = rpc.Errorf(rpc.NotFound, "no token has this id")
 // holds from the next call on.
 type Tokens struct {
 	Bucket *bus.Bucket
-	Hash   Hash
-	Now    func() time.Time
+	// Copy keeps a record outside NATS too, under its id.
+	Copy func(ctx context.Context, id string, record []byte) error
+	Hash Hash
+	Now  func() time.Time
 }
 
 type record struct {
@@ -52,7 +55,11 @@ func (ts Tokens) Create(ctx context.Context, g Grant) (t Token, secret string, e
 		t.Expires = t.Created.Add(time.Duration(*g.ExpiresIn) * time.Second)
 	}
 	secret = TokenPrefix + t.ID + "_" + rand.Text()
-	if err := stored.Put(ctx, ts.Bucket, t.ID, record{t, ts.hash(secret)}); err != nil {
+	r := record{t, ts.hash(secret)}
+	if err = ts.copy(ctx, r); err == nil {
+		err = stored.Put(ctx, ts.Bucket, t.ID, r)
+	}
+	if err != nil {
 		return Token{}, "", err
 	}
 	return t.at(t.Created), secret, nil
@@ -97,7 +104,18 @@ func (ts Tokens) Revoke(ctx context.Context, id string) (Token, error) {
 		r.Revoked = ts.Now().UTC()
 		return nil
 	})
+	if err == nil {
+		err = ts.copy(ctx, r)
+	}
 	return r.at(ts.Now()), err
+}
+
+func (ts Tokens) copy(ctx context.Context, r record) error {
+	data, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	return ts.Copy(ctx, r.ID, data)
 }
 
 // List returns up to limit tokens after the cursor, oldest first, and the next

@@ -70,6 +70,10 @@ type Request struct {
 	Stages     []ledger.Stage     `json:"stages"`
 	Stalls     []ledger.Stall     `json:"stalls,omitempty"`
 	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+	// Exceptions are what an operator has accepted that the erasure leaves.
+	Exceptions []ledger.Exception `json:"exceptions,omitempty"`
+	// Rechecking is true while an erased request goes down the chain again.
+	Rechecking bool `json:"rechecking,omitempty"`
 }
 
 // Submitted is a request, and whether this submission made it.
@@ -107,6 +111,10 @@ type Plan struct {
 	// Identifiers counts the person's identifiers by kind, as given and as learned.
 	Identifiers map[string]int `json:"identifiers,omitempty"`
 	Databases   []DatabasePlan `json:"databases"`
+	// Stores gives what would go from each series, and from the documents.
+	Stores map[string]journal.Holding `json:"stores,omitempty"`
+	// Warnings names the attributes that a source may be unable to excise.
+	Warnings []string `json:"warnings,omitempty"`
 	// Shared lists the components that would go, and that another entity has now.
 	Shared     []journal.Entity   `json:"shared,omitempty"`
 	Spared     []journal.Entity   `json:"spared,omitempty"`

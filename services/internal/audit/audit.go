@@ -101,7 +101,11 @@ func (r *Record) Append(ctx context.Context, entries ...Entry) error {
 		}
 		head.Hash = hash(data)
 	}
-	_, err = stored.Update(ctx, r.heads, headKey, func(known *Link, _ bool) error {
+	return r.advance(ctx, head)
+}
+
+func (r *Record) advance(ctx context.Context, head Link) error {
+	_, err := stored.Update(ctx, r.heads, headKey, func(known *Link, _ bool) error {
 		if known.Block >= head.Block {
 			return stored.Unchanged
 		}
@@ -180,4 +184,24 @@ func (r *Record) Verify(ctx context.Context, links ...Link) (v Verdict, err erro
 	}
 	v.Intact = true
 	return v, nil
+}
+
+// Recover tells a NATS that has lost it the newest link. It returns, for each
+// thing that the record is about, how many of its entries are in it.
+func (r *Record) Recover(ctx context.Context) (told map[string]int, err error) {
+	told = map[string]int{}
+	var head Link
+	for {
+		data, _, err := r.store.Read(ctx, key(head.Block+1))
+		if errors.Is(err, blob.ErrNotFound) {
+			return told, r.advance(ctx, head)
+		} else if err != nil {
+			return nil, err
+		}
+		head = Link{head.Block + 1, hash(data)}
+		b, _ := stored.Decode[block](key(head.Block), data) // Verify reports one that is damaged
+		for _, e := range b.Entries {
+			told[e.About] = max(told[e.About], e.N+1)
+		}
+	}
 }

@@ -116,3 +116,18 @@ func (e Env) Excised(ctx context.Context, scope event.Scope) (journal.Removal, e
 	}
 	return removal, err
 }
+
+// Repairing reports whether any of a batch is going down the chain again because
+// something was found. Such a batch does not take a listed file to be as it was written.
+func Repairing[T worker.Scoped](ctx context.Context, e Env, events []T) (bool, error) {
+	for _, ev := range events {
+		r, err := e.Ledger.Get(ctx, ev.About().Request)
+		if err != nil && !errors.Is(err, blob.ErrNotFound) {
+			return false, err
+		}
+		if r.Working() && (r.Repairs > 0 || r.Recheck.Deep) {
+			return true, nil
+		}
+	}
+	return false, nil
+}

@@ -46,6 +46,9 @@ type Segments struct {
 	MaxDatoms int `yaml:"max_datoms"`
 	// Interval is how often each log is tailed; default 5s. An erasure does not wait for it.
 	Interval time.Duration `yaml:"interval"`
+	// MaxRate limits the datoms read from each log in a second; default no limit. An
+	// erasure waits for the extractor, so keep it well above the rate of writing.
+	MaxRate int `yaml:"max_rate"`
 }
 
 // Cache configures the raw caches.
@@ -63,6 +66,16 @@ type Excisor struct {
 	BatchDatoms int `yaml:"batch_datoms"`
 	// SyncTimeout limits one wait for an indexing job; default 10m. The wait is then retried.
 	SyncTimeout time.Duration `yaml:"sync_timeout"`
+	// CollectGarbage, if it has Every, has the sources free the storage that excisions gave up.
+	CollectGarbage Collection `yaml:"collect_garbage"`
+}
+
+// Collection schedules the sources' storage garbage collection.
+type Collection struct {
+	Every time.Duration `yaml:"every"`
+	// OlderThan is how far back the cut-off lies; default 30d. A peer that still
+	// reads a database value from before the cut-off fails.
+	OlderThan time.Duration `yaml:"older_than"`
 }
 
 // Audit configures the verifier's check of all past erasures.

@@ -2,10 +2,13 @@ package config
 
 import (
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
 )
 
 // CheckSchema checks all that the configuration says about the database
@@ -50,4 +53,51 @@ func checkDatasetSchema(r *report, path string, d Dataset, tags map[string]strin
 			}
 		}
 	}
+}
+
+// SourceWarnings returns what a database may be unable to erase of all that the
+// configuration wants erased, and the retention rules that do not fit its schema.
+func (c *Config) SourceWarnings(instance string, info source.Info, s datom.Schema) (warnings []string) {
+	database, _ := c.Catalog.Instance(instance)
+	wanted := slices.Collect(maps.Keys(database.Tags))
+	for _, r := range database.Resolvers {
+		if r.Erase != catalog.EraseEntity {
+			continue
+		}
+		// A schema does not say which attributes an entity has, so go by the namespace.
+		last := r.Attribute
+		if len(r.Path) > 0 {
+			last, _ = catalog.Step(r.Path[len(r.Path)-1])
+		}
+		namespace, _, _ := strings.Cut(last, "/")
+		for name := range s {
+			if strings.HasPrefix(name, namespace+"/") {
+				wanted = append(wanted, name)
+			}
+		}
+	}
+	for _, rule := range c.Retention {
+		if rule.Database != database.Name {
+			continue
+		}
+		if _, known := s[rule.Attribute]; !known && info.BasisT >= datom.FirstT {
+			warnings = append(warnings, fmt.Sprintf("%s: a retention rule names %s, which it lacks; correct the name", instance, rule.Attribute))
+		}
+		wanted = append(wanted, rule.Attribute)
+	}
+	slices.Sort(wanted)
+	return append(warnings, Unexcisable(instance, info, s, slices.Compact(wanted))...)
+}
+
+// Unexcisable returns a warning for each of the attributes that a source is not sure to excise.
+func Unexcisable(instance string, info source.Info, s datom.Schema, attributes []string) (warnings []string) {
+	for _, name := range attributes {
+		switch a := s[name]; {
+		case a.Fulltext && !info.ExcisesFulltext:
+			warnings = append(warnings, fmt.Sprintf("%s: %s is a fulltext attribute, which this source cannot excise; a request that reaches it stalls until an operator accepts that", instance, name))
+		case a.NoHistory && !info.ExcisesNoHistory:
+			warnings = append(warnings, fmt.Sprintf("%s: %s is a noHistory attribute, whose past values this source may keep after an excision", instance, name))
+		}
+	}
+	return warnings
 }

@@ -71,7 +71,14 @@ func finishCache(c *Config, _ *report) {
 	}
 }
 
-func finishExcisor(c *Config, r *report) { positive(r, "excisor.sync_timeout", c.Excisor.SyncTimeout) }
+func finishExcisor(c *Config, r *report) {
+	positive(r, "excisor.sync_timeout", c.Excisor.SyncTimeout)
+	if _, given := r.places["excisor.collect_garbage"]; given && c.Excisor.CollectGarbage.Every == 0 {
+		r.fail("excisor.collect_garbage", "excisor.collect_garbage needs every, such as 7d")
+	} else if _, chosen := r.places["excisor.collect_garbage.older_than"]; given && !chosen {
+		c.Excisor.CollectGarbage.OlderThan = 30 * day
+	}
+}
 
 func finishPolicy(c *Config, r *report) {
 	oneOf(r, "policy.review", c.Policy.Review, ReviewAuto, ReviewManual)

@@ -4,9 +4,11 @@ package journal
 
 import (
 	"context"
-	"errors"
+	"encoding/json"
 	"fmt"
-	"time"
+	"path"
+	"strconv"
+	"strings"
 
 	"github.com/google/uuid"
 
@@ -21,8 +23,7 @@ type Journal struct{ Store blob.Store }
 const (
 	requestsPrefix     = "requests/"
 	restrictionsPrefix = "restrictions/"
-	// TokensPrefix holds a copy of each API token's record.
-	TokensPrefix = "tokens/"
+	tokensPrefix       = "tokens/"
 )
 
 func key(request, name string) string {
@@ -40,82 +41,6 @@ func (j Journal) Plan(ctx context.Context, request string, round int) (Plan, err
 // RecordPlan stores a round's plan. The first one stands: it may already be authorised.
 func (j Journal) RecordPlan(ctx context.Context, request string, round int, plan Plan) error {
 	_, err := stored.Create(ctx, j.Store, key(request, fmt.Sprint("plan-", round)), plan)
-	return err
-}
-
-// Removal returns what has been sent to one database so far, which may be nothing.
-func (j Journal) Removal(ctx context.Context, request, database string) (Removal, error) {
-	return stored.GetOrZero[Removal](ctx, j.Store, key(request, "excised/"+database))
-}
-
-// ErrNotExcised means that an event came before, or without, its excision.
-var ErrNotExcised = errors.New("the journal has no finished excision for this request and database")
-
-// Excised returns what one database has removed, or ErrNotExcised.
-func (j Journal) Excised(ctx context.Context, request, database string) (Removal, error) {
-	r, err := j.Removal(ctx, request, database)
-	if err == nil && !r.Done {
-		err = ErrNotExcised
-	}
-	return r, err
-}
-
-// RecordRemoval merges r into the stored removal, so that what two replicas or
-// two tries sent is all remembered, and returns the result.
-func (j Journal) RecordRemoval(ctx context.Context, request, database string, r Removal) (Removal, error) {
-	return stored.Update(ctx, j.Store, key(request, "excised/"+database), func(all *Removal, _ bool) error {
-		all.Merge(r)
-		return nil
-	})
-}
-
-// Report is what one verification looked at, and what it found.
-type Report struct {
-	Request string    `json:"request"`
-	At      time.Time `json:"at"`
-	Deep    bool      `json:"deep"`
-	Clean   bool      `json:"clean"`
-	Checked []Checked `json:"checked"`
-	// Findings names each place that holds something, or that could not be read.
-	Findings []Finding `json:"findings"`
-}
-
-// Checked counts what was examined in one kind of store.
-type Checked struct {
-	Store   string `json:"store"`             // source, segments, cache, table, stream, series or documents
-	Places  int    `json:"places"`            // databases, files, rows or messages
-	Decoded int    `json:"decoded,omitempty"` // files read whole, rather than through their index
-}
-
-// Finding is one place where the erasure is not proven.
-type Finding struct {
-	Store  string `json:"store"`
-	Place  string `json:"place"`
-	Detail string `json:"detail"`
-	// Locked means that the store refuses to remove the place: until a time, or with no end.
-	Locked bool      `json:"locked,omitempty"`
-	Until  time.Time `json:"until,omitzero"`
-	// Kept lists the attributes whose excision the source recorded, but did not carry out.
-	Kept []string `json:"kept,omitempty"`
-}
-
-func (f Finding) String() string { return f.Store + " " + f.Place + ": " + f.Detail }
-
-// Report returns the verification that the chain made last.
-func (j Journal) Report(ctx context.Context, request string) (Report, error) {
-	return stored.Get[Report](ctx, j.Store, key(request, "verification"))
-}
-
-// RecordReport stores the chain's verification. A clean one stands, since the
-// request may have ended on it.
-func (j Journal) RecordReport(ctx context.Context, report Report) error {
-	_, err := stored.Update(ctx, j.Store, key(report.Request, "verification"), func(r *Report, _ bool) error {
-		if r.Clean {
-			return stored.Unchanged
-		}
-		*r = report
-		return nil
-	})
 	return err
 }
 
@@ -145,10 +70,65 @@ func (j Journal) RecordRestriction(ctx context.Context, restriction ledger.Restr
 
 // Used reports whether anything was ever put on record.
 func (j Journal) Used(ctx context.Context) (bool, error) {
-	for _, prefix := range []string{requestsPrefix, restrictionsPrefix, TokensPrefix} {
+	for _, prefix := range []string{requestsPrefix, restrictionsPrefix, tokensPrefix} {
 		for _, err := range j.Store.List(ctx, prefix) {
 			return err == nil, err
 		}
 	}
 	return false, nil
+}
+
+// Copies passes each copy of a request to found, with the newest round of which there is a plan.
+func (j Journal) Copies(ctx context.Context, found func(r ledger.Request, round int) error) error {
+	round, folder := 0, ""
+	for object, err := range j.Store.List(ctx, requestsPrefix) {
+		if err != nil {
+			return err
+		}
+		id, name, _ := strings.Cut(strings.TrimPrefix(object.Key, requestsPrefix), "/")
+		if id != folder {
+			round, folder = 0, id
+		}
+		// In key order a request's plans come before its copy.
+		if n, notPlan := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(name, "plan-"), ".json")); notPlan == nil {
+			round = max(round, n)
+		} else if object.Key == key(id, "request") && object.Current() {
+			r, err := stored.Get[ledger.Request](ctx, j.Store, object.Key)
+			if err == nil {
+				err = found(r, round)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Restrictions returns the copy of every hold and deactivation, by id.
+func (j Journal) Restrictions(ctx context.Context) (map[string]ledger.Restriction, error) {
+	return all[ledger.Restriction](ctx, j, restrictionsPrefix)
+}
+
+// RecordToken copies an API token's record, which holds only its hash.
+func (j Journal) RecordToken(ctx context.Context, id string, record []byte) error {
+	return stored.Put(ctx, j.Store, tokensPrefix+id+".json", json.RawMessage(record))
+}
+
+// Tokens returns the copy of every API token's record, by id.
+func (j Journal) Tokens(ctx context.Context) (map[string]json.RawMessage, error) {
+	return all[json.RawMessage](ctx, j, tokensPrefix)
+}
+
+func all[T any](ctx context.Context, j Journal, prefix string) (map[string]T, error) {
+	records := map[string]T{}
+	for object, err := range j.Store.List(ctx, prefix) {
+		if err == nil && object.Current() {
+			records[strings.TrimSuffix(path.Base(object.Key), ".json")], err = stored.Get[T](ctx, j.Store, object.Key)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return records, nil
 }

@@ -104,6 +104,24 @@ type Removal struct {
 	Datoms  int                 `json:"datoms"`
 	// Done means that the source has applied every cut.
 	Done bool `json:"done,omitempty"`
+	// Kept lists the attributes of which it holds matching datoms all the same.
+	Kept []string `json:"kept,omitempty"`
+
+	// Epoch is the database's epoch when this was planned, or read. Stale means
+	// that the removal has not been finished within that epoch.
+	Epoch int  `json:"epoch,omitempty"`
+	Stale bool `json:"-"`
+	// BasisInstant, in a plan, is the time of the basis, which tells this history from another.
+	BasisInstant time.Time `json:"basis_instant,omitzero"`
+}
+
+// Through returns the removal of only those datoms whose t is at most limit.
+func (r Removal) Through(limit int64) Removal {
+	r.Cuts = slices.Clone(r.Cuts)
+	for i := range r.Cuts {
+		r.Cuts[i].T = min(r.Cuts[i].T, limit)
+	}
+	return r
 }
 
 // T returns the t of the last cut.
@@ -134,6 +152,9 @@ func (r *Removal) Merge(other Removal) {
 	}
 	if len(other.Aliases) > 0 {
 		r.Aliases = other.Aliases
+	}
+	if other.Done {
+		r.Kept = other.Kept
 	}
 	r.Datoms, r.Done = max(r.Datoms, other.Datoms), r.Done || other.Done
 }

@@ -3,7 +3,6 @@ package lake
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -96,7 +95,7 @@ func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change f
 	if err != nil {
 		return nil, err // the swap may yet land, so fresh is left to the sweep
 	}
-	return f.collect(ctx, &m)
+	return f.collect(ctx, &m, false)
 }
 
 func keys(files []File) map[string]bool {
@@ -105,61 +104,6 @@ func keys(files []File) map[string]bool {
 		set[file.Key] = true
 	}
 	return set
-}
-
-// collect removes what is owed, and only then forgets it.
-func (f Folder[M, P]) collect(ctx context.Context, m P) (P, error) {
-	owed := m.head().Owed
-	if len(owed) == 0 {
-		return m, nil
-	}
-	if err := f.lake.Store.Remove(ctx, owed...); err != nil {
-		return nil, fmt.Errorf("remove replaced files: %w", err)
-	}
-	slices.Sort(owed)
-	latest, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		head := P(m).head()
-		head.Owed = slices.DeleteFunc(head.Owed, func(key string) bool {
-			_, removed := slices.BinarySearch(owed, key)
-			return removed
-		})
-		return nil
-	})
-	return &latest, err
-}
-
-// Sweep removes what is owed, and the files that the manifest does not list:
-// those of a writer that lost its swap or died before it. It raises the fence
-// first, so a writer that is merely slow cannot commit a file that is gone.
-func (f Folder[M, P]) Sweep(ctx context.Context) error {
-	var present []string
-	for _, prefix := range []string{f.Prefix, IndexesPrefix + f.Prefix} {
-		for object, err := range f.lake.Store.List(ctx, prefix) {
-			if err != nil {
-				return fmt.Errorf("list %s: %w", prefix, err)
-			}
-			if strings.HasSuffix(object.Key, ".avro") || strings.HasSuffix(object.Key, ".idx") {
-				present = append(present, object.Key)
-			}
-		}
-	}
-	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		listed := map[string]bool{}
-		for _, file := range P(m).Files() {
-			listed[file.Key], listed[indexKey(file.Key)] = true, true
-		}
-		orphans := slices.DeleteFunc(slices.Clone(present), func(key string) bool { return listed[key] })
-		if len(orphans) == 0 {
-			return stored.Unchanged
-		}
-		head := P(m).head()
-		head.Owed, head.Fence = append(head.Owed, orphans...), head.Fence+1
-		return nil
-	})
-	if err == nil {
-		_, err = f.collect(ctx, &m)
-	}
-	return err
 }
 
 // Again runs work until it is not overtaken, and finds no file replaced under

@@ -48,6 +48,8 @@ type Head struct {
 	Fence int64 `json:"fence"`
 	// Owed lists the objects that are still to be removed.
 	Owed []string `json:"owed,omitempty"`
+	// Locked gives those of them that the store refused to remove, and until when.
+	Locked map[string]time.Time `json:"locked,omitempty"`
 }
 
 func (h *Head) head() *Head { return h }
@@ -55,14 +57,17 @@ func (h *Head) head() *Head { return h }
 // Segment holds the transactions with LastBatchT < t <= LastT.
 type Segment struct {
 	File
-	LastBatchT int64 `json:"last_batch_t"`
-	InitialT   int64 `json:"initial_t"` // its first t
-	LastT      int64 `json:"last_t"`
+	LastBatchT  int64     `json:"last_batch_t"`
+	InitialT    int64     `json:"initial_t"` // its first t
+	LastT       int64     `json:"last_t"`
+	LastInstant time.Time `json:"last_instant"` // the time of that transaction
 }
 
 // Log is the manifest of a database's segments, which are in t order with no gaps.
 type Log struct {
 	Head
+	// Epoch counts the times that the segments were cut back to follow their source.
+	Epoch    int       `json:"epoch,omitempty"`
 	Segments []Segment `json:"segments"`
 }
 
@@ -97,6 +102,8 @@ type Cache struct {
 	T int64 `json:"t"`
 	// Epoch counts the times that it was rebuilt whole.
 	Epoch int64 `json:"epoch"`
+	// LogEpoch is the epoch of the segments that it was made from.
+	LogEpoch int `json:"log_epoch,omitempty"`
 	// Parts are in entity order, and no entity is in two.
 	Parts []File `json:"parts"`
 	// Runs hold what has arrived since the last merge, oldest first.

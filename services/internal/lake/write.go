@@ -3,11 +3,13 @@ package lake
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/segment"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 )
 
 // Draft is a file being written. It stays in memory, compressed, because a
@@ -61,11 +63,16 @@ func writeAll(data []byte) func(io.Writer) error {
 	}
 }
 
-// Discard removes files that no manifest lists, with their indexes.
+// Discard removes files that no manifest lists, with their indexes. One that is
+// locked is left to the sweep.
 func (l Lake) Discard(ctx context.Context, files []File) error {
 	var keys []string
 	for _, file := range files {
 		keys = append(keys, file.Key, indexKey(file.Key))
 	}
-	return l.Store.Remove(ctx, keys...)
+	err := l.Store.Remove(ctx, keys...)
+	if _, locked := errors.AsType[*blob.Locked](err); locked {
+		return nil
+	}
+	return err
 }

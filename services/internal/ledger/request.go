@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -73,14 +74,45 @@ type Request struct {
 	Gates
 
 	Databases  []string `json:"databases,omitempty"`  // those that the authorised plan changes
-	Unfinished []string `json:"unfinished,omitempty"` // those whose chain has not reached its end
+	Stores     []string `json:"stores,omitempty"`     // the series and documents that it concerns
+	Unfinished []string `json:"unfinished,omitempty"` // those of either whose chain has not reached its end
 	Stages     []Stage  `json:"stages,omitempty"`
 	Stalls     []Stall  `json:"stalls,omitempty"`
 	// Repairs counts the verifications that found something.
 	Repairs int `json:"repairs,omitempty"`
+	// Exceptions are what an operator has accepted that the erasure leaves.
+	Exceptions []Exception `json:"exceptions,omitempty"`
+	Recheck    Recheck     `json:"recheck,omitzero"`
 
 	Trail []audit.Entry `json:"trail"`
 	Outbox
+}
+
+// Working reports whether the request is going down the chain, for the first time or again.
+func (r Request) Working() bool { return r.State == Erasing || r.Recheck.Open }
+
+// Places returns the databases and the other stores that the authorised plan concerns.
+func (r Request) Places() []string { return slices.Concat(r.Databases, r.Stores) }
+
+// Direct reports whether the request only follows an excision that someone transacted.
+func (r Request) Direct() bool { return r.AdHoc != nil && r.AdHoc.T != 0 }
+
+// Recheck is a request's way down the chain after its first: for a replay, a
+// restored source, or data that an audit found. Its state stays as it is.
+type Recheck struct {
+	N    int  `json:"n"` // counts them, so that an earlier verification cannot end a later one
+	Open bool `json:"open,omitempty"`
+	// Audit is the newest audit that found something, and Deep is set until that is proven gone.
+	Audit int  `json:"audit,omitempty"`
+	Deep  bool `json:"deep,omitempty"`
+}
+
+// Exception is an object under a lock, or attributes that a database could not excise.
+type Exception struct {
+	Store      string    `json:"store"`
+	Place      string    `json:"place"` // the object's URL, or the database
+	Until      time.Time `json:"until,omitzero"`
+	Attributes []string  `json:"attributes,omitempty"`
 }
 
 // Gates is what stands between a request and the point of no return.
@@ -99,6 +131,8 @@ type Gates struct {
 	// this request may say not-found.
 	Follows []string `json:"follows,omitempty"`
 	Legal   Legal    `json:"legal,omitzero"`
+	// BackedUp is when the snapshot that the policy asks for was complete.
+	BackedUp time.Time `json:"backed_up,omitzero"`
 }
 
 // Gate is one reason to wait.
@@ -115,6 +149,9 @@ const (
 	LegalRefusal   Gate = "legal-refusal"
 	LegalSilence   Gate = "legal-silence"
 	LegalAnswer    Gate = "legal-answer" // the question is on its way
+	Backup         Gate = "backup"       // the snapshot is being taken
+	// Expiry stands between erased and completed.
+	Expiry Gate = "backups-expire"
 )
 
 // Legal is where the legal check stands.
@@ -148,57 +185,15 @@ func (r Request) Owes() bool {
 		r.State.Closed() && r.Sealed != nil
 }
 
-// AdHoc is an excision that an operator named directly.
+// AdHoc is a removal that names no person: an excision, one that was transacted
+// directly, or the rows of a series that are older than Before.
 type AdHoc struct {
 	Database string `json:"database"`
 	datom.Excision
-}
-
-// StageName names one step of the chain.
-type StageName string
-
-// The stages, in order. Those between Plan and Verify run once for each database.
-const (
-	Plan      StageName = "plan"
-	Source    StageName = "source"
-	Discovery StageName = "discovery"
-	Segments  StageName = "segments"
-	Cache     StageName = "cache"
-	Datasets  StageName = "datasets"
-	Verify    StageName = "verify"
-	Notify    StageName = "notify"
-)
-
-// Stage is the progress of one step.
-type Stage struct {
-	Name     StageName `json:"stage"`
-	Database string    `json:"database,omitempty"`
-	Done     time.Time `json:"done,omitzero"`
-	Until    time.Time `json:"until,omitzero"` // it waits for a batch window that ends then
-	Datoms   int       `json:"datoms,omitempty"`
-	Ts       int       `json:"ts,omitempty"`
-	Files    int       `json:"files,omitempty"`
-	Rows     int       `json:"rows,omitempty"`
-	Notices  int       `json:"notices,omitempty"`
-}
-
-// Stall is one reason why a request does not advance.
-type Stall struct {
-	Service  string    `json:"service"`
-	Database string    `json:"database,omitempty"`
-	Cause    string    `json:"cause"`
-	Since    time.Time `json:"since"`
-	Last     time.Time `json:"last"` // the latest failure
-}
-
-// Stage returns the progress of one step, which is empty before it has begun.
-func (r Request) Stage(name StageName, database string) Stage {
-	for _, s := range r.Stages {
-		if s.Name == name && s.Database == database {
-			return s
-		}
-	}
-	return Stage{Name: name, Database: database}
+	T      int64  `json:"t,omitempty"` // of the direct transaction, whose records say what went
+	Series string `json:"series,omitempty"`
+	// Retention means that a rule asks, and will ask again for whatever is spared now.
+	Retention bool `json:"retention,omitempty"`
 }
 
 // KeyName names the request's own key in the keyring.

@@ -28,10 +28,12 @@ type Receipt struct {
 	Issued     time.Time `json:"issued"`
 
 	// Databases has every database that was searched.
-	Databases []Database        `json:"databases"`
-	Checked   []journal.Checked `json:"checked"`
-	Spared    Spared            `json:"spared"`
-	Remains   []Remainder       `json:"remains"`
+	Databases []Database `json:"databases"`
+	// Stores has every series that was searched, and the documents.
+	Stores  []Store           `json:"stores,omitempty"`
+	Checked []journal.Checked `json:"checked"`
+	Spared  Spared            `json:"spared"`
+	Remains []Remainder       `json:"remains"`
 	// Audit was the audit record's newest link when the receipt was issued.
 	Audit audit.Link `json:"audit"`
 
@@ -61,13 +63,14 @@ type Database struct {
 	Stores []Store `json:"stores"`
 }
 
-// Store is what went from one store of a database.
+// Store is what went from one store.
 type Store struct {
-	Store  string `json:"store" enum:"source,segments,cache,datasets"`
-	Datoms int    `json:"datoms,omitempty"`
-	Ts     int    `json:"transactions,omitempty"`
-	Files  int    `json:"files,omitempty"` // rewritten or removed
-	Rows   int    `json:"rows,omitempty"`  // changed or deleted
+	Store     string `json:"store" doc:"source, segments, cache or datasets within a database; otherwise series/<name> or documents."`
+	Datoms    int    `json:"datoms,omitempty"`
+	Ts        int    `json:"transactions,omitempty"`
+	Files     int    `json:"files,omitempty"` // rewritten or removed
+	Rows      int    `json:"rows,omitempty"`  // changed or deleted
+	Documents int    `json:"documents,omitempty"`
 	// Gone is a time by which the bytes were gone.
 	Gone     time.Time `json:"gone"`
 	Verified time.Time `json:"verified"`
@@ -84,13 +87,36 @@ type Remainder struct {
 	Store string `json:"store"`
 	What  string `json:"what"`
 	Until Until  `json:"until"`
+	// Exception means that it is in an active store, and an operator has accepted that.
+	Exception bool `json:"exception,omitempty"`
 }
 
-// Until says when a remainder goes.
+// Until says when a remainder goes: an RFC 3339 time, or one of the words below.
 type Until string
+
+// By returns the Until of a time, rounded up to the second. With no time it is Unknown.
+func By(t time.Time) Until {
+	if t.IsZero() {
+		return Unknown
+	}
+	return Until(t.Add(time.Second - 1).UTC().Format(time.RFC3339))
+}
+
+// Time returns the time, if it is one.
+func (u Until) Time() (time.Time, bool) {
+	t, err := time.Parse(time.RFC3339, string(u))
+	return t, err == nil
+}
+
+// The stores of the remainders for which a request waits to complete.
+const (
+	Backups = "backups"
+	Garbage = "source garbage"
+)
 
 // The ends of a remainder.
 const (
 	Permanent Until = "permanent" // this request will never remove it
 	Completed Until = "completed" // it goes when the request completes
+	Unknown   Until = "unknown"   // it goes when someone else acts
 )

@@ -32,6 +32,7 @@ type Shard struct {
 	Name   string
 	Source source.Source
 	Schema datom.Schema
+	Info   source.Info
 	Basis  int64
 	// catalog has no resolvers while the database is empty.
 	catalog catalog.Database
@@ -81,7 +82,7 @@ func OpenShard(ctx context.Context, name string, src source.Source) (*Shard, err
 	if err != nil {
 		return nil, fmt.Errorf("read the schema of %s: %w", name, err)
 	}
-	return &Shard{Name: name, Source: src, Schema: schema, Basis: info.BasisT}, nil
+	return &Shard{Name: name, Source: src, Schema: schema, Info: info, Basis: info.BasisT}, nil
 }
 
 // Question is whom to look for.

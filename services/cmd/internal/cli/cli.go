@@ -80,9 +80,9 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Decide", a.decisionCommands()...)
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
 	section("Prove", a.receiptCommand(), a.auditCommand())
-	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand())
+	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand(), a.extractionCommand())
 	section("Series, documents and backups", slices.Concat(a.seriesCommands(), a.docCommands(), a.backupCommands())...)
-	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), a.keyCommands())...)
+	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
 	section("Doors and access", a.intakeCommand(), a.tokenCommand())
 	return root
 }

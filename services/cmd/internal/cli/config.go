@@ -106,6 +106,10 @@ func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *chec
 			result.Empty = append(result.Empty, name)
 		default:
 			result.Checked = append(result.Checked, name)
+			for _, warning := range cfg.SourceWarnings(name, database.Info, database.Schema) {
+				result.Warnings = append(result.Warnings, warning)
+				a.Err.Line("warning: %s", warning)
+			}
 			if err := cfg.CheckSchema(name, database.Schema); err != nil {
 				faults = append(faults, errorLines(err)...)
 			}

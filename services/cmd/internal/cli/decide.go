@@ -38,7 +38,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 		},
 	}
 	addReasonFlag(cmd, &reason, true)
-	if name == "approve" || name == "pick" {
+	if name == "approve" || name == "pick" || name == "accept" {
 		addWaitFlag(cmd, &wait)
 	}
 	return cmd
@@ -55,6 +55,7 @@ func (a *app) decisionCommands() []*cobra.Command {
 		plain("reject", "Refuse a request that has not begun erasing", "identity not confirmed"),
 		plain("cancel", "Withdraw a request that has not begun erasing, and show the person again", "asked in error"),
 		a.pickCommand(),
+		plain("accept", "Let a stalled request end, with a locked object or a value that cannot be excised as an exception", "retention is required by law"),
 		plain("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search"),
 	}
 }

@@ -1,11 +1,8 @@
 package cli
 
 import (
-	"net/http"
-
 	"github.com/spf13/cobra"
 
-	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
@@ -63,37 +60,5 @@ func (a *app) listCommand() *cobra.Command {
 	}
 	cmd.Flags().Var(oneOf(&state, ledger.States()...), "state", "only the requests in this `STATE`, such as held or erasing")
 	cmd.Flags().BoolVar(&urgent, "urgent", false, "only the requests that are due soon or overdue")
-	return cmd
-}
-
-func (a *app) verifyCommand() *cobra.Command {
-	var deep bool
-	cmd := &cobra.Command{
-		Use:   "verify REQUEST",
-		Short: "Look again for anything that a request should have removed",
-		Long: `Look again, in every store, for anything that a request should have removed.
-It exits 1 and names each place if something is left.`,
-		Example: "  expunge verify ticket-4711 --deep",
-		Args:    takes("REQUEST"),
-		PreRunE: a.connect,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			progress := a.Progress("verifying")
-			report, err := a.fleet.Verify(cmd.Context(), args[0], deep, progress.Set)
-			progress.Stop()
-			if client.Status(err) == http.StatusConflict { // it has erased nothing yet
-				if r, unread := a.fleet.Request(cmd.Context(), args[0]); unread == nil && r.Attention {
-					return &exitError{exitAttention, err}
-				}
-			}
-			if err != nil {
-				return err
-			}
-			if err := a.result(report, func() { a.Out.Report(report) }); err != nil || report.Clean {
-				return err
-			}
-			return exit(exitFailed)
-		},
-	}
-	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
 	return cmd
 }

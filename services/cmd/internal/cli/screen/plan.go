@@ -46,6 +46,22 @@ func (w *Writer) Plan(plan api.Plan) {
 			w.Line("  dataset   %s of %s", Count(d.Rows[dataset], "row"), dataset)
 		}
 	}
+	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
+		switch h := plan.Stores[name]; {
+		case h.Documents > 0:
+			w.Line("\n%s", name)
+			w.Line("  %s", Count(h.Documents, "document"))
+		case h.Rows > 0 || h.Unsure > 0:
+			w.Line("\n%s", name)
+			w.Line("  %s in %s", Count(h.Rows, "row"), Count(h.Files, "file"))
+			if h.Unsure > 0 {
+				w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "file"))
+			}
+		}
+	}
+	for _, warning := range plan.Warnings {
+		w.Line("\nWARNING: %s", warning)
+	}
 	if len(plan.Spared) > 0 {
 		w.Line("\nSpared, as someone else's or under hold: %s", entities(plan.Spared))
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/receipt"
 )
 
-var remainderEnds = map[receipt.Until]string{receipt.Permanent: "for good", receipt.Completed: "until the request completes"}
+var remainderEnds = map[receipt.Until]string{receipt.Permanent: "for good", receipt.Completed: "until the request completes", receipt.Unknown: "with no known end"}
 
 // Receipt prints a receipt for people. Only its JSON can be checked.
 func (w *Writer) Receipt(r receipt.Receipt) {
@@ -26,9 +26,15 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 			w.Line("  %-8s  gone %s  verified %s  %s", s.Store, Time(s.Gone), Time(s.Verified), removedFrom(s))
 		}
 	}
+	for _, s := range r.Stores {
+		w.Line("\n%s: gone %s  verified %s  %s", s.Store, Time(s.Gone), Time(s.Verified), removedFrom(s))
+	}
 	w.Line("\nSpared: %s as someone else's, %s under hold.", Count(r.Spared.SomeoneElses, "entity"), Count(r.Spared.UnderHold, "entity"))
 	w.Line("What remains:")
 	for _, left := range r.Remains {
+		if left.Exception {
+			left.Store = "EXCEPTION in " + left.Store
+		}
 		w.Line("  %s, %s: %s", left.Store, cmp.Or(remainderEnds[left.Until], "until "+string(left.Until)), left.What)
 	}
 	w.Line("\nAudit record: block %d, %s", r.Audit.Block, r.Audit.Hash)
@@ -60,5 +66,6 @@ func removedFrom(s receipt.Store) string {
 	add(s.Ts, "transaction")
 	add(s.Files, "file")
 	add(s.Rows, "row")
+	add(s.Documents, "document")
 	return cmp.Or(strings.Join(facts, ", "), "nothing to remove")
 }

@@ -2,12 +2,10 @@ package screen
 
 import (
 	"cmp"
-	"fmt"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
@@ -40,8 +38,17 @@ func (w *Writer) Request(r api.Request) {
 	if !r.AnswerBy.IsZero() && !r.State.Ended() {
 		w.Line("The decision is due by %s.", Time(r.AnswerBy))
 	}
-	if r.Excision != nil {
-		w.Line("Excises %s, in %s.", describeExcision(r.Excision.Excision), r.Excision.Database)
+	switch x := r.Excision; {
+	case x == nil:
+	case x.T != 0:
+		w.Line("Follows the excision that was transacted directly at t %d, in %s.", x.T, x.Database)
+	case x.Series != "":
+		w.Line("Drops the rows of series %s from before %s.", x.Series, Time(x.Before))
+	default:
+		w.Line("Excises %s, in %s.", describeExcision(x.Excision), x.Database)
+	}
+	for _, x := range r.Exceptions {
+		w.Line("Accepted as an exception: %s %s %s", x.Store, x.Place, strings.Join(x.Attributes, ", "))
 	}
 	for _, s := range r.Stages {
 		w.stage(s, databaseWidth(r))
@@ -61,7 +68,7 @@ func (w *Writer) Obstacles(r api.Request) {
 	}
 	w.candidates(r.Candidates)
 	for _, s := range r.Stalls {
-		w.Line("  stalled in %s since %s: %s", strings.TrimSpace(s.Service+" "+s.Database), Time(s.Since), s.Cause)
+		w.Line("  stalled in %s since %s: %s", strings.TrimSpace(s.Service+" "+s.Place()), Time(s.Since), s.Cause)
 	}
 }
 
@@ -72,7 +79,7 @@ func (w *Writer) Stages(p *Progress) func(api.Request) {
 	return func(r api.Request) {
 		next := ""
 		for _, s := range r.Stages {
-			key := [2]string{string(s.Name), s.Database}
+			key := [2]string{string(s.Name), s.Place()}
 			switch {
 			case s.Done.IsZero():
 				next = cmp.Or(next, strings.TrimSpace(string(r.State)+": "+key[0]+" "+key[1]))
@@ -87,7 +94,7 @@ func (w *Writer) Stages(p *Progress) func(api.Request) {
 
 func databaseWidth(r api.Request) (width int) {
 	for _, s := range r.Stages {
-		width = max(width, len(s.Database))
+		width = max(width, len(s.Place()))
 	}
 	return width
 }
@@ -97,7 +104,7 @@ func (w *Writer) stage(s ledger.Stage, width int) {
 	for _, c := range []struct {
 		n    int
 		noun string
-	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Notices, "notice"}} {
+	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Documents, "document"}, {s.Notices, "notice"}} {
 		if c.n > 0 {
 			facts = append(facts, Count(c.n, c.noun))
 		}
@@ -107,27 +114,5 @@ func (w *Writer) stage(s ledger.Stage, width int) {
 			facts = append(facts, "waits until "+Time(s.Until))
 		}
 	}
-	w.Line("  %-5s  %-9s  %-*s  %s", mark, s.Name, width, s.Database, strings.Join(facts, ", "))
-}
-
-// placeNouns says what a verification counts in each store.
-var placeNouns = map[string]string{"source": "database", "segments": "file", "cache": "file", "table": "row", "stream": "message"}
-
-// Report prints what a verification looked at, and each place where it found something.
-func (w *Writer) Report(report journal.Report) {
-	for _, c := range report.Checked {
-		text := Count(c.Places, cmp.Or(placeNouns[c.Store], "place")) + " checked"
-		if c.Decoded > 0 {
-			text += fmt.Sprintf(", %d decoded in full", c.Decoded)
-		}
-		w.Line("  %-8s  %s", c.Store, text)
-	}
-	if report.Clean {
-		w.Line("Clean: nothing that request %s erased is left in any active store.", report.Request)
-		return
-	}
-	w.Line("NOT CLEAN: request %s is not proven in %s.", report.Request, Count(len(report.Findings), "place"))
-	for _, f := range report.Findings {
-		w.Line("  %s", f.String())
-	}
+	w.Line("  %-5s  %-9s  %-*s  %s", mark, s.Name, width, s.Place(), strings.Join(facts, ", "))
 }

@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"cmp"
+
+	"github.com/spf13/cobra"
+)
+
+func (a *app) extractionCommand() *cobra.Command {
+	cmd := group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status")
+	cmd.AddCommand(a.extractionStatusCommand(), a.realignCommand())
+	return cmd
+}
+
+func (a *app) extractionStatusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
+		Example: "  expunge extraction status", Args: takes(), PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			all, err := a.fleet.Extractions(cmd.Context())
+			for _, p := range all {
+				err = cmp.Or(err, a.result(p, func() { a.Out.LogProgress(p) }))
+			}
+			return err
+		},
+	}
+}
+
+func (a *app) realignCommand() *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use: "realign DB --yes", Short: "Drop the segments that a database no longer has, even all of them",
+		Long: `Drop the segments that a database no longer has, even all of them.
+
+The extractor follows a restored source by itself. It refuses only one that has
+none of the lake's transactions, since that is more often a wrong address. Past
+erasures are not applied to such a source: its ids mean nothing to them.`,
+		Example: "  expunge extraction realign br/s0/customers --yes", Args: takes("DB"), PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if !yes {
+				return usagef("this may drop every segment of the database; check its source, then add --yes")
+			}
+			progress := a.Progress("realigning")
+			err := a.fleet.Realign(cmd.Context(), args[0], progress.Set)
+			if progress.Stop(); err != nil {
+				return err
+			}
+			return a.result(map[string]string{"database": args[0]}, func() { a.Out.Line("The segments of %s follow its source.", args[0]) })
+		},
+	}
+	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the source is the right one")
+	return cmd
+}

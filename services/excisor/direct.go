@@ -1,0 +1,116 @@
+package excisor
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/segment"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// draftDirect plans the removal, from every copy, of what a transaction excised
+// with no request. The source has forgotten that, so it is read from the segments.
+func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error) {
+	d := s.newDraft()
+	shard, err := s.shard(ctx, x.Database)
+	if err != nil {
+		return d, err
+	}
+	records, err := shard.Source.Excisions(ctx, "")
+	if err != nil {
+		return d, err
+	}
+	var excisions []datom.Excision
+	for _, r := range records {
+		if r.T == x.T && r.Request == "" {
+			excisions = append(excisions, r.Excision)
+		}
+	}
+	if d.Basis[x.Database] = x.T; len(excisions) == 0 {
+		return d, nil // the source has been put back to before it
+	}
+	log, err := s.aligned(ctx, shard)
+	if err != nil {
+		return d, err
+	} else if log.T() < x.T {
+		return d, worker.Wait("the extractor has not reached the excision")
+	}
+	if err := s.index(ctx, shard.Source, x.T); err != nil {
+		return d, err
+	}
+	past := *shard
+	past.Source = segments{shard.Source, shard.Schema, s.Lake, log}
+	found, err := survey(ctx, &past, excisions, x.T)
+	if err != nil || found.Datoms == 0 {
+		return d, err
+	}
+	if err := mirror(ctx, shard, found.Cuts); err != nil {
+		return d, err
+	}
+	d.Removals[x.Database] = found.Removal
+	holds, err := s.holds(ctx, &d)
+	if err != nil {
+		return d, err
+	}
+	d.heed(holds)
+	d.Hashes, err = s.hashesLost(ctx, &past, found.Removal)
+	return d, err
+}
+
+// mirror takes out of the cuts each component that the source has left alone.
+// The copies follow what it did, whatever this program would have done.
+func mirror(ctx context.Context, shard *resolve.Shard, cuts []datom.Cut) error {
+	left := map[int64]bool{}
+	err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
+		a := shard.Schema[d.Attribute]
+		left[d.E] = left[d.E] || !a.Fulltext && !a.NoHistory
+	})
+	for i := range cuts {
+		if !left[cuts[i].Entity] { // or else it has removed nothing at all
+			cuts[i].Components = slices.DeleteFunc(cuts[i].Components, func(e int64) bool { return left[e] })
+		}
+	}
+	return err
+}
+
+// segments is a source whose history is read from the lake.
+type segments struct {
+	source.Source
+	schema datom.Schema
+	lake   lake.Lake
+	log    *lake.Log
+}
+
+func (s segments) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
+	present := map[string]string{} // the segments keep the names of their day
+	for name, earlier := range aliases(s.schema) {
+		for _, alias := range earlier {
+			present[alias] = name
+		}
+	}
+	attributes := slices.Clone(q.Attributes)
+	for alias, name := range present {
+		if slices.Contains(q.Attributes, name) {
+			attributes = append(attributes, alias)
+		}
+	}
+	selection := segment.NewSelection(slices.Concat(q.Entities, q.RefsTo), attributes)
+	return func(yield func(datom.Datom, error) bool) {
+		for _, seg := range s.log.Segments {
+			for d, err := range s.lake.Search(ctx, seg.File, selection) {
+				d.Attribute = cmp.Or(present[d.Attribute], d.Attribute)
+				asked := slices.Contains(q.Entities, d.E) || d.Type == datom.Ref && slices.Contains(q.RefsTo, d.Ref) || slices.Contains(q.Attributes, d.Attribute)
+				if (asked || err != nil) && !yield(d, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package excisor
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+)
+
+// draft is a plan, with what a preview shows beside it.
+type draft struct {
+	journal.Plan
+	identifiers api.Identifiers
+	attributes  map[string]map[string]int // by database, datoms by attribute
+	warnings    []string
+}
+
+func (s *service) newDraft() draft {
+	return draft{
+		Plan:       journal.Plan{Made: s.Now(), Basis: map[string]int64{}, Removals: map[string]journal.Removal{}},
+		attributes: map[string]map[string]int{},
+	}
+}
+
+// add plans the excisions on one database, leaving out those with nothing to remove.
+func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision) error {
+	d.Basis[shard.Name] = shard.Basis
+	found, err := survey(ctx, shard, excisions, shard.Basis)
+	if err != nil || found.Datoms == 0 {
+		return err
+	}
+	tuples, err := tupleCopies(ctx, shard, found.Removal)
+	if err == nil && len(tuples) > 0 {
+		targets := datom.NewFilter(found.Cuts...).Entities()
+		found, err = survey(ctx, shard, slices.Concat(excisions, tuples), shard.Basis)
+		for _, x := range tuples {
+			if !slices.Contains(targets, x.Entity) {
+				found.Referrers = append(found.Referrers, x.Entity)
+			}
+		}
+	}
+	if err != nil {
+		return err
+	}
+	found.Cuts = nil
+	for _, t := range found.targets {
+		if t.datoms > 0 {
+			found.Cuts = append(found.Cuts, t.Cut)
+		}
+	}
+	d.Removals[shard.Name], d.attributes[shard.Name] = found.Removal, found.attributes
+	d.warnings = append(d.warnings, config.Unexcisable(shard.Name, shard.Info, shard.Schema, slices.Sorted(maps.Keys(found.attributes)))...)
+	shared, err := sharedComponents(ctx, shard, found.Removal)
+	d.Shared = append(d.Shared, shared...)
+	return err
+}

@@ -1,0 +1,106 @@
+package excisor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// job is one request's work on one database.
+type job struct {
+	request string
+	person  bool
+	// mirrors means that the job follows a direct excision, and sends none of its own.
+	mirrors bool
+	// journal.Removal is everything planned or sent so far.
+	journal.Removal
+	todo []datom.Excision // what the next pass excises
+	sent map[string]bool  // what the source has recorded, by journal.Name
+	// interrupted is the last t that an earlier, unfinished try transacted.
+	interrupted int64
+	// unsure is the last t that any try transacted, until this one knows that it took effect.
+	unsure int64
+	err         error
+}
+
+// load works out where a request stands. The ledger alone authorises, and the
+// source's permanent records say what an earlier try has already sent.
+func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error {
+	request, err := s.request(ctx, j.request)
+	if err != nil {
+		return err
+	}
+	if !request.State.Authorised() || !slices.Contains(request.Databases, shard.Name) {
+		return worker.Park(errors.New("the ledger has not authorised this excision"))
+	}
+	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
+	if err != nil {
+		return err
+	}
+	j.person = request.AdHoc == nil
+	if j.Removal, err = s.Journal.Removal(ctx, request.ID, shard.Name); err != nil {
+		return err
+	}
+	records, err := shard.Source.Excisions(ctx, request.ID)
+	if err != nil {
+		return fmt.Errorf("read the records of excisions: %w", err)
+	}
+	byT := map[int64][]datom.Excision{}
+	for _, r := range records {
+		j.sent[journal.Name(r.Excision)], byT[r.T] = true, append(byT[r.T], r.Excision)
+		if j.Done && len(j.Kept) == 0 {
+			j.unsure = r.T
+		}
+	}
+	j.mirrors = request.Direct() && j.Epoch == plan.Removals[shard.Name].Epoch
+	if j.Done && len(j.sent) == 0 && j.Epoch == 0 && !j.mirrors {
+		// Its ids may since have been given to other people.
+		return worker.Park(errors.New("the source has lost the record of this excision, so it was put back to an earlier state: submit a new request"))
+	} else if j.Done {
+		return nil // a replay must not move the cut-off; run still looks for leftovers
+	}
+	limit, err := epoch.Limit(ctx, shard.Source, s.Journal, plan, shard.Name)
+	if errors.Is(err, epoch.ErrUnknown) {
+		return worker.Park(fmt.Errorf("%w: submit a new request", err))
+	} else if err != nil {
+		return err
+	}
+	planned := plan.Removals[shard.Name].Through(limit)
+	j.Merge(planned)
+	// A plan from a history that was left is carried out as leftovers, which are bounded.
+	for _, c := range planned.Cuts {
+		if !j.wasSent(c.Excision) && !request.Direct() && limit == math.MaxInt64 {
+			j.todo = append(j.todo, c.Excision)
+		}
+	}
+	for t, excisions := range byT {
+		j.interrupted = max(j.interrupted, t)
+		if err := j.note(ctx, shard, excisions, t); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (j *job) wasSent(x datom.Excision) bool { return j.sent[journal.Name(x)] }
+
+// note remembers what excisions transacted at t remove. Until the indexing job
+// runs, the source still shows the components gained since the plan was made.
+func (j *job) note(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) error {
+	found, err := survey(ctx, shard, excisions, t)
+	j.Merge(found.Removal)
+	return err
+}
+
+func (s *service) save(ctx context.Context, database string, j *job) (err error) {
+	j.Removal, err = s.Journal.RecordRemoval(ctx, j.request, database, j.Removal)
+	return err
+}

@@ -1,0 +1,158 @@
+package extractor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sort"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/lake"
+)
+
+// manifest returns a database's manifest and the t of its source. If the source
+// was put back, it first cuts the segments back too. Call it in the database's turn.
+func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int64, error) {
+	log, err := s.follow(ctx, database, false)
+	if err != nil {
+		return nil, 0, err
+	}
+	info, err := s.Sources[database].Info(ctx)
+	if err != nil {
+		return nil, 0, fmt.Errorf("reach the source: %w", err)
+	}
+	return log, info.BasisT, nil
+}
+
+// realign follows a source whatever it has become, and extracts it.
+func (s *service) realign(ctx context.Context, database string) (struct{}, error) {
+	err := lake.Again(func() error {
+		defer s.Turn(ctx, database)()
+		_, err := s.follow(ctx, database, true)
+		return err
+	})
+	if err == nil {
+		err = s.tail(ctx, database)
+	}
+	return struct{}{}, err
+}
+
+// follow cuts the segments back to the last transaction that the source still has.
+// A source that has none of them is more likely a wrong address than a restore,
+// so that takes force. The rewind is on record before the segments change: until
+// they have, the excisor trusts no plan.
+func (s *service) follow(ctx context.Context, database string, force bool) (*lake.Log, error) {
+	src, err := s.Source(database)
+	if err != nil {
+		return nil, err
+	}
+	log, err := s.Lake.Log(database).Manifest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if same, err := epoch.Continues(ctx, src, log); err != nil || same {
+		return log, err
+	}
+	kept, fresh, err := s.shared(ctx, database, log)
+	if err != nil {
+		return nil, err
+	}
+	last := log.Segments[len(log.Segments)-1]
+	rewind := journal.Rewind{T: (&lake.Log{Segments: kept}).T(), From: last.LastT, FromInstant: last.LastInstant, Noticed: s.Now().UTC()}
+	if len(kept) == 0 && !force {
+		return nil, fmt.Errorf("the source has none of the lake's transactions, which reach t %d: it was put back to an earlier state, or is another database. "+
+			"If it is the right one, `expunge extraction realign %s` drops the segments", last.LastT, database)
+	}
+	n, err := s.Journal.RecordRewind(ctx, database, rewind)
+	if err != nil {
+		return nil, err
+	}
+	scope := event.Scope{Database: database}
+	if err := s.Publish(ctx, event.SourceRewound{Scope: scope, T: rewind.T, Epoch: n}); err != nil {
+		return nil, err
+	}
+	base := log
+	log, err = s.Lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
+		if m.Generation != base.Generation {
+			return lake.ErrOvertaken
+		}
+		m.Segments, m.Epoch = kept, m.Epoch+1
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.Log.Warn().Str("database", database).Int64("from", rewind.From).Int64("to", rewind.T).Int("epoch", n).
+		Msg("the source was put back: its copies follow it, and past erasures are applied again")
+	return log, s.Publish(ctx, event.LogExtended{Scope: scope, T: log.T()})
+}
+
+// shared returns the segments of the history that the source still has. The last
+// may be fresh. It is cut from the old one, since the source may have erased data back.
+func (s *service) shared(ctx context.Context, database string, log *lake.Log) (kept []lake.Segment, fresh []lake.File, err error) {
+	src := s.Sources[database]
+	n := sort.Search(len(log.Segments), func(i int) bool {
+		same, failure := epoch.Has(ctx, src, log.Segments[i].LastT, log.Segments[i].LastInstant)
+		err = errors.Join(err, failure)
+		return !same
+	})
+	if err != nil || n == len(log.Segments) {
+		return nil, nil, cmp.Or(err, lake.ErrOvertaken)
+	}
+	kept, seg := log.Segments[:n:n], log.Segments[n]
+	instants := map[int64]time.Time{}
+	for d, err := range src.Log(ctx, seg.InitialT, seg.LastT+1) {
+		if err != nil {
+			return nil, nil, fmt.Errorf("read the log: %w", err)
+		}
+		instants[d.T] = d.Instant
+	}
+	draft := lake.NewDraft()
+	for d, err := range s.Lake.Scan(ctx, seg.File, nil) {
+		if err == nil && !instants[d.T].Equal(d.Instant) {
+			break
+		} else if err == nil {
+			seg.LastT, seg.LastInstant, err = d.T, d.Instant, draft.Append(d)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+	}
+	if draft.Count() == 0 {
+		return kept, nil, nil
+	}
+	seg, err = s.save(ctx, database, seg, draft)
+	return append(kept, seg), []lake.File{seg.File}, err
+}
+
+func (s *service) progress(ctx context.Context, _ struct{}) ([]api.LogProgress, error) {
+	all := []api.LogProgress{}
+	err := s.EachDatabase(ctx, func(ctx context.Context, database string) error {
+		log, err := s.Lake.Log(database).Manifest(ctx)
+		if err != nil {
+			return err
+		}
+		p := api.LogProgress{Database: database, ExtractedT: log.T(), Segments: len(log.Segments)}
+		for _, seg := range log.Segments {
+			p.Datoms += seg.Count
+		}
+		info, trouble := s.Sources[database].Info(ctx)
+		if p.BasisT = info.BasisT; trouble == nil {
+			if same, unread := epoch.Continues(ctx, s.Sources[database], log); !same {
+				trouble = cmp.Or(unread, errors.New("the source no longer has the lake's last transaction"))
+			}
+		}
+		if trouble != nil {
+			p.Error = trouble.Error()
+		}
+		p.Rewinds, err = s.Journal.Rewinds(ctx, database)
+		all = append(all, p)
+		return err
+	})
+	return all, err
+}

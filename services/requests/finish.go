@@ -1,0 +1,159 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/audit"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// lockPatience is how long a locked object is left alone at most, in case its lock is lifted early.
+const lockPatience = 24 * time.Hour
+
+// verified acts on the verifier's report, which it reads from the journal: only
+// a clean report with its receipt makes a request erased.
+func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verified) error {
+	if !r.Working() || e.Recheck != r.Recheck.N {
+		return stored.Unchanged
+	}
+	report, err := s.Journal.Report(ctx, r.ID, r.Recheck.N)
+	if err != nil {
+		return err
+	} else if !report.Clean {
+		return s.repair(ctx, r, report)
+	}
+	if r.State != ledger.Erasing {
+		r.Recheck.Open, r.Recheck.Deep, r.Stalls, r.Unfinished = false, false, nil, nil
+		s.log(ctx, r, "verified-again", "", nil)
+		s.await(r)
+		return nil
+	}
+	if _, err := s.Journal.Receipt(ctx, r.ID); errors.Is(err, blob.ErrNotFound) {
+		return stored.Unchanged // this is an earlier event; the one that follows the receipt is to come
+	} else if err != nil {
+		return err
+	}
+	if err := s.endDeactivations(ctx, *r); err != nil {
+		return err
+	}
+	r.State, r.Hidden, r.Stalls, r.Unfinished = ledger.Erased, nil, nil, nil
+	record(r, ledger.Stage{Name: ledger.Verify, Done: report.At})
+	s.log(ctx, r, "erased", "verified", nil)
+	s.await(r)
+	return nil
+}
+
+// repair sends a request down the chain again: at once the first time, and then
+// whenever the reconciler retries.
+func (s *service) repair(ctx context.Context, r *ledger.Request, report journal.Report) error {
+	if len(r.Unfinished) > 0 {
+		return stored.Unchanged // a repair is under way
+	}
+	if r.Unfinished, r.Repairs = r.Places(), r.Repairs+1; r.Repairs == 1 {
+		s.await(r)
+		return nil
+	}
+	cause := fmt.Sprintf("not proven gone from %d places; the first is %s", len(report.Findings), report.Findings[0])
+	if slices.ContainsFunc(report.Findings, journal.Finding.Excusable) {
+		cause += ". `expunge accept` lets the request end with that as an exception"
+	}
+	stall := s.stall(ctx, r, "verifier", event.Scope{}, cause)
+	r.Sent, r.Resends, stall.Until = s.Now().UTC(), r.Repairs-2, unlocked(report)
+	if wait := stall.Until.Sub(r.Sent); wait > 0 {
+		r.Sent, r.Resends = r.Sent.Add(min(wait, lockPatience)), 0
+	}
+	return nil
+}
+
+// unlocked returns when the last lock ends, if only locks with an end were found.
+func unlocked(report journal.Report) (until time.Time) {
+	for _, f := range report.Findings {
+		if !f.Locked || f.Until.IsZero() {
+			return time.Time{}
+		} else if f.Until.After(until) {
+			until = f.Until
+		}
+	}
+	return until
+}
+
+// acceptExceptions lets a request end though the newest verification found what
+// no repair can remove. Anything else that it found still stalls the request.
+func (s *service) acceptExceptions(ctx context.Context, in api.Decision) (api.Request, error) {
+	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+		report, err := s.Journal.Report(ctx, r.ID, r.Recheck.N)
+		if err != nil && !errors.Is(err, blob.ErrNotFound) {
+			return err
+		}
+		var places []string
+		for _, f := range report.Findings {
+			if x := (ledger.Exception{Store: f.Store, Place: f.Place, Until: f.Until, Attributes: f.Kept}); f.Excusable() {
+				r.Exceptions = slices.DeleteFunc(r.Exceptions, func(old ledger.Exception) bool { return old.Place == x.Place })
+				r.Exceptions, places = append(r.Exceptions, x), append(places, f.Place)
+			}
+		}
+		if !r.Working() || len(places) == 0 {
+			return rpc.Errorf(rpc.Conflict, "request %s is not stalled by a locked object, or by a value that its source cannot excise, and nothing else can be accepted", r.ID)
+		}
+		reason, err := seal()
+		s.log(ctx, r, "exception-accepted", strings.Join(places, " "), reason)
+		r.Stalls = nil
+		s.await(r)
+		return err
+	})
+}
+
+// notified ends what needs the person's identifiers. The keys go first, so that
+// the identifiers can then be read nowhere, nor can any reason that may name them.
+func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notified) error {
+	if r.State != ledger.Erased || !r.Stage(ledger.Notify, "").Done.IsZero() {
+		return stored.Unchanged
+	}
+	about, err := s.aboutTheSamePerson(ctx, *r)
+	if err != nil {
+		return err
+	}
+	for _, id := range about {
+		if err := s.Keys.Destroy(ctx, audit.ReasonKey(id)); err != nil {
+			return err
+		}
+	}
+	if err := s.Keys.Destroy(ctx, ledger.KeyName(r.ID)); err != nil {
+		return err
+	}
+	record(r, ledger.Stage{Name: ledger.Notify, Done: s.Now().UTC(), Notices: e.Notices})
+	return s.complete(ctx, r)
+}
+
+// aboutTheSamePerson returns the ids of a person's ended requests and lifted restrictions.
+func (s *service) aboutTheSamePerson(ctx context.Context, r ledger.Request) ([]string, error) {
+	if r.AdHoc != nil {
+		return nil, nil // no person was erased, and the reason is the excision's only account
+	}
+	ids := []string{r.ID}
+	related, err := s.Ledger.Concerning(ctx, r.Hashes)
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range related {
+		if other.State.Closed() {
+			ids = append(ids, other.ID)
+		}
+	}
+	lifted, err := s.restrictions.Where(ctx, func(x ledger.Restriction) bool { return !x.Active() && x.Concerns(r.Hashes, nil) })
+	for _, x := range lifted {
+		ids = append(ids, x.ID)
+	}
+	return ids, err
+}

@@ -1,0 +1,91 @@
+package requests
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// The origins of the requests that nobody submitted.
+const (
+	originSource    = "source"
+	originRetention = "retention"
+)
+
+// raise accepts a request of the fleet's own. The same name is the same request
+// for ever, and no sender's key can stand for it.
+func (s *service) raise(ctx context.Context, origin string, x ledger.AdHoc, name ...string) error {
+	digest := s.Keys.Hash("raised-request", append(name, origin)...)
+	if _, done := s.raised.Load(digest); done {
+		return nil
+	}
+	r := ledger.Request{ID: uuid.NewSHA1(uuid.Nil, []byte(digest)).String(), Origin: origin, AdHoc: &x, Fingerprint: digest}
+	_, err := s.accept(rpc.WithActor(ctx, ""), r, func(*ledger.Request) error { return nil })
+	if err == nil {
+		s.raised.Store(digest, true)
+	}
+	return err
+}
+
+func (s *service) sourceChanged(ctx context.Context, e worker.Scoped) ([]event.Event, error) {
+	if _, err := s.Source(e.About().Database); err != nil {
+		return nil, err
+	}
+	if rewound, is := e.(event.SourceRewound); is {
+		return nil, s.rewound(ctx, rewound)
+	}
+	return nil, s.followDirect(ctx, e.About().Database)
+}
+
+// followDirect raises a request for each transaction that excised with none. It
+// goes by the source's permanent records, so an ExcisionSeen that is lost costs only time.
+func (s *service) followDirect(ctx context.Context, database string) error {
+	records, err := s.Sources[database].Excisions(ctx, "")
+	if err != nil {
+		return err
+	}
+	var last int64
+	for _, record := range records {
+		if record.Request != "" || record.T == last {
+			continue
+		}
+		last = record.T
+		instant, err := epoch.Instant(ctx, s.Sources[database], record.T)
+		if err == nil {
+			err = s.raise(ctx, originSource, ledger.AdHoc{Database: database, T: record.T}, database, fmt.Sprint(record.T, instant.UnixMilli()))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// applyRetention raises a request for each rule, shard and period. A period that
+// was missed needs none, since the next one takes all that is older.
+func (s *service) applyRetention(ctx context.Context) (err error) {
+	for _, rule := range s.Config.Retention {
+		x := ledger.AdHoc{Series: rule.Series, Retention: true}
+		x.Attribute, x.Before = rule.Attribute, s.Now().UTC().Truncate(rule.Every).Add(-rule.After)
+		databases := []string{""}
+		if db, is := s.Config.Catalog.Database(rule.Database); is {
+			databases = nil
+			for _, shard := range db.Shards {
+				databases = append(databases, shard+"/"+db.Name)
+			}
+		}
+		for _, x.Database = range databases {
+			err = errors.Join(err, s.raise(ctx, originRetention, x, x.Database, x.Series, journal.Name(x.Excision)))
+		}
+	}
+	return err
+}

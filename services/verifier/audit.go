@@ -1,0 +1,175 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const (
+	// slicesPerDatabase is into how many parts a database's files are split, for replicas to share.
+	slicesPerDatabase = 4
+	// resendAfter is how long a part may be unfinished in an idle fleet before it counts as lost.
+	resendAfter = time.Minute
+)
+
+// parts returns the parts of an audit. Together they read every store once.
+func (s service) parts() []string {
+	var parts []string
+	for _, database := range s.Config.Catalog.Instances() {
+		for i := range slicesPerDatabase {
+			parts = append(parts, fmt.Sprint("files ", database, " ", i))
+		}
+	}
+	for _, database := range s.Config.Catalog.Instances() {
+		parts = append(parts, "source "+database)
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.stores)) {
+		parts = append(parts, "store "+name)
+	}
+	return append(parts, "datasets", "strays")
+}
+
+// scheduleAudit begins an audit when one is due, and asks again for parts that were lost.
+func (s service) scheduleAudit(ctx context.Context) error {
+	a, err := s.Journal.Audit(ctx)
+	switch interval := s.Config.Audit.Interval; {
+	case err != nil:
+		return err
+	case !a.Sent.IsZero():
+		return s.pursue(ctx, a)
+	case interval > 0 && s.Now().Sub(a.Began) >= interval:
+		_, err = s.beginAudit(ctx, func(now journal.Audit) bool { return now.Began.Equal(a.Began) }, a.Began.IsZero())
+	}
+	return err
+}
+
+// beginAudit begins an audit if due agrees. With only, it just starts the schedule's clock.
+func (s service) beginAudit(ctx context.Context, due func(journal.Audit) bool, only bool) (journal.Audit, error) {
+	began := false
+	a, err := s.Journal.UpdateAudit(ctx, func(a *journal.Audit, _ bool) error {
+		if began = due(*a); !began {
+			return stored.Unchanged
+		}
+		if a.Began = s.Now().UTC(); !only {
+			a.N, a.Parts, a.Sent = a.N+1, s.parts(), a.Began
+		}
+		return nil
+	})
+	if err != nil || !began {
+		return a, err
+	}
+	return a, s.askFor(ctx, a, a.Parts)
+}
+
+func (s service) askFor(ctx context.Context, a journal.Audit, parts []string) error {
+	for _, part := range parts {
+		if err := s.Publish(ctx, event.AuditRequested{Audit: a.N, Part: part}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// pursue ends an audit whose parts are all done, or asks again for those that no replica has in hand.
+func (s service) pursue(ctx context.Context, a journal.Audit) error {
+	summary, missing, err := s.summarise(ctx, a)
+	if err != nil {
+		return err
+	}
+	var sent time.Time
+	if len(missing) > 0 {
+		consumer, err := s.Bus.JS.Consumer(ctx, streams.Lake, "verifier-audit")
+		if err != nil {
+			return err
+		}
+		if info := consumer.CachedInfo(); info.NumPending > 0 || info.NumAckPending > 0 || s.Now().Sub(a.Sent) < resendAfter {
+			return nil
+		}
+		sent = s.Now().UTC()
+	} else {
+		level := map[bool]zerolog.Level{true: zerolog.InfoLevel, false: zerolog.ErrorLevel}[summary.Clean]
+		s.Log.WithLevel(level).Int("audit", a.N).Int("erasures", summary.Erasures).Int("resurfaced", len(summary.Findings)).
+			Int("unproven", len(summary.Unproven)).Msg("the audit has ended")
+	}
+	_, err = s.Journal.UpdateAudit(ctx, func(now *journal.Audit, _ bool) error {
+		if now.N != a.N {
+			return stored.Unchanged
+		}
+		now.Sent = sent
+		return nil
+	})
+	return errors.Join(err, s.askFor(ctx, a, missing))
+}
+
+// summarise adds up the parts that are done, and returns the others.
+func (s service) summarise(ctx context.Context, a journal.Audit) (sum api.Audit, missing []string, err error) {
+	sum = api.Audit{N: a.N, Began: a.Began, AuditPart: journal.AuditPart{Findings: map[string][]journal.Finding{}}}
+	counts := newInquiry(erasure{})
+	for _, name := range a.Parts {
+		part, err := s.Journal.AuditPart(ctx, a, name)
+		if errors.Is(err, blob.ErrNotFound) {
+			missing = append(missing, name)
+			continue
+		} else if err != nil {
+			return sum, nil, err
+		}
+		sum.Erasures, sum.Unproven = max(sum.Erasures, part.Erasures), append(sum.Unproven, part.Unproven...)
+		for _, checked := range part.Checked {
+			if counts.checked[checked.Store] != nil {
+				counts.count(checked.Store, checked)
+			}
+		}
+		for request, findings := range part.Findings {
+			sum.Findings[request] = append(sum.Findings[request], findings...)
+		}
+	}
+	sum.Checked, sum.Unfinished = counts.report(a.Began, true).Checked, len(missing)
+	sum.Clean = len(missing) == 0 && len(sum.Findings) == 0 && len(sum.Unproven) == 0
+	return sum, missing, nil
+}
+
+// runAudit begins an audit now, and waits for it.
+func (s service) runAudit(ctx context.Context, _ struct{}) (api.Audit, error) {
+	a, err := s.beginAudit(ctx, func(journal.Audit) bool { return true }, false)
+	for pause := 10 * time.Millisecond; err == nil; pause = min(2*pause, time.Second) {
+		var sum api.Audit
+		if sum, _, err = s.summarise(ctx, a); err != nil {
+			break
+		} else if sum.Unfinished == 0 {
+			return sum, s.pursue(ctx, a)
+		}
+		rpc.Progress(ctx, "%d of %d parts checked", len(a.Parts)-sum.Unfinished, len(a.Parts))
+		select {
+		case <-rpc.Draining(ctx):
+			return sum, rpc.Errorf(rpc.Unavailable, "the verifier is shutting down; the audit goes on, and `expunge verify --last` shows it")
+		case <-time.After(pause):
+			a, err = s.Journal.Audit(ctx) // one that began since takes this one's place
+		}
+	}
+	return api.Audit{}, err
+}
+
+func (s service) lastAudit(ctx context.Context, _ struct{}) (api.Audit, error) {
+	a, err := s.Journal.Audit(ctx)
+	if err != nil {
+		return api.Audit{}, err
+	} else if a.N == 0 {
+		return api.Audit{}, rpc.Errorf(rpc.NotFound, "no audit has run yet; `expunge verify --all` runs one")
+	}
+	sum, _, err := s.summarise(ctx, a)
+	return sum, err
+}

@@ -1,0 +1,176 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// run is one pass over the stores, for one or more requests.
+type run struct {
+	service
+	deep   bool
+	cases  []*inquiry
+	shards map[string]*resolve.Shard
+	// audit, if set, takes the counts and whatever cannot be read, which are then no one request's.
+	audit *inquiry
+	// takes, if set, says which of a folder's files are this run's to check.
+	takes func(key string) bool
+	named map[string][]*inquiry // by the hash of each identifier
+}
+
+func (s service) newRun(deep bool) *run {
+	return &run{service: s, deep: deep, shards: map[string]*resolve.Shard{}, named: map[string][]*inquiry{}}
+}
+
+// add takes on a request.
+func (r *run) add(ctx context.Context, request ledger.Request) (*inquiry, error) {
+	e, err := r.load(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	return r.take(e), nil
+}
+
+func (r *run) take(e erasure) *inquiry {
+	c := newInquiry(e)
+	for database, removal := range e.removals {
+		if !removal.Done {
+			c.note(sourceStore, database, "its excision has not finished")
+		}
+	}
+	for _, hash := range e.plan.Hashes {
+		r.named[hash] = append(r.named[hash], c)
+	}
+	r.cases = append(r.cases, c)
+	return c
+}
+
+// load reads what must be gone: all that was planned, and all that was sent
+// besides, as far as each database still has the history that it was planned in.
+func (s service) load(ctx context.Context, request ledger.Request) (erasure, error) {
+	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
+	e := erasure{request, plan, map[string]journal.Removal{}}
+	for database, planned := range plan.Removals {
+		removal, err := s.Journal.Removal(ctx, request.ID, database)
+		if err != nil {
+			return e, err
+		}
+		if src, configured := s.Sources[database]; configured && removal.Epoch > planned.Epoch {
+			limit, err := epoch.Limit(ctx, src, s.Journal, plan, database)
+			if err != nil {
+				return e, err
+			}
+			planned, plan.Basis[database] = planned.Through(limit), min(plan.Basis[database], limit)
+		}
+		removal.Merge(planned)
+		e.removals[database] = removal
+	}
+	return e, err
+}
+
+func (r *run) check(ctx context.Context) error {
+	if len(r.cases) == 0 {
+		return nil
+	}
+	databases := map[string]bool{}
+	for _, c := range r.cases {
+		if c.resolve {
+			rpc.Progress(ctx, "resolving the person again")
+			c.err = r.resolveAgain(ctx, c)
+		}
+		for name := range c.plan.Stores {
+			if r.stores[name] == nil {
+				c.note(string(ledger.Series), name, "it is no longer configured, so it cannot be checked")
+			}
+		}
+		for database := range c.removals {
+			databases[database] = true
+		}
+	}
+	for _, database := range r.Config.Catalog.Instances() {
+		if !r.deep && !databases[database] {
+			continue
+		}
+		delete(databases, database)
+		scope := r.scope(database)
+		// One database that is down fails only the requests that concern it.
+		if err := r.checkDatabase(ctx, scope); err != nil {
+			for _, c := range scope.cases {
+				c.err = errors.Join(c.err, err)
+			}
+		}
+	}
+	for database := range databases {
+		for _, c := range r.scope(database).cases {
+			c.note(sourceStore, database, "it is no longer configured, so it cannot be checked")
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.stores)) {
+		r.checkStore(ctx, name)
+	}
+	if r.deep {
+		return errors.Join(r.checkStrays(ctx), r.checkAllDatasets(ctx))
+	}
+	return nil
+}
+
+// checkStore checks a series, or the documents. If it is down, only the requests that concern it fail.
+func (r *run) checkStore(ctx context.Context, name string) {
+	var cases []*inquiry
+	var erasures []journal.Erasure
+	for _, c := range r.cases {
+		if _, planned := c.plan.Stores[name]; planned || r.deep && len(c.plan.Own) > 0 {
+			cases, erasures = append(cases, c), append(erasures, journal.Erasure{Request: c.request.ID, Plan: c.plan})
+		}
+	}
+	if len(cases) == 0 {
+		return
+	}
+	rpc.Progress(ctx, "checking %s", name)
+	outcomes, err := r.stores[name].Check(ctx, erasures, r.deep)
+	for i, c := range cases {
+		if err != nil {
+			c.err = errors.Join(c.err, fmt.Errorf("check %s: %w", name, err))
+			continue
+		}
+		store := string(ledger.StoreStage(name))
+		if c.count(store, outcomes[i].Checked); r.audit != nil && i == 0 {
+			r.audit.count(store, outcomes[i].Checked)
+		}
+		for _, f := range outcomes[i].Findings {
+			if c.note(store, f.Place, f.Detail); f.Locked {
+				c.locks[f.Place] = f.Until
+			}
+		}
+	}
+}
+
+func (r *run) checkDatabase(ctx context.Context, sc *scope) error {
+	checks := []func(context.Context, *scope) error{r.checkSource, r.checkLake}
+	if !r.deep {
+		checks = append(checks, r.checkDatasets)
+	}
+	for _, check := range checks {
+		if err := check(ctx, sc); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *run) shard(ctx context.Context, database string) (shard *resolve.Shard, err error) {
+	if shard = r.shards[database]; shard == nil {
+		shard, err = resolve.OpenShard(ctx, database, r.Sources[database])
+		r.shards[database] = shard
+	}
+	return shard, err
+}
