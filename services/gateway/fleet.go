@@ -5,18 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
-	"golang.org/x/sync/errgroup"
-
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -133,53 +128,4 @@ func (s *service) obstacle(ctx context.Context, backlog, absent map[string]int) 
 		}
 	}
 	return nil
-}
-
-// roll is how long replicas have to answer a roll call.
-const roll = 500 * time.Millisecond
-
-func (s *service) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) {
-	parked, err := s.parkedEvents(ctx)
-	if err != nil {
-		return api.Fleet{}, err
-	}
-	fleet := api.Fleet{Services: make([]api.ServiceState, len(api.Services()))}
-	asking, ctx := errgroup.WithContext(ctx)
-	for i, name := range api.Services() {
-		state := &fleet.Services[i]
-		*state = api.ServiceState{Name: name, Consumers: []api.ConsumerState{}}
-		asking.Go(func() (err error) {
-			if state.Replicas, err = api.Ping(name).Gather(ctx, s.Bus.Conn, struct{}{}, math.MaxInt, roll); err != nil {
-				return err
-			}
-			slices.SortFunc(state.Replicas, func(a, b api.Replica) int { return a.Started.Compare(b.Started) })
-			state.Consumers, err = s.states(ctx, consumersOf(name), parked)
-			return err
-		})
-	}
-	asking.Go(func() (err error) {
-		fleet.AtDoors, err = s.Bus.AtDoors(ctx)
-		return err
-	})
-	err = asking.Wait()
-	return fleet, err
-}
-
-func (s *service) states(ctx context.Context, consumers []streams.Consumer, parked []worker.ParkedEvent) ([]api.ConsumerState, error) {
-	states := []api.ConsumerState{}
-	for _, c := range consumers {
-		found, err := s.Bus.Consumer(ctx, c)
-		missing := errors.Is(err, jetstream.ErrConsumerNotFound)
-		if err != nil && !missing {
-			return nil, err
-		}
-		state := api.ConsumerState{Name: c.Name, Stream: c.Stream, Missing: missing, ConsumerState: found}
-		for _, p := range parked {
-			if p.Consumer == c.Name {
-				state.Parked++
-			}
-		}
-		states = append(states, state)
-	}
-	return states, nil
 }

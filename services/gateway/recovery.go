@@ -60,7 +60,7 @@ func (s *service) noteDone(ctx context.Context, action, detail string) error {
 func (s *service) replayRequest(ctx context.Context, in *RequestPath) (api.Request, error) {
 	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID})
 	if err == nil {
-		request, err = rpc.Method[string, api.Request]("requests.replay").Call(ctx, s.Bus.Conn, request.ID)
+		request, err = api.Replay.Call(ctx, s.Bus.Conn, request.ID)
 	}
 	if err != nil {
 		return request, err

@@ -23,6 +23,9 @@ type NATS struct {
 	Key         string `yaml:"key" env:"EXPUNGE_NATS_KEY"`
 	// Replicas is how many servers keep each stream; default 3 on a cluster, and otherwise 1.
 	Replicas int `yaml:"replicas" env:"EXPUNGE_NATS_REPLICAS"`
+	// Monitor lists every server's monitoring URL, separated by commas. Only there
+	// can a client learn whether a server syncs each write.
+	Monitor string `yaml:"monitor" env:"EXPUNGE_NATS_MONITOR"`
 }
 
 // Storage says where each store is. One that is left out lies in the data folder.
@@ -78,6 +81,11 @@ func finishNATS(c *Config, r *report) {
 	for server := range strings.SplitSeq(n.URL, ",") {
 		if u, err := url.Parse(strings.TrimSpace(server)); err != nil || u.Hostname() == "" || u.Scheme != "nats" && u.Scheme != "tls" {
 			r.fail("nats.url", "nats.url must list servers such as tls://nats-0:4222, separated by commas")
+		}
+	}
+	for address := range strings.SplitSeq(n.Monitor, ",") {
+		if u, err := url.Parse(strings.TrimSpace(address)); n.Monitor != "" && (err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "http" && u.Scheme != "https") {
+			r.fail("nats.monitor", "nats.monitor must list URLs such as http://nats-0:8222, separated by commas, with no password in them")
 		}
 	}
 	if (n.User == "") != (n.Password.Value() == "") {

@@ -21,6 +21,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cloud"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -38,6 +39,8 @@ type Options struct {
 	// Keyless leaves the keyring shut.
 	Keyless bool
 	Log     zerolog.Logger
+	// Telemetry may be nil.
+	Telemetry *telemetry.Telemetry
 	// Now is the clock; time.Now if nil.
 	Now func() time.Time
 }
@@ -73,7 +76,7 @@ func (h *Host) Open(ctx context.Context, o Options) error {
 		o.Now = time.Now
 	}
 	h.Config, h.Lake.Now, h.Now, h.Log, h.Patience = o.Config, o.Now, o.Now, o.Log, worker.DefaultPatience
-	h.AdminToken = o.Config.Access.AdminToken.Value()
+	h.AdminToken, h.Telemetry = o.Config.Access.AdminToken.Value(), o.Telemetry
 	if !o.Keyless {
 		if err := h.openKeyring(ctx); err != nil {
 			return err

@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
@@ -106,6 +107,9 @@ func (p *process) run(ctx context.Context, cfg *config.Config, log zerolog.Logge
 	}
 	defer probes.Close()
 	own := log.With().Str("service", p.service.Name).Logger()
+	measures := telemetry.New(cfg.Telemetry.OTLPEndpoint, own)
+	defer measures.Close()
+	probes.Measure(measures)
 	own.Info().Str("probes", probes.Address).Msg("starting")
 	for _, warning := range cfg.Warnings() {
 		own.Warn().Msg(warning)
@@ -117,7 +121,7 @@ func (p *process) run(ctx context.Context, cfg *config.Config, log zerolog.Logge
 				return fmt.Errorf("listen for HTTP: %w", err)
 			}
 		}
-		err := p.serve(ctx, Options{Config: cfg, Name: p.service.Name, Keyless: p.service.Keyless, Log: log}, web, probes)
+		err := p.serve(ctx, Options{Config: cfg, Name: p.service.Name, Keyless: p.service.Keyless, Log: log, Telemetry: measures}, web, probes)
 		if ctx.Err() != nil {
 			own.Info().Msg("stopped")
 			return nil
@@ -160,6 +164,9 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 	}
 	h.Web = web
 	if err := h.Start(group, Operated(p.service)); err != nil {
+		return err
+	}
+	if err := h.WatchNATS(group, h.For(p.service.Name).Runtime); err != nil {
 		return err
 	}
 	probes.Ready(h.Bus)

@@ -11,12 +11,14 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 )
 
 // Probes answers an orchestrator: /livez while the process runs, and /readyz
-// while it can work. They need no token, and tell nothing but that.
+// while it can work. With /metrics, they need no token, and tell nothing personal.
 type Probes struct {
 	ready  atomic.Pointer[bus.Bus]
+	mux    *http.ServeMux
 	server *http.Server
 	// Address is where they are served.
 	Address string
@@ -24,8 +26,8 @@ type Probes struct {
 
 // ServeProbes starts the probes. With an empty address it serves nothing.
 func ServeProbes(ctx context.Context, address string) (*Probes, error) {
-	p := &Probes{}
 	mux := http.NewServeMux()
+	p := &Probes{mux: mux}
 	mux.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "alive\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if b := p.ready.Load(); b == nil || !b.Conn.IsConnected() {
@@ -49,6 +51,9 @@ func ServeProbes(ctx context.Context, address string) (*Probes, error) {
 
 // Ready says that the process works on a bus, or with nil that it does not.
 func (p *Probes) Ready(b *bus.Bus) { p.ready.Store(b) }
+
+// Measure serves a process's metrics. It is called at most once.
+func (p *Probes) Measure(t *telemetry.Telemetry) { p.mux.Handle("GET /metrics", t.Handler()) }
 
 // Close stops answering.
 func (p *Probes) Close() error { return p.server.Close() }

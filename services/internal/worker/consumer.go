@@ -28,6 +28,8 @@ type delivery struct {
 	deliveries int
 	envelope   event.Envelope
 	scope      event.Scope
+	began      time.Time // when its batch did
+	batch      int
 
 	// An event comes in a message, which is guarded by the consumer's lock, or
 	// from an operator, who waits for its result.
@@ -99,6 +101,7 @@ func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) strin
 				return handle(ctx, lane, events)
 			},
 		}
+		rt.Telemetry.Consumer(name)
 		pulling, err := c.pull()
 		if err != nil {
 			return err
@@ -143,6 +146,9 @@ func (c *consumer) runLane(lane string) {
 		sleep(c.group.Accepting, gather)
 	}
 	for batch := c.take(lane); len(batch) > 0; batch = c.take(lane) {
+		for _, d := range batch {
+			d.began, d.batch = time.Now(), len(batch)
+		}
 		var results []Result
 		if c.group.Accepting.Err() != nil {
 			results = Fail(make([]Result, len(batch)), Wait("draining"))

@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -99,10 +100,12 @@ func (g *Group) Retry(ctx context.Context, id string) error {
 	}
 	switch {
 	case err == nil:
+		c.record(d, telemetry.Done)
 		return c.parked.Delete(ctx, id)
 	case is[waitError](err):
 		return fmt.Errorf("it must wait: %w", err)
 	}
+	c.record(d, telemetry.Parked)
 	return errors.Join(err, c.park(ctx, id, d, err))
 }
 

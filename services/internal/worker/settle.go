@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -25,13 +26,17 @@ func (c *consumer) settle(d *delivery, result Result) {
 		err = c.succeed(ctx, d, result.Events)
 	}
 	var again time.Duration
+	outcome := telemetry.Done
 	switch {
 	case err == nil:
 	case is[waitError](err) || ctx.Err() != nil:
-		again = waitDelay(d.deliveries)
+		again, outcome = waitDelay(d.deliveries), telemetry.Waiting
 	default:
-		again = c.fail(ctx, d, err)
+		if again, outcome = c.fail(ctx, d, err), telemetry.Failed; again == 0 {
+			outcome = telemetry.Parked
+		}
 	}
+	c.record(d, outcome)
 
 	c.mu.Lock()
 	msg := d.msg
@@ -48,6 +53,13 @@ func (c *consumer) settle(d *delivery, result Result) {
 	if err != nil {
 		c.Log.Warn().Err(err).Msg("cannot answer NATS; the event will come again")
 	}
+}
+
+func (c *consumer) record(d *delivery, outcome telemetry.Outcome) {
+	c.Telemetry.Tried(telemetry.Try{
+		Scope: d.scope, Service: c.Service, Consumer: c.name, Sequence: d.sequence,
+		Batch: d.batch, Published: d.published, Began: d.began, Outcome: outcome,
+	})
 }
 
 func (c *consumer) succeed(ctx context.Context, d *delivery, events []event.Event) error {

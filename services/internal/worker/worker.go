@@ -15,6 +15,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 )
 
 // Runtime is what one service's tasks run on.
@@ -22,6 +23,8 @@ type Runtime struct {
 	bus.Publisher
 	Log      zerolog.Logger
 	Patience Patience
+	// Telemetry may be nil.
+	Telemetry *telemetry.Telemetry
 }
 
 // Task is one standing job of a service. It returns once it is ready, having
@@ -77,12 +80,13 @@ func (g *Group) Drain(grace time.Duration) {
 // once for as long as it repeats.
 func Every(name string, interval time.Duration, job func(context.Context) error) Task {
 	return func(g *Group, rt Runtime) error {
+		failed := rt.Telemetry.Job(rt.Service, name)
 		g.Go(func() {
 			for last := ""; g.Accepting.Err() == nil; sleep(g.Accepting, interval) {
 				err := rt.Guard(func() error { return job(g.Working) })
-				if err == nil {
+				if err == nil || g.Working.Err() != nil {
 					last = ""
-				} else if err.Error() != last && g.Working.Err() == nil {
+				} else if failed(); err.Error() != last {
 					last = err.Error()
 					rt.Log.Warn().Str("job", name).Err(err).Msg("job failed, and will run again")
 				}

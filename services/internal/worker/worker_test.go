@@ -30,8 +30,8 @@ func start(t *testing.T, task Task) *rig {
 	t.Parallel()
 	r := &rig{t: t, group: NewGroup()}
 	r.Runtime = Runtime{
-		bus.Publisher{Bus: bustest.Start(t), Service: "discovery", Now: time.Now},
-		zerolog.New(zerolog.SyncWriter(&r.log)), Patience{First: time.Millisecond, Longest: 5 * time.Millisecond, Tries: 3},
+		Publisher: bus.Publisher{Bus: bustest.Start(t), Service: "discovery", Now: time.Now},
+		Log:       zerolog.New(zerolog.SyncWriter(&r.log)), Patience: Patience{First: time.Millisecond, Longest: 5 * time.Millisecond, Tries: 3},
 	}
 	t.Cleanup(func() { r.group.Drain(0) })
 	r.must(task(r.group, r.Runtime))

@@ -23,6 +23,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/host"
+	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/services/notifier"
 	"github.com/expunge-fleet/expunge/services/requests"
@@ -58,6 +59,8 @@ type Fleet struct {
 	host   *host.Host
 	probes *host.Probes
 	group  *worker.Group
+
+	telemetry *telemetry.Telemetry
 }
 
 // Start starts the fleet, and writes endpoint.json once it is ready.
@@ -66,7 +69,7 @@ func Start(ctx context.Context, o Options) (*Fleet, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Fleet{dir: o.Dir, host: h, group: worker.NewGroup()}
+	f := &Fleet{dir: o.Dir, host: h, group: worker.NewGroup(), telemetry: telemetry.New(o.Config.Telemetry.OTLPEndpoint, o.Log)}
 	if err := f.start(ctx, o); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
@@ -85,7 +88,8 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if f.probes, err = host.ServeProbes(ctx, o.ProbeListen); err != nil {
 		return err
 	}
-	if err := f.host.Open(ctx, host.Options{Config: o.Config, Name: "fleet", NATSListen: o.NATSListen, Log: o.Log, Now: o.Now}); err != nil {
+	f.probes.Measure(f.telemetry)
+	if err := f.host.Open(ctx, host.Options{Config: o.Config, Name: "fleet", NATSListen: o.NATSListen, Log: o.Log, Now: o.Now, Telemetry: f.telemetry}); err != nil {
 		return err
 	}
 	if err := f.host.Prepare(ctx); err != nil {
@@ -116,6 +120,9 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 			return err
 		}
 	}
+	if err := f.host.WatchNATS(f.group, f.Env.For("fleet").Runtime); err != nil {
+		return err
+	}
 	if err := f.announce(); err != nil {
 		return err
 	}
@@ -123,7 +130,11 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 		o.Log.Warn().Msg(warning)
 	}
 	f.probes.Ready(f.Env.Bus)
-	o.Log.Info().Str("url", f.Endpoint.URL).Msg("the fleet is ready")
+	ready := o.Log.Info().Str("url", f.Endpoint.URL)
+	if f.probes.Address != "" {
+		ready = ready.Str("probes", f.probes.Address)
+	}
+	ready.Msg("the fleet is ready")
 	return nil
 }
 
@@ -135,5 +146,6 @@ func (f *Fleet) Close() error {
 		defer f.probes.Close()
 	}
 	f.group.Drain(host.DrainGrace)
+	f.telemetry.Close()
 	return errors.Join(err, f.host.Close())
 }
