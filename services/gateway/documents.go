@@ -1,3 +1,174 @@
 package gateway
 
-func (r router) documents() {}
+import (
+	"cmp"
+	"context"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
+)
+
+const bytesType = "application/octet-stream"
+
+type documentPath struct {
+	ID string `path:"id"`
+}
+
+func (r router) documents() {
+	const submitter, legal, operator, reader = access.Submitter, access.Legal, access.Operator, access.Reader
+
+	put := route("POST /v1/documents", "Store a person's document", submitter, operator)
+	put.RequestBody = &huma.RequestBody{
+		Description: "Two parts, in this order: document, which is JSON with identifiers and an optional name, and content.",
+		Content:     map[string]*huma.MediaType{"multipart/form-data": {}},
+	}
+	put.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: content[api.Document](r, "application/json")}}
+	r.raw(put, r.putDocument)
+
+	get := route("GET /v1/documents/{id}", "Read a document; needs pii clearance", legal, operator, reader)
+	get.Responses = map[string]*huma.Response{"200": {Description: "The content", Content: map[string]*huma.MediaType{bytesType: {}}}}
+	r.raw(get, r.getDocument)
+
+	search := route("POST /v1/documents/search", "List documents, all or one person's; needs pii clearance", legal, operator, reader)
+	search.Middlewares = append(search.Middlewares, onlyWithPII)
+	answer(r, search, func(ctx context.Context, in *body[*api.DocumentListing]) (api.DocumentPage, error) {
+		listing := orZero(in.Body)
+		if listing.Identifiers != nil && len(listing.Identifiers) == 0 {
+			return api.DocumentPage{}, rpc.Errorf(rpc.Invalid, "identifiers is empty: give some, or leave it out to list everyone's documents")
+		}
+		return api.ListDocuments.Call(ctx, r.Bus.Conn, listing)
+	})
+
+	byID := func(method rpc.Method[string, api.Document]) func(context.Context, *documentPath) (api.Document, error) {
+		return func(ctx context.Context, in *documentPath) (api.Document, error) {
+			return method.Call(ctx, r.Bus.Conn, in.ID)
+		}
+	}
+	answer(r, route("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(api.DeleteDocument))
+	answer(r, route("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(api.RestoreDocument))
+}
+
+// onlyWithPII refuses a caller who lacks that clearance, before the body is looked at.
+func onlyWithPII(ctx huma.Context, next func(huma.Context)) {
+	if err := needPII(ctx.Context()); err != nil {
+		request, w := humago.Unwrap(ctx)
+		turnAway(w, request, err)
+		return
+	}
+	next(ctx)
+}
+
+var errDocumentForm = rpc.Errorf(rpc.Invalid, "send multipart/form-data with two whole parts: first document, as JSON, and then content")
+
+// putDocument streams the upload to the vault. Nothing is spooled to disk.
+func (s *service) putDocument(w http.ResponseWriter, request *http.Request) error {
+	readBy(w, time.Now().Add(transfer.Idle))
+	in, upload, err := openDocument(w, request)
+	var saved api.Document
+	if err == nil {
+		saved, err = transfer.Upload(request.Context(), s.Bus.Conn, api.PutDocument, in, upload)
+	}
+	if err != nil {
+		refuseUpload(w, request, err)
+		return nil
+	}
+	return writeJSON(w, saved)
+}
+
+func openDocument(w http.ResponseWriter, request *http.Request) (in api.NewDocument, _ io.Reader, err error) {
+	parts, err := request.MultipartReader()
+	if err != nil {
+		return in, nil, errDocumentForm
+	}
+	first, err := parts.NextRawPart()
+	if err != nil || first.FormName() != "document" {
+		return in, nil, errDocumentForm
+	}
+	text, err := io.ReadAll(io.LimitReader(first, api.MaxBodyBytes+1))
+	if err != nil || len(text) > api.MaxBodyBytes {
+		return in, nil, errDocumentForm
+	}
+	if err := api.Decode(text, &in); err != nil {
+		return in, nil, rpc.Errorf(rpc.Invalid, "the part document: %v", err)
+	}
+	second, err := parts.NextRawPart()
+	if err != nil || second.FormName() != "content" {
+		return in, nil, errDocumentForm
+	}
+	in.Name = cmp.Or(in.Name, second.FileName())
+	return in, lastPart{w, parts, second}, nil
+}
+
+// lastPart reads a part that must end the form, so that no further file is dropped in silence.
+type lastPart struct {
+	w     http.ResponseWriter
+	parts *multipart.Reader
+	part  io.Reader
+}
+
+func (l lastPart) Read(p []byte) (int, error) {
+	readBy(l.w, time.Now().Add(transfer.Idle))
+	n, err := l.part.Read(p)
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF is an upload that was cut short
+		if _, err = l.parts.NextRawPart(); err == io.EOF { //nolint:errorlint // likewise
+			readBy(l.w, time.Time{})
+			return n, io.EOF
+		}
+	} else if err == nil {
+		return n, nil
+	}
+	return n, errDocumentForm
+}
+
+func (s *service) getDocument(w http.ResponseWriter, request *http.Request) error {
+	ctx := request.Context()
+	if err := needPII(ctx); err != nil {
+		return err
+	}
+	d, err := api.DescribeDocument.Call(ctx, s.Bus.Conn, request.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	out := &attachment{w: w, document: d}
+	if request.Method != http.MethodHead {
+		err = transfer.Download(ctx, s.Bus.Conn, api.ReadDocument, d.ID, out)
+	}
+	switch {
+	case err == nil:
+		_, _ = out.Write(nil) // an empty document has its headers too
+	case !out.begun:
+		return err
+	default:
+		abort(ctx)
+	}
+	return nil
+}
+
+// attachment answers with a document. Until its first byte, a failure can still have its own status.
+type attachment struct {
+	w        http.ResponseWriter
+	document api.Document
+	begun    bool
+}
+
+func (a *attachment) Write(p []byte) (int, error) {
+	if header := a.w.Header(); !a.begun {
+		a.begun = true
+		header.Set("Content-Type", bytesType)
+		header.Set("Content-Length", strconv.FormatInt(a.document.Size, 10))
+		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": cmp.Or(a.document.Name, a.document.ID)}))
+	}
+	_ = http.NewResponseController(a.w).SetWriteDeadline(time.Now().Add(transfer.Idle)) // fails only once the caller has gone
+	return a.w.Write(p)
+}

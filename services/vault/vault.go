@@ -1,15 +1,45 @@
-// Package vault is the vault service.
+// Package vault stores people's documents, each encrypted under a key of its
+// own, and erases them by destroying those keys.
+//
+// It consumes DocumentsAuthorised, destroys what the authorised plan takes and
+// publishes StoreCleared. The gateway asks it for everything else, and content
+// travels beside those calls, never through a stream.
 package vault
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/documents"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
-// Service is the vault service.
-var Service = boot.Service{Name: "vault", Tasks: func(boot.Env) []worker.Task {
-	return []worker.Task{api.Settle("vault").Serve(func(context.Context, api.Settling) (api.Settled, error) { return api.Settled{}, nil })}
+// Service is the vault.
+var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task {
+	s := &service{env, documents.Open(env), env.Ledger.Restrictions(), newOpenRequests(env)}
+	return []worker.Task{
+		worker.Batches("vault-erase", s.erase),
+		api.PutDocument.Serve(s.put),
+		api.ReadDocument.Serve(s.read),
+		api.DescribeDocument.Serve(s.describe),
+		api.ListDocuments.Serve(s.list),
+		api.DeleteDocument.Serve(s.delete),
+		api.RestoreDocument.Serve(s.restore),
+		worker.Every("collect", time.Minute, s.tendAll),
+		worker.Every("adopt", 5*time.Minute, s.adoptAll),
+		api.Settle("vault").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
+			return api.Settled{}, errors.Join(s.adoptAll(ctx), s.tendAll(ctx))
+		}),
+	}
 }}
+
+type service struct {
+	boot.Env
+	docs         *documents.Store
+	restrictions *ledger.Restrictions
+	open         *openRequests
+}

@@ -1,0 +1,111 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"iter"
+	"mime/multipart"
+	"net/http"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+func documentPath(id string) string { return "/v1/documents/" + escape(id) }
+
+// PutDocument streams a document to the vault.
+func (c *Client) PutDocument(ctx context.Context, in api.NewDocument, content io.Reader) (api.Document, error) {
+	body, pipe := io.Pipe()
+	defer body.Close() // ends the upload when the answer comes first
+	form := multipart.NewWriter(pipe)
+	failed := make(chan error, 1)
+	go func() {
+		err := writeDocument(form, in, content)
+		if err != nil && !errors.Is(err, io.ErrClosedPipe) {
+			failed <- err
+		}
+		pipe.CloseWithError(err)
+	}()
+	response, err := c.send(ctx, http.MethodPost, "/v1/documents", form.FormDataContentType(), body)
+	if err != nil {
+		select {
+		case err = <-failed: // the file could not be read, which is not the fleet's fault
+		default:
+		}
+		return api.Document{}, err
+	}
+	defer response.Body.Close()
+	return decode[api.Document](ctx, response.Body)
+}
+
+func writeDocument(form *multipart.Writer, in api.NewDocument, content io.Reader) error {
+	part, err := form.CreateFormField("document")
+	if err == nil {
+		err = json.NewEncoder(part).Encode(in)
+	}
+	if err == nil {
+		part, err = form.CreateFormField("content")
+	}
+	if err == nil {
+		_, err = io.Copy(part, content)
+	}
+	if err != nil {
+		return err
+	}
+	return form.Close()
+}
+
+// OpenDocument returns a document's content, which the caller closes, and its size.
+func (c *Client) OpenDocument(ctx context.Context, id string) (io.ReadCloser, int64, error) {
+	response, err := c.sendJSON(ctx, http.MethodGet, documentPath(id), nil) //nolint:bodyclose // the caller does
+	if err != nil {
+		return nil, 0, err
+	}
+	return download{ctx, response.Body}, response.ContentLength, nil
+}
+
+// download explains an answer that breaks off.
+type download struct {
+	ctx context.Context
+	io.ReadCloser
+}
+
+func (d download) Read(p []byte) (int, error) {
+	n, err := d.ReadCloser.Read(p)
+	if err != nil && err != io.EOF { //nolint:errorlint // a reader's own end is never wrapped
+		err = broken(d.ctx, err)
+	}
+	return n, err
+}
+
+// Documents yields the documents that a listing selects. Identifiers travel in the body.
+func (c *Client) Documents(ctx context.Context, in api.DocumentListing) iter.Seq2[api.Document, error] {
+	return func(yield func(api.Document, error) bool) {
+		for {
+			page, err := call[api.DocumentPage](ctx, c, http.MethodPost, "/v1/documents/search", in)
+			if err != nil {
+				yield(api.Document{}, err)
+				return
+			}
+			for _, d := range page.Documents {
+				if !yield(d, nil) {
+					return
+				}
+			}
+			if in.Cursor = page.Next; in.Cursor == "" {
+				return
+			}
+		}
+	}
+}
+
+// DeleteDocument hides a document until its recovery window ends.
+func (c *Client) DeleteDocument(ctx context.Context, id string) (api.Document, error) {
+	return call[api.Document](ctx, c, http.MethodDelete, documentPath(id), nil)
+}
+
+// RestoreDocument undoes a deletion.
+func (c *Client) RestoreDocument(ctx context.Context, id string) (api.Document, error) {
+	return call[api.Document](ctx, c, http.MethodPost, documentPath(id)+"/restore", nil)
+}

@@ -1,0 +1,52 @@
+package api
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
+)
+
+// The questions about documents. All but PutDocument and ListDocuments take a document's id.
+const (
+	PutDocument      rpc.Method[transfer.Call[NewDocument], Document] = "vault.put"
+	ReadDocument     rpc.Method[transfer.Call[string], int64]         = "vault.read"
+	DescribeDocument rpc.Method[string, Document]                     = "vault.describe"
+	ListDocuments    rpc.Method[DocumentListing, DocumentPage]        = "vault.list"
+	DeleteDocument   rpc.Method[string, Document]                     = "vault.delete"
+	RestoreDocument  rpc.Method[string, Document]                     = "vault.restore"
+)
+
+// NewDocument says whose a document is.
+type NewDocument struct {
+	Identifiers Identifiers `json:"identifiers"`
+	Name        string      `json:"name,omitempty" doc:"The uploaded file's name by default."`
+	Size        int64       `json:"size,omitempty" doc:"If given, one over the limit is refused before it is sent."`
+}
+
+// Document is a document as its users see it.
+type Document struct {
+	ID    string `json:"id"`
+	State string `json:"state" enum:"stored,deleted,destroyed"`
+	// Name is left out where the call needs no pii clearance.
+	Name   string    `json:"name,omitempty"`
+	Size   int64     `json:"size"`
+	Stored time.Time `json:"stored"`
+	// Until is when a deleted document is destroyed, unless one of Holds still keeps it.
+	Until time.Time `json:"until,omitzero"`
+	Holds []string  `json:"holds,omitempty"`
+}
+
+// DocumentListing selects one page of documents, in the order of their ids.
+type DocumentListing struct {
+	Identifiers Identifiers `json:"identifiers,omitempty" doc:"Only this person's."`
+	Deleted     bool        `json:"deleted,omitempty" doc:"Also the deleted ones that can be restored."`
+	Cursor      string      `json:"cursor,omitempty"`
+	Limit       int         `json:"limit,omitempty" doc:"From 1 to 500; 100 by default."`
+}
+
+// DocumentPage is one page of documents. Next is empty on the last.
+type DocumentPage struct {
+	Documents []Document `json:"documents"`
+	Next      string     `json:"next,omitempty"`
+}

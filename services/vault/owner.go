@@ -1,0 +1,183 @@
+package vault
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/documents"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// followedKey holds, for each database, the t up to which its log was searched for owners.
+const followedKey = documents.Prefix + "followed.json"
+
+var errSeveral = rpc.Errorf(rpc.Conflict, "the identifiers match several people: name one by an identifier of their own")
+
+// who resolves normalised identifiers as a hold's are: now, or as of some Ts.
+func (s *service) who(ctx context.Context, ids api.Identifiers, asOf map[string]int64) (resolve.Answer, error) {
+	view, err := resolve.Open(ctx, s.Config, s.Sources, asOf)
+	if err != nil {
+		return resolve.Answer{}, err
+	}
+	answer, err := view.Resolve(ctx, resolve.Question{Identifiers: ids})
+	if err == nil && answer.Named {
+		answer, err = view.Resolve(ctx, resolve.Question{Identifiers: ids, Chosen: answer.Candidates[0]})
+	}
+	if err == nil && len(answer.Candidates) > 0 {
+		err = errSeveral
+	}
+	return answer, err
+}
+
+func (s *service) ownerFrom(answer resolve.Answer, given []string) documents.Owner {
+	strong := maps.Clone(answer.Own)
+	maps.DeleteFunc(strong, func(kind string, _ []string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
+	return documents.Owner{Person: answer.Person, Strong: strong.Hashes(s.Keys), Given: given}
+}
+
+// adopt ties a document whose owner no database knew to the person who has now appeared.
+func (s *service) adopt(ctx context.Context, d documents.Document, answer resolve.Answer) error {
+	if len(answer.Person) == 0 {
+		return nil
+	}
+	owner := s.ownerFrom(answer, d.Owner.Given)
+	owner.Strong = slices.Compact(slices.Sorted(slices.Values(slices.Concat(owner.Strong, d.Owner.Strong))))
+	// The index first: the record must never name an owner who cannot find it.
+	if err := s.docs.Index(ctx, documents.Document{ID: d.ID, Owner: owner}); err != nil {
+		return err
+	}
+	d, err := s.docs.Change(ctx, d.ID, func(d *documents.Document, exists bool) error {
+		if !exists || len(d.Owner.Person) > 0 || d.State == documents.Destroyed {
+			return stored.Unchanged
+		}
+		d.Owner = owner
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return s.docs.EndWait(ctx, d)
+}
+
+// beginFollowing makes sure that the logs are searched from here on.
+func (s *service) beginFollowing(ctx context.Context) error {
+	if _, _, err := s.Lake.Store.Read(ctx, followedKey); !errors.Is(err, blob.ErrNotFound) {
+		return err
+	}
+	bases, err := s.bases(ctx)
+	if err == nil {
+		_, err = stored.Create(ctx, s.Lake.Store, followedKey, bases)
+	}
+	return err
+}
+
+func (s *service) bases(ctx context.Context) (map[string]int64, error) {
+	bases := map[string]int64{}
+	return bases, s.EachDatabase(ctx, func(ctx context.Context, database string) error {
+		info, err := s.Sources[database].Info(ctx)
+		bases[database] = info.BasisT
+		return err
+	})
+}
+
+// sighting is the first time that a database had one of a document's identifiers.
+type sighting struct {
+	datom.Datom
+	database, kind, value string
+}
+
+// adoptAll gives each waiting document to the first person who came to have one
+// of its identifiers. From then on, it stays theirs whoever has the identifier.
+func (s *service) adoptAll(ctx context.Context) error {
+	defer s.Turn(ctx, "owners")()
+	from, err := stored.Get[map[string]int64](ctx, s.Lake.Store, followedKey)
+	if errors.Is(err, blob.ErrNotFound) {
+		return nil // no document has ever waited
+	} else if err != nil {
+		return err
+	}
+	// The Ts before the list: a put that the list misses resolves its owner again after these.
+	to, err := s.bases(ctx)
+	if err != nil || maps.Equal(from, to) {
+		return err
+	}
+	waiting, err := s.docs.Waiting(ctx)
+	if err != nil {
+		return err
+	}
+	first := map[string]sighting{}
+	for database, t := range to {
+		if err := s.search(ctx, database, from[database], t, waiting, first); err != nil {
+			return err
+		}
+	}
+	for id, seen := range first {
+		if err := s.adoptAt(ctx, id, seen); err != nil {
+			return err
+		}
+	}
+	return stored.Put(ctx, s.Lake.Store, followedKey, to)
+}
+
+// search notes, for each waiting document, the earliest sighting with after < t <= through.
+func (s *service) search(ctx context.Context, database string, after, through int64, waiting map[string][]string, first map[string]sighting) error {
+	kinds := map[string][]string{}
+	db, _ := s.Config.Catalog.Instance(database)
+	for _, r := range db.Resolvers {
+		if len(r.Yields) > 0 {
+			kinds[r.Attribute] = append(kinds[r.Attribute], r.Identifier)
+		}
+	}
+	if len(waiting) == 0 || len(kinds) == 0 || after >= through {
+		return nil
+	}
+	for d, err := range s.Sources[database].Log(ctx, after+1, through+1) {
+		if err != nil {
+			return err
+		}
+		for _, kind := range kinds[d.Attribute] {
+			value, ok := s.Config.Catalog.Identifiers[kind].Match.Normalize(d.V)
+			if !ok || !d.Added {
+				continue
+			}
+			for _, id := range waiting[api.IdentifierHash(s.Keys, kind, value)] {
+				if earlier, seen := first[id]; !seen || d.Instant.Before(earlier.Instant) {
+					first[id] = sighting{d, database, kind, value}
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (s *service) adoptAt(ctx context.Context, id string, seen sighting) error {
+	d, err := s.docs.Get(ctx, id)
+	if errors.Is(err, blob.ErrNotFound) || errors.Is(err, documents.ErrDamaged) {
+		return nil
+	} else if err != nil {
+		return err
+	} else if len(d.Owner.Person) > 0 || d.State == documents.Destroyed {
+		return s.docs.EndWait(ctx, d)
+	}
+	// An erasure may have removed the first holder from the log already.
+	open, err := s.open.all(ctx)
+	if err != nil || slices.ContainsFunc(open, func(r openRequest) bool {
+		return r.state.Authorised() && d.TakenBy(*r.plan) && seen.T > r.plan.Basis[seen.database]
+	}) {
+		return err
+	}
+	answer, err := s.who(ctx, api.Identifiers{seen.kind: {seen.value}}, map[string]int64{seen.database: seen.T})
+	if errors.Is(err, errSeveral) {
+		return nil // it stays with the identifier, which no one's erasure takes while they share it
+	} else if err != nil {
+		return err
+	}
+	return s.adopt(ctx, d, answer)
+}

@@ -1,0 +1,160 @@
+package vault
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"time"
+
+	"filippo.io/age"
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/documents"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
+)
+
+// uploadLife is how long an upload may take. One that is older is taken for abandoned.
+const uploadLife = 24 * time.Hour
+
+// secret is what a document's key seals.
+type secret struct {
+	Name     string `json:"name"`
+	Identity string `json:"identity"` // age's, which decrypts the content
+}
+
+// put stores a document. Its record and its place in the index come before its
+// content, so an erasure finds an upload that is under way, or was cut short.
+func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) (api.Document, error) {
+	in := call.Question
+	ids, err := in.Identifiers.Normalize(&s.Config.Catalog)
+	switch {
+	case err != nil:
+		return api.Document{}, err
+	case len(in.Name) > api.MaxValueBytes:
+		return api.Document{}, rpc.Errorf(rpc.Invalid, "the name is longer than %d bytes", api.MaxValueBytes)
+	case in.Size > s.Config.Vault.MaxBytes():
+		return api.Document{}, s.tooLarge()
+	}
+	answer, err := s.who(ctx, ids, nil)
+	if err != nil {
+		return api.Document{}, err
+	}
+	d := documents.Document{ID: uuid.NewString(), State: documents.Arriving, Owner: s.ownerFrom(answer, ids.Hashes(s.Keys))}
+	if err := s.admit(ctx, d.Owner); err != nil {
+		return api.Document{}, err
+	}
+	identity, err := age.GenerateX25519Identity()
+	if err == nil {
+		err = s.announce(ctx, d, secret{in.Name, identity.String()}, ids)
+	}
+	var size int64
+	if err == nil {
+		err = transfer.Receive(ctx, s.Runtime, call.Transfer, func(content io.Reader) (err error) {
+			size, err = s.encrypt(ctx, d.ID, identity.Recipient(), content)
+			return err
+		})
+	}
+	// From here on, an erasure that came meanwhile explains a failure best.
+	done, unsaved := s.conclude(context.WithoutCancel(ctx), d.ID, size, err == nil)
+	switch {
+	case done.Request != "":
+		return api.Document{}, rpc.Errorf(rpc.Conflict, "request %s erased the owner during the upload, so nothing was stored", done.Request)
+	case err != nil || unsaved != nil:
+		return api.Document{}, errors.Join(err, unsaved)
+	case done.State != documents.Stored:
+		return api.Document{}, rpc.Errorf(rpc.Conflict, "the upload took longer than %s, so nothing was stored", uploadLife)
+	}
+	return view(done), nil
+}
+
+func (s *service) tooLarge() error {
+	return rpc.Errorf(rpc.Invalid, "a document may have at most %d MiB; vault.max_mib sets that", s.Config.Vault.MaxMiB)
+}
+
+// admit refuses a document of someone whose erasure has its final plan. That
+// plan would not take it, and the receipt would be signed with it still there.
+func (s *service) admit(ctx context.Context, owner documents.Owner) error {
+	open, err := s.open.all(ctx)
+	for _, r := range open {
+		if owner.In(*r.plan) && !r.plannedAgain() {
+			return rpc.Errorf(rpc.Conflict, "request %s is erasing this person, so nothing was stored; if they have returned, try again once it has ended", r.id)
+		}
+	}
+	return err
+}
+
+// announce writes all of a document but its content. The key comes first, so
+// that it cannot appear after an erasure has destroyed the record.
+func (s *service) announce(ctx context.Context, d documents.Document, hidden secret, ids api.Identifiers) error {
+	plain, _ := json.Marshal(hidden) // two strings always encode
+	err := s.Keys.Create(ctx, documents.KeyName(d.ID))
+	if err == nil {
+		d.Sealed, err = s.Keys.Seal(ctx, documents.KeyName(d.ID), plain)
+	}
+	if d.Created = s.Now().UTC(); err == nil {
+		_, err = s.docs.Change(ctx, d.ID, func(fresh *documents.Document, _ bool) error {
+			*fresh = d
+			return nil
+		})
+	}
+	if err == nil {
+		err = s.docs.Index(ctx, d)
+	}
+	if err == nil {
+		err = s.admit(ctx, d.Owner) // again: a request that is authorised from now on finds it
+	}
+	if err != nil || len(d.Owner.Person) > 0 {
+		return err
+	}
+	if err := s.beginFollowing(ctx); err != nil {
+		return err
+	}
+	answer, err := s.who(ctx, ids, nil) // whoever appeared before it was on the waiting list
+	if err != nil {
+		return err
+	}
+	return s.adopt(ctx, d, answer)
+}
+
+func (s *service) encrypt(ctx context.Context, id string, to age.Recipient, content io.Reader) (size int64, err error) {
+	_, err = s.Lake.Store.Put(ctx, documents.ContentKey(id), func(w io.Writer) error {
+		sealing, err := age.Encrypt(w, to)
+		if err != nil {
+			return err
+		}
+		if size, err = io.Copy(sealing, io.LimitReader(content, s.Config.Vault.MaxBytes()+1)); err != nil {
+			return err
+		} else if size > s.Config.Vault.MaxBytes() {
+			return s.tooLarge()
+		}
+		return sealing.Close()
+	})
+	if refusal, ok := errors.AsType[*rpc.Error](err); ok {
+		err = refusal
+	}
+	return size, err
+}
+
+// conclude ends an upload: the document is stored, or nothing of it stays.
+func (s *service) conclude(ctx context.Context, id string, size int64, whole bool) (documents.Document, error) {
+	d, err := s.docs.Change(ctx, id, func(d *documents.Document, _ bool) error {
+		switch {
+		case d.State != documents.Arriving:
+			return stored.Unchanged
+		case whole:
+			d.State, d.Size = documents.Stored, size
+		default:
+			d.Destroy("")
+		}
+		return nil
+	})
+	if err != nil || d.Kept() {
+		return d, err
+	}
+	d.ID = id // there may be a key and no record
+	return s.docs.Collect(ctx, d)
+}

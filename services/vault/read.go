@@ -1,0 +1,184 @@
+package vault
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"iter"
+
+	"filippo.io/age"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/documents"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
+)
+
+const (
+	defaultPage = 100
+	maxPage     = 500
+)
+
+// errNone is the one answer for a document that never was, is gone, or is hidden.
+var errNone = rpc.Errorf(rpc.NotFound, "no such document: it was never stored, or it is deleted or hidden")
+
+func view(d documents.Document) api.Document {
+	return api.Document{ID: d.ID, State: string(d.State), Size: d.Size, Stored: d.Created, Until: d.RecoveryEnds, Holds: d.Holds}
+}
+
+func (s *service) unseal(ctx context.Context, d documents.Document) (hidden secret, err error) {
+	plain, err := s.Keys.Unseal(ctx, documents.KeyName(d.ID), d.Sealed)
+	if errors.Is(err, keyring.ErrNoKey) {
+		return hidden, errNone
+	} else if err == nil && json.Unmarshal(plain, &hidden) != nil {
+		err = fmt.Errorf("the sealed part of document %s is unreadable", d.ID)
+	}
+	return hidden, err
+}
+
+// visible returns a document that may be read now.
+func (s *service) visible(ctx context.Context, id string) (documents.Document, secret, error) {
+	// The ledger first: a request that has left it by then has destroyed what it took.
+	hides, err := s.hiding(ctx)
+	if err != nil {
+		return documents.Document{}, secret{}, err
+	}
+	d, err := s.docs.Get(ctx, id)
+	if errors.Is(err, blob.ErrNotFound) || err == nil && (d.State != documents.Stored || hides(d)) {
+		err = errNone
+	}
+	if err != nil {
+		return d, secret{}, err
+	}
+	hidden, err := s.unseal(ctx, d)
+	return d, hidden, err
+}
+
+func (s *service) describe(ctx context.Context, id string) (api.Document, error) {
+	d, hidden, err := s.visible(ctx, id)
+	shown := view(d)
+	shown.Name = hidden.Name
+	return shown, err
+}
+
+// read sends a document's content. age authenticates each piece before it is
+// sent, and fails on a ciphertext that was cut short.
+func (s *service) read(ctx context.Context, call transfer.Call[string]) (int64, error) {
+	d, hidden, err := s.visible(ctx, call.Question)
+	if err != nil {
+		return 0, err
+	}
+	damaged := fmt.Errorf("the content of document %s is missing or damaged; `expunge backup restore` can put it back", d.ID)
+	identity, err := age.ParseX25519Identity(hidden.Identity)
+	if err != nil {
+		return 0, damaged // age's error may quote the identity
+	}
+	ciphertext, err := s.Lake.Store.Open(ctx, documents.ContentKey(d.ID), 0, -1)
+	if errors.Is(err, blob.ErrNotFound) {
+		return 0, damaged
+	} else if err != nil {
+		return 0, err
+	}
+	defer ciphertext.Close()
+	content, err := age.Decrypt(ciphertext, identity)
+	if err != nil {
+		return 0, damaged
+	}
+	size, err := transfer.Send(ctx, s.Runtime, call.Transfer, content)
+	if err != nil {
+		err = fmt.Errorf("send document %s: %w", d.ID, err)
+	}
+	return size, err
+}
+
+// selection returns the ids that a listing goes through, and which of their documents it means.
+func (s *service) selection(ctx context.Context, in api.DocumentListing) (iter.Seq2[string, error], func(documents.Owner) bool, error) {
+	if in.Identifiers == nil {
+		return s.docs.All(ctx, in.Cursor), func(documents.Owner) bool { return true }, nil
+	}
+	given, err := in.Identifiers.Normalize(&s.Config.Catalog)
+	if err == nil {
+		err = s.adoptAll(ctx)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	answer, err := s.who(ctx, given, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	person := journal.Plan{Person: answer.Person, Spared: answer.Spared, Own: answer.Own.Hashes(s.Keys)}
+	ids, err := s.docs.Near(ctx, person.Person, person.Own)
+	return func(yield func(string, error) bool) {
+		for _, id := range ids {
+			if id > in.Cursor && !yield(id, nil) {
+				return
+			}
+		}
+	}, func(o documents.Owner) bool { return o.In(person) }, err
+}
+
+func (s *service) list(ctx context.Context, in api.DocumentListing) (api.DocumentPage, error) {
+	page := api.DocumentPage{Documents: []api.Document{}}
+	if in.Limit = cmp.Or(in.Limit, defaultPage); in.Limit < 1 || in.Limit > maxPage {
+		return page, rpc.Errorf(rpc.Invalid, "the limit must be from 1 to %d", maxPage)
+	} else if in.Cursor != "" && !documents.ValidID(in.Cursor) {
+		return page, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+	}
+	hides, err := s.hiding(ctx)
+	if err != nil {
+		return page, err
+	}
+	ids, meant, err := s.selection(ctx, in)
+	if err != nil {
+		return page, err
+	}
+	for id, err := range ids {
+		var shown api.Document
+		if err == nil {
+			shown, err = s.listed(ctx, id, in.Deleted, func(d documents.Document) bool { return meant(d.Owner) && !hides(d) })
+		}
+		switch {
+		case errors.Is(err, documents.ErrDamaged):
+			s.Log.Warn().Err(err).Msg("a document is left out of a list")
+		case errors.Is(err, errNone), errors.Is(err, blob.ErrNotFound):
+		case err != nil:
+			return page, err
+		case len(page.Documents) == in.Limit:
+			page.Next = page.Documents[in.Limit-1].ID
+			return page, nil
+		default:
+			page.Documents = append(page.Documents, shown)
+		}
+	}
+	if len(page.Documents) == 0 && in.Identifiers != nil && in.Cursor == "" {
+		return page, rpc.Errorf(rpc.NotFound, "this person has no documents, or is hidden")
+	}
+	return page, nil
+}
+
+// listed returns a document as a list shows it, or errNone.
+func (s *service) listed(ctx context.Context, id string, deleted bool, wanted func(documents.Document) bool) (api.Document, error) {
+	d, err := s.docs.Get(ctx, id)
+	if err == nil && (!wanted(d) || d.State == documents.Deleted && !deleted) {
+		err = errNone
+	}
+	if err == nil && d.State == documents.Deleted {
+		d, err = s.decide(ctx, id)
+	}
+	if err == nil && !d.Kept() {
+		err = errNone
+	}
+	if err != nil {
+		return api.Document{}, err
+	}
+	hidden, err := s.unseal(ctx, d)
+	shown := view(d)
+	shown.Name = hidden.Name
+	return shown, err
+}
