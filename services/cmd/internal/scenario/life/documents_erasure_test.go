@@ -42,7 +42,7 @@ func TestDocumentsGoWithTheirOwnerAndNotWithAnAddress(t *testing.T) {
 	w.Reads(anas, "ana-scan")
 	w.Reads(cys, "cy-scan")
 
-	w.Erase("email=ana-new@example.com")
+	w.Erase(ana.ByID())
 	w.Erase(cy.ByID())
 	w.Reads(strangers, "stranger-scan")
 	w.Erase("email=stranger@example.com")
