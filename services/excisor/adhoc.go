@@ -22,7 +22,9 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	if err != nil {
 		return d, err
 	}
-	if _, known := shard.Schema[x.Attribute]; x.Retention && !known && shard.Basis >= datom.FirstT {
+	if _, known := shard.Schema[x.Attribute]; x.Retention && shard.Basis < datom.FirstT {
+		return d, nil
+	} else if x.Retention && !known {
 		return d, worker.Park(fmt.Errorf("a retention rule names %s, which %s lacks: correct the rule, and cancel this request", x.Attribute, x.Database))
 	}
 	holds, err := s.holds(ctx, &d)

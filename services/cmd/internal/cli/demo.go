@@ -73,7 +73,8 @@ func (a *app) demo(ctx context.Context, dir string, serve bool) (err error) {
 	if err := os.WriteFile(path, []byte(bank.Config), 0o600); err != nil {
 		return err
 	}
-	cfg, err := config.Load(path)
+	// Not Load: the environment's settings name someone's real stores.
+	cfg, err := config.Parse(path, []byte(bank.Config))
 	if err != nil {
 		return err
 	}

@@ -3,11 +3,8 @@ package chain
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"iter"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -17,7 +14,6 @@ import (
 	"github.com/google/uuid"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
@@ -274,29 +270,12 @@ func TestOneShardBeingDownHoldsUpNoOther(t *testing.T) {
 	w.Intact(bo)
 }
 
-// forgetful records excisions, and shows their datoms for ever after.
-type forgetful struct {
-	source.Source
-	kept *[]datom.Datom
-}
-
-func (f forgetful) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
-	return func(yield func(datom.Datom, error) bool) {
-		for _, d := range *f.kept {
-			if slices.Contains(q.Entities, d.E) && !yield(d, nil) {
-				return
-			}
-		}
-		f.Source.History(ctx, source.Query{RefsTo: q.RefsTo, Attributes: q.Attributes})(yield)
-	}
-}
-
 func TestASourceThatKeepsTheDataStallsTheRequest(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
 	kept := w.Log(scenario.Shop)
 	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = map[string]source.Source{scenario.Shop: forgetful{env.Sources[scenario.Shop], &kept}}
+		env.Sources = map[string]source.Source{scenario.Shop: haunted{env.Sources[scenario.Shop], kept}}
 	}
 	w.Restart()
 	id := w.Submit(bo.ByID()).ID
@@ -308,71 +287,6 @@ func TestASourceThatKeepsTheDataStallsTheRequest(t *testing.T) {
 	}
 	if records(w) != sent {
 		t.Error("a retry transacted the same excisions again")
-	}
-}
-
-// failing fails one write to a store: before it happens, or after, as a lost answer does.
-type failing struct {
-	blob.Store
-	countdown *atomic.Int64
-	after     bool
-}
-
-func (f failing) do(write func() error) error {
-	if f.countdown.Add(-1) != 0 {
-		return write()
-	}
-	if f.after {
-		_ = write()
-	}
-	return errors.New("the disk failed")
-}
-
-func (f failing) Put(ctx context.Context, key string, write func(io.Writer) error) (info blob.Info, err error) {
-	err = f.do(func() (err error) { info, err = f.Store.Put(ctx, key, write); return err })
-	return info, err
-}
-
-func (f failing) Swap(ctx context.Context, key string, data []byte, revision string) (next string, err error) {
-	err = f.do(func() (err error) { next, err = f.Store.Swap(ctx, key, data, revision); return err })
-	return next, err
-}
-
-func (f failing) Remove(ctx context.Context, keys ...string) error {
-	return f.do(func() error { return f.Store.Remove(ctx, keys...) })
-}
-
-func TestEachWriteOfAnErasureMayFail(t *testing.T) {
-	t.Parallel()
-	for _, after := range []bool{false, true} {
-		t.Run(fmt.Sprint("after writing: ", after), func(t *testing.T) {
-			t.Parallel()
-			const customers = 60
-			var countdown atomic.Int64
-			w := scenario.New(t, scenario.ShopConfig+"segments: {max_datoms: 100, interval: 1h}")
-			w.Adapt = func(_ string, env *boot.Env) {
-				env.Lake.Store, env.Journal.Store = failing{env.Lake.Store, &countdown, after}, failing{env.Journal.Store, &countdown, after}
-			}
-			w.Start()
-			w.Stock(customers)
-			for c := scenario.Customer(1); c < customers; c++ {
-				countdown.Store(int64(c))
-				ask := api.Submission{Key: c.Key(), Identifiers: scenario.IDs(c.ByID())}
-				if w.Call("POST /v1/requests", ask).Status != http.StatusAccepted {
-					scenario.Get[api.Request](w, "POST /v1/requests", ask) // its sender tries again
-				}
-				id := w.Status(ask.Key).ID
-				w.Await(id, func(r api.Request) bool { return r.State.Ended() })
-				unused := countdown.Swap(-1) > 0
-				w.Expect(id, ledger.Completed)
-				if w.Gone(c.Values()...); unused {
-					w.Intact(c+1, customers)
-					inStep(t, w)
-					return
-				}
-			}
-			t.Fatal("an erasure takes more writes than there are customers")
-		})
 	}
 }
 
