@@ -3,7 +3,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 TOOLS ?= bin/tools
-TAGS := publicdata,fleet,datomic
+TAGS := publicdata,fleet,datomic,browser,peers
 
 # `make lint` runs go vet.
 TEST_FLAGS ?= -vet=off
@@ -19,7 +19,7 @@ SEQUENTIAL := /pkg/(catalog|datom|edn)$$|/internal/(config|deadline|list|demo)$$
 .PHONY: help build demo test test-data public-data test-fleet test-race lint fuzz bench clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-10s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 build: ## Build the commands into bin/
 	$(GO) build -o bin/ ./services/cmd/...
@@ -87,3 +87,5 @@ bench: ## Run the benchmarks
 
 clean: ## Remove bin/
 	rm -rf bin
+
+include $(wildcard mk/*.mk)

@@ -166,9 +166,7 @@ func (s *service) search(ctx context.Context, d *draft, stores ...string) error 
 		if err != nil {
 			return fmt.Errorf("search %s: %w", name, err)
 		}
-		if name != journal.Documents || holding.Documents > 0 {
-			found[name] = holding
-		}
+		found[name] = holding
 	}
 	d.Stores = found
 	return nil

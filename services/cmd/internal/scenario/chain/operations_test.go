@@ -191,8 +191,9 @@ func TestEachStorageOperationOfAnErasureMayFail(t *testing.T) {
 					f.countdown.Store(int64(c))
 				}
 				ask := api.Submission{Key: c.Key(), Identifiers: scenario.IDs(c.ByID())}
-				if w.Call("POST /v1/requests", ask).Status != http.StatusAccepted {
-					scenario.Get[api.Request](w, "POST /v1/requests", ask) // its sender tries again
+				// Its sender tries again: once for the keyring, and once for the journal.
+				if w.Call("POST /v1/requests", ask).Status/100 != 2 && w.Call("POST /v1/requests", ask).Status/100 != 2 {
+					scenario.Get[api.Request](w, "POST /v1/requests", ask)
 				}
 				r := w.Await(ask.Key, func(r api.Request) bool { return r.State.Closed() })
 				blown := false
