@@ -6,8 +6,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/kms"
+	"github.com/aws/aws-sdk-go-v2/service/kms/types"
 
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
 )
@@ -64,4 +67,31 @@ func (m *master) Unwrap(ctx context.Context, name string, wrapped []byte) ([]byt
 		return nil, fmt.Errorf("kms://%s: %w", m.key, err)
 	}
 	return out.Plaintext, nil
+}
+
+// Advise returns what is wrong with the key's settings, each with what to do.
+func (m *master) Advise(ctx context.Context, _ string) []string {
+	a := &advice{about: "kms://" + m.key}
+	out, err := m.client.DescribeKey(ctx, &kms.DescribeKeyInput{KeyId: &m.key})
+	if hasCode(err, "NotFoundException") {
+		a.add("does not exist in this region; correct storage.master_key, or aws.region")
+		return a.lines
+	} else if !a.read(err, "state", "kms:DescribeKey") || out.KeyMetadata == nil {
+		return a.lines
+	}
+	switch key := out.KeyMetadata; {
+	case key.KeyState == types.KeyStatePendingDeletion:
+		a.add("will be deleted on %s, and every key, hash and document is lost with it; cancel the deletion, and enable it", aws.ToTime(key.DeletionDate).UTC().Format(time.DateOnly))
+	case key.KeyState != types.KeyStateEnabled:
+		a.add("is in the state %s, so no key can be read and no request goes on; enable it", key.KeyState)
+	case key.KeySpec != types.KeySpecSymmetricDefault:
+		a.add("is a key of the kind %s, which cannot wrap keys by name; use a SYMMETRIC_DEFAULT key", key.KeySpec)
+	default:
+		// This call takes no alias.
+		rotation, err := m.client.GetKeyRotationStatus(ctx, &kms.GetKeyRotationStatusInput{KeyId: key.Arn})
+		if a.read(err, "rotation", "kms:GetKeyRotationStatus") && !rotation.KeyRotationEnabled {
+			a.add("is never rotated; turn on its automatic rotation, which needs no change here")
+		}
+	}
+	return a.lines
 }

@@ -43,8 +43,8 @@ func (b *bucket) readSettings(ctx context.Context, name string) (s settings, err
 		return s, err
 	}
 	s = settings{encryption: head.ServerSideEncryption, kmsKey: head.SSEKMSKeyId, bucketKey: head.BucketKeyEnabled}
-	// The verifier has to read the new object at once, which these two do not allow.
-	if head.StorageClass != types.StorageClassGlacier && head.StorageClass != types.StorageClassDeepArchive {
+	// The verifier has to read the new object at once.
+	if !archived(head.StorageClass) {
 		s.class = head.StorageClass
 	}
 	tagging, err := b.client.GetObjectTagging(ctx, &s3.GetObjectTaggingInput{Bucket: &b.name, Key: b.path(key), VersionId: optional(version)})
@@ -59,4 +59,9 @@ func (b *bucket) readSettings(ctx context.Context, name string) (s settings, err
 	}
 	s.tags = optional(strings.ReplaceAll(tags.Encode(), "+", "%20"))
 	return s, nil
+}
+
+// archived reports whether an object of this class must be restored before it is read.
+func archived(class types.StorageClass) bool {
+	return class == types.StorageClassGlacier || class == types.StorageClassDeepArchive
 }

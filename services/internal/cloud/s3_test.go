@@ -3,49 +3,15 @@
 package cloud_test
 
 import (
+	"errors"
 	"io"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/blob/blobtest"
-	"github.com/expunge-fleet/expunge/services/internal/cloud"
 	"github.com/expunge-fleet/expunge/services/internal/cloud/cloudtest"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func connect(t testing.TB, server cloudtest.Server) *cloud.Cloud {
-	t.Helper()
-	c, err := cloud.Open(t.Context(), server.AWS())
-	must(t, err)
-	return c
-}
-
-func openBucket(t testing.TB, server cloudtest.Server, location string) blob.Store {
-	t.Helper()
-	store, err := connect(t, server).Bucket(location)
-	must(t, err)
-	return store
-}
-
-func writing(content string) func(io.Writer) error {
-	return func(w io.Writer) error {
-		_, err := io.WriteString(w, content)
-		return err
-	}
-}
-
-func put(t testing.TB, s blob.Store, key, content string) {
-	t.Helper()
-	_, err := s.Put(t.Context(), key, writing(content))
-	must(t, err)
-}
 
 func TestS3KeepsTheContract(t *testing.T) {
 	server := cloudtest.S3(t)
@@ -64,4 +30,77 @@ func TestS3KeepsTheContract(t *testing.T) {
 			}
 		})
 	})
+}
+
+func TestOpeningCallsNoServiceAndRefusesBadNames(t *testing.T) {
+	proxy := cloudtest.S3(t).Proxy(t)
+	c := connect(t, proxy.Server)
+	s := openBucket(t, proxy.Server, "bucket/lake/")
+	openTables(t, proxy.Server, "expunge-")
+	openMaster(t, proxy.Server, "alias/expunge")
+	for _, location := range []string{"", "/lake", "bucket/../other", "bucket//lake"} {
+		_, err := c.Bucket(location)
+		wantError(t, err, "plain prefix")
+	}
+	_, err := c.Tables("no/slash")
+	wantError(t, err, "cannot begin")
+	for _, key := range []string{"", "../keys/hashing.key", "a" + blob.VersionMark} {
+		if _, err := s.Put(t.Context(), key, writing("x")); err == nil || s.Remove(t.Context(), "fine", key) == nil {
+			t.Errorf("%q was accepted", key)
+		}
+	}
+	if calls := proxy.Calls(); len(calls) > 0 {
+		t.Errorf("calls: %v", calls)
+	}
+}
+
+func TestAMissingBucketIsNotAnEmptyOne(t *testing.T) {
+	s := openBucket(t, cloudtest.S3(t), "missing/lake")
+	_, _, err := s.Read(t.Context(), "a")
+	wantError(t, err, "NoSuchBucket")
+	wantError(t, s.Remove(t.Context(), "a"), "NoSuchBucket")
+	err = nil
+	for _, err = range s.List(t.Context(), "") {
+	}
+	wantError(t, err, "NoSuchBucket")
+}
+
+func TestABrokenDownloadGoesOnAndNeverPassesForTheEnd(t *testing.T) {
+	s, l := newLake(t, cloudtest.S3(t), cloudtest.Unversioned)
+	const content = "0123456789abcdefghij"
+	put(t, s, "a", content)
+	cut := func(c *call) *answer {
+		a := c.Forward()
+		a.CutAt = 1
+		return a
+	}
+	read := func(offset, length int64) (string, error) {
+		r, err := s.Open(t.Context(), "a", offset, length)
+		must(t, err)
+		defer r.Close()
+		data, err := io.ReadAll(r)
+		return string(data), err
+	}
+	l.Fault(cut)
+	if got, err := read(2, 12); err != nil || got != content[2:14] {
+		t.Errorf("got %q, error %v", got, err)
+	}
+
+	l.Fault(func(c *call) *answer {
+		if c.N > 1 {
+			return cloudtest.Lost
+		}
+		return cut(c)
+	})
+	if _, err := read(0, -1); err == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("got error %v", err)
+	}
+
+	l.Fault(first(1, "GetObject", func(c *call) *answer {
+		defer put(t, l.direct, "a", "another object")
+		return cut(c)
+	}))
+	if got, _, err := s.Read(t.Context(), "a"); err != nil || string(got) != "another object" {
+		t.Errorf("an object replaced in mid-read gave %q, error %v", got, err)
+	}
 }

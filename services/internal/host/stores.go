@@ -2,7 +2,9 @@ package host
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"github.com/expunge-fleet/expunge/services/internal/blob"
@@ -47,14 +49,24 @@ func (h *Host) openBlobs(ctx context.Context, name string, at config.Location) (
 	return open(ctx, h, name, at, name, func(dir string) (blob.Store, error) { return blob.OpenFolder(dir) }, (*cloud.Cloud).Bucket)
 }
 
-func (h *Host) openMaster(ctx context.Context, setting string, at config.Location) (keyring.Master, error) {
-	return open(ctx, h, setting, at, "master.key", keyring.OpenMasterFile, (*cloud.Cloud).Master)
+// openMasters opens the previous master key first, if one is set, so that a mistake there creates no new one.
+func (h *Host) openMasters(ctx context.Context) (master, previous keyring.Master, err error) {
+	storage := h.Config.Storage
+	if storage.PreviousMasterKey != "" {
+		if previous, err = open(ctx, h, "previous_master_key", storage.PreviousMasterKey, "", keyring.ReadMasterFile, (*cloud.Cloud).Master); err != nil {
+			return nil, nil, err
+		}
+	}
+	master, err = open(ctx, h, "master_key", storage.MasterKey, "master.key", keyring.OpenMasterFile, (*cloud.Cloud).Master)
+	return master, previous, err
 }
 
 func (h *Host) openKeyring(ctx context.Context) error {
-	master, err := h.openMaster(ctx, "master_key", h.Config.Storage.MasterKey)
+	master, previous, err := h.openMasters(ctx)
 	if err != nil {
 		return err
+	} else if previous != nil {
+		master = keyring.WithPrevious(master, previous)
 	}
 	store, err := h.openBlobs(ctx, "keys", h.Config.Storage.Keys)
 	if err != nil {
@@ -62,6 +74,34 @@ func (h *Host) openKeyring(ctx context.Context) error {
 	}
 	h.Keys, err = keyring.Open(ctx, store, master)
 	return err
+}
+
+// ErrNoPrevious means that the configuration names no master key to move from.
+var ErrNoPrevious = errors.New("storage.previous_master_key is not set; give the old key there, and the new one in storage.master_key")
+
+// RotateKeys moves every key from the previous master key to the present one. It
+// needs no NATS and does not claim the data folder, so a fleet may be running.
+func RotateKeys(ctx context.Context, cfg *config.Config, dir string, progress func(done int)) (keyring.Rotation, error) {
+	if cfg.Storage.PreviousMasterKey == "" {
+		return keyring.Rotation{}, ErrNoPrevious
+	}
+	h := &Host{dir: dir}
+	h.Config = cfg
+	// Opening a folder would create it, and a mistyped path should leave nothing behind.
+	store, err := open(ctx, h, "keys", cfg.Storage.Keys, "keys", func(dir string) (blob.Store, error) {
+		if _, err := os.Stat(dir); err != nil {
+			return nil, err
+		}
+		return blob.OpenFolder(dir)
+	}, (*cloud.Cloud).Bucket)
+	if err != nil {
+		return keyring.Rotation{}, err
+	}
+	master, previous, err := h.openMasters(ctx)
+	if err != nil {
+		return keyring.Rotation{}, err
+	}
+	return keyring.Rotate(ctx, store, master, previous, progress)
 }
 
 // openStores calls no service, so a process needs permission only for what it goes on to use.

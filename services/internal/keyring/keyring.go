@@ -87,10 +87,16 @@ func (k *Keyring) Destroy(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	if err := k.store.Remove(ctx, object); err != nil {
-		return fmt.Errorf("destroy key %s: %w", name, err)
+	// A rotation may add a version between a store's listing and its deletes. Once
+	// there is no current one, its compare-and-set can add no other.
+	for err == nil {
+		if err = k.store.Remove(ctx, object); err == nil {
+			if _, _, err = k.store.Read(ctx, object); errors.Is(err, blob.ErrNotFound) {
+				return nil
+			}
+		}
 	}
-	return nil
+	return fmt.Errorf("destroy key %s: %w", name, err)
 }
 
 func objectOf(name string) (string, error) {
@@ -118,15 +124,24 @@ func (k *Keyring) create(ctx context.Context, object string) error {
 	if _, _, err := k.store.Read(ctx, object); !errors.Is(err, blob.ErrNotFound) {
 		return err
 	}
-	wrapped, err := k.master.Wrap(ctx, object, newKey())
+	stored, err := k.wrap(ctx, object, newKey())
 	if err != nil {
-		return fmt.Errorf("wrap %s: %w", object, err)
+		return err
 	}
-	_, err = k.store.Swap(ctx, object, append([]byte{storedVersion}, wrapped...), "")
+	_, err = k.store.Swap(ctx, object, stored, "")
 	if errors.Is(err, blob.ErrConflict) {
 		return nil // another writer made it first
 	}
 	return err
+}
+
+// wrap returns a key as it is stored.
+func (k *Keyring) wrap(ctx context.Context, object string, key []byte) ([]byte, error) {
+	wrapped, err := k.master.Wrap(ctx, object, key)
+	if err != nil {
+		return nil, fmt.Errorf("wrap %s: %w", object, err)
+	}
+	return append([]byte{storedVersion}, wrapped...), nil
 }
 
 func (k *Keyring) load(ctx context.Context, object string) ([]byte, error) {
@@ -137,10 +152,14 @@ func (k *Keyring) load(ctx context.Context, object string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	return k.unwrap(ctx, k.master, object, stored)
+}
+
+func (k *Keyring) unwrap(ctx context.Context, master Master, object string, stored []byte) ([]byte, error) {
 	if len(stored) == 0 || stored[0] != storedVersion {
 		return nil, fmt.Errorf("%s is damaged, or has a format version that this program does not read", k.store.URL(object))
 	}
-	key, err := k.master.Unwrap(ctx, object, stored[1:])
+	key, err := master.Unwrap(ctx, object, stored[1:])
 	if err != nil {
 		return nil, fmt.Errorf("unwrap %s: %w", k.store.URL(object), err)
 	}

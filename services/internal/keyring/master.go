@@ -35,13 +35,19 @@ type fileMaster struct {
 // OpenMasterFile returns the master key in the file at path, and creates a
 // random one if there is no such file. A damaged file is never replaced.
 func OpenMasterFile(path string) (Master, error) {
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err := createMasterFile(path); err != nil {
-			return nil, fmt.Errorf("create master key: %w", err)
-		}
-		text, err = os.ReadFile(path)
+	master, err := ReadMasterFile(path)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return master, err
 	}
+	if err := createMasterFile(path); err != nil {
+		return nil, fmt.Errorf("create master key: %w", err)
+	}
+	return ReadMasterFile(path)
+}
+
+// ReadMasterFile returns the master key in a file that must exist.
+func ReadMasterFile(path string) (Master, error) {
+	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("read master key: %w", err)
 	}
