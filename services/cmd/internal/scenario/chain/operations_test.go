@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"net/http"
 	"path/filepath"
 	"sync/atomic"
 	"testing"
