@@ -5,6 +5,7 @@ package cloud_test
 import (
 	"encoding/json"
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -17,8 +18,15 @@ import (
 )
 
 func TestDynamoDBKeepsTheContract(t *testing.T) {
-	server := cloudtest.Moto(t)
-	tabletest.Run(t, func(t *testing.T) table.Store { return openTables(t, server, cloudtest.Name()+"-") })
+	// moto takes no lock between a condition and its write, so it gets one call at a time.
+	var turn sync.Mutex
+	proxy := cloudtest.Moto(t).Proxy(t)
+	proxy.Fault(func(c *call) *answer {
+		turn.Lock()
+		defer turn.Unlock()
+		return c.Forward()
+	})
+	tabletest.Run(t, func(t *testing.T) table.Store { return openTables(t, proxy.Server, cloudtest.Name()+"-") })
 }
 
 // served is the dataset "people" in a new store, behind a proxy.
