@@ -15,9 +15,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/stored"
 )
 
-// followedKey holds, for each database, the t up to which its log was searched for owners.
-const followedKey = documents.Prefix + "followed.json"
-
 var errSeveral = rpc.Errorf(rpc.Conflict, "the identifiers match several people: name one by an identifier of their own")
 
 // who resolves normalised identifiers as a hold's are: now, or as of some Ts.
@@ -66,27 +63,6 @@ func (s *service) adopt(ctx context.Context, d documents.Document, answer resolv
 	return s.docs.EndWait(ctx, d)
 }
 
-// beginFollowing makes sure that the logs are searched from here on.
-func (s *service) beginFollowing(ctx context.Context) error {
-	if _, _, err := s.Lake.Store.Read(ctx, followedKey); !errors.Is(err, blob.ErrNotFound) {
-		return err
-	}
-	bases, err := s.bases(ctx)
-	if err == nil {
-		_, err = stored.Create(ctx, s.Lake.Store, followedKey, bases)
-	}
-	return err
-}
-
-func (s *service) bases(ctx context.Context) (map[string]int64, error) {
-	bases := map[string]int64{}
-	return bases, s.EachDatabase(ctx, func(ctx context.Context, database string) error {
-		info, err := s.Sources[database].Info(ctx)
-		bases[database] = info.BasisT
-		return err
-	})
-}
-
 // sighting is the first time that a database had one of a document's identifiers.
 type sighting struct {
 	datom.Datom
@@ -97,14 +73,14 @@ type sighting struct {
 // of its identifiers. From then on, it stays theirs whoever has the identifier.
 func (s *service) adoptAll(ctx context.Context) error {
 	defer s.Turn(ctx, "owners")()
-	from, err := stored.Get[map[string]int64](ctx, s.Lake.Store, followedKey)
+	from, err := stored.Get[map[string]int64](ctx, s.Lake.Store, documents.FollowedKey)
 	if errors.Is(err, blob.ErrNotFound) {
 		return nil // no document has ever waited
 	} else if err != nil {
 		return err
 	}
 	// The Ts before the list: a put that the list misses resolves its owner again after these.
-	to, err := s.bases(ctx)
+	to, err := s.docs.Bases(ctx)
 	if err != nil || maps.Equal(from, to) {
 		return err
 	}
@@ -123,7 +99,7 @@ func (s *service) adoptAll(ctx context.Context) error {
 			return err
 		}
 	}
-	return stored.Put(ctx, s.Lake.Store, followedKey, to)
+	return stored.Put(ctx, s.Lake.Store, documents.FollowedKey, to)
 }
 
 // search notes, for each waiting document, the earliest sighting with after < t <= through.

@@ -2,7 +2,6 @@ package vault
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"time"
@@ -19,12 +18,6 @@ import (
 
 // uploadLife is how long an upload may take. One that is older is taken for abandoned.
 const uploadLife = 24 * time.Hour
-
-// secret is what a document's key seals.
-type secret struct {
-	Name     string `json:"name"`
-	Identity string `json:"identity"` // age's, which decrypts the content
-}
 
 // put stores a document. Its record and its place in the index come before its
 // content, so an erasure finds an upload that is under way, or was cut short.
@@ -49,7 +42,7 @@ func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) 
 	}
 	identity, err := age.GenerateX25519Identity()
 	if err == nil {
-		err = s.announce(ctx, d, secret{in.Name, identity.String()}, ids)
+		err = s.announce(ctx, d, documents.Secret{Name: in.Name, Identity: identity.String()}, ids)
 	}
 	var size int64
 	if err == nil {
@@ -89,12 +82,8 @@ func (s *service) admit(ctx context.Context, owner documents.Owner) error {
 
 // announce writes all of a document but its content. The key comes first, so
 // that it cannot appear after an erasure has destroyed the record.
-func (s *service) announce(ctx context.Context, d documents.Document, hidden secret, ids api.Identifiers) error {
-	plain, _ := json.Marshal(hidden) // two strings always encode
-	err := s.Keys.Create(ctx, documents.KeyName(d.ID))
-	if err == nil {
-		d.Sealed, err = s.Keys.Seal(ctx, documents.KeyName(d.ID), plain)
-	}
+func (s *service) announce(ctx context.Context, d documents.Document, secret documents.Secret, ids api.Identifiers) (err error) {
+	d.Sealed, err = s.docs.Seal(ctx, d.ID, secret)
 	if d.Created = s.Now().UTC(); err == nil {
 		_, err = s.docs.Change(ctx, d.ID, func(fresh *documents.Document, _ bool) error {
 			*fresh = d
@@ -110,7 +99,7 @@ func (s *service) announce(ctx context.Context, d documents.Document, hidden sec
 	if err != nil || len(d.Owner.Person) > 0 {
 		return err
 	}
-	if err := s.beginFollowing(ctx); err != nil {
+	if err := s.docs.BeginFollowing(ctx); err != nil {
 		return err
 	}
 	answer, err := s.who(ctx, ids, nil) // whoever appeared before it was on the waiting list

@@ -3,12 +3,10 @@ package vault
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
-
-	"filippo.io/age"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
@@ -31,67 +29,51 @@ func view(d documents.Document) api.Document {
 	return api.Document{ID: d.ID, State: string(d.State), Size: d.Size, Stored: d.Created, Until: d.RecoveryEnds, Holds: d.Holds}
 }
 
-func (s *service) unseal(ctx context.Context, d documents.Document) (hidden secret, err error) {
-	plain, err := s.Keys.Unseal(ctx, documents.KeyName(d.ID), d.Sealed)
+func (s *service) unseal(ctx context.Context, d documents.Document) (documents.Secret, error) {
+	secret, err := s.docs.Unseal(ctx, d)
 	if errors.Is(err, keyring.ErrNoKey) {
-		return hidden, errNone
-	} else if err == nil && json.Unmarshal(plain, &hidden) != nil {
-		err = fmt.Errorf("the sealed part of document %s is unreadable", d.ID)
+		err = errNone
 	}
-	return hidden, err
+	return secret, err
 }
 
 // visible returns a document that may be read now.
-func (s *service) visible(ctx context.Context, id string) (documents.Document, secret, error) {
+func (s *service) visible(ctx context.Context, id string) (documents.Document, documents.Secret, error) {
 	// The ledger first: a request that has left it by then has destroyed what it took.
 	hides, err := s.hiding(ctx)
 	if err != nil {
-		return documents.Document{}, secret{}, err
+		return documents.Document{}, documents.Secret{}, err
 	}
 	d, err := s.docs.Get(ctx, id)
 	if errors.Is(err, blob.ErrNotFound) || err == nil && (d.State != documents.Stored || hides(d)) {
 		err = errNone
 	}
 	if err != nil {
-		return d, secret{}, err
+		return d, documents.Secret{}, err
 	}
-	hidden, err := s.unseal(ctx, d)
-	return d, hidden, err
+	secret, err := s.unseal(ctx, d)
+	return d, secret, err
 }
 
 func (s *service) describe(ctx context.Context, id string) (api.Document, error) {
-	d, hidden, err := s.visible(ctx, id)
+	d, secret, err := s.visible(ctx, id)
 	shown := view(d)
-	shown.Name = hidden.Name
+	shown.Name = secret.Name
 	return shown, err
 }
 
-// read sends a document's content. age authenticates each piece before it is
-// sent, and fails on a ciphertext that was cut short.
-func (s *service) read(ctx context.Context, call transfer.Call[string]) (int64, error) {
-	d, hidden, err := s.visible(ctx, call.Question)
+// read sends a document's content, and returns its size.
+func (s *service) read(ctx context.Context, call transfer.Call[string]) (size int64, err error) {
+	d, secret, err := s.visible(ctx, call.Question)
 	if err != nil {
 		return 0, err
 	}
-	damaged := fmt.Errorf("the content of document %s is missing or damaged; `expunge backup restore` can put it back", d.ID)
-	identity, err := age.ParseX25519Identity(hidden.Identity)
+	err = s.docs.Decrypt(ctx, d.ID, secret, func(content io.Reader) (err error) {
+		size, err = transfer.Send(ctx, s.Runtime, call.Transfer, content)
+		return err
+	})
 	if err != nil {
-		return 0, damaged // age's error may quote the identity
-	}
-	ciphertext, err := s.Lake.Store.Open(ctx, documents.ContentKey(d.ID), 0, -1)
-	if errors.Is(err, blob.ErrNotFound) {
-		return 0, damaged
-	} else if err != nil {
-		return 0, err
-	}
-	defer ciphertext.Close()
-	content, err := age.Decrypt(ciphertext, identity)
-	if err != nil {
-		return 0, damaged
-	}
-	size, err := transfer.Send(ctx, s.Runtime, call.Transfer, content)
-	if err != nil {
-		err = fmt.Errorf("send document %s: %w", d.ID, err)
+		err = fmt.Errorf("document %s: %w", d.ID, err)
 	}
 	return size, err
 }
@@ -177,8 +159,8 @@ func (s *service) listed(ctx context.Context, id string, deleted bool, wanted fu
 	if err != nil {
 		return api.Document{}, err
 	}
-	hidden, err := s.unseal(ctx, d)
+	secret, err := s.unseal(ctx, d)
 	shown := view(d)
-	shown.Name = hidden.Name
+	shown.Name = secret.Name
 	return shown, err
 }

@@ -74,14 +74,6 @@ func (s *Store) Due(ctx context.Context) (due []Document, failures error) {
 	return due, failures
 }
 
-func waitingKeys(d Document) []string {
-	var keys []string
-	for _, hash := range d.Owner.Given {
-		keys = append(keys, waitingPrefix+hash+"."+d.ID)
-	}
-	return keys
-}
-
 // Index makes a document findable by its owner.
 func (s *Store) Index(ctx context.Context, d Document) error {
 	var keys []string
@@ -99,22 +91,21 @@ func (s *Store) Index(ctx context.Context, d Document) error {
 	return nil
 }
 
-// Waiting returns the documents whose owner no database knew, by the hashes of their identifiers.
-func (s *Store) Waiting(ctx context.Context) (map[string][]string, error) {
-	waiting := map[string][]string{}
-	for info, err := range s.blobs.List(ctx, waitingPrefix) {
-		if err != nil {
-			return nil, err
+// Reindex is Index for a document that the index may have lost.
+func (s *Store) Reindex(ctx context.Context, d Document) error {
+	for _, folder := range s.folders(d.Owner.Person, slices.Concat(d.Owner.Strong, d.Owner.Given)) {
+		if _, _, err := s.blobs.Read(ctx, folder+d.ID); errors.Is(err, blob.ErrNotFound) {
+			return s.Index(ctx, d)
+		} else if err != nil {
+			return err
 		}
-		hash, id, _ := strings.Cut(path.Base(info.Key), ".")
-		waiting[hash] = append(waiting[hash], id)
 	}
-	return waiting, nil
+	return nil
 }
 
-// EndWait takes a document off that list.
-func (s *Store) EndWait(ctx context.Context, d Document) error {
-	return s.blobs.Remove(ctx, waitingKeys(d)...)
+// Forget removes a record that is damaged, so that a saved one can take its place.
+func (s *Store) Forget(ctx context.Context, id string) error {
+	return s.blobs.Remove(ctx, recordKey(id))
 }
 
 // Collect removes a destroyed document's key and then its ciphertext, whatever

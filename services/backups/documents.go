@@ -1,0 +1,175 @@
+package backups
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/documents"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// addDocuments stores each document's record and ciphertext. Its key stays in the keyring.
+func (w *writer) addDocuments(ctx context.Context, m *manifest) error {
+	for id, err := range w.docs.All(ctx, "") {
+		if err != nil {
+			return err
+		}
+		rpc.Progress(ctx, "saving document %d", len(m.Documents)+1)
+		var d document
+		if d.Record, err = w.docs.Get(ctx, id); err == nil && d.Record.Kept() {
+			d.Content, err = w.add(ctx, "document/"+id, func(to io.Writer) error {
+				ciphertext, err := w.Lake.Store.Open(ctx, documents.ContentKey(id), 0, -1)
+				if err != nil {
+					return err
+				}
+				defer ciphertext.Close()
+				_, err = io.Copy(to, ciphertext)
+				return err
+			})
+		}
+		switch {
+		case errors.Is(err, documents.ErrDamaged) || errors.Is(err, blob.ErrNotFound):
+			if now, _ := w.docs.Get(ctx, id); now.State != documents.Destroyed { // or else it went just now
+				w.leaveOut("document %s: it is damaged, or has lost its content", id)
+			}
+		case err != nil:
+			return err
+		case d.Record.Kept():
+			d.Record.Untold = nil
+			m.Documents = append(m.Documents, d)
+		}
+	}
+	return nil
+}
+
+// restoreDocuments puts back what the vault has lost. It removes none that came
+// since, and brings back none that was destroyed.
+func (r *restoration) restoreDocuments(ctx context.Context) (failures error) {
+	var lost []documents.Document
+	for i, saved := range r.manifest.Documents {
+		rpc.Progress(ctx, "checking document %d of %d", i+1, len(r.manifest.Documents))
+		d, wasLost, err := r.restoreRecord(ctx, saved.Record)
+		mended := false
+		if err == nil && d.Kept() {
+			mended, err = r.restoreContent(ctx, d, saved.Content)
+		}
+		if wasLost && d.Kept() {
+			lost = append(lost, d)
+		}
+		if err != nil {
+			failures = errors.Join(failures, fmt.Errorf("document %s: %w", saved.Record.ID, err))
+		} else if mended || wasLost && d.Kept() {
+			r.done.Documents++
+		}
+	}
+	// An erasure that came meanwhile could not find what was not yet back.
+	if err := r.catchUp(ctx); err != nil {
+		return errors.Join(failures, err)
+	}
+	for _, d := range lost {
+		_, err := r.readmit(ctx, d)
+		failures = errors.Join(failures, err)
+	}
+	if slices.ContainsFunc(lost, func(d documents.Document) bool { return len(d.Owner.Person) == 0 }) {
+		failures = errors.Join(failures, r.docs.FollowAgain(ctx))
+	}
+	return failures
+}
+
+// restoreRecord returns a document's record as it now stands, and whether it was lost.
+func (r *restoration) restoreRecord(ctx context.Context, saved documents.Document) (d documents.Document, lost bool, err error) {
+	d, err = r.docs.Get(ctx, saved.ID)
+	switch {
+	case err == nil:
+		return d, false, r.docs.Reindex(ctx, d)
+	case errors.Is(err, documents.ErrDamaged):
+		err = r.docs.Forget(ctx, saved.ID)
+	case errors.Is(err, blob.ErrNotFound):
+		err = nil
+	}
+	if err != nil {
+		return d, false, err
+	}
+	if _, err := r.docs.Unseal(ctx, saved); errors.Is(err, keyring.ErrNoKey) {
+		saved.Destroy("") // all that can come back of it is the record of that
+	} else if err != nil {
+		return d, false, err
+	}
+	// The index first, so that no erasure can miss the record.
+	if err := r.docs.Reindex(ctx, saved); err != nil {
+		return d, false, err
+	}
+	if missed := r.taking(saved, false); missed != "" && r.taking(saved, true) == "" && saved.Kept() {
+		r.warn("document %s was not restored: request %s asked for its owner while it was lost, and found nothing", saved.ID, missed)
+		return d, false, nil
+	}
+	d, err = r.readmit(ctx, saved)
+	return d, true, err
+}
+
+// taking returns a request, authorised or else not, whose plan takes a document.
+func (r *restoration) taking(d documents.Document, authorised bool) string {
+	for _, e := range r.erasures {
+		if e.State.Authorised() == authorised && d.TakenBy(e.plan) {
+			return e.ID
+		}
+	}
+	return ""
+}
+
+// readmit writes a lost record, and destroys the document if its owner was erased while it was lost.
+func (r *restoration) readmit(ctx context.Context, saved documents.Document) (documents.Document, error) {
+	d, err := r.docs.Change(ctx, saved.ID, func(d *documents.Document, exists bool) error {
+		if !exists {
+			*d = saved
+		}
+		if request := r.taking(*d, true); request != "" && d.Kept() {
+			d.Destroy(request)
+		} else if exists {
+			return stored.Unchanged
+		}
+		return nil
+	})
+	if err != nil || d.Kept() {
+		return d, err
+	}
+	return r.docs.Collect(ctx, d)
+}
+
+// restoreContent replaces a ciphertext only if it does not decrypt, and reports whether it did.
+func (r *restoration) restoreContent(ctx context.Context, d documents.Document, saved part) (bool, error) {
+	secret, err := r.docs.Unseal(ctx, d)
+	if errors.Is(err, keyring.ErrNoKey) {
+		r.warn("document %s has no key any more, so it cannot be restored", d.ID)
+		return false, nil
+	}
+	check := func() error {
+		return r.docs.Decrypt(ctx, d.ID, secret, func(content io.Reader) error {
+			_, err := io.Copy(io.Discard, content)
+			return err
+		})
+	}
+	if err == nil {
+		err = check()
+	}
+	if !errors.Is(err, documents.ErrContent) {
+		return false, err
+	}
+	if _, err = r.Lake.Store.Put(ctx, documents.ContentKey(d.ID), func(w io.Writer) error { return r.copy(ctx, w, saved) }); err != nil {
+		return false, err
+	}
+	if d, err = r.docs.Get(ctx, d.ID); err == nil && !d.Kept() { // it was destroyed meanwhile
+		_, err = r.docs.Collect(ctx, d)
+		return false, err
+	} else if err == nil && errors.Is(check(), documents.ErrContent) {
+		r.warn("document %s was damaged already when the snapshot was taken", d.ID)
+		return false, nil
+	}
+	return true, err
+}

@@ -1,0 +1,189 @@
+package backups
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/datomdb"
+	"github.com/expunge-fleet/expunge/services/internal/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+)
+
+type restorable interface {
+	source.Source
+	datomdb.Restorable
+}
+
+// draft is a database as a restore will leave it.
+type draft struct {
+	*resolve.Shard // the snapshot's
+	private        datomdb.Copy
+	epoch          int
+
+	live restorable
+	// liveSchema is nil unless the live database's ids mean what the snapshot's do.
+	liveSchema datom.Schema
+	rewinds    journal.Rewinds
+	restored   map[int]int
+
+	// recorded has the t of each excision that the snapshot holds, or that records will add.
+	recorded map[excision]int64
+	records  []source.Record
+	used     int64
+}
+
+// excision identifies one, wherever in a log it is recorded. A direct one is known by its t.
+type excision struct{ by, name string }
+
+func identify(r source.Record) excision {
+	if r.Request == "" {
+		return excision{strconv.FormatInt(r.T, 10), journal.Name(r.Excision)}
+	}
+	return excision{r.Request, journal.Name(r.Excision)}
+}
+
+func (r *restoration) newDraft(ctx context.Context, name string, private datomdb.Copy) (_ *draft, err error) {
+	d := &draft{private: private, epoch: r.manifest.Databases[name].Epoch, restored: r.catalogue.Restored[name], recorded: map[excision]int64{}}
+	var embedded bool
+	if d.live, embedded = r.Sources[name].(restorable); !embedded {
+		return nil, errors.New("it is no longer an embedded database")
+	}
+	if d.Shard, err = resolve.OpenShard(ctx, name, private); err != nil {
+		return nil, err
+	}
+	if d.rewinds, err = r.Journal.Rewinds(ctx, name); err != nil {
+		return nil, err
+	}
+	records, err := private.Excisions(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, record := range records {
+		d.recorded[identify(record)] = record.T
+	}
+	log, err := r.Lake.Log(name).Manifest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, segment := range log.Segments {
+		d.use(segment.LastT, segment.MaxE)
+	}
+	for _, rewind := range d.rewinds {
+		d.use(rewind.From)
+	}
+	born, err := epoch.Instant(ctx, private, datom.FirstT)
+	if err != nil {
+		return nil, err
+	}
+	if same, err := epoch.Has(ctx, d.live, datom.FirstT, born); err != nil || !same || d.shared(len(d.rewinds)) < d.Basis {
+		return d, err
+	}
+	d.liveSchema, err = d.live.Schema(ctx)
+	return d, err
+}
+
+// translate gives an excision's attributes the names that they have in the
+// snapshot. It reports false if the snapshot has none of them.
+func (d *draft) translate(x datom.Excision, aliases map[string][]string) (_ datom.Excision, known bool) {
+	find := func(name string) (string, bool) {
+		candidates := append([]string{name}, aliases[name]...)
+		if a, ok := d.liveSchema.Find(name); ok {
+			candidates = slices.Insert(candidates, 0, strconv.FormatInt(a.ID, 10))
+		}
+		for _, candidate := range candidates {
+			if a, ok := d.Schema.Find(candidate); ok {
+				return a.Name, true
+			}
+		}
+		return "", false
+	}
+	if x.Attribute != "" {
+		x.Attribute, known = find(x.Attribute)
+		return x, known
+	}
+	asked := x.Attrs
+	x.Attrs = nil
+	for _, name := range asked {
+		if name, ok := find(name); ok {
+			x.Attrs = append(x.Attrs, name)
+		}
+	}
+	return x, len(asked) == 0 || len(x.Attrs) > 0
+}
+
+// applyRemoval cuts what a request removed, and reports whether the snapshot is older than that.
+func (d *draft) applyRemoval(ctx context.Context, e erasure, removal journal.Removal) (newer bool, _ error) {
+	limit := d.shared(e.plan.Removals[d.Name].Epoch)
+	var cuts []datom.Cut
+	for _, cut := range removal.Cuts {
+		d.use(append([]int64{cut.T, cut.Entity}, cut.Components...)...)
+		var known bool
+		if cut.Excision, known = d.translate(cut.Excision, removal.Aliases); !known {
+			continue
+		}
+		// Until a direct excision's request is authorised, it is left to find its record as it was.
+		record := source.Record{Excision: cut.Excision, Request: e.ID}
+		if !e.State.Authorised() {
+			record.Request = ""
+		}
+		names := []excision{{e.ID, journal.Name(cut.Excision)}}
+		if e.Direct() {
+			names = append(names, identify(source.Record{Excision: cut.Excision, T: e.AdHoc.T}))
+		}
+		there := false
+		for _, name := range names {
+			if t, recorded := d.recorded[name]; recorded {
+				there, cut.T = true, min(cut.T, t) // what came after it in the snapshot stays
+			}
+		}
+		if cut.T = min(cut.T, limit); !there && cut.T >= d.Basis {
+			for _, name := range names {
+				d.recorded[name] = cut.T
+			}
+			d.records, newer = append(d.records, record), true
+		}
+		cuts = append(cuts, cut)
+	}
+	return newer, d.private.Cut(ctx, cuts...)
+}
+
+// liveRecords returns the live database's records of excisions, and its t before they were read.
+func (d *draft) liveRecords(ctx context.Context) (int64, []source.Record, error) {
+	info, err := d.live.Info(ctx)
+	if err != nil || d.liveSchema == nil {
+		return info.BasisT, nil, err
+	}
+	records, err := d.live.Excisions(ctx, "")
+	return info.BasisT, records, err
+}
+
+// applyRecords carries out the excisions that the live database has recorded and no journal tells of.
+func (d *draft) applyRecords(ctx context.Context, records []source.Record) error {
+	var fresh []source.Record
+	for _, record := range records {
+		var known bool
+		record.Excision, known = d.translate(record.Excision, nil)
+		if _, there := d.recorded[identify(record)]; known && !there && record.T > d.Basis {
+			d.recorded[identify(record)], fresh = record.T, append(fresh, record)
+		}
+	}
+	return d.excise(ctx, fresh)
+}
+
+// excise carries out excisions as if they came after the snapshot's last transaction.
+func (d *draft) excise(ctx context.Context, records []source.Record) error {
+	cuts := make([]datom.Cut, len(records))
+	for i, record := range records {
+		var err error
+		if cuts[i], err = d.Cut(ctx, record.Excision, d.Basis); err != nil {
+			return err
+		}
+	}
+	d.records = append(d.records, records...)
+	return d.private.Cut(ctx, cuts...)
+}

@@ -1,0 +1,177 @@
+package backups
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+)
+
+// eraser applies the ledger's erasures to the drafts. It goes by each plan's ids.
+// A plan that never saw some of the snapshot also goes by its identifiers.
+type eraser struct {
+	*restoration
+	drafts  []*draft
+	next    int // the first erasure that was not applied
+	applied map[string]bool
+
+	holds       *ledger.Restrictions
+	view        *resolve.View
+	identifiers map[string][2]string // the drafts' kinds and values, by keyed hash
+	again       []api.Submission
+}
+
+// applyNew reads the ledger again, and applies what it has gained.
+func (e *eraser) applyNew(ctx context.Context) error {
+	if err := e.catchUp(ctx); err != nil {
+		return err
+	}
+	for ; e.next < len(e.erasures); e.next++ {
+		rpc.Progress(ctx, "applying erasure %d of %d", e.next+1, len(e.erasures))
+		if err := e.apply(ctx, e.erasures[e.next]); err != nil {
+			return fmt.Errorf("apply request %s: %w", e.erasures[e.next].ID, err)
+		}
+	}
+	return nil
+}
+
+func (e *eraser) apply(ctx context.Context, x erasure) error {
+	// This first, since the plan's own cuts remove the identifiers.
+	if x.AdHoc == nil && slices.ContainsFunc(e.drafts, func(d *draft) bool { return d.unseenBy(x.plan, e.snapshot.Finished) }) {
+		if err := e.findAgain(ctx, x); err != nil {
+			return err
+		}
+	}
+	for _, d := range e.drafts {
+		planned, concerned := x.plan.Removals[d.Name]
+		if d.use(x.plan.Basis[d.Name]); !concerned {
+			continue
+		}
+		removal, err := e.Journal.EveryRemoval(ctx, x.ID, d.Name)
+		if err != nil {
+			return err
+		}
+		removal.Merge(planned)
+		if newer, err := d.applyRemoval(ctx, x, removal); err != nil {
+			return err
+		} else if newer {
+			e.applied[x.ID] = true
+		} else if x.AdHoc != nil && x.plan.Made.After(e.snapshot.Began) && d.shared(planned.Epoch) < d.Basis {
+			e.warn("excision %s was made on another history of %s, so it was applied only to what the two share", x.ID, d.Name)
+		}
+	}
+	return nil
+}
+
+// index reads every identifier of the drafts, once.
+func (e *eraser) index(ctx context.Context) (err error) {
+	if e.view != nil {
+		return nil
+	}
+	sources, bases := map[string]source.Source{}, map[string]int64{}
+	e.identifiers = map[string][2]string{}
+	for _, d := range e.drafts {
+		sources[d.Name], bases[d.Name] = d.private, d.Basis
+	}
+	if e.view, err = resolve.Open(ctx, e.Config, sources, bases); err != nil {
+		return fmt.Errorf("look for the person in the snapshot: %w", err)
+	}
+	for _, d := range e.drafts {
+		db, _ := e.Config.Catalog.Instance(d.Name)
+		for i := 0; d.Basis >= datom.FirstT && i < len(db.Resolvers); i++ {
+			kind := db.Resolvers[i].Identifier
+			for found, err := range d.private.History(ctx, source.Query{Attributes: []string{db.Resolvers[i].Attribute}}) {
+				if err != nil {
+					return err
+				} else if value, ok := e.Config.Catalog.Identifiers[kind].Match.Normalize(found.V); ok {
+					e.identifiers[api.IdentifierHash(e.Keys, kind, value)] = [2]string{kind, value}
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// findAgain looks for a request's person in the drafts. It erases what is surely
+// that person's. Whoever no plan has found gets a new request, with all its gates.
+func (e *eraser) findAgain(ctx context.Context, x erasure) error {
+	if err := e.index(ctx); err != nil {
+		return err
+	}
+	ids, strong := api.Identifiers{}, false
+	for _, hash := range x.plan.Own {
+		if id, there := e.identifiers[hash]; there {
+			ids.Add(id[0], id[1])
+			strong = strong || e.Config.Catalog.Identifiers[id[0]].Match.Strong()
+		}
+	}
+	if len(ids) == 0 {
+		return nil
+	}
+	action, known := e.Config.Catalog.Action(x.Action)
+	if !known {
+		return errors.New("the catalog no longer has its action")
+	}
+	answer, err := e.view.Resolve(ctx, resolve.Question{Identifiers: ids, Action: action, SparedBefore: x.plan.Spared})
+	if err != nil || len(answer.Excisions)+len(answer.Candidates) == 0 {
+		return err
+	}
+	holds, err := e.holds.Where(ctx, func(hold ledger.Restriction) bool {
+		return ledger.ActiveHold(hold) && hold.Concerns(answer.Identifiers.Hashes(e.Keys), nil)
+	})
+	same := strong || slices.ContainsFunc(answer.Person, func(p ledger.Entity) bool {
+		return slices.Contains(x.plan.Person, p) && !slices.ContainsFunc(e.drafts, func(d *draft) bool {
+			return d.Name == p.Database && d.shared(x.plan.Removals[d.Name].Epoch) < d.Basis
+		})
+	})
+	switch {
+	case err != nil:
+		return err
+	case !same && len(x.plan.Person) > 0:
+		e.warn("someone in the snapshot has an identifier of request %s, and may be another person: they were left, so look at them", x.ID)
+	case !x.State.Authorised() || len(answer.Candidates)+len(holds) > 0 || len(e.done.Databases) > 0:
+		e.again = append(e.again, api.Submission{Identifiers: ids, Action: x.Action, Regulation: x.Regulation})
+	default:
+		e.applied[x.ID] = true
+		return e.exciseFound(ctx, answer, x.plan.Spared)
+	}
+	return nil
+}
+
+// exciseFound records its excisions as direct ones, which the chain then carries to every copy.
+func (e *eraser) exciseFound(ctx context.Context, answer resolve.Answer, spared []ledger.Entity) error {
+	for _, d := range e.drafts {
+		var records []source.Record
+		for _, found := range answer.Excisions[d.Name] {
+			if !slices.Contains(spared, ledger.Entity{Database: d.Name, ID: found.Entity}) {
+				records = append(records, source.Record{Excision: found})
+			}
+		}
+		if err := d.excise(ctx, records); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// resubmit asks for those people to be erased, now that they are back.
+func (e *eraser) resubmit(ctx context.Context) error {
+	if err := e.applyNew(ctx); err != nil { // for the requests that ended during the swaps
+		return err
+	}
+	for _, submission := range e.again {
+		submitted, err := api.Submit.Call(ctx, e.Bus.Conn, submission)
+		if err != nil {
+			return err
+		}
+		e.done.Resubmitted = append(e.done.Resubmitted, submitted.Request.ID)
+	}
+	return nil
+}

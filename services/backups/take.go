@@ -1,0 +1,160 @@
+package backups
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"filippo.io/age"
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// order asks for one snapshot.
+type order struct {
+	kind    string
+	retires time.Time
+	// An incremental one builds on the newest snapshot that lasts as long, or is full
+	// if none does. With shorten it builds on the newest, and retires with that.
+	incremental, shorten bool
+	// periods are those of the cycles that it serves.
+	periods map[string]time.Time
+}
+
+var errGivenUp = errors.New("it was given up while it was being written")
+
+// take takes a snapshot. Call it in the working turn.
+func (s *service) take(ctx context.Context, o order) (snapshot.Snapshot, error) {
+	x := snapshot.Snapshot{ID: uuid.NewString(), State: snapshot.Writing, Kind: o.kind, Retires: o.retires.UTC().Truncate(time.Second)}
+	known, err := s.chooseBase(ctx, o, &x)
+	if err == nil {
+		err = s.write(ctx, o, &x, known)
+	}
+	if err == nil {
+		s.Log.Info().Str("snapshot", x.ID).Str("kind", x.Kind).Int64("bytes", x.Bytes).Strs("left_out", x.LeftOut).Msg("took a snapshot")
+		return x, nil
+	}
+	// The commit may have happened though it failed, so the catalogue decides.
+	ctx = context.WithoutCancel(ctx)
+	left := s.retire(ctx, func(other snapshot.Snapshot) bool { return other.ID == x.ID && isWriting(other) })
+	if errors.Is(err, errGivenUp) {
+		left = s.shred(ctx, x.ID)
+	}
+	return x, errors.Join(fmt.Errorf("take a snapshot: %w", err), left)
+}
+
+// chooseBase returns the parts that a new snapshot need not store. It shares
+// only parts that are the same as now, and retires no later than their owner, so
+// it neither holds nor keeps alive anything that was erased in between.
+func (s *service) chooseBase(ctx context.Context, o order, x *snapshot.Snapshot) (map[string]part, error) {
+	c, err := snapshot.Read(ctx, s.Env)
+	for _, base := range slices.Backward(c.Snapshots) {
+		if !o.incremental || !s.usable(base) || base.Retires.Before(x.Retires) && !o.shorten {
+			continue
+		}
+		m, err := s.reader(c).manifest(ctx, base.ID)
+		if err != nil {
+			s.Log.Warn().Err(err).Msg("cannot build on the last snapshot, so this one is full")
+			break
+		}
+		if x.Base = base.ID; base.Retires.Before(x.Retires) {
+			x.Retires = base.Retires
+		}
+		return m.parts(), nil
+	}
+	return map[string]part{}, err
+}
+
+func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, known map[string]part) error {
+	x.Began = s.Now().UTC()
+	_, err := s.change(ctx, func(c *snapshot.Catalogue) error {
+		if c.Find(x.ID) == nil {
+			c.Snapshots = append(c.Snapshots, *x)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	// Again, now that it is listed: a receipt that did not see it was signed before it began.
+	x.Began = s.Now().UTC()
+	if err := s.save(ctx, *x, nil); err != nil {
+		return err
+	}
+	identity, err := age.GenerateX25519Identity()
+	if err != nil {
+		return err
+	}
+	w := &writer{service: s, id: x.ID, to: identity.Recipient(), known: known}
+	m, err := w.everything(ctx)
+	if err != nil {
+		return err
+	}
+	// The identity is stored last, so what a crash leaves can never be read.
+	if err = s.Keys.Create(ctx, keyName(x.ID)); err == nil {
+		x.Sealed, err = s.Keys.Seal(ctx, keyName(x.ID), []byte(identity.String()))
+	}
+	if err != nil {
+		return err
+	}
+	x.State, x.Finished, x.Bytes, x.LeftOut = snapshot.Complete, s.Now().UTC(), w.bytes, w.leftOut
+	x.Stores = slices.Concat(slices.Sorted(maps.Keys(m.Databases)), slices.Sorted(maps.Keys(m.Series)), []string{journal.Documents})
+	return s.save(ctx, *x, o.periods)
+}
+
+// save replaces the entry of a snapshot that is being written, and notes the periods that it serves.
+func (s *service) save(ctx context.Context, x snapshot.Snapshot, periods map[string]time.Time) error {
+	_, err := s.change(ctx, func(c *snapshot.Catalogue) error {
+		entry := c.Find(x.ID)
+		if entry != nil && entry.State == snapshot.Complete {
+			return stored.Unchanged // an earlier try of this very write
+		} else if entry == nil || !isWriting(*entry) {
+			return errGivenUp
+		}
+		if *entry = x; c.Cycles == nil {
+			c.Cycles = map[string]time.Time{}
+		}
+		maps.Copy(c.Cycles, periods)
+		return nil
+	})
+	return err
+}
+
+func (w *writer) everything(ctx context.Context) (manifest, error) {
+	m := manifest{Databases: map[string]database{}, Series: map[string][]part{}}
+	for _, add := range []func(context.Context, *manifest) error{w.addDatabases, w.addDocuments} {
+		if err := add(ctx, &m); err != nil {
+			return m, err
+		}
+	}
+	data, err := stored.Encode(m)
+	if err != nil {
+		return m, err
+	}
+	return m, w.put(ctx, manifestName, writing(data))
+}
+
+func writing(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
+}
+
+// maxLeftOut keeps the catalogue small.
+const maxLeftOut = 50
+
+func (w *writer) leaveOut(format string, args ...any) {
+	if len(w.leftOut) < maxLeftOut {
+		w.leftOut = append(w.leftOut, fmt.Sprintf(format, args...))
+	} else if len(w.leftOut) == maxLeftOut {
+		w.leftOut = append(w.leftOut, "and more")
+	}
+}
