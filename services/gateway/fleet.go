@@ -20,7 +20,6 @@ import (
 var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "requests"}
 
 func (r router) fleet() {
-	answer(r, route("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), r.survey)
 	long(r, route("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
 	cacheWork := func(action string, method rpc.Method[api.CacheWork, api.CacheDone]) func(context.Context, *body[*api.CacheWork]) (api.CacheDone, error) {
 		return func(ctx context.Context, in *body[*api.CacheWork]) (api.CacheDone, error) {

@@ -29,24 +29,20 @@ const (
 	idsInAnEntry = 20
 )
 
-func (r router) parked() {
-	answer(r, route("GET /v1/parked", "List the parked events, oldest first", access.Operator, access.Auditor), r.listParked)
-	long(r, route("POST /v1/parked/retry", "Try parked events again", access.Operator), r.retryParked)
-	long(r, route("POST /v1/parked/discard", "Forget parked events", access.Operator), r.discardParked)
+func (r router) parked(o *operating) {
+	answer(r, route("GET /v1/parked", "List the parked events, oldest first", access.Operator, access.Auditor), o.listParked)
+	long(r, route("POST /v1/parked/retry", "Try parked events again", access.Operator), o.retryParked)
+	long(r, route("POST /v1/parked/discard", "Forget parked events", access.Operator), o.discardParked)
 }
 
-func (s *service) parkedEvents(ctx context.Context) ([]worker.ParkedEvent, error) {
-	return new(worker.Parking).List(ctx, s.Bus)
-}
-
-func (s *service) listParked(ctx context.Context, in *Paging) (api.ParkedPage, error) {
+func (s *operating) listParked(ctx context.Context, in *Paging) (api.ParkedPage, error) {
 	page := api.ParkedPage{Parked: []worker.ParkedEvent{}}
 	at, id, _ := strings.Cut(in.Cursor, "_")
 	micros, err := strconv.ParseInt(at, 10, 64)
 	if in.Cursor != "" && err != nil {
 		return page, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
 	}
-	parked, err := s.parkedEvents(ctx)
+	parked, err := s.parking.List(ctx, s.Bus)
 	for _, p := range parked {
 		if in.Cursor != "" && (p.At.UnixMicro() < micros || p.At.UnixMicro() == micros && p.ID <= id) {
 			continue
@@ -62,11 +58,11 @@ func (s *service) listParked(ctx context.Context, in *Paging) (api.ParkedPage, e
 }
 
 // chooseParked returns the parked events that have the ids, or else all of them.
-func (s *service) chooseParked(ctx context.Context, ids []string, all bool, flag string) ([]worker.ParkedEvent, error) {
+func (s *operating) chooseParked(ctx context.Context, ids []string, all bool, flag string) ([]worker.ParkedEvent, error) {
 	if (len(ids) > 0) == all {
 		return nil, rpc.Errorf(rpc.Invalid, "give either ids or %s", flag)
 	}
-	parked, err := s.parkedEvents(ctx)
+	parked, err := s.parking.List(ctx, s.Bus)
 	if err != nil || all {
 		return parked, err
 	}
@@ -92,7 +88,7 @@ func (s *service) noteParked(ctx context.Context, action string, parked []worker
 	return nil
 }
 
-func (s *service) retryParked(ctx context.Context, in *body[api.Retrying]) (api.Retries, error) {
+func (s *operating) retryParked(ctx context.Context, in *body[api.Retrying]) (api.Retries, error) {
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.All, "all")
 	if err == nil {
 		err = s.noteParked(ctx, "parked-retried", parked)
@@ -119,7 +115,7 @@ func (s *service) retryParked(ctx context.Context, in *body[api.Retrying]) (api.
 
 // discardParked forgets records. That loses no deletion: the reconciler goes on
 // sending the step of any request that still waits for it.
-func (s *service) discardParked(ctx context.Context, in *body[api.Discarding]) (api.Discarded, error) {
+func (s *operating) discardParked(ctx context.Context, in *body[api.Discarding]) (api.Discarded, error) {
 	out := api.Discarded{Discarded: []worker.ParkedEvent{}}
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.Stale, "stale")
 	if err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -28,12 +29,20 @@ type onConsumers[T any] struct {
 	Body T
 }
 
+// operating is the gateway with its view of the parked events.
+type operating struct {
+	*service
+	parking worker.Parking
+}
+
 func (r router) recovery() {
+	o := &operating{service: r.service}
+	answer(r, route("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), o.survey)
 	answer(r, route("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
 	answer(r, route("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)
-	answer(r, route("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), r.pause)
-	answer(r, route("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), r.resume)
-	r.parked()
+	answer(r, route("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), o.pause)
+	answer(r, route("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), o.resume)
+	r.parked(o)
 }
 
 func consumersOf(name string) []streams.Consumer {
@@ -58,10 +67,7 @@ func (s *service) noteDone(ctx context.Context, action, detail string) error {
 }
 
 func (s *service) replayRequest(ctx context.Context, in *RequestPath) (api.Request, error) {
-	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID})
-	if err == nil {
-		request, err = api.Replay.Call(ctx, s.Bus.Conn, request.ID)
-	}
+	request, err := api.Replay.Call(ctx, s.Bus.Conn, in.ID)
 	if err != nil {
 		return request, err
 	}
@@ -128,7 +134,7 @@ func (s *service) starts(ctx context.Context, consumers []streams.Consumer, from
 	return starts, nil
 }
 
-func (s *service) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
+func (s *operating) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
 	seconds, detail := orZero(in.Body).For, in.Name
 	if seconds < 0 || seconds > int64(longestPause.Seconds()) {
 		return api.Consumers{}, rpc.Errorf(rpc.Invalid, "a pause lasts from a second to 365 days, or has no end")
@@ -140,12 +146,12 @@ func (s *service) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api
 	return s.steer(ctx, in.ConsumerPath, "paused", detail, func(ctx context.Context, c streams.Consumer) error { return s.Bus.Pause(ctx, c, length) })
 }
 
-func (s *service) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
+func (s *operating) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
 	return s.steer(ctx, *in, "resumed", in.Name, s.Bus.Resume)
 }
 
 // steer does something to each consumer, records it, and returns their states.
-func (s *service) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, streams.Consumer) error) (out api.Consumers, err error) {
+func (s *operating) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, streams.Consumer) error) (out api.Consumers, err error) {
 	consumers, err := path.consumers()
 	if err != nil {
 		return out, err
@@ -160,7 +166,7 @@ func (s *service) steer(ctx context.Context, path ConsumerPath, action, detail s
 	if err := s.noteDone(ctx, action, detail); err != nil {
 		return out, err
 	}
-	parked, err := s.parkedEvents(ctx)
+	parked, err := s.parking.List(ctx, s.Bus)
 	if err == nil {
 		out.Consumers, err = s.states(ctx, consumers, parked)
 	}

@@ -26,8 +26,8 @@ func RetryParked(service string) rpc.Method[string, Retried] {
 // The questions that change nothing, or nothing more when they are asked twice.
 func init() {
 	for _, question := range []interface{ Repeatable() }{
-		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit,
-		PlanErasure, PlanExcision, Resolve, GetRows, Verify, GetReceipt, GetReceiptKey,
+		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
+		PlanErasure, PlanExcision, Resolve, GetRows, Verify, GetReceipt, GetReceiptKey, DescribeDocument, ListDocuments,
 	} {
 		question.Repeatable()
 	}

@@ -43,8 +43,10 @@ func (h *Host) WatchNATS(g *worker.Group, rt worker.Runtime) error {
 	var said []string
 	return worker.Every("check NATS", time.Minute, func(context.Context) error {
 		always, unsynced := SyncsAlways(g.Accepting, h.Config.NATS)
-		if g.Accepting.Err() != nil {
+		select {
+		case <-g.Accepting.Done(): // the question was cut short
 			return nil
+		default:
 		}
 		syncs.Store(always)
 		warnings := []string{unsynced, InTheClear(h.Config.NATS, h.Bus), FewReplicas(h.Bus)}

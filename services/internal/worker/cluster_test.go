@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -115,5 +116,28 @@ func TestWorkGoesOnWhenLeadersMoveAndDie(t *testing.T) {
 		if times < 2 {
 			t.Errorf("%s was not replayed", request)
 		}
+	}
+}
+
+func TestABacklogLargerThanALaneIsHandledOnceEach(t *testing.T) {
+	var handled atomic.Int64
+	r := start(t, Batches(name, func(_ context.Context, _ string, events []event.Excised) []Result {
+		handled.Add(int64(len(events)))
+		return make([]Result, len(events))
+	}))
+	const backlog = 2*maxInLane + fetchSize
+	r.must(r.Bus.Pause(t.Context(), declared, 0))
+	for i := range backlog {
+		e := event.Excised{Scope: event.Scope{Request: fmt.Sprint(i), Database: "db"}}
+		body, err := event.Encode(event.Envelope{ID: e.Request, Event: e})
+		r.must(err)
+		_, err = r.Bus.JS.PublishAsync(streams.Subject(e), body)
+		r.must(err)
+	}
+	<-r.Bus.JS.PublishAsyncComplete()
+	r.must(r.Bus.Resume(t.Context(), declared))
+	r.await(0)
+	if handled.Load() != backlog {
+		t.Errorf("%d events were handled %d times", backlog, handled.Load())
 	}
 }

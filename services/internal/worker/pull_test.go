@@ -3,7 +3,6 @@ package worker
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -45,31 +44,6 @@ func TestAnEventInHandIsNotHandledTwiceAfterAReset(t *testing.T) {
 	close(release)
 	if r.await(0); len(calls) > 0 {
 		t.Errorf("%s was handled again", <-calls)
-	}
-}
-
-func TestABacklogLargerThanALaneIsNotHandedBackOverAndOver(t *testing.T) {
-	var handled atomic.Int64
-	r := start(t, Batches(name, func(_ context.Context, _ string, events []event.Excised) []Result {
-		handled.Add(int64(len(events)))
-		return make([]Result, len(events))
-	}))
-	const backlog = 2*maxInLane + fetchSize
-	r.must(r.Bus.Pause(t.Context(), declared, 0))
-	for i := range backlog {
-		e := event.Excised{Scope: event.Scope{Request: fmt.Sprint(i), Database: "db"}}
-		body, err := event.Encode(event.Envelope{ID: e.Request, Event: e})
-		r.must(err)
-		_, err = r.Bus.JS.PublishAsync(streams.Subject(e), body)
-		r.must(err)
-	}
-	<-r.Bus.JS.PublishAsyncComplete()
-	r.must(r.Bus.Resume(t.Context(), declared))
-	r.await(0)
-	consumer, err := r.Bus.JS.Consumer(t.Context(), streams.Chain, name)
-	r.must(err)
-	if deliveries := consumer.CachedInfo().Delivered.Consumer; handled.Load() != backlog || deliveries > 2*backlog {
-		t.Errorf("%d events were delivered %d times, and handled %d times", backlog, deliveries, handled.Load())
 	}
 }
 

@@ -105,6 +105,12 @@ func TestAReplayDeliversAgainWhatWasAskedForAndChangesNothing(t *testing.T) {
 	u.run(2, "replay", "cache")
 	u.run(2, "replay", "cache", "--request", first.ID)
 	u.run(3, "replay", "--request", "unknown")
+	before := handled(second)
+	u.run(0, "replay", "--request", second.ID).says("is being replayed")
+	if w.Expect(second.ID, ledger.Completed); handled(second) == before {
+		t.Error("the request did not go down the chain again")
+	}
+	u.run(0, "audit", "list").says("request-replayed")
 
 	for _, service := range api.Services()[1:] {
 		u.run(0, "replay", service, "--from", "start")

@@ -95,7 +95,7 @@ func (p *lone) is(ready bool) {
 func TestAServiceWaitsForNATSAndForRequestsAndThenDrains(t *testing.T) {
 	t.Parallel()
 	outside := scenario.NewOutside(t)
-	draining, finish := make(chan struct{}), make(chan error)
+	draining, finish := make(chan struct{}), make(chan struct{})
 	slow := discovery.Service
 	slow.Tasks = func(env boot.Env) []worker.Task {
 		return append(discovery.Service.Tasks(env), func(g *worker.Group, _ worker.Runtime) error {
@@ -103,7 +103,7 @@ func TestAServiceWaitsForNATSAndForRequestsAndThenDrains(t *testing.T) {
 				<-g.Accepting.Done()
 				close(draining)
 				select {
-				case finish <- nil:
+				case finish <- struct{}{}:
 				case <-g.Working.Done():
 				}
 			})
