@@ -38,7 +38,7 @@ var needs = map[string][]need{
 	"serving":   {lakeReader, journalReader, keyReader},
 	"series":    {{"lake", "indexes/series/", true}, journalReader, keyReader},
 	"vault":     {{"lake", "documents/", true}, journalReader, {"keys", "keys/documents/", true}},
-	"backups":   {{"backups", "snapshots/", true}, journalReader, {"keys", "keys/backups/", true}},
+	"backups":   {{"backups", "", true}, journalReader, {"keys", "keys/backups/", true}},
 	"verifier":  {lakeReader, journalReader, keyReader},
 	"notifier":  {journalReader, {"keys", "keys/replies/", true}},
 }
