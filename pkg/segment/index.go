@@ -40,6 +40,20 @@ func (x *Index) Find(s *Selection) []Extent {
 	return extents
 }
 
+// Entities returns every id that the file names, as e or as ref, in ascending order.
+func (x *Index) Entities() ([]int64, error) {
+	var ids []int64
+	for p := range x.entities.all() {
+		switch n := len(ids); {
+		case p.block < 0 || n > 0 && p.id < ids[n-1]:
+			return nil, corrupt("the index is malformed")
+		case n == 0 || p.id != ids[n-1]:
+			ids = append(ids, p.id)
+		}
+	}
+	return ids, nil
+}
+
 func (x *Index) markAttributes(names map[string]bool, found *blockSet) {
 	if len(names) == 0 {
 		return

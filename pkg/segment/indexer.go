@@ -12,6 +12,7 @@ type indexer struct {
 	extents    []Extent
 	current    Extent
 	postings   []posting
+	copied     []posting // of the blocks that came with their index; in order
 	attributes map[string]*blockList
 	// recent spares most repeats of an id within a block. Its blocks count
 	// from 1, so that an unused slot matches nothing.
@@ -57,6 +58,19 @@ func (x *indexer) add(e, t int64, attribute *blockList) {
 	c.Count++
 	x.count++
 	x.mention(e)
+	x.holds(attribute)
+}
+
+// addCopy adds a whole block, whose postings follow later.
+func (x *indexer) addCopy(extent Extent, attributes []string) {
+	for _, name := range attributes {
+		x.holds(x.attribute(name))
+	}
+	x.count, x.extents = x.count+extent.Count, append(x.extents, extent)
+}
+
+// holds notes that the current block has an attribute.
+func (x *indexer) holds(attribute *blockList) {
 	if block := len(x.extents); attribute.deltas == nil || attribute.last != block {
 		attribute.deltas = binary.AppendUvarint(attribute.deltas, uint64(block-attribute.last))
 		attribute.last = block
@@ -83,7 +97,7 @@ func (x *indexer) finish(sha256 string, size int64) *Index {
 	for _, name := range slices.Sorted(maps.Keys(x.attributes)) {
 		index.attributes = appendBytes(appendBytes(index.attributes, name), x.attributes[name].deltas)
 	}
-	index.entities = encodePostings(slices.Compact(sortPostings(x.postings)))
+	index.entities = encodePostings(mergePostings(x.copied, slices.Compact(sortPostings(x.postings))))
 	return index
 }
 

@@ -2,6 +2,8 @@ package segment
 
 import (
 	"encoding/binary"
+	"iter"
+	"math"
 	"slices"
 	"sort"
 )
@@ -68,6 +70,25 @@ func (l postingList) valid() bool {
 		}
 	}
 	return true
+}
+
+// all yields every posting. A malformed list ends in one whose block is -1.
+func (l postingList) all() iter.Seq[posting] {
+	return func(yield func(posting) bool) {
+		for group := range l.groups() {
+			c := cursor{data: l.deltas[l.start(group):l.start(group+1)]}
+			for id := l.firstID(group); c.left() > 0; {
+				id += int64(c.uvarint())
+				block := c.uvarint()
+				if c.bad || block > math.MaxInt32 {
+					yield(posting{id, -1})
+					return
+				} else if !yield(posting{id, int(block)}) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // mark adds to found the blocks that name one of ids, which ascend.

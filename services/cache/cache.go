@@ -62,7 +62,7 @@ func (s *service) upkeep(ctx context.Context, database string) error {
 	return err
 }
 
-// tidy merges every run into the parts, and removes orphans.
+// tidy merges every run into the parts, removes orphans, and merges the parts' indexes.
 func (s *service) tidy(ctx context.Context, database string) error {
 	return s.change(ctx, database, func(d *draft, ctx context.Context) error {
 		if len(d.Runs) > 0 {
@@ -73,7 +73,10 @@ func (s *service) tidy(ctx context.Context, database string) error {
 				return err
 			}
 		}
-		return d.folder.Sweep(ctx)
+		if err := d.folder.Sweep(ctx); err != nil {
+			return err
+		}
+		return d.folder.Chart(ctx)
 	})
 }
 

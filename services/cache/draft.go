@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/google/uuid"
 
@@ -37,6 +38,7 @@ type draft struct {
 	folder   lake.CacheFolder
 	base     *lake.Cache
 	fresh    []lake.File
+	saving   sync.Mutex // guards fresh while files are written side by side
 }
 
 func (s *service) open(ctx context.Context, database string) (*draft, error) {
@@ -58,6 +60,8 @@ func (d *draft) save(ctx context.Context, kind string, file *lake.Draft) (lake.F
 	}
 	saved, err := d.s.Lake.Save(ctx, d.folder.Prefix+kind+"-"+uuid.NewString()+".avro", file)
 	if err == nil {
+		d.saving.Lock()
+		defer d.saving.Unlock()
 		d.fresh = append(d.fresh, saved)
 	}
 	return saved, err
@@ -67,9 +71,12 @@ func (d *draft) save(ctx context.Context, kind string, file *lake.Draft) (lake.F
 // is what stops a writer who read segments before an erasure, and ends after it.
 func (d *draft) commit(ctx context.Context) error {
 	var kept, scratch []lake.File
-	files := d.Files()
+	listed := map[string]bool{}
+	for _, file := range d.Files() {
+		listed[file.Key] = true
+	}
 	for _, file := range d.fresh {
-		if slices.ContainsFunc(files, func(f lake.File) bool { return f.Key == file.Key }) {
+		if listed[file.Key] {
 			kept = append(kept, file)
 		} else {
 			scratch = append(scratch, file)

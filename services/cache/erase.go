@@ -3,8 +3,11 @@ package cache
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -131,7 +134,11 @@ func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, 
 	if slices.ContainsFunc(removals, func(r journal.Removal) bool { return r.T() > d.T }) {
 		return m, worker.Wait("the segments have not reached the excision")
 	}
-	for _, file := range d.Files() {
+	files, err := d.s.Lake.Candidates(ctx, d.Files(), filter)
+	if err != nil {
+		return m, err
+	}
+	for _, file := range files {
 		counted := map[int]bool{}
 		for fact, err := range d.s.Lake.Search(ctx, file, m.selection) {
 			if err != nil {
@@ -150,39 +157,28 @@ func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, 
 
 // remove rewrites the files that hold a match, and drops those left empty.
 func (d *draft) remove(ctx context.Context, m matches) error {
-	for kind, files := range map[string]*[]lake.File{"part": &d.Parts, "run": &d.Runs} {
-		var kept []lake.File
-		for _, file := range *files {
-			if m.files[file.Key] {
-				rest, err := d.without(ctx, file, m)
-				if err != nil {
+	g, ctx := errgroup.WithContext(ctx)
+	g.SetLimit(2 * runtime.GOMAXPROCS(0)) // each also waits for the store
+	for kind, files := range map[string][]lake.File{"part": d.Parts, "run": d.Runs} {
+		for i, file := range files {
+			if !m.files[file.Key] {
+				continue
+			}
+			g.Go(func() error {
+				rest, err := d.s.Lake.Edit(ctx, file, func(index *segment.Index) []segment.Extent { return index.Find(m.selection) },
+					func(to *lake.Draft, block *segment.Block) error { return copyWithout(to, block, m) })
+				if files[i] = (lake.File{}); err != nil || rest.Count() == 0 {
 					return damaged(err)
 				}
-				if rest.Count() == 0 {
-					continue
-				}
-				if file, err = d.save(ctx, kind, rest); err != nil {
-					return err
-				}
-			}
-			kept = append(kept, file)
-		}
-		*files = kept
-	}
-	return nil
-}
-
-func (d *draft) without(ctx context.Context, file lake.File, m matches) (*lake.Draft, error) {
-	rest := lake.NewDraft()
-	for block, err := range d.s.Lake.Blocks(ctx, file) {
-		if err == nil {
-			err = copyWithout(rest, block, m)
-		}
-		if err != nil {
-			return nil, err
+				files[i], err = d.save(ctx, kind, rest)
+				return err
+			})
 		}
 	}
-	return rest, nil
+	err := g.Wait()
+	emptied := func(file lake.File) bool { return file.Key == "" }
+	d.Parts, d.Runs = slices.DeleteFunc(d.Parts, emptied), slices.DeleteFunc(d.Runs, emptied)
+	return err
 }
 
 func copyWithout(to *lake.Draft, block *segment.Block, m matches) error {

@@ -61,7 +61,15 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 	}
 	filter := journal.NewFilter(removals...)
 	selection := lake.Select(filter)
+	files, err := s.Lake.Candidates(ctx, log.Files(), filter)
+	if err != nil {
+		return worker.Fail(results, err)
+	}
 	for _, seg := range log.Segments {
+		if len(files) == 0 || files[0].Key != seg.Key {
+			continue
+		}
+		files = files[1:]
 		if err := s.search(ctx, database, seg, filter, selection, found); err != nil {
 			return worker.Fail(results, err)
 		}

@@ -1,9 +1,11 @@
 package excisor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -34,22 +36,30 @@ func (s *service) excise(ctx context.Context, database string, events []event.Au
 	var batch []*job
 	for _, e := range events {
 		if jobs[e.Request] == nil {
-			j := &job{request: e.Request, sent: map[string]bool{}}
-			if jobs[e.Request], j.err = j, s.load(ctx, shard, j); j.err == nil {
-				batch = append(batch, j)
-			}
+			jobs[e.Request] = &job{request: e.Request, sent: map[string]bool{}}
+			batch = append(batch, jobs[e.Request])
 		}
 	}
-	err = s.run(ctx, shard, batch)
+	worker.SideBySide(len(batch), func(i int) { batch[i].err = s.load(ctx, shard, batch[i]) })
+	batch = slices.DeleteFunc(batch, func(j *job) bool { return j.err != nil })
+	if err = s.run(ctx, shard, batch); err == nil {
+		worker.SideBySide(len(batch), func(i int) {
+			batch[i].Done = true
+			batch[i].err = s.save(ctx, database, batch[i])
+		})
+	}
 	for i, e := range events {
 		j := jobs[e.Request]
-		if j.err == nil && err == nil {
-			j.Done = true
-			j.err = s.save(ctx, database, j)
-		}
 		results[i] = worker.Result{Events: []event.Event{event.Excised{Scope: e.Scope, T: j.T(), Datoms: j.Datoms}}, Err: j.err}
 	}
 	return worker.Fail(results, err)
+}
+
+// each does something for every job, side by side, and returns the first failure.
+func each(jobs []*job, do func(*job) error) error {
+	failures := make([]error, len(jobs))
+	worker.SideBySide(len(jobs), func(i int) { failures[i] = do(jobs[i]) })
+	return cmp.Or(failures...)
 }
 
 // aligned returns a database's segments. It fails while the source has another
@@ -78,12 +88,11 @@ func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) er
 		if err := s.send(ctx, shard, jobs); err != nil {
 			return err
 		}
+		if err := each(jobs, func(j *job) (err error) { j.todo, err = j.leftovers(ctx, shard); return err }); err != nil {
+			return err
+		}
 		var unfinished []*job
 		for _, j := range jobs {
-			var err error
-			if j.todo, err = j.leftovers(ctx, shard); err != nil {
-				return err
-			}
 			if len(j.todo) > 0 && j.unsure > 0 {
 				if err := s.index(ctx, shard.Source, j.unsure); err != nil {
 					return err
@@ -119,17 +128,20 @@ func (s *service) resume(ctx context.Context, shard *resolve.Shard, jobs []*job)
 func (s *service) send(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
 	limit, size := s.Config.Excisor.BatchDatoms, 0
 	batch := map[*job][]datom.Excision{}
-	for _, j := range jobs {
-		info, err := shard.Source.Info(ctx)
-		if err != nil {
-			return err
-		}
+	info, err := shard.Source.Info(ctx)
+	if err != nil {
+		return err
+	}
+	err = each(jobs, func(j *job) error {
 		found, err := survey(ctx, shard, j.todo, info.BasisT)
-		if err != nil {
-			return err
-		}
-		j.Datoms = max(j.Datoms, found.Datoms)
-		for _, t := range found.targets {
+		j.Datoms, j.targets = max(j.Datoms, found.Datoms), found.targets
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, j := range jobs {
+		for _, t := range j.targets {
 			for _, step := range t.steps(limit) {
 				if size > 0 && size+step.datoms > limit {
 					if err := s.transact(ctx, shard, jobs, batch); err != nil {
@@ -161,16 +173,17 @@ func (s *service) transact(ctx context.Context, shard *resolve.Shard, jobs []*jo
 	if err != nil {
 		return fmt.Errorf("transact the excisions: %w", err)
 	}
-	for j, excisions := range batch {
-		for _, x := range excisions {
+	err = each(slices.Collect(maps.Keys(batch)), func(j *job) error {
+		for _, x := range batch[j] {
 			j.sent[journal.Name(x)] = true
 		}
-		if err := j.note(ctx, shard, excisions, t); err != nil {
+		if err := j.note(ctx, shard, batch[j], t); err != nil {
 			return err
 		}
-		if err := s.save(ctx, shard.Name, j); err != nil {
-			return err
-		}
+		return s.save(ctx, shard.Name, j)
+	})
+	if err != nil {
+		return err
 	}
 	return s.index(ctx, shard.Source, t)
 }

@@ -22,13 +22,14 @@ type job struct {
 	mirrors bool
 	// journal.Removal is everything planned or sent so far.
 	journal.Removal
-	todo []datom.Excision // what the next pass excises
-	sent map[string]bool  // what the source has recorded, by journal.Name
+	todo    []datom.Excision // what the next pass excises
+	targets []target         // what those match
+	sent    map[string]bool  // what the source has recorded, by journal.Name
 	// interrupted is the last t that an earlier, unfinished try transacted.
 	interrupted int64
 	// unsure is the last t that any try transacted, until this one knows that it took effect.
 	unsure int64
-	err         error
+	err    error
 }
 
 // load works out where a request stands. The ledger alone authorises, and the

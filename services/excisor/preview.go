@@ -81,6 +81,10 @@ func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, filter jo
 	ts, selection := map[int64]bool{}, lake.Select(filter)
 	count := func(files []lake.File) (int, error) {
 		holding := map[string]bool{}
+		files, err := s.Lake.Candidates(ctx, files, filter)
+		if err != nil {
+			return 0, err
+		}
 		for _, file := range files {
 			for d, err := range s.Lake.Search(ctx, file, selection) {
 				if err != nil {

@@ -29,7 +29,7 @@ var Service = boot.Service{Name: "extractor", Keyless: true, Tasks: func(env boo
 	s := &service{Env: env}
 	return []worker.Task{
 		worker.Every("tail", env.Config.Segments.Interval, env.OnEachDatabase(s.tail)),
-		worker.Every("sweep", sweepInterval, env.OnEachDatabase(s.sweep)),
+		worker.Every("tidy", sweepInterval, env.OnEachDatabase(s.tidy)),
 		worker.Batches("extractor-flush", s.flush),
 		worker.Batches("extractor-erase", s.erase),
 		worker.Batches("extractor-reextract", s.reextract),
@@ -55,12 +55,21 @@ func (s *service) sweep(ctx context.Context, database string) error {
 	return s.Lake.Log(database).Sweep(ctx)
 }
 
+// tidy removes orphans, and merges the indexes of the newer segments.
+func (s *service) tidy(ctx context.Context, database string) error {
+	if err := s.sweep(ctx, database); err != nil {
+		return err
+	}
+	defer s.Turn(ctx, database)()
+	return lake.Again(func() error { return s.Lake.Log(database).Chart(ctx) })
+}
+
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
 	return api.Settled{}, s.EachDatabase(ctx, func(ctx context.Context, database string) error {
 		if err := s.tail(ctx, database); err != nil {
 			return err
 		}
-		return s.sweep(ctx, database)
+		return s.tidy(ctx, database)
 	})
 }
 

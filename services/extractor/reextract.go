@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
@@ -117,7 +118,7 @@ func (s *service) replace(ctx context.Context, database string, ts []event.Range
 		segments := holding(log, ts)
 		swaps := make([]swap, len(segments))
 		g, gctx := errgroup.WithContext(ctx)
-		g.SetLimit(runtime.GOMAXPROCS(0))
+		g.SetLimit(2 * runtime.GOMAXPROCS(0)) // each also waits for the source and the store
 		for i, old := range segments {
 			g.Go(func() error {
 				draft, err := s.redraft(gctx, database, old, ts, whole)
@@ -140,17 +141,8 @@ func (s *service) replace(ctx context.Context, database string, ts []event.Range
 // redraft returns a segment's replacement, or nil if it is the same as the
 // source already, as it is when an event comes twice.
 func (s *service) redraft(ctx context.Context, database string, old lake.Segment, ts []event.Range, whole bool) (*lake.Draft, error) {
-	index, err := s.Lake.Index(ctx, old.File)
-	if err != nil {
-		return nil, err
-	}
-	if !whole && index != nil {
-		draft := lake.NewDraft()
-		affected := make([]bool, len(index.Extents))
-		for i, block := range index.Extents {
-			_, affected[i] = overlap(ts, block.MinT, block.MaxT)
-		}
-		switch err := s.patch(ctx, database, draft, old, ts, affected); {
+	if !whole {
+		switch draft, err := s.patch(ctx, database, old, ts); {
 		case err == nil && draft.Count() == old.Count:
 			return nil, nil
 		case !lake.Damaged(err):
@@ -163,19 +155,15 @@ func (s *service) redraft(ctx context.Context, database string, old lake.Segment
 
 // patch copies a segment, but takes the given Ts from the source. Blocks that
 // are not affected are copied as they are.
-func (s *service) patch(ctx context.Context, database string, draft *lake.Draft, old lake.Segment, ts []event.Range, affected []bool) error {
+func (s *service) patch(ctx context.Context, database string, old lake.Segment, ts []event.Range) (*lake.Draft, error) {
 	copied := -1 // the last range taken from the source
-	for block, err := range s.Lake.Blocks(ctx, old.File) {
-		if err != nil {
-			return err
-		}
-		touched := len(affected) == 0 || affected[0]
-		if affected = affected[min(1, len(affected)):]; !touched {
-			if err := draft.AppendBlock(block); err != nil {
-				return err
-			}
-			continue
-		}
+	affected := func(index *segment.Index) []segment.Extent {
+		return slices.DeleteFunc(index.Find(nil), func(block segment.Extent) bool {
+			_, affected := overlap(ts, block.MinT, block.MaxT)
+			return !affected
+		})
+	}
+	return s.Lake.Edit(ctx, old.File, affected, func(draft *lake.Draft, block *segment.Block) error {
 		datoms, err := block.Select(nil)
 		for _, d := range datoms {
 			if i, replaced := overlap(ts, d.T, d.T); !replaced {
@@ -188,11 +176,8 @@ func (s *service) patch(ctx context.Context, database string, draft *lake.Draft,
 				break
 			}
 		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+		return err
+	})
 }
 
 func (s *service) copyLog(ctx context.Context, database string, draft *lake.Draft, ts event.Range) error {

@@ -21,14 +21,14 @@ import (
 
 const (
 	// slicesPerDatabase is into how many parts a database's files are split, for replicas to share.
-	slicesPerDatabase = 4
+	slicesPerDatabase = 8
 	// resendAfter is how long a part may be unfinished in an idle fleet before it counts as lost.
 	resendAfter = time.Minute
 )
 
 // parts returns the parts of an audit. Together they read every store once.
 func (s service) parts() []string {
-	var parts []string
+	parts := []string{"datasets"} // the largest goes first
 	for _, database := range s.Config.Catalog.Instances() {
 		for i := range slicesPerDatabase {
 			parts = append(parts, fmt.Sprint("files ", database, " ", i))
@@ -40,7 +40,7 @@ func (s service) parts() []string {
 	for _, name := range slices.Sorted(maps.Keys(s.stores)) {
 		parts = append(parts, "store "+name)
 	}
-	return append(parts, "datasets", "strays")
+	return append(parts, "strays")
 }
 
 // scheduleAudit begins an audit when one is due, and asks again for parts that were lost.

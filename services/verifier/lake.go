@@ -86,7 +86,7 @@ func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 	checked, waiting := map[blob.Info]bool{}, map[string]time.Time{}
 	selection := sc.selection()
 	for range maxListings {
-		objects, listed, err := r.list(ctx, f)
+		objects, listed, err := r.list(ctx, sc, f)
 		if err != nil {
 			return err
 		}
@@ -119,7 +119,13 @@ func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 	return fmt.Errorf("%s keeps changing while it is checked", r.Lake.Store.URL(f.prefix))
 }
 
-func (r *run) list(ctx context.Context, f folder) (objects []blob.Info, listed map[string]lake.File, err error) {
+// entry is what a manifest says of a file.
+type entry struct {
+	lake.File
+	candidate bool // its atlas does not rule it out
+}
+
+func (r *run) list(ctx context.Context, sc *scope, f folder) (objects []blob.Info, listed map[string]entry, err error) {
 	for object, err := range r.Lake.Store.List(ctx, f.prefix) {
 		if err != nil {
 			return nil, nil, fmt.Errorf("list the lake: %w", err)
@@ -133,23 +139,34 @@ func (r *run) list(ctx context.Context, f folder) (objects []blob.Info, listed m
 		return objects, nil, nil
 	}
 	files, err := f.manifest(ctx)
-	listed = make(map[string]lake.File, len(files))
+	if err != nil {
+		return nil, nil, err
+	}
+	listed = make(map[string]entry, len(files))
 	for _, file := range files {
-		listed[file.Key] = file
+		listed[file.Key] = entry{file, false}
+	}
+	files, err = r.Lake.Candidates(ctx, files, sc.filter)
+	for _, file := range files {
+		listed[file.Key] = entry{file, true}
 	}
 	return objects, listed, err
 }
 
 // checkFile trusts an index only for a file that is, by the store's own stamp,
 // the one that was indexed, and that was not written for these requests.
-func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blob.Info, file lake.File, selection *segment.Selection) error {
+func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blob.Info, file entry, selection *segment.Selection) error {
 	whole := !object.Current() || file.Stamp != object.Stamp || file.Size != object.Size ||
 		slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
 	var datoms iter.Seq2[datom.Datom, error]
-	if whole {
+	switch {
+	case whole:
 		datoms = r.Lake.Scan(ctx, lake.File{Key: object.Name()}, selection)
-	} else {
-		datoms = r.Lake.Search(ctx, file, selection)
+	case file.candidate:
+		datoms = r.Lake.Search(ctx, file.File, selection)
+	default:
+		sc.count(store, false)
+		return nil
 	}
 	place := r.Lake.Store.URL(object.Key)
 	for d, err := range datoms {

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
 // run is one pass over the stores, for one or more requests.
@@ -82,11 +83,13 @@ func (r *run) check(ctx context.Context) error {
 		return nil
 	}
 	databases := map[string]bool{}
-	for _, c := range r.cases {
-		if c.resolve {
-			rpc.Progress(ctx, "resolving the person again")
+	rpc.Progress(ctx, "resolving the person again")
+	worker.SideBySide(len(r.cases), func(i int) {
+		if c := r.cases[i]; c.resolve {
 			c.err = r.resolveAgain(ctx, c)
 		}
+	})
+	for _, c := range r.cases {
 		for name := range c.plan.Stores {
 			if r.stores[name] == nil {
 				c.note(string(ledger.Series), name, "it is no longer configured, so it cannot be checked")

@@ -17,7 +17,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/sealed"
 )
 
-// checkSource reads the source's indexes, and in a deep run its whole log too.
+// checkSource reads the source's indexes, and in a deep run its whole log too. A
+// scheduled audit spares production that.
 func (r *run) checkSource(ctx context.Context, sc *scope) error {
 	rpc.Progress(ctx, "checking the source %s", sc.database)
 	shard, err := r.shard(ctx, sc.database)
@@ -41,10 +42,10 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 			}
 		}
 	}
-	if sc.count(sourceStore, r.deep && len(cuts) > 0); len(cuts) == 0 {
+	if sc.count(sourceStore, r.deep && r.audit == nil && len(cuts) > 0); len(cuts) == 0 {
 		return nil
 	}
-	if err := shard.Remaining(ctx, datom.NewFilter(cuts...), found(sc.database)); err != nil || !r.deep {
+	if err := shard.Remaining(ctx, datom.NewFilter(cuts...), found(sc.database)); err != nil || !r.deep || r.audit != nil {
 		return err
 	}
 	inLog := found(sc.database + " (log)")

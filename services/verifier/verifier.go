@@ -27,7 +27,7 @@ var Service = boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.
 	s := service{env, primary.Stores(env), &pastErasures{}}
 	return []worker.Task{
 		worker.Batches("verifier-verify", s.verify),
-		worker.Each("verifier-audit", s.auditPart),
+		worker.Singly("verifier-audit", s.auditPart),
 		worker.Every("audit", time.Minute, s.scheduleAudit),
 		api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
 			return api.Settled{}, s.scheduleAudit(ctx)
@@ -67,18 +67,17 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 	if err := errors.Join(runs[false].check(ctx), runs[true].check(ctx)); err != nil {
 		return worker.Fail(results, err)
 	}
-	for i, c := range cases {
-		if c == nil {
-			continue
-		}
-		if results[i].Err = c.err; c.err == nil {
+	worker.SideBySide(len(cases), func(i int) {
+		if c := cases[i]; c != nil && c.err != nil {
+			results[i].Err = c.err
+		} else if c != nil {
 			report := c.report(s.Now(), c.request.Recheck.Deep)
 			results[i] = worker.Result{
 				Events: []event.Event{event.Verified{Scope: events[i].Scope, Findings: len(report.Findings), Recheck: c.request.Recheck.N}},
 				Err:    s.conclude(ctx, c.request, report),
 			}
 		}
-	}
+	})
 	return results
 }
 

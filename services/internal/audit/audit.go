@@ -65,7 +65,16 @@ func hash(data []byte) string {
 type Record struct {
 	store blob.Store
 	heads *bus.Bucket
-	mu    sync.Mutex // spares conflicts; between replicas, the store decides
+
+	writing sync.Mutex // spares conflicts; between replicas, the store decides
+	mu      sync.Mutex
+	next    *gathering // the entries that wait for the block in hand
+}
+
+type gathering struct {
+	entries []Entry
+	written bool
+	err     error
 }
 
 // Open opens the record that a journal's store holds.
@@ -79,10 +88,31 @@ func (r *Record) Head(ctx context.Context) (Link, error) {
 	return stored.GetOrZero[Link](ctx, r.heads, headKey)
 }
 
-// Append adds entries as one block.
+// Append adds entries, in one block with those of all who call while the last is written.
 func (r *Record) Append(ctx context.Context, entries ...Entry) error {
 	r.mu.Lock()
-	defer r.mu.Unlock()
+	if r.next == nil {
+		r.next = &gathering{}
+	}
+	g := r.next
+	g.entries = append(g.entries, entries...)
+	r.mu.Unlock()
+
+	r.writing.Lock()
+	defer r.writing.Unlock()
+	if !g.written {
+		r.mu.Lock()
+		r.next = nil
+		r.mu.Unlock()
+		// The block is the others' too, so this caller's leaving must not end it.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
+		defer cancel()
+		g.written, g.err = true, r.write(ctx, g.entries)
+	}
+	return g.err
+}
+
+func (r *Record) write(ctx context.Context, entries []Entry) error {
 	head, err := r.Head(ctx)
 	if err != nil {
 		return err

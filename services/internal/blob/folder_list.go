@@ -65,14 +65,21 @@ func walk(ctx context.Context, root *os.Root, prefix string, yield func(Info, er
 // readEntries describes one folder's entries in key order. A subfolder's key
 // ends in a slash, so that it sorts where its contents do.
 func readEntries(root *os.Root, prefix string) ([]Info, error) {
-	dir := path.Clean(prefix)
-	names, err := readNames(root, dir)
+	// From the folder itself each entry is one step away, however deep that lies.
+	folder, err := root.OpenRoot(path.Clean(prefix) + "/.")
+	if missing(err) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	defer folder.Close()
+	names, err := readNames(folder, ".")
 	if err != nil {
 		return nil, err
 	}
 	entries := make([]Info, 0, len(names))
 	for _, name := range names {
-		stat, err := root.Lstat(prefix + name)
+		stat, err := folder.Lstat(name)
 		switch {
 		case missing(err):
 		case err != nil:

@@ -99,9 +99,7 @@ func (e Env) OnEachDatabase(job func(ctx context.Context, database string) error
 // in its result, and an empty removal, which matches nothing.
 func Removals[T worker.Scoped](ctx context.Context, e Env, events []T) ([]journal.Removal, []worker.Result) {
 	removals, results := make([]journal.Removal, len(events)), make([]worker.Result, len(events))
-	for i, ev := range events {
-		removals[i], results[i].Err = e.Excised(ctx, ev.About())
-	}
+	worker.SideBySide(len(events), func(i int) { removals[i], results[i].Err = e.Excised(ctx, events[i].About()) })
 	return removals, results
 }
 

@@ -33,6 +33,7 @@ type manifest[M any] interface {
 	*M
 	head() *Head
 	Files() []File
+	files() []*File // those that an atlas may cover
 }
 
 // Folder is the files under one prefix, and the manifest that says which of them count.
@@ -70,18 +71,24 @@ func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change f
 	var refusal error
 	var listed map[string]bool
 	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		head, before := P(m).head(), P(m).Files()
-		listed = keys(before)
+		head := P(m).head()
+		listed = objects(P(m).Files())
 		if refusal = ErrOvertaken; len(fresh) == 0 || head.Fence == base.head().Fence {
 			refusal = change(m)
 		}
 		if refusal != nil {
 			return refusal
 		}
-		after := keys(P(m).Files())
-		for _, file := range before {
-			if !after[file.Key] {
-				head.Owed = append(head.Owed, file.Key, indexKey(file.Key))
+		// A rewritten file may have inherited an atlas that has been dropped since.
+		for _, file := range P(m).files() {
+			if file.Atlas != "" && !listed[file.Atlas] && !slices.ContainsFunc(fresh, func(atlas File) bool { return atlas.Key == file.Atlas }) {
+				file.Atlas, file.Slot = "", 0
+			}
+		}
+		after := objects(P(m).Files())
+		for key := range listed {
+			if !after[key] {
+				head.Owed = append(head.Owed, key)
 			}
 		}
 		head.Generation++
@@ -96,14 +103,6 @@ func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change f
 		return nil, err // the swap may yet land, so fresh is left to the sweep
 	}
 	return f.collect(ctx, &m, false)
-}
-
-func keys(files []File) map[string]bool {
-	set := make(map[string]bool, len(files))
-	for _, file := range files {
-		set[file.Key] = true
-	}
-	return set
 }
 
 // Again runs work until it is not overtaken, and finds no file replaced under

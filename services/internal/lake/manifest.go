@@ -33,6 +33,9 @@ type File struct {
 	MaxT    int64     `json:"max_t"`
 	MinE    int64     `json:"min_e"`
 	MaxE    int64     `json:"max_e"`
+	// Atlas is the key of a merged index that names at least this file's entities, under Slot.
+	Atlas string `json:"atlas,omitempty"`
+	Slot  int    `json:"slot,omitempty"`
 }
 
 func indexKey(fileKey string) string {
@@ -80,6 +83,14 @@ func (l *Log) Files() []File {
 	return files
 }
 
+func (l *Log) files() []*File {
+	files := make([]*File, len(l.Segments))
+	for i := range l.Segments {
+		files[i] = &l.Segments[i].File
+	}
+	return files
+}
+
 // T returns the last t extracted, or 0.
 func (l *Log) T() int64 {
 	if len(l.Segments) == 0 {
@@ -121,4 +132,24 @@ type Deferred struct {
 // Files returns the parts, then the runs, so each entity's datoms come in t order.
 func (c *Cache) Files() []File {
 	return append(c.Parts[:len(c.Parts):len(c.Parts)], c.Runs...)
+}
+
+// files returns the parts. A run is merged into them before an atlas would pay.
+func (c *Cache) files() []*File {
+	files := make([]*File, len(c.Parts))
+	for i := range c.Parts {
+		files[i] = &c.Parts[i]
+	}
+	return files
+}
+
+// objects returns the keys of all that the files consist of.
+func objects(files []File) map[string]bool {
+	keys := make(map[string]bool, 2*len(files))
+	for _, file := range files {
+		if keys[file.Key], keys[indexKey(file.Key)] = true, true; file.Atlas != "" {
+			keys[file.Atlas] = true
+		}
+	}
+	return keys
 }

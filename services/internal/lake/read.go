@@ -33,8 +33,11 @@ func (l Lake) Blocks(ctx context.Context, file File) iter.Seq2[*segment.Block, e
 			return
 		}
 		defer r.Close()
-		hash := sha256.New()
-		for block, err := range segment.Blocks(io.TeeReader(r, hash)) {
+		hash, content := sha256.New(), io.Reader(r)
+		if file.SHA256 != "" {
+			content = io.TeeReader(r, hash)
+		}
+		for block, err := range segment.Blocks(content) {
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				fail(err)
 				return
@@ -123,12 +126,7 @@ func (l Lake) through(ctx context.Context, file File, s *segment.Selection, choo
 }
 
 func (l Lake) block(ctx context.Context, file File, extent segment.Extent) (*segment.Block, error) {
-	r, err := l.Store.Open(ctx, file.Key, extent.Offset, extent.Size)
-	if err != nil {
-		return nil, err
-	}
-	defer r.Close()
-	raw, err := io.ReadAll(r)
+	raw, err := l.readRange(ctx, file.Key, extent.Offset, extent.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -137,7 +135,7 @@ func (l Lake) block(ctx context.Context, file File, extent segment.Extent) (*seg
 
 // Matcher is a filter of datoms that knows where to look.
 type Matcher interface {
-	Entities() []int64
+	Entities() []int64 // ascending
 	Attributes() []string
 }
 

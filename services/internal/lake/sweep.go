@@ -82,10 +82,7 @@ func (f Folder[M, P]) Sweep(ctx context.Context) error {
 }
 
 func orphansOf(present []blob.Info, files []File, owed []string) (orphans []string) {
-	listed, known, readable := map[string]bool{}, map[string]bool{}, map[string]bool{}
-	for _, file := range files {
-		listed[file.Key], listed[indexKey(file.Key)] = true, true
-	}
+	listed, known, readable := objects(files), map[string]bool{}, map[string]bool{}
 	for _, name := range owed {
 		known[name] = true
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -17,6 +18,9 @@ import (
 type Draft struct {
 	*segment.Writer
 	buffer bytes.Buffer
+	// from and fromIndex are the file that it is an edition of, if any.
+	from      File
+	fromIndex *segment.Index
 }
 
 // NewDraft returns an empty file.
@@ -26,8 +30,59 @@ func NewDraft() *Draft {
 	return d
 }
 
+// Edit begins a file's replacement. Each block for which touched is true goes to
+// edit, which appends what is to stand in its place; the others are copied as they
+// are. With no sound index, every block goes to edit.
+func (l Lake) Edit(ctx context.Context, file File, touched func(*segment.Index) []segment.Extent, edit func(*Draft, *segment.Block) error) (*Draft, error) {
+	d := NewDraft()
+	index, err := l.Index(ctx, file)
+	if err != nil {
+		return nil, err
+	}
+	if d.from, d.fromIndex = file, index; index == nil {
+		for block, err := range l.Blocks(ctx, file) {
+			if err == nil {
+				err = edit(d, block)
+			}
+			if err != nil {
+				return nil, err
+			}
+		}
+		return d, nil
+	}
+	// One byte more shows a file that has grown.
+	data, err := l.readRange(ctx, file.Key, 0, file.Size+1)
+	if err == nil {
+		extents := touched(index)
+		d.buffer.Grow(len(data))
+		err = d.AppendEdited(data, index, func(x segment.Extent) bool { return slices.Contains(extents, x) }, func(b *segment.Block) error { return edit(d, b) })
+	}
+	if err != nil {
+		return nil, fmt.Errorf("rewrite %s: %w", file.Key, err)
+	}
+	return d, nil
+}
+
+// inherits reports whether the atlas of the draft's original names all of its entities too.
+func (d *Draft) inherits(index *segment.Index) bool {
+	if d.from.Atlas == "" || d.fromIndex == nil {
+		return false
+	}
+	before, unread := d.fromIndex.Entities()
+	after, err := index.Entities()
+	for _, id := range before {
+		if len(after) > 0 && after[0] == id {
+			after = after[1:]
+		}
+	}
+	return unread == nil && err == nil && len(after) == 0
+}
+
 // Save stores a draft and its index. They count once a manifest lists the file.
 func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
+	if d.from.Key != "" {
+		ctx = blob.Like(ctx, d.from.Key)
+	}
 	index, err := d.Close()
 	if err != nil {
 		return File{}, fmt.Errorf("encode %s: %w", key, err)
@@ -47,6 +102,9 @@ func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
 		Key: key, SHA256: index.SHA256, Size: index.Size, Stamp: info.Stamp, Count: index.Count,
 		Written: l.Now().UTC().Truncate(time.Millisecond),
 	}
+	if d.inherits(index) {
+		file.Atlas, file.Slot = d.from.Atlas, d.from.Slot
+	}
 	for i, block := range index.Extents {
 		if i == 0 {
 			file.MinE = block.MinE
@@ -56,10 +114,14 @@ func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
 	return file, nil
 }
 
-func writeAll(data []byte) func(io.Writer) error {
+func writeAll(pieces ...[]byte) func(io.Writer) error {
 	return func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
+		for _, data := range pieces {
+			if _, err := w.Write(data); err != nil {
+				return err
+			}
+		}
+		return nil
 	}
 }
 

@@ -19,8 +19,7 @@ const (
 	sqliteFile    = "tables.db"
 	sqliteVersion = 1
 
-	// busyTimeout is how long a statement waits for another process's lock. A
-	// write may have to outlast that process's Scrub.
+	// busyTimeout is how long a statement waits for another process's lock.
 	busyTimeout = time.Minute
 )
 
@@ -34,11 +33,14 @@ CREATE TABLE served (
 	version    INTEGER NOT NULL,
 	digest     TEXT NOT NULL,
 	key_hash   TEXT NOT NULL,
-	content    BLOB,
+	cell       INTEGER,
+	size       INTEGER NOT NULL,
 	expires    INTEGER,
 	PRIMARY KEY (dataset, id)
 ) STRICT;
-CREATE INDEX served_by_key ON served (dataset, key_hash) WHERE key_hash <> '';`
+CREATE INDEX served_by_key ON served (dataset, key_hash) WHERE key_hash <> '';
+CREATE TABLE cells (cell INTEGER PRIMARY KEY, content BLOB NOT NULL) STRICT;
+CREATE TABLE spare (room INTEGER NOT NULL, cell INTEGER NOT NULL, PRIMARY KEY (room, cell)) STRICT, WITHOUT ROWID;`
 
 // SQLite is a Store in one SQLite file. It is safe for concurrent use, and
 // several processes may share it.
@@ -134,16 +136,9 @@ func (s *SQLite) prepareFile() error {
 	return err
 }
 
-// Scrub implements [Store], in time proportional to the whole file.
-//
-// secure_delete alone misses copies that page splits leave behind, so VACUUM
-// rebuilds the file from the surviving rows, through a temporary file that SQLite
-// unlinks as it opens it. The checkpoint then overwrites the old pages and
-// empties the write-ahead log.
+// Scrub implements [Store]. Replaced values have been overwritten in their cells,
+// so it only brings those pages into the file, and empties the write-ahead log.
 func (s *SQLite) Scrub(ctx context.Context) error {
-	if _, err := s.writer.ExecContext(ctx, "VACUUM"); err != nil {
-		return fmt.Errorf("scrub tables: %w", err)
-	}
 	if err := s.checkpoint(ctx); err != nil {
 		return fmt.Errorf("scrub tables: %w", err)
 	}

@@ -10,8 +10,10 @@ import (
 )
 
 const (
-	selectRows = "SELECT served.id, db, entity, generation, version, digest, key_hash, content, expires FROM "
-	pageSize   = 500
+	selectRows = "SELECT served.id, db, entity, generation, version, digest, key_hash, " +
+		"(SELECT substr(content, 1, size) FROM cells WHERE cells.cell = served.cell), expires FROM "
+	rowsByID = "json_each(?2) AS wanted CROSS JOIN served ON dataset = ?1 AND served.id = wanted.value"
+	pageSize = 500
 )
 
 // Get implements [Store]. Each row comes once, in the order of ids.
@@ -29,8 +31,7 @@ func (s *SQLite) Get(ctx context.Context, dataset string, ids ...string) ([]Row,
 	if err != nil {
 		return nil, err
 	}
-	return s.query(ctx, dataset,
-		"json_each(?2) AS wanted CROSS JOIN served ON dataset = ?1 AND served.id = wanted.value ORDER BY wanted.rowid", string(list))
+	return s.query(ctx, dataset, rowsByID+" ORDER BY wanted.rowid", string(list))
 }
 
 // ByKey implements [Store]. An empty hash matches no row.

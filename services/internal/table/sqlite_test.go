@@ -5,9 +5,12 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -95,6 +98,38 @@ func TestScrubLeavesReplacedValuesInNoFile(t *testing.T) {
 	must(t, s.Scrub(t.Context()))
 	if erased, kept := occurrences(t, dir, "erased"), occurrences(t, dir, "kept"); erased != 0 || kept != 1000 {
 		t.Errorf("the files hold %d replaced values and %d of 1000 survivors", erased, kept)
+	}
+}
+
+// The store relies on how SQLite grows a table and overwrites a row. This fails if that changes.
+func TestOnlyPresentValuesAreInTheFilesAfterAnyChurn(t *testing.T) {
+	dir := t.TempDir()
+	s, random, present := open(t, dir), rand.New(rand.NewPCG(3, 4)), map[int]string{}
+	for generation := range int64(8) {
+		var rows []table.Row
+		for n := range 4000 {
+			id := random.IntN(10_000)
+			if delete(present, id); random.IntN(3) == 0 {
+				rows = append(rows, table.Row{ID: strconv.Itoa(id), Generation: generation})
+				continue
+			}
+			present[id] = fmt.Sprintf("<%d.%d>", generation, n)
+			rows = append(rows, row(id, generation, present[id]+strings.Repeat(".", random.IntN(1<<random.IntN(10)))))
+		}
+		put(t, s, "profiles", rows...)
+	}
+	must(t, s.Scrub(t.Context()))
+	file, err := os.ReadFile(filepath.Join(dir, "tables.db"))
+	must(t, err)
+	found := regexp.MustCompile(`<\d\.\d+>`).FindAllString(string(file), -1)
+	if slices.Sort(found); !slices.Equal(found, slices.Sorted(maps.Values(present))) {
+		t.Errorf("the file holds %d values, and %d are present", len(found), len(present))
+	}
+	for r, err := range s.Scan(t.Context(), "profiles") {
+		id, _ := strconv.Atoi(r.ID)
+		if must(t, err); strings.TrimRight(string(r.Values), ".") != present[id] {
+			t.Fatalf("row %d is %.20q, want %q", id, r.Values, present[id])
+		}
 	}
 }
 

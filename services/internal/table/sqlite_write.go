@@ -3,73 +3,136 @@ package table
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
 )
 
-// upsert returns the row's version, or nothing if a newer generation is stored.
 const upsert = `
-INSERT INTO served (dataset, id, db, entity, generation, version, digest, key_hash, content, expires)
-VALUES (?1, ?2, ?3, ?4, ?5, iif(?6 = '', 0, ?5), ?6, ?7, ?8, ?9)
+INSERT INTO served (dataset, id, db, entity, generation, version, digest, key_hash, cell, size, expires)
+VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11)
 ON CONFLICT (dataset, id) DO UPDATE SET
-	db = ?3, entity = ?4, generation = ?5, version = iif(digest = ?6, version, ?5),
-	digest = ?6, key_hash = ?7, content = ?8, expires = ?9
-WHERE generation <= ?5
-RETURNING version`
+	db = ?3, entity = ?4, generation = ?5, version = ?6, digest = ?7, key_hash = ?8, cell = ?9, size = ?10, expires = ?11`
+
+// standing is what a write needs to know of the row that it replaces.
+type standing struct {
+	slot
+	generation, version int64
+	digest              string
+}
+
+// write runs work in one transaction.
+func (s *SQLite) write(ctx context.Context, work func(*sql.Tx, *cells) error) error {
+	tx, err := s.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }() // does nothing after the commit
+	c, err := openCells(ctx, tx)
+	if err == nil {
+		err = work(tx, c)
+	}
+	if err != nil {
+		return errors.Join(ctx.Err(), err)
+	}
+	return tx.Commit()
+}
+
+// standings returns the rows of "SELECT ... FROM " + from, by id.
+func standings(ctx context.Context, tx *sql.Tx, from string, args ...any) (map[string]standing, error) {
+	result, err := tx.QueryContext(ctx, "SELECT served.id, cell, size, generation, version, digest FROM "+from, args...)
+	if err != nil {
+		return nil, err
+	}
+	defer result.Close()
+	found := map[string]standing{}
+	for result.Next() {
+		var id string
+		var old standing
+		if err := result.Scan(&id, &old.cell, &old.size, &old.generation, &old.version, &old.digest); err != nil {
+			return nil, err
+		}
+		found[id] = old
+	}
+	return found, result.Err()
+}
 
 // Put implements [Store]. It writes the rows in one transaction.
-func (s *SQLite) Put(ctx context.Context, dataset string, rows []Row) ([]Row, error) {
-	written, err := s.put(ctx, dataset, rows)
+func (s *SQLite) Put(ctx context.Context, dataset string, rows []Row) (written []Row, err error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	err = s.write(ctx, func(tx *sql.Tx, c *cells) error {
+		written, err = put(ctx, tx, c, dataset, rows)
+		return err
+	})
 	if err != nil {
 		return nil, fmt.Errorf("put rows of %s: %w", dataset, err)
 	}
 	return written, nil
 }
 
-func (s *SQLite) put(ctx context.Context, dataset string, rows []Row) ([]Row, error) {
-	if len(rows) == 0 {
-		return nil, nil
+func put(ctx context.Context, tx *sql.Tx, c *cells, dataset string, rows []Row) ([]Row, error) {
+	ids := make([]string, len(rows))
+	for i, r := range rows {
+		ids[i] = r.ID
 	}
-	tx, err := s.writer.BeginTx(ctx, nil)
+	list, _ := json.Marshal(ids) // strings always encode
+	stored, err := standings(ctx, tx, rowsByID, dataset, string(list))
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = tx.Rollback() }() // does nothing after the commit
 	statement, err := tx.PrepareContext(ctx, upsert)
 	if err != nil {
 		return nil, err
 	}
 	defer statement.Close()
 
-	// The transaction watches ctx; a watcher for each row would cost a goroutine.
-	rowCtx := context.WithoutCancel(ctx)
 	written := make([]Row, 0, len(rows))
 	for _, r := range rows {
-		var content, expires any
-		if len(r.Values) > 0 {
-			content = []byte(r.Values)
-		}
-		if !r.Expires.IsZero() {
-			expires = r.Expires.Unix()
-			r.Expires = time.Unix(r.Expires.Unix(), 0).UTC()
-		}
-		err := statement.QueryRowContext(rowCtx,
-			dataset, r.ID, r.Database, r.Entity, r.Generation, r.Digest, r.KeyHash, content, expires).Scan(&r.Version)
-		if errors.Is(err, sql.ErrNoRows) {
+		old, exists := stored[r.ID]
+		if exists && old.generation > r.Generation {
 			continue
 		}
-		if err != nil {
-			return nil, errors.Join(ctx.Err(), err)
+		if r.Version = old.version; r.Digest != old.digest {
+			r.Version = r.Generation
 		}
-		written = append(written, r)
+		var expires any
+		if !r.Expires.IsZero() {
+			expires, r.Expires = r.Expires.Unix(), time.Unix(r.Expires.Unix(), 0).UTC()
+		}
+		now, err := c.replace(old.slot, r.Values)
+		if err == nil {
+			_, err = statement.ExecContext(c.ctx, dataset, r.ID, r.Database, r.Entity, r.Generation, r.Version, r.Digest, r.KeyHash, now.cell, now.size, expires)
+		}
+		if err != nil {
+			return nil, err
+		}
+		stored[r.ID], written = standing{now, r.Generation, r.Version, r.Digest}, append(written, r)
 	}
-	return written, tx.Commit()
+	return written, nil
 }
 
 // Drop implements [Store].
 func (s *SQLite) Drop(ctx context.Context, dataset string) error {
-	if _, err := s.writer.ExecContext(ctx, "DELETE FROM served WHERE dataset = ?", dataset); err != nil {
+	err := s.write(ctx, func(tx *sql.Tx, c *cells) error {
+		for {
+			page, err := standings(ctx, tx, "served WHERE dataset = ? LIMIT ?", dataset, pageSize)
+			if err != nil || len(page) == 0 {
+				return err
+			}
+			for id, old := range page {
+				if _, err := c.replace(old.slot, nil); err != nil {
+					return err
+				}
+				if _, err := tx.ExecContext(c.ctx, "DELETE FROM served WHERE dataset = ? AND id = ?", dataset, id); err != nil {
+					return err
+				}
+			}
+		}
+	})
+	if err != nil {
 		return fmt.Errorf("drop %s: %w", dataset, err)
 	}
 	return nil

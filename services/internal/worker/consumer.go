@@ -66,6 +66,7 @@ type consumer struct {
 	name     string
 	stream   string
 	parked   *bus.Bucket
+	fetch    int // how many events it asks for at a time
 	maxBatch int
 	laneOf   func(event.Scope) string
 	handle   func(ctx context.Context, lane string, batch []*delivery) []Result
@@ -78,7 +79,7 @@ type consumer struct {
 	stopped  bool // no lane may start any more
 }
 
-func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) string, handle func(context.Context, string, []T) []Result) Task {
+func consume[T Scoped](name string, fetch, maxBatch int, laneOf func(event.Scope) string, handle func(context.Context, string, []T) []Result) Task {
 	return func(g *Group, rt Runtime) error {
 		declared := streams.Consumers()
 		i := slices.IndexFunc(declared, func(c streams.Consumer) bool { return c.Name == name })
@@ -91,7 +92,7 @@ func consume[T Scoped](name string, maxBatch int, laneOf func(event.Scope) strin
 		}
 		rt.Log = rt.Log.With().Str("consumer", name).Logger()
 		c := &consumer{
-			Runtime: rt, group: g, name: name, stream: declared[i].Stream, parked: parked, maxBatch: maxBatch, laneOf: laneOf,
+			Runtime: rt, group: g, name: name, stream: declared[i].Stream, parked: parked, fetch: fetch, maxBatch: maxBatch, laneOf: laneOf,
 			lanes: map[string]*lane{}, held: map[uint64]*delivery{}, failures: map[uint64]failures{},
 			handle: func(ctx context.Context, lane string, batch []*delivery) []Result {
 				events := make([]T, len(batch))
@@ -155,13 +156,13 @@ func (c *consumer) runLane(lane string) {
 		} else {
 			results = c.call(lane, batch)
 		}
-		for i, d := range batch {
-			if d.retried != nil {
+		SideBySide(len(batch), func(i int) {
+			if d := batch[i]; d.retried != nil {
 				d.retried <- results[i]
 			} else {
 				c.settle(d, results[i])
 			}
-		}
+		})
 	}
 }
 

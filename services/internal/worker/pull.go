@@ -34,7 +34,7 @@ func (c *consumer) pull() (jetstream.ConsumeContext, error) {
 	}
 	var warned atomic.Bool
 	pulling, err := source.Consume(func(msg jetstream.Msg) { warned.Store(false); c.admit(msg) },
-		jetstream.PullMaxMessages(fetchSize), jetstream.PullExpiry(fetchLife), jetstream.PullHeartbeat(fetchBeat),
+		jetstream.PullMaxMessages(c.fetch), jetstream.PullExpiry(fetchLife), jetstream.PullHeartbeat(fetchBeat),
 		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) {
 			if !warned.Swap(true) {
 				c.Log.Warn().Err(err).Msg("cannot fetch events, and will try again")
@@ -90,6 +90,9 @@ func (c *consumer) admit(msg jetstream.Msg) {
 	for began := time.Now(); ; time.Sleep(time.Millisecond) {
 		admitted, moving := c.enqueue(d)
 		if admitted {
+			for c.fetch == 1 && c.holds(d) { // the client asks for the next once this returns
+				time.Sleep(5 * time.Millisecond)
+			}
 			return
 		}
 		if !moving || time.Since(began) > roomPatience {
@@ -97,6 +100,12 @@ func (c *consumer) admit(msg jetstream.Msg) {
 			return
 		}
 	}
+}
+
+func (c *consumer) holds(d *delivery) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.held[d.sequence] == d
 }
 
 func (c *consumer) heartbeat(ctx context.Context) {

@@ -7,8 +7,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -125,23 +127,56 @@ type Scoped interface {
 
 // Each handles a consumer's events one by one. Those of one request come in order.
 func Each[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
-	const lanes = 8
-	lane := func(s event.Scope) string {
-		sum := 0
-		for _, c := range s.Request {
-			sum += int(c)
-		}
-		return fmt.Sprint(sum % lanes)
-	}
-	return consume(consumer, 1, lane, func(ctx context.Context, _ string, events []T) []Result {
+	lane := func(s event.Scope) string { return fmt.Sprint(crc32.ChecksumIEEE([]byte(s.Request)) % width) }
+	return consume(consumer, fetchSize, 1, lane, oneByOne(handle))
+}
+
+// Singly takes an event only when it has finished the last, so that long jobs go
+// to whichever replica is free.
+func Singly[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
+	return consume(consumer, 1, 1, func(event.Scope) string { return "" }, oneByOne(handle))
+}
+
+func oneByOne[T Scoped](handle func(context.Context, T) ([]event.Event, error)) func(context.Context, string, []T) []Result {
+	return func(ctx context.Context, _ string, events []T) []Result {
 		out, err := handle(ctx, events[0])
 		return []Result{{out, err}}
-	})
+	}
+}
+
+// width is how many requests a task works on at once. Each mostly waits for a store.
+const width = 16
+
+// SideBySide calls do for each number below n, several at a time, and waits. A
+// panic in one reaches the caller, so that Guard still parks what caused it.
+func SideBySide(n int, do func(i int)) {
+	if n == 1 {
+		do(0)
+		return
+	}
+	var next atomic.Int64
+	var failure atomic.Pointer[any]
+	var running sync.WaitGroup
+	for range min(n, width) {
+		running.Go(func() {
+			defer func() {
+				if p := recover(); p != nil {
+					failure.Store(&p)
+				}
+			}()
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				do(i)
+			}
+		})
+	}
+	if running.Wait(); failure.Load() != nil {
+		panic(*failure.Load())
+	}
 }
 
 // Batches hands over all the events of one database, or other store, that have
 // gathered while its last batch ran, and takes one result for each. They run side by
 // side, so one that is slow or down holds up no other.
 func Batches[T Scoped](consumer string, handle func(ctx context.Context, database string, events []T) []Result) Task {
-	return consume(consumer, maxInLane, func(s event.Scope) string { return s.Place() }, handle)
+	return consume(consumer, fetchSize, maxInLane, func(s event.Scope) string { return s.Place() }, handle)
 }

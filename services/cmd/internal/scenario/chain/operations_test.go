@@ -191,8 +191,10 @@ func TestEachStorageOperationOfAnErasureMayFail(t *testing.T) {
 				}
 				ask := api.Submission{Key: c.Key(), Identifiers: scenario.IDs(c.ByID())}
 				// Its sender tries again: once for the keyring, and once for the journal.
-				if w.Call("POST /v1/requests", ask).Status/100 != 2 && w.Call("POST /v1/requests", ask).Status/100 != 2 {
-					scenario.Get[api.Request](w, "POST /v1/requests", ask)
+				for try := 1; w.Call("POST /v1/requests", ask).Status/100 != 2; try++ {
+					if try == 3 {
+						t.Fatal("the request is not accepted")
+					}
 				}
 				r := w.Await(ask.Key, func(r api.Request) bool { return r.State.Closed() })
 				blown := false

@@ -1,0 +1,203 @@
+package lake
+
+import (
+	"bytes"
+	"cmp"
+	"container/heap"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"sort"
+
+	"github.com/expunge-fleet/expunge/pkg/segment"
+)
+
+// An atlas is an index of many files: for each entity, the slots of the files that
+// name it. It is read a page at a time. docs/formats.md gives its bytes.
+const (
+	atlasMagic   = "XATL\x01"
+	atlasPrefix  = len(atlasMagic) + 4 // and the directory's length
+	atlasPage    = 8 << 10
+	atlasGlimpse = 32 << 10 // read at first, in the hope that it holds the directory
+	maxDirectory = 16 << 20
+	maxRange     = 1 << 20 // neighbouring pages are read together, up to this much
+)
+
+var (
+	errAtlas   = fmt.Errorf("%w: an atlas is malformed", segment.ErrCorrupt)
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
+
+func appendSum(data []byte, from int) []byte {
+	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data[from:], castagnoli))
+}
+
+// unsummed returns data without its checksum, if that holds.
+func unsummed(data []byte) ([]byte, bool) {
+	end := len(data) - crc32.Size
+	if end < 0 {
+		return nil, false
+	}
+	return data[:end], crc32.Checksum(data[:end], castagnoli) == binary.LittleEndian.Uint32(data[end:])
+}
+
+// packIDs keeps ascending ids as differences, in about two bytes each.
+func packIDs(ids []int64) (packed []byte) {
+	var last int64
+	for _, id := range ids {
+		packed, last = binary.AppendUvarint(packed, uint64(id-last)), id
+	}
+	return packed
+}
+
+// strand is what is left of one file's packed ids.
+type strand struct {
+	id   int64
+	slot int
+	rest []byte
+}
+
+func (s *strand) advance() bool {
+	delta, n := binary.Uvarint(s.rest)
+	s.id, s.rest = s.id+int64(delta), s.rest[n:]
+	return n > 0
+}
+
+type strands []*strand
+
+func (h strands) Len() int           { return len(h) }
+func (h strands) Less(i, j int) bool { return h[i].id < h[j].id }
+func (h strands) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
+func (h *strands) Push(s any)        { *h = append(*h, s.(*strand)) }
+func (h *strands) Pop() (s any) {
+	s, *h = (*h)[len(*h)-1], (*h)[:len(*h)-1]
+	return s
+}
+
+// encodeAtlas merges the packed ids of each slot. One id's slots are never split between pages.
+func encodeAtlas(slots [][]byte) (head, pages []byte) {
+	var next strands
+	for slot, packed := range slots {
+		if s := (&strand{slot: slot, rest: packed}); s.advance() {
+			heap.Push(&next, s)
+		}
+	}
+	var directory []byte
+	for len(next) > 0 {
+		start, first := len(pages), next[0].id
+		for last := first; len(next) > 0 && (len(pages)-start < atlasPage || next[0].id == last); {
+			s := next[0]
+			pages, last = binary.AppendUvarint(binary.AppendUvarint(pages, uint64(s.id-last)), uint64(s.slot)), s.id
+			if s.advance() {
+				heap.Fix(&next, 0)
+			} else {
+				heap.Pop(&next)
+			}
+		}
+		pages = appendSum(pages, start)
+		directory = binary.AppendUvarint(binary.AppendVarint(directory, first), uint64(len(pages)-start))
+	}
+	head = binary.LittleEndian.AppendUint32([]byte(atlasMagic), uint32(len(directory)))
+	return appendSum(append(head, directory...), 0), pages
+}
+
+// page is where the ids from first on lie in an atlas.
+type page struct{ first, offset, size int64 }
+
+func (l Lake) readRange(ctx context.Context, key string, offset, length int64) ([]byte, error) {
+	r, err := l.Store.Open(ctx, key, offset, length)
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	data := bytes.NewBuffer(make([]byte, 0, min(length, 8*maxRange)+bytes.MinRead))
+	_, err = data.ReadFrom(r)
+	return data.Bytes(), err
+}
+
+func (l Lake) directory(ctx context.Context, key string) ([]page, error) {
+	head, err := l.readRange(ctx, key, 0, atlasGlimpse)
+	if err != nil {
+		return nil, err
+	} else if len(head) < atlasPrefix || string(head[:len(atlasMagic)]) != atlasMagic {
+		return nil, errAtlas
+	}
+	size := int64(atlasPrefix+crc32.Size) + int64(binary.LittleEndian.Uint32(head[len(atlasMagic):]))
+	if size > int64(len(head)) && size <= maxDirectory {
+		if head, err = l.readRange(ctx, key, 0, size); err != nil {
+			return nil, err
+		}
+	}
+	if size > int64(len(head)) {
+		return nil, errAtlas
+	}
+	head, sound := unsummed(head[:size])
+	if !sound {
+		return nil, errAtlas
+	}
+	var pages []page
+	for rest, offset := head[atlasPrefix:], size; len(rest) > 0; {
+		first, n := binary.Varint(rest)
+		length, m := binary.Uvarint(rest[max(n, 0):])
+		if n <= 0 || m <= 0 || length > maxRange || len(pages) > 0 && first <= pages[len(pages)-1].first {
+			return nil, errAtlas
+		}
+		pages, rest, offset = append(pages, page{first, offset, int64(length)}), rest[n+m:], offset+int64(length)
+	}
+	return pages, nil
+}
+
+// slotsOf returns the slots under which an atlas names any of the ids, which ascend.
+func (l Lake) slotsOf(ctx context.Context, key string, ids []int64) (map[int]bool, error) {
+	all, err := l.directory(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	var wanted []page
+	for _, id := range ids {
+		if i := sort.Search(len(all), func(i int) bool { return all[i].first > id }) - 1; i >= 0 {
+			wanted = append(wanted, all[i])
+		}
+	}
+	slots := map[int]bool{}
+	for wanted = slices.Compact(wanted); len(wanted) > 0; {
+		from, n := wanted[0].offset, 1
+		for n < len(wanted) && wanted[n].offset+wanted[n].size-from <= maxRange && wanted[n].offset-wanted[n-1].offset <= 8*atlasPage {
+			n++
+		}
+		length := wanted[n-1].offset + wanted[n-1].size - from
+		data, err := l.readRange(ctx, key, from, length)
+		if err != nil || int64(len(data)) != length {
+			return nil, cmp.Or(err, errAtlas)
+		}
+		for _, p := range wanted[:n] {
+			if !p.mark(data[p.offset-from:][:p.size], ids, slots) {
+				return nil, errAtlas
+			}
+		}
+		wanted = wanted[n:]
+	}
+	return slots, nil
+}
+
+// mark adds the slots of those ids that lie in the page, and reports whether the page is sound.
+func (p page) mark(data []byte, ids []int64, slots map[int]bool) bool {
+	data, sound := unsummed(data)
+	at, _ := slices.BinarySearch(ids, p.first)
+	for id := p.first; sound && len(data) > 0 && at < len(ids); {
+		delta, n := binary.Uvarint(data)
+		slot, m := binary.Uvarint(data[max(n, 0):])
+		if n <= 0 || m <= 0 {
+			return false
+		}
+		for id, data = id+int64(delta), data[n+m:]; at < len(ids) && ids[at] < id; {
+			at++
+		}
+		if at < len(ids) && ids[at] == id {
+			slots[int(slot)] = true
+		}
+	}
+	return sound
+}
