@@ -1,15 +1,111 @@
-// Package series is the series service.
+// Package series stores event series, of which the lake is the only copy, and
+// erases from them by compaction.
+//
+// It takes events from each series' stream (ingest.go), and files from imports,
+// restores and other writers (import.go, restore.go, tidy.go). It consumes
+// SeriesAuthorised, and publishes StoreDeferred and StoreCleared (erase.go).
 package series
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+const (
+	upkeepEvery = time.Minute
+	windowEvery = 2 * time.Second // how often a batch window is looked at
 )
 
 // Service is the series service.
-var Service = boot.Service{Name: "series", Tasks: func(boot.Env) []worker.Task {
-	return []worker.Task{api.Settle("series").Serve(func(context.Context, api.Settling) (api.Settled, error) { return api.Settled{}, nil })}
+var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Task {
+	var all service
+	var tasks []worker.Task
+	erasures := serieslake.Follow(env)
+	for _, configured := range env.Config.Series {
+		s := &series{Env: env, store: serieslake.Open(env, configured), erasures: erasures}
+		s.Log = s.Log.With().Str("series", configured.Name).Logger()
+		all = append(all, s)
+		tasks = append(tasks, s.start,
+			worker.Every("store events", configured.Interval, s.storeEvents),
+			worker.Every("upkeep", upkeepEvery, s.upkeep))
+		if configured.BatchWindow > 0 {
+			tasks = append(tasks, worker.Every("batch window", windowEvery, s.eraseDue))
+		}
+	}
+	return append(tasks,
+		worker.Batches("series-erase", all.erase),
+		api.Settle("series").Serve(all.settle),
+		api.ListSeries.Serve(all.list),
+		api.ImportSeries.Serve(all.importFiles),
+		api.RestoreSeries.Serve(all.restore),
+		api.FlushSeries.Serve(all.flush),
+		api.DropSeriesFile.Serve(all.drop),
+		api.LiftSuppression.Serve(all.lift),
+	)
 }}
+
+type service []*series
+
+type series struct {
+	boot.Env
+	store    *serieslake.Store
+	erasures *serieslake.Erasures
+	// sound means that this process's last pass ended well. The series' turn guards it.
+	sound bool
+}
+
+func (all service) named(name string) (*series, error) {
+	names := []string{}
+	for _, s := range all {
+		if s.store.Name == name {
+			return s, nil
+		}
+		names = append(names, s.store.Name)
+	}
+	return nil, rpc.Errorf(rpc.Invalid, "no such series is configured; there are %v", names)
+}
+
+// start makes the stream, and notes from when a new suppress_for applies.
+func (s *series) start(g *worker.Group, _ worker.Runtime) error {
+	if _, err := s.Bus.Ensure(g.Working, streams.Series(s.store.Name)); err != nil {
+		return err
+	}
+	_, err := stored.Update(g.Working, s.Journal.Store, s.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
+		if n := len(record.Periods); n > 0 && record.Periods[n-1].For == s.store.SuppressFor {
+			return stored.Unchanged
+		}
+		record.Periods = append(record.Periods, serieslake.Period{Since: s.Now().UTC(), For: s.store.SuppressFor})
+		return nil
+	})
+	return err
+}
+
+func (all service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
+	var failures []error
+	for _, s := range all {
+		if err := errors.Join(s.storeEvents(ctx), s.upkeep(ctx)); err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", s.store.Name, err))
+		}
+	}
+	return api.Settled{}, errors.Join(failures...)
+}
+
+// upkeep adopts, sweeps, applies the erasures that are due, and merges.
+func (s *series) upkeep(ctx context.Context) error {
+	return errors.Join(s.eraseDue(ctx), s.work(ctx, func(p *pass) error {
+		if err := p.tidy(ctx); err != nil {
+			return err
+		}
+		return p.merge(ctx)
+	}))
+}

@@ -34,6 +34,7 @@ type Env struct {
 	Keys    *keyring.Keyring
 	Table   table.Store
 	Backups blob.Store
+	Series  map[string]blob.Store // by name, for those that lie outside the lake
 	Turns   *Turns
 
 	// Web is where a service that Listens takes calls, and AdminToken a token that it always admits.

@@ -1,10 +1,144 @@
 package config
 
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/avro"
+)
+
 // Series is an event series, of which the lake is the only copy.
 type Series struct {
 	Name string `yaml:"name"`
+	// Identifiers gives each kind's path, or several with | between them.
+	Identifiers map[string]string `yaml:"identifiers"`
+	Erase       SeriesErase       `yaml:"erase"` // default EraseRow
+	// Tags gives the tag of the field at each path.
+	Tags map[string]string `yaml:"tags"`
+	// Optional lists the paths that a file's schema may lack. Nobody is told when
+	// one does, so a misspelt path here finds nothing, in silence.
+	Optional []string `yaml:"optional"`
+	// BatchWindow is how long deletions gather before a compaction; default 0s.
+	BatchWindow time.Duration `yaml:"batch_window"`
+	// SuppressFor is how long after its plan an erasure takes the person's new
+	// rows; default 30d. A change applies to later erasures only.
+	SuppressFor time.Duration `yaml:"suppress_for"`
+	Clearance   Clearance     `yaml:"clearance"` // default PII
+	// Schema is an .avsc file or, if it begins with a brace, the schema itself.
+	// Once the configuration is loaded it is always the latter.
+	Schema string `yaml:"schema"`
+	// Codec compresses published events; default snappy. Other files keep their own.
+	Codec string `yaml:"codec"`
+	// Interval is how often published events are stored; default 5s. An erasure does not wait for it.
+	Interval time.Duration `yaml:"interval"`
+	// Location is a folder or s3://bucket/prefix; default series/<name> in the
+	// lake. Every file under it is taken to be the series', and may be rewritten.
+	Location Location `yaml:"location"`
 	// Time is the path of the field that dates a row, which a retention rule needs.
 	Time string `yaml:"time"`
+	// TimeUnit is what Time counts where it is a plain number: s, ms, us or ns.
+	TimeUnit string `yaml:"time_unit"`
 }
 
-func finishSeries(*Config, *report) {}
+// SeriesErase says how much of a row goes.
+type SeriesErase string
+
+// What a series erases.
+const (
+	EraseRow    SeriesErase = "row"
+	EraseTagged SeriesErase = "tagged" // the fields whose tag the action covers
+)
+
+// Paths returns where a kind of identifier is.
+func (s Series) Paths(kind string) []string {
+	paths := strings.Split(s.Identifiers[kind], "|")
+	for i := range paths {
+		paths[i] = strings.TrimSpace(paths[i])
+	}
+	return paths
+}
+
+var timeUnits = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond}
+
+// Tick returns TimeUnit, or 0 if there is none.
+func (s Series) Tick() time.Duration { return timeUnits[s.TimeUnit] }
+
+func finishSeries(c *Config, r *report) {
+	for i := range c.Series {
+		s, path := &c.Series[i], fmt.Sprintf("series[%d]", i)
+		s.Erase, s.Clearance, s.Codec = cmp.Or(s.Erase, EraseRow), cmp.Or(s.Clearance, PII), cmp.Or(s.Codec, "snappy")
+		s.Interval = cmp.Or(s.Interval, 5*time.Second)
+		if _, given := r.places[path+".suppress_for"]; !given {
+			s.SuppressFor = 30 * day
+		}
+		if !validDatasetName(s.Name) {
+			r.fail(path+".name", "a series needs a name of 1 to 64 letters, digits, - and _")
+		} else if slices.ContainsFunc(c.Series[:i], func(other Series) bool { return strings.EqualFold(other.Name, s.Name) }) {
+			r.fail(path+".name", "series %q is declared twice; rename one", s.Name)
+		}
+		oneOf(r, path+".erase", s.Erase, EraseRow, EraseTagged)
+		oneOf(r, path+".clearance", s.Clearance, PII, General)
+		oneOf(r, path+".codec", s.Codec, avro.Codecs()...)
+		if s.TimeUnit != "" {
+			oneOf(r, path+".time_unit", s.TimeUnit, "s", "ms", "us", "ns")
+		}
+		checkSeriesPaths(c, r, path, *s, readSeriesSchema(r, path+".schema", s))
+		checkSeriesTags(c, r, path, *s)
+		finishSeriesLocation(c, r, path+".location", i)
+	}
+	warnOfSeriesKinds(c, r)
+}
+
+// finishSeriesLocation keeps a series from adopting the files of another store.
+func finishSeriesLocation(c *Config, r *report, path string, i int) {
+	at := &c.Series[i].Location
+	switch scheme, rest := at.Split(); {
+	case *at == "":
+		return
+	case scheme == "":
+		*at = Location(filepath.Clean(r.file(path, rest)))
+	case scheme != "s3" || rest == "" || rest[0] == '/':
+		r.fail(path, "%s must be a path, or s3:// and a name", path)
+	}
+	s := c.Storage
+	others := []Location{s.Lake, s.Journal, s.Keys, s.Backups, s.Tables, s.MasterKey, s.PreviousMasterKey}
+	for _, earlier := range c.Series[:i] {
+		others = append(others, earlier.Location)
+	}
+	folder := func(l Location) string { return strings.TrimRight(string(l), "/") + "/" }
+	for _, other := range others {
+		if other != "" && (strings.HasPrefix(folder(*at), folder(other)) || strings.HasPrefix(folder(other), folder(*at))) {
+			r.fail(path, "%s overlaps %s; give each a place of its own", path, other)
+		}
+	}
+}
+
+// warnOfSeriesKinds corrects the catalog, which knows only databases, about a
+// kind that only series use: it finds people, but nothing may lead to it.
+func warnOfSeriesKinds(c *Config, r *report) {
+	used, yielded := map[string]bool{}, map[string]bool{}
+	for _, d := range c.Catalog.Databases {
+		for _, resolver := range d.Resolvers {
+			used[resolver.Identifier] = true
+			for kind := range resolver.Yields {
+				yielded[kind] = true
+			}
+		}
+	}
+	for _, kind := range slices.Sorted(maps.Keys(c.Catalog.Identifiers)) {
+		if used[kind] || !slices.ContainsFunc(c.Series, func(s Series) bool { return s.Identifiers[kind] != "" }) {
+			continue
+		}
+		unused := fmt.Sprintf("no resolver uses identifier kind %q", kind)
+		r.warnings = slices.DeleteFunc(r.warnings, func(p Problem) bool { return strings.HasPrefix(p.Message, unused) })
+		if !yielded[kind] && len(c.Catalog.Identifiers) > 1 {
+			r.warnings = append(r.warnings, r.places.of("identifiers."+kind).problem(
+				"nothing yields identifier kind %q, so a request that does not give it misses the rows that only it finds; add it to a resolver's yields", kind))
+		}
+	}
+}

@@ -85,6 +85,9 @@ func (h *Host) Open(ctx context.Context, o Options) error {
 	if err := h.openStores(ctx); err != nil {
 		return err
 	}
+	if err := h.openSeries(ctx); err != nil {
+		return err
+	}
 	if err := h.openSources(); err != nil {
 		return err
 	}

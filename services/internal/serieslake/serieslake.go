@@ -1,26 +1,135 @@
-// Package serieslake reads the series.
+// Package serieslake reads the series: their manifests, files and waiting
+// events, and what each erasure takes from a row. Only the series service writes
+// them. docs/series.md describes what is stored.
 package serieslake
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
-// Store is the series.
-type Store struct{ env boot.Env }
+// Store is one series. Keep it: it remembers the index of every file.
+type Store struct {
+	config.Series
+	// Files holds the series' files, under Prefix. Its manifest and indexes are always in the lake.
+	Files  blob.Store
+	Prefix string
 
-// Open returns the store. It reads nothing yet.
-func Open(env boot.Env, _ config.Series) *Store { return &Store{env} }
+	env          boot.Env
+	restrictions func() *ledger.Restrictions
+	fingerprint  func() string
 
-// Find implements primary.Store.
-func (*Store) Find(context.Context, journal.Plan) (journal.Holding, error) {
-	return journal.Holding{}, nil
+	mu      sync.Mutex
+	indexes map[string]*Index // by an object's name and stamp
 }
 
-// Check implements primary.Store.
-func (*Store) Check(_ context.Context, erasures []journal.Erasure, _ bool) ([]journal.Outcome, error) {
-	return make([]journal.Outcome, len(erasures)), nil
+// Open returns the store. It reads nothing yet.
+func Open(env boot.Env, series config.Series) *Store {
+	s := &Store{Series: series, Files: env.Series[series.Name], env: env, indexes: map[string]*Index{}}
+	if s.Files == nil {
+		s.Files, s.Prefix = env.Lake.Store, s.Place()+"/"
+	}
+	s.restrictions, s.fingerprint = sync.OnceValue(env.Ledger.Restrictions), sync.OnceValue(s.describeLayout)
+	return s
+}
+
+// Place is the series' name among a request's stores.
+func (s *Store) Place() string { return journal.SeriesPrefix + s.Name }
+
+// onClock moves a time that NATS or the store noted to the fleet's clock.
+func (s *Store) onClock(t time.Time) time.Time { return s.env.Now().Add(-time.Since(t)).UTC() }
+
+// ErrOvertaken means that the series changed under some work, which starts again.
+var ErrOvertaken = errors.New("another writer changed the series")
+
+// Again runs work until it is not overtaken, and finds no file replaced under it.
+func Again(work func() error) (err error) {
+	for range 8 {
+		if err = work(); !errors.Is(err, ErrOvertaken) && !errors.Is(err, blob.ErrNotFound) {
+			break
+		}
+	}
+	return err
+}
+
+// Find implements primary.Store. It reads only the blocks that an index points to.
+func (s *Store) Find(ctx context.Context, plan journal.Plan) (holding journal.Holding, err error) {
+	rule := newRule(journal.Erasure{Plan: plan})
+	rule.End = time.Unix(1<<40, 0) // all that is here now is before the cut-off
+	rules := newRules([]*Rule{rule})
+	if rules.held, err = s.held(ctx); err != nil {
+		return holding, err
+	}
+	err = Again(func() error {
+		holding = journal.Holding{}
+		// Events first: one that is gone from the stream is then in the manifest.
+		waiting, unread, err := s.searchEvents(ctx, rules)
+		if err != nil {
+			return err
+		}
+		view, err := s.look(ctx, false)
+		if err != nil {
+			return err
+		}
+		for _, e := range waiting {
+			if !view.Manifest.Read.Covers(e.Event) {
+				holding.Rows += e.found[rule].Rows
+			}
+		}
+		if unread {
+			holding.Unsure++
+		}
+		for _, o := range view.Objects {
+			found, err := s.Search(ctx, &o, rules, false)
+			switch {
+			case err != nil:
+				return err
+			case o.FaultFor(rule) != "":
+				holding.Unsure++
+			case found[rule].Rows > 0:
+				holding.Rows, holding.Files = holding.Rows+found[rule].Rows, holding.Files+1
+			}
+		}
+		return nil
+	})
+	return holding, err
+}
+
+// Look is a Survey by someone who does not hold the series' turn.
+func (s *Store) Look(ctx context.Context) (view View, err error) {
+	err = Again(func() (err error) {
+		view, err = s.look(ctx, false)
+		return err
+	})
+	return view, err
+}
+
+func (s *Store) look(ctx context.Context, deep bool) (View, error) {
+	m, err := s.Manifest(ctx)
+	if err != nil {
+		return View{}, err
+	}
+	view, err := s.Survey(ctx, m, deep)
+	if err != nil || len(view.Missing) == 0 && !view.Ahead {
+		return view, err
+	}
+	latest, err := s.Manifest(ctx)
+	switch {
+	case err != nil:
+	case view.Ahead && (latest.Revision == m.Revision || latest.Lineage != m.Lineage):
+		err = fmt.Errorf("the manifest of %s is older than its files: %w", s.Place(), ErrOvertaken)
+	case slices.ContainsFunc(view.Missing, func(f File) bool { return latest.Position(f.ID) < 0 }):
+		err = ErrOvertaken // a compaction has moved those rows to a file that was passed over
+	}
+	return view, err
 }

@@ -58,7 +58,7 @@ func (w *World) Traces(values ...string) (places []string) {
 		}
 		search(strings.TrimPrefix(path, w.Dir), append(data, path...))
 		if err == nil && strings.HasSuffix(path, ".avro") {
-			search(strings.TrimPrefix(path, w.Dir)+", decoded", fmt.Append(nil, w.Datoms(path)))
+			search(strings.TrimPrefix(path, w.Dir)+", decoded", w.decoded(path, data))
 		}
 		return err
 	}))

@@ -1,0 +1,114 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/linkedin/goavro/v2"
+
+	"github.com/expunge-fleet/expunge/services/internal/avro"
+)
+
+func readSeriesSchema(r *report, path string, s *Series) *avro.Schema {
+	if s.Schema == "" {
+		return nil
+	}
+	var err error
+	if !strings.HasPrefix(s.Schema, "{") {
+		var data []byte
+		if data, err = readFile(r.file(path, s.Schema)); err != nil {
+			r.fail(path, "cannot read the schema %s: %v", s.Schema, err)
+			return nil
+		}
+		s.Schema, err = decodeText(s.Schema, data)
+	}
+	var schema *avro.Schema
+	if s.Schema = strings.TrimSpace(s.Schema); err == nil {
+		schema, err = avro.ParseSchema([]byte(s.Schema))
+	}
+	if err = cmp.Or(err, goavroReads(s.Schema)); err != nil {
+		r.fail(path, "the schema of series %q cannot be used: %v", s.Name, err)
+		return nil
+	}
+	return schema
+}
+
+// goavroReads keeps the series from writing files that a stricter reader refuses.
+func goavroReads(schema string) (err error) {
+	defer func() {
+		if recover() != nil {
+			err = avro.Fault("goavro cannot read it; give each decimal a precision and a scale")
+		}
+	}()
+	_, err = goavro.NewCodec(schema)
+	return err
+}
+
+func checkSeriesPaths(c *Config, r *report, path string, s Series, schema *avro.Schema) {
+	var used []string
+	check := func(at, text string, reach avro.Reach) {
+		used = append(used, text)
+		if p, ok := avro.ParsePath(text); !ok {
+			r.fail(at, "%q is no path into a row; write one such as person.email or partners[].cpf", text)
+		} else if schema != nil && schema.Select(p, reach) == nil && !slices.Contains(s.Optional, text) {
+			r.fail(at, "the schema of series %q has no value at %s; correct the path, with [] after each list", s.Name, text)
+		}
+	}
+	if len(s.Identifiers) == 0 {
+		r.fail(path+".identifiers", "series %q has no identifiers; say where one is in a row, as in {email: person.email}", s.Name)
+	}
+	for kind := range s.Identifiers {
+		at := path + ".identifiers." + kind
+		if _, known := c.Catalog.Identifiers[kind]; !known {
+			r.fail(at, "unknown identifier kind %q; declare it under identifiers", kind)
+		}
+		for _, text := range s.Paths(kind) {
+			check(at, text, avro.Scalars)
+		}
+	}
+	for text := range s.Tags {
+		check(path+".tags."+text, text, avro.Anything)
+	}
+	for i, text := range s.Optional {
+		if !slices.Contains(used, text) {
+			r.fail(fmt.Sprintf("%s.optional[%d]", path, i), "%q is not a path under identifiers or tags; spell it as it is there", text)
+		}
+	}
+	if strings.Contains(s.Time, avro.Each) {
+		r.fail(path+".time", "a row has one time, so its path cannot have []")
+	} else if s.Time != "" {
+		check(path+".time", s.Time, avro.Scalars)
+	}
+}
+
+func checkSeriesTags(c *Config, r *report, path string, s Series) {
+	action, hasDefault := c.Catalog.Action("")
+	covered := false
+	for text, tag := range s.Tags {
+		s.Tags[text] = bare(tag)
+		covered = covered || slices.Contains(action.Tags, bare(tag))
+		if s.Clearance == General {
+			r.fail(path+".tags."+text, "general series %q has %s, which is tagged %s; set `clearance: pii`", s.Name, text, tag)
+		}
+	}
+	if s.Erase != EraseTagged {
+		return
+	}
+	if len(s.Tags) == 0 || hasDefault && !covered {
+		r.fail(path+".erase", "`erase: tagged` would erase nothing from series %q; give its fields tags that the action covers, or use `erase: row`", s.Name)
+	}
+	for kind := range s.Identifiers {
+		for _, text := range s.Paths(kind) {
+			// An element with no tagged field goes whole.
+			list := text[:strings.LastIndex(text, "]")+1]
+			cleared := slices.ContainsFunc(slices.Collect(maps.Keys(s.Tags)), func(field string) bool { return strings.HasPrefix(field, list) })
+			if _, tagged := s.Tags[text]; cleared && !tagged && slices.Contains(action.Tags, kind) {
+				r.warnings = append(r.warnings, r.places.of(path+".identifiers."+kind).problem(
+					"series %q keeps %s after an erasure, since it is not under tags; add it there", s.Name, text))
+			}
+		}
+	}
+}

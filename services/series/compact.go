@@ -1,0 +1,152 @@
+package series
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"math/bits"
+	"path"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/avro"
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+)
+
+const (
+	// mergeFiles files of about one size are merged, so a row is copied only a few times.
+	mergeFiles  = 8
+	smallest    = 32 << 10 // files under this all count as one size
+	mergedBytes = 64 << 20
+	mergedRows  = 1 << 20
+)
+
+// merge replaces small files of one folder and shape with larger ones, and
+// applies every erasure as it goes. It leaves adopted files as they were named.
+func (p *pass) merge(ctx context.Context) error {
+	for p.mayMerge() {
+		group := p.mergeable()
+		if len(group) == 0 {
+			return nil
+		}
+		if err := p.rewrite(ctx, group); err != nil {
+			return err
+		}
+		if err := p.swap(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// mayMerge is false while a lock keeps replaced files, since merging would only add copies.
+func (p *pass) mayMerge() bool {
+	return !slices.ContainsFunc(p.m.Owed, func(o serieslake.Owed) bool { return o.Locked })
+}
+
+func (p *pass) mergeable() []*serieslake.Object {
+	type class struct {
+		folder, shape string
+		magnitude     int
+	}
+	classes := map[class][]*serieslake.Object{}
+	for i := range p.view.Objects {
+		o := &p.view.Objects[i]
+		if _, own := p.m.Wrote(o.File.Key); own && o.Standing == serieslake.Listed && o.Fault == "" &&
+			o.Size <= mergedBytes/mergeFiles && o.File.Rows <= mergedRows/mergeFiles {
+			c := class{path.Dir(o.File.Key), o.Index.Shape, (bits.Len64(uint64(o.Size/smallest)) + 2) / 3}
+			classes[c] = append(classes[c], o)
+		}
+	}
+	for _, group := range classes {
+		if len(group) < mergeFiles {
+			continue
+		}
+		slices.SortStableFunc(group, func(a, b *serieslake.Object) int { return a.File.Latest.Compare(b.File.Latest) })
+		size, rows := int64(0), 0
+		for n, o := range group {
+			if size, rows = size+o.Size, rows+o.File.Rows; size > mergedBytes || rows > mergedRows {
+				return group[:n]
+			}
+		}
+		return group
+	}
+	return nil
+}
+
+// rewrite puts one new file, or none, in the place of some of the same shape, in
+// the view and in the manifest. If one turns out damaged, it gets its fault, and
+// nothing else changes.
+func (p *pass) rewrite(ctx context.Context, sources []*serieslake.Object) error {
+	first := sources[0]
+	rpc.Progress(ctx, "rewriting %s/%s", p.store.Place(), first.Label())
+	reading := first
+	var d *draft
+	header, err := p.header(ctx, *first)
+	if err == nil {
+		d, err = p.write(blob.Like(ctx, first.Key), path.Dir(first.File.Key), header, func(d *draft) error {
+			d.repack = len(sources) > 1
+			for _, reading = range sources {
+				if err := p.pourFile(ctx, d, *reading); err != nil {
+					return err
+				}
+			}
+			reading = nil
+			return nil
+		})
+	}
+	if fault, is := errors.AsType[avro.Fault](err); is && reading != nil {
+		p.Log.Warn().Str("file", reading.Label()).Str("cause", string(fault)).Msg("a file is damaged, and is left as it is")
+		p.store.Condemn(reading, fault)
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("rewrite %s: %w", first.Label(), err)
+	}
+	p.add(d, len(sources))
+	for _, o := range sources {
+		p.retire(*o)
+		o.Standing = serieslake.Leftover
+	}
+	if d.rows > 0 {
+		*first = d.object
+	}
+	return nil
+}
+
+func (p *pass) header(ctx context.Context, o serieslake.Object) (*avro.Header, error) {
+	file, err := p.store.Files.Open(ctx, o.Name(), 0, -1)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	reader, err := avro.NewReader(file)
+	return reader.Header, err
+}
+
+// pourFile adds a file's rows, and checks that they were the ones on record.
+func (p *pass) pourFile(ctx context.Context, d *draft, o serieslake.Object) error {
+	runs, err := p.store.Arrivals(ctx, o.File)
+	if err != nil {
+		return err
+	}
+	file, err := p.store.Files.Open(ctx, o.Name(), 0, -1)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	sum := sha256.New()
+	reader, layout, err := p.store.Reader(io.TeeReader(file, sum))
+	if err != nil {
+		return err
+	}
+	d.origins = append(d.origins, o.File.Origins...)
+	read, err := d.pour(ctx, reader, layout, runs.Each())
+	if err == nil && (read != o.File.Rows || hex.EncodeToString(sum.Sum(nil)) != o.File.SHA256) {
+		err = serieslake.ErrChanged
+	}
+	return err
+}

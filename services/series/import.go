@@ -1,0 +1,119 @@
+package series
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"mime/multipart"
+	"net/url"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/avro"
+	"github.com/expunge-fleet/expunge/services/internal/feed"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+)
+
+// receive runs job on an upload, after tidy. An upload can be read only once, so
+// a pass that is overtaken fails; one that fails leaves none of its files behind.
+func (all service) receive(ctx context.Context, in api.SeriesUpload, job func(*pass, io.Reader, *api.SeriesAdded) error) (out api.SeriesAdded, err error) {
+	s, err := all.named(in.Series)
+	if err != nil {
+		return out, err
+	}
+	var failure error
+	err = s.work(ctx, func(p *pass) error {
+		if failure != nil {
+			return nil // the pass has swept
+		}
+		if err := p.tidy(ctx); err != nil {
+			return err
+		}
+		if failure = job(p, feed.Pull(ctx, s.Bus.Conn, in.Feed), &out); failure != nil {
+			return serieslake.ErrOvertaken
+		}
+		return nil
+	})
+	if errors.Is(failure, serieslake.ErrOvertaken) {
+		failure = rpc.Errorf(rpc.Unavailable, "another replica changed the series meanwhile; send the files again")
+	}
+	return out, cmp.Or(failure, err)
+}
+
+// importFiles adopts all the files of a multipart body, or none.
+func (all service) importFiles(ctx context.Context, in api.SeriesUpload) (api.SeriesAdded, error) {
+	return all.receive(ctx, in, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+		parts, origins := multipart.NewReader(body, in.Boundary), p.view.Origins()
+		for n := 1; ; n++ {
+			part, err := parts.NextRawPart()
+			if err == io.EOF && n > 1 { //nolint:errorlint // a wrapped EOF is an upload that was cut short
+				return p.commit(ctx)
+			} else if rpc.KindOf(err) != rpc.Failed {
+				return err
+			} else if err != nil {
+				return rpc.Errorf(rpc.Invalid, "the upload has no file, is malformed, or was cut short")
+			}
+			name, _ := url.QueryUnescape(part.Header.Get("Expunge-File")) // without one, another name serves
+			d, err := p.importFile(ctx, part, origins)
+			if err != nil {
+				return badInput(cmp.Or(name, part.FileName(), fmt.Sprint("part ", n)), err)
+			}
+			p.add(d, 0)
+			d.count(out)
+		}
+	})
+}
+
+func badInput(name string, err error) error {
+	if fault, is := errors.AsType[avro.Fault](err); is {
+		return rpc.Errorf(rpc.Invalid, "%s: %s", name, fault)
+	} else if errors.Is(err, io.ErrUnexpectedEOF) {
+		return rpc.Errorf(rpc.Invalid, "%s: the upload was cut short", name)
+	}
+	return err
+}
+
+func (d *draft) count(out *api.SeriesAdded) {
+	out.Files, out.Rows = out.Files+min(d.rows, 1), out.Rows+d.rows
+	out.Suppressed, out.Duplicates = out.Suppressed+d.taken, out.Duplicates+d.duplicates
+}
+
+// importFile writes a file's rows, unless the series has had the very same file.
+func (p *pass) importFile(ctx context.Context, file io.Reader, origins map[uint64]bool) (*draft, error) {
+	sum := sha256.New()
+	reader, layout, err := p.store.Reader(io.TeeReader(&limited{file, serieslake.MaxFile}, sum))
+	if err != nil {
+		return nil, err
+	}
+	now := p.Now().UnixMicro()
+	return p.write(ctx, ".", reader.Header, func(d *draft) error {
+		read, err := d.pour(ctx, reader, layout, serieslake.Runs{{At: now}}.Each())
+		origin := serieslake.Origin("", hex.EncodeToString(sum.Sum(nil)))
+		if origins[origin] {
+			d.rows, d.taken, d.duplicates, d.found = 0, 0, read, nil
+		}
+		for i := range d.runs {
+			d.runs[i].Origin = origin
+		}
+		origins[origin] = true
+		return err
+	})
+}
+
+// limited fails once a file is past the limit.
+type limited struct {
+	io.Reader
+	left int64
+}
+
+func (l *limited) Read(buf []byte) (int, error) {
+	n, err := l.Reader.Read(buf)
+	if l.left -= int64(n); l.left < 0 {
+		return 0, serieslake.ErrOversized
+	}
+	return n, err
+}

@@ -1,0 +1,150 @@
+package series
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// pass is one stretch of work on a series. Its commits form a chain that anyone
+// else's commit breaks, and it reads the rules after the manifest. An erasure
+// commits before it searches. So a pass that did not know of an erasure either
+// commits in time for its files to be searched, or not at all.
+type pass struct {
+	*series
+	m     *serieslake.Manifest
+	rules *serieslake.Rules
+	// view is the store as tidy left it. It is empty until then.
+	view serieslake.View
+}
+
+// work runs job in the series' turn, again if another writer overtakes it.
+func (s *series) work(ctx context.Context, job func(*pass) error) error {
+	defer s.Turn(ctx, s.store.Name)()
+	return serieslake.Again(func() (err error) {
+		p, sound := &pass{series: s}, s.sound
+		s.sound = false
+		if p.m, err = s.store.Manifest(ctx); err != nil {
+			return err
+		}
+		if p.rules, err = s.erasures.Rules(ctx, s.store); err != nil {
+			return err
+		}
+		if p.m.Lineage == "" {
+			p.m.Lineage = serieslake.NewID()
+			err = p.commit(ctx)
+		}
+		if err == nil && !sound { // sweep at once what a failed pass may have left
+			err = p.tidy(ctx)
+		}
+		if err == nil {
+			err = job(p)
+		}
+		s.sound = err == nil
+		return err
+	})
+}
+
+// commit swaps the manifest. If it fails, the new files are left to the sweep,
+// since a swap that seemed lost may have been won.
+func (p *pass) commit(ctx context.Context) error {
+	p.m.Generation++
+	data, err := stored.Encode(p.m)
+	if err == nil {
+		p.m.Revision, err = p.Lake.Store.Swap(ctx, p.store.ManifestKey(), data, p.m.Revision)
+	}
+	if errors.Is(err, blob.ErrConflict) {
+		return serieslake.ErrOvertaken
+	} else if err != nil {
+		return fmt.Errorf("write the manifest: %w", err)
+	}
+	return nil
+}
+
+// retire takes an object out of the series. It is removed after the next commit.
+func (p *pass) retire(o serieslake.Object) {
+	name := o.File.Key
+	if o.Standing == serieslake.Earlier {
+		name = strings.TrimPrefix(o.Name(), p.store.Prefix)
+	}
+	p.m.Files = slices.DeleteFunc(p.m.Files, func(f serieslake.File) bool { return f.Key == name })
+	p.m.Owed = slices.DeleteFunc(p.m.Owed, func(owed serieslake.Owed) bool { return owed.Name == name })
+	o.File.Stamp = o.Stamp
+	p.m.Owed = append(p.m.Owed, serieslake.Owed{Name: name, File: o.File})
+}
+
+// swap commits, and then removes what was retired.
+func (p *pass) swap(ctx context.Context) error {
+	if err := p.commit(ctx); err != nil {
+		return err
+	}
+	return p.collect(ctx)
+}
+
+// collect removes what is owed, and only then forgets it. What is under a lock
+// stays owed, with its index, for the verifier to report.
+func (p *pass) collect(ctx context.Context) error {
+	if len(p.m.Owed) == 0 {
+		return nil
+	}
+	owed, err := p.stillOwed(ctx)
+	if err != nil {
+		return err
+	}
+	var names, sidecars []string
+	for _, o := range owed {
+		names = append(names, p.store.Prefix+o.Name)
+	}
+	locks := &blob.Locked{}
+	if err := p.store.Files.Remove(ctx, names...); err != nil && !errors.As(err, &locks) {
+		return fmt.Errorf("remove replaced files: %w", err)
+	}
+	var left []serieslake.Owed
+	for _, o := range owed {
+		if o.Until, o.Locked = locks.Until[p.store.Prefix+o.Name]; o.Locked {
+			left = append(left, o)
+		} else if o.File.ID != "" {
+			index, arrivals := p.store.Sidecars(o.File.ID)
+			sidecars = append(sidecars, index, arrivals)
+		}
+	}
+	if slices.EqualFunc(left, p.m.Owed, func(a, b serieslake.Owed) bool { return a.Locked == b.Locked && a.Until.Equal(b.Until) }) {
+		return nil
+	}
+	if err := p.Lake.Store.Remove(ctx, sidecars...); err != nil && !errors.As(err, &locks) {
+		return fmt.Errorf("remove the indexes of replaced files: %w", err)
+	}
+	p.m.Owed = left
+	return p.commit(ctx)
+}
+
+// stillOwed leaves out the keys that another writer has since put new bytes under.
+func (p *pass) stillOwed(ctx context.Context) ([]serieslake.Owed, error) {
+	foreign := map[string]string{}
+	for _, o := range p.m.Owed {
+		if _, own := p.m.Wrote(o.Name); !own {
+			foreign[p.store.Prefix+o.Name] = o.File.Stamp
+		}
+	}
+	reused := map[string]bool{}
+	for _, f := range p.m.Files {
+		reused[p.store.Prefix+f.Key] = true
+	}
+	if len(foreign) > 0 {
+		for object, err := range p.store.Files.List(ctx, p.store.Prefix) {
+			if err != nil {
+				return nil, err
+			}
+			if stamp, owed := foreign[object.Key]; owed && object.Current() && object.Stamp != stamp {
+				reused[object.Key] = true
+			}
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(p.m.Owed), func(o serieslake.Owed) bool { return reused[p.store.Prefix+o.Name] }), nil
+}

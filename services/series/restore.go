@@ -1,0 +1,143 @@
+package series
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"io"
+	"path"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/avro"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+	"github.com/expunge-fleet/expunge/services/internal/stored"
+)
+
+// restore adds the rows of a snapshot that the series no longer has, and that no
+// erasure takes. Each file is committed by itself, so a restore can be resumed.
+func (all service) restore(ctx context.Context, in api.SeriesUpload) (api.SeriesAdded, error) {
+	return all.receive(ctx, in, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+		have, err := p.inventory(ctx)
+		if err != nil {
+			return err
+		}
+		for exports := bufio.NewReader(body); ; {
+			line, err := exports.ReadBytes('\n')
+			if err == io.EOF && len(line) == 0 { //nolint:errorlint // only a bare EOF is the end
+				return nil
+			} else if err != nil && err != io.EOF { //nolint:errorlint // as above
+				return err
+			}
+			file, err := stored.Decode[serieslake.File]("of a series' file", line)
+			if err != nil {
+				return rpc.Errorf(rpc.Invalid, "%v", err)
+			}
+			rpc.Progress(ctx, "restoring %s/%s", p.store.Place(), file.Key)
+			d, err := p.restoreFile(ctx, file, io.LimitReader(exports, file.Size), have)
+			if err != nil {
+				return badInput(file.Key, err)
+			}
+			d.count(out)
+		}
+	})
+}
+
+func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Reader, have inventory) (*draft, error) {
+	runs, ok := serieslake.Unpack(file.Arrivals, file.Rows)
+	if !ok {
+		return nil, avro.Fault("its arrivals are damaged")
+	}
+	// After the manifest was lost, the same file is there under other row numbers.
+	if len(runs) == 0 || have.files[file.Key+file.SHA256] {
+		_, err := io.Copy(io.Discard, data)
+		return &draft{duplicates: file.Rows}, err
+	}
+	sum := sha256.New()
+	reader, layout, err := p.store.Reader(io.TeeReader(data, sum))
+	if err != nil {
+		return nil, err
+	}
+	rules := *p.rules
+	rules.Restoring = true
+	d, err := p.write(ctx, path.Dir(file.Key), reader.Header, func(d *draft) error {
+		d.rules, d.has, d.origins = &rules, have.row, file.Origins
+		read, err := d.pour(ctx, reader, layout, runs.Each())
+		if err == nil && (read != file.Rows || hex.EncodeToString(sum.Sum(nil)) != file.SHA256) {
+			err = serieslake.ErrChanged
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	// If the manifest still lists this very file, it is damaged or missing, and is now replaced.
+	i := p.m.Position(file.ID)
+	if i >= 0 {
+		lost := serieslake.Object{File: p.m.Files[i]}
+		if at := slices.IndexFunc(p.view.Objects, func(o serieslake.Object) bool { return o.File.ID == file.ID }); at >= 0 {
+			lost = p.view.Objects[at]
+		}
+		p.retire(lost)
+	} else if d.rows == 0 {
+		return d, nil
+	}
+	d.found = nil // those rows were counted when they first went
+	p.add(d, 1)
+	have.add(d.runs)
+	return d, p.swap(ctx)
+}
+
+// inventory is what the files that can be read hold.
+type inventory struct {
+	files map[string]bool   // by key and checksum
+	rows  map[uint64][]span // by origin, sorted and apart
+}
+
+type span struct{ first, end int64 }
+
+// inventory decodes every file, since a restore is often run because one is damaged.
+func (p *pass) inventory(ctx context.Context) (have inventory, err error) {
+	have = inventory{map[string]bool{}, map[uint64][]span{}}
+	if p.view, err = p.store.Survey(ctx, p.m, true); err != nil {
+		return have, err
+	}
+	for _, o := range p.view.Objects {
+		if o.Standing == serieslake.Listed && o.Fault == "" {
+			runs, err := p.store.Arrivals(ctx, o.File)
+			if err != nil {
+				return have, err
+			}
+			have.files[o.File.Key+o.File.SHA256] = true
+			have.add(runs)
+		}
+	}
+	return have, nil
+}
+
+func (have inventory) add(runs serieslake.Runs) {
+	touched := map[uint64]bool{}
+	for _, run := range runs {
+		have.rows[run.Origin], touched[run.Origin] = append(have.rows[run.Origin], span{run.First, run.First + run.Rows}), true
+	}
+	for origin := range touched {
+		var joined []span
+		for _, s := range slices.SortedFunc(slices.Values(have.rows[origin]), func(a, b span) int { return cmp.Compare(a.first, b.first) }) {
+			if last := len(joined) - 1; last >= 0 && s.first <= joined[last].end {
+				joined[last].end = max(joined[last].end, s.end)
+			} else {
+				joined = append(joined, s)
+			}
+		}
+		have.rows[origin] = joined
+	}
+}
+
+func (have inventory) row(run serieslake.Run) bool {
+	spans := have.rows[run.Origin]
+	i, _ := slices.BinarySearchFunc(spans, run.First+1, func(s span, end int64) int { return cmp.Compare(s.end, end) })
+	return i < len(spans) && spans[i].first <= run.First
+}

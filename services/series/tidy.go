@@ -1,0 +1,157 @@
+package series
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"path"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+)
+
+// tidy brings the manifest and the store in step: it adopts what others have put
+// there, applies past erasures to that, and sweeps what this service left behind.
+func (p *pass) tidy(ctx context.Context) (err error) {
+	if p.view, err = p.store.Survey(ctx, p.m, false); err != nil {
+		return err
+	}
+	if p.view.Ahead {
+		// If this commit wins, the manifest was put back to an older state. A new
+		// lineage makes the files that it does not know foreign, so none is swept.
+		p.m.Lineage, p.m.Read.Origin = serieslake.NewID(), 0
+		if err := p.commit(ctx); err != nil {
+			return err
+		}
+		return p.tidy(ctx)
+	}
+	strays, err := p.straySidecars(ctx)
+	if err != nil {
+		return err
+	}
+	adopted, err := p.adopt(ctx)
+	if err != nil {
+		return err
+	}
+	// The commit comes first: after it, no slow writer can commit what is removed.
+	if swept, forgot := p.sweep(), p.forgetEnded(); adopted || swept || forgot || len(strays) > 0 {
+		if err := p.commit(ctx); err != nil {
+			return err
+		}
+	}
+	if err := p.collect(ctx); err != nil {
+		return err
+	}
+	if len(strays) > 0 {
+		err = p.Lake.Store.Remove(ctx, strays...)
+	}
+	if _, locked := errors.AsType[*blob.Locked](err); err != nil && !locked {
+		return err
+	}
+	_, err = p.sift(ctx, p.rules, true, func(o serieslake.Object) bool { return o.Standing == serieslake.Listed && o.File.Unsifted })
+	return err
+}
+
+// adopt lists the foreign files, and stores the indexes that had to be made again.
+func (p *pass) adopt(ctx context.Context) (changed bool, err error) {
+	position := map[string]int{}
+	for i, f := range p.m.Files {
+		position[f.Key] = i
+	}
+	// Erasures go on without a file that is out of reach, so it must catch up.
+	distrust := func(key string) {
+		if i, listed := position[key]; listed && !p.m.Files[i].Unsifted {
+			p.m.Files[i].Unsifted, changed = true, true
+		}
+	}
+	for _, f := range p.view.Missing {
+		distrust(f.Key)
+	}
+	for i := range p.view.Objects {
+		o := &p.view.Objects[i]
+		switch {
+		case o.Standing != serieslake.Listed && o.Standing != serieslake.Foreign:
+			continue
+		case o.Fault != "" && o.Standing == serieslake.Listed:
+			distrust(o.File.Key)
+			continue
+		case o.Fault != "":
+			continue
+		case o.Standing == serieslake.Foreign || o.File.Stamp != o.Stamp:
+			o.Standing, o.File.Stamp, changed = serieslake.Listed, o.Stamp, true
+			if at, listed := position[o.File.Key]; listed {
+				p.m.Files[at] = o.File
+			} else {
+				p.m.Files = append(p.m.Files, o.File)
+			}
+		case o.Index.Stored:
+			continue
+		}
+		if err := p.saveIndex(ctx, *o); err != nil {
+			return false, err
+		}
+	}
+	return changed, nil
+}
+
+// sweep retires the files whose rows are elsewhere. While one that this service
+// wrote is missing or damaged, that is not certain, and finished files are kept.
+func (p *pass) sweep() (changed bool) {
+	own := func(f serieslake.File) bool { _, own := p.m.Wrote(f.Key); return own }
+	unsure := slices.ContainsFunc(p.view.Missing, own) ||
+		slices.ContainsFunc(p.view.Objects, func(o serieslake.Object) bool { return o.Standing == serieslake.Listed && o.Fault != "" })
+	known := map[string]bool{}
+	for _, f := range p.m.Files {
+		known[f.Key] = true
+	}
+	for _, owed := range p.m.Owed {
+		known[owed.Name] = true
+	}
+	leftovers := slices.Clone(p.view.Objects)
+	for _, key := range p.view.Begun {
+		leftovers = append(leftovers, serieslake.Object{Info: blob.Info{Unfinished: true}, Standing: serieslake.Leftover, File: serieslake.File{Key: key}})
+	}
+	for _, o := range leftovers {
+		if o.Standing == serieslake.Leftover && !known[o.File.Key] && (o.Unfinished || !unsure) {
+			p.retire(o)
+			known[o.File.Key], changed = true, true
+		}
+	}
+	return changed
+}
+
+// forgetEnded drops the counts that came in for a request after it had been told.
+func (p *pass) forgetEnded() (changed bool) {
+	before := len(p.m.Erasing)
+	maps.DeleteFunc(p.m.Erasing, func(request string, progress serieslake.Progress) bool {
+		rule := p.rules.Of(request)
+		return progress.Due.IsZero() && rule != nil && !rule.Open
+	})
+	return len(p.m.Erasing) != before
+}
+
+// straySidecars lists the indexes and arrivals of no file.
+func (p *pass) straySidecars(ctx context.Context) (strays []string, err error) {
+	wanted := map[string]bool{}
+	files := slices.Clone(p.m.Files)
+	for _, owed := range p.m.Owed {
+		files = append(files, owed.File)
+	}
+	for _, f := range files {
+		index, arrivals := p.store.Sidecars(f.ID)
+		wanted[index], wanted[arrivals] = true, true
+	}
+	index, arrivals := p.store.Sidecars("any")
+	for _, folder := range []string{path.Dir(index), path.Dir(arrivals)} {
+		for object, err := range p.Lake.Store.List(ctx, folder+"/") {
+			if err != nil {
+				return nil, err
+			}
+			if !wanted[object.Key] {
+				strays = append(strays, object.Key)
+			}
+		}
+	}
+	return strays, nil
+}
