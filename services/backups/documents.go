@@ -93,6 +93,9 @@ func (r *restoration) restoreRecord(ctx context.Context, saved documents.Documen
 	case errors.Is(err, blob.ErrNotFound):
 		err = nil
 	}
+	if err == nil {
+		err = r.docs.NoteRewinds(ctx, &saved.Owner)
+	}
 	if err != nil {
 		return d, false, err
 	}

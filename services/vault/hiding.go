@@ -78,14 +78,14 @@ func (s *service) hiding(ctx context.Context) (func(documents.Document) bool, er
 	deactivations, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { return r.Kind == ledger.Deactivation && r.Active() })
 	return func(d documents.Document) bool {
 		return slices.ContainsFunc(open, func(r openRequest) bool { return r.state.Undecided() && d.Owner.In(*r.plan) || d.TakenBy(*r.plan) }) ||
-			slices.ContainsFunc(deactivations, func(r ledger.Restriction) bool { return d.Owner.Is(r.Person, r.Hashes) })
+			slices.ContainsFunc(deactivations, d.Owner.Under)
 	}, err
 }
 
 // holdsOn returns the holds on an owner that pass a test.
 func (s *service) holdsOn(ctx context.Context, o documents.Owner, test func(ledger.Restriction) bool) ([]string, error) {
 	holds, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool {
-		return ledger.ActiveHold(r) && o.Is(r.Person, r.Hashes) && test(r)
+		return ledger.ActiveHold(r) && o.Under(r) && test(r)
 	})
 	var ids []string
 	for _, hold := range holds {

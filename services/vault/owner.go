@@ -33,10 +33,12 @@ func (s *service) who(ctx context.Context, ids api.Identifiers, asOf map[string]
 	return answer, err
 }
 
-func (s *service) ownerFrom(answer resolve.Answer, given []string) documents.Owner {
+func (s *service) ownerFrom(ctx context.Context, answer resolve.Answer, given []string) (documents.Owner, error) {
 	strong := maps.Clone(answer.Own)
 	maps.DeleteFunc(strong, func(kind string, _ []string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
-	return documents.Owner{Person: answer.Person, Strong: strong.Hashes(s.Keys), Given: given}
+	owner := documents.Owner{Person: answer.Person, Strong: strong.Hashes(s.Keys), Given: given}
+	err := s.docs.Date(ctx, &owner)
+	return owner, err
 }
 
 // adopt ties a document whose owner no database knew to the person who has now appeared.
@@ -44,13 +46,16 @@ func (s *service) adopt(ctx context.Context, d documents.Document, answer resolv
 	if len(answer.Person) == 0 {
 		return nil
 	}
-	owner := s.ownerFrom(answer, d.Owner.Given)
+	owner, err := s.ownerFrom(ctx, answer, d.Owner.Given)
+	if err != nil {
+		return err
+	}
 	owner.Strong = slices.Compact(slices.Sorted(slices.Values(slices.Concat(owner.Strong, d.Owner.Strong))))
 	// The index first: the record must never name an owner who cannot find it.
 	if err := s.docs.Index(ctx, documents.Document{ID: d.ID, Owner: owner}); err != nil {
 		return err
 	}
-	d, err := s.docs.Change(ctx, d.ID, func(d *documents.Document, exists bool) error {
+	d, err = s.docs.Change(ctx, d.ID, func(d *documents.Document, exists bool) error {
 		if !exists || len(d.Owner.Person) > 0 || d.State == documents.Destroyed {
 			return stored.Unchanged
 		}

@@ -36,8 +36,11 @@ func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) 
 	if err != nil {
 		return api.Document{}, err
 	}
-	d := documents.Document{ID: uuid.NewString(), State: documents.Arriving, Owner: s.ownerFrom(answer, ids.Hashes(s.Keys))}
-	if err := s.admit(ctx, d.Owner); err != nil {
+	d := documents.Document{ID: uuid.NewString(), State: documents.Arriving}
+	if d.Owner, err = s.ownerFrom(ctx, answer, ids.Hashes(s.Keys)); err == nil {
+		err = s.admit(ctx, d.Owner)
+	}
+	if err != nil {
 		return api.Document{}, err
 	}
 	identity, err := age.GenerateX25519Identity()

@@ -94,7 +94,7 @@ func (s *service) selection(ctx context.Context, in api.DocumentListing) (iter.S
 	if err != nil {
 		return nil, nil, err
 	}
-	person := journal.Plan{Person: answer.Person, Spared: answer.Spared, Own: answer.Own.Hashes(s.Keys)}
+	person := journal.Plan{Made: s.Now(), Person: answer.Person, Spared: answer.Spared, Own: answer.Own.Hashes(s.Keys)}
 	ids, err := s.docs.Near(ctx, person.Person, person.Own)
 	return func(yield func(string, error) bool) {
 		for _, id := range ids {

@@ -74,7 +74,8 @@ func (s *Store) Get(ctx context.Context, id string) (Document, error) {
 	} else if d.ID != id {
 		return Document{}, fmt.Errorf("%w: record %s is another document's", ErrDamaged, recordKey(id))
 	}
-	return d, nil
+	err = s.NoteRewinds(ctx, &d.Owner)
+	return d, err
 }
 
 // folders returns the folders of the index that list someone's documents.

@@ -1,11 +1,9 @@
 package documents
 
 import (
-	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/journal"
-	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
 // State is where a document stands.
@@ -69,33 +67,4 @@ func (d *Document) Destroy(request string) {
 // TakenBy reports whether an erasure removes the document.
 func (d Document) TakenBy(plan journal.Plan) bool {
 	return !d.Created.After(plan.Made) && d.Owner.In(plan)
-}
-
-// Owner is whom a document belongs to.
-type Owner struct {
-	// Person lists the entities that stand for them. It is empty while no database knows them.
-	Person []ledger.Entity `json:"person,omitempty"`
-	// Strong has the keyed hashes of their uuid and integer identifiers, and Given
-	// of the identifiers that the document came with.
-	Strong []string `json:"strong,omitempty"`
-	Given  []string `json:"given"`
-}
-
-// Is reports whether the owner is someone who has these entities and identifiers.
-// An address changes hands, so it decides only where one side has no entity.
-func (o Owner) Is(person []ledger.Entity, hashes []string) bool {
-	return meets(o.Person, person) || meets(o.Strong, hashes) ||
-		(len(o.Person) == 0 || len(person) == 0) && meets(o.Given, hashes)
-}
-
-// In reports whether the owner is the person of a plan.
-func (o Owner) In(plan journal.Plan) bool {
-	if len(plan.Candidates) > 0 {
-		return false
-	}
-	return meets(o.Person, plan.Person) || !meets(o.Person, plan.Spared) && o.Is(plan.Person, plan.Own)
-}
-
-func meets[T comparable](a, b []T) bool {
-	return slices.ContainsFunc(a, func(x T) bool { return slices.Contains(b, x) })
 }

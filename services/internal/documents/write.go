@@ -33,6 +33,9 @@ func (s *Store) Change(ctx context.Context, id string, change func(d *Document, 
 	d, err := stored.Update(ctx, s.blobs, recordKey(id), func(d *Document, exists bool) error {
 		revision, owed := d.Revision, exists && d.Owes()
 		paid = nil
+		if err := s.NoteRewinds(ctx, &d.Owner); err != nil {
+			return err
+		}
 		if err := change(d, exists); err != nil {
 			return err
 		}
