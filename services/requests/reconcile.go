@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // When a step is sent again. A step is in some consumer's hands until its
@@ -58,6 +59,8 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 	if err != nil {
 		return settled, err
 	}
+	// Only the chain's consumers hold steps. Those of the lake are busy for as long as a source takes writes.
+	idle := !slices.ContainsFunc(streams.Consumers(), func(c streams.Consumer) bool { return c.Stream == streams.Chain && backlog[c.Name] > 0 })
 	blocking := map[string]bool{}
 	for _, hold := range holds {
 		blocking[hold.ID] = true
@@ -91,7 +94,7 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
 		case e.owes && s.Now().Sub(e.updated) >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }
-		case e.awaits && s.overdue(e, len(backlog) == 0, now):
+		case e.awaits && s.overdue(e, idle, now):
 			change = func(r *ledger.Request) error {
 				if !r.Updated.Equal(e.updated) {
 					return stored.Unchanged
