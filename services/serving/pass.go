@@ -28,14 +28,21 @@ type pass struct {
 	wishes
 	began time.Time
 	// rows counts, for each filter not yet applied, the rows that it reached.
-	rows map[string]int
-	sent []sentMessage
+	rows      map[string]int
+	sent      []sentMessage
+	postponed postponed
 }
 
-// run does whatever is due, and returns the state that it leaves.
-func (s *service) run(ctx context.Context, database string, w wishes) (st state, err error) {
+// outcome is the state that a pass leaves, and why it has put off some overwriting, if it has.
+type outcome struct {
+	state
+	postponed error
+}
+
+// run does whatever is due.
+func (s *service) run(ctx context.Context, database string, w wishes) (left outcome, err error) {
 	if _, err := s.Source(database); err != nil {
-		return st, err
+		return left, err
 	}
 	defer s.Turn(ctx, database)()
 	err = lake.Again(func() error {
@@ -44,7 +51,7 @@ func (s *service) run(ctx context.Context, database string, w wishes) (st state,
 			return err
 		}
 		due := false
-		st, err = stored.Update(ctx, s.Lake.Store, stateKey(database), func(st *state, _ bool) error {
+		left.state, err = stored.Update(ctx, s.Lake.Store, stateKey(database), func(st *state, _ bool) error {
 			due = len(w.visibility) > 0 && len(dataset.Of(s.Config, database)) > 0
 			for _, f := range w.filters {
 				due = st.add(f) || due
@@ -59,15 +66,16 @@ func (s *service) run(ctx context.Context, database string, w wishes) (st state,
 			return err
 		}
 		p := &pass{service: s, wishes: w, began: s.Now(), rows: map[string]int{}}
-		if p.reading, err = s.read(ctx, database, st); err != nil {
+		if p.reading, err = s.read(ctx, database, left.state); err != nil {
 			return err
 		}
-		if st, err = p.run(ctx); err != nil {
+		if left.state, err = p.run(ctx); err != nil {
 			return errors.Join(err, p.recall(ctx))
 		}
+		left.postponed = p.postponed.cause
 		return nil
 	})
-	return st, err
+	return left, err
 }
 
 func (s *service) due(database string, st state, cache *lake.Cache) bool {
@@ -108,7 +116,7 @@ func (p *pass) run(ctx context.Context) (state, error) {
 		}
 		for i, f := range st.Filters {
 			if !f.Applied {
-				st.Filters[i].Applied, st.Filters[i].Rows = f.T <= p.cache.T, max(f.Rows, p.rows[f.Request])
+				st.Filters[i].Applied, st.Filters[i].Rows = f.T <= p.cache.T && !p.postponed.requests[f.Request], max(f.Rows, p.rows[f.Request])
 			}
 		}
 		st.Cursors = cursors

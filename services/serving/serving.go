@@ -8,6 +8,7 @@
 package serving
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -70,7 +71,10 @@ func (s *service) hide(ctx context.Context, database string, events []event.Visi
 	for _, e := range events {
 		w.visibility = slices.Concat(w.visibility, e.Hidden, e.Shown)
 	}
-	_, err := s.run(ctx, database, w)
+	left, err := s.run(ctx, database, w)
+	if err == nil && left.postponed != nil {
+		err = worker.Wait(left.postponed.Error())
+	}
 	return worker.Fail(make([]worker.Result, len(events)), err)
 }
 
@@ -95,17 +99,17 @@ func (s *service) filter(ctx context.Context, database string, events []event.Ex
 // erase finishes a batch of erasures. The cache is clean now, so their filters can go.
 func (s *service) erase(ctx context.Context, database string, events []event.CacheRebuilt) []worker.Result {
 	w, results := filtersFor(ctx, s, events)
-	st, err := s.run(ctx, database, w)
+	left, err := s.run(ctx, database, w)
 	if err != nil {
 		return worker.Fail(results, err)
 	}
 	finished := map[string]bool{}
 	for i, e := range events {
-		if f := st.filter(e.Request); f != nil && f.Applied {
+		if f := left.filter(e.Request); f != nil && f.Applied {
 			finished[e.Request] = true
 			results[i].Events = []event.Event{event.Served{Scope: e.Scope, Rows: f.Rows}}
 		} else if results[i].Err == nil {
-			results[i].Err = worker.Wait("the cache has not reached the excision")
+			results[i].Err = cmp.Or(left.postponed, worker.Wait("the cache has not reached the excision"))
 		}
 	}
 	return worker.Fail(results, s.dropFilters(ctx, database, finished))

@@ -118,7 +118,7 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 		}
 		g.Go(func() error {
 			if erased || !shown {
-				if err := p.tombstone(ctx, w.outlet, row, erased, erased || hidden[row.Entity]); err != nil || !shown {
+				if err := p.tombstone(ctx, w.outlet, row, erasers, erased || hidden[row.Entity]); err != nil || !shown {
 					return err
 				}
 			}
@@ -141,8 +141,8 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 // tombstone tells followers to drop a row, unless that is the last thing that they
 // were told. With purge, a general dataset's earlier values go too, each message
 // overwritten: a purge by subject leaves the bytes.
-func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erased, purge bool) error {
-	subject, tombstone := streams.RowSubject(o.Name, row.ID), event.RowDeleted{Dataset: o.Name, Row: row.ID, Version: row.Version, Erased: erased}
+func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erasers []string, purge bool) error {
+	subject, tombstone := streams.RowSubject(o.Name, row.ID), event.RowDeleted{Dataset: o.Name, Row: row.ID, Version: row.Version, Erased: len(erasers) > 0}
 	var stale []uint64
 	told := false
 	for msg, err := range bus.Messages(ctx, o.stream, subject, 0) {
@@ -162,12 +162,7 @@ func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erased, p
 			return err
 		}
 	}
-	for _, sequence := range stale {
-		if err := bus.Shred(ctx, o.stream, sequence); err != nil {
-			return err
-		}
-	}
-	return nil
+	return p.shred(ctx, o.stream, stale, erasers)
 }
 
 // recall takes back what a pass published if another has begun meanwhile: that
