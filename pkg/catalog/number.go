@@ -42,6 +42,24 @@ func normalizeCPF(text string) (string, bool) {
 	return strings.Repeat("0", cpfLength-len(digits)) + digits, true
 }
 
+// ValidCPF reports whether 11 digits end in the check digits of the first nine.
+// One digit repeated passes that test, and is nobody's.
+func ValidCPF(digits string) bool {
+	if len(digits) != cpfLength || !allDigits(digits) || strings.Count(digits, digits[:1]) == cpfLength {
+		return false
+	}
+	for check := cpfLength - 2; check < cpfLength; check++ {
+		sum := 0
+		for i := range check {
+			sum += int(digits[i]-'0') * (check + 1 - i)
+		}
+		if sum*10%11%10 != int(digits[check]-'0') {
+			return false
+		}
+	}
+	return true
+}
+
 func normalizeDigits(text string) (string, bool) { return digitsOf(tidyNumber(text)) }
 
 // tidyNumber also drops the apostrophe that makes a spreadsheet keep a number as text.
@@ -67,11 +85,13 @@ func digitsOf(s string) (string, bool) {
 	return string(digits), len(digits) > 0
 }
 
-// undoFloat drops the ".0" that an export puts after a whole number, which must
-// not count as a digit. It refuses a number that the float may have rounded.
+// undoFloat drops the ".0" or ",0" that an export puts after a whole number, which
+// must not count as a digit. It refuses a number that the float may have rounded.
 func undoFloat(s string) (string, bool) {
-	if whole, ok := strings.CutSuffix(s, ".0"); ok && allDigits(whole) {
-		return whole, len(whole) <= floatDigits
+	for _, fraction := range []string{".0", ",0"} {
+		if whole, ok := strings.CutSuffix(s, fraction); ok && allDigits(whole) {
+			return whole, len(whole) <= floatDigits
+		}
 	}
 	return s, true
 }

@@ -46,6 +46,7 @@ func (s *service) handler() http.Handler {
 	r.legal()
 	r.databases()
 	r.datasets()
+	r.coverage()
 	r.fleet()
 	r.extractions()
 	r.intake()

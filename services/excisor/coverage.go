@@ -1,0 +1,30 @@
+package excisor
+
+import (
+	"context"
+	"errors"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/coverage"
+	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/worker"
+)
+
+// serveCoverage answers the questions about what the catalog misses. They are
+// asked here because the sources are in reach, and only counts leave.
+func (s *service) serveCoverage(g *worker.Group, rt worker.Runtime) error {
+	audit := func(ctx context.Context, _ struct{}) (api.CatalogAudit, error) { return coverage.Audit(ctx, s.Env) }
+	return errors.Join(api.AuditCatalog.Serve(audit)(g, rt), api.FindCopies.Serve(s.findCopies)(g, rt))
+}
+
+func (s *service) findCopies(ctx context.Context, in api.Submission) (api.Copies, error) {
+	d, err := s.draftErasure(ctx, resolve.Question{Identifiers: in.Identifiers}, in.Action)
+	if err != nil {
+		return api.Copies{}, err
+	}
+	if len(d.Candidates) > 0 {
+		return api.Copies{}, rpc.Errorf(rpc.Conflict, "the identifiers match several people; give one that is only this person's")
+	}
+	return coverage.Copies(ctx, s.Env, d.Plan, d.identifiers)
+}
