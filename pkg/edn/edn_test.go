@@ -84,6 +84,8 @@ func TestLinesAreTheSameInEveryEncoding(t *testing.T) {
 	for name, data := range map[string]string{
 		"LF": text, "CRLF": strings.ReplaceAll(text, "\n", "\r\n"), "CR": strings.ReplaceAll(text, "\n", "\r"),
 		"UTF-8 mark": "\ufeff" + text, "UTF-16LE": inUTF16(binary.LittleEndian, text), "UTF-16BE": inUTF16(binary.BigEndian, text),
+		"unmarked UTF-16LE": inUTF16(binary.LittleEndian, text)[2:], "unmarked UTF-16BE": inUTF16(binary.BigEndian, text)[2:],
+		"joined": strings.Replace(text, "[", "\ufeff[", 1),
 	} {
 		v, err := edn.NewReader(iotest.OneByteReader(strings.NewReader(data))).Read()
 		if err != nil || v.String() != `["é😀" {:a 1}]` {

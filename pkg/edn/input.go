@@ -78,7 +78,7 @@ func (in *input) decode() rune {
 		return in.stop(err)
 	}
 	if c == utf8.RuneError && size == 1 {
-		in.fail(in.line, "the text is not valid UTF-8")
+		in.fail(in.line, "the text is not valid UTF-8; save the file as UTF-8")
 	}
 	return c
 }
@@ -105,6 +105,12 @@ func (in *input) readByteOrderMark() {
 		mark, in.order = 2, binary.LittleEndian
 	case bytes.HasPrefix(head, []byte{0xFE, 0xFF}):
 		mark, in.order = 2, binary.BigEndian
+	case len(head) < 2:
+	// With no mark, UTF-16 shows in the zero half of a first ASCII character.
+	case head[0] != 0 && head[1] == 0:
+		in.order = binary.LittleEndian
+	case head[0] == 0 && head[1] != 0:
+		in.order = binary.BigEndian
 	}
 	_, _ = in.src.Discard(mark) // the bytes are buffered, so this cannot fail
 }
@@ -151,7 +157,8 @@ func (in *input) skipSpace(betweenValues bool) {
 	}
 }
 
-func isSpace(c rune) bool { return c == ',' || unicode.IsSpace(c) }
+// isSpace takes in the byte order mark that each part of a joined file keeps.
+func isSpace(c rune) bool { return c == ',' || c == '\ufeff' || unicode.IsSpace(c) }
 
 func endsToken(c rune) bool {
 	switch c {

@@ -1,5 +1,6 @@
 # The configuration of expunge. Check it with `expunge check --config FILE`.
 # Only `identifiers` and one database are required; an unknown key is an error.
+# `expunge init --live` drafts one from your schemas, and `expunge catalog audit` finds its gaps.
 
 # The kinds of value that name a person, as in `--id email=ana@example.com`.
 # `match` says which spellings are the same: exact, uuid, integer, email, cpf or digits.

@@ -1,16 +1,16 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
-	utf "golang.org/x/text/encoding/unicode"
+	"github.com/expunge-fleet/expunge/services/internal/textfile"
 )
 
 // The limits of a configuration file, and of a file of actions.
@@ -21,7 +21,12 @@ const (
 	maxValues = 20_000 // keys and values, counting an alias as all that it stands for
 )
 
-var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+var (
+	// What another alphabet, or damaged UTF-8, looks like when it is read as Windows-1252.
+	otherCodePage = regexp.MustCompile(`[^\x00-\x7f\x{a0}]{4}|[ÂÃ][\x{80}-\x{bf}]`)
+	// Text that was copied from a web page has non-breaking spaces in its indentation, and after its keys.
+	lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*([\w./:-]+:[ \x{a0}]+)?`)
+)
 
 // readFile reads just enough to show that a file is too large. Its error leaves out the path.
 func readFile(path string) ([]byte, error) {
@@ -42,34 +47,23 @@ func decodeText(name string, data []byte) (string, error) {
 	if len(data) > maxBytes {
 		return "", place{name, 1}.refuse("the file is larger than the limit of 1 MiB; check that it is the right file")
 	}
-	if order, ok := utf16Order(data); ok {
-		var err error
-		if data, err = utf.UTF16(order, utf.UseBOM).NewDecoder().Bytes(data); err != nil {
-			return "", place{name, 1}.refuse("the file is not valid UTF-16; save it as UTF-8")
-		}
+	text, encoding, err := textfile.Decode(data)
+	if err != nil {
+		return "", place{name, err.Line}.refuse("%v", err)
 	}
-	text := lineEnds.Replace(strings.TrimLeft(string(data), "\ufeff"))
+	if found := otherCodePage.FindStringIndex(text); encoding == textfile.Windows1252 && found != nil {
+		return "", place{name, 1 + strings.Count(text[:found[0]], "\n")}.refuse("this line is not UTF-8, and does not read as Windows-1252; save the file as UTF-8")
+	}
 	at := place{name, 1}
 	for _, r := range text {
 		switch {
 		case r == '\n':
 			at.line++
 		case r == utf8.RuneError:
-			return "", at.refuse("this line is not valid UTF-8 or UTF-16; save the file as UTF-8")
+			return "", at.refuse("this line has lost a character to a wrong encoding; type it again, and save the file as UTF-8")
 		case r != '\t' && unicode.IsControl(r):
 			return "", at.refuse("this line holds the control character %U; remove it, and save the file as UTF-8", r)
 		}
 	}
-	return text, nil
-}
-
-// utf16Order knows UTF-16 by its mark, or by the zero half of a first ASCII character.
-func utf16Order(data []byte) (utf.Endianness, bool) {
-	switch {
-	case len(data) < 2:
-		return utf.BigEndian, false
-	case bytes.HasPrefix(data, []byte{0xff, 0xfe}) || data[1] == 0:
-		return utf.LittleEndian, true
-	}
-	return utf.BigEndian, bytes.HasPrefix(data, []byte{0xfe, 0xff}) || data[0] == 0
+	return lineStart.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") }), nil
 }
