@@ -18,6 +18,8 @@ import (
 var (
 	looksLikeFlag = regexp.MustCompile(`^[a-z][a-z-]{0,19}$`).MatchString
 	validDatabase = regexp.MustCompile(`^[A-Za-z0-9_-]+/[A-Za-z0-9_-]+/[A-Za-z0-9_-]+$`).MatchString
+
+	errDatabaseName = errors.New("a database is named country/shard/name, as in br/s0/customers")
 )
 
 // group returns a command that only holds others.
@@ -51,7 +53,7 @@ func takes(names ...string) cobra.PositionalArgs {
 			case i >= len(args) && !strings.HasPrefix(name, "["):
 				return fmt.Errorf("%s is missing", strings.TrimSuffix(name, "..."))
 			case i < len(args) && strings.Trim(name, "[]") == "DB" && !validDatabase(args[i]):
-				return errors.New("a database is named country/shard/name, as in br/s0/customers")
+				return errDatabaseName
 			}
 		}
 		switch {

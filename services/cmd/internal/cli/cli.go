@@ -61,6 +61,7 @@ Exit codes: 0 done; 1 failed, or data was found that should be gone; 2 bad usage
 or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(flagError)
+	a.addVersionFlag(root)
 
 	flags := root.PersistentFlags()
 	flags.Var(text(&a.data), "data", "the fleet's data `DIR` (EXPUNGE_DATA, default "+defaultData+")")
@@ -75,7 +76,7 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 			root.AddCommand(cmd)
 		}
 	}
-	section("Run a fleet", a.demoCommand(), a.initCommand(), a.checkCommand(), a.upCommand())
+	section("Run a fleet", a.demoCommand(), a.initCommand(), a.checkCommand(), a.catalogCommand(), a.upCommand())
 	section("Erase", a.planCommand(), a.eraseCommand(), a.exciseCommand(), a.statusCommand(), a.listCommand(), a.verifyCommand())
 	section("Decide", a.decisionCommands()...)
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
@@ -84,6 +85,8 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Series, documents and backups", slices.Concat(a.seriesCommands(), a.docCommands(), a.backupCommands())...)
 	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
 	section("Doors and access", a.intakeCommand(), a.tokenCommand())
+	root.AddCommand(a.versionCommand(), a.completionCommand())
+	a.complete(root)
 	return root
 }
 

@@ -2,9 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"io/fs"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,33 +10,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
-
-func (a *app) initCommand() *cobra.Command {
-	var path string
-	cmd := &cobra.Command{
-		Use:     "init",
-		Short:   "Write a commented starter configuration",
-		Example: "  expunge init\n  expunge init --config bank.yaml",
-		Args:    takes(),
-		RunE: func(*cobra.Command, []string) error {
-			f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
-			if errors.Is(err, fs.ErrExist) {
-				return usagef("%s exists, and was left as it is; name another file with --config", path)
-			} else if err != nil {
-				return usagef("%v", err)
-			}
-			_, err = f.Write(config.Starter())
-			if err = errors.Join(err, f.Close()); err != nil {
-				return errors.Join(err, os.Remove(path))
-			}
-			return a.result(map[string]string{"config": path}, func() {
-				a.Out.Line("Wrote %s. Describe your databases in it, then run: expunge up --config %s", path, shellWord(path))
-			})
-		},
-	}
-	addConfigFlag(cmd, &path)
-	return cmd
-}
 
 // checked is the result of check. Only --live fills Checked and Empty, with databases.
 type checked struct {

@@ -9,39 +9,43 @@ import (
 func (a *app) eraseCommand() *cobra.Command {
 	var s api.Submission
 	var m manner
-	var file string
+	var file listFile
 	cmd := &cobra.Command{
 		Use:   "erase (--id KIND=VALUE... | --file FILE)",
 		Short: "Erase a person, or a list of people, from every store",
 		Long: `Erase a person from every store. Without --yes it shows the plan and asks.
 Without --wait it exits 0 once the request is accepted.
 
-A list has one person a row: CSV whose headers are identifier kinds, or JSON
-lines. All of it is checked before anything is submitted, and running the same
-list again makes no second request.`,
+A list has one person a row: CSV or xlsx whose headers are identifier kinds, or
+JSON lines. All of it is checked before anything is submitted. The same people,
+however they are saved, make no second request.`,
 		Example: `  expunge erase --id email=someone@example.com --wait
   expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
-  expunge erase --file people.csv --yes --wait`,
+  expunge erase --file people.csv --yes --wait
+  expunge erase --file export.xlsx --column "email=Contact address" --dry-run`,
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			switch {
-			case (file == "") == (s.Identifiers == nil):
+			case (file.path == "") == (s.Identifiers == nil):
 				return usagef("name either one person with --id KIND=VALUE, or a list with --file")
-			case file == "":
+			case file.path == "" && file.tuned():
+				return usagef("--column, --sheet, --list-key and --dry-run go with --file; for one person, there is `expunge plan`")
+			case file.path == "":
 				return submit(cmd.Context(), a, m, s, a.fleet.PlanErasure, a.fleet.Submit)
 			case s.Key != "":
-				return usagef("--key names one request; each row of a list gets its own")
+				return usagef("--key names one request; name a list with --list-key")
 			case s.ConfirmTo != "":
 				return usagef("--confirm-to is one person's address, and cannot go with a list")
-			case file == "-" && !m.yes:
+			case file.path == "-" && !m.yes && !file.dryRun:
 				return usagef("--file - needs --yes, since standard input cannot also answer the question")
 			}
-			return a.eraseList(cmd.Context(), file, s, m)
+			file.Regulation, file.Action = s.Regulation, s.Action
+			return a.eraseList(cmd.Context(), file, m)
 		},
 	}
 	addIDFlag(cmd, &s.Identifiers)
-	cmd.Flags().Var(text(&file), "file", "a `FILE` that lists people, or - for standard input")
+	file.addFlags(cmd)
 	cmd.Flags().Var(text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
 	cmd.Flags().Var(text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is told of the erasure")
 	addActionFlag(cmd, &s.Action)
@@ -83,7 +87,7 @@ Without --yes it shows the plan and asks.`,
 	flags.Var(text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
 	flags.Var(names(&x.Attrs), "attrs", "with --entity, only the attributes `A,B`")
 	flags.Var(number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
-	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`: RFC 3339, or YYYY-MM-DD in UTC")
+	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
 	m.addFlags(cmd, &x.Key)
 	return cmd
 }

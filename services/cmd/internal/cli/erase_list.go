@@ -1,10 +1,15 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"net/http"
+	"slices"
 	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
@@ -13,33 +18,52 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
 
-// maxFaults is how many bad rows one run reports.
-const maxFaults = 20
+const (
+	rowsAtOnce = 16
+	// rowsPlanned is how many rows' plans are shown before the question.
+	rowsPlanned = 200
+)
 
 // batch is a list of people on its way through erase.
 type batch struct {
 	*app
-	file     string
-	rows     []list.Row
-	requests []api.Request // by row, once submitted
-	created  int
-	capitals bool // the list's kinds are known only in lower case
+	list.List
+	file     listFile
+	outcomes []rowOutcome // by row, once submitted
+	// unplanned means that the token may not ask whether anyone has returned.
+	unplanned atomic.Bool
 }
 
-// eraseList erases everyone in a file. shared has what rows leave unsaid.
-func (a *app) eraseList(ctx context.Context, file string, shared api.Submission, m manner) error {
+// rowOutcome is what became of a row.
+type rowOutcome struct {
+	Line int `json:"line"`
+	api.Request
+	// Created is false if the row had been submitted before.
+	Created bool `json:"created"`
+	// Returned means that its request had ended, and that its identifiers match data again.
+	Returned bool `json:"returned,omitempty"`
+}
+
+// eraseList erases everyone in a file.
+func (a *app) eraseList(ctx context.Context, file listFile, m manner) (err error) {
 	b := &batch{app: a, file: file}
-	if err := b.read(shared); err != nil {
+	if b.List, err = a.readList(ctx, file); err != nil {
 		return err
 	}
-	if err := b.check(ctx); err != nil {
-		return err
+	if file.dryRun {
+		return a.result(struct {
+			People int `json:"people"`
+			list.List
+		}{len(b.Rows), b.List}, func() {
+			describeList(a.Out, b.List)
+			a.Out.Line("The list is sound. Nothing was submitted.")
+		})
 	}
 	if !m.yes {
 		if err := b.plan(ctx); err != nil {
 			return err
 		}
-		if err := a.confirm(ctx, "Submit "+screen.Count(len(b.rows), "request")+"? An erasure cannot be undone."); err != nil {
+		if err := a.confirm(ctx, "Submit "+screen.Count(len(b.Rows), "request")+"? An erasure cannot be undone."); err != nil {
 			return err
 		}
 	}
@@ -51,195 +75,112 @@ func (a *app) eraseList(ctx context.Context, file string, shared api.Submission,
 			return fmt.Errorf("%w; the requests stand, and the same command follows them again", err)
 		}
 	}
-	if err := b.report(m.wait); err != nil || !m.wait {
+	return b.report(m.wait)
+}
+
+func (b *batch) place(i int) string { return b.file.place(b.Rows[i].Line) }
+
+// each calls step for the first n rows, several at once, showing progress, until it fails.
+func (b *batch) each(ctx context.Context, doing string, n int, step func(ctx context.Context, i int, progress *screen.Progress) error) error {
+	progress := b.Progress(doing + " " + screen.Count(n, "row"))
+	defer progress.Stop()
+	group, working := errgroup.WithContext(ctx)
+	group.SetLimit(rowsAtOnce)
+	var done atomic.Int64
+	for i := 0; i < n && working.Err() == nil; i++ {
+		group.Go(func() error {
+			if err := step(working, i, progress); err != nil {
+				return fmt.Errorf("%s: %w", b.place(i), err)
+			}
+			count := done.Add(1)
+			progress.Set(fmt.Sprintf("%s %s, %d done", doing, screen.Count(n, "row"), count))
+			progress.At(count, int64(n))
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil {
 		return err
 	}
-	return exit(listCode(b.requests))
-}
-
-func (b *batch) read(shared api.Submission) (err error) {
-	in := b.stdin
-	if b.file != "-" {
-		f, _, err := openInput(b.file)
-		if err != nil {
-			return err
-		}
-		defer f.Close()
-		in = f
-	}
-	if b.rows, err = list.Read(b.file, in); err != nil {
-		return usagef("%v", err)
-	}
-	for i := range b.rows {
-		s := &b.rows[i].Submission
-		s.Regulation, s.Action = cmp.Or(s.Regulation, shared.Regulation), cmp.Or(s.Action, shared.Action)
-	}
-	return nil
-}
-
-func (b *batch) place(i int) string { return fmt.Sprintf("%s:%d", b.file, b.rows[i].Line) }
-
-// each calls step for one row after another, showing progress, until it fails.
-func (b *batch) each(doing string, step func(i int, progress *screen.Progress) error) error {
-	progress := b.Progress(doing)
-	defer progress.Stop()
-	for i := range b.rows {
-		progress.Set(fmt.Sprintf("%s %d of %d", doing, i+1, len(b.rows)))
-		progress.At(int64(i), int64(len(b.rows)))
-		if err := step(i, progress); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b *batch) check(ctx context.Context) error {
-	var faults problems
-	err := b.each("checking row", func(i int, _ *screen.Progress) error {
-		err := b.checkRow(ctx, &b.rows[i].Submission)
-		if !client.BadInput(err) {
-			return err
-		}
-		if faults = append(faults, b.place(i)+": "+err.Error()); len(faults) == maxFaults {
-			return append(faults, "nothing was submitted, and later rows were not checked")
-		}
-		return nil
-	})
-	if err == nil && faults != nil {
-		return append(faults, "nothing was submitted")
-	}
-	return err
-}
-
-// checkRow also accepts headers such as "Email" and "CPF", as spreadsheets have
-// them. That is never a guess: no two kinds differ only in case.
-func (b *batch) checkRow(ctx context.Context, s *api.Submission) error {
-	asTyped := b.fleet.Check(ctx, *s)
-	if !client.BadInput(asTyped) {
-		return asTyped
-	}
-	lower := api.Identifiers{}
-	for kind, values := range s.Identifiers {
-		kind = strings.ToLower(kind)
-		lower[kind] = append(lower[kind], values...)
-	}
-	s.Identifiers = lower
-	err := b.fleet.Check(ctx, *s)
-	if b.capitals = b.capitals || err == nil; !b.capitals && client.BadInput(err) {
-		return asTyped
-	}
-	return err
+	return ctx.Err()
 }
 
 func (b *batch) plan(ctx context.Context) error {
-	return b.each("planning row", func(i int, _ *screen.Progress) error {
-		plan, err := b.fleet.PlanErasure(ctx, b.rows[i].Submission, nil)
-		switch {
-		case err != nil:
-			return fmt.Errorf("%s: %w", b.place(i), err)
-		case plan.Outcome == api.NotFound:
+	plans := make([]api.Plan, min(len(b.Rows), rowsPlanned))
+	err := b.each(ctx, "planning", len(plans), func(ctx context.Context, i int, _ *screen.Progress) (err error) {
+		plans[i], err = b.fleet.PlanErasure(ctx, b.Rows[i].Submission, nil)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for i, plan := range plans {
+		switch plan.Outcome {
+		case api.NotFound:
 			b.Err.Line("%s: nothing matches", b.place(i))
-		case plan.Outcome == api.Ambiguous:
+		case api.Ambiguous:
 			b.Err.Line("%s: matches %s, and would be held", b.place(i), screen.Count(len(plan.Candidates), "person"))
 		default:
-			var databases []string
+			var stores []string
 			for _, d := range plan.Databases {
-				databases = append(databases, d.Database)
+				stores = append(stores, screen.Count(d.Datoms, "datom")+" in "+d.Database)
 			}
-			b.Err.Line("%s: %s in %s", b.place(i), screen.Count(plan.Datoms, "datom"), strings.Join(databases, ", "))
+			for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
+				if h := plan.Stores[name]; h.Rows+h.Documents > 0 {
+					stores = append(stores, fmt.Sprintf("%d in %s", h.Rows+h.Documents, name))
+				}
+			}
+			b.Err.Line("%s: %s", b.place(i), strings.Join(stores, ", "))
 		}
-		return nil
-	})
+	}
+	if more := len(b.Rows) - len(plans); more > 0 {
+		b.Err.Line("The plans of the other %s are not shown.", screen.Count(more, "row"))
+	}
+	describeList(b.Err, b.List)
+	return nil
 }
 
 func (b *batch) submit(ctx context.Context) error {
-	return b.each("submitting row", func(i int, _ *screen.Progress) error {
-		submitted, err := b.fleet.Submit(ctx, b.rows[i].Submission)
-		switch {
-		case err != nil && b.created > 0:
-			// Whatever the cause, exit 2 would claim that nothing was changed.
-			return &exitError{exitFailed, fmt.Errorf("%s: %w; the rows above it were submitted, and the same list makes no duplicates", b.place(i), err)}
-		case err != nil:
-			return fmt.Errorf("%s: %w", b.place(i), err)
-		case submitted.Created:
-			b.created++
+	b.outcomes = make([]rowOutcome, len(b.Rows))
+	err := b.each(ctx, "submitting", len(b.Rows), func(ctx context.Context, i int, _ *screen.Progress) error {
+		submitted, err := b.fleet.Submit(ctx, b.Rows[i].Submission)
+		if err != nil {
+			return err
 		}
-		b.requests = append(b.requests, submitted.Request)
-		return nil
+		b.outcomes[i] = rowOutcome{Line: b.Rows[i].Line, Request: submitted.Request, Created: submitted.Created}
+		if r := submitted.Request; !submitted.Created && (waitCode(r) == exitDone || r.State == ledger.NotFound) {
+			b.outcomes[i].Returned, err = b.returned(ctx, b.Rows[i].Submission)
+		}
+		return err
 	})
+	if err != nil && len(b.Rows) > 1 {
+		// Whatever the cause, exit 2 would claim that nothing was changed.
+		return &exitError{exitFailed, fmt.Errorf("%w; other rows may have been submitted, and the same list makes no duplicates", err)}
+	}
+	return err
+}
+
+// returned looks for someone whose request ended before this run. A new list of
+// just the same people cannot be told from the old one run again: erasing might
+// take a returning customer who has not asked, and "erased" would be untrue.
+func (b *batch) returned(ctx context.Context, s api.Submission) (bool, error) {
+	if b.unplanned.Load() {
+		return false, nil
+	}
+	plan, err := b.fleet.PlanErasure(ctx, s, nil)
+	if client.Status(err) == http.StatusForbidden {
+		b.unplanned.Store(true)
+		return false, nil
+	}
+	return err == nil && plan.Outcome != api.NotFound, err
 }
 
 func (b *batch) wait(ctx context.Context) error {
-	return b.each("waiting for row", func(i int, progress *screen.Progress) (err error) {
-		b.requests[i], err = b.fleet.Wait(ctx, b.requests[i], func(r api.Request) {
+	return b.each(ctx, "waiting for", len(b.Rows), func(ctx context.Context, i int, progress *screen.Progress) (err error) {
+		b.outcomes[i].Request, err = b.fleet.Wait(ctx, b.outcomes[i].Request, func(r api.Request) {
 			if r.Note != "" {
 				progress.Set(b.place(i) + ": " + r.Note)
 			}
 		}, progress.Set)
 		return err
 	})
-}
-
-// report prints each row's request, then a summary.
-func (b *batch) report(waited bool) error {
-	tally := map[string]int{}
-	for i, r := range b.requests {
-		tally[verdict(r)]++
-		err := b.result(struct {
-			Line int `json:"line"`
-			api.Request
-		}{b.rows[i].Line, r}, func() {
-			b.Out.Line("%s  %s  %s", b.place(i), r.ID, screen.State(r))
-			if r.Stalled || r.Attention {
-				b.Out.Obstacles(r)
-			}
-		})
-		if err != nil {
-			return err
-		}
-	}
-	summary := "all accepted"
-	if waited {
-		summary = fmt.Sprintf("%d erased, %d held, %d not found", tally["erased"], tally["held"], tally["not-found"])
-		for _, rare := range []string{"under review", "stalled", "cancelled", "rejected"} {
-			if tally[rare] > 0 {
-				summary += fmt.Sprintf(", %d %s", tally[rare], rare)
-			}
-		}
-	}
-	b.prose().Line("%s: %s.", screen.Count(len(b.rows), "row"), summary)
-	if known := len(b.rows) - b.created; known > 0 {
-		b.prose().Line("%s had been submitted before, and made no new request.", screen.Count(known, "row"))
-	}
-	return nil
-}
-
-// verdict is what a request counts as in the summary.
-func verdict(r api.Request) string {
-	switch {
-	case waitCode(r) == exitDone:
-		return "erased"
-	case r.Stalled:
-		return "stalled"
-	case r.Attention && r.State != ledger.Held:
-		return "under review"
-	}
-	return string(r.State)
-}
-
-func listCode(requests []api.Request) int {
-	attention, matched := false, false
-	for _, r := range requests {
-		if verdict(r) == "stalled" {
-			return exitFailed
-		}
-		attention, matched = attention || r.Attention, matched || r.State != ledger.NotFound
-	}
-	switch {
-	case attention:
-		return exitAttention
-	case !matched:
-		return exitNoMatch
-	}
-	return exitDone
 }

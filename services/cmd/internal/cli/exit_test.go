@@ -100,6 +100,8 @@ func TestAListThatStopsHalfwayDoesNotClaimThatNothingChanged(t *testing.T) {
 	var submitted atomic.Int32
 	u := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		switch {
+		case r.URL.Path == "/v1/identifiers":
+			answer(200, `{"kinds": {"id": "integer"}}`)(w, r)
 		case strings.HasSuffix(r.URL.Path, "/check"):
 			w.WriteHeader(http.StatusNoContent)
 		case submitted.Add(1) == 1:
@@ -108,6 +110,6 @@ func TestAListThatStopsHalfwayDoesNotClaimThatNothingChanged(t *testing.T) {
 			answer(409, `{"detail": "the key is taken"}`)(w, r)
 		}
 	})
-	file := write(t, filepath.Join(t.TempDir(), "people.csv"), "cpf\n1\n2\n")
-	u.run(exitFailed, "erase", "--file", file, "--yes").says("people.csv:3: the key is taken", "were submitted")
+	file := write(t, filepath.Join(t.TempDir(), "people.csv"), "id\n1\n2\n")
+	u.run(exitFailed, "erase", "--file", file, "--yes").says("people.csv:", "the key is taken", "may have been submitted")
 }

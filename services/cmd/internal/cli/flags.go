@@ -21,7 +21,7 @@ import (
 type value struct {
 	set     func(string) error
 	repeats bool
-	given   bool
+	given   string
 }
 
 func (v *value) String() string { return "" }
@@ -31,10 +31,10 @@ func (v *value) Set(s string) error {
 	switch {
 	case strings.TrimSpace(s) == "":
 		return errors.New("is empty")
-	case v.given && !v.repeats:
+	case v.given != "" && v.given != s && !v.repeats: // to complete a line, cobra parses it twice
 		return errors.New("is given twice")
 	}
-	v.given = true
+	v.given = s
 	return v.set(s)
 }
 
@@ -65,15 +65,9 @@ func number(target *int64, least int64) pflag.Value {
 }
 
 func instant(target *time.Time) pflag.Value {
-	return &value{set: func(s string) error {
-		for _, layout := range []string{time.RFC3339, time.DateOnly} {
-			// The zero time would be sent as no limit.
-			if t, err := time.Parse(layout, s); err == nil && t.After(time.Time{}) {
-				*target = t.UTC()
-				return nil
-			}
-		}
-		return errors.New("takes a time such as 2024-05-01T12:00:00Z, or a date in UTC such as 2024-05-01")
+	return &value{set: func(s string) (err error) {
+		*target, err = parseTime(s)
+		return err
 	}}
 }
 

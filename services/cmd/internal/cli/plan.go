@@ -8,12 +8,16 @@ import (
 
 func (a *app) planCommand() *cobra.Command {
 	var s api.Submission
+	var copies bool
 	cmd := &cobra.Command{
 		Use:   "plan --id KIND=VALUE...",
 		Short: "Show what erasing a person would remove, and change nothing",
 		Long: `Show what erasing a person would remove, store by store, and change nothing.
-It exits 3 if nothing matches, and 4 if the identifiers match several people.`,
-		Example: "  expunge plan --id email=someone@example.com",
+It exits 3 if nothing matches, and 4 if the identifiers match several people.
+
+With --copies it also reads every database and series, and counts the person's
+values that the erasure would leave, such as a name inside someone's note.`,
+		Example: "  expunge plan --id email=someone@example.com\n  expunge plan --id email=someone@example.com --copies",
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -22,11 +26,24 @@ It exits 3 if nothing matches, and 4 if the identifiers match several people.`,
 			}
 			progress := a.Progress("planning")
 			plan, err := a.fleet.PlanErasure(cmd.Context(), s, progress.Set)
+			var found *api.Copies
+			if err == nil && copies && plan.Outcome != api.Ambiguous {
+				found = new(api.Copies)
+				*found, err = a.fleet.FindCopies(cmd.Context(), s, progress.Set)
+			}
 			progress.Stop()
 			if err != nil {
 				return err
 			}
-			if err := a.result(plan, func() { a.Out.Plan(plan) }); err != nil {
+			err = a.result(struct {
+				api.Plan
+				*api.Copies
+			}{plan, found}, func() {
+				if a.Out.Plan(plan); found != nil {
+					a.Out.Copies(*found)
+				}
+			})
+			if err != nil {
 				return err
 			}
 			switch plan.Outcome {
@@ -40,6 +57,7 @@ It exits 3 if nothing matches, and 4 if the identifiers match several people.`,
 	}
 	addIDFlag(cmd, &s.Identifiers)
 	addActionFlag(cmd, &s.Action)
+	cmd.Flags().BoolVar(&copies, "copies", false, "also count where the person's values appear outside the plan")
 	return cmd
 }
 

@@ -1,92 +1,93 @@
 package list
 
 import (
-	"encoding/csv"
-	"errors"
-	"io"
 	"regexp"
-	"slices"
 	"strings"
-
-	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
 var (
-	validKind = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`).MatchString
+	separators = []struct{ mark, name string }{{",", "commas"}, {";", "semicolons"}, {"\t", "tabs"}, {"|", "bars"}}
 	// Excel reads a first line such as "sep=;" as naming the separator.
-	separatorLine = regexp.MustCompile(`^"?sep=[,;\t|]"?\n`)
+	separatorLine = regexp.MustCompile(`^(?i)"?sep=([,;\t|])"?[,;\t| ]*\n`)
 )
 
-func readCSV(text string) ([]Row, *Error) {
-	text = separatorLine.ReplaceAllString(text, "\n")
-	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord = separator(text), -1
-	reader.TrimLeadingSpace = reader.Comma != '\t' // it would swallow empty cells
-
-	var header []string
-	var rows []Row
-	for {
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return rows, nil
-		}
-		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			return nil, refuse(bad.StartLine, "a quote is misplaced or never closed; quote a whole cell, and double the quotes inside it")
-		}
-		line, _ := reader.FieldPos(0)
-		for i, cell := range cells {
-			cells[i] = strings.TrimSpace(cell)
-		}
-		switch {
-		case strings.Join(cells, "") == "" || slices.Equal(cells, header):
-			// An empty row, or the header again where two lists were joined.
-		case header == nil:
-			if i := slices.IndexFunc(cells, func(kind string) bool { return kind != "" && !validKind(kind) }); i >= 0 {
-				return nil, refuse(line, "column %d of the header is no identifier kind; the first row names the kinds, as in: email,cpf", i+1)
-			}
-			header = cells
-		default:
-			ids, refusal := identifiers(line, header, cells)
-			if refusal != nil {
-				return nil, refusal
-			}
-			rows = append(rows, Row{Line: line, Submission: api.Submission{Identifiers: ids}})
-		}
+// readCSV takes the separator that the file names, or else the one that makes the best header.
+func (r *reader) readCSV(text, encoding string) *Fault {
+	declared := separatorLine.FindStringSubmatch(text)
+	if declared != nil {
+		text = text[len(declared[0])-1:]
 	}
-}
-
-// separator takes the header's word for it, since no kind holds one of these characters.
-func separator(text string) rune {
-	for line := range strings.Lines(text) {
-		if strings.TrimSpace(line) == "" {
+	var best header
+	var chosen string
+	var fault *Fault
+	for _, separator := range separators {
+		if declared != nil && declared[1] != separator.mark {
 			continue
 		}
-		for _, r := range ",;|\t" {
-			if strings.ContainsRune(line, r) {
-				return r
-			}
+		h, bad := r.findHeader(split(text, separator.mark))
+		if chosen == "" || h.beats(best) {
+			best, fault, chosen = h, bad, separator.mark
+			r.Format = "CSV with " + separator.name + ", in " + encoding
 		}
-		break
 	}
-	return ','
+	if fault != nil {
+		return fault
+	}
+	return r.readTable(split(text, chosen), best)
 }
 
-func identifiers(line int, header, cells []string) (api.Identifiers, *Error) {
-	// With a cell missing, the others might be read as the wrong kind, and match someone else.
-	if len(cells) < len(header) && strings.Join(header[len(cells):], "") != "" {
-		return nil, refuse(line, "this row has %d of the header's %d cells; keep the separators of empty cells", len(cells), len(header))
-	}
-	ids := api.Identifiers{}
-	for i, cell := range cells {
-		switch {
-		case cell == "":
-		case i >= len(header) || header[i] == "":
-			return nil, refuse(line, "column %d has a value but no header; name its kind, or quote a value that holds the separator", i+1)
-		case strings.Contains(cell, "\n"):
-			return nil, refuse(line, "column %d runs over several lines; give one identifier a cell, and close every quote", i+1)
-		default:
-			ids[header[i]] = append(ids[header[i]], cell)
+// split parses CSV. encoding/csv either refuses a stray quote in a title or a
+// note or, told to be lazy, lets an unclosed one swallow the people below it.
+func split(text, separator string) records {
+	return func(yield func(record, *Fault) bool) {
+		for rest, line := text, 1; rest != ""; line++ {
+			row := record{line: line, counted: true}
+			for more := true; more; {
+				value, length, ok := nextCell(rest, separator)
+				switch {
+				case !ok:
+					yield(row, refuse(line, "a quote is misplaced or never closed; quote a whole cell, and double the quotes inside it"))
+					return
+				case len(row.cells) == maxColumns:
+					yield(row, tooWide(line))
+					return
+				}
+				row.cells, line = append(row.cells, cell{text: trim(value)}), line+strings.Count(value, "\n")
+				more = strings.HasPrefix(rest[length:], separator)
+				rest = rest[min(length+1, len(rest)):]
+			}
+			if !yield(row, nil) {
+				return
+			}
 		}
 	}
-	return ids, nil
+}
+
+// nextCell returns the cell at the start of text, and how many bytes it takes.
+func nextCell(text, separator string) (value string, length int, ok bool) {
+	end := func(from int) int {
+		if i := strings.IndexAny(text[from:], separator+"\n"); i >= 0 {
+			return from + i
+		}
+		return len(text)
+	}
+	length = end(0)
+	if !strings.HasPrefix(trim(text[:length]), `"`) {
+		return text[:length], length, true
+	}
+	start := strings.IndexByte(text, '"') + 1
+	for at := start; ; at++ {
+		i := strings.IndexByte(text[at:], '"')
+		if i < 0 {
+			return "", 0, false
+		}
+		if at += i + 1; strings.HasPrefix(text[at:], `"`) {
+			continue
+		}
+		if trim(text[at:end(at)]) != "" {
+			// As in `"Urgent" requests`, the quotes are part of the text, unless they span cells.
+			return text[:length], length, at <= length
+		}
+		return strings.ReplaceAll(text[start:at-1], `""`, `"`), end(at), true
+	}
 }

@@ -1,0 +1,39 @@
+package screen
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+// Copies prints where a person's values would stay.
+func (w *Writer) Copies(found api.Copies) {
+	if len(found.Copies) == 0 {
+		w.Line("\nNo copy of the person's values was found outside the plan.")
+	} else {
+		w.Line("\nOutside the plan, these hold the person's values, or a namesake's. They would stay:")
+	}
+	for _, c := range found.Copies {
+		w.Line("  %s  %s: %s with %s", c.Store, c.Field, Count(c.Count, "value"), strings.Join(c.Of, ", "))
+	}
+	for _, file := range found.Unsearched {
+		w.Line("  WARNING: %s cannot be read, and was not searched", file)
+	}
+}
+
+// Gap prints one finding of a catalog audit, under the name that acknowledges it.
+func (w *Writer) Gap(g api.Gap) {
+	share := fmt.Sprintf("%s of %s", strings.Fields(Count(g.Count, "value"))[0], Count(g.Values, "value"))
+	what := map[string]string{"email": "an e-mail address", "cpf": "a CPF", "card": "a card number", "phone": "a phone number", "ip": "an IP address"}
+	switch w.Line("%s", g.ID()); {
+	case g.Kind == api.Unreadable:
+		w.Line("  The file cannot be read, so it was not audited. `expunge series list` says why.")
+	case g.Kind == api.Unreached && g.Values == 0:
+		w.Line("  It is tagged, but no resolver erases anything from its database. Add one.")
+	case g.Kind == api.Unreached:
+		w.Line("  It is tagged, but no erasure reaches %s. Add a resolver, or have an action cover its tag.", share)
+	default:
+		w.Line("  It has no tag, and what looks like %s in %s. Tag it.", what[g.Kind], share)
+	}
+}

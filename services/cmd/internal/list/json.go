@@ -1,0 +1,161 @@
+package list
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"regexp"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+// A table's title may begin with a bracket too.
+var looksLikeJSON = regexp.MustCompile(`^\s*(\{|\[\s*[{\]])`).MatchString
+
+// The JSON package's own errors are left out, because they quote the input.
+var (
+	errNotObject = errors.New(`this is not a whole JSON object; write one person a line, as in: {"email": "..."}`)
+	errValue     = errors.New("an identifier must be a string, a number or a list of them")
+)
+
+// readJSON reads objects that follow each other, or one array of them.
+func (r *reader) readJSON(text string) *Fault {
+	if r.Columns != nil {
+		return refuse(0, "--column is for a table; in JSON, the fields name the kinds")
+	}
+	decoder := json.NewDecoder(strings.NewReader(text))
+	line, counted := 1, 0
+	nextLine := func() int {
+		next := len(text) - len(strings.TrimLeft(text[decoder.InputOffset():], ", \t\n"))
+		line, counted = line+strings.Count(text[counted:next], "\n"), next
+		return line
+	}
+	array := strings.HasPrefix(strings.TrimSpace(text), "[")
+	if array {
+		_, _ = decoder.Token() // a fault here shows in the first element
+	}
+	for decoder.More() {
+		at := nextLine()
+		var object json.RawMessage
+		if decoder.Decode(&object) != nil {
+			return refuse(at, "%v", errNotObject)
+		}
+		var fault *Fault
+		if s, err := r.submission(object); err != nil {
+			fault = refuse(at, "%v", err)
+		} else {
+			fault = r.add(at, s)
+		}
+		if !r.fail(fault) {
+			return nil
+		}
+	}
+	if array {
+		if _, err := decoder.Token(); err != nil {
+			return refuse(nextLine(), "the array is never closed, so the file may be cut short")
+		}
+	}
+	at := nextLine()
+	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
+		return refuse(at, "%v", errNotObject)
+	}
+	return nil
+}
+
+// field is one member of an object.
+type field struct {
+	name  string
+	value json.RawMessage
+}
+
+// fields keeps a repeated name, which decoding into a map or a struct would drop
+// in silence, and with it a person.
+func fields(object json.RawMessage) (all []field, err error) {
+	decoder := json.NewDecoder(strings.NewReader(string(object)))
+	if open, err := decoder.Token(); err != nil || open != json.Delim('{') {
+		return nil, errNotObject
+	}
+	for decoder.More() {
+		var f field
+		name, err := decoder.Token()
+		if f.name, _ = name.(string); err != nil || decoder.Decode(&f.value) != nil {
+			return nil, errNotObject
+		}
+		all = append(all, f)
+	}
+	return all, nil
+}
+
+// submission reads an object of kinds, or a whole submission.
+func (r *reader) submission(object json.RawMessage) (s api.Submission, err error) {
+	members, err := fields(object)
+	if err != nil {
+		return s, err
+	}
+	kinds := members
+	for _, f := range members {
+		if f.name == "identifiers" {
+			if err := readSettings(members, &s); err != nil {
+				return s, err
+			}
+			if kinds, err = fields(f.value); err != nil {
+				return s, errors.New("identifiers must be an object of kinds")
+			}
+		}
+	}
+	s.Identifiers = api.Identifiers{}
+	for _, f := range kinds {
+		if meant := r.kindsOf(f.name); len(meant) == 1 {
+			f.name = meant[0]
+		}
+		if err := r.addValues(s.Identifiers, f); err != nil {
+			return s, err
+		}
+	}
+	if len(s.Identifiers) == 0 {
+		return s, errors.New("this object has no identifier")
+	}
+	return s, nil
+}
+
+func readSettings(members []field, s *api.Submission) error {
+	unread := map[string]any{"key": &s.Key, "identifiers": new(json.RawMessage), "regulation": &s.Regulation, "action": &s.Action}
+	for _, f := range members {
+		target, known := unread[f.name]
+		if !known {
+			return errors.New("a field is unknown or repeated; a submission has key, identifiers, regulation and action, once each")
+		}
+		if delete(unread, f.name); json.Unmarshal(f.value, target) != nil {
+			return errors.New("key, regulation and action must be strings")
+		}
+	}
+	return nil
+}
+
+// addValues takes a string as it is and a number by its text. Null and blank are empty cells.
+func (r *reader) addValues(ids api.Identifiers, f field) error {
+	values := []json.RawMessage{f.value}
+	if f.value[0] == '[' {
+		if values = nil; json.Unmarshal(f.value, &values) != nil {
+			return errValue
+		}
+	}
+	for _, raw := range values {
+		var value string
+		if first := raw[0]; first == '-' || '0' <= first && first <= '9' {
+			if value = string(raw); strings.ContainsAny(strings.TrimSuffix(value, ".0"), ".eE") {
+				return errors.New("a number has a fraction or an exponent, so it may have been rounded; export identifiers as strings")
+			}
+		} else if json.Unmarshal(raw, &value) != nil {
+			return errValue
+		}
+		if damage := r.misspelt(value, ""); damage != "" {
+			return errors.New("an identifier " + damage)
+		}
+		if trim(value) != "" {
+			ids[f.name] = append(ids[f.name], value)
+		}
+	}
+	return nil
+}
