@@ -41,3 +41,7 @@ datasets:
     attributes: [card/status, card/limit]
     clearance: general
     mode: loaded-and-propagated
+
+series:
+  - name: sign-ins
+    identifiers: {email: email}

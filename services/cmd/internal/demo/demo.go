@@ -33,6 +33,7 @@ type tour struct {
 
 	person, neighbour Person
 	before            [2]traces // of those two
+	backup            api.Backup
 	result            Result
 }
 
@@ -41,7 +42,7 @@ type tour struct {
 func Run(ctx context.Context, bank Bank, fleet *client.Client, s *screen.Screen, out *screen.Writer) (Result, error) {
 	// The neighbour signed up next on the same shard, so the two share their files.
 	t := &tour{fleet: fleet, out: out, bank: bank, person: bank.People[0], neighbour: bank.People[len(shards)]}
-	for _, step := range []func(context.Context) error{t.load, t.locate, t.erase, t.compare, t.verify} {
+	for _, step := range []func(context.Context) error{t.load, t.archive, t.locate, t.erase, t.restore, t.compare, t.verify} {
 		t.progress = s.Progress("working")
 		err := step(ctx)
 		t.progress.Stop()
@@ -104,7 +105,7 @@ func (t *tour) erase(ctx context.Context) error {
 }
 
 func (t *tour) compare(ctx context.Context) error {
-	t.out.Line("\n4. Compare with the next customer in the same files")
+	t.out.Line("\n5. Compare with the next customer in the same files")
 	after, err := t.look(ctx)
 	if err != nil {
 		return err
@@ -112,6 +113,7 @@ func (t *tour) compare(ctx context.Context) error {
 	for i, p := range []Person{t.person, t.neighbour} {
 		t.out.Line("\n%s", p.Name)
 		t.out.Line("  personal values in the logs  %d before, %d now", len(t.before[i].datoms), len(after[i].datoms))
+		t.out.Line("  in the series and the vault  %s before, %s now", t.before[i].archived, after[i].archived)
 		t.out.Line("  profile before  %s", t.before[i].profile)
 		if after[i].profile == t.before[i].profile {
 			t.out.Line("  profile now     the same")
@@ -122,14 +124,14 @@ func (t *tour) compare(ctx context.Context) error {
 	switch {
 	case len(after[0].datoms) > 0:
 		return errors.New("the erased customer's values are still in a log")
-	case after[1].profile != t.before[1].profile || !slices.Equal(after[1].datoms, t.before[1].datoms):
+	case after[1].profile != t.before[1].profile || after[1].archived != t.before[1].archived || !slices.Equal(after[1].datoms, t.before[1].datoms):
 		return errors.New("the erasure changed another customer's data")
 	}
 	return nil
 }
 
 func (t *tour) verify(ctx context.Context) (err error) {
-	t.out.Line("\n5. Verify, decoding every stored object and trusting no index\n")
+	t.out.Line("\n6. Verify, decoding every stored object and trusting no index\n")
 	t.out.Line("$ expunge verify demo --deep")
 	if t.result.Verification, err = t.fleet.Verify(ctx, t.result.Request.ID, true, t.progress.Set); err != nil {
 		return err
@@ -140,8 +142,9 @@ func (t *tour) verify(ctx context.Context) (err error) {
 
 // traces is what the fleet shows of one person.
 type traces struct {
-	datoms  []datom.Datom // those of the sources' logs that hold one of the person's values
-	profile string
+	datoms   []datom.Datom // those of the sources' logs that hold one of the person's values
+	profile  string
+	archived string
 }
 
 // look returns the traces of the person and of the neighbour.
@@ -150,6 +153,9 @@ func (t *tour) look(ctx context.Context) (found [2]traces, err error) {
 	for i, p := range []Person{t.person, t.neighbour} {
 		for _, value := range p.Values() {
 			owners[value] = &found[i]
+		}
+		if found[i].archived, err = t.archived(ctx, p); err != nil {
+			return found, err
 		}
 		rows, err := t.fleet.Rows(ctx, Profiles, p.ID)
 		if err != nil {

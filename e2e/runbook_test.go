@@ -1,0 +1,127 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
+
+// runbook is the commands of docs/runbook.md by heading, less those that have been run.
+type runbook struct {
+	*bank
+	sections  map[string]string
+	dir       string
+	variables []string
+}
+
+// follow runs a section's commands as an operator's shell would. Each must succeed.
+func (r *runbook) follow(heading string) string {
+	r.t.Helper()
+	script, found := r.sections[heading]
+	if delete(r.sections, heading); !found {
+		r.t.Fatalf("the runbook has no commands under %q", heading)
+	}
+	config, err := filepath.Abs(r.config)
+	must(r.t, err)
+	shell := exec.CommandContext(r.t.Context(), "sh", "-ec", script)
+	shell.Dir, shell.Env = r.dir, slices.Concat(command(r.t.Context()).Env, r.variables, []string{
+		"PATH=" + filepath.Dir(binary) + ":" + r.dir + ":" + os.Getenv("PATH"),
+		"EXPUNGE_DATA=" + r.path(), "CONFIG=" + config, "DB=" + brazil, "URL=" + r.URL, "TOKEN=" + r.Token,
+	})
+	output, err := shell.CombinedOutput()
+	if err != nil {
+		r.t.Fatalf("%s: %v\n%s", heading, err, output)
+	}
+	return string(output)
+}
+
+func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
+	t.Parallel()
+	text, err := os.ReadFile("../docs/runbook.md")
+	must(t, err)
+	r := &runbook{bank: openBank(t, 6), sections: map[string]string{}, dir: t.TempDir()}
+	for _, section := range strings.Split(string(text), "\n## ") {
+		heading, _, _ := strings.Cut(section, "\n")
+		for _, block := range shellBlock.FindAllStringSubmatch(section, -1) {
+			r.sections[heading] += block[1]
+		}
+	}
+	first, second, stays := r.people[0], r.people[2], r.people[4]
+	mentions(t, r.follow("Is anything stuck?"), "extractor-erase", brazil, "up to date")
+
+	old := t.TempDir()
+	must(t, os.CopyFS(old, os.DirFS(r.path("lake", "logs"))))
+	foreign := r.path("lake", "logs", brazil, "notes.txt")
+	must(t, os.WriteFile(foreign, []byte("no Avro"), 0o600))
+	mentions(t, r.run(failed, "erase", "--id", "email="+first.email, "--key", "first", "--yes", "--wait").stdout, "notes.txt")
+	must(t, os.Remove(foreign))
+	r.variables = []string{"REQUEST=first", "EMAIL=" + second.email, "T=1000"}
+	r.follow("A stalled request")
+	r.follow("Maintenance on a store")
+	r.follow("After a faulty release")
+	r.mustHaveErased(first, second)
+
+	segments, err := filepath.Glob(filepath.Join(old, brazil, "*.avro"))
+	must(t, err)
+	for _, file := range segments {
+		if restored := r.path("lake", "logs", brazil, filepath.Base(file)); os.Link(file, restored) != nil {
+			_, err := os.Stat(restored) // it was never replaced
+			must(t, err)
+		}
+	}
+	mentions(t, r.follow("A bucket or a table was restored"), "CAME BACK", "Clean")
+
+	r.stop()
+	must(t, os.RemoveAll(r.path("nats")))
+	mentions(t, r.run(failed, "up", "--config", r.config, "--listen", anyPort, "--nats-listen", anyPort).stderr, "expunge rebuild")
+	mentions(t, r.follow("NATS has lost its storage"), "2 requests")
+	r.start()
+	r.sync()
+	r.mustHaveErased(first, second)
+
+	backfill := fmt.Sprintf(`[[:db/add [:customer/id #uuid %q] :customer/name "A Proper Name"]]`, stays.id)
+	must(t, os.WriteFile(filepath.Join(r.dir, "backfill.edn"), []byte(backfill), 0o600))
+	r.follow("An attribute was stored by mistake")
+	r.mustBeNowhere(stays.name)
+	equal(t, "the backfilled name", r.row("profiles", stays.id)["customer/name"], "A Proper Name")
+	equal(t, "a name on another shard", r.row("profiles", r.people[1].id)["customer/name"], any(r.people[1].name))
+
+	// A machine with only Go has no curl, so the shell hands its arguments to this test.
+	must(t, os.WriteFile(filepath.Join(r.dir, "curl"), []byte("#!/bin/sh\nprintf '%s\\n' \"$@\"\n"), 0o700))
+	mentions(t, curl(t, strings.Split(strings.TrimSpace(r.follow("Re-extracting segments")), "\n")), ":initial-t 1000N")
+
+	r.stop()
+	must(t, os.RemoveAll(r.path("databases", brazil)))
+	r.start()
+	mentions(t, r.follow("A source was put back"), "no longer has", "follow its source")
+	r.sync()
+	r.mustBeNowhere(stays.email)
+	equal(t, "the sections that were not run", r.sections, map[string]string{})
+}
+
+// curl posts what curl's arguments say, and returns the answer.
+func curl(t *testing.T, args []string) string {
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, args[len(args)-1], strings.NewReader(args[slices.Index(args, "-d")+1]))
+	must(t, err)
+	for i, arg := range args {
+		if arg == "-H" {
+			name, value, _ := strings.Cut(args[i+1], ": ")
+			request.Header.Set(name, value)
+		}
+	}
+	response, err := http.DefaultClient.Do(request)
+	must(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	must(t, err)
+	return string(body)
+}
