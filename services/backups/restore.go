@@ -2,6 +2,7 @@ package backups
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -66,8 +67,11 @@ func (s *service) restore(ctx context.Context, in api.Restoring) (api.Restored, 
 	}
 	maps.DeleteFunc(r.manifest.Databases, func(name string, _ database) bool { return !slices.Contains(stores, name) })
 	maps.DeleteFunc(r.manifest.Series, func(name string, _ []part) bool { return !slices.Contains(stores, name) })
-	if err = r.restoreDatabases(ctx); err == nil && slices.Contains(stores, journal.Documents) {
-		err = r.restoreDocuments(ctx)
+	if !slices.Contains(stores, journal.Documents) {
+		r.manifest.Documents = nil
+	}
+	if err = r.restoreDatabases(ctx); err == nil {
+		err = errors.Join(r.restoreSeries(ctx), r.restoreDocuments(ctx))
 	}
 	if err != nil {
 		return r.done, fmt.Errorf("the restore did not finish, and can be run again; it has put back the databases %v: %v", r.done.Databases, err) //nolint:errorlint // whatever its kind, something may have changed

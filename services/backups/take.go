@@ -129,7 +129,7 @@ func (s *service) save(ctx context.Context, x snapshot.Snapshot, periods map[str
 
 func (w *writer) everything(ctx context.Context) (manifest, error) {
 	m := manifest{Databases: map[string]database{}, Series: map[string][]part{}}
-	for _, add := range []func(context.Context, *manifest) error{w.addDatabases, w.addDocuments} {
+	for _, add := range []func(context.Context, *manifest) error{w.addDatabases, w.addSeries, w.addDocuments} {
 		if err := add(ctx, &m); err != nil {
 			return m, err
 		}

@@ -120,13 +120,14 @@ type lastPart struct {
 func (l lastPart) Read(p []byte) (int, error) {
 	readBy(l.w, time.Now().Add(transfer.Idle))
 	n, err := l.part.Read(p)
+	if err == nil {
+		return n, nil
+	}
 	if err == io.EOF { //nolint:errorlint // a wrapped EOF is an upload that was cut short
 		if _, err = l.parts.NextRawPart(); err == io.EOF { //nolint:errorlint // likewise
 			readBy(l.w, time.Time{})
 			return n, io.EOF
 		}
-	} else if err == nil {
-		return n, nil
 	}
 	return n, errDocumentForm
 }

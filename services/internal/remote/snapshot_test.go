@@ -37,8 +37,8 @@ func TestAnEmbeddedDatabaseIsDumpedAndRestored(t *testing.T) {
 	}
 	unread := errors.New("unread")
 	err = c.Restore(t.Context(), datomdb.Restoration{Seen: last}, func(yield func([]byte, error) bool) {
-		for piece := range private.Dump(t.Context()) {
-			yield(piece, nil)
+		for piece, err := range private.Dump(t.Context()) {
+			yield(piece, err)
 		}
 		yield(nil, unread)
 	})

@@ -107,7 +107,8 @@ func Upload[In, Out any](ctx context.Context, conn *nats.Conn, m rpc.Method[Call
 			if err == io.EOF { //nolint:errorlint // a wrapped EOF is content that was cut short
 				_, err = l.exchange(ctx, stepEnd, piece[:size])
 				return err
-			} else if err == nil {
+			}
+			if err == nil {
 				_, err = l.exchange(ctx, stepPiece, piece[:size])
 			}
 			if err != nil {
