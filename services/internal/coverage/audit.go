@@ -16,6 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
 )
 
 // place is one field of one store.
@@ -54,6 +55,11 @@ func Audit(ctx context.Context, env boot.Env) (api.CatalogAudit, error) {
 	for _, shard := range view.Shards {
 		if err := a.database(ctx, &env.Config.Catalog, shard); err != nil {
 			return api.CatalogAudit{}, fmt.Errorf("read %s: %w", shard.Name, err)
+		}
+	}
+	for _, series := range env.Config.Series {
+		if err := a.series(ctx, serieslake.Open(env, series)); err != nil {
+			return api.CatalogAudit{}, err
 		}
 	}
 	for at, t := range a.fields {

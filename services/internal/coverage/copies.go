@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/serieslake"
 )
 
 // Shorter values are in too many texts to mean anything.
@@ -70,6 +71,11 @@ func Copies(ctx context.Context, env boot.Env, plan journal.Plan, identifiers ap
 		})
 		if err != nil {
 			return api.Copies{}, fmt.Errorf("read %s: %w", shard.Name, err)
+		}
+	}
+	for _, series := range env.Config.Series {
+		if err := s.series(ctx, serieslake.Open(env, series), plan); err != nil {
+			return api.Copies{}, err
 		}
 	}
 	copies := api.Copies{Copies: []api.Copy{}, Unsearched: s.unsearched}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
@@ -104,4 +105,39 @@ func TestACatalogWithGaps(t *testing.T) {
 		u.run(0, append(list, "--list-key", "december")...).says("1 erased")
 		u.run(0, "db", "log", "br/s0/shop").omits("ana@example.com").says("bia@example.com")
 	})
+}
+
+func TestTheFieldsOfASeriesAreAuditedAndSearched(t *testing.T) {
+	t.Parallel()
+	const schema = `{"type": "record", "name": "r", "fields": [{"name": "Email", "type": "string"}, {"name": "ip", "type": ["null", "string"]},
+	 {"name": "friends", "type": {"type": "array", "items": {"type": "record", "name": "f", "fields": [{"name": "contact", "type": "string"}]}}},
+	 {"name": "seen", "type": {"type": "map", "values": "long"}}]}`
+	w := scenario.RunShop(t, "series: [{name: invites, identifiers: {email: email}, tags: {ip: ip}}]", 2)
+	u, first, second := user{t: t, dir: w.Dir}, scenario.Customer(1).Email(), scenario.Customer(2).Email()
+	row := `{"Email": %q, "ip": "203.0.113.7", "friends": [{"contact": "none"}, {"contact": %q}], "seen": {"203.0.113.8": 1}}`
+	rows := w.Avro(schema, "snappy", fmt.Sprintf(row, first, first), fmt.Sprintf(row, second, first))
+	u.run(0, "series", "import", "invites", write(t, filepath.Join(t.TempDir(), "a.avro"), string(rows)))
+	write(t, filepath.Join(w.SeriesFolder("invites"), "broken.avro"), "not Avro")
+
+	gaps := []api.Gap{
+		{Store: "series/invites", Field: "broken.avro", Kind: api.Unreadable},
+		{Store: "series/invites", Field: "friends[].contact", Kind: "email", Count: 2, Values: 4},
+		{Store: "series/invites", Field: "seen[]", Kind: "ip", Count: 2, Values: 4},
+	}
+	if got := one[api.CatalogAudit](u.run(1, "catalog", "audit", "--json").omits(first, "203.0")); !reflect.DeepEqual(got.Gaps, gaps) {
+		t.Errorf("got %+v", got)
+	}
+	copies := api.Copies{
+		Copies:     []api.Copy{{Store: "series/invites", Field: "friends[].contact", Count: 1, Of: []string{"customer/email", "email"}}},
+		Unsearched: []string{"series/invites/broken.avro"},
+	}
+	if got := one[api.Copies](u.run(0, "plan", "--id", "customer-id=1", "--copies", "--json")); !reflect.DeepEqual(got, copies) {
+		t.Errorf("got %+v", got)
+	}
+
+	w.Stop()
+	draft := filepath.Join(t.TempDir(), "draft.yaml")
+	u.run(2, "init", "--live", "br/s0/other", "--config", draft).says("no such database")
+	u.run(0, "init", "--live", "--config", draft)
+	u.run(0, "check", "--config", draft).says("1 database")
 }
