@@ -28,13 +28,13 @@ func (all service) receive(ctx context.Context, in api.SeriesUpload, job func(*p
 	var failure error
 	err = s.work(ctx, func(p *pass) error {
 		if failure != nil {
-			return nil // the pass has swept
+			return nil //nolint:nilerr // this pass was only to sweep, and the failure is returned below
 		}
 		if err := p.tidy(ctx); err != nil {
 			return err
 		}
 		if failure = job(p, feed.Pull(ctx, s.Bus.Conn, in.Feed), &out); failure != nil {
-			return serieslake.ErrOvertaken
+			return serieslake.ErrOvertaken // for another pass, which sweeps
 		}
 		return nil
 	})

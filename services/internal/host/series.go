@@ -2,8 +2,12 @@ package host
 
 import (
 	"context"
+	"fmt"
+	"path/filepath"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/blob"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 )
 
 // openSeries opens the store of each series that lies outside the lake.
@@ -13,9 +17,24 @@ func (h *Host) openSeries(ctx context.Context) (err error) {
 		if s.Location == "" {
 			continue
 		}
+		if h.sharesDataFolder(s.Location) {
+			return fmt.Errorf("the location of series %s overlaps the data folder, whose files it would adopt; give it a place of its own", s.Name)
+		}
 		if h.Series[s.Name], err = h.openBlobs(ctx, "series."+s.Name, s.Location); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (h *Host) sharesDataFolder(at config.Location) bool {
+	scheme, path := at.Split()
+	if scheme != "" || h.dir == "" {
+		return false
+	}
+	folder := func(path string) string {
+		absolute, _ := filepath.Abs(path) // with no working folder, opening it fails too
+		return strings.TrimSuffix(absolute, string(filepath.Separator)) + string(filepath.Separator)
+	}
+	return strings.HasPrefix(folder(path), folder(h.dir)) || strings.HasPrefix(folder(h.dir), folder(path))
 }

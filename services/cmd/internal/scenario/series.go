@@ -28,8 +28,10 @@ func (w *World) decoded(path string, data []byte) (text []byte) {
 		return fmt.Append(nil, w.Datoms(path))
 	}
 	if reader, err := avro.NewReader(bytes.NewReader(data)); err == nil {
-		for block := range reader.Blocks() {
-			text = append(text, block.Data...)
+		for block, err := range reader.Blocks() {
+			if err == nil {
+				text = append(text, block.Data...)
+			}
 		}
 	}
 	return text

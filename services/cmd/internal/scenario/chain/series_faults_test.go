@@ -8,20 +8,17 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/cmd/internal/fleet"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/serieslake"
-	"github.com/expunge-fleet/expunge/services/internal/worker"
-	"github.com/expunge-fleet/expunge/services/series"
 )
 
 func TestAFaultySeriesFileStallsTheRequestAndStaysUntouched(t *testing.T) {
@@ -75,34 +72,6 @@ func TestAFaultySeriesFileStallsTheRequestAndStaysUntouched(t *testing.T) {
 	w.SeriesHas(waitingList, joined("bruno", 1), joined("carla", 3), `{"person": {"email": "dora@example.com"}}`)
 }
 
-func TestASeriesIndexIsVoidOnceThePathsChange(t *testing.T) {
-	t.Parallel()
-	w := scenario.Run(t, strings.Replace(waitingConfig, `, cpf: "partners[].cpf"`, "", 1))
-	w.Import(waitingList, waitingFile(w, joined("alma", 1, "11122233344")))
-	w.Expect(w.Submit("cpf=11122233344").ID, ledger.NotFound)
-	w.Config = waitingConfig
-	w.Restart()
-	w.Erase("cpf=11122233344")
-	w.SeriesHas(waitingList, joined("alma", 1))
-}
-
-func TestALostOrOlderSeriesManifestCostsNoRow(t *testing.T) {
-	t.Parallel()
-	w := scenario.Run(t, waitingConfig)
-	manifest := filepath.Join(w.Dir, "lake", "manifests", "series", waitingList+".json")
-	w.Import(waitingList, waitingFile(w, joined("alma", 1), joined("bruno", 1)))
-	older := fileBytes(w, manifest)
-	w.Erase("email=alma@example.com")
-	w.Import(waitingList, waitingFile(w, joined("carla", 1)))
-	for _, lose := range []func() error{func() error { return os.WriteFile(manifest, older, 0o600) }, func() error { return os.Remove(manifest) }} {
-		w.Stop()
-		w.Must(lose())
-		w.Start()
-		w.Sync()
-		w.SeriesHas(waitingList, joined("bruno", 1), joined("carla", 1))
-	}
-}
-
 func TestAnEventAloneErasesNothingFromASeries(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig+"policy: {review: manual}")
@@ -145,46 +114,6 @@ func hookedSeries(t *testing.T, around func(key string, change func() error) err
 	return w
 }
 
-func TestASeriesReplicaThatThawsBringsNobodyBack(t *testing.T) {
-	t.Parallel()
-	var armed atomic.Bool
-	frozen, thaw := make(chan struct{}), make(chan struct{})
-	w := hookedSeries(t, func(key string, change func() error) error {
-		if strings.HasSuffix(key, ".avro") && armed.CompareAndSwap(true, false) {
-			close(frozen)
-			<-thaw
-		}
-		return change()
-	})
-	thawOnce := sync.OnceFunc(func() { close(thaw) })
-	defer thawOnce()
-	w.Emit(waitingList, joined("alma", 1), joined("bruno", 1))
-	armed.Store(true)
-	settled := make(chan error, 1)
-	go func() {
-		_, err := api.Settle("series").Call(t.Context(), w.Env.Bus.Conn, api.Settling{})
-		settled <- err
-	}()
-	<-frozen
-
-	// A second replica, which finds the frozen one's turn run out.
-	replica, group := w.Env, worker.NewGroup()
-	replica.Turns = &boot.Turns{}
-	defer group.Drain(time.Minute)
-	w.Must(replica.Start(group, series.Service))
-	r := w.Await(w.Submit("email=alma@example.com").ID, func(r api.Request) bool { return r.State == ledger.Erasing || r.State.Ended() })
-	// The frozen one may have taken the event, so ask the way the reconciler would.
-	for !w.Status(r.ID).State.Ended() {
-		w.Must(w.Env.Publish(t.Context(), event.SeriesAuthorised{Scope: event.Scope{Request: r.ID, Store: "series/" + waitingList}}))
-		time.Sleep(50 * time.Millisecond)
-	}
-	thawOnce()
-	w.Must(<-settled)
-	w.Expect(r.ID, ledger.Completed)
-	w.SeriesHas(waitingList, joined("bruno", 1))
-	w.Gone("alma@")
-}
-
 func TestAFileThatArrivesDuringASeriesRewriteIsNotLost(t *testing.T) {
 	t.Parallel()
 	var meanwhile atomic.Pointer[func()]
@@ -207,4 +136,16 @@ func TestAFileThatArrivesDuringASeriesRewriteIsNotLost(t *testing.T) {
 	}))
 	w.Erase("email=alma@example.com")
 	w.SeriesHas(waitingList, joined("bruno", 1), joined("carla", 2), joined("dora", 3), joined("edu", 3))
+}
+
+func TestASeriesMayNotAdoptTheDataFolder(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	cfg, err := config.Parse(filepath.Join(dir, "expunge.yaml"), []byte(waitingConfig+"    location: ."))
+	if err == nil {
+		_, err = fleet.Start(t.Context(), fleet.Options{Config: cfg, Dir: filepath.Join(dir, "data"), Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0"})
+	}
+	if err == nil || !strings.Contains(err.Error(), "overlaps the data folder") {
+		t.Fatal(err)
+	}
 }

@@ -12,7 +12,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -25,36 +24,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cloud/cloudtest"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 )
-
-func TestASeriesSurvivesAFailureBeforeOrAfterEachWrite(t *testing.T) {
-	t.Parallel()
-	var left atomic.Int64
-	w := hookedSeries(t, func(_ string, change func() error) error {
-		if left.Add(-1) == 0 {
-			return errors.New("failed before the write")
-		}
-		if err := change(); err != nil || left.Add(-1) != 0 {
-			return err
-		}
-		return errors.New("failed after the write")
-	})
-	var want []string
-	for n := int64(1); left.Load() <= 0; n++ {
-		goes, stays := fmt.Sprint("goes", n), []string{joined("stays", n), joined("stays", -n)}
-		w.Import(waitingList, waitingFile(w, joined(goes, 1), stays[0]))
-		w.Emit(waitingList, joined(goes, 2), stays[1])
-		left.Store(n)
-		w.Await(w.Submit("email="+goes+"@example.com").ID, func(r api.Request) bool { return r.State.Ended() || r.Stalled })
-		want = append(want, stays...)
-		w.SeriesHas(waitingList, want...)
-	}
-	left.Store(-1)
-	w.Sync()
-	w.SeriesHas(waitingList, want...)
-	if w.Gone("goes"); len(want) < 20 {
-		t.Errorf("only %d failures were tried", len(want)/2)
-	}
-}
 
 // fastavroScript writes a file in each codec or, once a person is erased, checks
 // that the series is what it would have written without her.

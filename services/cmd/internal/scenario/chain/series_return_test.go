@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -138,7 +139,8 @@ func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("cpf=11122233344"), Reason: "a case"})
 	restore(api.SeriesAdded{Suppressed: 2, Duplicates: 42}, joined("alma", 9))
 
-	placeFile(w, files[1].Key, []byte("damaged"))
+	carlas := files[slices.IndexFunc(files, func(f serieslake.File) bool { return f.Rows == 1 })]
+	placeFile(w, carlas.Key, []byte("damaged"))
 	restore(api.SeriesAdded{Files: 1, Rows: 1, Suppressed: 2, Duplicates: 41}, joined("alma", 9))
 
 	for _, folder := range []string{"series", "manifests", "indexes"} {
