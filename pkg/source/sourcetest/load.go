@@ -62,8 +62,8 @@ func tempidsAndNestedMaps(f *fixture) {
 		{:p/id "cy" :p/friends ["a" #db/id[:db.part/user -1]] :p/tags #{"x" "y"} :p/part {:p/name "lid"}}]`,
 		"+ann id ann", "+bob id bob", "+bob boss ann", "+cy id cy", "+cy friends ann", "+cy friends bob",
 		"+cy tags x", "+cy tags y", "+cy part ", "+ name lid")
-	f.transact(`[{:p/id "di" :p/_boss [:p/id "ann"] :p/_friends #{[:p/id "ann"] [:p/id "bob"]} :p/friends [{:p/id "cy"} {:p/id "ed"}]}]`,
-		"+di id di", "+ann boss di", "+ann friends di", "+bob friends di", "+di friends cy", "+di friends ed", "+ed id ed")
+	f.transact(`[{:p/id "di" :p/_boss [:p/id "ann"] :p/_friends [:p/id "bob"] :p/friends [{:p/id "cy"} {:p/id "ed"}]}]`,
+		"+di id di", "+ann boss di", "+bob friends di", "+di friends cy", "+di friends ed", "+ed id ed")
 	f.load(`[{:db/ident :role/root :p/id "root"}]`)
 	f.transact(fmt.Sprintf(`[[:db/add %d %d :role/root]]`, f.id("ed"), f.schema()["p/boss"].ID), "+ed boss root")
 	if partition := datom.Partition(f.id("ann")); partition != datom.PartitionUser {

@@ -105,7 +105,7 @@ func historyGivesEachDatomOnce(f *fixture) {
 	f.load(`[{:p/id "ann" :p/name "Ann"} {:p/id "bob"} {:p/id "cy" :p/name "Cy"}]
 		[{:p/id "cy" :p/boss [:p/id "bob"]}] [{:p/id "cy" :p/boss [:p/id "ann"]}] [{:p/id "cy" :p/boss [:p/id "bob"]}]`)
 	ann, bob := f.id("ann"), f.id("bob")
-	f.load(`[{:p/id "bob" :p/number %d} {:p/id "ann" :p/friends [:p/id "ann"]}]`, ann)
+	f.load(`[{:p/id "bob" :p/number %d} {:p/id "ann" :p/friends [[:p/id "ann"]]}]`, ann)
 	f.expect(f.history(source.Query{}))
 	f.expect(f.history(source.Query{RefsTo: []int64{ann}}), "+cy boss ann", "-cy boss ann", "+ann friends ann")
 	f.expect(f.history(source.Query{Entities: []int64{ann, ann}, RefsTo: []int64{ann}, Attributes: []string{"p/name"}}),

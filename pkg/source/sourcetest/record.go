@@ -12,6 +12,7 @@ import (
 var recordTests = []test{
 	{"ExcisionsAreRecordedByRequest", recordedByRequest},
 	{"TransactedExcisionsAreRecorded", transactedExcisionsAreRecorded},
+	{"RecordsOutliveRetraction", recordsOutliveRetraction},
 	{"BadExcisionsRecordNothing", badExcisionsRecordNothing},
 }
 
@@ -83,6 +84,16 @@ func transactedExcisionsAreRecorded(f *fixture) {
 		source.Record{T: f.load(`[{:db/excise %s}]`, byID), Excision: datom.Excision{Attribute: "p/name"}},
 		source.Record{T: f.record(source.Record{Excision: datom.Excision{Attribute: byID}}), Excision: datom.Excision{Attribute: "p/name"}},
 	)
+}
+
+// Retracting an entity retracts the ref to it from the record of its excision.
+func recordsOutliveRetraction(f *fixture) {
+	f.load(`[{:p/id "ann"}]`)
+	record := source.Record{Request: "one", Excision: datom.Excision{Entity: f.id("ann"), Attrs: []string{"p/name"}}}
+	record.T = f.record(record)
+	f.load(`[[:db/retractEntity [:p/id "ann"]]]`)
+	f.expectRecords("", record)
+	f.expectRecords("one", record)
 }
 
 func badExcisionsRecordNothing(f *fixture) {

@@ -34,7 +34,7 @@ func (f *fixture) expectLeft(want ...string) {
 func entityGoesWithRefsAndComponents(f *fixture) {
 	f.load(`[{:db/id "a" :p/id "ann" :p/name "Ann" :p/friends "b" :p/part {:p/id "old"}} {:db/id "b" :p/id "bob" :p/name "Ann" :p/boss "a"}]
 		[{:p/id "ann" :p/name "Anne" :p/part {:p/id "box" :p/part {:p/id "lid" :p/part [:p/id "ann"]}}}]`)
-	f.load(`[{:p/id "bob" :p/friends [:p/id "lid"] :p/number %d}]`, f.id("ann"))
+	f.load(`[{:p/id "bob" :p/friends [[:p/id "lid"]] :p/number %d}]`, f.id("ann"))
 	f.expect(f.lookup("p/name", exact{}, "Ann"), "+ann name Ann", "-ann name Ann", "+bob name Ann")
 	f.excise(datom.Excision{Entity: f.id("ann")})
 	f.expectLeft("+bob id bob", "+bob name Ann", fmt.Sprint("+bob number ", f.id("ann")))

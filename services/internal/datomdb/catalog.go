@@ -20,6 +20,7 @@ type attribute struct {
 	typ                            datom.Type
 	cardinality, unique            int64 // ids of built-in entities, or 0
 	component, fulltext, noHistory bool
+	indexed                        bool
 
 	// A tuple has one of these three.
 	tupleType  datom.Type
@@ -100,6 +101,8 @@ func (c *catalog) define(a *attribute, r row) {
 		a.unique = r.ref()
 	case idIsComponent:
 		a.component = r.v == "true"
+	case idIndex:
+		a.indexed = r.v == "true"
 	case idFulltext:
 		a.fulltext = r.v == "true"
 	case idNoHistory:

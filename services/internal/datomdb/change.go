@@ -16,10 +16,10 @@ func (tx *transaction) applyOps() error {
 			err = tx.retractEntity(e, o.line, retracted)
 		case o.verb == compare:
 			err = tx.compare(e, o)
-		case o.a.composite() && o.verb == add:
-			// It has served to upsert. Its value comes from its constituents.
+		case o.a.id == idAlterAttribute && o.verb == add:
+			// installAttributes asserts it, if something is altered.
 		case o.a.composite():
-			err = refuse(o.line, ":%s is a composite tuple: retract its constituents instead", o.a.name)
+			// It has served to upsert. Its value comes from its constituents.
 		case o.verb == add:
 			err = tx.assert(fact{e, o.a.id, o.v.String()}, o.line)
 		case o.verb == retract:
@@ -88,14 +88,19 @@ func (tx *transaction) assert(f fact, line int) error {
 	if err != nil || len(old) > 0 && old[0].v == f.v {
 		return err
 	}
-	if err := tx.retractRows(old, line); err != nil {
-		return err
+	for _, r := range old {
+		if err := tx.remove(r.fact, line); err != nil {
+			return err
+		}
 	}
 	return tx.emit(change{f, true, line})
 }
 
 // retract retracts f if it stands.
 func (tx *transaction) retract(f fact, line int) error {
+	if err := tx.drop(f, line); err != nil {
+		return err
+	}
 	if news, err := tx.note(f, false, line); !news {
 		return err
 	}
@@ -115,19 +120,38 @@ func (tx *transaction) retractAll(s slot, line int) error {
 
 func (tx *transaction) retractRows(standing []row, line int) error {
 	for _, r := range standing {
-		news, err := tx.note(r.fact, false, line)
-		if news {
-			err = tx.emit(change{r.fact, false, line})
+		if err := tx.drop(r.fact, line); err != nil {
+			return err
 		}
-		if err != nil {
+		if err := tx.remove(r.fact, line); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// remove retracts a fact that is known to stand.
+func (tx *transaction) remove(f fact, line int) error {
+	if news, err := tx.note(f, false, line); !news {
+		return err
+	}
+	return tx.emit(change{f, false, line})
+}
+
+// drop refuses a second value to retract under cardinality one, whether or not either stands.
+func (tx *transaction) drop(f fact, line int) error {
+	a, s := tx.catalog.attributes[f.a], slot{f.e, f.a}
+	if earlier, seen := tx.dropped[s]; seen && earlier != f.v {
+		return refuse(line, "two values of :%s, whose cardinality is one, are retracted from one entity", a.name)
+	}
+	if !a.many() {
+		tx.dropped[s] = f.v
+	}
+	return nil
+}
+
 // retractEntity retracts an entity's datoms, the refs to it, and the same for
-// its components. The record of its excision stays.
+// its components.
 func (tx *transaction) retractEntity(root int64, line int, done map[int64]bool) error {
 	for queue := []int64{root}; len(queue) > 0; queue = queue[1:] {
 		e := queue[0]
@@ -135,7 +159,7 @@ func (tx *transaction) retractEntity(root int64, line int, done map[int64]bool) 
 			continue
 		}
 		done[e] = true
-		rows, err := selectRows(tx.sql, `WHERE (e = ?1 OR ref = ?1 AND a != ?2) AND standing ORDER BY +pos`, e, idExcise)
+		rows, err := selectRows(tx.sql, `WHERE (e = ?1 OR ref = ?1) AND standing ORDER BY +pos`, e)
 		if err != nil {
 			return err
 		}

@@ -7,7 +7,7 @@ import (
 )
 
 // updateComposites recomputes each composite tuple with a constituent that the
-// transaction changed or restated. Restating is how entities older than a
+// transaction changed or named. Restating is how entities older than a
 // composite come to have it.
 func (tx *transaction) updateComposites() error {
 	if len(tx.catalog.composites) == 0 {
@@ -15,7 +15,7 @@ func (tx *transaction) updateComposites() error {
 	}
 	touched := slices.Clone(tx.changes)
 	for _, o := range tx.ops {
-		if o.verb == add {
+		if o.verb == add || o.verb == retract {
 			touched = append(touched, change{fact: fact{e: o.e.root().id, a: o.a.id}, line: o.line})
 		}
 	}

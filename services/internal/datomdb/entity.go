@@ -34,28 +34,34 @@ func (e *entity) resolved() bool { return e.root().id >= 0 }
 // temporary reports whether the entity was written as a tempid.
 func (e *entity) temporary() bool { return e.id < 0 }
 
+// absent refuses a well-formed name that no entity has.
+type absent struct{ error }
+
+func (a absent) Unwrap() error { return a.error }
+
 // entity reads an id, an ident, a lookup ref or a tempid. role says where it
 // stands, for errors.
 func (tx *transaction) entity(v edn.Value, role string) (*entity, error) {
+	v = keyworded(v)
 	id, isID := v.Int64()
 	switch {
 	case isID && id < 0:
 		return tx.namedTempid(v, anyPartition), nil
 	case isID:
 		if !tx.before.allocated(id) {
-			return nil, refuse(v.Line, "%s is an id that this database has not given out", role)
+			return nil, absent{refuse(v.Line, "%s is an id that this database has not given out", role)}
 		}
 		return &entity{id: id}, nil
 	case v.Kind == edn.KindKeyword:
 		id, ok := tx.catalog.idents[v.Text]
 		if !ok {
-			return nil, refuse(v.Line, "%s is an unknown ident", role)
+			return nil, absent{refuse(v.Line, "%s is an unknown ident", role)}
 		}
 		return &entity{id: id}, nil
 	case v.Kind == edn.KindString && v.Text == "datomic.tx":
 		return tx.self, nil
-	case v.Kind == edn.KindString && (strings.HasPrefix(v.Text, "datomic.") || strings.HasPrefix(v.Text, ":")):
-		return nil, refuse(v.Line, `%s is a tempid that starts with ":" or "datomic.", which are reserved`, role)
+	case v.Kind == edn.KindString && strings.HasPrefix(v.Text, ":"):
+		return nil, refuse(v.Line, `%s starts with ":", and is no keyword`, role)
 	case v.Kind == edn.KindString:
 		return tx.namedTempid(v, anyPartition), nil
 	case v.Kind == edn.KindTagged && v.Text == "db/id":
@@ -83,13 +89,16 @@ func (tx *transaction) lookupRef(v edn.Value, role string) (*entity, error) {
 	if a.unique == 0 {
 		return nil, refuse(v.Line, "%s is a lookup ref by :%s, which is not unique", role, a.name)
 	}
+	if a.typ == datom.Ref && v.Items[1].Kind != edn.KindInt {
+		return nil, refuse(v.Line, "%s is a lookup ref by :%s, whose value must be an entity's id", role, a.name)
+	}
 	key, err := tx.value(a, v.Items[1])
 	if err != nil {
 		return nil, err
 	}
 	e, err := tx.holder(valueKey{a.id, key.String()})
 	if e == nil && err == nil {
-		return nil, refuse(v.Line, "%s is a lookup ref by :%s that finds no entity", role, a.name)
+		return nil, absent{refuse(v.Line, "%s is a lookup ref by :%s that finds no entity", role, a.name)}
 	}
 	return e, err
 }

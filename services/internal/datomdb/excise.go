@@ -72,18 +72,19 @@ func (c *catalog) excisionForm(x source.Record) (edn.Value, error) {
 	return form, nil
 }
 
-// checkExcisions makes sure that a record is written whole, and never changed.
+// checkExcisions makes sure that a record is written whole, and never added to.
+// A retraction does not change it, since it is read from the transaction that made it.
 func (tx *transaction) checkExcisions() error {
-	if slices.ContainsFunc(tx.changes, func(c change) bool { return c.a == idExcise }) {
+	if slices.ContainsFunc(tx.changes, func(c change) bool { return c.a == idExcise && c.added }) {
 		tx.excisions = append(tx.excisions, tx.t)
 	}
 	for _, c := range tx.changes {
-		if !slices.Contains([]int64{idExcise, idExciseAttrs, idExciseBeforeT, idExciseBefore, idRequest}, c.a) {
+		if !slices.Contains([]int64{idExcise, idExciseAttrs, idExciseBeforeT, idExciseBefore, idRequest}, c.a) || !c.added && c.a != idRequest {
 			continue
 		}
 		_, hasTarget := tx.single[slot{c.e, idExcise}]
 		_, hasBeforeT := tx.single[slot{c.e, idExciseBeforeT}]
-		earlier, err := tx.current(slot{c.e, idExcise})
+		earlier, err := selectInts(tx.sql, `SELECT 1 FROM datoms INDEXED BY by_entity WHERE e = ? AND a = ?`, c.e, idExcise)
 		switch {
 		case err != nil:
 			return err
@@ -130,7 +131,7 @@ func (c *catalog) records(rows []row) []source.Record {
 	var records []source.Record
 	places := map[int64]int{}
 	for _, r := range rows {
-		if r.a == idExcise {
+		if r.a == idExcise && r.added {
 			places[r.e] = len(records)
 			records = append(records, source.Record{Excision: datom.Excision{Entity: r.ref()}, T: r.t()})
 		}

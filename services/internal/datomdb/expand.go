@@ -1,7 +1,7 @@
 package datomdb
 
 import (
-	"slices"
+	"errors"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -70,8 +70,14 @@ func (tx *transaction) expand(form edn.Value) error {
 // expandList reads an entity and, as far as args go, an attribute and a value.
 func (tx *transaction) expandList(verb verb, args []edn.Value, line int) (err error) {
 	o := op{verb: verb, line: line}
-	if o.e, err = tx.entity(args[0], "the entity"); err != nil {
+	o.e, err = tx.entity(args[0], "the entity")
+	if _, nobody := errors.AsType[absent](err); nobody && verb == retractEntity {
+		return nil
+	} else if err != nil {
 		return err
+	}
+	if verb != add && verb != retract && keyworded(args[0]).Kind == edn.KindString {
+		return refuse(line, "this operation reads its entity, so it takes no string as a tempid")
 	}
 	if len(args) > 1 {
 		if o.a, err = tx.attribute(args[1]); err != nil {
@@ -79,6 +85,9 @@ func (tx *transaction) expandList(verb verb, args []edn.Value, line int) (err er
 		}
 	}
 	if len(args) > 2 && (verb != compare || args[2].Kind != edn.KindNil) {
+		if verb == compare && o.a.typ == datom.Ref && args[2].Kind != edn.KindInt {
+			return refuse(line, ":db/cas takes the old value of :%s only as an entity's id", o.a.name)
+		}
 		if o.v, err = tx.value(o.a, args[2]); err != nil {
 			return err
 		}
@@ -89,7 +98,7 @@ func (tx *transaction) expandList(verb verb, args []edn.Value, line int) (err er
 
 // expandMap reads a map, and returns the entity that it describes.
 func (tx *transaction) expandMap(form edn.Value) (e *entity, err error) {
-	if id, given := form.Get("db/id"); !given {
+	if id, given := form.Get("db/id"); !given || id.Kind == edn.KindNil {
 		e = tx.newTempid(form.Line, anyPartition)
 	} else if e, err = tx.entity(id, ":db/id"); err != nil {
 		return nil, err
@@ -102,20 +111,27 @@ func (tx *transaction) expandMap(form edn.Value) (e *entity, err error) {
 		if err != nil {
 			return nil, err
 		}
+		if reverse {
+			from, err := tx.entity(values, "the value of the reverse of :"+a.name)
+			if err != nil {
+				return nil, err
+			}
+			tx.ops = append(tx.ops, op{add, from, a, refTo(e), values.Line})
+			continue
+		}
+		// Under cardinality many, even a tuple or a lookup ref is read as several values.
 		items := []edn.Value{values}
-		if (reverse || a.many()) && tx.isCollection(a, values) {
+		if a.many() && (sequential(values) || values.Kind == edn.KindSet) {
 			items = values.Items
 		}
 		for _, item := range items {
 			v, err := tx.mapValue(a, item)
-			if err != nil {
+			if err != nil && len(items) == 2 && a.typ == datom.Ref && tx.attributeOrNil(items[0]) != nil {
+				return nil, refuse(item.Line, ":%s takes several values, so write a lookup ref inside another vector", a.name)
+			} else if err != nil {
 				return nil, err
 			}
-			if reverse {
-				tx.ops = append(tx.ops, op{add, v.ref, a, refTo(e), item.Line})
-			} else {
-				tx.ops = append(tx.ops, op{add, e, a, v, item.Line})
-			}
+			tx.ops = append(tx.ops, op{add, e, a, v, item.Line})
 		}
 	}
 	return e, nil
@@ -147,34 +163,14 @@ func (tx *transaction) mapValue(a *attribute, v edn.Value) (value, error) {
 	}
 	_, identified := v.Get("db/id")
 	for key := range v.Entries() {
-		if inner := tx.attributeOrNil(key); inner != nil && inner.unique != 0 {
+		if inner := tx.attributeOrNil(key); inner != nil && inner.unique == idUniqueIdentity {
 			identified = true
 		}
 	}
 	if !identified && !a.component {
-		return value{}, refuse(v.Line, ":%s is not a component, so a map nested in it needs :db/id or a unique attribute", a.name)
+		return value{}, refuse(v.Line, ":%s is not a component, so a map nested in it needs :db/id or a unique identity", a.name)
 	}
 	return refTo(nested), nil
-}
-
-// isCollection tells several values from one that is itself a vector: a tuple
-// or a lookup ref.
-func (tx *transaction) isCollection(a *attribute, v edn.Value) bool {
-	switch {
-	case !sequential(v):
-		return v.Kind == edn.KindSet
-	case a.typ == datom.Tuple:
-		return !slices.ContainsFunc(v.Items, func(item edn.Value) bool { return !sequential(item) })
-	case a.typ != datom.Ref || a.id == idExciseAttrs || len(v.Items) != 2:
-		return true
-	}
-	key := tx.attributeOrNil(v.Items[0])
-	if key == nil || key.typ != datom.Keyword && key.typ != datom.Ref && tx.attributeOrNil(v.Items[1]) != nil {
-		return true
-	}
-	// A lookup ref by an attribute that is not unique is refused later. Read as
-	// two entities, its value would pass for a tempid.
-	return key.unique == 0 && v.Items[1].Kind == edn.KindKeyword
 }
 
 func (tx *transaction) attribute(v edn.Value) (*attribute, error) {
@@ -191,7 +187,7 @@ func (tx *transaction) attributeOrNil(v edn.Value) *attribute {
 	if id, ok := v.Int64(); ok {
 		return tx.catalog.attributes[id]
 	}
-	if v.Kind == edn.KindKeyword {
+	if v = keyworded(v); v.Kind == edn.KindKeyword {
 		return tx.catalog.named(v.Text)
 	}
 	return nil

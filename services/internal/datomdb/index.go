@@ -13,7 +13,7 @@ func owedExcisions(q querier) ([]int64, error) { return excisionsAfter(q, "scrub
 
 // excisionsAfter returns, in order, the Ts with an excision after a mark in head.
 func excisionsAfter(q querier, mark string) ([]int64, error) {
-	return selectInts(q, `SELECT DISTINCT pos >> ?1 FROM datoms WHERE a = ?2 AND pos >= ((SELECT `+mark+` FROM head) + 1) << ?1 ORDER BY 1`,
+	return selectInts(q, `SELECT DISTINCT pos >> ?1 FROM datoms WHERE a = ?2 AND added AND pos >= ((SELECT `+mark+` FROM head) + 1) << ?1 ORDER BY 1`,
 		placeBits, idExcise)
 }
 

@@ -37,13 +37,20 @@ func (tx *transaction) checkBuiltins() error {
 	return nil
 }
 
-// installAttributes records each new attribute on :db.part/db, as Datomic does.
+// installAttributes records on :db.part/db each attribute that is new or altered, as Datomic does.
 func (tx *transaction) installAttributes() error {
+	altered := map[int64]bool{}
 	for _, c := range tx.changes {
-		if c.a == idValueType {
-			if err := tx.assert(fact{datom.PartitionDB, idInstallAttribute, formatID(c.e)}, c.line); err != nil {
-				return err
-			}
+		var err error
+		switch {
+		case c.a == idValueType:
+			err = tx.assert(fact{datom.PartitionDB, idInstallAttribute, formatID(c.e)}, c.line)
+		case slices.Contains(definingAttributes, c.a) && tx.catalog.attributes[c.e] != nil && !altered[c.e]:
+			altered[c.e] = true // each alteration is recorded, though the last one's record stands
+			err = tx.emit(change{fact{datom.PartitionDB, idAlterAttribute, formatID(c.e)}, true, c.line})
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
@@ -126,8 +133,8 @@ func (c *catalog) fault(a *attribute) string {
 		}
 		types = append(types, c.attributes[id].typ)
 	}
-	if slices.ContainsFunc(types, func(t datom.Type) bool { return t == "" || t == datom.Tuple || t == datom.Bytes }) {
-		return "may hold only scalar value types other than bytes"
+	if slices.ContainsFunc(types, func(t datom.Type) bool { return t == "" || t == datom.Tuple || t == datom.Bytes || t == datom.Float }) {
+		return "may hold only scalar value types other than bytes and float"
 	}
 	return ""
 }
@@ -150,6 +157,11 @@ func (tx *transaction) alter(was, a *attribute, line int) error {
 		return nil
 	}
 	if a.keyed() {
+		if used, err := selectInts(tx.sql, `SELECT 1 FROM datoms WHERE a = ? LIMIT 1`, a.id); err != nil {
+			return err
+		} else if len(used) > 0 && !was.indexed && !a.indexed {
+			return refuse(line, ":%s has had values, so it needs :db/index to become unique", a.name)
+		}
 		if found, err := repeats("v"); err != nil {
 			return err
 		} else if found {

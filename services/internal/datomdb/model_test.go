@@ -101,20 +101,27 @@ func (m *model) transact(ops []modelOp) (datoms []modelDatom, ok bool) {
 	for f := range now {
 		standing = append(standing, f)
 	}
-	adds, retracts := map[modelFact]bool{}, map[modelFact]bool{}
+	adds, retracts, named := map[modelFact]bool{}, map[modelFact]bool{}, map[modelFact]bool{}
 	for _, o := range ops {
 		switch o.verb {
 		case "add":
 			adds[o.modelFact] = true
 		case "retract":
-			retracts[o.modelFact] = true
+			retracts[o.modelFact], named[o.modelFact] = true, true
 		}
 		doomed := reach([]int64{o.e}, standing)
 		for _, f := range standing {
 			sameSlot := f.e == o.e && f.a == o.a
 			if o.verb == "retractAll" && sameSlot || o.verb == "add" && sameSlot && !f.attribute().many && f.v != o.v ||
 				o.verb == "retractEntity" && (slices.Contains(doomed, f.e) || slices.Contains(doomed, f.target())) {
-				retracts[f] = true
+				retracts[f], named[f] = true, named[f] || o.verb != "add"
+			}
+		}
+	}
+	for f := range named {
+		for g := range named {
+			if named[f] && named[g] && f != g && f.e == g.e && f.a == g.a && !f.attribute().many {
+				return nil, false
 			}
 		}
 	}

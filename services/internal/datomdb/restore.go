@@ -45,7 +45,7 @@ const (
 func (db *DB) Restore(ctx context.Context, r Restoration, pieces Pieces) error {
 	return db.exclusively(ctx, func() error {
 		old := db.head.Load()
-		later, err := selectInts(db.writer, `SELECT pos FROM datoms WHERE a = ? AND pos >= ? LIMIT 1`, idExcise, firstPos(min(r.Seen, old.basisT)+1))
+		later, err := selectInts(db.writer, `SELECT pos FROM datoms WHERE a = ? AND added AND pos >= ? LIMIT 1`, idExcise, firstPos(min(r.Seen, old.basisT)+1))
 		if err != nil {
 			return err
 		} else if len(later) > 0 {

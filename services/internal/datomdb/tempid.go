@@ -9,79 +9,58 @@ import (
 // maxSchemaID keeps the ids of a user partition positive.
 const maxSchemaID = 1 << 20
 
-// upsert joins each tempid with the entity that has one of its identities, and
-// with the other tempids that assert it. An identity may itself refer to a
-// tempid, so it is looked at again whenever that tempid is joined.
+// upsert resolves each tempid to the entity that has one of its identities, or
+// else to the tempid that asserted it first. As in Datomic it is one pass, in
+// order, so an identity that is itself a tempid finds nobody. What it leaves
+// apart, checkUnique refuses.
 func (tx *transaction) upsert() error {
-	var queue []*op
-	for i := range tx.ops {
-		if o := &tx.ops[i]; o.verb == add && o.a.unique == idUniqueIdentity && o.e.temporary() {
-			queue = append(queue, o)
-		}
-	}
 	claims := map[valueKey]*entity{}
-	waiting := map[*entity][]*op{} // by the unresolved root that their value refers to
-	for _, o := range queue {
-		for _, target := range o.v.tempids() {
-			waiting[target] = append(waiting[target], o)
+	for _, o := range tx.ops {
+		if o.verb != add && o.verb != retract || o.a.unique != idUniqueIdentity || !o.e.temporary() {
+			continue
 		}
-	}
-	for ; len(queue) > 0; queue = queue[1:] {
-		o := queue[0]
 		key := valueKey{o.a.id, o.v.String()}
-		other := claims[key]
-		if other == nil && o.v.resolved() {
+		var holder *entity
+		if !o.v.temporary() {
 			var err error
-			if other, err = tx.holder(key); err != nil {
+			if holder, err = tx.holder(key); err != nil {
 				return err
 			}
 		}
-		if other == nil {
-			claims[key] = o.e
-			continue
-		}
-		from, into := o.e.root(), other.root()
-		if from.id == into.id {
-			continue
-		}
-		if from.resolved() && into.resolved() {
+		switch e := o.e.root(); {
+		case holder != nil && e.resolved() && e.id != holder.id:
 			return refuse(o.line, ":%s identifies one entity, and another identity of the same tempid a different one", o.a.name)
+		case e.resolved():
+		case holder != nil:
+			e.parent = holder
+		case claims[key] != nil && claims[key].root() != e:
+			if e.parent = claims[key].root(); e.parent.partition == anyPartition {
+				e.parent.partition = e.partition
+			}
 		}
-		if from.resolved() || !into.resolved() && len(waiting[from]) > len(waiting[into]) {
-			from, into = into, from
+		if claims[key] == nil {
+			claims[key] = o.e
 		}
-		from.parent = into
-		if into.partition == anyPartition {
-			into.partition = from.partition
-		}
-		queue = append(queue, waiting[from]...)
-		waiting[into] = append(waiting[into], waiting[from]...)
 	}
 	return nil
 }
 
-// tempids returns the tempids that a value refers to.
-func (v value) tempids() []*entity {
-	var found []*entity
-	if v.ref != nil && v.ref.temporary() {
-		found = append(found, v.ref)
-	}
-	for _, slot := range v.slots {
-		found = append(found, slot.tempids()...)
-	}
-	return found
+// temporary reports whether a tempid was written in the value.
+func (v value) temporary() bool {
+	return v.ref != nil && v.ref.temporary() || slices.ContainsFunc(v.slots, value.temporary)
 }
 
-// allocate gives a new id to each tempid that has an assertion and did not upsert.
+// allocate gives a new id to each tempid that is the entity of an operation, and did not upsert.
 func (tx *transaction) allocate() error {
-	asserted, schema := map[*entity]bool{}, map[*entity]bool{}
+	used, named, schema := map[*entity]bool{}, map[*entity]bool{}, map[*entity]bool{}
 	for _, o := range tx.ops {
-		if o.verb != add {
+		if used[o.e.root()] = true; o.verb != add {
 			continue
 		}
-		asserted[o.e.root()] = true
 		if slices.Contains(definingAttributes, o.a.id) {
 			schema[o.e.root()] = true
+		} else if o.a.id == idIdent {
+			named[o.e.root()] = true
 		} else if o.a.id == idInstallPartition {
 			schema[o.v.ref.root()] = true
 		}
@@ -89,7 +68,9 @@ func (tx *transaction) allocate() error {
 	for _, tempid := range tx.tempids {
 		e := tempid.root()
 		switch {
-		case e.resolved() || !asserted[e]:
+		case e.resolved() || !used[e]:
+		case e.partition == datom.PartitionDB && !named[e]:
+			return refuse(e.line, "a new entity in :db.part/db needs :db/ident")
 		case e.partition == datom.PartitionDB || e.partition == anyPartition && schema[e]:
 			if tx.nextSchema == maxSchemaID {
 				return refuse(e.line, ":db.part/db is full")
@@ -105,12 +86,17 @@ func (tx *transaction) allocate() error {
 		}
 	}
 	for _, o := range tx.ops {
-		if !o.e.resolved() {
-			return refuse(o.line, "the entity is a tempid for which the transaction asserts nothing")
-		}
 		if !o.v.resolved() {
-			return refuse(o.line, "a tempid is used only as a value, of :%s", o.a.name)
+			return refuse(o.line, "a tempid is used only as a value, of :%s%s", o.a.name, lookupRefHint(o.a))
 		}
 	}
 	return nil
+}
+
+// lookupRefHint explains the commonest cause of a stray tempid.
+func lookupRefHint(a *attribute) string {
+	if a.many() {
+		return "; it takes several values, so write a lookup ref inside another vector"
+	}
+	return ""
 }

@@ -26,6 +26,7 @@ type transaction struct {
 	changes []change
 	stated  map[fact]bool   // true if asserted, false if retracted
 	single  map[slot]string // what is asserted for attributes of cardinality one
+	dropped map[slot]string // what is retracted from them, other than by replacing it
 }
 
 // slot is an attribute of one entity.
@@ -44,6 +45,7 @@ func (b *batch) transact(forms edn.Value) error {
 	tx := &transaction{
 		batch: b, before: b.state, t: b.nextID, line: forms.Line, self: &entity{id: datom.ID(datom.PartitionTx, b.nextID)},
 		named: map[string]*entity{}, holders: map[valueKey]*entity{}, stated: map[fact]bool{}, single: map[slot]string{},
+dropped: map[slot]string{},
 	}
 	b.nextID++
 	for _, form := range forms.Items {

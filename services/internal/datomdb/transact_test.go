@@ -18,48 +18,47 @@ func TestRefusalsSayWhyAndChangeNothing(t *testing.T) {
 		[{:db/ident :the/record :db/excise :p/small}]`)
 	log := wholeLog(t, db)
 	for forms, reason := range map[string]string{
-		`[:secret/function 1]`:                                      "a list starts with",
-		`{"secret" 1}`:                                              "expected an attribute",
-		`{:p/_name "secret"}`:                                       ":p/name is not a ref",
-		`{:p/_nope "secret"}`:                                       "unknown attribute :p/_nope",
-		`{:db/id 17592186999999 :p/name "x"}`:                       "has not given out",
-		`{:db/id "datomic.secret" :p/name "x"}`:                     "reserved",
-		`{:db/id #db/id[:secret] :p/name "x"}`:                      "unknown partition",
-		`{:db/id #db/id[:db.part/user 1] :p/name "x"}`:              "must be negative",
-		`{:db/id #db/id "secret" :p/name "x"}`:                      "#db/id takes",
-		`[:db/retract "secret" :p/name "x"]`:                        "asserts nothing",
-		`{:p/links [:p/name "secret"]}`:                             "not unique",
-		`{:p/pair [1]}`:                                             "2 to 8",
-		`{:p/pair [1 "secret"]}`:                                    "not a valid long",
-		`{:p/pair [1 99999999999999999999]}`:                        "not a valid long",
-		`{:p/both ["secret"]}`:                                      "tuple of 2 values",
-		`{:p/small 1e300}`:                                          "not a valid float",
-		`{:p/blob "secret!"}`:                                       "not a valid bytes",
-		`[:db/retract [:p/id "secret"] :p/both]`:                    "retract its constituents",
-		`[:db/cas [:p/id "secret"] :p/tags "a" "c"]`:                "needs cardinality one",
-		`[:db/cas [:p/id "secret"] :p/name nil "c"]`:                "another value",
-		`{:p/id "secret" :db/txInstant #inst "2020"}`:               "only the current transaction",
-		`{:db/id :db/doc :db/ident :my/doc}`:                        "built-in",
-		`{:p/id "secret" :db/isComponent true}`:                     "only on an attribute",
-		`[:db/retractEntity :p/tags]`:                               "cannot be",
-		`[:db/retract :p/tags :db/ident]`:                           "needs :db/ident",
-		`[:db/retract :p/tags :db/cardinality]`:                     ":db/cardinality",
-		`{:db/ident :p/x :db.install/_attribute :db.part/db}`:       "of your own in that partition",
-		`{:db/id :p/tags :db/cardinality :db.cardinality/one}`:      "several values",
-		`{:db/id :p/name :db/cardinality :db.cardinality/many}`:     "part of one",
-		`{:db/id :p/name :db/unique :db.unique/value}`:              "share a value",
-		`{:db/id :p/name :db/unique :db.type/long}`:                 ":db/unique is",
-		`{:db/id :p/name :db/isComponent true}`:                     "cannot be a component",
-		`{:db/id :p/blob :db/unique :db.unique/value}`:              "cannot be unique",
-		define("db.excise/mine", "long", "one", ""):                 "reserved namespace",
-		define("p/x", "tuple", "one", ""):                           "exactly one of",
-		define("p/x", "long", "one", ":tupleType :db.type/long"):    "not a tuple",
-		define("p/x", "tuple", "one", ":tupleAttrs [:p/id :nope]"):  "attributes of cardinality one",
-		define("p/x", "tuple", "one", ":tupleTypes [:long :bytes]"): "scalar value types",
-		`{:db.excise/beforeT 2000}`:                                 "needs :db/excise",
-		`{:db/excise :p/name :db.excise/attrs [:the/record]}`:       "not an attribute",
-		`{:db/id :the/record :db.excise/beforeT 2000}`:              "cannot be changed",
-		`[:db/retractEntity :the/record]`:                           "cannot be changed",
+		`[:secret/function 1]`:                                        "a list starts with",
+		`{"secret" 1}`:                                                "expected an attribute",
+		`{:p/_name "secret"}`:                                         ":p/name is not a ref",
+		`{:p/_nope "secret"}`:                                         "unknown attribute :p/_nope",
+		`{:db/id 17592186999999 :p/name "x"}`:                         "has not given out",
+		`{:db/id #db/id[:secret] :p/name "x"}`:                        "unknown partition",
+		`{:db/id #db/id[:db.part/user 1] :p/name "x"}`:                "must be negative",
+		`{:db/id #db/id "secret" :p/name "x"}`:                        "#db/id takes",
+		`[:db/retract "secret" :p/name]`:                              "no string as a tempid",
+		`{:p/links [:p/id "secret"]}`:                                 "inside another vector",
+		`{:p/links [:p/id 7.5]}`:                                      "inside another vector",
+		`{:db/id :p/tags :db/unique :db.unique/value}`:                "needs :db/index",
+		`{:p/links [[:p/name "secret"]]}`:                             "not unique",
+		`{:p/pair [1]}`:                                               "2 to 8",
+		`{:p/pair [1 "secret"]}`:                                      "not a valid long",
+		`{:p/pair [1 99999999999999999999]}`:                          "not a valid long",
+		`{:p/both ["secret"]}`:                                        "tuple of 2 values",
+		`{:p/blob "secret!"}`:                                         "not a valid bytes",
+		`[:db/cas [:p/id "secret"] :p/tags "a" "c"]`:                  "needs cardinality one",
+		`[:db/cas [:p/id "secret"] :p/name nil "c"]`:                  "another value",
+		`{:p/id "secret" :db/txInstant #inst "2020"}`:                 "only the current transaction",
+		`{:db/id :db/doc :db/ident :my/doc}`:                          "built-in",
+		`{:p/id "secret" :db/isComponent true}`:                       "only on an attribute",
+		`[:db/retractEntity :p/tags]`:                                 "cannot be",
+		`[:db/retract :p/tags :db/ident]`:                             "needs :db/ident",
+		`[:db/retract :p/tags :db/cardinality]`:                       ":db/cardinality",
+		`{:db/ident :p/x :db.install/_attribute :db.part/db}`:         "of your own in that partition",
+		`{:db/id :p/tags :db/cardinality :db.cardinality/one}`:        "several values",
+		`{:db/id :p/name :db/cardinality :db.cardinality/many}`:       "part of one",
+		`{:db/id :p/name :db/index true :db/unique :db.unique/value}`: "share a value",
+		`{:db/id :p/name :db/unique :db.type/long}`:                   ":db/unique is",
+		`{:db/id :p/name :db/isComponent true}`:                       "cannot be a component",
+		`{:db/id :p/blob :db/unique :db.unique/value}`:                "cannot be unique",
+		define("db.excise/mine", "long", "one", ""):                   "reserved namespace",
+		define("p/x", "tuple", "one", ""):                             "exactly one of",
+		define("p/x", "long", "one", ":tupleType :db.type/long"):      "not a tuple",
+		define("p/x", "tuple", "one", ":tupleAttrs [:p/id :nope]"):    "attributes of cardinality one",
+		define("p/x", "tuple", "one", ":tupleTypes [:long :bytes]"):   "scalar value types",
+		`{:db.excise/beforeT 2000}`:                                   "needs :db/excise",
+		`{:db/excise :p/name :db.excise/attrs [:the/record]}`:         "not an attribute",
+		`{:db/id :the/record :db.excise/beforeT 2000}`:                "cannot be changed",
 	} {
 		_, err := db.Load(t.Context(), file("[{:p/id \"fine\"}\n"+forms+"]"))
 		input, ok := errors.AsType[*source.InputError](err)
@@ -75,7 +74,7 @@ func TestRefusalsSayWhyAndChangeNothing(t *testing.T) {
 func TestAlteredAttributesFollowTheirNewRules(t *testing.T) {
 	db := openIn(t, t.TempDir(), onRequest)
 	load(t, db, people+`[{:p/id "ann" :p/name "Ann" :p/tags "a"}]
-		[{:db/id :p/name :db/unique :db.unique/identity :db.alter/_attribute :db.part/db} {:db/id :p/tags :db/cardinality :db.cardinality/one}]
+		[{:db/id :p/name :db/index true :db/unique :db.unique/identity :db.alter/_attribute :db.part/db} {:db/id :p/tags :db/cardinality :db.cardinality/one}]
 		[{:p/name "Ann" :p/tags "b"}]
 		[[:db/retract :p/name :db/unique :db.unique/identity]]
 		[{:p/name "Ann"}]`)
@@ -93,25 +92,23 @@ func TestAnOldNameCanBeGivenToANewAttribute(t *testing.T) {
 	}
 }
 
-func TestUpsertsChainThroughRefsAndTuples(t *testing.T) {
+func TestUpsertsTakeOnePass(t *testing.T) {
 	db := openIn(t, t.TempDir(), onRequest)
-	const twice = `[{:p/seat ["account" 1] :p/tags "seat"} {:db/id "account" :p/owner "ann"} {:db/id "ann" :p/id "ann"}
-		{:p/owner {:p/id "ann"} :p/tags "account"}]`
-	load(t, db, people+"["+define("p/owner", "ref", "one", ":unique :db.unique/identity")+
-		define("p/seat", "tuple", "one", ":unique :db.unique/identity :tupleTypes [:db.type/ref :db.type/long]")+"]"+twice+twice)
-	expectValues(t, db, "p/tags", "+seat", "+account")
-	owners := historyOf(t, db, "p/owner")
-	if len(owners) != 1 {
-		t.Fatalf("owners: %+v", owners)
+	const account = `[{:p/owner "ann"} {:db/id "ann" :p/id "ann"}]`
+	load(t, db, people+"["+define("p/owner", "ref", "one", ":unique :db.unique/identity")+"]"+account+`[{:p/owner [:p/id "ann"] :p/tags "same"}]`)
+	if owners := historyOf(t, db, "p/owner"); len(owners) != 1 || historyOf(t, db, "p/tags")[0].E != owners[0].E {
+		t.Errorf("owners: %+v", owners)
 	}
-	expectValues(t, db, "p/seat", "+["+formatID(owners[0].E)+" 1]")
+	if _, err := db.Load(t.Context(), file(account)); err == nil {
+		t.Error("an identity that is itself a tempid upserted")
+	}
 }
 
-func TestAVectorIsOneValueOrSeveralByItsAttribute(t *testing.T) {
+func TestAVectorIsSeveralValuesUnderCardinalityMany(t *testing.T) {
 	db := openIn(t, t.TempDir(), onRequest)
 	load(t, db, people+"["+define("p/links", "ref", "many", "")+define("p/spans", "tuple", "many", ":tupleType :db.type/long")+`]
 		[{:db/ident :c/red} {:db/ident :c/blue} {:p/id "ann"}]
-		[{:p/links [:c/red :c/blue] :p/spans [1 2]} {:p/links [:p/id "ann"] :p/spans [[3 4] [5 6]]} {:p/links [:db/ident :c/red] :p/spans []}]`)
+		[{:p/links [:c/red :c/blue] :p/spans [[1 2]]} {:p/links [[:p/id "ann"]] :p/spans [[3 4] [5 6]]} {:p/links :c/red :p/spans []}]`)
 	expectValues(t, db, "p/spans", "+[1 2]", "+[3 4]", "+[5 6]")
 	ann := historyOf(t, db, "p/id")[0].E
 	red, blue := "+"+formatID(ann-2), "+"+formatID(ann-1)
@@ -135,5 +132,5 @@ func TestEntitiesOfAUserPartitionCanBeExcised(t *testing.T) {
 	load(t, db, "[{:db/excise "+formatID(ann)+"}] [[:db/retractEntity "+formatID(ann)+"]]")
 	runJob(t, db)
 	expectValues(t, db, "p/id", "+bob", "-ann")
-	expectValues(t, db, "db/excise", "+"+formatID(ann))
+	expectValues(t, db, "db/excise", "+"+formatID(ann), "-"+formatID(ann))
 }

@@ -2,11 +2,12 @@ package datomdb
 
 import (
 	"encoding/base64"
-	"math"
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
+	"unicode/utf16"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/edn"
@@ -21,18 +22,30 @@ var kinds = map[datom.Type]edn.Kind{
 	datom.URI: edn.KindString, datom.UUID: edn.KindUUID,
 }
 
+// tags gives the type of each tagged string.
+var tags = map[string]datom.Type{"base64": datom.Bytes, "bytes": datom.Bytes, "uri": datom.URI}
+
+// maxTupleString is the most UTF-16 units in a string that is written into a tuple.
+const maxTupleString = 256
+
+// keyworded reads the string ":a/b" as a keyword, as Datomic does wherever it expects one.
+func keyworded(v edn.Value) edn.Value {
+	if v.Kind == edn.KindString && strings.HasPrefix(v.Text, ":") {
+		if read, err := edn.NewReader(strings.NewReader(v.Text)).Read(); err == nil && read.String() == v.Text {
+			v.Kind, v.Text = read.Kind, read.Text
+		}
+	}
+	return v
+}
+
 // scalarText returns v as datom.Datom.V holds it, or false if v is not of the type.
 func scalarText(typ datom.Type, v edn.Value) (string, bool) {
-	if v.Kind == edn.KindTagged && v.Text == string(typ) && (typ == datom.Bytes || typ == datom.URI) {
+	if v.Kind == edn.KindTagged && tags[v.Text] == typ {
 		v = v.Items[0]
+	} else if typ == datom.Keyword {
+		v = keyworded(v)
 	}
-	switch {
-	case typ == datom.Long:
-		_, ok := v.Int64()
-		return v.Text, ok
-	case typ == datom.BigInt && v.Kind == edn.KindInt:
-		return v.Text, true
-	case v.Kind != kinds[typ]:
+	if v.Kind != kinds[typ] {
 		return "", false
 	}
 	switch typ {
@@ -42,19 +55,24 @@ func scalarText(typ datom.Type, v edn.Value) (string, bool) {
 		t, ok := v.Time()
 		return instantText(t), ok
 	case datom.Float:
-		f, err := strconv.ParseFloat(v.Text, 32)
-		if math.IsInf(f, 0) {
-			return v.Text, err == nil
-		}
-		return strconv.FormatFloat(f, 'g', -1, 32), true
+		f, _ := strconv.ParseFloat(v.Text, 64) // the reader wrote the text
+		return floatText(float32(f)), true
 	case datom.Bytes:
 		data, err := base64.StdEncoding.DecodeString(v.Text)
 		return base64.StdEncoding.EncodeToString(data), err == nil
 	case datom.URI:
 		_, err := url.Parse(v.Text)
-		return v.Text, err == nil
+		return v.Text, err == nil && !strings.ContainsAny(v.Text, " \"<>\\^`{|}")
 	}
 	return v.Text, true
+}
+
+func floatText(f float32) string {
+	if f == 0x1p-12 || f == -0x1p-12 {
+		// It lies halfway between two shortest texts. Here alone Go takes the odd one, and Java does not.
+		return strconv.FormatFloat(float64(f), 'g', 8, 32)
+	}
+	return strings.Replace(strings.TrimPrefix(strconv.FormatFloat(float64(f), 'g', -1, 32), "+"), "Inf", "Infinity", 1)
 }
 
 // literal turns a scalar's text back into EDN, for a tuple.
@@ -138,6 +156,9 @@ func (tx *transaction) value(a *attribute, v edn.Value) (value, error) {
 	for i, item := range v.Items {
 		if item.Kind == edn.KindNil {
 			continue
+		}
+		if types[i] == datom.String && len(utf16.Encode([]rune(item.Text))) > maxTupleString {
+			return value{}, refuse(item.Line, "a string in a tuple of :%s is longer than %d characters", a.name, maxTupleString)
 		}
 		var err error
 		if tuple.slots[i], err = tx.scalar(a, types[i], item); err != nil {
