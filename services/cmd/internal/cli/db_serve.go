@@ -6,7 +6,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	stdlog "log"
 	"net"
 	"net/http"
 	"os"
@@ -104,7 +103,7 @@ func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
 	}
 	server := &http.Server{
 		Handler:           remote.NewServer(h.Sources, cfg.Sources.TokenFor(""), log),
-		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, ErrorLog: stdlog.New(log, "", 0),
+		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
 	}
 	defer server.Close()
 	failed := make(chan error, 1)
