@@ -15,6 +15,7 @@ import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.sun.net.httpserver.HttpExchange;
 import datomic.Datom;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.util.Map;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -74,6 +75,11 @@ final class Call implements AutoCloseable {
     } catch (IOException e) {
       throw Failure.refused(400, "the body is not the JSON that this operation takes, or was cut short");
     }
+  }
+
+  /** Until the body is read to its end, the time limit on receiving it runs on. */
+  void skipRest() throws IOException {
+    exchange.getRequestBody().transferTo(OutputStream.nullOutputStream());
   }
 
   private JsonGenerator out(int status) throws IOException {

@@ -66,6 +66,7 @@ final class Loader {
         files.get(files.size() - 1).getValue().write(part.data());
       }
     }
+    call.skipRest();
     if (!shard.sandbox) {
       throw Failure.input("this bridge transacts only excisions; to load files, start it with EXPUNGE_BRIDGE_SANDBOX=true");
     }
