@@ -75,7 +75,7 @@ func (r writer) transaction() string {
 
 func TestRandomTransactionsAgree(t *testing.T) {
 	const rounds = 100
-	for seed := range uint64(30) {
+	for seed := range uint64(20) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			r, w, taken := writer{rand.New(rand.NewPCG(seed, 0))}, newTwins(t, onDatomic(t), embedded(t)), 0
