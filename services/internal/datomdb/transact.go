@@ -45,7 +45,7 @@ func (b *batch) transact(forms edn.Value) error {
 	tx := &transaction{
 		batch: b, before: b.state, t: b.nextID, line: forms.Line, self: &entity{id: datom.ID(datom.PartitionTx, b.nextID)},
 		named: map[string]*entity{}, holders: map[valueKey]*entity{}, stated: map[fact]bool{}, single: map[slot]string{},
-dropped: map[slot]string{},
+		dropped: map[slot]string{},
 	}
 	b.nextID++
 	for _, form := range forms.Items {
