@@ -5,8 +5,14 @@ FUZZTIME ?= 30s
 TOOLS ?= bin/tools
 TAGS := publicdata,fleet,datomic,browser,peers
 
+PYTHON_SOURCES := $(shell find services e2e -name "*.py")
+
 # `make lint` runs go vet.
 TEST_FLAGS ?= -vet=off
+
+# Leaving out debugging information shortens every build and link. `make LEAN=` keeps it.
+LEAN ?= -gcflags=all=-dwarf=false -ldflags=-w
+export GOFLAGS := $(shell $(GO) env GOFLAGS) $(LEAN)
 
 # A pattern stops at a module's edge, so each module is named.
 MODULES := . e2e
@@ -16,7 +22,7 @@ PACKAGES := ./... ./e2e/...
 SEQUENTIAL := /pkg/(catalog|datom|edn)$$|/internal/(config|deadline|list|demo)$$
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test test-data public-data test-fleet test-race lint fuzz bench clean
+.PHONY: help build demo test test-data public-data test-fleet test-race tools lint fuzz bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -28,11 +34,10 @@ demo: ## Erase one customer of a generated bank, and verify it
 	$(GO) build -o bin/ ./services/cmd/expunge
 	bin/expunge demo
 
-# Go's test cache does not see the binary that e2e builds, hence -count=1. Those
-# tests mostly wait, so more of them run at once than there are cores.
+# Go's test cache does not see the binary that e2e builds, hence -count=1. The
+# tests wait much, so more of them run at once than there are cores.
 test: ## Run every test that needs only Go
-	$(GO) test ./...
-	$(GO) test -count=1 -parallel 6 ./e2e/...
+	$(GO) test $(TEST_FLAGS) -count=1 -p 3 -parallel 4 ./e2e/... ./...
 
 # tagged runs the tests in the files with build tag $(1), so they may have any name.
 define tagged
@@ -64,12 +69,16 @@ $(TOOLS)/bin/moto_server: e2e/requirements.txt
 test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
 	$(GO) test -race -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
 
-lint: $(LINT) ## Run go vet and golangci-lint, with the import rules
+lint: $(LINT) $(TOOLS)/bin/moto_server ## Run go vet and golangci-lint, with the import rules; ruff and mypy
+	$(TOOLS)/bin/ruff check --no-cache --select E,F,B,I,UP --line-length 110 $(PYTHON_SOURCES)
+	$(TOOLS)/bin/mypy --strict --ignore-missing-imports --cache-dir /dev/null $(PYTHON_SOURCES)
 	$(GO) vet -tags $(TAGS) $(PACKAGES)
 	@set -e; for module in $(MODULES); do \
 		echo "golangci-lint run in $$module"; \
 		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags $(TAGS)); \
 	done
+
+tools: $(TOOLS)/bin/moto_server chromium $(LINT) $(TOOLS)/bin/versitygw ## Install what the other targets need
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

@@ -120,10 +120,10 @@ type lastPart struct {
 func (l lastPart) Read(p []byte) (int, error) {
 	readBy(l.w, time.Now().Add(transfer.Idle))
 	n, err := l.part.Read(p)
-	if err == nil {
+	switch err { //nolint:errorlint // a wrapped EOF is an upload that was cut short
+	case nil:
 		return n, nil
-	}
-	if err == io.EOF { //nolint:errorlint // a wrapped EOF is an upload that was cut short
+	case io.EOF:
 		if _, err = l.parts.NextRawPart(); err == io.EOF { //nolint:errorlint // likewise
 			readBy(l.w, time.Time{})
 			return n, io.EOF

@@ -99,6 +99,9 @@ func (p *pass) run(ctx context.Context) (state, error) {
 		if err != nil {
 			return state{}, fmt.Errorf("dataset %s: %w", d.Name, err)
 		}
+		if p.postponed.cause != nil && old.Definition != "" && old.Epoch != next.Epoch {
+			next = old // the next pass overwrites what this one could not
+		}
 		// A column that was dropped is now in no row, and must be in no file.
 		cursors[d.Name], scrub = next, scrub || old.Definition != "" && (old.Definition != next.Definition || old.Epoch != next.Epoch)
 	}

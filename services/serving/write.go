@@ -116,9 +116,12 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 		if w.stream == nil || !changed && !erased && (!shown || w.cursor.Definition == w.definition) {
 			continue
 		}
+		// A row that a new cache changes was from a history that its source has left. No
+		// erasure could find those values, since no source ties them to anyone.
+		abandoned := changed && w.cursor.Definition != "" && w.cursor.Epoch != p.cache.Epoch
 		g.Go(func() error {
-			if erased || !shown {
-				if err := p.tombstone(ctx, w.outlet, row, erasers, erased || hidden[row.Entity]); err != nil || !shown {
+			if erased || abandoned || !shown {
+				if err := p.tombstone(ctx, w.outlet, row, erasers, erased || abandoned || hidden[row.Entity]); err != nil || !shown {
 					return err
 				}
 			}
@@ -177,7 +180,10 @@ func (p *pass) recall(ctx context.Context) error {
 		if overtaken = st.Generation != p.st.Generation; !overtaken {
 			return stored.Unchanged
 		}
-		st.Generation, st.Cursors = st.Generation+1, nil
+		st.Generation++
+		for name, c := range st.Cursors {
+			st.Cursors[name] = cursor{Epoch: c.Epoch, Definition: "recalled"}
+		}
 		return nil
 	})
 	for _, m := range p.sent {

@@ -44,7 +44,9 @@ func main() {
 	if wanted("serial") {
 		withLake(ctx, dir, *people/10, t, func(r *rig) {
 			r.startAll(ctx)
-			small = r.oneAtATime(ctx, 100)
+			if small = r.oneAtATime(ctx, 100); wanted("series") {
+				t.note("series compaction", "%.0f MB/s on one core", r.compact(ctx))
+			}
 		})
 	}
 	withLake(ctx, dir, *people, t, func(r *rig) {

@@ -103,7 +103,7 @@ func (r *rig) start(service string, environment ...string) {
 	}
 	go func() {
 		for log.Scan() {
-			if json.Unmarshal(log.Bytes(), &line) != nil || line.Level != "info" {
+			if json.Unmarshal(log.Bytes(), &line) != nil || line.Level != "info" && !strings.Contains(line.Message, "nats.monitor") {
 				say("%s", log.Text())
 			}
 		}

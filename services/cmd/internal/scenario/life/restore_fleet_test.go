@@ -49,7 +49,7 @@ func TestRestoresBackAndForthKeepEveryErasureAndItsCutOff(t *testing.T) {
 		t.Errorf("as the restore returns %+v, the log is %s", done, log)
 	}
 	inStep(w, first, second)
-	w.Gone(slices.Concat(ana.Values(), bo.Values(), third.Values())...)
+	w.Gone(slices.Concat(ana.Values(), bo.Values(), third.Values(), []string{"bo-second-claim"})...)
 	w.Intact(fourth)
 	if !strings.Contains(w.Row("profiles", ana.Key()), "ana-is-back") {
 		t.Errorf("what came after the cut-off is gone: %q", w.Row("profiles", ana.Key()))
