@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -45,6 +47,11 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 	if err := s.index(ctx, shard.Source, x.T); err != nil {
 		return d, err
 	}
+	for i := range excisions {
+		if err := mirrorLimit(ctx, shard, &excisions[i], x.T); err != nil {
+			return d, err
+		}
+	}
 	past := *shard
 	past.Source = segments{shard.Source, shard.Schema, s.Lake, log}
 	found, err := survey(ctx, &past, excisions, x.T)
@@ -62,6 +69,26 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 	d.heed(holds)
 	d.Hashes, err = s.hashesLost(ctx, &past, found.Removal)
 	return d, err
+}
+
+// mirrorLimit turns a limit in time into one by t, if the source has spared the last
+// transaction before that time and nothing else, as Datomic may.
+func mirrorLimit(ctx context.Context, shard *resolve.Shard, x *datom.Excision, t int64) error {
+	if x.Before.IsZero() {
+		return nil
+	}
+	left, err := survey(ctx, shard, []datom.Excision{*x}, t)
+	if err != nil || len(left.targets[0].byT) != 1 {
+		return err
+	}
+	spared := slices.Collect(maps.Keys(left.targets[0].byT))[0]
+	for next, err := range shard.Source.Log(ctx, spared+1, t+1) {
+		if err == nil && !next.Instant.Before(x.Before) {
+			x.Before, x.BeforeT = time.Time{}, spared
+		}
+		return err
+	}
+	return nil
 }
 
 // mirror takes out of the cuts each component that the source has left alone.

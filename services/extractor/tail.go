@@ -101,10 +101,10 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 func excisesDirectly(tx []datom.Datom) bool {
 	unasked := 0
 	for _, d := range tx {
-		switch d.Attribute {
-		case "db/excise":
+		switch {
+		case d.Added && d.Attribute == "db/excise":
 			unasked++
-		case "expunge/request":
+		case d.Added && d.Attribute == "expunge/request":
 			unasked--
 		}
 	}

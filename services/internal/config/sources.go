@@ -44,14 +44,8 @@ func finishSources(c *Config, r *report) {
 		return
 	}
 	for _, d := range c.Catalog.Databases {
-		given := s.TokenFor(d.Source) != ""
-		switch {
-		case d.Source == "":
-		case given || !slices.Contains(tokenless, r.service):
+		if d.Source != "" && (s.TokenFor(d.Source) != "" || !slices.Contains(tokenless, r.service)) {
 			checkSourceToken(s, d.Source, r)
-		case r.service == "serving" && len(c.DatasetsOf(d.Name)) > 0:
-			r.add("", []catalog.Problem{{Path: "sources.token", Warning: true, Message: "serving reads the schema of " + d.Name +
-				" to compute its datasets, and has no token for that; set EXPUNGE_SOURCES_TOKEN"}})
 		}
 	}
 }

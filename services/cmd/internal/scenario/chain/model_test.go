@@ -93,7 +93,7 @@ func (m *model) excise(x api.Excision) {
 	for grew := x.Entity != 0; grew; {
 		grew = false
 		for _, d := range m.datoms {
-			if d.Attribute == "n/part" && !whole[d.Ref] && (whole[d.E] || d.E == x.Entity && covered(d)) {
+			if d.Attribute == "n/part" && !whole[d.Ref] && d.Ref != x.Entity && (whole[d.E] || d.E == x.Entity && covered(d)) {
 				whole[d.Ref], grew = true, true
 			}
 		}

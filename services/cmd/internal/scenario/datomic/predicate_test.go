@@ -64,9 +64,6 @@ func TestOurCutsMatchWhatDatomicsPredicateDoes(t *testing.T) {
 				return slices.DeleteFunc(slices.Clone(db.Log), func(d datom.Datom) bool { return !slices.Contains(entities, d.E) }), nil
 			})
 			check(t, err)
-			if len(x.Attrs) > 0 && slices.Contains(cut.Components, x.Entity) {
-				continue // an entity that is its own component: docs/datomic.md has this difference
-			}
 			var last int64 // the last t before a limit in time, which Datomic may spare
 			for _, d := range db.Log {
 				if d.Instant.Before(x.Before) {
