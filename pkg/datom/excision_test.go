@@ -79,7 +79,7 @@ func (g generator) excision() datom.Excision {
 // doomed is the naive model: it marks the datoms that an excision at t removes.
 func doomed(history []datom.Datom, x datom.Excision, t int64) []bool {
 	marks := make([]bool, len(history))
-	seen := map[int64]bool{}
+	seen := map[int64]bool{x.Entity: true}
 	var walk func(entity int64, attrs []string)
 	walk = func(entity int64, attrs []string) {
 		for i, d := range history {

@@ -4,7 +4,7 @@
 // Every value is a [Value], which remembers its line. Numbers stay text, so
 // nothing is rounded, and no error quotes the input, which may be personal.
 //
-// Input is UTF-8, with or without a byte order mark, or UTF-16 with one. Lines
+// Input is UTF-8 or UTF-16, with or without a byte order mark. Lines
 // end in LF, CRLF or CR. One top-level value may take 64 MiB, hold 4,000,000
 // values and nest 200 deep. A number may have 4,096 significant digits, and a
 // decimal an exponent of 9,999 either way.

@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/expunge-fleet/expunge/services/internal/textfile"
 )
 
 // MaxBodyBytes limits a JSON or EDN body.
@@ -19,6 +21,10 @@ var unknownField = regexp.MustCompile(`^json: unknown field "([A-Za-z_-]{1,24})"
 // Decode reads one JSON value strictly, as every door does: a misspelt field
 // must not be dropped in silence. Its errors quote no value.
 func Decode(data []byte, v any) error {
+	// PowerShell writes its files in UTF-16. A code page would be a guess.
+	if text, encoding, bad := textfile.Decode(data); bad == nil && encoding == "UTF-16" {
+		data = []byte(text)
+	}
 	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
 	if !utf8.Valid(data) {
 		return errors.New("the body is not UTF-8")

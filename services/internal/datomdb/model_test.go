@@ -168,6 +168,8 @@ func (m *model) index() {
 
 func (m *model) excise(x modelExcision, t int64, known []modelFact) {
 	named := func(f modelFact) bool { return len(x.attrs) == 0 || slices.Contains(x.attrs, f.a) }
+	// A cycle does not make the target its own component.
+	known = slices.DeleteFunc(slices.Clone(known), func(f modelFact) bool { return f.target() == x.entity })
 	var parts []int64
 	for _, f := range known {
 		if f.e == x.entity && named(f) && strings.HasPrefix(f.a, "m/part") {

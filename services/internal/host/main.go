@@ -20,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/telemetry"
+	"github.com/expunge-fleet/expunge/services/internal/version"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
@@ -33,7 +34,7 @@ var startPatience = worker.Patience{First: 250 * time.Millisecond, Longest: 5 * 
 type process struct {
 	service                            boot.Service
 	config, listen, probeListen, level string
-	ask                                bool
+	ask, version                       bool
 }
 
 // Main is the main function of expunge-<service>. It runs until SIGINT or SIGTERM.
@@ -54,6 +55,10 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 		return 0
 	} else if err != nil {
 		return fail(2, err)
+	}
+	if p.version {
+		fmt.Printf("expunge-%s %s\n", service.Name, version.Current())
+		return 0
 	}
 	if p.ask {
 		if err := askReady(ctx, p.probeListen); err != nil {
@@ -92,6 +97,7 @@ func (p *process) parse(args []string, stderr io.Writer) error {
 		text(&p.listen, "listen", "127.0.0.1:7474", "the HTTP API's `ADDR`")
 	}
 	flags.BoolVar(&p.ask, "ready", false, "ask the process at --probe-listen whether it is ready, and exit 0 or 1")
+	flags.BoolVar(&p.version, "version", false, "print the version")
 	if err := flags.Parse(args); err != nil || flags.NArg() == 0 {
 		return err
 	}

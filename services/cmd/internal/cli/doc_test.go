@@ -72,7 +72,8 @@ func TestADocumentIsStreamedBothWays(t *testing.T) {
 	if code != 0 || string(sent.Sum(nil)) != string(received.Sum(nil)) {
 		t.Errorf("exit %d, and the content differs", code)
 	}
-	if heap.peak > before+16<<20 {
+	// The whole fleet shares this heap, so the bound is half of the document.
+	if heap.peak > before+32<<20 {
 		t.Errorf("the heap grew from %d to %d bytes", before, heap.peak)
 	}
 }
