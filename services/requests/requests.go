@@ -43,6 +43,9 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		api.Excise.Serve(s.excise),
 		api.Status.Serve(s.status),
 		api.List.Serve(s.list),
+		api.SearchRequests.Serve(s.search),
+		api.GetOverview.Serve(s.overview),
+		api.HoldRequest.Serve(s.holdRequest),
 
 		api.Approve.Serve(s.approve),
 		api.Reject.Serve(s.end(ledger.Rejected)),

@@ -112,7 +112,8 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		}
 	}
 	v.Stalled = len(v.Stalls) > 0
-	return v, nil
+	err := s.remedies(ctx, r, &v)
+	return v, err
 }
 
 // stages lists every step that the request has or will have, in order.

@@ -70,6 +70,10 @@ type Request struct {
 	Stages     []ledger.Stage     `json:"stages"`
 	Stalls     []ledger.Stall     `json:"stalls,omitempty"`
 	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+	// Retry is about when a stalled request's step is sent again.
+	Retry time.Time `json:"retry,omitzero"`
+	// Acceptable is what stalls it, and could be accepted as an exception.
+	Acceptable []journal.Finding `json:"acceptable,omitempty"`
 	// Exceptions are what an operator has accepted that the erasure leaves.
 	Exceptions []ledger.Exception `json:"exceptions,omitempty"`
 	// Rechecking is true while an erased request goes down the chain again.
