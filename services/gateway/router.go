@@ -43,6 +43,8 @@ func (s *service) handler() http.Handler {
 	r := router{s, humago.New(mux, config)}
 	r.api.UseMiddleware(authorise, s.limitBody)
 	r.requests()
+	r.search()
+	r.catalogMap()
 	r.legal()
 	r.databases()
 	r.datasets()
@@ -60,7 +62,7 @@ func (s *service) handler() http.Handler {
 	r.backups()
 	r.openAPI()
 
-	closed := s.authenticate(dispatch(mux))
+	closed := r.withConsole(s.authenticate(dispatch(mux)))
 	return s.guard(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		if request.ContentLength != 0 {
 			// Set before any refusal, so that not even a refused body holds its connection for long.

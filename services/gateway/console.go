@@ -1,0 +1,35 @@
+package gateway
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/expunge-fleet/expunge/services/gateway/internal/console" //nolint:depguard // it is part of this service
+	"github.com/expunge-fleet/expunge/services/internal/access"
+)
+
+// withConsole puts the console beside the API, of which it is a client. It
+// comes after every route, since the console takes its roles from theirs.
+func (r router) withConsole(closed http.Handler) http.Handler {
+	roles := map[string][]access.Role{}
+	for _, item := range r.api.OpenAPI().Paths {
+		for _, op := range []*huma.Operation{item.Get, item.Post} {
+			if op != nil {
+				roles[op.Method+" "+op.Path], _ = op.Extensions[rolesKey].([]access.Role)
+			}
+		}
+	}
+	pages := console.New(console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: abort})
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		switch path := request.URL.Path; {
+		case strings.HasPrefix(path+"/", console.Root):
+			pages.ServeHTTP(w, request)
+		case path == "/" && request.Method == http.MethodGet && strings.Contains(request.Header.Get("Accept"), "text/html"):
+			http.Redirect(w, request, console.Root, http.StatusSeeOther)
+		default:
+			closed.ServeHTTP(w, request)
+		}
+	})
+}

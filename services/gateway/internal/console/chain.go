@@ -1,0 +1,110 @@
+package console
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// How a step stands. The words are shown, and are the stylesheet's classes.
+const (
+	done    = "done"
+	working = "working"
+	waits   = "waiting"
+	stalled = "stalled"
+	ended   = "ended"
+	ahead   = "ahead"
+)
+
+type step struct{ Name, Status, Detail string }
+
+// lane is the stages of one database and its copies, or the one stage of another store.
+type lane struct {
+	Place string
+	Steps []step
+}
+
+var stageNames = map[ledger.StageName]string{
+	ledger.Source: "Database", ledger.Discovery: "Find copies", ledger.Segments: "Log segments", ledger.Cache: "Cache",
+}
+
+// steps returns a request's whole way, in the large.
+func steps(r api.Request) []step {
+	stage := func(name ledger.StageName) ledger.Stage {
+		if i := slices.IndexFunc(r.Stages, func(s ledger.Stage) bool { return s.Name == name }); i >= 0 {
+			return r.Stages[i]
+		}
+		return ledger.Stage{}
+	}
+	plan, verify, notify := stage(ledger.Plan), stage(ledger.Verify), stage(ledger.Notify)
+	erased := r.State.Authorised() && r.State.Ended()
+	removing := slices.ContainsFunc(r.Stages, func(s ledger.Stage) bool { return s.Place() != "" && s.Done.IsZero() })
+	all := []struct {
+		step
+		finished bool
+	}{
+		{step{Name: "Plan", Detail: amounts(plan)}, !plan.Done.IsZero()},
+		{step{Name: "Decide"}, r.State.Authorised()},
+		{step{Name: "Erase"}, erased || r.State.Authorised() && !removing},
+		{step{Name: "Verify", Detail: dayOf(verify.Done)}, erased && !r.Rechecking},
+		{step{Name: "Notify", Detail: amounts(notify)}, !notify.Done.IsZero()},
+		{step{Name: "Complete"}, r.State == ledger.Completed},
+	}
+	var way []step
+	reached := false
+	for _, s := range all {
+		switch {
+		case s.finished:
+			s.Status = done
+		case reached:
+			s.Status = ahead
+		case r.State.Ended() && !erased:
+			return append(way, step{Name: label(r.State), Status: ended, Detail: "Nothing was removed"})
+		case r.Stalled:
+			s.Status, s.Detail = stalled, "Stalled"
+		case r.Waits != "" && !r.Rechecking:
+			s.Status, s.Detail = waits, waiting(r)
+		default:
+			s.Status, s.Detail = working, "In progress"
+		}
+		way, reached = append(way, s.step), reached || !s.finished
+	}
+	return way
+}
+
+func dayOf(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return day(t)
+}
+
+func lanes(r api.Request) (all []lane) {
+	for _, s := range r.Stages {
+		if s.Place() == "" {
+			continue
+		}
+		i := slices.IndexFunc(all, func(l lane) bool { return l.Place == s.Place() })
+		if i < 0 {
+			i, all = len(all), append(all, lane{Place: s.Place()})
+		}
+		next := step{Name: cmp.Or(stageNames[s.Name], label(s.Name))}
+		switch {
+		case !s.Done.IsZero():
+			next.Status, next.Detail = done, cmp.Or(amounts(s), "nothing to remove")
+		case slices.ContainsFunc(all[i].Steps, func(before step) bool { return before.Status != done }):
+			next.Status = ahead
+		case slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == s.Place() }):
+			next.Status, next.Detail = stalled, "Stalled"
+		case !s.Until.IsZero():
+			next.Status, next.Detail = waits, "Batched until "+moment(s.Until)
+		default:
+			next.Status, next.Detail = working, "In progress"
+		}
+		all[i].Steps = append(all[i].Steps, next)
+	}
+	return all
+}

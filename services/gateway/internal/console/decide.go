@@ -1,0 +1,98 @@
+package console
+
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/deadline"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+// decision is a form that unfolds, and asks for a reason.
+type decision struct {
+	// ID changes with the form's meaning, so a live page keeps no form that is out of date.
+	ID, Name, Effect, Path, Tone string
+	Hidden                       map[string]string
+	Candidates                   [][]journal.Entity
+	NoReason                     bool
+}
+
+// decisions returns what the caller can do to a request as it stands.
+func (v *visit) decisions(r api.Request) (all []decision) {
+	offer := func(possible bool, verb string, d decision) {
+		if possible && v.May(onRequest(verb)) {
+			d.ID, d.Name, d.Path = cmp.Or(d.ID, verb), cmp.Or(d.Name, label(verb)), requestPath(r.ID)+"/"+verb
+			d.Hidden = map[string]string{"csrf": v.CSRF(), "waits": string(r.Waits)}
+			all = append(all, d)
+		}
+	}
+	open, extension := r.State.Undecided(), v.Config.Deadlines.Regulations[r.Regulation].Extension
+	offer(r.Waits == ledger.Review, "approve", decision{
+		ID: "approve-review", Tone: "primary", Effect: "The erasure goes ahead. Once it has begun, it cannot be undone.",
+	})
+	offer(r.Waits == ledger.SharedPart, "approve", decision{
+		ID: "approve-shared", Tone: "danger", Effect: "What someone else now shares is erased too. This cannot be undone.",
+	})
+	offer(r.Waits == ledger.Ambiguous, "pick", decision{
+		Name: "Pick the person", Tone: "primary", Candidates: r.Candidates, Effect: "The request goes on for the one you pick. The others are spared.",
+	})
+	offer(len(r.Acceptable) > 0, "accept", decision{
+		Name: "Accept the exceptions", Tone: "danger", Effect: "The request ends as erased although this data remains. The receipt says so.",
+	})
+	for _, id := range r.Holds {
+		if v.May(releaseHold) {
+			all = append(all, v.releasing(id, r.ID))
+		}
+	}
+	offer(open && r.Excision == nil && len(r.Holds) == 0, "hold", decision{
+		Name: "Place a hold", Effect: "Puts the person under legal hold: nothing of theirs is erased, by any request, until it is released.",
+	})
+	offer(open, "reject", decision{Tone: "danger", Effect: "Refuses the request. It ends with nothing removed."})
+	offer(open, "cancel", decision{Name: "Cancel the request", Tone: "danger", Effect: "Withdraws the request. It ends with nothing removed."})
+	offer(!r.State.Ended() && !r.Extended && r.Urgency != deadline.Overdue && extension != "", "extend", decision{
+		Name: "Extend the deadline", Effect: "Adds " + string(extension) + ". It can be done once.",
+	})
+	offer(r.State.Authorised() || open && r.Stalled, "replay", decision{
+		NoReason: true, Effect: "Sends the request down the chain again, to a fresh verification. It removes nothing beyond its plan.",
+	})
+	return all
+}
+
+func (v *visit) reason() map[string]any { return map[string]any{"reason": v.field("reason")} }
+
+func (v *visit) apply(verb string, body any, result string) error {
+	if _, err := call[api.Request](v, fill(onRequest(verb), v.id()), body); err != nil {
+		return err
+	}
+	return v.finish(requestPath(v.id()), notice{Text: result})
+}
+
+func decide(verb, result string) func(*visit) error {
+	return func(v *visit) error { return v.apply(verb, v.reason(), result) }
+}
+
+// approve opens only the gate that the page showed: at another, approval erases more.
+func (v *visit) approve() error {
+	r, err := call[api.Request](v, fill(getRequest, v.id()), nil)
+	if err != nil {
+		return err
+	} else if string(r.Waits) != v.field("waits") {
+		return &refusal{Status: http.StatusConflict, Detail: "the request has changed since this page was loaded, so nothing was done; look at it again"}
+	}
+	return v.apply("approve", v.reason(), "The request is approved.")
+}
+
+func (v *visit) pick() error {
+	id, database, _ := strings.Cut(v.field("candidate"), " ")
+	entity, err := strconv.ParseInt(id, 10, 64)
+	if err != nil {
+		return invalid("pick one of the candidates")
+	}
+	body := v.reason()
+	body["candidate"] = journal.Entity{Database: database, ID: entity}
+	return v.apply("pick", body, "The person is picked.")
+}

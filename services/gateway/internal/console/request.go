@@ -1,0 +1,108 @@
+package console
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/journal"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/receipt"
+)
+
+// detail is the page of one request.
+type detail struct {
+	api.Request
+	Steps      []step
+	Lanes      []lane
+	Decisions  []decision
+	Trail      []api.AuditEntry
+	Deliveries []journal.Delivery
+	HasReceipt bool
+	Backups    string
+	// Missing says what could not be fetched. The rest of the page is still of use.
+	Missing []string
+}
+
+func (v *visit) request() error {
+	after, _ := strconv.Atoi(v.r.URL.Query().Get("after")) // without it, the API answers at once
+	r, err := call[api.Request](v, fmt.Sprint(fill(getRequest, v.id()), "?after=", after), nil)
+	if err != nil {
+		return err
+	}
+	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), Decisions: v.decisions(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
+	fetched := func(what string, err error) bool {
+		if err != nil {
+			d.Missing = append(d.Missing, what+" cannot be shown now: "+err.Error())
+		}
+		return err == nil
+	}
+	if v.May(getTrail) {
+		trail, err := call[api.AuditPage](v, fill(getTrail, r.ID), nil)
+		if fetched("the audit trail", err) {
+			d.Trail = trail.Entries
+		}
+	}
+	if d.HasReceipt && v.May(getNotices) {
+		notices, err := call[journal.Notices](v, fill(getNotices, r.ID), nil)
+		if fetched("the notices", err) {
+			d.Deliveries = notices.Deliveries
+		}
+	}
+	if d.HasReceipt {
+		proof, err := call[receipt.Receipt](v, fill(getReceipt, r.ID), nil)
+		if fetched("the date of the last backup", err) {
+			d.Backups = lastBackup(r, proof)
+		}
+	} else if !r.State.Ended() {
+		d.Backups = "Known once it is erased"
+	}
+	return v.show("request", "Request "+short(r.ID), d)
+}
+
+// lastBackup says when the last backup that holds the erased data expires.
+func lastBackup(r api.Request, proof receipt.Receipt) string {
+	backups := slices.DeleteFunc(slices.Clone(proof.Remains), func(left receipt.Remainder) bool {
+		return left.Store != receipt.Backups && left.Store != receipt.Garbage
+	})
+	var last time.Time
+	if r.Waits == ledger.Expiry {
+		last = r.Until
+	}
+	for _, left := range backups {
+		date, dated := left.Until.Time()
+		if !dated {
+			return "No known date: see the receipt"
+		} else if date.After(last) {
+			last = date
+		}
+	}
+	switch {
+	case last.IsZero():
+		return "No known backup holds the data"
+	case r.State == ledger.Completed:
+		return "It has expired"
+	}
+	return moment(last)
+}
+
+func (v *visit) receipt() error {
+	proof, err := call[receipt.Receipt](v, fill(getReceipt, v.id()), nil)
+	if err != nil {
+		return err
+	}
+	return v.show("receipt", "Receipt "+short(proof.Request), proof)
+}
+
+func (v *visit) signedReceipt() error {
+	signed, err := call[json.RawMessage](v, fill(getReceipt, v.id()), nil)
+	if err != nil {
+		return err
+	}
+	v.download("application/json", "receipt-"+v.id()+".json")
+	_, _ = v.w.Write(append(signed, '\n')) // the browser has gone
+	return nil
+}

@@ -1,0 +1,127 @@
+package console
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+)
+
+const (
+	requestsPath = Root + "requests"
+	pageSize     = 50
+	overviewRows = 10
+)
+
+func requestPath(id string) string { return requestsPath + "/" + id }
+
+type tile struct {
+	Text, Query, Tone string
+	N                 int
+}
+
+func (v *visit) overview() (err error) {
+	if !v.May(getOverview) {
+		return v.goTo(requestsPath)
+	}
+	var data struct {
+		api.Overview
+		Tiles, Totals     []tile
+		Attention, Latest api.RequestPage
+	}
+	if data.Overview, err = call[api.Overview](v, getOverview, nil); err != nil {
+		return err
+	}
+	if data.Attention, err = call[api.RequestPage](v, searchRequests, api.Search{Only: api.Attention, OldestFirst: true, Limit: overviewRows}); err != nil {
+		return err
+	}
+	if data.Latest, err = call[api.RequestPage](v, searchRequests, api.Search{Limit: overviewRows / 2}); err != nil {
+		return err
+	}
+	data.Tiles = []tile{
+		{"Overdue", "overdue", "bad", data.Concerns[api.Overdue]},
+		{"Due soon", "due-soon", "warn", data.Concerns[api.DueSoon]},
+		{"Stalled", "stalled", "bad", data.Concerns[api.Stalled]},
+		{"Held", "held", "warn", data.States[ledger.Held]},
+		{"Under review", "review", "busy", data.Concerns[api.UnderReview]},
+	}
+	for _, state := range ledger.States() {
+		data.Totals = append(data.Totals, tile{Text: label(state), Query: string(state), N: data.States[state]})
+	}
+	return v.show("overview", "Overview", data)
+}
+
+// listing is the page of requests, filtered or searched.
+type listing struct {
+	api.RequestPage
+	Show, Text string
+	Later      bool // it is not the first page
+}
+
+// Filters returns what Show may be: the concerns, then the states.
+func (listing) Filters() (filters []link) {
+	names := map[api.Concern]string{api.Attention: "Needs attention", api.UnderReview: "Under review"}
+	for _, c := range api.Concerns() {
+		text, special := names[c]
+		if !special {
+			text = label(c)
+		}
+		filters = append(filters, link{Text: text, Path: string(c)})
+	}
+	for _, s := range ledger.States() {
+		filters = append(filters, link{Text: label(s), Path: string(s)})
+	}
+	return filters
+}
+
+// filter reads the one parameter that names a state or a concern.
+func filter(query url.Values) (api.Search, error) {
+	show := query.Get("show")
+	for _, c := range api.Concerns() {
+		if show == string(c) {
+			return api.Search{Only: c}, nil
+		}
+	}
+	for _, s := range append(ledger.States(), "") {
+		if show == string(s) {
+			return api.Search{State: s}, nil
+		}
+	}
+	return api.Search{}, invalid("there is no such filter")
+}
+
+func (v *visit) requests() error {
+	query := v.r.URL.Query()
+	search, err := filter(query)
+	data := listing{Show: query.Get("show"), Later: query.Has("cursor")}
+	if search.Cursor, search.Limit = query.Get("cursor"), pageSize; err == nil && v.May(searchRequests) {
+		data.RequestPage, err = call[api.RequestPage](v, searchRequests, search)
+	}
+	if err != nil {
+		return err
+	}
+	return v.show("requests", "Requests", data)
+}
+
+func (v *visit) search() (err error) {
+	data := listing{Text: v.field("text")}
+	switch {
+	case strings.TrimSpace(data.Text) == "":
+		return v.goTo(requestsPath)
+	case v.May(searchRequests):
+		data.RequestPage, err = call[api.RequestPage](v, searchRequests, api.Search{Text: data.Text, Limit: api.MaxPage})
+	default: // a submitter may look a request up, by its id or key only
+		var r api.Request
+		if r, err = call[api.Request](v, fill(getRequest, strings.TrimSpace(data.Text)), nil); err == nil {
+			data.Requests = []api.Request{r}
+		} else if statusOf(err) == http.StatusNotFound {
+			err = nil
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return v.show("requests", "Requests", data)
+}

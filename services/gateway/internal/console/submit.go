@@ -1,0 +1,94 @@
+package console
+
+import (
+	"cmp"
+	"crypto/rand"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
+
+// identifierField is one kind of identifier in a form.
+type identifierField struct{ Kind, Value string }
+
+func (v *visit) identifierFields() (fields []identifierField) {
+	for _, kind := range slices.Sorted(maps.Keys(v.Config.Catalog.Identifiers)) {
+		fields = append(fields, identifierField{kind, strings.TrimSpace(v.field("id-" + kind))})
+	}
+	return fields
+}
+
+func (v *visit) identifiers() api.Identifiers {
+	ids := api.Identifiers{}
+	for _, f := range v.identifierFields() {
+		if f.Value != "" {
+			ids.Add(f.Kind, f.Value)
+		}
+	}
+	return ids
+}
+
+// draft is a new request on its way through the form, the plan and the confirmation.
+type draft struct {
+	api.Submission
+	Fields               []identifierField
+	Regulations, Actions []string
+	// Default is the regulation of a request that names none.
+	Default  string
+	Confirms bool
+	// Once stands in for a missing key, so that confirming twice makes one request.
+	Once string
+	Plan *api.Plan // nil if the caller may not see it
+}
+
+func (v *visit) readDraft() draft {
+	c := v.Config
+	d := draft{
+		Submission: api.Submission{
+			Key: strings.TrimSpace(v.field("key")), Identifiers: v.identifiers(), Regulation: cmp.Or(v.field("regulation"), c.Deadlines.Default),
+			Action: v.field("action"), ConfirmTo: strings.TrimSpace(v.field("confirm_to")),
+		},
+		Fields: v.identifierFields(), Regulations: slices.Sorted(maps.Keys(c.Deadlines.Regulations)),
+		Default: c.Deadlines.Default, Confirms: len(c.Notify.Confirm.Domains) > 0,
+	}
+	for _, a := range c.Catalog.Actions {
+		d.Actions = append(d.Actions, a.Name)
+	}
+	if usual, ok := c.Catalog.Action(""); ok {
+		d.Action = cmp.Or(d.Action, usual.Name)
+	}
+	return d
+}
+
+func (v *visit) draft() error { return v.show("new", "New request", v.readDraft()) }
+
+func (v *visit) preview() error {
+	d := v.readDraft()
+	if _, err := call[struct{}](v, checkRequest, d.Submission); err != nil {
+		return err
+	}
+	if d.Once = rand.Text(); v.May(postPlan) {
+		plan, err := call[api.Plan](v, postPlan, d.Submission)
+		if err != nil {
+			return err
+		}
+		d.Plan = &plan
+	}
+	return v.show("plan", "Confirm the request", d)
+}
+
+func (v *visit) submit() error {
+	s := v.readDraft().Submission
+	s.Key = cmp.Or(s.Key, v.field("once"))
+	r, err := call[api.Request](v, postRequest, s)
+	if err != nil {
+		return err
+	}
+	if v.answered != http.StatusAccepted {
+		return v.finish(requestPath(r.ID), notice{"This key already names the request below, so no new one was made.", true})
+	}
+	return v.finish(requestPath(r.ID), notice{Text: "The request is submitted."})
+}

@@ -1,0 +1,186 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"html/template"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/receipt"
+)
+
+var words = template.FuncMap{
+	"moment": moment, "day": day, "span": span, "count": count, "number": number, "label": label, "sentence": sentence,
+	"kind": kind, "short": short, "actor": actor, "what": what, "waiting": waiting, "due": due, "removed": removed, "until": until,
+	"join":    func(items []string) string { return strings.Join(items, ", ") },
+	"upper":   strings.ToUpper,
+	"seconds": func(n int64) time.Duration { return time.Duration(n) * time.Second },
+	"inc":     func(n int) int { return n + 1 },
+}
+
+func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") }
+
+func day(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
+
+// span rounds down, to the largest unit of which there are two.
+func span(d time.Duration) string {
+	switch {
+	case d >= 48*time.Hour:
+		return count(int(d.Hours()/24), "day")
+	case d >= 2*time.Hour:
+		return count(int(d.Hours()), "hour")
+	}
+	return count(int(max(d, 0).Minutes()), "minute")
+}
+
+func number(n int) string {
+	digits := strconv.Itoa(n)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	} else if stem, ok := strings.CutSuffix(noun, "ity"); ok {
+		noun = stem + "itie"
+	}
+	return number(n) + " " + noun + "s"
+}
+
+func capital(text string) string {
+	first, size := utf8.DecodeRuneInString(text)
+	if size == 0 {
+		return ""
+	}
+	return string(unicode.ToUpper(first)) + text[size:]
+}
+
+// label makes words of a name such as not-found.
+func label(name any) string { return capital(strings.ReplaceAll(fmt.Sprint(name), "-", " ")) }
+
+// kind names a kind of identifier. A very short one, such as cpf, is taken for initials.
+func kind(name string) string {
+	if len(name) <= 3 {
+		return strings.ToUpper(name)
+	}
+	return label(name)
+}
+
+var instant = regexp.MustCompile(`\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ`)
+
+// sentence makes one of a service's message.
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return capital(strings.TrimSuffix(instant.ReplaceAllStringFunc(text, func(found string) string {
+		if t, err := time.Parse(time.RFC3339, found); err == nil {
+			return moment(t)
+		}
+		return found
+	}), ".")) + "."
+}
+
+func short(id string) string { return id[:min(len(id), 8)] }
+
+// actor gives a token by its name alone.
+func actor(name string) string {
+	if rest, ok := strings.CutPrefix(name, "token:"); ok {
+		name, _, _ = strings.Cut(rest, ":")
+	}
+	return name
+}
+
+// what says what a request asks for.
+func what(r api.Request) string {
+	x := r.Excision
+	if x == nil {
+		return "Erasure of a person"
+	}
+	verb, target := "Excision of ", fmt.Sprint("entity ", x.Entity)
+	if x.Retention {
+		verb = "Retention of "
+	}
+	switch {
+	case x.T != 0:
+		return fmt.Sprintf("Direct excision at t %d in %s", x.T, x.Database)
+	case x.Series != "":
+		return "Retention of series " + x.Series + ", before " + moment(x.Before)
+	case x.Attribute != "":
+		target = x.Attribute
+	case len(x.Attrs) > 0:
+		target = strings.Join(x.Attrs, ", ") + " of " + target
+	}
+	text := verb + target + " in " + x.Database
+	if x.BeforeT != 0 {
+		text += fmt.Sprint(", before t ", datom.ToT(x.BeforeT))
+	} else if !x.Before.IsZero() {
+		text += ", before " + moment(x.Before)
+	}
+	return text
+}
+
+var gates = map[ledger.Gate]string{
+	ledger.Ambiguous:      "Matches several people",
+	ledger.LegalHold:      "Under legal hold",
+	ledger.SharedPart:     "Shares data with someone else",
+	ledger.Following:      "Waits for another request",
+	ledger.Review:         "Awaits review",
+	ledger.RecoveryWindow: "Can still be cancelled",
+	ledger.LegalRefusal:   "Refused by the legal check",
+	ledger.LegalSilence:   "No answer from the legal check",
+	ledger.LegalAnswer:    "Awaits the legal check",
+	ledger.Backup:         "Awaits a snapshot",
+	ledger.Expiry:         "Waits for backups to expire",
+}
+
+// waiting says in a few words why a request stands still.
+func waiting(r api.Request) string {
+	if len(r.Stalls) > 0 {
+		return "Stalled at " + r.Stalls[0].Service
+	}
+	return cmp.Or(gates[r.Waits], label(r.Waits))
+}
+
+// due returns when the next thing is due: the decision, or else the erasure.
+func due(r api.Request) time.Time {
+	if r.AnswerBy.IsZero() || r.State.Ended() {
+		return r.Deadline
+	}
+	return r.AnswerBy
+}
+
+func amounts(s ledger.Stage) string {
+	var facts []string
+	for _, c := range []struct {
+		n    int
+		noun string
+	}{{s.Datoms, "value"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Documents, "document"}, {s.Notices, "notice"}} {
+		if c.n > 0 {
+			facts = append(facts, count(c.n, c.noun))
+		}
+	}
+	return strings.Join(facts, ", ")
+}
+
+func removed(s receipt.Store) string {
+	return cmp.Or(amounts(ledger.Stage{Datoms: s.Datoms, Ts: s.Ts, Files: s.Files, Rows: s.Rows, Documents: s.Documents}), "nothing to remove")
+}
+
+func until(u receipt.Until) string {
+	if t, dated := u.Time(); dated {
+		return "Until " + moment(t)
+	}
+	return cmp.Or(map[receipt.Until]string{receipt.Permanent: "For good", receipt.Completed: "Until the request completes"}[u], "No known end")
+}

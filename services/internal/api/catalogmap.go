@@ -1,0 +1,61 @@
+package api
+
+// CatalogMap says where personal data lives and where it flows, by the configuration.
+type CatalogMap struct {
+	Kinds     []MappedKind     `json:"kinds"`
+	Databases []MappedDatabase `json:"databases"`
+	Series    []MappedStore    `json:"series"`
+	Parties   []MappedParty    `json:"parties"`
+	// Backups lists those that are kept elsewhere.
+	Backups []MappedBackup `json:"backups"`
+}
+
+// MappedKind is one tag, and the places that hold it.
+type MappedKind struct {
+	Tag       string   `json:"tag"`
+	Actions   []string `json:"actions,omitempty" doc:"Those that cover the tag."`
+	Databases []Fields `json:"databases,omitempty"`
+	Datasets  []Fields `json:"datasets,omitempty"`
+	Series    []Fields `json:"series,omitempty"`
+}
+
+// Fields names some attributes or fields of a store.
+type Fields struct {
+	Store  string   `json:"store"`
+	Fields []string `json:"fields"`
+}
+
+// MappedStore is a database, a dataset or a series.
+type MappedStore struct {
+	Name      string   `json:"name"`
+	Tags      []string `json:"tags,omitempty"`
+	FoundBy   []string `json:"found_by,omitempty" doc:"The kinds of identifier that find a person in it."`
+	Clearance string   `json:"clearance,omitempty"`
+}
+
+// MappedDatabase is a database, all of which flows into its segments and its cache.
+type MappedDatabase struct {
+	MappedStore
+	Shards   []string        `json:"shards"`
+	Datasets []MappedDataset `json:"datasets,omitempty"`
+}
+
+// MappedDataset is a dataset, and the ways by which it is served.
+type MappedDataset struct {
+	MappedStore
+	Table  bool `json:"table"`
+	Stream bool `json:"stream"`
+}
+
+// MappedParty is a third party, and the kinds of identifier that it is told.
+type MappedParty struct {
+	Name  string   `json:"name"`
+	Given []string `json:"given,omitempty"`
+}
+
+// MappedBackup is a backup that expunge does not take.
+type MappedBackup struct {
+	Name      string   `json:"name"`
+	Databases []string `json:"databases,omitempty" doc:"Absent if it holds every store."`
+	Retention int64    `json:"retention" doc:"In seconds."`
+}
