@@ -99,8 +99,8 @@ var routes = []route{
 }
 
 var (
-	errNoPage  = &refusal{Status: http.StatusNotFound, Detail: "there is no such page"}
-	errForged  = &refusal{Status: http.StatusForbidden, Detail: "this form is not from your present session, so nothing was done; load the page again"}
+	errNoPage = &refusal{Status: http.StatusNotFound, Detail: "there is no such page"}
+	errForged = &refusal{Status: http.StatusForbidden, Detail: "this form is not from your present session, so nothing was done; load the page again"}
 	errNoRole = &refusal{Status: http.StatusForbidden, Detail: "your roles do not allow this"}
 )
 
