@@ -37,8 +37,9 @@ func FuzzSkim(f *testing.F) {
 		f.Add(encode(anyDatoms(seeded(seed), 4)))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
+		var fast record // it keeps its guesses from one position to the next
 		for pos := range len(data) + 1 {
-			var fast, plain record
+			var plain record
 			next, want := fast.skim(data, pos), plain.decode(data, pos)
 			if next != want || next >= 0 && (fast.e != plain.e || fast.t != plain.t || fast.attribute != plain.attribute ||
 				fast.hasRef != plain.hasRef || fast.hasRef && fast.ref != plain.ref) {

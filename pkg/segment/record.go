@@ -16,6 +16,8 @@ type record struct {
 	e, ref, t, millis           int64
 	attribute, valueType, value span
 	hasRef, added               bool
+
+	eWidth, refWidth, tWidth, millisWidth width
 }
 
 type span struct{ from, to int }
@@ -71,24 +73,24 @@ func (r *record) skim(data []byte, pos int) int {
 	if len(data)-pos < reach {
 		return r.decode(data, pos)
 	}
-	e, n := loadLong(data[pos:])
-	if n > 8 {
+	e := binary.LittleEndian.Uint64(data[pos:])
+	if !r.eWidth.fits(e) && !r.eWidth.learn(e) {
 		return r.decode(data, pos)
 	}
-	r.e = wordValue(e)
-	p := pos + n
+	r.e = wordValue(e & r.eWidth.mask)
+	p := pos + r.eWidth.bytes
 
 	switch data[p] {
 	case 0:
 		r.hasRef = false
 		p++
 	case 2:
-		ref, n := loadLong(data[p+1:])
-		if n > 8 {
+		ref := binary.LittleEndian.Uint64(data[p+1:])
+		if !r.refWidth.fits(ref) && !r.refWidth.learn(ref) {
 			return r.decode(data, pos)
 		}
-		r.ref, r.hasRef = wordValue(ref), true
-		p += 1 + n
+		r.ref, r.hasRef = wordValue(ref&r.refWidth.mask), true
+		p += 1 + r.refWidth.bytes
 	default:
 		return r.decode(data, pos)
 	}
@@ -117,24 +119,45 @@ func (r *record) skim(data []byte, pos int) int {
 	if len(data)-p < 2*8+2 {
 		return r.decode(data, pos)
 	}
-	t, n := loadLong(data[p:])
-	_, m := loadLong(data[p+n:])
-	if n > 8 || m > 8 || data[p+n+m] > 1 {
+	t := binary.LittleEndian.Uint64(data[p:])
+	if !r.tWidth.fits(t) && !r.tWidth.learn(t) {
 		return r.decode(data, pos)
 	}
-	r.t = wordValue(t)
-	return p + n + m + 1
+	p += r.tWidth.bytes
+	if millis := binary.LittleEndian.Uint64(data[p:]); !r.millisWidth.fits(millis) && !r.millisWidth.learn(millis) {
+		return r.decode(data, pos)
+	}
+	if p += r.millisWidth.bytes; data[p] > 1 {
+		return r.decode(data, pos)
+	}
+	r.t = wordValue(t & r.tWidth.mask)
+	return p + 1
 }
 
-// loadLong returns the bytes of the long that starts b, and how many they are:
-// 9 if they are more than 8.
-func loadLong(b []byte) (word uint64, n int) {
-	word = binary.LittleEndian.Uint64(b)
-	ends := ^word & 0x8080808080808080
-	return word & (ends ^ (ends - 1)), bits.TrailingZeros64(ends)>>3 + 1
+// width is how many bytes a field's long took in the last record. The next is
+// nearly always as wide, and checking that guess does not hold up the reading of
+// the fields after it, as counting the bytes would.
+type width struct {
+	bytes int
+	mask  uint64 // of those bytes
+	end   uint64 // the last one's high bit, plus 1 so that the zero width fits nothing
 }
 
-// wordValue joins the 7-bit groups of a word from loadLong.
+const highBits = 0x8080808080808080
+
+func (w *width) fits(word uint64) bool { return ^word&highBits&w.mask|1 == w.end }
+
+// learn takes the width of the long that starts word. It fails for one of over 8 bytes.
+func (w *width) learn(word uint64) bool {
+	ends := ^word & highBits
+	if ends == 0 {
+		return false
+	}
+	*w = width{bytes: bits.TrailingZeros64(ends)>>3 + 1, mask: ends ^ (ends - 1), end: ends&-ends | 1}
+	return true
+}
+
+// wordValue joins the 7-bit groups of a long's own bytes.
 func wordValue(w uint64) int64 {
 	w = w&0x007f007f007f007f | w&0x7f007f007f007f00>>1
 	w = w&0x00003fff00003fff | w&0x3fff00003fff0000>>2
