@@ -14,6 +14,10 @@ TEST_FLAGS ?= -vet=off
 LEAN ?= -gcflags=all=-dwarf=false -ldflags=-w
 export GOFLAGS := $(shell $(GO) env GOFLAGS) $(LEAN)
 
+# Most of a test's time is fsync, so its files go in memory where there is room and programs may run.
+MEMORY = $(shell df -Pk /dev/shm 2>/dev/null | awk '$$4 > 4000000' | grep -q shm && ! grep -q ' /dev/shm .*noexec' /proc/mounts && echo /dev/shm)
+test test-data test-race: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
+
 # A pattern stops at a module's edge, so each module is named.
 MODULES := . e2e
 PACKAGES := ./... ./e2e/...

@@ -100,6 +100,7 @@ func TestADeepVerificationNamesPlantedResidue(t *testing.T) {
 			return old.putFile(f, old.part, f.avroFiles("caches/" + brazil)[0])
 		}},
 		{"the source's files", "source", func(f *fleet) string {
+			f.run(done, "pause", "excisor") // or the fleet would erase it again by itself
 			old.putFolder(f, "databases/"+brazil)
 			return brazil
 		}},

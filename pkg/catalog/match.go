@@ -43,7 +43,7 @@ var rules = map[Match]rule{
 		datom.Keyword, datom.Long, datom.String, datom.Symbol, datom.Tuple, datom.URI, datom.UUID,
 	}},
 	UUID:    {normalizeUUID, "a UUID of 32 hexadecimal digits", []datom.Type{datom.String, datom.UUID}},
-	Email:   {normalizeEmail, "an e-mail address, with text on both sides of an @", []datom.Type{datom.String}},
+	Email:   {normalizeEmail, "an e-mail address, with text on both sides of an @ and no name or brackets around it", []datom.Type{datom.String}},
 	Integer: {normalizeInteger, "a whole number, with no exponent or separators", numeric},
 	CPF:     {normalizeCPF, "a CPF of at most 11 digits, not all zeros, with no letters or exponent", numeric},
 	Digits:  {normalizeDigits, "digits and punctuation, with no letters or exponent", numeric},

@@ -135,7 +135,7 @@ func (s *service) change(ctx context.Context, database string, work func(*draft,
 	}
 	err := try(work)
 	if errors.Is(err, errDamaged) {
-		s.Log.Warn().Str("database", database).Err(err).Msg("rebuilding a damaged cache")
+		s.Log.Warn().Str("database", database).Err(err).Msg("rebuilding the cache from the segments")
 		if err = try((*draft).rebuild); err == nil {
 			err = try(work)
 		}

@@ -20,7 +20,7 @@ import (
 // maxRuns bounds the files that a read or a merge has open beside the parts.
 const maxRuns = 32
 
-var errDamaged = errors.New("the cache is damaged")
+var errDamaged = errors.New("the cache cannot be used as it is")
 
 // damaged marks an error from reading one of the cache's own files.
 func damaged(err error) error {

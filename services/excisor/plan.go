@@ -153,7 +153,8 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if len(d.Candidates) > 0 {
 		return d, nil
 	}
-	d.Own, d.Tags = answer.Own.Hashes(s.Keys), q.Action.Tags
+	d.Own, d.Others, d.Tags = answer.Own.Hashes(s.Keys), answer.Others.Hashes(s.Keys), q.Action.Tags
+	d.Strong = slices.DeleteFunc(slices.Sorted(maps.Keys(answer.Own)), func(kind string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
 	err = s.search(ctx, &d, slices.Collect(maps.Keys(s.stores))...)
 	return d, err
 }

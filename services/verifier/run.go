@@ -150,7 +150,9 @@ func (r *run) checkStore(ctx context.Context, name string) {
 			r.audit.count(store, outcomes[i].Checked)
 		}
 		for _, f := range outcomes[i].Findings {
-			if c.note(store, f.Place, f.Detail); f.Locked {
+			if f.Unread && r.audit != nil {
+				r.audit.note(store, f.Place, f.Detail)
+			} else if c.note(store, f.Place, f.Detail); f.Locked {
 				c.locks[f.Place] = f.Until
 			}
 		}

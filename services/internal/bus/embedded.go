@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"os"
+	"path/filepath"
 	"strconv"
 	"time"
 
@@ -20,6 +22,7 @@ const embeddedUser = "expunge"
 type Embedded struct {
 	server   *server.Server
 	password string
+	dir      string
 }
 
 // StartEmbedded starts a server that keeps its streams in dir. Port 0 picks a free port.
@@ -34,6 +37,9 @@ func StartEmbedded(dir, listen, password string, log zerolog.Logger) (*Embedded,
 	}
 	if port == 0 {
 		port = server.RANDOM_PORT
+	}
+	if err := markRunning(dir); err != nil {
+		return nil, fmt.Errorf("finish what NATS left undone: %w", err)
 	}
 	s, err := server.NewServer(&server.Options{
 		ServerName: "expunge", Host: host, Port: port, NoSigs: true,
@@ -58,7 +64,7 @@ func StartEmbedded(dir, listen, password string, log zerolog.Logger) (*Embedded,
 		s.Shutdown()
 		return nil, fmt.Errorf("start NATS: %w", err)
 	}
-	return &Embedded{s, password}, nil
+	return &Embedded{s, password, dir}, nil
 }
 
 // URL returns the server's address with its credentials.
@@ -73,6 +79,7 @@ func (e *Embedded) InProcess() nats.Option { return nats.InProcessServer(e.serve
 func (e *Embedded) Close() {
 	e.server.Shutdown()
 	e.server.WaitForShutdown()
+	_ = os.Remove(filepath.Join(e.dir, runningFile)) // or else the next start looks for nothing
 }
 
 // Reachable returns an address at which this machine reaches a listener.

@@ -61,7 +61,7 @@ func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool
 		o := &outcomes[i]
 		o.Checked = journal.Checked{Store: journal.Documents, Places: max(read, len(taken[i])+len(damaged[i])), Decoded: read}
 		for _, id := range damaged[i] {
-			o.Findings = append(o.Findings, journal.Finding{Store: journal.Documents, Place: id, Detail: "its record cannot be read, so its owner is unknown"})
+			o.Findings = append(o.Findings, journal.Finding{Store: journal.Documents, Place: id, Detail: "its record cannot be read, so its owner is unknown", Unread: true})
 		}
 		for _, d := range taken[i] {
 			left, err := s.left(ctx, d)

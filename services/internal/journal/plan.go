@@ -47,6 +47,10 @@ type Plan struct {
 	Sealed []byte   `json:"sealed,omitempty"`
 	// Own are the hashes of the identifiers in Sealed. Series and documents go by these.
 	Own []string `json:"own,omitempty"`
+	// Strong lists the uuid and integer kinds among them. Others are the hashes of such
+	// identifiers of the people who were spared, though they have or had one of the person's.
+	Strong []string `json:"strong,omitempty"`
+	Others []string `json:"others,omitempty"`
 	// Tags are those that the request's action covers.
 	Tags []string `json:"tags,omitempty"`
 

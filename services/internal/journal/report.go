@@ -33,6 +33,8 @@ type Finding struct {
 	Store  string `json:"store"`
 	Place  string `json:"place"`
 	Detail string `json:"detail"`
+	// Unread means that nothing was found there, but the place could not be searched.
+	Unread bool `json:"unread,omitempty"`
 	// Locked means that the store refuses to remove the place: until a time, or with no end.
 	Locked bool      `json:"locked,omitempty"`
 	Until  time.Time `json:"until,omitzero"`

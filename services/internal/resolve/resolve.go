@@ -111,6 +111,8 @@ type Answer struct {
 	// nothing left to remove.
 	Excisions map[string][]datom.Excision
 	Spared    []Entity
+	// Others are the uuid and integer identifiers of those spared people.
+	Others api.Identifiers
 	// Targets lists what the resolvers erase, whatever the action covers.
 	Targets []Entity
 	// Candidates is set, and Excisions is not, when it is unsure who is meant.
@@ -198,7 +200,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 			answer.Person = sorted(s.people[0].members)
 		}
 		maps.DeleteFunc(s.spared, func(e Entity, _ bool) bool { return s.targets[e] != "" || s.isPerson(e) })
-		answer.Spared = sorted(s.spared)
+		answer.Spared, answer.Others = sorted(s.spared), s.others()
 	}
 	return answer, nil
 }
@@ -220,6 +222,21 @@ func (v *View) Again(ctx context.Context, identifiers api.Identifiers, action ca
 		return nil, err
 	}
 	return s.excisions(), nil
+}
+
+func (s *search) others() api.Identifiers {
+	others := api.Identifiers{}
+	for e := range s.spared {
+		p := s.profiles[e]
+		for kind, values := range p.latest {
+			for _, value := range values {
+				if s.strong(kind) && p.yielded[kind] && !s.known.Has(kind, value) {
+					others.Add(kind, value)
+				}
+			}
+		}
+	}
+	return others
 }
 
 func (s *search) isPerson(e Entity) bool { return len(s.people) > 0 && s.people[0].members[e] }

@@ -12,7 +12,10 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-const storeName = "series"
+const (
+	storeName    = "series"
+	unsearchable = "cannot be searched: "
+)
 
 // Check implements primary.Store.
 func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool) (outcomes []journal.Outcome, err error) {
@@ -51,7 +54,7 @@ type check struct {
 }
 
 func (c *check) note(r *Rule, f journal.Finding) {
-	f.Store = storeName
+	f.Store, f.Unread = storeName, strings.HasPrefix(f.Detail, unsearchable)
 	c.findings[r] = append(c.findings[r], f)
 }
 
@@ -74,7 +77,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		// A later one is about to be refused, and deleted.
 		for _, r := range c.rules.all {
 			if !e.Arrived.After(r.Made) {
-				c.note(r, journal.Finding{Place: place, Detail: "cannot be searched: " + e.Fault})
+				c.note(r, journal.Finding{Place: place, Detail: unsearchable + e.Fault})
 			}
 		}
 	}
@@ -111,7 +114,7 @@ func (c *check) files(ctx context.Context, deep bool) error {
 		if o.Fault != "" || o.Index.Undated && len(c.rules.retention) > 0 {
 			for _, r := range c.rules.all {
 				if fault := o.FaultFor(r); fault != "" {
-					c.note(r, finding("cannot be searched: "+fault))
+					c.note(r, finding(unsearchable+fault))
 				}
 			}
 		}

@@ -34,11 +34,17 @@ type identifier struct {
 	list avro.Path
 	// clears is set if that someone has tagged fields, which then go in place of them.
 	clears bool
+	// record is the path of the record that holds it. rival is set if another record
+	// has an identifier of the same kind, as a sender's and a recipient's do.
+	record string
+	rival  bool
 }
 
 type taggedField struct {
-	tag string
-	at  *avro.Selector
+	// party is the innermost of such rival records that it is in, if any.
+	party string
+	tag   string
+	at    *avro.Selector
 	// depth says which of the lists that it is in is its owner's, from 1. With 0 it is the row's.
 	depth   int
 	element bool // the field is a whole element
@@ -52,6 +58,7 @@ type mark struct {
 	hash    string
 	element int
 	clears  bool
+	of      *identifier
 }
 
 // describeLayout changes with whatever an index depends on, the hashing key too.
@@ -74,12 +81,16 @@ func (s *Store) Layout(schema *avro.Schema) (*Layout, error) {
 	for _, kind := range slices.Sorted(maps.Keys(s.Identifiers)) {
 		for _, text := range s.Paths(kind) {
 			if path, at := find(text, avro.Scalars); at != nil {
+				record := recordOf(path)
 				for len(path) > 0 && path[len(path)-1] != avro.Each {
 					path = path[:len(path)-1]
 				}
-				l.identifiers = append(l.identifiers, identifier{kind: kind, match: s.env.Config.Catalog.Identifiers[kind].Match, at: at, list: path})
+				l.identifiers = append(l.identifiers, identifier{kind: kind, match: s.env.Config.Catalog.Identifiers[kind].Match, at: at, list: path, record: record})
 			}
 		}
+	}
+	for i, id := range l.identifiers {
+		l.identifiers[i].rival = slices.ContainsFunc(l.identifiers, func(other identifier) bool { return other.kind == id.kind && other.record != id.record })
 	}
 	if s.Erase == config.EraseTagged {
 		for _, text := range slices.Sorted(maps.Keys(s.Tags)) {
@@ -111,23 +122,38 @@ func (l *Layout) addTagged(tag string, path avro.Path, at *avro.Selector) {
 	for i, id := range l.identifiers {
 		l.identifiers[i].clears = id.clears || slices.EqualFunc(id.list, owner, strings.EqualFold)
 	}
-	l.tagged = append(l.tagged, taggedField{tag, at, depth(owner), path[len(path)-1] == avro.Each})
+	party := ""
+	for _, id := range l.identifiers {
+		if id.rival && len(id.record) > len(party) && strings.HasPrefix(recordOf(append(path[:len(path):len(path)], "")), id.record) {
+			party = id.record
+		}
+	}
+	l.tagged = append(l.tagged, taggedField{party, tag, at, depth(owner), path[len(path)-1] == avro.Each})
+}
+
+// recordOf returns all but a path's last step, each in lower case and with a dot after it.
+func recordOf(path avro.Path) (record string) {
+	for _, step := range path[:len(path)-1] {
+		record += strings.ToLower(step) + "."
+	}
+	return record
 }
 
 func depth(path avro.Path) int { return strings.Count(path.String(), avro.Each) }
 
 // marks appends a row's identifiers.
 func (l *Layout) marks(marks []mark, row []byte) []mark {
-	for _, id := range l.identifiers {
+	for i := range l.identifiers {
+		id := &l.identifiers[i]
 		id.at.Visit(row, func(v avro.Value) {
 			hash := l.hash(id, v)
 			switch n := len(v.Elements); {
 			case hash == "":
 			case n == 0:
 				// With no tagged field of its own, the row is still not this series' to drop.
-				marks = append(marks, mark{hash, wholeRow, l.store.Erase == config.EraseTagged})
+				marks = append(marks, mark{hash, wholeRow, l.store.Erase == config.EraseTagged, id})
 			default:
-				marks = append(marks, mark{hash, v.Elements[n-1], id.clears && n == depth(id.list)})
+				marks = append(marks, mark{hash, v.Elements[n-1], id.clears && n == depth(id.list), id})
 			}
 		})
 	}
@@ -135,7 +161,7 @@ func (l *Layout) marks(marks []mark, row []byte) []mark {
 }
 
 // hash returns nothing for a value that is no identifier of its kind.
-func (l *Layout) hash(id identifier, v avro.Value) string {
+func (l *Layout) hash(id *identifier, v avro.Value) string {
 	text, ok := v.Text()
 	if !ok {
 		return ""
@@ -144,7 +170,11 @@ func (l *Layout) hash(id identifier, v avro.Value) string {
 	if known {
 		return hash
 	}
-	if normal, ok := id.match.Normalize(text); ok {
+	bare := text
+	if open := strings.LastIndexByte(text, '<'); id.match == catalog.Email && open >= 0 {
+		bare = strings.TrimSuffix(strings.TrimSpace(text[open+1:]), ">") // as in "Ana <ana@example.com>"
+	}
+	if normal, ok := id.match.Normalize(bare); ok {
 		hash = api.IdentifierHash(l.store.env.Keys, id.kind, normal)
 	}
 	if len(l.hashes) == rememberedHashes {
@@ -175,7 +205,7 @@ func (l *Layout) edits(row []byte, m mark, tags []string) (edits []avro.Edit) {
 		return []avro.Edit{avro.Remove(m.element)}
 	}
 	for _, field := range l.tagged {
-		if !slices.Contains(tags, field.tag) {
+		if !slices.Contains(tags, field.tag) || m.of.rival && field.party != "" && field.party != m.of.record {
 			continue
 		}
 		field.at.Visit(row, func(v avro.Value) {

@@ -18,13 +18,14 @@ type Rule struct {
 	// Open means that its request is still erasing.
 	Open bool
 
-	own, tags []string
-	before    time.Time
-	kept      []string // sorted
+	own, tags      []string
+	strong, others []string
+	before         time.Time
+	kept           []string // sorted
 }
 
 func newRule(e journal.Erasure) *Rule {
-	return &Rule{Request: e.Request, Made: e.Made, End: e.Made, own: e.Own, tags: e.Tags, before: e.Before, kept: slices.Sorted(slices.Values(e.Kept))}
+	return &Rule{Request: e.Request, Made: e.Made, End: e.Made, own: e.Own, tags: e.Tags, strong: e.Strong, others: e.Others, before: e.Before, kept: slices.Sorted(slices.Values(e.Kept))}
 }
 
 // Retention reports whether the rule takes old rows, rather than a person's.
@@ -108,7 +109,7 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived time.Time) Verdict {
 				continue
 			}
 			seen = append(seen, r)
-			its, whole := r.edits(l, row, marks)
+			its, whole := r.edits(l, row, marks, arrived)
 			if !whole && bytes.Equal(l.schema.Edit(row, its), row) {
 				continue
 			}
@@ -127,10 +128,10 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived time.Time) Verdict {
 	return v
 }
 
-func (r *Rule) edits(l *Layout, row []byte, marks []mark) (edits []avro.Edit, whole bool) {
+func (r *Rule) edits(l *Layout, row []byte, marks []mark, arrived time.Time) (edits []avro.Edit, whole bool) {
 	for _, m := range marks {
 		switch {
-		case !slices.Contains(r.own, m.hash):
+		case !slices.Contains(r.own, m.hash) || r.disowns(m, marks, arrived):
 		case m.element == wholeRow && !m.clears:
 			return nil, true
 		default:
@@ -138,6 +139,22 @@ func (r *Rule) edits(l *Layout, row []byte, marks []mark) (edits []avro.Edit, wh
 		}
 	}
 	return edits, false
+}
+
+// disowns reports whether an address or the like, which people share and hand on, stands
+// beside the id of someone else: one whom the plan spared, or anyone in a row that
+// came after the plan.
+func (r *Rule) disowns(m mark, marks []mark, arrived time.Time) (foreign bool) {
+	for _, id := range marks {
+		switch {
+		case !id.of.match.Strong() || id.element != m.element || id.of.record != m.of.record:
+		case slices.Contains(r.own, id.hash):
+			return false
+		default:
+			foreign = foreign || slices.Contains(r.others, id.hash) || arrived.After(r.Made) && slices.Contains(r.strong, id.of.kind)
+		}
+	}
+	return foreign
 }
 
 // holding returns a hold on someone else whom the row names. One on the erased

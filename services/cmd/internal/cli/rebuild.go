@@ -3,6 +3,7 @@ package cli
 import (
 	"os"
 
+	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/cmd/internal/cli/screen"
@@ -38,7 +39,7 @@ for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
 				}
 			}
 			defer h.Close()
-			options := host.Options{Config: cfg, Name: "operator", NATSListen: anyLoopbackPort, Keyless: cfg.NATS.URL != "", Log: a.logger()}
+			options := host.Options{Config: cfg, Name: "operator", NATSListen: anyLoopbackPort, Keyless: cfg.NATS.URL != "", Log: a.logger().Level(zerolog.WarnLevel)}
 			if err := h.Open(cmd.Context(), options); err != nil {
 				return err
 			}

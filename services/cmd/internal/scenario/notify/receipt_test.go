@@ -120,7 +120,7 @@ func TestARequestIsNotErasedUntilItsReceiptIsStored(t *testing.T) {
 
 	id := w.Submit(ana.ByID()).ID
 	w.Sync()
-	report, err := w.Env.Journal.Report(t.Context(), id)
+	report, err := w.Env.Journal.Report(t.Context(), id, 0)
 	if r := w.Status(id); err != nil || !report.Clean || r.State != ledger.Erasing || !r.Stalled {
 		t.Fatalf("want a clean report and a stalled request; got %+v, %v and %+v", report, err, r)
 	}
