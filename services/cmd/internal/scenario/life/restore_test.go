@@ -55,8 +55,9 @@ func TestARestoreBringsBackEveryoneButTheErased(t *testing.T) {
 	w.Must(os.Truncate(ciphertext(w, bos), 10))
 	w.Must(os.RemoveAll(filepath.Dir(ciphertext(w, anas))))
 
+	// The direct excision counts too, if its own request has been raised by now.
 	done := w.Restore(backup.ID)
-	if log := fmt.Sprint(w.Log(scenario.Shop)); strings.Contains(log, ana.Email()) || strings.Contains(log, "a-direct-note") || done.Documents != 1 || done.Erasures != 1 {
+	if log := fmt.Sprint(w.Log(scenario.Shop)); strings.Contains(log, ana.Email()) || strings.Contains(log, "a-direct-note") || done.Documents != 1 || done.Erasures < 1 || done.Erasures > 2 {
 		t.Errorf("as the restore returns %+v, the log is %s", done, log)
 	}
 	inStep(w, request)
