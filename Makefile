@@ -22,8 +22,10 @@ test test-data test-race: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
 MODULES := . e2e
 PACKAGES := ./... ./e2e/...
 
-# Left out of the race detector's run: the packages that start no goroutine.
-SEQUENTIAL := /pkg/(catalog|datom|edn)$$|/internal/(config|deadline|list|demo)$$
+# The race detector makes a whole fleet several times slower, so it gets the shared
+# plumbing, and those tests of a fleet in which much goes on at once.
+RACE_PACKAGES := $(addprefix ./services/internal/,audit blob bus keyring lake worker) ./services/cache ./pkg/client
+RACE_TESTS := Batch|ScheduledAudit|RestoredSource|SomeoneElses|DirectExcision|Rebuild
 
 .DEFAULT_GOAL := help
 .PHONY: help build demo test test-data public-data test-fleet test-race tools lint fuzz bench clean
@@ -71,7 +73,8 @@ $(TOOLS)/bin/moto_server: e2e/requirements.txt
 	touch $@
 
 test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
-	$(GO) test -race -timeout 20m $$($(GO) list ./... | grep -vE '$(SEQUENTIAL)')
+	$(GO) test $(TEST_FLAGS) -race $(RACE_PACKAGES)
+	$(GO) test $(TEST_FLAGS) -race -run '$(RACE_TESTS)' ./services/cmd/internal/scenario/chain
 
 lint: $(LINT) $(TOOLS)/bin/moto_server ## Run go vet and golangci-lint, with the import rules; ruff and mypy
 	$(TOOLS)/bin/ruff check --no-cache --select E,F,B,I,UP --line-length 110 $(PYTHON_SOURCES)

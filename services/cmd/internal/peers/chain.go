@@ -168,7 +168,8 @@ func (r *rig) audit(ctx context.Context, workers int) (took time.Duration, resul
 // mirrors checks that the segments and the cache have as many datoms as the source has left.
 func (r *rig) mirrors(ctx context.Context) {
 	left := 0
-	for range r.source.Log(ctx, 0, math.MaxInt64) {
+	for _, err := range r.source.Log(ctx, 0, math.MaxInt64) {
+		check(err)
 		left++
 	}
 	for _, files := range [][]lake.File{r.segments(ctx), must(r.lake.Cache(database).Files(ctx))} {
