@@ -2,12 +2,7 @@ package client
 
 import (
 	"context"
-	"errors"
-	"io"
-	"mime/multipart"
 	"net/http"
-	"net/textproto"
-	"net/url"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -35,42 +30,5 @@ func (c *Client) LiftSuppression(ctx context.Context, in api.SeriesLift) (api.Se
 
 // ImportSeries streams Avro files to a series, which adopts all of them or none.
 func (c *Client) ImportSeries(ctx context.Context, series string, files []source.File) (api.SeriesAdded, error) {
-	body, pipe := io.Pipe()
-	defer body.Close() // ends the upload when the answer comes first
-	form := multipart.NewWriter(pipe)
-	failed := make(chan error, 1)
-	go func() {
-		err := writeAvroParts(form, files)
-		if err != nil && !errors.Is(err, io.ErrClosedPipe) {
-			failed <- err
-		}
-		pipe.CloseWithError(err)
-	}()
-	response, err := c.send(ctx, http.MethodPost, "/v1/series/"+escape(series)+"/files", form.FormDataContentType(), body)
-	if err != nil {
-		select {
-		case err = <-failed: // a file could not be read, which is not the fleet's fault
-		default:
-		}
-		return api.SeriesAdded{}, err
-	}
-	defer response.Body.Close()
-	return decode[api.SeriesAdded](ctx, response.Body)
-}
-
-func writeAvroParts(form *multipart.Writer, files []source.File) error {
-	for _, file := range files {
-		part, err := form.CreatePart(textproto.MIMEHeader{
-			"Content-Disposition": {`form-data; name="file"`},
-			"Content-Type":        {"application/avro"},
-			"Expunge-File":        {url.QueryEscape(file.Name)},
-		})
-		if err != nil {
-			return err
-		}
-		if _, err := io.Copy(part, file.Data); err != nil {
-			return err
-		}
-	}
-	return form.Close()
+	return upload[api.SeriesAdded](ctx, c, "/v1/series/"+escape(series)+"/files", files)
 }

@@ -86,6 +86,11 @@ func (c *Client) Log(ctx context.Context, database string, from, to int64, visit
 
 // Load streams EDN files to a database, which transacts all of them or none.
 func (c *Client) Load(ctx context.Context, database string, files []source.File) (source.Loaded, error) {
+	return upload[source.Loaded](ctx, c, databasePath(database)+"/transactions", files)
+}
+
+// upload streams files to a route, a part for each.
+func upload[T any](ctx context.Context, c *Client, path string, files []source.File) (result T, _ error) {
 	body, pipe := io.Pipe()
 	defer body.Close() // ends the upload when the answer comes first
 	form := multipart.NewWriter(pipe)
@@ -98,23 +103,23 @@ func (c *Client) Load(ctx context.Context, database string, files []source.File)
 		pipe.CloseWithError(err)
 	}()
 
-	response, err := c.send(ctx, http.MethodPost, databasePath(database)+"/transactions", form.FormDataContentType(), body)
+	response, err := c.send(ctx, http.MethodPost, path, form.FormDataContentType(), body)
 	if err != nil {
 		select {
 		case err = <-failed: // a file could not be read, which is not the fleet's fault
 		default:
 		}
-		return source.Loaded{}, err
+		return result, err
 	}
 	defer response.Body.Close()
-	return decode[source.Loaded](ctx, response.Body)
+	return decode[T](ctx, response.Body)
 }
 
 func writeParts(form *multipart.Writer, files []source.File) error {
 	for i, file := range files {
 		part, err := form.CreatePart(textproto.MIMEHeader{
-			"Content-Disposition": {fmt.Sprintf(`form-data; name="file"; filename="%d.edn"`, i+1)},
-			"Content-Type":        {"application/edn"},
+			"Content-Disposition": {fmt.Sprintf(`form-data; name="file"; filename="%d"`, i+1)},
+			"Content-Type":        {"application/octet-stream"},
 			"Expunge-File":        {url.QueryEscape(file.Name)},
 		})
 		if err != nil {
