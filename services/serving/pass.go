@@ -44,8 +44,10 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 	if _, err := s.Source(database); err != nil {
 		return left, err
 	}
-	defer s.Turn(ctx, database)()
 	err = lake.Again(func() error {
+		// A pass that was overtaken has lost its turn. Beginning again without
+		// one would overtake the other pass, which would then do the same.
+		defer s.Turn(ctx, database)()
 		cache, err := s.Lake.Cache(database).Manifest(ctx)
 		if err != nil {
 			return err
