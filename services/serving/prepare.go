@@ -37,20 +37,26 @@ type outlet struct {
 
 // prepare brings the streams and the table in line with the configuration. What
 // a dataset no longer has is deleted, since no later erasure would look for it.
-// The new shapes are recorded last, so a crash repeats the deletions.
+// The new shapes are recorded after that, so a crash repeats the deletions, and by
+// compare-and-set: replicas that differed on an incarnation would each compute
+// every row anew whenever the other had made the last pass.
 func (s *service) prepare(ctx context.Context) error {
-	known, err := stored.GetOrZero[map[string]shape](ctx, s.Lake.Store, shapesKey)
+	defer s.Turn(ctx, "shapes")()
+	shapes, err := stored.Update(ctx, s.Lake.Store, shapesKey, func(known *map[string]shape, _ bool) error {
+		shapes := map[string]shape{}
+		for _, d := range s.Config.Datasets {
+			shapes[d.Name] = s.shapeOf(d)
+		}
+		for name, old := range *known {
+			if err := s.retire(ctx, name, old, shapes); err != nil {
+				return fmt.Errorf("retire the old form of dataset %s: %w", name, err)
+			}
+		}
+		*known = shapes
+		return nil
+	})
 	if err != nil {
 		return err
-	}
-	shapes := map[string]shape{}
-	for _, d := range s.Config.Datasets {
-		shapes[d.Name] = s.shapeOf(d)
-	}
-	for name, old := range known {
-		if err := s.retire(ctx, name, old, shapes); err != nil {
-			return fmt.Errorf("retire the old form of dataset %s: %w", name, err)
-		}
 	}
 	s.outlets = map[string]outlet{}
 	for _, d := range s.Config.Datasets {
@@ -64,7 +70,7 @@ func (s *service) prepare(ctx context.Context) error {
 		o.definition = uuid.NewSHA1(uuid.Nil, []byte(o.definition)).String()
 		s.outlets[d.Name] = o
 	}
-	return stored.Put(ctx, s.Lake.Store, shapesKey, shapes)
+	return nil
 }
 
 func (s *service) shapeOf(d config.Dataset) shape {
