@@ -42,12 +42,12 @@ func Connect(url string, options ...nats.Option) (*Bus, error) {
 }
 
 // Apply applies the declared streams, consumers and buckets.
-func (b *Bus) Apply(ctx context.Context) error { return streams.Apply(ctx, b.JS, b.Replicas) }
+func (b *Bus) Apply(ctx context.Context) error { return streams.Apply(ctx, insistent{b.JS}, b.Replicas) }
 
 // Ensure creates or updates a stream that the configuration calls for.
 func (b *Bus) Ensure(ctx context.Context, want jetstream.StreamConfig) (jetstream.Stream, error) {
 	want.Replicas = b.Replicas
-	return streams.Ensure(ctx, b.JS, want)
+	return streams.Ensure(ctx, insistent{b.JS}, want)
 }
 
 // Close sends what is buffered, acks too, and disconnects.

@@ -64,3 +64,25 @@ func pause(ctx context.Context, deadline time.Time) bool {
 func (b *Bus) stream(ctx context.Context, name string) (jetstream.Stream, error) {
 	return insist(ctx, func(ctx context.Context) (jetstream.Stream, error) { return b.JS.Stream(ctx, name) })
 }
+
+// insistent repeats the calls that apply a declaration. A cluster does not answer
+// one about a stream that another replica is just creating.
+type insistent struct{ jetstream.JetStream }
+
+func (js insistent) Stream(ctx context.Context, name string) (jetstream.Stream, error) {
+	return insist(ctx, func(ctx context.Context) (jetstream.Stream, error) { return js.JetStream.Stream(ctx, name) })
+}
+
+func (js insistent) CreateStream(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
+	return insist(ctx, func(ctx context.Context) (jetstream.Stream, error) { return js.JetStream.CreateStream(ctx, config) })
+}
+
+func (js insistent) UpdateStream(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
+	return insist(ctx, func(ctx context.Context) (jetstream.Stream, error) { return js.JetStream.UpdateStream(ctx, config) })
+}
+
+func (js insistent) CreateOrUpdateConsumer(ctx context.Context, stream string, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
+	return insist(ctx, func(ctx context.Context) (jetstream.Consumer, error) {
+		return js.JetStream.CreateOrUpdateConsumer(ctx, stream, config)
+	})
+}
