@@ -27,7 +27,7 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"expunge.chain.verified.v1":                        {"verifier"},
 		"expunge.changes.state-changed.v1":                 {"requests"},
 		"expunge.datasets.devices.a":                       {"serving"},
-		"expunge.rpc.requests.submit":                      {"gateway"},
+		"expunge.rpc.requests.submit":                      {"gateway", "backups"},
 		"$KV.expunge-ledger.a":                             {"requests", "operator"},
 		"$KV.expunge-restrictions.a":                       {"requests", "operator"},
 		"$KV.expunge-tokens.a":                             {"gateway", "operator"},
