@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
@@ -29,7 +28,7 @@ type manifest struct {
 }
 
 type pod struct {
-	TerminationGracePeriodSeconds time.Duration
+	TerminationGracePeriodSeconds float64
 	SecurityContext               struct{ RunAsNonRoot bool }
 	Containers                    []struct {
 		Image                         string
@@ -75,7 +74,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 		}
 		p := m.Spec.Template.Spec
 		for _, c := range p.Containers {
-			if !p.SecurityContext.RunAsNonRoot || !c.SecurityContext.ReadOnlyRootFilesystem || c.LivenessProbe == nil || c.ReadinessProbe == nil || p.TerminationGracePeriodSeconds*time.Second <= drain {
+			if !p.SecurityContext.RunAsNonRoot || !c.SecurityContext.ReadOnlyRootFilesystem || c.LivenessProbe == nil || c.ReadinessProbe == nil || p.TerminationGracePeriodSeconds <= drain.Seconds() {
 				t.Errorf("%s must be confined and probed, with time to drain: %+v", name, p)
 			}
 		}
