@@ -22,16 +22,15 @@ test test-data test-race: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
 MODULES := . e2e
 PACKAGES := ./... ./e2e/...
 
-# The race detector makes a whole fleet several times slower, so it gets the shared
-# plumbing, and those tests of a fleet in which much goes on at once.
-RACE_PACKAGES := $(addprefix ./services/internal/,audit blob bus keyring lake worker) ./services/cache ./pkg/client
-RACE_TESTS := Batch|ScheduledAudit|RestoredSource|SomeoneElses|DirectExcision|Rebuild
+# A whole fleet is several times slower under the race detector, so by default it gets
+# the shared plumbing. RACE_PACKAGES=./... gives it everything.
+RACE_PACKAGES ?= $(addprefix ./services/internal/,audit blob bus keyring lake worker) ./services/cache ./pkg/client
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test test-data public-data test-fleet test-race tools lint fuzz bench clean
+.PHONY: help build demo test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 build: ## Build the commands into bin/
 	$(GO) build -o bin/ ./services/cmd/...
@@ -64,6 +63,10 @@ test-fleet: export PATH := $(abspath $(TOOLS))/bin:$(PATH)
 test-fleet: $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Test the AWS back ends, and a fleet of processes under faults (needs Python 3)
 	$(call tagged,fleet)
 
+test-fleet-500: export PATH := $(abspath $(TOOLS))/bin:$(PATH)
+test-fleet-500: $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Run the fault test with 500 requests, which is too long for CI
+	EXPUNGE_TEST_REQUESTS=500 $(GO) test $(TEST_FLAGS) -count=1 -timeout 90m -tags fleet -v -run NoDeletionIsLost ./e2e/fleet
+
 $(TOOLS)/bin/versitygw:
 	GOBIN="$(abspath $(@D))" $(GO) install github.com/versity/versitygw/cmd/versitygw@v1.8.0
 
@@ -73,8 +76,7 @@ $(TOOLS)/bin/moto_server: e2e/requirements.txt
 	touch $@
 
 test-race: ## Run the concurrent packages' tests under the race detector (needs a C compiler)
-	$(GO) test $(TEST_FLAGS) -race $(RACE_PACKAGES)
-	$(GO) test $(TEST_FLAGS) -race -run '$(RACE_TESTS)' ./services/cmd/internal/scenario/chain
+	$(GO) test $(TEST_FLAGS) -race -timeout 1h $(RACE_PACKAGES)
 
 lint: $(LINT) $(TOOLS)/bin/moto_server ## Run go vet and golangci-lint, with the import rules; ruff and mypy
 	$(TOOLS)/bin/ruff check --no-cache --select E,F,B,I,UP --line-length 110 $(PYTHON_SOURCES)

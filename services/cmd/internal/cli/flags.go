@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -101,6 +103,6 @@ func addIDFlag(cmd *cobra.Command, target *api.Identifiers) {
 }
 
 func addConfigFlag(cmd *cobra.Command, target *string) {
-	*target = "expunge.yaml"
-	cmd.Flags().Var(text(target), "config", "the configuration `FILE` (default expunge.yaml)")
+	*target = cmp.Or(os.Getenv("EXPUNGE_CONFIG"), "expunge.yaml")
+	cmd.Flags().Var(text(target), "config", "the configuration `FILE` (EXPUNGE_CONFIG, default expunge.yaml)")
 }

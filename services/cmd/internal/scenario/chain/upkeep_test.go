@@ -63,7 +63,10 @@ func TestTheScheduledAuditRepairsWhatCameBack(t *testing.T) {
 	w.Must(w.Env.Table.Drop(t.Context(), "profiles"))
 	_, err := w.Env.Table.Put(t.Context(), "profiles", rows)
 	w.Must(err)
+	// No repair may begin until every part has seen what there is.
+	scenario.Get[any](w, "POST /v1/consumers/requests-progress/pause", nil)
 	audit := scenario.Get[api.Audit](w, "POST /v1/verifications", nil)
+	scenario.Get[any](w, "POST /v1/consumers/requests-progress/resume", nil)
 	if audit.Clean || len(audit.Findings[first.ID]) != 3 || len(audit.Findings[second.ID]) != 3 {
 		t.Fatalf("the second audit gives %+v", audit)
 	}
