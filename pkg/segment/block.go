@@ -56,8 +56,11 @@ func (b *Block) Select(s *Selection) ([]datom.Datom, error) {
 	}
 	var r record
 	data, pos := b.records, 0
-	for range b.count {
+	for left := b.count; left > 0; left-- {
 		if s != nil {
+			var passed int
+			pos, passed = s.passOver(data, pos, left-1)
+			left -= passed
 			next := r.skim(data, pos)
 			if next < 0 {
 				return nil, errRecord

@@ -49,6 +49,34 @@ func FuzzSkim(f *testing.F) {
 	})
 }
 
+// FuzzPassOver checks that a record is passed over only if it is sound and not selected.
+func FuzzPassOver(f *testing.F) {
+	for seed := range uint64(30) {
+		f.Add(encode(anyDatoms(seeded(seed), 12)), int64(seed))
+	}
+	usual := lake(20)
+	f.Add(encode(usual), usual[9].E)
+	for _, d := range usual {
+		f.Add(encode(usual), d.Ref)
+	}
+	f.Fuzz(func(t *testing.T, data []byte, id int64) {
+		s := NewSelection([]int64{id}, []string{"a/b"})
+		for start := range len(data) + 1 {
+			end, passed := s.passOver(data, start, 3)
+			pos := start
+			for range passed {
+				var plain record
+				if pos = plain.decode(data, pos); pos < 0 || s.selects(&plain, data) {
+					t.Fatalf("from %d, passed over %+v, which ends at %d", start, plain, pos)
+				}
+			}
+			if pos != end || passed > 3 {
+				t.Fatalf("from %d, %d records end at %d, not %d", start, passed, pos, end)
+			}
+		}
+	})
+}
+
 // FuzzIndex gives each input a valid checksum, to reach the code behind it.
 func FuzzIndex(f *testing.F) {
 	for _, n := range []int{0, 1, 300} {

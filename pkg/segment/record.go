@@ -63,8 +63,8 @@ func (r *record) decode(data []byte, pos int) int {
 }
 
 // skim accepts the same records as decode, but promises to fill only what
-// selecting and indexing need: e, ref, hasRef, attribute and t. It is the inner
-// loop of every scan. It reads a long as one 8-byte word, and leaves to decode
+// selecting and indexing need: e, ref, hasRef, attribute and t. It reads
+// a long as one 8-byte word, and leaves to decode
 // whatever is unusual: longer numbers, long strings, and the end of the block.
 func (r *record) skim(data []byte, pos int) int {
 	// The most that the path below can read: four longs, the union's branch, two

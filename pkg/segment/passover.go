@@ -1,0 +1,64 @@
+package segment
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// window is more than the longest record that passOver reads: four longs of 8 bytes,
+// three strings of 63 with their lengths, the union's branch and the boolean.
+const window = 256
+
+// passOver moves past the records from data[pos:] that s certainly does not select, at
+// most limit of them, and returns where it stopped and how many it passed. It checks
+// them as decode would, and leaves to its caller any that is unusual, malformed or near
+// the block's end. It is the inner loop of every scan.
+func (s *Selection) passOver(data []byte, pos, limit int) (next, passed int) {
+	const unusual = 0x81 // a length of one byte has neither the continuation bit nor the sign bit
+	var idWidth, tailWidth width
+	filter, shift := s.filter, s.shift%64
+	for ; passed < limit && len(data)-pos >= window+8; passed++ {
+		r := (*[window + 8]byte)(data[pos:])
+		word := binary.LittleEndian.Uint64(r[:])
+		if !idWidth.fits(word) && !idWidth.learn(word) {
+			break
+		}
+		bit := scatter(wordValue(word&idWidth.mask)) >> shift
+		p := uint8(idWidth.bytes)
+		if filter[bit/64]>>(bit%64)&1 != 0 {
+			break
+		}
+		if r[p] != 0 {
+			word = binary.LittleEndian.Uint64(r[p+1:])
+			ends := ^word & highBits
+			if r[p] != 2 || ends == 0 || s.mayHave(wordValue(word&(ends^(ends-1)))) {
+				break
+			}
+			p += uint8(bits.TrailingZeros64(ends)>>3 + 1)
+		}
+		name := r[p+1]
+		p += 2 + name>>1
+		kind := r[p]
+		p += 1 + kind>>1
+		value := r[p]
+		p += 1 + value>>1
+		if (name|kind|value)&unusual != 0 || s.lengths>>(name>>1%64)&1 != 0 {
+			break
+		}
+		if word = binary.LittleEndian.Uint64(r[p:]); !tailWidth.fits(word) && !tailWidth.learn(word) {
+			break
+		}
+		p += uint8(tailWidth.bytes)
+		ends := ^binary.LittleEndian.Uint64(r[p:]) & highBits
+		if ends&-ends == 1<<47 { // an instant of our era
+			p += 6
+		} else if p += uint8(bits.TrailingZeros64(ends)>>3 + 1); ends == 0 {
+			break
+		}
+		if r[p] > 1 {
+			break
+		}
+		pos += int(p) + 1
+	}
+	return pos, passed
+}
