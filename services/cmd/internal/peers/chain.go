@@ -132,11 +132,13 @@ func (r *rig) rewrite(ctx context.Context, people []int64) (ours, theirs time.Du
 	must(r.bus.JS.PauseConsumer(ctx, streams.Chain, "cache-erase", time.Now().Add(time.Hour)))
 	reextracted, stop := watch[event.Reextracted](r)
 	defer stop()
-	ours = timed(func() {
-		release()
-		for seen := map[string]bool{}; len(seen) < len(people); {
-			seen[(<-reextracted).Request] = true
-		}
+	r.profiled(ctx, "rewrite", func() {
+		ours = timed(func() {
+			release()
+			for seen := map[string]bool{}; len(seen) < len(people); {
+				seen[(<-reextracted).Request] = true
+			}
+		})
 	})
 	after := must(r.lake.Log(database).Manifest(ctx))
 	onCores(2, len(affected), func(i int) {

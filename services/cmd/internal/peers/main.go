@@ -16,6 +16,7 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 )
 
 // serviceVariable makes this program run as one of the fleet's services.
@@ -117,7 +118,7 @@ func measureChain(ctx context.Context, r *rig, small serial, one int64, joined s
 	var large serial
 	if wanted("serial") {
 		say("erasing one at a time")
-		large = r.oneAtATime(ctx, 100)
+		r.profiled(ctx, "serial", func() { large = r.oneAtATime(ctx, 100) })
 		t.ratio("time_at_10x_lake", large.median, small.median, atMost(2))
 		t.add(row{"memory_at_10x_lake", large.memory / small.memory, target{1.5, false, large.memory < 256},
 			fmt.Sprintf("%.0f MiB (%s) / %.0f MiB (%s)", large.memory, large.largest, small.memory, small.largest)})
@@ -139,7 +140,8 @@ func measureChain(ctx context.Context, r *rig, small serial, one int64, joined s
 		const n = 1000
 		say("erasing %d at once", n)
 		before := r.usage(ctx)
-		latencies := r.erase(ctx, r.choose(n))
+		var latencies []time.Duration
+		r.profiled(ctx, "batch", func() { latencies = r.erase(ctx, r.choose(n)) })
 		after := r.usage(ctx)
 		t.ratio("batch_vs_serial", large.mean, slices.Max(latencies)/n, atLeast(10))
 		t.note("request to receipt, 1,000 at once", "median %s, p99 %s", short(percentile(latencies, 50)), short(percentile(latencies, 99)))

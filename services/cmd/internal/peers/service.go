@@ -46,7 +46,7 @@ func runService(name string) {
 	tasks, m := service.Tasks, &meter{}
 	service.Tasks = func(env boot.Env) []worker.Task {
 		env.Lake.Store, env.Journal.Store = metered{env.Lake.Store, m}, metered{env.Journal.Store, m}
-		return append(tasks(env), usageOf(name).Serve(func(context.Context, struct{}) (usage, error) {
+		return append(tasks(env), profileOf(name).Serve(profile), usageOf(name).Serve(func(context.Context, struct{}) (usage, error) {
 			return usage{m.calls.Load(), m.read.Load(), m.written.Load()}, nil
 		}))
 	}
