@@ -55,19 +55,19 @@ x-service: &service
 
 x-nats: &nats
   <<: *confined
-  image: nats:2.15.3-alpine
-  entrypoint: [nats-server]
+  build: {<<: *build, args: {COMMAND: nats-node}}
   command: [--config, /etc/nats/nats.conf]
   restart: unless-stopped
   stop_grace_period: 30s
   secrets: [ca.pem, nats.pem, nats.key]
-  healthcheck: {test: [CMD, wget, -q, --spider, "http://127.0.0.1:8222/healthz"], interval: 10s, start_period: 2m}
+  healthcheck: {test: [CMD, /expunge, --config, /etc/nats/nats.conf, --ready], interval: 10s, start_period: 2m}
 
 x-nats-settings: &nats-settings
   NATS_LISTEN: 0.0.0.0:4222
   NATS_CLUSTER_LISTEN: 0.0.0.0:6222
   NATS_MONITOR: 0.0.0.0:8222
   NATS_ROUTES: '["tls://nats-0:6222", "tls://nats-1:6222", "tls://nats-2:6222"]'
+  NATS_PEERS: tls://nats-0:4222,tls://nats-1:4222,tls://nats-2:4222
   NATS_STORE: /data
   NATS_CA: /run/secrets/ca.pem
   NATS_CERTIFICATE: /run/secrets/nats.pem
@@ -85,6 +85,7 @@ x-nats-settings: &nats-settings
   NATS_PASSWORD_NOTIFIER: ${NATS_PASSWORD_NOTIFIER:?}
   NATS_PASSWORD_GATEWAY: ${NATS_PASSWORD_GATEWAY:?}
   NATS_PASSWORD_OPERATOR: ${NATS_PASSWORD_OPERATOR:?}
+  NATS_PASSWORD_NODE: ${NATS_PASSWORD_NODE:?}
   NATS_PASSWORD_PUBLISHER: ${NATS_PASSWORD_PUBLISHER:?}
   NATS_PASSWORD_SERIES_PUBLISHER: ${NATS_PASSWORD_SERIES_PUBLISHER:?}
   NATS_PASSWORD_FOLLOWER: ${NATS_PASSWORD_FOLLOWER:?}

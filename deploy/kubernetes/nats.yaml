@@ -28,8 +28,8 @@ spec:
                 matchLabels: {app.kubernetes.io/name: nats}
       containers:
         - name: nats
-          image: nats:2.15.3-alpine
-          command: [nats-server, --config, /etc/nats/nats.conf]
+          image: nats-node
+          args: [--config, /etc/nats/nats.conf]
           envFrom:
             - secretRef: {name: expunge}
           env:
@@ -39,6 +39,7 @@ spec:
             - {name: NATS_CLUSTER_LISTEN, value: "0.0.0.0:6222"}
             - {name: NATS_MONITOR, value: "0.0.0.0:8222"}
             - {name: NATS_ROUTES, value: '["tls://nats-0.nats:6222", "tls://nats-1.nats:6222", "tls://nats-2.nats:6222"]'}
+            - {name: NATS_PEERS, value: "tls://nats-0.nats:4222,tls://nats-1.nats:4222,tls://nats-2.nats:4222"}
             - {name: NATS_STORE, value: /data}
             - {name: NATS_CA, value: /etc/tls/ca.pem}
             - {name: NATS_CERTIFICATE, value: /etc/tls/nats.pem}
@@ -53,7 +54,7 @@ spec:
           livenessProbe: {httpGet: {path: "/healthz?js-enabled-only=true", port: monitor}, periodSeconds: 30, timeoutSeconds: 5}
           lifecycle:
             preStop:
-              exec: {command: [nats-server, --signal, ldm=1]}
+              exec: {command: [/expunge, --signal, ldm=1]}
           resources:
             requests: {cpu: 500m, memory: 1Gi}
             limits: {memory: 4Gi}

@@ -34,7 +34,7 @@ type bank struct {
 }
 
 func openBank(t *testing.T) *bank {
-	must(t, errors.Join(buildNATS(), buildCommands()))
+	must(t, buildCommands())
 	b := &bank{began: time.Now()}
 	b.stack = newStack(t, slices.Concat(nodes, []string{"s3", "moto", "provision", "db", "operator"}, services)...)
 	t.Cleanup(b.users.Wait)

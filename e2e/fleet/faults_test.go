@@ -176,7 +176,7 @@ func (b *bank) check(when string) {
 
 // checkHealth runs what compose runs to see whether a container is healthy, and the doctor.
 func (b *bank) checkHealth() {
-	for _, name := range append([]string{"db"}, services...) {
+	for _, name := range slices.Concat([]string{"db"}, nodes, services) {
 		args := b.project.Services[name].HealthCheck.Test[2:]
 		b.run(0, name, args[len(args)-1])
 	}

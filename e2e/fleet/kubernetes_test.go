@@ -3,13 +3,11 @@
 package fleet
 
 import (
-	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
 	"testing"
 
 	"sigs.k8s.io/kustomize/api/krusty"
@@ -108,8 +106,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 		got = append(got, variable.Name)
 	}
 	same(t, "settings of NATS", got, slices.DeleteFunc(slices.Collect(maps.Keys(compose.Environment)), regexp.MustCompile("PASSWORD").MatchString))
-	version := strings.TrimSuffix(strings.TrimPrefix(c.Image, "nats:"), "-alpine")
-	if tested := fmt.Sprintf("nats-server/v2 v%s\n", version); nats.Spec.Replicas != 3 || c.Image != compose.Image || !strings.Contains(string(read(t, repository, "go.mod")), tested) {
-		t.Errorf("NATS must be three nodes of the version in go.mod, here and in compose: %s, %s", c.Image, compose.Image)
+	if nats.Spec.Replicas != 3 || c.Image != *compose.Build.Args["COMMAND"] {
+		t.Errorf("NATS is %d nodes of %s, want three of what compose builds", nats.Spec.Replicas, c.Image)
 	}
 }

@@ -32,21 +32,14 @@ func TestMain(m *testing.M) {
 	m.Run() // the test binary exits with its result once TestMain returns
 }
 
-var (
-	buildNATS     = builder("github.com/nats-io/nats-server/v2")
-	buildCommands = builder("./services/cmd/...")
-)
-
-func builder(packages string) func() error {
-	return sync.OnceValue(func() error {
-		build := exec.Command("go", "build", "-ldflags=-s -w", "-buildvcs=false", "-o", binaries, packages)
-		build.Dir = repository
-		if output, err := build.CombinedOutput(); err != nil {
-			return fmt.Errorf("build %s: %w\n%s", packages, err, output)
-		}
-		return nil
-	})
-}
+var buildCommands = sync.OnceValue(func() error {
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-buildvcs=false", "-o", binaries, "./services/cmd/...")
+	build.Dir = repository
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("build the commands: %w\n%s", err, output)
+	}
+	return nil
+})
 
 func must(t *testing.T, err error) {
 	t.Helper()

@@ -14,10 +14,10 @@ import (
 
 // The fault test shows that each service has the permissions it needs. This shows who else has them.
 func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
-	must(t, buildNATS())
+	must(t, buildCommands())
 	s := newStack(t, nodes...)
 	s.start(nodes...)
-	users := append([]string{"operator", "publisher", "series-publisher", "follower"}, services...)
+	users := append([]string{"operator", "node", "publisher", "series-publisher", "follower"}, services...)
 
 	publishers := map[string][]string{
 		"expunge.intake":                                   {"publisher"},

@@ -58,11 +58,8 @@ func (s *stack) translate(p *process, c types.ServiceConfig) {
 }
 
 func (s *stack) program(c types.ServiceConfig) string {
-	switch {
-	case c.Build != nil:
+	if c.Build != nil {
 		return filepath.Join(binaries, *c.Build.Args["COMMAND"])
-	case c.Entrypoint[0] == "nats-server":
-		return filepath.Join(binaries, "nats-server")
 	}
 	path, err := exec.LookPath(c.Entrypoint[0])
 	must(s.t, err)

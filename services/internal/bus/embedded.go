@@ -3,6 +3,7 @@ package bus
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/url"
 	"os"
@@ -65,6 +66,24 @@ func StartEmbedded(dir, listen, password string, log zerolog.Logger) (*Embedded,
 		return nil, fmt.Errorf("start NATS: %w", err)
 	}
 	return &Embedded{s, password, dir}, nil
+}
+
+// runningFile is in the server's folder unless it was stopped in good order.
+const runningFile = "running"
+
+// markRunning overwrites deleted messages, unless the last server on the folder stopped in good order.
+func markRunning(dir string) error {
+	mark := filepath.Join(dir, runningFile)
+	if _, err := os.Stat(mark); errors.Is(err, fs.ErrNotExist) {
+		return errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(mark, nil, 0o600))
+	}
+	all, err := ClearStreams(dir)
+	for _, stream := range all {
+		if _, err := stream.Overwrite(Deletions{}); err != nil {
+			return err
+		}
+	}
+	return err
 }
 
 // URL returns the server's address with its credentials.

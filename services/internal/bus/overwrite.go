@@ -14,14 +14,9 @@ import (
 	"strings"
 
 	"github.com/minio/highwayhash"
-
-	"github.com/expunge-fleet/expunge/streams"
 )
 
-// A secure delete first records the deletion, and then overwrites the message. A
-// server that is killed in between keeps the bytes, and has no message left to
-// delete. The embedded server's files are ours, so that work is finished before it
-// starts again. These describe a record in one of nats-server's block files.
+// These describe a record in one of nats-server's block files.
 const (
 	recordHeader = 22 // length, sequence, time, and the subject's length
 	recordSum    = 8
@@ -29,29 +24,6 @@ const (
 	overwritten  = 1 << 63 // in the sequence
 	tombstone    = 1 << 62 // likewise
 )
-
-// runningFile is in the server's folder unless it was stopped in good order.
-const runningFile = "running"
-
-// markRunning overwrites the deleted messages of the streams that hold values in
-// the clear, unless the last server on the folder stopped in good order.
-func markRunning(dir string) error {
-	mark := filepath.Join(dir, runningFile)
-	if _, err := os.Stat(mark); errors.Is(err, fs.ErrNotExist) {
-		return errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(mark, nil, 0o600))
-	}
-	folder := filepath.Join(dir, "jetstream", "$G", "streams")
-	all, err := os.ReadDir(folder)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	for _, stream := range all {
-		if name := stream.Name(); streams.IsDoor(name) || strings.HasPrefix(name, streams.DatasetPrefix) || strings.HasPrefix(name, streams.SeriesPrefix) {
-			err = errors.Join(err, overwriteDeleted(filepath.Join(folder, name, "msgs"), name))
-		}
-	}
-	return err
-}
 
 // records yields each whole record of a block, with its sequence and flags.
 func records(block []byte) iter.Seq2[uint64, []byte] {
@@ -66,15 +38,23 @@ func records(block []byte) iter.Seq2[uint64, []byte] {
 	}
 }
 
-func overwriteDeleted(dir, stream string) error {
+// overwriteDeleted overwrites each message in a stream's folder that has a tombstone
+// there, or of which gone says so, and returns how many there were.
+func overwriteDeleted(folder string, gone func(sequence uint64) bool) (count int, err error) {
+	dir := filepath.Join(folder, "msgs")
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+		return 0, err
 	}
 	var blocks []int
 	for _, entry := range entries {
 		if n, other := strconv.Atoi(strings.TrimSuffix(entry.Name(), ".blk")); other == nil {
 			blocks = append(blocks, n)
+		} else if strings.HasSuffix(entry.Name(), ".tmp") {
+			// A block's copy that was never put in its place, and that no later delete would reach.
+			if err := os.Remove(filepath.Join(dir, entry.Name())); err != nil {
+				return 0, err
+			}
 		}
 	}
 	// A tombstone lies in its message's block or a later one.
@@ -84,27 +64,32 @@ func overwriteDeleted(dir, stream string) error {
 		path := filepath.Join(dir, fmt.Sprint(n, ".blk"))
 		block, err := os.ReadFile(path)
 		if err != nil {
-			return err
+			return count, err
 		}
 		for sequence := range records(block) {
 			if sequence&tombstone != 0 {
 				deleted[sequence&^tombstone] = true
 			}
 		}
-		key, changed := sha256.Sum256(fmt.Append(nil, stream, "-", n)), false
+		key, before := sha256.Sum256(fmt.Append(nil, filepath.Base(folder), "-", n)), count
 		for sequence, record := range records(block) {
-			if deleted[sequence] {
+			if sequence != 0 && sequence&(tombstone|overwritten) == 0 && (deleted[sequence] || gone(sequence)) {
 				overwrite(record, sequence, key[:])
-				changed = true
+				count++
 			}
 		}
-		if changed {
-			if err := replaceFile(path, block); err != nil {
-				return err
-			}
+		if count == before {
+			continue
+		}
+		// The summary would still count these messages. Without it the server reads the blocks.
+		if err := os.Remove(filepath.Join(dir, "index.db")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return count, err
+		}
+		if err := replaceFile(path, block); err != nil {
+			return count, err
 		}
 	}
-	return nil
+	return count, nil
 }
 
 // overwrite makes a record what the server itself would have made it.

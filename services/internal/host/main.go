@@ -61,7 +61,7 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 		return 0
 	}
 	if p.ask {
-		if err := askReady(ctx, p.probeListen); err != nil {
+		if err := askReady(ctx, p.probeListen, "/readyz"); err != nil {
 			return fail(1, err)
 		}
 		return 0

@@ -59,7 +59,7 @@ func (p *Probes) Measure(t *telemetry.Telemetry) { p.mux.Handle("GET /metrics", 
 func (p *Probes) Close() error { return p.server.Close() }
 
 // askReady asks the probes of another process on this machine, for an image that has no other client.
-func askReady(ctx context.Context, address string) error {
+func askReady(ctx context.Context, address, path string) error {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return fmt.Errorf("--probe-listen: %w", err)
@@ -67,7 +67,7 @@ func askReady(ctx context.Context, address string) error {
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+net.JoinHostPort(host, port)+"/readyz", nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+net.JoinHostPort(host, port)+path, nil)
 	if err != nil {
 		return err
 	}
