@@ -23,7 +23,7 @@ func (w *Writer) appendEdited(file []byte, index *Index, touched func(Extent) bo
 	}
 	attributes, sound := index.attributesByBlock()
 	if !sound {
-		return corrupt("the index is malformed")
+		return errIndex
 	}
 	moved := make([]int, len(index.Extents)) // each block's new number, or -1
 	for i, extent := range index.Extents {
@@ -45,15 +45,7 @@ func (w *Writer) appendEdited(file []byte, index *Index, touched func(Extent) bo
 		w.frame = append(append(w.frame[:0], raw[:len(raw)-syncSize]...), w.sync[:]...)
 		w.write(w.frame)
 	}
-	copied := make([]posting, 0, len(index.entities.deltas)/2)
-	for p := range index.entities.all() {
-		if p.block < 0 || p.block >= len(moved) {
-			return corrupt("the index is malformed")
-		} else if moved[p.block] >= 0 {
-			copied = append(copied, posting{p.id, moved[p.block]})
-		}
-	}
-	w.index.copied = mergePostings(w.index.copied, copied)
+	w.index.copied = append(w.index.copied, copiedPostings{index.entities, moved})
 	return nil
 }
 
@@ -73,18 +65,32 @@ func (x *Index) attributesByBlock() (names [][]string, sound bool) {
 	return names, !c.bad
 }
 
-// mergePostings joins two lists that are each in order of id, then block.
-func mergePostings(a, b []posting) []posting {
-	if len(a) == 0 {
-		return b
-	}
-	merged := make([]posting, 0, len(a)+len(b))
-	for len(a) > 0 && len(b) > 0 {
-		if a[0].id < b[0].id || a[0].id == b[0].id && a[0].block < b[0].block {
-			merged, a = append(merged, a[0]), a[1:]
-		} else {
-			merged, b = append(merged, b[0]), b[1:]
+// copiedPostings are those of a file whose blocks were copied.
+type copiedPostings struct {
+	list  postingList
+	moved []int // each block's new number, or -1
+}
+
+// mergeInto returns them joined with others, in order of id, then block.
+func (c copiedPostings) mergeInto(others postingList) (merged postingList, sound bool) {
+	w := postingWriter{postingList: postingList{deltas: make([]byte, 0, len(c.list.deltas)+len(others.deltas))}}
+	theirs, ours := others.reader(), c.list.reader()
+	more := theirs.next()
+	for ours.next() {
+		if ours.block >= len(c.moved) {
+			return merged, false
 		}
+		p := posting{ours.id, c.moved[ours.block]}
+		if p.block < 0 {
+			continue
+		}
+		for ; more && (theirs.id < p.id || theirs.id == p.id && theirs.block < p.block); more = theirs.next() {
+			w.add(theirs.posting)
+		}
+		w.add(p)
 	}
-	return append(append(merged, a...), b...)
+	for ; more; more = theirs.next() {
+		w.add(theirs.posting)
+	}
+	return w.postingList, !ours.bad
 }

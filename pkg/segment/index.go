@@ -2,6 +2,8 @@ package segment
 
 import "slices"
 
+var errIndex = corrupt("the index is malformed")
+
 // Extent describes one block. Its bytes, [Offset, Offset+Size) of the file, are
 // what [ParseBlock] takes. MinE and MaxE cover e only, not ref.
 type Extent struct {
@@ -42,16 +44,31 @@ func (x *Index) Find(s *Selection) []Extent {
 
 // Entities returns every id that the file names, as e or as ref, in ascending order.
 func (x *Index) Entities() ([]int64, error) {
-	var ids []int64
-	for p := range x.entities.all() {
-		switch n := len(ids); {
-		case p.block < 0 || n > 0 && p.id < ids[n-1]:
-			return nil, corrupt("the index is malformed")
-		case n == 0 || p.id != ids[n-1]:
-			ids = append(ids, p.id)
+	ids, r := make([]int64, 0, len(x.entities.deltas)/2), x.entities.reader()
+	for r.next() {
+		if len(ids) == 0 || r.id != ids[len(ids)-1] {
+			ids = append(ids, r.id)
 		}
 	}
+	if r.bad {
+		return nil, errIndex
+	}
 	return ids, nil
+}
+
+// Within reports whether other names every id that x does.
+func (x *Index) Within(other *Index) bool {
+	ours, theirs := x.entities.reader(), other.entities.reader()
+	more := theirs.next()
+	for ours.next() {
+		for more && theirs.id < ours.id {
+			more = theirs.next()
+		}
+		if !more || theirs.id != ours.id {
+			return false
+		}
+	}
+	return !ours.bad
 }
 
 func (x *Index) markAttributes(names map[string]bool, found *blockSet) {

@@ -12,7 +12,7 @@ type indexer struct {
 	extents    []Extent
 	current    Extent
 	postings   []posting
-	copied     []posting // of the blocks that came with their index; in order
+	copied     []copiedPostings
 	attributes map[string]*blockList
 	// recent spares most repeats of an id within a block. Its blocks count
 	// from 1, so that an unused slot matches nothing.
@@ -92,13 +92,23 @@ func (x *indexer) endBlock(offset, size int64) {
 	x.current = Extent{}
 }
 
-func (x *indexer) finish(sha256 string, size int64) *Index {
+func (x *indexer) finish(sha256 string, size int64) (*Index, error) {
 	index := &Index{SHA256: sha256, Size: size, Count: x.count, Extents: x.extents}
 	for _, name := range slices.Sorted(maps.Keys(x.attributes)) {
 		index.attributes = appendBytes(appendBytes(index.attributes, name), x.attributes[name].deltas)
 	}
-	index.entities = encodePostings(mergePostings(x.copied, slices.Compact(sortPostings(x.postings))))
-	return index
+	var fresh postingWriter
+	for _, p := range slices.Compact(sortPostings(x.postings)) {
+		fresh.add(p)
+	}
+	index.entities = fresh.postingList
+	for _, c := range x.copied {
+		var sound bool
+		if index.entities, sound = c.mergeInto(index.entities); !sound {
+			return nil, errIndex
+		}
+	}
+	return index, nil
 }
 
 // sortPostings orders by id, and keeps each id's blocks in order. It is a radix

@@ -62,7 +62,7 @@ func ParseIndex(data []byte) (*Index, error) {
 	x.attributes = bytes.Clone(c.bytes())
 	x.entities = postingList{directory: bytes.Clone(c.bytes()), deltas: bytes.Clone(c.bytes())}
 	if c.bad || c.left() != 0 || !x.entities.valid() {
-		return nil, corrupt("the index is malformed")
+		return nil, errIndex
 	}
 	return x, nil
 }

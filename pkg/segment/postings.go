@@ -2,7 +2,6 @@ package segment
 
 import (
 	"encoding/binary"
-	"iter"
 	"math"
 	"slices"
 	"sort"
@@ -27,22 +26,57 @@ const (
 	entrySize   = 16
 )
 
-func encodePostings(postings []posting) postingList {
-	var l postingList
-	var previous int64
-	room := 0
-	for i, p := range postings {
-		if i == 0 || room <= 0 && p.id != previous {
-			l.directory = binary.LittleEndian.AppendUint64(l.directory, uint64(p.id))
-			l.directory = binary.LittleEndian.AppendUint64(l.directory, uint64(len(l.deltas)))
-			previous, room = p.id, groupTarget
-		}
-		l.deltas = binary.AppendUvarint(l.deltas, uint64(p.id-previous))
-		l.deltas = binary.AppendUvarint(l.deltas, uint64(p.block))
-		previous = p.id
-		room--
+// postingWriter encodes postings that come in order.
+type postingWriter struct {
+	postingList
+	previous int64
+	room     int // how many more the group takes
+}
+
+func (w *postingWriter) add(p posting) {
+	if w.directory == nil || w.room <= 0 && p.id != w.previous {
+		w.directory = binary.LittleEndian.AppendUint64(w.directory, uint64(p.id))
+		w.directory = binary.LittleEndian.AppendUint64(w.directory, uint64(len(w.deltas)))
+		w.previous, w.room = p.id, groupTarget
 	}
-	return l
+	w.deltas = binary.AppendUvarint(binary.AppendUvarint(w.deltas, uint64(p.id-w.previous)), uint64(p.block))
+	w.previous = p.id
+	w.room--
+}
+
+// postingReader decodes a list. The posting is the one that next last reached.
+type postingReader struct {
+	posting
+	list  postingList
+	group int    // the next to begin
+	rest  []byte // of the one in hand
+	bad   bool
+}
+
+func (l postingList) reader() postingReader {
+	return postingReader{list: l, posting: posting{id: math.MinInt64}}
+}
+
+// next reports whether there is another posting. A list that is malformed, or out of order, ends with bad set.
+func (r *postingReader) next() bool {
+	previous := r.id
+	if len(r.rest) == 0 {
+		if r.group == r.list.groups() {
+			return false
+		}
+		r.id, r.rest = r.list.firstID(r.group), r.list.deltas[r.list.start(r.group):r.list.start(r.group+1)]
+		r.group++
+	}
+	if len(r.rest) >= 2 && r.rest[0]|r.rest[1] < 0x80 {
+		r.id, r.block, r.rest = r.id+int64(r.rest[0]), int(r.rest[1]), r.rest[2:]
+	} else {
+		c := cursor{data: r.rest}
+		r.id += int64(c.uvarint())
+		block := c.uvarint()
+		r.block, r.rest, r.bad = int(block), r.rest[c.pos:], r.bad || c.bad || block > math.MaxInt32
+	}
+	r.bad = r.bad || r.id < previous
+	return !r.bad
 }
 
 func (l postingList) groups() int { return len(l.directory) / entrySize }
@@ -70,25 +104,6 @@ func (l postingList) valid() bool {
 		}
 	}
 	return true
-}
-
-// all yields every posting. A malformed list ends in one whose block is -1.
-func (l postingList) all() iter.Seq[posting] {
-	return func(yield func(posting) bool) {
-		for group := range l.groups() {
-			c := cursor{data: l.deltas[l.start(group):l.start(group+1)]}
-			for id := l.firstID(group); c.left() > 0; {
-				id += int64(c.uvarint())
-				block := c.uvarint()
-				if c.bad || block > math.MaxInt32 {
-					yield(posting{id, -1})
-					return
-				} else if !yield(posting{id, int(block)}) {
-					return
-				}
-			}
-		}
-	}
 }
 
 // mark adds to found the blocks that name one of ids, which ascend.

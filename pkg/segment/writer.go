@@ -104,7 +104,7 @@ func (w *Writer) Close() (*Index, error) {
 		return nil, w.err
 	}
 	w.err = errClosed
-	return w.index.finish(hex.EncodeToString(w.hash.Sum(nil)), w.size), nil
+	return w.index.finish(hex.EncodeToString(w.hash.Sum(nil)), w.size)
 }
 
 // makeRoom gives a large record a block of its own. That keeps every block

@@ -1,6 +1,7 @@
 package blob
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -47,7 +48,7 @@ func (f *Folder) Open(ctx context.Context, key string, offset, length int64) (io
 		return nil, err
 	}
 	defer root.Close()
-	file, err := openObject(root, key)
+	file, _, err := openObject(root, key)
 	if err != nil {
 		return nil, err
 	}
@@ -94,18 +95,18 @@ func validName(name string) bool {
 	return name != "" && name != "." && name != ".." && !strings.Contains(name, "\x00")
 }
 
-func openObject(root *os.Root, key string) (*os.File, error) {
+func openObject(root *os.Root, key string) (_ *os.File, size int64, _ error) {
 	notFound := fmt.Errorf("%s: %w", key, ErrNotFound)
 	if _, unfinished := targetOf(path.Base(key)); unfinished {
-		return nil, notFound
+		return nil, 0, notFound
 	}
 	// Without O_NONBLOCK, opening a named pipe would wait for a writer.
 	file, err := root.OpenFile(key, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if missing(err) {
-		return nil, notFound
+		return nil, 0, notFound
 	}
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	stat, err := file.Stat()
 	if err == nil && !stat.Mode().IsRegular() {
@@ -113,21 +114,22 @@ func openObject(root *os.Root, key string) (*os.File, error) {
 	}
 	if err != nil {
 		file.Close()
-		return nil, err
+		return nil, 0, err
 	}
-	return file, nil
+	return file, stat.Size(), nil
 }
 
 func readObject(root *os.Root, key string) (data []byte, revision string, err error) {
-	file, err := openObject(root, key)
+	file, size, err := openObject(root, key)
 	if err != nil {
 		return nil, "", err
 	}
 	defer file.Close()
-	if data, err = io.ReadAll(file); err != nil {
+	content := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+	if _, err := content.ReadFrom(file); err != nil {
 		return nil, "", err
 	}
-	return data, revisionOf(data), nil
+	return content.Bytes(), revisionOf(content.Bytes()), nil
 }
 
 func revisionOf(data []byte) string {

@@ -63,21 +63,6 @@ func (l Lake) Edit(ctx context.Context, file File, touched func(*segment.Index) 
 	return d, nil
 }
 
-// inherits reports whether the atlas of the draft's original names all of its entities too.
-func (d *Draft) inherits(index *segment.Index) bool {
-	if d.from.Atlas == "" || d.fromIndex == nil {
-		return false
-	}
-	before, unread := d.fromIndex.Entities()
-	after, err := index.Entities()
-	for _, id := range before {
-		if len(after) > 0 && after[0] == id {
-			after = after[1:]
-		}
-	}
-	return unread == nil && err == nil && len(after) == 0
-}
-
 // Save stores a draft and its index. They count once a manifest lists the file.
 func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
 	if d.from.Key != "" {
@@ -102,7 +87,8 @@ func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
 		Key: key, SHA256: index.SHA256, Size: index.Size, Stamp: info.Stamp, Count: index.Count,
 		Written: l.Now().UTC().Truncate(time.Millisecond),
 	}
-	if d.inherits(index) {
+	// The original's atlas serves for as long as it names every entity.
+	if d.fromIndex != nil && index.Within(d.fromIndex) {
 		file.Atlas, file.Slot = d.from.Atlas, d.from.Slot
 	}
 	for i, block := range index.Extents {
