@@ -42,8 +42,8 @@ func (w *Writer) appendEdited(file []byte, index *Index, touched func(Extent) bo
 		w.writeHeader()
 		moved[i], extent.Offset = len(w.index.extents), w.size
 		w.index.addCopy(extent, attributes[i])
-		w.frame = append(append(w.frame[:0], raw[:len(raw)-syncSize]...), w.sync[:]...)
-		w.write(w.frame)
+		w.write(raw[:len(raw)-syncSize])
+		w.write(w.sync[:])
 	}
 	w.index.copied = append(w.index.copied, copiedPostings{index.entities, moved})
 	return nil

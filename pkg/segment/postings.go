@@ -39,7 +39,11 @@ func (w *postingWriter) add(p posting) {
 		w.directory = binary.LittleEndian.AppendUint64(w.directory, uint64(len(w.deltas)))
 		w.previous, w.room = p.id, groupTarget
 	}
-	w.deltas = binary.AppendUvarint(binary.AppendUvarint(w.deltas, uint64(p.id-w.previous)), uint64(p.block))
+	if delta := uint64(p.id - w.previous); delta|uint64(p.block) < 0x80 {
+		w.deltas = append(w.deltas, byte(delta), byte(p.block))
+	} else {
+		w.deltas = binary.AppendUvarint(binary.AppendUvarint(w.deltas, delta), uint64(p.block))
+	}
 	w.previous = p.id
 	w.room--
 }
@@ -47,10 +51,10 @@ func (w *postingWriter) add(p posting) {
 // postingReader decodes a list. The posting is the one that next last reached.
 type postingReader struct {
 	posting
-	list  postingList
-	group int    // the next to begin
-	rest  []byte // of the one in hand
-	bad   bool
+	list     postingList
+	group    int // the next to begin
+	pos, end int // what is left of the one in hand
+	bad      bool
 }
 
 func (l postingList) reader() postingReader {
@@ -59,21 +63,21 @@ func (l postingList) reader() postingReader {
 
 // next reports whether there is another posting. A list that is malformed, or out of order, ends with bad set.
 func (r *postingReader) next() bool {
-	previous := r.id
-	if len(r.rest) == 0 {
+	previous, data := r.id, r.list.deltas
+	if r.pos == r.end {
 		if r.group == r.list.groups() {
 			return false
 		}
-		r.id, r.rest = r.list.firstID(r.group), r.list.deltas[r.list.start(r.group):r.list.start(r.group+1)]
+		r.id, r.end = r.list.firstID(r.group), int(r.list.start(r.group+1))
 		r.group++
 	}
-	if len(r.rest) >= 2 && r.rest[0]|r.rest[1] < 0x80 {
-		r.id, r.block, r.rest = r.id+int64(r.rest[0]), int(r.rest[1]), r.rest[2:]
+	if r.end-r.pos >= 2 && data[r.pos]|data[r.pos+1] < 0x80 {
+		r.id, r.block, r.pos = r.id+int64(data[r.pos]), int(data[r.pos+1]), r.pos+2
 	} else {
-		c := cursor{data: r.rest}
+		c := cursor{data: data[:r.end], pos: r.pos}
 		r.id += int64(c.uvarint())
 		block := c.uvarint()
-		r.block, r.rest, r.bad = int(block), r.rest[c.pos:], r.bad || c.bad || block > math.MaxInt32
+		r.block, r.pos, r.bad = int(block), c.pos, r.bad || c.bad || block > math.MaxInt32
 	}
 	r.bad = r.bad || r.id < previous
 	return !r.bad

@@ -28,7 +28,7 @@ type Writer struct {
 	payload, frame []byte // reused for each block
 }
 
-// NewWriter returns a Writer that writes to w, a whole block at a time.
+// NewWriter returns a Writer that writes to w, at most a block at a time.
 func NewWriter(w io.Writer) *Writer {
 	sw := &Writer{out: w, hash: sha256.New()}
 	_, _ = rand.Read(sw.sync[:]) // never fails

@@ -30,7 +30,7 @@ var Service = boot.Service{Name: "cache", Keyless: true, Tasks: func(env boot.En
 		worker.Every("upkeep", tick, env.OnEachDatabase(s.upkeep)),
 		worker.Every("tidy", 10*time.Minute, env.OnEachDatabase(s.tidy)),
 		worker.Batches("cache-extend", s.extend),
-		worker.Batches("cache-erase", s.erase),
+		worker.Passes("cache-erase", s.erase),
 		api.FlushCache.Serve(s.operate(s.flush)),
 		api.RebuildCache.Serve(s.operate(s.rebuildAndFlush)),
 		api.Settle("cache").Serve(s.settle),

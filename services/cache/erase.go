@@ -3,7 +3,6 @@ package cache
 import (
 	"context"
 	"fmt"
-	"runtime"
 	"slices"
 	"time"
 
@@ -138,9 +137,9 @@ func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, 
 	if err != nil {
 		return m, err
 	}
-	for _, file := range files {
+	for file, facts := range d.s.Lake.SearchAll(ctx, files, m.selection) {
 		counted := map[int]bool{}
-		for fact, err := range d.s.Lake.Search(ctx, file, m.selection) {
+		for fact, err := range facts {
 			if err != nil {
 				return m, damaged(err)
 			}
@@ -158,7 +157,7 @@ func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, 
 // remove rewrites the files that hold a match, and drops those left empty.
 func (d *draft) remove(ctx context.Context, m matches) error {
 	g, ctx := errgroup.WithContext(ctx)
-	g.SetLimit(2 * runtime.GOMAXPROCS(0)) // each also waits for the store
+	g.SetLimit(lake.Width())
 	for kind, files := range map[string][]lake.File{"part": d.Parts, "run": d.Runs} {
 		for i, file := range files {
 			if !m.files[file.Key] {

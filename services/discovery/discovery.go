@@ -6,11 +6,12 @@ package discovery
 import (
 	"context"
 	"errors"
+	"iter"
 	"maps"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
@@ -24,7 +25,7 @@ const maxRanges = 5000
 
 // Service is discovery.
 var Service = boot.Service{Name: "discovery", Keyless: true, Tasks: func(env boot.Env) []worker.Task {
-	return []worker.Task{worker.Batches("discovery-find", service{env}.find)}
+	return []worker.Task{worker.Passes("discovery-find", service{env}.find)}
 }}
 
 type service struct{ boot.Env }
@@ -60,17 +61,14 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 		found[i].ts = map[int64]bool{}
 	}
 	filter := journal.NewFilter(removals...)
-	selection := lake.Select(filter)
 	files, err := s.Lake.Candidates(ctx, log.Files(), filter)
 	if err != nil {
 		return worker.Fail(results, err)
 	}
-	for _, seg := range log.Segments {
-		if len(files) == 0 || files[0].Key != seg.Key {
-			continue
-		}
-		files = files[1:]
-		if err := s.search(ctx, database, seg, filter, selection, found); err != nil {
+	segments := log.Segments
+	for file, datoms := range s.Lake.SearchAll(ctx, files, lake.Select(filter)) {
+		segments = segments[slices.IndexFunc(segments, func(seg lake.Segment) bool { return seg.Key == file.Key }):]
+		if err := s.note(ctx, database, segments[0], datoms, filter, found); err != nil {
 			return worker.Fail(results, err)
 		}
 	}
@@ -96,8 +94,9 @@ func (s service) behind(ctx context.Context, scope event.Scope) error {
 	return worker.Wait(reason)
 }
 
-func (s service) search(ctx context.Context, database string, seg lake.Segment, filter journal.Filter, selection *segment.Selection, found []affected) error {
-	for d, err := range s.Lake.Search(ctx, seg.File, selection) {
+// note adds what one segment holds to what was found.
+func (s service) note(ctx context.Context, database string, seg lake.Segment, datoms iter.Seq2[datom.Datom, error], filter journal.Filter, found []affected) error {
+	for d, err := range datoms {
 		if errors.Is(err, blob.ErrNotFound) {
 			log, err := s.Lake.Log(database).Manifest(ctx)
 			if err != nil {

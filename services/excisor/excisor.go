@@ -25,7 +25,7 @@ var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.T
 	s := &service{env, env.Ledger.Restrictions(), primary.Stores(env)}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
-		worker.Batches("excisor-excise", s.excise),
+		worker.Passes("excisor-excise", s.excise),
 		worker.Every("collect garbage", time.Minute, env.OnEachDatabase(s.collectGarbage)),
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),

@@ -31,7 +31,7 @@ var Service = boot.Service{Name: "extractor", Keyless: true, Tasks: func(env boo
 		worker.Every("tail", env.Config.Segments.Interval, env.OnEachDatabase(s.tail)),
 		worker.Every("tidy", sweepInterval, env.OnEachDatabase(s.tidy)),
 		worker.Batches("extractor-flush", s.flush),
-		worker.Batches("extractor-erase", s.erase),
+		worker.Passes("extractor-erase", s.erase),
 		worker.Batches("extractor-reextract", s.reextract),
 		api.Resolve.Serve(s.resolve),
 		api.Reextract.Serve(s.schedule),

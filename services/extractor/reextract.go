@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"runtime"
 	"slices"
 	"sort"
 
@@ -118,7 +117,7 @@ func (s *service) replace(ctx context.Context, database string, ts []event.Range
 		segments := holding(log, ts)
 		swaps := make([]swap, len(segments))
 		g, gctx := errgroup.WithContext(ctx)
-		g.SetLimit(2 * runtime.GOMAXPROCS(0)) // each also waits for the source and the store
+		g.SetLimit(lake.Width())
 		for i, old := range segments {
 			g.Go(func() error {
 				draft, err := s.redraft(gctx, database, old, ts, whole)

@@ -43,7 +43,7 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 		}
 	}
 	return append(tasks,
-		worker.Batches("series-erase", all.erase),
+		worker.Passes("series-erase", all.erase),
 		api.Settle("series").Serve(all.settle),
 		api.ListSeries.Serve(all.list),
 		api.ImportSeries.Serve(all.importFiles),

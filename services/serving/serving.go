@@ -38,8 +38,8 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 		worker.Every("prune", 10*time.Minute, env.OnEachDatabase(s.prune)),
 		worker.Batches("serving-extend", s.extend),
 		worker.Batches("serving-hide", s.hide),
-		worker.Batches("serving-filter", s.filter),
-		worker.Batches("serving-erase", s.erase),
+		worker.Passes("serving-filter", s.filter),
+		worker.Passes("serving-erase", s.erase),
 		api.GetRows.Serve(s.get),
 		api.Settle("serving").Serve(s.settle),
 	}

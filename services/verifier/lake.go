@@ -85,13 +85,20 @@ func (r *run) checkStrays(ctx context.Context) error {
 func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 	checked, waiting := map[blob.Info]bool{}, map[string]time.Time{}
 	selection := sc.selection()
+	read := func(ctx context.Context, file reading) iter.Seq2[datom.Datom, error] {
+		if file.whole {
+			return r.Lake.Scan(ctx, lake.File{Key: file.object.Name()}, selection)
+		}
+		return r.Lake.Search(ctx, file.listed, selection)
+	}
 	for range maxListings {
 		objects, listed, err := r.list(ctx, sc, f)
 		if err != nil {
 			return err
 		}
 		settled := true
-		for i, object := range objects {
+		var due []reading
+		for _, object := range objects {
 			if checked[object] {
 				continue
 			}
@@ -105,9 +112,20 @@ func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 				time.Sleep(10 * time.Millisecond)
 				continue
 			}
-			rpc.Progress(ctx, "checking %s: file %d of %d", strings.TrimSpace(f.store+" "+sc.database), i+1, len(objects))
-			if err := r.checkFile(ctx, sc, f.store, object, listed[object.Key], selection); err == nil {
+			file := listed[object.Key]
+			if whole := !sc.trusts(object, file.File); whole || file.candidate {
+				due = append(due, reading{object, file.File, whole})
+			} else {
 				checked[object] = true
+				sc.count(f.store, false)
+			}
+		}
+		done := 0
+		for file, datoms := range lake.Ahead(ctx, due, read) {
+			done++
+			rpc.Progress(ctx, "checking %s: file %d of %d", strings.TrimSpace(f.store+" "+sc.database), done, len(due))
+			if err := r.checkFile(ctx, sc, f.store, file, datoms); err == nil {
+				checked[file.object] = true
 			} else if !errors.Is(err, blob.ErrNotFound) {
 				return err
 			}
@@ -153,22 +171,22 @@ func (r *run) list(ctx context.Context, sc *scope, f folder) (objects []blob.Inf
 	return objects, listed, err
 }
 
-// checkFile trusts an index only for a file that is, by the store's own stamp,
-// the one that was indexed, and that was not written for these requests.
-func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blob.Info, file entry, selection *segment.Selection) error {
-	whole := !object.Current() || file.Stamp != object.Stamp || file.Size != object.Size ||
-		slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
-	var datoms iter.Seq2[datom.Datom, error]
-	switch {
-	case whole:
-		datoms = r.Lake.Scan(ctx, lake.File{Key: object.Name()}, selection)
-	case file.candidate:
-		datoms = r.Lake.Search(ctx, file.File, selection)
-	default:
-		sc.count(store, false)
-		return nil
-	}
-	place := r.Lake.Store.URL(object.Key)
+// trusts reports whether a file's index may stand for it. It must be, by the store's
+// own stamp, the one that was indexed, and not have been written for these requests.
+func (sc *scope) trusts(object blob.Info, file lake.File) bool {
+	return object.Current() && file.Stamp == object.Stamp && file.Size == object.Size &&
+		!slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
+}
+
+// reading is an object that is to be decoded whole, or else searched by its index.
+type reading struct {
+	object blob.Info
+	listed lake.File
+	whole  bool
+}
+
+func (r *run) checkFile(ctx context.Context, sc *scope, store string, file reading, datoms iter.Seq2[datom.Datom, error]) error {
+	place := r.Lake.Store.URL(file.object.Key)
 	for d, err := range datoms {
 		if errors.Is(err, segment.ErrCorrupt) {
 			sc.unproven(store, place, "it cannot be decoded, so it may hold anything")
@@ -190,6 +208,6 @@ func (r *run) checkFile(ctx context.Context, sc *scope, store string, object blo
 			c.found(sc.database, store, place, d.Attribute)
 		}
 	}
-	sc.count(store, whole)
+	sc.count(store, file.whole)
 	return nil
 }

@@ -26,7 +26,7 @@ import (
 var Service = boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.Task {
 	s := service{env, primary.Stores(env), &pastErasures{}}
 	return []worker.Task{
-		worker.Batches("verifier-verify", s.verify),
+		worker.Passes("verifier-verify", s.verify),
 		worker.Singly("verifier-audit", s.auditPart),
 		worker.Every("audit", time.Minute, s.scheduleAudit),
 		api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {

@@ -32,14 +32,15 @@ func (f *Folder) Remove(ctx context.Context, keys ...string) error {
 }
 
 func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targets map[string]bool) error {
-	stat, err := root.Stat(dir)
-	if missing(err) || err == nil && !stat.IsDir() {
+	// The last element makes anything but a folder fail as missing.
+	folder, err := root.OpenRoot(dir + "/.")
+	if missing(err) {
 		return nil
-	}
-	if err != nil {
+	} else if err != nil {
 		return err
 	}
-	names, err := readNames(root, dir)
+	defer folder.Close()
+	names, err := readNames(folder, ".")
 	if err != nil {
 		return err
 	}
@@ -54,9 +55,9 @@ func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targ
 		doomed = append(doomed, target)
 	}
 	// This syncs even if nothing is there, as an earlier Remove may have died before its sync.
-	return f.changeNames(ctx, root, dir, func() error {
+	return f.changeNames(ctx, folder, dir, func() error {
 		for _, name := range doomed {
-			if err := removeFile(root, path.Join(dir, name)); err != nil && !missing(err) {
+			if err := removeFile(folder, name); err != nil && !missing(err) {
 				return err
 			}
 		}

@@ -53,10 +53,10 @@ func syncFolder(t tree, dir string) error {
 	return folder.Sync()
 }
 
-// changeNames runs change, which renames or removes files in dir, while no other
+// changeNames runs change, which renames or removes files in the folder at dir, while no other
 // goroutine or process does, and then makes the result durable. The lock is on
 // the folder itself, so there is no lock file, and no fsync happens under it.
-func (f *Folder) changeNames(ctx context.Context, root *os.Root, dir string, change func() error) error {
+func (f *Folder) changeNames(ctx context.Context, folder *os.Root, dir string, change func() error) error {
 	lock := flock.New(filepath.Join(f.dir, dir), flock.SetFlag(os.O_RDONLY))
 	if _, err := lock.TryLockContext(ctx, 200*time.Microsecond); err != nil {
 		return fmt.Errorf("lock folder: %w", err)
@@ -64,5 +64,5 @@ func (f *Folder) changeNames(ctx context.Context, root *os.Root, dir string, cha
 	if err := errors.Join(change(), lock.Unlock()); err != nil {
 		return err
 	}
-	return syncFolder(root, dir)
+	return syncFolder(folder, ".")
 }

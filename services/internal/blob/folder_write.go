@@ -82,21 +82,27 @@ func (f *Folder) replace(ctx context.Context, key string, write func(io.Writer) 
 	if err := makeFolder(root, path.Dir(key)); err != nil {
 		return Info{}, err
 	}
-
-	temp := unfinishedPath(key)
-	// Should this fail, List shows the leftover and Remove takes it.
-	defer func() { _ = root.Remove(temp) }()
-	info, err := writeFile(ctx, root, temp, write)
+	// From the folder itself each name is one step away, however deep that lies.
+	folder, err := root.OpenRoot(path.Dir(key))
 	if err != nil {
 		return Info{}, err
 	}
+	defer folder.Close()
+
+	temp := path.Base(unfinishedPath(key))
+	// Should this fail, List shows the leftover and Remove takes it.
+	defer func() { _ = folder.Remove(temp) }()
+	info, err := writeFile(ctx, folder, temp, write)
+	if err == nil {
+		err = f.changeNames(ctx, folder, path.Dir(key), func() error {
+			if err := allow(root); err != nil {
+				return err
+			}
+			return removedIfMissing(folder.Rename(temp, path.Base(key)))
+		})
+	}
 	info.Key = key
-	return info, f.changeNames(ctx, root, path.Dir(key), func() error {
-		if err := allow(root); err != nil {
-			return err
-		}
-		return removedIfMissing(root.Rename(temp, key))
-	})
+	return info, err
 }
 
 func writeFile(ctx context.Context, root *os.Root, name string, write func(io.Writer) error) (Info, error) {

@@ -1,7 +1,6 @@
 package lake
 
 import (
-	"bytes"
 	"cmp"
 	"container/heap"
 	"context"
@@ -105,17 +104,6 @@ func encodeAtlas(slots [][]byte) (head, pages []byte) {
 
 // page is where the ids from first on lie in an atlas.
 type page struct{ first, offset, size int64 }
-
-func (l Lake) readRange(ctx context.Context, key string, offset, length int64) ([]byte, error) {
-	r, err := l.Store.Open(ctx, key, offset, length)
-	if err != nil {
-		return nil, err
-	}
-	defer r.Close()
-	data := bytes.NewBuffer(make([]byte, 0, min(length, 8*maxRange)+bytes.MinRead))
-	_, err = data.ReadFrom(r)
-	return data.Bytes(), err
-}
 
 func (l Lake) directory(ctx context.Context, key string) ([]page, error) {
 	head, err := l.readRange(ctx, key, 0, atlasGlimpse)

@@ -1,6 +1,7 @@
 package lake
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
@@ -96,6 +97,11 @@ func (l Lake) Search(ctx context.Context, file File, s *segment.Selection) iter.
 	return l.through(ctx, file, s, func(index *segment.Index) []segment.Extent { return index.Find(s) })
 }
 
+// SearchAll is Search over many files, as [Ahead] reads them.
+func (l Lake) SearchAll(ctx context.Context, files []File, s *segment.Selection) iter.Seq2[File, iter.Seq2[datom.Datom, error]] {
+	return Ahead(ctx, files, func(ctx context.Context, file File) iter.Seq2[datom.Datom, error] { return l.Search(ctx, file, s) })
+}
+
 // After returns at least the datoms of a file that are newer than t.
 func (l Lake) After(ctx context.Context, file File, t int64, s *segment.Selection) iter.Seq2[datom.Datom, error] {
 	return l.through(ctx, file, s, func(index *segment.Index) []segment.Extent {
@@ -131,6 +137,23 @@ func (l Lake) block(ctx context.Context, file File, extent segment.Extent) (*seg
 		return nil, err
 	}
 	return segment.ParseBlock(raw)
+}
+
+func (l Lake) readRange(ctx context.Context, key string, offset, length int64) ([]byte, error) {
+	var data bytes.Buffer
+	err := l.readInto(ctx, &data, key, offset, length)
+	return data.Bytes(), err
+}
+
+func (l Lake) readInto(ctx context.Context, data *bytes.Buffer, key string, offset, length int64) error {
+	r, err := l.Store.Open(ctx, key, offset, length)
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	data.Grow(int(min(max(length, 0), 8*maxRange)) + bytes.MinRead)
+	_, err = data.ReadFrom(r)
+	return err
 }
 
 // Matcher is a filter of datoms that knows where to look.

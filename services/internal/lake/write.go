@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -17,7 +18,7 @@ import (
 // segment's name holds its last t.
 type Draft struct {
 	*segment.Writer
-	buffer bytes.Buffer
+	buffer *bytes.Buffer
 	// from and fromIndex are the file that it is an edition of, if any.
 	from      File
 	fromIndex *segment.Index
@@ -25,9 +26,17 @@ type Draft struct {
 
 // NewDraft returns an empty file.
 func NewDraft() *Draft {
-	d := &Draft{}
-	d.Writer = segment.NewWriter(&d.buffer)
-	return d
+	buffer := takeBuffer()
+	return &Draft{Writer: segment.NewWriter(buffer), buffer: buffer}
+}
+
+// buffers each hold a file. A batch rewrites hundreds, and fresh memory for each would cost more than the copying.
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func takeBuffer() *bytes.Buffer {
+	buffer := buffers.Get().(*bytes.Buffer)
+	buffer.Reset()
+	return buffer
 }
 
 // Edit begins a file's replacement. Each block for which touched is true goes to
@@ -51,11 +60,12 @@ func (l Lake) Edit(ctx context.Context, file File, touched func(*segment.Index) 
 		return d, nil
 	}
 	// One byte more shows a file that has grown.
-	data, err := l.readRange(ctx, file.Key, 0, file.Size+1)
-	if err == nil {
+	original := takeBuffer()
+	defer buffers.Put(original)
+	if err = l.readInto(ctx, original, file.Key, 0, file.Size+1); err == nil {
 		extents := touched(index)
-		d.buffer.Grow(len(data))
-		err = d.AppendEdited(data, index, func(x segment.Extent) bool { return slices.Contains(extents, x) }, func(b *segment.Block) error { return edit(d, b) })
+		d.buffer.Grow(original.Len())
+		err = d.AppendEdited(original.Bytes(), index, func(x segment.Extent) bool { return slices.Contains(extents, x) }, func(b *segment.Block) error { return edit(d, b) })
 	}
 	if err != nil {
 		return nil, fmt.Errorf("rewrite %s: %w", file.Key, err)
@@ -83,6 +93,7 @@ func (l Lake) Save(ctx context.Context, key string, d *Draft) (File, error) {
 	if err != nil {
 		return File{}, fmt.Errorf("write %s: %w", key, err)
 	}
+	buffers.Put(d.buffer) // a closed writer writes no more
 	file := File{
 		Key: key, SHA256: index.SHA256, Size: index.Size, Stamp: info.Stamp, Count: index.Count,
 		Written: l.Now().UTC().Truncate(time.Millisecond),

@@ -128,13 +128,13 @@ type Scoped interface {
 // Each handles a consumer's events one by one. Those of one request come in order.
 func Each[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
 	lane := func(s event.Scope) string { return fmt.Sprint(crc32.ChecksumIEEE([]byte(s.Request)) % width) }
-	return consume(consumer, fetchSize, 1, lane, oneByOne(handle))
+	return consume(consumer, manner{fetch: fetchSize, maxBatch: 1, laneOf: lane}, oneByOne(handle))
 }
 
 // Singly takes an event only when it has finished the last, so that long jobs go
 // to whichever replica is free.
 func Singly[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
-	return consume(consumer, 1, 1, func(event.Scope) string { return "" }, oneByOne(handle))
+	return consume(consumer, manner{fetch: 1, maxBatch: 1, laneOf: func(event.Scope) string { return "" }}, oneByOne(handle))
 }
 
 func oneByOne[T Scoped](handle func(context.Context, T) ([]event.Event, error)) func(context.Context, string, []T) []Result {
@@ -178,5 +178,11 @@ func SideBySide(n int, do func(i int)) {
 // gathered while its last batch ran, and takes one result for each. They run side by
 // side, so one that is slow or down holds up no other.
 func Batches[T Scoped](consumer string, handle func(ctx context.Context, database string, events []T) []Result) Task {
-	return consume(consumer, fetchSize, maxInLane, func(s event.Scope) string { return s.Place() }, handle)
+	return consume(consumer, manner{fetch: fetchSize, maxBatch: maxInLane, laneOf: event.Scope.Place}, handle)
+}
+
+// Passes is Batches for work that costs about as much for a hundred events as for a thousand.
+// While events keep coming it goes on gathering them, for up to half a minute. One that comes alone does not wait.
+func Passes[T Scoped](consumer string, handle func(ctx context.Context, database string, events []T) []Result) Task {
+	return consume(consumer, manner{fetch: fetchSize, maxBatch: maxInLane, laneOf: event.Scope.Place, patient: true}, handle)
 }

@@ -99,7 +99,7 @@ func (r *rig) discover(ctx context.Context, person int64) (found answer, took ti
 	requests, release := r.held(ctx, []int64{person})
 	discovered, stop := watch[event.Discovered](r)
 	var times []time.Duration
-	for range 9 {
+	ask := func() {
 		times = append(times, timed(func() {
 			check(bus.Publisher{Bus: r.bus, Now: time.Now}.Publish(ctx, event.Excised{Scope: event.Scope{Request: requests[0], Database: database}}))
 			e := <-discovered
@@ -109,6 +109,11 @@ func (r *rig) discover(ctx context.Context, person int64) (found answer, took ti
 			}
 		}))
 	}
+	r.profiled(ctx, "discover", func() {
+		for range 9 {
+			ask()
+		}
+	})
 	stop()
 	release()
 	r.sync(ctx)
