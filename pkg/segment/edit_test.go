@@ -101,3 +101,19 @@ func FuzzEdit(f *testing.F) {
 		}
 	})
 }
+
+func TestAnIndexIsWithinAnotherOnlyIfThatNamesAllItsEntities(t *testing.T) {
+	datoms := lake(3000)
+	_, whole := write(t, datoms)
+	_, part := write(t, datoms[100:2000])
+	if !part.Within(whole) || !whole.Within(whole) || whole.Within(part) {
+		t.Error("a part must be within the whole, and not the other way round")
+	}
+	for _, stranger := range []int64{-5, 1 << 60} {
+		other := datoms[100]
+		other.Type, other.Ref = datom.Ref, stranger
+		if _, index := write(t, append(datoms[100:2000:2000], other)); index.Within(whole) {
+			t.Errorf("a ref to %d went unnoticed", stranger)
+		}
+	}
+}

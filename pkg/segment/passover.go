@@ -16,14 +16,14 @@ const window = 256
 func (s *Selection) passOver(data []byte, pos, limit int) (next, passed int) {
 	const unusual = 0x81 // a length of one byte has neither the continuation bit nor the sign bit
 	var idWidth, tailWidth width
-	filter, shift := s.filter, s.shift%64
+	filter, shift := s.encoded, s.shift%64
 	for ; passed < limit && len(data)-pos >= window+8; passed++ {
 		r := (*[window + 8]byte)(data[pos:])
 		word := binary.LittleEndian.Uint64(r[:])
 		if !idWidth.fits(word) && !idWidth.learn(word) {
 			break
 		}
-		bit := scatter(wordValue(word&idWidth.mask)) >> shift
+		bit := scatterEncoded(word&idWidth.mask) >> shift
 		p := uint8(idWidth.bytes)
 		if filter[bit/64]>>(bit%64)&1 != 0 {
 			break
@@ -31,7 +31,8 @@ func (s *Selection) passOver(data []byte, pos, limit int) (next, passed int) {
 		if r[p] != 0 {
 			word = binary.LittleEndian.Uint64(r[p+1:])
 			ends := ^word & highBits
-			if r[p] != 2 || ends == 0 || s.mayHave(wordValue(word&(ends^(ends-1)))) {
+			bit = scatterEncoded(word&(ends^(ends-1))) >> shift
+			if r[p] != 2 || ends == 0 || filter[bit/64]>>(bit%64)&1 != 0 {
 				break
 			}
 			p += uint8(bits.TrailingZeros64(ends)>>3 + 1)

@@ -6,18 +6,25 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"sync"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 )
 
 // Blocks reads a whole file, and yields each block that has records. A block is
-// valid until the next one is read. An error ends the sequence.
+// valid only within its turn of the loop. An error ends the sequence.
 //
 // Besides a Writer's files, it reads those that other tools wrote with Schema's
 // fields in Schema's order, in the null, deflate, snappy or zstandard codec.
 func Blocks(r io.Reader) iter.Seq2[*Block, error] {
 	return func(yield func(*Block, error) bool) {
-		rd := reader{in: input{r: bufio.NewReader(r)}}
+		kept := spareBuffers.Get().(*buffers)
+		rd := reader{in: input{r: bufio.NewReader(r)}, payload: kept.payload, decompressor: decompressor{buf: kept.records}}
+		defer func() {
+			if kept.payload, kept.records = rd.payload, rd.decompressor.buf; cap(kept.payload)+cap(kept.records) <= 8*blockTarget {
+				spareBuffers.Put(kept)
+			}
+		}()
 		var err error
 		if rd.header, err = readHeader(&rd.in); err != nil {
 			yield(nil, err)
@@ -65,6 +72,11 @@ func Datoms(r io.Reader) iter.Seq2[datom.Datom, error] {
 		}
 	}
 }
+
+// buffers of a usual block's size pass from one file's reader to the next.
+type buffers struct{ payload, records []byte }
+
+var spareBuffers = sync.Pool{New: func() any { return new(buffers) }}
 
 // reader holds one file's block, and the buffers that each block reuses.
 type reader struct {

@@ -1,6 +1,7 @@
 package segment
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"slices"
 )
@@ -11,7 +12,9 @@ type Selection struct {
 	// filter has one bit set for each entity, and at least 64 times as many
 	// bits, so that nearly every other id is turned away by a single load.
 	filter []uint64
-	shift  uint
+	// encoded is the same for the ids as they are written, which spares decoding them.
+	encoded []uint64
+	shift   uint
 
 	attributes map[string]bool
 	lengths    uint64 // bit n%64 is set if an attribute's name has n bytes
@@ -25,10 +28,14 @@ func NewSelection(entities []int64, attributes []string) *Selection {
 	s.entities = slices.Compact(s.entities)
 
 	order := max(bits.Len(uint(len(s.entities))), 6)
-	s.filter, s.shift = make([]uint64, 1<<order), uint(64-6-order)
+	s.filter, s.encoded, s.shift = make([]uint64, 1<<order), make([]uint64, 1<<order), uint(64-6-order)
 	for _, id := range s.entities {
 		bit := scatter(id) >> s.shift
 		s.filter[bit/64] |= 1 << (bit % 64)
+		var word [binary.MaxVarintLen64]byte
+		binary.PutVarint(word[:], id)
+		bit = scatterEncoded(binary.LittleEndian.Uint64(word[:])) >> s.shift
+		s.encoded[bit/64] |= 1 << (bit % 64)
 	}
 	for _, name := range attributes {
 		s.attributes[name] = true
@@ -55,3 +62,7 @@ func (s *Selection) has(id int64) bool {
 
 // scatter spreads nearby ids over the high bits of the result.
 func scatter(id int64) uint64 { return uint64(id) * 0x9e3779b97f4a7c15 }
+
+// scatterEncoded does so for a long's own bytes. Without their continuation
+// bits, a long that was written wider than it need be gives the same.
+func scatterEncoded(word uint64) uint64 { return word &^ highBits * 0x9e3779b97f4a7c15 }

@@ -51,18 +51,14 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 	results := make([]worker.Result, len(events))
 	runs := map[bool]*run{false: s.newRun(false), true: s.newRun(true)}
 	cases := make([]*inquiry, len(events))
-	for i, e := range events {
-		request, err := s.Ledger.Get(ctx, e.Request)
-		if errors.Is(err, blob.ErrNotFound) {
-			err = worker.Park(errors.New("the ledger has no such request"))
+	due := make([]*erasure, len(events))
+	worker.SideBySide(len(events), func(i int) { due[i], results[i].Err = s.due(ctx, events[i].Request) })
+	for i, e := range due {
+		if results[i].Err == nil && e != nil {
+			cases[i] = runs[e.request.Recheck.Deep].take(*e)
+			// The cut-off is for a receipt to speak of. A recheck is about what was erased.
+			cases[i].resolve = e.request.State == ledger.Erasing
 		}
-		if err == nil && request.Working() && len(request.Unfinished) == 0 {
-			if cases[i], err = runs[request.Recheck.Deep].add(ctx, request); err == nil {
-				// The cut-off is for a receipt to speak of. A recheck is about what was erased.
-				cases[i].resolve = request.State == ledger.Erasing
-			}
-		}
-		results[i].Err = err
 	}
 	if err := errors.Join(runs[false].check(ctx), runs[true].check(ctx)); err != nil {
 		return worker.Fail(results, err)
@@ -79,6 +75,19 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 		}
 	})
 	return results
+}
+
+// due returns a request's erasure, or nil if it awaits no verification.
+func (s service) due(ctx context.Context, id string) (*erasure, error) {
+	request, err := s.Ledger.Get(ctx, id)
+	if errors.Is(err, blob.ErrNotFound) {
+		err = worker.Park(errors.New("the ledger has no such request"))
+	}
+	if err != nil || !request.Working() || len(request.Unfinished) > 0 {
+		return nil, err
+	}
+	e, err := s.load(ctx, request)
+	return &e, err
 }
 
 // verifyAgain checks one request on demand. It records nothing.

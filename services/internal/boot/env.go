@@ -3,10 +3,12 @@
 package boot
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
@@ -119,14 +121,12 @@ func (e Env) Excised(ctx context.Context, scope event.Scope) (journal.Removal, e
 // Repairing reports whether any of a batch is going down the chain again because
 // something was found. Such a batch does not take a listed file to be as it was written.
 func Repairing[T worker.Scoped](ctx context.Context, e Env, events []T) (bool, error) {
-	for _, ev := range events {
-		r, err := e.Ledger.Get(ctx, ev.About().Request)
-		if err != nil && !errors.Is(err, blob.ErrNotFound) {
-			return false, err
+	repairing, failures := make([]bool, len(events)), make([]error, len(events))
+	worker.SideBySide(len(events), func(i int) {
+		r, err := e.Ledger.Get(ctx, events[i].About().Request)
+		if !errors.Is(err, blob.ErrNotFound) {
+			repairing[i], failures[i] = r.Working() && (r.Repairs > 0 || r.Recheck.Deep), err
 		}
-		if r.Working() && (r.Repairs > 0 || r.Recheck.Deep) {
-			return true, nil
-		}
-	}
-	return false, nil
+	})
+	return slices.Contains(repairing, true), cmp.Or(failures...)
 }

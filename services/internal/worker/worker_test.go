@@ -211,3 +211,29 @@ func TestADrainFinishesTheWorkInHandAndLeavesTheRest(t *testing.T) {
 		t.Errorf("results: %v", r.stored(event.Discovered{}))
 	}
 }
+
+func TestAFloodThatBeginsDuringAPassSharesTheNext(t *testing.T) {
+	sizes, release := make(chan int, 64), make(chan struct{})
+	r := start(t, Passes(name, func(_ context.Context, _ string, events []event.Excised) []Result {
+		sizes <- len(events)
+		<-release
+		return make([]Result, len(events))
+	}))
+	r.send("first", "db")
+	<-sizes
+	r.send("second", "db")
+	time.Sleep(floodPause) // a pass this long earns the longest pause
+	r.send("third", "db")
+	close(release)
+	for range 40 {
+		r.send("later", "db")
+	}
+	r.await(0)
+	passes, events := len(sizes), 0
+	for range passes {
+		events += <-sizes
+	}
+	if events != 42 || passes > 2 {
+		t.Errorf("%d events took %d passes", events, passes)
+	}
+}
