@@ -42,7 +42,9 @@ func Connect(url string, options ...nats.Option) (*Bus, error) {
 }
 
 // Apply applies the declared streams, consumers and buckets.
-func (b *Bus) Apply(ctx context.Context) error { return streams.Apply(ctx, insistent{b.JS}, b.Replicas) }
+func (b *Bus) Apply(ctx context.Context) error {
+	return streams.Apply(ctx, insistent{b.JS}, b.Replicas)
+}
 
 // Ensure creates or updates a stream that the configuration calls for.
 func (b *Bus) Ensure(ctx context.Context, want jetstream.StreamConfig) (jetstream.Stream, error) {

@@ -76,8 +76,8 @@ func TestABugInReadingAheadReachesTheCaller(t *testing.T) {
 		return func(func(datom.Datom, error) bool) { panic("bug") }
 	}
 	for _, datoms := range Ahead(t.Context(), []int{1}, buggy) {
-		for range datoms {
-			t.Error("it gave a datom")
+		for d, err := range datoms {
+			t.Errorf("it gave %+v, %v", d, err)
 		}
 	}
 }
