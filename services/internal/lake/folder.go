@@ -3,6 +3,7 @@ package lake
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -32,6 +33,7 @@ func (l Lake) Cache(database string) CacheFolder {
 type manifest[M any] interface {
 	*M
 	head() *Head
+	clone() *M
 	Files() []File
 	files() []*File // those that an atlas may cover
 }
@@ -54,8 +56,13 @@ func (f Folder[M, P]) manifestKey() string {
 
 // Manifest returns the manifest, which is empty for a new folder.
 func (f Folder[M, P]) Manifest(ctx context.Context) (P, error) {
-	m, err := stored.GetOrZero[M](ctx, f.lake.Store, f.manifestKey())
-	return &m, err
+	data, _, err := f.lake.Store.Read(ctx, f.manifestKey())
+	if errors.Is(err, blob.ErrNotFound) {
+		return new(M), nil
+	} else if err != nil {
+		return new(M), fmt.Errorf("read %s: %w", f.manifestKey(), err)
+	}
+	return decode[M, P](f.manifestKey(), data)
 }
 
 // Files returns the files that the manifest lists.

@@ -167,7 +167,9 @@ func (r *rig) audit(ctx context.Context, workers int) (took time.Duration, resul
 	for range workers {
 		r.start("verifier", "GOMAXPROCS=1")
 	}
-	took = timed(func() { result = must(r.api.VerifyAll(ctx, func(string) {})) })
+	r.profiled(ctx, fmt.Sprint("audit-", workers), func() {
+		took = timed(func() { result = must(r.api.VerifyAll(ctx, func(string) {})) })
+	})
 	agree("the audit and the erasures", result.Clean && result.Erasures > 0)
 	return took, result
 }

@@ -132,8 +132,13 @@ func measureChain(ctx context.Context, r *rig, small serial, one int64, joined s
 	}
 	if wanted("rewrite") {
 		say("rewriting")
-		ours, theirs, segments := r.rewrite(ctx, r.choose(100))
-		t.ratio("rewrite_vs_goavro", theirs, ours, atLeast(8))
+		var ours, theirs [3]time.Duration
+		var segments int
+		for i := range ours {
+			ours[i], theirs[i], segments = r.rewrite(ctx, r.choose(100))
+			say("  %s against %s", short(ours[i]), short(theirs[i]))
+		}
+		t.ratio("rewrite_vs_goavro", percentile(theirs[:], 50), percentile(ours[:], 50), atLeast(8))
 		t.note("segments of 100 people", "%d of %d", segments, len(r.segments(ctx)))
 	}
 	if wanted("batch") {
