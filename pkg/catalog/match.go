@@ -117,7 +117,12 @@ func normalizeEmail(text string) (string, bool) {
 }
 
 // tidy trims text and turns full-width characters into ordinary ones.
-func tidy(text string) string { return trim(width.Fold.String(text)) }
+func tidy(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		text = width.Fold.String(text)
+	}
+	return trim(text)
+}
 
 func trim(text string) string { return strings.TrimFunc(text, invisible) }
 

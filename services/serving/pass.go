@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/lake"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/table"
 )
 
 // wishes is what events ask of a pass, besides catching up.
@@ -156,7 +157,7 @@ func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	since := c.T
 	if len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
 		since, next.Refreshed = 0, p.began
-		for row, err := range p.Table.Scan(ctx, o.Name) {
+		for row, err := range p.Table.Scan(ctx, o.Name, table.Whole) {
 			if err != nil {
 				return c, err
 			}

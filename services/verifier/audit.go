@@ -20,17 +20,20 @@ import (
 )
 
 const (
-	// slicesPerDatabase is into how many parts a database's files are split, for replicas to share.
-	slicesPerDatabase = 8
+	// shares is into how many parts a database's files, and the tables, are split for the replicas.
+	shares = 8
 	// resendAfter is how long a part may be unfinished in an idle fleet before it counts as lost.
 	resendAfter = time.Minute
 )
 
 // parts returns the parts of an audit. Together they read every store once.
 func (s service) parts() []string {
-	parts := []string{"datasets"} // the largest goes first
+	parts := []string{"streams"} // it cannot be split, so it goes first
+	for i := range shares {
+		parts = append(parts, fmt.Sprint("tables ", i))
+	}
 	for _, database := range s.Config.Catalog.Instances() {
-		for i := range slicesPerDatabase {
+		for i := range shares {
 			parts = append(parts, fmt.Sprint("files ", database, " ", i))
 		}
 	}

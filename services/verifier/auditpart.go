@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/journal"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/table"
 )
 
 // auditTries is how often a part is tried before it is reported as unproven.
@@ -104,14 +106,19 @@ func (s service) checkPart(ctx context.Context, e event.AuditRequested) (journal
 	name, slice, _ := strings.Cut(rest, " ")
 	switch _, isDatabase := s.Sources[name]; {
 	case kind == "files" && isDatabase:
-		r.takes = func(key string) bool { return fmt.Sprint(crc32.ChecksumIEEE([]byte(key))%slicesPerDatabase) == slice }
+		r.takes = func(key string) bool { return fmt.Sprint(crc32.ChecksumIEEE([]byte(key))%shares) == slice }
 		err = r.checkLake(ctx, r.scope(name))
 	case kind == "source" && isDatabase:
 		err = r.checkSource(ctx, r.scope(name))
 	case kind == "store" && s.stores[name] != nil:
 		r.checkStore(ctx, name)
-	case kind == "datasets":
-		err = r.checkAllDatasets(ctx)
+	case kind == "tables":
+		share := table.Share{Of: shares}
+		if share.N, err = strconv.Atoi(name); err == nil {
+			err = r.checkTables(ctx, share)
+		}
+	case kind == "streams":
+		err = r.checkStreams(ctx)
 	case kind == "strays":
 		err = r.checkStrays(ctx)
 	default:

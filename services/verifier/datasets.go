@@ -71,46 +71,64 @@ func (r *run) checkSubjects(ctx context.Context, sc *scope, d config.Dataset, or
 	return nil
 }
 
-// checkAllDatasets reads every row and every message, of configured datasets or not.
-func (r *run) checkAllDatasets(ctx context.Context) error {
-	scopes := map[string]*scope{}
-	scopeOf := func(database string) *scope {
-		if scopes[database] == nil {
-			scopes[database] = r.scope(database)
+// scopes returns a function that gives each database's scope. Only the schema tells
+// a ref from a number, and an audit's part has not read it yet.
+func (r *run) scopes(ctx context.Context) func(string) (*scope, error) {
+	known := map[string]*scope{}
+	return func(database string) (_ *scope, err error) {
+		if known[database] == nil {
+			if known[database] = r.scope(database); r.audit != nil && r.Sources[database] != nil {
+				_, err = r.shard(ctx, database)
+			}
 		}
-		return scopes[database]
+		return known[database], err
 	}
+}
+
+// checkTables reads a share of every table's rows, of configured datasets or not.
+func (r *run) checkTables(ctx context.Context, share table.Share) error {
 	names, err := r.Table.Datasets(ctx)
 	if err != nil {
 		return err
 	}
+	scopeOf := r.scopes(ctx)
 	for _, name := range names {
 		rpc.Progress(ctx, "checking the table of %s", name)
-		for row, err := range r.Table.Scan(ctx, name) {
+		for row, err := range r.Table.Scan(ctx, name, share) {
+			var sc *scope
 			if err == nil {
-				err = r.checkRow(ctx, scopeOf(row.Database), name, row)
+				sc, err = scopeOf(row.Database)
+			}
+			if err == nil {
+				err = r.checkRow(ctx, sc, name, row)
 			}
 			if err != nil {
 				return fmt.Errorf("check dataset %s: %w", name, err)
 			}
 		}
 	}
+	return nil
+}
+
+// checkStreams reads every message, of configured datasets or not.
+func (r *run) checkStreams(ctx context.Context) error {
 	lister := r.Bus.JS.StreamNames(ctx)
-	names = nil
+	var names []string
 	for stream := range lister.Name() {
 		if name, ours := strings.CutPrefix(stream, streams.DatasetPrefix); ours {
 			names = append(names, name)
 		}
 	}
 	for _, name := range names {
-		if err := r.checkStream(ctx, name, scopeOf); err != nil {
+		if err := r.checkStream(ctx, name); err != nil {
 			return fmt.Errorf("check the stream of %s: %w", name, err)
 		}
 	}
 	return lister.Err()
 }
 
-func (r *run) checkStream(ctx context.Context, name string, scopeOf func(string) *scope) error {
+func (r *run) checkStream(ctx context.Context, name string) error {
+	scopeOf := r.scopes(ctx)
 	stream, err := r.Bus.JS.Stream(ctx, streams.Dataset(name).Name)
 	if err != nil {
 		return err
@@ -140,7 +158,11 @@ func (r *run) checkStream(ctx context.Context, name string, scopeOf func(string)
 				origin = journal.Entity{Database: row.Database, ID: row.Entity}
 			}
 		}
-		if err := r.checkMessage(ctx, scopeOf(origin.Database), name, origin.ID, msg); err != nil {
+		sc, err := scopeOf(origin.Database)
+		if err == nil {
+			err = r.checkMessage(ctx, sc, name, origin.ID, msg)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -201,7 +223,11 @@ func (r *run) checkValues(ctx context.Context, sc *scope, store, place string, e
 // asDatom returns a cell as the oldest datom that it could have come from.
 func (r *run) asDatom(sc *scope, entity int64, attribute string, value json.RawMessage) datom.Datom {
 	d := datom.Datom{E: entity, Attribute: attribute, V: string(value), T: datom.FirstT}
-	_ = json.Unmarshal(value, &d.V) // a value that is no string keeps its text
+	if plain := len(value) >= 2 && value[0] == '"' && !bytes.Contains(value, []byte(`\`)); plain {
+		d.V = d.V[1 : len(d.V)-1]
+	} else {
+		_ = json.Unmarshal(value, &d.V) // a value that is no string keeps its text
+	}
 	if shard := r.shards[sc.database]; shard != nil && shard.Schema[attribute].Type == datom.Ref {
 		d.Type = datom.Ref
 		d.Ref, _ = strconv.ParseInt(d.V, 10, 64) // what is no id refers to no one

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/table"
 	"github.com/expunge-fleet/expunge/services/internal/worker"
 )
 
@@ -121,7 +122,7 @@ func (r *run) check(ctx context.Context) error {
 		r.checkStore(ctx, name)
 	}
 	if r.deep {
-		return errors.Join(r.checkStrays(ctx), r.checkAllDatasets(ctx))
+		return errors.Join(r.checkStrays(ctx), r.checkTables(ctx, table.Whole), r.checkStreams(ctx))
 	}
 	return nil
 }

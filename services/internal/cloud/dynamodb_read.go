@@ -126,9 +126,10 @@ func (t *tables) ByKey(ctx context.Context, dataset, keyHash string) ([]table.Ro
 }
 
 // Scan implements [table.Store].
-func (t *tables) Scan(ctx context.Context, dataset string) iter.Seq2[table.Row, error] {
+func (t *tables) Scan(ctx context.Context, dataset string, share table.Share) iter.Seq2[table.Row, error] {
 	return func(yield func(table.Row, error) bool) {
-		for it, err := range t.items(ctx, &dynamodb.ScanInput{TableName: t.name(dataset)}) {
+		input := &dynamodb.ScanInput{TableName: t.name(dataset), Segment: aws.Int32(int32(share.N)), TotalSegments: aws.Int32(int32(share.Of))}
+		for it, err := range t.items(ctx, input) {
 			var r table.Row
 			if err == nil {
 				r, err = rowOf(it)

@@ -68,7 +68,7 @@ func (s served) put(rows ...table.Row) []table.Row {
 
 func (s served) scan() (rows []table.Row) {
 	s.Helper()
-	for r, err := range s.store.Scan(s.Context(), people) {
+	for r, err := range s.store.Scan(s.Context(), people, table.Whole) {
 		must(s, err)
 		rows = append(rows, r)
 	}

@@ -54,7 +54,7 @@ func Reached(d config.Dataset, r journal.Removal) (entities []int64, all bool) {
 func Rows(ctx context.Context, store table.Store, keys *keyring.Keyring, d config.Dataset, database string, r journal.Removal, visit func(table.Row) error) error {
 	entities, all := Reached(d, r)
 	if all {
-		for row, err := range store.Scan(ctx, d.Name) {
+		for row, err := range store.Scan(ctx, d.Name, table.Whole) {
 			if err == nil && row.Database == database {
 				err = visit(row)
 			}
@@ -95,7 +95,7 @@ func Cells(values json.RawMessage) (map[string][]json.RawMessage, error) {
 	cells := make(map[string][]json.RawMessage, len(columns))
 	for attribute, value := range columns {
 		var list []json.RawMessage
-		if json.Unmarshal(value, &list) != nil {
+		if value[0] == '"' || json.Unmarshal(value, &list) != nil {
 			list = []json.RawMessage{value}
 		}
 		cells[attribute] = list

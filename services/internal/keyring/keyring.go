@@ -11,7 +11,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"hash"
 	"strings"
+	"sync"
 
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 )
@@ -31,6 +33,7 @@ type Keyring struct {
 	store   blob.Store
 	master  Master
 	hashing []byte
+	macs    sync.Pool // keyed with hashing, which costs more than a hash does
 }
 
 // Open loads the hashing key, or creates it in a new keyring. It fails rather
@@ -61,7 +64,12 @@ func (k *Keyring) Hash(purpose string, parts ...string) string {
 	for _, part := range parts {
 		message = appendFramed(message, part)
 	}
-	mac := hmac.New(sha256.New, k.hashing)
+	mac, reused := k.macs.Get().(hash.Hash)
+	if !reused {
+		mac = hmac.New(sha256.New, k.hashing)
+	}
+	defer k.macs.Put(mac)
+	mac.Reset()
 	mac.Write(message)
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }

@@ -42,16 +42,23 @@ func (s *SQLite) ByKey(ctx context.Context, dataset, keyHash string) ([]Row, err
 
 // Scan implements [Store]. It reads a page at a time, in id order, and holds no
 // transaction while the caller runs, so a slow caller cannot block Scrub.
-func (s *SQLite) Scan(ctx context.Context, dataset string) iter.Seq2[Row, error] {
+func (s *SQLite) Scan(ctx context.Context, dataset string, share Share) iter.Seq2[Row, error] {
+	// Ids are hashes in hex, so equal ranges have about equally many. The outer two are open.
+	start := func(n int) string { return fmt.Sprintf("%04x", n<<16/share.Of) }
 	return func(yield func(Row, error) bool) {
-		for from := ""; ; {
+		from := ""
+		if share.N > 0 {
+			from = start(share.N)
+		}
+		end, last := start(share.N+1), share.N == share.Of-1
+		for {
 			page, err := s.query(ctx, dataset, "served WHERE dataset = ?1 AND id >= ?2 ORDER BY id LIMIT ?3", from, pageSize)
 			if err != nil {
 				yield(Row{}, err)
 				return
 			}
 			for _, r := range page {
-				if !yield(r, nil) {
+				if !last && r.ID >= end || !yield(r, nil) {
 					return
 				}
 			}

@@ -125,7 +125,7 @@ func TestOnlyPresentValuesAreInTheFilesAfterAnyChurn(t *testing.T) {
 	if slices.Sort(found); !slices.Equal(found, slices.Sorted(maps.Values(present))) {
 		t.Errorf("the file holds %d values, and %d are present", len(found), len(present))
 	}
-	for r, err := range s.Scan(t.Context(), "profiles") {
+	for r, err := range s.Scan(t.Context(), "profiles", table.Whole) {
 		id, _ := strconv.Atoi(r.ID)
 		if must(t, err); strings.TrimRight(string(r.Values), ".") != present[id] {
 			t.Fatalf("row %d is %.20q, want %q", id, r.Values, present[id])

@@ -25,8 +25,8 @@ type Store interface {
 	// ByKey returns the rows with a key hash, ordered by Database and Entity.
 	ByKey(ctx context.Context, dataset, keyHash string) ([]Row, error)
 
-	// Scan returns every row of a dataset. The caller may use the store meanwhile.
-	Scan(ctx context.Context, dataset string) iter.Seq2[Row, error]
+	// Scan returns a share of a dataset's rows. The caller may use the store meanwhile.
+	Scan(ctx context.Context, dataset string, share Share) iter.Seq2[Row, error]
 
 	// Datasets names the datasets that have rows, sorted.
 	Datasets(ctx context.Context) ([]string, error)
@@ -41,6 +41,12 @@ type Store interface {
 	// dataset's replaced values, as point-in-time recovery does. It is 0 if it cannot.
 	Recovery(ctx context.Context, dataset string) (time.Duration, error)
 }
+
+// Share is the Nth, from 0, of so many parts of a dataset. Each row is in exactly one of them.
+type Share struct{ N, Of int }
+
+// Whole is the share that has every row.
+var Whole = Share{0, 1}
 
 // Row is one entity's row in one dataset.
 type Row struct {

@@ -1,6 +1,7 @@
 package tabletest
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"testing"
@@ -92,11 +93,36 @@ func manyRows(t *testing.T, s table.Store) {
 	wantRows(t, scan(t, s, dataset), rows...)
 }
 
+func sharesCoverAll(t *testing.T, s table.Store) {
+	rows, _ := series(64)
+	for i := range rows {
+		rows[i].ID = fmt.Sprintf("%04x", i<<10)
+	}
+	rows[1].ID, rows[2].ID = "!", "zz"
+	put(t, s, dataset, rows...)
+	for _, shares := range []int{3, 8} {
+		var all []table.Row
+		for n := range shares {
+			before := len(all)
+			for r, err := range s.Scan(t.Context(), dataset, table.Share{N: n, Of: shares}) {
+				must(t, err)
+				all = append(all, r)
+			}
+			if len(all)-before == len(rows) {
+				t.Errorf("share %d of %d has every row", n, shares)
+			}
+		}
+		if wantRows(t, sortedByID(all), scan(t, s, dataset)...); len(all) != len(rows) {
+			t.Errorf("%d shares have %d rows of %d", shares, len(all), len(rows))
+		}
+	}
+}
+
 func usableDuringScan(t *testing.T, s table.Store) {
 	rows, ids := series(1100)
 	put(t, s, dataset, rows...)
 	var seen []string
-	for r, err := range s.Scan(t.Context(), dataset) {
+	for r, err := range s.Scan(t.Context(), dataset, table.Whole) {
 		must(t, err)
 		if len(seen)%500 == 0 {
 			put(t, s, dataset, row(r.Entity, 2, ""))

@@ -25,6 +25,7 @@ func Run(t *testing.T, open func(t *testing.T) table.Store) {
 		{"rows are found by their current key hash", findsByKey},
 		{"thousands of rows are written and read at once", manyRows},
 		{"the store is usable during a scan", usableDuringScan},
+		{"each row is in exactly one share", sharesCoverAll},
 		{"drop takes one dataset", dropsOneDataset},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(t, open(t)) })
@@ -77,7 +78,7 @@ func get(t *testing.T, s table.Store, ids ...string) []table.Row {
 func scan(t *testing.T, s table.Store, dataset string) []table.Row {
 	t.Helper()
 	var rows []table.Row
-	for r, err := range s.Scan(t.Context(), dataset) {
+	for r, err := range s.Scan(t.Context(), dataset, table.Whole) {
 		must(t, err)
 		rows = append(rows, r)
 	}

@@ -30,7 +30,7 @@ func messages(t *testing.T, w *scenario.World, dataset string) (events []event.E
 
 func stored(t *testing.T, w *scenario.World, dataset string) (rows []table.Row) {
 	t.Helper()
-	for row, err := range w.Env.Table.Scan(t.Context(), dataset) {
+	for row, err := range w.Env.Table.Scan(t.Context(), dataset, table.Whole) {
 		w.Must(err)
 		rows = append(rows, row)
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/receipt"
+	"github.com/expunge-fleet/expunge/services/internal/table"
 )
 
 func receiptOf(w *scenario.World, request string) receipt.Receipt {
@@ -258,5 +259,22 @@ func TestARetentionRuleExcisesOldValuesAndSparesTheHeld(t *testing.T) {
 	w.Gone(bo.Values()[2])
 	if open := scenario.Get[api.RequestPage](w, "GET /v1/requests?state=held", nil); len(open.Requests) > 0 || w.Row("claims", "9") == "" || w.Row("profiles", bo.Key()) == "" {
 		t.Errorf("more than the old claims went, or a run is held: %+v", open)
+	}
+}
+
+func TestAnAuditFindsARowThatStillRefersToAnErasedEntity(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "", 2)
+	claims := stored(t, w, "claims")
+	erasure := w.Erase(bo.ByID())
+	left := stored(t, w, "claims")
+	gone := slices.IndexFunc(left, func(row table.Row) bool { return row.Digest == "" })
+	stale := claims[1-gone]
+	stale.Generation, stale.Values = left[gone].Generation+1, fmt.Appendf(nil, `{"claim/customer": %d}`, left[gone].Entity)
+	_, err := w.Env.Table.Put(t.Context(), "claims", []table.Row{stale})
+	w.Must(err)
+	scenario.Get[any](w, "POST /v1/consumers/requests-progress/pause", nil)
+	if audit := scenario.Get[api.Audit](w, "POST /v1/verifications", nil); len(audit.Findings[erasure.ID]) != 1 {
+		t.Errorf("the audit gives %+v", audit)
 	}
 }
