@@ -117,3 +117,33 @@ func TestAnIndexIsWithinAnotherOnlyIfThatNamesAllItsEntities(t *testing.T) {
 		}
 	}
 }
+
+func TestABlockIsCopiedWithSomeTsReplaced(t *testing.T) {
+	forSeeds(t, 6, func(t *testing.T, r *rand.Rand) {
+		datoms := anyDatoms(r, 2000)
+		file, _ := write(t, datoms)
+		stand, doomed := datoms[0], pick(r, datoms...).T
+		var out bytes.Buffer
+		w := NewWriter(&out)
+		for block, err := range Blocks(bytes.NewReader(file)) {
+			must(t, err)
+			must(t, w.AppendWhere(block, func(t int64) (bool, error) {
+				if t == doomed {
+					return false, w.Append(stand)
+				}
+				return true, nil
+			}))
+		}
+		index, err := w.Close()
+		must(t, err)
+		for i := range datoms {
+			if datoms[i].T == doomed {
+				datoms[i] = stand
+			}
+		}
+		wantFile(t, out.Bytes(), datoms)
+		if _, fresh := write(t, datoms); !index.Within(fresh) || !fresh.Within(index) {
+			t.Error("its index names other entities than a fresh one")
+		}
+	})
+}

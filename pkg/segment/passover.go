@@ -3,11 +3,16 @@ package segment
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
 )
 
 // window is more than the longest record that passOver reads: four longs of 8 bytes,
 // three strings of 63 with their lengths, the union's branch and the boolean.
 const window = 256
+
+// The lengths of the commonest value types' names.
+const stringName, instantName, refName = uint8(len(datom.String)), uint8(len(datom.Instant)), uint8(len(datom.Ref))
 
 // passOver moves past the records from data[pos:] that s certainly does not select, at
 // most limit of them, and returns where it stopped and how many it passed. It checks
@@ -40,9 +45,19 @@ func (s *Selection) passOver(data []byte, pos, limit int) (next, passed int) {
 		name := r[p+1]
 		p += 2 + name>>1
 		kind := r[p]
-		p += 1 + kind>>1
-		value := r[p]
-		p += 1 + value>>1
+		// As branches, which are mostly foreseen, the usual lengths do not hold up the next load.
+		var value byte
+		switch kind {
+		case 2 * stringName:
+			value, p = r[p+1+stringName], p+2+stringName
+		case 2 * instantName:
+			value, p = r[p+1+instantName], p+2+instantName
+		case 2 * refName:
+			value, p = r[p+1+refName], p+2+refName
+		default:
+			value, p = r[p+1+kind>>1], p+2+kind>>1
+		}
+		p += value >> 1
 		if (name|kind|value)&unusual != 0 || s.lengths>>(name>>1%64)&1 != 0 {
 			break
 		}

@@ -19,8 +19,10 @@ import (
 func Blocks(r io.Reader) iter.Seq2[*Block, error] {
 	return func(yield func(*Block, error) bool) {
 		kept := spareBuffers.Get().(*buffers)
-		rd := reader{in: input{r: bufio.NewReader(r)}, payload: kept.payload, decompressor: decompressor{buf: kept.records}}
+		kept.input.Reset(r)
+		rd := reader{in: input{r: kept.input}, payload: kept.payload, decompressor: decompressor{buf: kept.records}}
 		defer func() {
+			kept.input.Reset(nil)
 			if kept.payload, kept.records = rd.payload, rd.decompressor.buf; cap(kept.payload)+cap(kept.records) <= 8*blockTarget {
 				spareBuffers.Put(kept)
 			}
@@ -74,9 +76,12 @@ func Datoms(r io.Reader) iter.Seq2[datom.Datom, error] {
 }
 
 // buffers of a usual block's size pass from one file's reader to the next.
-type buffers struct{ payload, records []byte }
+type buffers struct {
+	input            *bufio.Reader
+	payload, records []byte
+}
 
-var spareBuffers = sync.Pool{New: func() any { return new(buffers) }}
+var spareBuffers = sync.Pool{New: func() any { return &buffers{input: bufio.NewReaderSize(nil, blockTarget)} }}
 
 // reader holds one file's block, and the buffers that each block reuses.
 type reader struct {

@@ -1,6 +1,7 @@
 package segment
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
@@ -61,7 +62,16 @@ func (w *Writer) Append(d datom.Datom) error {
 // copied as it is, unless it is tiny; the records of any other join the current
 // block. An error is final.
 func (w *Writer) AppendBlock(b *Block) error {
-	whole := b.snappy != nil && len(b.records) >= tinyBlock
+	return w.appendBlock(b, b.snappy != nil && len(b.records) >= tinyBlock, nil)
+}
+
+// AppendWhere adds those datoms of a block for whose t keep is true, without
+// decoding them. keep may append others in their place. An error is final.
+func (w *Writer) AppendWhere(b *Block, keep func(t int64) (bool, error)) error {
+	return w.appendBlock(b, false, keep)
+}
+
+func (w *Writer) appendBlock(b *Block, whole bool, keep func(t int64) (bool, error)) error {
 	if whole {
 		w.flush()
 	}
@@ -73,9 +83,15 @@ func (w *Writer) AppendBlock(b *Block) error {
 			w.err = errRecord
 			break
 		}
+		kept := true
+		if keep != nil {
+			var err error
+			kept, err = keep(r.t)
+			w.err = cmp.Or(w.err, err)
+		}
 		if whole {
 			w.index.addRecord(&r, b.records)
-		} else {
+		} else if kept {
 			w.makeRoom(next - pos)
 			w.index.addRecord(&r, b.records)
 			w.records = append(w.records, b.records[pos:next]...)

@@ -163,19 +163,14 @@ func (s *service) patch(ctx context.Context, database string, old lake.Segment, 
 		})
 	}
 	return s.Lake.Edit(ctx, old.File, affected, func(draft *lake.Draft, block *segment.Block) error {
-		datoms, err := block.Select(nil)
-		for _, d := range datoms {
-			if i, replaced := overlap(ts, d.T, d.T); !replaced {
-				err = draft.Append(d)
-			} else if i > copied {
-				copied = i
-				err = s.copyLog(ctx, database, draft, event.Range{First: max(ts[i].First, old.InitialT), Last: min(ts[i].Last, old.LastT)})
+		return draft.AppendWhere(block, func(t int64) (bool, error) {
+			i, replaced := overlap(ts, t, t)
+			if !replaced || i <= copied {
+				return !replaced, nil
 			}
-			if err != nil {
-				break
-			}
-		}
-		return err
+			copied = i
+			return false, s.copyLog(ctx, database, draft, event.Range{First: max(ts[i].First, old.InitialT), Last: min(ts[i].Last, old.LastT)})
+		})
 	})
 }
 

@@ -97,8 +97,16 @@ func measureScans(ctx context.Context, r *rig, one []int64, t *table) (joined sp
 	}
 	say("scanning")
 	files, ids := r.segments(ctx), entitiesOf(r.choose(1000))
-	found, ours := scan(files, 1, 5, r.ourSearch(ctx, ids))
-	_, limit := scan(files, 1, 5, r.decompress(ctx, files))
+	var found answer
+	var ourTimes, limits [9]time.Duration
+	// The two take turns, since a shared machine's speed drifts.
+	r.profiled(ctx, "scan", func() {
+		for i := range limits {
+			found, ourTimes[i] = scan(files, 1, 1, r.ourSearch(ctx, ids))
+			_, limits[i] = scan(files, 1, 1, r.decompress(ctx, files))
+		}
+	})
+	ours, limit := slices.Min(ourTimes[:]), slices.Min(limits[:])
 	theirs, slow := scan(files, 1, 2, r.goavroSearch(ids))
 	agree("our scan and goavro's", found.equal(theirs) && found.Datoms > 0)
 	t.ratio("scan_vs_goavro", slow, ours, atLeast(10))
@@ -157,6 +165,7 @@ func measureChain(ctx context.Context, r *rig, small serial, one int64, joined s
 	}
 	if wanted("audit") {
 		say("auditing")
+		r.audit(ctx, 2) // or the first to be timed would fill the page cache for the second
 		alone, first := r.audit(ctx, 1)
 		shared, second := r.audit(ctx, 2)
 		agree("the two audits", slices.Equal(first.Checked, second.Checked))
