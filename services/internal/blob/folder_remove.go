@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // Remove implements [Store]. It reads and syncs each folder once, however many
@@ -56,12 +58,17 @@ func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targ
 	}
 	// This syncs even if nothing is there, as an earlier Remove may have died before its sync.
 	return f.changeNames(ctx, folder, dir, func() error {
+		var removals errgroup.Group
+		removals.SetLimit(8) // freeing a large file's blocks waits for the disk
 		for _, name := range doomed {
-			if err := removeFile(folder, name); err != nil && !missing(err) {
-				return err
-			}
+			removals.Go(func() error {
+				if err := removeFile(folder, name); !missing(err) {
+					return err
+				}
+				return nil
+			})
 		}
-		return nil
+		return removals.Wait()
 	})
 }
 
