@@ -97,14 +97,19 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 			}
 		}
 		planned := datom.NewFilter(c.removals[shard.Name].Cuts...)
+		missed := map[int64]bool{}
 		err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 			if !planned.Matches(d) { // checkSource reports the others
-				c.note(sourceStore, shard.Name, "the catalog now reaches data that the plan lacked, which needs a new request")
+				missed[d.E] = true
 				c.found(shard.Name, sourceStore, shard.Name, d.Attribute)
 			}
 		})
 		if err != nil {
 			return err
+		}
+		if named := slices.Sorted(maps.Keys(missed)); len(named) > 0 {
+			c.note(sourceStore, shard.Name, fmt.Sprintf("the catalog now reaches data that the plan lacked, in entities such as %d; "+
+				"make a new request by an identifier that was not erased, or use `expunge excise`", named[:min(len(named), 10)]))
 		}
 	}
 	return nil

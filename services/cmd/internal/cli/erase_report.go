@@ -30,10 +30,12 @@ func (b *batch) report(waited bool) error {
 			return err
 		}
 	}
-	summary, rare := fmt.Sprintf("%d accepted", len(b.Rows)-tally[verdictReturned]), []string{verdictReturned}
+	// These rows' requests have ended, and their people still have data.
+	unmet := tally[verdictReturned] + tally["cancelled"] + tally["rejected"]
+	summary, rare := fmt.Sprintf("%d accepted", len(b.Rows)-unmet), []string{verdictReturned, "cancelled", "rejected"}
 	if waited {
 		summary = fmt.Sprintf("%d erased, %d held, %d not found", tally["erased"], tally["held"], tally["not-found"])
-		rare = append(rare, "under review", "stalled", "cancelled", "rejected")
+		rare = append(rare, "under review", "stalled")
 	}
 	for _, verdict := range rare {
 		if tally[verdict] > 0 {
@@ -49,14 +51,14 @@ func (b *batch) report(waited bool) error {
 	if b.unplanned.Load() {
 		w.Line("This token cannot check whether they have data again since.")
 	}
-	if tally[verdictReturned] > 0 || b.unplanned.Load() {
+	if unmet > 0 || b.unplanned.Load() {
 		w.Line("If they have asked again, name this list with a new --list-key, or give its rows new keys.")
 	}
 	code := exitDone
 	if waited {
 		code = listCode(requests)
 	}
-	if code != exitFailed && tally[verdictReturned] > 0 {
+	if code != exitFailed && unmet > 0 {
 		code = exitAttention
 	}
 	return exit(code)
@@ -65,7 +67,7 @@ func (b *batch) report(waited bool) error {
 func listCode(requests []api.Request) int {
 	attention, matched := false, false
 	for _, r := range requests {
-		if (rowOutcome{Request: r}).verdict() == "stalled" {
+		if waitCode(r) == exitFailed {
 			return exitFailed
 		}
 		attention, matched = attention || r.Attention, matched || r.State != ledger.NotFound

@@ -94,6 +94,11 @@ func TestAListExitsByItsWorstRow(t *testing.T) {
 			t.Errorf("exit %d, want %d", got, want)
 		}
 	}
+	for _, state := range []ledger.State{ledger.Cancelled, ledger.Rejected} {
+		if got := listCode([]api.Request{erased, {State: state}}); got != exitFailed {
+			t.Errorf("with a row that is %s: exit %d", state, got)
+		}
+	}
 }
 
 func TestAListThatStopsHalfwayDoesNotClaimThatNothingChanged(t *testing.T) {

@@ -167,6 +167,7 @@ func TestABadListIsRefusedByLineAndNotQuoted(t *testing.T) {
 		{"customer-id,cpf\n1,\n01234567890\n", 3, "may be meant as cpf"},
 		{"email\na@example.com,secret@example.com\n", 2, "more cells"},
 		{"name,email\nsecret,\n", 2, "no identifier"},
+		{"email,passport\n,secret\n", 2, "column B is ignored"},
 		{"email,note\na@example.com,\"secret\nb@example.com,\n", 2, "quote"},
 		{"email\n\"secret\nb@example.com\"\n", 2, "several lines"},
 		{"email,cpf\nsecret@example.com; b@example.com,\n", 2, "more than one"},

@@ -1,7 +1,9 @@
 package list
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -106,7 +108,17 @@ func (t table) person(row record) *Fault {
 		}
 	}
 	if len(ids) == 0 {
-		return refuse(row.line, "this row has something in it, but no identifier, so nobody would be erased for it; fill one in, or delete the row")
+		var unread []string
+		for _, column := range t.ignored {
+			if (record{cells: []cell{row.at(column)}}).filled() > 0 {
+				unread = append(unread, column.Letter)
+			}
+		}
+		remedy := "fill one in, or delete the row"
+		if unread != nil {
+			remedy += fmt.Sprintf("; column %s is ignored, since its header is no configured kind of identifier", strings.Join(unread, " and "))
+		}
+		return refuse(row.line, "this row has something in it, but no identifier, so nobody would be erased for it; %s", remedy)
 	}
 	return t.add(row.line, api.Submission{Identifiers: ids})
 }

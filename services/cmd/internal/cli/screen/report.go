@@ -58,6 +58,7 @@ func (w *Writer) PastErasures(a api.Audit) {
 	}
 	if a.Clean {
 		w.Line("Clean: nothing that was erased has come back.")
+		w.Line("This does not look for what a catalog that has grown since would erase too; `expunge verify REQUEST` does.")
 	} else if a.Unfinished > 0 {
 		w.Line("It has %s still to check.", Count(a.Unfinished, "part"))
 	}
