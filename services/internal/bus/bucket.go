@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"strconv"
-	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -70,45 +68,4 @@ func (b *Bucket) Delete(ctx context.Context, key string) error {
 		return nil
 	}
 	return b.kv.Delete(ctx, key)
-}
-
-// Entry is a key's latest value.
-type Entry struct {
-	Key      string
-	Value    []byte
-	Revision uint64
-}
-
-// Since returns the keys last written after a revision, oldest write first.
-func (b *Bucket) Since(ctx context.Context, revision uint64) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		for change, err := range b.Changes(ctx, revision) {
-			if !change.Deleted && !yield(change.Entry, err) {
-				return
-			}
-		}
-	}
-}
-
-// Change is a key's latest value, or its deletion.
-type Change struct {
-	Entry
-	Deleted bool
-}
-
-// Changes is Since, with the keys that were deleted too.
-func (b *Bucket) Changes(ctx context.Context, revision uint64) iter.Seq2[Change, error] {
-	prefix := "$KV." + b.kv.Bucket() + "."
-	return func(yield func(Change, error) bool) {
-		for msg, err := range Messages(ctx, b.stream, prefix+">", revision+1) {
-			if err != nil {
-				yield(Change{}, fmt.Errorf("read bucket %s: %w", b.kv.Bucket(), err))
-				return
-			}
-			entry := Entry{strings.TrimPrefix(msg.Subject, prefix), msg.Data, msg.Sequence}
-			if !yield(Change{entry, msg.Header.Get("KV-Operation") != ""}, nil) {
-				return
-			}
-		}
-	}
 }
