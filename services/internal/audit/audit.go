@@ -16,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/bus"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -41,7 +42,7 @@ type Entry struct {
 }
 
 // ReasonKey names the key of the reasons given about something.
-func ReasonKey(about string) string { return "reasons/" + about }
+func ReasonKey(about string) string { return keyring.Name("reasons", about) }
 
 // Link names one block, and through it all the earlier ones.
 type Link struct {

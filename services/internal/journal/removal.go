@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/stored"
@@ -56,10 +57,8 @@ func (j Journal) RecordRewind(ctx context.Context, database string, r Rewind) (i
 
 // Each epoch has a record of its own, so that no later one changes what an earlier one says.
 func removalKey(request, database string, epoch int) string {
-	if epoch == 0 {
-		return key(request, "excised/"+database)
-	}
-	return key(request, fmt.Sprint("excised-", epoch, "/", database))
+	// A database's name has no dots. In a folder store, its slashes would cost each request three synced folders.
+	return key(request, fmt.Sprint("excised-", epoch, ".", strings.ReplaceAll(database, "/", ".")))
 }
 
 // Removal returns what has been sent to one database so far, which may be nothing.

@@ -78,8 +78,12 @@ func appendFramed(message []byte, s string) []byte {
 	return append(binary.BigEndian.AppendUint64(message, uint64(len(s))), s...)
 }
 
+// Name names the key of one of many things of a kind. They are spread over 256
+// folders, because destroying a key in a folder reads the names beside it.
+func Name(kind, id string) string { return fmt.Sprintf("%s/%.2s/%s", kind, id, id) }
+
 // Create makes the named key unless it exists. A name is a slash-separated
-// path such as "requests/<uuid>". It is stored in the clear.
+// path, such as [Name] gives. It is stored in the clear.
 func (k *Keyring) Create(ctx context.Context, name string) error {
 	object, err := objectOf(name)
 	if err != nil {

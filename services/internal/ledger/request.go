@@ -7,6 +7,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/audit"
 	"github.com/expunge-fleet/expunge/services/internal/deadline"
+	"github.com/expunge-fleet/expunge/services/internal/keyring"
 )
 
 // State is where a request stands.
@@ -197,8 +198,8 @@ type AdHoc struct {
 }
 
 // KeyName names the request's own key in the keyring.
-func KeyName(id string) string { return "requests/" + id }
+func KeyName(id string) string { return keyring.Name("requests", id) }
 
 // ReplyKey names the key of a request's Reply. It outlives KeyName, since the
 // last report is made after the request has ended.
-func ReplyKey(id string) string { return "replies/" + id }
+func ReplyKey(id string) string { return keyring.Name("replies", id) }
