@@ -44,7 +44,7 @@ func callbackTasks(env boot.Env) []worker.Task {
 	return []worker.Task{
 		func(g *worker.Group, _ worker.Runtime) error { c.group = g; return nil },
 		worker.Each("notifier-callbacks", c.changed),
-		worker.Every("retry callbacks", time.Second, c.retry),
+		worker.Lightly("retry callbacks", time.Second, c.retry),
 	}
 }
 

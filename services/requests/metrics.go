@@ -127,5 +127,5 @@ func (s *service) traceEndings(g *worker.Group, rt worker.Runtime) error {
 		defer cancel()
 		_ = catchUp(ctx) // at worst a trace has no root
 	})
-	return worker.Every("trace", time.Second, catchUp)(g, rt)
+	return worker.Lightly("trace", time.Second, catchUp)(g, rt)
 }

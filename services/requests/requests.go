@@ -26,7 +26,7 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 	return append(append(s.doors(), s.metrics()...),
 		worker.Each("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
-		worker.Every("reconcile", time.Second, func(ctx context.Context) error {
+		worker.Lightly("reconcile", time.Second, func(ctx context.Context) error {
 			_, err := s.reconcile(ctx, outboxGrace, false)
 			return err
 		}),

@@ -37,7 +37,7 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 		worker.Every("refresh", time.Minute, env.OnEachDatabase(s.catchUp)),
 		worker.Every("prune", 10*time.Minute, env.OnEachDatabase(s.prune)),
 		worker.Batches("serving-extend", s.extend),
-		worker.Batches("serving-hide", s.hide),
+		worker.Passes("serving-hide", s.hide),
 		worker.Passes("serving-filter", s.filter),
 		worker.Passes("serving-erase", s.erase),
 		api.GetRows.Serve(s.get),

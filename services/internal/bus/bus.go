@@ -83,6 +83,7 @@ func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Ev
 		return 0, err
 	}
 	msg := &nats.Msg{Subject: subject, Data: body, Header: nats.Header{"Content-Type": {event.ContentType}}}
+	markCrowd(ctx, msg.Header)
 	ack, err := onceLed(ctx, p.Bus, func() (*jetstream.PubAck, error) {
 		return insist(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 			return p.Bus.JS.PublishMsg(ctx, msg, jetstream.WithMsgID(id))

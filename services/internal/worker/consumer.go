@@ -23,6 +23,8 @@ type delivery struct {
 	deliveries int
 	envelope   event.Envelope
 	scope      event.Scope
+	admitted   time.Time
+	crowd      int       // how many events it came with, and then how many its results go with
 	began      time.Time // when its batch did
 	batch      int
 

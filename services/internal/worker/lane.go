@@ -1,11 +1,16 @@
 package worker
 
-import "time"
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/bus"
+)
 
 const (
 	maxInLane = 1024 // events past this go back to the stream, for another replica or for later
 
-	// A lane's first batch waits for the burst that it came in.
+	// A lane's first batch waits for the burst that it came in. A patient lane waits for the whole
+	// crowd, but since other replicas may have the rest, only until a pause.
 	burstPause = 2 * time.Millisecond
 	burstLimit = 100 * time.Millisecond
 	// Events that came during a batch may be the start of a flood. A patient lane waits for a pause
@@ -49,7 +54,10 @@ func (c *consumer) enqueue(d *delivery) (admitted, moving bool) {
 }
 
 func (c *consumer) runLane(lane string) {
-	c.gather(lane, func(int) time.Duration { return burstPause }, burstLimit)
+	if c.patient {
+		c.gather(lane, crowdPause, floodLimit)
+	}
+	c.gather(lane, func([]*delivery) time.Duration { return burstPause }, burstLimit)
 	for batch := c.take(lane); len(batch) > 0; batch = c.take(lane) {
 		began := time.Now()
 		for _, d := range batch {
@@ -61,6 +69,9 @@ func (c *consumer) runLane(lane string) {
 		} else {
 			results = c.call(lane, batch)
 		}
+		if c.maxBatch > 1 {
+			regroup(batch, results)
+		}
 		SideBySide(len(batch), func(i int) {
 			if d := batch[i]; d.retried != nil {
 				d.retried <- results[i]
@@ -69,19 +80,46 @@ func (c *consumer) runLane(lane string) {
 			}
 		})
 		if took := time.Since(began); c.patient {
-			c.gather(lane, func(queued int) time.Duration { return min(took+time.Duration(queued)*burstPause, floodPause) }, floodLimit)
+			c.gather(lane, func(queue []*delivery) time.Duration {
+				return max(crowdPause(queue), min(took+time.Duration(len(queue))*burstPause, floodPause))
+			}, floodLimit)
 		}
 	}
 }
 
+// crowdPause is how long to wait for the next of the newest event's crowd.
+func crowdPause(queue []*delivery) time.Duration {
+	crowd := min(queue[len(queue)-1].crowd, maxInLane)
+	if len(queue) >= crowd {
+		return 0
+	}
+	return min(time.Duration(crowd)*burstPause, floodPause)
+}
+
+// regroup makes a crowd of the events that go on from a batch.
+func regroup(batch []*delivery, results []Result) {
+	crowd := 0
+	for _, r := range results {
+		if r.Err == nil && len(r.Events) > 0 {
+			crowd++
+		}
+	}
+	for _, d := range batch {
+		d.crowd = crowd
+	}
+}
+
 // gather waits until a lane is empty or has a whole batch, no event has come for a pause, or the limit has passed.
-func (c *consumer) gather(name string, pause func(queued int) time.Duration, limit time.Duration) {
+func (c *consumer) gather(name string, pause func(queue []*delivery) time.Duration, limit time.Duration) {
 	for end := time.Now().Add(limit); c.group.Accepting.Err() == nil; {
 		c.mu.Lock()
-		queued, grew := len(c.lanes[name].queue), c.lanes[name].grew
+		queue, grew := c.lanes[name].queue, c.lanes[name].grew
 		c.mu.Unlock()
-		left := min(time.Until(grew.Add(pause(queued))), time.Until(end))
-		if queued == 0 || queued >= c.maxBatch || left <= 0 {
+		if len(queue) == 0 || len(queue) >= c.maxBatch {
+			return
+		}
+		left := min(time.Until(grew.Add(pause(queue))), time.Until(end))
+		if left <= 0 {
 			return
 		}
 		sleep(c.group.Accepting, min(left, 20*time.Millisecond))
@@ -91,8 +129,12 @@ func (c *consumer) gather(name string, pause func(queued int) time.Duration, lim
 // call runs the handler. After a panic it runs the events singly, so that only
 // the one at fault is parked.
 func (c *consumer) call(lane string, batch []*delivery) (results []Result) {
+	ctx := c.group.Working
+	if c.maxBatch == 1 {
+		ctx = bus.WithCrowd(ctx, batch[0].crowd) // what the handler publishes itself stays in the event's crowd
+	}
 	err := c.Guard(func() error {
-		results = c.handle(c.group.Working, lane, batch)[:len(batch)]
+		results = c.handle(ctx, lane, batch)[:len(batch)]
 		return nil
 	})
 	if err == nil {

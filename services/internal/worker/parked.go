@@ -1,14 +1,10 @@
 package worker
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -62,14 +58,15 @@ func (c *consumer) park(ctx context.Context, key string, d *delivery, cause erro
 	if len(text) > maxCause {
 		text = strings.ToValidUTF8(text[:maxCause], "") + "…"
 	}
-	if err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, text, c.Now().UTC(), d.envelope.Event == nil}); err != nil {
+	err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, text, c.Now().UTC(), d.envelope.Event == nil})
+	if c.group.parking.outdate(); err != nil {
 		return err
 	}
 	if _, notice := d.envelope.Event.(event.Parked); notice || d.scope.Request == "" {
 		return nil
 	}
 	notice := event.Parked{Scope: d.scope, Service: c.Service, Cause: text}
-	_, err := c.PublishAs(ctx, streams.Subject(notice), c.derivedID(d, "parked"), notice)
+	_, err = c.PublishAs(ctx, streams.Subject(notice), c.derivedID(d, "parked"), notice)
 	return err
 }
 
@@ -94,7 +91,7 @@ func (g *Group) Retry(ctx context.Context, id string) error {
 	} else if err != nil {
 		return err
 	}
-	d := &delivery{subject: msg.Subject, sequence: msg.Sequence, published: msg.Stored, retried: make(chan Result, 1)}
+	d := &delivery{subject: msg.Subject, sequence: msg.Sequence, published: msg.Stored, admitted: time.Now(), retried: make(chan Result, 1)}
 	if err = d.read(msg.Data); err == nil {
 		err = c.retry(ctx, d)
 	}
@@ -123,43 +120,4 @@ func (c *consumer) retry(ctx context.Context, d *delivery) error {
 		}
 		sleep(c.group.Accepting, waitDelay(tries))
 	}
-}
-
-// Parking is a view of the parked bucket, brought up to date at each use. The zero value is ready.
-type Parking struct {
-	mu       sync.Mutex
-	bucket   *bus.Bucket
-	position uint64
-	events   map[string]ParkedEvent
-}
-
-// List returns the parked events, oldest first.
-func (p *Parking) List(ctx context.Context, b *bus.Bus) (_ []ParkedEvent, err error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.bucket == nil {
-		if p.bucket, err = b.Bucket(ctx, streams.Parked); err != nil {
-			return nil, err
-		}
-		p.events = map[string]ParkedEvent{}
-	}
-	for change, err := range p.bucket.Changes(ctx, p.position) {
-		if err != nil {
-			return nil, err
-		}
-		if p.position = change.Revision; change.Deleted {
-			delete(p.events, change.Key)
-			continue
-		}
-		record, err := stored.Decode[ParkedEvent](change.Key, change.Value)
-		if err != nil {
-			record = ParkedEvent{Cause: err.Error(), Unreadable: true}
-		}
-		record.ID = change.Key
-		record.Consumer, _, _ = strings.Cut(change.Key, ".")
-		p.events[change.Key] = record
-	}
-	return slices.SortedFunc(maps.Values(p.events), func(a, b ParkedEvent) int {
-		return cmp.Or(cmp.Compare(a.At.UnixMicro(), b.At.UnixMicro()), cmp.Compare(a.ID, b.ID))
-	}), nil
 }

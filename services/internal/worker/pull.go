@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -79,7 +80,7 @@ func (c *consumer) run(pulling jetstream.ConsumeContext) {
 // replay does not draw its whole stream only to hand it back. One that is stuck
 // hands its events back at once, and so holds up no other.
 func (c *consumer) admit(msg jetstream.Msg) {
-	d := &delivery{msg: msg, subject: msg.Subject()}
+	d := &delivery{msg: msg, subject: msg.Subject(), admitted: time.Now(), crowd: bus.Crowd(msg.Headers())}
 	if meta, err := msg.Metadata(); err == nil {
 		d.sequence, d.published, d.deliveries = meta.Sequence.Stream, meta.Timestamp, int(meta.NumDelivered)
 	}

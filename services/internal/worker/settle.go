@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/telemetry"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -63,13 +64,18 @@ func (c *consumer) record(d *delivery, outcome telemetry.Outcome) {
 }
 
 func (c *consumer) succeed(ctx context.Context, d *delivery, events []event.Event) error {
+	ctx = bus.WithCrowd(ctx, d.crowd)
 	for i, e := range events {
 		if _, err := c.PublishAs(ctx, streams.Subject(e), c.derivedID(d, fmt.Sprint(i, e)), e); err != nil {
 			return err
 		}
 	}
 	c.Log.Debug().EmbedObject(d).Msg("handled")
-	return c.parked.Delete(ctx, c.parkedKey(d))
+	key := c.parkedKey(d)
+	if parked, err := c.group.parking.has(ctx, c.Bus, key, d.admitted); err != nil || !parked {
+		return err
+	}
+	return c.parked.Delete(ctx, key)
 }
 
 // derivedID makes a result's id from its cause. A redelivery then publishes

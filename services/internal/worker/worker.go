@@ -44,6 +44,7 @@ type Group struct {
 	mu                         sync.Mutex
 	running                    sync.WaitGroup
 	consumers                  sync.Map // name to *consumer
+	parking                    Parking
 }
 
 // NewGroup returns an empty group.
@@ -81,10 +82,21 @@ func (g *Group) Drain(grace time.Duration) {
 // Every runs job at the start and then at an interval. A failure is logged
 // once for as long as it repeats.
 func Every(name string, interval time.Duration, job func(context.Context) error) Task {
+	return repeat(name, func(time.Duration) time.Duration { return interval }, job)
+}
+
+// Lightly is Every for a job that follows the ledger. In a flood, when a turn takes long, it rests for
+// up to ten intervals, and so reads each record once where it would read each of its revisions.
+func Lightly(name string, interval time.Duration, job func(context.Context) error) Task {
+	return repeat(name, func(took time.Duration) time.Duration { return min(max(interval, 20*took), 10*interval) }, job)
+}
+
+func repeat(name string, rest func(took time.Duration) time.Duration, job func(context.Context) error) Task {
 	return func(g *Group, rt Runtime) error {
 		failed := rt.Telemetry.Job(rt.Service, name)
 		g.Go(func() {
-			for last := ""; g.Accepting.Err() == nil; sleep(g.Accepting, interval) {
+			for last := ""; g.Accepting.Err() == nil; {
+				began := time.Now()
 				err := rt.Guard(func() error { return job(g.Working) })
 				if err == nil || g.Working.Err() != nil {
 					last = ""
@@ -92,6 +104,7 @@ func Every(name string, interval time.Duration, job func(context.Context) error)
 					last = err.Error()
 					rt.Log.Warn().Str("job", name).Err(err).Msg("job failed, and will run again")
 				}
+				sleep(g.Accepting, rest(time.Since(began)))
 			}
 		})
 		return nil

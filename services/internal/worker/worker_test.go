@@ -212,28 +212,20 @@ func TestADrainFinishesTheWorkInHandAndLeavesTheRest(t *testing.T) {
 	}
 }
 
-func TestAFloodThatBeginsDuringAPassSharesTheNext(t *testing.T) {
-	sizes, release := make(chan int, 64), make(chan struct{})
-	r := start(t, Passes(name, func(_ context.Context, _ string, events []event.Excised) []Result {
-		sizes <- len(events)
-		<-release
-		return make([]Result, len(events))
-	}))
-	r.send("first", "db")
-	<-sizes
-	r.send("second", "db")
-	time.Sleep(floodPause) // a pass this long earns the longest pause
-	r.send("third", "db")
-	close(release)
-	for range 40 {
-		r.send("later", "db")
+func TestASuccessClearsWhatAnotherReplicaParked(t *testing.T) {
+	handle := func(err error) Task {
+		return Each(name, func(_ context.Context, e event.Excised) ([]event.Event, error) { return done(e), err })
 	}
+	r := start(t, handle(Park(errors.New("down"))))
+	r.send("mended", "db")
+	r.send("still parked", "db")
 	r.await(0)
-	passes, events := len(sizes), 0
-	for range passes {
-		events += <-sizes
-	}
-	if events != 42 || passes > 2 {
-		t.Errorf("%d events took %d passes", events, passes)
+	r.group.Drain(time.Minute)
+
+	r.group = NewGroup()
+	r.must(handle(nil)(r.group, r.Runtime))
+	r.send("mended", "db")
+	if r.await(0); r.parked() != 1 {
+		t.Errorf("%d events are parked, want the other one alone", r.parked())
 	}
 }
