@@ -2,8 +2,11 @@ package cli
 
 import (
 	"context"
+	"crypto/x509"
 	"encoding/json"
+	"encoding/pem"
 	"io"
+	"net/http/httptest"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -11,7 +14,29 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/remote"
 )
 
+// loopbackCertificate writes a certificate for 127.0.0.1, and its key.
+func loopbackCertificate(t *testing.T) (certificate, key string) {
+	server := httptest.NewTLSServer(nil)
+	defer server.Close()
+	private, err := x509.MarshalPKCS8PrivateKey(server.TLS.Certificates[0].PrivateKey)
+	if err != nil {
+		t.Fatal(err)
+	}
+	save := func(kind string, der []byte) string {
+		return write(t, filepath.Join(t.TempDir(), "file.pem"), string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
+	}
+	return save("CERTIFICATE", server.Certificate().Raw), save("PRIVATE KEY", private)
+}
+
 func TestDBServeOffersEveryShardUntilItIsStopped(t *testing.T) {
+	t.Run("http", func(t *testing.T) { testDBServe(t, "http://", "", "") })
+	t.Run("https", func(t *testing.T) {
+		certificate, key := loopbackCertificate(t)
+		testDBServe(t, "https://", certificate, key)
+	})
+}
+
+func testDBServe(t *testing.T, scheme, certificate, key string) {
 	const token = "sixteen-characters"
 	u := user{t: t, dir: t.TempDir()}
 	config := write(t, filepath.Join(t.TempDir(), "expunge.yaml"), `identifiers: {id: {match: uuid}}
@@ -22,6 +47,8 @@ databases:
 	u.run(exitUsage, serve...).says("EXPUNGE_SOURCES_TOKEN")
 	t.Setenv("EXPUNGE_SOURCES_TOKEN", token)
 	u.run(exitUsage, append(serve, "--tls-key", config)...).says("--tls-certificate")
+	t.Setenv("EXPUNGE_TLS_CERTIFICATE", certificate)
+	t.Setenv("EXPUNGE_TLS_KEY", key)
 
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
@@ -31,13 +58,13 @@ databases:
 		exited <- Run(ctx, append(serve, "--json", "--data", u.dir), strings.NewReader(""), stdout, io.Discard)
 	}()
 	var served struct{ URL string }
-	if err := json.NewDecoder(printed).Decode(&served); err != nil || served.URL == "" {
-		t.Fatalf("it printed no URL: %v", err)
+	if err := json.NewDecoder(printed).Decode(&served); err != nil || !strings.HasPrefix(served.URL, scheme) {
+		t.Fatalf("it printed the URL %q: %v", served.URL, err)
 	}
-	ready := []string{"db", "serve", "--ready", "--listen", strings.TrimPrefix(served.URL, "http://")}
+	ready := []string{"db", "serve", "--ready", "--listen", strings.TrimPrefix(served.URL, scheme)}
 	u.run(exitDone, ready...)
 	u.run(exitFailed, serve...).says("running on this data folder")
-	endpoint, err := remote.NewEndpoint(served.URL, token, "")
+	endpoint, err := remote.NewEndpoint(served.URL, token, certificate)
 	if err != nil {
 		t.Fatal(err)
 	}

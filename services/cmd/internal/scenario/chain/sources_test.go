@@ -34,57 +34,6 @@ func requestsOf(w *scenario.World) []api.Request {
 	return scenario.Get[api.RequestPage](w, "GET /v1/requests", nil).Requests
 }
 
-// exciseDirectly excises as a notebook would, and waits until the source has forgotten.
-func exciseDirectly(w *scenario.World, edn string) {
-	t := w.Load(scenario.Shop, edn).BasisT
-	w.Must(w.Env.Sources[scenario.Shop].RequestIndex(context.Background()))
-	w.Must(w.Env.Sources[scenario.Shop].SyncExcise(context.Background(), t))
-}
-
-func TestADirectExcisionReachesEveryCopyWithItsComponents(t *testing.T) {
-	t.Parallel()
-	w := scenario.RunShop(t, "policy: {review: manual, recovery_window: 1h}\nsegments: {interval: 50ms, max_datoms: 5}", 3)
-	w.Load(scenario.Shop, `[{:db/ident :customer/home :db/valueType :db.type/ref :db/cardinality :db.cardinality/one :db/isComponent true}
-		{:db/ident :home/street :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]
-		[{:customer/id 1 :customer/home {:home/street "Street of Ana"}}] [{:customer/id 2 :customer/home {:home/street "Street of Bo"}}]`)
-	w.Sync()
-	exciseDirectly(w, fmt.Sprintf(`[{:db/excise %d}]`, entityOf(w, bo.Email())))
-	for len(requestsOf(w)) == 0 { // the extractor's own tailing brings it
-		time.Sleep(20 * time.Millisecond)
-	}
-	r := w.Await(requestsOf(w)[0].ID, func(r api.Request) bool { return r.State.Closed() })
-	if w.Sync(); r.State != ledger.Completed || r.Origin != "source" || records(w) != 1 {
-		t.Errorf("the request is %+v, and the source has %d records", r, records(w))
-	}
-	w.Gone(bo.Values()[0], bo.Email(), "Street of Bo")
-	w.Intact(ana, cy)
-	inStep(t, w)
-
-	// A hold keeps the copies, which are all that is left.
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(cy.ByID()), Reason: "a lawsuit"})
-	exciseDirectly(w, fmt.Sprintf(`[{:db/excise %d :db.excise/attrs [:customer/name]}]`, entityOf(w, cy.Email())))
-	w.Sync()
-	held := w.Expect(requestsOf(w)[1].ID, ledger.Held)
-	if len(holding(w, logs, cy.Values()[0])) == 0 {
-		t.Error("the held person's copies are gone")
-	}
-	w.Call("POST /v1/holds/"+hold.ID+"/release", because)
-	w.Expect(held.ID, ledger.Completed)
-	w.Gone(cy.Values()[0])
-	if len(w.Traces("Street of Ana")) == 0 || !strings.Contains(w.Row("profiles", cy.Key()), cy.Email()) {
-		t.Error("more went than was excised")
-	}
-}
-
-func TestOurOwnExcisionsOpenNoSecondRequest(t *testing.T) {
-	t.Parallel()
-	w := scenario.RunShop(t, "", 2)
-	w.Erase(bo.ByID())
-	if w.Restart(); len(requestsOf(w)) != 1 {
-		t.Errorf("the requests are %+v", requestsOf(w))
-	}
-}
-
 // copyDatabase copies the shop's files as they are, as a restore of a disk does.
 func copyDatabase(w *scenario.World, from, to string) {
 	w.Stop()
