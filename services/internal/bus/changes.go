@@ -13,9 +13,9 @@ import (
 
 const (
 	// fewChanges is how many are read one after another. Most readers are no further behind.
-	fewChanges = 8
+	fewChanges = 4
 	// A reader that is further behind reads so many ranges of revisions at once, each at most so long.
-	ranges, rangeLength = 16, 128
+	ranges, rangeLength = 64, 32
 )
 
 // Entry is a key's latest value.
@@ -66,30 +66,39 @@ func (b *Bucket) changes(ctx context.Context, position uint64, yield func(Change
 		if read < fewChanges {
 			return nil
 		}
-		stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
-		if err != nil {
+		if done, err := b.chase(ctx, &position, yield); done || err != nil {
 			return err
 		}
-		// A missing revision was overwritten, perhaps after last. Only with none missing is that the end.
+	}
+}
+
+// chase reads up to the last revision, again and again while there are newer ones. A revision that is
+// missing was overwritten, perhaps after that last, so only a round that misses none is sure to be done.
+func (b *Bucket) chase(ctx context.Context, position *uint64, yield func(Change) bool) (done bool, err error) {
+	for !done {
+		stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
+		if err != nil {
+			return false, err
+		}
 		last := stream.CachedInfo().State.LastSeq
-		whole := position < last
-		for position < last {
-			end := min(last, position+ranges*rangeLength)
-			found, err := b.between(ctx, position, end)
+		if last <= *position {
+			return false, nil
+		}
+		for done = true; *position < last; {
+			end := min(last, *position+ranges*rangeLength)
+			found, err := b.between(ctx, *position, end)
 			if err != nil {
-				return err
+				return false, err
 			}
 			for _, c := range found {
 				if !yield(c) {
-					return nil
+					return true, nil
 				}
 			}
-			whole, position = whole && uint64(len(found)) == end-position, end
-		}
-		if whole {
-			return nil
+			done, *position = done && uint64(len(found)) == end-*position, end
 		}
 	}
+	return true, nil
 }
 
 // between returns the changes with after < revision <= last.

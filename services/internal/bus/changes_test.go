@@ -46,7 +46,7 @@ func (v *view) catchUp(t *testing.T) {
 
 func TestAReaderHasEveryKeyHoweverFarBehindItWas(t *testing.T) {
 	v, want, random := newView(t), map[string]int64{}, rand.New(rand.NewPCG(1, 2))
-	for _, writes := range []int{0, 1, 7, 8, 9, 10, 24, 25, 300, 2500} {
+	for _, writes := range []int{0, 1, 3, 4, 5, 6, 68, 69, 300, 2500} {
 		for range writes {
 			key, value := strconv.Itoa(random.IntN(400)), random.Int64()
 			err := stored.Put(t.Context(), v.bucket, key, value)

@@ -3,6 +3,7 @@ package ledger
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/bus"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
@@ -14,13 +15,21 @@ type Follower[T any] struct {
 	bucket   *bus.Bucket
 	mu       sync.Mutex
 	position uint64
+	asOf     time.Time // it has passed on all that was written before
 }
 
 // CatchUp passes each record that changed since the last call to changed, then
-// calls look. No two calls overlap, so the view needs no lock of its own.
+// calls look. No two calls overlap, so the view needs no lock of its own. Calls
+// that wait for one another share a read.
 func (f *Follower[T]) CatchUp(ctx context.Context, changed func(T), look func()) error {
+	called := time.Now()
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.asOf.After(called) {
+		look()
+		return nil
+	}
+	began := time.Now()
 	for entry, err := range f.bucket.Since(ctx, f.position) {
 		var record T
 		if err == nil {
@@ -32,6 +41,7 @@ func (f *Follower[T]) CatchUp(ctx context.Context, changed func(T), look func())
 		changed(record)
 		f.position = entry.Revision
 	}
+	f.asOf = began
 	look()
 	return nil
 }
