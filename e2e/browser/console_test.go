@@ -135,6 +135,12 @@ func TestARequestIsSubmittedHeldReleasedAndErasedAndAParkedEventIsRetried(t *tes
 	b.press("Receipt")
 	b.see("Nightly-tapes, kept elsewhere")
 	b.look("receipt")
+	if paper := b.printed("receipt"); !strings.Contains(paper, "Nightly-tapes") || strings.Contains(paper, "Sign out") {
+		t.Errorf("the printed receipt reads:\n%s", paper)
+	}
+	b.open("/console/requests/00000000-0000-4000-8000-000000000000", "request")
+	b.expectError("404")
+	b.look("error")
 
 	b.open("/console/requests/"+unlucky, "Next retry")
 	// Otherwise the reconciler's own retry might come first.

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -180,6 +181,21 @@ func (b *tab) look(name string) {
 			must(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprint(name, "-", width, ".png")), run(b, chromedp.FullScreenshot(100)), 0o644))
 		}
 	}
+}
+
+// printed returns the page's text as it goes on paper. If SCREENSHOTS names a folder, it keeps the PDF.
+func (b *tab) printed(name string) string {
+	b.t.Helper()
+	medium := func(media string) {
+		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Media: media})
+		must(b.t, err)
+	}
+	medium("print")
+	defer medium("screen")
+	if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+		must(b.t, os.WriteFile(filepath.Join(dir, name+".pdf"), run(b, chromedp.PrintToPDF()), 0o644))
+	}
+	return run(b, chromedp.Evaluate[string](`document.body.innerText`))
 }
 
 // expectError takes from the browser's console an error that the test has caused.
