@@ -26,6 +26,7 @@ func TestNoDeletionIsLostUnderFaults(t *testing.T) {
 	for _, p := range people {
 		b.signIn(p)
 	}
+	b.importSignIns(people)
 	b.fileClaims(people)
 	b.expunge(0, "sync")
 	b.checkHealth()

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/linkedin/goavro/v2"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -46,12 +47,31 @@ func (b *bank) checkDocuments() {
 	same(b.t, "documents' ciphertexts", contents, want)
 }
 
+// nextSignIn adds a row of the series to the model.
+func (p *person) nextSignIn() map[string]any {
+	row := map[string]any{"email": p.email(), "address": p.value(fmt.Sprint("address", len(p.signIns)))}
+	p.signIns = append(p.signIns, fmt.Sprint(row))
+	return row
+}
+
 // signIn publishes an event of the series. Its id makes a retry harmless.
 func (b *bank) signIn(p *person) {
-	row := map[string]any{"email": p.email(), "address": p.value(fmt.Sprint("address", len(p.signIns)))}
-	body, _ := json.Marshal(row) // strings always encode
+	body, _ := json.Marshal(p.nextSignIn()) // strings always encode
 	b.publish("expunge.series.sign-ins", b.website, body, jetstream.WithMsgID(fmt.Sprint(p.n, ".", len(p.signIns))))
-	p.signIns = append(p.signIns, fmt.Sprint(row))
+}
+
+// importSignIns imports one file, with a row for each of these people.
+func (b *bank) importSignIns(people []*person) {
+	const schema = `{"type": "record", "name": "SignIn", "fields": [{"name": "email", "type": "string"}, {"name": "address", "type": "string"}]}`
+	var rows []any
+	for _, p := range people {
+		rows = append(rows, p.nextSignIn())
+	}
+	var file strings.Builder
+	writer, err := goavro.NewOCFWriter(goavro.OCFConfig{W: &file, Schema: schema})
+	must(b.t, err)
+	must(b.t, writer.Append(rows))
+	b.upload("/v1/series/sign-ins/files", "file", file.String())
 }
 
 // checkSeries finds each survivor's event once, and no other.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/feed"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
 )
 
 type seriesPath struct {
@@ -68,20 +68,17 @@ func (r router) series() {
 		})
 }
 
-// importSeries lets the series service pull the body. Nothing is spooled to disk,
+// importSeries streams the upload to the series service. Nothing is spooled to disk,
 // where no erasure would find it.
 func (s *service) importSeries(w http.ResponseWriter, request *http.Request) error {
 	kind, parameters, _ := mime.ParseMediaType(request.Header.Get("Content-Type")) // refused next
 	if kind != "multipart/form-data" || parameters["boundary"] == "" {
 		return rpc.Errorf(rpc.Invalid, "send the files as multipart/form-data")
 	}
-	subject, stop, err := feed.Offer(s.Bus.Conn, request.Body)
-	if err != nil {
-		return err
-	}
 	ctx, name := request.Context(), request.PathValue("name")
-	added, err := api.ImportSeries.Call(ctx, s.Bus.Conn, api.SeriesUpload{Series: name, Feed: subject, Boundary: parameters["boundary"]})
-	if stop(); err != nil {
+	in := api.SeriesUpload{Series: name, Boundary: parameters["boundary"]}
+	added, err := transfer.Upload(ctx, s.Bus.Conn, api.ImportSeries, in, request.Body)
+	if err != nil {
 		refuseUpload(w, request, err)
 		return nil
 	}

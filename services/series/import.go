@@ -13,15 +13,15 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/avro"
-	"github.com/expunge-fleet/expunge/services/internal/feed"
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
 )
 
 // receive runs job on an upload, after tidy. An upload can be read only once, so
 // a pass that is overtaken fails; one that fails leaves none of its files behind.
-func (all service) receive(ctx context.Context, in api.SeriesUpload, job func(*pass, io.Reader, *api.SeriesAdded) error) (out api.SeriesAdded, err error) {
-	s, err := all.named(in.Series)
+func (all service) receive(ctx context.Context, call transfer.Call[api.SeriesUpload], job func(*pass, io.Reader, *api.SeriesAdded) error) (out api.SeriesAdded, err error) {
+	s, err := all.named(call.Question.Series)
 	if err != nil {
 		return out, err
 	}
@@ -33,7 +33,8 @@ func (all service) receive(ctx context.Context, in api.SeriesUpload, job func(*p
 		if err := p.tidy(ctx); err != nil {
 			return err
 		}
-		if failure = job(p, feed.Pull(ctx, s.Bus.Conn, in.Feed), &out); failure != nil {
+		failure = transfer.Receive(ctx, s.Runtime, call.Transfer, func(body io.Reader) error { return job(p, body, &out) })
+		if failure != nil {
 			return serieslake.ErrOvertaken // for another pass, which sweeps
 		}
 		return nil
@@ -45,9 +46,9 @@ func (all service) receive(ctx context.Context, in api.SeriesUpload, job func(*p
 }
 
 // importFiles adopts all the files of a multipart body, or none.
-func (all service) importFiles(ctx context.Context, in api.SeriesUpload) (api.SeriesAdded, error) {
-	return all.receive(ctx, in, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
-		parts, origins := multipart.NewReader(body, in.Boundary), p.view.Origins()
+func (all service) importFiles(ctx context.Context, call transfer.Call[api.SeriesUpload]) (api.SeriesAdded, error) {
+	return all.receive(ctx, call, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+		parts, origins := multipart.NewReader(body, call.Question.Boundary), p.view.Origins()
 		for n := 1; ; n++ {
 			part, err := parts.NextRawPart()
 			if err == io.EOF && n > 1 { //nolint:errorlint // a wrapped EOF is an upload that was cut short

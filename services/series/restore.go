@@ -15,12 +15,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/serieslake"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
 )
 
 // restore adds the rows of a snapshot that the series no longer has, and that no
 // erasure takes. Each file is committed by itself, so a restore can be resumed.
-func (all service) restore(ctx context.Context, in api.SeriesUpload) (api.SeriesAdded, error) {
-	return all.receive(ctx, in, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+func (all service) restore(ctx context.Context, call transfer.Call[api.SeriesUpload]) (api.SeriesAdded, error) {
+	return all.receive(ctx, call, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
 		have, err := p.inventory(ctx)
 		if err != nil {
 			return err

@@ -4,16 +4,17 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
 )
 
 // The questions that series answers.
 const (
-	ListSeries      rpc.Method[struct{}, SeriesList]        = "series.list"
-	ImportSeries    rpc.Method[SeriesUpload, SeriesAdded]   = "series.import"
-	RestoreSeries   rpc.Method[SeriesUpload, SeriesAdded]   = "series.restore"
-	FlushSeries     rpc.Method[SeriesName, SeriesFlushed]   = "series.flush"
-	DropSeriesFile  rpc.Method[SeriesFileName, SeriesFault] = "series.drop"
-	LiftSuppression rpc.Method[SeriesLift, SeriesLifted]    = "series.lift"
+	ListSeries      rpc.Method[struct{}, SeriesList]                     = "series.list"
+	ImportSeries    rpc.Method[transfer.Call[SeriesUpload], SeriesAdded] = "series.import"
+	RestoreSeries   rpc.Method[transfer.Call[SeriesUpload], SeriesAdded] = "series.restore"
+	FlushSeries     rpc.Method[SeriesName, SeriesFlushed]                = "series.flush"
+	DropSeriesFile  rpc.Method[SeriesFileName, SeriesFault]              = "series.drop"
+	LiftSuppression rpc.Method[SeriesLift, SeriesLifted]                 = "series.lift"
 )
 
 // SeriesName names a series.
@@ -21,10 +22,9 @@ type SeriesName struct {
 	Series string `json:"series"`
 }
 
-// SeriesUpload says where to pull files from, with package feed.
+// SeriesUpload says what the files of a transfer are for.
 type SeriesUpload struct {
 	Series string `json:"series"`
-	Feed   string `json:"feed"`
 	// Boundary separates the files of an import, as in multipart/form-data.
 	Boundary string `json:"boundary,omitempty"`
 }

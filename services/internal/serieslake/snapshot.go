@@ -8,8 +8,8 @@ import (
 	"io"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/feed"
 	"github.com/expunge-fleet/expunge/services/internal/stored"
+	"github.com/expunge-fleet/expunge/services/internal/transfer"
 )
 
 // Snapshot returns the files that the series has now, but for those that are
@@ -79,10 +79,5 @@ func (s *Store) Export(ctx context.Context, f File, w io.Writer) error {
 // it no longer has. Every erasure is applied before a row is written, and rows
 // that came since stay. Running it again adds nothing twice.
 func (s *Store) Restore(ctx context.Context, exports io.Reader) (api.SeriesAdded, error) {
-	subject, stop, err := feed.Offer(s.env.Bus.Conn, exports)
-	if err != nil {
-		return api.SeriesAdded{}, err
-	}
-	defer stop()
-	return api.RestoreSeries.Call(ctx, s.env.Bus.Conn, api.SeriesUpload{Series: s.Name, Feed: subject})
+	return transfer.Upload(ctx, s.env.Bus.Conn, api.RestoreSeries, api.SeriesUpload{Series: s.Name}, exports)
 }

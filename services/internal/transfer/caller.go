@@ -38,7 +38,7 @@ type Call[T any] struct {
 
 // subject lies among the service's methods, so that the same permissions cover it.
 func subject(service, transfer string) string {
-	return "expunge.rpc." + service + ".transfer-" + transfer
+	return "expunge.rpc." + service + ".transfer." + transfer
 }
 
 // line is the caller's end of a transfer.
@@ -54,18 +54,26 @@ func (l line) message(step string, data []byte) *nats.Msg {
 	return &nats.Msg{Subject: l.subject, Header: nats.Header{stepHeader: {step}}, Data: data}
 }
 
+// begin returns once the service listens, which may be after other work that it must finish first.
+func (l line) begin(ctx context.Context) error {
+	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
+		if _, err := l.conn.RequestMsgWithContext(ctx, l.message(stepBegin, nil)); err == nil {
+			return nil
+		} else if !errors.Is(err, nats.ErrNoResponders) {
+			return errLine
+		}
+		time.Sleep(pause)
+	}
+}
+
 func (l line) exchange(ctx context.Context, step string, data []byte) ([]byte, error) {
 	patient, cancel := context.WithTimeout(ctx, Idle)
 	defer cancel()
-	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
-		reply, err := l.conn.RequestMsgWithContext(patient, l.message(step, data))
-		if err == nil {
-			return reply.Data, nil
-		} else if step != stepBegin || !errors.Is(err, nats.ErrNoResponders) {
-			return nil, errLine
-		}
-		time.Sleep(pause) // the service listens once it has accepted the question
+	reply, err := l.conn.RequestMsgWithContext(patient, l.message(step, data))
+	if err != nil {
+		return nil, errLine
 	}
+	return reply.Data, nil
 }
 
 // during makes the call, and runs move once the service listens.
@@ -80,7 +88,7 @@ func during[In, Out any](ctx context.Context, conn *nats.Conn, m rpc.Method[Call
 		defer answered()
 		out, failure = m.Call(ctx, conn, call)
 	}()
-	_, err := l.exchange(open, stepBegin, nil)
+	err := l.begin(open)
 	if err == nil {
 		err = move(open, l)
 	}

@@ -208,7 +208,7 @@ func TestSeriesEventsAreStoredOnceOrRefusedAndLeaveNoTrace(t *testing.T) {
 func TestASeriesImportIsAllOrNoneAndOnce(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig)
-	// Several pieces of a feed.
+	// Several pieces of a transfer.
 	large := strings.Replace(joined("alma", 1), "Name of", strings.Repeat("long ", 120_000), 1)
 	good := w.Avro(waitingSchema, "null", large, joined("bruno", 2))
 	for cause, bad := range map[string][]byte{
