@@ -11,7 +11,6 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -95,19 +94,6 @@ func loadFiles(w http.ResponseWriter, request *http.Request, src source.Source) 
 		return nil
 	}
 	return writeJSON(w, loaded)
-}
-
-// refuseUpload answers at once, and then reads on until the sender stops. Closing
-// on unread bytes would reset the connection, and the sender would lose the answer.
-func refuseUpload(w http.ResponseWriter, request *http.Request, cause error) {
-	// Where one of these fails, the sender has gone or the protocol needs none.
-	control := http.NewResponseController(w)
-	_ = control.EnableFullDuplex()
-	w.Header().Set("Connection", "close")
-	writeProblem(w, cause)
-	_ = control.Flush()
-	_ = control.SetReadDeadline(time.Now().Add(10 * time.Second))
-	_, _ = io.Copy(io.Discard, request.Body)
 }
 
 func (s *service) writeLog(w http.ResponseWriter, request *http.Request, src source.Source) error {

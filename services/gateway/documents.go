@@ -73,8 +73,7 @@ var errDocumentForm = rpc.Errorf(rpc.Invalid, "send multipart/form-data with two
 
 // putDocument streams the upload to the vault. Nothing is spooled to disk.
 func (s *service) putDocument(w http.ResponseWriter, request *http.Request) error {
-	readBy(w, time.Now().Add(transfer.Idle))
-	in, upload, err := openDocument(w, request)
+	in, upload, err := openDocument(request)
 	var saved api.Document
 	if err == nil {
 		saved, err = transfer.Upload(request.Context(), s.Bus.Conn, api.PutDocument, in, upload)
@@ -86,7 +85,7 @@ func (s *service) putDocument(w http.ResponseWriter, request *http.Request) erro
 	return writeJSON(w, saved)
 }
 
-func openDocument(w http.ResponseWriter, request *http.Request) (in api.NewDocument, _ io.Reader, err error) {
+func openDocument(request *http.Request) (in api.NewDocument, _ io.Reader, err error) {
 	parts, err := request.MultipartReader()
 	if err != nil {
 		return in, nil, errDocumentForm
@@ -107,25 +106,22 @@ func openDocument(w http.ResponseWriter, request *http.Request) (in api.NewDocum
 		return in, nil, errDocumentForm
 	}
 	in.Name = cmp.Or(in.Name, second.FileName())
-	return in, lastPart{w, parts, second}, nil
+	return in, lastPart{parts, second}, nil
 }
 
 // lastPart reads a part that must end the form, so that no further file is dropped in silence.
 type lastPart struct {
-	w     http.ResponseWriter
 	parts *multipart.Reader
 	part  io.Reader
 }
 
 func (l lastPart) Read(p []byte) (int, error) {
-	readBy(l.w, time.Now().Add(transfer.Idle))
 	n, err := l.part.Read(p)
 	switch err { //nolint:errorlint // a wrapped EOF is an upload that was cut short
 	case nil:
 		return n, nil
 	case io.EOF:
 		if _, err = l.parts.NextRawPart(); err == io.EOF { //nolint:errorlint // likewise
-			readBy(l.w, time.Time{})
 			return n, io.EOF
 		}
 	}

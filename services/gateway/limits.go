@@ -38,16 +38,13 @@ func readBy(w http.ResponseWriter, deadline time.Time) {
 	_ = http.NewResponseController(w).SetReadDeadline(deadline) // fails only once the caller has gone
 }
 
-// isUpload reports whether a route streams files, whose reader has limits of its own.
-func isUpload(op *huma.Operation) bool {
-	return op.RequestBody != nil && op.RequestBody.Content["multipart/form-data"] != nil
-}
-
 // limitBody reads the whole body before a handler runs, so that every route
-// refuses a large or a slow one alike.
+// refuses a large or a slow one alike. An upload is left to stream.
 func (s *service) limitBody(ctx huma.Context, next func(huma.Context)) {
 	request, w := humago.Unwrap(ctx)
-	if op := ctx.Operation(); request.ContentLength != 0 && !isUpload(op) {
+	if op := ctx.Operation(); isUpload(op) {
+		request.Body = &uploadBody{ReadCloser: request.Body, w: w, pause: s.Config.Access.Limits.UploadPause}
+	} else if request.ContentLength != 0 {
 		data, err := s.wholeBody(w, request, op.MaxBodyBytes)
 		if err != nil {
 			turnAway(w, request, err)

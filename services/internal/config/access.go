@@ -36,8 +36,11 @@ type Limits struct {
 	LimitEndpointToken bool `yaml:"limit_endpoint_token"`
 	// Failures applies to each address's failed authentications; default 120 calls per 1m.
 	Failures access.Rate `yaml:"failures"`
-	// BodyTimeout is how long a body may take to arrive; default 10s. Uploads have no limit.
+	// BodyTimeout is how long a body may take to arrive; default 10s. It does not apply to uploads.
 	BodyTimeout time.Duration `yaml:"body_timeout"`
+	// UploadPause is how long an upload may stand still; default 2m, after which
+	// the services behind the gateway give up anyway.
+	UploadPause time.Duration `yaml:"upload_pause"`
 }
 
 // ParseDuration reads a duration as the configuration writes it, such as 90m or 30d.
@@ -65,6 +68,7 @@ func finishAccess(c *Config, r *report) {
 	period("access.limits.rate.per", &limits.Rate.Per, time.Second)
 	period("access.limits.failures.per", &limits.Failures.Per, time.Minute)
 	period("access.limits.body_timeout", &limits.BodyTimeout, 10*time.Second)
+	period("access.limits.upload_pause", &limits.UploadPause, 2*time.Minute)
 }
 
 func finishAccessTLS(t *TLS, r *report) {

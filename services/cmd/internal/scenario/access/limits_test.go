@@ -70,6 +70,34 @@ func TestOnlyAnUploadMayBeSlowAndLarge(t *testing.T) {
 	check(w, http.StatusOK, "the upload", answerOn(w, upload))
 }
 
+func TestAnUploadThatFallsSilentKeepsNoErasureWaiting(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, scenario.ShopConfig+`
+series: [{name: visits, identifiers: {email: email}}]
+access: {limits: {upload_pause: 200ms}}`)
+	w.Load(scenario.Shop, scenario.ShopSchema+`[{:customer/id 1 :customer/email "alma@example.com"} {:customer/id 2}]`)
+	const schema = `{"type": "record", "name": "Visit", "fields": [{"name": "email", "type": "string"}]}`
+	const stays = `{"email": "bruno@example.com"}`
+	w.Import("visits", w.Avro(schema, "null", `{"email": "alma@example.com"}`, stays))
+
+	part := func(name, content string) string {
+		return fmt.Sprintf("--b\r\nContent-Disposition: form-data; name=%q\r\n\r\n%s\r\n", name, content)
+	}
+	padding := part("file", strings.Repeat(" ", 1<<20)) // more than the first piece
+	for route, body := range map[string]string{
+		"POST /v1/databases/" + scenario.Shop + "/transactions": part("file", `[{:customer/id 3 :customer/email "unfinished@example.com"}]`) + padding,
+		"POST /v1/series/visits/files":                          part("file", string(w.Avro(schema, "null", `{"email": "unfinished@example.com"}`))),
+		"POST /v1/documents":                                    part("document", `{"identifiers": {"customer-id": 2}}`) + part("content", "unfinished@"),
+	} {
+		silent := begin(w, w.Endpoint.Token, route, "Content-Type: multipart/form-data; boundary=b\r\nContent-Length: 9000000", body)
+		check(w, http.StatusRequestTimeout, route, answerOn(w, silent))
+	}
+
+	w.Erase("email=alma@example.com")
+	w.SeriesHas("visits", stays)
+	w.Gone("alma@", "unfinished@")
+}
+
 func TestEachCallerHasItsOwnRate(t *testing.T) {
 	t.Parallel()
 	const limits = "access: {limits: {rate: {calls: 2, per: 2h}, failures: {calls: 2, per: 2h}, limit_endpoint_token: %t}}"
