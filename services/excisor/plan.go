@@ -134,10 +134,10 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		return d, err
 	}
 	// Read this after the sources: whatever was missing from them by then is in the ledger now.
-	if q.SparedBefore, err = s.sparedBefore(ctx, answer.Identifiers); err != nil {
+	if err := s.recall(ctx, &q, answer.Identifiers); err != nil {
 		return d, err
 	}
-	if len(q.SparedBefore) > 0 {
+	if len(q.SparedBefore) > 0 || len(q.ErasedBefore) > 0 && len(answer.Stray) > 0 {
 		if answer, err = view.Resolve(ctx, q); err != nil {
 			return d, err
 		}
@@ -152,6 +152,9 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	}
 	if len(d.Candidates) > 0 {
 		return d, nil
+	}
+	for _, kind := range answer.Stray {
+		d.warnings = append(d.warnings, fmt.Sprintf("a given %s is not this person's, and no database has it: nothing is erased by it, so check that this is who is meant", kind))
 	}
 	d.Own, d.Others, d.Tags = answer.Own.Hashes(s.Keys), answer.Others.Hashes(s.Keys), q.Action.Tags
 	d.Strong = slices.DeleteFunc(slices.Sorted(maps.Keys(answer.Own)), func(kind string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
@@ -173,23 +176,31 @@ func (s *service) search(ctx context.Context, d *draft, stores ...string) error 
 	return nil
 }
 
-// sparedBefore returns what earlier erasures of these identifiers left alone.
-func (s *service) sparedBefore(ctx context.Context, identifiers api.Identifiers) ([]journal.Entity, error) {
+// recall adds to a question what earlier erasures of these identifiers left alone, and took.
+func (s *service) recall(ctx context.Context, q *resolve.Question, identifiers api.Identifiers) error {
 	earlier, err := s.Ledger.Concerning(ctx, identifiers.Hashes(s.Keys))
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var spared []journal.Entity
+	q.SparedBefore, q.ErasedBefore = nil, api.Identifiers{}
 	for _, r := range earlier {
-		if r.State.Authorised() {
-			plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-			if err != nil {
-				return nil, err
+		if !r.State.Authorised() {
+			continue
+		}
+		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+		if err != nil {
+			return err
+		}
+		q.SparedBefore = append(q.SparedBefore, plan.Spared...)
+		for kind, values := range q.Identifiers {
+			for _, value := range values {
+				if slices.Contains(plan.Own, api.IdentifierHash(s.Keys, kind, value)) {
+					q.ErasedBefore.Add(kind, value)
+				}
 			}
-			spared = append(spared, plan.Spared...)
 		}
 	}
-	return spared, nil
+	return nil
 }
 
 func (s *service) shard(ctx context.Context, database string) (*resolve.Shard, error) {

@@ -8,11 +8,15 @@ import (
 
 // contestForeign finds a given uuid or integer identifier that the person never
 // had, though they have one of its kind. What it matches is another candidate.
+// If its holder was erased, the other identifiers may have passed to a newcomer.
 func (s *search) contestForeign(ctx context.Context) error {
 	if len(s.people) != 1 {
 		return nil
 	}
-	profiles := s.people[0].profiles
+	profiles, byOwnID := s.people[0].profiles, false
+	for kind, values := range s.Identifiers {
+		byOwnID = byOwnID || s.strong(kind) && slices.ContainsFunc(values, func(v string) bool { return s.vouched.Has(kind, v) })
+	}
 	for _, kind := range slices.Sorted(maps.Keys(s.Identifiers)) {
 		if !s.strong(kind) || !slices.ContainsFunc(profiles, func(p profile) bool { return len(p.latest[kind]) > 0 }) {
 			continue
@@ -26,13 +30,44 @@ func (s *search) contestForeign(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			if len(other) > 0 && len(s.Chosen) == 0 {
-				maps.Copy(s.named, other)
-				s.people = append(s.people, &person{members: other})
+			if len(other) == 0 {
+				s.stray = append(s.stray, kind)
+				s.unsure = s.unsure || len(s.Chosen) == 0 && !byOwnID && s.ErasedBefore.Has(kind, value)
+			} else if len(s.Chosen) == 0 {
+				s.addNamed(other)
 			}
 		}
 	}
 	return nil
+}
+
+// contestUnyielded is for a search in which no entity stands for the person. What
+// their uuid and integer identifiers match becomes a candidate, if anything does.
+func (s *search) contestUnyielded(ctx context.Context) error {
+	s.unsure = true
+	members := map[Entity]bool{}
+	for kind, values := range s.known {
+		if !s.strong(kind) {
+			continue
+		}
+		for _, value := range values {
+			holders, err := s.holding(ctx, kind, value)
+			if err != nil {
+				return err
+			}
+			maps.Copy(members, holders)
+		}
+	}
+	if len(members) > 0 {
+		s.addNamed(members)
+	}
+	return nil
+}
+
+// addNamed adds a candidate whom a given identifier matches.
+func (s *search) addNamed(members map[Entity]bool) {
+	maps.Copy(s.named, members)
+	s.people = append(s.people, &person{members: members})
 }
 
 // holding returns the entities in which any resolver finds a value now.

@@ -92,6 +92,8 @@ type Question struct {
 	// SparedBefore lists what earlier erasures of these identifiers spared. The
 	// holder for whose sake they did so is now gone, and must still count.
 	SparedBefore []Entity
+	// ErasedBefore lists the given identifiers that an earlier erasure took as its person's own.
+	ErasedBefore api.Identifiers
 	// Chosen is who is meant, if that is settled: by an operator's pick, or by an
 	// earlier plan. An identifier may have changed hands since.
 	Chosen []Entity
@@ -120,6 +122,9 @@ type Answer struct {
 	// Named means that the given identifiers name only the first candidate. The
 	// others share an identifier that was learned.
 	Named bool
+	// Stray lists the kinds of the given uuid and integer identifiers that match
+	// nothing, and are not the person's own. Nothing is erased by those.
+	Stray []string
 }
 
 // search is the state of one question.
@@ -134,6 +139,9 @@ type search struct {
 	// vouched lists the identifiers that one of the people has, or had.
 	vouched api.Identifiers
 	named   map[Entity]bool // matched by a given identifier
+	stray   []string
+	// unsure means that the identifiers name someone else too, who may not be among the people.
+	unsure bool
 	// unlinked says how to erase a match that lacks the identifier by which a resolver would.
 	unlinked  map[Entity]catalog.Erase
 	spared    map[Entity]bool
@@ -169,7 +177,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 			return Answer{}, err
 		}
 	}
-	answer := Answer{Identifiers: s.known, Own: api.Identifiers{}}
+	answer := Answer{Identifiers: s.known, Own: api.Identifiers{}, Stray: slices.Compact(s.stray)}
 	for kind, values := range s.known {
 		for _, value := range values {
 			if !s.contested.Has(kind, value) {
@@ -178,7 +186,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 		}
 	}
 	switch {
-	case len(s.people) > 1:
+	case len(s.people) > 1 || s.unsure:
 		var named, others [][]Entity
 		for _, p := range s.people {
 			if members := sorted(p.members); slices.ContainsFunc(members, func(e Entity) bool { return s.named[e] }) {
@@ -187,7 +195,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 				others = append(others, members)
 			}
 		}
-		answer.Candidates, answer.Named = append(named, others...), len(named) == 1
+		answer.Candidates, answer.Named = append(named, others...), len(named) == 1 && len(others) > 0
 	case len(s.people) == 0 && len(s.targets) == 0 && len(s.doubtful) > 0:
 		// Either the erased person asks again, or the one who shared the
 		// identifier, or had it before them, asks for the first time.

@@ -39,6 +39,11 @@ const noEmailYields = head + `
       - {identifier: email, attribute: p/email, erase: tagged}
 `
 
+const neverYields = head + `
+      - {identifier: id, attribute: p/id, erase: tagged}
+      - {identifier: email, attribute: p/email, erase: tagged}
+`
+
 const noStrongKind = head + `      - {identifier: email, attribute: p/email, erase: entity, yields: {cpf: p/cpf, email: p/email}}`
 
 func schema() string {
@@ -87,7 +92,7 @@ func open(t *testing.T, yaml, br, mx string) (*View, map[Entity]string, error) {
 func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 	const ana, bo = `{:n "ana" :p/id 1 :p/email "A@x.com" :p/cpf "012.345.678-90"}`, `{:n "bo" :p/id 2 :p/email "b@x.com"}`
 	const both = "[" + ana + bo + "]"
-	for name, c := range map[string]struct{ yaml, br, mx, ask, pick, want string }{
+	for name, c := range map[string]struct{ yaml, br, mx, ask, erased, pick, want string }{
 		"other spellings lead to everything": {br: both + `[{:n "card" :card/owner-id "001"} {:n "other" :card/owner-id "2"} {:n "news" :news/email " a@X.com"}]`, ask: "cpf=1234567890", want: "ana card news"},
 		"nobody":                             {br: both, ask: "email=c@x.com", want: ""},
 		"one person on two shards":           {br: both, mx: `[{:n "ana2" :p/id 1 :p/email "c@x.com"} {:n "news" :news/email "c@x.com"}]`, ask: "email=a@x.com", want: "ana ana2 news"},
@@ -108,6 +113,10 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 		"a card that changed hands":          {br: both + `[{:n "card" :card/owner-id "1"}] [{:n "card" :card/owner-id "2"}]`, ask: "id=1", want: "ana"},
 		"a card that was retracted":          {br: both + `[{:n "old" :card/owner-id "1"} {:n "new" :card/owner-id "1"}] [[:db/retractEntity [:n "old"]]]`, ask: "id=1", want: "ana new old"},
 		"an id that the person never had":    {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", want: "held: ana, card"},
+		"an id that nobody ever had":         {br: both, ask: "id=7 email=a@x.com", want: "ana"},
+		"an id whose holder was erased":      {br: both, ask: "id=7 email=a@x.com", erased: "7", want: "held: ana"},
+		"beside the person's own id":         {br: both, ask: "id=7 id=1 email=a@x.com", erased: "7", want: "ana"},
+		"or once the person is picked":       {br: both, ask: "id=7 email=a@x.com", erased: "7", pick: "ana", want: "ana"},
 		"picked, the person keeps it":        {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", pick: "ana", want: "ana"},
 		"or it goes alone":                   {br: both + `[{:n "card" :card/owner-id "7"}]`, ask: "id=7 email=a@x.com", pick: "card", want: "card"},
 		"a pick spares the other's id":       {br: both + `[{:n "mine" :card/owner-id "1"} {:n "theirs" :card/owner-id "2"}]`, ask: "id=2 email=a@x.com", pick: "ana", want: "ana mine"},
@@ -116,12 +125,16 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 		"a second row that lacks the id":     {br: both, mx: `[{:n "ana2" :p/email "a@x.com" :p/cpf "01234567890"}]`, ask: "email=a@x.com", want: "ana ana2"},
 		"a pick spares the rest":             {br: both + `[{:n "bo" :p/email "a@x.com"} {:n "news" :news/email "a@x.com"} {:n "card" :card/owner-id "2"}]`, ask: "email=a@x.com", pick: "bo", want: "bo card"},
 
-		"no yields: every present holder":     {yaml: noYields, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "ana bo"},
-		"no yields: not the former holder":    {yaml: noYields, br: both + `[{:n "ana" :p/email "c@x.com"}] [{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "bo"},
-		"a sharer who names another owner":    {yaml: noEmailYields, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "id=1", want: "held: ana, bo"},
-		"a next owner with no resolver":       {yaml: noEmailYields, br: both + `[{:n "ana" :p/email "c@x.com"}] [{:n "bo" :p/email "a@x.com"}]`, ask: "id=1", want: "ana"},
-		"no strong kind: nothing else agrees": {yaml: noStrongKind, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "held: ana, bo"},
-		"no strong kind: a second agrees":     {yaml: noStrongKind, br: both, mx: `[{:n "ana2" :p/email "a@x.com" :p/cpf "01234567890"}]`, ask: "email=a@x.com", want: "ana ana2"},
+		"no yields: every present holder":      {yaml: noYields, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "ana bo"},
+		"no yields: not the former holder":     {yaml: noYields, br: both + `[{:n "ana" :p/email "c@x.com"}] [{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "bo"},
+		"no yields: identifiers of two people": {yaml: neverYields, br: both, ask: "id=1 email=b@x.com", want: "held: ana, bo"},
+		"no yields: the id's holder is picked": {yaml: neverYields, br: both, ask: "id=1 email=b@x.com", pick: "ana", want: "ana"},
+		"no yields: the other one is picked":   {yaml: neverYields, br: both, ask: "id=1 email=b@x.com", pick: "bo", want: "bo"},
+		"no yields: an id that nobody has":     {yaml: neverYields, br: both, ask: "id=7 email=b@x.com", want: "held: bo"},
+		"a sharer who names another owner":     {yaml: noEmailYields, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "id=1", want: "held: ana, bo"},
+		"a next owner with no resolver":        {yaml: noEmailYields, br: both + `[{:n "ana" :p/email "c@x.com"}] [{:n "bo" :p/email "a@x.com"}]`, ask: "id=1", want: "ana"},
+		"no strong kind: nothing else agrees":  {yaml: noStrongKind, br: both + `[{:n "bo" :p/email "a@x.com"}]`, ask: "email=a@x.com", want: "held: ana, bo"},
+		"no strong kind: a second agrees":      {yaml: noStrongKind, br: both, mx: `[{:n "ana2" :p/email "a@x.com" :p/cpf "01234567890"}]`, ask: "email=a@x.com", want: "ana ana2"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -132,7 +145,7 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			q := Question{Identifiers: api.Identifiers{}}
+			q := Question{Identifiers: api.Identifiers{}, ErasedBefore: api.Identifiers{"id": {c.erased}}}
 			for _, pair := range strings.Fields(c.ask) {
 				kind, value, _ := strings.Cut(pair, "=")
 				q.Identifiers.Add(kind, value)

@@ -121,7 +121,9 @@ func (s *search) judge(ctx context.Context, e Entity, r catalog.Resolver, value 
 	case owner == different && !former && len(s.Chosen) == 0:
 		// It shares the identifier, and names another owner: ask.
 		if len(s.people) == 0 {
-			s.people = append(s.people, &person{members: map[Entity]bool{}})
+			if err := s.contestUnyielded(ctx); err != nil {
+				return false, err
+			}
 		}
 		s.named[e] = s.Identifiers.Has(r.Identifier, value)
 		s.people, err = s.group(ctx, e, s.people)

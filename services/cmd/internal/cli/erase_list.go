@@ -118,7 +118,7 @@ func (b *batch) plan(ctx context.Context) error {
 		case api.NotFound:
 			b.Err.Line("%s: nothing matches", b.place(i))
 		case api.Ambiguous:
-			b.Err.Line("%s: matches %s, and would be held", b.place(i), screen.Count(len(plan.Candidates), "person"))
+			b.Err.Line("%s: would be held, with %s", b.place(i), screen.Count(len(plan.Candidates), "candidate"))
 		default:
 			var stores []string
 			for _, d := range plan.Databases {
@@ -130,6 +130,9 @@ func (b *batch) plan(ctx context.Context) error {
 				}
 			}
 			b.Err.Line("%s: %s", b.place(i), strings.Join(stores, ", "))
+			for _, warning := range plan.Warnings {
+				b.Err.Line("  WARNING: %s", warning)
+			}
 		}
 	}
 	if more := len(b.Rows) - len(plans); more > 0 {

@@ -19,7 +19,7 @@ const maxListed = 12
 func (w *Writer) Plan(plan api.Plan) {
 	switch plan.Outcome {
 	case api.Ambiguous:
-		w.Line("The identifiers match more than one person, so a request would be held.")
+		w.Line("The identifiers point to more than one person, so a request would be held.")
 		w.candidates(plan.Candidates)
 		return
 	case api.NotFound:
