@@ -89,6 +89,8 @@ func TestMbrainzAndItsPlanAgree(t *testing.T) {
 		}
 	}
 
+	theirs.Sync() // a plan counts Ts in the lake
+	ours.Sync()
 	plan := func(fleet *scenario.World, s *side, id string) (api.Plan, string) {
 		p := scenario.Get[api.Plan](fleet, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(id)})
 		text := fmt.Sprint(p.Outcome, p.Datoms, p.Identifiers, len(p.Candidates))
