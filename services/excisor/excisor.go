@@ -29,6 +29,7 @@ var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.T
 		worker.Every("collect garbage", time.Minute, env.OnEachDatabase(s.collectGarbage)),
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
+		api.DescribeCandidates.Serve(s.describe),
 		s.serveCoverage,
 		api.Settle("excisor").Serve(s.settle),
 	}

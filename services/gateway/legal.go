@@ -46,6 +46,17 @@ func (r router) legal() {
 	answer(r, route("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(api.Reject))
 	answer(r, route("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(api.Cancel))
 	answer(r, route("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(api.Extend))
+	answer(r, route("GET /v1/requests/{id}/candidates", "Show who a held request's candidates are; needs pii clearance", legal, operator),
+		func(ctx context.Context, in *RequestPath) (api.Candidates, error) {
+			if err := needPII(ctx); err != nil {
+				return api.Candidates{}, err
+			}
+			request, err := api.Status.Call(ctx, r.Bus.Conn, api.Watch{Request: in.ID})
+			if err != nil {
+				return api.Candidates{}, err
+			}
+			return api.DescribeCandidates.Call(ctx, r.Bus.Conn, request.Candidates)
+		})
 	answer(r, route("POST /v1/requests/{id}/pick", "Say which candidate is meant", legal, operator),
 		func(ctx context.Context, in *onRequest[pick]) (api.Request, error) {
 			return api.Pick.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Candidate: in.Body.Candidate})

@@ -146,7 +146,7 @@ func note(r ledger.Request) string {
 	case ledger.Expiry:
 		return "it completes once the last backup that holds the data is gone, at " + until + " or later"
 	case ledger.Ambiguous:
-		return "it is unsure who is meant: pick a candidate, or cancel"
+		return "it is unsure who is meant: look at the candidates and pick one, or cancel"
 	case ledger.LegalHold:
 		return "under legal hold: " + strings.Join(r.Holds, ", ")
 	case ledger.Following:

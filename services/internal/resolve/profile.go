@@ -167,3 +167,23 @@ func (s *search) group(ctx context.Context, e Entity, people []*person) ([]*pers
 	}
 	return append(others, joined), err
 }
+
+// Identify returns the identifiers that some entities have or, of a kind that one has no more, had last.
+func (v *View) Identify(ctx context.Context, entities []Entity) (api.Identifiers, error) {
+	s, all := v.newSearch(Question{}), api.Identifiers{}
+	for _, e := range entities {
+		if v.shard(e.Database) == nil {
+			continue
+		}
+		p, err := s.profile(ctx, e)
+		if err != nil {
+			return nil, err
+		}
+		for kind, values := range p.latest {
+			for _, value := range values {
+				all.Add(kind, value)
+			}
+		}
+	}
+	return all, nil
+}

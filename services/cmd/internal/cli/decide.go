@@ -54,9 +54,28 @@ func (a *app) decisionCommands() []*cobra.Command {
 		plain("approve", "Approve a request that is under review", "identity confirmed"),
 		plain("reject", "Refuse a request that has not begun erasing", "identity not confirmed"),
 		plain("cancel", "Withdraw a request that has not begun erasing, and show the person again", "asked in error"),
+		a.candidatesCommand(),
 		a.pickCommand(),
 		plain("accept", "Let a stalled request end, with a locked object or a value that cannot be excised as an exception", "retention is required by law"),
 		plain("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search"),
+	}
+}
+
+func (a *app) candidatesCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "candidates REQUEST", Short: "Show the identifiers of each person whom a held request may mean",
+		Long:    "Show the identifiers of each person whom a held request may mean, to pick one.\nIt needs pii clearance, and exits 3 if the request has no candidates.",
+		Example: "  expunge candidates ticket-4711", Args: takes("REQUEST"), PreRunE: a.connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			found, err := a.fleet.Candidates(cmd.Context(), args[0])
+			if err == nil {
+				err = a.result(found, func() { a.Out.Candidates(found.Candidates) })
+			}
+			if err == nil && len(found.Candidates) == 0 {
+				return exit(exitNoMatch)
+			}
+			return err
+		},
 	}
 }
 
@@ -68,7 +87,7 @@ func (a *app) pickCommand() *cobra.Command {
 			if err != nil {
 				return r, err
 			} else if n > int64(len(r.Candidates)) {
-				return r, usagef("request %s has %s; `expunge status` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
+				return r, usagef("request %s has %s; `expunge candidates` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
 			}
 			return a.fleet.Pick(ctx, r.ID, r.Candidates[n-1][0], reason)
 		})

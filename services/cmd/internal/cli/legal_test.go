@@ -53,8 +53,10 @@ func TestPickErasesOnlyTheChosenCandidate(t *testing.T) {
 
 	u.run(4, "deactivate", "--id", "email=family@example.com").says("candidate 2")
 	u.run(4, "erase", "--id", "email=family@example.com", "--key", "k", "--yes", "--wait").says("candidate 1", "candidate 2")
+	u.run(0, "candidates", "k").says("\n  customer-id: 1\n  email: family@example.com\ncandidate 2: ", "\n  customer-id: 2\n")
 	u.run(2, "pick", "k", "--candidate", "3", "--reason", "slip").says("2 candidates")
 	u.run(0, "pick", "k", "--candidate", "2", "--reason", "they gave their number", "--wait")
+	u.run(3, "candidates", "k").says("no candidates")
 
 	w.Sync()
 	w.Gone(bo.Values()...)

@@ -24,6 +24,7 @@ const (
 	postPlan       = "POST /v1/plans"
 	postRequest    = "POST /v1/requests"
 	getRequest     = "GET /v1/requests/{id}"
+	getCandidates  = "GET /v1/requests/{id}/candidates"
 	getTrail       = "GET /v1/requests/{id}/audit"
 	getReceipt     = "GET /v1/requests/{id}/receipt"
 	getNotices     = "GET /v1/requests/{id}/notices"

@@ -17,12 +17,12 @@ type decision struct {
 	// ID changes with the form's meaning, so a live page keeps no form that is out of date.
 	ID, Name, Effect, Path, Tone string
 	Hidden                       map[string]string
-	Candidates                   [][]journal.Entity
+	Candidates                   []api.Candidate
 	NoReason                     bool
 }
 
 // decisions returns what the caller can do to a request as it stands.
-func (v *visit) decisions(r api.Request) (all []decision) {
+func (v *visit) decisions(r api.Request, candidates []api.Candidate) (all []decision) {
 	offer := func(possible bool, verb string, d decision) {
 		if possible && v.May(onRequest(verb)) {
 			d.ID, d.Name, d.Path = cmp.Or(d.ID, verb), cmp.Or(d.Name, label(verb)), requestPath(r.ID)+"/"+verb
@@ -38,7 +38,7 @@ func (v *visit) decisions(r api.Request) (all []decision) {
 		ID: "approve-shared", Tone: "danger", Effect: "What someone else now shares is erased too. This cannot be undone.",
 	})
 	offer(r.Waits == ledger.Ambiguous, "pick", decision{
-		Name: "Pick the person", Tone: "primary", Candidates: r.Candidates, Effect: "The request goes on for the one you pick. The others are spared.",
+		Name: "Pick the person", Tone: "primary", Candidates: candidates, Effect: "The request goes on for the one you pick. The others are spared.",
 	})
 	offer(len(r.Acceptable) > 0, "accept", decision{
 		Name: "Accept the exceptions", Tone: "danger", Effect: "The request ends as erased although this data remains. The receipt says so.",

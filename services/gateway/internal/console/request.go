@@ -33,13 +33,16 @@ func (v *visit) request() error {
 	if err != nil {
 		return err
 	}
-	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), Decisions: v.decisions(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
+	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
 	fetched := func(what string, err error) bool {
 		if err != nil {
 			d.Missing = append(d.Missing, what+" cannot be shown now: "+err.Error())
 		}
 		return err == nil
 	}
+	candidates, err := v.candidates(r)
+	fetched("who the candidates are", err)
+	d.Decisions = v.decisions(r, candidates)
 	if v.May(getTrail) {
 		trail, err := call[api.AuditPage](v, fill(getTrail, r.ID), nil)
 		if fetched("the audit trail", err) {
@@ -61,6 +64,20 @@ func (v *visit) request() error {
 		d.Backups = "Known once it is erased"
 	}
 	return v.show("request", "Request "+short(r.ID), d)
+}
+
+// candidates has their identifiers too, if the caller may see those and they can be had.
+func (v *visit) candidates(r api.Request) (bare []api.Candidate, err error) {
+	if len(r.Candidates) > 0 && v.Caller.PII && v.May(getCandidates) {
+		var described api.Candidates
+		if described, err = call[api.Candidates](v, fill(getCandidates, r.ID), nil); err == nil {
+			return described.Candidates, nil
+		}
+	}
+	for _, entities := range r.Candidates {
+		bare = append(bare, api.Candidate{Entities: entities})
+	}
+	return bare, err
 }
 
 // lastBackup says when the last backup that holds the erased data expires.

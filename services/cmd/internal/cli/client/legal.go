@@ -16,6 +16,11 @@ func (c *Client) Decide(ctx context.Context, request, decision, reason string) (
 	return call[api.Request](ctx, c, http.MethodPost, requestPath(request)+"/"+decision, map[string]string{"reason": reason})
 }
 
+// Candidates returns who a held request may mean.
+func (c *Client) Candidates(ctx context.Context, request string) (api.Candidates, error) {
+	return call[api.Candidates](ctx, c, http.MethodGet, requestPath(request)+"/candidates", nil)
+}
+
 // Pick says that a request means the candidate to whom an entity belongs.
 func (c *Client) Pick(ctx context.Context, request string, candidate journal.Entity, reason string) (api.Request, error) {
 	return call[api.Request](ctx, c, http.MethodPost, requestPath(request)+"/pick", map[string]any{"reason": reason, "candidate": candidate})

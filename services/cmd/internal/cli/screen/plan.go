@@ -105,6 +105,19 @@ func (w *Writer) candidates(people [][]journal.Entity) {
 	}
 }
 
+// Candidates prints every candidate, with their identifiers.
+func (w *Writer) Candidates(people []api.Candidate) {
+	if len(people) == 0 {
+		w.Line("The request has no candidates to pick from.")
+	}
+	for i, person := range people {
+		w.Line("candidate %d: %s", i+1, entities(person.Entities))
+		for _, kind := range slices.Sorted(maps.Keys(person.Identifiers)) {
+			w.Line("  %s: %s", kind, strings.Join(person.Identifiers[kind], ", "))
+		}
+	}
+}
+
 func entities(all []journal.Entity) string {
 	var names []string
 	for _, e := range all[:min(len(all), maxListed)] {

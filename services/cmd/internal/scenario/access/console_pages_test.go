@@ -133,6 +133,10 @@ func TestRequestsAreCountedSearchedAndPaged(t *testing.T) {
 		t.Errorf("the export is %q", rows)
 	}
 	at := "/console/requests/" + ambiguous
+	contains(t, v.page(at), "customer-id: 4")
+	if page := signedIn(w, newToken(w, "uncleared", false, "legal").Secret).page(at); !strings.Contains(page, "Candidate 2") || strings.Contains(page, "customer-id: ") {
+		t.Errorf("without pii clearance, the page is %s", page)
+	}
 	v.send(at+"/pick", "candidate", candidateField.FindAllStringSubmatch(v.page(at), -1)[1][1], "reason", "the second")
 	w.Expect(ambiguous, ledger.Pending)
 	v.send(at+"/approve", "reason", "checked", "waits", "review")
