@@ -209,7 +209,13 @@ func (b *bank) storm(people []*person) {
 			faults = append(faults, b.loseNode(loss, operator))
 		}
 		asked, saved := b.ask(share(asking, 1, 2)), b.inBackground(b.snapshot)
-		b.weather(&faults, func() bool { return asked() && saved() && len(faults) == 0 })
+		b.weather(&faults, func() bool {
+			// A fault may end a snapshot before it reaches backups, which has no other work to be killed at.
+			if saved() && slices.ContainsFunc(faults, func(f fault) bool { return f.name == "kill backups" }) {
+				saved = b.inBackground(b.snapshot)
+			}
+			return asked() && saved() && len(faults) == 0
+		})
 		b.note("round %d of faults is over", round+1)
 	}
 }
