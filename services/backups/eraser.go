@@ -140,9 +140,31 @@ func (e *eraser) findAgain(ctx context.Context, x erasure) error {
 		e.again = append(e.again, api.Submission{Identifiers: ids, Action: x.Action, Regulation: x.Regulation})
 	default:
 		e.applied[x.ID] = true
+		e.askForLearned(x, answer)
 		return e.exciseFound(ctx, answer, x.plan.Spared)
 	}
 	return nil
+}
+
+// askForLearned has series and documents searched by the identifiers that only
+// the snapshot knows, since they go by those of a plan.
+func (e *eraser) askForLearned(x erasure, answer resolve.Answer) {
+	learned := api.Identifiers{}
+	for kind, values := range answer.Own {
+		for _, value := range values {
+			if !slices.Contains(x.plan.Hashes, api.IdentifierHash(e.Keys, kind, value)) {
+				learned.Add(kind, value)
+			}
+		}
+	}
+	switch {
+	case len(learned) == 0:
+	case slices.ContainsFunc(answer.Spared, func(s ledger.Entity) bool { return !slices.Contains(x.plan.Spared, s) }):
+		// With the person gone, a new request would find those others.
+		e.warn("the person of request %s has more identifiers in the snapshot, and someone else had one of them: series and documents were not searched by those", x.ID)
+	default:
+		e.again = append(e.again, api.Submission{Identifiers: learned, Action: x.Action, Regulation: x.Regulation})
+	}
 }
 
 // exciseFound records its excisions as direct ones, which the chain then carries to every copy.

@@ -84,7 +84,7 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 		if err != nil {
 			return draft{}, err
 		}
-		if q.Earlier = earlier.Owned(); len(q.Chosen) == 0 {
+		if q.Earlier, q.Waited = earlier.Owned(), len(earlier.Person) == 0; len(q.Chosen) == 0 {
 			q.Chosen = earlier.Person
 		}
 		if err := s.forgetRewound(ctx, earlier, &q); err != nil {
@@ -137,7 +137,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if err := s.recall(ctx, &q, answer.Identifiers); err != nil {
 		return d, err
 	}
-	if len(q.SparedBefore) > 0 || len(q.ErasedBefore) > 0 && len(answer.Stray) > 0 {
+	if len(q.SparedBefore)+len(q.ErasedBefore) > 0 {
 		if answer, err = view.Resolve(ctx, q); err != nil {
 			return d, err
 		}
@@ -154,10 +154,10 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		return d, nil
 	}
 	for _, kind := range answer.Stray {
-		d.warnings = append(d.warnings, fmt.Sprintf("a given %s is not this person's, and no database has it: nothing is erased by it, so check that this is who is meant", kind))
+		d.warnings = append(d.warnings, fmt.Sprintf("a given %s is not this person's, who has another: check that this is who is meant", kind))
 	}
 	d.Own, d.Others, d.Tags = answer.Own.Hashes(s.Keys), answer.Others.Hashes(s.Keys), q.Action.Tags
-	d.Strong = slices.DeleteFunc(slices.Sorted(maps.Keys(answer.Own)), func(kind string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
+	d.Strong, d.Former = slices.Sorted(maps.Keys(answer.Own.Strong(&s.Config.Catalog))), answer.Former.Hashes(s.Keys)
 	err = s.search(ctx, &d, slices.Collect(maps.Keys(s.stores))...)
 	return d, err
 }

@@ -98,7 +98,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		if v.Candidates = plan.Candidates; plan.Named {
 			v.Note += ". The request's own identifiers name candidate 1; the others only share one that was learned"
 		} else if len(plan.Candidates) == 1 {
-			v.Note += ". The request may be for someone who is already gone, and whose identifier this candidate has or had"
+			v.Note += ". The request may be for someone else, who had an identifier in common with this candidate"
 		} else if r.Waits == ledger.SharedPart {
 			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now: approve to erase it too, "+
 				"or cancel, give its owner a copy of their own, and submit again", plan.Shared[0].ID, plan.Shared[0].Database)

@@ -34,9 +34,8 @@ func (s *service) who(ctx context.Context, ids api.Identifiers, asOf map[string]
 }
 
 func (s *service) ownerFrom(ctx context.Context, answer resolve.Answer, given []string) (documents.Owner, error) {
-	strong := maps.Clone(answer.Own)
-	maps.DeleteFunc(strong, func(kind string, _ []string) bool { return !s.Config.Catalog.Identifiers[kind].Match.Strong() })
-	owner := documents.Owner{Person: answer.Person, Strong: strong.Hashes(s.Keys), Given: given}
+	strong := answer.Own.Strong(&s.Config.Catalog)
+	owner := documents.Owner{Person: answer.Person, Strong: strong.Hashes(s.Keys), Kinds: slices.Sorted(maps.Keys(strong)), Given: given}
 	err := s.docs.Date(ctx, &owner)
 	return owner, err
 }
@@ -47,10 +46,11 @@ func (s *service) adopt(ctx context.Context, d documents.Document, answer resolv
 		return nil
 	}
 	owner, err := s.ownerFrom(ctx, answer, d.Owner.Given)
-	if err != nil {
+	if err != nil || d.Owner.Differs(owner.Kinds, owner.Strong) {
 		return err
 	}
 	owner.Strong = slices.Compact(slices.Sorted(slices.Values(slices.Concat(owner.Strong, d.Owner.Strong))))
+	owner.Kinds = slices.Compact(slices.Sorted(slices.Values(slices.Concat(owner.Kinds, d.Owner.Kinds))))
 	// The index first: the record must never name an owner who cannot find it.
 	if err := s.docs.Index(ctx, documents.Document{ID: d.ID, Owner: owner}); err != nil {
 		return err

@@ -35,6 +35,8 @@ func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) 
 	answer, err := s.who(ctx, ids, nil)
 	if err != nil {
 		return api.Document{}, err
+	} else if len(answer.Stray) > 0 {
+		return api.Document{}, rpc.Errorf(rpc.Conflict, "the identifiers lead to a person who has another %s: give only those that are surely the owner's", answer.Stray[0])
 	}
 	d := documents.Document{ID: uuid.NewString(), State: documents.Arriving}
 	if d.Owner, err = s.ownerFrom(ctx, answer, ids.Hashes(s.Keys)); err == nil {

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"maps"
+	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
@@ -95,6 +97,7 @@ func (s *service) selection(ctx context.Context, in api.DocumentListing) (iter.S
 		return nil, nil, err
 	}
 	person := journal.Plan{Made: s.Now(), Person: answer.Person, Spared: answer.Spared, Own: answer.Own.Hashes(s.Keys)}
+	person.Strong = slices.Sorted(maps.Keys(answer.Own.Strong(&s.Config.Catalog)))
 	ids, err := s.docs.Near(ctx, person.Person, person.Own)
 	return func(yield func(string, error) bool) {
 		for _, id := range ids {

@@ -118,7 +118,7 @@ type Plan struct {
 	// Stores gives what would go from each series, and from the documents.
 	Stores map[string]journal.Holding `json:"stores,omitempty"`
 	// Warnings names the attributes that a source may be unable to excise, and
-	// the kinds of the given identifiers that are left out.
+	// the kinds of the given identifiers that are not the person's.
 	Warnings []string `json:"warnings,omitempty"`
 	// Shared lists the components that would go, and that another entity has now.
 	Shared     []journal.Entity   `json:"shared,omitempty"`

@@ -108,6 +108,13 @@ func (ids Identifiers) Hashes(keys *keyring.Keyring) []string {
 	return hashes
 }
 
+// Strong returns the uuid and integer identifiers.
+func (ids Identifiers) Strong(c *catalog.Catalog) Identifiers {
+	strong := maps.Clone(ids)
+	maps.DeleteFunc(strong, func(kind string, _ []string) bool { return !c.Identifiers[kind].Match.Strong() })
+	return strong
+}
+
 // IdentifierHash returns the keyed hash of one normalised identifier.
 func IdentifierHash(keys *keyring.Keyring, kind, value string) string {
 	return keys.Hash("identifier", kind, value)

@@ -22,6 +22,8 @@ type Owner struct {
 	// of the identifiers that the document came with.
 	Strong []string `json:"strong,omitempty"`
 	Given  []string `json:"given"`
+	// Kinds lists the kinds in Strong.
+	Kinds []string `json:"kinds,omitempty"`
 
 	// left has, by database, when it was put back to before the person's birth.
 	// Their ids may be someone else's from then on.
@@ -93,7 +95,13 @@ func (o Owner) In(plan journal.Plan) bool {
 	if o = o.asOf(plan.Made); len(plan.Candidates) > 0 {
 		return false
 	}
-	return meets(o.Person, plan.Person) || !meets(o.Person, plan.Spared) && o.is(plan.Person, plan.Own)
+	return meets(o.Person, plan.Person) || !meets(o.Person, plan.Spared) && !o.Differs(plan.Strong, plan.Own) && o.is(plan.Person, plan.Own)
+}
+
+// Differs reports whether the owner's ids show that they are not someone who has
+// ids of these kinds, whatever address the two share.
+func (o Owner) Differs(kinds, hashes []string) bool {
+	return meets(o.Kinds, kinds) && !meets(o.Strong, hashes)
 }
 
 func meets[T comparable](a, b []T) bool {

@@ -51,6 +51,8 @@ type Plan struct {
 	// identifiers of the people who were spared, though they have or had one of the person's.
 	Strong []string `json:"strong,omitempty"`
 	Others []string `json:"others,omitempty"`
+	// Former are those of Own that the person had given up.
+	Former []string `json:"former,omitempty"`
 	// Tags are those that the request's action covers.
 	Tags []string `json:"tags,omitempty"`
 

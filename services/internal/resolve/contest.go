@@ -6,23 +6,63 @@ import (
 	"slices"
 )
 
-// contestForeign finds a given uuid or integer identifier that the person never
-// had, though they have one of its kind. What it matches is another candidate.
-// If its holder was erased, the other identifiers may have passed to a newcomer.
+// anyGiven reports whether a given identifier passes a test.
+func (s *search) anyGiven(test func(kind, value string) bool) bool {
+	for kind, values := range s.Identifiers {
+		if slices.ContainsFunc(values, func(value string) bool { return test(kind, value) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// had reports whether the one person who was found has or had an identifier.
+func (s *search) had(kind, value string) bool {
+	return s.vouched.Has(kind, value) || slices.ContainsFunc(s.people[0].profiles, func(p profile) bool { return p.latest.Has(kind, value) })
+}
+
+// contestNewcomer doubts a person who was found only by an address or the like,
+// where there is a sign that the request is for someone who had it before them.
+func (s *search) contestNewcomer() {
+	if len(s.people) != 1 || len(s.Chosen) > 0 || s.anyGiven(func(kind, value string) bool { return s.lasting(kind) && s.vouched.Has(kind, value) }) {
+		return
+	}
+	// An old ticket: another of its identifiers was an erased person's.
+	s.unsure = s.anyGiven(func(kind, value string) bool { return s.ErasedBefore.Has(kind, value) && !s.had(kind, value) })
+
+	// They have appeared while the request waited.
+	if !s.Waited || slices.ContainsFunc(sorted(s.people[0].members), func(e Entity) bool { return s.Earlier.Has(e.Database, e.ID) }) {
+		return
+	}
+	s.unsure = true
+	first := map[Entity]bool{}
+	for database, ids := range s.Earlier {
+		for _, id := range ids {
+			first[Entity{Database: database, ID: id}] = true
+		}
+	}
+	if len(first) > 0 {
+		s.addNamed(first)
+		slices.Reverse(s.people)
+	}
+}
+
+// contestForeign finds a given id or CPF that the person never had, though they
+// have one of its kind. What such an id matches is another candidate.
 func (s *search) contestForeign(ctx context.Context) error {
 	if len(s.people) != 1 {
 		return nil
 	}
-	profiles, byOwnID := s.people[0].profiles, false
-	for kind, values := range s.Identifiers {
-		byOwnID = byOwnID || s.strong(kind) && slices.ContainsFunc(values, func(v string) bool { return s.vouched.Has(kind, v) })
-	}
+	profiles := s.people[0].profiles
 	for _, kind := range slices.Sorted(maps.Keys(s.Identifiers)) {
-		if !s.strong(kind) || !slices.ContainsFunc(profiles, func(p profile) bool { return len(p.latest[kind]) > 0 }) {
+		if !s.lasting(kind) || !slices.ContainsFunc(profiles, func(p profile) bool { return len(p.latest[kind]) > 0 }) {
 			continue
 		}
 		for _, value := range s.Identifiers[kind] {
-			if s.vouched.Has(kind, value) {
+			if !s.strong(kind) && !s.had(kind, value) {
+				s.stray = append(s.stray, kind)
+			}
+			if !s.strong(kind) || s.vouched.Has(kind, value) {
 				continue
 			}
 			s.contested.Add(kind, value)
@@ -32,11 +72,48 @@ func (s *search) contestForeign(ctx context.Context) error {
 			}
 			if len(other) == 0 {
 				s.stray = append(s.stray, kind)
-				s.unsure = s.unsure || len(s.Chosen) == 0 && !byOwnID && s.ErasedBefore.Has(kind, value)
 			} else if len(s.Chosen) == 0 {
 				s.addNamed(other)
 			}
 		}
+	}
+	return nil
+}
+
+// contestSharers is for a search that has learned no id. Entities that share an
+// address are still several people, if their own ids differ.
+func (s *search) contestSharers(ctx context.Context) error {
+	kinds := slices.Sorted(maps.Keys(s.known))
+	if slices.ContainsFunc(kinds, s.strong) || len(s.people) > 0 && len(s.Chosen) == 0 {
+		return nil
+	}
+	var people []*person
+	for _, kind := range kinds {
+		for _, value := range s.known[kind] {
+			holders, err := s.holding(ctx, kind, value)
+			if err != nil {
+				return err
+			}
+			for _, e := range sorted(holders) {
+				single, err := s.personOf(ctx, e)
+				switch {
+				case err != nil:
+				case len(s.Chosen) > 0 && !s.isPerson(e) && s.comparePeople(s.people[0], single) == different:
+					s.spared[e] = true
+					s.contested.Add(kind, value)
+				case len(s.Chosen) == 0 && slices.ContainsFunc(slices.Collect(maps.Keys(single.profiles[0].latest)), s.strong):
+					people, err = s.group(ctx, e, people)
+				}
+				if err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if slices.ContainsFunc(people, func(p *person) bool {
+		return slices.ContainsFunc(people, func(q *person) bool { return p != q && s.comparePeople(p, q) == different })
+	}) {
+		s.people = people
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -115,6 +116,11 @@ func (s *search) compare(a, b profile) likeness {
 }
 
 func (s *search) strong(kind string) bool { return s.catalog.Identifiers[kind].Match.Strong() }
+
+// lasting reports whether a value of this kind never passes from one person to another.
+func (s *search) lasting(kind string) bool {
+	return s.strong(kind) || s.catalog.Identifiers[kind].Match == catalog.CPF
+}
 
 // person is entities that are taken to be one person.
 type person struct {

@@ -100,6 +100,8 @@ type Question struct {
 	// Earlier is what an earlier plan took. It stands in for Chosen where the
 	// catalog yields nothing, so that no entity stands for the person.
 	Earlier ledger.Entities
+	// Waited means that an earlier plan found no entity that stands for the person.
+	Waited bool
 }
 
 // Answer is who was found, and what is theirs.
@@ -107,7 +109,9 @@ type Answer struct {
 	Identifiers api.Identifiers // as given and as learned
 	// Own leaves out the identifiers that someone else has too, or has taken over.
 	// Given one of those, a third party would erase them as well.
-	Own    api.Identifiers
+	Own api.Identifiers
+	// Former lists those of Own that the person had, and has no more. Ids and CPFs are never among them.
+	Former api.Identifiers
 	Person []Entity
 	// Excisions lists, by database, what to ask for. An entity in it may have
 	// nothing left to remove.
@@ -122,8 +126,8 @@ type Answer struct {
 	// Named means that the given identifiers name only the first candidate. The
 	// others share an identifier that was learned.
 	Named bool
-	// Stray lists the kinds of the given uuid and integer identifiers that match
-	// nothing, and are not the person's own. Nothing is erased by those.
+	// Stray lists the kinds of the given ids and CPFs that the person never had,
+	// though they have another. Nothing is erased by such an id.
 	Stray []string
 }
 
@@ -136,10 +140,10 @@ type search struct {
 	people []*person
 	// contested lists the identifiers that someone who was not chosen holds too.
 	contested api.Identifiers
-	// vouched lists the identifiers that one of the people has, or had.
-	vouched api.Identifiers
-	named   map[Entity]bool // matched by a given identifier
-	stray   []string
+	// vouched lists the identifiers that one of the people has or had, and present those that they have.
+	vouched, present api.Identifiers
+	named            map[Entity]bool // matched by a given identifier
+	stray            []string
 	// unsure means that the identifiers name someone else too, who may not be among the people.
 	unsure bool
 	// unlinked says how to erase a match that lacks the identifier by which a resolver would.
@@ -153,7 +157,7 @@ type search struct {
 
 func (v *View) newSearch(q Question) *search {
 	return &search{
-		View: v, Question: q, known: api.Identifiers{}, contested: api.Identifiers{}, vouched: api.Identifiers{},
+		View: v, Question: q, known: api.Identifiers{}, contested: api.Identifiers{}, vouched: api.Identifiers{}, present: api.Identifiers{},
 		named: map[Entity]bool{}, unlinked: map[Entity]catalog.Erase{},
 		spared: map[Entity]bool{}, doubtful: map[Entity]bool{}, untouched: map[Entity]bool{},
 		targets: map[Entity]catalog.Erase{}, profiles: map[Entity]profile{},
@@ -166,22 +170,26 @@ func (v *View) Resolve(ctx context.Context, q Question) (Answer, error) {
 	if err := s.who(ctx); err != nil {
 		return Answer{}, err
 	}
-	if err := s.contestAbandoned(ctx); err != nil {
-		return Answer{}, err
-	}
-	if err := s.contestForeign(ctx); err != nil {
-		return Answer{}, err
+	s.contestNewcomer()
+	for _, contest := range []func(context.Context) error{s.contestAbandoned, s.contestForeign, s.contestSharers} {
+		if err := contest(ctx); err != nil {
+			return Answer{}, err
+		}
 	}
 	if len(s.people) == 1 || len(s.people) == 0 && len(s.doubtful) == 0 {
 		if err := s.what(ctx); err != nil {
 			return Answer{}, err
 		}
 	}
-	answer := Answer{Identifiers: s.known, Own: api.Identifiers{}, Stray: slices.Compact(s.stray)}
+	answer := Answer{Identifiers: s.known, Own: api.Identifiers{}, Former: api.Identifiers{}, Stray: slices.Compact(s.stray)}
 	for kind, values := range s.known {
 		for _, value := range values {
-			if !s.contested.Has(kind, value) {
-				answer.Own.Add(kind, value)
+			if s.contested.Has(kind, value) {
+				continue
+			}
+			answer.Own.Add(kind, value)
+			if had := s.vouched.Has(kind, value) || s.ErasedBefore.Has(kind, value); had && !s.lasting(kind) && !s.present.Has(kind, value) {
+				answer.Former.Add(kind, value)
 			}
 		}
 	}

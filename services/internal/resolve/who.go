@@ -112,7 +112,8 @@ func (s *search) pursue(ctx context.Context, l lead) ([]lead, error) {
 		switch {
 		case ours:
 		case former && len(present) > 0: // someone holds the value now; had that been this one too, it would be ours
-			spare = true
+			// A CPF is not handed on. An entity that never replaced it may be a closed account of theirs.
+			spare = len(s.Chosen) > 0 || s.strong(l.kind) || !s.lasting(l.kind) || !s.profiles[m.Entity].latest.Has(l.kind, l.value)
 		case len(s.Chosen) > 0:
 			spare = true
 			s.contested.Add(l.kind, l.value)
@@ -131,6 +132,7 @@ func (s *search) pursue(ctx context.Context, l lead) ([]lead, error) {
 		s.noteUnlinked(m)
 		if accepted = append(accepted, m); !former {
 			present = s.people
+			s.present.Add(l.kind, l.value)
 		}
 	}
 	return s.yielded(accepted), nil
@@ -144,6 +146,7 @@ func (s *search) yielded(matches []match) []lead {
 			now, once := s.values(s.profiles[m.Entity], kind, m.yields[kind])
 			for _, value := range now {
 				present = append(present, lead{kind, value, false})
+				s.present.Add(kind, value)
 			}
 			for _, value := range once {
 				former = append(former, lead{kind, value, true})

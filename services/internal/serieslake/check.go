@@ -155,7 +155,7 @@ func (c Count) String() string {
 		text = "holds 1 row that should be gone"
 	}
 	if c.Held > 0 {
-		text += fmt.Sprintf("; hold %s, on someone else named there, keeps %d", c.Hold, c.Held)
+		text += fmt.Sprintf("; hold %s, on someone who is named there, keeps %d", c.Hold, c.Held)
 	}
 	return text
 }

@@ -18,14 +18,18 @@ type Rule struct {
 	// Open means that its request is still erasing.
 	Open bool
 
-	own, tags      []string
+	own, former    []string
+	tags           []string
 	strong, others []string
 	before         time.Time
 	kept           []string // sorted
 }
 
 func newRule(e journal.Erasure) *Rule {
-	return &Rule{Request: e.Request, Made: e.Made, End: e.Made, own: e.Own, tags: e.Tags, strong: e.Strong, others: e.Others, before: e.Before, kept: slices.Sorted(slices.Values(e.Kept))}
+	return &Rule{
+		Request: e.Request, Made: e.Made, End: e.Made, own: e.Own, former: e.Former, tags: e.Tags,
+		strong: e.Strong, others: e.Others, before: e.Before, kept: slices.Sorted(slices.Values(e.Kept)),
+	}
 }
 
 // Retention reports whether the rule takes old rows, rather than a person's.
@@ -113,7 +117,7 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived time.Time) Verdict {
 			if !whole && bytes.Equal(l.schema.Edit(row, its), row) {
 				continue
 			}
-			if hold := rs.holding(r, marks); hold != "" {
+			if hold := rs.holding(r, marks, arrived); hold != "" {
 				v.Held, v.Hold = append(v.Held, r), hold
 			} else {
 				v.By, edits, drop = append(v.By, r), append(edits, its...), drop || whole
@@ -142,29 +146,31 @@ func (r *Rule) edits(l *Layout, row []byte, marks []mark, arrived time.Time) (ed
 }
 
 // disowns reports whether an address or the like, which people share and hand on, stands
-// beside the id of someone else: one whom the plan spared, or anyone in a row that
-// came after the plan.
+// beside the id of someone else: one whom the plan spared, or anyone if the person had
+// given the address up or the row came after the plan.
 func (r *Rule) disowns(m mark, marks []mark, arrived time.Time) (foreign bool) {
+	free := arrived.After(r.Made) || slices.Contains(r.former, m.hash)
 	for _, id := range marks {
 		switch {
 		case !id.of.match.Strong() || id.element != m.element || id.of.record != m.of.record:
 		case slices.Contains(r.own, id.hash):
 			return false
 		default:
-			foreign = foreign || slices.Contains(r.others, id.hash) || arrived.After(r.Made) && slices.Contains(r.strong, id.of.kind)
+			foreign = foreign || slices.Contains(r.others, id.hash) || free && slices.Contains(r.strong, id.of.kind)
 		}
 	}
 	return foreign
 }
 
 // holding returns a hold on someone else whom the row names. One on the erased
-// person came after the point of no return, and stops nothing.
-func (rs *Rules) holding(r *Rule, marks []mark) string {
+// person came after the point of no return, and stops nothing. Once the erasure
+// has ended, it may be on their address's next owner, so it keeps late rows.
+func (rs *Rules) holding(r *Rule, marks []mark, arrived time.Time) string {
 	if rs.Restoring && !r.Open {
 		return ""
 	}
 	for _, m := range marks {
-		if hold := rs.held[m.hash]; hold != "" && !slices.Contains(r.own, m.hash) {
+		if hold := rs.held[m.hash]; hold != "" && (!slices.Contains(r.own, m.hash) || !r.Open && arrived.After(r.Made)) {
 			return hold
 		}
 	}
@@ -185,7 +191,7 @@ func (rs *Rules) expiring(l *Layout, row []byte, marks []mark, arrived time.Time
 			_, there := slices.BinarySearch(r.kept, m.hash)
 			return there
 		}
-		if dated.Before(r.before) && !arrived.After(r.End) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks) == "" {
+		if dated.Before(r.before) && !arrived.After(r.End) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
 			rules = append(rules, r)
 		}
 	}

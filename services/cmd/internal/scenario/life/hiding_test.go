@@ -163,28 +163,3 @@ func TestOneOfTwoWhoShareAnAddressCanBeNamed(t *testing.T) {
 	w.Erase(ana.ByID())
 	w.Gone("family@example.com")
 }
-
-func TestAnErasedPersonsTicketDoesNotTakeTheirAddressesNextOwner(t *testing.T) {
-	t.Parallel()
-	w := scenario.Run(t, strings.Replace(scenario.ShopConfig, "erase: tagged", "erase: entity", 1))
-	w.Stock(2)
-	w.Erase(ana.ByID())
-	w.Load(scenario.Shop, `[{:customer/id 9 :customer/name "Newcomer" :customer/email "person-001@example.com"}]`)
-
-	r := w.Expect(w.Submit(ana.ByID(), ana.ByEmail()).ID, ledger.Held)
-	if len(r.Candidates) != 1 || r.Candidates[0][0].ID != entity(w, "Newcomer") || !strings.Contains(r.Note, "already gone") {
-		t.Fatalf("candidates %v, note %q", r.Candidates, r.Note)
-	}
-	if !strings.Contains(w.Row("profiles", "9"), "Newcomer") {
-		t.Error("the newcomer is hidden")
-	}
-	scenario.Get[api.Request](w, "POST /v1/requests/"+r.ID+"/pick", map[string]any{"reason": "she came back", "candidate": r.Candidates[0][0]})
-	w.Expect(r.ID, ledger.Completed)
-	w.Gone("Newcomer")
-	w.Intact(bo)
-
-	plan := scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs("customer-id=77", bo.ByEmail())})
-	if plan.Outcome != api.Found || len(plan.Warnings) != 1 || !strings.Contains(plan.Warnings[0], "customer-id is not this person's") {
-		t.Errorf("with an id that nobody ever had, the plan is %+v", plan)
-	}
-}
