@@ -149,7 +149,8 @@ func TestADocumentDoesNotGoWithWhoeverIsGivenItsOwnersID(t *testing.T) {
 		t.Fatal("the id was not given out again")
 	}
 	w.Erase(bo.ByEmail())
+	w.Erase("customer-id=7") // has her address, but another number
 	w.Reads(anas, "ana-scan")
-	w.Erase("customer-id=7") // she has signed up again
+	w.Erase(ana.ByEmail())
 	onDisk(w, false, anas)
 }
