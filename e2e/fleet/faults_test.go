@@ -37,7 +37,7 @@ func TestNoDeletionIsLostUnderFaults(t *testing.T) {
 		func() { b.eraseUnderFaults(leaving, staying) },
 		b.replayEverything,
 		func() { saved = decode[struct{ ID string }](t, b.expunge(0, "backup", "create", "--json")).ID },
-		func() { b.eraseFromIntakeAfterAnOutage(latecomer) },
+		func() { b.eraseFromIntakeAfterAnOutage(latecomer, staying[0]) },
 		func() { b.rebuildAfterLosingNATS(defendant, leaving[0]) },
 		func() { b.restore(saved) },
 	} {
@@ -76,12 +76,15 @@ func (b *bank) replayEverything() {
 	b.check("after a full replay")
 }
 
-func (b *bank) eraseFromIntakeAfterAnOutage(p *person) {
+func (b *bank) eraseFromIntakeAfterAnOutage(p, busy *person) {
 	erased := b.wire.progress().erased
 	b.stop(services...)
 	b.compactRaftLogs()
 	b.publish("expunge.intake", b.publisher, p.submission())
 	p.erased = true
+	for range 200 { // a backlog, which series drops behind padding
+		b.signIn(busy)
+	}
 	b.start(services...)
 	b.awaitErased(erased + 1)
 	b.note("a request has waited in intake while every service was down")

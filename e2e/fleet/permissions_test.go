@@ -22,6 +22,7 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 	publishers := map[string][]string{
 		"expunge.intake":                                   {"publisher"},
 		"expunge.series.sign-ins":                          {"series-publisher"},
+		"expunge.padding.sign-ins":                         {"series"},
 		"expunge.chain.authorised.v1":                      {"requests"},
 		"expunge.chain.excised.v1":                         {"excisor"},
 		"expunge.chain.verified.v1":                        {"verifier"},

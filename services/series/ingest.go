@@ -2,6 +2,7 @@ package series
 
 import (
 	"context"
+	"errors"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
@@ -18,6 +19,8 @@ const (
 	batchBytes   = 32 << 20
 	keptRefusals = 20
 	shredders    = 8
+	// backlog is how many messages take longer to shred than to drop behind padding.
+	backlog = 200
 )
 
 // storeEvents stores what is waiting, if anything is.
@@ -32,29 +35,74 @@ func (s *series) storeEvents(ctx context.Context) error {
 	return s.work(ctx, func(p *pass) error { return p.ingest(ctx) })
 }
 
-// ingest stores every event that was published before the call.
+// ingest stores every event that was published before the call, and removes the messages.
 func (p *pass) ingest(ctx context.Context) error {
 	stream, err := p.store.Stream(ctx)
-	if err != nil {
+	if err != nil || stream == nil {
 		return err
 	}
-	var batch []serieslake.Event
-	size := 0
-	for e, err := range p.store.Events(ctx, stream) {
+	if stream.CachedInfo().State.Msgs >= backlog {
+		// Store before padding, or a store that is down would have each try add more padding.
+		read, err := p.storeFrom(ctx, stream, 0, func(serieslake.Event) bool { return false })
 		if err != nil {
 			return err
 		}
+		if err = p.dropBacklog(ctx, stream, read); err == nil || errors.Is(err, serieslake.ErrOvertaken) {
+			return err
+		}
+		p.Log.Warn().Err(err).Msg("a backlog is deleted message by message")
+		if stream, err = p.store.Stream(ctx); err != nil {
+			return err
+		}
+	}
+	_, err = p.storeFrom(ctx, stream, 0, func(serieslake.Event) bool { return true })
+	return err
+}
+
+// dropBacklog removes the messages up to read, which are stored, and stores those that have come since.
+func (p *pass) dropBacklog(ctx context.Context, before jetstream.Stream, read uint64) error {
+	padding, err := p.Bus.Pad(ctx, streams.PaddingSubject(p.store.Name))
+	if err != nil {
+		return err
+	}
+	stream, err := p.store.Stream(ctx)
+	if err != nil {
+		return err
+	} else if stream == nil || !stream.CachedInfo().Created.Equal(before.CachedInfo().Created) {
+		return bus.ErrPaddingGone
+	}
+	read, err = p.storeFrom(ctx, stream, read+1, func(e serieslake.Event) bool {
+		return e.Sequence > padding.Last || e.Sequence > padding.First && !e.Padding
+	})
+	if err != nil {
+		return err
+	} else if read < padding.Last {
+		return bus.ErrPaddingGone
+	}
+	return padding.Drop(ctx, stream)
+}
+
+// storeFrom stores what a stream held from a sequence on when it was opened, shreds
+// the messages that pass a test, and returns the last sequence that it read.
+func (p *pass) storeFrom(ctx context.Context, stream jetstream.Stream, from uint64, shred func(serieslake.Event) bool) (read uint64, _ error) {
+	var batch []serieslake.Event
+	size := 0
+	for e, err := range p.store.Events(ctx, stream, from) {
+		if err != nil {
+			return 0, err
+		}
+		read = e.Sequence
 		for _, row := range e.Rows {
 			size += len(row)
 		}
 		if batch = append(batch, e); len(batch) == batchEvents || size >= batchBytes {
-			if err := p.storeBatch(ctx, stream, batch); err != nil {
-				return err
+			if err := p.storeBatch(ctx, stream, batch, shred); err != nil {
+				return 0, err
 			}
 			batch, size = nil, 0
 		}
 	}
-	return p.storeBatch(ctx, stream, batch)
+	return read, p.storeBatch(ctx, stream, batch, shred)
 }
 
 type numbered struct {
@@ -64,10 +112,10 @@ type numbered struct {
 
 // storeBatch commits the rows together with how far the stream is read, so each
 // event is stored once. Only then does it overwrite the messages.
-func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []serieslake.Event) error {
+func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []serieslake.Event, shred func(serieslake.Event) bool) error {
 	before, bySchema := p.m.Read, map[*avro.Header][]numbered{}
 	for _, e := range batch {
-		if p.m.Read.Covers(e) {
+		if e.Padding || p.m.Read.Covers(e) {
 			continue
 		}
 		if run := p.m.Read.Pass(e); e.Fault == "" {
@@ -91,7 +139,9 @@ func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []
 	shredding, ctx := errgroup.WithContext(ctx)
 	shredding.SetLimit(shredders)
 	for _, e := range batch {
-		shredding.Go(func() error { return bus.Shred(ctx, stream, e.Sequence) })
+		if shred(e) {
+			shredding.Go(func() error { return bus.Shred(ctx, stream, e.Sequence) })
+		}
 	}
 	return shredding.Wait()
 }

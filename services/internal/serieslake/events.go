@@ -35,6 +35,8 @@ type Event struct {
 	Rows   [][]byte
 	// Fault says why it cannot be stored.
 	Fault string
+	// Padding marks a blank message of the service's own.
+	Padding bool
 }
 
 // Watermark is the last message that was stored. A stream that is made again
@@ -74,14 +76,14 @@ func (s *Store) Stream(ctx context.Context) (jetstream.Stream, error) {
 	return stream, nil
 }
 
-// Events returns the messages that a stream held when it was opened, and still holds.
-func (s *Store) Events(ctx context.Context, stream jetstream.Stream) iter.Seq2[Event, error] {
+// Events returns the messages, from a sequence on, that a stream held when it was opened and still holds.
+func (s *Store) Events(ctx context.Context, stream jetstream.Stream, from uint64) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
 		if stream == nil || stream.CachedInfo().State.Msgs == 0 {
 			return
 		}
 		state, d := stream.CachedInfo().State, decoder{s, map[string]Event{}}
-		for msg, err := range bus.Messages(ctx, stream, ">", state.FirstSeq) {
+		for msg, err := range bus.Messages(ctx, stream, ">", max(from, state.FirstSeq)) {
 			if err != nil {
 				yield(Event{}, fmt.Errorf("read the stream of %s: %w", s.Place(), err))
 				return
@@ -118,6 +120,9 @@ func (d decoder) blank(schema string) (e Event, err error) {
 }
 
 func (d decoder) decode(msg *jetstream.RawStreamMsg) (Event, error) {
+	if msg.Subject == streams.PaddingSubject(d.Name) {
+		return Event{Padding: true}, nil
+	}
 	if bytes.HasPrefix(msg.Data, []byte(avro.Magic)) {
 		return d.container(msg.Data)
 	}
@@ -176,7 +181,7 @@ func (s *Store) searchEvents(ctx context.Context, rules *Rules) (all []searched,
 	if err != nil {
 		return nil, false, err
 	}
-	for e, err := range s.Events(ctx, stream) {
+	for e, err := range s.Events(ctx, stream, 0) {
 		if err != nil || len(all) == maxSearched {
 			return all, true, err
 		}

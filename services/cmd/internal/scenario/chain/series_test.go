@@ -205,6 +205,48 @@ func TestSeriesEventsAreStoredOnceOrRefusedAndLeaveNoTrace(t *testing.T) {
 	w.SeriesHas(waitingList, joined("alma", 1), joined("bruno", 2), joined("carla", 3), joined("dora", 4), joined("edu", 5))
 }
 
+func TestASeriesBacklogIsStoredOnceAndLeavesNoTrace(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, waitingConfig)
+	w.Sync()
+	var others []string
+	for i := range int64(300) {
+		others = append(others, joined("bruno", i))
+		w.Emit(waitingList, joined("alma", i), others[i])
+	}
+	// More keep coming, so that some fall among the padding and after it.
+	stop, late := make(chan struct{}), make(chan []string)
+	go func() {
+		var sent []string
+		for i := int64(0); ; i++ {
+			select {
+			case <-stop:
+				late <- sent
+				return
+			case <-time.After(5 * time.Millisecond):
+				if _, err := w.Env.Bus.JS.Publish(t.Context(), streams.SeriesSubject(waitingList), []byte(joined("carla", i))); err != nil {
+					t.Error(err)
+				}
+				sent = append(sent, joined("carla", i))
+			}
+		}
+	}()
+	w.Await(w.Submit("email=alma@example.com").ID, func(r api.Request) bool { return r.State.Ended() })
+	close(stop)
+	others = append(others, <-late...)
+	if traces := w.Traces("alma@"); len(traces) > 0 {
+		t.Errorf("as the request ends, she is in %v", traces)
+	}
+
+	w.Sync()
+	w.SeriesHas(waitingList, others...)
+	stream, err := w.Env.Bus.JS.Stream(t.Context(), streams.SeriesPrefix+waitingList)
+	w.Must(err)
+	if state := stream.CachedInfo().State; state.Msgs != 0 || int(state.LastSeq) <= 300+len(others) || seriesState(w).Refused != 0 {
+		t.Errorf("the stream was not padded and emptied: %+v", state)
+	}
+}
+
 func TestASeriesImportIsAllOrNoneAndOnce(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig)
