@@ -50,7 +50,7 @@ func TestANodeThatComesBackOverwritesWhatWasDeletedMeanwhile(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(msgs, "1.blk.tmp"), read(t, msgs, "1.blk"), 0o600))
 
 	// A plain delete reaches the node as a secure one does when it comes in a snapshot.
-	for _, sequence := range []uint64{1, 3, 5} {
+	remove := func(sequence uint64) {
 		until(fmt.Sprint("deletion ", sequence), func() error {
 			_ = intake.DeleteMsg(t.Context(), sequence) // an election may swallow the answer
 			if info, err := intake.Info(t.Context(), jetstream.WithDeletedDetails(true)); err != nil || info.State.FirstSeq <= sequence && !slices.Contains(info.State.Deleted, sequence) {
@@ -59,10 +59,28 @@ func TestANodeThatComesBackOverwritesWhatWasDeletedMeanwhile(t *testing.T) {
 			return nil
 		})
 	}
+	for _, sequence := range []uint64{1, 3, 5} {
+		remove(sequence)
+	}
 	s.start(nodes[2])
 	publish("6 kept")
 	s.await("the third node to follow", func() (string, bool) { return "", count("kept") == 3 })
 	if n := count("gone"); n != 0 {
 		t.Errorf("the node has %d traces of deleted messages", n)
 	}
+
+	// A node that starts first has nobody to ask, and learns of a deletion only as it catches up.
+	s.stop(nodes[2])
+	remove(4)
+	s.stop(nodes[:2]...)
+	first := s.processes[nodes[2]][0]
+	must(t, first.start())
+	s.await("the third node to go on alone", func() (string, bool) {
+		return "", bytes.Contains(read(t, first.log), []byte("cannot say yet"))
+	})
+	s.start(nodes[:2]...)
+	s.await("the third node to overwrite it", func() (string, bool) { return "", count("4 kept") == 0 })
+	s.awaitReady(nodes...)
+	publish("7 kept")
+	s.await("the third node to follow again", func() (string, bool) { return "", count("kept") == 3 })
 }

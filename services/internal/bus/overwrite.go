@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/minio/highwayhash"
 )
@@ -36,6 +37,13 @@ func records(block []byte) iter.Seq2[uint64, []byte] {
 			block = block[size:]
 		}
 	}
+}
+
+// isMessage reports whether a record with this sequence and flags has a message's bytes.
+func isMessage(sequence uint64) bool { return sequence != 0 && sequence&(tombstone|overwritten) == 0 }
+
+func storedAt(record []byte) time.Time {
+	return time.Unix(0, int64(binary.LittleEndian.Uint64(record[12:])))
 }
 
 // overwriteDeleted overwrites each message in a stream's folder that has a tombstone
@@ -73,7 +81,7 @@ func overwriteDeleted(folder string, gone func(sequence uint64) bool) (count int
 		}
 		key, before := sha256.Sum256(fmt.Append(nil, filepath.Base(folder), "-", n)), count
 		for sequence, record := range records(block) {
-			if sequence != 0 && sequence&(tombstone|overwritten) == 0 && (deleted[sequence] || gone(sequence)) {
+			if isMessage(sequence) && (deleted[sequence] || gone(sequence)) {
 				overwrite(record, sequence, key[:])
 				count++
 			}

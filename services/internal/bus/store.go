@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,7 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// ClearStream is a stopped server's copy of a stream that holds values in the clear.
+// ClearStream is one server's copy of a stream that holds values in the clear.
 //
 // It can have the bytes of deleted messages. A secure delete first records the deletion
 // and then overwrites, so a kill can fall between the two. And a server that was away
@@ -63,6 +64,7 @@ func ClearStreams(store string) (found []ClearStream, err error) {
 type Deletions struct {
 	first   uint64
 	between []uint64
+	maxAge  time.Duration
 }
 
 func (d Deletions) has(sequence uint64) bool {
@@ -85,10 +87,34 @@ func (b *Bus) Deletions(ctx context.Context, s ClearStream) (Deletions, error) {
 	if !info.Created.Equal(s.created) {
 		return Deletions{}, errors.New("they have another stream of that name")
 	}
-	return Deletions{info.State.FirstSeq, slices.Sorted(slices.Values(info.State.Deleted))}, nil
+	return Deletions{info.State.FirstSeq, slices.Sorted(slices.Values(info.State.Deleted)), info.Config.MaxAge}, nil
 }
 
-// Overwrite overwrites the messages that this server or the others have deleted, and returns how many it found.
+// Traces counts the deleted messages whose bytes the server still has. It may be running.
+// Padding and messages that have aged out do not count, since no server overwrites those.
+func (s ClearStream) Traces(deleted Deletions) (count int, _ error) {
+	blocks, err := fs.Glob(os.DirFS(s.folder), "msgs/*.blk")
+	if err != nil {
+		return 0, err
+	}
+	for _, name := range blocks {
+		block, err := os.ReadFile(filepath.Join(s.folder, name))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return 0, err
+		}
+		for sequence, record := range records(block) {
+			aged := deleted.maxAge > 0 && time.Since(storedAt(record)) >= deleted.maxAge-time.Minute
+			padding := bytes.HasPrefix(record[recordHeader:], []byte(streams.PaddingSubject("")))
+			if isMessage(sequence) && deleted.has(sequence) && !aged && !padding {
+				count++
+			}
+		}
+	}
+	return count, nil
+}
+
+// Overwrite overwrites the messages that this server or the others have deleted, and
+// returns how many it found. The server must be stopped.
 func (s ClearStream) Overwrite(elsewhere Deletions) (int, error) {
 	return overwriteDeleted(s.folder, elsewhere.has)
 }
