@@ -182,7 +182,7 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, identifiers a
 	if err != nil {
 		return err
 	}
-	q.SparedBefore, q.ErasedBefore = nil, api.Identifiers{}
+	q.ErasedBefore = api.Identifiers{}
 	for _, r := range earlier {
 		if !r.State.Authorised() {
 			continue
@@ -196,6 +196,7 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, identifiers a
 			for _, value := range values {
 				if slices.Contains(plan.Own, api.IdentifierHash(s.Keys, kind, value)) {
 					q.ErasedBefore.Add(kind, value)
+					q.ErasedPeople = append(q.ErasedPeople, plan.Person...)
 				}
 			}
 		}

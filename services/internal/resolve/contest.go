@@ -27,8 +27,10 @@ func (s *search) contestNewcomer() {
 	if len(s.people) != 1 || len(s.Chosen) > 0 || s.anyGiven(func(kind, value string) bool { return s.lasting(kind) && s.vouched.Has(kind, value) }) {
 		return
 	}
-	// An old ticket: another of its identifiers was an erased person's.
-	s.unsure = s.anyGiven(func(kind, value string) bool { return s.ErasedBefore.Has(kind, value) && !s.had(kind, value) })
+	// An old ticket: another of its identifiers was an erased person's. While that
+	// erasure is half done, the one who was found may be that very person.
+	s.unsure = !slices.ContainsFunc(s.ErasedPeople, s.isPerson) &&
+		s.anyGiven(func(kind, value string) bool { return s.ErasedBefore.Has(kind, value) && !s.had(kind, value) })
 
 	// They have appeared while the request waited.
 	if !s.Waited || slices.ContainsFunc(sorted(s.people[0].members), func(e Entity) bool { return s.Earlier.Has(e.Database, e.ID) }) {

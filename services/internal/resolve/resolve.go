@@ -92,8 +92,10 @@ type Question struct {
 	// SparedBefore lists what earlier erasures of these identifiers spared. The
 	// holder for whose sake they did so is now gone, and must still count.
 	SparedBefore []Entity
-	// ErasedBefore lists the given identifiers that an earlier erasure took as its person's own.
+	// ErasedBefore lists the given identifiers that earlier erasures took as their person's
+	// own, and ErasedPeople the entities that stood for those people.
 	ErasedBefore api.Identifiers
+	ErasedPeople []Entity
 	// Chosen is who is meant, if that is settled: by an operator's pick, or by an
 	// earlier plan. An identifier may have changed hands since.
 	Chosen []Entity

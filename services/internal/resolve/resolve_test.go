@@ -92,7 +92,7 @@ func open(t *testing.T, yaml, br, mx string) (*View, map[Entity]string, error) {
 func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 	const ana, bo = `{:n "ana" :p/id 1 :p/email "A@x.com" :p/cpf "012.345.678-90"}`, `{:n "bo" :p/id 2 :p/email "b@x.com"}`
 	const both = "[" + ana + bo + "]"
-	for name, c := range map[string]struct{ yaml, br, mx, ask, erased, pick, want string }{
+	for name, c := range map[string]struct{ yaml, br, mx, ask, erased, erasedAs, pick, want string }{
 		"other spellings lead to everything":   {br: both + `[{:n "card" :card/owner-id "001"} {:n "other" :card/owner-id "2"} {:n "news" :news/email " a@X.com"}]`, ask: "cpf=1234567890", want: "ana card news"},
 		"nobody":                               {br: both, ask: "email=c@x.com", want: ""},
 		"one person on two shards":             {br: both, mx: `[{:n "ana2" :p/id 1 :p/email "c@x.com"} {:n "news" :news/email "c@x.com"}]`, ask: "email=a@x.com", want: "ana ana2 news"},
@@ -119,6 +119,7 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 		"or once the person is picked":         {br: both, ask: "id=7 email=a@x.com", erased: "7", pick: "ana", want: "ana"},
 		"a CPF whose holder was erased":        {br: both, ask: "cpf=44444444444 email=a@x.com", erased: "44444444444", want: "held: ana"},
 		"though the newcomer has none":         {br: both, ask: "cpf=44444444444 email=b@x.com", erased: "44444444444", want: "held: bo"},
+		"but not amid that holder's erasure":   {br: both, ask: "cpf=44444444444 email=b@x.com", erased: "44444444444", erasedAs: "bo", want: "bo"},
 		"a returning customer has it again":    {br: both, ask: "cpf=01234567890 email=a@x.com", erased: "01234567890", want: "ana"},
 		"a closed account with the same CPF":   {br: both + `[[:db/retract [:n "ana"] :p/cpf]] [{:n "ana2" :p/id 3 :p/cpf "01234567890"}]`, ask: "id=3", want: "held: ana, ana2"},
 		"each of the two can be picked":        {br: both + `[[:db/retract [:n "ana"] :p/cpf]] [{:n "ana2" :p/id 3 :p/cpf "01234567890"}]`, ask: "id=3", pick: "ana2", want: "ana2"},
@@ -164,6 +165,9 @@ func TestWhoIsMeantAndWhatIsTheirs(t *testing.T) {
 			}
 			q.Action, _ = view.catalog.Action("")
 			for e, name := range names {
+				if name == c.erasedAs {
+					q.ErasedPeople = append(q.ErasedPeople, e)
+				}
 				if name == c.pick {
 					q.Chosen = append(q.Chosen, e)
 				}
