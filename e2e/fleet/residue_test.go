@@ -71,12 +71,12 @@ func (b *bank) checkResidue(excused func(place string) bool) {
 	}
 }
 
-// checkLogs fails if a service has recovered from a panic.
+// checkLogs fails if a service has recovered from a panic, or lacks a permission.
 func (b *bank) checkLogs() {
 	b.t.Helper()
 	b.walk(filepath.Join(b.dir, "logs"), func(path string, content []byte) {
 		for line := range strings.Lines(string(content)) {
-			if strings.Contains(line, `"message":"bug"`) {
+			if strings.Contains(line, `"message":"bug"`) || strings.Contains(line, "Permissions Violation") {
 				b.t.Fatalf("%s: %s", filepath.Base(path), line)
 			}
 		}
