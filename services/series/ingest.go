@@ -2,7 +2,6 @@ package series
 
 import (
 	"context"
-	"errors"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
@@ -47,10 +46,11 @@ func (p *pass) ingest(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err = p.dropBacklog(ctx, stream, read); err == nil || errors.Is(err, serieslake.ErrOvertaken) {
+		refusal, err := p.dropBacklog(ctx, stream, read)
+		if err != nil || refusal == nil {
 			return err
 		}
-		p.Log.Warn().Err(err).Msg("a backlog is deleted message by message")
+		p.Log.Warn().Err(refusal).Msg("a backlog is deleted message by message")
 		if stream, err = p.store.Stream(ctx); err != nil {
 			return err
 		}
@@ -60,26 +60,28 @@ func (p *pass) ingest(ctx context.Context) error {
 }
 
 // dropBacklog removes the messages up to read, which are stored, and stores those that have come since.
-func (p *pass) dropBacklog(ctx context.Context, before jetstream.Stream, read uint64) error {
-	padding, err := p.Bus.Pad(ctx, streams.PaddingSubject(p.store.Name))
-	if err != nil {
-		return err
+// After a refusal by NATS the pass may go on. After an error it may not: its manifest
+// may count events as stored that are not.
+func (p *pass) dropBacklog(ctx context.Context, before jetstream.Stream, read uint64) (refusal, err error) {
+	padding, refusal := p.Bus.Pad(ctx, streams.PaddingSubject(p.store.Name))
+	if refusal != nil {
+		return refusal, nil //nolint:nilerr // it is returned, as a refusal
 	}
 	stream, err := p.store.Stream(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	} else if stream == nil || !stream.CachedInfo().Created.Equal(before.CachedInfo().Created) {
-		return bus.ErrPaddingGone
+		return bus.ErrPaddingGone, nil
 	}
 	read, err = p.storeFrom(ctx, stream, read+1, func(e serieslake.Event) bool {
 		return e.Sequence > padding.Last || e.Sequence > padding.First && !e.Padding
 	})
 	if err != nil {
-		return err
+		return nil, err
 	} else if read < padding.Last {
-		return bus.ErrPaddingGone
+		return bus.ErrPaddingGone, nil
 	}
-	return padding.Drop(ctx, stream)
+	return padding.Drop(ctx, stream), nil
 }
 
 // storeFrom stores what a stream held from a sequence on when it was opened, shreds

@@ -3,6 +3,7 @@ package chain
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"os"
@@ -14,11 +15,13 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/fleet"
 	"github.com/expunge-fleet/expunge/services/cmd/internal/scenario"
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/blob"
 	"github.com/expunge-fleet/expunge/services/internal/boot"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/serieslake"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 func TestAFaultySeriesFileStallsTheRequestAndStaysUntouched(t *testing.T) {
@@ -112,6 +115,36 @@ func hookedSeries(t *testing.T, around func(key string, change func() error) err
 	w.Start()
 	w.Sync()
 	return w
+}
+
+func TestAnEventThatFollowsABacklogOutlastsAFailedWrite(t *testing.T) {
+	t.Parallel()
+	var w *scenario.World
+	var files atomic.Int32
+	late := joined("carla", 1)
+	w = hookedSeries(t, func(key string, change func() error) error {
+		if !strings.HasSuffix(key, ".avro") {
+			return change()
+		}
+		switch files.Add(1) {
+		case 1:
+			_, err := w.Env.Bus.JS.Publish(t.Context(), streams.SeriesSubject(waitingList), []byte(late))
+			return errors.Join(err, change())
+		case 2:
+			return errors.New("a fault of the test")
+		}
+		return change()
+	})
+	var rows []string
+	for i := range int64(200) {
+		rows = append(rows, joined("bruno", i))
+	}
+	w.Emit(waitingList, rows...)
+	_, _ = api.Settle("series").Call(t.Context(), w.Env.Bus.Conn, api.Settling{}) // it may be the one to meet the fault
+	if w.Sync(); files.Load() < 3 {
+		t.Errorf("%d files were tried, so none after the one that failed", files.Load())
+	}
+	w.SeriesHas(waitingList, append(rows, late)...)
 }
 
 func TestAFileThatArrivesDuringASeriesRewriteIsNotLost(t *testing.T) {
