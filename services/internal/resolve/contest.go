@@ -61,10 +61,13 @@ func (s *search) contestForeign(ctx context.Context) error {
 			continue
 		}
 		for _, value := range s.Identifiers[kind] {
-			if !s.strong(kind) && !s.had(kind, value) {
-				s.stray = append(s.stray, kind)
+			if !s.strong(kind) {
+				if !s.had(kind, value) {
+					s.stray = append(s.stray, kind)
+				}
+				continue
 			}
-			if !s.strong(kind) || s.vouched.Has(kind, value) {
+			if s.vouched.Has(kind, value) {
 				continue
 			}
 			s.contested.Add(kind, value)
@@ -125,10 +128,7 @@ func (s *search) contestSharers(ctx context.Context) error {
 func (s *search) contestUnyielded(ctx context.Context) error {
 	s.unsure = true
 	members := map[Entity]bool{}
-	for kind, values := range s.known {
-		if !s.strong(kind) {
-			continue
-		}
+	for kind, values := range s.known.Strong(s.catalog) {
 		for _, value := range values {
 			holders, err := s.holding(ctx, kind, value)
 			if err != nil {
