@@ -25,6 +25,7 @@ linters:
           files: ["**/services/**", "!**/services/cmd/**", "!**/services/fleettest/**", "!**/services/internal/start/fleet/**"]
           allow:
             - github.com/expunge-fleet/expunge/services/internal
+            - github.com/expunge-fleet/expunge/services/stores
           deny:
             - pkg: github.com/expunge-fleet/expunge/services
               desc: services talk through events; shared plumbing goes in services/internal

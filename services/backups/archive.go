@@ -11,9 +11,9 @@ import (
 	"filippo.io/age"
 	"github.com/klauspost/compress/s2"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
-	"github.com/expunge-fleet/expunge/services/internal/stores/snapshot"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 // Each snapshot has a folder of objects, compressed with S2 and then encrypted with age.

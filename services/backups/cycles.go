@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/stores/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 )
 
 // dueOrder returns the snapshot that the cycles ask for, if their day, week or

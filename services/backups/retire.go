@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/snapshot"
 )
 
 // early is how long before its date a snapshot is retired, so that it is gone by then.

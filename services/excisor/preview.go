@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/dataset"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
@@ -12,7 +13,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
-	"github.com/expunge-fleet/expunge/services/internal/stores/coverage"
 )
 
 func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Plan, error) {

@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
-	"github.com/expunge-fleet/expunge/services/internal/stores/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 )
 
 // remains lists what a verified request leaves behind, and until when.

@@ -19,7 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
-	"github.com/expunge-fleet/expunge/services/series"
+	"github.com/expunge-fleet/expunge/services/stores/series"
 )
 
 func TestASeriesIndexIsVoidOnceThePathsChange(t *testing.T) {

@@ -28,9 +28,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/host/probe"
 	"github.com/expunge-fleet/expunge/services/notifier"
 	"github.com/expunge-fleet/expunge/services/requests"
-	"github.com/expunge-fleet/expunge/services/series"
 	"github.com/expunge-fleet/expunge/services/serving"
-	"github.com/expunge-fleet/expunge/services/vault"
+	"github.com/expunge-fleet/expunge/services/stores/series"
+	"github.com/expunge-fleet/expunge/services/stores/vault"
 	"github.com/expunge-fleet/expunge/services/verifier"
 )
 

@@ -2,7 +2,7 @@ package permissions
 
 import (
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/services/internal/stores/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/streams"
 )
 

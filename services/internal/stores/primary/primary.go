@@ -9,8 +9,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 // Store is one series, or the documents. Its methods change nothing.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // tidy brings the manifest and the store in step: it adopts what others have put

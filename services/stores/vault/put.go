@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 // uploadLife is how long an upload may take. One that is older is taken for abandoned.

@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 var errSeveral = rpc.Errorf(rpc.Conflict, "the identifiers match several people: name one by an identifier of their own")

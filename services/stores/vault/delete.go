@@ -11,7 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 func (s *service) log(ctx context.Context, d *documents.Document, action string) {

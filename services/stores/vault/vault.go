@@ -15,7 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 // Service is the vault.

@@ -11,7 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
 // erase destroys the documents that each authorised plan takes.

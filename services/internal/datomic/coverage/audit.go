@@ -17,7 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/stores/primary"
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // place is one field of one store.

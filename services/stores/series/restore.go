@@ -15,7 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // restore adds the rows of a snapshot that the series no longer has, and that no

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // swapEvery bounds how many files lie in the store twice, and what a crash costs.

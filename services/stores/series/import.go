@@ -16,7 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
-	"github.com/expunge-fleet/expunge/services/internal/stores/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // receive runs job on an upload, after tidy. An upload can be read only once, so
