@@ -1,13 +1,16 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
+	"net/url"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 )
@@ -22,8 +25,13 @@ func (a *app) auditListCommand() *cobra.Command {
 		Use: "list [REQUEST]", Short: "Print the audit record, or one request's part of it",
 		Example: "  expunge audit list ticket-4711", Args: takes("[REQUEST]"), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			path := "/v1/audit"
+			if len(args) > 0 {
+				path = client.RequestPath(args[0]) + "/audit"
+			}
+			entries := client.Pages(cmd.Context(), a.fleet, path, url.Values{}, func(p api.AuditPage) ([]api.AuditEntry, string) { return p.Entries, p.Next })
 			const row = "%-20s  %-36s  %-16s  %s"
-			return printList(a, "entries", a.fleet.Audit(cmd.Context(), strings.Join(args, "")),
+			return printList(a, "entries", entries,
 				func() { a.Out.Line(row, "WHEN", "ABOUT", "WHO", "WHAT") },
 				func(e api.AuditEntry) {
 					what := strings.TrimSpace(e.Action + " " + e.Detail)
@@ -44,9 +52,8 @@ func (a *app) auditVerifyCommand() *cobra.Command {
 		Use: "verify", Short: "Check that no entry of the audit record was changed or removed",
 		Example: "  expunge audit verify", Args: takes(), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			progress := a.Progress("checking the audit record")
-			v, err := a.fleet.VerifyAudit(cmd.Context(), links, progress.Set)
-			if progress.Stop(); err != nil {
+			v, err := follow[audit.Verdict](cmd.Context(), a, "checking the audit record", "/v1/audit/verify", map[string]any{"links": links})
+			if err != nil {
 				return err
 			}
 			err = a.result(v, func() {
@@ -56,10 +63,7 @@ func (a *app) auditVerifyCommand() *cobra.Command {
 					a.Out.Line("NOT INTACT: %s.", v.Fault)
 				}
 			})
-			if err != nil || v.Intact {
-				return err
-			}
-			return exit(exitFailed)
+			return cmp.Or(err, exitIf(!v.Intact, exitFailed))
 		},
 	}
 	cmd.Flags().Var(&value{repeats: true, set: func(s string) error {

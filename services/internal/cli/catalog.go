@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"io"
 	"slices"
 	"strings"
@@ -32,9 +33,7 @@ It prints counts, never values, and exits 1 if it finds a gap that is not ignore
 			if err != nil {
 				return err
 			}
-			progress := a.Progress("auditing the catalog")
-			found, err := a.fleet.AuditCatalog(cmd.Context(), progress.Set)
-			progress.Stop()
+			found, err := follow[api.CatalogAudit](cmd.Context(), a, "auditing the catalog", "/v1/catalog/audit", nil)
 			if err != nil {
 				return err
 			}
@@ -111,8 +110,5 @@ func (a *app) reportGaps(found api.CatalogAudit, ignored []string) error {
 			a.Out.Line("If one is a false alarm, name it with --ignore, or in the file of --ignore-file.")
 		}
 	})
-	if err != nil || open == 0 {
-		return err
-	}
-	return exit(exitFailed)
+	return cmp.Or(err, exitIf(open > 0, exitFailed))
 }

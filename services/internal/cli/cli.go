@@ -1,8 +1,8 @@
 // Package cli is the expunge command line.
 //
 // To add a command, write a method that returns it and name that in
-// [app.root]. Its RunE calls the fleet through a.fleet, prints through
-// [app.result], and returns an error, from which [exitCode] takes the exit code.
+// [app.root]. Its RunE calls the fleet through [post], [postLong] or a.fleet, prints
+// through [app.result], and returns an error, from which [exitCode] takes the exit code.
 package cli
 
 import (

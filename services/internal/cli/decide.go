@@ -1,11 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"net/http"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
@@ -68,14 +71,11 @@ func (a *app) candidatesCommand() *cobra.Command {
 		Long:    "Show the identifiers of each person whom a held request may mean, to pick one.\nIt needs pii clearance, and exits 3 if the request has no candidates.",
 		Example: "  expunge candidates ticket-4711", Args: takes("REQUEST"), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			found, err := a.fleet.Candidates(cmd.Context(), args[0])
-			if err == nil {
-				err = a.result(found, func() { a.Out.Candidates(found.Candidates) })
+			found, err := client.Call[api.Candidates](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/candidates", nil)
+			if err != nil {
+				return err
 			}
-			if err == nil && len(found.Candidates) == 0 {
-				return exit(exitNoMatch)
-			}
-			return err
+			return cmp.Or(a.result(found, func() { a.Out.Candidates(found.Candidates) }), exitIf(len(found.Candidates) == 0, exitNoMatch))
 		},
 	}
 }
@@ -90,7 +90,8 @@ func (a *app) pickCommand() *cobra.Command {
 			} else if n > int64(len(r.Candidates)) {
 				return r, usagef("request %s has %s; `expunge candidates` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
 			}
-			return a.fleet.Pick(ctx, r.ID, r.Candidates[n-1][0], reason)
+			choice := map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]}
+			return client.Call[api.Request](ctx, a.fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
 		})
 	cmd.Flags().Var(number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
 	cobra.CheckErr(cmd.MarkFlagRequired("candidate"))

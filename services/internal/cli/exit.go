@@ -34,6 +34,14 @@ func (e *exitError) Unwrap() error { return e.cause }
 // exit ends a command that has printed its result.
 func exit(code int) error { return &exitError{code: code} }
 
+// exitIf is exit, or nil unless the condition holds.
+func exitIf(condition bool, code int) error {
+	if condition {
+		return exit(code)
+	}
+	return nil
+}
+
 func usagef(format string, args ...any) error {
 	return &exitError{exitUsage, fmt.Errorf(format, args...)}
 }

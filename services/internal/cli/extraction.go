@@ -2,14 +2,17 @@ package cli
 
 import (
 	"cmp"
+	"net/http"
 
 	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 )
 
 func (a *app) extractionCommand() *cobra.Command {
-	cmd := group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status")
-	cmd.AddCommand(a.extractionStatusCommand(), a.realignCommand())
-	return cmd
+	return group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status",
+		a.extractionStatusCommand(), a.realignCommand())
 }
 
 func (a *app) extractionStatusCommand() *cobra.Command {
@@ -17,7 +20,7 @@ func (a *app) extractionStatusCommand() *cobra.Command {
 		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
 		Example: "  expunge extraction status", Args: takes(), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			all, err := a.fleet.Extractions(cmd.Context())
+			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.fleet, http.MethodGet, "/v1/extractions", nil)
 			for _, p := range all {
 				err = cmp.Or(err, a.result(p, func() { a.Out.LogProgress(p) }))
 			}
@@ -40,9 +43,7 @@ erasures are not applied to such a source: its ids mean nothing to them.`,
 			if !yes {
 				return usagef("this may drop every segment of the database; check its source, then add --yes")
 			}
-			progress := a.Progress("realigning")
-			err := a.fleet.Realign(cmd.Context(), args[0], progress.Set)
-			if progress.Stop(); err != nil {
+			if _, err := follow[struct{}](cmd.Context(), a, "realigning", "/v1/extractions/realign", api.CacheWork{Database: args[0]}); err != nil {
 				return err
 			}
 			return a.result(map[string]string{"database": args[0]}, func() { a.Out.Line("The segments of %s follow its source.", args[0]) })

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"net/url"
+
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
@@ -22,8 +25,10 @@ SEQUENCE is the one in the ack that the publisher got.`,
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			refused := client.Pages(cmd.Context(), a.fleet, "/v1/intake/refused", url.Values{},
+				func(p api.RefusedPage) ([]api.RefusedMessage, string) { return p.Refused, p.Next })
 			const row = "%-20s  %-24s  %8v  %s"
-			return printList(a, "refused messages", a.fleet.Refused(cmd.Context()),
+			return printList(a, "refused messages", refused,
 				func() { a.Out.Line(row, "PUBLISHED", "CHANNEL", "SEQUENCE", "CAUSE") },
 				func(m api.RefusedMessage) { a.Out.Line(row, screen.Time(m.Published), m.Channel, m.Sequence, m.Cause) })
 		},

@@ -15,9 +15,7 @@ import (
 )
 
 func (a *app) keyCommands() []*cobra.Command {
-	keys := group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml")
-	keys.AddCommand(a.rotateCommand())
-	return []*cobra.Command{keys}
+	return []*cobra.Command{group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml", a.rotateCommand())}
 }
 
 func (a *app) rotateCommand() *cobra.Command {

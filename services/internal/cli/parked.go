@@ -2,10 +2,13 @@ package cli
 
 import (
 	"cmp"
+	"net/url"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
@@ -24,8 +27,9 @@ func (a *app) parkedListCommand() *cobra.Command {
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			parked := client.Pages(cmd.Context(), a.fleet, "/v1/parked", url.Values{}, func(p api.ParkedPage) ([]worker.ParkedEvent, string) { return p.Parked, p.Next })
 			const row = "%-56s  %-20s  %-36s  %s"
-			return printList(a, "parked events", a.fleet.Parked(cmd.Context()),
+			return printList(a, "parked events", parked,
 				func() { a.Out.Line(row, "ID", "PARKED", "REQUEST", "PLACE") },
 				func(p worker.ParkedEvent) {
 					a.Out.Line(row, p.ID, screen.Time(p.At), cmp.Or(p.Request, "-"), cmp.Or(p.Place(), "-"))
@@ -49,17 +53,11 @@ parked an event gets it. Without an ID, all are tried. It exits 1 if any stays p
 			if all && len(ids) > 0 {
 				return usagef("give either ids or --all")
 			}
-			progress := a.Progress("trying the parked events")
-			retries, err := a.fleet.RetryParked(cmd.Context(), api.Retrying{IDs: ids, All: len(ids) == 0}, progress.Set)
-			if progress.Stop(); err != nil {
+			retries, err := follow[api.Retries](cmd.Context(), a, "trying the parked events", "/v1/parked/retry", api.Retrying{IDs: ids, All: len(ids) == 0})
+			if err != nil {
 				return err
 			}
-			var outcome error
-			for _, r := range retries.Retried {
-				if !r.Succeeded {
-					outcome = exit(exitFailed)
-				}
-			}
+			stays := slices.ContainsFunc(retries.Retried, func(r api.Retried) bool { return !r.Succeeded })
 			return cmp.Or(a.result(retries, func() {
 				for _, r := range retries.Retried {
 					if r.Succeeded {
@@ -71,7 +69,7 @@ parked an event gets it. Without an ID, all are tried. It exits 1 if any stays p
 				if len(retries.Retried) == 0 {
 					a.Out.Line("No event is parked.")
 				}
-			}), outcome)
+			}), exitIf(stays, exitFailed))
 		},
 	}
 	cmd.Flags().BoolVar(&all, "all", false, "try every parked event")
@@ -95,12 +93,9 @@ unknown or ended over a day ago.`,
 			if stale == (len(ids) > 0) {
 				return usagef("give either ids or --stale")
 			}
-			progress := a.Progress("discarding parked events")
-			done, err := a.fleet.DiscardParked(cmd.Context(), api.Discarding{IDs: ids, Stale: stale}, progress.Set)
-			if progress.Stop(); err != nil {
-				return err
-			}
-			return a.result(done, func() { a.Out.Line("Discarded %s.", screen.Count(len(done.Discarded), "parked event")) })
+			return postLong(cmd.Context(), a, "discarding parked events", "/v1/parked/discard", api.Discarding{IDs: ids, Stale: stale}, func(done api.Discarded) {
+				a.Out.Line("Discarded %s.", screen.Count(len(done.Discarded), "parked event"))
+			})
 		},
 	}
 	cmd.Flags().BoolVar(&stale, "stale", false, "forget every stale event")

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"cmp"
+
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 )
 
 func (a *app) planCommand() *cobra.Command {
@@ -28,8 +31,7 @@ values that the erasure would leave, such as a name inside someone's note.`,
 			plan, err := a.fleet.PlanErasure(cmd.Context(), s, progress.Set)
 			var found *api.Copies
 			if err == nil && copies && plan.Outcome != api.Ambiguous {
-				found = new(api.Copies)
-				*found, err = a.fleet.FindCopies(cmd.Context(), s, progress.Set)
+				found, err = client.Follow[*api.Copies](cmd.Context(), a.fleet, "/v1/plans/copies", s, progress.Set)
 			}
 			progress.Stop()
 			if err != nil {
@@ -43,16 +45,7 @@ values that the erasure would leave, such as a name inside someone's note.`,
 					a.Out.Copies(*found)
 				}
 			})
-			if err != nil {
-				return err
-			}
-			switch plan.Outcome {
-			case api.NotFound:
-				return exit(exitNoMatch)
-			case api.Ambiguous:
-				return exit(exitAttention)
-			}
-			return nil
+			return cmp.Or(err, exitIf(plan.Outcome == api.NotFound, exitNoMatch), exitIf(plan.Outcome == api.Ambiguous, exitAttention))
 		},
 	}
 	addIDFlag(cmd, &s.Identifiers)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
@@ -30,7 +31,7 @@ waits for a person, and otherwise 1.`,
 		Args:    takes("REQUEST"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			signed, err := a.fleet.Receipt(cmd.Context(), args[0])
+			signed, err := client.Call[json.RawMessage](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/receipt", nil)
 			if client.Status(err) == http.StatusConflict {
 				return a.noReceipt(cmd.Context(), args[0], err)
 			} else if err != nil {
@@ -67,7 +68,7 @@ func (a *app) receiptKeyCommand() *cobra.Command {
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			key, err := a.fleet.ReceiptKey(cmd.Context())
+			key, err := client.Call[api.ReceiptKey](cmd.Context(), a.fleet, http.MethodGet, "/v1/receipt-key", nil)
 			if err != nil {
 				return err
 			}

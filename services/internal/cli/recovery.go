@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"math"
 	"strconv"
@@ -10,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
@@ -54,19 +54,13 @@ streams go back to the moment of that event. No unfinished event is ever skipped
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch rewinds := cmd.Flags().Changed("from"); {
 			case request != "" && len(args) == 0 && !rewinds:
-				r, err := a.fleet.ReplayRequest(cmd.Context(), request)
-				if err != nil {
-					return err
-				}
-				return a.result(r, func() { a.Out.Line("Request %s is being replayed. It is %s.", r.ID, screen.State(r)) })
+				return post(cmd.Context(), a, client.RequestPath(request)+"/replay", nil, func(r api.Request) {
+					a.Out.Line("Request %s is being replayed. It is %s.", r.ID, screen.State(r))
+				})
 			case request != "" || len(args) == 0 || !rewinds:
 				return usagef("give a service and --from, or only --request")
 			}
-			rewound, err := a.fleet.Replay(cmd.Context(), args[0], from)
-			if err != nil {
-				return err
-			}
-			return a.result(rewound, func() {
+			return post(cmd.Context(), a, "/v1/consumers/"+client.Escape(args[0])+"/replay", from, func(rewound api.Rewound) {
 				for _, c := range rewound.Consumers {
 					a.Out.Line("%s starts again at sequence %d of %s.", c.Name, c.Sequence, c.Stream)
 				}
@@ -94,10 +88,7 @@ func replayStart(from *api.Rewinding) pflag.Value {
 func (a *app) pauseCommand() *cobra.Command {
 	var pausing api.Pausing
 	cmd := a.steeringCommand("pause", "Stop delivering events to a service, or to one consumer",
-		"  expunge pause excisor --for 2h\n  expunge pause cache-erase",
-		func(ctx context.Context, name string) (api.Consumers, error) {
-			return a.fleet.Pause(ctx, name, pausing)
-		})
+		"  expunge pause excisor --for 2h\n  expunge pause cache-erase", &pausing)
 	cmd.Long = cmd.Short + `. The events wait, and
 the pause outlasts restarts. Work in hand, periodic jobs and intake go on.`
 	cmd.Flags().Var(&value{set: func(s string) error {
@@ -112,19 +103,14 @@ the pause outlasts restarts. Work in hand, periodic jobs and intake go on.`
 }
 
 func (a *app) resumeCommand() *cobra.Command {
-	return a.steeringCommand("resume", "End the pause of a service, or of one consumer", "  expunge resume excisor",
-		func(ctx context.Context, name string) (api.Consumers, error) { return a.fleet.Resume(ctx, name) })
+	return a.steeringCommand("resume", "End the pause of a service, or of one consumer", "  expunge resume excisor", nil)
 }
 
-func (a *app) steeringCommand(name, short, example string, steer func(context.Context, string) (api.Consumers, error)) *cobra.Command {
+func (a *app) steeringCommand(name, short, example string, body any) *cobra.Command {
 	return &cobra.Command{
 		Use: name + " SERVICE|CONSUMER", Short: short, Example: example, Args: takes("SERVICE"), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			steered, err := steer(cmd.Context(), args[0])
-			if err != nil {
-				return err
-			}
-			return a.result(steered, func() {
+			return post(cmd.Context(), a, "/v1/consumers/"+client.Escape(args[0])+"/"+name, body, func(steered api.Consumers) {
 				for _, c := range steered.Consumers {
 					a.Out.Line("%s is %s, with %s to finish.", c.Name, screen.Flow(c), screen.Count(c.Lag, "event"))
 				}

@@ -1,9 +1,14 @@
 package cli
 
 import (
+	"cmp"
+	"net/url"
+	"strconv"
+
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
@@ -27,13 +32,7 @@ it waits for a person.`,
 			if wait {
 				return a.await(cmd.Context(), r)
 			}
-			if err := a.result(r, func() { a.Out.Request(r) }); err != nil {
-				return err
-			}
-			if code := waitCode(r); code != exitFailed {
-				return exit(code)
-			}
-			return nil
+			return cmp.Or(a.result(r, func() { a.Out.Request(r) }), exitIf(waitCode(r) != exitFailed, waitCode(r)))
 		},
 	}
 	addWaitFlag(cmd, &wait)
@@ -50,8 +49,10 @@ func (a *app) listCommand() *cobra.Command {
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}
+			requests := client.Pages(cmd.Context(), a.fleet, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
 			const row = "%-36s  %-20s  %-16s  %-19s  %s"
-			return printList(a, "requests", a.fleet.Requests(cmd.Context(), state, urgent),
+			return printList(a, "requests", requests,
 				func() { a.Out.Line(row, "ID", "RECEIVED", "STATE", "DUE", "NOTE") },
 				func(r api.Request) {
 					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), screen.Due(r), r.Note)

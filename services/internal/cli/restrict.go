@@ -1,12 +1,17 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"net/http"
+	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
@@ -33,7 +38,7 @@ return; the hold stands all the same.`,
 }
 
 func (a *app) addHold(ctx context.Context, in api.Restricting) error {
-	hold, err := a.fleet.Restrict(ctx, "holds", in)
+	hold, err := client.Call[api.Restriction](ctx, a.fleet, http.MethodPost, "/v1/holds", in)
 	if err != nil {
 		return err
 	}
@@ -60,11 +65,9 @@ func (a *app) releaseCommand() *cobra.Command {
 		Example: `  expunge hold release 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11 --reason "case closed"`,
 		Args:    takes("HOLD"), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			hold, err := a.fleet.Release(cmd.Context(), args[0], reason)
-			if err != nil {
-				return err
-			}
-			return a.result(hold, func() { a.Out.Line("Hold %s is released.", hold.ID) })
+			return post(cmd.Context(), a, "/v1/holds/"+client.Escape(args[0])+"/release", map[string]string{"reason": reason}, func(hold api.Restriction) {
+				a.Out.Line("Hold %s is released.", hold.ID)
+			})
 		},
 	}
 	addReasonFlag(cmd, &reason, true)
@@ -77,8 +80,10 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 		Use: path[strings.LastIndex(path, " ")+1:], Short: "List the " + collection + " in force, oldest first",
 		Example: "  expunge " + path + " --all", Args: takes(), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			restrictions := client.Pages(cmd.Context(), a.fleet, "/v1/"+collection, url.Values{"all": {strconv.FormatBool(all)}},
+				func(p api.Restrictions) ([]api.Restriction, string) { return p.Restrictions, p.Next })
 			const row = "%-36s  %-20s  %-20s  %-16s  %s"
-			return printList(a, collection, a.fleet.Restrictions(cmd.Context(), collection, all),
+			return printList(a, collection, restrictions,
 				func() { a.Out.Line(row, "ID", "SINCE", "LIFTED", "BY", "REASON") },
 				func(r api.Restriction) {
 					lifted := "-"
@@ -99,7 +104,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			Use: "deactivate --id KIND=VALUE...", Short: "Hide a person from every read, with no end date",
 			Example: "  expunge deactivate --id email=someone@example.com",
 		}, false, func(ctx context.Context, in api.Restricting) error {
-			r, err := a.fleet.Restrict(ctx, "deactivations", in)
+			r, err := client.Call[api.Restriction](ctx, a.fleet, http.MethodPost, "/v1/deactivations", in)
 			if err != nil {
 				return err
 			}
@@ -109,7 +114,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			Use: "reactivate --id KIND=VALUE...", Short: "Undo a deactivation; an open request still hides the person",
 			Example: "  expunge reactivate --id email=someone@example.com",
 		}, false, func(ctx context.Context, in api.Restricting) error {
-			lifted, err := a.fleet.Reactivate(ctx, in)
+			lifted, err := client.Call[api.Restrictions](ctx, a.fleet, http.MethodPost, "/v1/reactivations", in)
 			if err != nil {
 				return err
 			}
@@ -128,8 +133,5 @@ func (a *app) deactivation(r api.Restriction, format string) error {
 		a.Out.Line("Nothing was changed.")
 		a.Out.Obstacles(api.Request{Note: "the identifiers match several people: name one by an identifier of their own", Candidates: r.Candidates})
 	})
-	if err == nil && len(r.Candidates) > 0 {
-		return exit(exitAttention)
-	}
-	return err
+	return cmp.Or(err, exitIf(len(r.Candidates) > 0, exitAttention))
 }

@@ -1,12 +1,11 @@
 package cli
 
 import (
-	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
@@ -57,11 +56,11 @@ func (a *app) syncCommand() *cobra.Command {
 
 func (a *app) cacheCommand() *cobra.Command {
 	return group("cache", "Flush or rebuild the raw caches", "  expunge cache flush\n  expunge cache rebuild br/s0/customers",
-		a.cacheWork("flush", "Apply now the deletions that wait for the batch window", (*client.Client).FlushCache),
-		a.cacheWork("rebuild", "Build a whole cache again from its segments", (*client.Client).RebuildCache))
+		a.cacheWork("flush", "Apply now the deletions that wait for the batch window"),
+		a.cacheWork("rebuild", "Build a whole cache again from its segments"))
 }
 
-func (a *app) cacheWork(name, short string, work func(*client.Client, context.Context, string, client.Progress) (api.CacheDone, error)) *cobra.Command {
+func (a *app) cacheWork(name, short string) *cobra.Command {
 	return &cobra.Command{
 		Use:     name + " [DB]",
 		Short:   short,
@@ -70,17 +69,8 @@ func (a *app) cacheWork(name, short string, work func(*client.Client, context.Co
 		Args:    takes("[DB]"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			var database string
-			if len(args) > 0 {
-				database = args[0]
-			}
-			progress := a.Progress("working on the caches")
-			done, err := work(a.fleet, cmd.Context(), database, progress.Set)
-			progress.Stop()
-			if err != nil {
-				return err
-			}
-			return a.result(done, func() {
+			work := api.CacheWork{Database: strings.Join(args, "")}
+			return postLong(cmd.Context(), a, "working on the caches", "/v1/caches/"+name, work, func(done api.CacheDone) {
 				a.Out.Line("Applied %s; wrote or removed %s.", screen.Count(done.Requests, "waiting deletion"), screen.Count(done.Parts, "part"))
 			})
 		},

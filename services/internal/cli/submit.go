@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -9,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
@@ -27,14 +27,9 @@ func addWaitFlag(cmd *cobra.Command, target *bool) {
 }
 
 // submit takes one request from its plan to its end, as far as m says.
-func submit[T any](ctx context.Context, a *app, m manner, in T,
-	plan func(context.Context, T, client.Progress) (api.Plan, error),
-	send func(context.Context, T) (api.Submitted, error),
-) error {
+func submit[T any](ctx context.Context, a *app, m manner, in T, planPath string, send func(context.Context, T) (api.Submitted, error)) error {
 	if !m.yes {
-		progress := a.Progress("planning")
-		p, err := plan(ctx, in, progress.Set)
-		progress.Stop()
+		p, err := follow[api.Plan](ctx, a, "planning", planPath, in)
 		if err != nil {
 			return err
 		}
@@ -93,10 +88,7 @@ func (a *app) await(ctx context.Context, r api.Request) error {
 	if err != nil {
 		return fmt.Errorf("%w; the request stands, and `expunge status %s --wait` follows it", err, r.ID)
 	}
-	if err := a.result(r, func() { a.Out.Outcome(r) }); err != nil {
-		return err
-	}
-	return exit(waitCode(r))
+	return cmp.Or(a.result(r, func() { a.Out.Outcome(r) }), exit(waitCode(r)))
 }
 
 // waitCode is the exit code for a request that is no longer waited for.

@@ -4,11 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/url"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
@@ -73,9 +76,10 @@ func (a *app) tokenListCommand() *cobra.Command {
 		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			tokens := client.Pages(cmd.Context(), a.fleet, "/v1/tokens", url.Values{}, func(p api.TokenPage) ([]access.Token, string) { return p.Tokens, p.Next })
 			const row = "%-36s  %-20s  %-7s  %-20s  %-9s  %s"
 			heading := func() { a.Out.Line(row, "ID", "NAME", "STATE", "EXPIRES", "CLEARANCE", "ROLES") }
-			return printList(a, "tokens", a.fleet.Tokens(cmd.Context()), heading, func(token access.Token) {
+			return printList(a, "tokens", tokens, heading, func(token access.Token) {
 				expires, clearance := "never", config.General
 				if !token.Expires.IsZero() {
 					expires = screen.Time(token.Expires)
@@ -103,11 +107,9 @@ func (a *app) tokenRevokeCommand() *cobra.Command {
 			if id == "" {
 				return usagef("ID is a token's id, as in `expunge token list`")
 			}
-			token, err := a.fleet.RevokeToken(cmd.Context(), id)
-			if err != nil {
-				return err
-			}
-			return a.result(token, func() { a.Out.Line("Token %s (%s) is revoked.", token.ID, token.Name) })
+			return post(cmd.Context(), a, "/v1/tokens/"+client.Escape(id)+"/revoke", nil, func(token access.Token) {
+				a.Out.Line("Token %s (%s) is revoked.", token.ID, token.Name)
+			})
 		},
 	}
 }

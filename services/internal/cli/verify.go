@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 
@@ -43,10 +44,7 @@ and has whatever came back removed again.`,
 			if err != nil {
 				return err
 			}
-			if err := a.result(report, func() { a.Out.Report(report) }); err != nil || report.Clean {
-				return err
-			}
-			return exit(exitFailed)
+			return cmp.Or(a.result(report, func() { a.Out.Report(report) }), exitIf(!report.Clean, exitFailed))
 		},
 	}
 	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
@@ -59,17 +57,12 @@ and has whatever came back removed again.`,
 func (a *app) verifyAll(ctx context.Context, last bool) (err error) {
 	var audit api.Audit
 	if last {
-		audit, err = a.fleet.LastVerification(ctx)
+		audit, err = client.Call[api.Audit](ctx, a.fleet, http.MethodGet, "/v1/verifications/latest", nil)
 	} else {
-		progress := a.Progress("verifying")
-		audit, err = a.fleet.VerifyAll(ctx, progress.Set)
-		progress.Stop()
+		audit, err = follow[api.Audit](ctx, a, "verifying", "/v1/verifications", nil)
 	}
 	if err != nil {
 		return err
 	}
-	if err := a.result(audit, func() { a.Out.PastErasures(audit) }); err != nil || len(audit.Findings)+len(audit.Unproven) == 0 {
-		return err
-	}
-	return exit(exitFailed)
+	return cmp.Or(a.result(audit, func() { a.Out.PastErasures(audit) }), exitIf(len(audit.Findings)+len(audit.Unproven) > 0, exitFailed))
 }

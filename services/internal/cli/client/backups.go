@@ -10,15 +10,15 @@ import (
 
 // CreateBackup takes a snapshot.
 func (c *Client) CreateBackup(ctx context.Context, in api.NewBackup, progress Progress) (api.Backup, error) {
-	return follow[api.Backup](ctx, c, "/v1/backups", in, progress)
+	return Follow[api.Backup](ctx, c, "/v1/backups", in, progress)
 }
 
 // Backups yields the snapshots that are not retired, oldest first.
 func (c *Client) Backups(ctx context.Context) iter.Seq2[api.Backup, error] {
-	return pages(ctx, c, "/v1/backups", url.Values{}, func(all api.BackupList) ([]api.Backup, string) { return all.Backups, "" })
+	return Pages(ctx, c, "/v1/backups", url.Values{}, func(all api.BackupList) ([]api.Backup, string) { return all.Backups, "" })
 }
 
 // RestoreBackup restores some of a snapshot's stores, or all if none is named.
 func (c *Client) RestoreBackup(ctx context.Context, id string, stores []string, progress Progress) (api.Restored, error) {
-	return follow[api.Restored](ctx, c, "/v1/backups/"+escape(id)+"/restore", map[string][]string{"stores": stores}, progress)
+	return Follow[api.Restored](ctx, c, "/v1/backups/"+Escape(id)+"/restore", map[string][]string{"stores": stores}, progress)
 }

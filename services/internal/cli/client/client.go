@@ -1,4 +1,6 @@
 // Package client calls the gateway's HTTP API on behalf of the command line.
+// It has a method for each route that several callers share. For any other there
+// are [Call], [Follow] and [Pages].
 package client
 
 import (
@@ -17,6 +19,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
@@ -115,8 +118,8 @@ func (c *Client) sendJSON(ctx context.Context, method, path string, in any) (*ht
 	return c.send(ctx, method, path, "application/json", bytes.NewReader(body))
 }
 
-// call asks a question whose answer is one JSON value.
-func call[T any](ctx context.Context, c *Client, method, path string, in any) (answer T, err error) {
+// Call asks a question whose answer is one JSON value.
+func Call[T any](ctx context.Context, c *Client, method, path string, in any) (answer T, err error) {
 	response, err := c.sendJSON(ctx, method, path, in)
 	if err != nil {
 		return answer, err
@@ -137,8 +140,8 @@ func decode[T any](ctx context.Context, body io.Reader) (answer T, err error) {
 // Progress is told what a long call is doing.
 type Progress func(text string)
 
-// follow asks a question whose answer comes as frames.
-func follow[T any](ctx context.Context, c *Client, path string, in any, progress Progress) (none T, err error) {
+// Follow asks a question whose answer comes as frames.
+func Follow[T any](ctx context.Context, c *Client, path string, in any, progress Progress) (none T, err error) {
 	response, err := c.sendJSON(ctx, http.MethodPost, path, in)
 	if err != nil {
 		return none, err
@@ -157,4 +160,14 @@ func follow[T any](ctx context.Context, c *Client, path string, in any, progress
 			progress(frame.Progress)
 		}
 	}
+}
+
+// Fleet returns the state of every service.
+func (c *Client) Fleet(ctx context.Context) (api.Fleet, error) {
+	return Call[api.Fleet](ctx, c, http.MethodGet, "/v1/fleet", nil)
+}
+
+// CreateToken makes an API token.
+func (c *Client) CreateToken(ctx context.Context, g access.Grant) (api.NewToken, error) {
+	return Call[api.NewToken](ctx, c, http.MethodPost, "/v1/tokens", g)
 }

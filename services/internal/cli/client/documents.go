@@ -11,7 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
-func documentPath(id string) string { return "/v1/documents/" + escape(id) }
+func documentPath(id string) string { return "/v1/documents/" + Escape(id) }
 
 // PutDocument streams a document to the vault.
 func (c *Client) PutDocument(ctx context.Context, in api.NewDocument, content io.Reader) (api.Document, error) {
@@ -62,17 +62,17 @@ func (d download) Read(p []byte) (int, error) {
 func (c *Client) Documents(ctx context.Context, in api.DocumentListing) iter.Seq2[api.Document, error] {
 	return paged(in.Cursor, func(cursor string) ([]api.Document, string, error) {
 		in.Cursor = cursor
-		page, err := call[api.DocumentPage](ctx, c, http.MethodPost, "/v1/documents/search", in)
+		page, err := Call[api.DocumentPage](ctx, c, http.MethodPost, "/v1/documents/search", in)
 		return page.Documents, page.Next, err
 	})
 }
 
 // DeleteDocument hides a document until its recovery window ends.
 func (c *Client) DeleteDocument(ctx context.Context, id string) (api.Document, error) {
-	return call[api.Document](ctx, c, http.MethodDelete, documentPath(id), nil)
+	return Call[api.Document](ctx, c, http.MethodDelete, documentPath(id), nil)
 }
 
 // RestoreDocument undoes a deletion.
 func (c *Client) RestoreDocument(ctx context.Context, id string) (api.Document, error) {
-	return call[api.Document](ctx, c, http.MethodPost, documentPath(id)+"/restore", nil)
+	return Call[api.Document](ctx, c, http.MethodPost, documentPath(id)+"/restore", nil)
 }

@@ -7,15 +7,15 @@ import (
 	"net/url"
 )
 
-// pages yields the items of a list, page after page. open returns a page's
+// Pages yields the items of a list, page after page. open returns a page's
 // items and the cursor of the next.
-func pages[Page, Item any](ctx context.Context, c *Client, path string, query url.Values, open func(Page) ([]Item, string)) iter.Seq2[Item, error] {
+func Pages[Page, Item any](ctx context.Context, c *Client, path string, query url.Values, open func(Page) ([]Item, string)) iter.Seq2[Item, error] {
 	query.Set("limit", "500")
 	return paged("", func(cursor string) ([]Item, string, error) {
 		if cursor != "" {
 			query.Set("cursor", cursor)
 		}
-		page, err := call[Page](ctx, c, http.MethodGet, path+"?"+query.Encode(), nil)
+		page, err := Call[Page](ctx, c, http.MethodGet, path+"?"+query.Encode(), nil)
 		items, next := open(page)
 		return items, next, err
 	})

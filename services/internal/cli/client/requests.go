@@ -4,16 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
 const (
@@ -23,10 +20,11 @@ const (
 	pause = 200 * time.Millisecond
 )
 
-// escape makes one path element of any text. A bare ".." would be resolved away.
-func escape(text string) string { return strings.ReplaceAll(url.PathEscape(text), ".", "%2E") }
+// Escape makes one path element of any text. A bare ".." would be resolved away.
+func Escape(text string) string { return strings.ReplaceAll(url.PathEscape(text), ".", "%2E") }
 
-func requestPath(request string) string { return "/v1/requests/" + escape(request) }
+// RequestPath is the route of a request, given its id or its key.
+func RequestPath(request string) string { return "/v1/requests/" + Escape(request) }
 
 // Submit asks for a person to be erased.
 func (c *Client) Submit(ctx context.Context, s api.Submission) (api.Submitted, error) {
@@ -59,29 +57,17 @@ func (c *Client) Check(ctx context.Context, s api.Submission) error {
 
 // PlanErasure returns what erasing a person would remove.
 func (c *Client) PlanErasure(ctx context.Context, s api.Submission, progress Progress) (api.Plan, error) {
-	return follow[api.Plan](ctx, c, "/v1/plans", s, progress)
-}
-
-// PlanExcision returns what an ad hoc excision would remove.
-func (c *Client) PlanExcision(ctx context.Context, x api.Excision, progress Progress) (api.Plan, error) {
-	return follow[api.Plan](ctx, c, "/v1/excisions/plans", x, progress)
+	return Follow[api.Plan](ctx, c, "/v1/plans", s, progress)
 }
 
 // Request returns a request, given its id or its key.
 func (c *Client) Request(ctx context.Context, request string) (api.Request, error) {
-	return call[api.Request](ctx, c, http.MethodGet, requestPath(request), nil)
-}
-
-// Requests yields the requests in one state, or all of them, oldest first. With
-// urgent, it yields only those that are due soon or overdue.
-func (c *Client) Requests(ctx context.Context, state ledger.State, urgent bool) iter.Seq2[api.Request, error] {
-	query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}
-	return pages(ctx, c, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
+	return Call[api.Request](ctx, c, http.MethodGet, RequestPath(request), nil)
 }
 
 // Verify looks again for whatever a request should have removed.
 func (c *Client) Verify(ctx context.Context, request string, deep bool, progress Progress) (journal.Report, error) {
-	return follow[journal.Report](ctx, c, fmt.Sprintf("%s/verify?deep=%t", requestPath(request), deep), nil, progress)
+	return Follow[journal.Report](ctx, c, fmt.Sprintf("%s/verify?deep=%t", RequestPath(request), deep), nil, progress)
 }
 
 // Wait follows a request until it has ended, is stalled or waits for a person.
@@ -90,7 +76,7 @@ func (c *Client) Verify(ctx context.Context, request string, deep bool, progress
 func (c *Client) Wait(ctx context.Context, r api.Request, seen func(api.Request), progress Progress) (api.Request, error) {
 	var lost time.Time
 	for seen(r); !r.State.Ended() && !r.Attention && !r.Stalled; {
-		next, err := call[api.Request](ctx, c, http.MethodGet, fmt.Sprintf("%s?after=%d", requestPath(r.ID), r.Revision), nil)
+		next, err := Call[api.Request](ctx, c, http.MethodGet, fmt.Sprintf("%s?after=%d", RequestPath(r.ID), r.Revision), nil)
 		switch {
 		case err == nil:
 			news := next.Revision > r.Revision
@@ -118,4 +104,9 @@ func (c *Client) Wait(ctx context.Context, r api.Request, seen func(api.Request)
 func mayBeRestart(err error) bool {
 	_, unreachable := errors.AsType[*Unreachable](err)
 	return unreachable || Status(err) >= http.StatusInternalServerError
+}
+
+// Decide applies a decision, such as "approve", to a request.
+func (c *Client) Decide(ctx context.Context, request, decision, reason string) (api.Request, error) {
+	return Call[api.Request](ctx, c, http.MethodPost, RequestPath(request)+"/"+decision, map[string]string{"reason": reason})
 }

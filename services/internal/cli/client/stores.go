@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -20,29 +21,19 @@ import (
 
 // Sync returns once the fleet is idle.
 func (c *Client) Sync(ctx context.Context, progress Progress) (api.Settled, error) {
-	return follow[api.Settled](ctx, c, "/v1/sync", nil, progress)
-}
-
-// FlushCache applies the deletions that wait for a batch window. An empty database means all.
-func (c *Client) FlushCache(ctx context.Context, database string, progress Progress) (api.CacheDone, error) {
-	return follow[api.CacheDone](ctx, c, "/v1/caches/flush", api.CacheWork{Database: database}, progress)
-}
-
-// RebuildCache builds a cache again from its segments. An empty database means all.
-func (c *Client) RebuildCache(ctx context.Context, database string, progress Progress) (api.CacheDone, error) {
-	return follow[api.CacheDone](ctx, c, "/v1/caches/rebuild", api.CacheWork{Database: database}, progress)
+	return Follow[api.Settled](ctx, c, "/v1/sync", nil, progress)
 }
 
 // Rows returns a dataset's rows with one key, which travels in the body because it may be personal.
 func (c *Client) Rows(ctx context.Context, dataset, key string) ([]api.Row, error) {
-	found, err := call[api.Rows](ctx, c, http.MethodPost, "/v1/datasets/"+escape(dataset)+"/lookup", map[string]string{"key": key})
+	found, err := Call[api.Rows](ctx, c, http.MethodPost, "/v1/datasets/"+Escape(dataset)+"/lookup", map[string]string{"key": key})
 	return found.Rows, err
 }
 
 func databasePath(database string) string {
 	parts := strings.Split(database, "/")
 	for i, part := range parts {
-		parts[i] = escape(part)
+		parts[i] = Escape(part)
 	}
 	return "/v1/databases/" + strings.Join(parts, "/")
 }
@@ -55,7 +46,7 @@ type Database struct {
 
 // Database describes the database country/shard/name.
 func (c *Client) Database(ctx context.Context, database string) (Database, error) {
-	return call[Database](ctx, c, http.MethodGet, databasePath(database), nil)
+	return Call[Database](ctx, c, http.MethodGet, databasePath(database), nil)
 }
 
 // Log calls visit with the JSON of each datom with from <= t < to. A bound of 0 is no bound.
@@ -135,4 +126,14 @@ func writeParts(form *multipart.Writer, files []source.File) error {
 		}
 	}
 	return form.Close()
+}
+
+// Kinds returns the fleet's kinds of identifier.
+func (c *Client) Kinds(ctx context.Context) (map[string]catalog.Identifier, error) {
+	answer, err := Call[api.Kinds](ctx, c, http.MethodGet, "/v1/identifiers", nil)
+	kinds := map[string]catalog.Identifier{}
+	for kind, match := range answer.Kinds {
+		kinds[kind] = catalog.Identifier{Match: catalog.Match(match), Region: answer.Regions[kind]}
+	}
+	return kinds, err
 }
