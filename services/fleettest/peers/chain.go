@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
@@ -168,7 +169,7 @@ func (r *rig) audit(ctx context.Context, workers int) (took time.Duration, resul
 		r.start("verifier", "GOMAXPROCS=1")
 	}
 	r.profiled(ctx, fmt.Sprint("audit-", workers), func() {
-		took = timed(func() { result = must(r.api.VerifyAll(ctx, func(string) {})) })
+		took = timed(func() { result = must(client.Follow[api.Audit](ctx, r.api, "/v1/verifications", nil, nil)) })
 	})
 	agree("the audit and the erasures", result.Clean && result.Erasures > 0)
 	return took, result

@@ -17,6 +17,7 @@ import (
 
 var (
 	looksLikeFlag = regexp.MustCompile(`^[a-z][a-z-]{0,19}$`).MatchString
+	usedArguments = regexp.MustCompile(`^\S+((?: \[?[A-Z]+\]?(?:\.\.\.)?)*)`)
 	validDatabase = regexp.MustCompile(`^[A-Za-z0-9_-]+/[A-Za-z0-9_-]+/[A-Za-z0-9_-]+$`).MatchString
 
 	errDatabaseName = errors.New("a database is named country/shard/name, as in br/s0/customers")
@@ -42,6 +43,16 @@ func group(name, short, example string, commands ...*cobra.Command) *cobra.Comma
 	}
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+// takesAsUsed gives each command with no Args those that its usage names before any flag.
+func takesAsUsed(cmd *cobra.Command) {
+	if cmd.Args == nil {
+		cmd.Args = takes(strings.Fields(usedArguments.FindStringSubmatch(cmd.Use)[1])...)
+	}
+	for _, child := range cmd.Commands() {
+		takesAsUsed(child)
+	}
 }
 
 // takes checks arguments against their names: "[X]" is optional, "X..." repeats,

@@ -23,7 +23,7 @@ func (a *app) auditCommand() *cobra.Command {
 func (a *app) auditListCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "list [REQUEST]", Short: "Print the audit record, or one request's part of it",
-		Example: "  expunge audit list ticket-4711", Args: takes("[REQUEST]"), PreRunE: a.connect,
+		Example: "  expunge audit list ticket-4711", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := "/v1/audit"
 			if len(args) > 0 {
@@ -50,7 +50,7 @@ func (a *app) auditVerifyCommand() *cobra.Command {
 	var links []audit.Link
 	cmd := &cobra.Command{
 		Use: "verify", Short: "Check that no entry of the audit record was changed or removed",
-		Example: "  expunge audit verify", Args: takes(), PreRunE: a.connect,
+		Example: "  expunge audit verify", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			v, err := follow[audit.Verdict](cmd.Context(), a, "checking the audit record", "/v1/audit/verify", map[string]any{"links": links})
 			if err != nil {

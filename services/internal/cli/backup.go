@@ -26,7 +26,7 @@ func (a *app) backupCreateCommand() *cobra.Command {
 documents' ciphertext. It is retired after backups.keep.manual, 30 days by default.
 Until then, a request that is erased after it stays erased, and is not completed.`,
 		Example: "  expunge backup create\n  expunge backup create --incremental",
-		Args:    takes(), PreRunE: a.connect,
+		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			progress := a.Progress("taking a snapshot")
 			b, err := a.fleet.CreateBackup(cmd.Context(), in, progress.Set)
@@ -48,7 +48,7 @@ Until then, a request that is erased after it stays erased, and is not completed
 func (a *app) backupListCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "list", Short: "List the snapshots that are not retired, oldest first",
-		Example: "  expunge backup list", Args: takes(), PreRunE: a.connect,
+		Example: "  expunge backup list", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			const row = "%-36s  %-7s  %-11s  %-20s  %-20s  %12v  %s"
 			return printList(a, "snapshots", a.fleet.Backups(cmd.Context()),
@@ -75,7 +75,7 @@ func (a *app) backupRestoreCommand() *cobra.Command {
 they have lost. Every erasure is applied before anything can be read. Requests,
 holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the datasets.`,
 		Example: "  expunge backup restore 3c9e5b1a-62d4-4f0b-a7c8-91e0d5f24b67 --store br/s0/customers",
-		Args:    takes("BACKUP"), PreRunE: a.connect,
+		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
 				if err := a.confirmRestore(cmd.Context(), args[0], stores); err != nil {

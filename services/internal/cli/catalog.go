@@ -26,7 +26,6 @@ fields whose values look personal, and the tagged ones that no resolver reaches.
 It prints counts, never values, and exits 1 if it finds a gap that is not ignored.`,
 		Example: `  expunge catalog audit
   expunge catalog audit --ignore customers:app/version:ip --ignore-file audit-ignore.txt`,
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			listed, err := readIgnored(file)

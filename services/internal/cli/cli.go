@@ -86,6 +86,7 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
 	section("Intake and access", a.intakeCommand(), a.tokenCommand())
 	root.AddCommand(a.versionCommand(), a.completionCommand())
+	takesAsUsed(root)
 	a.complete(root)
 	return root
 }

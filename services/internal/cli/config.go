@@ -47,7 +47,6 @@ func (a *app) checkCommand() *cobra.Command {
 		Use:     "check",
 		Short:   "Validate a configuration",
 		Example: "  expunge check --config expunge.yaml\n  expunge check --live",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := config.Load(path)
 			if err != nil {

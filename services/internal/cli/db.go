@@ -26,7 +26,6 @@ func (a *app) dbLoadCommand() *cobra.Command {
 		Long: `Transact EDN files, in order. Each top-level vector is one transaction.
 If any file has a fault, nothing is loaded.`,
 		Example: "  expunge db load br/s0/customers schema.edn data.edn",
-		Args:    takes("DB", "FILE..."),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			database, sent := args[0], &upload{}
@@ -88,7 +87,6 @@ func (a *app) dbLogCommand() *cobra.Command {
 		Use:     "log DB",
 		Short:   "Print a database's log as JSON lines, one datom a line",
 		Example: "  expunge db log br/s0/customers\n  expunge db log br/s0/customers --from 1000 --to 2000",
-		Args:    takes("DB"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if to != 0 && to < from {

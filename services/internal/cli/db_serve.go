@@ -35,9 +35,7 @@ func (a *app) dbServeCommand() *cobra.Command {
 SIGINT or SIGTERM. Callers need the token in sources.token or EXPUNGE_SOURCES_TOKEN.
 The databases' source URLs are ignored, so the fleet's own configuration serves.`,
 		Example: "  expunge db serve --config expunge.yaml --data /var/lib/expunge --listen 127.0.0.1:7480\n  expunge db serve --ready",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			s.config = cmp.Or(s.config, os.Getenv("EXPUNGE_CONFIG"), "expunge.yaml")
 			s.listen = cmp.Or(listen.given, os.Getenv("EXPUNGE_LISTEN"), listen.usual)
 			s.certificate = cmp.Or(s.certificate, os.Getenv("EXPUNGE_TLS_CERTIFICATE"))
 			s.key = cmp.Or(s.key, os.Getenv("EXPUNGE_TLS_KEY"))
@@ -51,7 +49,7 @@ The databases' source URLs are ignored, so the fleet's own configuration serves.
 		},
 	}
 	flags := cmd.Flags()
-	flags.Var(text(&s.config), "config", "the configuration `FILE` (EXPUNGE_CONFIG, default expunge.yaml)")
+	addConfigFlag(cmd, &s.config)
 	flags.Var(listen.flag(), "listen", "the `ADDR` to serve at; port 0 picks a free port (EXPUNGE_LISTEN, default "+listen.usual+")")
 	flags.Var(text(&s.certificate), "tls-certificate", "serve https with the certificate in this PEM `FILE` (EXPUNGE_TLS_CERTIFICATE)")
 	flags.Var(text(&s.key), "tls-key", "the PEM `FILE` of the certificate's key (EXPUNGE_TLS_KEY)")

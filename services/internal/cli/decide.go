@@ -25,7 +25,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 	var wait bool
 	cmd := &cobra.Command{
 		Use: name + " REQUEST --reason R", Short: short, Example: "  expunge " + name + " ticket-4711 " + example,
-		Args: takes("REQUEST"), PreRunE: a.connect,
+		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r, err := decide(cmd.Context(), args[0], reason)
 			if err != nil {
@@ -69,7 +69,7 @@ func (a *app) candidatesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "candidates REQUEST", Short: "Show the identifiers of each person whom a held request may mean",
 		Long:    "Show the identifiers of each person whom a held request may mean, to pick one.\nIt needs pii clearance, and exits 3 if the request has no candidates.",
-		Example: "  expunge candidates ticket-4711", Args: takes("REQUEST"), PreRunE: a.connect,
+		Example: "  expunge candidates ticket-4711", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			found, err := client.Call[api.Candidates](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/candidates", nil)
 			if err != nil {

@@ -41,7 +41,6 @@ With --data it goes in that folder, which must be new or empty and is kept.
 With --serve the fleet keeps running, with requests in several states. The demo
 prints an address that signs in to the console once, and on a desktop opens it.`,
 		Example: "  expunge demo\n  expunge demo --serve",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			signal.Ignore(syscall.SIGPIPE) // `demo | head` must still remove its folder
 			// EXPUNGE_DATA is not used: it names someone's real fleet.

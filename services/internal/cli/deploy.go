@@ -35,7 +35,6 @@ series, dataset, trigger or store changes.`,
 		Example: `  expunge deploy permissions --config expunge.yaml --out deploy
   expunge deploy permissions --nats --client website=intake,series/sign-ins > users.conf
   expunge deploy permissions --policy verifier`,
-		Args: takes(),
 		RunE: func(*cobra.Command, []string) error {
 			if onlyNATS && policy != "" || out != "" && (onlyNATS || policy != "") {
 				return usagef("give only one of --nats, --policy and --out")

@@ -43,7 +43,6 @@ service needs, so run it where the service runs. Without, it goes by nats.user i
 that names a service or is "operator", and otherwise checks the whole fleet, which
 may be running or stopped. With --server it also asks which services have a replica.`,
 		Example: "  expunge doctor --config expunge.yaml\n  expunge doctor --service extractor --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			patient, err := patientOf(path, service)

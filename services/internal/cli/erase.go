@@ -23,7 +23,6 @@ however they are saved, make no second request.`,
   expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
   expunge erase --file people.csv --yes --wait
   expunge erase --file export.xlsx --column "email=Contact address" --dry-run`,
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			switch {
@@ -65,7 +64,6 @@ values on every entity. The excision goes down the same chain as an erasure.
 Without --yes it shows the plan and asks.`,
 		Example: `  expunge excise br/s0/customers --entity 17592186045418 --attrs customer/name,customer/email
   expunge excise br/s0/customers --attribute device/ip --before 2024-01-01 --yes --wait`,
-		Args:    takes("DB"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {

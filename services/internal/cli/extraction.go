@@ -18,7 +18,7 @@ func (a *app) extractionCommand() *cobra.Command {
 func (a *app) extractionStatusCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
-		Example: "  expunge extraction status", Args: takes(), PreRunE: a.connect,
+		Example: "  expunge extraction status", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.fleet, http.MethodGet, "/v1/extractions", nil)
 			for _, p := range all {
@@ -38,7 +38,7 @@ func (a *app) realignCommand() *cobra.Command {
 The extractor follows a restored source by itself. It refuses only one that has
 none of the lake's transactions, since that is more often a wrong address. Past
 erasures are not applied to such a source: its ids mean nothing to them.`,
-		Example: "  expunge extraction realign br/s0/customers --yes", Args: takes("DB"), PreRunE: a.connect,
+		Example: "  expunge extraction realign br/s0/customers --yes", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
 				return usagef("this may drop every segment of the database; check its source, then add --yes")

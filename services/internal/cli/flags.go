@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"slices"
 	"strconv"
@@ -15,6 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 )
 
 // value is a flag that refuses to be blank, as an unset shell variable leaves
@@ -61,6 +63,17 @@ func number(target *int64, least int64) pflag.Value {
 	return &value{set: func(s string) (err error) {
 		if *target, err = strconv.ParseInt(s, 10, 64); err != nil || *target < least {
 			return fmt.Errorf("takes a whole number, from %d up", least)
+		}
+		return nil
+	}}
+}
+
+// seconds takes a duration above zero, and rounds it up.
+func seconds(target *int64, examples string) pflag.Value {
+	return &value{set: func(s string) error {
+		length, err := config.ParseDuration(s)
+		if *target = int64(math.Ceil(length.Seconds())); err != nil || length == 0 {
+			return errors.New("takes a duration such as " + examples)
 		}
 		return nil
 	}}

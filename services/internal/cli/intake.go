@@ -22,7 +22,6 @@ func (a *app) intakeRefusedCommand() *cobra.Command {
 content is gone, and they raised no request: the publisher must send them again.
 SEQUENCE is the one in the ack that the publisher got.`,
 		Example: "  expunge intake refused\n  expunge intake refused --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			refused := client.Pages(cmd.Context(), a.fleet, "/v1/intake/refused", url.Values{},

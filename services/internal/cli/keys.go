@@ -30,7 +30,6 @@ It works on the stores, not through the fleet. The fleet may run meanwhile, if
 every service has been restarted with both keys. It is safe to interrupt and run
 again. Once a run rewraps nothing, the previous master key is no longer needed.`,
 		Example: "  expunge keys rotate --config expunge.yaml",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.Load(path)
 			if err != nil {

@@ -24,7 +24,6 @@ func (a *app) parkedListCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List the parked events with their causes, oldest first",
 		Example: "  expunge parked list\n  expunge parked list --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			parked := client.Pages(cmd.Context(), a.fleet, "/v1/parked", url.Values{}, func(p api.ParkedPage) ([]worker.ParkedEvent, string) { return p.Parked, p.Next })

@@ -21,7 +21,6 @@ It exits 3 if nothing matches, and 4 if the identifiers match several people.
 With --copies it also reads every database and series, and counts the person's
 values that the erasure would leave, such as a name inside someone's note.`,
 		Example: "  expunge plan --id email=someone@example.com\n  expunge plan --id email=someone@example.com --copies",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if s.Identifiers == nil {

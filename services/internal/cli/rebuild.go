@@ -25,7 +25,6 @@ deactivation and token. Open requests then go on from where they were.
 It works on the stores directly, and needs no fleet. Services that run alone wait
 for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
 		Example: "  expunge rebuild --config expunge.yaml",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.LoadFor("operator", path)
 			if err != nil {

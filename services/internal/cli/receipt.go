@@ -28,7 +28,6 @@ func (a *app) receiptCommand() *cobra.Command {
 no receipt it exits 3 when the request is unknown or found nobody, 4 when it
 waits for a person, and otherwise 1.`,
 		Example: "  expunge receipt ticket-4711\n  expunge receipt ticket-4711 --json > receipt.json",
-		Args:    takes("REQUEST"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			signed, err := client.Call[json.RawMessage](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/receipt", nil)
@@ -65,7 +64,6 @@ func (a *app) receiptKeyCommand() *cobra.Command {
 		Use:     "key",
 		Short:   "Print the public key that checks this fleet's receipts, as PEM",
 		Example: "  expunge receipt key > fleet.pem",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			key, err := client.Call[api.ReceiptKey](cmd.Context(), a.fleet, http.MethodGet, "/v1/receipt-key", nil)
@@ -103,7 +101,6 @@ func (a *app) receiptVerifyCommand() *cobra.Command {
 exits 1 if anything was altered or added, or if another key signed it. Layout,
 line ends and text encoding make no difference.`,
 		Example: "  expunge receipt verify receipt.json --public-key fleet.pem",
-		Args:    takes("FILE"),
 		RunE:    func(_ *cobra.Command, args []string) error { return a.verifyReceipt(args[0], keyFile) },
 	}
 	cmd.Flags().Var(text(&keyFile), "public-key", "the `PEM` file that holds the fleet's public key")

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"math"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -11,7 +10,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 )
 
 func (a *app) recoveryCommands() []*cobra.Command {
@@ -23,7 +21,6 @@ func (a *app) fleetCommand() *cobra.Command {
 		Use:     "fleet",
 		Short:   "Show each service's live replicas, and each consumer's lag, pause and parked events",
 		Example: "  expunge fleet\n  expunge fleet --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			state, err := a.fleet.Fleet(cmd.Context())
@@ -91,14 +88,7 @@ func (a *app) pauseCommand() *cobra.Command {
 		"  expunge pause excisor --for 2h\n  expunge pause cache-erase", &pausing)
 	cmd.Long = cmd.Short + `. The events wait, and
 the pause outlasts restarts. Work in hand, periodic jobs and intake go on.`
-	cmd.Flags().Var(&value{set: func(s string) error {
-		length, err := config.ParseDuration(s)
-		if err != nil || length <= 0 {
-			return errors.New("takes a duration such as 30m or 2d")
-		}
-		pausing.For = int64(math.Ceil(length.Seconds()))
-		return nil
-	}}, "for", "end the pause after a `DURATION` such as 30m (default never)")
+	cmd.Flags().Var(seconds(&pausing.For, "30m or 2d"), "for", "end the pause after a `DURATION` such as 30m (default never)")
 	return cmd
 }
 

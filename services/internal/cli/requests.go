@@ -22,7 +22,6 @@ func (a *app) statusCommand() *cobra.Command {
 sender gave it. It exits 3 if the request is unknown or found nobody, and 4 if
 it waits for a person.`,
 		Example: "  expunge status ticket-4711\n  expunge status ticket-4711 --wait",
-		Args:    takes("REQUEST"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r, err := a.fleet.Request(cmd.Context(), args[0])
@@ -46,7 +45,6 @@ func (a *app) listCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List requests, oldest first",
 		Example: "  expunge list\n  expunge list --state held --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}

@@ -18,7 +18,7 @@ import (
 // personCommand completes a command that acts on the person whom --id names.
 func (a *app) personCommand(cmd *cobra.Command, needsReason bool, act func(context.Context, api.Restricting) error) *cobra.Command {
 	var in api.Restricting
-	cmd.Args, cmd.PreRunE = takes(), a.connect
+	cmd.PreRunE = a.connect
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return act(cmd.Context(), in) }
 	addIDFlag(cmd, &in.Identifiers)
 	cobra.CheckErr(cmd.MarkFlagRequired("id"))
@@ -63,7 +63,7 @@ func (a *app) releaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "release HOLD --reason R", Short: "Release a hold, and resume the requests that it stopped",
 		Example: `  expunge hold release 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11 --reason "case closed"`,
-		Args:    takes("HOLD"), PreRunE: a.connect,
+		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return post(cmd.Context(), a, "/v1/holds/"+client.Escape(args[0])+"/release", map[string]string{"reason": reason}, func(hold api.Restriction) {
 				a.Out.Line("Hold %s is released.", hold.ID)
@@ -78,7 +78,7 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 	var all bool
 	cmd := &cobra.Command{
 		Use: path[strings.LastIndex(path, " ")+1:], Short: "List the " + collection + " in force, oldest first",
-		Example: "  expunge " + path + " --all", Args: takes(), PreRunE: a.connect,
+		Example: "  expunge " + path + " --all", PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			restrictions := client.Pages(cmd.Context(), a.fleet, "/v1/"+collection, url.Values{"all": {strconv.FormatBool(all)}},
 				func(p api.Restrictions) ([]api.Restriction, string) { return p.Restrictions, p.Next })

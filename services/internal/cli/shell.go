@@ -26,7 +26,7 @@ func (a *app) printVersion() error {
 
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "version", Short: "Print the version", Example: "  expunge version --json", Args: takes(),
+		Use: "version", Short: "Print the version", Example: "  expunge version --json",
 		RunE: func(*cobra.Command, []string) error { return a.printVersion() },
 	}
 }

@@ -15,7 +15,6 @@ func (a *app) getCommand() *cobra.Command {
 		Short:   "Print a served row as JSON",
 		Long:    "Print a served row as JSON. If several entities have the key, each gets a line.",
 		Example: "  expunge get profiles 5f0c1f6e-8a3b-4c57-9d21-0b6f4e7a9c13",
-		Args:    takes("DATASET", "KEY"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			rows, err := a.fleet.Rows(cmd.Context(), args[0], args[1])
@@ -37,7 +36,6 @@ func (a *app) syncCommand() *cobra.Command {
 		Use:     "sync",
 		Short:   "Wait until every store has caught up and all due work is done",
 		Example: "  expunge db load br/s0/customers data.edn && expunge sync",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			progress := a.Progress("waiting for the fleet to be idle")
@@ -66,7 +64,6 @@ func (a *app) cacheWork(name, short string) *cobra.Command {
 		Short:   short,
 		Long:    short + ". Without DB, do so for every database.",
 		Example: "  expunge cache " + name + "\n  expunge cache " + name + " br/s0/customers",
-		Args:    takes("[DB]"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			work := api.CacheWork{Database: strings.Join(args, "")}

@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
-	"math"
 	"net/url"
 	"strings"
 
@@ -25,6 +23,7 @@ func (a *app) tokenCommand() *cobra.Command {
 func (a *app) tokenCreateCommand() *cobra.Command {
 	var grant access.Grant
 	var roles []string
+	var lifetime int64
 	cmd := &cobra.Command{
 		Use:   "create --name NAME --role ROLE...",
 		Short: "Create an API token, and print it once",
@@ -32,7 +31,6 @@ func (a *app) tokenCreateCommand() *cobra.Command {
 its hash, so it cannot be shown again. Its name stays in the audit record for
 good: name a system or a team, not a person.`,
 		Example: "  expunge token create --name support-desk --role submitter\n  expunge token create --name crm --role reader --pii --expires 90d",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if grant.Name == "" || len(roles) == 0 {
@@ -40,6 +38,9 @@ good: name a system or a team, not a person.`,
 			}
 			for _, role := range roles {
 				grant.Roles = append(grant.Roles, access.Role(role))
+			}
+			if lifetime > 0 {
+				grant.ExpiresIn = &lifetime
 			}
 			if err := grant.Check(); err != nil {
 				return usagef("%v", err)
@@ -57,14 +58,7 @@ good: name a system or a team, not a person.`,
 	cmd.Flags().Var(text(&grant.Name), "name", "the `NAME` of what will use it")
 	cmd.Flags().Var(names(&roles), "role", "a `ROLE`, one of "+roleList(access.Roles(), ", ")+"; repeat it for more")
 	cmd.Flags().BoolVar(&grant.PII, "pii", false, "give it clearance to read personal data")
-	cmd.Flags().Var(&value{set: func(s string) error {
-		lifetime, err := config.ParseDuration(s)
-		if err != nil || lifetime == 0 {
-			return errors.New("takes a duration such as 12h or 90d")
-		}
-		grant.ExpiresIn = new(int64(math.Ceil(lifetime.Seconds())))
-		return nil
-	}}, "expires", "end it after a `DURATION` such as 12h or 90d (default never)")
+	cmd.Flags().Var(seconds(&lifetime, "12h or 90d"), "expires", "end it after a `DURATION` such as 12h or 90d (default never)")
 	return cmd
 }
 
@@ -73,7 +67,6 @@ func (a *app) tokenListCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List API tokens, oldest first",
 		Example: "  expunge token list --json",
-		Args:    takes(),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			tokens := client.Pages(cmd.Context(), a.fleet, "/v1/tokens", url.Values{}, func(p api.TokenPage) ([]access.Token, string) { return p.Tokens, p.Next })
@@ -99,7 +92,6 @@ func (a *app) tokenRevokeCommand() *cobra.Command {
 		Short:   "Revoke an API token, at once and for good",
 		Long:    "Revoke an API token, at once and for good. ID is as in `expunge token list`.",
 		Example: "  expunge token revoke 019a4c1e-7b52-7d10-9c3e-5f0c1f6e8a3b",
-		Args:    takes("ID"),
 		PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			// Given a whole token, send only its id: proxies log paths.

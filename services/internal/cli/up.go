@@ -33,7 +33,6 @@ func (a *app) upCommand() *cobra.Command {
 Once it is ready it writes endpoint.json in the data folder, through which the
 other commands find it. Port 0 picks a free port.`,
 		Example: "  expunge up --config expunge.yaml\n  expunge up --data /var/lib/expunge --listen 127.0.0.1:8080",
-		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.Load(path)
 			if err != nil {
