@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"io"
 	"slices"
 	"strings"
 
@@ -48,14 +47,9 @@ func readIgnored(path string) (ids []string, err error) {
 	if path == "" {
 		return nil, nil
 	}
-	f, _, err := openInput(path)
+	data, err := textfile.Read(path, maxIgnoreFile)
 	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxIgnoreFile+1))
-	if err != nil {
-		return nil, usagef("%v", err)
+		return nil, usagef("cannot read %s: %v", path, err)
 	} else if len(data) > maxIgnoreFile {
 		return nil, usagef("%s is larger than the limit of 1 MiB; check that it is the right file", path)
 	}

@@ -5,10 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/internal/format/textfile"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
 
@@ -111,17 +109,18 @@ func (a *app) verifyReceipt(file, keyFile string) error {
 	if keyFile == "" {
 		return usagef("--public-key is missing; `expunge receipt key` prints what its file must hold")
 	}
-	pem, err := readProof(keyFile, "the file that --public-key names")
+	pem, err := textfile.Read(keyFile, receipt.MaxBytes)
 	if err != nil {
-		return err
+		return usagef("cannot read the file that --public-key names: %v", err)
 	}
 	key, err := receipt.ParseKey(pem)
 	if err != nil {
 		return usagef("cannot use the file that --public-key names: %v; `expunge receipt key` prints the key", err)
 	}
-	data, err := readProof(file, "the receipt")
+	// The error leaves out the path, since a receipt is often filed under the person's name.
+	data, err := textfile.Read(file, receipt.MaxBytes)
 	if err != nil {
-		return err
+		return usagef("cannot read the receipt: %v", err)
 	}
 	r, fault := receipt.Verify(data, key)
 	if fault != nil {
@@ -133,18 +132,4 @@ func (a *app) verifyReceipt(file, keyFile string) error {
 	return a.result(receiptVerdict{Valid: true, Request: r.Request, Verified: r.Verified, KeyID: r.KeyID}, func() {
 		a.Out.Line("Valid: key %s signed that request %s was verified gone at %s.", r.KeyID, r.Request, screen.Time(r.Verified))
 	})
-}
-
-// readProof reads just enough of a file to show that it is too large. Its error
-// leaves out the path, since a receipt is often filed under the person's name.
-func readProof(path, what string) (data []byte, err error) {
-	f, err := os.Open(path)
-	if err == nil {
-		defer f.Close()
-		data, err = io.ReadAll(io.LimitReader(f, receipt.MaxBytes+1))
-	}
-	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, usagef("cannot read %s: %v", what, failure.Err)
-	}
-	return data, err
 }

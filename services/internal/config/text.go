@@ -1,10 +1,6 @@
 package config
 
 import (
-	"errors"
-	"io"
-	"io/fs"
-	"os"
 	"regexp"
 	"strings"
 	"unicode"
@@ -28,19 +24,7 @@ var (
 	lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*([\w./:-]+:[ \x{a0}]+)?`)
 )
 
-// readFile reads just enough to show that a file is too large. Its error leaves out the path.
-func readFile(path string) ([]byte, error) {
-	var data []byte
-	f, err := os.Open(path)
-	if err == nil {
-		defer f.Close()
-		data, err = io.ReadAll(io.LimitReader(f, maxBytes+1))
-	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	return data, err
-}
+func readFile(path string) ([]byte, error) { return textfile.Read(path, maxBytes) }
 
 // decodeText returns a file as UTF-8, with no byte-order mark and with \n line ends.
 func decodeText(name string, data []byte) (string, error) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/format/jsonpath"
 )
 
 // A table's title may begin with a bracket too.
@@ -63,51 +64,27 @@ func (r *reader) readJSON(text string) *Fault {
 	return nil
 }
 
-// field is one member of an object.
-type field struct {
-	name  string
-	value json.RawMessage
-}
-
-// fields keeps a repeated name, which decoding into a map or a struct would drop
-// in silence, and with it a person.
-func fields(object json.RawMessage) (all []field, err error) {
-	decoder := json.NewDecoder(strings.NewReader(string(object)))
-	if open, err := decoder.Token(); err != nil || open != json.Delim('{') {
-		return nil, errNotObject
-	}
-	for decoder.More() {
-		var f field
-		name, err := decoder.Token()
-		if f.name, _ = name.(string); err != nil || decoder.Decode(&f.value) != nil {
-			return nil, errNotObject
-		}
-		all = append(all, f)
-	}
-	return all, nil
-}
-
 // submission reads an object of kinds, or a whole submission.
 func (r *reader) submission(object json.RawMessage) (s api.Submission, err error) {
-	members, err := fields(object)
-	if err != nil {
-		return s, err
+	members, ok := jsonpath.Members(object)
+	if !ok {
+		return s, errNotObject
 	}
 	kinds := members
 	for _, f := range members {
-		if f.name == "identifiers" {
+		if f.Name == "identifiers" {
 			if err := readSettings(members, &s); err != nil {
 				return s, err
 			}
-			if kinds, err = fields(f.value); err != nil {
+			if kinds, ok = jsonpath.Members(f.Value); !ok {
 				return s, errors.New("identifiers must be an object of kinds")
 			}
 		}
 	}
 	s.Identifiers = api.Identifiers{}
 	for _, f := range kinds {
-		if meant := r.kindsOf(f.name); len(meant) == 1 {
-			f.name = meant[0]
+		if meant := r.kindsOf(f.Name); len(meant) == 1 {
+			f.Name = meant[0]
 		}
 		if err := r.addValues(s.Identifiers, f); err != nil {
 			return s, err
@@ -119,14 +96,14 @@ func (r *reader) submission(object json.RawMessage) (s api.Submission, err error
 	return s, nil
 }
 
-func readSettings(members []field, s *api.Submission) error {
+func readSettings(members []jsonpath.Member, s *api.Submission) error {
 	unread := map[string]any{"key": &s.Key, "identifiers": new(json.RawMessage), "regulation": &s.Regulation, "action": &s.Action}
 	for _, f := range members {
-		target, known := unread[f.name]
+		target, known := unread[f.Name]
 		if !known {
 			return errors.New("a field is unknown or repeated; a submission has key, identifiers, regulation and action, once each")
 		}
-		if delete(unread, f.name); json.Unmarshal(f.value, target) != nil {
+		if delete(unread, f.Name); json.Unmarshal(f.Value, target) != nil {
 			return errors.New("key, regulation and action must be strings")
 		}
 	}
@@ -134,10 +111,10 @@ func readSettings(members []field, s *api.Submission) error {
 }
 
 // addValues takes a string as it is and a number by its text. Null and blank are empty cells.
-func (r *reader) addValues(ids api.Identifiers, f field) error {
-	values := []json.RawMessage{f.value}
-	if f.value[0] == '[' {
-		if values = nil; json.Unmarshal(f.value, &values) != nil {
+func (r *reader) addValues(ids api.Identifiers, f jsonpath.Member) error {
+	values := []json.RawMessage{f.Value}
+	if f.Value[0] == '[' {
+		if values = nil; json.Unmarshal(f.Value, &values) != nil {
 			return errValue
 		}
 	}
@@ -154,7 +131,7 @@ func (r *reader) addValues(ids api.Identifiers, f field) error {
 			return errors.New("an identifier " + damage)
 		}
 		if trim(value) != "" {
-			ids[f.name] = append(ids[f.name], value)
+			ids[f.Name] = append(ids[f.Name], value)
 		}
 	}
 	return nil

@@ -67,3 +67,27 @@ func walk(found []any, value any, steps []string) (_ []any, fits bool) {
 		return append(found, value), len(steps) == 0
 	}
 }
+
+// Member is one field of an object.
+type Member struct {
+	Name  string
+	Value json.RawMessage
+}
+
+// Members returns an object's fields in order, or false if it is no object. It keeps
+// a repeated name, which decoding into a map or a struct would drop in silence.
+func Members(object []byte) (all []Member, ok bool) {
+	decoder := json.NewDecoder(bytes.NewReader(object))
+	if open, err := decoder.Token(); err != nil || open != json.Delim('{') {
+		return nil, false
+	}
+	for decoder.More() {
+		var m Member
+		name, err := decoder.Token()
+		if m.Name, _ = name.(string); err != nil || decoder.Decode(&m.Value) != nil {
+			return nil, false
+		}
+		all = append(all, m)
+	}
+	return all, true
+}

@@ -1,9 +1,13 @@
-// Package textfile decodes text files as editors and spreadsheets save them.
+// Package textfile reads and decodes text files as editors and spreadsheets save them.
 package textfile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
+	"io/fs"
+	"os"
 	"strings"
 	"unicode/utf8"
 
@@ -24,6 +28,19 @@ type Error struct {
 
 func (e *Error) Error() string {
 	return fmt.Sprintf("this line is not valid %s; save the file as UTF-8", e.Encoding)
+}
+
+// Read reads just enough of a file to show that it is larger than limit. Its error leaves out the path.
+func Read(path string, limit int64) (data []byte, err error) {
+	f, err := os.Open(path)
+	if err == nil {
+		defer f.Close()
+		data, err = io.ReadAll(io.LimitReader(f, limit+1))
+	}
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	return data, err
 }
 
 // A second conversion to Windows line ends doubles the \r. Files that were joined

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/format/jsonpath"
 )
 
 // decode reads a request strictly. Its errors give positions, and quote no value.
@@ -33,16 +34,10 @@ func decode(body []byte) (in SubjectRequest, err error) {
 // repeatsField reports whether a valid JSON object has two fields that
 // encoding/json takes for the same.
 func repeatsField(object []byte) bool {
-	decoder, seen := json.NewDecoder(bytes.NewReader(object)), map[string]bool{}
-	if open, _ := decoder.Token(); open != json.Delim('{') {
-		return false
-	}
-	for decoder.More() {
-		name, err := decoder.Token()
-		if err != nil || decoder.Decode(new(json.RawMessage)) != nil {
-			return false
-		}
-		folded := strings.ToUpper(fmt.Sprint(name))
+	members, _ := jsonpath.Members(object) // anything else has no fields
+	seen := map[string]bool{}
+	for _, m := range members {
+		folded := strings.ToUpper(m.Name)
 		if seen[folded] {
 			return true
 		}
