@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"html/template"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -41,22 +43,9 @@ func span(d time.Duration) string {
 	return count(int(max(d, 0).Minutes()), "minute")
 }
 
-func number(n int) string {
-	digits := strconv.Itoa(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	return digits
-}
+func number(n int) string { return humanize.Comma(int64(n)) }
 
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	} else if stem, ok := strings.CutSuffix(noun, "ity"); ok {
-		noun = stem + "itie"
-	}
-	return number(n) + " " + noun + "s"
-}
+func count(n int, noun string) string { return number(n) + " " + english.PluralWord(n, noun, "") }
 
 func capital(text string) string {
 	first, size := utf8.DecodeRuneInString(text)

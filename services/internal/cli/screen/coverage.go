@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
@@ -24,7 +26,7 @@ func (w *Writer) Copies(found api.Copies) {
 
 // Gap prints one finding of a catalog audit, under the name that acknowledges it.
 func (w *Writer) Gap(g api.Gap) {
-	share := fmt.Sprintf("%s of %s", strings.Fields(Count(g.Count, "value"))[0], Count(g.Values, "value"))
+	share := fmt.Sprintf("%s of %s", humanize.Comma(int64(g.Count)), Count(g.Values, "value"))
 	what := map[string]string{"email": "an e-mail address", "cpf": "a CPF", "card": "a card number", "phone": "a phone number", "ip": "an IP address"}
 	switch w.Line("%s", g.ID()); {
 	case g.Kind == api.Unreadable:

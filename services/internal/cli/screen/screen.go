@@ -9,12 +9,13 @@ import (
 	"io"
 	"os"
 	"reflect"
-	"strconv"
 	"strings"
 	"sync"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 	"golang.org/x/term"
 )
 
@@ -123,18 +124,8 @@ func control(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bi
 
 // Count returns a number with its noun, as in "1 row" and "1,200 rows".
 func Count(n int, noun string) string {
-	digits := strconv.Itoa(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
+	if noun == "person" && n != 1 {
+		return humanize.Comma(int64(n)) + " people"
 	}
-	switch {
-	case n == 1:
-	case noun == "person":
-		noun = "people"
-	case noun == "entity" || noun == "entry":
-		noun = strings.TrimSuffix(noun, "y") + "ies"
-	default:
-		noun += "s"
-	}
-	return digits + " " + noun
+	return humanize.Comma(int64(n)) + " " + english.PluralWord(n, noun, "")
 }
