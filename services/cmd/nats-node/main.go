@@ -54,7 +54,7 @@ func runNode(ctx context.Context, args []string, mayRestart bool) error {
 		return err
 	}
 	if *ready {
-		return probe.Ask(ctx, net.JoinHostPort(options.HTTPHost, strconv.Itoa(options.HTTPPort)), "/healthz")
+		return probe.Ask(ctx, "http", net.JoinHostPort(options.HTTPHost, strconv.Itoa(options.HTTPPort)), "/healthz")
 	}
 	node, err := server.NewServer(options)
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"os"
@@ -19,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/host/probe"
 )
 
 // dbServer holds the settings of `db serve`.
@@ -42,7 +42,10 @@ The databases' source URLs are ignored, so the fleet's own configuration serves.
 			if !ask {
 				return a.serveDatabases(cmd.Context(), s)
 			}
-			if err := s.askReady(cmd.Context()); err != nil {
+			if _, _, err := net.SplitHostPort(s.listen); err != nil {
+				return usagef("EXPUNGE_LISTEN takes HOST:PORT")
+			}
+			if err := probe.Ask(cmd.Context(), s.scheme(), s.listen, "/healthz"); err != nil {
 				return err
 			}
 			return a.result(map[string]bool{"ready": true}, func() { a.Out.Line("The server is ready.") })
@@ -59,9 +62,9 @@ The databases' source URLs are ignored, so the fleet's own configuration serves.
 
 func (s dbServer) scheme() string {
 	if s.certificate != "" {
-		return "https://"
+		return "https"
 	}
-	return "http://"
+	return "http"
 }
 
 func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
@@ -94,7 +97,7 @@ func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
 	if err != nil {
 		return err
 	}
-	log, url := a.logger().Level(zerolog.InfoLevel), s.scheme()+bus.Reachable(listener.Addr())
+	log, url := a.logger().Level(zerolog.InfoLevel), s.scheme()+"://"+bus.Reachable(listener.Addr())
 	if secure != nil {
 		listener = tls.NewListener(listener, secure)
 	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
@@ -123,32 +126,6 @@ func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		log.Warn().Msg("some calls did not end in time, and are cut off")
-	}
-	return nil
-}
-
-// askReady asks a server on this machine, for an image that has no other client.
-func (s dbServer) askReady(ctx context.Context) error {
-	name, port, err := net.SplitHostPort(s.listen)
-	if err != nil {
-		return usagef("EXPUNGE_LISTEN takes HOST:PORT")
-	}
-	if name == "" || net.ParseIP(name).IsUnspecified() {
-		name = "127.0.0.1"
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.scheme()+net.JoinHostPort(name, port)+"/healthz", nil)
-	if err != nil {
-		return err
-	}
-	// The certificate is for the name that others use, and nothing secret is sent.
-	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
-	response, err := (&http.Client{Transport: transport, Timeout: 5 * time.Second}).Do(request)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("not ready: /healthz answers %d", response.StatusCode)
 	}
 	return nil
 }

@@ -64,7 +64,7 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 		return 0
 	}
 	if p.ask {
-		if err := probe.Ask(ctx, p.probeListen, "/readyz"); err != nil {
+		if err := probe.Ask(ctx, "http", p.probeListen, "/readyz"); err != nil {
 			return fail(1, err)
 		}
 		return 0

@@ -4,7 +4,7 @@ package probe
 
 import (
 	"context"
-	"errors"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -59,7 +59,7 @@ func (p *Server) Measure(metrics http.Handler) { p.mux.Handle("GET /metrics", me
 func (p *Server) Close() error { return p.server.Close() }
 
 // Ask asks the probes of another process on this machine, for an image that has no other client.
-func Ask(ctx context.Context, address, path string) error {
+func Ask(ctx context.Context, scheme, address, path string) error {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return fmt.Errorf("--probe-listen: %w", err)
@@ -67,17 +67,19 @@ func Ask(ctx context.Context, address, path string) error {
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+net.JoinHostPort(host, port)+path, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+"://"+net.JoinHostPort(host, port)+path, nil)
 	if err != nil {
 		return err
 	}
-	response, err := (&http.Client{Timeout: 5 * time.Second}).Do(request)
+	// A certificate is for the name that others use, and nothing secret is sent.
+	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
+	response, err := (&http.Client{Transport: transport, Timeout: 5 * time.Second}).Do(request)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return errors.New("not ready")
+		return fmt.Errorf("not ready: %s answers %d", path, response.StatusCode)
 	}
 	return nil
 }
