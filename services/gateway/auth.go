@@ -19,6 +19,9 @@ import (
 // endpointActor is the caller who has the token in endpoint.json.
 const endpointActor = "administrator"
 
+// Short names, for the routes' lists of roles.
+const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
+
 type callerKey struct{}
 
 func callerOf(ctx context.Context) access.Caller {

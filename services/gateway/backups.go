@@ -16,10 +16,7 @@ func (r router) backups() {
 		func(ctx context.Context, in *body[*api.NewBackup]) (api.Backup, error) {
 			return api.CreateBackup.Call(ctx, r.Bus.Conn, orZero(in.Body))
 		})
-	answer(r, route("GET /v1/backups", "List the snapshots that are not retired", access.Legal, access.Operator, access.Auditor),
-		func(ctx context.Context, _ *struct{}) (api.BackupList, error) {
-			return api.ListBackups.Call(ctx, r.Bus.Conn, struct{}{})
-		})
+	answer(r, route("GET /v1/backups", "List the snapshots that are not retired", access.Legal, access.Operator, access.Auditor), ask(r, api.ListBackups))
 	long(r, route("POST /v1/backups/{id}/restore", "Restore a snapshot, with every erasure applied", access.Operator),
 		func(ctx context.Context, in *struct {
 			ID   string `path:"id"`

@@ -3,7 +3,6 @@ package gateway
 import (
 	"context"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -34,19 +33,19 @@ type restrictionQuery struct {
 	All bool `query:"all" doc:"Lifted ones too."`
 }
 
-func (r router) legal() {
-	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
-
-	decide := func(method rpc.Method[api.Decision, api.Request]) func(context.Context, *onRequest[reason]) (api.Request, error) {
-		return func(ctx context.Context, in *onRequest[reason]) (api.Request, error) {
-			return method.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason})
-		}
+// decide returns the handler that passes a decision on a request, and its reason, to a service.
+func decide[Out any](r router, method rpc.Method[api.Decision, Out]) func(context.Context, *onRequest[reason]) (Out, error) {
+	return func(ctx context.Context, in *onRequest[reason]) (Out, error) {
+		return method.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason})
 	}
-	answer(r, route("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(api.Approve))
-	answer(r, route("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(api.Spare))
-	answer(r, route("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(api.Reject))
-	answer(r, route("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(api.Cancel))
-	answer(r, route("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(api.Extend))
+}
+
+func (r router) legal() {
+	answer(r, route("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
+	answer(r, route("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
+	answer(r, route("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(r, api.Reject))
+	answer(r, route("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(r, api.Cancel))
+	answer(r, route("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(r, api.Extend))
 	answer(r, route("GET /v1/requests/{id}/candidates", "Show who a held request's candidates are; needs pii clearance", legal, operator),
 		func(ctx context.Context, in *RequestPath) (api.Candidates, error) {
 			if err := needPII(ctx); err != nil {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
@@ -14,18 +13,13 @@ import (
 
 // receipts registers the proof of an erasure: its receipt, and who was told.
 func (r router) receipts() {
-	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
-
 	show := route("GET /v1/requests/{id}/receipt", "Show an erased request's signed receipt", submitter, legal, operator, auditor)
 	show.Responses = map[string]*huma.Response{
 		"200": {Description: "OK", Content: content[receipt.Receipt](r, "application/json")},
 		"409": {Description: "The request is not erased", Content: content[huma.ErrorModel](r, "application/problem+json")},
 	}
 	r.raw(show, r.showReceipt)
-	answer(r, route("GET /v1/receipt-key", "Show the public key that checks receipts", anyone...),
-		func(ctx context.Context, _ *struct{}) (api.ReceiptKey, error) {
-			return api.GetReceiptKey.Call(ctx, r.Bus.Conn, struct{}{})
-		})
+	answer(r, route("GET /v1/receipt-key", "Show the public key that checks receipts", anyone...), ask(r, api.GetReceiptKey))
 	answer(r, route("GET /v1/requests/{id}/notices", "Show who was told of an erasure", legal, operator, auditor), r.showNotices)
 }
 

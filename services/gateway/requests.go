@@ -7,7 +7,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -36,6 +35,11 @@ func forward[In, Out any](r router, method rpc.Method[In, Out]) func(context.Con
 	return func(ctx context.Context, in *body[In]) (Out, error) { return method.Call(ctx, r.Bus.Conn, in.Body) }
 }
 
+// ask returns the handler that asks a service a question with no input.
+func ask[Out any](r router, method rpc.Method[struct{}, Out]) func(context.Context, *struct{}) (Out, error) {
+	return func(ctx context.Context, _ *struct{}) (Out, error) { return method.Call(ctx, r.Bus.Conn, struct{}{}) }
+}
+
 // accept registers a route that makes a request: 202 for a new one, 200 for a known key.
 func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submitted]) {
 	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{assumeJSON}
@@ -54,8 +58,6 @@ func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submi
 }
 
 func (r router) requests() {
-	const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
-
 	accept(r, route("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
 	accept(r, route("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
 	check := route("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)

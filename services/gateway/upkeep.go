@@ -3,17 +3,11 @@ package gateway
 import (
 	"context"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
 func (r router) upkeep() {
-	const legal, operator, auditor = access.Legal, access.Operator, access.Auditor
-
-	answer(r, route("POST /v1/requests/{id}/accept", "Accept a locked object, or a value that the source cannot excise, as an exception", legal, operator),
-		func(ctx context.Context, in *onRequest[reason]) (api.Request, error) {
-			return api.Accept.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason})
-		})
+	answer(r, route("POST /v1/requests/{id}/accept", "Accept a locked object, or a value that the source cannot excise, as an exception", legal, operator), decide(r, api.Accept))
 	long(r, route("POST /v1/verifications", "Check all past erasures, and repair what came back", operator, auditor),
 		func(ctx context.Context, _ *struct{}) (api.Audit, error) {
 			if err := r.note(ctx, "audit-begun", ""); err != nil {
@@ -21,14 +15,8 @@ func (r router) upkeep() {
 			}
 			return api.RunAudit.Call(ctx, r.Bus.Conn, struct{}{})
 		})
-	answer(r, route("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor),
-		func(ctx context.Context, _ *struct{}) (api.Audit, error) {
-			return api.LastAudit.Call(ctx, r.Bus.Conn, struct{}{})
-		})
-	answer(r, route("GET /v1/extractions", "Show how far each database has been extracted", operator, auditor),
-		func(ctx context.Context, _ *struct{}) ([]api.LogProgress, error) {
-			return api.ListProgress.Call(ctx, r.Bus.Conn, struct{}{})
-		})
+	answer(r, route("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), ask(r, api.LastAudit))
+	answer(r, route("GET /v1/extractions", "Show how far each database has been extracted", operator, auditor), ask(r, api.ListProgress))
 	long(r, route("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", operator),
 		func(ctx context.Context, in *body[api.CacheWork]) (struct{}, error) {
 			if _, err := api.Realign.Call(ctx, r.Bus.Conn, in.Body.Database); err != nil {
