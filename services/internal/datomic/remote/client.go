@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -101,51 +100,45 @@ func (c *Client) CollectGarbage(ctx context.Context, before time.Time) error {
 
 // Load implements source.Source. It streams the files, and has done with them when it returns.
 func (c *Client) Load(ctx context.Context, files iter.Seq2[source.File, error]) (loaded source.Loaded, err error) {
-	unread, err := c.upload(ctx, "load", &loaded, func(parts *json.Encoder) error { return sendFiles(parts, files) })
+	unread, err := c.upload(ctx, "load", none{}, &loaded, func(put func(any) bool) error { return sendFiles(put, files) })
 	return loaded, cmp.Or(unread, err)
 }
 
-// upload makes a call whose body send writes. unread is send's own failure to read what it sends.
-func (c *Client) upload(ctx context.Context, operation string, result any, send func(*json.Encoder) error) (unread, err error) {
+// upload makes a call whose arguments are followed by the parts that send puts. put is
+// false once the call has ended. unread is send's own failure to read what it sends.
+func (c *Client) upload(ctx context.Context, operation string, args, result any, send func(put func(any) bool) error) (unread, err error) {
 	body, pipe := io.Pipe()
 	answered := make(chan error, 1)
 	go func() {
 		answered <- c.stream(ctx, operation, body, result, nil)
 		body.Close()
 	}()
-	if unread = send(json.NewEncoder(pipe)); errors.Is(unread, errUnsent) {
-		unread = nil
+	lines := json.NewEncoder(pipe)
+	put := func(line any) bool { return lines.Encode(line) == nil }
+	if put(args) {
+		if unread = send(put); unread == nil {
+			put(uploadPart{End: true})
+		}
 	}
 	pipe.Close() // without its end line, the server keeps nothing of it
 	return unread, <-answered
 }
 
-var errUnsent = errors.New("the call ended before its upload")
-
-func sendFiles(parts *json.Encoder, files iter.Seq2[source.File, error]) error {
-	if parts.Encode(none{}) != nil {
-		return errUnsent
-	}
+func sendFiles(put func(any) bool, files iter.Seq2[source.File, error]) error {
 	buffer := make([]byte, 48<<10)
 	for file, err := range files {
-		if err != nil {
+		if err != nil || !put(uploadPart{File: &file.Name}) {
 			return err
-		}
-		if parts.Encode(uploadPart{File: &file.Name}) != nil {
-			return errUnsent
 		}
 		for err == nil {
 			var n int
-			if n, err = file.Data.Read(buffer); n > 0 && parts.Encode(uploadPart{Data: buffer[:n]}) != nil {
-				return errUnsent
+			if n, err = file.Data.Read(buffer); n > 0 && !put(uploadPart{Data: buffer[:n]}) {
+				return nil
 			}
 		}
 		if err != io.EOF { //nolint:errorlint // an error that wraps io.EOF is a stream cut short
 			return fmt.Errorf("load %s: %w", file.Name, err)
 		}
-	}
-	if parts.Encode(uploadPart{End: true}) != nil {
-		return errUnsent
 	}
 	return nil
 }

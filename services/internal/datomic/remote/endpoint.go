@@ -127,7 +127,7 @@ func (c *Client) post(ctx context.Context, operation string, body io.Reader) (*h
 // repeatable holds the operations that may safely run twice.
 var repeatable = map[string]bool{
 	"info": true, "schema": true, "log": true, "history": true, "lookup": true, "scan": true,
-	"excisions": true, "request-index": true, "sync-excise": true, "collect-garbage": true,
+	"excisions": true, "request-index": true, "sync-excise": true, "collect-garbage": true, "dump": true,
 }
 
 // watchedBody counts only the time spent waiting for the server, so a caller may read slowly.

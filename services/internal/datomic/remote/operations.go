@@ -9,7 +9,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 )
 
-// operations holds every operation, by the last element of its path. Another file may add to it in init.
+// operations holds every operation, by the last element of its path.
 var operations = map[string]operation{
 	"info":   answering(func(ctx context.Context, x *exchange, _ none) (any, error) { return x.Info(ctx) }),
 	"schema": answering(func(ctx context.Context, x *exchange, _ none) (any, error) { return x.Schema(ctx) }),
@@ -19,9 +19,11 @@ var operations = map[string]operation{
 	"history": answering(func(ctx context.Context, x *exchange, a historyArgs) (any, error) {
 		return nil, x.sendAll(x.History(ctx, source.Query(a)))
 	}),
-	"lookup": answering(serveLookup),
-	"scan":   answering(serveScan),
-	"load":   answering(serveLoad),
+	"lookup":  answering(serveLookup),
+	"scan":    answering(serveScan),
+	"load":    answering(serveLoad),
+	"dump":    answering(serveDump),
+	"restore": answering(serveRestore),
 	"excise": answering(func(ctx context.Context, x *exchange, a excisionList) (any, error) {
 		t, err := x.Excise(ctx, a.Excisions)
 		return exciseResult{t}, err

@@ -19,11 +19,6 @@ var errNoDump = &failure{Kind: kindUnsupported, Message: "only an embedded datab
 
 var _ dump.Restorable = (*Client)(nil)
 
-func init() {
-	operations["dump"], operations["restore"] = answering(serveDump), answering(serveRestore)
-	repeatable["dump"] = true
-}
-
 // dumpLine is one line of a dump's answer. The last is an end or an error.
 type dumpLine struct {
 	Data  []byte   `json:"data,omitempty"`
@@ -108,26 +103,16 @@ func (c *Client) dump(ctx context.Context, yield func([]byte, error) bool) error
 
 // Restore implements dump.Restorable. After any error but ErrExcisedSince, it may have happened.
 func (c *Client) Restore(ctx context.Context, r dump.Restoration, pieces dump.Pieces) error {
-	unread, err := c.upload(ctx, "restore", nil, func(parts *json.Encoder) error { return sendPieces(parts, r, pieces) })
+	unread, err := c.upload(ctx, "restore", r, nil, func(put func(any) bool) error {
+		for piece, err := range pieces {
+			if err != nil || !put(uploadPart{Data: piece}) {
+				return err
+			}
+		}
+		return nil
+	})
 	if f, ok := errors.AsType[*failure](err); ok && f.Kind == kindExcisedSince {
 		return dump.ErrExcisedSince
 	}
 	return cmp.Or(unread, err)
-}
-
-func sendPieces(parts *json.Encoder, r dump.Restoration, pieces dump.Pieces) error {
-	if parts.Encode(r) != nil {
-		return errUnsent
-	}
-	for piece, err := range pieces {
-		if err != nil {
-			return err
-		} else if parts.Encode(uploadPart{Data: piece}) != nil {
-			return errUnsent
-		}
-	}
-	if parts.Encode(uploadPart{End: true}) != nil {
-		return errUnsent
-	}
-	return nil
 }
