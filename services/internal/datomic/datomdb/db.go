@@ -157,13 +157,17 @@ func (db *DB) Schema(ctx context.Context) (datom.Schema, error) {
 }
 
 // read runs f in one short read transaction. f must not call the caller's code.
-func (db *DB) read(ctx context.Context, f func(querier) error) error {
+func read[T any](ctx context.Context, db *DB, f func(querier) ([]T, error)) (found []T, err error) {
 	db.gate.RLock()
 	defer db.gate.RUnlock()
 	if err := db.usable(ctx); err != nil {
-		return err
+		return nil, err
 	}
-	return inTransaction(db.readers, func(tx *sql.Tx) error { return f(tx) })
+	err = inTransaction(db.readers, func(tx *sql.Tx) error {
+		found, err = f(tx)
+		return err
+	})
+	return found, err
 }
 
 // exclusively runs f while nothing else writes.

@@ -55,10 +55,8 @@ func (db *DB) dump(ctx context.Context, yield func([]byte, error) bool) error {
 	}
 	piece, _ := json.Marshal(header) // numbers always encode
 	for next, span := int64(0), int64(-1); ; {
-		var rows []row
-		err := db.read(ctx, func(q querier) (err error) {
-			rows, err = selectRows(q, `WHERE pos >= ? ORDER BY pos LIMIT ?`, next, pageSize)
-			return err
+		rows, err := read(ctx, db, func(q querier) ([]row, error) {
+			return selectRows(q, `WHERE pos >= ? ORDER BY pos LIMIT ?`, next, pageSize)
 		})
 		if err != nil {
 			return err

@@ -104,17 +104,20 @@ func (tx *transaction) checkExcisions() error {
 // Excisions returns the records made for a request, or all of them, in t order.
 func (db *DB) Excisions(ctx context.Context, request string) ([]source.Record, error) {
 	head := db.head.Load()
-	var rows []row
-	err := db.read(ctx, func(q querier) error {
+	rows, err := read(ctx, db, func(q querier) ([]row, error) {
 		query, args := `SELECT e FROM datoms WHERE a = ?`, []any{idExcise}
 		if request != "" {
 			query, args = `SELECT e FROM datoms INDEXED BY by_value WHERE a = ? AND v = ? AND keyed`, []any{idRequest, request}
 		}
 		entities, err := selectInts(q, query, args...)
-		if err == nil {
-			rows, err = selection{entities: entities}.rows(q, head.basisT)
+		if err != nil {
+			return nil, err
 		}
-		return err
+		positions, err := selection{entities: entities}.positions(q, head.basisT)
+		if err != nil {
+			return nil, err
+		}
+		return rowsAt(q, positions)
 	})
 	if err != nil {
 		return nil, err

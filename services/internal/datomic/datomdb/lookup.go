@@ -66,11 +66,9 @@ func (db *DB) extend(ctx context.Context, index *lookupIndex, attribute int64, m
 	index.mu.Lock()
 	defer index.mu.Unlock()
 	for index.next < end {
-		var rows []row
-		err := db.read(ctx, func(q querier) (err error) {
-			rows, err = selectRows(q, `INDEXED BY by_attribute WHERE a = ? AND pos >= ? AND pos < ? ORDER BY pos LIMIT ?`,
+		rows, err := read(ctx, db, func(q querier) ([]row, error) {
+			return selectRows(q, `INDEXED BY by_attribute WHERE a = ? AND pos >= ? AND pos < ? ORDER BY pos LIMIT ?`,
 				attribute, index.next, end, pageSize)
-			return err
 		})
 		if err != nil {
 			return err

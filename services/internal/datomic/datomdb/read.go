@@ -16,11 +16,7 @@ func (db *DB) Log(ctx context.Context, from, to int64) iter.Seq2[datom.Datom, er
 		head := db.head.Load()
 		end := max(min(to, head.basisT+1), 0)
 		for t := min(max(from, datom.FirstT), end); ; {
-			var rows []row
-			err := db.read(ctx, func(q querier) (err error) {
-				rows, err = logPage(q, t, end)
-				return err
-			})
+			rows, err := read(ctx, db, func(q querier) ([]row, error) { return logPage(q, t, end) })
 			if !head.catalog.yield(yield, rows, err) || len(rows) < pageSize {
 				return
 			}
@@ -50,9 +46,8 @@ func (db *DB) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom
 		attributes, err := head.catalog.findAll(q.Attributes)
 		var positions []int64
 		if err == nil {
-			err = db.read(ctx, func(tx querier) (err error) {
-				positions, err = selection{q.Entities, q.RefsTo, attributes}.positions(tx, head.basisT)
-				return err
+			positions, err = read(ctx, db, func(tx querier) ([]int64, error) {
+				return selection{q.Entities, q.RefsTo, attributes}.positions(tx, head.basisT)
 			})
 		}
 		if err != nil {
@@ -67,12 +62,8 @@ func (db *DB) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom
 	}
 }
 
-func (db *DB) readAt(ctx context.Context, positions []int64) (rows []row, err error) {
-	err = db.read(ctx, func(q querier) (err error) {
-		rows, err = rowsAt(q, positions)
-		return err
-	})
-	return rows, err
+func (db *DB) readAt(ctx context.Context, positions []int64) ([]row, error) {
+	return read(ctx, db, func(q querier) ([]row, error) { return rowsAt(q, positions) })
 }
 
 // yield passes on a page or its error, and reports whether to go on.

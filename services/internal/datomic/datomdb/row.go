@@ -82,36 +82,29 @@ func selectRows(q querier, where string, args ...any) ([]row, error) {
 }
 
 func scanRows(result *sql.Rows, err error) ([]row, error) {
-	if err != nil {
-		return nil, err
-	}
-	defer result.Close()
-	var rows []row
 	var r row
-	for result.Next() {
-		if err := result.Scan(&r.pos, &r.e, &r.a, &r.v, &r.instant, &r.added); err != nil {
-			return nil, err
-		}
-		rows = append(rows, r)
-	}
-	return rows, result.Err()
+	return scanAll(result, err, &r, &r.pos, &r.e, &r.a, &r.v, &r.instant, &r.added)
 }
 
 func selectInts(q querier, query string, args ...any) ([]int64, error) {
+	var n int64
 	result, err := q.Query(query, args...)
+	return scanAll(result, err, &n, &n)
+}
+
+// scanAll scans each row of a query's result into columns, which are the parts of one, and keeps a copy of that.
+func scanAll[T any](result *sql.Rows, err error, one *T, columns ...any) (all []T, _ error) {
 	if err != nil {
 		return nil, err
 	}
 	defer result.Close()
-	var ints []int64
-	var n int64
 	for result.Next() {
-		if err := result.Scan(&n); err != nil {
+		if err := result.Scan(columns...); err != nil {
 			return nil, err
 		}
-		ints = append(ints, n)
+		all = append(all, *one)
 	}
-	return ints, result.Err()
+	return all, result.Err()
 }
 
 // selection is a source.Query with its attributes as ids.
@@ -132,15 +125,6 @@ func (s selection) positions(q querier, t int64) ([]int64, error) {
 	}
 	slices.Sort(all)
 	return slices.Compact(all), nil
-}
-
-// rows returns the selected datoms up to t, in log order.
-func (s selection) rows(q querier, t int64) ([]row, error) {
-	positions, err := s.positions(q, t)
-	if err != nil {
-		return nil, err
-	}
-	return rowsAt(q, positions)
 }
 
 // rowsAt returns the datoms that are still at the given positions.
