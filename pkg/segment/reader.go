@@ -41,12 +41,15 @@ func Blocks(r io.Reader) iter.Seq2[*Block, error] {
 }
 
 // Datoms yields every datom of a file that [Blocks] reads. An error ends the sequence.
-func Datoms(r io.Reader) iter.Seq2[datom.Datom, error] {
+func Datoms(r io.Reader) iter.Seq2[datom.Datom, error] { return Select(Blocks(r), nil) }
+
+// Select yields the blocks' datoms that s selects, or all of them if s is nil. An error ends the sequence.
+func Select(blocks iter.Seq2[*Block, error], s *Selection) iter.Seq2[datom.Datom, error] {
 	return func(yield func(datom.Datom, error) bool) {
-		for block, err := range Blocks(r) {
+		for block, err := range blocks {
 			var datoms []datom.Datom
 			if err == nil {
-				datoms, err = block.Select(nil)
+				datoms, err = block.Select(s)
 			}
 			if err != nil {
 				yield(datom.Datom{}, err)

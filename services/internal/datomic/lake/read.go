@@ -55,27 +55,7 @@ func (l Lake) Blocks(ctx context.Context, file File) iter.Seq2[*segment.Block, e
 
 // Scan decodes a whole file, and returns the datoms that s selects: all if it is nil.
 func (l Lake) Scan(ctx context.Context, file File, s *segment.Selection) iter.Seq2[datom.Datom, error] {
-	return selected(l.Blocks(ctx, file), s)
-}
-
-func selected(blocks iter.Seq2[*segment.Block, error], s *segment.Selection) iter.Seq2[datom.Datom, error] {
-	return func(yield func(datom.Datom, error) bool) {
-		for block, err := range blocks {
-			var datoms []datom.Datom
-			if err == nil {
-				datoms, err = block.Select(s)
-			}
-			if err != nil {
-				yield(datom.Datom{}, err)
-				return
-			}
-			for _, d := range datoms {
-				if !yield(d, nil) {
-					return
-				}
-			}
-		}
-	}
+	return segment.Select(l.Blocks(ctx, file), s)
 }
 
 // Index returns a file's index, or nil if no sound one covers these very bytes.
@@ -110,7 +90,7 @@ func (l Lake) After(ctx context.Context, file File, t int64, s *segment.Selectio
 }
 
 func (l Lake) through(ctx context.Context, file File, s *segment.Selection, choose func(*segment.Index) []segment.Extent) iter.Seq2[datom.Datom, error] {
-	return selected(func(yield func(*segment.Block, error) bool) {
+	return segment.Select(func(yield func(*segment.Block, error) bool) {
 		index, err := l.Index(ctx, file)
 		switch {
 		case err != nil:
