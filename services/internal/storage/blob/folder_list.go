@@ -66,17 +66,11 @@ func walk(ctx context.Context, root *os.Root, prefix string, yield func(Info, er
 // ends in a slash, so that it sorts where its contents do.
 func readEntries(root *os.Root, prefix string) ([]Info, error) {
 	// From the folder itself each entry is one step away, however deep that lies.
-	folder, err := root.OpenRoot(path.Clean(prefix) + "/.")
-	if missing(err) {
-		return nil, nil
-	} else if err != nil {
+	folder, names, err := openFolder(root, path.Clean(prefix))
+	if folder == nil {
 		return nil, err
 	}
 	defer folder.Close()
-	names, err := readNames(folder, ".")
-	if err != nil {
-		return nil, err
-	}
 	entries := make([]Info, 0, len(names))
 	for _, name := range names {
 		stat, err := folder.Lstat(name)
@@ -99,20 +93,22 @@ func readEntries(root *os.Root, prefix string) ([]Info, error) {
 	return entries, nil
 }
 
-// readNames returns the names in a folder, and none if there is no such folder.
-func readNames(root *os.Root, dir string) ([]string, error) {
+// openFolder returns a folder, which the caller closes, and the names in it. It is nil if there is no such folder.
+func openFolder(root *os.Root, dir string) (_ *os.Root, names []string, _ error) {
 	// The last element makes anything but a folder fail as missing.
-	folder, err := root.Open(dir + "/.")
+	folder, err := root.OpenRoot(dir + "/.")
 	if missing(err) {
-		return nil, nil
+		return nil, nil, nil
+	} else if err != nil {
+		return nil, nil, err
 	}
-	if err != nil {
-		return nil, err
+	self, err := folder.Open(".")
+	if err == nil {
+		defer self.Close()
+		names, err = self.Readdirnames(-1)
 	}
-	defer folder.Close()
-	names, err := folder.Readdirnames(-1)
-	if missing(err) {
-		return nil, nil
+	if err != nil && !missing(err) {
+		return nil, nil, errors.Join(err, folder.Close())
 	}
-	return names, err
+	return folder, names, nil
 }

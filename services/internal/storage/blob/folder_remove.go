@@ -34,18 +34,11 @@ func (f *Folder) Remove(ctx context.Context, keys ...string) error {
 }
 
 func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targets map[string]bool) error {
-	// The last element makes anything but a folder fail as missing.
-	folder, err := root.OpenRoot(dir + "/.")
-	if missing(err) {
-		return nil
-	} else if err != nil {
+	folder, names, err := openFolder(root, dir)
+	if folder == nil {
 		return err
 	}
 	defer folder.Close()
-	names, err := readNames(folder, ".")
-	if err != nil {
-		return err
-	}
 	var doomed []string
 	for _, name := range names {
 		if target, unfinished := targetOf(name); unfinished && targets[target] {
