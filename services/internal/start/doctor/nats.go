@@ -33,15 +33,15 @@ func watch(b *bus.Bus) *broker {
 	return watched
 }
 
-func (b *broker) try(ctx context.Context, call func(context.Context) error) error {
+func try[T any](ctx context.Context, b *broker, call func(context.Context) (T, error)) (T, error) {
 	ctx, refuse := context.WithCancelCause(ctx)
 	defer refuse(nil)
 	b.refuse.Store(&refuse)
-	err := call(ctx)
+	answer, err := call(ctx)
 	if cause := context.Cause(ctx); err != nil && errors.Is(cause, nats.ErrPermissionViolation) {
-		return cause
+		return answer, cause
 	}
-	return err
+	return answer, err
 }
 
 // failed reports whether a call to JetStream failed, and says what to do.
@@ -102,11 +102,8 @@ func connectionFix(err error, embedded bool) string {
 
 func (e *exam) jetStream(ctx context.Context, b *broker) {
 	e.name = "nats ledger"
-	var marked bool
-	if e.failed(b.try(ctx, func(ctx context.Context) (err error) {
-		marked, err = e.h.Marked(ctx)
-		return err
-	})) {
+	marked, err := try(ctx, b, e.h.Marked)
+	if e.failed(err) {
 		return
 	}
 	if !marked {

@@ -23,11 +23,7 @@ func (e *exam) streams(ctx context.Context, b *broker) {
 		declared = append(declared, jetstream.StreamConfig{Name: "KV_" + bucket, Subjects: []string{"$KV." + bucket + ".>"}})
 	}
 	for _, want := range declared {
-		var stream jetstream.Stream
-		err := b.try(ctx, func(ctx context.Context) (err error) {
-			stream, err = b.JS.Stream(ctx, want.Name)
-			return err
-		})
+		stream, err := try(ctx, b, func(ctx context.Context) (jetstream.Stream, error) { return b.JS.Stream(ctx, want.Name) })
 		if errors.Is(err, jetstream.ErrStreamNotFound) {
 			e.fault(fmt.Errorf("stream %s is missing", want.Name), applyFix)
 			continue
@@ -77,11 +73,7 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 	})
 	before := len(e.findings)
 	for _, c := range own {
-		var consumer jetstream.Consumer
-		err := b.try(ctx, func(ctx context.Context) (err error) {
-			consumer, err = b.JS.Consumer(ctx, c.Stream, c.Name)
-			return err
-		})
+		consumer, err := try(ctx, b, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
 		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
 			e.fault(fmt.Errorf("consumer %s is missing", c.Name), applyFix)
 			continue
@@ -106,11 +98,8 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 // parked warns of the consumers' parked events, and checks that their service could read one to retry it.
 func (e *exam) parked(ctx context.Context, b *broker, own []streams.Consumer) {
 	e.name = "parked events"
-	var parked []worker.ParkedEvent
-	if e.failed(b.try(ctx, func(ctx context.Context) (err error) {
-		parked, err = new(worker.Parking).List(ctx, b.Bus)
-		return err
-	})) {
+	parked, err := try(ctx, b, func(ctx context.Context) ([]worker.ParkedEvent, error) { return new(worker.Parking).List(ctx, b.Bus) })
+	if e.failed(err) {
 		return
 	}
 	readable := map[string]bool{}
@@ -122,11 +111,9 @@ func (e *exam) parked(ctx context.Context, b *broker, own []streams.Consumer) {
 			continue
 		}
 		readable[c.Stream] = true
-		e.failed(b.try(ctx, func(ctx context.Context) error {
-			if _, err := b.MessageAt(ctx, c.Stream, 1); !errors.Is(err, bus.ErrNoMessage) {
-				return err
-			}
-			return nil
-		}))
+		_, err := try(ctx, b, func(ctx context.Context) (bus.Message, error) { return b.MessageAt(ctx, c.Stream, 1) })
+		if !errors.Is(err, bus.ErrNoMessage) {
+			e.failed(err)
+		}
 	}
 }
