@@ -31,7 +31,7 @@ however they are saved, make no second request.`,
 			case file.path == "" && file.tuned():
 				return usagef("--column, --sheet, --list-key and --dry-run go with --file; for one person, there is `expunge plan`")
 			case file.path == "":
-				return submit(cmd.Context(), a, m, s, "/v1/plans", a.fleet.Submit)
+				return a.submit(cmd.Context(), m, s, "/v1/plans", "/v1/requests")
 			case s.Key != "":
 				return usagef("--key names one request; name a list with --list-key")
 			case s.ConfirmTo != "":
@@ -77,7 +77,7 @@ Without --yes it shows the plan and asks.`,
 				x.BeforeT = &beforeT
 			}
 			x.Database = args[0]
-			return submit(cmd.Context(), a, m, x, "/v1/excisions/plans", a.fleet.Excise)
+			return a.submit(cmd.Context(), m, x, "/v1/excisions/plans", "/v1/excisions")
 		},
 	}
 	flags := cmd.Flags()

@@ -27,7 +27,7 @@ func addWaitFlag(cmd *cobra.Command, target *bool) {
 }
 
 // submit takes one request from its plan to its end, as far as m says.
-func submit[T any](ctx context.Context, a *app, m manner, in T, planPath string, send func(context.Context, T) (api.Submitted, error)) error {
+func (a *app) submit(ctx context.Context, m manner, in any, planPath, path string) error {
 	if !m.yes {
 		p, err := follow[api.Plan](ctx, a, "planning", planPath, in)
 		if err != nil {
@@ -42,7 +42,7 @@ func submit[T any](ctx context.Context, a *app, m manner, in T, planPath string,
 			return err
 		}
 	}
-	submitted, err := send(ctx, in)
+	submitted, err := a.fleet.SubmitTo(ctx, path, in)
 	if err != nil {
 		return err
 	}

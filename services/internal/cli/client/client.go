@@ -4,7 +4,6 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -54,8 +53,7 @@ func (c *Client) endpoint() (api.Endpoint, error) {
 
 // send returns a successful response, whose body the caller closes. Over its
 // rate, it waits for as long as the fleet asks and sends the call again.
-func (c *Client) send(ctx context.Context, method, path, contentType string, body io.Reader) (*http.Response, error) {
-	load := newPayload(body)
+func (c *Client) send(ctx context.Context, method, path, contentType string, load *payload) (*http.Response, error) {
 	for waited := time.Duration(0); ; {
 		response, err := c.sendOnce(ctx, method, path, contentType, load)
 		if err != nil || response.StatusCode/100 == 2 {
@@ -109,13 +107,13 @@ func (c *Client) sendOnce(ctx context.Context, method, path, contentType string,
 // sendJSON is send with a JSON body, or with none if in is nil.
 func (c *Client) sendJSON(ctx context.Context, method, path string, in any) (*http.Response, error) {
 	if in == nil {
-		return c.send(ctx, method, path, "", nil)
+		return c.send(ctx, method, path, "", &payload{})
 	}
 	body, err := json.Marshal(in)
 	if err != nil {
 		return nil, err
 	}
-	return c.send(ctx, method, path, "application/json", bytes.NewReader(body))
+	return c.send(ctx, method, path, "application/json", &payload{whole: body})
 }
 
 // Call asks a question whose answer is one JSON value.

@@ -28,15 +28,11 @@ func RequestPath(request string) string { return "/v1/requests/" + Escape(reques
 
 // Submit asks for a person to be erased.
 func (c *Client) Submit(ctx context.Context, s api.Submission) (api.Submitted, error) {
-	return c.submit(ctx, "/v1/requests", s)
+	return c.SubmitTo(ctx, "/v1/requests", s)
 }
 
-// Excise asks for an ad hoc excision.
-func (c *Client) Excise(ctx context.Context, x api.Excision) (api.Submitted, error) {
-	return c.submit(ctx, "/v1/excisions", x)
-}
-
-func (c *Client) submit(ctx context.Context, path string, in any) (api.Submitted, error) {
+// SubmitTo calls any route that makes a request.
+func (c *Client) SubmitTo(ctx context.Context, path string, in any) (api.Submitted, error) {
 	response, err := c.sendJSON(ctx, http.MethodPost, path, in)
 	if err != nil {
 		return api.Submitted{}, err

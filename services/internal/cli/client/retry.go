@@ -21,16 +21,9 @@ func retryAfter(response *http.Response) (wait time.Duration, asked bool) {
 // payload is a body that may have to be sent again. A stream can be, as long as
 // none of it was read, so it waits for the fleet's "100 Continue".
 type payload struct {
-	whole  *bytes.Reader
+	whole  []byte
 	stream io.Reader
 	begun  atomic.Bool
-}
-
-func newPayload(body io.Reader) *payload {
-	if whole, ok := body.(*bytes.Reader); ok {
-		return &payload{whole: whole}
-	}
-	return &payload{stream: body}
 }
 
 func (p *payload) repeatable() bool { return !p.begun.Load() }
@@ -39,8 +32,7 @@ func (p *payload) repeatable() bool { return !p.begun.Load() }
 func (p *payload) open() io.Reader {
 	switch {
 	case p.whole != nil:
-		fromStart := *p.whole
-		return &fromStart
+		return bytes.NewReader(p.whole)
 	case p.stream != nil:
 		return p
 	}

@@ -99,7 +99,7 @@ func sendForm[T any](ctx context.Context, c *Client, path string, write func(*mu
 		pipe.CloseWithError(err)
 	}()
 
-	response, err := c.send(ctx, http.MethodPost, path, form.FormDataContentType(), body)
+	response, err := c.send(ctx, http.MethodPost, path, form.FormDataContentType(), &payload{stream: body})
 	if err != nil {
 		select {
 		case err = <-failed: // a file could not be read, which is not the fleet's fault
