@@ -3,6 +3,7 @@ package backups
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -13,78 +14,27 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
-// Each snapshot has a folder of objects, compressed with S2 and then encrypted with age.
-const (
-	objectsPrefix = "snapshots/"
-	manifestName  = "manifest"
-)
-
-func objectKey(id, name string) string { return objectsPrefix + id + "/" + name + ".age" }
+// manifestName is the object that says what a snapshot holds.
+const manifestName = "manifest"
 
 // keyName names a snapshot's own key in the keyring.
 func keyName(id string) string { return "backups/" + id }
 
-// manifest says what a snapshot holds. It is whole for an incremental one too.
-type manifest struct {
-	Databases map[string]database `json:"databases"`
-	Series    map[string][]part   `json:"series"` // by series/<name>
-	Documents []document          `json:"documents"`
-}
-
-type database struct {
-	Epoch  int    `json:"epoch"`
-	Pieces []part `json:"pieces"`
-}
-
-type document struct {
-	Record  documents.Document `json:"record"`
-	Content part               `json:"content"`
-}
-
-// part is a piece of a database, a file of a series or a document's ciphertext.
-type part struct {
-	// Name is the same only for the same bytes.
-	Name string `json:"name"`
-	// Snapshot and Object say where they are.
-	Snapshot string `json:"snapshot"`
-	Object   string `json:"object"`
-}
-
-func (m manifest) parts() map[string]part {
-	all := map[string]part{}
-	add := func(parts ...part) {
-		for _, p := range parts {
-			all[p.Name] = p
-		}
-	}
-	for _, db := range m.Databases {
-		add(db.Pieces...)
-	}
-	for _, files := range m.Series {
-		add(files...)
-	}
-	for _, d := range m.Documents {
-		add(d.Content)
-	}
-	return all
-}
-
-// writer writes one snapshot's objects.
+// writer writes one snapshot's objects, compressed with S2 and then encrypted with age.
 type writer struct {
 	*service
 	id      string
 	to      age.Recipient
-	known   map[string]part // its own, and its base's
+	known   map[string]snapshot.Part // its own, and its base's
 	objects int
 	bytes   int64
 	leftOut []string
 }
 
 func (w *writer) put(ctx context.Context, name string, write func(io.Writer) error) error {
-	info, err := w.Backups.Put(ctx, objectKey(w.id, name), func(object io.Writer) error {
+	info, err := w.Backups.Put(ctx, snapshot.Part{Snapshot: w.id, Object: name}.Key(), func(object io.Writer) error {
 		sealing, err := age.Encrypt(object, w.to)
 		if err != nil {
 			return err
@@ -104,13 +54,13 @@ func (w *writer) put(ctx context.Context, name string, write func(io.Writer) err
 
 const blockSize = 64 << 10
 
-// add stores a part, unless this snapshot or its base has it.
-func (w *writer) add(ctx context.Context, name string, write func(io.Writer) error) (part, error) {
+// Add implements snapshot.Writer.
+func (w *writer) Add(ctx context.Context, name string, write func(io.Writer) error) (snapshot.Part, error) {
 	if p, known := w.known[name]; known {
 		return p, nil
 	}
 	w.objects++
-	p := part{name, w.id, strconv.Itoa(w.objects)}
+	p := snapshot.Part{Name: name, Snapshot: w.id, Object: strconv.Itoa(w.objects)}
 	err := w.put(ctx, p.Object, write)
 	if err == nil {
 		w.known[name] = p
@@ -150,17 +100,17 @@ func (r *reader) identity(ctx context.Context, id string) (age.Identity, error) 
 }
 
 // copy writes a part's bytes to w. After an error, w may have some of them.
-func (r *reader) copy(ctx context.Context, w io.Writer, p part) (err error) {
+func (r *reader) copy(ctx context.Context, w io.Writer, p snapshot.Part) (err error) {
 	defer func() {
 		if err != nil {
-			err = fmt.Errorf("read %s: %w", objectKey(p.Snapshot, p.Object), err)
+			err = fmt.Errorf("read %s: %w", p.Key(), err)
 		}
 	}()
 	identity, err := r.identity(ctx, p.Snapshot)
 	if err != nil {
 		return err
 	}
-	object, err := r.Backups.Open(ctx, objectKey(p.Snapshot, p.Object), 0, -1)
+	object, err := r.Backups.Open(ctx, p.Key(), 0, -1)
 	if err != nil {
 		return err
 	}
@@ -176,16 +126,20 @@ func (r *reader) copy(ctx context.Context, w io.Writer, p part) (err error) {
 	return err
 }
 
-func (r *reader) bytes(ctx context.Context, p part) ([]byte, error) {
+// manifest returns a section for each kind of store. An incremental snapshot's are whole too.
+func (r *reader) manifest(ctx context.Context, id string) (sections []snapshot.Section, _ error) {
 	var data bytes.Buffer
-	err := r.copy(ctx, &data, p)
-	return data.Bytes(), err
-}
-
-func (r *reader) manifest(ctx context.Context, id string) (manifest, error) {
-	data, err := r.bytes(ctx, part{Snapshot: id, Object: manifestName})
-	if err != nil {
-		return manifest{}, err
+	p := snapshot.Part{Snapshot: id, Object: manifestName}
+	if err := r.copy(ctx, &data, p); err != nil {
+		return nil, err
 	}
-	return stored.Decode[manifest](objectKey(id, manifestName), data)
+	saved, err := stored.Decode[map[string]json.RawMessage](p.Key(), data.Bytes())
+	for _, store := range r.stores {
+		section := store.New()
+		if text := saved[store.Key]; text != nil && json.Unmarshal(text, section) != nil {
+			return nil, fmt.Errorf("record %s is damaged", p.Key())
+		}
+		sections = append(sections, section)
+	}
+	return sections, err
 }

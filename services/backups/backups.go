@@ -1,6 +1,5 @@
-// Package backups takes and retires encrypted snapshots of the embedded
-// databases, the series and the documents, and restores them without bringing
-// anyone back.
+// Package backups takes and retires encrypted snapshots of the stores that it
+// is given, and restores them without bringing anyone back.
 //
 // It consumes BackupRequested, takes one snapshot for a batch, and publishes
 // BackedUp. The rest is its schedule, and the gateway's questions.
@@ -18,13 +17,14 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
-// Service is the backups service.
-var Service = boot.Service{Name: "backups", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{env, documents.Open(env)}
+// Service is the backups service. It saves and restores the kinds of store in their order.
+func Service(stores ...snapshot.Store) boot.Service {
+	return boot.Service{Name: "backups", Tasks: func(env boot.Env) []worker.Task { return (&service{env, stores}).tasks() }}
+}
+
+func (s *service) tasks() []worker.Task {
 	return []worker.Task{
 		worker.Batches("backups-first", s.first),
 		api.CreateBackup.Serve(s.create),
@@ -38,19 +38,15 @@ var Service = boot.Service{Name: "backups", Tasks: func(env boot.Env) []worker.T
 			return api.Settled{}, errors.Join(s.runCycles(ctx), s.retireDue(ctx), s.sweep(ctx))
 		}),
 	}
-}}
+}
 
 type service struct {
 	boot.Env
-	docs *documents.Store
+	stores []snapshot.Store
 }
 
 // working is the lease of whoever takes or restores a snapshot.
 const working = "snapshots"
-
-func (s *service) change(ctx context.Context, change func(*snapshot.Catalogue) error) (snapshot.Catalogue, error) {
-	return stored.Update(ctx, s.Backups, snapshot.CatalogueKey, func(c *snapshot.Catalogue, _ bool) error { return change(c) })
-}
 
 func (s *service) note(ctx context.Context, id, action, detail string) error {
 	_, err := api.Note.Call(ctx, s.Bus.Conn, api.AuditEntry{About: id, Action: action, Detail: detail})

@@ -29,7 +29,7 @@ func (s *service) retireDue(ctx context.Context) error { return s.retire(ctx, s.
 // holds no one, even if the store keeps its objects under a lock.
 func (s *service) retire(ctx context.Context, test func(snapshot.Snapshot) bool) error {
 	ending := func(x snapshot.Snapshot) bool { return x.State == snapshot.Retiring || x.State == snapshot.Shredded }
-	c, failures := s.change(ctx, func(c *snapshot.Catalogue) error {
+	c, failures := snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		changed := stored.Unchanged
 		for i, x := range c.Snapshots {
 			if !ending(x) && test(x) {
@@ -58,11 +58,11 @@ func (s *service) shred(ctx context.Context, id string) error {
 	if err := s.Keys.Destroy(ctx, keyName(id)); err != nil {
 		return err
 	}
-	keys, left := s.keysUnder(ctx, objectsPrefix+id+"/")
+	keys, left := s.keysUnder(ctx, snapshot.ObjectsPrefix+id+"/")
 	if left == nil {
 		left = s.Backups.Remove(ctx, keys...)
 	}
-	_, err := s.change(ctx, func(c *snapshot.Catalogue) error {
+	_, err := snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		switch x := c.Find(id); {
 		case x == nil, left != nil && x.State == snapshot.Shredded:
 			return stored.Unchanged
@@ -89,7 +89,7 @@ func (s *service) keysUnder(ctx context.Context, prefix string) (keys []string, 
 // sweep removes what a frozen writer stored after its snapshot was given up.
 func (s *service) sweep(ctx context.Context) error {
 	// The objects first: a snapshot is in the catalogue before it has any.
-	keys, err := s.keysUnder(ctx, objectsPrefix)
+	keys, err := s.keysUnder(ctx, snapshot.ObjectsPrefix)
 	if err != nil || len(keys) == 0 {
 		return err
 	}
@@ -98,7 +98,7 @@ func (s *service) sweep(ctx context.Context) error {
 		return fmt.Errorf("there are snapshots, but no catalogue of them: %w", err)
 	}
 	orphans := slices.DeleteFunc(keys, func(key string) bool {
-		id, _, _ := strings.Cut(strings.TrimPrefix(key, objectsPrefix), "/")
+		id, _, _ := strings.Cut(strings.TrimPrefix(key, snapshot.ObjectsPrefix), "/")
 		return c.Find(id) != nil
 	})
 	return blob.UnlessLocked(s.Backups.Remove(ctx, orphans...))

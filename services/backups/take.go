@@ -2,16 +2,17 @@ package backups
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"filippo.io/age"
 	"github.com/google/uuid"
 
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -53,13 +54,14 @@ func (s *service) take(ctx context.Context, o order) (snapshot.Snapshot, error) 
 // chooseBase returns the parts that a new snapshot need not store. It shares
 // only parts that are the same as now, and retires no later than their owner, so
 // it neither holds nor keeps alive anything that was erased in between.
-func (s *service) chooseBase(ctx context.Context, o order, x *snapshot.Snapshot) (map[string]part, error) {
+func (s *service) chooseBase(ctx context.Context, o order, x *snapshot.Snapshot) (map[string]snapshot.Part, error) {
 	c, err := snapshot.Read(ctx, s.Env)
+	known := map[string]snapshot.Part{}
 	for _, base := range slices.Backward(c.Snapshots) {
 		if !o.incremental || !s.usable(base) || base.Retires.Before(x.Retires) && !o.shorten {
 			continue
 		}
-		m, err := s.reader(c).manifest(ctx, base.ID)
+		sections, err := s.reader(c).manifest(ctx, base.ID)
 		if err != nil {
 			s.Log.Warn().Err(err).Msg("cannot build on the last snapshot, so this one is full")
 			break
@@ -67,14 +69,19 @@ func (s *service) chooseBase(ctx context.Context, o order, x *snapshot.Snapshot)
 		if x.Base = base.ID; base.Retires.Before(x.Retires) {
 			x.Retires = base.Retires
 		}
-		return m.parts(), nil
+		for _, section := range sections {
+			for _, p := range slices.Concat(slices.Collect(maps.Values(section.Parts()))...) {
+				known[p.Name] = p
+			}
+		}
+		break
 	}
-	return map[string]part{}, err
+	return known, err
 }
 
-func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, known map[string]part) error {
+func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, known map[string]snapshot.Part) error {
 	x.Began = s.Now().UTC()
-	_, err := s.change(ctx, func(c *snapshot.Catalogue) error {
+	_, err := snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		if c.Find(x.ID) == nil {
 			c.Snapshots = append(c.Snapshots, *x)
 		}
@@ -93,7 +100,7 @@ func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, know
 		return err
 	}
 	w := &writer{service: s, id: x.ID, to: identity.Recipient(), known: known}
-	m, err := w.everything(ctx)
+	stores, err := w.everything(ctx)
 	if err != nil {
 		return err
 	}
@@ -104,14 +111,13 @@ func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, know
 	if err != nil {
 		return err
 	}
-	x.State, x.Finished, x.Bytes, x.LeftOut = snapshot.Complete, s.Now().UTC(), w.bytes, w.leftOut
-	x.Stores = slices.Concat(slices.Sorted(maps.Keys(m.Databases)), slices.Sorted(maps.Keys(m.Series)), []string{journal.Documents})
+	x.State, x.Finished, x.Bytes, x.Stores, x.LeftOut = snapshot.Complete, s.Now().UTC(), w.bytes, stores, w.leftOut
 	return s.save(ctx, *x, o.periods)
 }
 
 // save replaces the entry of a snapshot that is being written, and notes the periods that it serves.
 func (s *service) save(ctx context.Context, x snapshot.Snapshot, periods map[string]time.Time) error {
-	_, err := s.change(ctx, func(c *snapshot.Catalogue) error {
+	_, err := snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		entry := c.Find(x.ID)
 		if entry != nil && entry.State == snapshot.Complete {
 			return stored.Unchanged // an earlier try of this very write
@@ -127,24 +133,33 @@ func (s *service) save(ctx context.Context, x snapshot.Snapshot, periods map[str
 	return err
 }
 
-func (w *writer) everything(ctx context.Context) (manifest, error) {
-	m := manifest{Databases: map[string]database{}, Series: map[string][]part{}}
-	for _, add := range []func(context.Context, *manifest) error{w.addDatabases, w.addSeries, w.addDocuments} {
-		if err := add(ctx, &m); err != nil {
-			return m, err
+// everything saves each kind of store, then the manifest, and returns the names of the stores.
+func (w *writer) everything(ctx context.Context) (names []string, _ error) {
+	var members []string // a map would not keep their order
+	for _, store := range w.stores {
+		section := store.New()
+		if err := section.Save(ctx, w.Env, w); err != nil {
+			return nil, err
 		}
+		text, err := json.Marshal(section)
+		if err != nil {
+			return nil, err
+		}
+		members = append(members, fmt.Sprintf("%q:%s", store.Key, text))
+		names = append(names, slices.Sorted(maps.Keys(section.Parts()))...)
 	}
-	data, err := stored.Encode(m)
+	data, err := stored.Encode(json.RawMessage("{" + strings.Join(members, ",") + "}"))
 	if err != nil {
-		return m, err
+		return nil, err
 	}
-	return m, w.put(ctx, manifestName, blob.Bytes(data))
+	return names, w.put(ctx, manifestName, blob.Bytes(data))
 }
 
 // maxLeftOut keeps the catalogue small.
 const maxLeftOut = 50
 
-func (w *writer) leaveOut(format string, args ...any) {
+// LeaveOut implements snapshot.Writer.
+func (w *writer) LeaveOut(format string, args ...any) {
 	if len(w.leftOut) < maxLeftOut {
 		w.leftOut = append(w.leftOut, fmt.Sprintf(format, args...))
 	} else if len(w.leftOut) == maxLeftOut {

@@ -18,6 +18,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultbackup"
 )
 
 func TestAYearOfCyclesKeepsExactlyTheConfiguredSnapshots(t *testing.T) {
@@ -116,7 +119,7 @@ func TestASnapshotThatIsBeingWrittenIsPromisedAndRetired(t *testing.T) {
 	replica := w.Env.For("backups")
 	replica.Leases = &boot.Leases{}
 	group := worker.NewGroup()
-	w.Must(replica.Start(group, backups.Service))
+	w.Must(replica.Start(group, backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store)))
 	for len(w.Backups()) > 0 {
 		time.Sleep(10 * time.Millisecond)
 	}

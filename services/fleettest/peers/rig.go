@@ -27,6 +27,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus/natsserver"
+	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -120,7 +121,7 @@ func (r *rig) stop(service string) {
 }
 
 func (r *rig) startAll(ctx context.Context) {
-	for _, service := range services {
+	for _, service := range fleet.Services {
 		if r.processes[service.Name] == nil {
 			r.start(service.Name)
 		}

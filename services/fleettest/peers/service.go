@@ -9,30 +9,13 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/expunge-fleet/expunge/services/backups"
-	"github.com/expunge-fleet/expunge/services/cache"
-	"github.com/expunge-fleet/expunge/services/discovery"
-	"github.com/expunge-fleet/expunge/services/excisor"
-	"github.com/expunge-fleet/expunge/services/extractor"
-	"github.com/expunge-fleet/expunge/services/gateway"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/notifier"
-	"github.com/expunge-fleet/expunge/services/requests"
-	"github.com/expunge-fleet/expunge/services/serving"
-	"github.com/expunge-fleet/expunge/services/stores/series"
-	"github.com/expunge-fleet/expunge/services/stores/vault"
-	"github.com/expunge-fleet/expunge/services/verifier"
 )
-
-var services = []boot.Service{
-	requests.Service, excisor.Service, discovery.Service, extractor.Service, cache.Service, serving.Service,
-	series.Service, vault.Service, backups.Service, verifier.Service, notifier.Service, gateway.Service,
-}
 
 // usage is what one service has asked of the lake and the journal.
 type usage struct{ Calls, Read, Written int64 }
@@ -43,7 +26,7 @@ func usageOf(service string) rpc.Method[struct{}, usage] {
 
 // runService is expunge-<name>, with a meter on its object stores.
 func runService(name string) {
-	service := services[slices.IndexFunc(services, func(s boot.Service) bool { return s.Name == name })]
+	service := fleet.Services[slices.IndexFunc(fleet.Services, func(s boot.Service) bool { return s.Name == name })]
 	tasks, m := service.Tasks, &meter{}
 	service.Tasks = func(env boot.Env) []worker.Task {
 		env.Lake.Store, env.Journal.Store = metered{env.Lake.Store, m}, metered{env.Journal.Store, m}

@@ -1,5 +1,6 @@
 // Package snapshot is the catalogue of snapshots, which the backups service
 // writes. It is one record, so one read tells what may still hold a person.
+// A [Store] is what a kind of store implements to be in them.
 package snapshot
 
 import (
@@ -65,6 +66,11 @@ func (c *Catalogue) Find(id string) *Snapshot {
 // Read returns the catalogue, which is empty before the first snapshot.
 func Read(ctx context.Context, env boot.Env) (Catalogue, error) {
 	return stored.GetOrZero[Catalogue](ctx, env.Backups, CatalogueKey)
+}
+
+// Change changes the catalogue by compare-and-set.
+func Change(ctx context.Context, env boot.Env, change func(*Catalogue) error) (Catalogue, error) {
+	return stored.Update(ctx, env.Backups, CatalogueKey, func(c *Catalogue, _ bool) error { return change(c) })
 }
 
 // Holding returns how many snapshots that began before a time are not yet

@@ -29,10 +29,21 @@ import (
 	"github.com/expunge-fleet/expunge/services/notifier"
 	"github.com/expunge-fleet/expunge/services/requests"
 	"github.com/expunge-fleet/expunge/services/serving"
+	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
 	"github.com/expunge-fleet/expunge/services/stores/series"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
 	"github.com/expunge-fleet/expunge/services/stores/vault"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultbackup"
 	"github.com/expunge-fleet/expunge/services/verifier"
 )
+
+// Services lists every service, each with the parts of the stores that it is given.
+var Services = []boot.Service{
+	requests.Service, excisor.Service, discovery.Service, extractor.Service, cache.Service,
+	serving.Service, series.Service, vault.Service,
+	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
+	verifier.Service, notifier.Service, gateway.Service,
+}
 
 // Options says what to run, and where.
 type Options struct {
@@ -110,10 +121,7 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 		Format: 1, URL: scheme + bus.Reachable(listener.Addr()),
 		Token: f.Env.AdminToken, NATSURL: f.host.NATSURL,
 	}
-	for _, service := range []boot.Service{
-		requests.Service, excisor.Service, discovery.Service, extractor.Service, cache.Service,
-		serving.Service, series.Service, vault.Service, backups.Service, verifier.Service, notifier.Service, gateway.Service,
-	} {
+	for _, service := range Services {
 		env := f.Env
 		if o.Adapt != nil {
 			o.Adapt(service.Name, &env)

@@ -1,4 +1,5 @@
-package backups
+// Package vaultbackup saves the documents in snapshots, and puts back those that the vault has lost.
+package vaultbackup
 
 import (
 	"context"
@@ -7,24 +8,50 @@ import (
 	"io"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
-// addDocuments stores each document's record and ciphertext. Its key stays in the keyring.
-func (w *writer) addDocuments(ctx context.Context, m *manifest) error {
-	for id, err := range w.docs.All(ctx, "") {
+// Store is the documents.
+var Store = snapshot.Store{
+	Key: "documents", New: func() snapshot.Section { return new(section) },
+	Names: func(*config.Config) []string { return []string{journal.Documents} },
+}
+
+type section []document
+
+type document struct {
+	Record  documents.Document `json:"record"`
+	Content snapshot.Part      `json:"content"`
+}
+
+func (s *section) Parts() map[string][]snapshot.Part {
+	var parts []snapshot.Part
+	for _, d := range *s {
+		parts = append(parts, d.Content)
+	}
+	return map[string][]snapshot.Part{journal.Documents: parts}
+}
+
+// Save stores each document's record and ciphertext. Its key stays in the keyring.
+func (s *section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) error {
+	docs := documents.Open(env)
+	for id, err := range docs.All(ctx, "") {
 		if err != nil {
 			return err
 		}
-		rpc.Progress(ctx, "saving document %d", len(m.Documents)+1)
+		rpc.Progress(ctx, "saving document %d", len(*s)+1)
 		var d document
-		if d.Record, err = w.docs.Get(ctx, id); err == nil && d.Record.Kept() {
-			d.Content, err = w.add(ctx, "document/"+id, func(to io.Writer) error {
-				ciphertext, err := w.Lake.Store.Open(ctx, documents.ContentKey(id), 0, -1)
+		if d.Record, err = docs.Get(ctx, id); err == nil && d.Record.Kept() {
+			d.Content, err = w.Add(ctx, "document/"+id, func(to io.Writer) error {
+				ciphertext, err := env.Lake.Store.Open(ctx, documents.ContentKey(id), 0, -1)
 				if err != nil {
 					return err
 				}
@@ -35,25 +62,34 @@ func (w *writer) addDocuments(ctx context.Context, m *manifest) error {
 		}
 		switch {
 		case errors.Is(err, documents.ErrDamaged) || errors.Is(err, blob.ErrNotFound):
-			if now, _ := w.docs.Get(ctx, id); now.State != documents.Destroyed { // or else it went just now
-				w.leaveOut("document %s: it is damaged, or has lost its content", id)
+			if now, _ := docs.Get(ctx, id); now.State != documents.Destroyed { // or else it went just now
+				w.LeaveOut("document %s: it is damaged, or has lost its content", id)
 			}
 		case err != nil:
 			return err
 		case d.Record.Kept():
 			d.Record.Untold = nil
-			m.Documents = append(m.Documents, d)
+			*s = append(*s, d)
 		}
 	}
 	return nil
 }
 
-// restoreDocuments puts back what the vault has lost. It removes none that came
+type restoration struct {
+	*snapshot.Restoration
+	docs *documents.Store
+}
+
+// Restore puts back what the vault has lost. It removes none that came
 // since, and brings back none that was destroyed.
-func (r *restoration) restoreDocuments(ctx context.Context) (failures error) {
+func (s *section) Restore(ctx context.Context, from *snapshot.Restoration) (failures error) {
+	if !slices.Contains(from.Chosen, journal.Documents) {
+		return nil
+	}
+	r := &restoration{from, documents.Open(from.Env)}
 	var lost []documents.Document
-	for i, saved := range r.manifest.Documents {
-		rpc.Progress(ctx, "checking document %d of %d", i+1, len(r.manifest.Documents))
+	for i, saved := range *s {
+		rpc.Progress(ctx, "checking document %d of %d", i+1, len(*s))
 		d, wasLost, err := r.restoreRecord(ctx, saved.Record)
 		mended := false
 		if err == nil && d.Kept() {
@@ -65,11 +101,11 @@ func (r *restoration) restoreDocuments(ctx context.Context) (failures error) {
 		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("document %s: %w", saved.Record.ID, err))
 		} else if mended || wasLost && d.Kept() {
-			r.done.Documents++
+			r.Done.Documents++
 		}
 	}
 	// An erasure that came meanwhile could not find what was not yet back.
-	if err := r.catchUp(ctx); err != nil {
+	if err := r.CatchUp(ctx); err != nil {
 		return errors.Join(failures, err)
 	}
 	for _, d := range lost {
@@ -109,7 +145,7 @@ func (r *restoration) restoreRecord(ctx context.Context, saved documents.Documen
 		return d, false, err
 	}
 	if missed := r.taking(saved, false); missed != "" && r.taking(saved, true) == "" && saved.Kept() {
-		r.warn("document %s was not restored: request %s asked for its owner while it was lost, and found nothing", saved.ID, missed)
+		r.Warn("document %s was not restored: request %s asked for its owner while it was lost, and found nothing", saved.ID, missed)
 		return d, false, nil
 	}
 	d, err = r.readmit(ctx, saved)
@@ -118,8 +154,8 @@ func (r *restoration) restoreRecord(ctx context.Context, saved documents.Documen
 
 // taking returns a request, authorised or else not, whose plan takes a document.
 func (r *restoration) taking(d documents.Document, authorised bool) string {
-	for _, e := range r.erasures {
-		if e.State.Authorised() == authorised && d.TakenBy(e.plan) {
+	for _, e := range r.Erasures {
+		if e.State.Authorised() == authorised && d.TakenBy(e.Plan) {
 			return e.ID
 		}
 	}
@@ -146,10 +182,10 @@ func (r *restoration) readmit(ctx context.Context, saved documents.Document) (do
 }
 
 // restoreContent replaces a ciphertext only if it does not decrypt, and reports whether it did.
-func (r *restoration) restoreContent(ctx context.Context, d documents.Document, saved part) (bool, error) {
+func (r *restoration) restoreContent(ctx context.Context, d documents.Document, saved snapshot.Part) (bool, error) {
 	secret, err := r.docs.Unseal(ctx, d)
 	if errors.Is(err, keyring.ErrNoKey) {
-		r.warn("document %s has no key any more, so it cannot be restored", d.ID)
+		r.Warn("document %s has no key any more, so it cannot be restored", d.ID)
 		return false, nil
 	}
 	check := func() error {
@@ -164,14 +200,14 @@ func (r *restoration) restoreContent(ctx context.Context, d documents.Document, 
 	if !errors.Is(err, documents.ErrContent) {
 		return false, err
 	}
-	if _, err = r.Lake.Store.Put(ctx, documents.ContentKey(d.ID), func(w io.Writer) error { return r.copy(ctx, w, saved) }); err != nil {
+	if _, err = r.Lake.Store.Put(ctx, documents.ContentKey(d.ID), func(w io.Writer) error { return r.Copy(ctx, w, saved) }); err != nil {
 		return false, err
 	}
 	if d, err = r.docs.Get(ctx, d.ID); err == nil && !d.Kept() { // it was destroyed meanwhile
 		_, err = r.docs.Collect(ctx, d)
 		return false, err
 	} else if err == nil && errors.Is(check(), documents.ErrContent) {
-		r.warn("document %s was damaged already when the snapshot was taken", d.ID)
+		r.Warn("document %s was damaged already when the snapshot was taken", d.ID)
 		return false, nil
 	}
 	return true, err

@@ -1,4 +1,4 @@
-package backups
+package backup
 
 import (
 	"context"
@@ -13,13 +13,14 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
 // eraser applies the ledger's erasures to the drafts. It goes by each plan's ids.
 // A plan that never saw some of the snapshot also goes by its identifiers.
 type eraser struct {
-	*restoration
+	*snapshot.Restoration
 	drafts  []*draft
 	next    int // the first erasure that was not applied
 	applied map[string]bool
@@ -32,28 +33,28 @@ type eraser struct {
 
 // applyNew reads the ledger again, and applies what it has gained.
 func (e *eraser) applyNew(ctx context.Context) error {
-	if err := e.catchUp(ctx); err != nil {
+	if err := e.CatchUp(ctx); err != nil {
 		return err
 	}
-	for ; e.next < len(e.erasures); e.next++ {
-		rpc.Progress(ctx, "applying erasure %d of %d", e.next+1, len(e.erasures))
-		if err := e.apply(ctx, e.erasures[e.next]); err != nil {
-			return fmt.Errorf("apply request %s: %w", e.erasures[e.next].ID, err)
+	for ; e.next < len(e.Erasures); e.next++ {
+		rpc.Progress(ctx, "applying erasure %d of %d", e.next+1, len(e.Erasures))
+		if err := e.apply(ctx, e.Erasures[e.next]); err != nil {
+			return fmt.Errorf("apply request %s: %w", e.Erasures[e.next].ID, err)
 		}
 	}
 	return nil
 }
 
-func (e *eraser) apply(ctx context.Context, x erasure) error {
+func (e *eraser) apply(ctx context.Context, x snapshot.Erasure) error {
 	// This first, since the plan's own cuts remove the identifiers.
-	if x.AdHoc == nil && slices.ContainsFunc(e.drafts, func(d *draft) bool { return d.unseenBy(x.plan, e.snapshot.Finished) }) {
+	if x.AdHoc == nil && slices.ContainsFunc(e.drafts, func(d *draft) bool { return d.unseenBy(x.Plan, e.Snapshot.Finished) }) {
 		if err := e.findAgain(ctx, x); err != nil {
 			return err
 		}
 	}
 	for _, d := range e.drafts {
-		planned, concerned := x.plan.Removals[d.Name]
-		if d.use(x.plan.Basis[d.Name]); !concerned {
+		planned, concerned := x.Plan.Removals[d.Name]
+		if d.use(x.Plan.Basis[d.Name]); !concerned {
 			continue
 		}
 		removal, err := e.Journal.EveryRemoval(ctx, x.ID, d.Name)
@@ -65,8 +66,8 @@ func (e *eraser) apply(ctx context.Context, x erasure) error {
 			return err
 		} else if newer {
 			e.applied[x.ID] = true
-		} else if x.AdHoc != nil && x.plan.Made.After(e.snapshot.Began) && d.shared(planned.Epoch) < d.Basis {
-			e.warn("excision %s was made on another history of %s, so it was applied only to what the two share", x.ID, d.Name)
+		} else if x.AdHoc != nil && x.Plan.Made.After(e.Snapshot.Began) && d.shared(planned.Epoch) < d.Basis {
+			e.Warn("excision %s was made on another history of %s, so it was applied only to what the two share", x.ID, d.Name)
 		}
 	}
 	return nil
@@ -105,12 +106,12 @@ func (e *eraser) index(ctx context.Context) (err error) {
 
 // findAgain looks for a request's person in the drafts. It erases what is surely
 // that person's. Whoever no plan has found gets a new request, with all its gates.
-func (e *eraser) findAgain(ctx context.Context, x erasure) error {
+func (e *eraser) findAgain(ctx context.Context, x snapshot.Erasure) error {
 	if err := e.index(ctx); err != nil {
 		return err
 	}
 	ids := api.Identifiers{}
-	for _, hash := range x.plan.Own {
+	for _, hash := range x.Plan.Own {
 		if id, there := e.identifiers[hash]; there {
 			ids.Add(id.Kind, id.Value)
 		}
@@ -122,7 +123,7 @@ func (e *eraser) findAgain(ctx context.Context, x erasure) error {
 	if !known {
 		return errors.New("the catalog no longer has its action")
 	}
-	answer, err := e.view.Resolve(ctx, resolve.Question{Identifiers: ids, Action: action, Spare: x.plan.Spare, SparedBefore: x.plan.Spared, SharedBefore: ids})
+	answer, err := e.view.Resolve(ctx, resolve.Question{Identifiers: ids, Action: action, Spare: x.Plan.Spare, SparedBefore: x.Plan.Spared, SharedBefore: ids})
 	if err != nil || len(answer.Excisions)+len(answer.Candidates) == 0 {
 		return err
 	}
@@ -135,44 +136,44 @@ func (e *eraser) findAgain(ctx context.Context, x erasure) error {
 	for _, id := range answer.Standing() {
 		party = append(party, model.Read(id, nil, api.Hasher(e.Keys)))
 	}
-	same := x.plan.Judge(party) >= person.Theirs || slices.ContainsFunc(answer.Person, func(p ledger.Entity) bool {
-		return slices.Contains(x.plan.People, p) && !slices.ContainsFunc(e.drafts, func(d *draft) bool {
-			return d.Name == p.Database && d.shared(x.plan.Removals[d.Name].Epoch) < d.Basis
+	same := x.Plan.Judge(party) >= person.Theirs || slices.ContainsFunc(answer.Person, func(p ledger.Entity) bool {
+		return slices.Contains(x.Plan.People, p) && !slices.ContainsFunc(e.drafts, func(d *draft) bool {
+			return d.Name == p.Database && d.shared(x.Plan.Removals[d.Name].Epoch) < d.Basis
 		})
 	})
 	// What nobody was asked about then, someone is asked about now.
 	asked := slices.ContainsFunc(slices.Concat(answer.Joint, answer.Unclear), func(doubt ledger.Entity) bool {
-		return !slices.Contains(x.plan.Joint, doubt) && !slices.Contains(x.plan.Unclear, doubt)
+		return !slices.Contains(x.Plan.Joint, doubt) && !slices.Contains(x.Plan.Unclear, doubt)
 	})
 	switch {
 	case err != nil:
 		return err
-	case !same && len(x.plan.People) > 0:
-		e.warn("someone in the snapshot has an identifier of request %s, and may be another person: they were left, so look at them", x.ID)
-	case !x.State.Authorised() || asked || len(answer.Candidates)+len(holds) > 0 || len(e.done.Databases) > 0:
+	case !same && len(x.Plan.People) > 0:
+		e.Warn("someone in the snapshot has an identifier of request %s, and may be another person: they were left, so look at them", x.ID)
+	case !x.State.Authorised() || asked || len(answer.Candidates)+len(holds) > 0 || len(e.Done.Databases) > 0:
 		e.again = append(e.again, api.Submission{Identifiers: ids, Action: x.Action, Regulation: x.Regulation})
 	default:
 		e.applied[x.ID] = true
 		e.askForLearned(x, answer)
-		return e.exciseFound(ctx, answer, slices.Concat(x.plan.Spared, x.plan.Undetermined))
+		return e.exciseFound(ctx, answer, slices.Concat(x.Plan.Spared, x.Plan.Undetermined))
 	}
 	return nil
 }
 
 // askForLearned has series and documents searched by the identifiers that only
 // the snapshot knows, since they go by those of a plan.
-func (e *eraser) askForLearned(x erasure, answer resolve.Answer) {
+func (e *eraser) askForLearned(x snapshot.Erasure, answer resolve.Answer) {
 	learned := api.Identifiers{}
 	for _, id := range answer.Own {
-		if !slices.Contains(x.plan.Hashes, api.IdentifierHash(e.Keys, id.Kind, id.Value)) {
+		if !slices.Contains(x.Plan.Hashes, api.IdentifierHash(e.Keys, id.Kind, id.Value)) {
 			learned.Add(id.Kind, id.Value)
 		}
 	}
 	switch {
 	case len(learned) == 0:
-	case slices.ContainsFunc(answer.Spared, func(s ledger.Entity) bool { return !slices.Contains(x.plan.Spared, s) }):
+	case slices.ContainsFunc(answer.Spared, func(s ledger.Entity) bool { return !slices.Contains(x.Plan.Spared, s) }):
 		// With the person gone, a new request would find those others.
-		e.warn("the person of request %s has more identifiers in the snapshot, and someone else had one of them: series and documents were not searched by those", x.ID)
+		e.Warn("the person of request %s has more identifiers in the snapshot, and someone else had one of them: series and documents were not searched by those", x.ID)
 	default:
 		// With their ids, so that a row which has such an address beside another id stays.
 		learned = api.IdentifiersOf(learned.List(), slices.DeleteFunc(answer.Standing(), func(id person.Identifier) bool {
@@ -208,7 +209,7 @@ func (e *eraser) resubmit(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		e.done.Resubmitted = append(e.done.Resubmitted, submitted.Request.ID)
+		e.Done.Resubmitted = append(e.Done.Resubmitted, submitted.Request.ID)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-package backups
+package backup
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 )
 
 type restorable interface {
@@ -48,8 +49,8 @@ func identify(r source.Record) excision {
 	return excision{r.Request, journal.Name(r.Excision)}
 }
 
-func (r *restoration) newDraft(ctx context.Context, name string, private datomdb.Copy) (_ *draft, err error) {
-	d := &draft{private: private, epoch: r.manifest.Databases[name].Epoch, restored: r.catalogue.Restored[name], recorded: map[excision]int64{}}
+func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEpoch int, private datomdb.Copy) (_ *draft, err error) {
+	d := &draft{private: private, epoch: savedEpoch, restored: r.Catalogue.Restored[name], recorded: map[excision]int64{}}
 	var embedded bool
 	if d.live, embedded = r.Sources[name].(restorable); !embedded {
 		return nil, errors.New("it is no longer an embedded database")
@@ -118,8 +119,8 @@ func (d *draft) translate(x datom.Excision, aliases map[string][]string) (_ dato
 }
 
 // applyRemoval cuts what a request removed, and reports whether the snapshot is older than that.
-func (d *draft) applyRemoval(ctx context.Context, e erasure, removal journal.Removal) (newer bool, _ error) {
-	limit := d.shared(e.plan.Removals[d.Name].Epoch)
+func (d *draft) applyRemoval(ctx context.Context, e snapshot.Erasure, removal journal.Removal) (newer bool, _ error) {
+	limit := d.shared(e.Plan.Removals[d.Name].Epoch)
 	var cuts []datom.Cut
 	for _, cut := range removal.Cuts {
 		d.use(append([]int64{cut.T, cut.Entity}, cut.Components...)...)

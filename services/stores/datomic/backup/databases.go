@@ -1,6 +1,9 @@
-package backups
+// Package backup saves the embedded databases in snapshots, and restores them
+// with every later erasure applied first.
+package backup
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -10,105 +13,130 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
+
+// Store is the databases. The other stores' records are judged by them, so list it first.
+var Store = snapshot.Store{
+	Key: "databases", Needed: true, New: func() snapshot.Section { return &section{} },
+	Names: func(c *config.Config) []string { return c.Catalog.Instances() },
+}
+
+type section map[string]database
+
+type database struct {
+	Epoch  int             `json:"epoch"`
+	Pieces []snapshot.Part `json:"pieces"`
+}
+
+func (s section) Parts() map[string][]snapshot.Part {
+	parts := map[string][]snapshot.Part{}
+	for name, saved := range s {
+		parts[name] = saved.Pieces
+	}
+	return parts
+}
 
 // swapTries bounds how often a restore goes back for excisions that overtook it.
 const swapTries = 50
 
 func pieceName(piece []byte) string { return fmt.Sprintf("piece/%x", sha256.Sum256(piece)) }
 
-func (w *writer) addDatabases(ctx context.Context, m *manifest) error {
-	for _, name := range w.Config.Catalog.Instances() {
+func (s section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) error {
+	for _, name := range env.Config.Catalog.Instances() {
 		rpc.Progress(ctx, "saving %s", name)
-		switch saved, err := w.addDatabase(ctx, name); {
+		switch saved, err := save(ctx, env, w, name); {
 		case errors.Is(err, errors.ErrUnsupported):
-			w.leaveOut("%s: it is not an embedded database, so use its own backups", name)
+			w.LeaveOut("%s: it is not an embedded database, so use its own backups", name)
 		case err != nil:
 			return fmt.Errorf("%s: %w", name, err)
 		default:
-			m.Databases[name] = saved
+			s[name] = saved
 		}
 	}
 	return nil
 }
 
-func (w *writer) addDatabase(ctx context.Context, name string) (saved database, _ error) {
-	db, embedded := w.Sources[name].(dump.Restorable)
+func save(ctx context.Context, env boot.Env, w snapshot.Writer, name string) (saved database, _ error) {
+	db, embedded := env.Sources[name].(dump.Restorable)
 	if !embedded {
 		return saved, errors.ErrUnsupported
 	}
 	for piece, err := range db.Dump(ctx) {
-		var p part
+		var p snapshot.Part
 		if err == nil {
-			p, err = w.add(ctx, pieceName(piece), blob.Bytes(piece))
+			p, err = w.Add(ctx, pieceName(piece), blob.Bytes(piece))
 		}
 		if err != nil {
 			return saved, err
 		}
 		saved.Pieces = append(saved.Pieces, p)
 	}
-	rewinds, err := w.Journal.Rewinds(ctx, name)
+	rewinds, err := env.Journal.Rewinds(ctx, name)
 	saved.Epoch = len(rewinds)
 	return saved, err
 }
 
-func (r *restoration) pieces(ctx context.Context, saved database) dump.Pieces {
+func (saved database) read(ctx context.Context, r *snapshot.Restoration) dump.Pieces {
 	return func(yield func([]byte, error) bool) {
 		for _, p := range saved.Pieces {
-			piece, err := r.bytes(ctx, p)
-			if err == nil && pieceName(piece) != p.Name {
-				err = fmt.Errorf("%s is not what the manifest says", objectKey(p.Snapshot, p.Object))
+			var piece bytes.Buffer
+			err := r.Copy(ctx, &piece, p)
+			if err == nil && pieceName(piece.Bytes()) != p.Name {
+				err = fmt.Errorf("%s is not what the manifest says", p.Key())
 			}
-			if !yield(piece, err) || err != nil {
+			if !yield(piece.Bytes(), err) || err != nil {
 				return
 			}
 		}
 	}
 }
 
-// restoreDatabases reads every database into memory, so a damaged snapshot
+// Restore reads every database into memory, so a damaged snapshot
 // changes none of them, and applies the erasures there. Only then does it swap.
-func (r *restoration) restoreDatabases(ctx context.Context) error {
-	if len(r.manifest.Databases) == 0 {
+func (s section) Restore(ctx context.Context, r *snapshot.Restoration) error {
+	maps.DeleteFunc(s, func(name string, _ database) bool { return !slices.Contains(r.Chosen, name) })
+	if len(s) == 0 {
 		return nil
 	}
-	r.extract(ctx)
-	e := &eraser{restoration: r, holds: r.Ledger.Restrictions(), applied: map[string]bool{}}
-	for _, name := range slices.Sorted(maps.Keys(r.manifest.Databases)) {
+	extract(ctx, r)
+	e := &eraser{Restoration: r, holds: r.Ledger.Restrictions(), applied: map[string]bool{}}
+	for _, name := range slices.Sorted(maps.Keys(s)) {
 		rpc.Progress(ctx, "reading %s", name)
-		private, err := datomdb.OpenCopy(ctx, r.pieces(ctx, r.manifest.Databases[name]))
+		private, err := datomdb.OpenCopy(ctx, s[name].read(ctx, r))
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		defer private.Close()
-		d, err := r.newDraft(ctx, name, private)
+		d, err := newDraft(ctx, r, name, s[name].Epoch, private)
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		e.drafts = append(e.drafts, d)
 	}
-	r.extract(ctx)
+	extract(ctx, r)
 	for _, d := range e.drafts {
 		if err := e.swap(ctx, d); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
-		r.done.Databases = append(r.done.Databases, d.Name)
-		if err := r.realign(ctx, d); err != nil {
+		r.Done.Databases = append(r.Done.Databases, d.Name)
+		if err := d.realign(ctx, r); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
 	}
-	r.done.Erasures = len(e.applied)
+	r.Done.Erasures = len(e.applied)
 	return e.resubmit(ctx)
 }
 
 // extract has the lake learn every t that a plan may rest on, and every rewind.
 // That fails for a database that was lost, which is no reason to stop.
-func (r *restoration) extract(ctx context.Context) {
+func extract(ctx context.Context, r *snapshot.Restoration) {
 	_, _ = api.Settle("extractor").Call(ctx, r.Bus.Conn, api.Settling{})
 }
 
@@ -135,7 +163,7 @@ func (e *eraser) swap(ctx context.Context, d *draft) error {
 }
 
 // realign has the copies follow a database, and notes that its new epoch gives out no id twice.
-func (r *restoration) realign(ctx context.Context, d *draft) error {
+func (d *draft) realign(ctx context.Context, r *snapshot.Restoration) error {
 	rpc.Progress(ctx, "bringing the lake in step with %s", d.Name)
 	if _, err := api.Realign.Call(ctx, r.Bus.Conn, d.Name); err != nil {
 		return err
@@ -144,7 +172,7 @@ func (r *restoration) realign(ctx context.Context, d *draft) error {
 	if err != nil || len(rewinds) == len(d.rewinds) {
 		return err
 	}
-	_, err = r.change(ctx, func(c *snapshot.Catalogue) error {
+	_, err = snapshot.Change(ctx, r.Env, func(c *snapshot.Catalogue) error {
 		if c.Restored == nil {
 			c.Restored = map[string]map[int]int{}
 		}
