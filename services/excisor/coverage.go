@@ -14,7 +14,9 @@ import (
 // serveCoverage answers the questions about what the catalog misses. They are
 // asked here because the sources are in reach, and only counts leave.
 func (s *service) serveCoverage(g *worker.Group, rt worker.Runtime) error {
-	audit := func(ctx context.Context, _ struct{}) (api.CatalogAudit, error) { return coverage.Audit(ctx, s.Env) }
+	audit := func(ctx context.Context, _ struct{}) (api.CatalogAudit, error) {
+		return coverage.Audit(ctx, s.Env, s.audited)
+	}
 	return errors.Join(api.AuditCatalog.Serve(audit)(g, rt), api.FindCopies.Serve(s.findCopies)(g, rt))
 }
 
@@ -26,5 +28,5 @@ func (s *service) findCopies(ctx context.Context, in api.Submission) (api.Copies
 	if len(d.Candidates) > 0 {
 		return api.Copies{}, rpc.Errorf(rpc.Conflict, "the identifiers match several people; give one that is only this person's")
 	}
-	return coverage.Copies(ctx, s.Env, d.Plan, d.identifiers)
+	return coverage.Copies(ctx, s.Env, s.audited, d.Plan, d.identifiers)
 }

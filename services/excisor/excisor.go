@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -20,9 +21,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/stores/primary"
 )
 
-// Service is the excisor.
-var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{env, env.Ledger.Restrictions(), primary.Stores(env)}
+// Service is the excisor. audited opens the other stores that the audit of the catalog reads.
+func Service(audited func(boot.Env) []coverage.Store) boot.Service {
+	return boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.Task { return tasks(env, audited(env)) }}
+}
+
+func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
+	s := &service{env, env.Ledger.Restrictions(), primary.Stores(env), audited}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
 		worker.Passes("excisor-excise", s.excise),
@@ -33,12 +38,13 @@ var Service = boot.Service{Name: "excisor", Tasks: func(env boot.Env) []worker.T
 		s.serveCoverage,
 		api.Settle("excisor").Serve(s.settle),
 	}
-}}
+}
 
 type service struct {
 	boot.Env
 	restrictions *ledger.Restrictions
 	stores       map[string]primary.Store
+	audited      []coverage.Store
 }
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {

@@ -23,7 +23,7 @@ func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Pl
 	}
 	plan, err := s.preview(ctx, d)
 	if err == nil {
-		plan.Unread, err = coverage.Unread(ctx, s.Env, s.stores)
+		plan.Unread, err = coverage.Unread(ctx, s.Env, s.audited)
 	}
 	return plan, err
 }

@@ -16,8 +16,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/stores/primary"
-	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // place is one field of one store.
@@ -46,8 +44,8 @@ func (a *audit) field(store, field string) *tally {
 	return t
 }
 
-// Audit reads the whole history of every database, and every file of every series.
-func Audit(ctx context.Context, env boot.Env) (api.CatalogAudit, error) {
+// Audit reads the whole history of every database, and every value of the other stores.
+func Audit(ctx context.Context, env boot.Env, stores []Store) (api.CatalogAudit, error) {
 	a := &audit{api.CatalogAudit{Gaps: []api.Gap{}}, map[place]*tally{}}
 	view, err := resolve.Open(ctx, env.Config, env.Sources, nil)
 	if err != nil {
@@ -58,8 +56,8 @@ func Audit(ctx context.Context, env boot.Env) (api.CatalogAudit, error) {
 			return api.CatalogAudit{}, fmt.Errorf("read %s: %w", shard.Name, err)
 		}
 	}
-	for _, series := range env.Config.Series {
-		if err := a.series(ctx, serieslake.Open(env, series)); err != nil {
+	for _, store := range stores {
+		if err := a.store(ctx, store); err != nil {
 			return api.CatalogAudit{}, err
 		}
 	}
@@ -73,7 +71,7 @@ func Audit(ctx context.Context, env boot.Env) (api.CatalogAudit, error) {
 			a.Gaps = append(a.Gaps, api.Gap{Store: at.store, Field: at.field, Kind: kind, Count: count, Values: t.values})
 		}
 	}
-	unread, err := Unread(ctx, env, primary.Stores(env))
+	unread, err := Unread(ctx, env, stores)
 	if err != nil {
 		return api.CatalogAudit{}, err
 	}

@@ -18,7 +18,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // Shorter values are in too many texts to mean anything.
@@ -42,9 +41,9 @@ type search struct {
 	unsearched []string
 }
 
-// Copies counts the values, of any database or series, that a plan leaves and
+// Copies counts the values, of any database or other store, that a plan leaves and
 // that contain one of the person's identifiers or of the texts that it removes.
-func Copies(ctx context.Context, env boot.Env, plan journal.Plan, identifiers api.Identifiers) (api.Copies, error) {
+func Copies(ctx context.Context, env boot.Env, stores []Store, plan journal.Plan, identifiers api.Identifiers) (api.Copies, error) {
 	view, err := resolve.Open(ctx, env.Config, env.Sources, plan.Basis)
 	if err != nil {
 		return api.Copies{}, err
@@ -73,8 +72,8 @@ func Copies(ctx context.Context, env boot.Env, plan journal.Plan, identifiers ap
 			return api.Copies{}, fmt.Errorf("read %s: %w", shard.Name, err)
 		}
 	}
-	for _, series := range env.Config.Series {
-		if err := s.series(ctx, serieslake.Open(env, series), plan); err != nil {
+	for _, store := range stores {
+		if err := s.store(ctx, store, plan); err != nil {
 			return api.Copies{}, err
 		}
 	}

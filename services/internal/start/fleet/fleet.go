@@ -32,6 +32,7 @@ import (
 	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
 	"github.com/expunge-fleet/expunge/services/stores/series"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
+	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/services/stores/vault"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultbackup"
 	"github.com/expunge-fleet/expunge/services/verifier"
@@ -39,7 +40,7 @@ import (
 
 // Services lists every service, each with the parts of the stores that it is given.
 var Services = []boot.Service{
-	requests.Service, excisor.Service, discovery.Service, extractor.Service, cache.Service,
+	requests.Service, excisor.Service(serieslake.Audited), discovery.Service, extractor.Service, cache.Service,
 	serving.Service, series.Service, vault.Service,
 	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
 	verifier.Service, notifier.Service, gateway.Service,

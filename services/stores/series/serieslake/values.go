@@ -9,30 +9,29 @@ import (
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
-// Reading says which of a series' values to visit.
-type Reading struct {
-	// Without leaves out what a plan would take.
-	Without journal.Plan
-	// Untagged leaves out the fields under identifiers and tags.
-	Untagged bool
-	// Begin is called before the first value, and again if a compaction makes the reading start over.
-	Begin func()
-	Visit func(path, text string)
+// Audited opens every series for the audit of the catalog.
+func Audited(env boot.Env) (stores []coverage.Store) {
+	for _, series := range env.Config.Series {
+		stores = append(stores, Open(env, series))
+	}
+	return stores
 }
 
-// Values streams the stored rows, and returns the files that it could not read.
-func (s *Store) Values(ctx context.Context, r Reading) (unread []string, err error) {
+// Values implements coverage.Store.
+func (s *Store) Values(ctx context.Context, r coverage.Reading) (empty bool, unread []string, err error) {
 	rules := newRules([]*Rule{s.newRule(journal.Erasure{Plan: r.Without})})
 	err = Again(func() error {
 		view, err := s.look(ctx, false)
 		if err != nil {
 			return err
 		}
-		unread = nil
+		empty, unread = len(view.Objects) == 0, nil
 		r.Begin()
 		for _, o := range view.Objects {
 			if o.Standing == Leftover {
@@ -48,10 +47,10 @@ func (s *Store) Values(ctx context.Context, r Reading) (unread []string, err err
 		}
 		return nil
 	})
-	return unread, err
+	return empty, unread, err
 }
 
-func (s *Store) values(ctx context.Context, o Object, rules *Rules, r Reading) error {
+func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.Reading) error {
 	file, err := s.Files.Open(ctx, o.Name(), 0, -1)
 	if err != nil {
 		return err
@@ -65,6 +64,12 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r Reading) e
 	if r.Untagged {
 		except = s.described(reader.Schema)
 	}
+	identifying := map[string]bool{}
+	for kind := range s.Identifiers {
+		for _, path := range s.Paths(kind) {
+			identifying[path] = true
+		}
+	}
 	for block, err := range reader.Blocks() {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
@@ -74,7 +79,7 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r Reading) e
 				row = rules.Apply(layout, row, time.Time{}).Row // all that is here now is before the cut-off
 			}
 			if row != nil {
-				reader.Schema.Leaves(row, except, r.Visit)
+				reader.Schema.Leaves(row, except, func(path, text string) { r.Visit(path, text, identifying[path]) })
 			}
 		}
 	}
