@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/access/oidc"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
@@ -21,13 +22,6 @@ const endpointActor = "administrator"
 
 // Short names, for the routes' lists of roles.
 const submitter, legal, operator, auditor = access.Submitter, access.Legal, access.Operator, access.Auditor
-
-type callerKey struct{}
-
-func callerOf(ctx context.Context) access.Caller {
-	caller, _ := ctx.Value(callerKey{}).(access.Caller)
-	return caller
-}
 
 // authenticate refuses a call with no valid token, or over its caller's rate,
 // before anything else is looked at.
@@ -38,29 +32,29 @@ func (s *service) authenticate(next http.Handler) http.Handler {
 		case access.Refused(err):
 			// Failures are counted after the check, so they never shut out a valid token from the same address.
 			if wait := s.failures.Take(origin(request.RemoteAddr), s.Now()); wait > 0 {
-				turnAway(w, request, slowDown(w, wait, "too many calls with no valid token came from this address"))
+				route.TurnAway(w, request, slowDown(w, wait, "too many calls with no valid token came from this address"))
 				return
 			}
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			turnAway(w, request, huma.Error401Unauthorized(err.Error()+"; send a valid one, as Authorization: Bearer TOKEN"))
+			route.TurnAway(w, request, huma.Error401Unauthorized(err.Error()+"; send a valid one, as Authorization: Bearer TOKEN"))
 			return
 		case errors.Is(err, oidc.ErrProviderDown):
-			turnAway(w, request, huma.Error503ServiceUnavailable(err.Error()))
+			route.TurnAway(w, request, huma.Error503ServiceUnavailable(err.Error()))
 			return
 		case err != nil:
 			if request.Context().Err() == nil {
 				s.Log.Warn().Err(err).Msg("cannot check a token")
 			}
-			turnAway(w, request, huma.Error503ServiceUnavailable("tokens cannot be checked now"))
+			route.TurnAway(w, request, huma.Error503ServiceUnavailable("tokens cannot be checked now"))
 			return
 		}
 		if limits := s.Config.Access.Limits; caller.Name != endpointActor || limits.LimitEndpointToken {
 			if wait := s.calls.Take(caller.Name, s.Now()); wait > 0 {
-				turnAway(w, request, slowDown(w, wait, fmt.Sprintf("each caller may make %d calls per %s", limits.Rate.Calls, limits.Rate.Per)))
+				route.TurnAway(w, request, slowDown(w, wait, fmt.Sprintf("each caller may make %d calls per %s", limits.Rate.Calls, limits.Rate.Per)))
 				return
 			}
 		}
-		next.ServeHTTP(w, request.WithContext(rpc.WithActor(context.WithValue(request.Context(), callerKey{}, caller), caller.Name)))
+		next.ServeHTTP(w, request.WithContext(rpc.WithActor(context.WithValue(request.Context(), route.CallerKey{}, caller), caller.Name)))
 	})
 }
 
@@ -81,19 +75,11 @@ func (s *service) identify(request *http.Request) (access.Caller, error) {
 
 // authorise refuses a caller who has none of a route's roles.
 func authorise(ctx huma.Context, next func(huma.Context)) {
-	roles, _ := ctx.Operation().Extensions[rolesKey].([]access.Role)
-	if !callerOf(ctx.Context()).Has(roles...) {
+	roles, _ := ctx.Operation().Extensions[route.RolesKey].([]access.Role)
+	if !route.CallerOf(ctx.Context()).Has(roles...) {
 		request, w := humago.Unwrap(ctx)
-		turnAway(w, request, huma.Error403Forbidden(fmt.Sprintf("this needs one of the roles %v", roles)))
+		route.TurnAway(w, request, huma.Error403Forbidden(fmt.Sprintf("this needs one of the roles %v", roles)))
 		return
 	}
 	next(ctx)
-}
-
-// needPII refuses a caller who may not read personal data.
-func needPII(ctx context.Context) error {
-	if !callerOf(ctx).PII {
-		return huma.Error403Forbidden("this needs pii clearance")
-	}
-	return nil
 }

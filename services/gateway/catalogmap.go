@@ -9,11 +9,12 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
 
 func (r router) catalogMap() {
-	answer(r, route("GET /v1/catalog/map", "Show where each kind of personal data lives, and where it flows", access.Legal, access.Operator, access.Auditor),
+	route.Answer(r.Router, route.New("GET /v1/catalog/map", "Show where each kind of personal data lives, and where it flows", access.Legal, access.Operator, access.Auditor),
 		func(context.Context, *struct{}) (api.CatalogMap, error) { return mapCatalog(r.Config), nil })
 }
 

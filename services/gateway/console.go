@@ -8,20 +8,21 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/gateway/internal/console" //nolint:depguard // it is part of this service
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
 // withConsole puts the console beside the API, of which it is a client. It
 // comes after every route, since the console takes its roles from theirs.
 func (r router) withConsole(closed http.Handler) http.Handler {
 	roles := map[string][]access.Role{}
-	for _, item := range r.api.OpenAPI().Paths {
+	for _, item := range r.API.OpenAPI().Paths {
 		for _, op := range []*huma.Operation{item.Get, item.Post} {
 			if op != nil {
-				roles[op.Method+" "+op.Path], _ = op.Extensions[rolesKey].([]access.Role)
+				roles[op.Method+" "+op.Path], _ = op.Extensions[route.RolesKey].([]access.Role)
 			}
 		}
 	}
-	pages := console.New(console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: abort})
+	pages := console.New(console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort})
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		switch path := request.URL.Path; {
 		case strings.HasPrefix(path+"/", console.Root):

@@ -4,10 +4,11 @@ import (
 	"context"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
 func (r router) coverage() {
-	answer(r, route("GET /v1/identifiers", "List the kinds of identifier, each with its matching rule", submitter, legal, operator, auditor),
+	route.Answer(r.Router, route.New("GET /v1/identifiers", "List the kinds of identifier, each with its matching rule", submitter, legal, operator, auditor),
 		func(context.Context, *struct{}) (api.Kinds, error) {
 			kinds := api.Kinds{Kinds: map[string]string{}, Regions: map[string]string{}}
 			for kind, identifier := range r.Config.Catalog.Identifiers {
@@ -17,6 +18,6 @@ func (r router) coverage() {
 			}
 			return kinds, nil
 		})
-	long(r, route("POST /v1/catalog/audit", "Count the personal data that the catalog misses", legal, operator, auditor), ask(r, api.AuditCatalog))
-	long(r, route("POST /v1/plans/copies", "Count a person's values outside the plan of their erasure", legal, operator), forward(r, api.FindCopies))
+	route.Long(r.Router, route.New("POST /v1/catalog/audit", "Count the personal data that the catalog misses", legal, operator, auditor), route.Ask(r.Router, api.AuditCatalog))
+	route.Long(r.Router, route.New("POST /v1/plans/copies", "Count a person's values outside the plan of their erasure", legal, operator), route.Forward(r.Router, api.FindCopies))
 }

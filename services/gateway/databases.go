@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
@@ -28,35 +29,27 @@ type database struct {
 }
 
 func (r router) databases() {
-	describe := route("GET "+databasePath, "Show a database's basis and schema", access.Operator)
-	describe.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: content[database](r, "application/json")}}
-	r.raw(describe, r.onSource(describeSource))
+	describe := route.New("GET "+databasePath, "Show a database's basis and schema", access.Operator)
+	describe.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: route.Content[database](r.Router, "application/json")}}
+	r.Raw(describe, r.describeSource)
 
-	load := route("POST "+databasePath+"/transactions", "Transact EDN files, all or none", access.Operator)
-	load.RequestBody = &huma.RequestBody{
-		Description: "One part for each file. The header Expunge-File gives its name, escaped as in a query.",
-		Content:     map[string]*huma.MediaType{"multipart/form-data": {}},
-	}
-	load.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: content[source.Loaded](r, "application/json")}}
-	r.raw(load, r.onSource(loadFiles))
+	route.Upload(r.Router, route.New("POST "+databasePath+"/transactions", "Transact EDN files, all or none", access.Operator), route.Files, r.loadFiles)
 
-	log := route("GET "+databasePath+"/log", "Read a database's log; needs pii clearance", access.Operator)
+	log := route.New("GET "+databasePath+"/log", "Read a database's log; needs pii clearance", access.Operator)
 	log.Parameters = []*huma.Param{query("from", "integer", "The first t."), query("to", "integer", "The t to stop before.")}
-	log.Responses = map[string]*huma.Response{"200": {Description: "A datom a line, with a segment's field names", Content: map[string]*huma.MediaType{linesType: {}}}}
-	r.raw(log, r.onSource(r.writeLog))
+	log.Responses = map[string]*huma.Response{"200": {Description: "A datom a line, with a segment's field names", Content: map[string]*huma.MediaType{route.LinesType: {}}}}
+	r.Raw(log, r.writeLog)
 }
 
-func (s *service) onSource(handle func(http.ResponseWriter, *http.Request, source.Source) error) func(http.ResponseWriter, *http.Request) error {
-	return func(w http.ResponseWriter, request *http.Request) error {
-		src, err := s.Source(request.PathValue("country") + "/" + request.PathValue("shard") + "/" + request.PathValue("name"))
-		if err != nil {
-			return err
-		}
-		return handle(w, request, src)
+func (s *service) sourceOf(request *http.Request) (source.Source, error) {
+	return s.Source(request.PathValue("country") + "/" + request.PathValue("shard") + "/" + request.PathValue("name"))
+}
+
+func (s *service) describeSource(w http.ResponseWriter, request *http.Request) error {
+	src, err := s.sourceOf(request)
+	if err != nil {
+		return err
 	}
-}
-
-func describeSource(w http.ResponseWriter, request *http.Request, src source.Source) (err error) {
 	var out database
 	if out.Info, err = src.Info(request.Context()); err != nil {
 		return err
@@ -64,17 +57,20 @@ func describeSource(w http.ResponseWriter, request *http.Request, src source.Sou
 	if out.Schema, err = src.Schema(request.Context()); err != nil {
 		return err
 	}
-	return writeJSON(w, out)
+	return route.WriteJSON(w, out)
 }
 
-// loadFiles streams the upload into the source. Nothing is spooled to disk,
-// where no erasure would find it.
-func loadFiles(w http.ResponseWriter, request *http.Request, src source.Source) error {
+// loadFiles streams the upload into the source.
+func (s *service) loadFiles(request *http.Request) (none source.Loaded, _ error) {
+	src, err := s.sourceOf(request)
+	if err != nil {
+		return none, err
+	}
 	parts, err := request.MultipartReader()
 	if err != nil {
-		return rpc.Errorf(rpc.Invalid, "send the files as multipart/form-data")
+		return none, rpc.Errorf(rpc.Invalid, "send the files as multipart/form-data")
 	}
-	loaded, err := src.Load(request.Context(), func(yield func(source.File, error) bool) {
+	return src.Load(request.Context(), func(yield func(source.File, error) bool) {
 		for n := 1; ; n++ {
 			part, err := parts.NextRawPart()
 			if err == io.EOF { //nolint:errorlint // a wrapped EOF is an upload that was cut short
@@ -89,23 +85,22 @@ func loadFiles(w http.ResponseWriter, request *http.Request, src source.Source) 
 			}
 		}
 	})
-	if err != nil {
-		refuseUpload(w, request, err)
-		return nil
-	}
-	return writeJSON(w, loaded)
 }
 
-func (s *service) writeLog(w http.ResponseWriter, request *http.Request, src source.Source) error {
+func (s *service) writeLog(w http.ResponseWriter, request *http.Request) error {
+	src, err := s.sourceOf(request)
+	if err != nil {
+		return err
+	}
 	from, badFrom := strconv.ParseInt(cmp.Or(request.URL.Query().Get("from"), "0"), 10, 64)
 	to, badTo := strconv.ParseInt(cmp.Or(request.URL.Query().Get("to"), strconv.FormatInt(math.MaxInt64, 10)), 10, 64)
 	if errors.Join(badFrom, badTo) != nil {
 		return rpc.Errorf(rpc.Invalid, "from and to must be whole numbers")
 	}
-	if err := needPII(request.Context()); err != nil {
+	if err := route.NeedPII(request.Context()); err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", linesType)
+	w.Header().Set("Content-Type", route.LinesType)
 	out := bufio.NewWriter(w)
 	encoder := json.NewEncoder(out)
 	for d, err := range src.Log(request.Context(), from, to) {
@@ -114,7 +109,7 @@ func (s *service) writeLog(w http.ResponseWriter, request *http.Request, src sou
 		}
 		if err != nil {
 			s.Log.Debug().Err(err).Msg("a log was not sent whole")
-			abort(request.Context())
+			route.Abort(request.Context())
 			break
 		}
 	}

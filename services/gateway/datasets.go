@@ -5,6 +5,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
@@ -14,7 +15,7 @@ type lookup struct {
 }
 
 func (r router) datasets() {
-	answer(r, route("POST /v1/datasets/{name}/lookup", "Read the rows that have a key", access.Reader),
+	route.Answer(r.Router, route.New("POST /v1/datasets/{name}/lookup", "Read the rows that have a key", access.Reader),
 		func(ctx context.Context, in *struct {
 			Name string `path:"name"`
 			Body lookup
@@ -22,7 +23,7 @@ func (r router) datasets() {
 		) (api.Rows, error) {
 			return r.rows(ctx, api.RowQuery{Dataset: in.Name, Key: in.Body.Key})
 		})
-	answer(r, route("GET /v1/datasets/{name}/rows/{row}", "Read the row that a message names", access.Reader),
+	route.Answer(r.Router, route.New("GET /v1/datasets/{name}/rows/{row}", "Read the row that a message names", access.Reader),
 		func(ctx context.Context, in *struct {
 			Name string `path:"name"`
 			Row  string `path:"row"`
@@ -46,7 +47,7 @@ func (s *service) rows(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured; there are %v", names)
 	}
 	if d.Clearance != config.General {
-		if err := needPII(ctx); err != nil {
+		if err := route.NeedPII(ctx); err != nil {
 			return api.Rows{}, err
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/edn"
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
@@ -48,11 +49,11 @@ func (x extraction) edn() edn.Value {
 
 func (r router) extractions() {
 	register := func(path, summary string, method rpc.Method[api.Ts, []api.Extraction]) {
-		op := route("POST /api/admin/extractions/{prototype}/{database}/"+path, summary, access.Operator)
+		op := route.New("POST /api/admin/extractions/{prototype}/{database}/"+path, summary, access.Operator)
 		op.Parameters = []*huma.Param{query("country", "string", "Needed where two countries have a shard of this name.")}
-		op.RequestBody = &huma.RequestBody{Required: true, Content: content[ts](r, ednType, "application/json")}
-		op.Responses = map[string]*huma.Response{"200": {Description: "Each distinct segment, in t order", Content: content[[]extraction](r, ednType, "application/json")}}
-		r.raw(op, func(w http.ResponseWriter, request *http.Request) error { return r.extract(w, request, method) })
+		op.RequestBody = &huma.RequestBody{Required: true, Content: route.Content[ts](r.Router, ednType, "application/json")}
+		op.Responses = map[string]*huma.Response{"200": {Description: "Each distinct segment, in t order", Content: route.Content[[]extraction](r.Router, ednType, "application/json")}}
+		r.Raw(op, func(w http.ResponseWriter, request *http.Request) error { return r.extract(w, request, method) })
 	}
 	register("resolve", "Find the segments that hold some Ts", api.Resolve)
 	register("reextract/ts", "Read those segments again from the source, in the background", api.Reextract)
@@ -75,7 +76,7 @@ func (s *service) extract(w http.ResponseWriter, request *http.Request, method r
 	}
 	segments, err := method.Call(request.Context(), s.Bus.Conn, api.Ts{Database: database, Ts: in.Ts})
 	if err == nil && method == api.Reextract {
-		err = s.note(request.Context(), "reextraction-requested", fmt.Sprintf("%d segments of %s", len(segments), database))
+		err = s.Note(request.Context(), "reextraction-requested", fmt.Sprintf("%d segments of %s", len(segments), database))
 	}
 	if err != nil {
 		return err
@@ -86,7 +87,7 @@ func (s *service) extract(w http.ResponseWriter, request *http.Request, method r
 		values[i] = list[i].edn()
 	}
 	if accept := request.Header.Get("Accept"); strings.Contains(accept, "json") || inJSON && !strings.Contains(accept, "edn") {
-		return writeJSON(w, list)
+		return route.WriteJSON(w, list)
 	}
 	w.Header().Set("Content-Type", ednType)
 	_, _ = fmt.Fprintln(w, edn.Vector(values...)) // the caller has gone

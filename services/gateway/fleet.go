@@ -11,6 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -20,24 +21,18 @@ import (
 var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "requests"}
 
 func (r router) fleet() {
-	long(r, route("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
-	cacheWork := func(action string, method rpc.Method[api.CacheWork, api.CacheDone]) func(context.Context, *body[*api.CacheWork]) (api.CacheDone, error) {
-		return func(ctx context.Context, in *body[*api.CacheWork]) (api.CacheDone, error) {
-			done, err := method.Call(ctx, r.Bus.Conn, orZero(in.Body))
+	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
+	cacheWork := func(action string, method rpc.Method[api.CacheWork, api.CacheDone]) func(context.Context, *route.Body[*api.CacheWork]) (api.CacheDone, error) {
+		return func(ctx context.Context, in *route.Body[*api.CacheWork]) (api.CacheDone, error) {
+			done, err := method.Call(ctx, r.Bus.Conn, route.OrZero(in.Body))
 			if err == nil {
-				err = r.note(ctx, action, orZero(in.Body).Database)
+				err = r.Note(ctx, action, route.OrZero(in.Body).Database)
 			}
 			return done, err
 		}
 	}
-	long(r, route("POST /v1/caches/flush", "Apply the deletions that wait for a batch window", access.Operator), cacheWork("cache-flushed", api.FlushCache))
-	long(r, route("POST /v1/caches/rebuild", "Rebuild whole caches from the segments", access.Operator), cacheWork("cache-rebuilt", api.RebuildCache))
-}
-
-// note puts an operator's act in the audit record.
-func (s *service) note(ctx context.Context, action, detail string) error {
-	_, err := api.Note.Call(ctx, s.Bus.Conn, api.AuditEntry{About: "fleet", Action: action, Detail: detail})
-	return err
+	route.Long(r.Router, route.New("POST /v1/caches/flush", "Apply the deletions that wait for a batch window", access.Operator), cacheWork("cache-flushed", api.FlushCache))
+	route.Long(r.Router, route.New("POST /v1/caches/rebuild", "Rebuild whole caches from the segments", access.Operator), cacheWork("cache-rebuilt", api.RebuildCache))
 }
 
 // sync makes every service do what is due, until a whole round of that leaves

@@ -14,21 +14,27 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/access/oidc"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// Service is the gateway. It serves on the environment's listener, with TLS if that is configured.
-var Service = boot.Service{Name: "gateway", Listens: true, Tasks: func(env boot.Env) []worker.Task {
-	return []worker.Task{func(g *worker.Group, _ worker.Runtime) error {
+// Service is the gateway, with the routes of some stores beside its own. It serves on
+// the environment's listener, with TLS if that is configured.
+func Service(stores ...func(*route.Router)) boot.Service {
+	return boot.Service{Name: "gateway", Listens: true, Tasks: func(env boot.Env) []worker.Task { return []worker.Task{listen(env, stores)} }}
+}
+
+func listen(env boot.Env, stores []func(*route.Router)) worker.Task {
+	return func(g *worker.Group, _ worker.Runtime) error {
 		bucket, err := env.Bus.Bucket(g.Working, streams.Tokens)
 		if err != nil {
 			return err
 		}
 		settings, listener := env.Config.Access, env.Web
 		s := &service{
-			Env: env, draining: g.Accepting,
+			Router: &route.Router{Env: env, Draining: g.Accepting}, stores: stores,
 			apiTokens: access.Tokens{Bucket: bucket, Copy: env.Journal.RecordToken, Hash: env.Keys.Hash, Now: env.Now},
 			calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
 		}
@@ -40,12 +46,12 @@ var Service = boot.Service{Name: "gateway", Listens: true, Tasks: func(env boot.
 		}
 		s.serve(g, listener)
 		return nil
-	}}
-}}
+	}
+}
 
 type service struct {
-	boot.Env
-	draining context.Context
+	*route.Router
+	stores []func(*route.Router)
 
 	apiTokens access.Tokens
 	oidc      *oidc.Checker   // nil unless configured
@@ -75,11 +81,4 @@ func (s *service) serve(g *worker.Group, listener net.Listener) {
 			_ = server.Close() // the grace is over
 		}
 	})
-}
-
-// patient returns a context for work that only waits, which a drain need not wait for.
-func (s *service) patient(ctx context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	stop := context.AfterFunc(s.draining, cancel)
-	return ctx, func() { stop(); cancel() }
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -41,14 +42,14 @@ func decide[Out any](r router, method rpc.Method[api.Decision, Out]) func(contex
 }
 
 func (r router) legal() {
-	answer(r, route("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
-	answer(r, route("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
-	answer(r, route("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(r, api.Reject))
-	answer(r, route("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(r, api.Cancel))
-	answer(r, route("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(r, api.Extend))
-	answer(r, route("GET /v1/requests/{id}/candidates", "Show who a held request's candidates are; needs pii clearance", legal, operator),
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(r, api.Reject))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(r, api.Cancel))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(r, api.Extend))
+	route.Answer(r.Router, route.New("GET /v1/requests/{id}/candidates", "Show who a held request's candidates are; needs pii clearance", legal, operator),
 		func(ctx context.Context, in *RequestPath) (api.Candidates, error) {
-			if err := needPII(ctx); err != nil {
+			if err := route.NeedPII(ctx); err != nil {
 				return api.Candidates{}, err
 			}
 			request, err := api.Status.Call(ctx, r.Bus.Conn, api.Watch{Request: in.ID})
@@ -57,7 +58,7 @@ func (r router) legal() {
 			}
 			return api.DescribeCandidates.Call(ctx, r.Bus.Conn, request.Candidates)
 		})
-	answer(r, route("POST /v1/requests/{id}/pick", "Say which candidate is meant", legal, operator),
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/pick", "Say which candidate is meant", legal, operator),
 		func(ctx context.Context, in *onRequest[pick]) (api.Request, error) {
 			return api.Pick.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Candidate: in.Body.Candidate})
 		})
@@ -67,9 +68,9 @@ func (r router) legal() {
 			return api.ListRestrictions.Call(ctx, r.Bus.Conn, api.RestrictionListing{Kind: kind, All: in.All, Cursor: in.Cursor, Limit: in.Limit})
 		}
 	}
-	answer(r, route("POST /v1/holds", "Put a person under legal hold", legal), forward(r, api.AddHold))
-	answer(r, route("GET /v1/holds", "List holds", legal, auditor), list(ledger.Hold))
-	answer(r, route("POST /v1/holds/{id}/release", "Release a hold, and resume the requests that it stopped", legal),
+	route.Answer(r.Router, route.New("POST /v1/holds", "Put a person under legal hold", legal), route.Forward(r.Router, api.AddHold))
+	route.Answer(r.Router, route.New("GET /v1/holds", "List holds", legal, auditor), list(ledger.Hold))
+	route.Answer(r.Router, route.New("POST /v1/holds/{id}/release", "Release a hold, and resume the requests that it stopped", legal),
 		func(ctx context.Context, in *struct {
 			ID   string `path:"id"`
 			Body reason
@@ -77,28 +78,20 @@ func (r router) legal() {
 		) (api.Restriction, error) {
 			return api.ReleaseHold.Call(ctx, r.Bus.Conn, api.Release{Hold: in.ID, Reason: in.Body.Reason})
 		})
-	answer(r, route("POST /v1/deactivations", "Hide a person with no end date", submitter, legal, operator), forward(r, api.Deactivate))
-	answer(r, route("GET /v1/deactivations", "List deactivations", legal, auditor), list(ledger.Deactivation))
-	answer(r, route("POST /v1/reactivations", "Undo a person's deactivation", submitter, legal, operator), forward(r, api.Reactivate))
+	route.Answer(r.Router, route.New("POST /v1/deactivations", "Hide a person with no end date", submitter, legal, operator), route.Forward(r.Router, api.Deactivate))
+	route.Answer(r.Router, route.New("GET /v1/deactivations", "List deactivations", legal, auditor), list(ledger.Deactivation))
+	route.Answer(r.Router, route.New("POST /v1/reactivations", "Undo a person's deactivation", submitter, legal, operator), route.Forward(r.Router, api.Reactivate))
 
-	answer(r, route("GET /v1/requests/{id}/audit", "Show who did what to a request", legal, auditor),
+	route.Answer(r.Router, route.New("GET /v1/requests/{id}/audit", "Show who did what to a request", legal, auditor),
 		func(ctx context.Context, in *RequestPath) (api.AuditPage, error) {
 			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Request: in.ID})
 		})
-	answer(r, route("GET /v1/audit", "Read the audit record", legal, auditor),
+	route.Answer(r.Router, route.New("GET /v1/audit", "Read the audit record", legal, auditor),
 		func(ctx context.Context, in *Paging) (api.AuditPage, error) {
 			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Cursor: in.Cursor, Limit: in.Limit})
 		})
-	long(r, route("POST /v1/audit/verify", "Check the audit record's chain", legal, operator, auditor),
-		func(ctx context.Context, in *body[*links]) (audit.Verdict, error) {
-			return api.VerifyAudit.Call(ctx, r.Bus.Conn, orZero(in.Body).Links)
+	route.Long(r.Router, route.New("POST /v1/audit/verify", "Check the audit record's chain", legal, operator, auditor),
+		func(ctx context.Context, in *route.Body[*links]) (audit.Verdict, error) {
+			return api.VerifyAudit.Call(ctx, r.Bus.Conn, route.OrZero(in.Body).Links)
 		})
-}
-
-// orZero reads a body that may be absent.
-func orZero[T any](p *T) (value T) {
-	if p != nil {
-		value = *p
-	}
-	return value
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/patient"
 )
 
@@ -44,12 +45,12 @@ func readBy(w http.ResponseWriter, deadline time.Time) {
 // refuses a large or a slow one alike. An upload is left to stream.
 func (s *service) limitBody(ctx huma.Context, next func(huma.Context)) {
 	request, w := humago.Unwrap(ctx)
-	if op := ctx.Operation(); isUpload(op) {
+	if op := ctx.Operation(); route.IsUpload(op) {
 		request.Body = &patient.Body{ReadCloser: request.Body, Control: http.NewResponseController(w), Pause: s.Config.Access.Limits.UploadPause, Left: math.MaxInt64}
 	} else if request.ContentLength != 0 {
 		data, err := s.wholeBody(w, request, op.MaxBodyBytes)
 		if err != nil {
-			turnAway(w, request, err)
+			route.TurnAway(w, request, err)
 			return
 		}
 		request.Body = io.NopCloser(bytes.NewReader(data))

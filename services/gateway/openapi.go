@@ -11,6 +11,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
 )
 
@@ -24,22 +25,25 @@ func schemaName(t reflect.Type, hint string) string {
 	if t.Name() == "" || pkg == "api" || t.PkgPath() == reflect.TypeFor[huma.ErrorModel]().PkgPath() {
 		return name
 	}
+	if strings.HasSuffix(pkg, "routes") {
+		pkg = "gateway" // as released
+	}
 	return pkg + "." + name
 }
 
 // openAPI serves the document. It comes after every other route, since it
 // adds to each the refusals that they all share.
 func (r router) openAPI() {
-	document := r.api.OpenAPI()
+	document := r.API.OpenAPI()
 	encoded := sync.OnceValues(func() ([]byte, error) { return json.Marshal(document) })
-	self := route("GET /v1/openapi.json", "This document", anyone...)
-	self.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: content[map[string]any](r, "application/json")}}
-	r.raw(self, func(w http.ResponseWriter, _ *http.Request) error {
+	self := route.New("GET /v1/openapi.json", "This document", anyone...)
+	self.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: route.Content[map[string]any](r.Router, "application/json")}}
+	r.Raw(self, func(w http.ResponseWriter, _ *http.Request) error {
 		data, err := encoded()
 		if err != nil {
 			return err
 		}
-		return writeJSON(w, json.RawMessage(data))
+		return route.WriteJSON(w, json.RawMessage(data))
 	})
 
 	for _, item := range document.Paths {
@@ -52,16 +56,16 @@ func (r router) openAPI() {
 	document.AddOperation(&huma.Operation{
 		OperationID: "get-healthz", Method: http.MethodGet, Path: healthPath, Summary: "Say whether the gateway can work; needs no token",
 		Responses: map[string]*huma.Response{
-			"200": {Description: "OK", Content: content[map[string]string](r, "application/json")},
-			"503": {Description: "NATS is out of reach", Content: content[huma.ErrorModel](r, problemType)},
+			"200": {Description: "OK", Content: route.Content[map[string]string](r.Router, "application/json")},
+			"503": {Description: "NATS is out of reach", Content: route.Content[huma.ErrorModel](r.Router, route.ProblemType)},
 		},
 	})
 }
 
 func (r router) describeErrors(op *huma.Operation) {
-	shape := content[huma.ErrorModel](r, problemType)
-	if strings.HasPrefix(op.Path, openDSRShapeUnder) {
-		shape = content[opendsr.Failure](r, "application/json")
+	shape := route.Content[huma.ErrorModel](r.Router, route.ProblemType)
+	if strings.HasPrefix(op.Path, route.OpenDSRShapeUnder) {
+		shape = route.Content[opendsr.Failure](r.Router, "application/json")
 	}
 	describe := func(status int, description string) *huma.Response {
 		key := strconv.Itoa(status)
@@ -82,12 +86,12 @@ func (r router) describeErrors(op *huma.Operation) {
 	if strings.Contains(op.Path, "{") {
 		describe(http.StatusNotFound, "Nothing matched")
 	}
-	if op.RequestBody != nil && !isUpload(op) {
+	if op.RequestBody != nil && !route.IsUpload(op) {
 		describe(http.StatusBadRequest, "The body is malformed")
 		describe(http.StatusRequestTimeout, "The body came too slowly")
 		describe(http.StatusRequestEntityTooLarge, "The body is too large")
 	}
-	if (op.RequestBody != nil || len(op.Parameters) > 0) && !strings.HasPrefix(op.Path, openDSRShapeUnder) {
+	if (op.RequestBody != nil || len(op.Parameters) > 0) && !strings.HasPrefix(op.Path, route.OpenDSRShapeUnder) {
 		describe(http.StatusUnprocessableEntity, "The input is not valid; nothing was changed")
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
@@ -32,16 +33,16 @@ type dsrChannel struct {
 func (r router) openDSR() {
 	d := dsrChannel{r, opendsr.NewSigner(r.Config.OpenDSR, r.Keys, r.Journal)}
 
-	dsrRoute(d, route("GET /opendsr/v2/discovery", "OpenDSR: what this processor supports", anyone...), http.StatusOK, d.discover)
-	certificate := route("GET "+dsrCertificatePath, "OpenDSR: the certificate that signs replies and callbacks", anyone...)
-	certificate.Responses = d.responses(http.StatusOK, content[string](r, dsrCertificateType))
-	r.raw(certificate, d.certificate)
+	dsrRoute(d, route.New("GET /opendsr/v2/discovery", "OpenDSR: what this processor supports", anyone...), http.StatusOK, d.discover)
+	certificate := route.New("GET "+dsrCertificatePath, "OpenDSR: the certificate that signs replies and callbacks", anyone...)
+	certificate.Responses = d.responses(http.StatusOK, route.Content[string](r.Router, dsrCertificateType))
+	r.Raw(certificate, d.certificate)
 
-	submit := route("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased", access.Submitter)
-	submit.RequestBody = &huma.RequestBody{Required: true, Content: content[opendsr.SubjectRequest](r, "application/json")}
+	submit := route.New("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased", access.Submitter)
+	submit.RequestBody = &huma.RequestBody{Required: true, Content: route.Content[opendsr.SubjectRequest](r.Router, "application/json")}
 	dsrRoute(d, submit, http.StatusCreated, d.submit)
-	dsrRoute(d, route("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", access.Submitter), http.StatusOK, d.status)
-	dsrRoute(d, route("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", access.Submitter), http.StatusAccepted, d.cancel)
+	dsrRoute(d, route.New("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", access.Submitter), http.StatusOK, d.status)
+	dsrRoute(d, route.New("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", access.Submitter), http.StatusAccepted, d.cancel)
 }
 
 func (d dsrChannel) discover(request *http.Request) (opendsr.Discovery, error) {

@@ -10,13 +10,14 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
 )
 
 // dsrRoute registers an OpenDSR route that answers with a status and a JSON body.
 func dsrRoute[Out any](d dsrChannel, op huma.Operation, status int, handle func(*http.Request) (Out, error)) {
-	op.Responses = d.responses(status, content[Out](d.router, "application/json"))
-	d.raw(op, func(w http.ResponseWriter, request *http.Request) error {
+	op.Responses = d.responses(status, route.Content[Out](d.Router, "application/json"))
+	d.Raw(op, func(w http.ResponseWriter, request *http.Request) error {
 		// Nothing is accepted or cancelled unless the reply can be signed.
 		if _, err := d.signer.Certificate(request.Context()); err != nil {
 			return d.fail(w, request, err)
@@ -41,7 +42,7 @@ func (d dsrChannel) responses(status int, success map[string]*huma.MediaType) ma
 	}
 	return map[string]*huma.Response{
 		strconv.Itoa(status): {Description: http.StatusText(status), Headers: headers, Content: success},
-		"default":            {Description: "Error", Headers: headers, Content: content[opendsr.Failure](d.router, "application/json")},
+		"default":            {Description: "Error", Headers: headers, Content: route.Content[opendsr.Failure](d.Router, "application/json")},
 	}
 }
 
@@ -62,7 +63,7 @@ func (d dsrChannel) write(w http.ResponseWriter, request *http.Request, status i
 // fail answers with the specification's error object. The specification gives
 // 400 to whatever is refused, so only the reason tells a conflict from bad input.
 func (d dsrChannel) fail(w http.ResponseWriter, request *http.Request, err error) error {
-	model := problem(err)
+	model := route.Problem(err)
 	status, domain, reason := model.Status, "Processor", strings.ReplaceAll(http.StatusText(model.Status), " ", "")
 	messages, refused := errors.AsType[opendsr.Refusal](err)
 	if !refused {

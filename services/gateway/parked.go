@@ -14,6 +14,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -30,9 +31,9 @@ const (
 )
 
 func (r router) parked(o *operating) {
-	answer(r, route("GET /v1/parked", "List the parked events, oldest first", access.Operator, access.Auditor), o.listParked)
-	long(r, route("POST /v1/parked/retry", "Try parked events again", access.Operator), o.retryParked)
-	long(r, route("POST /v1/parked/discard", "Forget parked events", access.Operator), o.discardParked)
+	route.Answer(r.Router, route.New("GET /v1/parked", "List the parked events, oldest first", access.Operator, access.Auditor), o.listParked)
+	route.Long(r.Router, route.New("POST /v1/parked/retry", "Try parked events again", access.Operator), o.retryParked)
+	route.Long(r.Router, route.New("POST /v1/parked/discard", "Forget parked events", access.Operator), o.discardParked)
 }
 
 func (s *operating) listParked(ctx context.Context, in *Paging) (api.ParkedPage, error) {
@@ -81,14 +82,14 @@ func (s *service) noteParked(ctx context.Context, action string, parked []worker
 		for _, p := range some {
 			details = append(details, fmt.Sprint(p.Consumer, " at ", p.Sequence))
 		}
-		if err := s.note(ctx, action, strings.Join(details, ", ")); err != nil {
+		if err := s.Note(ctx, action, strings.Join(details, ", ")); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *operating) retryParked(ctx context.Context, in *body[api.Retrying]) (api.Retries, error) {
+func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying]) (api.Retries, error) {
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.All, "all")
 	if err == nil {
 		err = s.noteParked(ctx, "parked-retried", parked)
@@ -115,7 +116,7 @@ func (s *operating) retryParked(ctx context.Context, in *body[api.Retrying]) (ap
 
 // discardParked forgets records. That loses no deletion: the reconciler goes on
 // sending the step of any request that still waits for it.
-func (s *operating) discardParked(ctx context.Context, in *body[api.Discarding]) (api.Discarded, error) {
+func (s *operating) discardParked(ctx context.Context, in *route.Body[api.Discarding]) (api.Discarded, error) {
 	out := api.Discarded{Discarded: []worker.ParkedEvent{}}
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.Stale, "stale")
 	if err != nil {

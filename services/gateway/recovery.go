@@ -11,6 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -37,11 +38,11 @@ type operating struct {
 
 func (r router) recovery() {
 	o := &operating{service: r.service}
-	answer(r, route("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), o.survey)
-	answer(r, route("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
-	answer(r, route("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)
-	answer(r, route("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), o.pause)
-	answer(r, route("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), o.resume)
+	route.Answer(r.Router, route.New("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), o.survey)
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
+	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)
+	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), o.pause)
+	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), o.resume)
 	r.parked(o)
 }
 
@@ -60,7 +61,7 @@ func (p ConsumerPath) consumers() ([]streams.Consumer, error) {
 // noteDone records an act that is done. It comes second so that an operator can
 // act while requests is down. The call then fails, and repeating it writes the entry.
 func (s *service) noteDone(ctx context.Context, action, detail string) error {
-	if err := s.note(context.WithoutCancel(ctx), action, detail); err != nil {
+	if err := s.Note(context.WithoutCancel(ctx), action, detail); err != nil {
 		return rpc.Errorf(rpc.Unavailable, "it is done, but is not in the audit record until it is repeated: %v", err)
 	}
 	return nil
@@ -135,7 +136,7 @@ func (s *service) starts(ctx context.Context, consumers []streams.Consumer, from
 }
 
 func (s *operating) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
-	seconds, detail := orZero(in.Body).For, in.Name
+	seconds, detail := route.OrZero(in.Body).For, in.Name
 	if seconds < 0 || seconds > int64(longestPause.Seconds()) {
 		return api.Consumers{}, rpc.Errorf(rpc.Invalid, "a pause lasts from a second to 365 days, or has no end")
 	}

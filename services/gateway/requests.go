@@ -8,6 +8,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -30,24 +31,14 @@ type accepted struct {
 	Body     api.Request
 }
 
-// forward returns the handler that passes a body to a service.
-func forward[In, Out any](r router, method rpc.Method[In, Out]) func(context.Context, *body[In]) (Out, error) {
-	return func(ctx context.Context, in *body[In]) (Out, error) { return method.Call(ctx, r.Bus.Conn, in.Body) }
-}
-
-// ask returns the handler that asks a service a question with no input.
-func ask[Out any](r router, method rpc.Method[struct{}, Out]) func(context.Context, *struct{}) (Out, error) {
-	return func(ctx context.Context, _ *struct{}) (Out, error) { return method.Call(ctx, r.Bus.Conn, struct{}{}) }
-}
-
 // accept registers a route that makes a request: 202 for a new one, 200 for a known key.
 func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submitted]) {
-	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{assumeJSON}
-	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: content[api.Request](r, "application/json")}}
-	huma.Register(r.api, op, func(ctx context.Context, in *body[In]) (*accepted, error) {
+	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{route.AssumeJSON}
+	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](r.Router, "application/json")}}
+	huma.Register(r.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
 		submitted, err := method.Call(ctx, r.Bus.Conn, in.Body)
 		if err != nil {
-			return nil, problem(err)
+			return nil, route.Problem(err)
 		}
 		out := &accepted{http.StatusOK, "/v1/requests/" + submitted.Request.ID, submitted.Request}
 		if submitted.Created {
@@ -58,22 +49,22 @@ func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submi
 }
 
 func (r router) requests() {
-	accept(r, route("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
-	accept(r, route("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
-	check := route("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
-	check.Middlewares = huma.Middlewares{assumeJSON}
-	huma.Register(r.api, check, func(ctx context.Context, in *body[api.Submission]) (*struct{}, error) {
+	accept(r, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
+	accept(r, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
+	check := route.New("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
+	check.Middlewares = huma.Middlewares{route.AssumeJSON}
+	huma.Register(r.API, check, func(ctx context.Context, in *route.Body[api.Submission]) (*struct{}, error) {
 		if _, err := api.Check.Call(ctx, r.Bus.Conn, in.Body); err != nil {
-			return nil, problem(err)
+			return nil, route.Problem(err)
 		}
 		return nil, nil
 	})
-	long(r, route("POST /v1/plans", "Show what erasing a person would remove", legal, operator), forward(r, api.PlanErasure))
-	long(r, route("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), forward(r, api.PlanExcision))
+	route.Long(r.Router, route.New("POST /v1/plans", "Show what erasing a person would remove", legal, operator), route.Forward(r.Router, api.PlanErasure))
+	route.Long(r.Router, route.New("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), route.Forward(r.Router, api.PlanExcision))
 
-	answer(r, route("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), r.watch)
-	answer(r, route("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), r.list)
-	long(r, route("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), r.verify)
+	route.Answer(r.Router, route.New("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), r.watch)
+	route.Answer(r.Router, route.New("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), r.list)
+	route.Long(r.Router, route.New("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), r.verify)
 }
 
 func (s *service) watch(ctx context.Context, in *struct {
@@ -81,11 +72,11 @@ func (s *service) watch(ctx context.Context, in *struct {
 	After int `query:"after" doc:"Wait up to 25 seconds for a revision above this."`
 },
 ) (api.Request, error) {
-	ctx, cancel := s.patient(ctx)
+	ctx, cancel := s.Patient(ctx)
 	defer cancel()
 	request, err := api.Status.Call(ctx, s.Bus.Conn, api.Watch{Request: in.ID, After: in.After})
-	if err != nil && s.draining.Err() != nil {
-		err = errDraining
+	if err != nil && s.Draining.Err() != nil {
+		err = route.ErrDraining
 	}
 	return request, err
 }

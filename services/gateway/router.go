@@ -3,7 +3,6 @@ package gateway
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
 	"net/http"
 	"reflect"
@@ -15,16 +14,13 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
 const healthPath = "/healthz"
 
-// router registers routes. Each one names the roles that may call it, and the
-// OpenAPI document is made from the same declarations.
-type router struct {
-	*service
-	api huma.API
-}
+// router registers the gateway's own routes.
+type router struct{ *service }
 
 func (s *service) handler() http.Handler {
 	mux := http.NewServeMux()
@@ -40,8 +36,9 @@ func (s *service) handler() http.Handler {
 	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[api.Identifiers](), reflect.TypeFor[identifiersSchema]())
 
-	r := router{s, humago.New(mux, config)}
-	r.api.UseMiddleware(authorise, s.limitBody)
+	r := router{s}
+	r.API = humago.New(mux, config)
+	r.API.UseMiddleware(authorise, s.limitBody)
 	r.requests()
 	r.search()
 	r.catalogMap()
@@ -57,8 +54,9 @@ func (s *service) handler() http.Handler {
 	r.openDSR()
 	r.recovery()
 	r.upkeep()
-	r.series()
-	r.documents()
+	for _, register := range s.stores {
+		register(s.Router)
+	}
 	r.backups()
 	r.openAPI()
 
@@ -90,20 +88,20 @@ func dispatch(mux *http.ServeMux) http.Handler {
 			}
 		}
 		if len(allowed) == 0 {
-			turnAway(w, request, huma.Error404NotFound("no route has this path; /v1/openapi.json lists them"))
+			route.TurnAway(w, request, huma.Error404NotFound("no route has this path; /v1/openapi.json lists them"))
 			return
 		}
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		turnAway(w, request, huma.Error405MethodNotAllowed("this path takes only "+w.Header().Get("Allow")))
+		route.TurnAway(w, request, huma.Error405MethodNotAllowed("this path takes only "+w.Header().Get("Allow")))
 	})
 }
 
 func (s *service) health(w http.ResponseWriter, _ *http.Request) {
 	if !s.Bus.Conn.IsConnected() {
-		writeProblem(w, huma.Error503ServiceUnavailable("NATS is out of reach"))
+		route.WriteProblem(w, huma.Error503ServiceUnavailable("NATS is out of reach"))
 		return
 	}
-	_ = writeJSON(w, map[string]string{"status": "ok"}) // the caller has gone
+	_ = route.WriteJSON(w, map[string]string{"status": "ok"}) // the caller has gone
 }
 
 // guard answers 500 after a panic, and logs it without its value.
@@ -113,103 +111,21 @@ func (s *service) guard(next http.Handler) http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		err := s.Guard(func() error {
-			next.ServeHTTP(w, request.WithContext(context.WithValue(request.Context(), abortKey{}, &aborted)))
+			next.ServeHTTP(w, request.WithContext(context.WithValue(request.Context(), route.AbortKey{}, &aborted)))
 			return nil
 		})
 		if err != nil {
-			turnAway(w, request, err)
+			route.TurnAway(w, request, err)
 		} else if aborted {
 			panic(http.ErrAbortHandler)
 		}
 	})
 }
 
-type abortKey struct{}
-
-// abort breaks the connection once the handler returns, so that an answer which
-// failed midway cannot pass for a whole one.
-func abort(ctx context.Context) { *ctx.Value(abortKey{}).(*bool) = true }
-
 var anyone = []access.Role{access.Submitter, access.Legal, access.Operator, access.Auditor, access.Reader}
-
-const rolesKey = "x-roles"
-
-// route declares "METHOD /path" for some roles. With none, it is for administrators.
-func route(pattern, summary string, roles ...access.Role) huma.Operation {
-	method, path, _ := strings.Cut(pattern, " ")
-	return huma.Operation{
-		OperationID: strings.ToLower(method) + strings.NewReplacer("/v1", "", "/", "-", "{", "by-", "}", "", ".", "-").Replace(path),
-		Method:      method, Path: path, Summary: summary,
-		Security:         []map[string][]string{{"bearer": {}}},
-		Extensions:       map[string]any{rolesKey: append([]access.Role{access.Administrator}, roles...)},
-		MaxBodyBytes:     api.MaxBodyBytes,
-		BodyReadTimeout:  -1,   // limitBody has read it
-		SkipValidateBody: true, // api.Decode and the services do, with errors that quote no value
-	}
-}
-
-type body[T any] struct{ Body T }
-
-// answer registers a route that answers with one JSON value.
-func answer[In, Out any](r router, op huma.Operation, handle func(context.Context, *In) (Out, error)) {
-	op.Middlewares = append(op.Middlewares, assumeJSON)
-	huma.Register(r.api, op, func(ctx context.Context, in *In) (*body[Out], error) {
-		out, err := handle(ctx, in)
-		if err != nil {
-			return nil, problem(err)
-		}
-		return &body[Out]{out}, nil
-	})
-}
-
-// assumeJSON reads a body as JSON whatever it is said to be, as curl -d needs.
-func assumeJSON(ctx huma.Context, next func(huma.Context)) {
-	request, _ := humago.Unwrap(ctx)
-	request.Header.Set("Content-Type", "application/json")
-	next(ctx)
-}
-
-// raw registers a route that reads and writes its own bodies. handle returns an
-// error only before it has written anything.
-func (r router) raw(op huma.Operation, handle func(http.ResponseWriter, *http.Request) error) {
-	for segment := range strings.SplitSeq(op.Path, "/") {
-		if name, variable := strings.CutPrefix(segment, "{"); variable {
-			op.Parameters = append(op.Parameters, &huma.Param{Name: strings.TrimSuffix(name, "}"), In: "path", Required: true, Schema: &huma.Schema{Type: "string"}})
-		}
-	}
-	if op.Responses == nil {
-		op.Responses = map[string]*huma.Response{"200": {Description: "OK"}}
-	}
-	r.api.OpenAPI().AddOperation(&op)
-	r.api.Adapter().Handle(&op, r.api.Middlewares().Handler(func(ctx huma.Context) {
-		request, w := humago.Unwrap(ctx)
-		if err := handle(w, request); err != nil {
-			writeProblem(w, err)
-		}
-	}))
-}
-
-// content describes a body of a Go type, for the OpenAPI document.
-func content[T any](r router, mediaTypes ...string) map[string]*huma.MediaType {
-	described := map[string]*huma.MediaType{}
-	for _, mediaType := range mediaTypes {
-		described[mediaType] = &huma.MediaType{Schema: r.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[T](), true, "")}
-	}
-	return described
-}
 
 func query(name, kind, description string) *huma.Param {
 	return &huma.Param{Name: name, In: "query", Description: description, Schema: &huma.Schema{Type: kind}}
-}
-
-func writeJSON(w http.ResponseWriter, v any) error {
-	data, err := json.Marshal(v)
-	if err != nil {
-		return err
-	}
-	w.Header().Set("Content-Type", "application/json")
-	_, _ = fmt.Fprintf(w, "%s\n", data) // the caller has gone
-	return nil
 }
 
 // identifiersSchema documents api.Identifiers, which reads more than it writes.

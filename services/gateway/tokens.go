@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
 type tokenPath struct {
@@ -16,22 +17,22 @@ type tokenPath struct {
 }
 
 func (r router) tokens() {
-	create := route("POST /v1/tokens", "Create an API token, and show it once")
+	create := route.New("POST /v1/tokens", "Create an API token, and show it once")
 	create.DefaultStatus = http.StatusCreated
-	answer(r, create, r.createToken)
-	answer(r, route("GET /v1/tokens", "List API tokens, oldest first"),
+	route.Answer(r.Router, create, r.createToken)
+	route.Answer(r.Router, route.New("GET /v1/tokens", "List API tokens, oldest first"),
 		func(ctx context.Context, in *Paging) (page api.TokenPage, err error) {
 			page.Tokens, page.Next, err = r.apiTokens.List(ctx, in.Cursor, in.Limit)
 			return page, err
 		})
-	answer(r, route("POST /v1/tokens/{id}/revoke", "Revoke an API token"), r.revokeToken)
-	answer(r, route("GET /v1/caller", "Show the caller's roles, clearance and name in the audit record", anyone...),
-		func(ctx context.Context, _ *struct{}) (access.Caller, error) { return callerOf(ctx), nil })
+	route.Answer(r.Router, route.New("POST /v1/tokens/{id}/revoke", "Revoke an API token"), r.revokeToken)
+	route.Answer(r.Router, route.New("GET /v1/caller", "Show the caller's roles, clearance and name in the audit record", anyone...),
+		func(ctx context.Context, _ *struct{}) (access.Caller, error) { return route.CallerOf(ctx), nil })
 }
 
 // createToken shows a token only once the audit record has it.
-func (s *service) createToken(ctx context.Context, in *body[access.Grant]) (api.NewToken, error) {
-	if in.Body.PII && !callerOf(ctx).PII {
+func (s *service) createToken(ctx context.Context, in *route.Body[access.Grant]) (api.NewToken, error) {
+	if in.Body.PII && !route.CallerOf(ctx).PII {
 		return api.NewToken{}, huma.Error403Forbidden("only a caller with pii clearance can grant it")
 	}
 	token, secret, err := s.apiTokens.Create(ctx, in.Body)

@@ -4,24 +4,25 @@ import (
 	"context"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
 func (r router) upkeep() {
-	answer(r, route("POST /v1/requests/{id}/accept", "Accept a locked object, or a value that the source cannot excise, as an exception", legal, operator), decide(r, api.Accept))
-	long(r, route("POST /v1/verifications", "Check all past erasures, and repair what came back", operator, auditor),
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/accept", "Accept a locked object, or a value that the source cannot excise, as an exception", legal, operator), decide(r, api.Accept))
+	route.Long(r.Router, route.New("POST /v1/verifications", "Check all past erasures, and repair what came back", operator, auditor),
 		func(ctx context.Context, _ *struct{}) (api.Audit, error) {
-			if err := r.note(ctx, "audit-begun", ""); err != nil {
+			if err := r.Note(ctx, "audit-begun", ""); err != nil {
 				return api.Audit{}, err
 			}
 			return api.RunAudit.Call(ctx, r.Bus.Conn, struct{}{})
 		})
-	answer(r, route("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), ask(r, api.LastAudit))
-	answer(r, route("GET /v1/extractions", "Show how far each database has been extracted", operator, auditor), ask(r, api.ListProgress))
-	long(r, route("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", operator),
-		func(ctx context.Context, in *body[api.CacheWork]) (struct{}, error) {
+	route.Answer(r.Router, route.New("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), route.Ask(r.Router, api.LastAudit))
+	route.Answer(r.Router, route.New("GET /v1/extractions", "Show how far each database has been extracted", operator, auditor), route.Ask(r.Router, api.ListProgress))
+	route.Long(r.Router, route.New("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", operator),
+		func(ctx context.Context, in *route.Body[api.CacheWork]) (struct{}, error) {
 			if _, err := api.Realign.Call(ctx, r.Bus.Conn, in.Body.Database); err != nil {
 				return struct{}{}, err
 			}
-			return struct{}{}, r.note(ctx, "realigned", in.Body.Database)
+			return struct{}{}, r.Note(ctx, "realigned", in.Body.Database)
 		})
 }

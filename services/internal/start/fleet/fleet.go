@@ -33,8 +33,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/stores/series"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesroutes"
 	"github.com/expunge-fleet/expunge/services/stores/vault"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultbackup"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultroutes"
 	"github.com/expunge-fleet/expunge/services/verifier"
 )
 
@@ -43,7 +45,7 @@ var Services = []boot.Service{
 	requests.Service, excisor.Service(serieslake.Audited), discovery.Service, extractor.Service, cache.Service,
 	serving.Service, series.Service, vault.Service,
 	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
-	verifier.Service, notifier.Service, gateway.Service,
+	verifier.Service, notifier.Service, gateway.Service(seriesroutes.Register, vaultroutes.Register),
 }
 
 // Options says what to run, and where.

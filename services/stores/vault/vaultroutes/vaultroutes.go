@@ -1,4 +1,5 @@
-package gateway
+// Package vaultroutes is the vault's part of the HTTP API.
+package vaultroutes
 
 import (
 	"cmp"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 )
@@ -25,25 +27,28 @@ type documentPath struct {
 	ID string `path:"id"`
 }
 
-func (r router) documents() {
+// Register adds the routes.
+func Register(r *route.Router) {
 	const submitter, legal, operator, reader = access.Submitter, access.Legal, access.Operator, access.Reader
 
-	put := route("POST /v1/documents", "Store a person's document", submitter, operator)
-	put.RequestBody = &huma.RequestBody{
-		Description: "Two parts, in this order: document, which is JSON with identifiers and an optional name, and content.",
-		Content:     map[string]*huma.MediaType{"multipart/form-data": {}},
-	}
-	put.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: content[api.Document](r, "application/json")}}
-	r.raw(put, r.putDocument)
+	route.Upload(r, route.New("POST /v1/documents", "Store a person's document", submitter, operator),
+		"Two parts, in this order: document, which is JSON with identifiers and an optional name, and content.",
+		func(request *http.Request) (api.Document, error) {
+			in, upload, err := openDocument(request)
+			if err != nil {
+				return api.Document{}, err
+			}
+			return transfer.Upload(request.Context(), r.Bus.Conn, api.PutDocument, in, upload)
+		})
 
-	get := route("GET /v1/documents/{id}", "Read a document; needs pii clearance", legal, operator, reader)
+	get := route.New("GET /v1/documents/{id}", "Read a document; needs pii clearance", legal, operator, reader)
 	get.Responses = map[string]*huma.Response{"200": {Description: "The content", Content: map[string]*huma.MediaType{bytesType: {}}}}
-	r.raw(get, r.getDocument)
+	r.Raw(get, func(w http.ResponseWriter, request *http.Request) error { return getDocument(r, w, request) })
 
-	search := route("POST /v1/documents/search", "List documents, all or one person's; needs pii clearance", legal, operator, reader)
+	search := route.New("POST /v1/documents/search", "List documents, all or one person's; needs pii clearance", legal, operator, reader)
 	search.Middlewares = append(search.Middlewares, onlyWithPII)
-	answer(r, search, func(ctx context.Context, in *body[*api.DocumentListing]) (api.DocumentPage, error) {
-		listing := orZero(in.Body)
+	route.Answer(r, search, func(ctx context.Context, in *route.Body[*api.DocumentListing]) (api.DocumentPage, error) {
+		listing := route.OrZero(in.Body)
 		if listing.Identifiers != nil && len(listing.Identifiers) == 0 {
 			return api.DocumentPage{}, rpc.Errorf(rpc.Invalid, "identifiers is empty: give some, or leave it out to list everyone's documents")
 		}
@@ -55,35 +60,21 @@ func (r router) documents() {
 			return method.Call(ctx, r.Bus.Conn, in.ID)
 		}
 	}
-	answer(r, route("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(api.DeleteDocument))
-	answer(r, route("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(api.RestoreDocument))
+	route.Answer(r, route.New("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(api.DeleteDocument))
+	route.Answer(r, route.New("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(api.RestoreDocument))
 }
 
 // onlyWithPII refuses a caller who lacks that clearance, before the body is looked at.
 func onlyWithPII(ctx huma.Context, next func(huma.Context)) {
-	if err := needPII(ctx.Context()); err != nil {
+	if err := route.NeedPII(ctx.Context()); err != nil {
 		request, w := humago.Unwrap(ctx)
-		turnAway(w, request, err)
+		route.TurnAway(w, request, err)
 		return
 	}
 	next(ctx)
 }
 
 var errDocumentForm = rpc.Errorf(rpc.Invalid, "send multipart/form-data with two whole parts: first document, as JSON, and then content")
-
-// putDocument streams the upload to the vault. Nothing is spooled to disk.
-func (s *service) putDocument(w http.ResponseWriter, request *http.Request) error {
-	in, upload, err := openDocument(request)
-	var saved api.Document
-	if err == nil {
-		saved, err = transfer.Upload(request.Context(), s.Bus.Conn, api.PutDocument, in, upload)
-	}
-	if err != nil {
-		refuseUpload(w, request, err)
-		return nil
-	}
-	return writeJSON(w, saved)
-}
 
 func openDocument(request *http.Request) (in api.NewDocument, _ io.Reader, err error) {
 	parts, err := request.MultipartReader()
@@ -128,18 +119,18 @@ func (l lastPart) Read(p []byte) (int, error) {
 	return n, errDocumentForm
 }
 
-func (s *service) getDocument(w http.ResponseWriter, request *http.Request) error {
+func getDocument(r *route.Router, w http.ResponseWriter, request *http.Request) error {
 	ctx := request.Context()
-	if err := needPII(ctx); err != nil {
+	if err := route.NeedPII(ctx); err != nil {
 		return err
 	}
-	d, err := api.DescribeDocument.Call(ctx, s.Bus.Conn, request.PathValue("id"))
+	d, err := api.DescribeDocument.Call(ctx, r.Bus.Conn, request.PathValue("id"))
 	if err != nil {
 		return err
 	}
 	out := &attachment{w: w, document: d}
 	if request.Method != http.MethodHead {
-		err = transfer.Download(ctx, s.Bus.Conn, api.ReadDocument, d.ID, out)
+		err = transfer.Download(ctx, r.Bus.Conn, api.ReadDocument, d.ID, out)
 	}
 	switch {
 	case err == nil:
@@ -147,7 +138,7 @@ func (s *service) getDocument(w http.ResponseWriter, request *http.Request) erro
 	case !out.begun:
 		return err
 	default:
-		abort(ctx)
+		route.Abort(ctx)
 	}
 	return nil
 }

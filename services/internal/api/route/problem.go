@@ -1,4 +1,4 @@
-package gateway
+package route
 
 import (
 	"encoding/json"
@@ -14,9 +14,10 @@ import (
 )
 
 const (
-	problemType = "application/problem+json"
-	// openDSRShapeUnder begins the paths whose errors have OpenDSR's shape.
-	openDSRShapeUnder = "/opendsr/v2/"
+	// ProblemType is the media type of an error.
+	ProblemType = "application/problem+json"
+	// OpenDSRShapeUnder begins the paths whose errors have OpenDSR's shape.
+	OpenDSRShapeUnder = "/opendsr/v2/"
 )
 
 // huma's own errors carry the value that they refuse, which may be personal.
@@ -41,8 +42,8 @@ var statuses = map[rpc.Kind]int{
 	rpc.Failed:      http.StatusInternalServerError,
 }
 
-// problem returns any error as an RFC 9457 problem.
-func problem(err error) *huma.ErrorModel {
+// Problem returns any error as an RFC 9457 problem.
+func Problem(err error) *huma.ErrorModel {
 	if model, ok := errors.AsType[*huma.ErrorModel](err); ok {
 		return model
 	}
@@ -55,24 +56,25 @@ func problem(err error) *huma.ErrorModel {
 	return &huma.ErrorModel{Status: status, Title: http.StatusText(status), Detail: err.Error()}
 }
 
-func writeProblem(w http.ResponseWriter, err error) {
-	model := problem(err)
-	w.Header().Set("Content-Type", problemType)
+// WriteProblem answers with an error.
+func WriteProblem(w http.ResponseWriter, err error) {
+	model := Problem(err)
+	w.Header().Set("Content-Type", ProblemType)
 	w.WriteHeader(model.Status)
 	_ = json.NewEncoder(w).Encode(model) // the caller has gone
 }
 
-// turnAway refuses a call on its handler's behalf, in the shape that its caller expects.
-func turnAway(w http.ResponseWriter, request *http.Request, err error) {
+// TurnAway refuses a call on its handler's behalf, in the shape that its caller expects.
+func TurnAway(w http.ResponseWriter, request *http.Request, err error) {
 	if request.ContentLength != 0 {
 		// Otherwise net/http would wait for the rest of the body before it answered.
 		w.Header().Set("Connection", "close")
 	}
-	if !strings.HasPrefix(request.URL.Path, openDSRShapeUnder) {
-		writeProblem(w, err)
+	if !strings.HasPrefix(request.URL.Path, OpenDSRShapeUnder) {
+		WriteProblem(w, err)
 		return
 	}
-	model := problem(err)
+	model := Problem(err)
 	cause := opendsr.FailureCause{Domain: "Access", Reason: strings.ReplaceAll(model.Title, " ", ""), Message: model.Detail}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(model.Status)
