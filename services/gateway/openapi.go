@@ -15,14 +15,14 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
 )
 
-// schemaName names a type's schema. Outside package api the name begins with the
-// package's, since huma panics when two types share one.
+// schemaName names a type's schema. Outside api and the stores' own, the name begins
+// with the package's, since huma panics when two types share one.
 func schemaName(t reflect.Type, hint string) string {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
 	name, pkg := huma.DefaultSchemaNamer(t, hint), path.Base(t.PkgPath())
-	if t.Name() == "" || pkg == "api" || t.PkgPath() == reflect.TypeFor[huma.ErrorModel]().PkgPath() {
+	if t.Name() == "" || strings.HasSuffix(pkg, "api") || t.PkgPath() == reflect.TypeFor[huma.ErrorModel]().PkgPath() {
 		return name
 	}
 	if strings.HasSuffix(pkg, "routes") {

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -70,8 +71,8 @@ func TestALiftLetsOnlyLaterSeriesEventsIn(t *testing.T) {
 	r := w.Erase("email=alma@example.com")
 	w.Erase("email=bruno@example.com")
 	w.Emit(waitingList, joined("alma", 2))
-	lift := api.SeriesLift{Identifiers: scenario.IDs("email=ALMA@example.com")}
-	if lifted := scenario.Get[api.SeriesLifted](w, "POST /v1/series/lifts", lift); len(lifted.Requests) != 1 || lifted.Requests[0] != r.ID {
+	lift := seriesapi.SeriesLift{Identifiers: scenario.IDs("email=ALMA@example.com")}
+	if lifted := scenario.Get[seriesapi.SeriesLifted](w, "POST /v1/series/lifts", lift); len(lifted.Requests) != 1 || lifted.Requests[0] != r.ID {
 		t.Errorf("lifted %v", lifted)
 	}
 	w.Emit(waitingList, joined("alma", 3), joined("bruno", 3))
@@ -122,7 +123,7 @@ func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	for _, file := range files {
 		w.Must(store.Export(t.Context(), file, &snapshot))
 	}
-	restore := func(want api.SeriesAdded, rows ...string) {
+	restore := func(want seriesapi.SeriesAdded, rows ...string) {
 		t.Helper()
 		added, err := store.Restore(t.Context(), bytes.NewReader(snapshot.Bytes()))
 		if w.Must(err); added != want {
@@ -137,15 +138,15 @@ func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	w.Sync()
 	// A hold on her partner must not bring her row back.
 	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("cpf=11122233344"), Reason: "a case"})
-	restore(api.SeriesAdded{Suppressed: 2, Duplicates: 42}, joined("alma", 9))
+	restore(seriesapi.SeriesAdded{Suppressed: 2, Duplicates: 42}, joined("alma", 9))
 
 	carlas := files[slices.IndexFunc(files, func(f serieslake.File) bool { return f.Rows == 1 })]
 	placeFile(w, carlas.Key, []byte("damaged"))
-	restore(api.SeriesAdded{Files: 1, Rows: 1, Suppressed: 2, Duplicates: 41}, joined("alma", 9))
+	restore(seriesapi.SeriesAdded{Files: 1, Rows: 1, Suppressed: 2, Duplicates: 41}, joined("alma", 9))
 
 	for _, folder := range []string{"series", "manifests", "indexes"} {
 		w.Must(os.RemoveAll(filepath.Join(w.Dir, "lake", folder)))
 	}
-	restore(api.SeriesAdded{Files: 3, Rows: 42, Suppressed: 2})
+	restore(seriesapi.SeriesAdded{Files: 3, Rows: 42, Suppressed: 2})
 	w.Gone("alma@")
 }

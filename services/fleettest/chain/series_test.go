@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -69,8 +70,8 @@ func fileBytes(w *scenario.World, path string) []byte {
 	return data
 }
 
-func seriesState(w *scenario.World) api.Series {
-	return scenario.Get[api.SeriesList](w, "GET /v1/series", nil).Series[0]
+func seriesState(w *scenario.World) seriesapi.Series {
+	return scenario.Get[seriesapi.SeriesList](w, "GET /v1/series", nil).Series[0]
 }
 
 func seriesStage(r api.Request) ledger.Stage {
@@ -263,7 +264,7 @@ func TestASeriesImportIsAllOrNoneAndOnce(t *testing.T) {
 		}
 		w.SeriesHas(waitingList)
 	}
-	if added := w.Import(waitingList, good, good); added != (api.SeriesAdded{Files: 1, Rows: 2, Duplicates: 2}) {
+	if added := w.Import(waitingList, good, good); added != (seriesapi.SeriesAdded{Files: 1, Rows: 2, Duplicates: 2}) {
 		t.Errorf("the import added %+v", added)
 	}
 	if files := w.SeriesFiles(waitingList); len(files) != 1 || !bytes.Equal(fileBytes(w, files[0]), good) {
@@ -293,7 +294,7 @@ func TestSeriesErasuresGatherInTheBatchWindow(t *testing.T) {
 	w.Expect(second.ID, ledger.Completed)
 
 	third := w.Expect(w.Submit("email=carla@example.com").ID, ledger.Erasing)
-	scenario.Get[api.SeriesFlushed](w, "POST /v1/series/waiting-list/flush", nil)
+	scenario.Get[seriesapi.SeriesFlushed](w, "POST /v1/series/waiting-list/flush", nil)
 	w.Expect(third.ID, ledger.Completed)
 	w.SeriesHas(waitingList, rows[3])
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 func authoriseDocuments(w *scenario.World, request string) {
@@ -61,8 +62,8 @@ func TestDocumentsAreHiddenWithTheirOwner(t *testing.T) {
 	hidden := func() {
 		t.Helper()
 		w.Reads(anas, "")
-		calls(w, "POST /v1/documents/search", api.DocumentListing{Identifiers: scenario.IDs(ana.ByEmail())}, http.StatusNotFound)
-		if got := listedNames(w, api.DocumentListing{}); got != "bo-scan" {
+		calls(w, "POST /v1/documents/search", vaultapi.DocumentListing{Identifiers: scenario.IDs(ana.ByEmail())}, http.StatusNotFound)
+		if got := listedNames(w, vaultapi.DocumentListing{}); got != "bo-scan" {
 			t.Errorf("listed %q", got)
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // locking is a store that keeps every ciphertext while it is on.
@@ -54,7 +55,7 @@ func TestWhatIsLeftOfADocumentIsFound(t *testing.T) {
 	if found := w.Verify(request.ID, false).Findings; request.State != ledger.Erasing || len(found) != 1 || !found[0].Locked || !found[0].Until.Equal(lock.until) {
 		t.Fatalf("the request is %s, with the findings %+v", request.State, found)
 	}
-	if answer := w.Upload(api.NewDocument{Identifiers: scenario.IDs(ana.ByID())}, strings.NewReader("x")); answer.Status != http.StatusConflict {
+	if answer := w.Upload(vaultapi.NewDocument{Identifiers: scenario.IDs(ana.ByID())}, strings.NewReader("x")); answer.Status != http.StatusConflict {
 		t.Errorf("a put during the erasure: status %d: %s", answer.Status, answer.Body)
 	}
 	lock.on.Store(false)
@@ -75,7 +76,7 @@ func TestAnErasureTakesAnUploadThatIsUnderWay(t *testing.T) {
 	w := scenario.RunShop(t, "", 1)
 	content, sender := io.Pipe()
 	answered := make(chan scenario.Answer)
-	go func() { answered <- w.Upload(api.NewDocument{Identifiers: scenario.IDs(ana.ByID())}, content) }()
+	go func() { answered <- w.Upload(vaultapi.NewDocument{Identifiers: scenario.IDs(ana.ByID())}, content) }()
 	_, err := sender.Write(make([]byte, 32<<20)) // more than the sockets hold, so the vault has begun
 	w.Must(err)
 	w.Erase(ana.ByEmail())
@@ -83,7 +84,7 @@ func TestAnErasureTakesAnUploadThatIsUnderWay(t *testing.T) {
 	if answer := <-answered; answer.Status != http.StatusConflict {
 		t.Errorf("status %d: %s", answer.Status, answer.Body)
 	}
-	if got := scenario.Get[api.DocumentPage](w, "POST /v1/documents/search", nil); len(got.Documents) > 0 {
+	if got := scenario.Get[vaultapi.DocumentPage](w, "POST /v1/documents/search", nil); len(got.Documents) > 0 {
 		t.Errorf("listed %+v", got)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 func ciphertext(w *scenario.World, document string) string {
@@ -47,11 +48,11 @@ func calls(w *scenario.World, route string, body any, want int) {
 }
 
 // listedNames pages through a listing, one document at a time.
-func listedNames(w *scenario.World, in api.DocumentListing) string {
+func listedNames(w *scenario.World, in vaultapi.DocumentListing) string {
 	w.T.Helper()
 	var names []string
 	for in.Limit = 1; ; {
-		page := scenario.Get[api.DocumentPage](w, "POST /v1/documents/search", in)
+		page := scenario.Get[vaultapi.DocumentPage](w, "POST /v1/documents/search", in)
 		for _, d := range page.Documents {
 			names = append(names, strings.TrimSuffix(d.Name, ".txt"))
 		}
@@ -62,16 +63,16 @@ func listedNames(w *scenario.World, in api.DocumentListing) string {
 	}
 }
 
-func deleteDocument(w *scenario.World, id string) api.Document {
+func deleteDocument(w *scenario.World, id string) vaultapi.Document {
 	w.T.Helper()
-	return scenario.Get[api.Document](w, "DELETE /v1/documents/"+id, nil)
+	return scenario.Get[vaultapi.Document](w, "DELETE /v1/documents/"+id, nil)
 }
 
 func TestADeletedDocumentWaitsForItsWindowAndItsHolds(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "policy: {recovery_window: 48h}", 2)
 	kept, doomed, held := w.Put("kept-scan", ana.ByEmail()), w.Put("doomed-scan", ana.ByID()), w.Put("held-scan", bo.ByEmail())
-	if got := listedNames(w, api.DocumentListing{Identifiers: scenario.IDs(ana.ByID())}); got != "doomed-scan kept-scan" {
+	if got := listedNames(w, vaultapi.DocumentListing{Identifiers: scenario.IDs(ana.ByID())}); got != "doomed-scan kept-scan" {
 		t.Errorf("her documents are %q", got)
 	}
 	for _, id := range []string{kept, doomed, held} {
@@ -90,7 +91,7 @@ func TestADeletedDocumentWaitsForItsWindowAndItsHolds(t *testing.T) {
 	w.Reads(kept, "kept-scan")
 	onDisk(w, false, doomed)
 	onDisk(w, true, kept, held)
-	if all, shown := listedNames(w, api.DocumentListing{Deleted: true}), listedNames(w, api.DocumentListing{}); all != "held-scan kept-scan" || shown != "kept-scan" {
+	if all, shown := listedNames(w, vaultapi.DocumentListing{Deleted: true}), listedNames(w, vaultapi.DocumentListing{}); all != "held-scan kept-scan" || shown != "kept-scan" {
 		t.Errorf("listed %q, and with the deleted ones %q", shown, all)
 	}
 	release(w, h)
@@ -138,14 +139,14 @@ func TestAHoldThatWasSeenToWinBeatsAFrozenDestruction(t *testing.T) {
 	w.Start()
 	w.Stock(1)
 	id := w.Put("evidence", ana.ByEmail())
-	deleted := make(chan api.Document)
+	deleted := make(chan vaultapi.Document)
 	go func() {
-		d, _ := api.DeleteDocument.Call(t.Context(), w.Env.Bus.Conn, id)
+		d, _ := vaultapi.DeleteDocument.Call(t.Context(), w.Env.Bus.Conn, id)
 		deleted <- d
 	}()
 	<-frozen
 	hold(w, ana.ByID())
-	if got := listedNames(w, api.DocumentListing{Deleted: true}); got != "evidence" {
+	if got := listedNames(w, vaultapi.DocumentListing{Deleted: true}); got != "evidence" {
 		t.Errorf("listed %q", got)
 	}
 	close(thaw)
@@ -162,16 +163,16 @@ func TestABadDocumentIsRefusedAndLeavesNothing(t *testing.T) {
 	w := scenario.RunShop(t, "vault: {max_mib: 1}", 2)
 	hers, large := scenario.IDs(ana.ByEmail()), strings.Repeat("x", 1<<20)
 	for name, c := range map[string]struct {
-		in      api.NewDocument
+		in      vaultapi.NewDocument
 		content string
 		want    int
 	}{
-		"no owner":           {api.NewDocument{}, "x", 422},
-		"an unknown kind":    {api.NewDocument{Identifiers: scenario.IDs("phone=1")}, "x", 422},
-		"two people":         {api.NewDocument{Identifiers: scenario.IDs(ana.ByEmail(), bo.ByEmail())}, "x", 409},
-		"a long name":        {api.NewDocument{Identifiers: hers, Name: large[:2000]}, "x", 422},
-		"said to be too big": {api.NewDocument{Identifiers: hers, Size: 2 << 20}, "x", 422},
-		"too big":            {api.NewDocument{Identifiers: hers}, large + "x", 422},
+		"no owner":           {vaultapi.NewDocument{}, "x", 422},
+		"an unknown kind":    {vaultapi.NewDocument{Identifiers: scenario.IDs("phone=1")}, "x", 422},
+		"two people":         {vaultapi.NewDocument{Identifiers: scenario.IDs(ana.ByEmail(), bo.ByEmail())}, "x", 409},
+		"a long name":        {vaultapi.NewDocument{Identifiers: hers, Name: large[:2000]}, "x", 422},
+		"said to be too big": {vaultapi.NewDocument{Identifiers: hers, Size: 2 << 20}, "x", 422},
+		"too big":            {vaultapi.NewDocument{Identifiers: hers}, large + "x", 422},
 	} {
 		if answer := w.Upload(c.in, strings.NewReader(c.content)); answer.Status != c.want {
 			t.Errorf("%s: status %d: %s", name, answer.Status, answer.Body)
@@ -179,7 +180,7 @@ func TestABadDocumentIsRefusedAndLeavesNothing(t *testing.T) {
 	}
 	broken, _ := io.Pipe()
 	broken.Close()
-	w.Upload(api.NewDocument{Identifiers: hers}, io.MultiReader(strings.NewReader(large[:600_000]), broken))
+	w.Upload(vaultapi.NewDocument{Identifiers: hers}, io.MultiReader(strings.NewReader(large[:600_000]), broken))
 	w.Restart() // which waits for the vault to give that upload up
 	for _, pattern := range []string{"lake/documents/files/*/*/*content*", "keys/keys/documents/*/*/*"} {
 		if left, _ := filepath.Glob(filepath.Join(w.Dir, pattern)); len(left) > 0 {

@@ -9,6 +9,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 const (
@@ -57,7 +58,7 @@ func TestRowsAndDocumentsWithAnotherIdStayWithAnAddressThatWasGivenUp(t *testing
 	w.Load(scenario.Shop, `[{:customer/id 1 :customer/email "moved@example.com"}]`)
 	others := []string{visit("99", ana.Email()), visit("98", bo.Email())}
 	importVisits(w, others[0], visit("1", ana.Email()), visit("", ana.Email()))
-	if answer := w.Upload(api.NewDocument{Identifiers: scenario.IDs(ana.ByEmail(), "customer-id=99")}, strings.NewReader("whose")); answer.Status != http.StatusConflict {
+	if answer := w.Upload(vaultapi.NewDocument{Identifiers: scenario.IDs(ana.ByEmail(), "customer-id=99")}, strings.NewReader("whose")); answer.Status != http.StatusConflict {
 		t.Errorf("a document for two people gets status %d", answer.Status)
 	}
 	w.Erase(ana.ByID())

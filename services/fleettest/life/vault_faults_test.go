@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // dying is a store whose writer dies after some writes: none after them happens.
@@ -78,7 +79,7 @@ func TestTheVaultMayDieBetweenAnyTwoWrites(t *testing.T) {
 	w, repeat := dieAtEveryWrite(t, "vault")
 	kept := w.Put("bo-scan", bo.ByID())
 	repeat(func() {}, func() {
-		w.Upload(api.NewDocument{Identifiers: scenario.IDs(ana.ByEmail())}, strings.NewReader("ana-scan"))
+		w.Upload(vaultapi.NewDocument{Identifiers: scenario.IDs(ana.ByEmail())}, strings.NewReader("ana-scan"))
 	})
 	var ids []string
 	repeat(func() { ids = append(ids, w.Put("doomed", bo.ByID())) }, func() { w.Call("DELETE /v1/documents/"+ids[len(ids)-1], nil) })
@@ -114,7 +115,7 @@ func TestBackupsMayDieBetweenAnyTwoWrites(t *testing.T) {
 	w.Must(os.RemoveAll(filepath.Join(w.Dir, "lake", "documents")))
 	repeat(func() {}, func() { w.Call("POST /v1/backups/"+left[0].ID+"/restore", `{"stores": ["documents"]}`) })
 	w.Reads(bos, "bo-scan")
-	if got := listedNames(w, api.DocumentListing{Identifiers: scenario.IDs(bo.ByEmail())}); got != "bo-scan" {
+	if got := listedNames(w, vaultapi.DocumentListing{Identifiers: scenario.IDs(bo.ByEmail())}); got != "bo-scan" {
 		t.Errorf("the index finds %q", got)
 	}
 

@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 const (
@@ -195,7 +196,7 @@ func TestAPlaceholderIsRefusedUnlessOnePersonHasIt(t *testing.T) {
 				t.Errorf("%s with %s: status %d: %s", route, pair, answer.Status, answer.Body)
 			}
 		}
-		if answer := w.Upload(api.NewDocument{Identifiers: ids}, strings.NewReader("x")); answer.Status != http.StatusUnprocessableEntity {
+		if answer := w.Upload(vaultapi.NewDocument{Identifiers: ids}, strings.NewReader("x")); answer.Status != http.StatusUnprocessableEntity {
 			t.Errorf("a document of %s: status %d", pair, answer.Status)
 		}
 	}

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 const exampleDocument = "7d1f3c52-9a4e-4b86-8c0d-5e2b6a9f1c34"
@@ -23,7 +23,7 @@ func (a *app) docCommands() []*cobra.Command {
 }
 
 func (a *app) docPutCommand() *cobra.Command {
-	var in api.NewDocument
+	var in vaultapi.NewDocument
 	cmd := &cobra.Command{
 		Use: "put --id KIND=VALUE... FILE", Short: "Store a person's document, encrypted",
 		Long: `Store a person's document, encrypted under a key of its own. It is erased with
@@ -92,7 +92,7 @@ if the document is deleted, or its owner is hidden or erased.`,
 }
 
 func (a *app) docListCommand() *cobra.Command {
-	var in api.DocumentListing
+	var in vaultapi.DocumentListing
 	cmd := &cobra.Command{
 		Use: "list [--id KIND=VALUE...]", Short: "List the documents, all or one person's",
 		Example: "  expunge doc list --id email=someone@example.com --deleted",
@@ -101,7 +101,7 @@ func (a *app) docListCommand() *cobra.Command {
 			const row = "%-36s  %-7s  %-20s  %12v  %s"
 			return printList(a, "documents", a.fleet.Documents(cmd.Context(), in),
 				func() { a.Out.Line(row, "ID", "STATE", "STORED", "BYTES", "NAME") },
-				func(d api.Document) { a.Out.Line(row, d.ID, d.State, screen.Time(d.Stored), d.Size, d.Name) })
+				func(d vaultapi.Document) { a.Out.Line(row, d.ID, d.State, screen.Time(d.Stored), d.Size, d.Name) })
 		},
 	}
 	addIDFlag(cmd, &in.Identifiers)

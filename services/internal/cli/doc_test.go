@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 func TestDocumentCommands(t *testing.T) {
@@ -19,8 +19,8 @@ func TestDocumentCommands(t *testing.T) {
 	w := scenario.RunShop(t, "policy: {recovery_window: 1h}", 1)
 	u, dir := user{t: t, dir: w.Dir}, t.TempDir()
 	const content, name = "line\r\n\x00\xff\x1b[2J", "déclaration \"1\".pdf"
-	id := one[api.Document](u.run(0, "doc", "put", "--id", "customer-id=1", "--json", write(t, filepath.Join(dir, name), content))).ID
-	empty := one[api.Document](u.run(0, "doc", "put", "--id", "customer-id=1", "--name", "empty", "--json", "-")).ID
+	id := one[vaultapi.Document](u.run(0, "doc", "put", "--id", "customer-id=1", "--json", write(t, filepath.Join(dir, name), content))).ID
+	empty := one[vaultapi.Document](u.run(0, "doc", "put", "--id", "customer-id=1", "--name", "empty", "--json", "-")).ID
 	if got, none := u.run(0, "doc", "get", id).stdout, u.run(0, "doc", "get", empty).stdout; got != content || none != "" {
 		t.Errorf("got %q and %q", got, none)
 	}
@@ -67,7 +67,7 @@ func TestADocumentIsStreamedBothWays(t *testing.T) {
 	content := io.TeeReader(io.LimitReader(rand.NewChaCha8([32]byte{}), 64<<20+1), io.MultiWriter(sent, heap))
 	var stdout strings.Builder
 	Run(t.Context(), []string{"--data", w.Dir, "--json", "doc", "put", "--id", "customer-id=1", "-"}, content, &stdout, io.Discard)
-	id := one[api.Document](output{t: t, stdout: stdout.String()}).ID
+	id := one[vaultapi.Document](output{t: t, stdout: stdout.String()}).ID
 	code := Run(t.Context(), []string{"--data", w.Dir, "doc", "get", id}, nil, io.MultiWriter(received, heap), io.Discard)
 	if code != 0 || string(sent.Sum(nil)) != string(received.Sum(nil)) {
 		t.Errorf("exit %d, and the content differs", code)

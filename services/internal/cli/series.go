@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -64,10 +64,10 @@ func (a *app) seriesListCommand() *cobra.Command {
 		Use: "list", Short: "List the series, with their faulty files and refused events",
 		Example: "  expunge series list", Args: takes(), PreRunE: a.connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			all := func(yield func(api.Series, error) bool) {
+			all := func(yield func(seriesapi.Series, error) bool) {
 				list, err := a.fleet.Series(cmd.Context())
 				if err != nil {
-					yield(api.Series{}, err)
+					yield(seriesapi.Series{}, err)
 				}
 				for _, s := range list.Series {
 					if !yield(s, nil) {
@@ -78,7 +78,7 @@ func (a *app) seriesListCommand() *cobra.Command {
 			const row = "%-24s  %6v  %11v  %8v  %8v  %10v  %7v"
 			return printList(a, "series", all,
 				func() { a.Out.Line(row, "NAME", "FILES", "ROWS", "WAITING", "DEFERRED", "SUPPRESSED", "REFUSED") },
-				func(s api.Series) {
+				func(s seriesapi.Series) {
 					a.Out.Line(row, s.Name, s.Files, s.Rows, s.Waiting, s.Deferred, s.Suppressed, s.Refused)
 					for _, f := range s.Faults {
 						a.Out.Line("  file %s: %s", f.File, f.Cause)
@@ -107,7 +107,7 @@ func (a *app) seriesFlushCommand() *cobra.Command {
 }
 
 func (a *app) seriesLiftCommand() *cobra.Command {
-	var in api.SeriesLift
+	var in seriesapi.SeriesLift
 	cmd := &cobra.Command{
 		Use: "lift [NAME] --id KIND=VALUE...", Short: "Store new events again for an erased person who has returned",
 		Long: `End the suppression of an erased person's events, under all their identifiers,

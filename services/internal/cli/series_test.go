@@ -4,8 +4,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 )
 
 func TestSeriesCommands(t *testing.T) {
@@ -31,7 +31,7 @@ func TestSeriesCommands(t *testing.T) {
 	u.run(2, "series", "drop", "visits", "junk.avro")
 	u.run(3, "series", "drop", "visits", "other.avro", "--yes")
 	u.run(0, "series", "drop", "visits", "junk.avro", "--yes")
-	if state := one[api.Series](u.run(0, "series", "list", "--json")); state.Rows != 1 || len(state.Faults) > 0 {
+	if state := one[seriesapi.Series](u.run(0, "series", "list", "--json")); state.Rows != 1 || len(state.Faults) > 0 {
 		t.Errorf("the series is %+v", state)
 	}
 	w.SeriesHas("visits", bruno)

@@ -6,15 +6,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-func (all service) list(ctx context.Context, _ struct{}) (api.SeriesList, error) {
-	out := api.SeriesList{Series: []api.Series{}}
+func (all service) list(ctx context.Context, _ struct{}) (seriesapi.SeriesList, error) {
+	out := seriesapi.SeriesList{Series: []seriesapi.Series{}}
 	for _, s := range all {
 		state, err := s.state(ctx)
 		if err != nil {
@@ -25,8 +25,8 @@ func (all service) list(ctx context.Context, _ struct{}) (api.SeriesList, error)
 	return out, nil
 }
 
-func (s *series) state(ctx context.Context) (api.Series, error) {
-	state := api.Series{
+func (s *series) state(ctx context.Context) (seriesapi.Series, error) {
+	state := seriesapi.Series{
 		Name: s.store.Name, Location: s.store.Files.URL(s.store.Prefix),
 		Subject: streams.SeriesSubject(s.store.Name), Clearance: string(s.store.Clearance),
 	}
@@ -49,7 +49,7 @@ func (s *series) state(ctx context.Context) (api.Series, error) {
 }
 
 // drop gives up a file that cannot be searched, or is missing. It refuses any other.
-func (all service) drop(ctx context.Context, in api.SeriesFileName) (out api.SeriesFault, err error) {
+func (all service) drop(ctx context.Context, in seriesapi.SeriesFileName) (out seriesapi.SeriesFault, err error) {
 	s, err := all.named(in.Series)
 	if err != nil {
 		return out, err
@@ -73,7 +73,7 @@ func (all service) drop(ctx context.Context, in api.SeriesFileName) (out api.Ser
 		if err := p.commit(ctx); err != nil {
 			return err
 		}
-		out = api.SeriesFault{File: in.File, Cause: o.Fault}
+		out = seriesapi.SeriesFault{File: in.File, Cause: o.Fault}
 		return p.collect(ctx)
 	})
 	return out, cmp.Or(err, refusal)
@@ -105,7 +105,7 @@ func (p *pass) faulty(ctx context.Context, label string) (o serieslake.Object, e
 }
 
 // lift ends the suppression of every erasure that names any of some identifiers.
-func (all service) lift(ctx context.Context, in api.SeriesLift) (out api.SeriesLifted, err error) {
+func (all service) lift(ctx context.Context, in seriesapi.SeriesLift) (out seriesapi.SeriesLifted, err error) {
 	if in.Series != "" {
 		s, err := all.named(in.Series)
 		if err != nil {

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -65,7 +65,7 @@ func (s *series) eraseDue(ctx context.Context) error {
 }
 
 // flush ends a batch window now.
-func (all service) flush(ctx context.Context, in api.SeriesName) (out api.SeriesFlushed, err error) {
+func (all service) flush(ctx context.Context, in seriesapi.SeriesName) (out seriesapi.SeriesFlushed, err error) {
 	s, err := all.named(in.Series)
 	if err != nil {
 		return out, err

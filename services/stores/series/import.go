@@ -11,17 +11,17 @@ import (
 	"mime/multipart"
 	"net/url"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // receive runs job on an upload, after tidy. An upload can be read only once, so
 // a pass that is overtaken fails; one that fails leaves none of its files behind.
-func (all service) receive(ctx context.Context, call transfer.Call[api.SeriesUpload], job func(*pass, io.Reader, *api.SeriesAdded) error) (out api.SeriesAdded, err error) {
+func (all service) receive(ctx context.Context, call transfer.Call[seriesapi.SeriesUpload], job func(*pass, io.Reader, *seriesapi.SeriesAdded) error) (out seriesapi.SeriesAdded, err error) {
 	s, err := all.named(call.Question.Series)
 	if err != nil {
 		return out, err
@@ -47,8 +47,8 @@ func (all service) receive(ctx context.Context, call transfer.Call[api.SeriesUpl
 }
 
 // importFiles adopts all the files of a multipart body, or none.
-func (all service) importFiles(ctx context.Context, call transfer.Call[api.SeriesUpload]) (api.SeriesAdded, error) {
-	return all.receive(ctx, call, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+func (all service) importFiles(ctx context.Context, call transfer.Call[seriesapi.SeriesUpload]) (seriesapi.SeriesAdded, error) {
+	return all.receive(ctx, call, func(p *pass, body io.Reader, out *seriesapi.SeriesAdded) error {
 		parts, origins := multipart.NewReader(body, call.Question.Boundary), p.view.Origins()
 		for n := 1; ; n++ {
 			part, err := parts.NextRawPart()
@@ -79,7 +79,7 @@ func badInput(name string, err error) error {
 	return err
 }
 
-func (d *draft) count(out *api.SeriesAdded) {
+func (d *draft) count(out *seriesapi.SeriesAdded) {
 	out.Files, out.Rows = out.Files+min(d.rows, 1), out.Rows+d.rows
 	out.Suppressed, out.Duplicates = out.Suppressed+d.taken, out.Duplicates+d.duplicates
 }

@@ -6,9 +6,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -166,6 +166,6 @@ func (d *draft) addEvents(events []numbered) error {
 // erasure could search it.
 func (p *pass) refuse(e serieslake.Event) {
 	p.Log.Warn().Uint64("sequence", e.Sequence).Str("cause", e.Fault).Msg("message refused")
-	all := append(p.m.Refusals, api.SeriesRefusal{Sequence: e.Sequence, Published: e.Published.UTC(), Cause: e.Fault})
+	all := append(p.m.Refusals, seriesapi.SeriesRefusal{Sequence: e.Sequence, Published: e.Published.UTC(), Cause: e.Fault})
 	p.m.Refused, p.m.Refusals = p.m.Refused+1, all[max(0, len(all)-keptRefusals):]
 }

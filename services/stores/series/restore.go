@@ -10,18 +10,18 @@ import (
 	"path"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
 // restore adds the rows of a snapshot that the series no longer has, and that no
 // erasure takes. Each file is committed by itself, so a restore can be resumed.
-func (all service) restore(ctx context.Context, call transfer.Call[api.SeriesUpload]) (api.SeriesAdded, error) {
-	return all.receive(ctx, call, func(p *pass, body io.Reader, out *api.SeriesAdded) error {
+func (all service) restore(ctx context.Context, call transfer.Call[seriesapi.SeriesUpload]) (seriesapi.SeriesAdded, error) {
+	return all.receive(ctx, call, func(p *pass, body io.Reader, out *seriesapi.SeriesAdded) error {
 		have, err := p.inventory(ctx)
 		if err != nil {
 			return err

@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -45,12 +46,12 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 	return append(tasks,
 		worker.Passes("series-erase", all.erase),
 		api.Settle("series").Serve(all.settle),
-		api.ListSeries.Serve(all.list),
-		api.ImportSeries.Serve(all.importFiles),
-		api.RestoreSeries.Serve(all.restore),
-		api.FlushSeries.Serve(all.flush),
-		api.DropSeriesFile.Serve(all.drop),
-		api.LiftSuppression.Serve(all.lift),
+		seriesapi.ListSeries.Serve(all.list),
+		seriesapi.ImportSeries.Serve(all.importFiles),
+		seriesapi.RestoreSeries.Serve(all.restore),
+		seriesapi.FlushSeries.Serve(all.flush),
+		seriesapi.DropSeriesFile.Serve(all.drop),
+		seriesapi.LiftSuppression.Serve(all.lift),
 	)
 }}
 

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 func (s *service) log(ctx context.Context, d *documents.Document, action string) {
@@ -19,9 +20,9 @@ func (s *service) log(ctx context.Context, d *documents.Document, action string)
 }
 
 // act changes a document that is whole, and then does whatever that makes due.
-func (s *service) act(ctx context.Context, id string, change func(*documents.Document) error) (api.Document, error) {
+func (s *service) act(ctx context.Context, id string, change func(*documents.Document) error) (vaultapi.Document, error) {
 	if !documents.ValidID(id) {
-		return api.Document{}, errNone
+		return vaultapi.Document{}, errNone
 	}
 	d, err := s.docs.Change(ctx, id, func(d *documents.Document, _ bool) error {
 		if !d.Kept() {
@@ -36,7 +37,7 @@ func (s *service) act(ctx context.Context, id string, change func(*documents.Doc
 }
 
 // delete hides a document until its recovery window ends. Doing it twice changes nothing.
-func (s *service) delete(ctx context.Context, id string) (api.Document, error) {
+func (s *service) delete(ctx context.Context, id string) (vaultapi.Document, error) {
 	return s.act(ctx, id, func(d *documents.Document) error {
 		if d.State == documents.Deleted {
 			return stored.Unchanged
@@ -48,7 +49,7 @@ func (s *service) delete(ctx context.Context, id string) (api.Document, error) {
 }
 
 // restore undoes a deletion within its recovery window, or while a hold keeps the document.
-func (s *service) restore(ctx context.Context, id string) (api.Document, error) {
+func (s *service) restore(ctx context.Context, id string) (vaultapi.Document, error) {
 	return s.act(ctx, id, func(d *documents.Document) error {
 		if d.State == documents.Stored {
 			return stored.Unchanged

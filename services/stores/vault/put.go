@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // uploadLife is how long an upload may take. One that is older is taken for abandoned.
@@ -21,29 +22,29 @@ const uploadLife = 24 * time.Hour
 
 // put stores a document. Its record and its place in the index come before its
 // content, so an erasure finds an upload that is under way, or was cut short.
-func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) (api.Document, error) {
+func (s *service) put(ctx context.Context, call transfer.Call[vaultapi.NewDocument]) (vaultapi.Document, error) {
 	in := call.Question
 	ids, err := in.Identifiers.Normalize(&s.Config.Catalog)
 	switch {
 	case err != nil:
-		return api.Document{}, err
+		return vaultapi.Document{}, err
 	case len(in.Name) > api.MaxValueBytes:
-		return api.Document{}, rpc.Errorf(rpc.Invalid, "the name is longer than %d bytes", api.MaxValueBytes)
+		return vaultapi.Document{}, rpc.Errorf(rpc.Invalid, "the name is longer than %d bytes", api.MaxValueBytes)
 	case in.Size > s.Config.Vault.MaxBytes():
-		return api.Document{}, s.tooLarge()
+		return vaultapi.Document{}, s.tooLarge()
 	}
 	answer, err := s.who(ctx, ids, nil)
 	if err != nil {
-		return api.Document{}, err
+		return vaultapi.Document{}, err
 	} else if len(answer.Stray) > 0 {
-		return api.Document{}, rpc.Errorf(rpc.Conflict, "the identifiers lead to a person who has another %s: give only those that are surely the owner's", answer.Stray[0])
+		return vaultapi.Document{}, rpc.Errorf(rpc.Conflict, "the identifiers lead to a person who has another %s: give only those that are surely the owner's", answer.Stray[0])
 	}
 	d := documents.Document{ID: uuid.NewString(), State: documents.Arriving}
 	if d.Owner, err = s.ownerFrom(ctx, answer, ids.Hashes(s.Keys)); err == nil {
 		err = s.admit(ctx, d.Owner)
 	}
 	if err != nil {
-		return api.Document{}, err
+		return vaultapi.Document{}, err
 	}
 	identity, err := age.GenerateX25519Identity()
 	if err == nil {
@@ -60,11 +61,11 @@ func (s *service) put(ctx context.Context, call transfer.Call[api.NewDocument]) 
 	done, unsaved := s.conclude(context.WithoutCancel(ctx), d.ID, size, err == nil)
 	switch {
 	case done.Request != "":
-		return api.Document{}, rpc.Errorf(rpc.Conflict, "request %s erased the owner during the upload, so nothing was stored", done.Request)
+		return vaultapi.Document{}, rpc.Errorf(rpc.Conflict, "request %s erased the owner during the upload, so nothing was stored", done.Request)
 	case err != nil || unsaved != nil:
-		return api.Document{}, errors.Join(err, unsaved)
+		return vaultapi.Document{}, errors.Join(err, unsaved)
 	case done.State != documents.Stored:
-		return api.Document{}, rpc.Errorf(rpc.Conflict, "the upload took longer than %s, so nothing was stored", uploadLife)
+		return vaultapi.Document{}, rpc.Errorf(rpc.Conflict, "the upload took longer than %s, so nothing was stored", uploadLife)
 	}
 	return view(done), nil
 }

@@ -8,13 +8,13 @@ import (
 	"io"
 	"iter"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 const (
@@ -25,8 +25,8 @@ const (
 // errNone is the one answer for a document that never was, is gone, or is hidden.
 var errNone = rpc.Errorf(rpc.NotFound, "no such document: it was never stored, or it is deleted or hidden")
 
-func view(d documents.Document) api.Document {
-	return api.Document{ID: d.ID, State: string(d.State), Size: d.Size, Stored: d.Created, Until: d.RecoveryEnds, Holds: d.Holds}
+func view(d documents.Document) vaultapi.Document {
+	return vaultapi.Document{ID: d.ID, State: string(d.State), Size: d.Size, Stored: d.Created, Until: d.RecoveryEnds, Holds: d.Holds}
 }
 
 func (s *service) unseal(ctx context.Context, d documents.Document) (documents.Secret, error) {
@@ -55,7 +55,7 @@ func (s *service) visible(ctx context.Context, id string) (documents.Document, d
 	return d, secret, err
 }
 
-func (s *service) describe(ctx context.Context, id string) (api.Document, error) {
+func (s *service) describe(ctx context.Context, id string) (vaultapi.Document, error) {
 	d, secret, err := s.visible(ctx, id)
 	shown := view(d)
 	shown.Name = secret.Name
@@ -79,7 +79,7 @@ func (s *service) read(ctx context.Context, call transfer.Call[string]) (size in
 }
 
 // selection returns the ids that a listing goes through, and which of their documents it means.
-func (s *service) selection(ctx context.Context, in api.DocumentListing) (iter.Seq2[string, error], func(documents.Owner) bool, error) {
+func (s *service) selection(ctx context.Context, in vaultapi.DocumentListing) (iter.Seq2[string, error], func(documents.Owner) bool, error) {
 	if in.Identifiers == nil {
 		return s.docs.All(ctx, in.Cursor), func(documents.Owner) bool { return true }, nil
 	}
@@ -106,8 +106,8 @@ func (s *service) selection(ctx context.Context, in api.DocumentListing) (iter.S
 	}, func(o documents.Owner) bool { return o.In(owner) }, err
 }
 
-func (s *service) list(ctx context.Context, in api.DocumentListing) (api.DocumentPage, error) {
-	page := api.DocumentPage{Documents: []api.Document{}}
+func (s *service) list(ctx context.Context, in vaultapi.DocumentListing) (vaultapi.DocumentPage, error) {
+	page := vaultapi.DocumentPage{Documents: []vaultapi.Document{}}
 	if in.Limit = cmp.Or(in.Limit, defaultPage); in.Limit < 1 || in.Limit > maxPage {
 		return page, rpc.Errorf(rpc.Invalid, "the limit must be from 1 to %d", maxPage)
 	} else if in.Cursor != "" && !documents.ValidID(in.Cursor) {
@@ -122,7 +122,7 @@ func (s *service) list(ctx context.Context, in api.DocumentListing) (api.Documen
 		return page, err
 	}
 	for id, err := range ids {
-		var shown api.Document
+		var shown vaultapi.Document
 		if err == nil {
 			shown, err = s.listed(ctx, id, in.Deleted, func(d documents.Document) bool { return meant(d.Owner) && !hides(d) })
 		}
@@ -146,7 +146,7 @@ func (s *service) list(ctx context.Context, in api.DocumentListing) (api.Documen
 }
 
 // listed returns a document as a list shows it, or errNone.
-func (s *service) listed(ctx context.Context, id string, deleted bool, wanted func(documents.Document) bool) (api.Document, error) {
+func (s *service) listed(ctx context.Context, id string, deleted bool, wanted func(documents.Document) bool) (vaultapi.Document, error) {
 	d, err := s.docs.Get(ctx, id)
 	if err == nil && (!wanted(d) || d.State == documents.Deleted && !deleted) {
 		err = errNone
@@ -158,7 +158,7 @@ func (s *service) listed(ctx context.Context, id string, deleted bool, wanted fu
 		err = errNone
 	}
 	if err != nil {
-		return api.Document{}, err
+		return vaultapi.Document{}, err
 	}
 	secret, err := s.unseal(ctx, d)
 	shown := view(d)

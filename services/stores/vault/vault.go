@@ -16,6 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // Service is the vault.
@@ -23,12 +24,12 @@ var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Tas
 	s := &service{env, documents.Open(env), env.Ledger.Restrictions(), newOpenRequests(env)}
 	return []worker.Task{
 		worker.Batches("vault-erase", s.erase),
-		api.PutDocument.Serve(s.put),
-		api.ReadDocument.Serve(s.read),
-		api.DescribeDocument.Serve(s.describe),
-		api.ListDocuments.Serve(s.list),
-		api.DeleteDocument.Serve(s.delete),
-		api.RestoreDocument.Serve(s.restore),
+		vaultapi.PutDocument.Serve(s.put),
+		vaultapi.ReadDocument.Serve(s.read),
+		vaultapi.DescribeDocument.Serve(s.describe),
+		vaultapi.ListDocuments.Serve(s.list),
+		vaultapi.DeleteDocument.Serve(s.delete),
+		vaultapi.RestoreDocument.Serve(s.restore),
 		worker.Every("collect", time.Minute, s.tendAll),
 		worker.Every("adopt", 5*time.Minute, s.adoptAll),
 		api.Settle("vault").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {

@@ -8,17 +8,17 @@ import (
 	"mime/multipart"
 	"net/http"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 func documentPath(id string) string { return "/v1/documents/" + Escape(id) }
 
 // PutDocument streams a document to the vault.
-func (c *Client) PutDocument(ctx context.Context, in api.NewDocument, content io.Reader) (api.Document, error) {
-	return sendForm[api.Document](ctx, c, "/v1/documents", func(form *multipart.Writer) error { return writeDocument(form, in, content) })
+func (c *Client) PutDocument(ctx context.Context, in vaultapi.NewDocument, content io.Reader) (vaultapi.Document, error) {
+	return sendForm[vaultapi.Document](ctx, c, "/v1/documents", func(form *multipart.Writer) error { return writeDocument(form, in, content) })
 }
 
-func writeDocument(form *multipart.Writer, in api.NewDocument, content io.Reader) error {
+func writeDocument(form *multipart.Writer, in vaultapi.NewDocument, content io.Reader) error {
 	part, err := form.CreateFormField("document")
 	if err == nil {
 		err = json.NewEncoder(part).Encode(in)
@@ -59,20 +59,20 @@ func (d download) Read(p []byte) (int, error) {
 }
 
 // Documents yields the documents that a listing selects. Identifiers travel in the body.
-func (c *Client) Documents(ctx context.Context, in api.DocumentListing) iter.Seq2[api.Document, error] {
-	return paged(in.Cursor, func(cursor string) ([]api.Document, string, error) {
+func (c *Client) Documents(ctx context.Context, in vaultapi.DocumentListing) iter.Seq2[vaultapi.Document, error] {
+	return paged(in.Cursor, func(cursor string) ([]vaultapi.Document, string, error) {
 		in.Cursor = cursor
-		page, err := Call[api.DocumentPage](ctx, c, http.MethodPost, "/v1/documents/search", in)
+		page, err := Call[vaultapi.DocumentPage](ctx, c, http.MethodPost, "/v1/documents/search", in)
 		return page.Documents, page.Next, err
 	})
 }
 
 // DeleteDocument hides a document until its recovery window ends.
-func (c *Client) DeleteDocument(ctx context.Context, id string) (api.Document, error) {
-	return Call[api.Document](ctx, c, http.MethodDelete, documentPath(id), nil)
+func (c *Client) DeleteDocument(ctx context.Context, id string) (vaultapi.Document, error) {
+	return Call[vaultapi.Document](ctx, c, http.MethodDelete, documentPath(id), nil)
 }
 
 // RestoreDocument undoes a deletion.
-func (c *Client) RestoreDocument(ctx context.Context, id string) (api.Document, error) {
-	return Call[api.Document](ctx, c, http.MethodPost, documentPath(id)+"/restore", nil)
+func (c *Client) RestoreDocument(ctx context.Context, id string) (vaultapi.Document, error) {
+	return Call[vaultapi.Document](ctx, c, http.MethodPost, documentPath(id)+"/restore", nil)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // signIns is the bank's event series.
@@ -47,7 +48,7 @@ func (t *tour) archive(ctx context.Context) error {
 		return err
 	}
 	for _, p := range []Person{t.person, t.neighbour} {
-		claim := api.NewDocument{Identifiers: api.Identifiers{"email": {p.Email()}}, Name: "claim.txt"}
+		claim := vaultapi.NewDocument{Identifiers: api.Identifiers{"email": {p.Email()}}, Name: "claim.txt"}
 		if _, err := t.fleet.PutDocument(ctx, claim, strings.NewReader("The claim of "+p.Name)); err != nil {
 			return err
 		}

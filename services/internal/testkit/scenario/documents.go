@@ -7,12 +7,12 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 // Upload sends a document as it reads it. It may be called from any goroutine:
 // if the call itself fails, the status is 0.
-func (w *World) Upload(in api.NewDocument, content io.Reader) Answer {
+func (w *World) Upload(in vaultapi.NewDocument, content io.Reader) Answer {
 	var head strings.Builder
 	form := multipart.NewWriter(&head)
 	// Writes to memory cannot fail.
@@ -34,8 +34,8 @@ func (w *World) Upload(in api.NewDocument, content io.Reader) Answer {
 // Put stores a document whose name is its content and ".txt", and returns its id.
 func (w *World) Put(content string, pairs ...string) string {
 	w.T.Helper()
-	answer := w.Upload(api.NewDocument{Identifiers: IDs(pairs...), Name: content + ".txt"}, strings.NewReader(content))
-	var d api.Document
+	answer := w.Upload(vaultapi.NewDocument{Identifiers: IDs(pairs...), Name: content + ".txt"}, strings.NewReader(content))
+	var d vaultapi.Document
 	if answer.Status != http.StatusOK || json.Unmarshal(answer.Body, &d) != nil {
 		w.T.Fatalf("put a document: status %d: %s", answer.Status, answer.Body)
 	}

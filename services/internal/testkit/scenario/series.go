@@ -16,8 +16,8 @@ import (
 
 	"github.com/linkedin/goavro/v2"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -152,7 +152,7 @@ func (w *World) TryImport(series string, files ...[]byte) Answer {
 }
 
 // Import is TryImport for files that must be taken.
-func (w *World) Import(series string, files ...[]byte) (added api.SeriesAdded) {
+func (w *World) Import(series string, files ...[]byte) (added seriesapi.SeriesAdded) {
 	w.T.Helper()
 	answer := w.TryImport(series, files...)
 	if answer.Status != http.StatusOK {

@@ -8,12 +8,12 @@ import (
 	"io"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -33,7 +33,7 @@ func (s section) Parts() map[string][]snapshot.Part { return s }
 func (s section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) error {
 	for _, series := range env.Config.Series {
 		store := serieslake.Open(env, series)
-		var skipped []api.SeriesFault
+		var skipped []seriesapi.SeriesFault
 		// A compaction may replace a file that was listed. What is saved by then is not saved twice.
 		err := serieslake.Again(func() (err error) {
 			var files []serieslake.File

@@ -11,10 +11,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 )
 
 // Manifest is the state of a series.
@@ -33,9 +33,9 @@ type Manifest struct {
 	// Erasing has the requests that have not been told that their rows are gone.
 	Erasing map[string]Progress `json:"erasing,omitempty"`
 
-	Suppressed int                 `json:"suppressed,omitempty"`
-	Refused    int                 `json:"refused,omitempty"`
-	Refusals   []api.SeriesRefusal `json:"refusals,omitempty"`
+	Suppressed int                       `json:"suppressed,omitempty"`
+	Refused    int                       `json:"refused,omitempty"`
+	Refusals   []seriesapi.SeriesRefusal `json:"refusals,omitempty"`
 
 	// Revision is what a swap of this manifest takes.
 	Revision string `json:"-"`

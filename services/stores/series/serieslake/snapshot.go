@@ -7,15 +7,15 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 )
 
 // Snapshot returns the files that the series has now, but for those that are
 // missing or cannot be read. Two with the same ID export the same rows, so an
 // incremental backup needs only the new ones.
-func (s *Store) Snapshot(ctx context.Context) (files []File, skipped []api.SeriesFault, err error) {
+func (s *Store) Snapshot(ctx context.Context) (files []File, skipped []seriesapi.SeriesFault, err error) {
 	view, err := s.Look(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -32,14 +32,14 @@ func (s *Store) Snapshot(ctx context.Context) (files []File, skipped []api.Serie
 const Missing = "it is missing from the store"
 
 // Faults lists the files that cannot be searched, and the missing ones.
-func (v View) Faults() (faults []api.SeriesFault) {
+func (v View) Faults() (faults []seriesapi.SeriesFault) {
 	for _, o := range v.Objects {
 		if o.Fault != "" {
-			faults = append(faults, api.SeriesFault{File: o.Label(), Cause: o.Fault})
+			faults = append(faults, seriesapi.SeriesFault{File: o.Label(), Cause: o.Fault})
 		}
 	}
 	for _, f := range v.Missing {
-		faults = append(faults, api.SeriesFault{File: f.Key, Cause: Missing})
+		faults = append(faults, seriesapi.SeriesFault{File: f.Key, Cause: Missing})
 	}
 	return faults
 }
@@ -78,6 +78,6 @@ func (s *Store) Export(ctx context.Context, f File, w io.Writer) error {
 // Restore has the series service read exports, end to end, and add the rows that
 // it no longer has. Every erasure is applied before a row is written, and rows
 // that came since stay. Running it again adds nothing twice.
-func (s *Store) Restore(ctx context.Context, exports io.Reader) (api.SeriesAdded, error) {
-	return transfer.Upload(ctx, s.env.Bus.Conn, api.RestoreSeries, api.SeriesUpload{Series: s.Name}, exports)
+func (s *Store) Restore(ctx context.Context, exports io.Reader) (seriesapi.SeriesAdded, error) {
+	return transfer.Upload(ctx, s.env.Bus.Conn, seriesapi.RestoreSeries, seriesapi.SeriesUpload{Series: s.Name}, exports)
 }

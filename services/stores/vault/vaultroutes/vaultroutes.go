@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
 
 const bytesType = "application/octet-stream"
@@ -33,12 +34,12 @@ func Register(r *route.Router) {
 
 	route.Upload(r, route.New("POST /v1/documents", "Store a person's document", submitter, operator),
 		"Two parts, in this order: document, which is JSON with identifiers and an optional name, and content.",
-		func(request *http.Request) (api.Document, error) {
+		func(request *http.Request) (vaultapi.Document, error) {
 			in, upload, err := openDocument(request)
 			if err != nil {
-				return api.Document{}, err
+				return vaultapi.Document{}, err
 			}
-			return transfer.Upload(request.Context(), r.Bus.Conn, api.PutDocument, in, upload)
+			return transfer.Upload(request.Context(), r.Bus.Conn, vaultapi.PutDocument, in, upload)
 		})
 
 	get := route.New("GET /v1/documents/{id}", "Read a document; needs pii clearance", legal, operator, reader)
@@ -47,21 +48,21 @@ func Register(r *route.Router) {
 
 	search := route.New("POST /v1/documents/search", "List documents, all or one person's; needs pii clearance", legal, operator, reader)
 	search.Middlewares = append(search.Middlewares, onlyWithPII)
-	route.Answer(r, search, func(ctx context.Context, in *route.Body[*api.DocumentListing]) (api.DocumentPage, error) {
+	route.Answer(r, search, func(ctx context.Context, in *route.Body[*vaultapi.DocumentListing]) (vaultapi.DocumentPage, error) {
 		listing := route.OrZero(in.Body)
 		if listing.Identifiers != nil && len(listing.Identifiers) == 0 {
-			return api.DocumentPage{}, rpc.Errorf(rpc.Invalid, "identifiers is empty: give some, or leave it out to list everyone's documents")
+			return vaultapi.DocumentPage{}, rpc.Errorf(rpc.Invalid, "identifiers is empty: give some, or leave it out to list everyone's documents")
 		}
-		return api.ListDocuments.Call(ctx, r.Bus.Conn, listing)
+		return vaultapi.ListDocuments.Call(ctx, r.Bus.Conn, listing)
 	})
 
-	byID := func(method rpc.Method[string, api.Document]) func(context.Context, *documentPath) (api.Document, error) {
-		return func(ctx context.Context, in *documentPath) (api.Document, error) {
+	byID := func(method rpc.Method[string, vaultapi.Document]) func(context.Context, *documentPath) (vaultapi.Document, error) {
+		return func(ctx context.Context, in *documentPath) (vaultapi.Document, error) {
 			return method.Call(ctx, r.Bus.Conn, in.ID)
 		}
 	}
-	route.Answer(r, route.New("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(api.DeleteDocument))
-	route.Answer(r, route.New("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(api.RestoreDocument))
+	route.Answer(r, route.New("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(vaultapi.DeleteDocument))
+	route.Answer(r, route.New("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(vaultapi.RestoreDocument))
 }
 
 // onlyWithPII refuses a caller who lacks that clearance, before the body is looked at.
@@ -76,7 +77,7 @@ func onlyWithPII(ctx huma.Context, next func(huma.Context)) {
 
 var errDocumentForm = rpc.Errorf(rpc.Invalid, "send multipart/form-data with two whole parts: first document, as JSON, and then content")
 
-func openDocument(request *http.Request) (in api.NewDocument, _ io.Reader, err error) {
+func openDocument(request *http.Request) (in vaultapi.NewDocument, _ io.Reader, err error) {
 	parts, err := request.MultipartReader()
 	if err != nil {
 		return in, nil, errDocumentForm
@@ -124,13 +125,13 @@ func getDocument(r *route.Router, w http.ResponseWriter, request *http.Request) 
 	if err := route.NeedPII(ctx); err != nil {
 		return err
 	}
-	d, err := api.DescribeDocument.Call(ctx, r.Bus.Conn, request.PathValue("id"))
+	d, err := vaultapi.DescribeDocument.Call(ctx, r.Bus.Conn, request.PathValue("id"))
 	if err != nil {
 		return err
 	}
 	out := &attachment{w: w, document: d}
 	if request.Method != http.MethodHead {
-		err = transfer.Download(ctx, r.Bus.Conn, api.ReadDocument, d.ID, out)
+		err = transfer.Download(ctx, r.Bus.Conn, vaultapi.ReadDocument, d.ID, out)
 	}
 	switch {
 	case err == nil:
@@ -146,7 +147,7 @@ func getDocument(r *route.Router, w http.ResponseWriter, request *http.Request) 
 // attachment answers with a document. Until its first byte, a failure can still have its own status.
 type attachment struct {
 	w        http.ResponseWriter
-	document api.Document
+	document vaultapi.Document
 	begun    bool
 }
 

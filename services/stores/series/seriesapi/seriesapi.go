@@ -1,8 +1,10 @@
-package api
+// Package seriesapi is what the series service is asked, and what it answers.
+package seriesapi
 
 import (
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 )
@@ -90,8 +92,8 @@ type SeriesFileName struct {
 
 // SeriesLift names someone who has returned, to one series or else to all.
 type SeriesLift struct {
-	Identifiers Identifiers `json:"identifiers"`
-	Series      string      `json:"series,omitempty"`
+	Identifiers api.Identifiers `json:"identifiers"`
+	Series      string          `json:"series,omitempty"`
 }
 
 // SeriesLifted lists the erasures that take no more new rows.

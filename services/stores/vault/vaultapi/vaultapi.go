@@ -1,8 +1,10 @@
-package api
+// Package vaultapi is what the vault is asked, and what it answers.
+package vaultapi
 
 import (
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 )
@@ -17,11 +19,16 @@ const (
 	RestoreDocument  rpc.Method[string, Document]                     = "vault.restore"
 )
 
+func init() {
+	DescribeDocument.Repeatable()
+	ListDocuments.Repeatable()
+}
+
 // NewDocument says whose a document is.
 type NewDocument struct {
-	Identifiers Identifiers `json:"identifiers"`
-	Name        string      `json:"name,omitempty" doc:"The uploaded file's name by default."`
-	Size        int64       `json:"size,omitempty" doc:"If given, one over the limit is refused before it is sent."`
+	Identifiers api.Identifiers `json:"identifiers"`
+	Name        string          `json:"name,omitempty" doc:"The uploaded file's name by default."`
+	Size        int64           `json:"size,omitempty" doc:"If given, one over the limit is refused before it is sent."`
 }
 
 // Document is a document as its users see it.
@@ -39,10 +46,10 @@ type Document struct {
 
 // DocumentListing selects one page of documents, in the order of their ids.
 type DocumentListing struct {
-	Identifiers Identifiers `json:"identifiers,omitempty" doc:"Only this person's."`
-	Deleted     bool        `json:"deleted,omitempty" doc:"Also the deleted ones that can be restored."`
-	Cursor      string      `json:"cursor,omitempty"`
-	Limit       int         `json:"limit,omitempty" doc:"From 1 to 500; 100 by default."`
+	Identifiers api.Identifiers `json:"identifiers,omitempty" doc:"Only this person's."`
+	Deleted     bool            `json:"deleted,omitempty" doc:"Also the deleted ones that can be restored."`
+	Cursor      string          `json:"cursor,omitempty"`
+	Limit       int             `json:"limit,omitempty" doc:"From 1 to 500; 100 by default."`
 }
 
 // DocumentPage is one page of documents. Next is empty on the last.
