@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriescli"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -47,7 +48,7 @@ func (r *rig) compact(ctx context.Context) float64 {
 		}
 	}
 	size := file.Len()
-	must(r.api.ImportSeries(ctx, "visits", []source.File{{Name: "visits.avro", Data: &file}}))
+	must(seriescli.Import(ctx, r.api, "visits", []source.File{{Name: "visits.avro", Data: &file}}))
 
 	must(r.bus.JS.PauseConsumer(ctx, streams.Chain, "series-erase", time.Now().Add(time.Hour)))
 	served, stopServed := watch[event.Served](r)

@@ -17,38 +17,18 @@ import (
 
 var (
 	looksLikeFlag = regexp.MustCompile(`^[a-z][a-z-]{0,19}$`).MatchString
-	usedArguments = regexp.MustCompile(`^\S+((?: \[?[A-Z]+\]?(?:\.\.\.)?)*)`)
+	usedArguments = regexp.MustCompile(`^\S+((?: \[?[A-Z]+\]?(?:\.\.\.)?)*)(?:.*\.\.\.( [A-Z]+)$)?`)
 	validDatabase = regexp.MustCompile(`^[A-Za-z0-9_-]+/[A-Za-z0-9_-]+/[A-Za-z0-9_-]+$`).MatchString
 
 	errDatabaseName = errors.New("a database is named country/shard/name, as in br/s0/customers")
 )
 
-// group returns a command that only holds others.
-func group(name, short, example string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{
-		Use: name, Short: short, Example: example, SuggestionsMinimumDistance: 2,
-		Args: func(cmd *cobra.Command, args []string) error {
-			switch {
-			case len(args) == 0 && !cmd.HasParent():
-				return nil
-			case len(args) == 0:
-				return errors.New("a subcommand is missing")
-			}
-			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-				return fmt.Errorf("unknown command, perhaps a slip for %s", strings.Join(near, " or "))
-			}
-			return errors.New("unknown command")
-		},
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(commands...)
-	return cmd
-}
-
-// takesAsUsed gives each command with no Args those that its usage names before any flag.
+// takesAsUsed gives each command with no Args those that its usage names before any flag,
+// and a last one that follows a repeated flag.
 func takesAsUsed(cmd *cobra.Command) {
 	if cmd.Args == nil {
-		cmd.Args = takes(strings.Fields(usedArguments.FindStringSubmatch(cmd.Use)[1])...)
+		used := usedArguments.FindStringSubmatch(cmd.Use)
+		cmd.Args = takes(strings.Fields(used[1] + used[2])...)
 	}
 	for _, child := range cmd.Commands() {
 		takesAsUsed(child)

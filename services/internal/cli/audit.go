@@ -11,27 +11,28 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 )
 
 func (a *app) auditCommand() *cobra.Command {
-	return group("audit", "Read and check the record of who did what, when and why", "  expunge audit list ticket-4711\n  expunge audit verify",
+	return command.Group("audit", "Read and check the record of who did what, when and why", "  expunge audit list ticket-4711\n  expunge audit verify",
 		a.auditListCommand(), a.auditVerifyCommand())
 }
 
 func (a *app) auditListCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "list [REQUEST]", Short: "Print the audit record, or one request's part of it",
-		Example: "  expunge audit list ticket-4711", PreRunE: a.connect,
+		Example: "  expunge audit list ticket-4711", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := "/v1/audit"
 			if len(args) > 0 {
 				path = client.RequestPath(args[0]) + "/audit"
 			}
-			entries := client.Pages(cmd.Context(), a.fleet, path, url.Values{}, func(p api.AuditPage) ([]api.AuditEntry, string) { return p.Entries, p.Next })
+			entries := client.Pages(cmd.Context(), a.Fleet, path, url.Values{}, func(p api.AuditPage) ([]api.AuditEntry, string) { return p.Entries, p.Next })
 			const row = "%-20s  %-36s  %-16s  %s"
-			return printList(a, "entries", entries,
+			return command.PrintList(&a.App, "entries", entries,
 				func() { a.Out.Line(row, "WHEN", "ABOUT", "WHO", "WHAT") },
 				func(e api.AuditEntry) {
 					what := strings.TrimSpace(e.Action + " " + e.Detail)
@@ -50,23 +51,23 @@ func (a *app) auditVerifyCommand() *cobra.Command {
 	var links []audit.Link
 	cmd := &cobra.Command{
 		Use: "verify", Short: "Check that no entry of the audit record was changed or removed",
-		Example: "  expunge audit verify", PreRunE: a.connect,
+		Example: "  expunge audit verify", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			v, err := follow[audit.Verdict](cmd.Context(), a, "checking the audit record", "/v1/audit/verify", map[string]any{"links": links})
+			v, err := command.Follow[audit.Verdict](cmd.Context(), &a.App, "checking the audit record", "/v1/audit/verify", map[string]any{"links": links})
 			if err != nil {
 				return err
 			}
-			err = a.result(v, func() {
+			err = a.Result(v, func() {
 				if v.Intact {
 					a.Out.Line("Intact: %s. The newest link is %d:%s", screen.Count(v.Entries, "entry"), v.Head.Block, v.Head.Hash)
 				} else {
 					a.Out.Line("NOT INTACT: %s.", v.Fault)
 				}
 			})
-			return cmp.Or(err, exitIf(!v.Intact, exitFailed))
+			return cmp.Or(err, command.ExitIf(!v.Intact, command.ExitFailed))
 		},
 	}
-	cmd.Flags().Var(&value{repeats: true, set: func(s string) error {
+	cmd.Flags().Var(&command.Value{Repeats: true, Parse: func(s string) error {
 		number, hash, _ := strings.Cut(s, ":")
 		block, err := strconv.ParseInt(number, 10, 64)
 		if err != nil || block < 1 || len(hash) != 64 {

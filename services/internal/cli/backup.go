@@ -9,12 +9,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 func (a *app) backupCommands() []*cobra.Command {
-	return []*cobra.Command{group("backup", "Take, list and restore snapshots", "  expunge backup create\n  expunge backup list",
+	return []*cobra.Command{command.Group("backup", "Take, list and restore snapshots", "  expunge backup create\n  expunge backup list",
 		a.backupCreateCommand(), a.backupListCommand(), a.backupRestoreCommand())}
 }
 
@@ -26,17 +27,17 @@ func (a *app) backupCreateCommand() *cobra.Command {
 documents' ciphertext. It is retired after backups.keep.manual, 30 days by default.
 Until then, a request that is erased after it stays erased, and is not completed.`,
 		Example: "  expunge backup create\n  expunge backup create --incremental",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			progress := a.Progress("taking a snapshot")
-			b, err := a.fleet.CreateBackup(cmd.Context(), in, progress.Set)
+			b, err := a.Fleet.CreateBackup(cmd.Context(), in, progress.Set)
 			if progress.Stop(); err != nil {
 				return err
 			}
 			for _, what := range b.LeftOut {
 				a.Err.Line("Left out: %s.", what)
 			}
-			return a.result(b, func() {
+			return a.Result(b, func() {
 				a.Out.Line("Took snapshot %s, %s, to be retired at %s.", b.ID, screen.Count(int(b.Bytes), "byte"), screen.Time(b.Retires))
 			})
 		},
@@ -48,10 +49,10 @@ Until then, a request that is erased after it stays erased, and is not completed
 func (a *app) backupListCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "list", Short: "List the snapshots that are not retired, oldest first",
-		Example: "  expunge backup list", PreRunE: a.connect,
+		Example: "  expunge backup list", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			const row = "%-36s  %-7s  %-11s  %-20s  %-20s  %12v  %s"
-			return printList(a, "snapshots", a.fleet.Backups(cmd.Context()),
+			return command.PrintList(&a.App, "snapshots", a.Fleet.Backups(cmd.Context()),
 				func() { a.Out.Line(row, "ID", "KIND", "FORM", "BEGAN", "RETIRES", "BYTES", "LEFT OUT") },
 				func(b api.Backup) {
 					form := "full"
@@ -75,7 +76,7 @@ func (a *app) backupRestoreCommand() *cobra.Command {
 they have lost. Every erasure is applied before anything can be read. Requests,
 holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the datasets.`,
 		Example: "  expunge backup restore 3c9e5b1a-62d4-4f0b-a7c8-91e0d5f24b67 --store br/s0/customers",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
 				if err := a.confirmRestore(cmd.Context(), args[0], stores); err != nil {
@@ -83,14 +84,14 @@ holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the
 				}
 			}
 			progress := a.Progress("restoring")
-			done, err := a.fleet.RestoreBackup(cmd.Context(), args[0], stores, progress.Set)
+			done, err := a.Fleet.RestoreBackup(cmd.Context(), args[0], stores, progress.Set)
 			if progress.Stop(); err != nil {
 				return err
 			}
 			for _, warning := range done.Warnings {
 				a.Err.Line("Note: %s.", warning)
 			}
-			return a.result(done, func() {
+			return a.Result(done, func() {
 				a.Out.Line("Restored %s, with %s applied first. Put back %s of series and %s.", screen.Count(len(done.Databases), "database"),
 					screen.Count(done.Erasures, "erasure"), screen.Count(done.Rows, "row"), screen.Count(done.Documents, "document"))
 				for _, id := range done.Resubmitted {
@@ -105,7 +106,7 @@ holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the
 }
 
 func (a *app) confirmRestore(ctx context.Context, id string, stores []string) error {
-	for b, err := range a.fleet.Backups(ctx) {
+	for b, err := range a.Fleet.Backups(ctx) {
 		if err != nil {
 			return err
 		} else if b.ID != id {
@@ -125,5 +126,5 @@ func (a *app) confirmRestore(ctx context.Context, id string, stores []string) er
 		}
 		return a.confirm(ctx, "Restore it?")
 	}
-	return &exitError{exitNoMatch, errors.New("no snapshot has that id; it may have been retired")}
+	return command.Fail(command.ExitNoMatch, errors.New("no snapshot has that id; it may have been retired"))
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/format/textfile"
 )
@@ -25,13 +26,13 @@ fields whose values look personal, and the tagged ones that no resolver reaches.
 It prints counts, never values, and exits 1 if it finds a gap that is not ignored.`,
 		Example: `  expunge catalog audit
   expunge catalog audit --ignore customers:app/version:ip --ignore-file audit-ignore.txt`,
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			listed, err := readIgnored(file)
 			if err != nil {
 				return err
 			}
-			found, err := follow[api.CatalogAudit](cmd.Context(), a, "auditing the catalog", "/v1/catalog/audit", nil)
+			found, err := command.Follow[api.CatalogAudit](cmd.Context(), &a.App, "auditing the catalog", "/v1/catalog/audit", nil)
 			if err != nil {
 				return err
 			}
@@ -39,8 +40,8 @@ It prints counts, never values, and exits 1 if it finds a gap that is not ignore
 		},
 	}
 	audit.Flags().Var(names(&ignored), "ignore", "a `GAP` that is a false alarm, named as the audit prints it; repeat it for more")
-	audit.Flags().Var(text(&file), "ignore-file", "a `FILE` of such names, one a line; # begins a comment")
-	return group("catalog", "Check the catalog against the data", "  expunge catalog audit", audit)
+	audit.Flags().Var(command.Text(&file), "ignore-file", "a `FILE` of such names, one a line; # begins a comment")
+	return command.Group("catalog", "Check the catalog against the data", "  expunge catalog audit", audit)
 }
 
 func readIgnored(path string) (ids []string, err error) {
@@ -49,20 +50,20 @@ func readIgnored(path string) (ids []string, err error) {
 	}
 	data, err := textfile.Read(path, maxIgnoreFile)
 	if err != nil {
-		return nil, usagef("cannot read %s: %v", path, err)
+		return nil, command.Usagef("cannot read %s: %v", path, err)
 	} else if len(data) > maxIgnoreFile {
-		return nil, usagef("%s is larger than the limit of 1 MiB; check that it is the right file", path)
+		return nil, command.Usagef("%s is larger than the limit of 1 MiB; check that it is the right file", path)
 	}
 	content, _, bad := textfile.Decode(data)
 	if bad != nil {
-		return nil, usagef("%s:%d: %v", path, bad.Line, bad)
+		return nil, command.Usagef("%s:%d: %v", path, bad.Line, bad)
 	}
 	for i, line := range strings.Split(content, "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		if id := strings.TrimSpace(line); strings.Count(id, ":") >= 2 {
 			ids = append(ids, id)
 		} else if id != "" {
-			return nil, usagef("%s:%d: write a gap's name as the audit prints it, such as customers:app/version:ip", path, i+1)
+			return nil, command.Usagef("%s:%d: write a gap's name as the audit prints it, such as customers:app/version:ip", path, i+1)
 		}
 	}
 	return ids, nil
@@ -85,7 +86,7 @@ func (a *app) reportGaps(found api.CatalogAudit, ignored []string) error {
 			a.Err.Line("warning: %s is ignored, but the audit finds no such gap", id)
 		}
 	}
-	err := a.result(struct {
+	err := a.Result(struct {
 		Clean bool  `json:"clean"`
 		Gaps  []gap `json:"gaps"`
 		api.CatalogAudit
@@ -103,5 +104,5 @@ func (a *app) reportGaps(found api.CatalogAudit, ignored []string) error {
 			a.Out.Line("If one is a false alarm, name it with --ignore, or in the file of --ignore-file.")
 		}
 	})
-	return cmp.Or(err, exitIf(open > 0, exitFailed))
+	return cmp.Or(err, command.ExitIf(open > 0, command.ExitFailed))
 }

@@ -1,41 +1,28 @@
 // Package cli is the expunge command line.
 //
-// To add a command, write a method that returns it and name that in
-// [app.root]. Its RunE calls the fleet through [post], [postLong] or a.fleet, prints
-// through [app.result], and returns an error, from which [exitCode] takes the exit code.
+// To add a command, write a method that returns it, with package command, and name
+// that in [app.root]. A store's commands live in its folder, and are named there too.
 package cli
 
 import (
-	"cmp"
 	"context"
 	"io"
-	"net/url"
-	"os"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriescli"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultcli"
 )
 
-const defaultData = "./expunge-data"
-
-// app is what all commands share.
-type app struct {
-	*screen.Screen
-	stdin io.Reader
-	fleet *client.Client
-
-	// The global flags, as given.
-	data, server, token string
-	json                bool
-}
+// app has the commands that belong to no store.
+type app struct{ command.App }
 
 // Run runs one command and returns its exit code. Cancelling ctx interrupts it.
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	a := &app{Screen: screen.New(stdout, stderr), stdin: stdin}
+	a := &app{command.App{Screen: screen.New(stdout, stderr), Stdin: stdin}}
 	root := a.root()
 	root.SetArgs(append([]string{}, args...)) // with nil, cobra would read os.Args
 	root.SetOut(a.Out)
@@ -46,14 +33,14 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !began {
 		// Parsing may have stopped short of --json.
-		a.json = a.json || asksForJSON(args)
-		err = usagef("%v; see `%s --help`", err, cmd.CommandPath())
+		a.JSON = a.JSON || asksForJSON(args)
+		err = command.Usagef("%v; see `%s --help`", err, cmd.CommandPath())
 	}
-	return a.finish(err)
+	return a.Finish(err)
 }
 
 func (a *app) root() *cobra.Command {
-	root := group("expunge", "Erase a person from databases and every copy made from them, and prove it",
+	root := command.Group("expunge", "Erase a person from databases and every copy made from them, and prove it",
 		"  expunge demo\n  expunge init && expunge up\n  expunge erase --id email=someone@example.com --wait")
 	root.Long = root.Short + `.
 
@@ -64,10 +51,10 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	a.addVersionFlag(root)
 
 	flags := root.PersistentFlags()
-	flags.Var(text(&a.data), "data", "the fleet's data `DIR` (EXPUNGE_DATA, default "+defaultData+")")
-	flags.Var(text(&a.server), "server", "the `URL` of a fleet, instead of its data folder (EXPUNGE_SERVER)")
-	flags.Var(text(&a.token), "token", "the bearer `TOKEN` for the fleet (EXPUNGE_TOKEN)")
-	flags.BoolVar(&a.json, "json", false, "print one JSON value, or one a line for lists")
+	flags.Var(command.Text(&a.Data), "data", "the fleet's data `DIR` (EXPUNGE_DATA, default "+command.DefaultData+")")
+	flags.Var(command.Text(&a.Server), "server", "the `URL` of a fleet, instead of its data folder (EXPUNGE_SERVER)")
+	flags.Var(command.Text(&a.Token), "token", "the bearer `TOKEN` for the fleet (EXPUNGE_TOKEN)")
+	flags.BoolVar(&a.JSON, "json", false, "print one JSON value, or one a line for lists")
 
 	section := func(title string, commands ...*cobra.Command) {
 		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
@@ -82,7 +69,7 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
 	section("Prove", a.receiptCommand(), a.auditCommand())
 	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand(), a.extractionCommand())
-	section("Series, documents and backups", slices.Concat(a.seriesCommands(), a.docCommands(), a.backupCommands())...)
+	section("Series, documents and backups", append([]*cobra.Command{seriescli.Command(&a.App), vaultcli.Command(&a.App)}, a.backupCommands()...)...)
 	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
 	section("Intake and access", a.intakeCommand(), a.tokenCommand())
 	root.AddCommand(a.versionCommand(), a.completionCommand())
@@ -115,40 +102,9 @@ func asksForJSON(args []string) bool {
 	return false
 }
 
-func (a *app) dataDir() string { return cmp.Or(a.data, os.Getenv("EXPUNGE_DATA"), defaultData) }
-
-// connect sets a.fleet. It is the PreRunE of every command that calls a fleet.
-func (a *app) connect(*cobra.Command, []string) error {
-	a.fleet = &client.Client{Dir: a.dataDir(), Server: a.server, Token: a.token}
-	// A flag beats the environment: --data must not end at another fleet, or send that fleet's token.
-	if a.data == "" || a.server != "" {
-		a.fleet.Server = cmp.Or(a.server, os.Getenv("EXPUNGE_SERVER"))
-		a.fleet.Token = cmp.Or(a.token, os.Getenv("EXPUNGE_TOKEN"))
-	}
-	if a.fleet.Token = strings.TrimSpace(a.fleet.Token); a.fleet.Server == "" {
-		return nil
-	}
-	if u, err := url.Parse(a.fleet.Server); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return usagef("--server takes a URL, such as http://127.0.0.1:7474")
-	}
-	if a.fleet.Token == "" {
-		return usagef("--server needs --token, or EXPUNGE_TOKEN")
-	}
-	return nil
-}
-
-// result prints a command's result: value with --json, and otherwise whatever forPeople prints.
-func (a *app) result(value any, forPeople func()) error {
-	if a.json {
-		return a.Out.JSON(value)
-	}
-	forPeople()
-	return nil
-}
-
 // prose returns where to print for people: standard output, unless that is for JSON.
 func (a *app) prose() *screen.Writer {
-	if a.json {
+	if a.JSON {
 		return a.Err
 	}
 	return a.Out

@@ -10,6 +10,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/person"
@@ -58,14 +59,14 @@ func (a *app) checkCommand() *cobra.Command {
 				a.Err.Line("warning: %s", warning)
 			}
 			if live {
-				if err := a.connect(cmd, args); err != nil {
+				if err := a.Connect(cmd, args); err != nil {
 					return err
 				}
 				if err := a.checkSchemas(cmd.Context(), cfg, &result); err != nil {
 					return err
 				}
 			}
-			return a.result(result, func() {
+			return a.Result(result, func() {
 				a.Out.Line("%s is valid: %s, %s.", path,
 					screen.Count(len(cfg.Catalog.Instances()), "database"), screen.Count(len(cfg.Datasets), "dataset"))
 				if len(result.Standing) > 0 {
@@ -91,11 +92,11 @@ func (a *app) checkCommand() *cobra.Command {
 func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *checked) error {
 	progress := a.Progress("reading the schemas")
 	defer progress.Stop()
-	var faults problems
+	var faults command.Problems
 	for _, name := range cfg.Catalog.Instances() {
-		database, err := a.fleet.Database(ctx, name)
+		database, err := a.Fleet.Database(ctx, name)
 		switch {
-		case exitCode(err) == exitUsage:
+		case command.ExitCode(err) == command.ExitUsage:
 			faults = append(faults, name+": "+err.Error())
 		case err != nil:
 			return err
@@ -108,7 +109,7 @@ func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *chec
 				a.Err.Line("warning: %s", warning)
 			}
 			if err := cfg.CheckSchema(name, database.Schema); err != nil {
-				faults = append(faults, errorLines(err)...)
+				faults = append(faults, command.ErrorLines(err)...)
 			}
 		}
 	}

@@ -5,16 +5,16 @@ import (
 	"cmp"
 	"encoding/json"
 	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
 func (a *app) dbCommand() *cobra.Command {
-	return group("db", "Load, read and serve the source databases",
+	return command.Group("db", "Load, read and serve the source databases",
 		"  expunge db load br/s0/customers schema.edn data.edn\n  expunge db log br/s0/customers",
 		a.dbLoadCommand(), a.dbLogCommand(), a.dbServeCommand())
 }
@@ -26,59 +26,31 @@ func (a *app) dbLoadCommand() *cobra.Command {
 		Long: `Transact EDN files, in order. Each top-level vector is one transaction.
 If any file has a fault, nothing is loaded.`,
 		Example: "  expunge db load br/s0/customers schema.edn data.edn",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			database, sent := args[0], &upload{}
+			database, sent := args[0], &command.Meter{}
 			var files []source.File
 			for _, path := range args[1:] {
-				f, size, err := openInput(path)
+				f, size, err := command.OpenInput(path)
 				if err != nil {
 					return err
 				}
 				defer f.Close()
-				sent.total += size
+				sent.Total += size
 				files = append(files, source.File{Name: path, Data: io.TeeReader(f, sent)})
 			}
-			sent.progress = a.Progress("loading " + database)
-			loaded, err := a.fleet.Load(cmd.Context(), database, files)
-			sent.progress.Stop()
+			sent.Progress = a.Progress("loading " + database)
+			loaded, err := a.Fleet.Load(cmd.Context(), database, files)
+			sent.Progress.Stop()
 			if err != nil {
 				return err
 			}
-			return a.result(loaded, func() {
+			return a.Result(loaded, func() {
 				a.Out.Line("Loaded %s and %s into %s; its newest t is %d.",
 					screen.Count(loaded.Transactions, "transaction"), screen.Count(loaded.Datoms, "datom"), database, loaded.BasisT)
 			})
 		},
 	}
-}
-
-// openInput opens a file that the user named, and returns its size if it has one.
-func openInput(path string) (*os.File, int64, error) {
-	info, err := os.Stat(path)
-	if err == nil && info.IsDir() {
-		return nil, 0, usagef("%s is a folder; name the files in it", path)
-	}
-	f, unopened := os.Open(path)
-	if err = cmp.Or(unopened, err); err != nil {
-		return nil, 0, usagef("%v", err)
-	}
-	return f, info.Size(), nil
-}
-
-// upload counts the bytes that are written to it as progress.
-type upload struct {
-	progress    *screen.Progress
-	done, total int64
-}
-
-func (u *upload) Write(p []byte) (int, error) {
-	if u.done += int64(len(p)); u.done < u.total {
-		u.progress.At(u.done, u.total)
-	} else {
-		u.progress.At(0, 0) // the fleet works on after the last byte, so a full bar would mislead
-	}
-	return len(p), nil
 }
 
 func (a *app) dbLogCommand() *cobra.Command {
@@ -87,15 +59,15 @@ func (a *app) dbLogCommand() *cobra.Command {
 		Use:     "log DB",
 		Short:   "Print a database's log as JSON lines, one datom a line",
 		Example: "  expunge db log br/s0/customers\n  expunge db log br/s0/customers --from 1000 --to 2000",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if to != 0 && to < from {
-				return usagef("--to is below --from")
+				return command.Usagef("--to is below --from")
 			}
 			progress := a.Progress("reading the log")
 			defer progress.Stop()
 			out, datoms := bufio.NewWriterSize(a.Out, 64<<10), 0
-			err := a.fleet.Log(cmd.Context(), args[0], from, to, func(line json.RawMessage) error {
+			err := a.Fleet.Log(cmd.Context(), args[0], from, to, func(line json.RawMessage) error {
 				if datoms++; datoms%1000 == 0 {
 					progress.Set("read " + screen.Count(datoms, "datom"))
 				}

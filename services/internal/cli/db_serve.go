@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
@@ -43,19 +44,19 @@ The databases' source URLs are ignored, so the fleet's own configuration serves.
 				return a.serveDatabases(cmd.Context(), s)
 			}
 			if _, _, err := net.SplitHostPort(s.listen); err != nil {
-				return usagef("EXPUNGE_LISTEN takes HOST:PORT")
+				return command.Usagef("EXPUNGE_LISTEN takes HOST:PORT")
 			}
 			if err := probe.Ask(cmd.Context(), s.scheme(), s.listen, "/healthz"); err != nil {
 				return err
 			}
-			return a.result(map[string]bool{"ready": true}, func() { a.Out.Line("The server is ready.") })
+			return a.Result(map[string]bool{"ready": true}, func() { a.Out.Line("The server is ready.") })
 		},
 	}
 	flags := cmd.Flags()
 	addConfigFlag(cmd, &s.config)
 	flags.Var(listen.flag(), "listen", "the `ADDR` to serve at; port 0 picks a free port (EXPUNGE_LISTEN, default "+listen.usual+")")
-	flags.Var(text(&s.certificate), "tls-certificate", "serve https with the certificate in this PEM `FILE` (EXPUNGE_TLS_CERTIFICATE)")
-	flags.Var(text(&s.key), "tls-key", "the PEM `FILE` of the certificate's key (EXPUNGE_TLS_KEY)")
+	flags.Var(command.Text(&s.certificate), "tls-certificate", "serve https with the certificate in this PEM `FILE` (EXPUNGE_TLS_CERTIFICATE)")
+	flags.Var(command.Text(&s.key), "tls-key", "the PEM `FILE` of the certificate's key (EXPUNGE_TLS_KEY)")
 	flags.BoolVar(&ask, "ready", false, "ask the server that runs with these settings whether it is ready, and exit 0 or 1")
 	return cmd
 }
@@ -73,17 +74,17 @@ func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
 		return err
 	}
 	if len(cfg.Catalog.Databases) == 0 {
-		return usagef("%s has no databases to serve", s.config)
+		return command.Usagef("%s has no databases to serve", s.config)
 	}
 	var secure *tls.Config
 	if s.certificate != "" || s.key != "" {
 		pair, err := tls.LoadX509KeyPair(s.certificate, s.key)
 		if err != nil {
-			return usagef("--tls-certificate and --tls-key must name a PEM certificate and its key: %v", err)
+			return command.Usagef("--tls-certificate and --tls-key must name a PEM certificate and its key: %v", err)
 		}
 		secure = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
 	}
-	h, err := host.Lock(a.dataDir())
+	h, err := host.Lock(a.DataDir())
 	if err != nil {
 		return err
 	}
@@ -110,8 +111,8 @@ func (a *app) serveDatabases(ctx context.Context, s dbServer) (err error) {
 	defer server.Close()
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
-	err = a.result(map[string]any{"url": url, "databases": cfg.Catalog.Instances()}, func() {
-		a.Out.Line("Serving the databases in %s at %s. Stop with Ctrl-C.", a.dataDir(), url)
+	err = a.Result(map[string]any{"url": url, "databases": cfg.Catalog.Instances()}, func() {
+		a.Out.Line("Serving the databases in %s at %s. Stop with Ctrl-C.", a.DataDir(), url)
 	})
 	if err != nil {
 		return err

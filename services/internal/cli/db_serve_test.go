@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
 )
 
@@ -44,9 +45,9 @@ databases:
   - {name: d, shards: [br/s0, mx/s0], source: "https://127.0.0.1:1", resolvers: [{identifier: id, attribute: p/id, erase: entity}]}`)
 	serve := []string{"db", "serve", "--config", config, "--listen", "127.0.0.1:0"}
 	t.Setenv("EXPUNGE_SOURCES_TOKEN", "")
-	u.run(exitUsage, serve...).says("EXPUNGE_SOURCES_TOKEN")
+	u.run(command.ExitUsage, serve...).says("EXPUNGE_SOURCES_TOKEN")
 	t.Setenv("EXPUNGE_SOURCES_TOKEN", token)
-	u.run(exitUsage, append(serve, "--tls-key", config)...).says("--tls-certificate")
+	u.run(command.ExitUsage, append(serve, "--tls-key", config)...).says("--tls-certificate")
 	t.Setenv("EXPUNGE_TLS_CERTIFICATE", certificate)
 	t.Setenv("EXPUNGE_TLS_KEY", key)
 
@@ -62,8 +63,8 @@ databases:
 		t.Fatalf("it printed the URL %q: %v", served.URL, err)
 	}
 	ready := []string{"db", "serve", "--ready", "--listen", strings.TrimPrefix(served.URL, scheme)}
-	u.run(exitDone, ready...)
-	u.run(exitFailed, serve...).says("running on this data folder")
+	u.run(command.ExitDone, ready...)
+	u.run(command.ExitFailed, serve...).says("running on this data folder")
 	endpoint, err := remote.NewEndpoint(served.URL, token, certificate)
 	if err != nil {
 		t.Fatal(err)
@@ -73,7 +74,7 @@ databases:
 			t.Errorf("%s: %v", name, err)
 		}
 	}
-	if stop(); <-exited != exitDone {
+	if stop(); <-exited != command.ExitDone {
 		t.Error("it did not stop cleanly")
 	}
 }

@@ -9,11 +9,12 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
 func addReasonFlag(cmd *cobra.Command, target *string, required bool) {
-	cmd.Flags().Var(text(target), "reason", "`WHY`, for the audit record, where it is sealed")
+	cmd.Flags().Var(command.Text(target), "reason", "`WHY`, for the audit record, where it is sealed")
 	if required {
 		cobra.CheckErr(cmd.MarkFlagRequired("reason"))
 	}
@@ -25,7 +26,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 	var wait bool
 	cmd := &cobra.Command{
 		Use: name + " REQUEST --reason R", Short: short, Example: "  expunge " + name + " ticket-4711 " + example,
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r, err := decide(cmd.Context(), args[0], reason)
 			if err != nil {
@@ -33,7 +34,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 			} else if wait {
 				return a.await(cmd.Context(), r)
 			}
-			return a.result(r, func() {
+			return a.Result(r, func() {
 				if a.Out.Outcome(r); name == "extend" {
 					a.Out.Line("It is now due by %s.", screen.Time(r.Deadline))
 				}
@@ -50,7 +51,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 func (a *app) decisionCommands() []*cobra.Command {
 	plain := func(name, short, reason string) *cobra.Command {
 		return a.decisionCommand(name, short, `--reason "`+reason+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
-			return a.fleet.Decide(ctx, request, name, reason)
+			return a.Fleet.Decide(ctx, request, name, reason)
 		})
 	}
 	return []*cobra.Command{
@@ -69,13 +70,13 @@ func (a *app) candidatesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "candidates REQUEST", Short: "Show the identifiers of each person whom a held request may mean",
 		Long:    "Show the identifiers of each person whom a held request may mean, to pick one.\nIt needs pii clearance, and exits 3 if the request has no candidates.",
-		Example: "  expunge candidates ticket-4711", PreRunE: a.connect,
+		Example: "  expunge candidates ticket-4711", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			found, err := client.Call[api.Candidates](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/candidates", nil)
+			found, err := client.Call[api.Candidates](cmd.Context(), a.Fleet, http.MethodGet, client.RequestPath(args[0])+"/candidates", nil)
 			if err != nil {
 				return err
 			}
-			return cmp.Or(a.result(found, func() { a.Out.Candidates(found.Candidates) }), exitIf(len(found.Candidates) == 0, exitNoMatch))
+			return cmp.Or(a.Result(found, func() { a.Out.Candidates(found.Candidates) }), command.ExitIf(len(found.Candidates) == 0, command.ExitNoMatch))
 		},
 	}
 }
@@ -84,14 +85,14 @@ func (a *app) pickCommand() *cobra.Command {
 	var n int64
 	cmd := a.decisionCommand("pick", "Say which of a held request's candidates is meant", `--candidate 2 --reason "date of birth matches"`,
 		func(ctx context.Context, request, reason string) (api.Request, error) {
-			r, err := a.fleet.Request(ctx, request)
+			r, err := a.Fleet.Request(ctx, request)
 			if err != nil {
 				return r, err
 			} else if n > int64(len(r.Candidates)) {
-				return r, usagef("request %s has %s; `expunge candidates` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
+				return r, command.Usagef("request %s has %s; `expunge candidates` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
 			}
 			choice := map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]}
-			return client.Call[api.Request](ctx, a.fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
+			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
 		})
 	cmd.Flags().Var(number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
 	cobra.CheckErr(cmd.MarkFlagRequired("candidate"))

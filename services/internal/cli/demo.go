@@ -22,6 +22,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/demo"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
@@ -44,7 +45,7 @@ prints an address that signs in to the console once, and on a desktop opens it.`
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			signal.Ignore(syscall.SIGPIPE) // `demo | head` must still remove its folder
 			// EXPUNGE_DATA is not used: it names someone's real fleet.
-			dir := a.data
+			dir := a.Data
 			if dir == "" {
 				if dir, err = os.MkdirTemp("", "expunge-demo-"); err != nil {
 					return err
@@ -67,10 +68,10 @@ func claimEmpty(dir string) error {
 		err = os.MkdirAll(dir, 0o700)
 	}
 	if err != nil {
-		return usagef("%v", err)
+		return command.Usagef("%v", err)
 	}
 	if len(entries) > 0 {
-		return usagef("%s is not empty; give the demo a new folder, or leave out --data", dir)
+		return command.Usagef("%s is not empty; give the demo a new folder, or leave out --data", dir)
 	}
 	return nil
 }
@@ -99,15 +100,15 @@ func (a *app) demo(ctx context.Context, dir string, serve, open bool) (err error
 	if err != nil {
 		return err
 	}
-	if serve || a.data != "" {
+	if serve || a.Data != "" {
 		result.Data = dir
 	}
-	if err := a.result(result, func() {}); err != nil {
+	if err := a.Result(result, func() {}); err != nil {
 		return err
 	}
 	switch other := bank.People[len(bank.People)-1]; {
 	case !result.Verification.Clean:
-		return exit(exitFailed)
+		return command.Exit(command.ExitFailed)
 	case serve:
 		link, err := furnishConsole(ctx, bank, f, dir)
 		if err != nil {
@@ -125,7 +126,7 @@ func (a *app) demo(ctx context.Context, dir string, serve, open bool) (err error
 		out.Line("  expunge get %s %s", demo.Profiles, other.ID)
 		out.Line("  expunge erase --id email=%s --wait", other.Email())
 		<-ctx.Done()
-	case a.data != "":
+	case a.Data != "":
 		out.Line("\nThe data is kept. Run the fleet again with: expunge up --data %s --config %s", shellWord(dir), shellWord(path))
 	}
 	return nil

@@ -11,13 +11,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/permissions"
 )
 
 func (a *app) deployCommand() *cobra.Command {
-	return group("deploy", "Prepare a production deployment", "  expunge deploy permissions --config expunge.yaml", a.permissionsCommand())
+	return command.Group("deploy", "Prepare a production deployment", "  expunge deploy permissions --config expunge.yaml", a.permissionsCommand())
 }
 
 func (a *app) permissionsCommand() *cobra.Command {
@@ -37,7 +38,7 @@ series, dataset, trigger or store changes.`,
   expunge deploy permissions --policy verifier`,
 		RunE: func(*cobra.Command, []string) error {
 			if onlyNATS && policy != "" || out != "" && (onlyNATS || policy != "") {
-				return usagef("give only one of --nats, --policy and --out")
+				return command.Usagef("give only one of --nats, --policy and --out")
 			}
 			cfg, err := config.LoadWithoutSecrets(path)
 			if err == nil && previous != "" {
@@ -48,20 +49,20 @@ series, dataset, trigger or store changes.`,
 			}
 			set, err := permissions.For(cfg, options)
 			if err != nil {
-				return usagef("%v", err)
+				return command.Usagef("%v", err)
 			} else if onlyNATS {
-				return a.result(map[string]any{"nats": set.Users}, func() { fmt.Fprintf(a.Out, "%s", set.UsersConf()) })
+				return a.Result(map[string]any{"nats": set.Users}, func() { fmt.Fprintf(a.Out, "%s", set.UsersConf()) })
 			}
 			a.warnOfPolicies(cfg.Storage, set)
 			switch one, found := set.Policies[policy]; {
 			case found:
-				return a.result(one, func() { fmt.Fprintf(a.Out, "%s", one.JSON()) })
+				return a.Result(one, func() { fmt.Fprintf(a.Out, "%s", one.JSON()) })
 			case policy != "":
-				return &exitError{exitNoMatch, fmt.Errorf("no such policy; this configuration has %v", slices.Sorted(maps.Keys(set.Policies)))}
+				return command.Fail(command.ExitNoMatch, fmt.Errorf("no such policy; this configuration has %v", slices.Sorted(maps.Keys(set.Policies))))
 			case out != "":
 				return a.writePermissions(out, set)
 			}
-			return a.result(set, func() {
+			return a.Result(set, func() {
 				for _, f := range set.Files() {
 					fmt.Fprintf(a.Out, "# %s\n%s\n", f.Path, f.Content)
 				}
@@ -71,10 +72,10 @@ series, dataset, trigger or store changes.`,
 	addConfigFlag(cmd, &path)
 	flags := cmd.Flags()
 	flags.BoolVar(&onlyNATS, "nats", false, "print only the users, as a file for nats-server to include")
-	flags.Var(text(&policy), "policy", "print only the IAM policy of this `SERVICE`, or of operator")
-	flags.Var(text(&out), "out", "write nats/users.conf and iam/SERVICE.json in `DIR`, replacing those that are there")
-	flags.Var(text(&previous), "previous", "the configuration `FILE` being replaced, so that the services can clear away what was removed from it")
-	flags.Var(&value{repeats: true, set: func(s string) error {
+	flags.Var(command.Text(&policy), "policy", "print only the IAM policy of this `SERVICE`, or of operator")
+	flags.Var(command.Text(&out), "out", "write nats/users.conf and iam/SERVICE.json in `DIR`, replacing those that are there")
+	flags.Var(command.Text(&previous), "previous", "the configuration `FILE` being replaced, so that the services can clear away what was removed from it")
+	flags.Var(&command.Value{Repeats: true, Parse: func(s string) error {
 		name, reach, found := strings.Cut(s, "=")
 		if !found {
 			return errors.New("takes NAME=WHAT")
@@ -112,5 +113,5 @@ func (a *app) writePermissions(dir string, set permissions.Set) error {
 		}
 		written = append(written, path)
 	}
-	return a.result(map[string]any{"written": written}, func() { a.Out.Line("Wrote %s in %s.", screen.Count(len(written), "file"), dir) })
+	return a.Result(map[string]any{"written": written}, func() { a.Out.Line("Wrote %s in %s.", screen.Count(len(written), "file"), dir) })
 }

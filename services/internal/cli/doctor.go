@@ -16,6 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/doctor"
@@ -43,7 +44,7 @@ service needs, so run it where the service runs. Without, it goes by nats.user i
 that names a service or is "operator", and otherwise checks the whole fleet, which
 may be running or stopped. With --server it also asks which services have a replica.`,
 		Example: "  expunge doctor --config expunge.yaml\n  expunge doctor --service extractor --json",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			patient, err := patientOf(path, service)
 			if err != nil {
@@ -76,7 +77,7 @@ func patientOf(path, service string) (doctor.Patient, error) {
 
 func (a *app) examine(ctx context.Context, p doctor.Patient) ([]doctor.Finding, error) {
 	if p.Config.CheckAlone() != nil {
-		p.Dir = a.dataDir()
+		p.Dir = a.DataDir()
 		if _, err := os.Stat(p.Dir); err == nil { // locking would create it
 			locked, err := host.Lock(p.Dir)
 			if errors.Is(err, host.ErrInUse) {
@@ -90,7 +91,7 @@ func (a *app) examine(ctx context.Context, p doctor.Patient) ([]doctor.Finding, 
 		}
 	}
 	findings := doctor.Examine(ctx, p)
-	if a.fleet.Server != "" {
+	if a.Fleet.Server != "" {
 		findings = append(findings, a.rollCall(ctx)...)
 	}
 	return findings, ctx.Err()
@@ -110,7 +111,7 @@ func (a *app) running(dir string) (*doctor.Running, error) {
 }
 
 func (a *app) rollCall(ctx context.Context) (findings []doctor.Finding) {
-	state, err := a.fleet.Fleet(ctx)
+	state, err := a.Fleet.Fleet(ctx)
 	if err != nil {
 		return []doctor.Finding{{Check: "services", Status: doctor.Fault, Detail: err.Error()}}
 	}
@@ -130,12 +131,12 @@ func (a *app) diagnose(d diagnosis) error {
 	width := 0
 	for _, f := range d.Findings {
 		if width = max(width, len(f.Check)); f.Status == doctor.Fault {
-			d.Faults, outcome = d.Faults+1, exit(exitFailed)
+			d.Faults, outcome = d.Faults+1, command.Exit(command.ExitFailed)
 		} else if f.Status == doctor.Warning {
 			d.Warnings++
 		}
 	}
-	return cmp.Or(a.result(d, func() {
+	return cmp.Or(a.Result(d, func() {
 		for _, f := range d.Findings {
 			if a.Out.Line("%-7s  %-*s  %s", f.Status, width, f.Check, f.Detail); f.Fix != "" {
 				a.Out.Line("%-7s  %-*s  To fix it: %s.", "", width, "", f.Fix)

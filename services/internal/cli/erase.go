@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
 func (a *app) eraseCommand() *cobra.Command {
@@ -23,30 +24,30 @@ however they are saved, make no second request.`,
   expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
   expunge erase --file people.csv --yes --wait
   expunge erase --file export.xlsx --column "email=Contact address" --dry-run`,
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			switch {
 			case (file.path == "") == (s.Identifiers == nil):
-				return usagef("name either one person with --id KIND=VALUE, or a list with --file")
+				return command.Usagef("name either one person with --id KIND=VALUE, or a list with --file")
 			case file.path == "" && file.tuned():
-				return usagef("--column, --sheet, --list-key and --dry-run go with --file; for one person, there is `expunge plan`")
+				return command.Usagef("--column, --sheet, --list-key and --dry-run go with --file; for one person, there is `expunge plan`")
 			case file.path == "":
 				return a.submit(cmd.Context(), m, s, "/v1/plans", "/v1/requests")
 			case s.Key != "":
-				return usagef("--key names one request; name a list with --list-key")
+				return command.Usagef("--key names one request; name a list with --list-key")
 			case s.ConfirmTo != "":
-				return usagef("--confirm-to is one person's address, and cannot go with a list")
+				return command.Usagef("--confirm-to is one person's address, and cannot go with a list")
 			case file.path == "-" && !m.yes && !file.dryRun:
-				return usagef("--file - needs --yes, since standard input cannot also answer the question")
+				return command.Usagef("--file - needs --yes, since standard input cannot also answer the question")
 			}
 			file.Regulation, file.Action = s.Regulation, s.Action
 			return a.eraseList(cmd.Context(), file, m)
 		},
 	}
-	addIDFlag(cmd, &s.Identifiers)
+	command.AddIDFlag(cmd, &s.Identifiers)
 	file.addFlags(cmd)
-	cmd.Flags().Var(text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
-	cmd.Flags().Var(text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is told of the erasure")
+	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
+	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is told of the erasure")
 	addActionFlag(cmd, &s.Action)
 	m.addFlags(cmd, &s.Key)
 	return cmd
@@ -64,15 +65,15 @@ values on every entity. The excision goes down the same chain as an erasure.
 Without --yes it shows the plan and asks.`,
 		Example: `  expunge excise br/s0/customers --entity 17592186045418 --attrs customer/name,customer/email
   expunge excise br/s0/customers --attribute device/ip --before 2024-01-01 --yes --wait`,
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case (x.Entity == 0) == (x.Attribute == ""):
-				return usagef("give either --entity or --attribute")
+				return command.Usagef("give either --entity or --attribute")
 			case x.Attrs != nil && x.Entity == 0:
-				return usagef("--attrs goes with --entity")
+				return command.Usagef("--attrs goes with --entity")
 			case beforeT != 0 && !x.Before.IsZero():
-				return usagef("give --before-t or --before, not both")
+				return command.Usagef("give --before-t or --before, not both")
 			case beforeT != 0:
 				x.BeforeT = &beforeT
 			}
@@ -82,7 +83,7 @@ Without --yes it shows the plan and asks.`,
 	}
 	flags := cmd.Flags()
 	flags.Var(number(&x.Entity, 1), "entity", "the `ID` of the entity to excise")
-	flags.Var(text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
+	flags.Var(command.Text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
 	flags.Var(names(&x.Attrs), "attrs", "with --entity, only the attributes `A,B`")
 	flags.Var(number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
 	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")

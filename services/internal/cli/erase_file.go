@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/list"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
@@ -23,8 +24,8 @@ type listFile struct {
 
 func (f *listFile) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.Var(text(&f.path), "file", "a `FILE` that lists people, or - for standard input")
-	flags.Var(&value{repeats: true, set: func(s string) error {
+	flags.Var(command.Text(&f.path), "file", "a `FILE` that lists people, or - for standard input")
+	flags.Var(&command.Value{Repeats: true, Parse: func(s string) error {
 		kind, column, _ := strings.Cut(s, "=")
 		choice := list.Choice{Kind: strings.TrimSpace(kind), Column: strings.TrimSpace(column)}
 		if choice.Kind == "" || choice.Column == "" {
@@ -33,8 +34,8 @@ func (f *listFile) addFlags(cmd *cobra.Command) {
 		f.Columns = append(f.Columns, choice)
 		return nil
 	}}, "column", "read only this column, as `KIND=HEADER` or KIND=LETTER; repeat it for more")
-	flags.Var(text(&f.Sheet), "sheet", "the `NAME` of the workbook's sheet to read")
-	flags.Var(text(&f.Key), "list-key", "your name for the list; a person under the same `KEY` is the same request for ever")
+	flags.Var(command.Text(&f.Sheet), "sheet", "the `NAME` of the workbook's sheet to read")
+	flags.Var(command.Text(&f.Key), "list-key", "your name for the list; a person under the same `KEY` is the same request for ever")
 	flags.BoolVar(&f.dryRun, "dry-run", false, "check the list and say how it reads, but submit nothing")
 }
 
@@ -50,22 +51,22 @@ func (f *listFile) place(line int) string {
 
 // readList returns a list only if the fleet would accept all of it.
 func (a *app) readList(ctx context.Context, f listFile) (none list.List, err error) {
-	in := a.stdin
+	in := a.Stdin
 	if f.path != "-" {
-		file, _, err := openInput(f.path)
+		file, _, err := command.OpenInput(f.path)
 		if err != nil {
 			return none, err
 		}
 		defer file.Close()
 		in = file
 	}
-	if f.Kinds, err = a.fleet.Kinds(ctx); err != nil {
+	if f.Kinds, err = a.Fleet.Kinds(ctx); err != nil {
 		return none, err
 	}
 	progress := a.Progress("checking " + f.path)
 	defer progress.Stop()
 	people, bad := list.Read(in, f.Options)
-	var faults problems
+	var faults command.Problems
 	for _, fault := range bad {
 		faults = append(faults, f.place(fault.Line)+": "+fault.Reason)
 	}
@@ -74,7 +75,7 @@ func (a *app) readList(ctx context.Context, f listFile) (none list.List, err err
 	for _, row := range people.Rows {
 		if asks := [2]string{row.Submission.Action, row.Submission.Regulation}; !checked[asks] && faults == nil {
 			checked[asks] = true
-			if err := a.fleet.Check(ctx, row.Submission); client.BadInput(err) {
+			if err := a.Fleet.Check(ctx, row.Submission); client.BadInput(err) {
 				faults = append(faults, f.place(row.Line)+": "+err.Error())
 			} else if err != nil {
 				return none, err

@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/list"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -51,7 +52,7 @@ func (a *app) eraseList(ctx context.Context, file listFile, m manner) (err error
 		return err
 	}
 	if file.dryRun {
-		return a.result(struct {
+		return a.Result(struct {
 			People int `json:"people"`
 			list.List
 		}{len(b.Rows), b.List}, func() {
@@ -107,7 +108,7 @@ func (b *batch) each(ctx context.Context, doing string, n int, step func(ctx con
 func (b *batch) plan(ctx context.Context) error {
 	plans := make([]api.Plan, min(len(b.Rows), rowsPlanned))
 	err := b.each(ctx, "planning", len(plans), func(ctx context.Context, i int, _ *screen.Progress) (err error) {
-		plans[i], err = b.fleet.PlanErasure(ctx, b.Rows[i].Submission, nil)
+		plans[i], err = b.Fleet.PlanErasure(ctx, b.Rows[i].Submission, nil)
 		return err
 	})
 	if err != nil {
@@ -145,19 +146,19 @@ func (b *batch) plan(ctx context.Context) error {
 func (b *batch) submit(ctx context.Context) error {
 	b.outcomes = make([]rowOutcome, len(b.Rows))
 	err := b.each(ctx, "submitting", len(b.Rows), func(ctx context.Context, i int, _ *screen.Progress) error {
-		submitted, err := b.fleet.Submit(ctx, b.Rows[i].Submission)
+		submitted, err := b.Fleet.Submit(ctx, b.Rows[i].Submission)
 		if err != nil {
 			return err
 		}
 		b.outcomes[i] = rowOutcome{Line: b.Rows[i].Line, Request: submitted.Request, Created: submitted.Created}
-		if r := submitted.Request; !submitted.Created && (waitCode(r) == exitDone || r.State == ledger.NotFound) {
+		if r := submitted.Request; !submitted.Created && (waitCode(r) == command.ExitDone || r.State == ledger.NotFound) {
 			b.outcomes[i].Returned, err = b.returned(ctx, b.Rows[i].Submission)
 		}
 		return err
 	})
 	if err != nil && len(b.Rows) > 1 {
 		// Whatever the cause, exit 2 would claim that nothing was changed.
-		return &exitError{exitFailed, fmt.Errorf("%w; other rows may have been submitted, and the same list makes no duplicates", err)}
+		return command.Fail(command.ExitFailed, fmt.Errorf("%w; other rows may have been submitted, and the same list makes no duplicates", err))
 	}
 	return err
 }
@@ -169,7 +170,7 @@ func (b *batch) returned(ctx context.Context, s api.Submission) (bool, error) {
 	if b.unplanned.Load() {
 		return false, nil
 	}
-	plan, err := b.fleet.PlanErasure(ctx, s, nil)
+	plan, err := b.Fleet.PlanErasure(ctx, s, nil)
 	if client.Status(err) == http.StatusForbidden {
 		b.unplanned.Store(true)
 		return false, nil
@@ -179,7 +180,7 @@ func (b *batch) returned(ctx context.Context, s api.Submission) (bool, error) {
 
 func (b *batch) wait(ctx context.Context) error {
 	return b.each(ctx, "waiting for", len(b.Rows), func(ctx context.Context, i int, progress *screen.Progress) (err error) {
-		b.outcomes[i].Request, err = b.fleet.Wait(ctx, b.outcomes[i].Request, func(r api.Request) {
+		b.outcomes[i].Request, err = b.Fleet.Wait(ctx, b.outcomes[i].Request, func(r api.Request) {
 			if r.Note != "" {
 				progress.Set(b.place(i) + ": " + r.Note)
 			}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
@@ -19,7 +20,7 @@ func (b *batch) report(waited bool) error {
 		if tally[o.verdict()]++; !o.Created {
 			known++
 		}
-		err := b.result(o, func() {
+		err := b.Result(o, func() {
 			if o.Returned {
 				b.Out.Line("%s  %s  ended earlier, and the person has data again", b.place(i), o.ID)
 			} else if b.Out.Line("%s  %s  %s", b.place(i), o.ID, screen.State(o.Request)); o.Stalled || o.Attention {
@@ -54,31 +55,31 @@ func (b *batch) report(waited bool) error {
 	if unmet > 0 || b.unplanned.Load() {
 		w.Line("If they have asked again, name this list with a new --list-key, or give its rows new keys.")
 	}
-	code := exitDone
+	code := command.ExitDone
 	if waited {
 		code = listCode(requests)
 	}
-	if code != exitFailed && unmet > 0 {
-		code = exitAttention
+	if code != command.ExitFailed && unmet > 0 {
+		code = command.ExitAttention
 	}
-	return exit(code)
+	return command.Exit(code)
 }
 
 func listCode(requests []api.Request) int {
 	attention, matched := false, false
 	for _, r := range requests {
-		if waitCode(r) == exitFailed {
-			return exitFailed
+		if waitCode(r) == command.ExitFailed {
+			return command.ExitFailed
 		}
 		attention, matched = attention || r.Attention, matched || r.State != ledger.NotFound
 	}
 	switch {
 	case attention:
-		return exitAttention
+		return command.ExitAttention
 	case !matched:
-		return exitNoMatch
+		return command.ExitNoMatch
 	}
-	return exitDone
+	return command.ExitDone
 }
 
 // verdict is what a row counts as in the summary.
@@ -86,7 +87,7 @@ func (o rowOutcome) verdict() string {
 	switch {
 	case o.Returned:
 		return verdictReturned
-	case waitCode(o.Request) == exitDone:
+	case waitCode(o.Request) == command.ExitDone:
 		return "erased"
 	case o.Stalled:
 		return "stalled"

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
@@ -15,18 +16,18 @@ func TestEachRefusalHasItsExitCode(t *testing.T) {
 	for status, code := range map[int]int{400: 2, 409: 2, 413: 2, 422: 2, 404: 3, 401: 1, 403: 1, 500: 1, 503: 1} {
 		serve(t, answer(status, `{"detail": "no\u001b[2J"}`)).run(code, "status", "k", "--json").failed().omits("\x1b")
 	}
-	serve(t, answer(404, "<html>")).run(exitFailed, "status", "k").says("check the address")
-	user{t: t, dir: t.TempDir()}.run(exitFailed, "list", "--json").failed().says("expunge up")
+	serve(t, answer(404, "<html>")).run(command.ExitFailed, "status", "k").says("check the address")
+	user{t: t, dir: t.TempDir()}.run(command.ExitFailed, "list", "--json").failed().says("expunge up")
 }
 
 func TestAnAnswerThatBreaksOffIsAFailure(t *testing.T) {
-	serve(t, answer(200, `{"progress": "working"}`+"\n")).run(exitFailed, "sync", "--json").failed()
-	serve(t, answer(200, `{"error": {"status": 422, "detail": "bad"}}`)).run(exitUsage, "sync").says("bad")
+	serve(t, answer(200, `{"progress": "working"}`+"\n")).run(command.ExitFailed, "sync", "--json").failed()
+	serve(t, answer(200, `{"error": {"status": 422, "detail": "bad"}}`)).run(command.ExitUsage, "sync").says("bad")
 	serve(t, func(w http.ResponseWriter, r *http.Request) {
 		answer(200, `{"e": 9007199254740993}`+"\n")(w, r)
 		w.(http.Flusher).Flush()
 		panic(http.ErrAbortHandler)
-	}).run(exitFailed, "db", "log", "a/b/c").says("9007199254740993", "broke off")
+	}).run(command.ExitFailed, "db", "log", "a/b/c").says("9007199254740993", "broke off")
 }
 
 func TestStatusExitsByState(t *testing.T) {
@@ -58,12 +59,12 @@ func TestWaitingFollowsAFleetThatRestartsElsewhere(t *testing.T) {
 		}
 		answer(200, `{"id": "1", "state": "erasing", "revision": 1}`)(w, r)
 	})
-	u.run(exitDone, "status", "k", "--wait").says("erased")
+	u.run(command.ExitDone, "status", "k", "--wait").says("erased")
 }
 
 func TestVerifyFailsAndNamesThePlaceOfAFinding(t *testing.T) {
 	u := serve(t, answer(200, `{"result": {"findings": [{"store": "cache", "place": "part-7.avro", "detail": "2 datoms"}]}}`))
-	u.run(exitFailed, "verify", "k").says("NOT CLEAN", "part-7.avro")
+	u.run(command.ExitFailed, "verify", "k").says("NOT CLEAN", "part-7.avro")
 }
 
 func TestVerifyingTooEarlyIsBadUsage(t *testing.T) {
@@ -73,7 +74,7 @@ func TestVerifyingTooEarlyIsBadUsage(t *testing.T) {
 			return
 		}
 		answer(200, `{"state": "pending"}`)(w, r)
-	}).run(exitUsage, "verify", "k").says("erased nothing")
+	}).run(command.ExitUsage, "verify", "k").says("erased nothing")
 }
 
 func TestListReadsEveryPage(t *testing.T) {
@@ -81,7 +82,7 @@ func TestListReadsEveryPage(t *testing.T) {
 		pages := map[string]string{"": `{"requests": [{"id": "1"}], "next": "a&b"}`, "a&b": `{"requests": [{"id": "2"}]}`}
 		answer(200, pages[r.URL.Query().Get("cursor")])(w, r)
 	})
-	if got := lines[api.Request](u.run(exitDone, "list", "--json")); len(got) != 2 || got[1].ID != "2" {
+	if got := lines[api.Request](u.run(command.ExitDone, "list", "--json")); len(got) != 2 || got[1].ID != "2" {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -95,7 +96,7 @@ func TestAListExitsByItsWorstRow(t *testing.T) {
 		}
 	}
 	for _, state := range []ledger.State{ledger.Cancelled, ledger.Rejected} {
-		if got := listCode([]api.Request{erased, {State: state}}); got != exitFailed {
+		if got := listCode([]api.Request{erased, {State: state}}); got != command.ExitFailed {
 			t.Errorf("with a row that is %s: exit %d", state, got)
 		}
 	}
@@ -116,5 +117,5 @@ func TestAListThatStopsHalfwayDoesNotClaimThatNothingChanged(t *testing.T) {
 		}
 	})
 	file := write(t, filepath.Join(t.TempDir(), "people.csv"), "id\n1\n2\n")
-	u.run(exitFailed, "erase", "--file", file, "--yes").says("people.csv:", "the key is taken", "may have been submitted")
+	u.run(command.ExitFailed, "erase", "--file", file, "--yes").says("people.csv:", "the key is taken", "may have been submitted")
 }

@@ -8,21 +8,22 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
 func (a *app) extractionCommand() *cobra.Command {
-	return group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status",
+	return command.Group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status",
 		a.extractionStatusCommand(), a.realignCommand())
 }
 
 func (a *app) extractionStatusCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
-		Example: "  expunge extraction status", PreRunE: a.connect,
+		Example: "  expunge extraction status", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.fleet, http.MethodGet, "/v1/extractions", nil)
+			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.Fleet, http.MethodGet, "/v1/extractions", nil)
 			for _, p := range all {
-				err = cmp.Or(err, a.result(p, func() { a.Out.LogProgress(p) }))
+				err = cmp.Or(err, a.Result(p, func() { a.Out.LogProgress(p) }))
 			}
 			return err
 		},
@@ -38,15 +39,15 @@ func (a *app) realignCommand() *cobra.Command {
 The extractor follows a restored source by itself. It refuses only one that has
 none of the lake's transactions, since that is more often a wrong address. Past
 erasures are not applied to such a source: its ids mean nothing to them.`,
-		Example: "  expunge extraction realign br/s0/customers --yes", PreRunE: a.connect,
+		Example: "  expunge extraction realign br/s0/customers --yes", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
-				return usagef("this may drop every segment of the database; check its source, then add --yes")
+				return command.Usagef("this may drop every segment of the database; check its source, then add --yes")
 			}
-			if _, err := follow[struct{}](cmd.Context(), a, "realigning", "/v1/extractions/realign", api.CacheWork{Database: args[0]}); err != nil {
+			if _, err := command.Follow[struct{}](cmd.Context(), &a.App, "realigning", "/v1/extractions/realign", api.CacheWork{Database: args[0]}); err != nil {
 				return err
 			}
-			return a.result(map[string]string{"database": args[0]}, func() { a.Out.Line("The segments of %s follow its source.", args[0]) })
+			return a.Result(map[string]string{"database": args[0]}, func() { a.Out.Line("The segments of %s follow its source.", args[0]) })
 		},
 	}
 	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the source is the right one")

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
 func TestBadUsageSendsNothingAndQuotesNoValue(t *testing.T) {
@@ -55,9 +57,9 @@ func TestBadUsageSendsNothingAndQuotesNoValue(t *testing.T) {
 		excise + "--entity 7 --before-t 9 --before 2024-01-01": "not both",
 	} {
 		args := strings.Fields(line)
-		u.run(exitUsage, append([]string{"--json"}, args...)...).failed().says(want).omits("secret")
+		u.run(command.ExitUsage, append([]string{"--json"}, args...)...).failed().says(want).omits("secret")
 	}
-	u.run(exitUsage, "erase", "--nope", "--json").failed().says("--nope")
+	u.run(command.ExitUsage, "erase", "--nope", "--json").failed().says("--nope")
 }
 
 func TestFlagsReachTheFleetExactly(t *testing.T) {
@@ -76,7 +78,7 @@ func TestFlagsReachTheFleetExactly(t *testing.T) {
 		"get profiles a@example.com":                         `/v1/datasets/profiles/lookup {"key":"a@example.com"}`,
 		"status ../a?b":                                      `/v1/requests/%2E%2E%2Fa%3Fb`,
 	} {
-		u.run(exitDone, strings.Fields(line)...)
+		u.run(command.ExitDone, strings.Fields(line)...)
 		if got := <-sent; got != want {
 			t.Errorf("%s\n got %s\nwant %s", line, got, want)
 		}
@@ -94,15 +96,15 @@ func TestFlagsBeatTheEnvironmentAndTokensStayWithTheirFleet(t *testing.T) {
 	bare := user{t: t}
 
 	t.Setenv("EXPUNGE_DATA", local.dir)
-	bare.run(exitDone, "status", "k").says("local Bearer the-token")
-	bare.run(exitUsage, "status", "k", "--server", remote.URL).says("--token")
+	bare.run(command.ExitDone, "status", "k").says("local Bearer the-token")
+	bare.run(command.ExitUsage, "status", "k", "--server", remote.URL).says("--token")
 
 	t.Setenv("EXPUNGE_SERVER", remote.URL)
 	t.Setenv("EXPUNGE_TOKEN", "secret")
-	bare.run(exitDone, "status", "k").says("remote Bearer secret")
-	bare.run(exitDone, "status", "k", "--token", "other").says("remote Bearer other")
-	local.run(exitDone, "status", "k").says("local Bearer the-token")
-	bare.run(exitDone, "--help").omits("secret")
+	bare.run(command.ExitDone, "status", "k").says("remote Bearer secret")
+	bare.run(command.ExitDone, "status", "k", "--token", "other").says("remote Bearer other")
+	local.run(command.ExitDone, "status", "k").says("local Bearer the-token")
+	bare.run(command.ExitDone, "--help").omits("secret")
 }
 
 func TestATakenPortIsLeftOnlyWhenItWasNotAskedFor(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/demo"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -38,7 +39,7 @@ func up(t *testing.T, config string, secrets []string) string {
 	var endpoint api.Endpoint
 	t.Cleanup(func() {
 		interrupt()
-		if got := <-code; got != exitDone {
+		if got := <-code; got != command.ExitDone {
 			t.Errorf("up exited %d:\n%s", got, &log)
 		}
 		output{t, ready, log.String()}.omits(endpoint.Token).omits(secrets...)

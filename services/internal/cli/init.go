@@ -15,6 +15,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
@@ -52,30 +53,30 @@ the data folder of one that is stopped. DB defaults to all in the data folder.`,
 					return err
 				}
 				if content, err = coverage.Draft(schemas, source); err != nil {
-					return usagef("%v; run `expunge init` without --live, and describe the databases yourself", err)
+					return command.Usagef("%v; run `expunge init` without --live, and describe the databases yourself", err)
 				}
 				next = fmt.Sprintf("Check its %d guesses, each marked GUESS", strings.Count(content, "# GUESS"))
 			}
 			if err := writeNewConfig(path, content); err != nil {
 				return err
 			}
-			return a.result(map[string]string{"config": path}, func() {
+			return a.Result(map[string]string{"config": path}, func() {
 				a.Out.Line("Wrote %s. %s, then run: expunge up --config %s", path, next, shellWord(path))
 			})
 		},
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().BoolVar(&live, "live", false, "draft the catalog from the schemas of the databases")
-	cmd.Flags().Var(text(&source), "source", "with --live, the `URL` of the Datomic bridge or of db serve; its token is EXPUNGE_SOURCES_TOKEN")
+	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` of the Datomic bridge or of db serve; its token is EXPUNGE_SOURCES_TOKEN")
 	return cmd
 }
 
 func writeNewConfig(path, content string) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if errors.Is(err, fs.ErrExist) {
-		return usagef("%s exists, and was left as it is; name another file with --config", path)
+		return command.Usagef("%s exists, and was left as it is; name another file with --config", path)
 	} else if err != nil {
-		return usagef("%v", err)
+		return command.Usagef("%v", err)
 	}
 	_, err = f.WriteString(content)
 	if err = errors.Join(err, f.Close()); err != nil {
@@ -86,14 +87,14 @@ func writeNewConfig(path, content string) error {
 
 // liveSchemas needs no configuration, since there is none yet.
 func (a *app) liveSchemas(ctx context.Context, databases []string, source string) (map[string]datom.Schema, error) {
-	if err := a.connect(nil, nil); err != nil {
+	if err := a.Connect(nil, nil); err != nil {
 		return nil, err
 	}
-	if len(databases) == 0 && source == "" && a.fleet.Server == "" {
+	if len(databases) == 0 && source == "" && a.Fleet.Server == "" {
 		databases = a.embeddedDatabases()
 	}
 	if len(databases) == 0 {
-		return nil, usagef("name the databases, as in: expunge init --live br/s0/customers --source URL; or give --data a folder that has some")
+		return nil, command.Usagef("name the databases, as in: expunge init --live br/s0/customers --source URL; or give --data a folder that has some")
 	}
 	read := a.fleetSchema
 	if source != "" {
@@ -121,20 +122,20 @@ func (a *app) liveSchemas(ctx context.Context, databases []string, source string
 func sourceEndpoint(source string) (*remote.Endpoint, error) {
 	u, err := url.Parse(source)
 	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil || strings.ContainsAny(source, "?#") {
-		return nil, usagef("--source takes an http or https URL with no password or query")
+		return nil, command.Usagef("--source takes an http or https URL with no password or query")
 	}
 	token := strings.TrimSpace(os.Getenv("EXPUNGE_SOURCES_TOKEN"))
 	if token == "" {
-		return nil, usagef("--source needs its token in EXPUNGE_SOURCES_TOKEN")
+		return nil, command.Usagef("--source needs its token in EXPUNGE_SOURCES_TOKEN")
 	}
 	endpoint, err := remote.NewEndpoint(source, token, os.Getenv("EXPUNGE_SOURCES_CA"))
 	if err != nil {
-		return nil, usagef("read EXPUNGE_SOURCES_CA: %v", err)
+		return nil, command.Usagef("read EXPUNGE_SOURCES_CA: %v", err)
 	}
 	return endpoint, nil
 }
 
-func (a *app) databasesDir() string { return filepath.Join(a.dataDir(), "databases") }
+func (a *app) databasesDir() string { return filepath.Join(a.DataDir(), "databases") }
 
 // embeddedDatabases lists those in the data folder.
 func (a *app) embeddedDatabases() []string {
@@ -144,12 +145,12 @@ func (a *app) embeddedDatabases() []string {
 
 // fleetSchema asks the fleet or, if none is running, opens the database in its folder.
 func (a *app) fleetSchema(ctx context.Context, name string) (datom.Schema, error) {
-	database, err := a.fleet.Database(ctx, name)
-	if _, stopped := errors.AsType[*client.Unreachable](err); !stopped || a.fleet.Server != "" {
+	database, err := a.Fleet.Database(ctx, name)
+	if _, stopped := errors.AsType[*client.Unreachable](err); !stopped || a.Fleet.Server != "" {
 		return database.Schema, err
 	}
 	if !slices.Contains(a.embeddedDatabases(), name) { // opening would create it
-		return nil, usagef("%s has no such database, and no fleet is running on it; check the name, or give --source", a.dataDir())
+		return nil, command.Usagef("%s has no such database, and no fleet is running on it; check the name, or give --source", a.DataDir())
 	}
 	db, err := datomdb.Open(filepath.Join(a.databasesDir(), filepath.FromSlash(name)))
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
@@ -15,7 +16,7 @@ import (
 )
 
 func (a *app) keyCommands() []*cobra.Command {
-	return []*cobra.Command{group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml", a.rotateCommand())}
+	return []*cobra.Command{command.Group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml", a.rotateCommand())}
 }
 
 func (a *app) rotateCommand() *cobra.Command {
@@ -36,14 +37,14 @@ again. Once a run rewraps nothing, the previous master key is no longer needed.`
 				return err
 			}
 			progress := a.Progress("rewrapping keys")
-			done, err := host.RotateKeys(cmd.Context(), cfg, a.dataDir(), kmskey.Open, func(n int) { progress.Set(fmt.Sprintf("rewrapping keys: %d done", n)) })
+			done, err := host.RotateKeys(cmd.Context(), cfg, a.DataDir(), kmskey.Open, func(n int) { progress.Set(fmt.Sprintf("rewrapping keys: %d done", n)) })
 			progress.Stop()
 			if errors.Is(err, host.ErrNoPrevious) || errors.Is(err, fs.ErrNotExist) && done == (keyring.Rotation{}) {
-				return usagef("%v", err)
+				return command.Usagef("%v", err)
 			} else if err != nil {
 				return err
 			}
-			return a.result(done, func() {
+			return a.Result(done, func() {
 				a.Out.Line("Rewrapped %s, left %d that needed nothing, and removed %s.",
 					screen.Count(done.Rewrapped, "key"), done.Unchanged, screen.Count(done.Versions, "earlier version"))
 				if done.Rewrapped > 0 {

@@ -9,12 +9,13 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
 func (a *app) parkedCommand() *cobra.Command {
-	return group("parked", "List, retry and discard the events that could not succeed",
+	return command.Group("parked", "List, retry and discard the events that could not succeed",
 		"  expunge parked list\n  expunge parked retry --all",
 		a.parkedListCommand(), a.parkedRetryCommand(), a.parkedDiscardCommand())
 }
@@ -24,11 +25,11 @@ func (a *app) parkedListCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List the parked events with their causes, oldest first",
 		Example: "  expunge parked list\n  expunge parked list --json",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			parked := client.Pages(cmd.Context(), a.fleet, "/v1/parked", url.Values{}, func(p api.ParkedPage) ([]worker.ParkedEvent, string) { return p.Parked, p.Next })
+			parked := client.Pages(cmd.Context(), a.Fleet, "/v1/parked", url.Values{}, func(p api.ParkedPage) ([]worker.ParkedEvent, string) { return p.Parked, p.Next })
 			const row = "%-56s  %-20s  %-36s  %s"
-			return printList(a, "parked events", parked,
+			return command.PrintList(&a.App, "parked events", parked,
 				func() { a.Out.Line(row, "ID", "PARKED", "REQUEST", "PLACE") },
 				func(p worker.ParkedEvent) {
 					a.Out.Line(row, p.ID, screen.Time(p.At), cmp.Or(p.Request, "-"), cmp.Or(p.Place(), "-"))
@@ -47,17 +48,17 @@ func (a *app) parkedRetryCommand() *cobra.Command {
 parked an event gets it. Without an ID, all are tried. It exits 1 if any stays parked.`,
 		Example: "  expunge parked retry --all\n  expunge parked retry cache-erase.1b4e28ba-2fa1-51d2-883f-0016d3cca427",
 		Args:    takes("[ID]..."),
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, ids []string) error {
 			if all && len(ids) > 0 {
-				return usagef("give either ids or --all")
+				return command.Usagef("give either ids or --all")
 			}
-			retries, err := follow[api.Retries](cmd.Context(), a, "trying the parked events", "/v1/parked/retry", api.Retrying{IDs: ids, All: len(ids) == 0})
+			retries, err := command.Follow[api.Retries](cmd.Context(), &a.App, "trying the parked events", "/v1/parked/retry", api.Retrying{IDs: ids, All: len(ids) == 0})
 			if err != nil {
 				return err
 			}
 			stays := slices.ContainsFunc(retries.Retried, func(r api.Retried) bool { return !r.Succeeded })
-			return cmp.Or(a.result(retries, func() {
+			return cmp.Or(a.Result(retries, func() {
 				for _, r := range retries.Retried {
 					if r.Succeeded {
 						a.Out.Line("%s succeeded.", r.ID)
@@ -68,7 +69,7 @@ parked an event gets it. Without an ID, all are tried. It exits 1 if any stays p
 				if len(retries.Retried) == 0 {
 					a.Out.Line("No event is parked.")
 				}
-			}), exitIf(stays, exitFailed))
+			}), command.ExitIf(stays, command.ExitFailed))
 		},
 	}
 	cmd.Flags().BoolVar(&all, "all", false, "try every parked event")
@@ -87,12 +88,12 @@ An event is stale if it is unreadable or gone from its stream, or if its request
 unknown or ended over a day ago.`,
 		Example: "  expunge parked discard --stale\n  expunge parked discard cache-erase.1b4e28ba-2fa1-51d2-883f-0016d3cca427",
 		Args:    takes("[ID]..."),
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, ids []string) error {
 			if stale == (len(ids) > 0) {
-				return usagef("give either ids or --stale")
+				return command.Usagef("give either ids or --stale")
 			}
-			return postLong(cmd.Context(), a, "discarding parked events", "/v1/parked/discard", api.Discarding{IDs: ids, Stale: stale}, func(done api.Discarded) {
+			return command.PostLong(cmd.Context(), &a.App, "discarding parked events", "/v1/parked/discard", api.Discarding{IDs: ids, Stale: stale}, func(done api.Discarded) {
 				a.Out.Line("Discarded %s.", screen.Count(len(done.Discarded), "parked event"))
 			})
 		},

@@ -7,6 +7,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
 func (a *app) planCommand() *cobra.Command {
@@ -21,22 +22,22 @@ It exits 3 if nothing matches, and 4 if the identifiers match several people.
 With --copies it also reads every database and series, and counts the person's
 values that the erasure would leave, such as a name inside someone's note.`,
 		Example: "  expunge plan --id email=someone@example.com\n  expunge plan --id email=someone@example.com --copies",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if s.Identifiers == nil {
-				return usagef("name the person with --id KIND=VALUE")
+				return command.Usagef("name the person with --id KIND=VALUE")
 			}
 			progress := a.Progress("planning")
-			plan, err := a.fleet.PlanErasure(cmd.Context(), s, progress.Set)
+			plan, err := a.Fleet.PlanErasure(cmd.Context(), s, progress.Set)
 			var found *api.Copies
 			if err == nil && copies && plan.Outcome != api.Ambiguous {
-				found, err = client.Follow[*api.Copies](cmd.Context(), a.fleet, "/v1/plans/copies", s, progress.Set)
+				found, err = client.Follow[*api.Copies](cmd.Context(), a.Fleet, "/v1/plans/copies", s, progress.Set)
 			}
 			progress.Stop()
 			if err != nil {
 				return err
 			}
-			err = a.result(struct {
+			err = a.Result(struct {
 				api.Plan
 				*api.Copies
 			}{plan, found}, func() {
@@ -44,15 +45,15 @@ values that the erasure would leave, such as a name inside someone's note.`,
 					a.Out.Copies(*found)
 				}
 			})
-			return cmp.Or(err, exitIf(plan.Outcome == api.NotFound, exitNoMatch), exitIf(plan.Outcome == api.Ambiguous, exitAttention))
+			return cmp.Or(err, command.ExitIf(plan.Outcome == api.NotFound, command.ExitNoMatch), command.ExitIf(plan.Outcome == api.Ambiguous, command.ExitAttention))
 		},
 	}
-	addIDFlag(cmd, &s.Identifiers)
+	command.AddIDFlag(cmd, &s.Identifiers)
 	addActionFlag(cmd, &s.Action)
 	cmd.Flags().BoolVar(&copies, "copies", false, "also count where the person's values appear outside the plan")
 	return cmd
 }
 
 func addActionFlag(cmd *cobra.Command, target *string) {
-	cmd.Flags().Var(text(target), "action", "the catalog's `ACTION`, which says what tags to erase (default right-to-be-forgotten)")
+	cmd.Flags().Var(command.Text(target), "action", "the catalog's `ACTION`, which says what tags to erase (default right-to-be-forgotten)")
 }

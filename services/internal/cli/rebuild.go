@@ -6,6 +6,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -32,10 +33,10 @@ for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
 			}
 			h := &host.Host{}
 			if cfg.CheckAlone() != nil {
-				if _, err := os.Stat(a.dataDir()); err != nil {
-					return usagef("there is no data folder at %s; name it with --data", a.dataDir())
+				if _, err := os.Stat(a.DataDir()); err != nil {
+					return command.Usagef("there is no data folder at %s; name it with --data", a.DataDir())
 				}
-				if h, err = host.Lock(a.dataDir()); err != nil {
+				if h, err = host.Lock(a.DataDir()); err != nil {
 					return err
 				}
 			}
@@ -53,7 +54,7 @@ for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
 			if progress.Stop(); err != nil {
 				return err
 			}
-			return a.result(done, func() {
+			return a.Result(done, func() {
 				a.Out.Line("Put back %s, %d holds and deactivations, and %s. The fleet can start.",
 					screen.Count(done.Requests, "request"), done.Restrictions, screen.Count(done.Tokens, "token"))
 			})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/format/textfile"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
@@ -26,19 +27,19 @@ func (a *app) receiptCommand() *cobra.Command {
 no receipt it exits 3 when the request is unknown or found nobody, 4 when it
 waits for a person, and otherwise 1.`,
 		Example: "  expunge receipt ticket-4711\n  expunge receipt ticket-4711 --json > receipt.json",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			signed, err := client.Call[json.RawMessage](cmd.Context(), a.fleet, http.MethodGet, client.RequestPath(args[0])+"/receipt", nil)
+			signed, err := client.Call[json.RawMessage](cmd.Context(), a.Fleet, http.MethodGet, client.RequestPath(args[0])+"/receipt", nil)
 			if client.Status(err) == http.StatusConflict {
 				return a.noReceipt(cmd.Context(), args[0], err)
 			} else if err != nil {
 				return err
 			}
 			var r receipt.Receipt
-			if !a.json && (json.Unmarshal(signed, &r) != nil || r.Format != receipt.Format) {
+			if !a.JSON && (json.Unmarshal(signed, &r) != nil || r.Format != receipt.Format) {
 				return errors.New("this release cannot show the receipt's format; use --json, or upgrade expunge")
 			}
-			return a.result(signed, func() { a.Out.Receipt(r) })
+			return a.Result(signed, func() { a.Out.Receipt(r) })
 		},
 	}
 	cmd.AddCommand(a.receiptKeyCommand(), a.receiptVerifyCommand())
@@ -47,14 +48,14 @@ waits for a person, and otherwise 1.`,
 
 // noReceipt gives the fleet's refusal the exit code of the request's state.
 func (a *app) noReceipt(ctx context.Context, request string, refusal error) error {
-	r, err := a.fleet.Request(ctx, request)
+	r, err := a.Fleet.Request(ctx, request)
 	if err != nil {
 		return err
 	}
 	if r.Note != "" {
 		refusal = fmt.Errorf("%w; %s", refusal, r.Note)
 	}
-	return &exitError{max(waitCode(r), exitFailed), refusal}
+	return command.Fail(max(waitCode(r), command.ExitFailed), refusal)
 }
 
 func (a *app) receiptKeyCommand() *cobra.Command {
@@ -62,9 +63,9 @@ func (a *app) receiptKeyCommand() *cobra.Command {
 		Use:     "key",
 		Short:   "Print the public key that checks this fleet's receipts, as PEM",
 		Example: "  expunge receipt key > fleet.pem",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			key, err := client.Call[api.ReceiptKey](cmd.Context(), a.fleet, http.MethodGet, "/v1/receipt-key", nil)
+			key, err := client.Call[api.ReceiptKey](cmd.Context(), a.Fleet, http.MethodGet, "/v1/receipt-key", nil)
 			if err != nil {
 				return err
 			}
@@ -76,7 +77,7 @@ func (a *app) receiptKeyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.result(key, func() { fmt.Fprint(a.Out, text) })
+			return a.Result(key, func() { fmt.Fprint(a.Out, text) })
 		},
 	}
 }
@@ -101,35 +102,35 @@ line ends and text encoding make no difference.`,
 		Example: "  expunge receipt verify receipt.json --public-key fleet.pem",
 		RunE:    func(_ *cobra.Command, args []string) error { return a.verifyReceipt(args[0], keyFile) },
 	}
-	cmd.Flags().Var(text(&keyFile), "public-key", "the `PEM` file that holds the fleet's public key")
+	cmd.Flags().Var(command.Text(&keyFile), "public-key", "the `PEM` file that holds the fleet's public key")
 	return cmd
 }
 
 func (a *app) verifyReceipt(file, keyFile string) error {
 	if keyFile == "" {
-		return usagef("--public-key is missing; `expunge receipt key` prints what its file must hold")
+		return command.Usagef("--public-key is missing; `expunge receipt key` prints what its file must hold")
 	}
 	pem, err := textfile.Read(keyFile, receipt.MaxBytes)
 	if err != nil {
-		return usagef("cannot read the file that --public-key names: %v", err)
+		return command.Usagef("cannot read the file that --public-key names: %v", err)
 	}
 	key, err := receipt.ParseKey(pem)
 	if err != nil {
-		return usagef("cannot use the file that --public-key names: %v; `expunge receipt key` prints the key", err)
+		return command.Usagef("cannot use the file that --public-key names: %v; `expunge receipt key` prints the key", err)
 	}
 	// The error leaves out the path, since a receipt is often filed under the person's name.
 	data, err := textfile.Read(file, receipt.MaxBytes)
 	if err != nil {
-		return usagef("cannot read the receipt: %v", err)
+		return command.Usagef("cannot read the receipt: %v", err)
 	}
 	r, fault := receipt.Verify(data, key)
 	if fault != nil {
-		if err := a.result(receiptVerdict{Error: fault.Error()}, func() {}); err != nil {
+		if err := a.Result(receiptVerdict{Error: fault.Error()}, func() {}); err != nil {
 			return err
 		}
 		return fmt.Errorf("the receipt is NOT VALID: %w", fault)
 	}
-	return a.result(receiptVerdict{Valid: true, Request: r.Request, Verified: r.Verified, KeyID: r.KeyID}, func() {
+	return a.Result(receiptVerdict{Valid: true, Request: r.Request, Verified: r.Verified, KeyID: r.KeyID}, func() {
 		a.Out.Line("Valid: key %s signed that request %s was verified gone at %s.", r.KeyID, r.Request, screen.Time(r.Verified))
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
@@ -21,13 +22,13 @@ func (a *app) fleetCommand() *cobra.Command {
 		Use:     "fleet",
 		Short:   "Show each service's live replicas, and each consumer's lag, pause and parked events",
 		Example: "  expunge fleet\n  expunge fleet --json",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			state, err := a.fleet.Fleet(cmd.Context())
+			state, err := a.Fleet.Fleet(cmd.Context())
 			if err != nil {
 				return err
 			}
-			return a.result(state, func() { a.Out.Fleet(state) })
+			return a.Result(state, func() { a.Out.Fleet(state) })
 		},
 	}
 }
@@ -47,17 +48,17 @@ streams go back to the moment of that event. No unfinished event is ever skipped
 		Example: "  expunge replay cache --from start\n  expunge replay serving-hide --from 1200\n" +
 			"  expunge replay extractor --from 2024-05-01T12:00:00Z\n  expunge replay --request ticket-4711",
 		Args:    takes("[SERVICE]"),
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch rewinds := cmd.Flags().Changed("from"); {
 			case request != "" && len(args) == 0 && !rewinds:
-				return post(cmd.Context(), a, client.RequestPath(request)+"/replay", nil, func(r api.Request) {
+				return command.Post(cmd.Context(), &a.App, client.RequestPath(request)+"/replay", nil, func(r api.Request) {
 					a.Out.Line("Request %s is being replayed. It is %s.", r.ID, screen.State(r))
 				})
 			case request != "" || len(args) == 0 || !rewinds:
-				return usagef("give a service and --from, or only --request")
+				return command.Usagef("give a service and --from, or only --request")
 			}
-			return post(cmd.Context(), a, "/v1/consumers/"+client.Escape(args[0])+"/replay", from, func(rewound api.Rewound) {
+			return command.Post(cmd.Context(), &a.App, "/v1/consumers/"+client.Escape(args[0])+"/replay", from, func(rewound api.Rewound) {
 				for _, c := range rewound.Consumers {
 					a.Out.Line("%s starts again at sequence %d of %s.", c.Name, c.Sequence, c.Stream)
 				}
@@ -65,12 +66,12 @@ streams go back to the moment of that event. No unfinished event is ever skipped
 		},
 	}
 	cmd.Flags().Var(replayStart(&from), "from", "`WHERE` to begin: start, a sequence, or a time")
-	cmd.Flags().Var(text(&request), "request", "the id or key of the `REQUEST` to replay")
+	cmd.Flags().Var(command.Text(&request), "request", "the id or key of the `REQUEST` to replay")
 	return cmd
 }
 
 func replayStart(from *api.Rewinding) pflag.Value {
-	return &value{set: func(s string) error {
+	return &command.Value{Parse: func(s string) error {
 		if sequence, err := strconv.ParseUint(s, 10, 63); err == nil {
 			from.Sequence = max(sequence, 1)
 		} else if s == "start" {
@@ -98,9 +99,9 @@ func (a *app) resumeCommand() *cobra.Command {
 
 func (a *app) steeringCommand(name, short, example string, body any) *cobra.Command {
 	return &cobra.Command{
-		Use: name + " SERVICE|CONSUMER", Short: short, Example: example, Args: takes("SERVICE"), PreRunE: a.connect,
+		Use: name + " SERVICE|CONSUMER", Short: short, Example: example, Args: takes("SERVICE"), PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return post(cmd.Context(), a, "/v1/consumers/"+client.Escape(args[0])+"/"+name, body, func(steered api.Consumers) {
+			return command.Post(cmd.Context(), &a.App, "/v1/consumers/"+client.Escape(args[0])+"/"+name, body, func(steered api.Consumers) {
 				for _, c := range steered.Consumers {
 					a.Out.Line("%s is %s, with %s to finish.", c.Name, screen.Flow(c), screen.Count(c.Lag, "event"))
 				}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
@@ -22,16 +23,16 @@ func (a *app) statusCommand() *cobra.Command {
 sender gave it. It exits 3 if the request is unknown or found nobody, and 4 if
 it waits for a person.`,
 		Example: "  expunge status ticket-4711\n  expunge status ticket-4711 --wait",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			r, err := a.fleet.Request(cmd.Context(), args[0])
+			r, err := a.Fleet.Request(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
 			if wait {
 				return a.await(cmd.Context(), r)
 			}
-			return cmp.Or(a.result(r, func() { a.Out.Request(r) }), exitIf(waitCode(r) != exitFailed, waitCode(r)))
+			return cmp.Or(a.Result(r, func() { a.Out.Request(r) }), command.ExitIf(waitCode(r) != command.ExitFailed, waitCode(r)))
 		},
 	}
 	addWaitFlag(cmd, &wait)
@@ -45,12 +46,12 @@ func (a *app) listCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List requests, oldest first",
 		Example: "  expunge list\n  expunge list --state held --json",
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}
-			requests := client.Pages(cmd.Context(), a.fleet, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
+			requests := client.Pages(cmd.Context(), a.Fleet, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
 			const row = "%-36s  %-20s  %-16s  %-19s  %s"
-			return printList(a, "requests", requests,
+			return command.PrintList(&a.App, "requests", requests,
 				func() { a.Out.Line(row, "ID", "RECEIVED", "STATE", "DUE", "NOTE") },
 				func(r api.Request) {
 					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), screen.Due(r), r.Note)

@@ -12,15 +12,16 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
 // personCommand completes a command that acts on the person whom --id names.
 func (a *app) personCommand(cmd *cobra.Command, needsReason bool, act func(context.Context, api.Restricting) error) *cobra.Command {
 	var in api.Restricting
-	cmd.PreRunE = a.connect
+	cmd.PreRunE = a.Connect
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return act(cmd.Context(), in) }
-	addIDFlag(cmd, &in.Identifiers)
+	command.AddIDFlag(cmd, &in.Identifiers)
 	cobra.CheckErr(cmd.MarkFlagRequired("id"))
 	addReasonFlag(cmd, &in.Reason, needsReason)
 	return cmd
@@ -34,15 +35,15 @@ func (a *app) holdCommand() *cobra.Command {
 names them by. It exits 1 if an erasure of theirs is already past the point of no
 return; the hold stands all the same.`,
 	}, true, a.addHold)
-	return group("hold", "Add, list and release legal holds", example, add, a.restrictionListCommand("hold list", "holds"), a.releaseCommand())
+	return command.Group("hold", "Add, list and release legal holds", example, add, a.restrictionListCommand("hold list", "holds"), a.releaseCommand())
 }
 
 func (a *app) addHold(ctx context.Context, in api.Restricting) error {
-	hold, err := client.Call[api.Restriction](ctx, a.fleet, http.MethodPost, "/v1/holds", in)
+	hold, err := client.Call[api.Restriction](ctx, a.Fleet, http.MethodPost, "/v1/holds", in)
 	if err != nil {
 		return err
 	}
-	err = a.result(hold, func() {
+	err = a.Result(hold, func() {
 		a.Out.Line("Hold %s covers %s.", hold.ID, screen.Count(hold.Entities, "entity"))
 		for _, id := range hold.Held {
 			a.Out.Line("  it stopped request %s", id)
@@ -55,7 +56,7 @@ func (a *app) addHold(ctx context.Context, in api.Restricting) error {
 		return err
 	}
 	a.Err.Line("It came too late for what is already erasing: %s.", strings.Join(hold.TooLate, ", "))
-	return exit(exitFailed)
+	return command.Exit(command.ExitFailed)
 }
 
 func (a *app) releaseCommand() *cobra.Command {
@@ -63,9 +64,9 @@ func (a *app) releaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "release HOLD --reason R", Short: "Release a hold, and resume the requests that it stopped",
 		Example: `  expunge hold release 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11 --reason "case closed"`,
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return post(cmd.Context(), a, "/v1/holds/"+client.Escape(args[0])+"/release", map[string]string{"reason": reason}, func(hold api.Restriction) {
+			return command.Post(cmd.Context(), &a.App, "/v1/holds/"+client.Escape(args[0])+"/release", map[string]string{"reason": reason}, func(hold api.Restriction) {
 				a.Out.Line("Hold %s is released.", hold.ID)
 			})
 		},
@@ -78,12 +79,12 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 	var all bool
 	cmd := &cobra.Command{
 		Use: path[strings.LastIndex(path, " ")+1:], Short: "List the " + collection + " in force, oldest first",
-		Example: "  expunge " + path + " --all", PreRunE: a.connect,
+		Example: "  expunge " + path + " --all", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			restrictions := client.Pages(cmd.Context(), a.fleet, "/v1/"+collection, url.Values{"all": {strconv.FormatBool(all)}},
+			restrictions := client.Pages(cmd.Context(), a.Fleet, "/v1/"+collection, url.Values{"all": {strconv.FormatBool(all)}},
 				func(p api.Restrictions) ([]api.Restriction, string) { return p.Restrictions, p.Next })
 			const row = "%-36s  %-20s  %-20s  %-16s  %s"
-			return printList(a, collection, restrictions,
+			return command.PrintList(&a.App, collection, restrictions,
 				func() { a.Out.Line(row, "ID", "SINCE", "LIFTED", "BY", "REASON") },
 				func(r api.Restriction) {
 					lifted := "-"
@@ -104,7 +105,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			Use: "deactivate --id KIND=VALUE...", Short: "Hide a person from every read, with no end date",
 			Example: "  expunge deactivate --id email=someone@example.com",
 		}, false, func(ctx context.Context, in api.Restricting) error {
-			r, err := client.Call[api.Restriction](ctx, a.fleet, http.MethodPost, "/v1/deactivations", in)
+			r, err := client.Call[api.Restriction](ctx, a.Fleet, http.MethodPost, "/v1/deactivations", in)
 			if err != nil {
 				return err
 			}
@@ -114,7 +115,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			Use: "reactivate --id KIND=VALUE...", Short: "Undo a deactivation; an open request still hides the person",
 			Example: "  expunge reactivate --id email=someone@example.com",
 		}, false, func(ctx context.Context, in api.Restricting) error {
-			lifted, err := client.Call[api.Restrictions](ctx, a.fleet, http.MethodPost, "/v1/reactivations", in)
+			lifted, err := client.Call[api.Restrictions](ctx, a.Fleet, http.MethodPost, "/v1/reactivations", in)
 			if err != nil {
 				return err
 			}
@@ -125,7 +126,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 }
 
 func (a *app) deactivation(r api.Restriction, format string) error {
-	err := a.result(r, func() {
+	err := a.Result(r, func() {
 		if len(r.Candidates) == 0 {
 			a.Out.Line(format, r.ID, screen.Count(r.Entities, "entity"))
 			return
@@ -133,5 +134,5 @@ func (a *app) deactivation(r api.Restriction, format string) error {
 		a.Out.Line("Nothing was changed.")
 		a.Out.Obstacles(api.Request{Note: "the identifiers match several people: name one by an identifier of their own", Candidates: r.Candidates})
 	})
-	return cmp.Or(err, exitIf(len(r.Candidates) > 0, exitAttention))
+	return cmp.Or(err, command.ExitIf(len(r.Candidates) > 0, command.ExitAttention))
 }

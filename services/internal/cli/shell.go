@@ -21,7 +21,7 @@ const completionPatience = 2 * time.Second
 
 func (a *app) printVersion() error {
 	build := version.Current()
-	return a.result(build, func() { a.Out.Line("expunge %s", build.String()) })
+	return a.Result(build, func() { a.Out.Line("expunge %s", build.String()) })
 }
 
 func (a *app) versionCommand() *cobra.Command {
@@ -67,7 +67,7 @@ func (a *app) completionCommand() *cobra.Command {
 			if err := shells[args[0]](cmd.Root(), &script); err != nil {
 				return err
 			}
-			return a.result(map[string]string{"shell": args[0], "script": script.String()}, func() {
+			return a.Result(map[string]string{"shell": args[0], "script": script.String()}, func() {
 				_, _ = io.WriteString(a.Out, script.String()) // Out keeps its error
 			})
 		},
@@ -120,8 +120,8 @@ func (a *app) suggest(ctx context.Context, name string) (words []string, _ cobra
 	case "KIND=VALUE", "KIND=HEADER":
 		ctx, cancel := context.WithTimeout(ctx, completionPatience)
 		defer cancel()
-		if a.connect(nil, nil) == nil {
-			kinds, _ := a.fleet.Kinds(ctx) // with no fleet, there is nothing to offer
+		if a.Connect(nil, nil) == nil {
+			kinds, _ := a.Fleet.Kinds(ctx) // with no fleet, there is nothing to offer
 			for _, kind := range slices.Sorted(maps.Keys(kinds)) {
 				words = append(words, kind+"=")
 			}

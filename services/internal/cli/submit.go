@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
@@ -17,7 +18,7 @@ import (
 type manner struct{ yes, wait bool }
 
 func (m *manner) addFlags(cmd *cobra.Command, key *string) {
-	cmd.Flags().Var(text(key), "key", "your name for the request; the same `KEY` is the same request for ever")
+	cmd.Flags().Var(command.Text(key), "key", "your name for the request; the same `KEY` is the same request for ever")
 	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "do not show the plan and ask")
 	addWaitFlag(cmd, &m.wait)
 }
@@ -29,7 +30,7 @@ func addWaitFlag(cmd *cobra.Command, target *bool) {
 // submit takes one request from its plan to its end, as far as m says.
 func (a *app) submit(ctx context.Context, m manner, in any, planPath, path string) error {
 	if !m.yes {
-		p, err := follow[api.Plan](ctx, a, "planning", planPath, in)
+		p, err := command.Follow[api.Plan](ctx, &a.App, "planning", planPath, in)
 		if err != nil {
 			return err
 		}
@@ -42,7 +43,7 @@ func (a *app) submit(ctx context.Context, m manner, in any, planPath, path strin
 			return err
 		}
 	}
-	submitted, err := a.fleet.SubmitTo(ctx, path, in)
+	submitted, err := a.Fleet.SubmitTo(ctx, path, in)
 	if err != nil {
 		return err
 	}
@@ -53,7 +54,7 @@ func (a *app) submit(ctx context.Context, m manner, in any, planPath, path strin
 	if m.wait {
 		return a.await(ctx, r)
 	}
-	return a.result(r, func() {
+	return a.Result(r, func() {
 		a.Out.Outcome(r)
 		a.Out.Line("Follow it with: expunge status %s --wait", r.ID)
 	})
@@ -64,7 +65,7 @@ func (a *app) confirm(ctx context.Context, question string) error {
 	fmt.Fprintf(a.Err, "\n%s [y/N] ", question)
 	answers := make(chan string, 1)
 	go func() {
-		lines := bufio.NewScanner(a.stdin)
+		lines := bufio.NewScanner(a.Stdin)
 		lines.Scan()
 		answers <- strings.ToLower(strings.TrimSpace(lines.Text()))
 	}()
@@ -75,7 +76,7 @@ func (a *app) confirm(ctx context.Context, question string) error {
 	}
 	fmt.Fprintln(a.Err)
 	if answer != "y" && answer != "yes" {
-		return usagef("nothing was submitted; answer yes, or pass --yes")
+		return command.Usagef("nothing was submitted; answer yes, or pass --yes")
 	}
 	return nil
 }
@@ -83,23 +84,23 @@ func (a *app) confirm(ctx context.Context, question string) error {
 // await shows a request's stages as they finish, then its outcome.
 func (a *app) await(ctx context.Context, r api.Request) error {
 	progress := a.Progress(string(r.State))
-	r, err := a.fleet.Wait(ctx, r, a.Err.Stages(progress), progress.Set)
+	r, err := a.Fleet.Wait(ctx, r, a.Err.Stages(progress), progress.Set)
 	progress.Stop()
 	if err != nil {
 		return fmt.Errorf("%w; the request stands, and `expunge status %s --wait` follows it", err, r.ID)
 	}
-	return cmp.Or(a.result(r, func() { a.Out.Outcome(r) }), exit(waitCode(r)))
+	return cmp.Or(a.Result(r, func() { a.Out.Outcome(r) }), command.Exit(waitCode(r)))
 }
 
 // waitCode is the exit code for a request that is no longer waited for.
 func waitCode(r api.Request) int {
 	switch {
 	case r.State == ledger.Erased || r.State == ledger.Completed:
-		return exitDone
+		return command.ExitDone
 	case r.State == ledger.NotFound:
-		return exitNoMatch
+		return command.ExitNoMatch
 	case r.Attention:
-		return exitAttention
+		return command.ExitAttention
 	}
-	return exitFailed
+	return command.ExitFailed
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
@@ -46,7 +47,7 @@ other commands find it. Port 0 picks a free port.`,
 			for _, warning := range cfg.Warnings() {
 				log.Warn().Msg(warning)
 			}
-			return a.up(cmd.Context(), fleet.Options{Config: cfg, Dir: a.dataDir(), ProbeListen: probes.given, Log: log}, web, nats)
+			return a.up(cmd.Context(), fleet.Options{Config: cfg, Dir: a.DataDir(), ProbeListen: probes.given, Log: log}, web, nats)
 		},
 	}
 	addConfigFlag(cmd, &path)
@@ -78,7 +79,7 @@ func (a *app) up(ctx context.Context, o fleet.Options, web, nats *address) error
 			o.Log.Warn().Msgf("%s is taken, so a free port is used instead; endpoint.json names it", listener.usual)
 		}
 	}
-	err = a.result(map[string]string{"url": f.Endpoint.URL, "data": o.Dir}, func() {
+	err = a.Result(map[string]string{"url": f.Endpoint.URL, "data": o.Dir}, func() {
 		a.Out.Line("The fleet is ready at %s, with its data in %s. Stop it with Ctrl-C.", f.Endpoint.URL, o.Dir)
 	})
 	if err == nil {
@@ -105,7 +106,7 @@ type address struct {
 }
 
 func (l *address) flag() pflag.Value {
-	return &value{set: func(s string) error {
+	return &command.Value{Parse: func(s string) error {
 		_, port, malformed := net.SplitHostPort(s)
 		if _, err := strconv.ParseUint(port, 10, 16); err != nil || malformed != nil {
 			return errors.New("takes HOST:PORT, such as " + l.usual)

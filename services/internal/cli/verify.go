@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -28,23 +29,23 @@ and has whatever came back removed again.`,
 			}
 			return takes("REQUEST")(cmd, args)
 		},
-		PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if all || last {
 				return a.verifyAll(cmd.Context(), last)
 			}
 			progress := a.Progress("verifying")
-			report, err := a.fleet.Verify(cmd.Context(), args[0], deep, progress.Set)
+			report, err := a.Fleet.Verify(cmd.Context(), args[0], deep, progress.Set)
 			progress.Stop()
 			if client.Status(err) == http.StatusConflict { // it has erased nothing yet
-				if r, unread := a.fleet.Request(cmd.Context(), args[0]); unread == nil && r.Attention {
-					return &exitError{exitAttention, err}
+				if r, unread := a.Fleet.Request(cmd.Context(), args[0]); unread == nil && r.Attention {
+					return command.Fail(command.ExitAttention, err)
 				}
 			}
 			if err != nil {
 				return err
 			}
-			return cmp.Or(a.result(report, func() { a.Out.Report(report) }), exitIf(!report.Clean, exitFailed))
+			return cmp.Or(a.Result(report, func() { a.Out.Report(report) }), command.ExitIf(!report.Clean, command.ExitFailed))
 		},
 	}
 	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
@@ -57,12 +58,12 @@ and has whatever came back removed again.`,
 func (a *app) verifyAll(ctx context.Context, last bool) (err error) {
 	var audit api.Audit
 	if last {
-		audit, err = client.Call[api.Audit](ctx, a.fleet, http.MethodGet, "/v1/verifications/latest", nil)
+		audit, err = client.Call[api.Audit](ctx, a.Fleet, http.MethodGet, "/v1/verifications/latest", nil)
 	} else {
-		audit, err = follow[api.Audit](ctx, a, "verifying", "/v1/verifications", nil)
+		audit, err = command.Follow[api.Audit](ctx, &a.App, "verifying", "/v1/verifications", nil)
 	}
 	if err != nil {
 		return err
 	}
-	return cmp.Or(a.result(audit, func() { a.Out.PastErasures(audit) }), exitIf(len(audit.Findings)+len(audit.Unproven) > 0, exitFailed))
+	return cmp.Or(a.Result(audit, func() { a.Out.PastErasures(audit) }), command.ExitIf(len(audit.Findings)+len(audit.Unproven) > 0, command.ExitFailed))
 }

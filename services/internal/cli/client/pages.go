@@ -11,7 +11,7 @@ import (
 // items and the cursor of the next.
 func Pages[Page, Item any](ctx context.Context, c *Client, path string, query url.Values, open func(Page) ([]Item, string)) iter.Seq2[Item, error] {
 	query.Set("limit", "500")
-	return paged("", func(cursor string) ([]Item, string, error) {
+	return Paged("", func(cursor string) ([]Item, string, error) {
 		if cursor != "" {
 			query.Set("cursor", cursor)
 		}
@@ -21,8 +21,8 @@ func Pages[Page, Item any](ctx context.Context, c *Client, path string, query ur
 	})
 }
 
-// paged yields the items that fetch returns, from a cursor on.
-func paged[Item any](cursor string, fetch func(cursor string) (items []Item, next string, err error)) iter.Seq2[Item, error] {
+// Paged yields the items that fetch returns, from a cursor on.
+func Paged[Item any](cursor string, fetch func(cursor string) (items []Item, next string, err error)) iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		for {
 			items, next, err := fetch(cursor)

@@ -77,16 +77,16 @@ func (c *Client) Log(ctx context.Context, database string, from, to int64, visit
 
 // Load streams EDN files to a database, which transacts all of them or none.
 func (c *Client) Load(ctx context.Context, database string, files []source.File) (source.Loaded, error) {
-	return upload[source.Loaded](ctx, c, databasePath(database)+"/transactions", files)
+	return Upload[source.Loaded](ctx, c, databasePath(database)+"/transactions", files)
 }
 
-// upload streams files to a route, a part for each.
-func upload[T any](ctx context.Context, c *Client, path string, files []source.File) (T, error) {
-	return sendForm[T](ctx, c, path, func(form *multipart.Writer) error { return writeParts(form, files) })
+// Upload streams files to a route, a part for each.
+func Upload[T any](ctx context.Context, c *Client, path string, files []source.File) (T, error) {
+	return SendForm[T](ctx, c, path, func(form *multipart.Writer) error { return writeParts(form, files) })
 }
 
-// sendForm streams a form to a route as write makes it.
-func sendForm[T any](ctx context.Context, c *Client, path string, write func(*multipart.Writer) error) (result T, _ error) {
+// SendForm streams a form to a route as write makes it.
+func SendForm[T any](ctx context.Context, c *Client, path string, write func(*multipart.Writer) error) (result T, _ error) {
 	body, pipe := io.Pipe()
 	defer body.Close() // ends the upload when the answer comes first
 	form := multipart.NewWriter(pipe)
@@ -136,4 +136,27 @@ func (c *Client) Kinds(ctx context.Context) (map[string]catalog.Identifier, erro
 		kinds[kind] = catalog.Identifier{Match: catalog.Match(match), Region: answer.Regions[kind]}
 	}
 	return kinds, err
+}
+
+// Open returns what a route sends, which the caller closes, and its size.
+func (c *Client) Open(ctx context.Context, path string) (io.ReadCloser, int64, error) {
+	response, err := c.sendJSON(ctx, http.MethodGet, path, nil) //nolint:bodyclose // the caller does
+	if err != nil {
+		return nil, 0, err
+	}
+	return download{ctx, response.Body}, response.ContentLength, nil
+}
+
+// download explains an answer that breaks off.
+type download struct {
+	ctx context.Context
+	io.ReadCloser
+}
+
+func (d download) Read(p []byte) (int, error) {
+	n, err := d.ReadCloser.Read(p)
+	if err != nil && err != io.EOF { //nolint:errorlint // a reader's own end is never wrapped
+		err = broken(d.ctx, err)
+	}
+	return n, err
 }

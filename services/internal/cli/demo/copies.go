@@ -11,7 +11,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/stores/series/seriescli"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
+	"github.com/expunge-fleet/expunge/services/stores/vault/vaultcli"
 )
 
 // signIns is the bank's event series.
@@ -43,13 +45,13 @@ func (t *tour) archive(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	added, err := t.fleet.ImportSeries(ctx, signIns, []source.File{{Name: "sign-ins.avro", Data: file}})
+	added, err := seriescli.Import(ctx, t.fleet, signIns, []source.File{{Name: "sign-ins.avro", Data: file}})
 	if err != nil {
 		return err
 	}
 	for _, p := range []Person{t.person, t.neighbour} {
 		claim := vaultapi.NewDocument{Identifiers: api.Identifiers{"email": {p.Email()}}, Name: "claim.txt"}
-		if _, err := t.fleet.PutDocument(ctx, claim, strings.NewReader("The claim of "+p.Name)); err != nil {
+		if _, err := vaultcli.Put(ctx, t.fleet, claim, strings.NewReader("The claim of "+p.Name)); err != nil {
 			return err
 		}
 	}

@@ -1,24 +1,30 @@
-package cli
+// Package seriescli is the command `expunge series`.
+package seriescli
 
 import (
+	"context"
 	"io"
+	"net/url"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
-func (a *app) seriesCommands() []*cobra.Command {
-	return []*cobra.Command{group("series", "Import, list and repair event series",
+// Command returns `series`, with its subcommands.
+func Command(a *command.App) *cobra.Command {
+	return command.Group("series", "Import, list and repair event series",
 		"  expunge series import waiting-list 2023.avro 2024.avro\n  expunge series list",
-		a.seriesImportCommand(), a.seriesListCommand(), a.seriesFlushCommand(), a.seriesLiftCommand(), a.seriesDropCommand())}
+		importCommand(a), listCommand(a), flushCommand(a), liftCommand(a), dropCommand(a))
 }
 
-func (a *app) seriesImportCommand() *cobra.Command {
+func importCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "import NAME FILE...", Short: "Copy Avro files into a series",
 		Long: `Copy Avro container files, in any schema that has the series' paths, into a
@@ -26,27 +32,27 @@ series. If any file has a fault, nothing is imported. A file that the series has
 had before is passed over, and the rows of recently erased people are left out.
 The files that you name stay where they are, beyond any erasure: delete them.`,
 		Example: "  expunge series import waiting-list 2023.avro 2024.avro",
-		Args:    takes("NAME", "FILE..."), PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			name, sent := args[0], &upload{}
+			name, sent := args[0], &command.Meter{}
 			var files []source.File
 			for _, path := range args[1:] {
-				f, size, err := openInput(path)
+				f, size, err := command.OpenInput(path)
 				if err != nil {
 					return err
 				}
 				defer f.Close()
-				if sent.total += size; size > serieslake.MaxFile {
-					return usagef("%s: %v", path, serieslake.ErrOversized)
+				if sent.Total += size; size > serieslake.MaxFile {
+					return command.Usagef("%s: %v", path, serieslake.ErrOversized)
 				}
 				files = append(files, source.File{Name: path, Data: io.TeeReader(f, sent)})
 			}
-			sent.progress = a.Progress("importing into " + name)
-			added, err := a.fleet.ImportSeries(cmd.Context(), name, files)
-			if sent.progress.Stop(); err != nil {
+			sent.Progress = a.Progress("importing into " + name)
+			added, err := Import(cmd.Context(), a.Fleet, name, files)
+			if sent.Progress.Stop(); err != nil {
 				return err
 			}
-			return a.result(added, func() {
+			return a.Result(added, func() {
 				a.Out.Line("Imported %s in %s into %s.", screen.Count(added.Rows, "row"), screen.Count(added.Files, "file"), name)
 				if added.Suppressed > 0 {
 					a.Out.Line("  past erasures dropped or changed %s", screen.Count(added.Suppressed, "row"))
@@ -59,24 +65,21 @@ The files that you name stay where they are, beyond any erasure: delete them.`,
 	}
 }
 
-func (a *app) seriesListCommand() *cobra.Command {
+// Import streams Avro files to a series, which adopts all of them or none.
+func Import(ctx context.Context, c *client.Client, series string, files []source.File) (seriesapi.SeriesAdded, error) {
+	return client.Upload[seriesapi.SeriesAdded](ctx, c, seriesPath(series)+"/files", files)
+}
+
+func seriesPath(name string) string { return "/v1/series/" + client.Escape(name) }
+
+func listCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "list", Short: "List the series, with their faulty files and refused events",
-		Example: "  expunge series list", Args: takes(), PreRunE: a.connect,
+		Example: "  expunge series list", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			all := func(yield func(seriesapi.Series, error) bool) {
-				list, err := a.fleet.Series(cmd.Context())
-				if err != nil {
-					yield(seriesapi.Series{}, err)
-				}
-				for _, s := range list.Series {
-					if !yield(s, nil) {
-						return
-					}
-				}
-			}
+			all := client.Pages(cmd.Context(), a.Fleet, "/v1/series", url.Values{}, func(l seriesapi.SeriesList) ([]seriesapi.Series, string) { return l.Series, "" })
 			const row = "%-24s  %6v  %11v  %8v  %8v  %10v  %7v"
-			return printList(a, "series", all,
+			return command.PrintList(a, "series", all,
 				func() { a.Out.Line(row, "NAME", "FILES", "ROWS", "WAITING", "DEFERRED", "SUPPRESSED", "REFUSED") },
 				func(s seriesapi.Series) {
 					a.Out.Line(row, s.Name, s.Files, s.Rows, s.Waiting, s.Deferred, s.Suppressed, s.Refused)
@@ -91,43 +94,38 @@ func (a *app) seriesListCommand() *cobra.Command {
 	}
 }
 
-func (a *app) seriesFlushCommand() *cobra.Command {
+func flushCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "flush NAME", Short: "Apply the deletions that wait for a series' batch window",
-		Example: "  expunge series flush waiting-list", Args: takes("NAME"), PreRunE: a.connect,
+		Example: "  expunge series flush waiting-list", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			progress := a.Progress("compacting " + args[0])
-			done, err := a.fleet.FlushSeries(cmd.Context(), args[0], progress.Set)
-			if progress.Stop(); err != nil {
-				return err
-			}
-			return a.result(done, func() { a.Out.Line("Compacted %s for %s.", args[0], screen.Count(done.Requests, "waiting request")) })
+			return command.PostLong(cmd.Context(), a, "compacting "+args[0], seriesPath(args[0])+"/flush", nil, func(done seriesapi.SeriesFlushed) {
+				a.Out.Line("Compacted %s for %s.", args[0], screen.Count(done.Requests, "waiting request"))
+			})
 		},
 	}
 }
 
-func (a *app) seriesLiftCommand() *cobra.Command {
+func liftCommand(a *command.App) *cobra.Command {
 	var in seriesapi.SeriesLift
 	cmd := &cobra.Command{
 		Use: "lift [NAME] --id KIND=VALUE...", Short: "Store new events again for an erased person who has returned",
 		Long: `End the suppression of an erased person's events, under all their identifiers,
 in one series or in all. What was dropped stays dropped.`,
-		Example: "  expunge series lift --id email=someone@example.com", Args: takes("[NAME]"), PreRunE: a.connect,
+		Example: "  expunge series lift --id email=someone@example.com", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			in.Series = strings.Join(args, "")
-			lifted, err := a.fleet.LiftSuppression(cmd.Context(), in)
-			if err != nil {
-				return err
-			}
-			return a.result(lifted, func() { a.Out.Line("No longer suppressing: %s.", strings.Join(lifted.Requests, ", ")) })
+			return command.Post(cmd.Context(), a, "/v1/series/lifts", in, func(lifted seriesapi.SeriesLifted) {
+				a.Out.Line("No longer suppressing: %s.", strings.Join(lifted.Requests, ", "))
+			})
 		},
 	}
-	addIDFlag(cmd, &in.Identifiers)
+	command.AddIDFlag(cmd, &in.Identifiers)
 	cobra.CheckErr(cmd.MarkFlagRequired("id"))
 	return cmd
 }
 
-func (a *app) seriesDropCommand() *cobra.Command {
+func dropCommand(a *command.App) *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use: "drop NAME FILE --yes", Short: "Destroy a file that cannot be searched",
@@ -136,17 +134,15 @@ end. Everyone's rows in it are lost, so first try to put a good copy in its plac
 to restore a backup, or, if its schema lacks a path, to correct the configuration.
 A file that can be searched is never dropped.`,
 		Example: "  expunge series drop waiting-list dt=2021-03-04/part-0.avro --yes",
-		Args:    takes("NAME", "FILE"), PreRunE: a.connect,
+		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
-				return usagef("this destroys everyone's rows in the file; add --yes if that is meant")
+				return command.Usagef("this destroys everyone's rows in the file; add --yes if that is meant")
 			}
-			progress := a.Progress("dropping the file")
-			dropped, err := a.fleet.DropSeriesFile(cmd.Context(), args[0], args[1], progress.Set)
-			if progress.Stop(); err != nil {
-				return err
-			}
-			return a.result(dropped, func() { a.Out.Line("Dropped %s: %s.", dropped.File, dropped.Cause) })
+			in := map[string]string{"file": args[1]}
+			return command.PostLong(cmd.Context(), a, "dropping the file", seriesPath(args[0])+"/drop", in, func(dropped seriesapi.SeriesFault) {
+				a.Out.Line("Dropped %s: %s.", dropped.File, dropped.Cause)
+			})
 		},
 	}
 	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the file's rows are given up")

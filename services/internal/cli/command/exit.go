@@ -1,4 +1,4 @@
-package cli
+package command
 
 import (
 	"context"
@@ -14,11 +14,11 @@ import (
 
 // The exit codes, which scripts depend on.
 const (
-	exitDone      = 0
-	exitFailed    = 1
-	exitUsage     = 2 // nothing was changed
-	exitNoMatch   = 3
-	exitAttention = 4 // waiting for a person
+	ExitDone      = 0
+	ExitFailed    = 1
+	ExitUsage     = 2 // nothing was changed
+	ExitNoMatch   = 3
+	ExitAttention = 4 // waiting for a person
 )
 
 // exitError ends a command with a given code. Without a cause it prints
@@ -31,70 +31,76 @@ type exitError struct {
 func (e *exitError) Error() string { return fmt.Sprint(e.cause) }
 func (e *exitError) Unwrap() error { return e.cause }
 
-// exit ends a command that has printed its result.
-func exit(code int) error { return &exitError{code: code} }
+// Fail ends a command with a given code, and prints why.
+func Fail(code int, cause error) error { return &exitError{code, cause} }
 
-// exitIf is exit, or nil unless the condition holds.
-func exitIf(condition bool, code int) error {
+// Exit ends a command that has printed its result.
+func Exit(code int) error { return &exitError{code: code} }
+
+// ExitIf is Exit, or nil unless the condition holds.
+func ExitIf(condition bool, code int) error {
 	if condition {
-		return exit(code)
+		return Exit(code)
 	}
 	return nil
 }
 
-func usagef(format string, args ...any) error {
-	return &exitError{exitUsage, fmt.Errorf(format, args...)}
+// Usagef is bad usage or input.
+func Usagef(format string, args ...any) error {
+	return &exitError{ExitUsage, fmt.Errorf(format, args...)}
 }
 
-// problems is bad input with several faults, printed one a line.
-type problems []string
+// Problems is bad input with several faults, printed one a line.
+type Problems []string
 
-func (p problems) Error() string { return strings.Join(p, "\n") }
+func (p Problems) Error() string { return strings.Join(p, "\n") }
 
-func exitCode(err error) int {
+// ExitCode returns the code with which an error ends a command.
+func ExitCode(err error) int {
 	if e, ok := errors.AsType[*exitError](err); ok {
 		return e.code
 	}
 	_, badConfig := errors.AsType[*config.Error](err)
-	_, badInput := errors.AsType[problems](err)
+	_, badInput := errors.AsType[Problems](err)
 	switch {
 	case err == nil:
-		return exitDone
+		return ExitDone
 	case badConfig || badInput || client.BadInput(err):
-		return exitUsage
+		return ExitUsage
 	case client.Status(err) == http.StatusNotFound:
-		return exitNoMatch
+		return ExitNoMatch
 	}
-	return exitFailed
+	return ExitFailed
 }
 
-// finish reports a command's error and returns its exit code.
-func (a *app) finish(err error) int {
-	code := exitCode(err)
+// Finish reports a command's error and returns its exit code.
+func (a *App) Finish(err error) int {
+	code := ExitCode(err)
 	if e, ok := errors.AsType[*exitError](err); ok && e.cause == nil {
 		err = nil
 	}
 	printed, unwritten := a.Out.Used()
 	if unwritten != nil {
-		code, err = exitFailed, fmt.Errorf("print the result: %w", unwritten)
+		code, err = ExitFailed, fmt.Errorf("print the result: %w", unwritten)
 	}
 	if err == nil {
 		return code
 	}
-	lines := errorLines(err)
+	lines := ErrorLines(err)
 	for _, line := range lines {
 		a.Err.Line("expunge: %s", line)
 	}
-	if a.json && !printed {
+	if a.JSON && !printed {
 		if a.Out.JSON(map[string]string{"error": strings.Join(lines, "\n")}) != nil {
-			return exitFailed
+			return ExitFailed
 		}
 	}
 	return code
 }
 
-func errorLines(err error) []string {
-	if p, ok := errors.AsType[problems](err); ok {
+// ErrorLines returns an error as it is printed.
+func ErrorLines(err error) []string {
+	if p, ok := errors.AsType[Problems](err); ok {
 		return p
 	}
 	if _, ok := errors.AsType[*config.Error](err); ok {
