@@ -66,7 +66,7 @@ linters:
               desc: the bus and the worker know nothing of what they carry
         request-knows-no-store:
           list-mode: lax
-          files: ["**/services/internal/request/**", "!$test"]
+          files: ["**/services/internal/request/**", "!**/services/internal/request/snapshot/**", "!$test"]
           allow:
             - github.com/expunge-fleet/expunge/services/internal/person
             - github.com/expunge-fleet/expunge/services/internal/format
@@ -96,7 +96,7 @@ linters:
               desc: Datomic and its copies know nothing of other stores
         stores-start-nothing:
           list-mode: lax
-          files: ["**/services/internal/stores/**", "!$test"]
+          files: ["**/services/stores/*/**", "**/services/internal/stores/**", "**/services/internal/request/snapshot/**", "!$test"]
           allow:
             - github.com/expunge-fleet/expunge/services/internal/person
             - github.com/expunge-fleet/expunge/services/internal/format
@@ -107,12 +107,53 @@ linters:
             - github.com/expunge-fleet/expunge/services/internal/api
             - github.com/expunge-fleet/expunge/services/internal/datomic
             - github.com/expunge-fleet/expunge/services/internal/stores
+            - github.com/expunge-fleet/expunge/services/internal/access
+            - github.com/expunge-fleet/expunge/services/internal/cli/
             - github.com/expunge-fleet/expunge/services/internal/start/boot
           deny:
             - pkg: github.com/expunge-fleet/expunge/services/internal
               desc: a store is handed what it needs
+        stores-are-handed-in:
+          files:
+            - "**/services/**"
+            - "!$test"
+            - "!**/services/stores/**"
+            - "!**/services/cmd/**"
+            - "!**/services/internal/start/fleet/**"
+            - "!**/services/internal/cli/cli.go"
+            - "!**/services/internal/cli/demo/copies.go"
+            - "!**/services/internal/stores/primary/**"
+            - "!**/services/fleettest/**"
+            - "!**/services/internal/testkit/**"
+          deny:
+            - pkg: github.com/expunge-fleet/expunge/services/stores
+              desc: only a main, the fleet and the command line's list name a store
+        datomic-imports-no-other-store:
+          list-mode: lax
+          files: ["**/services/stores/datomic/**"]
+          allow:
+            - github.com/expunge-fleet/expunge/services/stores/datomic
+          deny:
+            - pkg: github.com/expunge-fleet/expunge/services/stores
+              desc: a store's folder holds nothing of anyone else's
+        series-imports-no-other-store:
+          list-mode: lax
+          files: ["**/services/stores/series/**"]
+          allow:
+            - github.com/expunge-fleet/expunge/services/stores/series
+          deny:
+            - pkg: github.com/expunge-fleet/expunge/services/stores
+              desc: a store's folder holds nothing of anyone else's
+        vault-imports-no-other-store:
+          list-mode: lax
+          files: ["**/services/stores/vault/**"]
+          allow:
+            - github.com/expunge-fleet/expunge/services/stores/vault
+          deny:
+            - pkg: github.com/expunge-fleet/expunge/services/stores
+              desc: a store's folder holds nothing of anyone else's
         only-expunge-links-the-whole-fleet:
-          files: ["**/services/**", "!$test", "!**/services/cmd/expunge/**", "!**/services/fleettest/**", "!**/services/internal/cli/**", "!**/services/internal/testkit/**"]
+          files: ["**/services/**", "!$test", "!**/services/cmd/expunge/**", "!**/services/fleettest/**", "!**/services/internal/cli/**", "!**/services/stores/*/*cli/**", "!**/services/internal/testkit/**"]
           deny:
             - pkg: github.com/expunge-fleet/expunge/services/internal/cli
               desc: the command line links every service
