@@ -101,6 +101,30 @@ channels:
   StoreCleared:
     address: expunge.chain.store-cleared.v1
     messages: {StoreCleared: {$ref: '#/components/messages/StoreCleared'}}
+  StorePlanned:
+    address: expunge.chain.store-planned.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StorePlanned: {$ref: '#/components/messages/StorePlanned'}}
+  StoreAuthorised:
+    address: expunge.chain.store-authorised.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StoreAuthorised: {$ref: '#/components/messages/StoreAuthorised'}}
+  StorePostponed:
+    address: expunge.chain.store-postponed.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StorePostponed: {$ref: '#/components/messages/StorePostponed'}}
+  StoreErased:
+    address: expunge.chain.store-erased.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StoreErased: {$ref: '#/components/messages/StoreErased'}}
+  StoreVerificationRequested:
+    address: expunge.chain.store-verification-requested.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StoreVerificationRequested: {$ref: '#/components/messages/StoreVerificationRequested'}}
+  StoreVerified:
+    address: expunge.chain.store-verified.v1.{store}
+    parameters: {store: {description: The store's name.}}
+    messages: {StoreVerified: {$ref: '#/components/messages/StoreVerified'}}
   BackupRequested:
     address: expunge.chain.backup-requested.v1
     messages: {BackupRequested: {$ref: '#/components/messages/BackupRequested'}}
@@ -308,6 +332,48 @@ components:
         allOf:
           - $ref: '#/components/schemas/CloudEvent'
           - properties: {type: {const: expunge.store-cleared.v1}, data: {$ref: '#/components/schemas/StoreCleared'}}
+    StorePlanned:
+      name: expunge.store-planned.v1
+      summary: A store's answer to Planned.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-planned.v1}, data: {$ref: '#/components/schemas/StorePlanned'}}
+    StoreAuthorised:
+      name: expunge.store-authorised.v1
+      summary: Asks a configured store to erase.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-authorised.v1}, data: {$ref: '#/components/schemas/StoreAuthorised'}}
+    StorePostponed:
+      name: expunge.store-postponed.v1
+      summary: A store has put off the step that it was asked for.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-postponed.v1}, data: {$ref: '#/components/schemas/StorePostponed'}}
+    StoreErased:
+      name: expunge.store-erased.v1
+      summary: A store has removed what the request takes.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-erased.v1}, data: {$ref: '#/components/schemas/StoreErased'}}
+    StoreVerificationRequested:
+      name: expunge.store-verification-requested.v1
+      summary: Asks the process that verifies a configured store to look for what is left.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-verification-requested.v1}, data: {$ref: '#/components/schemas/StoreVerificationRequested'}}
+    StoreVerified:
+      name: expunge.store-verified.v1
+      summary: What that process saw is in the journal.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.store-verified.v1}, data: {$ref: '#/components/schemas/StoreVerified'}}
     BackupRequested:
       name: expunge.backup-requested.v1
       summary: Asks for a snapshot before a round's plan is authorised.
@@ -526,6 +592,7 @@ components:
         store: {$ref: '#/components/schemas/Store'}
         service: {type: string}
         cause: {type: string}
+        retrying: {type: boolean, description: 'It keeps failing, and has not been set aside yet.'}
     LogExtended:
       type: object
       properties:
@@ -575,6 +642,49 @@ components:
         rows: {type: integer}
         files: {type: integer}
         documents: {type: integer}
+    StorePlanned:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        round: {type: integer}
+        recorded: {type: boolean, description: 'It found something, which is in the journal.'}
+        again: {type: boolean, description: It asks for another round.}
+    StoreAuthorised:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+    StorePostponed:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        until: {type: string, format: date-time}
+    StoreErased:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        records: {type: integer}
+        files: {type: integer}
+    StoreVerificationRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+    StoreVerified:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        check: {type: integer}
     BackupRequested:
       type: object
       properties:

@@ -20,10 +20,13 @@ type Consumer struct {
 	Events []event.Event
 }
 
-// Consumers returns every consumer, in the order of the chain.
+// Consumers returns the consumers that every fleet has, in the order of the chain.
 func Consumers() []Consumer {
+	anyStore := event.Scope{Store: "*"}
 	return []Consumer{
 		{"excisor-plan", Chain, []event.Event{event.PlanRequested{}}},
+		{"series-plan", Chain, []event.Event{event.Planned{}}},
+		{"vault-plan", Chain, []event.Event{event.Planned{}}},
 		{"requests-legal", Chain, []event.Event{event.LegalCheckRequested{}}},
 		{"backups-first", Chain, []event.Event{event.BackupRequested{}}},
 		{"series-erase", Chain, []event.Event{event.SeriesAuthorised{}}},
@@ -41,6 +44,7 @@ func Consumers() []Consumer {
 			event.Planned{}, event.Excised{}, event.Discovered{}, event.Reextracted{}, event.CacheDeferred{},
 			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Parked{},
 			event.BackedUp{}, event.StoreDeferred{}, event.StoreCleared{}, event.Resurfaced{},
+			event.StorePlanned{Scope: anyStore}, event.StorePostponed{Scope: anyStore}, event.StoreErased{Scope: anyStore}, event.StoreVerified{Scope: anyStore},
 		}},
 		{"requests-source", Chain, []event.Event{event.ExcisionSeen{}, event.SourceRewound{}}},
 		{"verifier-audit", Lake, []event.Event{event.AuditRequested{}}},
@@ -54,8 +58,10 @@ func Consumers() []Consumer {
 
 // Service returns the name of the service whose consumer it is.
 func (c Consumer) Service() string {
-	service, _, _ := strings.Cut(c.Name, "-")
-	return service
+	if job := strings.LastIndex(c.Name, "-"); job >= 0 {
+		return c.Name[:job]
+	}
+	return c.Name
 }
 
 // Config returns the consumer's settings. There is no MaxDeliver, because an

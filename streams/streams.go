@@ -56,6 +56,8 @@ func Subject(e event.Event) string {
 		return "expunge.lake." + name
 	case event.StateChanged, event.VisibilityChanged:
 		return "expunge.changes." + name
+	case event.StorePlanned, event.StoreAuthorised, event.StorePostponed, event.StoreErased, event.StoreVerificationRequested, event.StoreVerified:
+		return "expunge.chain." + name + "." + e.(interface{ About() event.Scope }).About().Store
 	default:
 		return "expunge.chain." + name
 	}

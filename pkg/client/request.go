@@ -50,7 +50,9 @@ type Request struct {
 	// Attention is true while a person must act: it is held, or under review.
 	Attention bool `json:"attention"`
 	// Stalled is true while a step keeps failing. The fleet goes on trying.
-	Stalled  bool      `json:"stalled"`
+	Stalled bool `json:"stalled"`
+	// Retrying is true while no stalled step has been set aside, as when a store is down for a moment.
+	Retrying bool      `json:"retrying,omitempty"`
 	Note     string    `json:"note,omitempty"`    // what it waits for, in words
 	Deadline time.Time `json:"deadline,omitzero"` // zero without a regulation
 }
@@ -114,11 +116,11 @@ func (c *Client) Get(ctx context.Context, request string) (Request, error) {
 	return r, err
 }
 
-// Wait returns a request once it has ended, needs attention or is stalled. With
-// an error, it returns the last state that it saw.
+// Wait returns a request once it has ended, needs attention, or is stalled and no longer
+// Retrying. With an error, it returns the last state that it saw.
 func (c *Client) Wait(ctx context.Context, request string) (Request, error) {
 	r, revision, err := c.after(ctx, request, 0)
-	for err == nil && !r.Ended() && !r.Attention && !r.Stalled {
+	for err == nil && !r.Ended() && !r.Attention && (!r.Stalled || r.Retrying) {
 		next, latest, err := c.after(ctx, r.ID, revision)
 		if err != nil {
 			return r, err

@@ -71,7 +71,7 @@ func TestAsyncAPIDescribesEveryEventWithItsSubjectAndFields(t *testing.T) {
 		e, name := example.event, reflect.TypeOf(example.event).Name()
 		subject := streams.RowSubject("{dataset}", "{row}")
 		if _, scoped := e.(interface{ About() event.Scope }); scoped {
-			subject = streams.Subject(e)
+			subject = strings.Replace(streams.Subject(e), stored.Store, "{store}", 1)
 		}
 		if got := doc.Components.Messages[name].Name; got != e.Type() {
 			t.Errorf("message %s is named %q, want %s", name, got, e.Type())

@@ -7,7 +7,7 @@ import "time"
 type Scope struct {
 	Request  string `json:"request,omitempty"`
 	Database string `json:"database,omitempty"` // country/shard/name
-	Store    string `json:"store,omitempty"`    // series/<name>, or documents
+	Store    string `json:"store,omitempty"`    // series/<name>, documents, or a configured store's name
 }
 
 // Place returns the database or the store.
@@ -28,7 +28,8 @@ type PlanRequested struct {
 	Round int `json:"round"` // counts the request's plans from 1
 }
 
-// Planned says that a round's plan is in the journal. Nothing was removed.
+// Planned says that the excisor's part of a round's plan is in the journal, and asks
+// the other stores for theirs. Nothing was removed.
 type Planned struct {
 	Scope
 	Round int `json:"round"`
@@ -115,6 +116,8 @@ type Parked struct {
 	Scope
 	Service string `json:"service"`
 	Cause   string `json:"cause"`
+	// Retrying means that it keeps failing, and has not been set aside yet.
+	Retrying bool `json:"retrying,omitempty"`
 }
 
 // Type implements Event.

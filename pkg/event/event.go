@@ -51,6 +51,7 @@ var known = typesOf(
 	LogExtended{}, CacheExtended{}, ReextractionRequested{}, RowChanged{}, RowDeleted{},
 	SeriesAuthorised{}, DocumentsAuthorised{}, StoreDeferred{}, StoreCleared{}, BackupRequested{}, BackedUp{},
 	AuditRequested{}, Resurfaced{}, ExcisionSeen{}, SourceRewound{},
+	StorePlanned{}, StoreAuthorised{}, StorePostponed{}, StoreErased{}, StoreVerificationRequested{}, StoreVerified{},
 )
 
 func typesOf(events ...Event) map[string]reflect.Type {

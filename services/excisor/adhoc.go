@@ -83,9 +83,9 @@ func (d *draft) heed(holds []ledger.Restriction) {
 
 // draftOldRows plans a retention rule's run on a series, sparing everyone who is held.
 func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, error) {
-	d, store := s.newDraft(), journal.SeriesPrefix+x.Series
-	if s.stores[store] == nil {
-		return d, worker.Park(fmt.Errorf("series %s is no longer configured: cancel this request", x.Series))
+	d := s.newDraft()
+	if !slices.Contains(s.Config.StoreNames(), x.Store()) {
+		return d, worker.Park(fmt.Errorf("%s is no longer configured: cancel this request", x.Store()))
 	}
 	holds, err := s.holds(ctx, &d)
 	if err != nil {
@@ -95,9 +95,8 @@ func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, erro
 		d.Kept = slices.Concat(d.Kept, hold.Hashes, hold.Common)
 	}
 	slices.Sort(d.Kept)
-	d.Before, d.Kept = x.Before, slices.Compact(d.Kept)
-	err = s.search(ctx, &d, store)
-	return d, err
+	d.Before, d.Kept, d.Settled = x.Before, slices.Compact(d.Kept), true
+	return d, nil
 }
 
 // spare turns the excision of an attribute into one for each entity, if a held

@@ -6,7 +6,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
@@ -21,7 +20,7 @@ func (s *service) serveCoverage(g *worker.Group, rt worker.Runtime) error {
 }
 
 func (s *service) findCopies(ctx context.Context, in api.Submission) (api.Copies, error) {
-	d, err := s.draftErasure(ctx, resolve.Question{Identifiers: in.Identifiers}, in.Action)
+	d, err := s.rehearse(ctx, in)
 	if err != nil {
 		return api.Copies{}, err
 	}

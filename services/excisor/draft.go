@@ -15,7 +15,7 @@ import (
 
 // draft is a plan, with what a preview shows beside it.
 type draft struct {
-	journal.Plan
+	journal.Draft
 	identifiers api.Identifiers
 	attributes  map[string]map[string]int // by database, datoms by attribute
 	warnings    []string
@@ -23,7 +23,7 @@ type draft struct {
 
 func (s *service) newDraft() draft {
 	return draft{
-		Plan:       journal.Plan{Made: s.Now(), Basis: map[string]int64{}, Removals: map[string]journal.Removal{}},
+		Draft:      journal.Draft{Plan: journal.Plan{Made: s.Now(), Basis: map[string]int64{}, Removals: map[string]journal.Removal{}}},
 		attributes: map[string]map[string]int{},
 	}
 }

@@ -1,7 +1,8 @@
 // Package excisor removes a person from the source databases.
 //
 // It consumes PlanRequested, resolves the request on every shard, records the
-// plan in the journal and publishes Planned. It consumes Authorised, excises
+// draft of its plan in the journal and publishes Planned, which the other stores answer.
+// It consumes Authorised, excises
 // that plan from one database, waits for the effect and publishes Excised.
 package excisor
 
@@ -18,7 +19,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/stores/primary"
 )
 
 // Service is the excisor. audited opens the other stores that the audit of the catalog reads.
@@ -27,7 +27,7 @@ func Service(audited func(boot.Env) []coverage.Store) boot.Service {
 }
 
 func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
-	s := &service{env, env.Ledger.Restrictions(), primary.Stores(env), audited}
+	s := &service{env, env.Ledger.Restrictions(), audited}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
 		worker.Passes("excisor-excise", s.excise),
@@ -43,7 +43,6 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 type service struct {
 	boot.Env
 	restrictions *ledger.Restrictions
-	stores       map[string]primary.Store
 	audited      []coverage.Store
 }
 

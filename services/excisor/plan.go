@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -17,14 +16,15 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
-// plan records the plan of the round that the ledger awaits. It removes nothing.
+// plan records the draft of the round that the ledger awaits. It removes nothing.
 func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.Event, error) {
 	request, err := s.request(ctx, asked.Request)
-	if err != nil || !request.State.Undecided() || request.Round != asked.Round {
+	if err != nil || !request.AwaitsPlan(asked.Round) {
 		return nil, err
 	}
 	var d draft
@@ -33,7 +33,7 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		d, err = s.draftRequest(ctx, request)
 	case request.Direct():
 		d, err = s.draftDirect(ctx, *request.AdHoc)
-	case request.AdHoc.Series != "":
+	case request.AdHoc.Store() != "":
 		d, err = s.draftOldRows(ctx, *request.AdHoc)
 	default:
 		d, err = s.draftExcision(ctx, *request.AdHoc)
@@ -44,7 +44,7 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	if errors.Is(err, keyring.ErrNoKey) {
 		return nil, nil // it was cancelled meanwhile
 	} else if err == nil {
-		err = s.Journal.RecordPlan(ctx, request.ID, asked.Round, d.Plan)
+		err = s.Journal.RecordDraft(ctx, request.ID, asked.Round, d.Draft)
 	}
 	return []event.Event{event.Planned(asked)}, err
 }
@@ -95,11 +95,35 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 			return draft{}, err
 		}
 	}
+	var before journal.Draft
+	if since := request.Planning.Since; since > 0 && since < request.Round {
+		if before, err = s.Journal.Draft(ctx, request.ID, request.Round-1); err == nil {
+			q.Heard, err = runner.Heard(ctx, s.Env, request)
+		}
+		if err != nil {
+			return draft{}, err
+		}
+	}
 	d, err := s.draftErasure(ctx, q, request.Action)
+	if err == nil {
+		err = d.follow(before, request.Round-request.Planning.Since)
+	}
 	if err == nil {
 		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{Identifiers: d.identifiers})
 	}
 	return d, err
+}
+
+// maxRounds bounds a plan whose stores never stop learning, as from a dummy value that everyone has.
+const maxRounds = 10
+
+// follow notes whether a draft knows any more of the person than the one before, of which there were so many.
+func (d *draft) follow(before journal.Draft, rounds int) error {
+	d.Settled = !before.Made.IsZero() && !slices.ContainsFunc(d.Own, func(hash string) bool { return !before.Own.Has(hash) })
+	if !d.Settled && !before.Made.IsZero() && rounds >= maxRounds {
+		return worker.Park(fmt.Errorf("the stores still lead to new identifiers after %d rounds: check which of their records stand for a person", rounds))
+	}
+	return nil
 }
 
 // forgetRewound drops what an earlier plan knew of a database that has since been
@@ -134,10 +158,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if err != nil {
 		return d, err
 	}
-	q.Company = func(who *person.Identity) ([][]person.Identifier, error) {
-		return s.company(ctx, journal.Plan{Person: who.Keys(api.Hasher(s.Keys))})
-	}
-	answer, err := view.Resolve(ctx, q)
+	answer, err := view.Learn(ctx, &q)
 	if err != nil {
 		return d, err
 	} else if answer.Refusal != nil {
@@ -166,42 +187,10 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 			return d, err
 		}
 	}
-	if len(d.Candidates) > 0 {
-		return d, nil
+	if len(d.Candidates) == 0 {
+		d.warnOf(answer)
 	}
-	d.warnOf(answer)
-	err = s.search(ctx, &d, slices.Collect(maps.Keys(s.stores))...)
-	// What the identifiers round to matters no more, unless a row has such a value.
-	if !slices.ContainsFunc(slices.Collect(maps.Values(d.Stores)), func(h journal.Holding) bool { return h.Unclear > 0 }) {
-		d.Near = nil
-	}
-	return d, err
-}
-
-// company returns what stands beside the person's identifiers in the stores that mirror no database.
-func (s *service) company(ctx context.Context, plan journal.Plan) (all [][]person.Identifier, _ error) {
-	for name, store := range s.stores {
-		found, err := store.Company(ctx, plan)
-		if err != nil {
-			return nil, fmt.Errorf("search %s: %w", name, err)
-		}
-		all = append(all, found...)
-	}
-	return all, nil
-}
-
-// search adds what the stores that mirror no database hold of a plan.
-func (s *service) search(ctx context.Context, d *draft, stores ...string) error {
-	found := map[string]journal.Holding{}
-	for _, name := range stores {
-		holding, err := s.stores[name].Find(ctx, d.Plan)
-		if err != nil {
-			return fmt.Errorf("search %s: %w", name, err)
-		}
-		found[name] = holding
-	}
-	d.Stores = found
-	return nil
+	return d, nil
 }
 
 // recall adds to a question what earlier erasures of these identifiers left alone, and took.

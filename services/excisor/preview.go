@@ -1,7 +1,12 @@
 package excisor
 
 import (
+	"cmp"
 	"context"
+	"maps"
+	"slices"
+
+	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
@@ -12,12 +17,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
 func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Plan, error) {
-	rpc.Progress(ctx, "searching the databases")
-	d, err := s.draftErasure(ctx, resolve.Question{Identifiers: in.Identifiers}, in.Action)
+	d, err := s.rehearse(ctx, in)
 	if err != nil {
 		return api.Plan{}, err
 	}
@@ -26,6 +32,33 @@ func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Pl
 		plan.Unread, err = coverage.Unread(ctx, s.Env, s.audited)
 	}
 	return plan, err
+}
+
+// rehearse goes through the rounds of a plan at once, for someone who waits. It records nothing.
+func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error) {
+	q, names, id := resolve.Question{Identifiers: in.Identifiers}, s.Config.StoreNames(), uuid.NewString()
+	for before, rounds := (journal.Draft{}), 0; ; rounds++ {
+		rpc.Progress(ctx, "searching the stores")
+		d, err := s.draftErasure(ctx, q, in.Action)
+		if err == nil {
+			err = d.follow(before, rounds)
+		}
+		if err != nil || len(d.Candidates) > 0 {
+			return d, err
+		}
+		sights, failures := make([]runner.Sight, len(names)), make([]error, len(names))
+		worker.SideBySide(len(names), func(i int) { sights[i], failures[i] = runner.Preview(ctx, s.Env, names[i], id, d.Plan, d.identifiers) })
+		answers, again := map[string]journal.Holding{}, false
+		for i, seen := range sights {
+			answers[names[i]], again = seen.Holding, again || !seen.Empty()
+			q.Heard.Add(seen.Hearsay)
+		}
+		if err := cmp.Or(failures...); err != nil || d.Settled || !again {
+			d.Complete(answers)
+			return d, err
+		}
+		before = d.Draft
+	}
 }
 
 func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Plan, error) {
@@ -52,6 +85,11 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	}
 	for kind, values := range d.identifiers {
 		plan.Identifiers[kind] = len(values)
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.Stores)) {
+		if why := d.Stores[name].Skipped; why != "" {
+			plan.Warnings = append(plan.Warnings, name+" would not be searched: "+why)
+		}
 	}
 	if !d.Empty() {
 		plan.Outcome = api.Found

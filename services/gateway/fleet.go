@@ -18,7 +18,9 @@ import (
 
 // settleOrder follows the data, so each service finds its input up to date.
 // requests comes again last, to complete what has waited for a backup to go.
-var settleOrder = []string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "requests"}
+func (s *service) settleOrder() []string {
+	return append(slices.DeleteFunc(s.Config.Services(), func(name string) bool { return name == "gateway" || name == "discovery" || name == "notifier" }), "requests")
+}
 
 func (r router) fleet() {
 	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
@@ -48,7 +50,7 @@ func (s *service) sync(ctx context.Context, _ *struct{}) (settled api.Settled, e
 		}
 		var failures []error
 		settled = api.Settled{}
-		for i, service := range settleOrder {
+		for i, service := range s.settleOrder() {
 			answer, err := api.Settle(service).Call(ctx, s.Bus.Conn, api.Settling{Retry: round == 0 && i == 0})
 			if settled.Stalled = max(settled.Stalled, answer.Stalled); err != nil {
 				failures = append(failures, fmt.Errorf("%s: %v", service, err)) //nolint:errorlint // whatever its kind, sync has failed
@@ -95,7 +97,7 @@ func (s *service) obstacle(ctx context.Context, backlog, absent map[string]int) 
 	for name := range backlog {
 		waiting["requests"] = waiting["requests"] || streams.IsIntake(name)
 	}
-	for _, c := range streams.Consumers() {
+	for _, c := range s.Bus.Consumers {
 		if backlog[c.Name] == 0 {
 			continue
 		}
@@ -108,7 +110,7 @@ func (s *service) obstacle(ctx context.Context, backlog, absent map[string]int) 
 		}
 		waiting[c.Service()] = true
 	}
-	for _, service := range api.Services() {
+	for _, service := range s.Config.Services() {
 		if !waiting[service] {
 			delete(absent, service)
 			continue

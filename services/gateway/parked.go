@@ -146,7 +146,7 @@ func (s *operating) discardParked(ctx context.Context, in *route.Body[api.Discar
 }
 
 func (s *service) stale(ctx context.Context, p worker.ParkedEvent) (bool, error) {
-	consumers := consumersOf(p.Consumer)
+	consumers := s.consumersOf(p.Consumer)
 	if p.Unreadable || len(consumers) == 0 {
 		return true, nil
 	}

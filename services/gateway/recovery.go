@@ -46,15 +46,15 @@ func (r router) recovery() {
 	r.parked(o)
 }
 
-func consumersOf(name string) []streams.Consumer {
-	return slices.DeleteFunc(streams.Consumers(), func(c streams.Consumer) bool { return c.Name != name && c.Service() != name })
+func (s *service) consumersOf(name string) []streams.Consumer {
+	return slices.DeleteFunc(slices.Clone(s.Bus.Consumers), func(c streams.Consumer) bool { return c.Name != name && c.Service() != name })
 }
 
-func (p ConsumerPath) consumers() ([]streams.Consumer, error) {
-	if found := consumersOf(p.Name); len(found) > 0 {
+func (s *service) consumers(p ConsumerPath) ([]streams.Consumer, error) {
+	if found := s.consumersOf(p.Name); len(found) > 0 {
 		return found, nil
 	}
-	services := slices.DeleteFunc(api.Services(), func(name string) bool { return len(consumersOf(name)) == 0 })
+	services := slices.DeleteFunc(s.Config.Services(), func(name string) bool { return len(s.consumersOf(name)) == 0 })
 	return nil, rpc.Errorf(rpc.Invalid, "name one of the services %s, or a consumer as `expunge fleet` lists it", strings.Join(services, ", "))
 }
 
@@ -76,7 +76,7 @@ func (s *service) replayRequest(ctx context.Context, in *RequestPath) (api.Reque
 }
 
 func (s *service) replay(ctx context.Context, in *onConsumers[api.Rewinding]) (rewound api.Rewound, err error) {
-	consumers, err := in.consumers()
+	consumers, err := s.consumers(in.ConsumerPath)
 	if err != nil {
 		return rewound, err
 	}
@@ -153,7 +153,7 @@ func (s *operating) resume(ctx context.Context, in *ConsumerPath) (api.Consumers
 
 // steer does something to each consumer, records it, and returns their states.
 func (s *operating) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, streams.Consumer) error) (out api.Consumers, err error) {
-	consumers, err := path.consumers()
+	consumers, err := s.consumers(path)
 	if err != nil {
 		return out, err
 	}

@@ -23,9 +23,9 @@ func (s *operating) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) 
 	if err != nil {
 		return api.Fleet{}, err
 	}
-	fleet := api.Fleet{Services: make([]api.ServiceState, len(api.Services()))}
+	fleet := api.Fleet{Services: make([]api.ServiceState, len(s.Config.Services()))}
 	asking, ctx := errgroup.WithContext(ctx)
-	for i, name := range api.Services() {
+	for i, name := range s.Config.Services() {
 		state := &fleet.Services[i]
 		*state = api.ServiceState{Name: name, Consumers: []api.ConsumerState{}}
 		asking.Go(func() (err error) {
@@ -33,7 +33,7 @@ func (s *operating) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) 
 				return err
 			}
 			slices.SortFunc(state.Replicas, func(a, b api.Replica) int { return a.Started.Compare(b.Started) })
-			state.Consumers, err = s.states(ctx, consumersOf(name), parked)
+			state.Consumers, err = s.states(ctx, s.consumersOf(name), parked)
 			return err
 		})
 	}

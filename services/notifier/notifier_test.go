@@ -80,7 +80,8 @@ func start(t *testing.T, state ledger.State) (*courier, event.NotificationReques
 		return data
 	}
 	f.Record(ledger.Request{ID: id, State: state, Planned: 1, Sealed: seal(api.Identifiers{"phone": {"+12025550100"}})})
-	must(t, f.Journal.RecordPlan(t.Context(), id, 1, journal.Plan{Sealed: seal(api.Identifiers{"customer-id": {"1"}, "email": {"ana@example.com"}})}))
+	_, err := f.Journal.RecordPlan(t.Context(), id, 1, journal.Plan{Sealed: seal(api.Identifiers{"customer-id": {"1"}, "email": {"ana@example.com"}})})
+	must(t, err)
 	return &courier{Runtime: f.Runtime, keys: f.Keys, journal: f.Journal, ledger: f.Ledger}, event.NotificationRequested{Scope: event.Scope{Request: id}}
 }
 

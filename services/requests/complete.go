@@ -54,7 +54,7 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 	verified, garbage := r.Stage(ledger.Verify, "").Done, false
 	for _, left := range proof.Remains {
 		date, dated := left.Until.Time()
-		if garbage = garbage || dated && left.Store == receipt.Garbage; left.Store == receipt.Backups && date.After(s.Now()) {
+		if garbage = garbage || dated && left.Store == receipt.Garbage; (left.Store == receipt.Backups || left.Awaited) && date.After(s.Now()) {
 			postpone(date)
 		}
 	}

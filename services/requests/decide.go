@@ -20,42 +20,7 @@ const (
 	planLife = time.Hour
 	// backupLife is how old the snapshot may be that the policy asks for.
 	backupLife = 24 * time.Hour
-	// maxHidden keeps a ledger record far below the size limit of a message.
-	maxHidden = 10_000
 )
-
-// replan asks for a fresh plan. What the request hides stays hidden meanwhile.
-func (s *service) replan(r *ledger.Request) {
-	r.State, r.Round, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Pending, r.Round+1, "", time.Time{}, nil, nil
-	s.await(r)
-}
-
-// planned takes in the plan that the request awaited.
-func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
-	// Link before the decision can be seen, so a later request finds this one.
-	r.Hashes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Hashes, plan.Hashes, plan.Inherited))))
-	if err := s.Ledger.Link(ctx, r.ID, r.Hashes); err != nil {
-		return err
-	}
-	stage := ledger.Stage{Name: ledger.Plan, Done: s.Now().UTC()}
-	for _, removal := range plan.Removals {
-		stage.Datoms += removal.Datoms
-	}
-	if r.Planned == 0 || r.Stage(ledger.Plan, "").Datoms != stage.Datoms {
-		s.log(ctx, r, "planned", fmt.Sprintf("%d datoms in %d databases", stage.Datoms, len(plan.Removals)), nil)
-	}
-	r.Planned, r.Stages, r.Stalls, r.Hidden = r.Round, []ledger.Stage{stage}, nil, nil
-	if len(plan.Removals) > 0 && !plan.Narrow && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
-		r.Hidden = plan.Owned()
-		for database, ids := range r.Hidden {
-			if len(ids) > maxHidden {
-				s.Log.Warn().Str("request", r.ID).Str("database", database).Msg("too many entities to hide them all before they are erased")
-				r.Hidden[database] = ids[:maxHidden]
-			}
-		}
-	}
-	return s.decide(ctx, r)
-}
 
 // decide takes a request as far as it may go. It runs inside the compare-and-set
 // that commits its verdict, and reads the holds after the record. A new hold is
@@ -76,6 +41,10 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 	}
 	if r.AdHoc == nil && plan.Rules != spelling.Version && r.Waits != ledger.Following {
 		s.outdated(ctx, r, plan)
+		return nil
+	}
+	if r.Waits != ledger.Following && slices.ContainsFunc(s.storesFor(*r), func(name string) bool { _, asked := plan.Stores[name]; return !asked }) {
+		s.replan(r) // a store has been added since
 		return nil
 	}
 	if plan.Empty() {
@@ -114,8 +83,8 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		if ready, err := s.takeTurn(ctx, r, plan); !ready {
 			return err
 		}
-		r.State, r.Waits, r.Databases, r.Stores = ledger.Erasing, "", plan.Databases(), slices.Sorted(maps.Keys(plan.Stores))
-		r.Unfinished = r.Places()
+		r.State, r.Waits, r.Databases, r.Stores = ledger.Erasing, "", plan.Databases(), plan.Taking()
+		r.EraseAll()
 		r.Due = s.Config.Deadlines.Regulations[r.Regulation].Decided(r.Due, now)
 		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"), nil)
 		s.await(r)
@@ -190,6 +159,7 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 	default:
 		if left := plan.Left(); r.AdHoc == nil {
 			r.Left = left.Others + left.Undetermined
+			r.Skipped = slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Stores)), func(name string) bool { return plan.Stores[name].Skipped == "" })
 		}
 		s.close(ctx, r, ledger.NotFound, nil)
 	}

@@ -34,7 +34,7 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 		return s.repair(ctx, r, report)
 	}
 	if r.State != ledger.Erasing {
-		r.Recheck.Open, r.Recheck.Deep, r.Stalls, r.Unfinished = false, false, nil, nil
+		r.Recheck.Open, r.Recheck.Deep, r.Stalls, r.Unfinished, r.Unverified = false, false, nil, nil, nil
 		s.log(ctx, r, "verified-again", "", nil)
 		s.await(r)
 		return nil
@@ -47,7 +47,7 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 	if err := s.endDeactivations(ctx, *r); err != nil {
 		return err
 	}
-	r.State, r.Hidden, r.Stalls, r.Unfinished = ledger.Erased, nil, nil, nil
+	r.State, r.Hidden, r.Stalls, r.Unfinished, r.Unverified = ledger.Erased, nil, nil, nil, nil
 	record(r, ledger.Stage{Name: ledger.Verify, Done: report.At})
 	s.log(ctx, r, "erased", "verified", nil)
 	s.await(r)
@@ -57,10 +57,11 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 // repair sends a request down the chain again: at once the first time, and then
 // whenever the reconciler retries.
 func (s *service) repair(ctx context.Context, r *ledger.Request, report journal.Report) error {
-	if len(r.Unfinished) > 0 {
+	if !r.AwaitsVerdict() {
 		return stored.Unchanged // a repair is under way
 	}
-	if r.Unfinished, r.Repairs = r.Places(), r.Repairs+1; r.Repairs == 1 {
+	r.EraseAll()
+	if r.Repairs++; r.Repairs == 1 {
 		s.await(r)
 		return nil
 	}
@@ -116,7 +117,7 @@ func (s *service) acceptExceptions(ctx context.Context, in api.Decision) (api.Re
 // except adds an exception. A report leaves out the attributes that were accepted
 // before, so those of the same place are carried over.
 func except(all []ledger.Exception, x ledger.Exception) []ledger.Exception {
-	i := slices.IndexFunc(all, func(old ledger.Exception) bool { return old.Place == x.Place })
+	i := slices.IndexFunc(all, func(old ledger.Exception) bool { return old.Store == x.Store && old.Place == x.Place })
 	if i < 0 {
 		return append(all, x)
 	}
@@ -144,6 +145,7 @@ func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notif
 		return err
 	}
 	record(r, ledger.Stage{Name: ledger.Notify, Done: s.Now().UTC(), Notices: e.Notices})
+	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "notifier" })
 	return s.complete(ctx, r)
 }
 

@@ -48,7 +48,7 @@ func (x *index) take(r ledger.Request) {
 		return
 	}
 	e.follows, e.holds, e.updated, e.wake = r.Follows, r.Holds, r.Updated, r.Wake
-	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, len(r.Stalls) > 0, r.Sent, r.Resends
+	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, slices.ContainsFunc(r.Stalls, setAside), r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.
 	if until := windowsEnd(r); until.After(e.sent) {
 		e.sent = until
@@ -56,10 +56,12 @@ func (x *index) take(r ledger.Request) {
 	x.open[r.ID] = e
 }
 
+func setAside(stall ledger.Stall) bool { return !stall.Retrying }
+
 // windowsEnd returns when the last batch window ends, if the request waits for nothing else.
 func windowsEnd(r ledger.Request) (last time.Time) {
-	for _, place := range r.Unfinished {
-		until := cmp.Or(r.Stage(ledger.Cache, place).Until, r.Stage(ledger.Series, place).Until)
+	for _, place := range r.Awaited() {
+		until := cmp.Or(r.Stage(ledger.Cache, place).Until, r.Stage(ledger.StoreStage(place), place).Until)
 		if until.IsZero() {
 			return until
 		} else if until.After(last) {

@@ -70,7 +70,7 @@ func (s *service) countLag(ctx context.Context, report telemetry.Report) error {
 	if failures == nil {
 		report(lagGauge, float64(atIntake), streams.IntakeConsumer().Durable)
 	}
-	for _, c := range streams.Consumers() {
+	for _, c := range s.Bus.Consumers {
 		state, err := s.Bus.Consumer(ctx, c)
 		if failures = errors.Join(failures, err); ctx.Err() != nil {
 			break
@@ -98,7 +98,7 @@ func (s *service) countParked() func(context.Context, telemetry.Report) error {
 		for _, p := range parked {
 			counts[p.Consumer]++
 		}
-		for _, c := range streams.Consumers() {
+		for _, c := range s.Bus.Consumers {
 			report(parkedGauge, counts[c.Name], c.Name)
 		}
 		return nil

@@ -9,7 +9,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -54,27 +53,27 @@ func (s *service) await(r *ledger.Request) {
 func awaited(r ledger.Request) []event.Event {
 	scope := event.Scope{Request: r.ID}
 	switch {
-	case r.State.Undecided() && r.Planned < r.Round:
+	case r.AwaitsPlan(r.Round):
 		return []event.Event{event.PlanRequested{Scope: scope, Round: r.Round}}
 	case r.State.Undecided() && r.Waits == ledger.LegalAnswer:
 		return []event.Event{event.LegalCheckRequested{Scope: scope, Round: r.Round}}
 	case r.State.Undecided() && r.Waits == ledger.Backup:
 		return []event.Event{event.BackupRequested{Scope: scope, Round: r.Round}}
-	case r.Working() && len(r.Unfinished) == 0:
+	case r.AwaitsVerdict():
 		return []event.Event{event.VerificationRequested{Scope: scope}}
 	case !r.Working() && r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero():
 		return []event.Event{event.NotificationRequested{Scope: scope}}
 	}
 	var events []event.Event
 	for _, place := range r.Unfinished {
-		switch {
-		case place == journal.Documents:
-			events = append(events, event.DocumentsAuthorised{Scope: event.Scope{Request: r.ID, Store: place}})
-		case slices.Contains(r.Stores, place):
-			events = append(events, event.SeriesAuthorised{Scope: event.Scope{Request: r.ID, Store: place}})
-		default:
-			events = append(events, event.Authorised{Scope: event.Scope{Request: r.ID, Database: place}})
+		if slices.Contains(r.Stores, place) {
+			events = append(events, streams.Authorisation(event.Scope{Request: r.ID, Store: place}))
+		} else {
+			events = append(events, streams.Authorisation(event.Scope{Request: r.ID, Database: place}))
 		}
+	}
+	for _, name := range r.Unverified {
+		events = append(events, event.StoreVerificationRequested{Scope: event.Scope{Request: r.ID, Store: name}})
 	}
 	return events
 }

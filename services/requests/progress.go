@@ -9,22 +9,32 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // progress takes an event of the chain into the ledger. One that the request
 // has moved past changes nothing. The next step goes out through the outbox.
 func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event, error) {
 	_, err := s.update(ctx, e.About().Request, func(r *ledger.Request) error {
-		switch e := e.(type) {
+		switch e := released(*r, e).(type) {
 		case event.Planned:
-			if !r.State.Undecided() || e.Round != r.Round || r.Planned == r.Round {
+			if !r.AwaitsPlan(e.Round) || len(r.Planning.Unanswered) > 0 {
 				return stored.Unchanged
 			}
-			plan, err := s.Journal.Plan(ctx, r.ID, e.Round)
-			if err != nil {
-				return err
+			return s.endRound(ctx, r)
+		case event.StorePlanned:
+			return s.answered(ctx, r, e)
+		case event.StorePostponed:
+			return postponed(r, e)
+		case event.StoreErased:
+			if !r.Working() || !slices.Contains(r.Stores, e.Store) || !slices.Contains(r.Unfinished, e.Store) {
+				return stored.Unchanged
 			}
-			return s.planned(ctx, r, plan)
+			record(r, ledger.Stage{Name: ledger.StoreStage(e.Store), Store: e.Store, Done: s.Now().UTC(), Counts: ledger.Count(e.Store, e.Records, e.Files)})
+			s.finished(r, e.Store)
+			return nil
+		case event.StoreVerified:
+			return s.storeVerified(r, e)
 		case event.Verified:
 			return s.verified(ctx, r, e)
 		case event.Notified:
@@ -39,11 +49,7 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 			s.log(ctx, r, "backed-up", "", nil)
 			return s.decide(ctx, r)
 		case event.Parked:
-			if len(awaited(*r)) == 0 || e.Place() != "" && !slices.Contains(r.Unfinished, e.Place()) {
-				return stored.Unchanged
-			}
-			s.stall(ctx, r, e.Service, e.Scope, e.Cause)
-			return nil
+			return s.parked(ctx, r, e)
 		default:
 			return s.advanced(r, e)
 		}
@@ -51,44 +57,63 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 	return nil, err
 }
 
-// advanced records the stage of one database, or other store.
-func (s *service) advanced(r *ledger.Request, e worker.Scoped) error {
-	at := e.About()
-	if !r.Working() || !slices.Contains(r.Places(), at.Place()) {
+// postponed notes until when a store has put off the step that it is awaited for.
+func postponed(r *ledger.Request, e event.StorePostponed) error {
+	if !slices.Contains(r.Awaited(), e.Store) || slices.Contains(r.Databases, e.Store) {
 		return stored.Unchanged
 	}
-	stage := ledger.Stage{Name: ledger.StoreStage(at.Store), Database: at.Database, Store: at.Store, Done: s.Now().UTC()}
-	service, last := "", false
-	switch e := e.(type) {
-	case event.Excised:
-		service, stage.Name, stage.Datoms = "excisor", ledger.Source, e.Datoms
-	case event.Discovered:
-		service, stage.Name, stage.Datoms, stage.Ts = "discovery", ledger.Discovery, e.Datoms, len(e.Ts)
-	case event.Reextracted:
-		service, stage.Name, stage.Files = "extractor", ledger.Segments, e.Segments
-	case event.CacheDeferred:
-		service, stage.Name, stage.Done, stage.Until = "cache", ledger.Cache, time.Time{}, e.Until
-	case event.CacheRebuilt:
-		service, stage.Name, stage.Datoms, stage.Files = "cache", ledger.Cache, e.Datoms, e.Parts
-	case event.Served:
-		last, stage.Name, stage.Rows = true, ledger.Datasets, e.Rows
-	case event.StoreDeferred:
-		service, stage.Done, stage.Until = "series", time.Time{}, e.Until
-	case event.StoreCleared:
-		last, stage.Rows, stage.Files, stage.Documents = true, e.Rows, e.Files, e.Documents
-	}
-	if (last || stage.Done.IsZero()) && !slices.Contains(r.Unfinished, at.Place()) {
-		return stored.Unchanged
-	}
-	if last {
-		if r.Unfinished = slices.DeleteFunc(r.Unfinished, func(place string) bool { return place == at.Place() }); len(r.Unfinished) == 0 {
-			s.await(r)
-		}
+	stage := r.Stage(ledger.StoreStage(e.Store), e.Store)
+	if stage.Until = e.Until; slices.Contains(r.Unfinished, e.Store) {
+		stage.Done = time.Time{}
 	}
 	record(r, stage)
 	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool {
-		return stall.Place() == at.Place() && (stall.Service == service || last)
+		return stall.Store == e.Store || stall.Place() == "" && stall.Service == streams.StoreService(e.Store)
 	})
+	return nil
+}
+
+// finished notes that a place has carried out the plan. After the last, each configured store is verified by its own process.
+func (s *service) finished(r *ledger.Request, place string) {
+	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == place })
+	if r.Unfinished = without(r.Unfinished, place); len(r.Unfinished) > 0 {
+		return
+	}
+	r.Unverified = slices.DeleteFunc(s.Config.ConfiguredStores(), func(name string) bool { return !slices.Contains(r.Stores, name) })
+	if len(r.Unverified) > 0 {
+		r.Check++
+	}
+	s.await(r)
+}
+
+// storeVerified notes that a store's verifying process has answered. What it saw is for the verifier to judge.
+func (s *service) storeVerified(r *ledger.Request, e event.StoreVerified) error {
+	if !r.Working() || e.Check != r.Check || !slices.Contains(r.Unverified, e.Store) {
+		return stored.Unchanged
+	}
+	stage := r.Stage(ledger.StoreStage(e.Store), e.Store)
+	stage.Until = time.Time{}
+	record(r, stage)
+	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Store == e.Store })
+	if r.Unverified = without(r.Unverified, e.Store); len(r.Unverified) == 0 {
+		s.await(r)
+	}
+	return nil
+}
+
+// parked shows why a step does not succeed, unless the request has moved past it.
+func (s *service) parked(ctx context.Context, r *ledger.Request, e event.Parked) error {
+	_, awaits := waitsFor(*r)[e.Service]
+	known := slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == e.Service && stall.Place() == e.Place() })
+	switch {
+	case len(awaited(*r)) == 0, e.Place() != "" && !slices.Contains(r.Awaited(), e.Place()), e.Retrying && (known || !awaits):
+		return stored.Unchanged
+	case e.Retrying:
+		now := s.Now().UTC()
+		r.Stalls = append(r.Stalls, ledger.Stall{Service: e.Service, Database: e.Database, Store: e.Store, Cause: e.Cause, Since: now, Last: now, Retrying: true})
+	default:
+		s.stall(ctx, r, e.Service, e.Scope, e.Cause)
+	}
 	return nil
 }
 
@@ -101,7 +126,7 @@ func record(r *ledger.Request, stage ledger.Stage) {
 	}
 	old := r.Stages[i]
 	stage.Datoms, stage.Ts = max(stage.Datoms, old.Datoms), max(stage.Ts, old.Ts)
-	stage.Files, stage.Rows, stage.Documents = max(stage.Files, old.Files), max(stage.Rows, old.Rows), max(stage.Documents, old.Documents)
+	stage.Counts = stage.Max(old.Counts)
 	r.Stages[i] = stage
 }
 
@@ -109,9 +134,11 @@ func record(r *ledger.Request, stage ledger.Stage) {
 func (s *service) stall(ctx context.Context, r *ledger.Request, service string, at event.Scope, cause string) *ledger.Stall {
 	i := slices.IndexFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == service && stall.Place() == at.Place() })
 	if i < 0 {
-		i, r.Stalls = len(r.Stalls), append(r.Stalls, ledger.Stall{Service: service, Database: at.Database, Store: at.Store, Since: s.Now().UTC()})
+		i, r.Stalls = len(r.Stalls), append(r.Stalls, ledger.Stall{Service: service, Database: at.Database, Store: at.Store, Since: s.Now().UTC(), Retrying: true})
+	}
+	if r.Stalls[i].Retrying {
 		s.log(ctx, r, "stalled", "at "+service, nil)
 	}
-	r.Stalls[i].Cause, r.Stalls[i].Last = cause, s.Now().UTC()
+	r.Stalls[i].Cause, r.Stalls[i].Last, r.Stalls[i].Retrying = cause, s.Now().UTC(), false
 	return &r.Stalls[i]
 }

@@ -18,7 +18,8 @@ import (
 // verification. One that has ended keeps its state and its receipt.
 func (s *service) recheck(ctx context.Context, r *ledger.Request, action, detail string) {
 	r.Recheck.N, r.Recheck.Open = r.Recheck.N+1, r.State != ledger.Erasing
-	r.Unfinished, r.Repairs = r.Places(), 0
+	r.EraseAll()
+	r.Repairs = 0
 	s.log(ctx, r, action, detail, nil)
 	s.await(r)
 }
@@ -70,7 +71,7 @@ func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
 	for _, x := range entries {
 		_, err := s.update(ctx, x.id, func(r *ledger.Request) error {
 			switch {
-			case slices.ContainsFunc(r.Trail, func(told audit.Entry) bool { return told.Detail == detail }):
+			case slices.ContainsFunc(r.Trail, func(told audit.Entry) bool { return told.Action == "source-rewound" && told.Detail == detail }):
 				return stored.Unchanged
 			case r.State.Undecided():
 				s.log(ctx, r, "source-rewound", detail, nil)

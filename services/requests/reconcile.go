@@ -10,7 +10,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
-	"github.com/expunge-fleet/expunge/streams"
 )
 
 // When a step is sent again. A step is in some consumer's hands until its
@@ -55,12 +54,10 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 	if err != nil {
 		return settled, err
 	}
-	backlog, err := s.Bus.Backlog(ctx)
+	idle, err := s.attendance.look(ctx, s.Bus)
 	if err != nil {
 		return settled, err
 	}
-	// Only the chain's consumers hold steps. Those of the lake are busy for as long as a source takes writes.
-	idle := !slices.ContainsFunc(streams.Consumers(), func(c streams.Consumer) bool { return c.Stream == streams.Chain && backlog[c.Name] > 0 })
 	blocking := map[string]bool{}
 	for _, hold := range holds {
 		blocking[hold.ID] = true

@@ -15,7 +15,7 @@ import (
 
 // remedies adds to the view of a stalled request when it is tried again, and what may be accepted instead.
 func (s *service) remedies(ctx context.Context, r ledger.Request, v *api.Request) error {
-	if len(r.Stalls) == 0 {
+	if !slices.ContainsFunc(r.Stalls, setAside) {
 		return nil
 	}
 	if len(awaited(r)) > 0 {

@@ -1,11 +1,12 @@
 // Package requests owns every request's state, and the holds and deactivations.
 //
-// It accepts requests and publishes PlanRequested. It consumes Planned, decides
-// (decide.go) and, past the point of no return, publishes Authorised for each
-// database, and its like for each series and the documents. It raises requests
-// of its own for direct excisions and retention rules (raise.go). It follows the chain's events (progress.go), publishes
-// VerificationRequested and NotificationRequested, and announces StateChanged
-// and VisibilityChanged. Its reconciler sends again whatever step is overdue.
+// It accepts requests and publishes PlanRequested. It gathers every store's answer,
+// in rounds (planning.go), decides (decide.go) and, past the point of no return,
+// publishes each database's and store's authorisation. It raises requests of its own
+// for direct excisions and retention rules (raise.go). It follows the stores' events
+// (progress.go), publishes VerificationRequested and NotificationRequested, and
+// announces StateChanged and VisibilityChanged. Its reconciler sends again whatever
+// step is overdue.
 package requests
 
 import (
@@ -73,6 +74,7 @@ type service struct {
 	boot.Env
 	index         *index
 	restrictions  *ledger.Restrictions
+	attendance    attendance
 	started       time.Time
 	raised        sync.Map     // the ids of the requests that this process has raised by itself
 	rehashed      sync.Map     // by hold, what heldHashes adds

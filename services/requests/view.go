@@ -3,6 +3,7 @@ package requests
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -85,7 +86,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 	v := api.Request{
 		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc,
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
-		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: r.Stalls,
+		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
 	}
@@ -111,11 +112,12 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		if err != nil {
 			return v, err
 		}
-		if len(other.Stalls) > 0 {
+		if slices.ContainsFunc(other.Stalls, setAside) {
 			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since, Last: other.Stalls[0].Last})
 		}
 	}
-	v.Stalled = len(v.Stalls) > 0
+	v.Stalled = slices.ContainsFunc(v.Stalls, func(stall ledger.Stall) bool { return !stall.Retrying || s.Now().Sub(stall.Since) >= hiccup })
+	v.Retrying = v.Stalled && !slices.ContainsFunc(v.Stalls, setAside)
 	err := s.remedies(ctx, r, &v)
 	return v, err
 }
@@ -126,9 +128,9 @@ func stages(r ledger.Request) []ledger.Stage {
 	if !r.State.Authorised() {
 		return all
 	}
-	for _, name := range []ledger.StageName{ledger.Source, ledger.Discovery, ledger.Segments, ledger.Cache, ledger.Datasets} {
+	for _, link := range chain {
 		for _, database := range r.Databases {
-			all = append(all, r.Stage(name, database))
+			all = append(all, r.Stage(link.stage, database))
 		}
 	}
 	for _, store := range r.Stores {
@@ -142,7 +144,9 @@ func note(r ledger.Request) string {
 	if r.Recheck.Open {
 		return "it is going down the chain again, to be verified anew"
 	}
-	if r.State == ledger.NotFound && r.Left > 0 {
+	if r.State == ledger.NotFound && len(r.Skipped) > 0 {
+		return "nothing was found, but " + strings.Join(r.Skipped, " and ") + " could not be searched for this request; `expunge plan` says why"
+	} else if r.State == ledger.NotFound && r.Left > 0 {
 		return fmt.Sprintf("nothing is the person's for certain. Records that have one of the identifiers, and stay: %d; `expunge plan` shows where", r.Left)
 	}
 	switch r.Waits {
@@ -171,8 +175,10 @@ func note(r ledger.Request) string {
 		return "the legal check is being asked"
 	}
 	for _, stage := range r.Stages {
-		if r.State == ledger.Erasing && !stage.Until.IsZero() {
-			if stage.Store != "" {
+		if slices.Contains(r.Awaited(), stage.Place()) && !stage.Until.IsZero() {
+			if stage.Store != "" && !stage.Until.After(r.Updated) {
+				return stage.Store + " is not ready, and is asked again"
+			} else if stage.Store != "" {
 				return "the batch window of " + stage.Store + " ends at " + stage.Until.UTC().Format(time.RFC3339)
 			}
 			return "the cache's batch window ends at " + stage.Until.UTC().Format(time.RFC3339) + "; flush the cache to finish sooner"

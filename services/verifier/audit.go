@@ -3,9 +3,6 @@ package verifier
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -14,36 +11,28 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-const (
-	// shares is into how many parts a database's files, and the tables, are split for the replicas.
-	shares = 8
-	// resendAfter is how long a part may be unfinished in an idle fleet before it counts as lost.
-	resendAfter = time.Minute
-)
+// resendAfter is how long a part may be unfinished in an idle fleet before it counts as lost.
+const resendAfter = time.Minute
+
+func partsOf(of runner.Store) []string {
+	if parted, is := of.Verifier.(runner.Parted); is {
+		return parted.Parts()
+	}
+	return []string{"store " + of.Name}
+}
 
 // parts returns the parts of an audit. Together they read every store once.
-func (s service) parts() []string {
-	parts := []string{"streams"} // it cannot be split, so it goes first
-	for i := range shares {
-		parts = append(parts, fmt.Sprint("tables ", i))
+func (s service) parts() (parts []string) {
+	for _, of := range s.stores {
+		parts = append(parts, partsOf(of)...)
 	}
-	for _, database := range s.Config.Catalog.Instances() {
-		for i := range shares {
-			parts = append(parts, fmt.Sprint("files ", database, " ", i))
-		}
-	}
-	for _, database := range s.Config.Catalog.Instances() {
-		parts = append(parts, "source "+database)
-	}
-	for _, name := range slices.Sorted(maps.Keys(s.stores)) {
-		parts = append(parts, "store "+name)
-	}
-	return append(parts, "strays")
+	return parts
 }
 
 // scheduleAudit begins an audit when one is due, and asks again for parts that were lost.
@@ -119,46 +108,44 @@ func (s service) pursue(ctx context.Context, a journal.Audit) error {
 }
 
 // summarise adds up the parts that are done, and returns the others.
-func (s service) summarise(ctx context.Context, a journal.Audit) (sum api.Audit, missing []string, err error) {
-	sum = api.Audit{N: a.N, Began: a.Began, AuditPart: journal.AuditPart{Findings: map[string][]journal.Finding{}}}
-	counts := newInquiry(erasure{})
+func (s service) summarise(ctx context.Context, a journal.Audit) (all api.Audit, missing []string, err error) {
+	all = api.Audit{N: a.N, Began: a.Began, AuditPart: journal.AuditPart{Checked: []journal.Checked{}, Findings: map[string][]journal.Finding{}}}
 	for _, name := range a.Parts {
 		part, err := s.Journal.AuditPart(ctx, a, name)
 		if errors.Is(err, blob.ErrNotFound) {
 			missing = append(missing, name)
 			continue
 		} else if err != nil {
-			return sum, nil, err
+			return all, nil, err
 		}
-		sum.Erasures, sum.Unproven = max(sum.Erasures, part.Erasures), append(sum.Unproven, part.Unproven...)
-		for _, checked := range part.Checked {
-			if counts.checked[checked.Store] != nil {
-				counts.count(checked.Store, checked)
-			}
+		all.Erasures, all.Unproven = max(all.Erasures, part.Erasures), append(all.Unproven, part.Unproven...)
+		all.Checked = sum(all.Checked, part.Checked)
+		for name, why := range part.NotCovered {
+			all.NotCovered = with(all.NotCovered, name, why)
 		}
 		for request, findings := range part.Findings {
-			sum.Findings[request] = append(sum.Findings[request], findings...)
+			all.Findings[request] = append(all.Findings[request], findings...)
 		}
 	}
-	sum.Checked, sum.Unfinished = counts.report(a.Began, true).Checked, len(missing)
-	sum.Clean = len(missing) == 0 && len(sum.Findings) == 0 && len(sum.Unproven) == 0
-	return sum, missing, nil
+	all.Unfinished = len(missing)
+	all.Clean = len(missing) == 0 && len(all.Findings) == 0 && len(all.Unproven) == 0
+	return all, missing, nil
 }
 
 // runAudit begins an audit now, and waits for it.
 func (s service) runAudit(ctx context.Context, _ struct{}) (api.Audit, error) {
 	a, err := s.beginAudit(ctx, func(journal.Audit) bool { return true }, false)
 	for pause := 10 * time.Millisecond; err == nil; pause = min(2*pause, time.Second) {
-		var sum api.Audit
-		if sum, _, err = s.summarise(ctx, a); err != nil {
+		var summary api.Audit
+		if summary, _, err = s.summarise(ctx, a); err != nil {
 			break
-		} else if sum.Unfinished == 0 {
-			return sum, s.pursue(ctx, a)
+		} else if summary.Unfinished == 0 {
+			return summary, s.pursue(ctx, a)
 		}
-		rpc.Progress(ctx, "%d of %d parts checked", len(a.Parts)-sum.Unfinished, len(a.Parts))
+		rpc.Progress(ctx, "%d of %d parts checked", len(a.Parts)-summary.Unfinished, len(a.Parts))
 		select {
 		case <-rpc.Draining(ctx):
-			return sum, rpc.Errorf(rpc.Unavailable, "the verifier is shutting down; the audit goes on, and `expunge verify --last` shows it")
+			return summary, rpc.Errorf(rpc.Unavailable, "the verifier is shutting down; the audit goes on, and `expunge verify --last` shows it")
 		case <-time.After(pause):
 			a, err = s.Journal.Audit(ctx) // one that began since takes this one's place
 		}
@@ -173,6 +160,6 @@ func (s service) lastAudit(ctx context.Context, _ struct{}) (api.Audit, error) {
 	} else if a.N == 0 {
 		return api.Audit{}, rpc.Errorf(rpc.NotFound, "no audit has run yet; `expunge verify --all` runs one")
 	}
-	sum, _, err := s.summarise(ctx, a)
-	return sum, err
+	summary, _, err := s.summarise(ctx, a)
+	return summary, err
 }

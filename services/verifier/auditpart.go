@@ -4,22 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"hash/crc32"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
 // auditTries is how often a part is tried before it is reported as unproven.
@@ -29,10 +24,10 @@ const auditTries = 3
 type pastErasures struct {
 	sync.Mutex
 	audit int
-	all   []erasure
+	all   *runner.Batch
 }
 
-func (s service) erasuresOf(ctx context.Context, audit int) ([]erasure, error) {
+func (s service) erasuresOf(ctx context.Context, audit int) (*runner.Batch, error) {
 	s.past.Lock()
 	defer s.past.Unlock()
 	if s.past.audit == audit {
@@ -42,22 +37,22 @@ func (s service) erasuresOf(ctx context.Context, audit int) ([]erasure, error) {
 	err := s.Ledger.Requests().CatchUp(ctx, func(r ledger.Request) {
 		// One that is going down the chain will be verified at its end.
 		if delete(requests, r.ID); r.State.Authorised() && !r.Working() {
-			requests[r.ID] = ledger.Request{ID: r.ID, Planned: r.Planned, Exceptions: r.Exceptions}
+			requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned, Exceptions: r.Exceptions}
 		}
 	}, func() {})
 	if err != nil {
 		return nil, err
 	}
-	all := make([]erasure, len(requests))
-	g, ctx := errgroup.WithContext(ctx)
-	g.SetLimit(16)
-	for i, id := range slices.Sorted(maps.Keys(requests)) {
-		g.Go(func() (err error) {
-			all[i], err = s.load(ctx, requests[id])
-			return err
-		})
+	all := &runner.Batch{Purpose: runner.Audit, Deep: true}
+	for _, id := range slices.Sorted(maps.Keys(requests)) {
+		all.Erasures = append(all.Erasures, runner.Erasure{Request: requests[id]})
 	}
-	if err := g.Wait(); err != nil {
+	failures := make([]error, len(requests))
+	worker.SideBySide(len(requests), func(i int) {
+		e := &all.Erasures[i]
+		e.Plan, failures[i] = s.Journal.Plan(ctx, e.Request.ID, e.Request.Planned)
+	})
+	if err := cmp.Or(failures...); err != nil {
 		return nil, err
 	}
 	s.past.audit, s.past.all = audit, all
@@ -93,44 +88,51 @@ func (s service) auditPart(ctx context.Context, e event.AuditRequested) ([]event
 }
 
 func (s service) checkPart(ctx context.Context, e event.AuditRequested) (journal.AuditPart, error) {
-	erasures, err := s.erasuresOf(ctx, e.Audit)
-	if err != nil || len(erasures) == 0 {
+	all, err := s.erasuresOf(ctx, e.Audit)
+	if err != nil || len(all.Erasures) == 0 {
 		return journal.AuditPart{}, err
 	}
-	r := s.newRun(true)
-	r.audit = newInquiry(erasure{})
-	for _, past := range erasures {
-		r.take(past)
+	i := slices.IndexFunc(s.stores, func(of runner.Store) bool { return slices.Contains(partsOf(of), e.Part) })
+	if i < 0 {
+		return journal.AuditPart{}, errors.New("this replica's configuration does not have it")
 	}
-	kind, rest, _ := strings.Cut(e.Part, " ")
-	name, slice, _ := strings.Cut(rest, " ")
-	switch _, isDatabase := s.Sources[name]; {
-	case kind == "files" && isDatabase:
-		r.takes = func(key string) bool { return fmt.Sprint(crc32.ChecksumIEEE([]byte(key))%shares) == slice }
-		err = r.checkLake(ctx, r.scope(name))
-	case kind == "source" && isDatabase:
-		err = r.checkSource(ctx, r.scope(name))
-	case kind == "store" && s.stores[name] != nil:
-		r.checkStore(ctx, name)
-	case kind == "tables":
-		share := table.Share{Of: shares}
-		if share.N, err = strconv.Atoi(name); err == nil {
-			err = r.checkTables(ctx, share)
+	of := s.stores[i]
+	some, outcomes, whole, err := s.lookAt(ctx, of, all, e.Part)
+	part := journal.AuditPart{Erasures: len(all.Erasures), Checked: whole.Checked, Unproven: whole.Findings, Findings: map[string][]journal.Finding{}}
+	for n, o := range outcomes {
+		var report journal.Report
+		request := some.Erasures[n].Request
+		if add(&report, request, of.Name, o); len(report.Findings) > 0 {
+			part.Findings[request.ID] = report.Findings
 		}
-	case kind == "streams":
-		err = r.checkStreams(ctx)
-	case kind == "strays":
-		err = r.checkStrays(ctx)
-	default:
-		err = errors.New("this replica's configuration does not have it")
-	}
-	own := r.audit.report(s.Now(), true)
-	part := journal.AuditPart{Erasures: len(erasures), Checked: own.Checked, Unproven: own.Findings, Findings: map[string][]journal.Finding{}}
-	for _, c := range r.cases {
-		if report := c.report(s.Now(), true); !report.Clean {
-			part.Findings[c.request.ID] = report.Findings
+		if o.NotCovered != "" {
+			part.NotCovered = report.NotCovered
 		}
-		err = cmp.Or(err, c.err)
 	}
 	return part, err
+}
+
+// lookAt checks one part of a store for some erasures. whole takes the counts and whatever cannot be read.
+func (s service) lookAt(ctx context.Context, of runner.Store, all *runner.Batch, part string) (some *runner.Batch, outcomes []journal.Outcome, whole journal.Outcome, _ error) {
+	if parted, is := of.Verifier.(runner.Parted); is {
+		each, own, err := parted.VerifyPart(ctx, all, part)
+		for _, remains := range each {
+			outcomes, err = append(outcomes, of.Outcome(remains)), cmp.Or(err, remains.Err)
+		}
+		return all, outcomes, of.Outcome(own), err
+	}
+	some, _ = concerning(of, all)
+	outcomes, failures := of.Look(ctx, s.Env, some)
+	for n := range outcomes {
+		if n == 0 {
+			whole.Checked = outcomes[n].Checked
+		}
+		outcomes[n].Findings = slices.DeleteFunc(outcomes[n].Findings, func(f journal.Finding) bool {
+			if f.Unread && !slices.ContainsFunc(whole.Findings, func(have journal.Finding) bool { return have.Place == f.Place }) {
+				whole.Findings = append(whole.Findings, f)
+			}
+			return f.Unread
+		})
+	}
+	return some, outcomes, whole, cmp.Or(failures...)
 }

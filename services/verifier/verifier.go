@@ -1,5 +1,6 @@
-// Package verifier looks for what is left of an erasure. It reads every store
-// itself, and takes no service's word for anything but the plan.
+// Package verifier has every store searched for what is left of an erasure, and signs
+// the receipt. No store vouches for itself: those that its main lists are read in this
+// process, and each configured store by a verifying process of its own.
 //
 // It consumes VerificationRequested, records its report in the journal, with a
 // signed receipt if that is clean, and only then publishes Verified. On a schedule
@@ -8,7 +9,6 @@ package verifier
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -17,98 +17,78 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/stores/primary"
 )
 
-// Service is the verifier.
-var Service = boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.Task {
-	s := service{env, primary.Stores(env), &pastErasures{}}
-	return []worker.Task{
-		worker.Passes("verifier-verify", s.verify),
-		worker.Singly("verifier-audit", s.auditPart),
-		worker.Every("audit", time.Minute, s.scheduleAudit),
-		api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
-			return api.Settled{}, s.scheduleAudit(ctx)
-		}),
-		api.RunAudit.Serve(s.runAudit),
-		api.LastAudit.Serve(s.lastAudit),
-		api.Verify.Serve(s.verifyAgain),
-		api.GetReceipt.Serve(s.getReceipt),
-		api.GetReceiptKey.Serve(s.getReceiptKey),
-	}
-}}
+// Service returns the verifier, which reads some stores itself.
+func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
+	return boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.Task {
+		s := service{Env: env, past: &pastErasures{}}
+		for _, open := range builtIn {
+			s.stores = append(s.stores, open(env)...)
+		}
+		for _, name := range env.Config.ConfiguredStores() {
+			s.stores = append(s.stores, runner.Apart(name))
+		}
+		return []worker.Task{
+			worker.Passes("verifier-verify", s.verify),
+			worker.Singly("verifier-audit", s.auditPart),
+			worker.Every("audit", time.Minute, s.scheduleAudit),
+			api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
+				return api.Settled{}, s.scheduleAudit(ctx)
+			}),
+			api.RunAudit.Serve(s.runAudit),
+			api.LastAudit.Serve(s.lastAudit),
+			api.Verify.Serve(s.verifyAgain),
+			api.GetReceipt.Serve(s.getReceipt),
+			api.GetReceiptKey.Serve(s.getReceiptKey),
+		}
+	}}
+}
 
 type service struct {
 	boot.Env
-	stores map[string]primary.Store
+	stores []runner.Store
 	past   *pastErasures
 }
 
-// verify checks a batch of requests in one pass over the stores.
+// verify checks a batch of requests in one pass over the stores, and a second for those that need a deep one.
 func (s service) verify(ctx context.Context, _ string, events []event.VerificationRequested) []worker.Result {
-	results := make([]worker.Result, len(events))
-	runs := map[bool]*run{false: s.newRun(false), true: s.newRun(true)}
-	cases := make([]*inquiry, len(events))
-	due := make([]*erasure, len(events))
-	worker.SideBySide(len(events), func(i int) { due[i], results[i].Err = s.due(ctx, events[i].Request) })
-	for i, e := range due {
-		if results[i].Err == nil && e != nil {
-			cases[i] = runs[e.request.Recheck.Deep].take(*e)
-			// The cut-off is for a receipt to speak of. A recheck is about what was erased.
-			cases[i].resolve = e.request.State == ledger.Erasing
-		}
-	}
-	if err := errors.Join(runs[false].check(ctx), runs[true].check(ctx)); err != nil {
-		return worker.Fail(results, err)
-	}
-	worker.SideBySide(len(cases), func(i int) {
-		if c := cases[i]; c != nil && c.err != nil {
-			results[i].Err = c.err
-		} else if c != nil {
-			report := c.report(s.Now(), c.request.Recheck.Deep)
-			results[i] = worker.Result{
-				Events: []event.Event{event.Verified{Scope: events[i].Scope, Findings: len(report.Findings), Recheck: c.request.Recheck.N}},
-				Err:    s.conclude(ctx, c.request, report),
+	erasures, at, results := runner.Gather(len(events), func(i int) (*runner.Erasure, error) {
+		return runner.Load(ctx, s.Env, events[i].Request, ledger.Request.AwaitsVerdict)
+	})
+	for _, deep := range []bool{false, true} {
+		b, its := &runner.Batch{Purpose: runner.Due, Deep: deep}, []int{}
+		for n, e := range erasures {
+			if e.Request.Recheck.Deep == deep {
+				b.Erasures, its = append(b.Erasures, e), append(its, at[n])
 			}
 		}
-	})
+		reports, failures := s.check(ctx, b)
+		worker.SideBySide(len(its), func(n int) {
+			e, result := b.Erasures[n], &results[its[n]]
+			if result.Err = failures[n]; result.Err == nil {
+				result.Events = []event.Event{event.Verified{Scope: events[its[n]].Scope, Findings: len(reports[n].Findings), Recheck: e.Request.Recheck.N}}
+				result.Err = s.conclude(ctx, e, reports[n])
+			}
+		})
+	}
 	return results
-}
-
-// due returns a request's erasure, or nil if it awaits no verification.
-func (s service) due(ctx context.Context, id string) (*erasure, error) {
-	request, err := s.Ledger.Get(ctx, id)
-	if errors.Is(err, blob.ErrNotFound) {
-		err = worker.Park(errors.New("the ledger has no such request"))
-	}
-	if err != nil || !request.Working() || len(request.Unfinished) > 0 {
-		return nil, err
-	}
-	e, err := s.load(ctx, request)
-	return &e, err
 }
 
 // verifyAgain checks one request on demand. It records nothing.
 func (s service) verifyAgain(ctx context.Context, in api.Verification) (journal.Report, error) {
-	request, err := s.Ledger.Get(ctx, in.Request)
+	var state ledger.State
+	e, err := runner.Load(ctx, s.Env, in.Request, func(r ledger.Request) bool {
+		state = r.State
+		return state.Authorised() || state == ledger.NotFound
+	})
 	if err != nil {
 		return journal.Report{}, err
+	} else if e == nil {
+		return journal.Report{}, rpc.Errorf(rpc.Conflict, "request %s is %s: it has erased nothing, so there is nothing to verify", in.Request, state)
 	}
-	if !request.State.Authorised() && request.State != ledger.NotFound {
-		return journal.Report{}, rpc.Errorf(rpc.Conflict, "request %s is %s: it has erased nothing, so there is nothing to verify", request.ID, request.State)
-	}
-	run := s.newRun(in.Deep)
-	c, err := run.add(ctx, request)
-	if err == nil {
-		c.resolve = true
-		if err = run.check(ctx); err == nil {
-			err = c.err
-		}
-	}
-	if err != nil {
-		return journal.Report{}, err
-	}
-	return c.report(s.Now(), in.Deep), nil
+	reports, failures := s.check(ctx, &runner.Batch{Purpose: runner.Asked, Deep: in.Deep, Erasures: []runner.Erasure{*e}})
+	return reports[0], failures[0]
 }

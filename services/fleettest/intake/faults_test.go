@@ -68,7 +68,7 @@ func TestAMessageThatOutlivesItsRequestMakesNoSecondOneAndSheltersNoOther(t *tes
 	var failed sync.Map
 	w.Adapt = func(service string, env *boot.Env) {
 		if service == "requests" {
-			env.Bus = &bus.Bus{Conn: env.Bus.Conn, JS: undeletable{env.Bus.JS, func(sequence uint64) bool {
+			env.Bus = &bus.Bus{Conn: env.Bus.Conn, Consumers: env.Bus.Consumers, JS: undeletable{env.Bus.JS, func(sequence uint64) bool {
 				failed.Store(sequence, true)
 				return sequence == 2 || sequence == 3
 			}}}

@@ -35,7 +35,7 @@ func runAlone(t *testing.T, service boot.Service, config string, parts ...host.P
 	p, code := &lone{t: t, stop: stop}, make(chan int)
 	p.exit = sync.OnceValue(func() int { return <-code })
 	go func() {
-		code <- host.Run(ctx, service, []string{"--config", config, "--probe-listen", "127.0.0.1:0"}, p, parts...)
+		code <- host.Run(ctx, host.Alone(service, parts...), []string{"--config", config, "--probe-listen", "127.0.0.1:0"}, p)
 	}()
 	t.Cleanup(func() { stop(); p.exit() })
 	p.probes = p.logs(`"probes":"(.*?)"`)[1]
@@ -87,7 +87,7 @@ func (p *lone) is(ready bool) {
 	p.t.Helper()
 	live, _ := p.get("/livez")
 	status, _ := p.get("/readyz")
-	code := host.Run(p.t.Context(), discovery.Service, []string{"--ready", "--probe-listen", p.probes}, io.Discard)
+	code := host.Run(p.t.Context(), host.Alone(discovery.Service), []string{"--ready", "--probe-listen", p.probes}, io.Discard)
 	if live != http.StatusOK || (status == http.StatusOK) != ready || (code == 0) != ready {
 		p.t.Fatalf("/livez %d, /readyz %d, --ready exits %d; the log:\n%s", live, status, code, p.text())
 	}
@@ -153,7 +153,7 @@ func TestAServiceThatCannotRunAloneSaysWhyAndExits(t *testing.T) {
 		"no arguments":                   {"now"},
 	} {
 		var stderr strings.Builder
-		if code := host.Run(t.Context(), discovery.Service, args, &stderr); code != 2 || !strings.Contains(stderr.String(), want) {
+		if code := host.Run(t.Context(), host.Alone(discovery.Service), args, &stderr); code != 2 || !strings.Contains(stderr.String(), want) {
 			t.Errorf("%q exits %d: %s", args, code, &stderr)
 		}
 	}

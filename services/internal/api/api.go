@@ -47,6 +47,8 @@ type Request struct {
 	ID      string       `json:"id"`
 	State   ledger.State `json:"state"`
 	Stalled bool         `json:"stalled"`
+	// Retrying is true while no stalled step has been set aside, so that it is worth waiting on.
+	Retrying bool `json:"retrying,omitempty"`
 	// Attention is true while the request waits for a person to act.
 	Attention bool `json:"attention"`
 	// Note says in words what the request waits for, if anything.
@@ -115,7 +117,7 @@ type Plan struct {
 	// Identifiers counts the person's identifiers by kind, as given and as learned.
 	Identifiers map[string]int `json:"identifiers,omitempty"`
 	Databases   []DatabasePlan `json:"databases"`
-	// Stores gives what would go from each series, and from the documents.
+	// Stores gives what would go from each store that is no database.
 	Stores map[string]journal.Holding `json:"stores,omitempty"`
 	// Warnings names the attributes that a source may be unable to excise, and
 	// the kinds of the given identifiers that are not the person's.

@@ -3,15 +3,11 @@ package api
 import (
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
-
-// Services returns the name of every service, in the order of the chain.
-func Services() []string {
-	return []string{"gateway", "requests", "excisor", "discovery", "extractor", "cache", "serving", "series", "vault", "backups", "verifier", "notifier"}
-}
 
 // Ping returns the question that every replica of a service answers.
 func Ping(service string) rpc.Method[struct{}, Replica] {
@@ -31,7 +27,7 @@ func init() {
 	} {
 		question.Repeatable()
 	}
-	for _, service := range Services() {
+	for _, service := range new(config.Config).Services() {
 		Settle(service).Repeatable()
 		RetryParked(service).Repeatable()
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 )
 
 // checked is the result of check. Only --live fills Checked and Empty, with databases.
@@ -49,7 +50,7 @@ func (a *app) checkCommand() *cobra.Command {
 		Short:   "Validate a configuration",
 		Example: "  expunge check --config expunge.yaml\n  expunge check --live",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, err := config.Load(path)
+			cfg, err := fleet.Load(path)
 			if err != nil {
 				return err
 			}
@@ -69,6 +70,9 @@ func (a *app) checkCommand() *cobra.Command {
 			return a.Result(result, func() {
 				a.Out.Line("%s is valid: %s, %s.", path,
 					screen.Count(len(cfg.Catalog.Instances()), "database"), screen.Count(len(cfg.Datasets), "dataset"))
+				for _, s := range cfg.Stores {
+					a.Out.Line("Store %s, of type %s%s", s.Name, s.Type, map[bool]string{true: ", is external: only its own program checks its settings"}[s.External])
+				}
 				if len(result.Standing) > 0 {
 					a.Out.Line("Ids that stand for a person: %s", strings.Join(result.Standing, ", "))
 				}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +21,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/doctor"
+	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 )
 
@@ -59,19 +61,25 @@ may be running or stopped. With --server it also asks which services have a repl
 		},
 	}
 	addConfigFlag(cmd, &path)
-	cmd.Flags().Var(oneOf(&service, append(api.Services(), doctor.Operator)...), "service", "check only what the service `NAME` needs")
+	cmd.Flags().StringVar(&service, "service", "", "check only what the service `NAME` needs")
 	return []*cobra.Command{cmd}
 }
 
 func patientOf(path, service string) (doctor.Patient, error) {
-	if service == "" {
-		// This service needs no secret, so it can always read who the NATS user is.
-		if peek, err := config.LoadFor("cache", path); err == nil && peek.CheckAlone() == nil &&
-			(peek.NATS.User == doctor.Operator || slices.Contains(api.Services(), peek.NATS.User)) {
+	// This service needs no secret, so it can always read which services there are, and who the NATS user is.
+	peek, err := config.LoadFor(config.AnyStore, path)
+	if err == nil {
+		names := append(peek.Services(), doctor.Operator)
+		if service != "" && !slices.Contains(names, service) {
+			return doctor.Patient{}, command.Usagef("--service takes one of: %s", strings.Join(names, ", "))
+		} else if service == "" && peek.CheckAlone() == nil && slices.Contains(names, peek.NATS.User) {
 			service = peek.NATS.User
 		}
 	}
 	cfg, err := config.LoadFor(service, path)
+	if err == nil && service == "" {
+		err = cfg.CheckStores(fleet.Factories)
+	}
 	return doctor.Patient{Config: cfg, Service: service}, err
 }
 

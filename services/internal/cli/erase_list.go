@@ -126,8 +126,8 @@ func (b *batch) plan(ctx context.Context) error {
 				stores = append(stores, screen.Count(d.Datoms, "datom")+" in "+d.Database)
 			}
 			for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
-				if h := plan.Stores[name]; h.Rows+h.Documents > 0 {
-					stores = append(stores, fmt.Sprintf("%d in %s", h.Rows+h.Documents, name))
+				if h := plan.Stores[name]; h.Total() > 0 {
+					stores = append(stores, fmt.Sprintf("%d in %s", h.Total(), name))
 				}
 			}
 			b.Err.Line("%s: %s", b.place(i), strings.Join(stores, ", "))

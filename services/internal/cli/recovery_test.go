@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -112,7 +113,7 @@ func TestAReplayDeliversAgainWhatWasAskedForAndChangesNothing(t *testing.T) {
 	}
 	u.run(0, "audit", "list").says("request-replayed")
 
-	for _, service := range api.Services()[1:] {
+	for _, service := range new(config.Config).Services()[1:] {
 		u.run(0, "replay", service, "--from", "start")
 	}
 	w.Expect(first.ID, ledger.Completed)

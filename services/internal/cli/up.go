@@ -14,7 +14,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 )
@@ -35,7 +34,7 @@ Once it is ready it writes endpoint.json in the data folder, through which the
 other commands find it. Port 0 picks a free port.`,
 		Example: "  expunge up --config expunge.yaml\n  expunge up --data /var/lib/expunge --listen 127.0.0.1:8080",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := config.Load(path)
+			cfg, err := fleet.Load(path)
 			if err != nil {
 				return err
 			}

@@ -31,6 +31,7 @@ type Config struct {
 	Sources   Sources         `yaml:"sources"`
 	Audit     Audit           `yaml:"audit"`
 	Series    []Series        `yaml:"series"`
+	Stores    []Store         `yaml:"stores"`
 	Vault     Vault           `yaml:"vault"`
 	Backups   Backups         `yaml:"backups"`
 	Retention []Retention     `yaml:"retention"`

@@ -14,6 +14,7 @@ import (
 type decoder struct {
 	*report
 	incomplete bool // some part of the file was not understood
+	own        bool // it decodes a store's own settings
 }
 
 func (d *decoder) skip(at place, format string, args ...any) {
@@ -33,6 +34,8 @@ func (d *decoder) decode(path string, n *node, v reflect.Value) {
 		var values []string
 		d.decode(path, n, reflect.ValueOf(&values).Elem())
 		v.Set(reflect.ValueOf(catalog.PlaceholdersOf(values...)))
+	case v.Type() == reflect.TypeFor[Store]():
+		d.store(path, n, v.Addr().Interface().(*Store))
 	case v.Kind() == reflect.Struct:
 		d.structure(path, n, v)
 	case v.Kind() == reflect.Map:
@@ -52,6 +55,8 @@ func (d *decoder) decode(path string, n *node, v reflect.Value) {
 	default:
 		if err := setScalar(v, n.text); err != nil {
 			d.fail(path, "%s cannot be %q; %v", label(path), n.text, err)
+		} else if d.own {
+			d.resolve(path, v)
 		}
 	}
 }
@@ -134,8 +139,10 @@ func setScalar(v reflect.Value, text string) error {
 			return errBool
 		}
 		v.SetBool(text == "true")
-	default:
+	case v.Kind() == reflect.String:
 		v.SetString(text)
+	default:
+		return fmt.Errorf("its type, %s, cannot be configured", v.Type())
 	}
 	return nil
 }

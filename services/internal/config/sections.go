@@ -42,6 +42,7 @@ var sections = []func(*Config, *report){
 	finishSeries,
 	warnOfSharing,
 	finishVault,
+	finishStores,
 	finishBackups,
 	finishRetention,
 }
@@ -58,8 +59,8 @@ func finishCatalog(c *Config, r *report) {
 	if _, given := r.places["actions"]; given && len(c.Catalog.Actions) == 0 {
 		r.fail("actions", "no actions; list at least one, or remove the key to use the built-in action")
 	}
-	if len(c.Catalog.Databases) == 0 && len(c.Series) == 0 {
-		r.fail("databases", "no store to erase from; declare at least one under databases or series")
+	if len(c.Catalog.Databases)+len(c.Series)+len(c.Stores) == 0 {
+		r.fail("databases", "no store to erase from; declare at least one under databases, series or stores")
 	}
 	r.add("", c.Catalog.Check())
 }

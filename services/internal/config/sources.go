@@ -28,8 +28,8 @@ func (s Sources) TokenFor(url string) string {
 	return strings.TrimSpace(s.Token.Value())
 }
 
-// tokenless lists the services that start without a token.
-var tokenless = []string{describer, "cache", "notifier", "series"}
+// tokenless lists the services that start without a token. So do those of a store, which alone have a - in their names.
+var tokenless = []string{describer, AnyStore, "cache", "notifier", "series"}
 
 func finishSources(c *Config, r *report) {
 	s := &c.Sources
@@ -44,7 +44,7 @@ func finishSources(c *Config, r *report) {
 		return
 	}
 	for _, d := range c.Catalog.Databases {
-		if d.Source != "" && (s.TokenFor(d.Source) != "" || !slices.Contains(tokenless, r.service)) {
+		if d.Source != "" && (s.TokenFor(d.Source) != "" || !slices.Contains(tokenless, r.service) && !strings.Contains(r.service, "-")) {
 			checkSourceToken(s, d.Source, r)
 		}
 	}

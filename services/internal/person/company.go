@@ -55,7 +55,7 @@ func (who *Identity) weighUse(at use, strangers []Identifier, hasID bool) {
 			who.share(at.own)
 		}
 	// One stranger may have borrowed an address or a phone. More show that it is nobody's alone.
-	case !who.given[at.own] && (ids && len(strangers) > 1 || who.Model.kinds[at.kind].Match == catalog.Email && len(strangers) >= manyAddresses):
+	case (!who.given[at.own] || slices.Contains(who.Learned, at.own)) && (ids && len(strangers) > 1 || who.Model.kinds[at.kind].Match == catalog.Email && len(strangers) >= manyAddresses):
 		who.share(at.own)
 	case !ids || hasID || slices.Contains(who.Former, at.own):
 	case len(unowned) > 1: // either of two customers may be asking

@@ -8,6 +8,8 @@ const maxCandidates = 100
 // Question is whom to look for.
 type Question struct {
 	Given []Identifier
+	// Learned are those of them that a store reported, and nobody gave.
+	Learned []Identifier
 	// Chosen is who is meant, if that is settled: by an operator's pick, or by an
 	// earlier plan. An identifier may have changed hands since.
 	Chosen []*Record

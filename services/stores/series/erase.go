@@ -4,50 +4,49 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
-var errUnauthorised = worker.Park(errors.New("the ledger does not authorise this request to erase from this series"))
+// Plan implements store.Store.
+func (s *series) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
+	return s.store.Plan(ctx, batch)
+}
 
-// erase takes a batch of erasures from one series, in one pass.
-func (all service) erase(ctx context.Context, place string, events []event.SeriesAuthorised) []worker.Result {
-	results := make([]worker.Result, len(events))
-	s, err := all.named(strings.TrimPrefix(place, journal.SeriesPrefix))
-	if err != nil {
-		return worker.Fail(results, worker.Park(err))
-	}
-	return worker.Fail(results, s.work(ctx, func(p *pass) error {
+// Verify implements store.Store.
+func (s *series) Verify(ctx context.Context, batch store.Batch) ([]store.Remains, error) {
+	return s.store.Verify(ctx, batch)
+}
+
+// Erase implements store.Store, in one pass.
+func (s *series) Erase(ctx context.Context, batch store.Batch) (results []store.Erased, err error) {
+	err = s.work(ctx, func(p *pass) error {
 		var asked []string
-		for i, e := range events {
-			rule := p.rules.Of(e.Request)
-			if results[i] = (worker.Result{}); rule == nil {
-				results[i].Err = errUnauthorised
-				continue
+		for _, r := range batch.Requests {
+			rule := p.rules.Of(r.ID)
+			if rule == nil {
+				return errors.New("the ledger has lost a request that it had authorised")
 			}
-			progress := p.m.Erasing[e.Request]
+			progress := p.m.Erasing[r.ID]
 			if progress.Due = rule.Made; rule.Open { // what has come back waits for no window
 				progress.Due = rule.Made.Add(s.store.BatchWindow)
 			}
-			p.m.Erasing[e.Request], asked = progress, append(asked, e.Request)
+			p.m.Erasing[r.ID], asked = progress, append(asked, r.ID)
 		}
-		if len(asked) == 0 {
-			return nil
-		}
-		blocked, err := p.erase(ctx, asked, p.due())
-		for i, e := range events {
-			if cause := blocked[e.Request]; cause != "" {
-				results[i].Err = worker.Park(errors.New(cause))
-			}
+		erased, err := p.erase(ctx, asked, p.due())
+		results = nil
+		for _, request := range asked {
+			results = append(results, erased[request])
 		}
 		return err
-	}))
+	})
+	return results, err
 }
 
 // eraseDue ends a batch window whose time has come.
@@ -94,9 +93,9 @@ func (p *pass) due() bool {
 }
 
 // erase applies every waiting erasure if they are due. Otherwise it clears only
-// those of the asked ones that have nothing to take. It returns what blocks any
-// that was asked; the other requests are told by an event.
-func (p *pass) erase(ctx context.Context, asked []string, due bool) (blocked map[string]string, err error) {
+// those of the asked ones that have nothing to take. It returns what became of
+// those that were asked, and announces that of the others.
+func (p *pass) erase(ctx context.Context, asked []string, due bool) (erased map[string]store.Erased, err error) {
 	requests := slices.Compact(slices.Sorted(slices.Values(asked)))
 	if due {
 		requests = waiting(p.m)
@@ -119,29 +118,21 @@ func (p *pass) erase(ctx context.Context, asked []string, due bool) (blocked map
 	if err != nil {
 		return nil, err
 	}
-	blocked = map[string]string{}
-	var events []event.Event
+	erased = map[string]store.Erased{}
 	for _, rule := range rules {
-		scope, progress := event.Scope{Request: rule.Request, Store: p.store.Place()}, p.m.Erasing[rule.Request]
-		switch cause := p.obstacles(rule, left); {
-		case cause == "":
-			events = append(events, event.StoreCleared{Scope: scope, Rows: progress.Rows, Files: progress.Files})
-			delete(p.m.Erasing, rule.Request)
-		case !due:
-			events = append(events, event.StoreDeferred{Scope: scope, Until: progress.Due})
-		default:
-			// It is stalled now, so the reconciler asks again.
-			progress.Due = time.Time{}
-			if p.m.Erasing[rule.Request] = progress; slices.Contains(asked, rule.Request) {
-				blocked[rule.Request] = cause
-			} else {
-				events = append(events, event.Parked{Scope: scope, Service: p.Service, Cause: cause})
+		progress := p.m.Erasing[rule.Request]
+		result := store.Erased{Records: progress.Rows, Files: progress.Files}
+		if cause := p.obstacles(rule, left); cause != "" && !due {
+			result.Until = progress.Due
+		} else if progress.Due = (time.Time{}); cause != "" {
+			result.Err = worker.Park(errors.New(cause)) // it is stalled now, so the reconciler asks again
+		}
+		// Its counts stay until the request has ended, in case this answer is lost.
+		if p.m.Erasing[rule.Request], erased[rule.Request] = progress, result; !slices.Contains(asked, rule.Request) {
+			if err := (runner.Runner{Env: p.Env}).Announce(ctx, event.Scope{Request: rule.Request, Store: p.store.Place()}, result); err != nil {
+				return nil, err
 			}
 		}
 	}
-	// A request is forgotten only once it has been told.
-	if err := p.Publish(ctx, events...); err != nil {
-		return nil, err
-	}
-	return blocked, p.commit(ctx)
+	return erased, p.commit(ctx)
 }

@@ -2,8 +2,8 @@
 // erases from them by compaction.
 //
 // It takes events from each series' stream (ingest.go), and files from imports,
-// restores and other writers (import.go, restore.go, tidy.go). It consumes
-// SeriesAuthorised, and publishes StoreDeferred and StoreCleared (erase.go).
+// restores and other writers (import.go, restore.go, tidy.go). To the runner,
+// each series is a store (erase.go).
 package series
 
 import (
@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
@@ -31,11 +32,11 @@ const (
 var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Task {
 	var all service
 	var tasks []worker.Task
-	erasures := serieslake.Follow(env)
+	erasures, run := serieslake.Follow(env), runner.Runner{Env: env}
 	for _, configured := range env.Config.Series {
 		s := &series{Env: env, store: serieslake.Open(env, configured), erasures: erasures}
 		s.Log = s.Log.With().Str("series", configured.Name).Logger()
-		all = append(all, s)
+		all, run.Stores = append(all, s), append(run.Stores, runner.BuiltIn(s.store.Place(), s))
 		tasks = append(tasks, s.start,
 			worker.Every("store events", configured.Interval, s.storeEvents),
 			worker.Every("upkeep", upkeepEvery, s.upkeep))
@@ -43,8 +44,7 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 			tasks = append(tasks, worker.Every("batch window", windowEvery, s.eraseDue))
 		}
 	}
-	return append(tasks,
-		worker.Passes("series-erase", all.erase),
+	return append(append(tasks, run.Tasks()...),
 		api.Settle("series").Serve(all.settle),
 		seriesapi.ListSeries.Serve(all.list),
 		seriesapi.ImportSeries.Serve(all.importFiles),

@@ -119,7 +119,7 @@ func (p *pass) sweep() (changed bool) {
 	return changed
 }
 
-// forgetEnded drops the counts that came in for a request after it had been told.
+// forgetEnded drops the counts of the requests that have ended.
 func (p *pass) forgetEnded() (changed bool) {
 	before := len(p.m.Erasing)
 	maps.DeleteFunc(p.m.Erasing, func(request string, progress serieslake.Progress) bool {

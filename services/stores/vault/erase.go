@@ -5,37 +5,32 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
-// erase destroys the documents that each authorised plan takes.
-func (s *service) erase(ctx context.Context, _ string, events []event.DocumentsAuthorised) []worker.Result {
-	results := make([]worker.Result, len(events))
-	for i, e := range events {
-		count, err := s.eraseFor(ctx, e.Request)
-		results[i] = worker.Result{Events: []event.Event{event.StoreCleared{Scope: e.Scope, Documents: count}}, Err: err}
+// erasing is the vault as a store.Store.
+type erasing struct {
+	*documents.Store
+	vault *service
+}
+
+// Erase destroys the documents that each authorised plan takes.
+func (e erasing) Erase(ctx context.Context, batch store.Batch) ([]store.Erased, error) {
+	results := make([]store.Erased, len(batch.Requests))
+	for i, erasure := range runner.Of(batch).Plans() {
+		results[i].Records, results[i].Err = e.vault.eraseFor(ctx, erasure.Request, erasure.Plan)
 	}
-	return results
+	return results, nil
 }
 
 // eraseFor returns how many documents a request has destroyed, on this try or an earlier one.
-func (s *service) eraseFor(ctx context.Context, id string) (count int, failures error) {
-	request, err := s.Ledger.Get(ctx, id)
-	if errors.Is(err, blob.ErrNotFound) || err == nil && !request.State.Authorised() {
-		return 0, worker.Park(errors.New("the ledger has not authorised this erasure"))
-	} else if err != nil {
-		return 0, err
-	}
-	plan, err := s.Journal.Plan(ctx, id, request.Planned)
-	if err != nil {
-		return 0, err
-	}
+func (s *service) eraseFor(ctx context.Context, id string, plan journal.Plan) (count int, failures error) {
 	if len(plan.Spared) > 0 {
 		// One who had the address before may own a document that still waits for them.
 		if err := s.adoptAll(ctx); err != nil {

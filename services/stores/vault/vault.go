@@ -1,8 +1,8 @@
 // Package vault stores people's documents, each encrypted under a key of its
 // own, and erases them by destroying those keys.
 //
-// It consumes DocumentsAuthorised, destroys what the authorised plan takes and
-// publishes StoreCleared. The gateway asks it for everything else, and content
+// To the runner it is one store (erase.go).
+// The gateway asks it for everything else, and content
 // travels beside those calls, never through a stream.
 package vault
 
@@ -12,8 +12,10 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
@@ -22,8 +24,8 @@ import (
 // Service is the vault.
 var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task {
 	s := &service{env, documents.Open(env), env.Ledger.Restrictions(), newOpenRequests(env)}
-	return []worker.Task{
-		worker.Batches("vault-erase", s.erase),
+	run := runner.Runner{Env: env, Stores: []runner.Store{runner.BuiltIn(journal.Documents, erasing{s.docs, s})}}
+	return append(run.Tasks(),
 		vaultapi.PutDocument.Serve(s.put),
 		vaultapi.ReadDocument.Serve(s.read),
 		vaultapi.DescribeDocument.Serve(s.describe),
@@ -35,7 +37,7 @@ var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Tas
 		api.Settle("vault").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
 			return api.Settled{}, errors.Join(s.adoptAll(ctx), s.tendAll(ctx))
 		}),
-	}
+	)
 }}
 
 type service struct {

@@ -104,8 +104,8 @@ func what(r api.Request) string {
 	switch {
 	case x.T != 0:
 		return fmt.Sprintf("Direct excision at t %d in %s", x.T, x.Database)
-	case x.Series != "":
-		return "Retention of series " + x.Series + ", before " + moment(x.Before)
+	case x.Store() != "":
+		return "Retention of " + strings.Replace(x.Store(), "/", " ", 1) + ", before " + moment(x.Before)
 	case x.Attribute != "":
 		target = x.Attribute
 	case len(x.Attrs) > 0:
@@ -151,25 +151,14 @@ func due(r api.Request) time.Time {
 	return r.AnswerBy
 }
 
-func amounts(s ledger.Stage) string {
-	var facts []string
-	for _, c := range []struct {
-		n    int
-		noun string
-	}{{s.Datoms, "value"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Documents, "document"}, {s.Notices, "notice"}} {
-		if c.n > 0 {
-			facts = append(facts, count(c.n, c.noun))
-		}
-	}
-	return strings.Join(facts, ", ")
-}
+func amounts(s ledger.Stage) string { return strings.Join(s.Amounts(count, "value"), ", ") }
 
 func removed(s receipt.Store) string {
 	nothing := "nothing to remove"
 	if s.Undetermined > 0 {
 		nothing = "nothing; see “What remains”"
 	}
-	return cmp.Or(amounts(ledger.Stage{Datoms: s.Datoms, Ts: s.Ts, Files: s.Files, Rows: s.Rows, Documents: s.Documents}), nothing)
+	return cmp.Or(amounts(s.Stage()), nothing)
 }
 
 func until(u receipt.Until) string {

@@ -71,7 +71,7 @@ func (c *Client) Verify(ctx context.Context, request string, deep bool, progress
 // While the fleet restarts it keeps trying, and says so through progress.
 func (c *Client) Wait(ctx context.Context, r api.Request, seen func(api.Request), progress Progress) (api.Request, error) {
 	var lost time.Time
-	for seen(r); !r.State.Ended() && !r.Attention && !r.Stalled; {
+	for seen(r); !r.State.Ended() && !r.Attention && (!r.Stalled || r.Retrying); {
 		next, err := Call[api.Request](ctx, c, http.MethodGet, fmt.Sprintf("%s?after=%d", RequestPath(r.ID), r.Revision), nil)
 		switch {
 		case err == nil:

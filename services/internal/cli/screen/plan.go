@@ -34,7 +34,11 @@ func (w *Writer) Plan(plan api.Plan) {
 			w.Line("Nothing matches: there is nothing to remove.")
 		}
 	default:
-		w.Line("%s in %s would be removed.", Count(plan.Datoms, "datom"), Count(len(plan.Databases), "database"))
+		if len(plan.Databases) > 0 {
+			w.Line("%s in %s would be removed.", Count(plan.Datoms, "datom"), Count(len(plan.Databases), "database"))
+		} else {
+			w.Line("This would be removed. No database has anything of the person.")
+		}
 		if plan.Narrow {
 			w.Line("The action is not full: it takes its tags, and no whole entity, row or document.")
 		}
@@ -59,16 +63,17 @@ func (w *Writer) Plan(plan api.Plan) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
-		switch h := plan.Stores[name]; {
-		case h.Documents > 0:
-			w.Line("\n%s", name)
-			w.Line("  %s", Count(h.Documents, "document"))
-		case h.Rows > 0 || h.Unsure > 0:
-			w.Line("\n%s", name)
-			w.Line("  %s in %s", Count(h.Rows, "row"), Count(h.Files, "file"))
-			if h.Unsure > 0 {
-				w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "file"))
-			}
+		h := plan.Stores[name]
+		if h.Total()+h.Unsure == 0 {
+			continue
+		}
+		if w.Line("\n%s", name); h.Files > 0 {
+			w.Line("  %s in %s", Count(h.Total(), h.Noun()), Count(h.Files, "file"))
+		} else {
+			w.Line("  %s", Count(h.Total(), h.Noun()))
+		}
+		if h.Unsure > 0 {
+			w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "file"))
 		}
 	}
 	w.doubts(plan)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
@@ -31,7 +32,7 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		}
 	}
 	for _, s := range r.Stores {
-		w.Line("\n%s: gone %s  verified %s  %s", s.Store, Time(s.Gone), Time(s.Verified), removedFrom(s))
+		w.Line("\n%s: gone %s  %s %s  %s", s.Store, Time(s.Gone), cmp.Or(s.Assurance, store.Verified), Time(s.Verified), removedFrom(s))
 	}
 	w.Line("\nSpared: %s as someone else's, %s under hold.", Count(r.Spared.SomeoneElses, "record"), Count(r.Spared.UnderHold, "entity"))
 	w.Line("What remains:")
@@ -60,17 +61,7 @@ func receiptDeadline(r receipt.Receipt) string {
 }
 
 func removedFrom(s receipt.Store) string {
-	var facts []string
-	add := func(n int, noun string) {
-		if n > 0 {
-			facts = append(facts, Count(n, noun))
-		}
-	}
-	add(s.Datoms, "datom")
-	add(s.Ts, "transaction")
-	add(s.Files, "file")
-	add(s.Rows, "row")
-	add(s.Documents, "document")
+	facts := s.Stage().Amounts(Count, "datom")
 	if s.Left != (person.Left{}) {
 		return cmp.Or(strings.Join(facts, ", "), "nothing removed") + "; left: " + strings.Join(describeLeft(s.Left), ", ")
 	}

@@ -24,9 +24,21 @@ func (w *Writer) checked(all []journal.Checked) {
 	}
 }
 
+func (w *Writer) notCovered(all map[string]string) (caveat string) {
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		w.Line("  NOT COVERED in %s: %s", name, all[name])
+		caveat = ", as far as it could be checked"
+	}
+	return caveat
+}
+
 // Report prints what a verification looked at, and each place where it found something.
 func (w *Writer) Report(report journal.Report) {
 	w.checked(report.Checked)
+	for _, name := range report.Attested {
+		w.Line("  %s was asked, and not read", name)
+	}
+	caveat := w.notCovered(report.NotCovered)
 	for _, f := range report.Excepted {
 		w.Line("  accepted as an exception: %s", f.String())
 	}
@@ -34,7 +46,7 @@ func (w *Writer) Report(report journal.Report) {
 		w.Line("Clean but for those exceptions.")
 		return
 	} else if report.Clean {
-		w.Line("Clean: nothing that request %s erased is left in any active store.", report.Request)
+		w.Line("Clean: nothing that request %s erased is left in any active store%s.", report.Request, caveat)
 		return
 	}
 	w.Line("NOT CLEAN: request %s is not proven in %s.", report.Request, Count(len(report.Findings), "place"))
@@ -47,6 +59,7 @@ func (w *Writer) Report(report journal.Report) {
 func (w *Writer) PastErasures(a api.Audit) {
 	w.Line("Audit %d began %s, and covers %s.", a.N, Time(a.Began), Count(a.Erasures, "erasure"))
 	w.checked(a.Checked)
+	caveat := w.notCovered(a.NotCovered)
 	for _, request := range slices.Sorted(maps.Keys(a.Findings)) {
 		w.Line("CAME BACK, and was sent to be removed again: request %s", request)
 		for _, f := range a.Findings[request] {
@@ -57,7 +70,7 @@ func (w *Writer) PastErasures(a api.Audit) {
 		w.Line("NOT PROVEN: %s", f.String())
 	}
 	if a.Clean {
-		w.Line("Clean: nothing that was erased has come back.")
+		w.Line("Clean: nothing that was erased has come back%s.", caveat)
 		w.Line("This does not look for what a catalog that has grown since would erase too; `expunge verify REQUEST` does.")
 	} else if a.Unfinished > 0 {
 		w.Line("It has %s still to check.", Count(a.Unfinished, "part"))

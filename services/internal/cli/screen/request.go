@@ -42,8 +42,8 @@ func (w *Writer) Request(r api.Request) {
 	case x == nil:
 	case x.T != 0:
 		w.Line("Follows the excision that was transacted directly at t %d, in %s.", x.T, x.Database)
-	case x.Series != "":
-		w.Line("Drops the rows of series %s from before %s.", x.Series, Time(x.Before))
+	case x.Store() != "":
+		w.Line("Drops the rows of %s from before %s.", strings.Replace(x.Store(), "/", " ", 1), Time(x.Before))
 	default:
 		w.Line("Excises %s, in %s.", describeExcision(x.Excision), x.Database)
 	}
@@ -68,7 +68,7 @@ func (w *Writer) Obstacles(r api.Request) {
 	}
 	w.candidates(r.Candidates)
 	for _, s := range r.Stalls {
-		w.Line("  stalled in %s since %s: %s", strings.TrimSpace(s.Service+" "+s.Place()), Time(s.Since), s.Cause)
+		w.Line("  %s in %s since %s: %s", map[bool]string{true: "delayed", false: "stalled"}[s.Retrying && !r.Stalled], strings.TrimSpace(s.Service+" "+s.Place()), Time(s.Since), s.Cause)
 	}
 }
 
@@ -100,15 +100,7 @@ func databaseWidth(r api.Request) (width int) {
 }
 
 func (w *Writer) stage(s ledger.Stage, width int) {
-	mark, facts := "done", []string{}
-	for _, c := range []struct {
-		n    int
-		noun string
-	}{{s.Datoms, "datom"}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Rows, "row"}, {s.Documents, "document"}, {s.Notices, "notice"}} {
-		if c.n > 0 {
-			facts = append(facts, Count(c.n, c.noun))
-		}
-	}
+	mark, facts := "done", s.Amounts(Count, "datom")
 	if s.Done.IsZero() {
 		if mark = "to do"; !s.Until.IsZero() {
 			facts = append(facts, "waits until "+Time(s.Until))

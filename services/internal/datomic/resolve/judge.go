@@ -38,12 +38,10 @@ func (j *judge) learn(who *person.Identity) {
 
 // keepCompany tells the identity what stands beside its identifiers, here and in the other stores.
 func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err error) {
-	var companies [][]person.Identifier
-	if j.learn(who); j.Company != nil {
-		if companies, err = j.Company(who); err != nil {
-			return err
-		}
-	}
+	who.Common = append(who.Common, j.disputed...)
+	who.Among(j.Heard.Accounts)
+	j.learn(who)
+	companies := slices.Clone(j.Heard.Company)
 	for _, r := range j.readers {
 		for _, at := range r.slots {
 			ids, err := j.matching(ctx, r, at)

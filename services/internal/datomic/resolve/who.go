@@ -21,8 +21,10 @@ type Question struct {
 	Action catalog.Action
 	// Spare means that what someone would be asked about is to stay.
 	Spare bool
-	// Company, if set, reports what other stores have beside the person's identifiers.
-	Company func(*person.Identity) ([][]person.Identifier, error)
+	// Heard is what other stores have reported. Of what Learn made of it, learned
+	// are among the Identifiers, and disputed are someone else's too.
+	Heard             person.Hearsay
+	learned, disputed []person.Identifier
 
 	Chosen       []Entity
 	Earlier      ledger.Entities
@@ -73,7 +75,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err erro
 	s := v.newSearch(q)
 	asked := person.Question{
 		Earlier: q.Earlier.List(), Waited: q.Waited, SparedBefore: q.SparedBefore, SharedBefore: q.SharedBefore.List(),
-		ErasedPeople: q.ErasedPeople,
+		ErasedPeople: q.ErasedPeople, Learned: q.learned,
 	}
 	asked.ErasedBefore = slices.DeleteFunc(q.ErasedBefore.List(), func(id person.Identifier) bool { return !q.Identifiers.Has(id.Kind, id.Value) })
 	if asked.Given, answer.Refusal, err = s.vet(ctx); err != nil {

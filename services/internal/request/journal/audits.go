@@ -26,6 +26,8 @@ type AuditPart struct {
 	Findings map[string][]Finding `json:"findings,omitempty"`
 	// Unproven names what could not be read, and so may hold anything.
 	Unproven []Finding `json:"unproven,omitempty"`
+	// NotCovered says, by store, what an audit cannot judge.
+	NotCovered map[string]string `json:"not_covered,omitempty"`
 }
 
 // UpdateAudit changes the record of the newest audit, as stored.Update does.

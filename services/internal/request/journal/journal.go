@@ -38,10 +38,9 @@ func (j Journal) Plan(ctx context.Context, request string, round int) (Plan, err
 	return stored.Get[Plan](ctx, j.Store, key(request, fmt.Sprint("plan-", round)))
 }
 
-// RecordPlan stores a round's plan. The first one stands: it may already be authorised.
-func (j Journal) RecordPlan(ctx context.Context, request string, round int, plan Plan) error {
-	_, err := stored.Create(ctx, j.Store, key(request, fmt.Sprint("plan-", round)), plan)
-	return err
+// RecordPlan stores a round's plan, and returns the one that stands: the first, which may already be authorised.
+func (j Journal) RecordPlan(ctx context.Context, request string, round int, plan Plan) (Plan, error) {
+	return stored.Create(ctx, j.Store, key(request, fmt.Sprint("plan-", round)), plan)
 }
 
 // RecordRequest copies a ledger record, unless a newer copy is there.
@@ -89,8 +88,8 @@ func (j Journal) Copies(ctx context.Context, found func(r ledger.Request, round 
 		if id != folder {
 			round, folder = 0, id
 		}
-		// In key order a request's plans come before its copy.
-		if n, notPlan := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(name, "plan-"), ".json")); notPlan == nil {
+		// In key order a request's drafts and plans come before its copy.
+		if n, notPlan := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(name, "plan-"), "draft-"), ".json")); notPlan == nil {
 			round = max(round, n)
 		} else if object.Key == key(id, "request") && object.Current() {
 			r, err := stored.Get[ledger.Request](ctx, j.Store, object.Key)

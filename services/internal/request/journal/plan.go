@@ -23,7 +23,7 @@ type Plan struct {
 	Basis map[string]int64 `json:"basis"`
 	// Removals has an entry for each database that holds something to remove.
 	Removals map[string]Removal `json:"removals,omitempty"`
-	// Stores has an entry for each series, and for the documents, if the plan concerns it.
+	// Stores has an entry for each other store that was asked.
 	Stores map[string]Holding `json:"stores,omitempty"`
 
 	// People lists the entities that stand for the person, erased or not.
@@ -48,7 +48,7 @@ type Plan struct {
 	Sealed []byte   `json:"sealed,omitempty"`
 	// Inherited are the hashes of the identifiers that the person shares with just one other.
 	Inherited person.Set `json:"inherited,omitempty"`
-	// Person is who is meant, as keyed hashes. Series and documents go by it.
+	// Person is who is meant, as keyed hashes. The other stores go by it.
 	person.Person
 	// Earlier are the hashes that earlier matching rules gave the person's own identifiers.
 	Earlier person.Set `json:"earlier,omitempty"`
@@ -81,7 +81,7 @@ type Verdicts struct {
 // Empty reports whether every store answered that it has nothing.
 func (p Plan) Empty() bool {
 	for _, h := range p.Stores {
-		if h.Rows+h.Documents+h.Unsure > 0 {
+		if h.Total()+h.Unsure > 0 {
 			return false
 		}
 	}
@@ -99,6 +99,22 @@ func (p Plan) Left() person.Left {
 
 // Databases returns the databases that the plan changes, sorted.
 func (p Plan) Databases() []string { return slices.Sorted(maps.Keys(p.Removals)) }
+
+// Taking returns the other stores that take part, sorted.
+func (p Plan) Taking() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(p.Stores)), func(name string) bool { return p.Stores[name].Skipped != "" })
+}
+
+// Complete adds the other stores' answers to a draft's plan.
+func (p *Plan) Complete(answers map[string]Holding) {
+	if len(p.Candidates) > 0 || len(answers) == 0 {
+		return
+	}
+	// What the identifiers round to matters no more, unless a record has such a value.
+	if p.Stores = answers; !slices.ContainsFunc(slices.Collect(maps.Values(answers)), func(h Holding) bool { return h.Unclear > 0 }) {
+		p.Near = nil
+	}
+}
 
 // Owned returns the entities that are the person's, or the ad hoc target's.
 func (p Plan) Owned() ledger.Entities {

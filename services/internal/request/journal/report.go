@@ -19,11 +19,16 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 	// Excepted names the locked places that an operator has accepted.
 	Excepted []Finding `json:"excepted,omitempty"`
+	// Attested names the stores whose word was taken, since they cannot be read.
+	Attested []string `json:"attested,omitempty"`
+	// NotCovered says, by store, what this verification could not judge.
+	NotCovered map[string]string `json:"not_covered,omitempty"`
+	Lingering  []Lingering       `json:"lingering,omitempty"`
 }
 
 // Checked counts what was examined in one kind of store.
 type Checked struct {
-	Store   string `json:"store"`             // source, segments, cache, table, stream, series or documents
+	Store   string `json:"store"`             // source, segments, cache, table, stream, series, documents or store/<name>
 	Places  int    `json:"places"`            // databases, files, rows or messages
 	Decoded int    `json:"decoded,omitempty"` // files read whole, rather than through their index
 }

@@ -1,14 +1,16 @@
 package journal
 
 import (
-	"github.com/expunge-fleet/expunge/pkg/catalog"
-	"github.com/expunge-fleet/expunge/services/internal/person"
-)
+	"context"
+	"fmt"
+	"strings"
+	"time"
 
-// The names of the stores that mirror no database.
-const (
-	Documents    = "documents"
-	SeriesPrefix = "series/"
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // Erasure is a request with its plan.
@@ -17,19 +19,37 @@ type Erasure struct {
 	Plan
 }
 
-// Holding is what such a store has of a plan.
+// Draft is one round's plan as the excisor makes it, before the other stores have answered.
+type Draft struct {
+	Plan
+	// Settled means that the stores were asked about this very person in the round before.
+	Settled bool `json:"settled,omitempty"`
+}
+
+// Draft returns one round's draft.
+func (j Journal) Draft(ctx context.Context, request string, round int) (Draft, error) {
+	return stored.Get[Draft](ctx, j.Store, key(request, fmt.Sprint("draft-", round)))
+}
+
+// RecordDraft stores a round's draft. The first one stands: a store may have answered it.
+func (j Journal) RecordDraft(ctx context.Context, request string, round int, d Draft) error {
+	_, err := stored.Create(ctx, j.Store, key(request, fmt.Sprint("draft-", round)), d)
+	return err
+}
+
+// Holding is what a store has of a plan.
 type Holding struct {
-	Rows      int `json:"rows,omitempty"`
-	Files     int `json:"files,omitempty"`
-	Documents int `json:"documents,omitempty"`
+	ledger.Counts
 	// Unsure counts the files that cannot be searched, and so may hold anything.
 	Unsure int `json:"unsure,omitempty"`
-	// Joint and Unclear count the rows and documents that go only if that is approved.
+	// Joint and Unclear count the records that go only if that is approved.
 	Joint   int `json:"joint,omitempty"`
 	Unclear int `json:"unclear,omitempty"`
 	person.Left
 	// Sharing is the store's setting, as it was when the plan was made.
 	Sharing catalog.Sharing `json:"sharing,omitempty"`
+	// Skipped says why the store cannot look for this person, and so takes no part.
+	Skipped string `json:"skipped,omitempty"`
 }
 
 // Fate says what an authorised plan does to a record. Only what existed when it was made
@@ -38,8 +58,58 @@ func (h Holding) Fate(v person.Verdict, late bool) person.Fate {
 	return v.Fate(h.Sharing, !late && (v == person.Shared && h.Joint > 0 || v == person.Unclear && h.Unclear > 0))
 }
 
-// Outcome is what a verification saw of one erasure in such a store.
+// Part is a store's answer to a draft.
+type Part struct {
+	Holding Holding `json:"holding"`
+	// Named has the keyed hashes of the records that it takes, and Asked those of them that need approval.
+	Named person.Set `json:"named,omitempty"`
+	Asked person.Set `json:"asked,omitempty"`
+	// Sealed holds the store's own note, and Heard its person.Hearsay, under the request's key.
+	Sealed []byte `json:"sealed,omitempty"`
+	Heard  []byte `json:"heard,omitempty"`
+}
+
+// A store's name has no dots, so a permission can match the records of one store.
+func storeKey(request, writer, name string, n int) string {
+	return key(request, fmt.Sprint(writer, ".", strings.ReplaceAll(name, "/", "."), ".", n))
+}
+
+// Part returns a store's answer in one round, or blob.ErrNotFound if it found nothing.
+func (j Journal) Part(ctx context.Context, request, name string, round int) (Part, error) {
+	return stored.Get[Part](ctx, j.Store, storeKey(request, "store", name, round))
+}
+
+// RecordPart stores a store's answer. The first one stands.
+func (j Journal) RecordPart(ctx context.Context, request, name string, round int, p Part) error {
+	_, err := stored.Create(ctx, j.Store, storeKey(request, "store", name, round), p)
+	return err
+}
+
+// Outcome is what a verification saw of one erasure in one store.
 type Outcome struct {
-	Checked  Checked
-	Findings []Finding
+	Checked   []Checked   `json:"checked,omitempty"`
+	Findings  []Finding   `json:"findings,omitempty"`
+	Lingering []Lingering `json:"lingering,omitempty"`
+	// NotCovered says what the verification could not judge, though nothing is wrong.
+	NotCovered string          `json:"not_covered,omitempty"`
+	Assurance  store.Assurance `json:"assurance"`
+	// Failure says why there is no outcome.
+	Failure string `json:"failure,omitempty"`
+}
+
+// Lingering is a copy of a store that goes by itself.
+type Lingering struct {
+	Store string    `json:"store"`
+	What  string    `json:"what"`
+	Until time.Time `json:"until,omitzero"`
+}
+
+// Outcome returns what a configured store's verifying process saw in one of a request's checks.
+func (j Journal) Outcome(ctx context.Context, request, name string, check int) (Outcome, error) {
+	return stored.Get[Outcome](ctx, j.Store, storeKey(request, "verify", name, check))
+}
+
+// RecordOutcome stores that. The newest look stands.
+func (j Journal) RecordOutcome(ctx context.Context, request, name string, check int, o Outcome) error {
+	return stored.Put(ctx, j.Store, storeKey(request, "verify", name, check), o)
 }

@@ -68,19 +68,25 @@ type Request struct {
 
 	// Round is the newest plan asked for, and Planned the newest one recorded.
 	// From Erasing on, both are the plan that was authorised.
-	Round   int `json:"round"`
-	Planned int `json:"planned"`
+	Round    int      `json:"round"`
+	Planned  int      `json:"planned"`
+	Planning Planning `json:"planning,omitzero"`
 	// Left counts the records that concern the person of a request that found nothing to remove.
 	Left int `json:"left,omitempty"`
+	// Skipped lists the stores that such a request could not search.
+	Skipped []string `json:"skipped,omitempty"`
 	// Hidden is what serving must not show on this request's account.
 	Hidden Entities `json:"hidden,omitempty"`
 	Gates
 
 	Databases  []string `json:"databases,omitempty"`  // those that the authorised plan changes
-	Stores     []string `json:"stores,omitempty"`     // the series and documents that it concerns
+	Stores     []string `json:"stores,omitempty"`     // the other stores that it concerns
 	Unfinished []string `json:"unfinished,omitempty"` // those of either whose chain has not reached its end
 	Stages     []Stage  `json:"stages,omitempty"`
 	Stalls     []Stall  `json:"stalls,omitempty"`
+	// Unverified lists the stores whose own verifying process has yet to answer, and Check counts how often they were asked.
+	Unverified []string `json:"unverified,omitempty"`
+	Check      int      `json:"check,omitempty"`
 	// Repairs counts the verifications that found something.
 	Repairs int `json:"repairs,omitempty"`
 	// Exceptions are what an operator has accepted that the erasure leaves.
@@ -90,6 +96,38 @@ type Request struct {
 	Trail []audit.Entry `json:"trail"`
 	Outbox
 }
+
+// Planning is how far the stores are with the newest round. A plan takes several
+// rounds if stores learn more of the person from one another.
+type Planning struct {
+	// Since is the first of this plan's rounds.
+	Since int `json:"since"`
+	// Asked lists the stores. Unanswered are those that are awaited, and Recorded those that found something.
+	Asked      []string `json:"asked,omitempty"`
+	Unanswered []string `json:"unanswered,omitempty"`
+	Recorded   []string `json:"recorded,omitempty"`
+	// Again means that a store has asked for another round.
+	Again bool `json:"again,omitempty"`
+}
+
+// AwaitsPlan reports whether a round's plan is still to be made.
+func (r Request) AwaitsPlan(round int) bool {
+	return r.State.Undecided() && r.Round == round && r.Planned < round
+}
+
+// AwaitsVerdict reports whether every store has done its part, so that the verifier is to judge.
+func (r Request) AwaitsVerdict() bool { return r.Working() && len(r.Unfinished)+len(r.Unverified) == 0 }
+
+// Awaited returns the databases and the other stores whose answer the request waits for.
+func (r Request) Awaited() []string {
+	if r.AwaitsPlan(r.Round) {
+		return r.Planning.Unanswered
+	}
+	return slices.Concat(r.Unfinished, r.Unverified)
+}
+
+// EraseAll has every place of the authorised plan carry it out, once more if need be.
+func (r *Request) EraseAll() { r.Unfinished, r.Unverified = r.Places(), nil }
 
 // Working reports whether the request is going down the chain, for the first time or again.
 func (r Request) Working() bool { return r.State == Erasing || r.Recheck.Open }

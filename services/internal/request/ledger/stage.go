@@ -1,9 +1,6 @@
 package ledger
 
-import (
-	"strings"
-	"time"
-)
+import "time"
 
 // StageName names one step of the chain.
 type StageName string
@@ -16,25 +13,22 @@ const (
 	Segments  StageName = "segments"
 	Cache     StageName = "cache"
 	Datasets  StageName = "datasets"
-	Series    StageName = "series"
-	Documents StageName = "documents"
+	Store     StageName = "store"
 	Verify    StageName = "verify"
 	Notify    StageName = "notify"
 )
 
 // Stage is the progress of one step.
 type Stage struct {
-	Name      StageName `json:"stage"`
-	Database  string    `json:"database,omitempty"`
-	Store     string    `json:"store,omitempty"`
-	Done      time.Time `json:"done,omitzero"`
-	Until     time.Time `json:"until,omitzero"` // it waits for a batch window that ends then
-	Datoms    int       `json:"datoms,omitempty"`
-	Ts        int       `json:"ts,omitempty"`
-	Files     int       `json:"files,omitempty"`
-	Rows      int       `json:"rows,omitempty"`
-	Documents int       `json:"documents,omitempty"`
-	Notices   int       `json:"notices,omitempty"`
+	Name     StageName `json:"stage"`
+	Database string    `json:"database,omitempty"`
+	Store    string    `json:"store,omitempty"`
+	Done     time.Time `json:"done,omitzero"`
+	Until    time.Time `json:"until,omitzero"` // the step is put off until then, as for a batch window
+	Datoms   int       `json:"datoms,omitempty"`
+	Ts       int       `json:"ts,omitempty"`
+	Counts
+	Notices int `json:"notices,omitempty"`
 }
 
 // Stall is one reason why a request does not advance.
@@ -47,6 +41,8 @@ type Stall struct {
 	Last     time.Time `json:"last"` // the latest failure
 	// Until is when the lock that causes it ends. Removal is tried again then.
 	Until time.Time `json:"until,omitzero"`
+	// Retrying means that the step has not been set aside, and may well succeed by itself.
+	Retrying bool `json:"retrying,omitempty"`
 }
 
 // Place returns the database or the store, if it concerns one.
@@ -55,12 +51,6 @@ func (s Stage) Place() string { return s.Database + s.Store }
 // Place returns the database or the store, if it concerns one.
 func (s Stall) Place() string { return s.Database + s.Store }
 
-// StoreStage returns the name of the one stage of a series, or of the documents.
-func StoreStage(store string) StageName {
-	kind, _, _ := strings.Cut(store, "/")
-	return StageName(kind)
-}
-
 // Stage returns the progress of one step, which is empty before it has begun.
 func (r Request) Stage(name StageName, place string) Stage {
 	for _, s := range r.Stages {
@@ -68,8 +58,21 @@ func (r Request) Stage(name StageName, place string) Stage {
 			return s
 		}
 	}
-	if name == Series || name == Documents {
+	if name == StoreStage(place) && place != "" {
 		return Stage{Name: name, Store: place}
 	}
 	return Stage{Name: name, Database: place}
+}
+
+// Amounts says in words what a stage has counted. A datom may have another name.
+func (s Stage) Amounts(count func(n int, noun string) string, datom string) (facts []string) {
+	for _, c := range []struct {
+		n    int
+		noun string
+	}{{s.Datoms, datom}, {s.Ts, "transaction"}, {s.Files, "file"}, {s.Records, "record"}, {s.Rows, "row"}, {s.Documents, "document"}, {s.Notices, "notice"}} {
+		if c.n > 0 {
+			facts = append(facts, count(c.n, c.noun))
+		}
+	}
+	return facts
 }

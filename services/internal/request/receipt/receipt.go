@@ -5,9 +5,11 @@ package receipt
 import (
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
 // Format is the version of the receipts that this release writes.
@@ -32,7 +34,7 @@ type Receipt struct {
 
 	// Databases has every database that was searched.
 	Databases []Database `json:"databases"`
-	// Stores has every series that was searched, and the documents.
+	// Stores has every other store that was searched.
 	Stores  []Store           `json:"stores,omitempty"`
 	Checked []journal.Checked `json:"checked"`
 	Spared  Spared            `json:"spared"`
@@ -68,12 +70,12 @@ type Database struct {
 
 // Store is what went from one store.
 type Store struct {
-	Store     string `json:"store" doc:"source, segments, cache or datasets within a database; otherwise series/<name> or documents."`
-	Datoms    int    `json:"datoms,omitempty"`
-	Ts        int    `json:"transactions,omitempty"`
-	Files     int    `json:"files,omitempty"` // rewritten or removed
-	Rows      int    `json:"rows,omitempty"`  // changed or deleted
-	Documents int    `json:"documents,omitempty"`
+	Store     string          `json:"store" doc:"source, segments, cache or datasets within a database; otherwise series/<name>, documents or a configured store's name."`
+	Assurance store.Assurance `json:"assurance,omitempty" enum:"verified,attested"`
+	Datoms    int             `json:"datoms,omitempty"`
+	Ts        int             `json:"transactions,omitempty"`
+	// Counts has the records that were changed or deleted, and the files that were rewritten or removed.
+	ledger.Counts
 	// Left counts its records that concern the person, and stay.
 	person.Left
 	// Gone is a time by which the bytes were gone.
@@ -97,6 +99,8 @@ type Remainder struct {
 	Until Until  `json:"until"`
 	// Exception means that it is in an active store, and an operator has accepted that.
 	Exception bool `json:"exception,omitempty"`
+	// Awaited means that it is a store's own copy, for whose end the request waits to complete.
+	Awaited bool `json:"awaited,omitempty"`
 }
 
 // Until says when a remainder goes: an RFC 3339 time, or one of the words below.

@@ -48,7 +48,7 @@ func (b *Bus) Backlog(ctx context.Context) (map[string]int, error) {
 			backlog[info.Config.Name] = int(info.State.Msgs)
 		}
 	}
-	for _, c := range streams.Consumers() {
+	for _, c := range b.Consumers {
 		state, err := b.Consumer(ctx, c)
 		if err != nil {
 			return nil, err

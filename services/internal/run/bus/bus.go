@@ -25,6 +25,8 @@ type Bus struct {
 	JS   jetstream.JetStream
 	// Replicas is how many servers keep each stream. With 0, a stream that exists keeps its number.
 	Replicas int
+	// Consumers are those of the fleet. Connect sets the ones that every fleet has.
+	Consumers []streams.Consumer
 
 	clustered bool
 }
@@ -40,12 +42,16 @@ func Connect(url string, options ...nats.Option) (*Bus, error) {
 		conn.Close()
 		return nil, err
 	}
-	return &Bus{Conn: conn, JS: js, clustered: conn.ConnectedClusterName() != ""}, nil
+	return &Bus{Conn: conn, JS: js, Consumers: streams.Consumers(), clustered: conn.ConnectedClusterName() != ""}, nil
 }
 
 // Apply applies the declared streams, consumers and buckets.
 func (b *Bus) Apply(ctx context.Context) error {
-	return streams.Apply(ctx, retrying{b.JS}, b.Replicas)
+	if err := streams.Apply(ctx, retrying{b.JS}, b.Replicas); err != nil {
+		return err
+	}
+	_, err := b.RestoreConsumers(ctx) // those of the configured stores
+	return err
 }
 
 // Ensure creates or updates a stream that the configuration calls for.

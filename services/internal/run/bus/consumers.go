@@ -21,6 +21,9 @@ type ConsumerState struct {
 	Finished    uint64    `json:"finished" doc:"It has finished every event up to this sequence of its stream."`
 	Paused      bool      `json:"paused"`
 	PausedUntil time.Time `json:"paused_until,omitzero" doc:"Absent if only a resume ends the pause."`
+	// Unattended means that events wait and no replica is asking for any. Delivered counts those handed out.
+	Unattended bool   `json:"-"`
+	Delivered  uint64 `json:"-"`
 }
 
 // Consumer returns a consumer's state, or an error that wraps jetstream.ErrConsumerNotFound.
@@ -31,6 +34,7 @@ func (b *Bus) Consumer(ctx context.Context, c streams.Consumer) (ConsumerState, 
 	}
 	info := consumer.CachedInfo()
 	state := ConsumerState{Lag: int(info.NumPending) + info.NumAckPending, Finished: info.AckFloor.Stream, Paused: info.Paused}
+	state.Unattended, state.Delivered = state.Lag > 0 && info.NumWaiting == 0 && !info.Paused, info.Delivered.Consumer
 	if info.Paused && info.PauseRemaining < century/2 {
 		state.PausedUntil = *info.Config.PauseUntil
 	}
@@ -95,7 +99,7 @@ func (b *Bus) Rewind(ctx context.Context, c streams.Consumer, sequence uint64) (
 // RestoreConsumers creates the declared consumers that are missing, and returns
 // their names. Each begins at the start of its stream.
 func (b *Bus) RestoreConsumers(ctx context.Context) (restored []string, err error) {
-	for _, c := range streams.Consumers() {
+	for _, c := range b.Consumers {
 		if _, err = b.Consumer(ctx, c); errors.Is(err, jetstream.ErrConsumerNotFound) {
 			if _, err = b.JS.CreateOrUpdateConsumer(ctx, c.Stream, c.Config()); err == nil {
 				restored = append(restored, c.Name)

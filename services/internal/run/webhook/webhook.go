@@ -35,45 +35,58 @@ var client = &http.Client{CheckRedirect: func(*http.Request, []*http.Request) er
 
 // Post sends a signed message, and returns the body of a 2xx answer.
 func Post(ctx context.Context, to config.Webhook, id string, now time.Time, message any) ([]byte, error) {
+	return accepted(Call(ctx, to, id, now, message))
+}
+
+// Send posts a JSON body, and returns the body of a 2xx answer.
+func Send(ctx context.Context, address string, timeout time.Duration, body []byte, header http.Header) ([]byte, error) {
+	return accepted(send(ctx, address, timeout, body, header))
+}
+
+func accepted(status int, answer []byte, err error) ([]byte, error) {
+	if err == nil && status/100 != 2 {
+		return nil, fmt.Errorf("it answered with status %d", status)
+	}
+	return answer, err
+}
+
+// Call sends a signed message, and returns whatever is answered.
+func Call(ctx context.Context, to config.Webhook, id string, now time.Time, message any) (status int, answer []byte, _ error) {
 	body, err := json.Marshal(message)
 	if err != nil {
-		return nil, errors.New("cannot encode the message")
+		return 0, nil, errors.New("cannot encode the message")
 	}
 	timestamp := strconv.FormatInt(now.Unix(), 10)
 	mac := hmac.New(sha256.New, []byte(to.Secret.Value()))
 	fmt.Fprintf(mac, "%s.%s.%s", id, timestamp, body)
-	return Send(ctx, to.URL, to.Timeout, body, http.Header{
+	return send(ctx, to.URL, to.Timeout, body, http.Header{
 		IDHeader: {id}, TimestampHeader: {timestamp}, SignatureHeader: {"v1=" + hex.EncodeToString(mac.Sum(nil))},
 	})
 }
 
-// Send posts a JSON body, and returns the body of a 2xx answer. Its errors hold
-// neither the URL nor the answer, either of which may name the person.
-func Send(ctx context.Context, address string, timeout time.Duration, body []byte, header http.Header) ([]byte, error) {
+// send's errors hold neither the URL nor the answer, either of which may name the person.
+func send(ctx context.Context, address string, timeout time.Duration, body []byte, header http.Header) (status int, answer []byte, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
 	if err != nil {
-		return nil, errors.New("the URL is malformed")
+		return 0, nil, errors.New("the URL is malformed")
 	}
 	request.Header = header.Clone()
 	request.Header.Set("Content-Type", "application/json")
 	response, err := client.Do(request)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		if failure.Timeout() {
-			return nil, fmt.Errorf("no answer within %s", timeout)
+			return 0, nil, fmt.Errorf("no answer within %s", timeout)
 		}
-		return nil, errors.New("the connection failed")
+		return 0, nil, errors.New("the connection failed")
 	} else if err != nil {
-		return nil, err
+		return 0, nil, err
 	}
 	defer response.Body.Close()
-	if response.StatusCode/100 != 2 {
-		return nil, fmt.Errorf("it answered with status %d", response.StatusCode)
-	}
-	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	answer, err = io.ReadAll(io.LimitReader(response.Body, maxAnswer))
 	if err != nil {
-		return nil, errors.New("the answer was cut short")
+		return 0, nil, errors.New("the answer was cut short")
 	}
-	return answer, nil
+	return response.StatusCode, answer, nil
 }

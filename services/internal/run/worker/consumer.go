@@ -78,7 +78,7 @@ type consumer struct {
 
 func consume[T Scoped](name string, m manner, handle func(context.Context, string, []T) []Result) Task {
 	return func(g *Group, rt Runtime) error {
-		declared := streams.Consumers()
+		declared := rt.Bus.Consumers
 		i := slices.IndexFunc(declared, func(c streams.Consumer) bool { return c.Name == name })
 		if i < 0 {
 			return fmt.Errorf("consumer %s is not declared in streams/", name)

@@ -53,20 +53,28 @@ func (c *consumer) parkedKey(d *delivery) string {
 	return c.name + "." + uuid.NewSHA1(uuid.Nil, []byte(step)).String()
 }
 
-func (c *consumer) park(ctx context.Context, key string, d *delivery, cause error) error {
-	text := cause.Error()
-	if len(text) > maxCause {
-		text = strings.ToValidUTF8(text[:maxCause], "") + "…"
+func brief(cause error) string {
+	if text := cause.Error(); len(text) > maxCause {
+		return strings.ToValidUTF8(text[:maxCause], "") + "…"
 	}
-	err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, text, c.Now().UTC(), d.envelope.Event == nil})
+	return cause.Error()
+}
+
+func (c *consumer) park(ctx context.Context, key string, d *delivery, cause error) error {
+	err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, brief(cause), c.Now().UTC(), d.envelope.Event == nil})
 	if c.group.parking.outdate(); err != nil {
 		return err
 	}
+	return c.tell(ctx, d, cause, false)
+}
+
+// tell has the event's request, if it has one, show why it does not advance.
+func (c *consumer) tell(ctx context.Context, d *delivery, cause error, retrying bool) error {
 	if _, notice := d.envelope.Event.(event.Parked); notice || d.scope.Request == "" {
 		return nil
 	}
-	notice := event.Parked{Scope: d.scope, Service: c.Service, Cause: text}
-	_, err = c.PublishAs(ctx, streams.Subject(notice), c.derivedID(d, "parked"), notice)
+	notice := event.Parked{Scope: d.scope, Service: c.Service, Cause: brief(cause), Retrying: retrying}
+	_, err := c.PublishAs(ctx, streams.Subject(notice), c.derivedID(d, fmt.Sprint("parked ", retrying)), notice)
 	return err
 }
 

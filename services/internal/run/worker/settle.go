@@ -14,6 +14,9 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
+// tellAfter is how many failures in a row show that something is down.
+const tellAfter = 3
+
 type failures struct {
 	count int
 	last  time.Time
@@ -109,6 +112,8 @@ func (c *consumer) fail(ctx context.Context, d *delivery, cause error) time.Dura
 			return 0
 		}
 		log = log.With().AnErr("parking", err).Logger()
+	} else if tries == tellAfter {
+		log = log.With().AnErr("telling", c.tell(ctx, d, cause, true)).Logger()
 	}
 	log.Warn().Int("tries", tries).Msg("failed, and will be retried")
 	return c.Patience.Delay(tries)

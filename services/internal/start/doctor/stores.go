@@ -43,7 +43,11 @@ var needs = map[string][]need{
 }
 
 func (p Patient) storeChecks() (checks []check) {
-	for _, n := range needs[p.Service] {
+	its, fixed := needs[p.Service]
+	if !fixed { // it is a configured store's
+		its = []need{journalReader, keyReader}
+	}
+	for _, n := range its {
 		checks = append(checks, check{"storage." + n.store, func(e *exam, ctx context.Context) { e.store(ctx, n) }})
 		if n.store == "keys" {
 			checks = append(checks, check{"storage.master_key", func(e *exam, ctx context.Context) { e.masterKey(ctx, n.removes) }})

@@ -68,7 +68,7 @@ func (e *exam) copies(info *jetstream.StreamInfo, want int) {
 
 func (e *exam) consumers(ctx context.Context, b *broker) {
 	e.name = "nats consumers"
-	own := slices.DeleteFunc(streams.Consumers(), func(c streams.Consumer) bool {
+	own := slices.DeleteFunc(e.Config.Consumers(), func(c streams.Consumer) bool {
 		return !slices.Contains([]string{"", Operator, c.Service()}, e.Service)
 	})
 	before := len(e.findings)

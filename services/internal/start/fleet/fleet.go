@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/backups"
 	"github.com/expunge-fleet/expunge/services/cache"
 	"github.com/expunge-fleet/expunge/services/discovery"
@@ -30,11 +31,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/requests"
 	"github.com/expunge-fleet/expunge/services/serving"
 	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/verify"
 	"github.com/expunge-fleet/expunge/services/stores/series"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesroutes"
 	"github.com/expunge-fleet/expunge/services/stores/vault"
+	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultbackup"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultroutes"
 	"github.com/expunge-fleet/expunge/services/verifier"
@@ -45,7 +48,8 @@ var Services = []boot.Service{
 	requests.Service, excisor.Service(serieslake.Audited), discovery.Service, extractor.Service, cache.Service,
 	serving.Service, series.Service, vault.Service,
 	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
-	verifier.Service, notifier.Service, gateway.Service(seriesroutes.Register, vaultroutes.Register),
+	verifier.Service(verify.Stores, serieslake.Stores, documents.Stores),
+	notifier.Service, gateway.Service(seriesroutes.Register, vaultroutes.Register),
 }
 
 // Options says what to run, and where.
@@ -58,6 +62,8 @@ type Options struct {
 
 	// Now is the clock; time.Now if nil.
 	Now func() time.Time
+	// Factories adds types of store to those of [Factories].
+	Factories []store.Factory
 	// Adapt, if set, may change each service's environment before it starts.
 	Adapt func(service string, env *boot.Env)
 }
@@ -92,6 +98,10 @@ func Start(ctx context.Context, o Options) (*Fleet, error) {
 }
 
 func (f *Fleet) start(ctx context.Context, o Options) error {
+	services, err := withStores(o)
+	if err != nil {
+		return err
+	}
 	if err := f.withdraw(); err != nil {
 		return err
 	}
@@ -124,7 +134,7 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 		Format: 1, URL: scheme + bus.Reachable(listener.Addr()),
 		Token: f.Env.AdminToken, NATSURL: f.host.NATSURL,
 	}
-	for _, service := range Services {
+	for _, service := range services {
 		env := f.Env
 		if o.Adapt != nil {
 			o.Adapt(service.Name, &env)

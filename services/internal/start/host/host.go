@@ -93,7 +93,9 @@ func (h *Host) Open(ctx context.Context, o Options, parts ...Part) (err error) {
 // Connect connects to the NATS server at a URL, until Close.
 func (h *Host) Connect(url string, options ...nats.Option) (err error) {
 	if h.Bus, err = bus.Connect(url, options...); err == nil {
-		h.NATSURL = url
+		if h.NATSURL = url; h.Config != nil {
+			h.Bus.Consumers = h.Config.Consumers()
+		}
 		h.OnClose(func() error { h.Bus.Close(); return nil })
 	}
 	return err

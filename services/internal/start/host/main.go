@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
@@ -31,27 +32,47 @@ const DrainGrace = 20 * time.Second
 // startPatience spaces the tries of a service whose surroundings are not there yet.
 var startPatience = worker.Patience{First: 250 * time.Millisecond, Longest: 5 * time.Second}
 
-// process is one service that runs alone.
-type process struct {
-	service                            boot.Service
-	parts                              []Part
-	config, listen, probeListen, level string
-	ask, version                       bool
+// Program is a binary that runs one service alone.
+type Program struct {
+	// Name is whose secrets it reads from the configuration.
+	Name  string
+	Parts []Part
+	// Listens means that it serves the HTTP API, and Joins that it can join an `expunge up`.
+	Listens, Joins bool
+	// Flags, if set, adds its own.
+	Flags   func(*pflag.FlagSet)
+	Service func(*config.Config) (boot.Service, error)
 }
 
-// Main is the main function of expunge-<service>, which lists the parts that the service
-// uses. It runs until SIGINT or SIGTERM.
-func Main(service boot.Service, parts ...Part) {
+// process is a program that runs.
+type process struct {
+	Program
+	service boot.Service
+
+	config, data, listen, probeListen, level string
+	ask, version                             bool
+}
+
+// Alone returns the program of a service, which lists the parts that the service uses.
+func Alone(service boot.Service, parts ...Part) Program {
+	return Program{Name: service.Name, Parts: parts, Listens: service.Listens, Service: func(*config.Config) (boot.Service, error) { return service, nil }}
+}
+
+// Main is the main function of expunge-<service>.
+func Main(service boot.Service, parts ...Part) { MainOf(Alone(service, parts...)) }
+
+// MainOf runs a program until SIGINT or SIGTERM.
+func MainOf(program Program) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	os.Exit(Run(ctx, service, os.Args[1:], os.Stderr, parts...))
+	os.Exit(Run(ctx, program, os.Args[1:], os.Stderr))
 }
 
-// Run runs one service until ctx ends, and returns the exit code.
-func Run(ctx context.Context, service boot.Service, args []string, stderr io.Writer, parts ...Part) int {
-	p := process{service: service, parts: parts}
+// Run runs a program until ctx ends, and returns the exit code.
+func Run(ctx context.Context, program Program, args []string, stderr io.Writer) int {
+	p := process{Program: program}
 	fail := func(code int, err error) int {
-		_, _ = fmt.Fprintf(stderr, "expunge-%s: %v\n", service.Name, err)
+		_, _ = fmt.Fprintf(stderr, "expunge-%s: %v\n", p.Name, err)
 		return code
 	}
 	if err := p.parse(args, stderr); errors.Is(err, pflag.ErrHelp) {
@@ -60,7 +81,7 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 		return fail(2, err)
 	}
 	if p.version {
-		fmt.Printf("expunge-%s %s\n", service.Name, version.Current())
+		fmt.Printf("expunge-%s %s\n", p.Name, version.Current())
 		return 0
 	}
 	if p.ask {
@@ -73,9 +94,14 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 	if err != nil {
 		return fail(2, errors.New("--log-level takes debug, info, warn or error"))
 	}
-	cfg, err := config.LoadFor(service.Name, p.config)
-	if err == nil {
+	cfg, err := config.LoadFor(p.Name, p.config)
+	if p.data != "" {
+		p.Parts = append([]Part{joining(p.data)}, p.Parts...)
+	} else if err == nil {
 		err = cfg.CheckAlone()
+	}
+	if err == nil {
+		p.service, err = p.Service(cfg)
 	}
 	if err != nil {
 		return fail(2, err)
@@ -87,7 +113,7 @@ func Run(ctx context.Context, service boot.Service, args []string, stderr io.Wri
 }
 
 func (p *process) parse(args []string, stderr io.Writer) error {
-	flags := pflag.NewFlagSet("expunge-"+p.service.Name, pflag.ContinueOnError)
+	flags := pflag.NewFlagSet("expunge-"+p.Name, pflag.ContinueOnError)
 	flags.SetOutput(stderr)
 	text := func(target *string, name, usual, usage string) {
 		variable := "EXPUNGE_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
@@ -96,7 +122,13 @@ func (p *process) parse(args []string, stderr io.Writer) error {
 	text(&p.config, "config", "expunge.yaml", "the configuration `FILE`")
 	text(&p.probeListen, "probe-listen", "127.0.0.1:0", "the `ADDR` of /livez, /readyz and /metrics; port 0 picks a free port")
 	text(&p.level, "log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error")
-	if p.service.Listens {
+	if p.Flags != nil {
+		p.Flags(flags)
+	}
+	if p.Joins {
+		text(&p.data, "data", "", "join the fleet that runs on this data `DIR`")
+	}
+	if p.Listens {
 		text(&p.listen, "listen", "127.0.0.1:7474", "the HTTP API's `ADDR`")
 	}
 	flags.BoolVar(&p.ask, "ready", false, "ask the process at --probe-listen whether it is ready, and exit 0 or 1")
@@ -159,7 +191,7 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 			o.Log.Warn().Err(err).Msg("cannot close the stores")
 		}
 	}()
-	if err := h.Open(ctx, o, p.parts...); err != nil {
+	if err := h.Open(ctx, o, p.Parts...); err != nil {
 		return err
 	}
 	if p.service.Name == keeper {
@@ -184,6 +216,10 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 		ready = ready.Str("listen", bus.Reachable(web.Addr()))
 	}
 	ready.Msg("ready")
-	<-joined.Done()
-	return context.Cause(joined)
+	select {
+	case <-joined.Done():
+		return context.Cause(joined)
+	case <-h.Bus.Conn.StatusChanged(nats.CLOSED):
+		return errors.New("the connection to NATS has ended")
+	}
 }

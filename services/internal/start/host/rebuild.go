@@ -75,7 +75,7 @@ func resumed(r ledger.Request, round, told int) ledger.Request {
 	case r.State.Undecided():
 		// Plans may have been made that the copy does not know of, and none of them may be reused.
 		r.State, r.Round = ledger.Pending, max(r.Round, round)+1
-		r.Waits, r.Wake, r.Holds, r.Follows = "", time.Time{}, nil, nil
+		r.Planning, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Planning{}, "", time.Time{}, nil, nil
 	case r.State.Closed() && !r.Working():
 		r.StepSent, r.ToldState = r.Step, r.State
 	}

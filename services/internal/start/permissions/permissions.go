@@ -2,8 +2,8 @@
 // configuration needs. It reaches no server and reads no secret.
 //
 // A consumer's permissions follow from its declaration in streams/. What else a
-// service does is in services.go. A new kind of store adds a function to
-// stores.go, and names it in [For].
+// service does is in services.go. Every configured store gets the same, whatever
+// its type: what it needs of the system that it reads is its own affair.
 package permissions
 
 import (
@@ -54,7 +54,7 @@ func For(cfg *config.Config, options Options) (Set, error) {
 	}
 	for _, grant := range []func(*fleet){
 		everyService, control, datomic, operations,
-		triggers, datasets, series, documents, backups,
+		triggers, datasets, series, documents, configured, backups,
 	} {
 		grant(f)
 	}

@@ -15,7 +15,7 @@ func everyService(f *fleet) {
 		return r.publishes(info).gets(streams.Audit, streams.Parked).answers("gateway")
 	}
 	serve("gateway")
-	for _, c := range streams.Consumers() {
+	for _, c := range f.Consumers() {
 		// A parked event is read from its stream again to be retried.
 		serve(c.Service()).gets(streams.Ledger).emits(event.Parked{}).
 			pulls(c.Name).publishes("$KV." + streams.Parked + "." + c.Name + ".*").readsStreams(c.Stream)
@@ -30,7 +30,7 @@ func control(f *fleet) {
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
 		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Audit, streams.Refused, streams.Parked).
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
-		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "restrictions/*", "audit/*").
+		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*").
 		ownsKeys("requests").ownsKeys("reasons").makesKeys("replies").records(s.Keys, "hashing.key")
 
 	f.role("verifier").
@@ -49,7 +49,7 @@ func control(f *fleet) {
 		asks(">").listsStreams().gets(streams.Tokens).puts(streams.Tokens, streams.Parked).
 		publishes("$JS.API.CONSUMER.PAUSE.>", "$JS.API.CONSUMER.RESET.>").
 		reads(s.Journal, "requests/*", "opendsr/*", "tokens/*").records(s.Journal, "opendsr/*", "tokens/*").makesKeys("opendsr")
-	for _, c := range streams.Consumers() {
+	for _, c := range f.Consumers() {
 		gateway.readsStreams(c.Stream) // to replay it
 	}
 }
@@ -59,7 +59,7 @@ func datomic(f *fleet) {
 	s := f.Storage
 	f.role("excisor").
 		emits(event.Planned{}, event.Excised{}).knowsPeople().takesLeases().
-		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/plan-*", "requests/*/excised*", "garbage/*").
+		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*").
 		usesKeys("requests")
 
 	for _, name := range []string{"discovery", "extractor"} {
@@ -86,7 +86,7 @@ func operations(f *fleet) {
 	s := f.Storage
 	rebuilt := []string{streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit}
 	operator := f.role("operator").publishes(info).gets(streams.Parked).gets(rebuilt...).puts(rebuilt...)
-	for _, c := range streams.Consumers() {
+	for _, c := range f.Consumers() {
 		operator.applies(c.Stream + ".>")
 	}
 	for _, store := range []config.Location{s.Lake, s.Journal, s.Keys, s.Backups} {

@@ -1,7 +1,10 @@
 package permissions
 
 import (
+	"strings"
+
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -9,10 +12,29 @@ import (
 // Each function here grants what one kind of store takes, to its own service and to
 // the others. A permission cannot match part of a stream's name, so each stream is named.
 
-// eraser is a service that clears a store once requests has sent it that event.
-func (f *fleet) eraser(name string, authorised event.Event) *role {
-	f.role("requests").emits(authorised)
-	return f.role(name).emits(event.StoreDeferred{}, event.StoreCleared{}).knowsPeople().takesLeases().reads(f.Storage.Journal, "requests/*")
+// eraser is the service that plans and erases for a store. It can answer for no other.
+func (f *fleet) eraser(name string) *role {
+	its, s := event.Scope{Store: name}, f.Storage
+	service := streams.StoreService(name)
+	f.role("requests").emits(streams.Authorisation(its))
+	f.role("excisor").asks(service + ".preview")
+	return f.role(service).emits(event.StorePlanned{Scope: its}, event.StorePostponed{Scope: its}, event.StoreErased{Scope: its}).
+		answers("excisor").knowsPeople().takesLeases().usesKeys("requests").
+		reads(s.Journal, "requests/*").records(s.Journal, "requests/*/store."+strings.ReplaceAll(name, "/", ".")+".*")
+}
+
+// configured grants each configured store its two services. The one that verifies can
+// neither write the other's records nor say that it has erased.
+func configured(f *fleet) {
+	s := f.Storage
+	for _, name := range f.ConfiguredStores() {
+		its, state := event.Scope{Store: name}, "stores/"+name+".json"
+		f.eraser(name).reads(s.Journal, state).records(s.Journal, state)
+		f.role("requests").emits(event.StoreVerificationRequested{Scope: its})
+		f.role("verifier").asks(streams.VerifyingService(name) + ".look")
+		f.role(streams.VerifyingService(name)).emits(event.StoreVerified{Scope: its}, event.StorePostponed{Scope: its}).
+			answers("verifier").knowsPeople().usesKeys("requests").reads(s.Journal, "requests/*").records(s.Journal, "requests/*/verify."+name+".*")
+	}
 }
 
 func triggers(f *fleet) {
@@ -39,12 +61,13 @@ func datasets(f *fleet) {
 
 func series(f *fleet) {
 	s, files := f.Storage, []string{"series/*", "indexes/series/*", "manifests/series/*"}
-	owner := f.eraser("series", event.SeriesAuthorised{}).
+	owner := f.role("series").emits(event.StoreDeferred{}, event.StoreCleared{}).knowsPeople().takesLeases().reads(s.Journal, "requests/*").
 		reads(s.Lake, files...).owns(s.Lake, files...).reads(s.Journal, "series/*").records(s.Journal, "series/*").usesKeys()
 	f.role("backups").asks("series.restore", "series.transfer.*")
 	owner.answers("backups")
 	for _, one := range f.Series {
 		stream := streams.Series(one.Name).Name
+		f.eraser(journal.SeriesPrefix + one.Name)
 		owner.calls(stream, "CREATE", "UPDATE", "MSG.*", "PURGE").publishes(streams.PaddingSubject(one.Name)).
 			reads(one.Location, "*").owns(one.Location, "*")
 		for _, reader := range []string{"excisor", "verifier", "backups"} {
@@ -55,7 +78,7 @@ func series(f *fleet) {
 
 func documents(f *fleet) {
 	s := f.Storage
-	f.eraser("vault", event.DocumentsAuthorised{}).asks("requests.note").
+	f.eraser(journal.Documents).emits(event.StoreCleared{}).asks("requests.note").
 		reads(s.Lake, "documents/*").owns(s.Lake, "documents/*").reads(s.Journal, "epochs/*").usesKeys("requests").ownsKeys("documents")
 	f.role("requests").answers("vault")
 	f.role("backups").owns(s.Lake, "documents/*").usesKeys("documents") // to restore them

@@ -32,8 +32,8 @@ func (r *role) each(pattern string, names []string) *role {
 // emits grants events in every version.
 func (r *role) emits(events ...event.Event) *role {
 	for _, e := range events {
-		subject := streams.Subject(e)
-		r.publishes(subject[:strings.LastIndex(subject, ".")] + ".*")
+		version := e.Type()[strings.LastIndex(e.Type(), "."):]
+		r.publishes(strings.Replace(streams.Subject(e), version, ".*", 1))
 	}
 	return r
 }

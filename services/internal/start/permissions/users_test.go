@@ -81,7 +81,8 @@ func TestNoServiceCanPublishOrTakeAnothersEvents(t *testing.T) {
 		for _, e := range c.Events {
 			switch subject := streams.Subject(e); e.(type) {
 			case event.Parked:
-			case event.StoreDeferred, event.StoreCleared:
+			case event.StorePlanned, event.StorePostponed, event.StoreErased, event.StoreVerified: // see the next test
+			case event.StoreCleared:
 				b.only(subject, "series", "vault")
 			default:
 				if users := b.publishers(subject); len(users) != 1 {
@@ -102,6 +103,22 @@ func TestNoServiceCanPublishOrTakeAnothersEvents(t *testing.T) {
 			_, err := conn.SubscribeSync(subject)
 			return err
 		}), users...)
+	}
+}
+
+func TestAStoreAnswersOnlyForItself(t *testing.T) {
+	b := startBroker(t, generate(t, copies+"stores: [{name: crm, type: webhook}, {name: crm-2, type: ldap, external: true}]\n", Options{}))
+	for name, service := range map[string]string{"crm": "store-crm", "crm-2": "store-crm-2", "documents": "vault", "series/clicks": "series"} {
+		its := event.Scope{Store: name}
+		b.only(streams.Subject(event.StorePlanned{Scope: its}), service)
+		b.only(streams.Subject(event.StoreErased{Scope: its}), service)
+		b.only(streams.Subject(streams.Authorisation(its)), "requests")
+	}
+	its := event.Scope{Store: "crm"}
+	b.only(streams.Subject(event.StoreVerified{Scope: its}), "verify-crm")
+	b.only(streams.Subject(event.StorePostponed{Scope: its}), "store-crm", "verify-crm")
+	for _, c := range streams.StoreConsumers("crm") {
+		b.only("$JS.API.CONSUMER.MSG.NEXT."+c.Stream+"."+c.Name, c.Service())
 	}
 }
 

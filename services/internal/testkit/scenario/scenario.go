@@ -13,6 +13,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -27,6 +28,8 @@ type World struct {
 	Dir string
 	// Config is the YAML that the next Start uses.
 	Config string
+	// Factories, if set before Start, adds types of store.
+	Factories []store.Factory
 	// Adapt, if set before Start, changes a service's environment.
 	Adapt func(service string, env *boot.Env)
 
@@ -61,7 +64,7 @@ func (w *World) Start() {
 	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
 	w.Must(err)
 	w.Fleet, err = fleet.Start(context.Background(), fleet.Options{
-		Config: cfg, Dir: w.Dir, Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0",
+		Config: cfg, Factories: w.Factories, Dir: w.Dir, Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0",
 		Log: zerolog.New(&w.logs).Level(zerolog.DebugLevel), Now: w.Now,
 		Adapt: func(service string, env *boot.Env) {
 			env.Patience = worker.Patience{First: 10 * time.Millisecond, Longest: 50 * time.Millisecond, Tries: 5}

@@ -7,18 +7,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-const (
-	storeName    = "series"
-	unsearchable = "cannot be searched: "
-)
-
-// Check implements primary.Store.
-func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool) (outcomes []journal.Outcome, err error) {
+// Verify implements store.Verifier. It goes by what the store lists.
+func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Remains, err error) {
+	erasures, deep := runner.Of(batch).Plans(), batch.Deep
 	var unbounded []Rule
 	for _, e := range erasures {
 		unbounded = append(unbounded, *s.newRule(e))
@@ -29,7 +26,7 @@ func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool
 	}
 	var c *check
 	err = Again(func() error {
-		c = &check{Store: s, rules: rules, findings: map[*Rule][]journal.Finding{}}
+		c = &check{Store: s, rules: rules, findings: map[*Rule][]store.Finding{}}
 		// Events first: one that is gone from the stream is then in a file.
 		if err := c.events(ctx, deep); err != nil {
 			return err
@@ -39,23 +36,28 @@ func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool
 	if err != nil {
 		return nil, err
 	}
-	c.checked.Store = storeName
-	for _, e := range erasures {
-		outcomes = append(outcomes, journal.Outcome{Checked: c.checked, Findings: c.findings[rules.Of(e.Request)]})
+	var read []store.Read
+	if c.checked.Places > 0 {
+		read = append(read, c.checked)
 	}
-	return outcomes, nil
+	for _, e := range erasures {
+		all = append(all, store.Remains{Read: read, Findings: c.findings[rules.Of(e.Request)]})
+	}
+	return all, nil
 }
 
 type check struct {
 	*Store
 	rules    *Rules
-	checked  journal.Checked
-	findings map[*Rule][]journal.Finding
+	checked  store.Read
+	findings map[*Rule][]store.Finding
 }
 
-func (c *check) note(r *Rule, f journal.Finding) {
-	f.Store, f.Unread = storeName, strings.HasPrefix(f.Detail, unsearchable)
-	c.findings[r] = append(c.findings[r], f)
+func (c *check) note(r *Rule, f store.Finding) { c.findings[r] = append(c.findings[r], f) }
+
+func unsearchable(f store.Finding) store.Finding {
+	f.Detail, f.Unread = "cannot be searched: "+f.Detail, true
+	return f
 }
 
 func (c *check) events(ctx context.Context, deep bool) error {
@@ -68,7 +70,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 			// One that has only just come is about to be dropped. Were it to count, a
 			// sender who keeps on would keep the request from ever ending.
 			if deep || !e.Arrived.After(r.Made) || c.env.Now().Sub(e.Arrived) > c.Interval+time.Minute {
-				c.note(r, journal.Finding{Place: place, Detail: count.String()})
+				c.note(r, store.Finding{Place: place, Detail: count.String()})
 			}
 		}
 		if e.Fault == "" {
@@ -77,14 +79,14 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		// A later one is about to be refused, and deleted.
 		for _, r := range c.rules.all {
 			if !e.Arrived.After(r.Made) {
-				c.note(r, journal.Finding{Place: place, Detail: unsearchable + e.Fault})
+				c.note(r, unsearchable(store.Finding{Place: place, Detail: e.Fault}))
 			}
 		}
 	}
 	if unread && err == nil {
 		for _, r := range c.rules.all {
 			if !waiting[len(waiting)-1].Arrived.After(r.End) {
-				c.note(r, journal.Finding{Place: stream, Detail: fmt.Sprintf("more than %d events wait to be stored", maxSearched)})
+				c.note(r, store.Finding{Place: stream, Detail: fmt.Sprintf("more than %d events wait to be stored", maxSearched)})
 			}
 		}
 	}
@@ -114,7 +116,7 @@ func (c *check) files(ctx context.Context, deep bool) error {
 		if o.Fault != "" || o.Index.Undated && len(c.rules.retention) > 0 {
 			for _, r := range c.rules.all {
 				if fault := o.FaultFor(r); fault != "" {
-					c.note(r, finding(unsearchable+fault))
+					c.note(r, unsearchable(finding(fault)))
 				}
 			}
 		}
@@ -135,15 +137,15 @@ func (c *check) rewrittenSince(f File) bool {
 }
 
 // place returns how to make a finding about an object, which says if it is under a lock.
-func (c *check) place(m *Manifest, o Object) func(detail string) journal.Finding {
-	f := journal.Finding{Place: c.Place() + "/" + o.Label()}
+func (c *check) place(m *Manifest, o Object) func(detail string) store.Finding {
+	f := store.Finding{Place: c.Place() + "/" + o.Label()}
 	name := strings.TrimPrefix(o.Name(), c.Prefix)
 	if i := slices.IndexFunc(m.Pending, func(pending Pending) bool {
 		return pending.Locked && (pending.Name == name || pending.Name == o.File.Key)
 	}); i >= 0 {
 		f.Locked, f.Until = true, m.Pending[i].Until
 	}
-	return func(detail string) journal.Finding {
+	return func(detail string) store.Finding {
 		if f.Detail = detail; f.Locked {
 			f.Detail += "; it was replaced, but is " + blob.DescribeLock(f.Until)
 		}

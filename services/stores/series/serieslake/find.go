@@ -6,24 +6,24 @@ import (
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// Find implements primary.Store. It reads only the blocks that an index points to.
-func (s *Store) Find(ctx context.Context, plan journal.Plan) (journal.Holding, error) {
-	found, err := s.find(ctx, plan)
-	return found.Holding, err
-}
-
-// Company implements primary.Store.
-func (s *Store) Company(ctx context.Context, plan journal.Plan) ([][]person.Identifier, error) {
-	if len(s.Identifiers) < 2 {
-		return nil, nil // no kind can stand beside another
-	}
-	found, err := s.find(ctx, plan)
-	return found.company, err
+// Plan is that of store.Store. It reads only the blocks that an index points to.
+func (s *Store) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
+	b, found := runner.Of(batch), make([]store.Found, len(batch.Requests))
+	worker.SideBySide(len(found), func(i int) {
+		seen, err := s.find(ctx, b.Erasures[i].Plan)
+		found[i] = store.Found{Records: seen.Rows, Files: seen.Files, Unread: seen.Unsure, Err: err}
+		if b.Seen[i].Holding = seen.Holding; len(s.Identifiers) > 1 && b.Erasures[i].Plan.Before.IsZero() { // or no kind can stand beside another
+			b.Seen[i].Company = seen.company
+		}
+	})
+	return found, nil
 }
 
 func (s *Store) find(ctx context.Context, plan journal.Plan) (all sight, err error) {
@@ -70,7 +70,7 @@ func (s *Store) find(ctx context.Context, plan journal.Plan) (all sight, err err
 	return all, err
 }
 
-// Unread implements primary.Store, from the files' indexes.
+// Unread counts everyone's stored identifiers that cannot be read, from the files' indexes.
 func (s *Store) Unread(ctx context.Context) (places []api.Unread, _ error) {
 	view, err := s.Look(ctx)
 	counts := map[string]int{}

@@ -30,7 +30,7 @@ type Manifest struct {
 	Pending []Pending `json:"owed,omitempty"`
 	// Read is how far the stream is stored.
 	Read Watermark `json:"read,omitzero"`
-	// Erasing has the requests that have not been told that their rows are gone.
+	// Erasing has the requests that are erasing, or have ended since the last pass.
 	Erasing map[string]Progress `json:"erasing,omitempty"`
 
 	Suppressed int                       `json:"suppressed,omitempty"`

@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -43,6 +44,15 @@ func Open(env boot.Env, series config.Series) *Store {
 	}
 	s.restrictions, s.fingerprint = sync.OnceValue(env.Ledger.Restrictions), sync.OnceValue(s.describeLayout)
 	return s
+}
+
+// Stores returns every series, for a process that only verifies.
+func Stores(env boot.Env) (all []runner.Store) {
+	for _, series := range env.Config.Series {
+		s := Open(env, series)
+		all = append(all, runner.BuiltIn(s.Place(), s))
+	}
+	return all
 }
 
 // Place is the series' name among a request's stores.

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -45,8 +47,17 @@ func (s *Store) concerning(ctx context.Context, plan journal.Plan) (near []Docum
 	return near, damaged, nil
 }
 
-// Find implements primary.Store.
-func (s *Store) Find(ctx context.Context, plan journal.Plan) (journal.Holding, error) {
+// Plan is that of store.Store.
+func (s *Store) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
+	b, found := runner.Of(batch), make([]store.Found, len(batch.Requests))
+	worker.SideBySide(len(found), func(i int) {
+		holding, err := s.find(ctx, b.Erasures[i].Plan)
+		b.Seen[i].Holding, found[i] = holding, store.Found{Records: holding.Documents, Unread: holding.Unsure, Err: err}
+	})
+	return found, nil
+}
+
+func (s *Store) find(ctx context.Context, plan journal.Plan) (journal.Holding, error) {
 	near, damaged, err := s.concerning(ctx, plan)
 	holding := journal.Holding{Unsure: len(damaged)}
 	for _, d := range near {
@@ -64,18 +75,11 @@ func (s *Store) Find(ctx context.Context, plan journal.Plan) (journal.Holding, e
 	return holding, err
 }
 
-// Company implements primary.Store. A document's owner was resolved when it was stored.
-func (s *Store) Company(context.Context, journal.Plan) ([][]person.Identifier, error) {
-	return nil, nil
-}
-
-// Unread implements primary.Store. A document with such an identifier is refused.
-func (s *Store) Unread(context.Context) ([]api.Unread, error) { return nil, nil }
-
-// Check implements primary.Store. It lists the keyring and the lake for each
-// document that an erasure takes. With deep it reads every record to find those.
-func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool) ([]journal.Outcome, error) {
-	outcomes := make([]journal.Outcome, len(erasures))
+// Verify implements store.Verifier. It lists the keyring and the lake for each
+// document that an erasure takes. A deep look reads every record to find those.
+func (s *Store) Verify(ctx context.Context, batch store.Batch) ([]store.Remains, error) {
+	erasures, deep := runner.Of(batch).Plans(), batch.Deep
+	outcomes := make([]store.Remains, len(erasures))
 	taken, damaged := make([][]Document, len(erasures)), make([][]string, len(erasures))
 	read := 0
 	var err error
@@ -90,16 +94,18 @@ func (s *Store) Check(ctx context.Context, erasures []journal.Erasure, deep bool
 	}
 	for i := range outcomes {
 		o := &outcomes[i]
-		o.Checked = journal.Checked{Store: journal.Documents, Places: max(read, len(taken[i])+len(damaged[i])), Decoded: read}
+		if places := max(read, len(taken[i])+len(damaged[i])); places > 0 {
+			o.Read = []store.Read{{Places: places, Decoded: read}}
+		}
 		for _, id := range damaged[i] {
-			o.Findings = append(o.Findings, journal.Finding{Store: journal.Documents, Place: id, Detail: "its record cannot be read, so its owner is unknown", Unread: true})
+			o.Findings = append(o.Findings, store.Finding{Place: id, Detail: "its record cannot be read, so its owner is unknown", Unread: true})
 		}
 		for _, d := range taken[i] {
 			left, err := s.left(ctx, d)
 			if err != nil {
 				return nil, err
 			} else if left != "" {
-				o.Findings = append(o.Findings, journal.Finding{Store: journal.Documents, Place: d.ID, Detail: left, Locked: d.Locked, Until: d.LockedUntil})
+				o.Findings = append(o.Findings, store.Finding{Place: d.ID, Detail: left, Locked: d.Locked, Until: d.LockedUntil})
 			}
 		}
 	}

@@ -14,7 +14,9 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -58,6 +60,11 @@ type Store struct {
 
 // Open returns the store. It reads nothing yet.
 func Open(env boot.Env) *Store { return &Store{env, env.Lake.Store} }
+
+// Stores returns the documents, for a process that only verifies.
+func Stores(env boot.Env) []runner.Store {
+	return []runner.Store{runner.BuiltIn(journal.Documents, Open(env))}
+}
 
 // Get returns a document's record, or blob.ErrNotFound, or ErrDamaged.
 func (s *Store) Get(ctx context.Context, id string) (Document, error) {

@@ -1,4 +1,4 @@
-package verifier
+package verify
 
 import (
 	"cmp"
@@ -8,8 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -23,13 +25,7 @@ const (
 	streamStore   = "stream"
 )
 
-var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore, string(ledger.Series), string(ledger.Documents)}
-
-// optional are the stores that a report names only if they hold anything.
-var optional = []string{lakeStore, string(ledger.Series), string(ledger.Documents)}
-
-// maxFindings bounds a report. One finding already fails it.
-const maxFindings = 1000
+var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore}
 
 // erasure is what one request must have removed. Nothing changes it once it is loaded.
 type erasure struct {
@@ -43,7 +39,7 @@ type inquiry struct {
 	erasure
 	resolve  bool                 // whether the person is resolved again
 	locks    map[string]time.Time // by place
-	checked  map[string]*journal.Checked
+	checked  map[string]*store.Read
 	findings map[place]*finding
 	err      error // why it could not be finished
 }
@@ -60,10 +56,10 @@ type finding struct {
 func newInquiry(e erasure) *inquiry {
 	c := &inquiry{
 		erasure: e, locks: map[string]time.Time{},
-		checked: map[string]*journal.Checked{}, findings: map[place]*finding{},
+		checked: map[string]*store.Read{}, findings: map[place]*finding{},
 	}
-	for _, store := range stores {
-		c.checked[store] = &journal.Checked{Store: store}
+	for _, part := range stores {
+		c.checked[part] = &store.Read{Part: part}
 	}
 	return c
 }
@@ -71,7 +67,7 @@ func newInquiry(e erasure) *inquiry {
 func (c *inquiry) at(store, name string) *finding {
 	f := c.findings[place{store, name}]
 	if f == nil {
-		if f = (&finding{values: map[string]int{}}); len(c.findings) < maxFindings {
+		if f = (&finding{values: map[string]int{}}); len(c.findings) < runner.MaxFindings {
 			c.findings[place{store, name}] = f
 		}
 	}
@@ -81,11 +77,6 @@ func (c *inquiry) at(store, name string) *finding {
 // found notes a value that should be gone.
 func (c *inquiry) found(store, name, attribute string) { c.at(store, name).values[attribute]++ }
 
-func (c *inquiry) count(store string, more journal.Checked) {
-	c.checked[store].Places += more.Places
-	c.checked[store].Decoded += more.Decoded
-}
-
 // note records why a place is not proven clean.
 func (c *inquiry) note(store, name, why string) {
 	if f := c.at(store, name); !slices.Contains(f.notes, why) {
@@ -93,12 +84,15 @@ func (c *inquiry) note(store, name, why string) {
 	}
 }
 
-func (c *inquiry) report(now time.Time, deep bool) journal.Report {
-	report := journal.Report{Request: c.request.ID, At: now.UTC(), Deep: deep, Findings: []journal.Finding{}}
-	for _, store := range stores {
-		if !slices.Contains(optional, store) || c.checked[store].Places > 0 {
-			report.Checked = append(report.Checked, *c.checked[store])
+func (c *inquiry) remains() store.Remains {
+	remains := store.Remains{Err: c.err}
+	for _, part := range stores {
+		if part != lakeStore || c.checked[part].Places > 0 {
+			remains.Read = append(remains.Read, *c.checked[part])
 		}
+	}
+	if len(c.findings) == runner.MaxFindings { // something may have been left out, so no exception can make it clean
+		remains.Findings = []store.Finding{{Part: lakeStore, Place: "everywhere", Detail: "too many places hold something to tell them apart"}}
 	}
 	for _, at := range slices.SortedFunc(maps.Keys(c.findings), func(a, b place) int {
 		return cmp.Or(cmp.Compare(slices.Index(stores, a.store), slices.Index(stores, b.store)), cmp.Compare(a.name, b.name))
@@ -112,20 +106,11 @@ func (c *inquiry) report(now time.Time, deep bool) journal.Report {
 		if len(held) > 0 {
 			details = append(details, "it holds values that should be gone: "+strings.Join(held, ", "))
 		}
-		found := journal.Finding{Store: at.store, Place: at.name, Detail: strings.Join(details, "; "), Kept: slices.Sorted(slices.Values(f.kept))}
+		found := store.Finding{Part: at.store, Place: at.name, Detail: strings.Join(details, "; "), Kept: slices.Sorted(slices.Values(f.kept))}
 		if found.Until, found.Locked = c.locks[at.name]; found.Locked && !strings.Contains(found.Detail, "locked") {
 			found.Detail += "; it is " + blob.DescribeLock(found.Until)
 		}
-		if found.Locked && slices.ContainsFunc(c.request.Exceptions, func(x ledger.Exception) bool { return x.Place == at.name }) {
-			report.Excepted = append(report.Excepted, found)
-		} else {
-			report.Findings = append(report.Findings, found)
-		}
+		remains.Findings = append(remains.Findings, found)
 	}
-	// A report that is full may have left something out.
-	report.Clean = len(report.Findings) == 0 && len(c.findings) < maxFindings
-	if !report.Clean && len(report.Findings) == 0 {
-		report.Findings = []journal.Finding{{Store: lakeStore, Place: "everywhere", Detail: "too many places hold something to tell them apart"}}
-	}
-	return report
+	return remains
 }

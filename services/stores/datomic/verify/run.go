@@ -1,18 +1,16 @@
-package verifier
+package verify
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
-	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
@@ -33,15 +31,6 @@ func (s service) newRun(deep bool) *run {
 	return &run{service: s, deep: deep, shards: map[string]*resolve.Shard{}, named: map[string][]*inquiry{}}
 }
 
-// add takes on a request.
-func (r *run) add(ctx context.Context, request ledger.Request) (*inquiry, error) {
-	e, err := r.load(ctx, request)
-	if err != nil {
-		return nil, err
-	}
-	return r.take(e), nil
-}
-
 func (r *run) take(e erasure) *inquiry {
 	c := newInquiry(e)
 	for database, removal := range e.removals {
@@ -58,8 +47,9 @@ func (r *run) take(e erasure) *inquiry {
 
 // load reads what must be gone: all that was planned, and all that was sent
 // besides, as far as each database still has the history that it was planned in.
-func (s service) load(ctx context.Context, request ledger.Request) (erasure, error) {
-	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
+func (s service) load(ctx context.Context, of runner.Erasure) (erasure, error) {
+	request, plan := of.Request, of.Plan
+	plan.Basis = maps.Clone(plan.Basis)
 	e := erasure{request, plan, map[string]journal.Removal{}}
 	for database, planned := range plan.Removals {
 		removal, err := s.Journal.Removal(ctx, request.ID, database)
@@ -76,7 +66,7 @@ func (s service) load(ctx context.Context, request ledger.Request) (erasure, err
 		removal.Merge(planned)
 		e.removals[database] = removal
 	}
-	return e, err
+	return e, nil
 }
 
 func (r *run) check(ctx context.Context) error {
@@ -91,11 +81,6 @@ func (r *run) check(ctx context.Context) error {
 		}
 	})
 	for _, c := range r.cases {
-		for name := range c.plan.Stores {
-			if r.stores[name] == nil {
-				c.note(string(ledger.Series), name, "it is no longer configured, so it cannot be checked")
-			}
-		}
 		for database := range c.removals {
 			databases[database] = true
 		}
@@ -118,46 +103,10 @@ func (r *run) check(ctx context.Context) error {
 			c.note(sourceStore, database, "it is no longer configured, so it cannot be checked")
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(r.stores)) {
-		r.checkStore(ctx, name)
-	}
 	if r.deep {
 		return errors.Join(r.checkStrays(ctx), r.checkTables(ctx, table.Whole), r.checkStreams(ctx))
 	}
 	return nil
-}
-
-// checkStore checks a series, or the documents. If it is down, only the requests that concern it fail.
-func (r *run) checkStore(ctx context.Context, name string) {
-	var cases []*inquiry
-	var erasures []journal.Erasure
-	for _, c := range r.cases {
-		if _, planned := c.plan.Stores[name]; planned || r.deep && len(c.plan.Own) > 0 {
-			cases, erasures = append(cases, c), append(erasures, journal.Erasure{Request: c.request.ID, Plan: c.plan})
-		}
-	}
-	if len(cases) == 0 {
-		return
-	}
-	rpc.Progress(ctx, "checking %s", name)
-	outcomes, err := r.stores[name].Check(ctx, erasures, r.deep)
-	for i, c := range cases {
-		if err != nil {
-			c.err = errors.Join(c.err, fmt.Errorf("check %s: %w", name, err))
-			continue
-		}
-		store := string(ledger.StoreStage(name))
-		if c.count(store, outcomes[i].Checked); r.audit != nil && i == 0 {
-			r.audit.count(store, outcomes[i].Checked)
-		}
-		for _, f := range outcomes[i].Findings {
-			if f.Unread && r.audit != nil {
-				r.audit.note(store, f.Place, f.Detail)
-			} else if c.note(store, f.Place, f.Detail); f.Locked {
-				c.locks[f.Place] = f.Until
-			}
-		}
-	}
 }
 
 func (r *run) checkDatabase(ctx context.Context, sc *scope) error {

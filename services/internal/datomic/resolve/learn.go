@@ -1,0 +1,37 @@
+package resolve
+
+import (
+	"context"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+)
+
+// Learn is Resolve, with the question widened by what the person's accounts in other
+// stores lead to. Each identifier is tried by itself, and none is taken on trust: one
+// that leads to someone else is disputed, and nothing is erased by it.
+func (v *View) Learn(ctx context.Context, q *Question) (Answer, error) {
+	for {
+		answer, err := v.Resolve(ctx, *q)
+		if err != nil || len(answer.Candidates) > 0 {
+			return answer, err
+		}
+		leads := answer.Leads(q.Heard.Accounts)
+		if len(leads) == 0 {
+			return answer, nil
+		}
+		wider := *q
+		wider.Identifiers, wider.learned = api.IdentifiersOf(q.Identifiers.List(), leads[:1]), slices.Concat(q.learned, leads[:1])
+		then, err := v.Resolve(ctx, wider)
+		switch {
+		case err != nil:
+			return then, err
+		case len(then.Candidates) > 0, len(then.Stray) > len(answer.Stray),
+			v.model.Role(leads[0].Kind) == person.Contact && !slices.Equal(then.People, answer.People):
+			q.disputed = append(q.disputed, leads[0])
+		default:
+			*q = wider
+		}
+	}
+}

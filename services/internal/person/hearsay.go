@@ -1,0 +1,88 @@
+package person
+
+import "slices"
+
+// Hearsay is what stores report of the records that have one of a person's identifiers.
+type Hearsay struct {
+	// Company has the identifiers of each party for which Person.Company gave any.
+	Company [][]Identifier `json:"company,omitempty"`
+	// Accounts has those of each record that stands for someone, be it the person or not.
+	Accounts [][]Identifier `json:"accounts,omitempty"`
+}
+
+// Add adds what another store, or another round, has reported.
+func (h *Hearsay) Add(more Hearsay) {
+	h.Company, h.Accounts = append(h.Company, more.Company...), append(h.Accounts, more.Accounts...)
+}
+
+// Empty reports whether there is nothing to learn from.
+func (h Hearsay) Empty() bool { return len(h.Company)+len(h.Accounts) == 0 }
+
+func (who *Identity) judgeAccount(p Person, account []Identifier) Verdict {
+	var party Party
+	for _, id := range account {
+		party = append(party, who.Read(id, nil, Plain))
+	}
+	return p.Judge(party)
+}
+
+// Account returns the identifiers of a party that stands for someone, if it concerns
+// the person and has any that are not known to be theirs.
+func (p Person) Account(party Party) (ids []Identifier) {
+	if p.Judge(party) == Unrelated || !slices.ContainsFunc(party, func(v Value) bool { return v.Value != "" && !v.Placeholder && !p.Is(v) }) {
+		return nil
+	}
+	for _, v := range party {
+		if v.Value != "" && !v.Placeholder {
+			ids = append(ids, v.Identifier)
+		}
+	}
+	return ids
+}
+
+// Among takes in other stores' accounts. A contact that someone else's has too is not the
+// person's alone. One that leads to two accounts, with different ids, may be either's.
+func (who *Identity) Among(accounts [][]Identifier) {
+	p, users := who.Keys(Plain), map[use][]Identifier{}
+	for _, account := range accounts {
+		verdict := who.judgeAccount(p, account)
+		byID := slices.ContainsFunc(account, func(id Identifier) bool { return who.Role(id.Kind) != Contact && p.Own.Has(Plain(id)) })
+		for _, id := range account {
+			switch own := p.Own.Has(Plain(id)); {
+			case verdict == Others && who.Role(id.Kind) == Contact && own:
+				who.share(id)
+			case verdict == Others && !own && who.Role(id.Kind) != Contact:
+				who.Others = append(who.Others, id)
+			case verdict == Theirs && own && !byID:
+				for _, beside := range account {
+					if at := (use{id, beside.Kind}); who.Role(beside.Kind) == Standing && !slices.Contains(users[at], beside) {
+						users[at] = append(users[at], beside)
+					}
+				}
+			}
+		}
+	}
+	for at, ids := range users {
+		if len(ids) > 1 {
+			who.Doubted = append(who.Doubted, at.own)
+		}
+	}
+}
+
+// Leads returns the identifiers that the person's own accounts have, and of which
+// nothing is known yet, their ids first.
+func (who *Identity) Leads(accounts [][]Identifier) []Identifier {
+	p, leads := who.Keys(Plain), map[Identifier]bool{}
+	known := p.Sought().With(p.Others...)
+	for _, account := range accounts {
+		if who.judgeAccount(p, account) != Theirs {
+			continue
+		}
+		for _, id := range account {
+			if !known.Has(Plain(id)) && !who.IsPlaceholder(id) && !slices.Contains(who.Given, id) {
+				leads[id] = true
+			}
+		}
+	}
+	return who.strongestFirst(leads)
+}

@@ -1,0 +1,183 @@
+package runner
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+)
+
+// tally is what Match has noted of one erasure.
+type tally struct {
+	// fates has, by the keyed hash of its key, each record that a plan has judged.
+	fates map[string]person.Fate
+	// hold keeps a record that would go, since it names someone else too.
+	hold string
+	// newer means that a record matches, and that nobody can tell whether it came after the erasure.
+	newer bool
+}
+
+// field is a store.Field as the person model reads it.
+type field struct {
+	person.Value
+	position int
+	party    string
+}
+
+// Match implements store.Matcher.
+func (b *Batch) Match(r store.Record) (matches []store.Match) {
+	fields, concerned, err := b.read(r)
+	if len(concerned) == 0 && err == nil {
+		return nil
+	}
+	key := b.env.Keys.Hash("store-record", r.Key)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err == nil && r.Key == "" {
+		err = errors.New("it has shown a record with no key")
+	}
+	if err != nil {
+		b.fault = worker.Park(err)
+		return nil
+	}
+	for _, i := range concerned {
+		m := b.judge(i, r, key, fields)
+		if m.Action == 0 {
+			continue
+		}
+		if hold := b.holding(i, fields); hold != "" && b.Purpose != Planning {
+			b.tallies[i].hold = hold
+			continue
+		}
+		// One after another, so that a record goes with the last of its parties.
+		if matches = append(matches, m); m.Action == store.Unlink && b.Purpose == Erasing {
+			fields = slices.DeleteFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) })
+		}
+	}
+	return matches
+}
+
+// read returns a record's identifiers, and the erasures that seek any of them.
+func (b *Batch) read(r store.Record) (fields []field, concerned []int, _ error) {
+	c, hash := &b.env.Config.Catalog, api.Hasher(b.env.Keys)
+	for position, f := range r.Fields {
+		if _, known := c.Identifiers[f.Kind]; !known {
+			return nil, nil, errors.New("it has shown a kind of identifier that the catalog lacks")
+		}
+		rule := spelling.Of(c, f.Kind)
+		reading := rule.Read(f.Value)
+		if reading.Blank {
+			continue
+		}
+		v := b.model.Read(person.Identifier{Kind: f.Kind, Value: reading.Value}, reading.Maybe, hash)
+		for _, spelt := range rule.Earlier(f.Value, reading.Value) {
+			v.Keys = append(v.Keys, hash(person.Identifier{Kind: f.Kind, Value: spelt}))
+		}
+		for _, key := range slices.Concat(v.Keys, v.Maybe) {
+			concerned = append(concerned, b.byHash[key]...)
+		}
+		fields = append(fields, field{v, position, f.Party})
+	}
+	slices.Sort(concerned)
+	return fields, slices.Compact(concerned), nil
+}
+
+func partiesOf(fields []field) (names []string, parties []person.Party) {
+	for _, f := range fields {
+		if !slices.Contains(names, f.party) {
+			names, parties = append(names, f.party), append(parties, nil)
+		}
+		i := slices.Index(names, f.party)
+		parties[i] = append(parties[i], f.Value)
+	}
+	return names, parties
+}
+
+// judge returns what one erasure does to a record. It has no Action if the record stays as it is.
+func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.Match {
+	plan, m := &b.Erasures[i].Plan, store.Match{Request: i}
+	if plan.Narrow && !slices.ContainsFunc(r.Tags, func(tag string) bool { return slices.Contains(plan.Tags, tag) }) {
+		return m
+	}
+	names, parties := partiesOf(fields)
+	verdict := plan.Judge(parties...)
+	for _, f := range fields {
+		if plan.Is(f.Value) || plan.Judge(parties[slices.Index(names, f.party)]) == person.Theirs && !plan.Others.Has(f.Keys...) {
+			m.Own = append(m.Own, f.position)
+		}
+	}
+	fate := verdict.Fate(r.Shared, b.parts[i].Asked.Has(key))
+	if b.Purpose == Planning {
+		fate = verdict.Fate(r.Shared, !plan.Spare)
+		b.note(i, r, key, parties, verdict, fate)
+	}
+	switch {
+	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow || len(m.Own) == 0), !b.reaches(i, r, key):
+	case fate == person.Unlinked:
+		m.Action = store.Unlink
+	case plan.Narrow:
+		m.Action = store.Clear
+	default:
+		m.Action = store.Remove
+	}
+	return m
+}
+
+// reaches reports whether a record is from before an erasure's cut-off. What the plan
+// named is, whatever its time says. One with no time counts until the request is erased.
+func (b *Batch) reaches(i int, r store.Record, key string) bool {
+	e := &b.Erasures[i]
+	switch {
+	case b.Purpose == Planning || b.parts[i].Named.Has(key):
+		return true
+	case !r.Written.IsZero():
+		return !r.Written.After(e.Plan.Made)
+	}
+	b.tallies[i].newer = e.Request.State != ledger.Erasing
+	return !b.tallies[i].newer
+}
+
+// note counts a record for a plan, once.
+func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, verdict person.Verdict, fate person.Fate) {
+	t, seen := &b.tallies[i], &b.Seen[i]
+	if _, counted := t.fates[key]; counted {
+		return
+	} else if t.fates == nil {
+		t.fates = map[string]person.Fate{}
+	}
+	switch t.fates[key] = fate; {
+	case fate < person.Asked:
+		seen.Left.Add(verdict)
+	case fate == person.Asked && verdict == person.Shared:
+		seen.Joint++
+	case fate == person.Asked:
+		seen.Unclear++
+	}
+	for _, party := range parties {
+		if company := b.Erasures[i].Plan.Company(party); company != nil && !r.Person {
+			seen.Company = append(seen.Company, company)
+		} else if account := b.Erasures[i].Plan.Account(party); account != nil && r.Person {
+			seen.Accounts = append(seen.Accounts, account)
+		}
+	}
+}
+
+// holding returns a hold on someone else whom a record names. One on the
+// person themselves came after the point of no return, and stops nothing.
+func (b *Batch) holding(i int, fields []field) string {
+	for _, f := range fields {
+		keys := slices.Concat(f.Keys, f.Maybe)
+		theirs := slices.ContainsFunc(f.Keys, func(key string) bool { return slices.Contains(b.byHash[key], i) })
+		for _, key := range keys {
+			if hold := b.held[key]; hold != "" && !f.Placeholder && !theirs && !slices.Contains(b.byHash[key], i) {
+				return hold
+			}
+		}
+	}
+	return ""
+}

@@ -1,0 +1,166 @@
+// Package runner runs stores. It gives each one its subjects, batches, retries and
+// parking, and a matcher that applies the person model, the approvals and the holds.
+//
+// It consumes Planned, and publishes StorePlanned (plan.go). It consumes each store's
+// authorisation, and publishes StoreErased (erase.go). In another process it consumes
+// StoreVerificationRequested, and publishes StoreVerified (verify.go). A store that
+// is not ready for any of the three steps is announced by StorePostponed.
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+// Runner plans and erases for the stores of one service.
+type Runner struct {
+	boot.Env
+	Stores []Store
+}
+
+// Tasks returns its consumers, and its answer to a preview.
+func (r Runner) Tasks() []worker.Task {
+	return []worker.Task{
+		worker.Batches(r.Service+"-plan", r.plan),
+		worker.Passes(r.Service+"-erase", r.erase),
+		previewOf(r.Service).Serve(r.preview),
+	}
+}
+
+func (r Runner) store(name string) (Store, error) {
+	if i := slices.IndexFunc(r.Stores, func(s Store) bool { return s.Name == name }); i >= 0 {
+		return r.Stores[i], nil
+	}
+	return Store{}, worker.Park(fmt.Errorf("%s has no store %s in its configuration", r.Service, name))
+}
+
+// Load returns a request with its plan, or nil if the request fails a test.
+func Load(ctx context.Context, env boot.Env, id string, test func(ledger.Request) bool) (*Erasure, error) {
+	request, err := env.Ledger.Get(ctx, id)
+	if errors.Is(err, blob.ErrNotFound) {
+		err = worker.Park(errors.New("the ledger has no such request"))
+	}
+	if err != nil || !test(request) {
+		return nil, err
+	}
+	plan, err := env.Journal.Plan(ctx, id, request.Planned)
+	if err != nil {
+		return nil, err
+	}
+	return &Erasure{Request: request, Plan: plan}, nil
+}
+
+// Gather loads n erasures side by side. It returns those that are not nil, their
+// positions, and for each position a result that has its failure, if any.
+func Gather(n int, load func(i int) (*Erasure, error)) (erasures []Erasure, at []int, results []worker.Result) {
+	loaded, results := make([]*Erasure, n), make([]worker.Result, n)
+	worker.SideBySide(n, func(i int) { loaded[i], results[i].Err = load(i) })
+	for i, e := range loaded {
+		if e != nil {
+			erasures, at = append(erasures, *e), append(at, i)
+		}
+	}
+	return erasures, at, results
+}
+
+// Service returns the service that plans and erases for a configured store, or else the one that verifies it.
+func Service(cfg *config.Config, entry config.Store, factories []store.Factory, verifies bool) (boot.Service, error) {
+	f, settings, err := cfg.Settings(entry, factories, verifies)
+	name := streams.StoreService(entry.Name)
+	if verifies {
+		name = streams.VerifyingService(entry.Name)
+	}
+	return boot.Service{Name: name, Tasks: func(env boot.Env) []worker.Task {
+		return []worker.Task{func(g *worker.Group, rt worker.Runtime) error {
+			s := Store{Name: entry.Name, Assurance: f.Assurance, configured: true, holds: env.Ledger.Restrictions()}
+			resources := store.Resources{Name: entry.Name, Catalog: &env.Config.Catalog, Log: env.Log, Now: env.Now}
+			if !verifies {
+				resources.State, resources.Past = s.state(env), s.past(env)
+			}
+			opened, err := settings.Open(g.Working, resources)
+			if err != nil {
+				return s.blame(err)
+			}
+			if closer, closes := opened.(io.Closer); closes {
+				context.AfterFunc(g.Working, func() { _ = closer.Close() }) // the process is ending
+			}
+			s.Verifier = opened
+			for _, task := range s.tasks(env, verifies) {
+				if err := task(g, rt); err != nil {
+					return err
+				}
+			}
+			return nil
+		}}
+	}}, err
+}
+
+func (s Store) tasks(env boot.Env, verifies bool) []worker.Task {
+	maintain := func(ctx context.Context) error {
+		if m, maintains := s.Verifier.(store.Maintainer); maintains && !verifies {
+			defer env.Lease(ctx, s.Name)()
+			return m.Maintain(ctx)
+		}
+		return nil
+	}
+	settle := api.Settle(env.Service).Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) { return api.Settled{}, maintain(ctx) })
+	if verifies {
+		return append(verifying{env, s}.tasks(), settle)
+	}
+	return append(Runner{env, []Store{s}}.Tasks(), settle, worker.Every("maintain", time.Minute, maintain))
+}
+
+func (s Store) state(env boot.Env) func(context.Context, func([]byte) ([]byte, error)) error {
+	return func(ctx context.Context, change func([]byte) ([]byte, error)) error {
+		_, err := stored.Update(ctx, env.Journal.Store, "stores/"+s.Name+".json", func(state *[]byte, _ bool) error {
+			after, err := change(slices.Clone(*state))
+			if err == nil && slices.Equal(after, *state) {
+				return stored.Unchanged
+			}
+			*state = after
+			return err
+		})
+		return err
+	}
+}
+
+func (s Store) past(env boot.Env) func(context.Context) (store.Batch, error) {
+	var mu sync.Mutex
+	follower, requests := env.Ledger.Requests(), map[string]ledger.Request{}
+	return func(ctx context.Context) (store.Batch, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		err := follower.CatchUp(ctx, func(r ledger.Request) {
+			if r.State.Authorised() && slices.Contains(r.Stores, s.Name) {
+				requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned}
+			}
+		}, func() {})
+		var erasures []Erasure
+		for _, r := range requests {
+			if err == nil {
+				erasures = append(erasures, Erasure{Request: r})
+				erasures[len(erasures)-1].Plan, err = env.Journal.Plan(ctx, r.ID, r.Planned)
+			}
+		}
+		if err != nil {
+			return store.Batch{}, err
+		}
+		batch, failures, err := s.newBatch(ctx, env, Erasing, erasures)
+		return batch, errors.Join(append(failures, err)...)
+	}
+}

@@ -1,0 +1,61 @@
+// Package stores is the main function of a program that runs a configured store,
+// in this repository or outside it. Each folder beside it is one type of store.
+package stores
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring/kmskey"
+)
+
+// Main runs one store of the configuration, whose type is among the factories, until
+// SIGINT or SIGTERM. It plans and erases or, with --verify, only verifies. A store
+// needs a process of each sort, and --help lists their flags.
+func Main(factories ...store.Factory) {
+	var name string
+	var verifies bool
+	host.MainOf(host.Program{
+		Name: config.AnyStore, Joins: true, Parts: []host.Part{host.Keyring(kmskey.Open)},
+		Flags: func(flags *pflag.FlagSet) {
+			flags.StringVar(&name, "store", os.Getenv("EXPUNGE_STORE"), "the store's `NAME`, if there are several of this program's types (EXPUNGE_STORE)")
+			flags.BoolVar(&verifies, "verify", false, "verify, and neither plan nor erase")
+		},
+		Service: func(cfg *config.Config) (boot.Service, error) {
+			entry, err := choose(cfg, name, factories)
+			if err != nil {
+				return boot.Service{}, err
+			}
+			return runner.Service(cfg, entry, factories, verifies)
+		},
+	})
+}
+
+func choose(cfg *config.Config, name string, factories []store.Factory) (config.Store, error) {
+	var names []string
+	var chosen []config.Store
+	for _, s := range cfg.Stores {
+		if !slices.ContainsFunc(factories, func(f store.Factory) bool { return f.Type == s.Type }) {
+			continue
+		}
+		if names = append(names, s.Name); name == "" || name == s.Name {
+			chosen = append(chosen, s)
+		}
+	}
+	switch {
+	case len(names) == 0:
+		return config.Store{}, errors.New("the configuration has no store of this program's types; add one under stores")
+	case len(chosen) != 1:
+		return config.Store{}, fmt.Errorf("name one of the stores %v with --store", names)
+	}
+	return chosen[0], nil
+}
