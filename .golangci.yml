@@ -96,7 +96,7 @@ linters:
               desc: Datomic and its copies know nothing of other stores
         stores-start-nothing:
           list-mode: lax
-          files: ["**/services/stores/*/**", "**/services/internal/stores/**", "**/services/internal/request/snapshot/**", "!$test"]
+          files: ["**/services/stores/*/**", "**/services/internal/runner/**", "**/services/internal/request/snapshot/**", "!$test"]
           allow:
             - github.com/expunge-fleet/expunge/services/internal/person
             - github.com/expunge-fleet/expunge/services/internal/format
@@ -106,7 +106,7 @@ linters:
             - github.com/expunge-fleet/expunge/services/internal/request
             - github.com/expunge-fleet/expunge/services/internal/api
             - github.com/expunge-fleet/expunge/services/internal/datomic
-            - github.com/expunge-fleet/expunge/services/internal/stores
+            - github.com/expunge-fleet/expunge/services/internal/runner
             - github.com/expunge-fleet/expunge/services/internal/access
             - github.com/expunge-fleet/expunge/services/internal/cli/
             - github.com/expunge-fleet/expunge/services/internal/start/boot
@@ -122,36 +122,11 @@ linters:
             - "!**/services/internal/start/fleet/**"
             - "!**/services/internal/cli/cli.go"
             - "!**/services/internal/cli/demo/copies.go"
-            - "!**/services/internal/stores/primary/**"
             - "!**/services/fleettest/**"
             - "!**/services/internal/testkit/**"
           deny:
             - pkg: github.com/expunge-fleet/expunge/services/stores
               desc: only a main, the fleet and the command line's list name a store
-        datomic-imports-no-other-store:
-          list-mode: lax
-          files: ["**/services/stores/datomic/**"]
-          allow:
-            - github.com/expunge-fleet/expunge/services/stores/datomic
-          deny:
-            - pkg: github.com/expunge-fleet/expunge/services/stores
-              desc: a store's folder holds nothing of anyone else's
-        series-imports-no-other-store:
-          list-mode: lax
-          files: ["**/services/stores/series/**"]
-          allow:
-            - github.com/expunge-fleet/expunge/services/stores/series
-          deny:
-            - pkg: github.com/expunge-fleet/expunge/services/stores
-              desc: a store's folder holds nothing of anyone else's
-        vault-imports-no-other-store:
-          list-mode: lax
-          files: ["**/services/stores/vault/**"]
-          allow:
-            - github.com/expunge-fleet/expunge/services/stores/vault
-          deny:
-            - pkg: github.com/expunge-fleet/expunge/services/stores
-              desc: a store's folder holds nothing of anyone else's
         only-expunge-links-the-whole-fleet:
           files: ["**/services/**", "!$test", "!**/services/cmd/expunge/**", "!**/services/fleettest/**", "!**/services/internal/cli/**", "!**/services/stores/*/*cli/**", "!**/services/internal/testkit/**"]
           deny:

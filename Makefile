@@ -5,7 +5,7 @@ FUZZTIME ?= 30s
 TOOLS ?= bin/tools
 TAGS := publicdata,fleet,datomic,browser,peers,upgrade
 
-PYTHON_SOURCES := $(shell find services e2e -name "*.py")
+PYTHON_SOURCES := $(shell find services e2e docs -name "*.py")
 
 # `make lint` runs go vet.
 TEST_FLAGS ?= -vet=off
@@ -19,8 +19,8 @@ MEMORY = $(shell df -Pk /dev/shm 2>/dev/null | awk '$$4 > 4000000' | grep -q shm
 test test-data test-race: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
 
 # A pattern stops at a module's edge, so each module is named.
-MODULES := . e2e
-PACKAGES := ./... ./e2e/...
+MODULES := . e2e docs/examples/profiles
+PACKAGES := ./... ./e2e/... ./docs/examples/profiles/...
 
 # A whole fleet is several times slower under the race detector, so by default it gets
 # the shared plumbing. RACE_PACKAGES=./... gives it everything.
@@ -42,7 +42,7 @@ demo: ## Erase one customer of a generated bank, and verify it
 # Go's test cache does not see the binary that e2e builds, hence -count=1. The
 # tests wait much, so more of them run at once than there are cores.
 test: ## Run every test that needs only Go
-	$(GO) test $(TEST_FLAGS) -count=1 -p 3 -parallel 4 ./e2e/... ./...
+	$(GO) test $(TEST_FLAGS) -count=1 -p 3 -parallel 4 ./e2e/... ./... ./docs/examples/profiles/...
 
 # tagged runs the tests in the files with build tag $(1), so they may have any name.
 define tagged

@@ -18,9 +18,7 @@ resources:
   - kubernetes/services/verifier.yaml
   - kubernetes/services/notifier.yaml
   - kubernetes/services/gateway.yaml
-patches:
-  - path: kubernetes/every-service.yaml
-    target: {kind: Deployment, labelSelector: app.kubernetes.io/component=service}
+components: [kubernetes/every-service]
 configMapGenerator:
   - name: nats
     files: [nats/nats.conf, nats/users.conf]

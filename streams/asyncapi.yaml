@@ -187,7 +187,7 @@ components:
           - properties: {type: {const: expunge.plan-requested.v1}, data: {$ref: '#/components/schemas/PlanRequested'}}
     Planned:
       name: expunge.planned.v1
-      summary: A round's plan is in the journal. Nothing was removed.
+      summary: The excisor's draft of a round's plan is in the journal, and the other stores are to answer. Nothing was removed.
       payload:
         allOf:
           - $ref: '#/components/schemas/CloudEvent'

@@ -74,13 +74,16 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 			t.Errorf("%s must have the base's node and the overlay's users", name)
 		}
 		p := m.Spec.Template.Spec
+		if strings.HasSuffix(name, "-crm") && m.Kind == "Deployment" && all["ConfigMap/"+p.Containers[0].EnvFrom[0].ConfigMapRef.Name].Kind == "" {
+			t.Errorf("%s lacks the fleet's settings", name)
+		}
 		for _, c := range p.Containers {
 			if !p.SecurityContext.RunAsNonRoot || !c.SecurityContext.ReadOnlyRootFilesystem || c.LivenessProbe == nil || c.ReadinessProbe == nil || p.TerminationGracePeriodSeconds <= drain.Seconds() {
 				t.Errorf("%s must be confined and probed, with time to drain: %+v", name, p)
 			}
 		}
 	}
-	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats"} {
+	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats", "Deployment/store-crm", "Deployment/verify-crm"} {
 		if all[name].Kind == "" {
 			t.Errorf("there is no %s", name)
 		}

@@ -3,6 +3,7 @@ package main
 import (
 	"os/exec"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -13,7 +14,7 @@ var linkedBy = map[string]string{
 	"github.com/nats-io/nats-server/":               "nats-node",
 	"modernc.org/sqlite":                            "serving excisor verifier backups",
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb": "serving excisor verifier",
-	"github.com/aws/aws-sdk-go-v2/service/kms":      "requests excisor serving series vault backups verifier notifier gateway webhook",
+	"github.com/aws/aws-sdk-go-v2/service/kms":      "requests excisor serving series vault backups verifier notifier gateway stores",
 	"github.com/coreos/go-oidc/":                    "gateway",
 	"github.com/go-jose/":                           "gateway",
 	"github.com/danielgtaylor/huma/":                "gateway",
@@ -31,7 +32,11 @@ func TestACommandLinksOnlyWhatItUses(t *testing.T) {
 	links := map[string][]string{}
 	for line := range strings.Lines(string(listing)) {
 		fields := strings.Fields(line)
-		links[strings.TrimPrefix(path.Base(fields[0]), "expunge-")] = fields[1:]
+		command := strings.TrimPrefix(path.Base(fields[0]), "expunge-")
+		if slices.Contains(fields, "github.com/expunge-fleet/expunge/services/stores") {
+			command = "stores" // the program of any type of store
+		}
+		links[command] = append(links[command], fields[1:]...)
 	}
 	for dependency, commands := range linkedBy {
 		var got []string
@@ -45,6 +50,22 @@ func TestACommandLinksOnlyWhatItUses(t *testing.T) {
 		slices.Sort(want)
 		if !slices.Equal(got, want) {
 			t.Errorf("%s is linked by %v, want %v", dependency, got, want)
+		}
+	}
+}
+
+func TestAStoreImportsNoOther(t *testing.T) {
+	listing, err := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "../../stores/...").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	storeOf := regexp.MustCompile(`/services/stores/[^/]+`).FindString
+	for line := range strings.Lines(string(listing)) {
+		packages := strings.Fields(line)
+		for _, imported := range packages[1:] {
+			if storeOf(imported) != "" && storeOf(imported) != storeOf(packages[0]) {
+				t.Errorf("%s imports %s", packages[0], imported)
+			}
 		}
 	}
 }

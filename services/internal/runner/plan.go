@@ -165,15 +165,24 @@ func Preview(ctx context.Context, env boot.Env, name, id string, plan journal.Pl
 	return previewOf(streams.StoreService(name)).Call(ctx, env.Bus.Conn, previewing{name, id, plan, identifiers})
 }
 
+// previewPatience is how long someone who waits is kept waiting for a store that is not ready: about ten seconds.
+var previewPatience = worker.Patience{First: 250 * time.Millisecond, Longest: 4 * time.Second, Tries: 6}
+
 func (r Runner) preview(ctx context.Context, in previewing) (Sight, error) {
 	s, err := r.store(in.Store)
 	if err != nil {
 		return Sight{}, err
 	}
 	e := Erasure{Request: ledger.Request{ID: in.ID}, Plan: in.Plan, Identifiers: api.IdentifiersOf(in.Identifiers.List())}
-	a := s.find(ctx, r.Env, &Batch{Purpose: Planning, Erasures: []Erasure{e}})[0]
+	b := &Batch{Purpose: Planning, Erasures: []Erasure{e}}
+	a := s.find(ctx, r.Env, b)[0]
+	for try := 1; try <= previewPatience.Tries && errors.Is(a.err, store.ErrLater) && ctx.Err() == nil; try++ {
+		rpc.Progress(ctx, "waiting for %s", s.Name)
+		time.Sleep(previewPatience.Delay(try))
+		a = s.find(ctx, r.Env, b)[0]
+	}
 	if a.err != nil {
-		return Sight{}, rpc.Errorf(rpc.Unavailable, "%v", s.blame(a.err))
+		return Sight{}, rpc.Errorf(rpc.Unavailable, "%v; a request can be filed without its plan, with --yes, and then waits for the store", s.blame(a.err))
 	}
 	return a.Sight, nil
 }

@@ -1,4 +1,4 @@
-# What the Deployments in services/ have in common.
+# What the Deployments of all services have in common.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: every-service}
