@@ -26,6 +26,7 @@ linters:
           allow:
             - github.com/expunge-fleet/expunge/services/internal
             - github.com/expunge-fleet/expunge/services/stores
+            - github.com/expunge-fleet/expunge/services/requests/internal
           deny:
             - pkg: github.com/expunge-fleet/expunge/services
               desc: services talk through events; shared plumbing goes in services/internal
@@ -127,6 +128,11 @@ linters:
           deny:
             - pkg: github.com/expunge-fleet/expunge/services/stores
               desc: only a main, the fleet and the command line's list name a store
+        control-knows-no-store:
+          files: ["**/services/requests/**", "**/services/verifier/**", "**/services/backups/**", "**/services/notifier/**", "!$test"]
+          deny:
+            - pkg: github.com/expunge-fleet/expunge/services/internal/datomic
+              desc: these services are handed their stores
         only-expunge-links-the-whole-fleet:
           files: ["**/services/**", "!$test", "!**/services/cmd/expunge/**", "!**/services/fleettest/**", "!**/services/internal/cli/**", "!**/services/stores/*/*cli/**", "!**/services/internal/testkit/**"]
           deny:

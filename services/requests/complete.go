@@ -59,7 +59,7 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 		}
 	}
 	if garbage {
-		due, err := s.garbageDue(ctx, r, verified)
+		due, err := s.sources.GarbageDue(ctx, r, verified)
 		if err != nil {
 			return until, err
 		}
@@ -73,23 +73,4 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 		postpone(cmp.Or(last, verified))
 	}
 	return until, err
-}
-
-// garbageDue returns when a collection could pass the excision, or zero if each database has had one that did.
-func (s *service) garbageDue(ctx context.Context, r ledger.Request, excised time.Time) (time.Time, error) {
-	for _, database := range r.Databases {
-		src, configured := s.Sources[database]
-		if !configured {
-			continue
-		}
-		info, err := src.Info(ctx)
-		if err != nil {
-			return time.Time{}, err
-		}
-		last, err := s.Journal.Garbage(ctx, database)
-		if err != nil || info.KeepsGarbage && !last.CutOff.After(excised) {
-			return excised.Add(s.Config.Excisor.CollectGarbage.OlderThan), err
-		}
-	}
-	return time.Time{}, nil
 }

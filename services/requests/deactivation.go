@@ -5,13 +5,12 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
 // trace resolves the person to deactivate or reactivate, and finds their deactivations.
-func (s *service) trace(ctx context.Context, in api.Restricting) (f resolve.Footprint, active []ledger.Restriction, err error) {
+func (s *service) trace(ctx context.Context, in api.Restricting) (f ledger.Footprint, active []ledger.Restriction, err error) {
 	ids, err := s.vet(ctx, in.Identifiers)
 	if err != nil {
 		return f, nil, err
@@ -21,7 +20,7 @@ func (s *service) trace(ctx context.Context, in api.Restricting) (f resolve.Foot
 			return f, nil, err
 		}
 	}
-	if f, err = resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: ids}); err != nil {
+	if f, err = s.sources.Trace(ctx, ids); err != nil {
 		return f, nil, err
 	}
 	active, err = s.deactivationsOf(ctx, f.Person, f.Entities)

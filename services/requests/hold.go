@@ -8,7 +8,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
@@ -23,7 +22,7 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 	if err = errors.Join(err, checkReason(in.Reason)); err != nil {
 		return view, err
 	}
-	footprint, unresolved := resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: ids})
+	footprint, unresolved := s.sources.Trace(ctx, ids)
 	hold, err := s.restrict(ctx, ledger.Hold, in, footprint)
 	if err != nil {
 		return view, err

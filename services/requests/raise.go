@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -37,7 +37,7 @@ func (s *service) raise(ctx context.Context, origin string, x ledger.AdHoc, name
 }
 
 func (s *service) sourceChanged(ctx context.Context, e worker.Scoped) ([]event.Event, error) {
-	if _, err := s.Source(e.About().Database); err != nil {
+	if err := s.Databases().Check(e.About().Database); err != nil {
 		return nil, err
 	}
 	if rewound, is := e.(event.SourceRewound); is {
@@ -49,25 +49,9 @@ func (s *service) sourceChanged(ctx context.Context, e worker.Scoped) ([]event.E
 // followDirect raises a request for each transaction that excised with none. It
 // goes by the source's permanent records, so an ExcisionSeen that is lost costs only time.
 func (s *service) followDirect(ctx context.Context, database string) error {
-	records, err := s.Sources[database].Excisions(ctx, "")
-	if err != nil {
-		return err
-	}
-	var last int64
-	for _, record := range records {
-		if record.Request != "" || record.T == last {
-			continue
-		}
-		last = record.T
-		instant, err := epoch.Instant(ctx, s.Sources[database], record.T)
-		if err == nil {
-			err = s.raise(ctx, originSource, ledger.AdHoc{Database: database, T: record.T}, database, fmt.Sprint(record.T, instant.UnixMilli()))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return s.sources.Direct(ctx, database, func(t int64, instant time.Time) error {
+		return s.raise(ctx, originSource, ledger.AdHoc{Database: database, T: t}, database, fmt.Sprint(t, instant.UnixMilli()))
+	})
 }
 
 // applyRetention raises a request for each rule, shard and period. A period that

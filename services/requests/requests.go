@@ -19,12 +19,17 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/requests/internal/intake"
 )
 
-// Service is the requests service.
-var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{Env: env, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now()}
-	return append(append(s.channels(), s.metrics()...),
+// Service returns the requests service.
+func Service(sources func(boot.Env) api.Sources) boot.Service {
+	return boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.Task { return tasks(env, sources(env)) }}
+}
+
+func tasks(env boot.Env, sources api.Sources) []worker.Task {
+	s := &service{Env: env, sources: sources, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now()}
+	return append(append(intake.Tasks(env.Runtime, env.Config, env.Audit, s.submit), s.metrics()...),
 		worker.Each("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
 		worker.Lightly("reconcile", time.Second, func(ctx context.Context) error {
@@ -68,10 +73,11 @@ var Service = boot.Service{Name: "requests", Tasks: func(env boot.Env) []worker.
 		api.VerifyAudit.Serve(s.verifyAudit),
 		api.Settle("requests").Serve(s.settle),
 	)
-}}
+}
 
 type service struct {
 	boot.Env
+	sources       api.Sources
 	index         *index
 	restrictions  *ledger.Restrictions
 	attendance    attendance

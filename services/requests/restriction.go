@@ -9,7 +9,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
@@ -18,7 +17,7 @@ import (
 )
 
 // restrict records a new hold or deactivation.
-func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in api.Restricting, f resolve.Footprint) (ledger.Restriction, error) {
+func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in api.Restricting, f ledger.Footprint) (ledger.Restriction, error) {
 	x := ledger.Restriction{ID: uuid.NewString(), Kind: kind, Created: s.Now().UTC(), Hashes: in.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys)}
 	f.Cover(&x)
 	reason, err := s.sealReason(ctx, x.ID, in.Reason)
@@ -113,7 +112,7 @@ func (s *service) extendRestrictions(ctx context.Context) error {
 	active, err := s.restrictions.Where(ctx, ledger.Restriction.Active)
 	for _, x := range active {
 		_, failure := s.updateRestriction(ctx, x.ID, func(r *ledger.Restriction, _ bool) error {
-			if grew, err := resolve.Extend(ctx, s.Env, r); err != nil {
+			if grew, err := s.sources.Extend(ctx, r); err != nil {
 				return err
 			} else if !grew {
 				return stored.Unchanged

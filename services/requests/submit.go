@@ -13,7 +13,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
@@ -69,7 +68,7 @@ func (s *service) vet(ctx context.Context, given api.Identifiers) (api.Identifie
 	if err != nil {
 		return nil, err
 	}
-	return ids, resolve.Vet(ctx, s.Env, ids)
+	return ids, s.sources.Vet(ctx, ids)
 }
 
 func (s *service) check(ctx context.Context, in api.Submission) (struct{}, error) {
@@ -125,21 +124,12 @@ func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitte
 
 // excise accepts an ad hoc excision.
 func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, error) {
-	src, err := s.Source(in.Database)
+	x, err := s.sources.AdHoc(ctx, in)
 	if err = errors.Join(err, checkKey(in.Key)); err != nil {
 		return api.Submitted{}, err
 	}
-	shard, err := resolve.OpenShard(ctx, in.Database, src)
-	if err != nil {
-		return api.Submitted{}, err
-	}
-	x, err := shard.AdHoc(in)
-	if err != nil {
-		return api.Submitted{}, err
-	}
-	return s.accept(ctx, ledger.Request{
-		ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &ledger.AdHoc{Database: in.Database, Excision: x},
-	}, []string{s.Keys.Hash("fingerprint", "excision", in.Database, journal.Name(x))}, func(*ledger.Request) error { return nil })
+	fingerprint := s.Keys.Hash("fingerprint", "excision", in.Database, journal.Name(x.Excision))
+	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, func(*ledger.Request) error { return nil })
 }
 
 // accept records a request unless its key is known. Only then does it call

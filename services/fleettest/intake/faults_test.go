@@ -20,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/requests"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -159,7 +160,7 @@ func TestTwoReplicasShareABurst(t *testing.T) {
 	w := scenario.RunShop(t, "", people+1)
 	replica := worker.NewGroup()
 	defer replica.Drain(time.Minute)
-	w.Must(w.Env.Start(replica, requests.Service))
+	w.Must(w.Env.Start(replica, requests.Service(sources.Open)))
 
 	p := connect(w)
 	var values []string

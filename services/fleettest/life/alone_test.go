@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring/kmskey"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/requests"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 )
 
 // lone is a service that runs as its own binary does.
@@ -119,7 +120,7 @@ func TestAServiceWaitsForNATSAndForRequestsAndThenDrains(t *testing.T) {
 	early.logs("start the requests service")
 	early.is(false)
 
-	keeper := runAlone(t, requests.Service, outside.Config("user: fleet, password: fleet, monitor: "+outside.Monitor), host.Keyring(kmskey.Open), host.Backups, host.Sources)
+	keeper := runAlone(t, requests.Service(sources.Open), outside.Config("user: fleet, password: fleet, monitor: "+outside.Monitor), host.Keyring(kmskey.Open), host.Backups, host.Sources)
 	early.logs(`"ready"`)
 	early.is(true)
 

@@ -3,35 +3,22 @@ package resolve
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
-// Footprint is everything that the catalog ties to some identifiers.
-type Footprint struct {
-	// Common has the hashes of what the person shares with someone else.
-	Hashes, Common []string
-	Person         []Entity
-	Entities       ledger.Entities // with their components
-	// Shared is what is the person's and someone else's too, or may be. A hold covers it, and nobody hides it.
-	Shared     ledger.Entities
-	Candidates [][]Entity // if there are any, the rest covers them all
-}
-
 // Trace returns the footprint of a question's identifiers. If they name one
 // person, it is that person's, whoever shares an address with them.
-func Trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
+func Trace(ctx context.Context, env boot.Env, q Question) (ledger.Footprint, error) {
 	view, err := Open(ctx, env.Config, env.Sources, nil)
 	if err != nil {
-		return Footprint{}, err
+		return ledger.Footprint{}, err
 	}
 	first, err := view.Resolve(ctx, q)
 	if err == nil && first.Named {
@@ -39,9 +26,9 @@ func Trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
 		first, err = view.Resolve(ctx, q)
 	}
 	if err != nil {
-		return Footprint{}, err
+		return ledger.Footprint{}, err
 	}
-	f, answers := Footprint{Entities: ledger.Entities{}, Shared: ledger.Entities{}, Candidates: first.Candidates}, []Answer{first}
+	f, answers := ledger.Footprint{Entities: ledger.Entities{}, Shared: ledger.Entities{}, Candidates: first.Candidates}, []Answer{first}
 	for _, candidate := range first.Candidates {
 		answer, err := view.Resolve(ctx, Question{Identifiers: q.Identifiers, Chosen: candidate})
 		if err != nil {
@@ -66,26 +53,6 @@ func Trace(ctx context.Context, env boot.Env, q Question) (Footprint, error) {
 		}
 	}
 	return f, nil
-}
-
-// Cover makes a restriction cover the footprint too, and reports whether it grew.
-func (f Footprint) Cover(r *ledger.Restriction) bool {
-	entities := ledger.Entities{}
-	maps.Copy(entities, r.Entities)
-	for database, ids := range f.Entities {
-		entities.Add(database, ids...)
-	}
-	for database, ids := range f.Shared {
-		if r.Kind == ledger.Hold {
-			entities.Add(database, ids...)
-		}
-	}
-	hashes, common := person.Set(r.Hashes).With(f.Hashes...), person.Set(r.Common).With(f.Common...)
-	grew := len(hashes) > len(r.Hashes) || len(common) > len(r.Common) || !entities.Equal(r.Entities)
-	if r.Hashes, r.Common, r.Entities = hashes, common, entities; len(r.Person) == 0 {
-		r.Person = f.Person
-	}
-	return grew
 }
 
 // Extend makes a restriction cover what its person has gained since it was made.

@@ -31,6 +31,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/requests"
 	"github.com/expunge-fleet/expunge/services/serving"
 	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 	"github.com/expunge-fleet/expunge/services/stores/datomic/verify"
 	"github.com/expunge-fleet/expunge/services/stores/series"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesbackup"
@@ -45,7 +46,7 @@ import (
 
 // Services lists every service, each with the parts of the stores that it is given.
 var Services = []boot.Service{
-	requests.Service, excisor.Service(serieslake.Audited), discovery.Service, extractor.Service, cache.Service,
+	requests.Service(sources.Open), excisor.Service(serieslake.Audited), discovery.Service, extractor.Service, cache.Service,
 	serving.Service, series.Service, vault.Service,
 	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
 	verifier.Service(verify.Stores, serieslake.Stores, documents.Stores),

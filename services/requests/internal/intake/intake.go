@@ -1,4 +1,6 @@
-package requests
+// Package intake turns the messages of the intake stream, and of each trigger's, into
+// requests. It overwrites each message once it is in the ledger, or among the refused.
+package intake
 
 import (
 	"cmp"
@@ -13,6 +15,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -50,8 +54,16 @@ func (m channelMessage) identity() string {
 	return fmt.Sprintf("%s.%d.%d", m.channel.stream, m.sequence, m.published.UnixNano())
 }
 
-// channels returns the tasks of the intake channels that are on NATS.
-func (s *service) channels() []worker.Task {
+type service struct {
+	worker.Runtime
+	Config *config.Config
+	Audit  *audit.Record
+	submit func(context.Context, api.Arrival) (api.Submitted, error)
+}
+
+// Tasks returns the tasks of the intake channels, which hand each request to submit.
+func Tasks(rt worker.Runtime, cfg *config.Config, record *audit.Record, submit func(context.Context, api.Arrival) (api.Submitted, error)) []worker.Task {
+	s := &service{rt, cfg, record, submit}
 	return []worker.Task{
 		func(g *worker.Group, _ worker.Runtime) error {
 			return s.attend(g, channel{origin: originIntake, stream: streams.Intake, read: readIntake})

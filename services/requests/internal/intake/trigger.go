@@ -1,4 +1,4 @@
-package requests
+package intake
 
 import (
 	"context"

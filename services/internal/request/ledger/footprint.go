@@ -1,0 +1,38 @@
+package ledger
+
+import (
+	"maps"
+
+	"github.com/expunge-fleet/expunge/services/internal/person"
+)
+
+// Footprint is everything that the catalog ties to some identifiers.
+type Footprint struct {
+	// Common has the hashes of what the person shares with someone else.
+	Hashes, Common []string
+	Person         []Entity
+	Entities       Entities // with their components
+	// Shared is what is the person's and someone else's too, or may be. A hold covers it, and nobody hides it.
+	Shared     Entities
+	Candidates [][]Entity // if there are any, the rest covers them all
+}
+
+// Cover makes a restriction cover the footprint too, and reports whether it grew.
+func (f Footprint) Cover(r *Restriction) bool {
+	entities := Entities{}
+	maps.Copy(entities, r.Entities)
+	for database, ids := range f.Entities {
+		entities.Add(database, ids...)
+	}
+	for database, ids := range f.Shared {
+		if r.Kind == Hold {
+			entities.Add(database, ids...)
+		}
+	}
+	hashes, common := person.Set(r.Hashes).With(f.Hashes...), person.Set(r.Common).With(f.Common...)
+	grew := len(hashes) > len(r.Hashes) || len(common) > len(r.Common) || !entities.Equal(r.Entities)
+	if r.Hashes, r.Common, r.Entities = hashes, common, entities; len(r.Person) == 0 {
+		r.Person = f.Person
+	}
+	return grew
+}

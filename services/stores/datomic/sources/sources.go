@@ -1,0 +1,84 @@
+// Package sources answers what requests must ask of the databases at once, off any
+// erasure's path: whom a hold covers, and what was excised or collected without it.
+package sources
+
+import (
+	"context"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+)
+
+// Open returns the databases as requests takes them.
+func Open(env boot.Env) api.Sources { return sources{env} }
+
+type sources struct{ boot.Env }
+
+func (s sources) Vet(ctx context.Context, ids api.Identifiers) error {
+	return resolve.Vet(ctx, s.Env, ids)
+}
+
+func (s sources) Trace(ctx context.Context, ids api.Identifiers) (ledger.Footprint, error) {
+	return resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: ids})
+}
+
+func (s sources) Extend(ctx context.Context, r *ledger.Restriction) (bool, error) {
+	return resolve.Extend(ctx, s.Env, r)
+}
+
+func (s sources) AdHoc(ctx context.Context, in api.Excision) (ledger.AdHoc, error) {
+	src, err := s.Source(in.Database)
+	if err != nil {
+		return ledger.AdHoc{}, err
+	}
+	shard, err := resolve.OpenShard(ctx, in.Database, src)
+	if err != nil {
+		return ledger.AdHoc{}, err
+	}
+	x, err := shard.AdHoc(in)
+	return ledger.AdHoc{Database: in.Database, Excision: x}, err
+}
+
+func (s sources) Direct(ctx context.Context, database string, found func(t int64, instant time.Time) error) error {
+	records, err := s.Sources[database].Excisions(ctx, "")
+	if err != nil {
+		return err
+	}
+	var last int64
+	for _, record := range records {
+		if record.Request != "" || record.T == last {
+			continue
+		}
+		last = record.T
+		instant, err := epoch.Instant(ctx, s.Sources[database], record.T)
+		if err == nil {
+			err = found(record.T, instant)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s sources) GarbageDue(ctx context.Context, r ledger.Request, excised time.Time) (time.Time, error) {
+	for _, database := range r.Databases {
+		src, configured := s.Sources[database]
+		if !configured {
+			continue
+		}
+		info, err := src.Info(ctx)
+		if err != nil {
+			return time.Time{}, err
+		}
+		last, err := s.Journal.Garbage(ctx, database)
+		if err != nil || info.KeepsGarbage && !last.CutOff.After(excised) {
+			return excised.Add(s.Config.Excisor.CollectGarbage.OlderThan), err
+		}
+	}
+	return time.Time{}, nil
+}
