@@ -24,17 +24,6 @@ func (s *service) settleOrder() []string {
 
 func (r router) fleet() {
 	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
-	cacheWork := func(action string, method rpc.Method[api.CacheWork, api.CacheDone]) func(context.Context, *route.Body[*api.CacheWork]) (api.CacheDone, error) {
-		return func(ctx context.Context, in *route.Body[*api.CacheWork]) (api.CacheDone, error) {
-			done, err := method.Call(ctx, r.Bus.Conn, route.OrZero(in.Body))
-			if err == nil {
-				err = r.Note(ctx, action, route.OrZero(in.Body).Database)
-			}
-			return done, err
-		}
-	}
-	route.Long(r.Router, route.New("POST /v1/caches/flush", "Apply the deletions that wait for a batch window", access.Operator), cacheWork("cache-flushed", api.FlushCache))
-	route.Long(r.Router, route.New("POST /v1/caches/rebuild", "Rebuild whole caches from the segments", access.Operator), cacheWork("cache-rebuilt", api.RebuildCache))
 }
 
 // sync makes every service do what is due, until a whole round of that leaves

@@ -43,11 +43,8 @@ func (s *service) handler() http.Handler {
 	r.search()
 	r.catalogMap()
 	r.legal()
-	r.databases()
-	r.datasets()
 	r.coverage()
 	r.fleet()
-	r.extractions()
 	r.intake()
 	r.receipts()
 	r.tokens()
@@ -123,10 +120,6 @@ func (s *service) guard(next http.Handler) http.Handler {
 }
 
 var anyone = []access.Role{access.Submitter, access.Legal, access.Operator, access.Auditor, access.Reader}
-
-func query(name, kind, description string) *huma.Param {
-	return &huma.Param{Name: name, In: "query", Description: description, Schema: &huma.Schema{Type: kind}}
-}
 
 // identifiersSchema documents api.Identifiers, which reads more than it writes.
 type identifiersSchema map[string]any

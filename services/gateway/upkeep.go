@@ -17,12 +17,4 @@ func (r router) upkeep() {
 			return api.RunAudit.Call(ctx, r.Bus.Conn, struct{}{})
 		})
 	route.Answer(r.Router, route.New("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), route.Ask(r.Router, api.LastAudit))
-	route.Answer(r.Router, route.New("GET /v1/extractions", "Show how far each database has been extracted", operator, auditor), route.Ask(r.Router, api.ListProgress))
-	route.Long(r.Router, route.New("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", operator),
-		func(ctx context.Context, in *route.Body[api.CacheWork]) (struct{}, error) {
-			if _, err := api.Realign.Call(ctx, r.Bus.Conn, in.Body.Database); err != nil {
-				return struct{}{}, err
-			}
-			return struct{}{}, r.Note(ctx, "realigned", in.Body.Database)
-		})
 }

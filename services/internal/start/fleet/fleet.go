@@ -31,6 +31,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/requests"
 	"github.com/expunge-fleet/expunge/services/serving"
 	datomicbackup "github.com/expunge-fleet/expunge/services/stores/datomic/backup"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/datomicroutes"
 	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 	"github.com/expunge-fleet/expunge/services/stores/datomic/verify"
 	"github.com/expunge-fleet/expunge/services/stores/series"
@@ -50,7 +51,7 @@ var Services = []boot.Service{
 	serving.Service, series.Service, vault.Service,
 	backups.Service(datomicbackup.Store, seriesbackup.Store, vaultbackup.Store),
 	verifier.Service(verify.Stores, serieslake.Stores, documents.Stores),
-	notifier.Service, gateway.Service(seriesroutes.Register, vaultroutes.Register),
+	notifier.Service, gateway.Service(datomicroutes.Register, seriesroutes.Register, vaultroutes.Register),
 }
 
 // Options says what to run, and where.

@@ -1,4 +1,4 @@
-package gateway
+package datomicroutes
 
 import (
 	"bufio"
@@ -41,12 +41,12 @@ func (r router) databases() {
 	r.Raw(log, r.writeLog)
 }
 
-func (s *service) sourceOf(request *http.Request) (source.Source, error) {
-	return s.Source(request.PathValue("country") + "/" + request.PathValue("shard") + "/" + request.PathValue("name"))
+func (r router) sourceOf(request *http.Request) (source.Source, error) {
+	return r.Source(request.PathValue("country") + "/" + request.PathValue("shard") + "/" + request.PathValue("name"))
 }
 
-func (s *service) describeSource(w http.ResponseWriter, request *http.Request) error {
-	src, err := s.sourceOf(request)
+func (r router) describeSource(w http.ResponseWriter, request *http.Request) error {
+	src, err := r.sourceOf(request)
 	if err != nil {
 		return err
 	}
@@ -61,8 +61,8 @@ func (s *service) describeSource(w http.ResponseWriter, request *http.Request) e
 }
 
 // loadFiles streams the upload into the source.
-func (s *service) loadFiles(request *http.Request) (none source.Loaded, _ error) {
-	src, err := s.sourceOf(request)
+func (r router) loadFiles(request *http.Request) (none source.Loaded, _ error) {
+	src, err := r.sourceOf(request)
 	if err != nil {
 		return none, err
 	}
@@ -87,8 +87,8 @@ func (s *service) loadFiles(request *http.Request) (none source.Loaded, _ error)
 	})
 }
 
-func (s *service) writeLog(w http.ResponseWriter, request *http.Request) error {
-	src, err := s.sourceOf(request)
+func (r router) writeLog(w http.ResponseWriter, request *http.Request) error {
+	src, err := r.sourceOf(request)
 	if err != nil {
 		return err
 	}
@@ -108,7 +108,7 @@ func (s *service) writeLog(w http.ResponseWriter, request *http.Request) error {
 			err = encoder.Encode(d)
 		}
 		if err != nil {
-			s.Log.Debug().Err(err).Msg("a log was not sent whole")
+			r.Log.Debug().Err(err).Msg("a log was not sent whole")
 			route.Abort(request.Context())
 			break
 		}

@@ -1,7 +1,8 @@
-package gateway
+package datomicroutes
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -57,11 +58,20 @@ func (r router) extractions() {
 	}
 	register("resolve", "Find the segments that hold some Ts", api.Resolve)
 	register("reextract/ts", "Read those segments again from the source, in the background", api.Reextract)
+
+	route.Answer(r.Router, route.New("GET /v1/extractions", "Show how far each database has been extracted", access.Operator, access.Auditor), route.Ask(r.Router, api.ListProgress))
+	route.Long(r.Router, route.New("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", access.Operator),
+		func(ctx context.Context, in *route.Body[api.CacheWork]) (struct{}, error) {
+			if _, err := api.Realign.Call(ctx, r.Bus.Conn, in.Body.Database); err != nil {
+				return struct{}{}, err
+			}
+			return struct{}{}, r.Note(ctx, "realigned", in.Body.Database)
+		})
 }
 
-func (s *service) extract(w http.ResponseWriter, request *http.Request, method rpc.Method[api.Ts, []api.Extraction]) error {
+func (r router) extract(w http.ResponseWriter, request *http.Request, method rpc.Method[api.Ts, []api.Extraction]) error {
 	prototype, name := request.PathValue("prototype"), request.PathValue("database")
-	database, err := s.instance(request.URL.Query().Get("country"), prototype, name)
+	database, err := r.instance(request.URL.Query().Get("country"), prototype, name)
 	if err != nil {
 		return err
 	}
@@ -74,9 +84,9 @@ func (s *service) extract(w http.ResponseWriter, request *http.Request, method r
 	if err != nil {
 		return err
 	}
-	segments, err := method.Call(request.Context(), s.Bus.Conn, api.Ts{Database: database, Ts: in.Ts})
+	segments, err := method.Call(request.Context(), r.Bus.Conn, api.Ts{Database: database, Ts: in.Ts})
 	if err == nil && method == api.Reextract {
-		err = s.Note(request.Context(), "reextraction-requested", fmt.Sprintf("%d segments of %s", len(segments), database))
+		err = r.Note(request.Context(), "reextraction-requested", fmt.Sprintf("%d segments of %s", len(segments), database))
 	}
 	if err != nil {
 		return err
@@ -95,16 +105,16 @@ func (s *service) extract(w http.ResponseWriter, request *http.Request, method r
 }
 
 // instance finds the database that Correnteza's path names.
-func (s *service) instance(country, prototype, name string) (string, error) {
+func (r router) instance(country, prototype, name string) (string, error) {
 	var found []string
-	for _, database := range s.Config.Catalog.Instances() {
+	for _, database := range r.Config.Catalog.Instances() {
 		if its, rest, _ := strings.Cut(database, "/"); rest == prototype+"/"+name && (country == "" || country == its) {
 			found = append(found, database)
 		}
 	}
 	switch len(found) {
 	case 0:
-		return "", rpc.Errorf(rpc.NotFound, "no such prototype and database; there are %v", s.Config.Catalog.Instances())
+		return "", rpc.Errorf(rpc.NotFound, "no such prototype and database; there are %v", r.Config.Catalog.Instances())
 	case 1:
 		return found[0], nil
 	}

@@ -1,4 +1,4 @@
-package gateway
+package datomicroutes
 
 import (
 	"context"
@@ -37,11 +37,11 @@ func (r router) datasets() {
 		})
 }
 
-func (s *service) rows(ctx context.Context, q api.RowQuery) (api.Rows, error) {
-	d, known := s.Config.Dataset(q.Dataset)
+func (r router) rows(ctx context.Context, q api.RowQuery) (api.Rows, error) {
+	d, known := r.Config.Dataset(q.Dataset)
 	if !known {
-		names := make([]string, len(s.Config.Datasets))
-		for i, d := range s.Config.Datasets {
+		names := make([]string, len(r.Config.Datasets))
+		for i, d := range r.Config.Datasets {
 			names[i] = d.Name
 		}
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured; there are %v", names)
@@ -51,5 +51,5 @@ func (s *service) rows(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 			return api.Rows{}, err
 		}
 	}
-	return api.GetRows.Call(ctx, s.Bus.Conn, q)
+	return api.GetRows.Call(ctx, r.Bus.Conn, q)
 }
