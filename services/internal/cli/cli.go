@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/datomiccli"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriescli"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultcli"
 )
@@ -68,7 +69,8 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Decide", a.decisionCommands()...)
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
 	section("Prove", a.receiptCommand(), a.auditCommand())
-	section("Work with the stores", a.dbCommand(), a.getCommand(), a.syncCommand(), a.cacheCommand(), a.extractionCommand())
+	section("Work with the stores", datomiccli.DB(&a.App, a.dbServeCommand()), datomiccli.Get(&a.App), a.syncCommand(),
+		datomiccli.Cache(&a.App), datomiccli.Extraction(&a.App))
 	section("Series, documents and backups", append([]*cobra.Command{seriescli.Command(&a.App), vaultcli.Command(&a.App)}, a.backupCommands()...)...)
 	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
 	section("Intake and access", a.intakeCommand(), a.tokenCommand())

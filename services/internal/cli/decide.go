@@ -94,7 +94,7 @@ func (a *app) pickCommand() *cobra.Command {
 			choice := map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]}
 			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
 		})
-	cmd.Flags().Var(number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
+	cmd.Flags().Var(command.Number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
 	cobra.CheckErr(cmd.MarkFlagRequired("candidate"))
 	return cmd
 }

@@ -82,10 +82,10 @@ Without --yes it shows the plan and asks.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.Var(number(&x.Entity, 1), "entity", "the `ID` of the entity to excise")
+	flags.Var(command.Number(&x.Entity, 1), "entity", "the `ID` of the entity to excise")
 	flags.Var(command.Text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
 	flags.Var(names(&x.Attrs), "attrs", "with --entity, only the attributes `A,B`")
-	flags.Var(number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
+	flags.Var(command.Number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
 	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
 	m.addFlags(cmd, &x.Key)
 	return cmd

@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -22,16 +21,6 @@ func oneOf[T ~string](target *T, choices ...T) pflag.Value {
 	return &command.Value{Parse: func(s string) error {
 		if *target = T(s); !slices.Contains(choices, *target) {
 			return fmt.Errorf("takes one of: %s", strings.Trim(fmt.Sprint(choices), "[]"))
-		}
-		return nil
-	}}
-}
-
-// number takes decimal digits only: pflag's own would read 010 as eight.
-func number(target *int64, least int64) pflag.Value {
-	return &command.Value{Parse: func(s string) (err error) {
-		if *target, err = strconv.ParseInt(s, 10, 64); err != nil || *target < least {
-			return fmt.Errorf("takes a whole number, from %d up", least)
 		}
 		return nil
 	}}

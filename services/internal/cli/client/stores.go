@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/textproto"
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
@@ -24,13 +23,8 @@ func (c *Client) Sync(ctx context.Context, progress Progress) (api.Settled, erro
 	return Follow[api.Settled](ctx, c, "/v1/sync", nil, progress)
 }
 
-// Rows returns a dataset's rows with one key, which travels in the body because it may be personal.
-func (c *Client) Rows(ctx context.Context, dataset, key string) ([]api.Row, error) {
-	found, err := Call[api.Rows](ctx, c, http.MethodPost, "/v1/datasets/"+Escape(dataset)+"/lookup", map[string]string{"key": key})
-	return found.Rows, err
-}
-
-func databasePath(database string) string {
+// DatabasePath returns the path of the database country/shard/name.
+func DatabasePath(database string) string {
 	parts := strings.Split(database, "/")
 	for i, part := range parts {
 		parts[i] = Escape(part)
@@ -46,18 +40,12 @@ type Database struct {
 
 // Database describes the database country/shard/name.
 func (c *Client) Database(ctx context.Context, database string) (Database, error) {
-	return Call[Database](ctx, c, http.MethodGet, databasePath(database), nil)
+	return Call[Database](ctx, c, http.MethodGet, DatabasePath(database), nil)
 }
 
-// Log calls visit with the JSON of each datom with from <= t < to. A bound of 0 is no bound.
-func (c *Client) Log(ctx context.Context, database string, from, to int64, visit func(json.RawMessage) error) error {
-	query := url.Values{}
-	for name, t := range map[string]int64{"from": from, "to": to} {
-		if t != 0 {
-			query.Set(name, strconv.FormatInt(t, 10))
-		}
-	}
-	response, err := c.sendJSON(ctx, http.MethodGet, databasePath(database)+"/log?"+query.Encode(), nil)
+// Lines calls visit with each value of a route that answers in JSON lines.
+func (c *Client) Lines(ctx context.Context, path string, visit func(json.RawMessage) error) error {
+	response, err := c.sendJSON(ctx, http.MethodGet, path, nil)
 	if err != nil {
 		return err
 	}
@@ -73,11 +61,6 @@ func (c *Client) Log(ctx context.Context, database string, from, to int64, visit
 			return err
 		}
 	}
-}
-
-// Load streams EDN files to a database, which transacts all of them or none.
-func (c *Client) Load(ctx context.Context, database string, files []source.File) (source.Loaded, error) {
-	return Upload[source.Loaded](ctx, c, databasePath(database)+"/transactions", files)
 }
 
 // Upload streams files to a route, a part for each.

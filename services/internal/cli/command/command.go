@@ -11,6 +11,7 @@ import (
 	"io"
 	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -117,6 +118,16 @@ func (v *Value) Set(s string) error {
 func Text(target *string) pflag.Value {
 	return &Value{Parse: func(s string) error {
 		*target = s
+		return nil
+	}}
+}
+
+// Number takes decimal digits only: pflag's own would read 010 as eight.
+func Number(target *int64, least int64) pflag.Value {
+	return &Value{Parse: func(s string) (err error) {
+		if *target, err = strconv.ParseInt(s, 10, 64); err != nil || *target < least {
+			return fmt.Errorf("takes a whole number, from %d up", least)
+		}
 		return nil
 	}}
 }

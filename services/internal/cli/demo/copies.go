@@ -3,14 +3,18 @@ package demo
 import (
 	"bytes"
 	"context"
+	"encoding/json"
+	"fmt"
 	"strings"
 
 	"github.com/linkedin/goavro/v2"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/datomiccli"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriescli"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultcli"
@@ -37,6 +41,24 @@ func (b Bank) signInsFile() (*bytes.Buffer, error) {
 		return nil, err
 	}
 	return &file, w.Append(rows)
+}
+
+func (t *tour) load(ctx context.Context) error {
+	t.out.Line("1. Load a bank of %d invented customers, with their cards, devices and history\n", len(t.bank.People))
+	for _, db := range t.bank.Databases {
+		t.progress.Set("loading " + db.Name)
+		loaded, err := datomiccli.Load(ctx, t.fleet, db.Name, []source.File{{Name: db.Name + ".edn", Data: strings.NewReader(db.EDN)}})
+		if err != nil {
+			return err
+		}
+		t.out.Line("  %-15s  %12s in %s", db.Name, screen.Count(loaded.Datoms, "datom"), screen.Count(loaded.Transactions, "transaction"))
+	}
+	if _, err := t.fleet.Sync(ctx, t.progress.Set); err != nil {
+		return err
+	}
+	t.out.Line("\nThe fleet has copied it into log segments, caches and served datasets.")
+	t.out.Line("%s and %s share a phone and a joint account, and the bank has guests.", t.person.Name, t.neighbour.Name)
+	return nil
 }
 
 // archive makes the copies that mirror no database.
@@ -78,4 +100,45 @@ func (t *tour) restore(ctx context.Context) error {
 func (t *tour) archived(ctx context.Context, p Person) (string, error) {
 	plan, err := t.fleet.PlanErasure(ctx, api.Submission{Identifiers: api.Identifiers{"email": p.Emails}}, t.progress.Set)
 	return screen.Count(plan.Stores[journal.SeriesPrefix+signIns].Rows, "sign-in") + " and " + screen.Count(plan.Stores[journal.Documents].Documents, "document"), err
+}
+
+// look returns the traces of the person and of the neighbour.
+func (t *tour) look(ctx context.Context) (found [2]traces, err error) {
+	owners := map[string]*traces{}
+	for i, p := range []Person{t.person, t.neighbour} {
+		for _, value := range p.Values() {
+			owners[value] = &found[i]
+		}
+		if found[i].archived, err = t.archived(ctx, p); err != nil {
+			return found, err
+		}
+		rows, err := datomiccli.Rows(ctx, t.fleet, Profiles, p.ID)
+		if err != nil {
+			return found, fmt.Errorf("read a profile: %w", err)
+		}
+		for _, row := range rows {
+			found[i].profile += string(row.Values)
+		}
+	}
+	for _, db := range t.bank.Databases {
+		err := t.datoms(ctx, db.Name, func(d datom.Datom) {
+			if owner := owners[d.V]; owner != nil {
+				owner.datoms = append(owner.datoms, d)
+			}
+		})
+		if err != nil {
+			return found, err
+		}
+	}
+	return found, nil
+}
+
+// datoms visits the whole log of a database.
+func (t *tour) datoms(ctx context.Context, database string, visit func(datom.Datom)) error {
+	return datomiccli.Log(ctx, t.fleet, database, 0, 0, func(line json.RawMessage) error {
+		var d datom.Datom
+		err := json.Unmarshal(line, &d)
+		visit(d)
+		return err
+	})
 }

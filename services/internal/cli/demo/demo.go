@@ -2,14 +2,10 @@ package demo
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
@@ -51,24 +47,6 @@ func Run(ctx context.Context, bank Bank, fleet *client.Client, s *screen.Screen,
 		}
 	}
 	return t.result, nil
-}
-
-func (t *tour) load(ctx context.Context) error {
-	t.out.Line("1. Load a bank of %d invented customers, with their cards, devices and history\n", len(t.bank.People))
-	for _, db := range t.bank.Databases {
-		t.progress.Set("loading " + db.Name)
-		loaded, err := t.fleet.Load(ctx, db.Name, []source.File{{Name: db.Name + ".edn", Data: strings.NewReader(db.EDN)}})
-		if err != nil {
-			return err
-		}
-		t.out.Line("  %-15s  %12s in %s", db.Name, screen.Count(loaded.Datoms, "datom"), screen.Count(loaded.Transactions, "transaction"))
-	}
-	if _, err := t.fleet.Sync(ctx, t.progress.Set); err != nil {
-		return err
-	}
-	t.out.Line("\nThe fleet has copied it into log segments, caches and served datasets.")
-	t.out.Line("%s and %s share a phone and a joint account, and the bank has guests.", t.person.Name, t.neighbour.Name)
-	return nil
 }
 
 // submission names the person by an address that they no longer use.
@@ -146,38 +124,4 @@ type traces struct {
 	datoms   []datom.Datom // those of the sources' logs that hold one of the person's values
 	profile  string
 	archived string
-}
-
-// look returns the traces of the person and of the neighbour.
-func (t *tour) look(ctx context.Context) (found [2]traces, err error) {
-	owners := map[string]*traces{}
-	for i, p := range []Person{t.person, t.neighbour} {
-		for _, value := range p.Values() {
-			owners[value] = &found[i]
-		}
-		if found[i].archived, err = t.archived(ctx, p); err != nil {
-			return found, err
-		}
-		rows, err := t.fleet.Rows(ctx, Profiles, p.ID)
-		if err != nil {
-			return found, fmt.Errorf("read a profile: %w", err)
-		}
-		for _, row := range rows {
-			found[i].profile += string(row.Values)
-		}
-	}
-	for _, db := range t.bank.Databases {
-		err := t.fleet.Log(ctx, db.Name, 0, 0, func(line json.RawMessage) error {
-			var d datom.Datom
-			err := json.Unmarshal(line, &d)
-			if owner := owners[d.V]; owner != nil {
-				owner.datoms = append(owner.datoms, d)
-			}
-			return err
-		})
-		if err != nil {
-			return found, err
-		}
-	}
-	return found, nil
 }

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -37,13 +36,10 @@ func (h *history) addUntidy(first, second Person) {
 // compareUntidy shows what became of those records.
 func (t *tour) compareUntidy(ctx context.Context) error {
 	notes, holders := map[string]bool{}, 0
-	err := t.fleet.Log(ctx, t.bank.Databases[0].Name, 0, 0, func(line json.RawMessage) error {
-		var d datom.Datom
-		err := json.Unmarshal(line, &d)
+	err := t.datoms(ctx, t.bank.Databases[0].Name, func(d datom.Datom) {
 		if notes[d.V] = notes[d.V] || d.Attribute == "note/text"; d.Attribute == "account/holders" {
 			holders++
 		}
-		return err
 	})
 	if err != nil {
 		return err

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
@@ -74,20 +73,5 @@ func (w *Writer) PastErasures(a api.Audit) {
 		w.Line("This does not look for what a catalog that has grown since would erase too; `expunge verify REQUEST` does.")
 	} else if a.Unfinished > 0 {
 		w.Line("It has %s still to check.", Count(a.Unfinished, "part"))
-	}
-}
-
-// LogProgress prints how far a database has been extracted.
-func (w *Writer) LogProgress(p api.LogProgress) {
-	state := "up to date"
-	switch {
-	case p.Error != "":
-		state = p.Error
-	case p.BasisT > max(p.ExtractedT, datom.FirstT-1):
-		state = fmt.Sprintf("%d%% of t %d", 100*max(p.ExtractedT-datom.FirstT, 0)/(p.BasisT-datom.FirstT+1), p.BasisT)
-	}
-	w.Line("%s: at t %d, %s in %s; %s", p.Database, p.ExtractedT, Count(p.Datoms, "datom"), Count(p.Segments, "segment"), state)
-	for _, r := range p.Rewinds {
-		w.Line("  put back from t %d to t %d, noticed %s", r.From, r.T, Time(r.Noticed))
 	}
 }

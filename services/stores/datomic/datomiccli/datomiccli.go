@@ -1,16 +1,21 @@
-package cli
+// Package datomiccli is the commands for the databases and their copies.
+package datomiccli
 
 import (
+	"context"
+	"net/http"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
-func (a *app) getCommand() *cobra.Command {
+// Get returns `get`.
+func Get(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:     "get DATASET KEY",
 		Short:   "Print a served row as JSON",
@@ -18,7 +23,7 @@ func (a *app) getCommand() *cobra.Command {
 		Example: "  expunge get profiles 5f0c1f6e-8a3b-4c57-9d21-0b6f4e7a9c13",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			rows, err := a.Fleet.Rows(cmd.Context(), args[0], args[1])
+			rows, err := Rows(cmd.Context(), a.Fleet, args[0], args[1])
 			if err != nil {
 				return err
 			}
@@ -32,34 +37,20 @@ func (a *app) getCommand() *cobra.Command {
 	}
 }
 
-func (a *app) syncCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "sync",
-		Short:   "Wait until every store has caught up and all due work is done",
-		Example: "  expunge db load br/s0/customers data.edn && expunge sync",
-		PreRunE: a.Connect,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			progress := a.Progress("waiting for the fleet to be idle")
-			settled, err := a.Fleet.Sync(cmd.Context(), progress.Set)
-			progress.Stop()
-			if err != nil {
-				return err
-			}
-			if settled.Stalled > 0 {
-				a.Err.Line("warning: %s stalled; find out why with `expunge list` and `expunge status`", screen.Count(settled.Stalled, "request"))
-			}
-			return a.Result(settled, func() { a.Out.Line("The fleet is idle.") })
-		},
-	}
+// Rows returns a dataset's rows with one key, which travels in the body because it may be personal.
+func Rows(ctx context.Context, c *client.Client, dataset, key string) ([]api.Row, error) {
+	found, err := client.Call[api.Rows](ctx, c, http.MethodPost, "/v1/datasets/"+client.Escape(dataset)+"/lookup", map[string]string{"key": key})
+	return found.Rows, err
 }
 
-func (a *app) cacheCommand() *cobra.Command {
+// Cache returns `cache`, with its subcommands.
+func Cache(a *command.App) *cobra.Command {
 	return command.Group("cache", "Flush or rebuild the raw caches", "  expunge cache flush\n  expunge cache rebuild br/s0/customers",
-		a.cacheWork("flush", "Apply now the deletions that wait for the batch window"),
-		a.cacheWork("rebuild", "Build a whole cache again from its segments"))
+		cacheWork(a, "flush", "Apply now the deletions that wait for the batch window"),
+		cacheWork(a, "rebuild", "Build a whole cache again from its segments"))
 }
 
-func (a *app) cacheWork(name, short string) *cobra.Command {
+func cacheWork(a *command.App, name, short string) *cobra.Command {
 	return &cobra.Command{
 		Use:     name + " [DB]",
 		Short:   short,
@@ -68,7 +59,7 @@ func (a *app) cacheWork(name, short string) *cobra.Command {
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			work := api.CacheWork{Database: strings.Join(args, "")}
-			return command.PostLong(cmd.Context(), &a.App, "working on the caches", "/v1/caches/"+name, work, func(done api.CacheDone) {
+			return command.PostLong(cmd.Context(), a, "working on the caches", "/v1/caches/"+name, work, func(done api.CacheDone) {
 				a.Out.Line("Applied %s; wrote or removed %s.", screen.Count(done.Requests, "waiting deletion"), screen.Count(done.Parts, "part"))
 			})
 		},

@@ -1,25 +1,30 @@
-package cli
+package datomiccli
 
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"encoding/json"
 	"io"
+	"net/url"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
-func (a *app) dbCommand() *cobra.Command {
+// DB returns `db`. It is handed `db serve`, since a store starts no server.
+func DB(a *command.App, serve *cobra.Command) *cobra.Command {
 	return command.Group("db", "Load, read and serve the source databases",
 		"  expunge db load br/s0/customers schema.edn data.edn\n  expunge db log br/s0/customers",
-		a.dbLoadCommand(), a.dbLogCommand(), a.dbServeCommand())
+		dbLoadCommand(a), dbLogCommand(a), serve)
 }
 
-func (a *app) dbLoadCommand() *cobra.Command {
+func dbLoadCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "load DB FILE...",
 		Short: "Transact EDN files",
@@ -40,7 +45,7 @@ If any file has a fault, nothing is loaded.`,
 				files = append(files, source.File{Name: path, Data: io.TeeReader(f, sent)})
 			}
 			sent.Progress = a.Progress("loading " + database)
-			loaded, err := a.Fleet.Load(cmd.Context(), database, files)
+			loaded, err := Load(cmd.Context(), a.Fleet, database, files)
 			sent.Progress.Stop()
 			if err != nil {
 				return err
@@ -53,7 +58,7 @@ If any file has a fault, nothing is loaded.`,
 	}
 }
 
-func (a *app) dbLogCommand() *cobra.Command {
+func dbLogCommand(a *command.App) *cobra.Command {
 	var from, to int64
 	cmd := &cobra.Command{
 		Use:     "log DB",
@@ -67,7 +72,7 @@ func (a *app) dbLogCommand() *cobra.Command {
 			progress := a.Progress("reading the log")
 			defer progress.Stop()
 			out, datoms := bufio.NewWriterSize(a.Out, 64<<10), 0
-			err := a.Fleet.Log(cmd.Context(), args[0], from, to, func(line json.RawMessage) error {
+			err := Log(cmd.Context(), a.Fleet, args[0], from, to, func(line json.RawMessage) error {
 				if datoms++; datoms%1000 == 0 {
 					progress.Set("read " + screen.Count(datoms, "datom"))
 				}
@@ -82,7 +87,23 @@ func (a *app) dbLogCommand() *cobra.Command {
 			return cmp.Or(err, out.Flush())
 		},
 	}
-	cmd.Flags().Var(number(&from, 0), "from", "begin at this `T`")
-	cmd.Flags().Var(number(&to, 1), "to", "stop before this `T`")
+	cmd.Flags().Var(command.Number(&from, 0), "from", "begin at this `T`")
+	cmd.Flags().Var(command.Number(&to, 1), "to", "stop before this `T`")
 	return cmd
+}
+
+// Load streams EDN files to a database, which transacts all of them or none.
+func Load(ctx context.Context, c *client.Client, database string, files []source.File) (source.Loaded, error) {
+	return client.Upload[source.Loaded](ctx, c, client.DatabasePath(database)+"/transactions", files)
+}
+
+// Log calls visit with the JSON of each datom with from <= t < to. A bound of 0 is no bound.
+func Log(ctx context.Context, c *client.Client, database string, from, to int64, visit func(json.RawMessage) error) error {
+	query := url.Values{}
+	for name, t := range map[string]int64{"from": from, "to": to} {
+		if t != 0 {
+			query.Set(name, strconv.FormatInt(t, 10))
+		}
+	}
+	return c.Lines(ctx, client.DatabasePath(database)+"/log?"+query.Encode(), visit)
 }

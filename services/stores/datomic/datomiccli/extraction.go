@@ -1,36 +1,40 @@
-package cli
+package datomiccli
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 
 	"github.com/spf13/cobra"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
+	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
-func (a *app) extractionCommand() *cobra.Command {
+// Extraction returns `extraction`, with its subcommands.
+func Extraction(a *command.App) *cobra.Command {
 	return command.Group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status",
-		a.extractionStatusCommand(), a.realignCommand())
+		extractionStatusCommand(a), realignCommand(a))
 }
 
-func (a *app) extractionStatusCommand() *cobra.Command {
+func extractionStatusCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
 		Example: "  expunge extraction status", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.Fleet, http.MethodGet, "/v1/extractions", nil)
 			for _, p := range all {
-				err = cmp.Or(err, a.Result(p, func() { a.Out.LogProgress(p) }))
+				err = cmp.Or(err, a.Result(p, func() { printProgress(a.Out, p) }))
 			}
 			return err
 		},
 	}
 }
 
-func (a *app) realignCommand() *cobra.Command {
+func realignCommand(a *command.App) *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use: "realign DB --yes", Short: "Drop the segments that a database no longer has, even all of them",
@@ -44,7 +48,7 @@ erasures are not applied to such a source: its ids mean nothing to them.`,
 			if !yes {
 				return command.Usagef("this may drop every segment of the database; check its source, then add --yes")
 			}
-			if _, err := command.Follow[struct{}](cmd.Context(), &a.App, "realigning", "/v1/extractions/realign", api.CacheWork{Database: args[0]}); err != nil {
+			if _, err := command.Follow[struct{}](cmd.Context(), a, "realigning", "/v1/extractions/realign", api.CacheWork{Database: args[0]}); err != nil {
 				return err
 			}
 			return a.Result(map[string]string{"database": args[0]}, func() { a.Out.Line("The segments of %s follow its source.", args[0]) })
@@ -52,4 +56,19 @@ erasures are not applied to such a source: its ids mean nothing to them.`,
 	}
 	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the source is the right one")
 	return cmd
+}
+
+// printProgress prints how far a database has been extracted.
+func printProgress(w *screen.Writer, p api.LogProgress) {
+	state := "up to date"
+	switch {
+	case p.Error != "":
+		state = p.Error
+	case p.BasisT > max(p.ExtractedT, datom.FirstT-1):
+		state = fmt.Sprintf("%d%% of t %d", 100*max(p.ExtractedT-datom.FirstT, 0)/(p.BasisT-datom.FirstT+1), p.BasisT)
+	}
+	w.Line("%s: at t %d, %s in %s; %s", p.Database, p.ExtractedT, screen.Count(p.Datoms, "datom"), screen.Count(p.Segments, "segment"), state)
+	for _, r := range p.Rewinds {
+		w.Line("  put back from t %d to t %d, noticed %s", r.From, r.T, screen.Time(r.Noticed))
+	}
 }
