@@ -41,7 +41,6 @@ func (s *service) handler() http.Handler {
 	r.API.UseMiddleware(authorise, s.limitBody)
 	r.requests()
 	r.search()
-	r.catalogMap()
 	r.legal()
 	r.coverage()
 	r.fleet()
@@ -54,6 +53,7 @@ func (s *service) handler() http.Handler {
 	for _, register := range s.stores {
 		register(s.Router)
 	}
+	r.catalogMap()
 	r.backups()
 	r.openAPI()
 

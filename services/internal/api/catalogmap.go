@@ -1,5 +1,10 @@
 package api
 
+import (
+	"maps"
+	"slices"
+)
+
 // CatalogMap says where personal data lives and where it flows, by the configuration.
 type CatalogMap struct {
 	Kinds     []MappedKind     `json:"kinds"`
@@ -8,6 +13,28 @@ type CatalogMap struct {
 	Parties   []MappedParty    `json:"parties"`
 	// Backups lists those that are kept elsewhere.
 	Backups []MappedBackup `json:"backups"`
+}
+
+// NewCatalogMap returns a map whose lists are empty, and so never null.
+func NewCatalogMap() *CatalogMap {
+	return &CatalogMap{Kinds: []MappedKind{}, Databases: []MappedDatabase{}, Series: []MappedStore{}, Parties: []MappedParty{}, Backups: []MappedBackup{}}
+}
+
+// Add takes in a store, given the tag of each of its personal fields. list picks its sort of store in a kind.
+func (m *CatalogMap) Add(store string, tags map[string]string, list func(*MappedKind) *[]Fields) MappedStore {
+	fields := map[string][]string{}
+	for _, field := range slices.Sorted(maps.Keys(tags)) {
+		fields[tags[field]] = append(fields[tags[field]], field)
+	}
+	for tag, names := range fields {
+		i := slices.IndexFunc(m.Kinds, func(k MappedKind) bool { return k.Tag == tag })
+		if i < 0 {
+			i, m.Kinds = len(m.Kinds), append(m.Kinds, MappedKind{Tag: tag})
+		}
+		places := list(&m.Kinds[i])
+		*places = append(*places, Fields{Store: store, Fields: names})
+	}
+	return MappedStore{Name: store, Tags: slices.Sorted(maps.Keys(fields))}
 }
 
 // MappedKind is one tag, and the places that hold it.

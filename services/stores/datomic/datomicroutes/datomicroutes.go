@@ -3,6 +3,8 @@ package datomicroutes
 
 import (
 	"context"
+	"maps"
+	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -14,13 +16,32 @@ import (
 
 type router struct{ *route.Router }
 
-// Register adds the routes.
+// Register adds the routes, and the databases to the catalog's map.
 func Register(to *route.Router) {
 	r := router{to}
 	r.databases()
 	r.extractions()
 	r.caches()
 	r.datasets()
+	r.mapCatalog()
+}
+
+func (r router) mapCatalog() {
+	for _, d := range r.Config.Catalog.Databases {
+		mapped := api.MappedDatabase{MappedStore: r.Catalog.Add(d.Name, d.Tags, func(k *api.MappedKind) *[]api.Fields { return &k.Databases }), Shards: d.Shards}
+		for _, resolver := range d.Resolvers {
+			mapped.FoundBy = append(mapped.FoundBy, resolver.Identifier)
+		}
+		mapped.FoundBy = slices.Compact(slices.Sorted(slices.Values(mapped.FoundBy)))
+		for _, set := range r.Config.DatasetsOf(d.Name) {
+			tags := maps.Clone(d.Tags)
+			maps.DeleteFunc(tags, func(attribute, _ string) bool { return !slices.Contains(set.Columns(), attribute) })
+			store := r.Catalog.Add(set.Name, tags, func(k *api.MappedKind) *[]api.Fields { return &k.Datasets })
+			store.Clearance = string(set.Clearance)
+			mapped.Datasets = append(mapped.Datasets, api.MappedDataset{MappedStore: store, Table: set.Mode.Loaded(), Stream: set.Mode.Propagated()})
+		}
+		r.Catalog.Databases = append(r.Catalog.Databases, mapped)
+	}
 }
 
 func (r router) caches() {

@@ -4,11 +4,14 @@ package seriesroutes
 import (
 	"context"
 	"fmt"
+	"maps"
 	"mime"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
@@ -28,8 +31,9 @@ type seriesDrop struct {
 	Body seriesFile
 }
 
-// Register adds the routes.
+// Register adds the routes, and the series to the catalog's map.
 func Register(r *route.Router) {
+	mapCatalog(r)
 	route.Answer(r, route.New("GET /v1/series", "List the series, with their faulty files and refused events", access.Operator, access.Auditor), route.Ask(r, seriesapi.ListSeries))
 
 	route.Upload(r, route.New("POST /v1/series/{name}/files", "Import Avro files, all or none", access.Operator), route.Files,
@@ -59,6 +63,21 @@ func Register(r *route.Router) {
 			}
 			return lifted, err
 		})
+}
+
+func mapCatalog(r *route.Router) {
+	for _, s := range r.Config.Series {
+		tags := map[string]string{}
+		for kind, paths := range s.Identifiers {
+			for path := range strings.SplitSeq(paths, "|") {
+				tags[strings.TrimSpace(path)] = kind // unless it has a tag, an identifier is a kind of its own
+			}
+		}
+		maps.Copy(tags, s.Tags)
+		store := r.Catalog.Add(s.Name, tags, func(k *api.MappedKind) *[]api.Fields { return &k.Series })
+		store.FoundBy, store.Clearance = slices.Sorted(maps.Keys(s.Identifiers)), string(s.Clearance)
+		r.Catalog.Series = append(r.Catalog.Series, store)
+	}
 }
 
 // importFiles streams the upload to the series service.
