@@ -18,6 +18,9 @@ func (r router) catalogMap() {
 	for i, kind := range m.Kinds {
 		m.Kinds[i].Actions = covering(&r.Config.Catalog, kind.Tag)
 	}
+	for _, s := range r.Config.Stores {
+		m.Stores = append(m.Stores, api.ConfiguredStore{Name: s.Name, Type: s.Type})
+	}
 	for _, p := range r.Config.Notify.Parties {
 		m.Parties = append(m.Parties, api.MappedParty{Name: p.Name, Given: p.Identifiers})
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/crm"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -74,6 +75,21 @@ series: [{name: visits, identifiers: {email: who.mail}, tags: {from: ip}}]`, 2)
 	contains(t, v.page("/console/catalog"), `profiles <span class="quiet">customer/email`, `visits <span class="quiet">who.mail`, `visits <span class="quiet">from`, "for 30 days")
 	w.Gone(append(leaver.Values(), strings.ToUpper(leaver.Email()), key)...)
 	w.Intact(2)
+}
+
+func TestTheCatalogListsTheConfiguredStores(t *testing.T) {
+	t.Parallel()
+	theirs := crm.Start(t)
+	w := scenario.Run(t, scenario.ShopConfig+fmt.Sprintf(`
+stores:
+  - {name: crm, type: webhook, url: %q, secret: %q, identifiers: [email]}
+  - {name: exports, type: folder, external: true}`, theirs.URL, crm.Secret))
+
+	answer := string(w.Call("GET /v1/catalog/map", nil).Body)
+	contains(t, answer, `"series":[]`, `"stores":[{"name":"crm","type":"webhook"},{"name":"exports","type":"folder"}]`)
+	page := signedIn(w, w.Endpoint.Token).page("/console/catalog")
+	contains(t, page, "of type webhook</small><b>crm</b>", "of type folder</small><b>exports</b>")
+	lacks(t, answer+page, theirs.URL, crm.Secret)
 }
 
 var candidateField = regexp.MustCompile(`name="candidate" value="([^"]+)"`)

@@ -7,17 +7,18 @@ import (
 
 // CatalogMap says where personal data lives and where it flows, by the configuration.
 type CatalogMap struct {
-	Kinds     []MappedKind     `json:"kinds"`
-	Databases []MappedDatabase `json:"databases"`
-	Series    []MappedStore    `json:"series"`
-	Parties   []MappedParty    `json:"parties"`
+	Kinds     []MappedKind      `json:"kinds"`
+	Databases []MappedDatabase  `json:"databases"`
+	Series    []MappedStore     `json:"series"`
+	Stores    []ConfiguredStore `json:"stores"`
+	Parties   []MappedParty     `json:"parties"`
 	// Backups lists those that are kept elsewhere.
 	Backups []MappedBackup `json:"backups"`
 }
 
 // NewCatalogMap returns a map whose lists are empty, and so never null.
 func NewCatalogMap() *CatalogMap {
-	return &CatalogMap{Kinds: []MappedKind{}, Databases: []MappedDatabase{}, Series: []MappedStore{}, Parties: []MappedParty{}, Backups: []MappedBackup{}}
+	return &CatalogMap{Kinds: []MappedKind{}, Databases: []MappedDatabase{}, Series: []MappedStore{}, Stores: []ConfiguredStore{}, Parties: []MappedParty{}, Backups: []MappedBackup{}}
 }
 
 // Add takes in a store, given the tag of each of its personal fields. list picks its sort of store in a kind.
@@ -72,6 +73,12 @@ type MappedDataset struct {
 	MappedStore
 	Table  bool `json:"table"`
 	Stream bool `json:"stream"`
+}
+
+// ConfiguredStore is one of those under `stores` in the configuration.
+type ConfiguredStore struct {
+	Name string `json:"name"`
+	Type string `json:"type"`
 }
 
 // MappedParty is a third party, and the kinds of identifier that it is told.
