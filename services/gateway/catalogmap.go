@@ -13,7 +13,7 @@ import (
 
 // catalogMap completes the map. It comes after the stores, which add their own parts.
 func (r router) catalogMap() {
-	m := r.Catalog
+	m := &r.Catalog
 	slices.SortFunc(m.Kinds, func(a, b api.MappedKind) int { return strings.Compare(a.Tag, b.Tag) })
 	for i, kind := range m.Kinds {
 		m.Kinds[i].Actions = covering(&r.Config.Catalog, kind.Tag)

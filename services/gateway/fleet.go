@@ -9,9 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -20,10 +18,6 @@ import (
 // requests comes again last, to complete what has waited for a backup to go.
 func (s *service) settleOrder() []string {
 	return append(slices.DeleteFunc(s.Config.Services(), func(name string) bool { return name == "gateway" || name == "discovery" || name == "notifier" }), "requests")
-}
-
-func (r router) fleet() {
-	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
 }
 
 // sync makes every service do what is due, until a whole round of that leaves

@@ -14,7 +14,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/access/oidc"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -35,7 +34,7 @@ func listen(env boot.Env, stores []func(*route.Router)) worker.Task {
 		}
 		settings, listener := env.Config.Access, env.Web
 		s := &service{
-			Router: &route.Router{Env: env, Draining: g.Accepting, Catalog: api.NewCatalogMap()}, stores: stores,
+			Router: &route.Router{Env: env, Draining: g.Accepting}, stores: stores,
 			apiTokens: access.Tokens{Bucket: bucket, Copy: env.Journal.RecordToken, Hash: env.Keys.Hash, Now: env.Now},
 			calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
 		}

@@ -38,6 +38,7 @@ type operating struct {
 
 func (r router) recovery() {
 	o := &operating{service: r.service}
+	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
 	route.Answer(r.Router, route.New("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), o.survey)
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
 	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)

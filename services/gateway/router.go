@@ -37,13 +37,15 @@ func (s *service) handler() http.Handler {
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[api.Identifiers](), reflect.TypeFor[identifiersSchema]())
 
 	r := router{s}
+	r.Catalog = api.CatalogMap{ // no list is ever null
+		Kinds: []api.MappedKind{}, Databases: []api.MappedDatabase{}, Series: []api.MappedStore{}, Stores: []api.ConfiguredStore{}, Parties: []api.MappedParty{}, Backups: []api.MappedBackup{},
+	}
 	r.API = humago.New(mux, config)
 	r.API.UseMiddleware(authorise, s.limitBody)
 	r.requests()
 	r.search()
 	r.legal()
 	r.coverage()
-	r.fleet()
 	r.intake()
 	r.receipts()
 	r.tokens()

@@ -16,11 +16,6 @@ type CatalogMap struct {
 	Backups []MappedBackup `json:"backups"`
 }
 
-// NewCatalogMap returns a map whose lists are empty, and so never null.
-func NewCatalogMap() *CatalogMap {
-	return &CatalogMap{Kinds: []MappedKind{}, Databases: []MappedDatabase{}, Series: []MappedStore{}, Stores: []ConfiguredStore{}, Parties: []MappedParty{}, Backups: []MappedBackup{}}
-}
-
 // Add takes in a store, given the tag of each of its personal fields. list picks its sort of store in a kind.
 func (m *CatalogMap) Add(store string, tags map[string]string, list func(*MappedKind) *[]Fields) MappedStore {
 	fields := map[string][]string{}

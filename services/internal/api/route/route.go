@@ -27,7 +27,7 @@ type Router struct {
 	// Draining ends when the gateway begins to shut down.
 	Draining context.Context
 	// Catalog is the map to which a store adds its part, as it registers its routes.
-	Catalog *api.CatalogMap
+	Catalog api.CatalogMap
 }
 
 // RolesKey is the extension of an operation that lists its roles.
