@@ -65,7 +65,10 @@ func (s *service) repair(ctx context.Context, r *ledger.Request, report journal.
 		s.await(r)
 		return nil
 	}
-	cause := fmt.Sprintf("not proven gone from %d places; the first is %s", len(report.Findings), report.Findings[0])
+	cause := fmt.Sprint("not proven gone from ", report.Findings[0])
+	if n := len(report.Findings); n > 1 {
+		cause = fmt.Sprintf("not proven gone from %d places; the first is %s", n, report.Findings[0])
+	}
 	if slices.ContainsFunc(report.Findings, journal.Finding.Excusable) {
 		cause += ". `expunge accept` lets the request end with that as an exception"
 	}

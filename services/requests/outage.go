@@ -84,6 +84,9 @@ func (s *service) outages(r ledger.Request) (stalls []ledger.Stall) {
 			stall.Cause = stall.Store + " is no longer configured: put it back, or if the request is not yet erasing, replay it"
 		} else if down := s.attendance.absentFor(service); down >= absence {
 			stall.Cause, stall.Since, stall.Retrying = "no replica of "+service+" is running: start one", now.Add(-down), true
+			if service == streams.VerifyingService(stall.Store) {
+				stall.Cause += ", which is the store's program with --verify"
+			}
 		} else {
 			continue
 		}

@@ -3,10 +3,10 @@
 package stores
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -41,10 +41,13 @@ func Main(factories ...store.Factory) {
 }
 
 func choose(cfg *config.Config, name string, factories []store.Factory) (config.Store, error) {
-	var names []string
+	var names, types []string
 	var chosen []config.Store
+	for _, f := range factories {
+		types = append(types, f.Type)
+	}
 	for _, s := range cfg.Stores {
-		if !slices.ContainsFunc(factories, func(f store.Factory) bool { return f.Type == s.Type }) {
+		if !slices.Contains(types, s.Type) {
 			continue
 		}
 		if names = append(names, s.Name); name == "" || name == s.Name {
@@ -53,7 +56,7 @@ func choose(cfg *config.Config, name string, factories []store.Factory) (config.
 	}
 	switch {
 	case len(names) == 0:
-		return config.Store{}, errors.New("the configuration has no store of this program's types; add one under stores")
+		return config.Store{}, fmt.Errorf("the configuration has no store of type %s; add one under stores", strings.Join(types, " or "))
 	case len(chosen) != 1:
 		return config.Store{}, fmt.Errorf("name one of the stores %v with --store", names)
 	}

@@ -91,6 +91,10 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 	}
 	for _, name := range request.Stores {
 		line := receipt.Cleared(name, request.Stage(ledger.StoreStage(name), name), r.Verified)
+		if slices.Contains(s.Config.ConfiguredStores(), name) {
+			// A try that was cut short has reported nothing, and the next one finds less.
+			line.Counts = line.Max(plan.Stores[name].Counts)
+		}
 		if line.Left = plan.Stores[name].Left; slices.Contains(report.Attested, name) {
 			line.Assurance = store.Attested
 		}

@@ -62,7 +62,30 @@ func finishCatalog(c *Config, r *report) {
 	if len(c.Catalog.Databases)+len(c.Series)+len(c.Stores) == 0 {
 		r.fail("databases", "no store to erase from; declare at least one under databases, series or stores")
 	}
-	r.add("", c.Catalog.Check())
+	r.add("", c.besideOtherStores(c.Catalog.Check()))
+}
+
+// besideOtherStores corrects the catalog, which knows only databases, in its warnings of a kind that leads
+// nowhere or that nothing leads to. A configured store may use and yield any kind: only its own program knows.
+func (c *Config) besideOtherStores(problems []catalog.Problem) []catalog.Problem {
+	for kind := range c.Catalog.Identifiers {
+		used, yielded := false, len(c.Catalog.Identifiers) == 1
+		for _, d := range c.Catalog.Databases {
+			for _, resolver := range d.Resolvers {
+				used, yielded = used || resolver.Identifier == kind, yielded || resolver.Yields[kind] != ""
+			}
+		}
+		path, bySeries := "identifiers."+kind, !used && slices.ContainsFunc(c.Series, func(s Series) bool { return s.Identifiers[kind] != "" })
+		if len(c.Stores) == 0 && !bySeries {
+			continue
+		}
+		problems = slices.DeleteFunc(problems, func(p catalog.Problem) bool { return p.Warning && p.Path == path })
+		if len(c.Stores) == 0 && !yielded {
+			problems = append(problems, catalog.Problem{Path: path, Warning: true, Message: fmt.Sprintf(
+				"nothing yields identifier kind %q, so a request that does not give it misses the rows that only it finds; add it to a resolver's yields", kind)})
+		}
+	}
+	return problems
 }
 
 func finishSegments(c *Config, r *report) { positive(r, "segments.interval", c.Segments.Interval) }

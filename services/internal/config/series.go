@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -101,7 +100,6 @@ func finishSeries(c *Config, r *report) {
 		checkSeriesTags(c, r, path, *s)
 		finishSeriesLocation(c, r, path+".location", i)
 	}
-	warnOfSeriesKinds(c, r)
 }
 
 // finishSeriesLocation keeps a series from adopting the files of another store.
@@ -124,31 +122,6 @@ func finishSeriesLocation(c *Config, r *report, path string, i int) {
 	for _, other := range others {
 		if other != "" && (strings.HasPrefix(folder(*at), folder(other)) || strings.HasPrefix(folder(other), folder(*at))) {
 			r.fail(path, "%s overlaps %s; give each a place of its own", path, other)
-		}
-	}
-}
-
-// warnOfSeriesKinds corrects the catalog, which knows only databases, about a
-// kind that only series use: it finds people, but nothing may lead to it.
-func warnOfSeriesKinds(c *Config, r *report) {
-	used, yielded := map[string]bool{}, map[string]bool{}
-	for _, d := range c.Catalog.Databases {
-		for _, resolver := range d.Resolvers {
-			used[resolver.Identifier] = true
-			for kind := range resolver.Yields {
-				yielded[kind] = true
-			}
-		}
-	}
-	for _, kind := range slices.Sorted(maps.Keys(c.Catalog.Identifiers)) {
-		if used[kind] || !slices.ContainsFunc(c.Series, func(s Series) bool { return s.Identifiers[kind] != "" }) {
-			continue
-		}
-		unused := fmt.Sprintf("no resolver uses identifier kind %q", kind)
-		r.warnings = slices.DeleteFunc(r.warnings, func(p Problem) bool { return strings.HasPrefix(p.Message, unused) })
-		if !yielded[kind] && len(c.Catalog.Identifiers) > 1 {
-			r.warnings = append(r.warnings, r.places.of("identifiers."+kind).problem(
-				"nothing yields identifier kind %q, so a request that does not give it misses the rows that only it finds; add it to a resolver's yields", kind))
 		}
 	}
 }

@@ -159,7 +159,7 @@ func (d *decoder) resolve(path string, v reflect.Value) {
 		v.SetString(d.file(path, string(value)))
 	case store.Secret:
 		if variable, indirect := strings.CutPrefix(string(value), "env:"); indirect && value.Value() == "" {
-			d.fail(path, "%s names the variable %s, which is not set; set it", path, variable)
+			d.skip(d.places.of(path), "%s names the variable %s, which is not set; set it", path, variable)
 		}
 	}
 }

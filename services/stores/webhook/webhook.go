@@ -60,7 +60,7 @@ func (s system) Verify(ctx context.Context, batch store.Batch) (all []store.Rema
 	for _, a := range s.askAll(ctx, "verify", batch) {
 		remains := store.Remains{Skipped: a.skipped, Err: a.err}
 		if a.records > 0 {
-			remains.Findings = []store.Finding{{Place: "its answer", Detail: fmt.Sprintf("it still has %d of the person's records", a.records)}}
+			remains.Findings = []store.Finding{{Place: "endpoint", Detail: fmt.Sprintf("it says that it still has %d of the person's records", a.records)}}
 		}
 		all = append(all, remains)
 	}

@@ -23,6 +23,8 @@ func (r *Refusal) Error() string {
 		return "the fleet does not accept the token (" + detail + "); ask its administrator for one, or use --data alone"
 	case r.Status == http.StatusForbidden:
 		return detail + "; use a token that is allowed to do this"
+	case r.Status == http.StatusServiceUnavailable:
+		return "the fleet cannot do that now: " + detail + "; try again once that is mended"
 	case r.Status >= http.StatusInternalServerError:
 		return "the fleet failed: " + detail + "; look at its log, then try again"
 	}

@@ -1,6 +1,10 @@
 package screen
 
-import "github.com/expunge-fleet/expunge/services/internal/api"
+import (
+	"fmt"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+)
 
 // Flow says whether a consumer is being sent events.
 func Flow(c api.ConsumerState) string {
@@ -17,7 +21,14 @@ func Flow(c api.ConsumerState) string {
 
 // Fleet prints a line for each consumer, under its service.
 func (w *Writer) Fleet(fleet api.Fleet) {
-	const row = "%-9s  %8v  %-20s  %7v  %6v  %s"
+	service, consumer := 9, 20
+	for _, s := range fleet.Services {
+		service = max(service, len(s.Name))
+		for _, c := range s.Consumers {
+			consumer = max(consumer, len(c.Name))
+		}
+	}
+	row := fmt.Sprintf("%%-%ds  %%8v  %%-%ds  %%7v  %%6v  %%s", service, consumer)
 	w.Line(row, "SERVICE", "REPLICAS", "CONSUMER", "LAG", "PARKED", "STATE")
 	for _, s := range fleet.Services {
 		name, replicas := s.Name, any(len(s.Replicas))

@@ -37,7 +37,7 @@ func (w *Writer) Plan(plan api.Plan) {
 		if len(plan.Databases) > 0 {
 			w.Line("%s in %s would be removed.", Count(plan.Datoms, "datom"), Count(len(plan.Databases), "database"))
 		} else {
-			w.Line("This would be removed. No database has anything of the person.")
+			w.Line("The person is in no database, but these stores have something to remove.")
 		}
 		if plan.Narrow {
 			w.Line("The action is not full: it takes its tags, and no whole entity, row or document.")
@@ -73,7 +73,7 @@ func (w *Writer) Plan(plan api.Plan) {
 			w.Line("  %s", Count(h.Total(), h.Noun()))
 		}
 		if h.Unsure > 0 {
-			w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "file"))
+			w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "place"))
 		}
 	}
 	w.doubts(plan)

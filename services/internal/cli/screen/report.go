@@ -44,6 +44,9 @@ func (w *Writer) Report(report journal.Report) {
 	if report.Clean && len(report.Excepted) > 0 {
 		w.Line("Clean but for those exceptions.")
 		return
+	} else if report.Clean && caveat != "" && len(report.Attested) == 0 && !slices.ContainsFunc(report.Checked, func(c journal.Checked) bool { return c.Places > 0 }) {
+		w.Line("Nothing was checked for request %s: no store can still look for the person.", report.Request)
+		return
 	} else if report.Clean {
 		w.Line("Clean: nothing that request %s erased is left in any active store%s.", report.Request, caveat)
 		return

@@ -68,7 +68,11 @@ func (w *Writer) Obstacles(r api.Request) {
 	}
 	w.candidates(r.Candidates)
 	for _, s := range r.Stalls {
-		w.Line("  %s in %s since %s: %s", map[bool]string{true: "delayed", false: "stalled"}[s.Retrying && !r.Stalled], strings.TrimSpace(s.Service+" "+s.Place()), Time(s.Since), s.Cause)
+		at := s.Service
+		if !strings.HasSuffix(at, "-"+s.Place()) { // a configured store's services bear its name
+			at = strings.TrimSpace(at + " " + s.Place())
+		}
+		w.Line("  %s in %s since %s: %s", map[bool]string{true: "delayed", false: "stalled"}[s.Retrying && !r.Stalled], at, Time(s.Since), s.Cause)
 	}
 }
 

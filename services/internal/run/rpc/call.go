@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -83,7 +84,8 @@ func (x *exchange) next(ctx context.Context, first bool) (*nats.Msg, error) {
 		case err == nil:
 			return msg, nil
 		case errors.Is(err, nats.ErrNoResponders):
-			return nil, Errorf(Unavailable, "%s does not answer: no replica of its service is running", x.method)
+			service, _, _ := strings.Cut(string(x.method), ".")
+			return nil, Errorf(Unavailable, "%s does not answer: no replica of %s is running", x.method, service)
 		case tries == 0 || !errors.Is(err, context.DeadlineExceeded):
 			return nil, Errorf(Unavailable, "%s does not answer: %v", x.method, err)
 		}

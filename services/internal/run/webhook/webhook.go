@@ -7,14 +7,17 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/tls"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
@@ -79,7 +82,7 @@ func send(ctx context.Context, address string, timeout time.Duration, body []byt
 		if failure.Timeout() {
 			return 0, nil, fmt.Errorf("no answer within %s", timeout)
 		}
-		return 0, nil, errors.New("the connection failed")
+		return 0, nil, errors.New("the connection failed" + reason(failure))
 	} else if err != nil {
 		return 0, nil, err
 	}
@@ -89,4 +92,16 @@ func send(ctx context.Context, address string, timeout time.Duration, body []byt
 		return 0, nil, errors.New("the answer was cut short")
 	}
 	return response.StatusCode, answer, nil
+}
+
+// reason says why a connection failed, in words that quote nothing of the address.
+func reason(err error) string {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return ": " + errno.Error()
+	} else if _, ok := errors.AsType[*net.DNSError](err); ok {
+		return ": the host's name does not resolve"
+	} else if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return ": its certificate is not trusted"
+	}
+	return ""
 }

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/streams"
@@ -71,7 +73,7 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 	own := slices.DeleteFunc(e.Config.Consumers(), func(c streams.Consumer) bool {
 		return !slices.Contains([]string{"", Operator, c.Service()}, e.Service)
 	})
-	before := len(e.findings)
+	before, absent := len(e.findings), []string{}
 	for _, c := range own {
 		consumer, err := try(ctx, b, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
 		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
@@ -85,6 +87,10 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 			"filter_subjects": !slices.Equal(have.FilterSubjects, want.FilterSubjects), "ack_policy": have.AckPolicy != want.AckPolicy,
 			"ack_wait": have.AckWait != want.AckWait, "max_deliver": have.MaxDeliver != want.MaxDeliver, "max_ack_pending": have.MaxAckPending != want.MaxAckPending,
 		})
+		if e.Running != nil && !consumer.CachedInfo().Paused && !slices.Contains(absent, c.Service()) && e.external(c.Service()) && !attended(ctx, consumer) {
+			absent = append(absent, c.Service())
+			e.fault(fmt.Errorf("no replica of %s is running, so no request can finish", c.Service()), "start the store's program twice, once with --verify")
+		}
 		if consumer.CachedInfo().Paused {
 			e.warn(fmt.Sprintf("consumer %s is paused; end that with `expunge resume %[1]s`", c.Name))
 		}
@@ -93,6 +99,25 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 		e.ok("each is as declared, and none is paused")
 	}
 	e.parked(ctx, b, own)
+}
+
+// external reports whether a service is one that `expunge up` leaves to a store's own program.
+func (e *exam) external(service string) bool {
+	return slices.ContainsFunc(e.Config.Stores, func(s config.Store) bool {
+		return s.External && (service == streams.StoreService(s.Name) || service == streams.VerifyingService(s.Name))
+	})
+}
+
+// attended reports whether a replica asks a consumer for events, or has some in hand. It looks for a
+// second, since there is a gap between two asks.
+func attended(ctx context.Context, consumer jetstream.Consumer) bool {
+	for range 10 {
+		if info, err := consumer.Info(ctx); err != nil || info.NumWaiting+info.NumAckPending > 0 {
+			return true
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+	return false
 }
 
 // parked warns of the consumers' parked events, and checks that their service could read one to retry it.

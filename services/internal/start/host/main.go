@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
@@ -72,7 +73,7 @@ func MainOf(program Program) {
 func Run(ctx context.Context, program Program, args []string, stderr io.Writer) int {
 	p := process{Program: program}
 	fail := func(code int, err error) int {
-		_, _ = fmt.Fprintf(stderr, "expunge-%s: %v\n", p.Name, err)
+		_, _ = fmt.Fprintf(stderr, "%s: %v\n", p.title(), err)
 		return code
 	}
 	if err := p.parse(args, stderr); errors.Is(err, pflag.ErrHelp) {
@@ -81,7 +82,7 @@ func Run(ctx context.Context, program Program, args []string, stderr io.Writer) 
 		return fail(2, err)
 	}
 	if p.version {
-		fmt.Printf("expunge-%s %s\n", p.Name, version.Current())
+		fmt.Printf("%s %s\n", p.title(), version.Current())
 		return 0
 	}
 	if p.ask {
@@ -112,8 +113,16 @@ func Run(ctx context.Context, program Program, args []string, stderr io.Writer) 
 	return 0
 }
 
+// title is what the program calls itself. A store's is named by whoever built it.
+func (p *process) title() string {
+	if p.Name == config.AnyStore {
+		return filepath.Base(os.Args[0])
+	}
+	return "expunge-" + p.Name
+}
+
 func (p *process) parse(args []string, stderr io.Writer) error {
-	flags := pflag.NewFlagSet("expunge-"+p.Name, pflag.ContinueOnError)
+	flags := pflag.NewFlagSet(p.title(), pflag.ContinueOnError)
 	flags.SetOutput(stderr)
 	text := func(target *string, name, usual, usage string) {
 		variable := "EXPUNGE_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
