@@ -91,7 +91,7 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 		for _, e := range slices.Concat(earlier.Joint, earlier.Unclear, earlier.Unlinked) {
 			q.Earlier.Add(e.Database, e.ID)
 		}
-		if err := s.forgetRewound(ctx, earlier, &q); err != nil {
+		if err := errors.Join(s.forgetRewound(ctx, earlier, &q), s.keepIDs(ctx, request.ID, earlier, &q)); err != nil {
 			return draft{}, err
 		}
 	}
@@ -112,6 +112,21 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{Identifiers: d.identifiers})
 	}
 	return d, err
+}
+
+// keepIDs adds to a question the ids that an earlier plan learned of someone whom no database knew.
+// The contact that led to them may be another's by now.
+func (s *service) keepIDs(ctx context.Context, request string, earlier journal.Plan, q *resolve.Question) error {
+	if len(q.Chosen) > 0 || len(earlier.Standing) == 0 || len(earlier.People) > 0 {
+		return nil
+	}
+	who, err := sealed.Open(ctx, s.Keys, request, earlier.Sealed)
+	for _, id := range who.Identifiers.List() {
+		if earlier.Standing.Has(id.Kind) && !earlier.Doubted.Has(api.Hasher(s.Keys)(id)) && !q.Identifiers.Has(id.Kind, id.Value) {
+			q.Identifiers.Add(id.Kind, id.Value)
+		}
+	}
+	return err
 }
 
 // maxRounds bounds a plan whose stores never stop learning, as from a dummy value that everyone has.
@@ -169,7 +184,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if err != nil {
 		return d, err
 	}
-	if len(q.SparedBefore)+len(q.ErasedBefore) > 0 {
+	if len(q.SparedBefore)+len(q.ErasedBefore)+len(q.SharedBefore) > 0 {
 		if answer, err = view.Resolve(ctx, q); err != nil {
 			return d, err
 		}

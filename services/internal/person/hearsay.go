@@ -42,15 +42,22 @@ func (p Person) Account(party Party) (ids []Identifier) {
 
 // Among takes in other stores' accounts. A contact that someone else's has too is not the
 // person's alone. One that leads to two accounts, with different ids, may be either's.
-func (who *Identity) Among(accounts [][]Identifier) {
+// What was only learned is shared with anyone else's account that has it, even if it is an id.
+func (who *Identity) Among(accounts [][]Identifier) error {
 	p, users := who.Keys(Plain), map[use][]Identifier{}
 	for _, account := range accounts {
 		verdict := who.judgeAccount(p, account)
 		byID := slices.ContainsFunc(account, func(id Identifier) bool { return who.Role(id.Kind) != Contact && p.Own.Has(Plain(id)) })
+		anothers, err := who.anothers(p, account)
+		if err != nil {
+			return err
+		}
 		for _, id := range account {
 			switch own := p.Own.Has(Plain(id)); {
-			case verdict == Others && who.Role(id.Kind) == Contact && own:
-				who.share(id)
+			case own && (verdict == Others && who.Role(id.Kind) == Contact || (verdict == Others || anothers) && slices.Contains(who.Learned, id)):
+				if who.share(id); !slices.Contains(who.Inherited, id) {
+					who.Inherited = append(who.Inherited, id)
+				}
 			case verdict == Others && !own && who.Role(id.Kind) != Contact:
 				who.Others = append(who.Others, id)
 			case verdict == Theirs && own && !byID:
@@ -67,6 +74,23 @@ func (who *Identity) Among(accounts [][]Identifier) {
 			who.Doubted = append(who.Doubted, at.own)
 		}
 	}
+	return nil
+}
+
+// anothers reports whether an account with no id has a contact that a database knows to be someone else's.
+func (who *Identity) anothers(p Person, account []Identifier) (bool, error) {
+	if len(who.People) == 0 || slices.ContainsFunc(account, func(id Identifier) bool { return who.Role(id.Kind) != Contact }) {
+		return false, nil
+	}
+	before := len(who.Others)
+	for _, id := range account {
+		if p.Own.Has(Plain(id)) {
+			continue
+		} else if err := who.noteOwner(id); err != nil {
+			return false, err
+		}
+	}
+	return len(who.Others) > before, nil
 }
 
 // Leads returns the identifiers that the person's own accounts have, and of which

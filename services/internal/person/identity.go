@@ -59,6 +59,9 @@ func (c *circle) identity() (*Identity, error) {
 			}
 		}
 	}
+	if c.mute && c.leftWithShared() { // there is no record to pick, so someone is asked about all that is found
+		who.Doubted = append(who.Doubted, who.Own...)
+	}
 	who.Strangers = Sorted(who.Strangers)
 	who.Others = slices.DeleteFunc(who.Others, func(id Identifier) bool { return all[id] && c.carried[id] != Never })
 	return who, nil

@@ -189,7 +189,10 @@ func (c *circle) confirm() (*Identity, error) {
 	among := func(refs []Ref) func(*Record) bool {
 		return func(r *Record) bool { return slices.Contains(refs, r.Ref) }
 	}
-	byID := slices.ContainsFunc(c.Given, func(id Identifier) bool { return c.Role(id.Kind) != Contact && c.carried[id] >= Last })
+	// An id that a store reports only after a wait may be that of a contact's next owner.
+	byID := slices.ContainsFunc(c.Given, func(id Identifier) bool {
+		return c.Role(id.Kind) != Contact && c.carried[id] >= Last && (!c.Waited || !slices.Contains(c.Learned, id))
+	})
 	switch {
 	case c.mute && len(who.Stray) > 0:
 	// The given id is one that many people use.
@@ -202,6 +205,7 @@ func (c *circle) confirm() (*Identity, error) {
 		who = c.ambiguous(c, twin)
 		who.Named = true
 		return who, nil
+	case !c.mute && c.leftWithShared():
 	case byID:
 		return who, nil
 	// Either the erased person asks again, or the one who shared the identifier, or had it before them.
@@ -221,6 +225,14 @@ func (c *circle) confirm() (*Identity, error) {
 		return who, nil
 	}
 	return c.ambiguous(c), nil
+}
+
+// leftWithShared reports whether a store's account has led to the person from nothing but
+// what an erased person shared. That one may be asking again, and their account is gone.
+func (c *circle) leftWithShared() bool {
+	return len(c.Learned) > 0 && !slices.ContainsFunc(c.Given, func(id Identifier) bool {
+		return !slices.Contains(c.Learned, id) && (!slices.Contains(c.SharedBefore, id) || slices.Contains(c.ErasedBefore, id))
+	})
 }
 
 // inherited reports whether the person is named only by what an erased person had too, and was spared then.

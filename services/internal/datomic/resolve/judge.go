@@ -39,7 +39,9 @@ func (j *judge) learn(who *person.Identity) {
 // keepCompany tells the identity what stands beside its identifiers, here and in the other stores.
 func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err error) {
 	who.Common = append(who.Common, j.disputed...)
-	who.Among(j.Heard.Accounts)
+	if err := who.Among(j.Heard.Accounts); err != nil {
+		return err
+	}
 	j.learn(who)
 	companies := slices.Clone(j.Heard.Company)
 	for _, r := range j.readers {

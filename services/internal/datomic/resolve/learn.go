@@ -23,7 +23,9 @@ func (v *View) Learn(ctx context.Context, q *Question) (Answer, error) {
 		}
 		wider := *q
 		wider.Identifiers, wider.learned = api.IdentifiersOf(q.Identifiers.List(), leads[:1]), slices.Concat(q.learned, leads[:1])
-		then, err := v.Resolve(ctx, wider)
+		trial := wider
+		trial.Waited = false // that someone has appeared is for an operator to judge, and disputes nothing
+		then, err := v.Resolve(ctx, trial)
 		switch {
 		case err != nil:
 			return then, err
