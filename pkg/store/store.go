@@ -54,6 +54,9 @@ type Request struct {
 	// They are for narrowing a search: only the Matcher knows every spelling. They
 	// are nil once the request is erased, when the Matcher goes on by keyed hashes.
 	Identifiers map[string][]string
+	// Unsure has the values that may be someone else's too, such as a guest's 0 that really
+	// is this person's id. Search by them as well, but only to show the records to the Matcher.
+	Unsure map[string][]string
 	// Tags are those of the values that the request covers. If it is Narrow, only
 	// those values go, and the person and their records stay.
 	Tags   []string

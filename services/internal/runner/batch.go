@@ -100,6 +100,9 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 		if s.configured && e.Identifiers == nil {
 			parts[i], failures[i] = s.load(ctx, env, e, &requests[i])
 		}
+		if s.configured && requests[i].Identifiers != nil {
+			requests[i].Identifiers, requests[i].Unsure = bySureness(env, e.Plan, requests[i].Identifiers)
+		}
 	})
 	for i, e := range erasures {
 		if failures[i] == nil {
@@ -144,6 +147,19 @@ func (s Store) load(ctx context.Context, env boot.Env, e Erasure, into *store.Re
 		into.Identifiers = map[string][]string{}
 	}
 	return part, err
+}
+
+// bySureness sets apart the identifiers that a store must not erase by, unless the matcher sees each record.
+func bySureness(env boot.Env, plan journal.Plan, own api.Identifiers) (sure, unsure api.Identifiers) {
+	sure, unsure = api.Identifiers{}, api.Identifiers{}
+	for _, id := range own.List() {
+		if hash := api.Hasher(env.Keys)(id); plan.Doubted.Has(hash) || plan.Claimed.Has(hash) {
+			unsure.Add(id.Kind, id.Value)
+		} else {
+			sure.Add(id.Kind, id.Value)
+		}
+	}
+	return sure, unsure
 }
 
 // answer is what one call of a store gave for one erasure.

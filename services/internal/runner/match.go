@@ -107,7 +107,9 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 	names, parties := partiesOf(fields)
 	verdict := plan.Judge(parties...)
 	for _, f := range fields {
-		if plan.Is(f.Value) || plan.Judge(parties[slices.Index(names, f.party)]) == person.Theirs && !plan.Others.Has(f.Keys...) {
+		// The person's address beside another party's id is that party's.
+		party := plan.Judge(parties[slices.Index(names, f.party)])
+		if party >= min(verdict, person.Theirs) && plan.Is(f.Value) || party == person.Theirs && !plan.Others.Has(f.Keys...) {
 			m.Own = append(m.Own, f.position)
 		}
 	}
@@ -151,6 +153,8 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 		t.fates = map[string]person.Fate{}
 	}
 	switch t.fates[key] = fate; {
+	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay
+		seen.Left.Add(person.Undetermined)
 	case fate < person.Asked:
 		seen.Left.Add(verdict)
 	case fate == person.Asked && verdict == person.Shared:

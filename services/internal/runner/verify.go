@@ -20,7 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// MaxFindings bounds a report. One finding already fails it.
+// MaxFindings bounds a report. One finding already fails it, unless an operator has accepted that one.
 const MaxFindings = 1000
 
 // Apart returns a configured store as the verifier has it: verified by a process of its own.
@@ -40,10 +40,16 @@ func (s Store) Outcome(remains store.Remains) journal.Outcome {
 	for _, read := range remains.Read {
 		o.Checked = append(o.Checked, journal.Checked{Store: s.Label(read.Part), Places: read.Places, Decoded: read.Decoded})
 	}
-	for _, f := range remains.Findings[:min(len(remains.Findings), MaxFindings)] {
-		o.Findings = append(o.Findings, journal.Finding{
-			Store: s.Label(f.Part), Place: f.Place, Detail: f.Detail, Unread: f.Unread, Locked: f.Locked, Until: f.Until, Kept: f.Kept,
-		})
+	failing := 0
+	for _, f := range remains.Findings {
+		finding := journal.Finding{Store: s.Label(f.Part), Place: f.Place, Detail: f.Detail, Unread: f.Unread, Locked: f.Locked, Until: f.Until, Kept: f.Kept}
+		if !finding.Excusable() {
+			failing++
+		}
+		// One is left out only behind others that no exception can excuse.
+		if failing <= MaxFindings {
+			o.Findings = append(o.Findings, finding)
+		}
 	}
 	for _, left := range remains.Lingering {
 		o.Lingering = append(o.Lingering, journal.Lingering{Store: s.Name, What: left.What, Until: left.Until})
@@ -91,7 +97,10 @@ func (s Store) lookApart(ctx context.Context, env boot.Env, b *Batch) (outcomes 
 		outcomes, failures = make([]journal.Outcome, len(b.Erasures)), make([]error, len(b.Erasures))
 		worker.SideBySide(len(outcomes), func(i int) {
 			r := b.Erasures[i].Request
-			if outcomes[i], failures[i] = env.Journal.Outcome(ctx, r.ID, s.Name, r.Check); errors.Is(failures[i], blob.ErrNotFound) {
+			if !slices.Contains(r.Stores, s.Name) { // an audit has found something, and the store is newer than the plan
+				seen, failed := s.lookApart(ctx, env, &Batch{Purpose: Asked, Deep: b.Deep, Erasures: b.Erasures[i : i+1]})
+				outcomes[i], failures[i] = seen[0], failed[0]
+			} else if outcomes[i], failures[i] = env.Journal.Outcome(ctx, r.ID, s.Name, r.Check); errors.Is(failures[i], blob.ErrNotFound) {
 				outcomes[i], failures[i] = s.Outcome(store.Remains{Findings: []store.Finding{{Place: s.Name, Detail: "it has not been verified", Unread: true}}}), nil
 			}
 		})

@@ -40,6 +40,13 @@ func (d *Data) Put(records ...store.Record) {
 	}
 }
 
+// Replace changes the record that has the same key.
+func (d *Data) Replace(r store.Record) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.records[slices.IndexFunc(d.records, func(old Record) bool { return old.Key == r.Key })] = Record{Record: r}
+}
+
 // Dump returns each record as a text.
 func (d *Data) Dump() (texts []string) {
 	d.mu.Lock()
