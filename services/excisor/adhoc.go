@@ -63,7 +63,7 @@ func (s *service) holds(ctx context.Context, d *draft) ([]ledger.Restriction, er
 		return nil, err
 	}
 	for i := range holds {
-		if _, err := resolve.Extend(ctx, s.Env, &holds[i]); err != nil {
+		if _, err := resolve.Extend(ctx, s.Env, &holds[i], nil); err != nil {
 			return nil, err
 		}
 		d.HoldsSeen = append(d.HoldsSeen, holds[i].ID)

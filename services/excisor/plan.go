@@ -129,13 +129,10 @@ func (s *service) keepIDs(ctx context.Context, request string, earlier journal.P
 	return err
 }
 
-// maxRounds bounds a plan whose stores never stop learning, as from a dummy value that everyone has.
-const maxRounds = 10
-
 // follow notes whether a draft knows any more of the person than the one before, of which there were so many.
 func (d *draft) follow(before journal.Draft, rounds int) error {
 	d.Settled = !before.Made.IsZero() && !slices.ContainsFunc(d.Own, func(hash string) bool { return !before.Own.Has(hash) })
-	if !d.Settled && !before.Made.IsZero() && rounds >= maxRounds {
+	if !d.Settled && !before.Made.IsZero() && rounds >= resolve.MaxRounds {
 		return worker.Park(fmt.Errorf("the stores still lead to new identifiers after %d rounds: check which of their records stand for a person", rounds))
 	}
 	return nil

@@ -1,7 +1,6 @@
 package excisor
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -17,7 +16,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
@@ -46,16 +44,17 @@ func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error
 		if err != nil || len(d.Candidates) > 0 {
 			return d, err
 		}
-		sights, failures := make([]runner.Sight, len(names)), make([]error, len(names))
-		worker.SideBySide(len(names), func(i int) { sights[i], failures[i] = runner.Preview(ctx, s.Env, names[i], id, d.Plan, d.identifiers) })
+		sights, err := runner.Preview(ctx, s.Env, names, runner.Previewing{ID: id, Plan: d.Plan, Identifiers: d.identifiers})
 		answers, again := map[string]journal.Holding{}, false
 		for i, seen := range sights {
 			answers[names[i]], again = seen.Holding, again || !seen.Empty()
 			q.Heard.Add(seen.Hearsay)
 		}
-		if err := cmp.Or(failures...); err != nil || d.Settled || !again {
+		if err != nil {
+			return d, rpc.Errorf(rpc.Unavailable, "%v; a request can be filed without its plan, with --yes, and then waits for the store", err)
+		} else if d.Settled || !again {
 			d.Complete(answers)
-			return d, err
+			return d, nil
 		}
 		before = d.Draft
 	}
@@ -87,6 +86,9 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 		plan.Identifiers[kind] = len(values)
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.Stores)) {
+		if hold := d.Stores[name].Hold; hold != "" {
+			plan.Warnings = append(plan.Warnings, "a record of "+name+" also names someone under hold "+hold+", and cannot go before that is released")
+		}
 		if why := d.Stores[name].Skipped; why != "" {
 			plan.Warnings = append(plan.Warnings, name+" would not be searched: "+why)
 		}

@@ -20,7 +20,7 @@ func (s *service) trace(ctx context.Context, in api.Restricting) (f ledger.Footp
 			return f, nil, err
 		}
 	}
-	if f, err = s.sources.Trace(ctx, ids); err != nil {
+	if f, err = s.sources.Trace(ctx, ledger.Deactivation, ids); err != nil {
 		return f, nil, err
 	}
 	active, err = s.deactivationsOf(ctx, f.Person, f.Entities)

@@ -71,5 +71,11 @@ func doubtNote(plan journal.Plan) string {
 	}
 	describe("records that are someone else's too", plan.Joint, func(h journal.Holding) int { return h.Joint })
 	describe("records that only may be the person's", plan.Unclear, func(h journal.Holding) int { return h.Unclear })
-	return "it would take " + strings.Join(causes, ", and ") + ": approve to erase them, or spare to take only what is plainly the person's"
+	note := "it would take " + strings.Join(causes, ", and ") + ": approve to erase them, or spare to take only what is plainly the person's"
+	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
+		if hold := plan.Stores[name].Hold; hold != "" {
+			return note + ". One in " + name + " names someone under hold " + hold + ", so an approved request would wait for its release"
+		}
+	}
+	return note
 }

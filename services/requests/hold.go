@@ -22,7 +22,7 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 	if err = errors.Join(err, checkReason(in.Reason)); err != nil {
 		return view, err
 	}
-	footprint, unresolved := s.sources.Trace(ctx, ids)
+	footprint, unresolved := s.sources.Trace(ctx, ledger.Hold, ids)
 	hold, err := s.restrict(ctx, ledger.Hold, in, footprint)
 	if err != nil {
 		return view, err
@@ -33,9 +33,14 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 	switch {
 	case unresolved != nil:
 		view.Warning = fmt.Sprint("it holds whoever has these identifiers, but their entities are not known yet: ", unresolved)
+	case footprint.Unheard != nil:
+		view.Warning = fmt.Sprint("it does not yet cover what only a store could lead to; run `expunge sync` once that answers: ", footprint.Unheard)
 	case len(footprint.Candidates) > 0:
 		view.Warning = fmt.Sprintf("the identifiers match %d people, and all of them are held", len(footprint.Candidates))
-	case len(footprint.Entities) == 0:
+	case len(footprint.Entities)+footprint.Records > 0:
+	case len(s.Config.Stores) > 0:
+		view.Warning = "no store that can be searched has these identifiers now; it holds whoever has them, or comes to"
+	default:
 		view.Warning = "no one has these identifiers now; it will hold whoever comes to have them"
 	}
 	view.Held, view.TooLate, err = s.enforce(ctx, hold)

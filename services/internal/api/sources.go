@@ -12,7 +12,7 @@ type Sources interface {
 	// Vet refuses normalised identifiers that name nobody.
 	Vet(context.Context, Identifiers) error
 	// Trace returns what a restriction on some identifiers covers, and Extend what it has gained since.
-	Trace(context.Context, Identifiers) (ledger.Footprint, error)
+	Trace(context.Context, ledger.RestrictionKind, Identifiers) (ledger.Footprint, error)
 	Extend(context.Context, *ledger.Restriction) (grew bool, _ error)
 	// AdHoc checks an operator's excision.
 	AdHoc(context.Context, Excision) (ledger.AdHoc, error)

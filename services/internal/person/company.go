@@ -58,10 +58,10 @@ func (who *Identity) weighUse(at use, strangers []Identifier, hasID bool) {
 	case (!who.given[at.own] || slices.Contains(who.Learned, at.own)) && (ids && len(strangers) > 1 || who.Model.kinds[at.kind].Match == catalog.Email && len(strangers) >= manyAddresses):
 		who.share(at.own)
 	case !ids || hasID || slices.Contains(who.Former, at.own):
-	case len(unowned) > 1: // either of two customers may be asking
-		who.Doubted = append(who.Doubted, at.own)
+	case len(unowned) > 1 && !slices.Contains(who.Doubted, at.own): // either of two customers may be asking
+		who.Doubted, who.surmised = append(who.Doubted, at.own), append(who.surmised, at.own)
 	case len(unowned) == 1 && !slices.Contains(who.Common, unowned[0]): // it may be theirs, so what has only that is listed
-		who.Common = append(who.Common, unowned[0])
+		who.Common, who.surmised = append(who.Common, unowned[0]), append(who.surmised, unowned[0])
 	}
 }
 

@@ -94,9 +94,11 @@ func (who *Identity) anothers(p Person, account []Identifier) (bool, error) {
 }
 
 // Leads returns the identifiers that the person's own accounts have, and of which
-// nothing is known yet, their ids first.
+// nothing is known yet, their ids first. An account outranks what other records suggest.
 func (who *Identity) Leads(accounts [][]Identifier) []Identifier {
-	p, leads := who.Keys(Plain), map[Identifier]bool{}
+	sure, surmised := *who, func(id Identifier) bool { return slices.Contains(who.surmised, id) }
+	sure.Common, sure.Doubted = slices.DeleteFunc(slices.Clone(who.Common), surmised), slices.DeleteFunc(slices.Clone(who.Doubted), surmised)
+	p, leads := sure.Keys(Plain), map[Identifier]bool{}
 	known := p.Sought().With(p.Others...)
 	for _, account := range accounts {
 		if who.judgeAccount(p, account) != Theirs {
@@ -109,4 +111,17 @@ func (who *Identity) Leads(accounts [][]Identifier) []Identifier {
 		}
 	}
 	return who.strongestFirst(leads)
+}
+
+// MayBe returns the ids of each account that is, or may be, the person's.
+func (who *Identity) MayBe(accounts [][]Identifier) (ids []Identifier) {
+	p := who.Keys(Plain)
+	for _, account := range accounts {
+		for _, id := range account {
+			if who.Role(id.Kind) != Contact && !p.Others.Has(Plain(id)) && !slices.Contains(who.Inherited, id) && who.judgeAccount(p, account) >= Unclear {
+				ids = append(ids, id)
+			}
+		}
+	}
+	return ids
 }

@@ -30,6 +30,8 @@ type Identity struct {
 	*circle
 	// twin is another account that has the person's CPF or the like, and may be theirs too.
 	twin []*Record
+	// surmised has those of Common and Doubted that are so only for want of an account.
+	surmised []Identifier
 }
 
 // identity sorts the circle's identifiers by who else has them.

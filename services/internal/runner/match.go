@@ -53,6 +53,8 @@ func (b *Batch) Match(r store.Record) (matches []store.Match) {
 		if hold := b.holding(i, fields); hold != "" && b.Purpose != Planning {
 			b.tallies[i].hold = hold
 			continue
+		} else if hold != "" {
+			b.Seen[i].Hold = hold
 		}
 		// One after another, so that a record goes with the last of its parties.
 		if matches = append(matches, m); m.Action == store.Unlink && b.Purpose == Erasing {

@@ -9,16 +9,13 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
-	"github.com/expunge-fleet/expunge/streams"
 )
 
 // draftLife is how old a draft may be when a store answers it. The person may have gained
@@ -145,44 +142,4 @@ func Heard(ctx context.Context, env boot.Env, r ledger.Request) (all person.Hear
 		}
 	}
 	return all, nil
-}
-
-// previewing asks what a store has of a person for whom there is no request.
-type previewing struct {
-	Store       string          `json:"store"`
-	ID          string          `json:"id"`
-	Plan        journal.Plan    `json:"plan"`
-	Identifiers api.Identifiers `json:"identifiers"`
-}
-
-func previewOf(service string) rpc.Method[previewing, Sight] {
-	return rpc.Method[previewing, Sight](service + ".preview")
-}
-
-// Preview asks a store what it would plan. It records nothing.
-func Preview(ctx context.Context, env boot.Env, name, id string, plan journal.Plan, identifiers api.Identifiers) (Sight, error) {
-	plan.Removals = nil
-	return previewOf(streams.StoreService(name)).Call(ctx, env.Bus.Conn, previewing{name, id, plan, identifiers})
-}
-
-// previewPatience is how long someone who waits is kept waiting for a store that is not ready: about ten seconds.
-var previewPatience = worker.Patience{First: 250 * time.Millisecond, Longest: 4 * time.Second, Tries: 6}
-
-func (r Runner) preview(ctx context.Context, in previewing) (Sight, error) {
-	s, err := r.store(in.Store)
-	if err != nil {
-		return Sight{}, err
-	}
-	e := Erasure{Request: ledger.Request{ID: in.ID}, Plan: in.Plan, Identifiers: api.IdentifiersOf(in.Identifiers.List())}
-	b := &Batch{Purpose: Planning, Erasures: []Erasure{e}}
-	a := s.find(ctx, r.Env, b)[0]
-	for try := 1; try <= previewPatience.Tries && errors.Is(a.err, store.ErrLater) && ctx.Err() == nil; try++ {
-		rpc.Progress(ctx, "waiting for %s", s.Name)
-		time.Sleep(previewPatience.Delay(try))
-		a = s.find(ctx, r.Env, b)[0]
-	}
-	if a.err != nil {
-		return Sight{}, rpc.Errorf(rpc.Unavailable, "%v; a request can be filed without its plan, with --yes, and then waits for the store", s.blame(a.err))
-	}
-	return a.Sight, nil
 }

@@ -24,7 +24,7 @@ func (r *Refusal) Error() string {
 	case r.Status == http.StatusForbidden:
 		return detail + "; use a token that is allowed to do this"
 	case r.Status == http.StatusServiceUnavailable:
-		return "the fleet cannot do that now: " + detail + "; try again once that is mended"
+		return "the fleet cannot do that now: " + detail
 	case r.Status >= http.StatusInternalServerError:
 		return "the fleet failed: " + detail + "; look at its log, then try again"
 	}

@@ -38,7 +38,13 @@ func (j *judge) learn(who *person.Identity) {
 
 // keepCompany tells the identity what stands beside its identifiers, here and in the other stores.
 func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err error) {
-	who.Common = append(who.Common, j.disputed...)
+	for _, id := range j.disputed {
+		if j.model.Role(id.Kind) == person.Standing {
+			who.Others = append(who.Others, id)
+		} else {
+			who.Common = append(who.Common, id)
+		}
+	}
 	if err := who.Among(j.Heard.Accounts); err != nil {
 		return err
 	}

@@ -46,6 +46,8 @@ type Holding struct {
 	Joint   int `json:"joint,omitempty"`
 	Unclear int `json:"unclear,omitempty"`
 	person.Left
+	// Hold is one on someone else, whom a record that would go names too.
+	Hold string `json:"hold,omitempty"`
 	// Sharing is the store's setting, as it was when the plan was made.
 	Sharing catalog.Sharing `json:"sharing,omitempty"`
 	// Skipped says why the store cannot look for this person, and so takes no part.

@@ -15,6 +15,9 @@ type Footprint struct {
 	// Shared is what is the person's and someone else's too, or may be. A hold covers it, and nobody hides it.
 	Shared     Entities
 	Candidates [][]Entity // if there are any, the rest covers them all
+	// Records counts what the configured stores have of the person. Unheard says why one could not be asked.
+	Records int
+	Unheard error
 }
 
 // Cover makes a restriction cover the footprint too, and reports whether it grew.

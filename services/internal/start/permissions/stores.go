@@ -29,7 +29,8 @@ func configured(f *fleet) {
 	s := f.Storage
 	for _, name := range f.ConfiguredStores() {
 		its, state := event.Scope{Store: name}, "stores/"+name+".json"
-		f.eraser(name).reads(s.Journal, state).records(s.Journal, state)
+		f.role("requests").asks(streams.StoreService(name) + ".preview") // about a held person
+		f.eraser(name).answers("requests").reads(s.Journal, state).records(s.Journal, state)
 		f.role("requests").emits(event.StoreVerificationRequested{Scope: its})
 		f.role("verifier").asks(streams.VerifyingService(name) + ".look")
 		f.role(streams.VerifyingService(name)).emits(event.StoreVerified{Scope: its}, event.StorePostponed{Scope: its}).

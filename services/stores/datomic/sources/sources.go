@@ -6,10 +6,15 @@ import (
 	"context"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
@@ -22,12 +27,31 @@ func (s sources) Vet(ctx context.Context, ids api.Identifiers) error {
 	return resolve.Vet(ctx, s.Env, ids)
 }
 
-func (s sources) Trace(ctx context.Context, ids api.Identifiers) (ledger.Footprint, error) {
-	return resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: ids})
+func (s sources) Trace(ctx context.Context, kind ledger.RestrictionKind, ids api.Identifiers) (ledger.Footprint, error) {
+	return resolve.Trace(ctx, s.Env, resolve.Question{Identifiers: ids}, s.listener(kind))
 }
 
 func (s sources) Extend(ctx context.Context, r *ledger.Restriction) (bool, error) {
-	return resolve.Extend(ctx, s.Env, r)
+	return resolve.Extend(ctx, s.Env, r, s.listener(r.Kind))
+}
+
+// listener asks the configured stores, whose accounts may tie a held person to more identifiers.
+func (s sources) listener(kind ledger.RestrictionKind) resolve.Listener {
+	if kind != ledger.Hold || len(s.Config.Stores) == 0 {
+		return nil
+	}
+	return func(ctx context.Context, answer resolve.Answer) (person.Hearsay, int, error) {
+		var plan journal.Plan
+		own := api.IdentifiersOf(answer.Own)
+		answer.Describe(&plan, &s.Config.Catalog, s.Keys, own)
+		sights, err := runner.Preview(ctx, s.Env, s.Config.ConfiguredStores(), runner.Previewing{ID: uuid.NewString(), Plan: plan, Identifiers: own, Quietly: true})
+		heard, records := person.Hearsay{}, 0
+		for _, seen := range sights {
+			heard.Add(seen.Hearsay)
+			records += seen.Total()
+		}
+		return heard, records, err
+	}
 }
 
 func (s sources) AdHoc(ctx context.Context, in api.Excision) (ledger.AdHoc, error) {

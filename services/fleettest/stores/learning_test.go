@@ -1,0 +1,102 @@
+package stores
+
+import (
+	"errors"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/memstore"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+)
+
+// No database knows customer 77.
+const stranger, strangersID = "email=zoe@example.com", "customer-id=77"
+
+func hold(w *scenario.World, id string) api.Restriction {
+	return scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(id), Reason: "a lawsuit"})
+}
+
+func TestAnAccountOutranksWhatOtherRecordsSuggest(t *testing.T) {
+	accounts, orders := &memstore.Data{}, &memstore.Data{}
+	accounts.Put(account("hers", strangersID, stranger))
+	orders.Put(record("order", strangersID, stranger), record("payment", strangersID), record("a-present-from-78", "customer-id=78", stranger), record("78s-payment", "customer-id=78"))
+	withStores(t, "", accounts, orders).Erase(stranger)
+	has(t, accounts)
+	has(t, orders, "a-present-from-78 78 zoe@example.com", "78s-payment 78")
+}
+
+func TestAHoldByIDStopsARequestByTheAddressOfItsAccount(t *testing.T) {
+	accounts, orders := &memstore.Data{}, &memstore.Data{}
+	accounts.Put(account("hers", strangersID, stranger))
+	orders.Put(record("order", strangersID, stranger))
+	w := withStores(t, "", accounts, orders)
+	if warning := hold(w, strangersID).Warning; warning != "" {
+		t.Errorf("it warns: %s", warning)
+	}
+	w.Expect(w.Submit(stranger).ID, ledger.Held)
+	has(t, orders, "order 77 zoe@example.com")
+}
+
+func TestAHoldCoversTheIDsOfEveryAccountThatMayBeMeant(t *testing.T) {
+	for name, more := range map[string]string{"one account": "phone=202 555 0199", "two accounts": stranger} {
+		t.Run(name, func(t *testing.T) {
+			accounts, payments := &memstore.Data{}, &memstore.Data{}
+			transfer := record("transfer", "payer:customer-id=1", "payee:"+strangersID)
+			transfer.Shared = catalog.SharedErase
+			accounts.Put(account("earlier", "customer-id=76", more), account("hers", strangersID, stranger))
+			payments.Put(transfer)
+			w := withStores(t, "", accounts, payments)
+			held := hold(w, stranger)
+			plan := scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(ana.ByID())})
+			if !strings.Contains(strings.Join(plan.Warnings, " "), held.ID) {
+				t.Errorf("the plan warns only of %q", plan.Warnings)
+			}
+			stalledBy(w, w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
+			has(t, payments, "transfer 1 77")
+		})
+	}
+}
+
+func TestAHoldIsPlacedThoughAStoreIsDownAndLaterLearnsFromIt(t *testing.T) {
+	a, transfer := &memstore.Data{}, record("transfer", "payer:customer-id=1", "payee:"+strangersID)
+	transfer.Shared = catalog.SharedErase
+	a.Put(account("hers", strangersID, stranger), transfer)
+	var up atomic.Bool
+	a.Before = func(string, store.Batch) error {
+		if up.Load() {
+			return nil
+		}
+		return errors.New("it is down")
+	}
+	w := withStores(t, "", a)
+	held := hold(w, stranger)
+	if !held.Active || !strings.Contains(held.Warning, "a: it is down") {
+		t.Errorf("the hold is %+v", held)
+	}
+	up.Store(true)
+	w.Sync()
+	stalledBy(w, w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
+	has(t, a, "hers 77 zoe@example.com", "transfer 1 77")
+}
+
+func TestAWebhookIsNotToldWhoIsHeld(t *testing.T) {
+	w, theirs := withCRM(t, "")
+	hold(w, ana.ByID())
+	if w.Sync(); len(theirs.Calls()) > 0 {
+		t.Errorf("it was sent %v", theirs.Calls())
+	}
+}
+
+func TestAnAccountWithAnothersIDStaysThoughItHasHerAddress(t *testing.T) {
+	a := &memstore.Data{}
+	a.Put(account("bos", bo.ByID(), ana.ByEmail()), record("bos-order", bo.ByID()))
+	w := withStores(t, "", a)
+	w.Erase(ana.ByID())
+	has(t, a, "bos 2 person-001@example.com", "bos-order 2")
+	w.Intact(bo)
+}
