@@ -48,7 +48,7 @@ storage: {lake: s3://data/lake, journal: s3://data/a/journal/, keys: s3://keys, 
 
 func TestAServiceWithNothingOnAWSHasNoPolicy(t *testing.T) {
 	set := generate(t, "storage: {tables: dynamodb://bank-}", Options{})
-	exactly(t, "policies", slices.Collect(maps.Keys(set.Policies)), "serving", "verifier", "operator")
+	exactly(t, "policies", slices.Collect(maps.Keys(set.Policies)), "serving", "excisor", "verifier", "operator")
 }
 
 func TestAKeyMayBeNamedInEveryWay(t *testing.T) {

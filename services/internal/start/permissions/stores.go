@@ -48,6 +48,7 @@ func datasets(f *fleet) {
 	serving := f.role("serving").
 		onTables("CreateTable", "DescribeTable", "DescribeTimeToLive", "UpdateTimeToLive", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem")
 	verifier := f.role("verifier").onTables("DescribeTable", "DescribeContinuousBackups", "BatchGetItem", "Scan", "ListTables")
+	f.role("excisor").onTables("BatchGetItem", "Scan") // a preview counts the rows that would change
 	f.role("operator").onTables("DescribeTable", "DescribeTimeToLive", "DescribeContinuousBackups", "Scan", "ListTables", "ListBackups")
 	for _, d := range f.Datasets {
 		stream := streams.Dataset(d.Name)
