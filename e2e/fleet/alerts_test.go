@@ -19,7 +19,7 @@ var (
 func (b *bank) checkAlerts() {
 	b.t.Helper()
 	var served strings.Builder
-	for _, p := range b.replicas(services...) {
+	for _, p := range b.replicas(everyService...) {
 		response, err := probes.Get("http://" + p.addresses["9090"] + "/metrics")
 		must(b.t, err)
 		_, err = io.Copy(&served, response.Body)

@@ -35,12 +35,12 @@ type bank struct {
 
 func openBank(t *testing.T) *bank {
 	b := &bank{began: time.Now()}
-	b.stack = newStack(t, slices.Concat(nodes, []string{"s3", "moto", "provision", "db", "operator"}, services)...)
+	b.stack = newStack(t, slices.Concat(nodes, []string{"s3", "moto", "provision", "db", "operator"}, everyService)...)
 	t.Cleanup(b.users.Wait)
 	b.start(append([]string{"s3", "moto", "db"}, nodes...)...)
 	b.run(0, "provision", seriesBucket)
 	b.start("requests") // only its role may make the hashing key, for which the others would wait
-	b.start(services[1:]...)
+	b.start(everyService[1:]...)
 	b.publisher, b.website = b.connect("publisher"), b.connect("series-publisher")
 	for _, database := range databases {
 		schema := "customers.edn"
@@ -122,13 +122,14 @@ func (b *bank) upload(path string, parts ...string) []byte {
 	return b.call(http.MethodPost, path, form.FormDataContentType(), body.Bytes())
 }
 
-// join adds people to the model and to the source.
+// join adds people to the model, the source and the CRM.
 func (b *bank) join(n int) (people []*person) {
 	edn := map[string]string{}
 	b.mu.Lock()
 	for range n {
 		p := &person{n: len(b.people)}
 		people, b.people = append(people, p), append(b.people, p)
+		b.crm.put(p)
 		for database, transaction := range p.joining() {
 			edn[database] += transaction
 		}
@@ -136,6 +137,18 @@ func (b *bank) join(n int) (people []*person) {
 	b.mu.Unlock()
 	b.transact(edn)
 	return people
+}
+
+// meet adds people whom only the CRM knows.
+func (b *bank) meet(n int) (prospects []*person) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for range n {
+		p := &person{n: len(b.people), prospect: true}
+		prospects, b.people = append(prospects, p), append(b.people, p)
+		b.crm.put(p)
+	}
+	return prospects
 }
 
 // trade keeps the source busy until it is stopped: newcomers join, and these people move.
@@ -158,14 +171,14 @@ func (b *bank) trade(movers []*person) (stop func()) {
 }
 
 // ask submits a request for each person in the background, and returns whether all are accepted.
-// A third of them have just moved, and are asked for by an address that no copy has yet.
+// A third of the customers have just moved, and are asked for by an address that no copy has yet.
 func (b *bank) ask(people []*person) (done func() bool) {
 	var left atomic.Int32
 	left.Store(int32(len(people)))
 	for _, p := range people {
 		b.users.Go(func() {
 			defer left.Add(-1)
-			if p.n%3 == 0 {
+			if p.n%3 == 0 && !p.prospect {
 				b.transact(p.moving())
 				b.signIn(p)
 			}

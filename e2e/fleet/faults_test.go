@@ -28,14 +28,21 @@ func TestNoDeletionIsLostUnderFaults(t *testing.T) {
 	}
 	b.importSignIns(people)
 	b.fileClaims(people)
+	prospects := b.meet(6) // four of them ask, and two stay
 	b.expunge(0, "sync")
 	b.checkHealth()
+	b.preview(leaving[0], prospects[0])
 	b.note("%d people are in every store; the seed is %d", len(people), b.seed)
 
 	withOwnKey := leaving[slices.IndexFunc(leaving, func(p *person) bool { return !p.triggers() })]
+	leaving = slices.Clone(leaving)
+	for i, p := range prospects[:4] {
+		leaving = slices.Insert(leaving, i*requests/4+i, p) // one in each round of faults
+	}
 	var saved string
 	for _, part := range []func(){
 		func() { b.eraseUnderFaults(leaving, staying) },
+		func() { b.verifyAgain(withOwnKey) },
 		b.replayEverything,
 		func() { saved = decode[struct{ ID string }](t, b.expunge(0, "backup", "create", "--json")).ID },
 		func() { b.eraseFromIntakeAfterAnOutage(latecomer, staying[0]) },
@@ -53,11 +60,13 @@ func TestNoDeletionIsLostUnderFaults(t *testing.T) {
 func (b *bank) eraseUnderFaults(leaving, staying []*person) {
 	b.wire.disturb(len(leaving) / 2)
 	b.cloud.disturbed.Store(true)
+	b.crm.disturbed.Store(true)
 	stop := b.trade(staying)
 	b.storm(leaving)
 	b.awaitErased(len(leaving))
 	stop()
 	b.cloud.disturbed.Store(false)
+	b.crm.disturbed.Store(false)
 	b.note("%s", b.state())
 	b.expunge(0, "sync")
 	b.wire.disturb(0)
@@ -67,7 +76,7 @@ func (b *bank) eraseUnderFaults(leaving, staying []*person) {
 
 func (b *bank) replayEverything() {
 	scans := b.faults.of("serving Scan")
-	for _, service := range slices.DeleteFunc(slices.Clone(services), func(s string) bool { return s == "gateway" }) {
+	for _, service := range slices.DeleteFunc(slices.Clone(everyService), func(s string) bool { return s == "gateway" }) {
 		b.expunge(0, "replay", service, "--from", "start")
 	}
 	b.expunge(0, "sync")
@@ -79,14 +88,14 @@ func (b *bank) replayEverything() {
 
 func (b *bank) eraseFromIntakeAfterAnOutage(p, busy *person) {
 	erased := b.wire.progress().erased
-	b.stop(services...)
+	b.stop(everyService...)
 	b.compactRaftLogs()
 	b.publish("expunge.intake", b.publisher, p.submission())
 	p.erased = true
 	for range 200 { // a backlog, which series drops behind padding
 		b.signIn(busy)
 	}
-	b.start(services...)
+	b.start(everyService...)
 	b.awaitErased(erased + 1)
 	b.note("a request has waited in intake while every service was down")
 }
@@ -103,10 +112,10 @@ func (b *bank) rebuildAfterLosingNATS(defendant, erased *person) {
 	b.start(nodes...)
 	b.await("the services to stand down", func() (string, bool) {
 		told := strings.Contains(string(read(b.t, b.processes["requests"][0].log)), "expunge rebuild")
-		return "", told && !slices.ContainsFunc(b.replicas(services...), ready)
+		return "", told && !slices.ContainsFunc(b.replicas(everyService...), ready)
 	})
 	b.expunge(0, "rebuild")
-	b.awaitReady(services...)
+	b.awaitReady(everyService...)
 
 	same(b.t, "requests after the rebuild", b.requests(), before)
 	if again := string(b.expunge(0, "receipt", erased.key(), "--json")); again != receipt {
@@ -116,6 +125,7 @@ func (b *bank) rebuildAfterLosingNATS(defendant, erased *person) {
 	b.expunge(4, "erase", "--id", "customer-id="+defendant.id(), "--key", defendant.key(), "--yes", "--wait")
 	b.expunge(0, "sync")
 	b.checkStores()
+	b.checkCRM()
 	b.expunge(0, "hold", "release", hold.ID, "--reason", "settled")
 	defendant.erased = true
 	b.signIn(erased) // a late event, which must be dropped
@@ -175,13 +185,15 @@ func (b *bank) check(when string) {
 	b.checkFollower()
 	b.checkSeries()
 	b.checkDocuments()
+	b.checkCRM()
+	b.checkReceipts(requests)
 	b.checkResidue(isRaftLog)
 	b.note("checked the stores %s", when)
 }
 
 // checkHealth runs what compose runs to see whether a container is healthy, and the doctor.
 func (b *bank) checkHealth() {
-	for _, name := range slices.Concat([]string{"db"}, nodes, services) {
+	for _, name := range slices.Concat([]string{"db"}, nodes, everyService) {
 		args := b.project.Services[name].HealthCheck.Test[2:]
 		b.run(0, name, args[len(args)-1])
 	}
@@ -190,7 +202,7 @@ func (b *bank) checkHealth() {
 
 // reportFaults prints the counts, and fails if a kind of fault never happened.
 func (b *bank) reportFaults() {
-	kinds := []string{kills, freezes, lostFollower, lostLeader, lostMetaLeader, lostEvents, handledTwice, replayed}
+	kinds := []string{kills, freezes, lostFollower, lostLeader, lostMetaLeader, lostEvents, handledTwice, replayed, crmFailed, crmPostponed, crmUnanswered}
 	for _, api := range []string{"s3", "dynamodb"} {
 		for _, kind := range []string{made, failed, throttled, unanswered, outage, partial} {
 			kinds = append(kinds, api+": "+kind)

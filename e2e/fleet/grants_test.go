@@ -11,11 +11,13 @@ import (
 )
 
 // testSettings follows the sample's last series. It gives that a bucket of its own and adds a
-// trigger, neither of which the files in deploy/ allow, and makes a few thousand datoms fill
-// many segments and cache parts.
+// trigger and a webhook store, none of which the files in deploy/ allow, and makes a few thousand
+// datoms fill many segments and cache parts.
 const testSettings = `    location: s3://` + seriesBucket + `/sign-ins
 triggers:
   - {name: closed, subject: accounts.*.closed, identifiers: {email: identifiers.email}, key: key}
+stores:
+  - {name: crm, type: webhook, url: "http://` + crmAddress + `/erasure", secret: "env:CRM_SECRET", identifiers: [customer-id, email]}
 segments: {max_datoms: 400}
 `
 

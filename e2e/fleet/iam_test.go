@@ -119,7 +119,7 @@ type policy struct {
 // allowed returns the test of a need against its service's policy in dir.
 func allowed(t *testing.T, dir string) func(need) bool {
 	policies, patterns := map[string]policy{}, map[string]*regexp.Regexp{}
-	for _, service := range append([]string{"operator"}, services...) {
+	for _, service := range append([]string{"operator"}, everyService...) {
 		policies[service] = decode[policy](t, read(t, dir, service+".json"))
 	}
 	return func(n need) bool {
@@ -155,7 +155,7 @@ func (c *cloud) checkPolicies(t *testing.T) {
 	for _, what := range slices.Sorted(maps.Keys(refused)) {
 		t.Error(what)
 	}
-	for _, service := range services {
+	for _, service := range everyService {
 		if !callers[service] && !t.Failed() {
 			t.Errorf("no call of %s was seen", service)
 		}
@@ -173,7 +173,12 @@ func TestEachStoreHasOneWriterInIAM(t *testing.T) {
 	}{
 		{"s3:PutObject", s3 + "lake/logs/br/s0/customers/a.avro", []string{"extractor"}},
 		{"s3:PutObject", s3 + "lake/caches/br/s0/customers/a.avro", []string{"cache"}},
-		{"s3:PutObject", s3 + "journal/requests/a/plan-1.json", []string{"excisor"}},
+		{"s3:PutObject", s3 + "journal/requests/a/plan-1.json", []string{"requests"}},
+		{"s3:PutObject", s3 + "journal/requests/a/draft-1.json", []string{"excisor"}},
+		{"s3:PutObject", s3 + "journal/requests/a/store.crm.1.json", []string{"store-crm"}},
+		{"s3:PutObject", s3 + "journal/requests/a/store.documents.1.json", []string{"vault"}},
+		{"s3:PutObject", s3 + "journal/requests/a/store.series.sign-ins.1.json", []string{"series"}},
+		{"s3:PutObject", s3 + "journal/requests/a/verify.crm.1.json", []string{"verify-crm"}},
 		{"s3:PutObject", s3 + "journal/requests/a/receipt.json", []string{"verifier"}},
 		{"s3:DeleteObjectVersion", s3 + "lake/logs/br/s0/customers/a.avro", []string{"extractor"}},
 		{"s3:DeleteObjectVersion", s3 + "journal/audit/000000000001.json", nil},
@@ -182,8 +187,9 @@ func TestEachStoreHasOneWriterInIAM(t *testing.T) {
 		{"s3:GetObject", "arn:aws:s3:::website/sign-ins/a.avro", []string{"series", "excisor", "verifier", "backups"}},
 		{"s3:GetObject", "arn:aws:s3:::website/sign-ins-old/a.avro", nil},
 		{"dynamodb:PutItem", "arn:aws:dynamodb:us-east-1:123456789012:table/expunge-profiles", []string{"serving"}},
+		{"dynamodb:Scan", "arn:aws:dynamodb:us-east-1:123456789012:table/expunge-profiles", []string{"serving", "excisor", "verifier"}},
 	} {
-		for _, service := range services {
+		for _, service := range everyService {
 			if got, want := allows(need{service, c.action, c.resource}), slices.Contains(c.only, service); got != want {
 				t.Errorf("%s may %s on %s: %v, want %v", service, c.action, c.resource, got, want)
 			}

@@ -16,6 +16,8 @@ type person struct {
 	n      int
 	moved  bool // they have had a second address
 	erased bool
+	// prospect means that they are no customer, and only the CRM knows them.
+	prospect bool
 	// signIns are their rows in the series, as text.
 	signIns []string
 	// document is the id of their claim in the vault, if they have one.
@@ -67,6 +69,9 @@ var names = []string{"customer/id", "device/serial", "card/customer-id"}
 
 // facts returns the whole history that a database must have of the person.
 func (p *person) facts(database string) (facts []fact) {
+	if p.prospect {
+		return nil
+	}
 	add := func(entity string, pairs ...string) {
 		for i := 0; i < len(pairs); i += 2 {
 			facts = append(facts, fact{entity, pairs[i], pairs[i+1], true})
@@ -94,6 +99,8 @@ func (p *person) facts(database string) (facts []fact) {
 // row returns the person's row in a dataset, or nil.
 func (p *person) row(dataset string) map[string]any {
 	switch {
+	case p.prospect:
+		return nil
 	case dataset == "profiles" && p.erased:
 		return map[string]any{"customer/id": p.id(), "customer/tier": p.n % 3}
 	case dataset == "profiles":

@@ -16,7 +16,7 @@ import (
 func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 	s := newStack(t, nodes...)
 	s.start(nodes...)
-	users := append([]string{"operator", "node", "publisher", "series-publisher", "follower"}, services...)
+	users := append([]string{"operator", "node", "publisher", "series-publisher", "follower"}, everyService...)
 
 	publishers := map[string][]string{
 		"expunge.intake":                                   {"publisher"},
@@ -40,6 +40,13 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"$JS.API.CONSUMER.CREATE.EXPUNGE_INTAKE.a":         {"requests"},
 		"$JS.ACK.EXPUNGE_CHAIN.excisor-excise.1.1.1.1.0":   {"excisor"},
 		"$JS.API.CONSUMER.RESET.EXPUNGE_CHAIN.cache-erase": {"gateway"},
+
+		"expunge.chain.store-authorised.v1.crm":         {"requests"},
+		"expunge.chain.store-planned.v1.crm":            {"store-crm"},
+		"expunge.chain.store-erased.v1.crm":             {"store-crm"},
+		"expunge.chain.store-verified.v1.crm":           {"verify-crm"},
+		"expunge.chain.store-erased.v1.documents":       {"vault"},
+		"expunge.chain.store-erased.v1.series/sign-ins": {"series"},
 
 		"$JS.API.CONSUMER.MSG.NEXT.EXPUNGE_CHAIN.cache-erase":  {"cache"},
 		"$JS.API.CONSUMER.MSG.NEXT.EXPUNGE_DATASET_devices.a":  {"follower"},

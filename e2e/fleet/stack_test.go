@@ -25,6 +25,9 @@ var (
 		"requests", "excisor", "discovery", "extractor", "cache", "serving",
 		"series", "vault", "backups", "verifier", "notifier", "gateway",
 	}
+	// storeServices are those of the test's webhook store, which the compose file does not have.
+	storeServices = []string{"store-crm", "verify-crm"}
+	everyService  = slices.Concat(services, storeServices)
 )
 
 // stack is docker-compose.yml as processes.
@@ -38,6 +41,7 @@ type stack struct {
 	traps     traps
 	wire      *wire
 	cloud     *cloud
+	crm       *crm
 }
 
 // newStack prepares the named compose services, and starts none.
@@ -51,7 +55,8 @@ func newStack(t *testing.T, names ...string) *stack {
 	must(t, os.Mkdir(filepath.Join(s.dir, "logs"), 0o700))
 	s.project = loadCompose(t, filepath.Join(s.dir, "secrets"))
 	grant(t, s.granted(""))
-	s.wire, s.cloud = newWire(s), newCloud(s)
+	s.addWebhookStore()
+	s.wire, s.cloud, s.crm = newWire(s), newCloud(s), newCRM(s)
 	for _, service := range names {
 		c := s.project.Services[service]
 		for n := range c.GetScale() {
@@ -210,12 +215,16 @@ func (s *stack) run(exit int, service string, args ...string) []byte {
 	return stdout.Bytes()
 }
 
+// passwordOf returns the variable that has a NATS user's password.
+func passwordOf(user string) string {
+	return "NATS_PASSWORD_" + strings.ToUpper(strings.ReplaceAll(user, "-", "_"))
+}
+
 // connect reaches the cluster as a user of users.conf, past the proxies.
 func (s *stack) connect(user string, options ...nats.Option) jetstream.JetStream {
 	s.t.Helper()
-	password := s.secret("NATS_PASSWORD_" + strings.ToUpper(strings.ReplaceAll(user, "-", "_")))
 	conn, err := nats.Connect(s.natsURL(), append([]nats.Option{
-		nats.UserInfo(user, password), nats.RootCAs(s.project.Secrets["ca.pem"].File), nats.CustomInboxPrefix("_INBOX_" + user),
+		nats.UserInfo(user, s.secret(passwordOf(user))), nats.RootCAs(s.project.Secrets["ca.pem"].File), nats.CustomInboxPrefix("_INBOX_" + user),
 		nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond), nats.Timeout(20 * time.Second),
 	}, options...)...)
 	must(s.t, err)

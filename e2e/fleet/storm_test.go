@@ -190,7 +190,8 @@ func (b *bank) storm(people []*person) {
 		return names
 	}
 	losses := shuffled("", lostFollower, lostLeader, lostMetaLeader) // "" is the source's turn
-	killed, frozen := shuffled(services...), shuffled("requests", "excisor", "extractor", "cache", "serving", "series", "vault", "verifier")
+	killed := shuffled(everyService...)
+	frozen := shuffled(append([]string{"requests", "excisor", "extractor", "cache", "serving", "series", "vault", "verifier"}, storeServices...)...)
 	operator := b.connect("operator")
 	for round, loss := range losses {
 		var faults []fault

@@ -68,13 +68,15 @@ func (s *stack) route(from *process, address string) string {
 	host, port, _ := strings.Cut(address, ":")
 	if host == "0.0.0.0" {
 		return from.address(port)
+	} else if address == crmAddress {
+		return s.crm.link(from)
 	}
 	if len(s.processes[host]) == 0 {
 		s.t.Fatalf("%s would call %s, which is not part of the test", from.name, address)
 	}
 	direct := s.processes[host][0].address(port)
 	switch {
-	case port == "4222" && slices.Contains(services, from.service):
+	case port == "4222" && slices.Contains(everyService, from.service):
 		return s.wire.link(from, direct)
 	case (host == "s3" || host == "moto") && from.service != "provision":
 		return s.cloud.link(from, direct)
