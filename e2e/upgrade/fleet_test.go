@@ -33,6 +33,8 @@ type fleet struct {
 	build    build
 	up       *exec.Cmd
 	endpoint endpoint
+	// remote means that the endpoint is a gateway's, which the data folder does not name.
+	remote bool
 }
 
 type endpoint struct {
@@ -72,12 +74,21 @@ func (f *fleet) file(name, content string) string {
 	return path
 }
 
-// command prepares a run of the present build that the user's own settings cannot reach.
+// command prepares a run of the present build.
 func (f *fleet) command(ctx context.Context, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, f.build.binary, append([]string{"--data", f.path("")}, args...)...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EXPUNGE_") })
-	cmd.Env = append(cmd.Env, "AWS_EC2_METADATA_DISABLED=true")
+	where, env := []string{"--data", f.path("")}, environment()
+	if f.remote {
+		where, env = []string{"--server", f.endpoint.URL}, append(env, "EXPUNGE_TOKEN="+f.endpoint.Token)
+	}
+	cmd := exec.CommandContext(ctx, f.build.program("expunge"), append(where, args...)...)
+	cmd.Env = env
 	return cmd
+}
+
+// environment leaves out the user's own settings.
+func environment() []string {
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EXPUNGE_") })
+	return append(env, "AWS_EC2_METADATA_DISABLED=true")
 }
 
 // start returns once a build says that it is ready. Commands then use that build too.
@@ -95,7 +106,7 @@ func (f *fleet) start(b build) {
 	f.up = up
 	defer f.killIfHung().Stop()
 	if _, err := bufio.NewReader(stdout).ReadString('\n'); err != nil {
-		f.t.Fatalf("%s ended before it was ready", filepath.Base(b.binary))
+		f.t.Fatalf("%s ended before it was ready", b.program("expunge"))
 	}
 	text, err := os.ReadFile(f.path("endpoint.json"))
 	f.must(err)

@@ -13,8 +13,10 @@ import (
 // releaseCommit is the build whose data every later one must take over.
 const releaseCommit = "73fff4bd843b83f13f049e04936de78425ba41da"
 
-// build is one expunge, and the configuration that it runs with.
-type build struct{ binary, config string }
+// build is the folder of one expunge's commands, and the configuration that they run with.
+type build struct{ dir, config string }
+
+func (b build) program(name string) string { return filepath.Join(b.dir, name) }
 
 // The two have a configuration each, so that an upgrade can change a kind's rule.
 var (
@@ -29,28 +31,55 @@ func TestMain(m *testing.M) {
 	}
 }
 
+// buildAndRun builds into bin/, so that the next run links only what has changed.
 func buildAndRun(m *testing.M) error {
+	repository, err := filepath.Abs("../..")
+	if err != nil {
+		return err
+	}
+	release.dir, today.dir = filepath.Join(repository, "bin/upgrade", releaseCommit), filepath.Join(repository, "bin/upgrade/today")
+	if err := buildRelease(repository); err != nil {
+		return err
+	}
+	if err := buildIn(repository, today.dir, "./services/cmd/..."); err != nil {
+		return err
+	}
+	m.Run() // the test binary exits with its result once TestMain returns
+	return nil
+}
+
+// buildRelease builds the commands that the tests use and no earlier run has left.
+func buildRelease(repository string) error {
+	programs := []string{"expunge"}
+	for _, s := range stragglers {
+		programs = append(programs, "expunge-"+s.service)
+	}
+	var missing []string
+	for _, name := range programs {
+		if exec.Command(release.program(name), "--version").Run() != nil {
+			missing = append(missing, "./services/cmd/"+name)
+		}
+	}
+	if len(missing) == 0 {
+		return nil
+	}
 	dir, err := os.MkdirTemp("", "expunge-upgrade-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	const repository = "../.."
 	archive := filepath.Join(dir, "release.tar")
-	release.binary, today.binary = filepath.Join(dir, "expunge-release"), filepath.Join(dir, "expunge-today")
 	if err := runIn(repository, "git", "archive", "--prefix=release/", "--output", archive, releaseCommit); err != nil {
 		return fmt.Errorf("the history must have the release; in a shallow clone, run `git fetch --unshallow`: %w", err)
 	}
 	if err := runIn(dir, "tar", "-xf", archive); err != nil {
 		return err
 	}
-	for binary, source := range map[string]string{release.binary: filepath.Join(dir, "release"), today.binary: repository} {
-		if err := runIn(source, "go", "build", "-buildvcs=false", "-o", binary, "./services/cmd/expunge"); err != nil {
-			return err
-		}
-	}
-	m.Run() // the test binary exits with its result once TestMain returns
-	return nil
+	return buildIn(filepath.Join(dir, "release"), release.dir, missing...)
+}
+
+func buildIn(source, into string, packages ...string) error {
+	return runIn(source, "go", append([]string{"build", "-buildvcs=false", "-o", into + "/"}, packages...)...)
 }
 
 func runIn(dir, name string, args ...string) error {

@@ -17,10 +17,12 @@ type request struct {
 	Revision         int
 	Stalled          bool
 	Holds            []string
-	Stalls           []struct{ Service, Cause string }
+	Stalls           []stall
 	Stages           []stage
 	Candidates       [][]struct{ ID int64 }
 }
+
+type stall struct{ Service, Cause string }
 
 type stage struct {
 	Name string `json:"stage"`
