@@ -42,7 +42,8 @@ func TestComposeRunsEveryServiceTwiceWithItsOwnSecrets(t *testing.T) {
 	for i, path := range commands {
 		commands[i] = strings.TrimPrefix(filepath.Base(path), "expunge-")
 	}
-	same(t, "services", services, commands)
+	// The sample has no configured store, so nothing runs that type's program.
+	same(t, "services", services, slices.DeleteFunc(commands, func(name string) bool { return name == "webhook" }))
 
 	for _, name := range services {
 		c := project.Services[name]

@@ -83,9 +83,9 @@ func (s *service) outages(r ledger.Request) (stalls []ledger.Stall) {
 		if stall.Store != "" && !slices.Contains(s.Config.StoreNames(), stall.Store) {
 			stall.Cause = stall.Store + " is no longer configured: put it back, or if the request is not yet erasing, replay it"
 		} else if down := s.attendance.absentFor(service); down >= absence {
-			stall.Cause, stall.Since, stall.Retrying = "no replica of "+service+" is running: start one", now.Add(-down), true
+			stall.Cause, stall.Since, stall.Retrying = "no replica of "+service+" is running: start one, or upgrade it", now.Add(-down), true
 			if service == streams.VerifyingService(stall.Store) {
-				stall.Cause += ", which is the store's program with --verify"
+				stall.Cause = "no replica of " + service + " is running: start one, which is the store's program with --verify"
 			}
 		} else {
 			continue
