@@ -11,6 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/solo"
 	"github.com/expunge-fleet/expunge/services/requests"
+	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 )
 
 var ana = api.Identifiers{"email": {"ana@example.com"}}
@@ -26,7 +27,7 @@ func submit(t *testing.T) fleet {
 	f := fleet{Fleet: solo.Open(t, solo.Kinds+"stores: [{name: crm, type: crm, external: true}]\n")}
 	began := time.Now()
 	f.Now = func() time.Time { return began } // so that no step is ever overdue, and sent again
-	f.Run(requests.Service)
+	f.Run(requests.Service(sources.Open))
 	submitted, err := api.Submit.Call(t.Context(), f.Bus.Conn, api.Submission{Identifiers: ana})
 	f.Must(err)
 	id := submitted.Request.ID
