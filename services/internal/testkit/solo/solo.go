@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -104,7 +105,7 @@ func (f *Fleet) Send(events ...event.Event) (published []event.Event) {
 	f.Must(f.Publish(ctx, events...))
 	chain, err := f.Bus.JS.Stream(ctx, streams.Chain)
 	f.Must(err)
-	for began := time.Now(); !f.handled(); time.Sleep(time.Millisecond) {
+	for began := time.Now(); !f.handled(chain); time.Sleep(time.Millisecond) {
 		if time.Since(began) > time.Minute {
 			f.T.Fatalf("%s has not handled %#v", f.running, events)
 		}
@@ -120,15 +121,20 @@ func (f *Fleet) Send(events ...event.Event) (published []event.Event) {
 	return published
 }
 
-// handled reports whether the service's consumers have nothing left to do.
-func (f *Fleet) handled() bool {
+// handled reports whether the service has finished its every event of the chain. It goes
+// by sequences, since NATS counts an event as pending only some time after it is stored.
+func (f *Fleet) handled(chain jetstream.Stream) bool {
 	for _, c := range f.Bus.Consumers {
-		if c.Service() != f.running {
+		if c.Service() != f.running || c.Stream != streams.Chain {
 			continue
 		}
 		state, err := f.Bus.Consumer(f.T.Context(), c)
-		if f.Must(err); state.Lag > 0 {
-			return false
+		f.Must(err)
+		for _, subject := range c.Config().FilterSubjects {
+			for _, err := range bus.Messages(f.T.Context(), chain, subject, state.Finished+1) {
+				f.Must(err)
+				return false
+			}
 		}
 	}
 	return true
