@@ -1,4 +1,4 @@
-package requests_test
+package requests
 
 import (
 	"reflect"
@@ -10,7 +10,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/solo"
-	"github.com/expunge-fleet/expunge/services/requests"
 	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 )
 
@@ -27,7 +26,7 @@ func submit(t *testing.T) fleet {
 	f := fleet{Fleet: solo.Open(t, solo.Kinds+"stores: [{name: crm, type: crm, external: true}]\n")}
 	began := time.Now()
 	f.Now = func() time.Time { return began } // so that no step is ever overdue, and sent again
-	f.Run(requests.Service(sources.Open))
+	f.Run(Service(sources.Open))
 	submitted, err := api.Submit.Call(t.Context(), f.Bus.Conn, api.Submission{Identifiers: ana})
 	f.Must(err)
 	id := submitted.Request.ID

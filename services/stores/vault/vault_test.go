@@ -116,7 +116,9 @@ func TestSuite(t *testing.T) {
 		f.Run(boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task { return []worker.Task{vaultapi.PutDocument.Serve(open(env).put)} }})
 		s := &shelf{Fleet: f, files: map[string]map[string][]byte{}}
 		only := func(part string) func(storetest.Row) {
-			return func(row storetest.Row) { s.restore(row, func(path string) bool { return strings.Contains(path, part) }) }
+			return func(row storetest.Row) {
+				s.restore(row, func(path string) bool { return strings.Contains(path, part) })
+			}
 		}
 		return solo.BuiltIn{
 			Name:    journal.Documents,
