@@ -257,7 +257,7 @@ func TestAStoreWithNoProcessIsNamedAsTheCause(t *testing.T) {
 	for began := time.Now(); len(r.Stalls) == 0 && time.Since(began) < time.Minute; r = w.Status(r.ID) {
 		time.Sleep(50 * time.Millisecond)
 	}
-	if len(r.Stalls) != 1 || r.Stalls[0].Store != "ldap" || r.Stalls[0].Cause != "no replica of store-ldap is running: start one" || r.State != ledger.Pending {
+	if len(r.Stalls) != 1 || r.Stalls[0].Store != "ldap" || r.Stalls[0].Cause != "no replica of store-ldap is running: start one, or upgrade it" || r.State != ledger.Pending {
 		t.Errorf("it is %+v", r)
 	}
 }
