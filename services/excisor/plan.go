@@ -186,6 +186,9 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 			return d, err
 		}
 	}
+	if err := view.Either(ctx, q, &answer); err != nil {
+		return d, err
+	}
 	d = s.newDraft()
 	lost := afterNarrow(narrowed, &answer)
 	answer.Describe(&d.Plan, c, s.Keys, given)

@@ -3,6 +3,7 @@ package requests
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -89,6 +90,9 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
+	}
+	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
+		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}
 	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Due)
 	if r.Waits == ledger.Ambiguous || r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt {

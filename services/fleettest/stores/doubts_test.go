@@ -28,7 +28,7 @@ func shopWith(t *testing.T, kinds string, a store.Factory, stores string) *scena
 
 func TestAWebhookIsNotSentAContactThatMayBeEitherOfTwoPeoples(t *testing.T) {
 	a, theirs := &memstore.Data{}, crm.Start(t)
-	a.Put(account("mother", ana.ByID(), home), account("son", bo.ByID(), home))
+	a.Put(account("mother", "customer-id=77", home), account("son", "customer-id=78", home))
 	theirs.Put("ticket-of-the-son", "+12025550101")
 	w := shopWith(t, "phone: {match: phone, region: US}", a.Factory("a"), strings.TrimPrefix(hook(theirs.URL, "phone"), "stores:\n"))
 	w.Start()
@@ -189,5 +189,29 @@ func TestWhatAnAuditFindsInAStoreThatWasAddedLaterIsNotCalledGone(t *testing.T) 
 	}
 	if w.Sync(); len(a.Dump()) > 0 && !w.Status(r.ID).Stalled {
 		t.Errorf("the record is there, and the request says %q", w.Status(r.ID).Note)
+	}
+}
+
+func TestAStoreThatNeverAnswersIsNamed(t *testing.T) {
+	for _, at := range []string{"plan", "erase", "verify"} {
+		t.Run(at, func(t *testing.T) {
+			a, stuck, free := &memstore.Data{}, make(chan struct{}, 100), make(chan struct{})
+			a.Put(record("hers", ana.ByID()))
+			a.Before = func(step string, _ store.Batch) error {
+				if step == at {
+					stuck <- struct{}{}
+					<-free
+				}
+				return nil
+			}
+			w := withStores(t, "", a)
+			defer close(free)
+			id := w.Submit(ana.ByID()).ID
+			<-stuck
+			w.Advance(48 * time.Hour)
+			if r := w.Status(id); !strings.Contains(fmt.Sprint(r.Note, r.Stalls), "-a") {
+				t.Errorf("after two days it is %s, with the note %q and the stalls %v", r.State, r.Note, r.Stalls)
+			}
+		})
 	}
 }

@@ -143,7 +143,8 @@ func TestAnAuditTakesARestoredRecordAndLeavesAReturningCustomers(t *testing.T) {
 		r.Written = at
 		return r
 	}
-	data.Put(record("planned", ana.ByEmail()), dated("clock-ahead", time.Now().Add(time.Hour)))
+	ahead := dated("clock-ahead", time.Now().Add(time.Hour))
+	data.Put(record("planned", ana.ByEmail()), ahead)
 	w := withStores(t, "", data)
 	r := w.Erase(ana.ByID())
 	has(t, data)
@@ -155,6 +156,10 @@ func TestAnAuditTakesARestoredRecordAndLeavesAReturningCustomers(t *testing.T) {
 	past, err := data.Resources.Past(t.Context())
 	if w.Must(err); len(past.Matcher.Match(record("planned", ana.ByEmail()))) != 1 || len(past.Matcher.Match(record("no-time", ana.ByEmail()))) != 0 {
 		t.Error("the matcher over past erasures is wrong")
+	}
+
+	if len(past.Matcher.Match(ahead)) != 1 || len(past.Matcher.Match(dated("planned", time.Now().Add(time.Minute)))) != 0 {
+		t.Error("it cannot tell a planned record from a new one with its key")
 	}
 
 	data.Put(record("planned", ana.ByEmail()), dated("older", time.Now().Add(-time.Hour)))
@@ -221,11 +226,16 @@ func TestAContactThatTwoAccountsHaveIsAskedAbout(t *testing.T) {
 	w := withStores(t, "", a)
 	w.Sync()
 	r := w.Submit("phone=202 555 0101")
-	if w.Sync(); w.Status(r.ID).State != ledger.Held {
-		t.Errorf("it is %+v", w.Status(r.ID))
+	if r = w.Expect(r.ID, ledger.Held); len(r.Candidates) != 2 {
+		t.Fatalf("it is %+v", r)
 	}
 	has(t, a, "mother 1 202 555 0101", "son 2 202 555 0101")
 	w.Intact(ana, bo)
+
+	scenario.Get[api.Request](w, "POST /v1/requests/"+r.ID+"/pick", map[string]any{"candidate": r.Candidates[1][0], "reason": "it is the son who asks"})
+	w.Expect(r.ID, ledger.Completed)
+	has(t, a, "mother 1 202 555 0101")
+	w.Intact(ana)
 }
 
 func TestARequestCompletesOnlyOnceAStoresCopyHasExpired(t *testing.T) {

@@ -3,6 +3,7 @@ package runner
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -16,6 +17,8 @@ import (
 type tally struct {
 	// fates has, by the keyed hash of its key, each record that a plan has judged.
 	fates map[string]person.Fate
+	// ahead has the dated hashes of those that go, and whose time is later than the plan's.
+	ahead []string
 	// hold keeps a record that would go, since it names someone else too.
 	hold string
 	// newer means that a record matches, and that nobody can tell whether it came after the erasure.
@@ -134,16 +137,24 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 
 // reaches reports whether a record is from before an erasure's cut-off. What the plan
 // named is, whatever its time says. One with no time counts until the request is erased.
+// After that a key may have come back for a new record, so the time must be the same too.
 func (b *Batch) reaches(i int, r store.Record, key string) bool {
 	e := &b.Erasures[i]
 	switch {
-	case b.Purpose == Planning || b.parts[i].Named.Has(key):
+	case b.Purpose == Planning, b.parts[i].Named.Has(b.dated(r)):
 		return true
-	case !r.Written.IsZero():
-		return !r.Written.After(e.Plan.Made)
+	case !r.Written.IsZero() && !r.Written.After(e.Plan.Made), r.Written.IsZero() && b.parts[i].Named.Has(key):
+		return true
+	case !r.Written.IsZero() && !b.parts[i].Named.Has(key):
+		return false
 	}
 	b.tallies[i].newer = e.Request.State != ledger.Erasing
 	return !b.tallies[i].newer
+}
+
+// dated returns the keyed hash of a record's key and time.
+func (b *Batch) dated(r store.Record) string {
+	return b.env.Keys.Hash("store-record", r.Key, r.Written.UTC().Format(time.RFC3339Nano))
 }
 
 // note counts a record for a plan, once.
@@ -153,6 +164,9 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 		return
 	} else if t.fates == nil {
 		t.fates = map[string]person.Fate{}
+	}
+	if fate != person.Stays && r.Written.After(b.Erasures[i].Plan.Made) {
+		t.ahead = append(t.ahead, b.dated(r))
 	}
 	switch t.fates[key] = fate; {
 	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay

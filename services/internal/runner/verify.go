@@ -73,7 +73,7 @@ func (s Store) Look(ctx context.Context, env boot.Env, b *Batch) ([]journal.Outc
 		if skipped := a.result.Skipped; skipped != "" && b.Erasures[i].Request.State == ledger.Erasing {
 			doubt("it was not searched: "+skipped, true)
 		} else if a.newer {
-			a.result.Skipped = cmp.Or(skipped, "records that the plan did not name have the person's identifiers, and no time: they may be a returning customer's, and stay")
+			a.result.Skipped = cmp.Or(skipped, "records that are not the planned ones have the person's identifiers, and nothing shows that they are older: they may be a returning customer's, and stay")
 		}
 		outcomes[i], failures[i] = s.Outcome(a.result), s.blame(a.err, a.result.Err)
 	}

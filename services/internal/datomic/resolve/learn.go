@@ -37,3 +37,25 @@ func (v *View) Learn(ctx context.Context, q *Question) (Answer, error) {
 		}
 	}
 }
+
+// Either makes candidates of the people whom the databases know by the ids of accounts that may be meant.
+// To approve those accounts' removal would take several people's, and leave each in the databases.
+func (v *View) Either(ctx context.Context, q Question, answer *Answer) error {
+	if len(answer.Candidates)+len(answer.People)+len(q.Chosen) > 0 {
+		return nil
+	}
+	var candidates [][]Entity
+	for _, id := range api.IdentifiersOf(answer.MayBe(q.Heard.Accounts)).List() {
+		if v.model.Role(id.Kind) != person.Standing || slices.Contains(answer.Own, id) {
+			continue
+		}
+		theirs, err := v.Resolve(ctx, Question{Identifiers: api.Identifiers{id.Kind: {id.Value}}})
+		if err != nil {
+			return err
+		} else if len(theirs.People) > 0 && !slices.ContainsFunc(candidates, func(c []Entity) bool { return slices.Equal(c, theirs.People) }) {
+			candidates = append(candidates, theirs.People)
+		}
+	}
+	answer.Candidates = candidates
+	return nil
+}

@@ -84,7 +84,7 @@ func (x *exchange) next(ctx context.Context, first bool) (*nats.Msg, error) {
 		case err == nil:
 			return msg, nil
 		case errors.Is(err, nats.ErrNoResponders):
-			service, _, _ := strings.Cut(string(x.method), ".")
+			service, _, _ := strings.Cut(x.method, ".")
 			return nil, Errorf(Unavailable, "%s does not answer: no replica of %s is running", x.method, service)
 		case tries == 0 || !errors.Is(err, context.DeadlineExceeded):
 			return nil, Errorf(Unavailable, "%s does not answer: %v", x.method, err)
