@@ -43,7 +43,7 @@ func Streams() []jetstream.StreamConfig {
 	return []jetstream.StreamConfig{
 		{Name: Chain, Subjects: []string{"expunge.chain.>"}},
 		{Name: Lake, Subjects: []string{"expunge.lake.>"}, MaxAge: 7 * 24 * time.Hour},
-		{Name: Changes, Subjects: []string{"expunge.changes.>"}},
+		{Name: Changes, Subjects: []string{"expunge.changes.>"}, AllowAtomicPublish: true},
 		{Name: Intake, Subjects: []string{IntakeSubject}},
 	}
 }

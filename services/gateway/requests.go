@@ -51,6 +51,9 @@ func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submi
 func (r router) requests() {
 	accept(r, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
 	accept(r, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
+	batch := route.New("POST /v1/requests/batch", "Ask for the people of a list to be erased, a thousand at a time", submitter, legal, operator)
+	batch.Middlewares = huma.Middlewares{route.AssumeJSON}
+	route.Answer(r.Router, batch, route.Forward(r.Router, api.SubmitBatch))
 	check := route.New("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
 	check.Middlewares = huma.Middlewares{route.AssumeJSON}
 	huma.Register(r.API, check, func(ctx context.Context, in *route.Body[api.Submission]) (*struct{}, error) {

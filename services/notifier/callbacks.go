@@ -43,7 +43,7 @@ type callbacks struct {
 
 func callbackTasks(rt worker.Runtime, settings config.OpenDSR, keys *keyring.Keyring, j journal.Journal, l *ledger.Ledger) []worker.Task {
 	c := &callbacks{
-		Runtime: rt, settings: settings, keys: keys, journal: j, ledger: l, signer: opendsr.NewSigner(settings, keys, j), requests: l.Requests(),
+		Runtime: rt, settings: settings, keys: keys, journal: j, ledger: l, signer: opendsr.NewSigner(settings, keys, j), requests: l.Requests(ledger.Present),
 		pending: map[string]time.Time{}, flying: map[callbackID]bool{}, slots: map[string]chan struct{}{},
 	}
 	return []worker.Task{
@@ -57,6 +57,9 @@ func wantsCallbacks(r ledger.Request) bool { return r.Origin == opendsr.Origin &
 
 // changed never waits for a controller itself, which would hold up its lane.
 func (c *callbacks) changed(ctx context.Context, e event.StateChanged) ([]event.Event, error) {
+	if e.Version == 1 && ledger.State(e.State).Closed() { // a list's row that ended as it came
+		return nil, nil
+	}
 	eager, err := c.look(ctx, e.Request)
 	if err != nil {
 		c.Log.Warn().Str("request", e.Request).Err(err).Msg("cannot see which OpenDSR callbacks are pending, and will look again")

@@ -127,11 +127,15 @@ func (s *service) wait(ctx context.Context, r *ledger.Request, gate ledger.Gate,
 // holdsOn returns the holds that forbid a plan. unseen is true if an ad hoc plan
 // must be made again, since only the excisor can tell whom it would touch.
 func (s *service) holdsOn(ctx context.Context, r ledger.Request, plan journal.Plan) (ids []string, unseen bool, err error) {
-	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
-	if len(holds) == 0 {
+	reached := plan.Reached()
+	held, err := s.restrictions.Held(ctx)
+	if err != nil || r.AdHoc == nil && held.AllTraced(s.catalog) && !held.Concerns(plan.Hashes, reached) {
 		return nil, false, err
 	}
-	reached := plan.Reached()
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	if err != nil {
+		return nil, false, err
+	}
 	for _, hold := range holds {
 		if hold.Hashes, err = s.heldHashes(ctx, hold); err != nil {
 			return nil, false, err

@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
@@ -23,6 +26,7 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 		return view, err
 	}
 	footprint, unresolved := s.sources.Trace(ctx, ledger.Hold, ids)
+	footprint.Unheard = cmp.Or(unresolved, footprint.Unheard)
 	hold, err := s.restrict(ctx, ledger.Hold, in, footprint)
 	if err != nil {
 		return view, err
@@ -50,6 +54,9 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 // heldHashes returns a hold's hashes, and those that today's rules give its identifiers.
 // The hold may be older than they are, and not have been extended since.
 func (s *service) heldHashes(ctx context.Context, hold ledger.Restriction) ([]string, error) {
+	if hold.Traced == s.catalog {
+		return hold.Hashes, nil
+	}
 	hashes, known := s.rehashed.Load(hold.ID)
 	if !known {
 		given, err := sealed.Open(ctx, s.Keys, hold.ID, hold.Sealed)
@@ -61,36 +68,43 @@ func (s *service) heldHashes(ctx context.Context, hold ledger.Restriction) ([]st
 	return slices.Concat(hold.Hashes, hashes.([]string)), nil
 }
 
-// enforce rewrites every undecided request, so that a decision made before the
-// hold was there cannot be committed after this returns.
+// enforce rewrites every undecided request that a hold may concern, so that a decision
+// made before the hold was there cannot be committed after this returns.
 func (s *service) enforce(ctx context.Context, hold ledger.Restriction) (held, late []string, err error) {
-	open, err := s.index.where(ctx, func(e entry) bool { return !e.state.Ended() })
-	if err != nil {
-		return nil, nil, err
-	}
-	for _, e := range open {
-		r, err := s.update(ctx, e.id, func(r *ledger.Request) error {
-			if !r.State.Undecided() {
-				return stored.Unchanged
-			}
-			return s.decide(ctx, r)
-		})
-		if err != nil {
-			return nil, nil, fmt.Errorf("hold %s is recorded, but may not have stopped request %s: %w", hold.ID, e.id, err)
-		}
-		if slices.Contains(r.Holds, hold.ID) {
-			held = append(held, r.ID)
-		} else if r.State.Authorised() {
-			plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-			if err != nil {
-				return nil, nil, err
-			}
-			if hold.Concerns(plan.Hashes, plan.Reached()) || takesAnAttribute(plan, hold) {
-				late = append(late, r.ID)
-			}
+	open, err := s.index.where(ctx, func(e entry) bool { return !e.state.Ended() && e.waits != ledger.Queued })
+	stopped, missed, failures := make([]bool, len(open)), make([]bool, len(open)), make([]error, len(open))
+	worker.SideBySide(len(open), func(i int) { stopped[i], missed[i], failures[i] = s.enforceOn(ctx, hold, open[i]) })
+	for i, e := range open {
+		if failures[i] != nil {
+			return nil, nil, fmt.Errorf("hold %s is recorded, but may not have stopped request %s: %w", hold.ID, e.id, failures[i])
+		} else if stopped[i] {
+			held = append(held, e.id)
+		} else if missed[i] {
+			late = append(late, e.id)
 		}
 	}
-	return held, late, nil
+	return held, late, err
+}
+
+func (s *service) enforceOn(ctx context.Context, hold ledger.Restriction, e entry) (held, late bool, _ error) {
+	// A write that is under way can authorise only this round's plan, whose draft was there before it began.
+	if !e.adHoc {
+		draft, err := s.Journal.Draft(ctx, e.id, e.round)
+		if errors.Is(err, blob.ErrNotFound) && e.planned < e.round || err == nil && !hold.Concerns(draft.Hashes, draft.Reached()) {
+			return false, false, nil
+		}
+	}
+	r, err := s.update(ctx, e.id, func(r *ledger.Request) error {
+		if !r.State.Undecided() {
+			return stored.Unchanged
+		}
+		return s.decide(ctx, r)
+	})
+	if err != nil || slices.Contains(r.Holds, hold.ID) || !r.State.Authorised() {
+		return slices.Contains(r.Holds, hold.ID), false, err
+	}
+	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+	return false, hold.Concerns(plan.Hashes, plan.Reached()) || takesAnAttribute(plan, hold), err
 }
 
 // takesAnAttribute reports whether a plan that did not know of a hold excises an

@@ -17,43 +17,76 @@ type entry struct {
 	state     ledger.State
 	due       deadline.Due
 	databases []string
+	updated   time.Time
+	// erases has the hashes that it concerns, if it is authorised.
+	erases []string
 
 	// The rest is empty once a request is closed and has nothing pending.
-	follows    []string
-	holds      []string
-	updated    time.Time
-	wake       time.Time
-	hasPending bool
-	awaits     bool
-	stalled    bool
-	sent       time.Time // when the awaited step was sent, or the batch window that it waits for ends
-	resends    int
+	follows        []string
+	holds          []string
+	waits          ledger.Gate
+	round, planned int
+	adHoc, listed  bool
+	delayed        bool // it has a stall, be it one that may pass
+	wake           time.Time
+	hasPending     bool
+	awaits         bool
+	stalled        bool
+	sent           time.Time // when the awaited step was sent, or the batch window that it waits for ends
+	resends        int
 }
 
-// index is a view of the ledger, brought up to date at each use.
+// index is a view of the requests in NATS, brought up to date at each use.
 type index struct {
 	follower  *ledger.Follower[ledger.Request]
 	all, open map[string]entry
+	erased    map[string]int // how many entries have each hash among their erases
 }
 
 func newIndex(l *ledger.Ledger) *index {
-	return &index{l.Requests(), map[string]entry{}, map[string]entry{}}
+	return &index{l.Requests(ledger.Present), map[string]entry{}, map[string]entry{}, map[string]int{}}
 }
 
 func (x *index) take(r ledger.Request) {
-	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases}
+	for _, hash := range x.all[r.ID].erases {
+		if x.erased[hash]--; x.erased[hash] == 0 {
+			delete(x.erased, hash)
+		}
+	}
+	if r.Paged {
+		delete(x.all, r.ID)
+		delete(x.open, r.ID)
+		return
+	}
+	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated}
+	if r.State == ledger.Erasing || r.State.Authorised() && r.AdHoc == nil {
+		e.erases = r.Hashes
+	}
+	for _, hash := range e.erases {
+		x.erased[hash]++
+	}
 	x.all[r.ID] = e
 	if r.State.Closed() && !r.HasPending() && !r.Working() {
 		delete(x.open, r.ID)
 		return
 	}
-	e.follows, e.holds, e.updated, e.wake = r.Follows, r.Holds, r.Updated, r.Wake
+	e.follows, e.holds, e.wake, e.waits, e.round, e.planned = r.Follows, r.Holds, r.Wake, r.Waits, r.Round, r.Planned
+	e.adHoc, e.listed, e.delayed = r.AdHoc != nil, r.Listed, len(r.Stalls) > 0
 	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, slices.ContainsFunc(r.Stalls, setAside), r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.
 	if until := windowsEnd(r); until.After(e.sent) {
 		e.sent = until
 	}
-	x.open[r.ID] = e
+	x.all[r.ID], x.open[r.ID] = e, e
+}
+
+// look calls f with the index up to date, and locked.
+func (x *index) look(ctx context.Context, f func()) error { return x.follower.CatchUp(ctx, x.take, f) }
+
+// knows reports whether there is a request with an id, or an erasure that concerns any of some hashes. Call it from look.
+func (x *index) knows(id string, hashes []string) bool {
+	_, there := x.all[id]
+	return there || x.erased[ledger.Everyone] > 0 || slices.ContainsFunc(hashes, func(hash string) bool { return x.erased[hash] > 0 })
 }
 
 func setAside(stall ledger.Stall) bool { return !stall.Retrying }
@@ -77,7 +110,7 @@ func (x *index) where(ctx context.Context, test func(entry) bool) ([]entry, erro
 }
 
 func (x *index) among(ctx context.Context, entries map[string]entry, test func(entry) bool) (found []entry, err error) {
-	err = x.follower.CatchUp(ctx, x.take, func() {
+	err = x.look(ctx, func() {
 		for _, e := range entries {
 			if test(e) {
 				found = append(found, e)

@@ -37,17 +37,15 @@ func (s *service) metrics() []worker.Task {
 }
 
 func (s *service) countRequests(ctx context.Context, report telemetry.Report) error {
-	byState := map[ledger.State]float64{}
 	var oldest time.Duration
 	var overdue float64
-	_, err := s.index.among(ctx, s.index.all, func(e entry) bool {
-		if byState[e.state]++; !e.state.Ended() {
+	byState, err := s.census(ctx, func(e entry) {
+		if !e.state.Ended() {
 			oldest = max(oldest, s.Now().Sub(e.received))
 		}
 		if s.urgency(e.state, e.due) == deadline.Overdue {
 			overdue++
 		}
-		return false
 	})
 	if err != nil {
 		return err
@@ -57,7 +55,7 @@ func (s *service) countRequests(ctx context.Context, report telemetry.Report) er
 		return err
 	}
 	for _, state := range ledger.States() {
-		report(requestsGauge, byState[state], string(state))
+		report(requestsGauge, float64(byState[state]), string(state))
 	}
 	report(oldestGauge, oldest.Seconds())
 	report(overdueGauge, overdue)
@@ -108,7 +106,7 @@ func (s *service) countParked() func(context.Context, telemetry.Report) error {
 // traceEndings records the root span of each request that ends while this replica
 // runs. Every replica sends the very same span, so it is not lost with one of them.
 func (s *service) traceEndings(g *worker.Group, rt worker.Runtime) error {
-	follower, traced := s.Ledger.Requests(), map[string]bool{}
+	follower, traced := s.Ledger.Requests(ledger.Present), map[string]bool{}
 	catchUp := func(ctx context.Context) error {
 		return follower.CatchUp(ctx, func(r ledger.Request) {
 			state, ended := r.State, r.Updated
@@ -118,6 +116,9 @@ func (s *service) traceEndings(g *worker.Group, rt worker.Runtime) error {
 			if r.State.Ended() && !traced[r.ID] && !ended.Before(s.started) {
 				traced[r.ID] = true
 				s.Telemetry.Ended(s.Service, r.ID, string(state), r.Received, ended)
+			}
+			if r.Paged {
+				delete(traced, r.ID)
 			}
 		}, func() {})
 	}

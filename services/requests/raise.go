@@ -49,9 +49,17 @@ func (s *service) sourceChanged(ctx context.Context, e worker.Scoped) ([]event.E
 // followDirect raises a request for each transaction that excised with none. It
 // goes by the source's permanent records, so an ExcisionSeen that is lost costs only time.
 func (s *service) followDirect(ctx context.Context, database string) error {
-	return s.sources.Direct(ctx, database, func(t int64, instant time.Time) error {
+	position, err := s.sources.Position(ctx, database)
+	if before, _ := s.followed.Load(database); err != nil || before == position {
+		return err
+	}
+	err = s.sources.Direct(ctx, database, func(t int64, instant time.Time) error {
 		return s.raise(ctx, originSource, ledger.AdHoc{Database: database, T: t}, database, fmt.Sprint(t, instant.UnixMilli()))
 	})
+	if err == nil {
+		s.followed.Store(database, position)
+	}
+	return err
 }
 
 // applyRetention raises a request for each rule, shard and period. A period that

@@ -61,15 +61,18 @@ func (s *service) resurfaced(ctx context.Context, r *ledger.Request, e event.Res
 
 // rewound applies every past erasure again to a database that was put back.
 func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
-	entries, err := s.index.among(ctx, s.index.all, func(x entry) bool {
-		return x.state.Authorised() && slices.Contains(x.databases, e.Database) || x.state.Undecided()
-	})
+	concerned := map[string]bool{}
+	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
+		if delete(concerned, r.ID); r.State.Authorised() && slices.Contains(r.Databases, e.Database) || r.State.Undecided() && r.Waits != ledger.Queued {
+			concerned[r.ID] = true
+		}
+	}, func() {})
 	if err != nil {
 		return err
 	}
 	detail := fmt.Sprintf("%s was put back to t %d, and began epoch %d", e.Database, e.T, e.Epoch)
-	for _, x := range entries {
-		_, err := s.update(ctx, x.id, func(r *ledger.Request) error {
+	for id := range concerned {
+		_, err := s.update(ctx, id, func(r *ledger.Request) error {
 			switch {
 			case slices.ContainsFunc(r.Trail, func(told audit.Entry) bool { return told.Action == "source-rewound" && told.Detail == detail }):
 				return stored.Unchanged

@@ -33,7 +33,7 @@ func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, err
 			s.Log.Warn().Err(err).Msg("cannot look for direct excisions")
 		}
 	}
-	if err := s.applyRetention(ctx); err != nil {
+	if err := errors.Join(s.applyRetention(ctx), s.admit(ctx), s.turnPages(ctx)); err != nil {
 		return api.Settled{}, err
 	}
 	return s.reconcile(ctx, 0, in.Retry)
@@ -50,7 +50,13 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 	if err != nil || len(open) == 0 {
 		return settled, err
 	}
-	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	awaited := map[string]bool{}
+	for _, e := range open {
+		for _, id := range e.holds {
+			awaited[id] = true
+		}
+	}
+	holds, err := s.restrictions.Where(ctx, func(x ledger.Restriction) bool { return awaited[x.ID] && x.Active() })
 	if err != nil {
 		return settled, err
 	}

@@ -6,16 +6,19 @@
 // for direct excisions and retention rules (raise.go). It follows the stores' events
 // (progress.go), publishes VerificationRequested and NotificationRequested, and
 // announces StateChanged and VisibilityChanged. Its reconciler sends again whatever
-// step is overdue.
+// step is overdue. It takes lists in batches (list.go), and moves the requests that have
+// ended out of NATS (paging.go).
 package requests
 
 import (
 	"context"
+	"encoding/json"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -28,7 +31,9 @@ func Service(sources func(boot.Env) api.Sources) boot.Service {
 }
 
 func tasks(env boot.Env, sources api.Sources) []worker.Task {
-	s := &service{Env: env, sources: sources, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now()}
+	s := &service{Env: env, sources: sources, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now(), batching: make(chan struct{}, 1)}
+	rules, _ := json.Marshal(env.Config.Catalog) // it was read from YAML
+	s.catalog = env.Keys.Hash("catalog", spelling.Version, string(rules))
 	return append(append(intake.Tasks(env.Runtime, env.Config, env.Audit, s.submit), s.metrics()...),
 		worker.Each("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
@@ -36,6 +41,8 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 			_, err := s.reconcile(ctx, outboxGrace, false)
 			return err
 		}),
+		worker.Every("start listed requests", time.Second, s.admit),
+		worker.Every("page the ledger", 10*time.Second, s.turnPages),
 		worker.Each("requests-source", s.sourceChanged),
 		worker.Every("direct excisions", time.Hour, s.Databases().OnEach(s.followDirect)),
 		worker.Every("retention", time.Minute, s.applyRetention),
@@ -44,6 +51,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.Submit.Serve(func(ctx context.Context, in api.Submission) (api.Submitted, error) {
 			return s.submit(ctx, api.Arrival{Submission: in, Origin: originAPI})
 		}),
+		api.SubmitBatch.Serve(s.submitBatch),
 		api.Arrive.Serve(s.submit),
 		api.Check.Serve(s.check),
 		api.Excise.Serve(s.excise),
@@ -77,12 +85,16 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 
 type service struct {
 	boot.Env
-	sources       api.Sources
-	index         *index
-	restrictions  *ledger.Restrictions
-	attendance    attendance
-	started       time.Time
-	raised        sync.Map     // the ids of the requests that this process has raised by itself
-	rehashed      sync.Map     // by hold, what heldHashes adds
-	expiryChecked atomic.Int64 // when the reconciler last looked for expired backups
+	sources                       api.Sources
+	index                         *index
+	restrictions                  *ledger.Restrictions
+	attendance                    attendance
+	started                       time.Time
+	raised                        sync.Map // the ids of the requests that this process has raised by itself
+	catalog                       string   // a keyed hash of it, and of the matching rules' version
+	followed                      sync.Map // by database, its position when its direct excisions were last read
+	batching                      chan struct{}
+	admitting, announcing, paging sync.Mutex
+	rehashed                      sync.Map     // by hold, what heldHashes adds
+	expiryChecked                 atomic.Int64 // when the reconciler last looked for expired backups
 }

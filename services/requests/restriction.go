@@ -1,25 +1,32 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // restrict records a new hold or deactivation.
 func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in api.Restricting, f ledger.Footprint) (ledger.Restriction, error) {
 	x := ledger.Restriction{ID: uuid.NewString(), Kind: kind, Created: s.Now().UTC(), Hashes: in.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys)}
-	f.Cover(&x)
+	if f.Cover(&x); f.Unheard == nil {
+		x.Traced = s.catalog
+	}
 	reason, err := s.sealReason(ctx, x.ID, in.Reason)
 	if err == nil {
 		err = s.Keys.Create(ctx, ledger.KeyName(x.ID))
@@ -107,21 +114,44 @@ func (s *service) flushRestrictions(ctx context.Context, grace time.Duration) er
 	return err
 }
 
-// extendRestrictions makes each restriction cover what its person has gained.
+// extendedKey is where the audit bucket says how the databases stood when every restriction was last extended.
+const extendedKey = "restrictions-extended"
+
+// extendRestrictions makes each restriction cover what its person has gained. While no
+// database has changed, and no other store could have, nobody has gained anything.
 func (s *service) extendRestrictions(ctx context.Context) error {
-	active, err := s.restrictions.Where(ctx, ledger.Restriction.Active)
-	for _, x := range active {
-		_, failure := s.updateRestriction(ctx, x.ID, func(r *ledger.Restriction, _ bool) error {
-			if grew, err := s.sources.Extend(ctx, r); err != nil {
-				return err
-			} else if !grew {
-				return stored.Unchanged
-			}
-			r.Trail = append(r.Trail, s.entry(rpc.WithActor(ctx, ""), r.ID, len(r.Trail), string(r.Kind)+"-extended", "", nil))
-			return nil
-		})
-		err = errors.Join(err, failure)
+	marks, err := s.Bus.Bucket(ctx, streams.Audit)
+	now := []string{s.catalog}
+	for _, database := range s.Config.Catalog.Instances() {
+		position, failure := s.sources.Position(ctx, database)
+		now, err = append(now, position), cmp.Or(err, failure)
 	}
+	if err != nil {
+		return err
+	}
+	before, err := stored.GetOrZero[[]string](ctx, marks, extendedKey)
+	same := slices.Equal(before, now) && len(s.Config.Stores) == 0
+	due, failure := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { return r.Active() && (!same || r.Traced != s.catalog) })
+	failures := make([]error, len(due))
+	worker.SideBySide(len(due), func(i int) { failures[i] = s.extendRestriction(rpc.WithActor(ctx, ""), due[i].ID) })
+	if err = cmp.Or(err, failure, cmp.Or(failures...)); err != nil || len(due) == 0 || slices.Equal(before, now) {
+		return err
+	}
+	return stored.Put(ctx, marks, extendedKey, now)
+}
+
+func (s *service) extendRestriction(ctx context.Context, id string) error {
+	_, err := s.updateRestriction(ctx, id, func(r *ledger.Restriction, _ bool) error {
+		grew, err := s.sources.Extend(ctx, r)
+		if err != nil || !grew && r.Traced == s.catalog {
+			return cmp.Or(err, stored.Unchanged)
+		} else if grew {
+			r.Trail = append(r.Trail, s.entry(ctx, r.ID, len(r.Trail), string(r.Kind)+"-extended", "", nil))
+		}
+		r.Hashes, err = s.heldHashes(ctx, *r)
+		r.Hashes, r.Traced = person.Set(r.Hashes).With(), s.catalog
+		return err
+	})
 	return err
 }
 

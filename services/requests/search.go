@@ -27,40 +27,18 @@ func checkSearch(in api.Search) error {
 }
 
 func (s *service) search(ctx context.Context, in api.Search) (api.RequestPage, error) {
-	page := api.RequestPage{Requests: []api.Request{}}
-	from, err := parseCursor(in.Cursor)
-	if err = cmp.Or(err, checkSearch(in)); err != nil {
-		return page, err
+	if err := checkSearch(in); err != nil {
+		return api.RequestPage{}, err
 	}
 	named, err := s.named(ctx, in.Text)
 	if err != nil {
-		return page, err
+		return api.RequestPage{}, err
 	}
-	onward := -1
-	if in.OldestFirst {
-		onward = 1
+	q := selection{state: in.State, cursor: in.Cursor, limit: cmp.Or(in.Limit, 100), backwards: !in.OldestFirst, named: named}
+	if in.Only != "" {
+		q.open = func(e entry) bool { return slices.Contains(s.concerns(e.id), in.Only) }
 	}
-	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool {
-		return (in.Text == "" || named[e.id]) && (in.State == "" || e.state == in.State) &&
-			(in.Only == "" || slices.Contains(s.concerns(e.id), in.Only)) && (in.Cursor == "" || older(e, from) == onward)
-	})
-	if err != nil {
-		return page, err
-	}
-	if !in.OldestFirst {
-		slices.Reverse(entries)
-	}
-	if limit := cmp.Or(in.Limit, 100); len(entries) > limit {
-		entries, page.Next = entries[:limit], cursor(entries[limit-1].received, entries[limit-1].id)
-	}
-	for _, e := range entries {
-		view, err := s.status(ctx, api.Watch{Request: e.id})
-		if err != nil {
-			return page, err
-		}
-		page.Requests = append(page.Requests, view)
-	}
-	return page, nil
+	return s.page(ctx, q)
 }
 
 // named returns the ids of the requests that a text names, as their id, as their
@@ -93,8 +71,7 @@ func (s *service) concerns(id string) (found []api.Concern) {
 	case deadline.DueSoon:
 		found = append(found, api.DueSoon)
 	}
-	// Of the gates of a pending request, only review is opened by no step, time or other request.
-	if e.state == ledger.Pending && !e.awaits && e.wake.IsZero() && len(e.follows) == 0 {
+	if e.waits == ledger.Review {
 		found = append(found, api.UnderReview)
 	}
 	if e.stalled || slices.ContainsFunc(e.follows, func(other string) bool { return s.index.open[other].stalled }) {
@@ -110,22 +87,18 @@ func (s *service) concerns(id string) (found []api.Concern) {
 }
 
 func (s *service) overview(ctx context.Context, _ struct{}) (api.Overview, error) {
-	o := api.Overview{States: map[ledger.State]int{}, Concerns: map[api.Concern]int{}}
-	for _, state := range ledger.States() {
-		o.States[state] = 0
-	}
+	o := api.Overview{Concerns: map[api.Concern]int{}}
 	for _, concern := range api.Concerns() {
 		o.Concerns[concern] = 0
 	}
-	_, err := s.index.among(ctx, s.index.all, func(e entry) bool {
-		o.States[e.state]++
+	states, err := s.census(ctx, func(e entry) {
 		for _, concern := range s.concerns(e.id) {
 			o.Concerns[concern]++
 		}
 		if !e.state.Ended() && (o.Oldest == "" || e.received.Before(o.OldestReceived)) {
 			o.Oldest, o.OldestReceived = e.id, e.received
 		}
-		return false
 	})
+	o.States = states
 	return o, err
 }

@@ -82,9 +82,29 @@ func (s *service) check(ctx context.Context, in api.Submission) (struct{}, error
 // fingerprints returns that of a submission under each version of the matching rules, today's first.
 func (s *service) fingerprints(in api.Submission) (all []string) {
 	for _, ids := range in.Identifiers.Generations(&s.Config.Catalog) {
-		all = append(all, s.Keys.Hash("fingerprint", slices.Concat([]string{"person", in.Action}, ids.Hashes(s.Keys))...))
+		all = append(all, s.fingerprint(in.Action, ids.Hashes(s.Keys)))
 	}
 	return all
+}
+
+func (s *service) fingerprint(action string, hashes []string) string {
+	return s.Keys.Hash("fingerprint", slices.Concat([]string{"person", action}, hashes)...)
+}
+
+// newRequest returns the record of an arrival that has been normalised.
+func (s *service) newRequest(in api.Arrival) ledger.Request {
+	r := ledger.Request{ID: s.idFor(in.Submission.Key), Origin: in.Origin, Regulation: in.Submission.Regulation, Action: in.Submission.Action, Listed: in.Listed}
+	if r.Hashes = in.Submission.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys); in.Queued {
+		r.Waits, r.Round = ledger.Queued, 1
+	}
+	asked := s.Now()
+	if !in.Asked.IsZero() && in.Asked.Before(asked) {
+		asked = in.Asked
+	}
+	if rule, applies := s.Config.Deadlines.Regulations[r.Regulation]; applies {
+		r.Due = rule.Start(asked)
+	}
+	return r
 }
 
 // submit accepts a request to erase a person, whichever intake channel it came through.
@@ -94,21 +114,13 @@ func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitte
 	if err != nil {
 		return api.Submitted{}, err
 	}
-	r := ledger.Request{ID: s.idFor(in.Key), Origin: arrival.Origin, Regulation: in.Regulation, Action: in.Action}
-	fingerprints := s.fingerprints(in)
+	arrival.Submission = in
+	r, fingerprints := s.newRequest(arrival), s.fingerprints(in)
 	// A repeat is answered even if it would be refused now: the placeholder's one holder may be erased.
 	if _, err = s.vet(ctx, in.Identifiers); err != nil {
 		if first, unknown := s.Ledger.Get(ctx, r.ID); unknown != nil || !slices.Contains(fingerprints, first.Fingerprint) {
 			return api.Submitted{}, err
 		}
-	}
-	r.Hashes = in.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys)
-	asked := s.Now()
-	if !arrival.Asked.IsZero() && arrival.Asked.Before(asked) {
-		asked = arrival.Asked
-	}
-	if rule, applies := s.Config.Deadlines.Regulations[in.Regulation]; applies {
-		r.Due = rule.Start(asked)
 	}
 	return s.accept(ctx, r, fingerprints, func(r *ledger.Request) (err error) {
 		if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
@@ -152,8 +164,9 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 			r.RecoveryEnds = r.Received.Add(window)
 		}
-		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
-		s.replan(r)
+		if s.log(ctx, r, "submitted", "through "+r.Origin, nil); r.Waits != ledger.Queued {
+			s.replan(r)
+		}
 		return nil
 	})
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -35,51 +34,11 @@ func (s *service) status(ctx context.Context, w api.Watch) (api.Request, error) 
 	return s.view(ctx, r)
 }
 
-func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, error) {
-	page := api.RequestPage{Requests: []api.Request{}}
-	after, err := parseCursor(in.Cursor)
-	if err != nil {
-		return page, err
-	}
-	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool {
-		return (in.State == "" || e.state == in.State) && (!in.Urgent || s.urgency(e.state, e.due) != "") && older(after, e) < 0
-	})
-	if err != nil {
-		return page, err
-	}
-	if len(entries) > in.Limit {
-		entries = entries[:in.Limit]
-		page.Next = cursor(entries[in.Limit-1].received, entries[in.Limit-1].id)
-	}
-	for _, e := range entries {
-		view, err := s.status(ctx, api.Watch{Request: e.id})
-		if err != nil {
-			return page, err
-		}
-		page.Requests = append(page.Requests, view)
-	}
-	return page, nil
-}
-
 func (s *service) urgency(state ledger.State, due deadline.Due) deadline.Urgency {
 	if state.Ended() {
 		return ""
 	}
 	return due.Urgency(s.Now(), s.Config.Deadlines.DueSoon)
-}
-
-func cursor(at time.Time, id string) string { return fmt.Sprint(at.UnixNano(), "_", id) }
-
-func parseCursor(text string) (entry, error) {
-	if text == "" {
-		return entry{}, nil
-	}
-	at, id, _ := strings.Cut(text, "_")
-	nanos, err := strconv.ParseInt(at, 10, 64)
-	if err != nil {
-		return entry{}, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
-	}
-	return entry{id: id, received: time.Unix(0, nanos)}, nil
 }
 
 // view returns a request as its users see it.
@@ -154,6 +113,8 @@ func note(r ledger.Request) string {
 		return fmt.Sprintf("nothing is the person's for certain. Records that have one of the identifiers, and stay: %d; `expunge plan` shows where", r.Left)
 	}
 	switch r.Waits {
+	case ledger.Queued:
+		return queuedNote
 	case ledger.Backup:
 		return "a snapshot is being taken first"
 	case ledger.Expiry:

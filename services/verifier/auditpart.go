@@ -34,7 +34,7 @@ func (s service) erasuresOf(ctx context.Context, audit int) (*runner.Batch, erro
 		return s.past.all, nil
 	}
 	requests := map[string]ledger.Request{}
-	err := s.Ledger.Requests().CatchUp(ctx, func(r ledger.Request) {
+	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
 		// One that is going down the chain will be verified at its end.
 		if delete(requests, r.ID); r.State.Authorised() && !r.Working() {
 			requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned, Exceptions: r.Exceptions}

@@ -37,6 +37,9 @@ func (r *rig) erase(ctx context.Context, people []int64) (latencies []time.Durat
 	for completed := 0; completed < len(people); {
 		e := <-changes
 		state := ledger.State(e.State)
+		if state == ledger.NotFound && e.Version == 1 { // a row of a list that goes on beside
+			continue
+		}
 		if state.Ended() && !state.Authorised() || state == ledger.Held {
 			check(fmt.Errorf("request %s is %s", e.Request, state))
 		}

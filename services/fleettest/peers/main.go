@@ -27,7 +27,7 @@ var (
 	python = flag.String("python", "python3", "a Python that has pyspark")
 	jar    = flag.String("spark-avro", "", "the spark-avro jar")
 	keep   = flag.String("keep", "", "a folder in which to keep the filled lakes for another run")
-	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, series")
+	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release")
 )
 
 func main() {
@@ -50,12 +50,24 @@ func main() {
 			}
 		})
 	}
-	withLake(ctx, dir, *people, t, func(r *rig) {
-		one := r.choose(1)
-		joined := measureScans(ctx, r, one, t)
-		r.startAll(ctx)
-		measureChain(ctx, r, small, one[0], joined, t)
-	})
+	if slices.ContainsFunc([]string{"scan", "serial", "rewrite", "batch", "audit", "list"}, wanted) {
+		withLake(ctx, dir, *people, t, func(r *rig) {
+			one := r.choose(1)
+			joined := measureScans(ctx, r, one, t)
+			r.startAll(ctx)
+			if measureChain(ctx, r, small, one[0], joined, t); wanted("list") {
+				measureList(ctx, r, t)
+			}
+		})
+	}
+	for _, part := range []struct {
+		name    string
+		measure func(context.Context, string, *table)
+	}{{"release", measureRelease}, {"history", measureHistory}} {
+		if wanted(part.name) {
+			part.measure(ctx, dir, t)
+		}
+	}
 	cleanUp()
 	t.print(os.Stdout)
 	if path := os.Getenv("BENCH_OUT"); path != "" {
@@ -68,6 +80,7 @@ func wanted(part string) bool { return *only == "" || strings.Contains(*only, pa
 // withLake fills a lake, or copies one that was kept, and measures on it with the fleet stopped.
 func withLake(ctx context.Context, parent string, people int64, t *table, measure func(*rig)) {
 	dir, kept := filepath.Join(parent, fmt.Sprint(people)), filepath.Join(*keep, fmt.Sprint(people))
+	check(os.MkdirAll(parent, 0o700))
 	on := func(work func(*rig)) {
 		r, outer := newRig(dir, people), cleanUp
 		cleanUp = func() { r.close(); outer() }
@@ -156,7 +169,7 @@ func measureChain(ctx context.Context, r *rig, small serial, one int64, joined s
 		var latencies []time.Duration
 		r.profiled(ctx, "batch", func() { latencies = r.erase(ctx, r.choose(n)) })
 		after := r.usage(ctx)
-		t.ratio("batch_vs_serial", large.mean, slices.Max(latencies)/n, atLeast(10))
+		t.ratio("batch_vs_serial", large.mean, slices.Max(latencies)/n, atLeast(20))
 		t.note("request to receipt, 1,000 at once", "median %s, p99 %s", short(percentile(latencies, 50)), short(percentile(latencies, 99)))
 		t.note("a request, 1,000 at once", "%d calls, %.1f MB read, %.1f MB written", (after.Calls-before.Calls)/n, float64(after.Read-before.Read)/n/1e6, float64(after.Written-before.Written)/n/1e6)
 		largest, peak := r.peakMemory()

@@ -65,6 +65,7 @@ type rig struct {
 	api    *client.Client
 
 	processes map[string][]*exec.Cmd
+	programs  string // a folder of expunge-<service>, to run instead of this build
 	closers   []func()
 	asked     int64 // how many people have been chosen
 }
@@ -89,7 +90,11 @@ func (r *rig) close() {
 
 // start starts one replica, and waits until it is ready.
 func (r *rig) start(service string, environment ...string) {
-	cmd := exec.Command(must(os.Executable()), "--config", filepath.Join(r.dir, "expunge.yaml"))
+	program := must(os.Executable())
+	if r.programs != "" {
+		program = filepath.Join(r.programs, "expunge-"+service)
+	}
+	cmd := exec.Command(program, "--config", filepath.Join(r.dir, "expunge.yaml"))
 	cmd.Env = append(environment, serviceVariable+"="+service, "EXPUNGE_LISTEN=127.0.0.1:0")
 	log := bufio.NewScanner(must(cmd.StderrPipe()))
 	check(cmd.Start())
@@ -121,12 +126,16 @@ func (r *rig) stop(service string) {
 }
 
 func (r *rig) startAll(ctx context.Context) {
+	r.startEach()
+	r.sync(ctx)
+}
+
+func (r *rig) startEach() {
 	for _, service := range fleet.Services {
 		if r.processes[service.Name] == nil {
 			r.start(service.Name)
 		}
 	}
-	r.sync(ctx)
 }
 
 func (r *rig) stopAll() {
@@ -168,12 +177,24 @@ func (r *rig) path(file lake.File) string { return filepath.Join(r.dir, "lake", 
 // peakMemory returns the service whose resident memory has been the highest, and that in MiB.
 func (r *rig) peakMemory() (largest string, peak float64) {
 	for service, replicas := range r.processes {
-		_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", replicas[0].Process.Pid)))), "VmHWM:")
-		if kib := must(strconv.ParseFloat(strings.Fields(rest)[0], 64)); kib/1024 > peak {
-			largest, peak = service, kib/1024
+		if mib := memoryOf(replicas[0], "VmHWM"); mib > peak {
+			largest, peak = service, mib
 		}
 	}
 	return largest, peak
+}
+
+// memory adds up a figure of /proc over the services, in MiB.
+func (r *rig) memory(figure string) (sum float64) {
+	for _, replicas := range r.processes {
+		sum += memoryOf(replicas[0], figure)
+	}
+	return sum
+}
+
+func memoryOf(process *exec.Cmd, figure string) float64 {
+	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", process.Process.Pid)))), figure+":")
+	return must(strconv.ParseFloat(strings.Fields(rest)[0], 64)) / 1024
 }
 
 func (r *rig) usage(ctx context.Context) (total usage) {

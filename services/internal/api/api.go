@@ -29,6 +29,29 @@ type Arrival struct {
 	Asked time.Time `json:"asked,omitzero"`
 	// Reply is whatever the intake channel needs to report back. It is sealed under ledger.ReplyKey.
 	Reply json.RawMessage `json:"reply,omitempty"`
+	// Listed means that it is a row of a list, and Queued that it is to wait for the rows before it.
+	Listed, Queued bool `json:"-"`
+}
+
+// MaxBatch is how many requests a batch may have.
+const MaxBatch = 1000
+
+// Batch is some rows of a list.
+type Batch struct {
+	Requests []Submission `json:"requests" doc:"From 1 to 1,000. Give each a key, so that the batch can be sent again."`
+}
+
+// Batched has one answer for each request of a batch, in their order.
+type Batched struct {
+	Rows []BatchRow `json:"rows"`
+}
+
+// BatchRow is a request, or why none was made.
+type BatchRow struct {
+	Request       *Request `json:"request,omitempty"`
+	Created       bool     `json:"created" doc:"False if its key was known."`
+	MatchesNobody bool     `json:"matches_nobody,omitempty" doc:"Every store was searched just now, and has none of its identifiers."`
+	Refused       string   `json:"refused,omitempty" doc:"Why it made no request. The other rows stand."`
 }
 
 // Excision asks for an ad hoc excision of an entity or an attribute.

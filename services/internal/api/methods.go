@@ -7,12 +7,13 @@ import (
 
 // The questions that the gateway asks.
 const (
-	Submit rpc.Method[Submission, Submitted] = "requests.submit"
-	Arrive rpc.Method[Arrival, Submitted]    = "requests.arrive"
-	Excise rpc.Method[Excision, Submitted]   = "requests.excise"
-	Check  rpc.Method[Submission, struct{}]  = "requests.check"
-	Status rpc.Method[Watch, Request]        = "requests.status"
-	List   rpc.Method[Listing, RequestPage]  = "requests.list"
+	Submit      rpc.Method[Submission, Submitted] = "requests.submit"
+	SubmitBatch rpc.Method[Batch, Batched]           = "requests.submit-batch"
+	Arrive      rpc.Method[Arrival, Submitted]    = "requests.arrive"
+	Excise      rpc.Method[Excision, Submitted]   = "requests.excise"
+	Check       rpc.Method[Submission, struct{}]  = "requests.check"
+	Status      rpc.Method[Watch, Request]        = "requests.status"
+	List        rpc.Method[Listing, RequestPage]  = "requests.list"
 
 	PlanErasure  rpc.Method[Submission, Plan] = "excisor.plan-erasure"
 	PlanExcision rpc.Method[Excision, Plan]   = "excisor.plan-excision"

@@ -14,6 +14,10 @@ type Sources interface {
 	// Trace returns what a restriction on some identifiers covers, and Extend what it has gained since.
 	Trace(context.Context, ledger.RestrictionKind, Identifiers) (ledger.Footprint, error)
 	Extend(context.Context, *ledger.Restriction) (grew bool, _ error)
+	// Screen returns, for each of some people, whether no database has a trace of them, and how far each was read.
+	Screen(context.Context, []Identifiers) (absent []bool, basis map[string]int64, _ error)
+	// Position returns a text that changes whenever a database takes a transaction, or is put back.
+	Position(ctx context.Context, database string) (string, error)
 	// AdHoc checks an operator's excision.
 	AdHoc(context.Context, Excision) (ledger.AdHoc, error)
 	// Direct passes on each transaction of a database that excised with no request.

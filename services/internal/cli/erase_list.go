@@ -144,23 +144,50 @@ func (b *batch) plan(ctx context.Context) error {
 }
 
 func (b *batch) submit(ctx context.Context) error {
-	b.outcomes = make([]rowOutcome, len(b.Rows))
-	err := b.each(ctx, "submitting", len(b.Rows), func(ctx context.Context, i int, _ *screen.Progress) error {
-		submitted, err := b.Fleet.Submit(ctx, b.Rows[i].Submission)
-		if err != nil {
+	doubtful, err := b.send(ctx)
+	if err == nil && len(doubtful) > 0 {
+		err = b.each(ctx, "looking again at", len(b.Rows), func(ctx context.Context, i int, _ *screen.Progress) (err error) {
+			if doubtful[i] {
+				b.outcomes[i].Returned, err = b.returned(ctx, b.Rows[i].Submission)
+			}
 			return err
-		}
-		b.outcomes[i] = rowOutcome{Line: b.Rows[i].Line, Request: submitted.Request, Created: submitted.Created}
-		if r := submitted.Request; !submitted.Created && (waitCode(r) == command.ExitDone || r.State == ledger.NotFound) {
-			b.outcomes[i].Returned, err = b.returned(ctx, b.Rows[i].Submission)
-		}
-		return err
-	})
+		})
+	}
 	if err != nil && len(b.Rows) > 1 {
 		// Whatever the cause, exit 2 would claim that nothing was changed.
 		return command.Fail(command.ExitFailed, fmt.Errorf("%w; other rows may have been submitted, and the same list makes no duplicates", err))
 	}
 	return err
+}
+
+// send submits the rows, and returns those whose requests had ended and that may match data again.
+func (b *batch) send(ctx context.Context) (doubtful map[int]bool, _ error) {
+	doing := "submitting " + screen.Count(len(b.Rows), "row")
+	progress := b.Progress(doing)
+	defer progress.Stop()
+	doubtful = map[int]bool{}
+	for len(b.outcomes) < len(b.Rows) {
+		var next []api.Submission
+		for _, row := range b.Rows[len(b.outcomes):min(len(b.outcomes)+api.MaxBatch, len(b.Rows))] {
+			next = append(next, row.Submission)
+		}
+		rows, err := b.Fleet.SubmitBatch(ctx, next)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", b.place(len(b.outcomes)), err)
+		}
+		for _, row := range rows {
+			i := len(b.outcomes)
+			if row.Request == nil {
+				return nil, fmt.Errorf("%s: %w", b.place(i), &client.Refusal{Problem: api.Problem{Status: http.StatusUnprocessableEntity, Detail: row.Refused}})
+			} else if !row.Created && !row.MatchesNobody && (waitCode(*row.Request) == command.ExitDone || row.Request.State == ledger.NotFound) {
+				doubtful[i] = true
+			}
+			b.outcomes = append(b.outcomes, rowOutcome{Line: b.Rows[i].Line, Request: *row.Request, Created: row.Created})
+		}
+		progress.Set(fmt.Sprintf("%s, %d done", doing, len(b.outcomes)))
+		progress.At(int64(len(b.outcomes)), int64(len(b.Rows)))
+	}
+	return doubtful, nil
 }
 
 // returned looks for someone whose request ended before this run. A new list of

@@ -92,7 +92,7 @@ func BuiltIn(name string, s store.Verifier) Store {
 
 // newBatch returns a batch of the erasures that can be loaded, and for each of the others why not.
 func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, erasures []Erasure) (public store.Batch, failures []error, _ error) {
-	b := &Batch{Purpose: purpose, env: env, byHash: map[string][]int{}, held: map[string]string{}}
+	b := &Batch{Purpose: purpose, env: env, byHash: map[string][]int{}}
 	requests, parts, failures := make([]store.Request, len(erasures)), make([]journal.Part, len(erasures)), make([]error, len(erasures))
 	worker.SideBySide(len(erasures), func(i int) {
 		e := erasures[i]
@@ -119,11 +119,9 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 			b.byHash[hash] = append(b.byHash[hash], i)
 		}
 	}
-	holds, err := s.holds.Where(ctx, ledger.ActiveHold)
-	for _, hold := range holds {
-		for _, hash := range hold.Hashes {
-			b.held[hash] = hold.ID
-		}
+	held, err := s.holds.Held(ctx)
+	if err == nil {
+		b.held = held.ByHash
 	}
 	return public, failures, err
 }

@@ -33,12 +33,13 @@ type Runner struct {
 	Stores []Store
 }
 
-// Tasks returns its consumers, and its answer to a preview.
+// Tasks returns its consumers, and its answers to a preview and a screening.
 func (r Runner) Tasks() []worker.Task {
 	return []worker.Task{
 		worker.Batches(r.Service+"-plan", r.plan),
 		worker.Passes(r.Service+"-erase", r.erase),
 		previewOf(r.Service).Serve(r.preview),
+		screenOf(r.Service).Serve(r.screen),
 	}
 }
 
@@ -141,7 +142,7 @@ func (s Store) state(env boot.Env) func(context.Context, func([]byte) ([]byte, e
 
 func (s Store) past(env boot.Env) func(context.Context) (store.Batch, error) {
 	var mu sync.Mutex
-	follower, requests := env.Ledger.Requests(), map[string]ledger.Request{}
+	follower, requests := env.Ledger.Requests(ledger.Past), map[string]ledger.Request{}
 	return func(ctx context.Context) (store.Batch, error) {
 		mu.Lock()
 		defer mu.Unlock()

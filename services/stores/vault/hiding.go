@@ -35,7 +35,7 @@ type openRequests struct {
 }
 
 func newOpenRequests(env boot.Env) *openRequests {
-	return &openRequests{env.Journal, env.Ledger.Requests(), map[string]openRequest{}}
+	return &openRequests{env.Journal, env.Ledger.Requests(ledger.Present), map[string]openRequest{}}
 }
 
 func (o *openRequests) changed(r ledger.Request) {

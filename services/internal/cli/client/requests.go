@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -29,6 +30,22 @@ func RequestPath(request string) string { return "/v1/requests/" + Escape(reques
 // Submit asks for a person to be erased.
 func (c *Client) Submit(ctx context.Context, s api.Submission) (api.Submitted, error) {
 	return c.SubmitTo(ctx, "/v1/requests", s)
+}
+
+// SubmitBatch submits as many of a list's first rows as one call takes.
+func (c *Client) SubmitBatch(ctx context.Context, rows []api.Submission) ([]api.BatchRow, error) {
+	n := 0
+	for size := 0; n < min(len(rows), api.MaxBatch); n++ {
+		text, _ := json.Marshal(rows[n]) // it has only strings
+		if size += len(text) + 1; size > api.MaxBodyBytes-100 && n > 0 {
+			break
+		}
+	}
+	answer, err := Call[api.Batched](ctx, c, http.MethodPost, "/v1/requests/batch", api.Batch{Requests: rows[:n]})
+	if err == nil && len(answer.Rows) != n {
+		err = errors.New("the answer is not what a fleet sends; check the address, and that both sides have the same version")
+	}
+	return answer.Rows, err
 }
 
 // SubmitTo calls any route that makes a request.

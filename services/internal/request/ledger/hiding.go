@@ -13,7 +13,7 @@ type Hiding struct {
 
 // Hiding returns a new view.
 func (l *Ledger) Hiding() *Hiding {
-	return &Hiding{l.Requests(), l.restrictionFollower(), newCauses(), newCauses()}
+	return &Hiding{l.Requests(Present), l.restrictionFollower(), newCauses(), newCauses()}
 }
 
 // Hidden returns which of a database's entities any cause hides.

@@ -93,6 +93,14 @@ type Request struct {
 	Exceptions []Exception `json:"exceptions,omitempty"`
 	Recheck    Recheck     `json:"recheck,omitzero"`
 
+	// Listed means that it came in a list, and so lets other requests go first.
+	Listed bool `json:"listed,omitempty"`
+	// Screening is set if it ended as it came, since nothing had its identifiers. It then has
+	// no key and no plan of its own, and this is the id under which its batch's plan is.
+	Screening string `json:"screening,omitempty"`
+	// Paged is set on a copy that was read from a page.
+	Paged bool `json:"-"`
+
 	Trail []audit.Entry `json:"trail"`
 	Outbox
 }
@@ -112,7 +120,7 @@ type Planning struct {
 
 // AwaitsPlan reports whether a round's plan is still to be made.
 func (r Request) AwaitsPlan(round int) bool {
-	return r.State.Undecided() && r.Round == round && r.Planned < round
+	return r.State.Undecided() && r.Round == round && r.Planned < round && r.Waits != Queued
 }
 
 // AwaitsVerdict reports whether every store has done its part, so that the verifier is to judge.
@@ -185,6 +193,7 @@ type Gate string
 
 // The gates, in the order in which they are passed.
 const (
+	Queued         Gate = "list" // it waits for the rows before it
 	Ambiguous      Gate = "ambiguous"
 	LegalHold      Gate = "hold"
 	InDoubt        Gate = "record-in-doubt"

@@ -40,6 +40,8 @@ type Restriction struct {
 	// Common has the hashes of the identifiers that the person shares. They stop
 	// nobody's erasure, but retention keeps the rows that have them.
 	Common []string `json:"common,omitempty"`
+	// Traced is a keyed hash of the catalog under which all that was last worked out.
+	Traced string `json:"traced,omitempty"`
 
 	Trail     []audit.Entry `json:"trail"`
 	Flushed   int           `json:"paid"`
@@ -83,21 +85,18 @@ func (l *Ledger) UpdateRestriction(ctx context.Context, id string, change func(r
 type Restrictions struct {
 	follower *Follower[Restriction]
 	all      map[string]Restriction
+	held     *UnderHold // nil after a change
 }
 
 // Restrictions returns a new view.
 func (l *Ledger) Restrictions() *Restrictions {
-	return &Restrictions{l.restrictionFollower(), map[string]Restriction{}}
-}
-
-func (l *Ledger) restrictionFollower() *Follower[Restriction] {
-	return &Follower[Restriction]{bucket: l.restrictions}
+	return &Restrictions{follower: l.restrictionFollower(), all: map[string]Restriction{}}
 }
 
 // Where returns the restrictions that pass a test, oldest first. It sees every
 // one that was written before the call.
 func (v *Restrictions) Where(ctx context.Context, test func(Restriction) bool) (found []Restriction, err error) {
-	err = v.follower.CatchUp(ctx, func(r Restriction) { v.all[r.ID] = r }, func() {
+	err = v.follower.CatchUp(ctx, v.take, func() {
 		for r := range maps.Values(v.all) {
 			if test(r) {
 				found = append(found, r)
@@ -106,6 +105,51 @@ func (v *Restrictions) Where(ctx context.Context, test func(Restriction) bool) (
 	})
 	slices.SortFunc(found, func(a, b Restriction) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	return found, err
+}
+
+func (v *Restrictions) take(r Restriction) { v.all[r.ID], v.held = r, nil }
+
+// UnderHold is all that is under a hold. It is shared, and must not be changed.
+type UnderHold struct {
+	// ByHash names one hold for each held identifier.
+	ByHash   map[string]string
+	entities map[Entity]bool
+	traced   map[string]bool
+}
+
+// Held returns what is under a hold. It sees every one that was written before the call.
+func (v *Restrictions) Held(ctx context.Context) (held *UnderHold, err error) {
+	err = v.follower.CatchUp(ctx, v.take, func() {
+		if held = v.held; held != nil {
+			return
+		}
+		held = &UnderHold{map[string]string{}, map[Entity]bool{}, map[string]bool{}}
+		for _, r := range v.all {
+			if !ActiveHold(r) {
+				continue
+			}
+			for _, hash := range r.Hashes {
+				held.ByHash[hash] = max(held.ByHash[hash], r.ID)
+			}
+			for _, e := range r.Entities.List() {
+				held.entities[e] = true
+			}
+			held.traced[r.Traced] = true
+		}
+		v.held = held
+	})
+	return held, err
+}
+
+// Concerns reports whether any hold shares an identifier or an entity with someone.
+func (h *UnderHold) Concerns(hashes []string, entities Entities) bool {
+	return slices.ContainsFunc(hashes, func(hash string) bool { return h.ByHash[hash] != "" }) ||
+		slices.ContainsFunc(entities.List(), func(e Entity) bool { return h.entities[e] })
+}
+
+// AllTraced reports whether every hold was worked out under one catalog.
+func (h *UnderHold) AllTraced(catalog string) bool {
+	return len(h.traced) == 0 || len(h.traced) == 1 && h.traced[catalog]
 }
 
 // ActiveHold is the test for a hold that is in force.

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -92,7 +93,7 @@ func (r *Restoration) Warn(format string, args ...any) {
 func (r *Restoration) CatchUp(ctx context.Context) error {
 	rpc.Progress(ctx, "reading the ledger")
 	if r.follower == nil {
-		r.follower, r.seen = r.Ledger.Requests(), map[string]bool{}
+		r.follower, r.seen = r.Ledger.Requests(ledger.Everything), map[string]bool{}
 	}
 	var fresh []Erasure
 	err := r.follower.CatchUp(ctx, func(x ledger.Request) {
@@ -102,7 +103,15 @@ func (r *Restoration) CatchUp(ctx context.Context) error {
 		}
 	}, func() {})
 	for i := 0; err == nil && i < len(fresh); i++ {
-		fresh[i].Plan, err = r.Journal.Plan(ctx, fresh[i].ID, fresh[i].Planned)
+		x := &fresh[i]
+		if x.Screening != "" && i > 0 && fresh[i-1].Screening == x.Screening {
+			x.Plan = fresh[i-1].Plan
+		} else {
+			x.Plan, err = r.Journal.Plan(ctx, cmp.Or(x.Screening, x.ID), x.Planned)
+		}
+		if x.Screening != "" {
+			x.Plan.Hashes, x.Plan.Own = x.Hashes, x.Hashes
+		}
 	}
 	slices.SortFunc(fresh, func(a, b Erasure) int { return a.Plan.Made.Compare(b.Plan.Made) })
 	r.Erasures = append(r.Erasures, fresh...)

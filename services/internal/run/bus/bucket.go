@@ -69,3 +69,15 @@ func (b *Bucket) Delete(ctx context.Context, key string) error {
 	}
 	return b.kv.Delete(ctx, key)
 }
+
+// Forget removes a key unless it has changed since a revision. It leaves no mark, so no follower learns of it.
+func (b *Bucket) Forget(ctx context.Context, key, revision string) error {
+	last, err := strconv.ParseUint(revision, 10, 64)
+	if err != nil {
+		return err
+	}
+	_, err = retry(ctx, func(ctx context.Context) (struct{}, error) {
+		return struct{}{}, b.stream.Purge(ctx, jetstream.WithPurgeSubject(b.prefix()+key), jetstream.WithPurgeSequence(last+1))
+	})
+	return err
+}

@@ -96,6 +96,15 @@ func (b *Bucket) chase(ctx context.Context, position *uint64, yield func(Change)
 				}
 			}
 			done, *position = done && uint64(len(found)) == end-*position, end
+			if len(found) == 0 { // pass over a stretch that was emptied in one step
+				for next, err := range Messages(ctx, b.stream, b.prefix()+">", end+1) {
+					if err != nil {
+						return false, err
+					}
+					*position = min(last, next.Sequence-1)
+					break
+				}
+			}
 		}
 	}
 	return true, nil

@@ -103,7 +103,7 @@ func (h *Host) Connect(url string, options ...nats.Option) (err error) {
 
 // OpenBuckets opens the state that NATS keeps. streams/ must have been applied.
 func (h *Host) OpenBuckets(ctx context.Context) (err error) {
-	if h.Ledger, err = ledger.Open(ctx, h.Bus); err != nil {
+	if h.Ledger, err = ledger.Open(ctx, h.Bus, h.Journal.Store); err != nil {
 		return err
 	}
 	if h.Audit, err = audit.Open(ctx, h.Bus, h.Journal.Store); err != nil {

@@ -44,16 +44,19 @@ func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
 	if done.Tokens, err = h.rebuildTokens(ctx); err != nil {
 		return done, fmt.Errorf("rebuild the tokens: %w", err)
 	}
+	if err := h.Ledger.Recover(ctx, func(id string) bool { return told[id] > 0 }); err != nil {
+		return done, fmt.Errorf("read the ledger's pages: %w", err)
+	}
 	err = h.Journal.Copies(ctx, func(copied ledger.Request, round int) error {
 		put := false
-		_, err := h.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
+		now, err := h.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
 			if put = r.Revision < copied.Revision; !put {
 				return stored.Unchanged
 			}
 			*r = resumed(copied, round, told[copied.ID])
 			return nil
 		})
-		if err != nil {
+		if err != nil || now.Paged {
 			return err
 		} else if put {
 			done.Requests++

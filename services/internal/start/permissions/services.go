@@ -17,7 +17,7 @@ func everyService(f *fleet) {
 	serve("gateway")
 	for _, c := range f.Consumers() {
 		// A parked event is read from its stream again to be retried.
-		serve(c.Service()).gets(streams.Ledger).emits(event.Parked{}).
+		serve(c.Service()).gets(streams.Ledger).reads(f.Storage.Journal, "ledger/*").emits(event.Parked{}).
 			pulls(c.Name).publishes("$KV." + streams.Parked + "." + c.Name + ".*").readsStreams(c.Stream)
 	}
 }
@@ -30,7 +30,8 @@ func control(f *fleet) {
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
 		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Audit, streams.Refused, streams.Parked).
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
-		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*").
+		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*").
+		calls("KV_"+streams.Ledger, "PURGE").calls("KV_"+streams.People, "PURGE").
 		ownsKeys("requests").ownsKeys("reasons").makesKeys("replies").records(s.Keys, "hashing.key")
 
 	f.role("verifier").
@@ -92,7 +93,7 @@ func operations(f *fleet) {
 	for _, store := range []config.Location{s.Lake, s.Journal, s.Keys, s.Backups} {
 		operator.reads(store).onBucket("Advise", toAdvise, store)
 	}
-	operator.reads(s.Journal, "*").reads(s.Keys, "*").
+	operator.reads(s.Journal, "*").records(s.Journal, "ledger/index/*").reads(s.Keys, "*").
 		onObjects("RotateKeys", []string{"s3:PutObject", "s3:DeleteObject", "s3:DeleteObjectVersion"}, s.Keys, "*").
 		unwraps().wraps().onKey("MasterKey", s.MasterKey, "kms:DescribeKey", "kms:GetKeyRotationStatus")
 

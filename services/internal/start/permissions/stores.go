@@ -16,10 +16,10 @@ import (
 func (f *fleet) eraser(name string) *role {
 	its, s := event.Scope{Store: name}, f.Storage
 	service := streams.StoreService(name)
-	f.role("requests").emits(streams.Authorisation(its))
+	f.role("requests").emits(streams.Authorisation(its)).asks(service + ".screen")
 	f.role("excisor").asks(service + ".preview")
 	return f.role(service).emits(event.StorePlanned{Scope: its}, event.StorePostponed{Scope: its}, event.StoreErased{Scope: its}).
-		answers("excisor").knowsPeople().takesLeases().usesKeys("requests").
+		answers("excisor", "requests").knowsPeople().takesLeases().usesKeys("requests").
 		reads(s.Journal, "requests/*").records(s.Journal, "requests/*/store."+strings.ReplaceAll(name, "/", ".")+".*")
 }
 
@@ -30,7 +30,7 @@ func configured(f *fleet) {
 	for _, name := range f.ConfiguredStores() {
 		its, state := event.Scope{Store: name}, "stores/"+name+".json"
 		f.role("requests").asks(streams.StoreService(name) + ".preview") // about a held person
-		f.eraser(name).answers("requests").reads(s.Journal, state).records(s.Journal, state)
+		f.eraser(name).reads(s.Journal, state).records(s.Journal, state)
 		f.role("requests").emits(event.StoreVerificationRequested{Scope: its})
 		f.role("verifier").asks(streams.VerifyingService(name) + ".look")
 		f.role(streams.VerifyingService(name)).emits(event.StoreVerified{Scope: its}, event.StorePostponed{Scope: its}).

@@ -61,7 +61,7 @@ func Start(t testing.TB) *Fleet {
 	Must(t, err)
 	f.Keys, err = keyring.Open(t.Context(), folder(), master)
 	Must(t, err)
-	f.Ledger, err = ledger.Open(t.Context(), f.Bus)
+	f.Ledger, err = ledger.Open(t.Context(), f.Bus, f.Journal.Store)
 	Must(t, err)
 	return f
 }

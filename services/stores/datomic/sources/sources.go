@@ -4,6 +4,7 @@ package sources
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/google/uuid"
@@ -52,6 +53,28 @@ func (s sources) listener(kind ledger.RestrictionKind) resolve.Listener {
 		}
 		return heard, records, err
 	}
+}
+
+func (s sources) Screen(ctx context.Context, people []api.Identifiers) ([]bool, map[string]int64, error) {
+	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	basis := map[string]int64{}
+	for _, shard := range view.Shards {
+		basis[shard.Name] = shard.Basis
+	}
+	absent, err := view.Screen(ctx, people)
+	return absent, basis, err
+}
+
+func (s sources) Position(ctx context.Context, database string) (string, error) {
+	info, err := s.Sources[database].Info(ctx)
+	if err != nil {
+		return "", fmt.Errorf("reach %s: %w", database, err)
+	}
+	instant, err := epoch.Instant(ctx, s.Sources[database], info.BasisT)
+	return fmt.Sprint(info.BasisT, instant.UnixMilli()), err
 }
 
 func (s sources) AdHoc(ctx context.Context, in api.Excision) (ledger.AdHoc, error) {

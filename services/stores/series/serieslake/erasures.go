@@ -60,14 +60,11 @@ func (s *Store) rules(ctx context.Context, rules []Rule) (*Rules, error) {
 }
 
 func (s *Store) held(ctx context.Context) (map[string]string, error) {
-	holds, err := s.restrictions().Where(ctx, ledger.ActiveHold)
-	held := map[string]string{}
-	for _, hold := range holds {
-		for _, hash := range hold.Hashes {
-			held[hash] = hold.ID
-		}
+	held, err := s.restrictions().Held(ctx)
+	if err != nil {
+		return nil, err
 	}
-	return held, err
+	return held.ByHash, nil
 }
 
 // Erasures is a view of every authorised erasure that concerns a series.
@@ -90,7 +87,7 @@ type erasure struct {
 
 // Follow returns a new view. It reads nothing yet.
 func Follow(env boot.Env) *Erasures {
-	return &Erasures{journal: env.Journal, follower: env.Ledger.Requests(), all: map[string]*erasure{}, unread: map[string]*erasure{}}
+	return &Erasures{journal: env.Journal, follower: env.Ledger.Requests(ledger.Past), all: map[string]*erasure{}, unread: map[string]*erasure{}}
 }
 
 // Rules returns a series' rules. It has every one that was authorised before the call.

@@ -1,0 +1,161 @@
+package ledger
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/run/bus/bustest"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
+)
+
+var someHash = strings.Repeat("ab", 16)
+
+// dying fails every call from the nth on.
+type dying struct {
+	blob.Store
+	left int
+}
+
+func (d *dying) step() error {
+	if d.left--; d.left < 0 {
+		return errors.New("killed")
+	}
+	return nil
+}
+
+func (d *dying) Read(ctx context.Context, key string) ([]byte, string, error) {
+	if err := d.step(); err != nil {
+		return nil, "", err
+	}
+	return d.Store.Read(ctx, key)
+}
+
+func (d *dying) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
+	next, err := d.Store.Swap(ctx, key, data, revision)
+	return next, errors.Join(err, d.step())
+}
+
+func (d *dying) Put(ctx context.Context, key string, write func(io.Writer) error) (blob.Info, error) {
+	info, err := d.Store.Put(ctx, key, write)
+	return info, errors.Join(err, d.step())
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func open(t *testing.T) (*Ledger, *dying) {
+	journal := &dying{must(blob.OpenFolder(t.TempDir())), 1 << 30}
+	return must(Open(t.Context(), bustest.Start(t), journal)), journal
+}
+
+func end(t *testing.T, l *Ledger, id string, state State) Request {
+	r := must(l.Update(t.Context(), id, func(r *Request, _ bool) error {
+		r.ID, r.State, r.Hashes, r.Received = id, state, []string{someHash}, time.Unix(1, 0)
+		return nil
+	}))
+	must(0, l.Link(t.Context(), id, r.Hashes))
+	return r
+}
+
+func move(ctx context.Context, l *Ledger, requests ...Request) error {
+	p, err := l.Pages(ctx)
+	if err == nil {
+		err = p.Add(ctx, requests)
+	}
+	if err == nil {
+		err = l.Tidy(ctx)
+	}
+	return err
+}
+
+func TestPagingLosesNothingWhereverItIsKilled(t *testing.T) {
+	for survives, failed := 0, true; failed; survives++ {
+		l, journal := open(t)
+		ctx := t.Context()
+		first, second := end(t, l, uuid.NewString(), Completed), end(t, l, uuid.NewString(), Cancelled)
+		must(0, move(ctx, l, first))
+		journal.left = survives
+		failed, journal.left = move(ctx, l, second) != nil, 1<<30
+		for _, step := range []func() error{
+			func() error { return nil },
+			func() error { return l.Recover(ctx, func(string) bool { return false }) },
+			func() error { return l.Tidy(ctx) },
+		} {
+			if must(0, step()); must(l.Get(ctx, second.ID)).State != Cancelled || len(must(l.Concerning(ctx, []string{someHash}))) != 2 {
+				t.Fatalf("killed after %d calls, a request is lost", survives)
+			}
+		}
+		_, inNATS := stored.Get[Request](ctx, l.requests, second.ID)
+		if p := must(l.Pages(ctx)); !errors.Is(inNATS, blob.ErrNotFound) || len(must(l.Linked(ctx, someHash))) > 0 || p.States[Cancelled] != 1 || len(p.Runs) != 1 {
+			t.Errorf("killed after %d calls, NATS says %v and the head is %+v", survives, inNATS, p.head)
+		}
+	}
+}
+
+func TestARequestThatChangesWhileItIsPagedStaysInNATS(t *testing.T) {
+	l, _ := open(t)
+	ctx, stale := t.Context(), end(t, l, uuid.NewString(), Erased)
+	follower, seen := l.Requests(Present), Request{}
+	end(t, l, stale.ID, Completed)
+	must(0, move(ctx, l, stale))
+	must(0, follower.CatchUp(ctx, func(r Request) { seen = r }, func() {}))
+	if now := must(l.Get(ctx, stale.ID)); now.State != Completed || now.Paged || seen.State != Completed {
+		t.Errorf("it is %s, and a follower takes it for %s", now.State, seen.State)
+	}
+	must(0, move(ctx, l, must(l.Get(ctx, stale.ID))))
+	if counts := must(l.Pages(ctx)).Count(); counts[Erased] != 0 || counts[Completed] != 1 {
+		t.Errorf("the counts are %v", counts)
+	}
+}
+
+func TestAFollowerThatSleptMissesNoEnding(t *testing.T) {
+	l, _ := open(t)
+	ctx, id, old := t.Context(), uuid.NewString(), end(t, l, uuid.NewString(), Completed)
+	must(0, move(ctx, l, old))
+	end(t, l, id, Pending)
+	present, past := map[string]State{}, map[string]State{}
+	follower := l.Requests(Present)
+	must(0, follower.CatchUp(ctx, func(r Request) { present[r.ID] = r.State }, func() {}))
+	must(0, move(ctx, l, end(t, l, id, Cancelled)))
+	must(0, follower.CatchUp(ctx, func(r Request) { present[r.ID] = r.State }, func() {}))
+	must(0, l.Requests(Past).CatchUp(ctx, func(r Request) { past[r.ID] = r.State }, func() {}))
+	if len(present) != 1 || present[id] != Cancelled || len(past) != 2 || past[old.ID] != Completed {
+		t.Errorf("the present is %v, and the past %v", present, past)
+	}
+}
+
+func TestASlowWriterDoesNotBeginAgainARequestThatHasComeAndGone(t *testing.T) {
+	l, _ := open(t)
+	ctx, id := t.Context(), uuid.NewString()
+	r := must(l.Update(ctx, id, func(r *Request, exists bool) error {
+		if exists {
+			return stored.Unchanged
+		}
+		must(0, move(ctx, l, end(t, l, id, Completed)))
+		r.ID, r.State = id, Pending
+		return nil
+	}))
+	if now := must(l.Get(ctx, id)); r.State != Completed || now.State != Completed {
+		t.Errorf("the writer has %s, and the ledger %s", r.State, now.State)
+	}
+}
+
+func TestAMissingPageIsNotAMissingRequest(t *testing.T) {
+	l, journal := open(t)
+	r := end(t, l, uuid.NewString(), Completed)
+	must(0, errors.Join(move(t.Context(), l, r), journal.Remove(t.Context(), pageKey(1))))
+	if _, err := l.Get(t.Context(), r.ID); err == nil || errors.Is(err, blob.ErrNotFound) {
+		t.Errorf("it says %v", err)
+	}
+}

@@ -1,0 +1,108 @@
+package runner
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/streams"
+)
+
+// screening asks a store which of some people it has no trace of. Their identifiers are spelt as they were given.
+type screening struct {
+	Store  string            `json:"store"`
+	People []api.Identifiers `json:"people"`
+}
+
+func screenOf(service string) rpc.Method[screening, []int] {
+	return rpc.Method[screening, []int](service + ".screen")
+}
+
+// Screen returns, for each of some people, whether every store was searched and has no record
+// with any of their identifiers, be it theirs or not. It records nothing.
+func Screen(ctx context.Context, env boot.Env, people []api.Identifiers) ([]bool, error) {
+	names := env.Config.StoreNames()
+	answers, failures := make([][]int, len(names)), make([]error, len(names))
+	worker.SideBySide(len(names), func(i int) {
+		answers[i], failures[i] = screenOf(streams.StoreService(names[i])).Call(ctx, env.Bus.Conn, screening{names[i], people})
+	})
+	absent := make([]bool, len(people))
+	for n := range absent {
+		absent[n] = !slices.ContainsFunc(answers, func(lacks []int) bool { _, listed := slices.BinarySearch(lacks, n); return !listed })
+	}
+	return absent, cmp.Or(failures...)
+}
+
+// screen returns, in order, the positions of the people whom a store lacks.
+func (r Runner) screen(ctx context.Context, in screening) (lacks []int, _ error) {
+	s, err := r.store(in.Store)
+	if err != nil || s.Assurance == store.Attested { // another system is asked only for a request that is on record
+		return nil, err
+	}
+	// look returns, for each group, whether the store has nothing of any of its people.
+	look := func(groups ...[]api.Identifiers) (clear []bool) {
+		b := &Batch{Purpose: Planning}
+		for _, group := range groups {
+			b.Erasures = append(b.Erasures, r.anyOf(group))
+		}
+		for _, a := range s.find(ctx, r.Env, b) {
+			a.Sharing, err = "", cmp.Or(err, s.blame(a.err))
+			clear = append(clear, a.err == nil && a.Holding == journal.Holding{} && a.Empty())
+		}
+		return clear
+	}
+	if s.configured { // it reads a batch in one pass
+		for n, nothing := range look(slices.Collect(slices.Chunk(in.People, 1))...) {
+			if nothing {
+				lacks = append(lacks, n)
+			}
+		}
+		return lacks, err
+	}
+	// A store with an index is asked about many as if they were one, and about each half if it has something.
+	var halve func(from, to int)
+	halve = func(from, to int) {
+		switch {
+		case from == to || err != nil:
+		case look(in.People[from:to])[0]:
+			for n := from; n < to; n++ {
+				lacks = append(lacks, n)
+			}
+		case to-from > 1:
+			halve(from, (from+to)/2)
+			halve((from+to)/2, to)
+		}
+	}
+	halve(0, len(in.People))
+	return lacks, err
+}
+
+// anyOf returns an erasure that every record concerns which has, or may have, an identifier of any of some people.
+func (r Runner) anyOf(people []api.Identifiers) Erasure {
+	c, hash := &r.Config.Catalog, api.Hasher(r.Keys)
+	e := Erasure{Request: ledger.Request{ID: uuid.NewString()}, Plan: journal.Plan{Made: r.Now(), Rules: spelling.Version}, Identifiers: api.Identifiers{}}
+	var own, near []string
+	for _, given := range people {
+		own = append(own, given.AllHashes(c, r.Keys)...)
+		for _, id := range given.Readable(c).List() {
+			e.Identifiers.Add(id.Kind, id.Value)
+			for _, value := range spelling.Of(c, id.Kind).Near(id.Value) {
+				near = append(near, hash(person.Identifier{Kind: id.Kind, Value: value}))
+			}
+		}
+	}
+	e.Plan.Own, e.Plan.Near = person.Set(own).With(), person.Set(near).With()
+	e.Plan.Hashes = e.Plan.Own
+	return e
+}

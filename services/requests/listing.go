@@ -1,0 +1,143 @@
+package requests
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+)
+
+// selection is one page of the requests, in the order of their arrival or in the reverse.
+type selection struct {
+	state     ledger.State
+	cursor    string
+	limit     int
+	backwards bool
+	// named, if set, has the ids to choose from.
+	named map[string]bool
+	// open, if set, is a test that only open requests pass.
+	open func(entry) bool
+}
+
+func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, error) {
+	q := selection{state: in.State, cursor: in.Cursor, limit: in.Limit}
+	if in.Urgent {
+		q.open = func(e entry) bool { return s.urgency(e.state, e.due) != "" }
+	}
+	return s.page(ctx, q)
+}
+
+func (s *service) page(ctx context.Context, q selection) (api.RequestPage, error) {
+	page := api.RequestPage{Requests: []api.Request{}}
+	from, err := parseCursor(q.cursor)
+	if err != nil {
+		return page, err
+	}
+	order := older
+	if q.backwards {
+		order = func(a, b entry) int { return older(b, a) }
+	}
+	wanted := func(e entry) bool {
+		return (q.state == "" || e.state == q.state) && (q.named == nil || q.named[e.id]) && (q.cursor == "" || order(from, e) < 0)
+	}
+	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool { return wanted(e) && (q.open == nil || q.open(e)) })
+	if err == nil && q.open == nil {
+		var paged []entry
+		paged, err = s.paged(ctx, q, from, wanted)
+		entries = append(entries, paged...)
+	}
+	if err != nil {
+		return page, err
+	}
+	slices.SortFunc(entries, order)
+	if entries = slices.CompactFunc(entries, func(a, b entry) bool { return a.id == b.id }); len(entries) > q.limit {
+		entries, page.Next = entries[:q.limit], cursor(entries[q.limit-1].received, entries[q.limit-1].id)
+	}
+	page.Requests = make([]api.Request, len(entries))
+	failures := make([]error, len(entries))
+	worker.SideBySide(len(entries), func(i int) { page.Requests[i], failures[i] = s.status(ctx, api.Watch{Request: entries[i].id}) })
+	return page, cmp.Or(failures...)
+}
+
+// paged returns enough of a selection's requests from the ledger's pages.
+func (s *service) paged(ctx context.Context, q selection, from entry, wanted func(entry) bool) (entries []entry, _ error) {
+	add := func(id string) error {
+		r, err := s.Ledger.Get(ctx, id)
+		if e := (entry{id: r.ID, received: r.Received, state: r.State}); err == nil && wanted(e) {
+			entries = append(entries, e)
+		}
+		return err
+	}
+	for id := range q.named {
+		if uuid.Validate(id) != nil {
+			continue
+		} else if err := add(id); err != nil && !errors.Is(err, blob.ErrNotFound) {
+			return nil, err
+		}
+	}
+	pages, err := s.Ledger.Pages(ctx)
+	if err != nil || q.named != nil {
+		return entries, err
+	}
+	for mark, err := range pages.After(ctx, ledger.Mark{Received: from.received, ID: from.id}, q.state, q.backwards) {
+		if err == nil && q.state == ledger.Erased { // it may have completed since
+			err = add(mark.ID)
+		} else {
+			entries = append(entries, entry{id: mark.ID, received: mark.Received})
+		}
+		if err != nil || len(entries) > q.limit {
+			return entries, err
+		}
+	}
+	return entries, nil
+}
+
+// census shows each request in NATS to visit, and counts all requests by state.
+func (s *service) census(ctx context.Context, visit func(entry)) (map[ledger.State]int, error) {
+	counts, ended := map[ledger.State]int{}, []string{}
+	_, err := s.index.among(ctx, s.index.all, func(e entry) bool {
+		if visit(e); e.state.Ended() {
+			ended = append(ended, e.id)
+		}
+		counts[e.state]++
+		return false
+	})
+	pages, failure := s.Ledger.Pages(ctx)
+	if err = errors.Join(err, failure); err != nil {
+		return nil, err
+	}
+	twice, err := pages.StatesOf(ctx, ended)
+	for _, state := range twice {
+		counts[state]--
+	}
+	for _, state := range ledger.States() {
+		counts[state] += pages.Count()[state]
+	}
+	return counts, err
+}
+
+func cursor(at time.Time, id string) string { return fmt.Sprint(at.UnixNano(), "_", id) }
+
+func parseCursor(text string) (entry, error) {
+	if text == "" {
+		return entry{}, nil
+	}
+	at, id, _ := strings.Cut(text, "_")
+	nanos, err := strconv.ParseInt(at, 10, 64)
+	if err != nil {
+		return entry{}, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+	}
+	return entry{id: id, received: time.Unix(0, nanos)}, nil
+}
