@@ -14,7 +14,7 @@ import (
 
 // The fixed streams.
 const (
-	Chain   = "EXPUNGE_CHAIN"   // the steps of every request; kept for good, for replay
+	Chain   = "EXPUNGE_CHAIN"   // the steps of every request; kept for replay, as long as events.keep says
 	Lake    = "EXPUNGE_LAKE"    // the growth of segments and caches
 	Changes = "EXPUNGE_CHANGES" // what production services may follow: states, and who is hidden
 )
@@ -41,7 +41,7 @@ func Buckets() []string {
 // interest stream with no consumer acks a publish and stores nothing.
 func Streams() []jetstream.StreamConfig {
 	return []jetstream.StreamConfig{
-		{Name: Chain, Subjects: []string{"expunge.chain.>"}},
+		{Name: Chain, Subjects: []string{"expunge.chain.>"}, AllowAtomicPublish: true},
 		{Name: Lake, Subjects: []string{"expunge.lake.>"}, MaxAge: 7 * 24 * time.Hour},
 		{Name: Changes, Subjects: []string{"expunge.changes.>"}, AllowAtomicPublish: true},
 		{Name: Intake, Subjects: []string{IntakeSubject}},

@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
@@ -196,15 +197,16 @@ func (s *service) announceScreened(ctx context.Context) error {
 	defer s.announcing.Unlock()
 	return s.Ledger.Tell(ctx, func(ended []ledger.Request) error {
 		var entries []audit.Entry
-		var events []event.Event
+		var events []bus.Identified
 		for _, r := range ended {
 			entries = append(entries, r.Trail...)
-			events = append(events, event.StateChanged{Scope: event.Scope{Request: r.ID}, State: string(r.State), Version: r.Revision})
+			ended := event.StateChanged{Scope: event.Scope{Request: r.ID}, State: string(r.State), Version: r.Revision}
+			events = append(events, bus.Identified{ID: r.ID + ".screened", Event: ended})
 		}
 		if err := s.Audit.Append(ctx, entries...); err != nil {
 			return err
 		}
-		return s.PublishGroup(ctx, events, func(e event.Event) string { return e.(event.StateChanged).Request + ".1.0" })
+		return s.PublishAll(ctx, events)
 	})
 }
 

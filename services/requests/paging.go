@@ -26,7 +26,7 @@ func resting(r ledger.Request, now time.Time) bool {
 func (s *service) turnPages(ctx context.Context) error {
 	s.paging.Lock()
 	defer s.paging.Unlock()
-	err := s.Ledger.Recover(ctx, func(string) bool { return false })
+	_, err := s.Ledger.Recover(ctx, func(string) bool { return false })
 	if err == nil {
 		err = errors.Join(s.announceScreened(ctx), s.Ledger.Wake(ctx, s.Now()))
 	}

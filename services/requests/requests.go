@@ -43,6 +43,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		}),
 		worker.Every("start listed requests", time.Second, s.admit),
 		worker.Every("page the ledger", 10*time.Second, s.turnPages),
+		worker.Every("trim events", time.Minute, s.trimEvents),
 		worker.Each("requests-source", s.sourceChanged),
 		worker.Every("direct excisions", time.Hour, s.Databases().OnEach(s.followDirect)),
 		worker.Every("retention", time.Minute, s.applyRetention),

@@ -16,6 +16,7 @@ const everyRole = "submitter legal operator auditor reader"
 // and "+pii" if it also needs that clearance, as it is called here.
 var allowed = map[string]string{
 	"POST /v1/requests":                "submitter legal operator",
+	"POST /v1/requests/batch":          "submitter legal operator",
 	"POST /v1/requests/check":          "submitter legal operator",
 	"GET /v1/requests":                 "legal operator auditor",
 	"GET /v1/requests/{id}":            "submitter legal operator auditor",

@@ -70,7 +70,8 @@ func measureList(ctx context.Context, r *rig, t *table) {
 		})
 	})
 	t.ratio("absent_vs_serial", erasure, took/rows, atLeast(300))
-	t.note("a list of 100,000 who match nobody", "%s; the services' peak memory is %.0f MiB in all", short(took), r.memory("VmHWM"))
+	largest, peak := r.peakMemory()
+	t.note("a list of 100,000 who match nobody", "%s; peak memory %.0f MiB (%s)", short(took), peak, largest)
 
 	done := make(chan struct{})
 	go func() {
@@ -128,7 +129,7 @@ func (r *rig) withPast(ctx context.Context, requests int) (b burdened) {
 	r.sync(ctx)
 	b.page = median(21, func(int) time.Duration { return timed(page) })
 	b.sync = median(9, func(int) time.Duration { return timed(func() { r.sync(ctx) }) })
-	b.memory = r.memory("VmRSS")
+	b.memory = r.memory("RssAnon") // their code is shared, and the same in both
 	return b
 }
 

@@ -1,14 +1,20 @@
 package scale
 
 import (
+	"errors"
 	"maps"
 	"net/url"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
+	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -39,6 +45,21 @@ func search(t *testing.T, w *scenario.World, in api.Search) (ids []string) {
 	}
 }
 
+func loseNATS(t *testing.T, w *scenario.World, requests int) {
+	w.Stop()
+	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
+	w.Must(errors.Join(err, os.RemoveAll(filepath.Join(w.Dir, "nats"))))
+	h, err := host.Lock(w.Dir)
+	w.Must(err)
+	w.Must(h.Open(t.Context(), host.Options{Config: cfg}, fleet.Parts("127.0.0.1:0")...))
+	done, err := h.Rebuild(t.Context())
+	if w.Must(errors.Join(err, h.Close())); done.Requests != requests {
+		t.Errorf("the rebuild put back %+v", done)
+	}
+	w.Start()
+	w.Sync()
+}
+
 func TestWhatHasEndedLeavesNATSAndIsFoundAsBefore(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
@@ -60,7 +81,7 @@ func TestWhatHasEndedLeavesNATSAndIsFoundAsBefore(t *testing.T) {
 	}
 
 	w.Advance(2 * time.Hour)
-	for _, step := range []func(){w.Sync, w.Restart} {
+	for _, step := range []func(){w.Sync, w.Restart, func() { loseNATS(t, w, 9) }} {
 		step()
 		if records, links := stored(t, w, "KV_"+streams.Ledger), stored(t, w, "KV_"+streams.People); records != 2 || links > 3 {
 			t.Errorf("NATS has %d records and %d links, with one request open", records, links)
@@ -103,4 +124,27 @@ func TestARequestThatWaitsForItsBackupsIsPagedAndStillCompletes(t *testing.T) {
 	if counts := scenario.Get[api.Overview](w, "GET /v1/overview", nil).States; counts[ledger.Erased] != 0 || counts[ledger.Completed] != 1 || len(listed(w, "&state=erased")) != 0 || len(listed(w, "")) != 1 {
 		t.Errorf("the counts are %v", counts)
 	}
+}
+
+func TestOldEventsGoButForThoseThatAreStillNeeded(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "events: {keep: 1ms}\n", 3)
+	scenario.Get[api.Restriction](w, "POST /v1/deactivations", api.Restricting{Identifiers: scenario.IDs(bo.ByID())})
+	w.Erase(ana.ByID())
+	w.Sync()
+	if steps, changes := stored(t, w, streams.Chain), stored(t, w, streams.Changes); steps != 0 || changes != 3 {
+		t.Errorf("there are %d steps and %d changes, of which three say who is hidden", steps, changes)
+	}
+
+	_, err := w.Env.Bus.JS.PauseConsumer(t.Context(), streams.Chain, "excisor-plan", time.Now().Add(time.Hour))
+	w.Must(err)
+	r := w.Submit(cy.ByID())
+	time.Sleep(2 * time.Millisecond)
+	_, err = api.Settle("requests").Call(t.Context(), w.Env.Bus.Conn, api.Settling{})
+	if w.Must(err); stored(t, w, streams.Chain) != 1 {
+		t.Error("a step went that nobody had taken")
+	}
+	_, err = w.Env.Bus.JS.ResumeConsumer(t.Context(), streams.Chain, "excisor-plan")
+	w.Must(err)
+	w.Expect(r.ID, ledger.Completed)
 }

@@ -4,7 +4,6 @@ import (
 	"net/http"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -103,19 +102,16 @@ func TestAListExitsByItsWorstRow(t *testing.T) {
 }
 
 func TestAListThatStopsHalfwayDoesNotClaimThatNothingChanged(t *testing.T) {
-	var submitted atomic.Int32
 	u := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		switch {
 		case r.URL.Path == "/v1/identifiers":
 			answer(200, `{"kinds": {"id": "integer"}}`)(w, r)
 		case strings.HasSuffix(r.URL.Path, "/check"):
 			w.WriteHeader(http.StatusNoContent)
-		case submitted.Add(1) == 1:
-			answer(202, `{"id": "1"}`)(w, r)
 		default:
-			answer(409, `{"detail": "the key is taken"}`)(w, r)
+			answer(200, `{"rows": [{"request": {"id": "1"}, "created": true}, {"refused": "the key is taken"}]}`)(w, r)
 		}
 	})
 	file := write(t, filepath.Join(t.TempDir(), "people.csv"), "id\n1\n2\n")
-	u.run(command.ExitFailed, "erase", "--file", file, "--yes").says("people.csv:", "the key is taken", "may have been submitted")
+	u.run(command.ExitFailed, "erase", "--file", file, "--yes").says("people.csv:3", "the key is taken", "may have been submitted")
 }

@@ -15,6 +15,7 @@ import (
 type Config struct {
 	Catalog   catalog.Catalog `yaml:",inline"`
 	Segments  Segments        `yaml:"segments"`
+	Events    Events          `yaml:"events"`
 	Cache     Cache           `yaml:"cache"`
 	Excisor   Excisor         `yaml:"excisor"`
 	Datasets  []Dataset       `yaml:"datasets"`
@@ -50,6 +51,12 @@ type Segments struct {
 	// MaxRate limits the datoms read from each log in a second; default no limit. An
 	// erasure waits for the extractor, so keep it well above the rate of writing.
 	MaxRate int `yaml:"max_rate"`
+}
+
+// Events configures the fleet's own streams.
+type Events struct {
+	// Keep is how long a finished event stays for replay; default 30d.
+	Keep time.Duration `yaml:"keep"`
 }
 
 // Cache configures the raw caches.

@@ -15,6 +15,7 @@ func defaults() *Config {
 	return &Config{
 		Segments:  Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
 		Excisor:   Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
+		Events:    Events{Keep: 30 * day},
 		Audit:     Audit{Interval: 7 * day},
 		Policy:    Policy{Review: ReviewAuto},
 		Deadlines: Deadlines{DueSoon: 7 * day},
@@ -26,6 +27,7 @@ func defaults() *Config {
 var sections = []func(*Config, *report){
 	finishCatalog,
 	finishSegments,
+	finishEvents,
 	finishCache,
 	finishExcisor,
 	finishDatasets,
@@ -89,6 +91,8 @@ func (c *Config) besideOtherStores(problems []catalog.Problem) []catalog.Problem
 }
 
 func finishSegments(c *Config, r *report) { positive(r, "segments.interval", c.Segments.Interval) }
+
+func finishEvents(c *Config, r *report) { positive(r, "events.keep", c.Events.Keep) }
 
 func finishCache(c *Config, _ *report) {
 	if c.Cache.PartDatoms == 0 {

@@ -89,15 +89,22 @@ func (l *Ledger) changeHead(ctx context.Context, change func(*head) (changed boo
 }
 
 // Recover counts the pages that the head lacks: the last, if its writer died, or all, if NATS was lost.
-// told reports whether a screened request is known to have been announced.
-func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) error {
-	for {
+// It returns how many requests that adds. told reports whether a screened one is known to have been announced.
+func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) (added int, _ error) {
+	for first, had := true, 0; ; first = false {
 		p, err := l.Pages(ctx)
 		if err != nil {
-			return err
+			return added, err
+		}
+		has := 0
+		for _, n := range p.States {
+			has += n
+		}
+		if first {
+			had = has
 		}
 		if _, _, err = l.pages.Blobs.Read(ctx, pageKey(p.Pages+1)); errors.Is(err, blob.ErrNotFound) {
-			return nil
+			return has - had, nil
 		}
 		next, err := l.readPage(ctx, p.Pages+1)
 		if err == nil {
@@ -107,7 +114,7 @@ func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) error {
 			err = l.markTold(ctx, next.n)
 		}
 		if err = errors.Join(err, l.merge(ctx)); err != nil {
-			return err
+			return added, err
 		}
 	}
 }

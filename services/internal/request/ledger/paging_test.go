@@ -89,7 +89,7 @@ func TestPagingLosesNothingWhereverItIsKilled(t *testing.T) {
 		failed, journal.left = move(ctx, l, second) != nil, 1<<30
 		for _, step := range []func() error{
 			func() error { return nil },
-			func() error { return l.Recover(ctx, func(string) bool { return false }) },
+			func() error { _, err := l.Recover(ctx, func(string) bool { return false }); return err },
 			func() error { return l.Tidy(ctx) },
 		} {
 			if must(0, step()); must(l.Get(ctx, second.ID)).State != Cancelled || len(must(l.Concerning(ctx, []string{someHash}))) != 2 {

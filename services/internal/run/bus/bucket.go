@@ -76,8 +76,5 @@ func (b *Bucket) Forget(ctx context.Context, key, revision string) error {
 	if err != nil {
 		return err
 	}
-	_, err = retry(ctx, func(ctx context.Context) (struct{}, error) {
-		return struct{}{}, b.stream.Purge(ctx, jetstream.WithPurgeSubject(b.prefix()+key), jetstream.WithPurgeSequence(last+1))
-	})
-	return err
+	return trim(ctx, b.stream, b.prefix()+key, last+1)
 }

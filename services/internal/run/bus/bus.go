@@ -86,11 +86,10 @@ func (p Publisher) Publish(ctx context.Context, events ...event.Event) error {
 // PublishAs stores an event under an id, and returns its sequence. Within the
 // stream's dedup window, the same id is stored once.
 func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Event) (uint64, error) {
-	msg, err := p.message(subject, id, e)
+	msg, err := p.message(ctx, subject, id, e)
 	if err != nil {
 		return 0, err
 	}
-	markBatchSize(ctx, msg.Header)
 	ack, err := onceLed(ctx, p.Bus, func() (*jetstream.PubAck, error) {
 		return retry(ctx, func(ctx context.Context) (*jetstream.PubAck, error) {
 			return p.Bus.JS.PublishMsg(ctx, msg, jetstream.WithMsgID(id))
@@ -102,9 +101,11 @@ func (p Publisher) PublishAs(ctx context.Context, subject, id string, e event.Ev
 	return ack.Sequence, nil
 }
 
-func (p Publisher) message(subject, id string, e event.Event) (*nats.Msg, error) {
+func (p Publisher) message(ctx context.Context, subject, id string, e event.Event) (*nats.Msg, error) {
 	body, err := event.Encode(event.Envelope{ID: id, Source: "expunge/" + p.Service, Time: p.Now(), Event: e})
-	return &nats.Msg{Subject: subject, Data: body, Header: nats.Header{"Content-Type": {event.ContentType}}}, err
+	msg := &nats.Msg{Subject: subject, Data: body, Header: nats.Header{"Content-Type": {event.ContentType}}}
+	markBatchSize(ctx, msg.Header)
+	return msg, err
 }
 
 // Messages returns the stored messages on a subject, which may have wildcards,

@@ -3,62 +3,73 @@ package bus
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/google/uuid"
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// maxGroup is NATS's own default limit on an atomic batch.
-const maxGroup = 1000
+// Setting up an atomic batch costs as much as a few dozen syncs, and NATS limits it to a thousand messages.
+const minGroup, maxGroup = 32, 1000
 
-// PublishGroup stores events of one stream that allows atomic batches, with one sync for many. It is not
-// deduplicated: a reader tells a repeat by the id that each event gets.
-func (p Publisher) PublishGroup(ctx context.Context, events []event.Event, id func(event.Event) string) error {
+// Identified is an event with the id under which it is stored once.
+type Identified struct {
+	ID string
+	event.Event
+}
+
+// PublishAll stores events in order. Many of one stream go as an atomic batch, which takes one sync.
+// Where that is refused, as when one of them is there already, they go one by one.
+func (p Publisher) PublishAll(ctx context.Context, events []Identified) error {
 	for group := range slices.Chunk(events, maxGroup) {
-		_, err := onceLed(ctx, p.Bus, func() (struct{}, error) {
-			return retry(ctx, func(ctx context.Context) (struct{}, error) { return struct{}{}, p.publishGroup(ctx, group, id) })
-		})
-		if err != nil {
-			return fmt.Errorf("publish %d of %s: %w", len(group), group[0].Type(), err)
+		if p.PublishTogether(ctx, group) {
+			continue
+		}
+		for _, e := range group {
+			if _, err := p.PublishAs(ctx, streams.Subject(e.Event), e.ID, e.Event); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (p Publisher) publishGroup(ctx context.Context, group []event.Event, id func(event.Event) string) error {
-	batch := uuid.NewString()
-	for i, e := range group {
-		msg, err := p.message(streams.Subject(e), id(e), e)
-		if err != nil {
-			return err
-		}
-		msg.Header.Set("Nats-Batch-Id", batch)
-		if msg.Header.Set("Nats-Batch-Sequence", strconv.Itoa(i+1)); i < len(group)-1 {
-			if err := p.Bus.Conn.PublishMsg(msg); err != nil {
-				return err
-			}
-			continue
-		}
-		msg.Header.Set("Nats-Batch-Commit", "1")
-		if msg, err = p.Bus.Conn.RequestMsgWithContext(ctx, msg); err != nil {
-			return err
-		}
-		var ack struct {
-			Count int                 `json:"count"`
-			Error *jetstream.APIError `json:"error"`
-		}
-		if err := json.Unmarshal(msg.Data, &ack); ack.Error != nil {
-			return ack.Error
-		} else if err != nil || ack.Count != len(group) {
-			return nats.ErrInvalidJSAck
+// PublishTogether tries only the batch, and reports whether all the events are stored.
+func (p Publisher) PublishTogether(ctx context.Context, events []Identified) bool {
+	if len(events) < minGroup {
+		return false
+	}
+	for group := range slices.Chunk(events, maxGroup) {
+		if !p.commit(ctx, group) {
+			return false
 		}
 	}
-	return nil
+	return true
+}
+
+func (p Publisher) commit(ctx context.Context, group []Identified) bool {
+	ctx, cancel := context.WithTimeout(ctx, firstTry)
+	defer cancel()
+	batch := uuid.NewString()
+	for i, e := range group {
+		msg, err := p.message(ctx, streams.Subject(e.Event), e.ID, e.Event)
+		if err != nil {
+			return false
+		}
+		msg.Header.Set(nats.MsgIdHdr, e.ID)
+		msg.Header.Set("Nats-Batch-Id", batch)
+		if msg.Header.Set("Nats-Batch-Sequence", strconv.Itoa(i+1)); i == len(group)-1 {
+			msg.Header.Set("Nats-Batch-Commit", "1")
+			var ack struct{ Count int }
+			reply, err := p.Bus.Conn.RequestMsgWithContext(ctx, msg)
+			return err == nil && json.Unmarshal(reply.Data, &ack) == nil && ack.Count == len(group)
+		} else if p.Bus.Conn.PublishMsg(msg) != nil {
+			return false
+		}
+	}
+	return true
 }

@@ -71,6 +71,7 @@ func (c *consumer) runLane(lane string) {
 		}
 		if c.maxBatch > 1 {
 			regroup(batch, results)
+			c.publishTogether(batch, results)
 		}
 		SideBySide(len(batch), func(i int) {
 			if d := batch[i]; d.retried != nil {

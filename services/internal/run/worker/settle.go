@@ -66,6 +66,27 @@ func (c *consumer) record(d *delivery, outcome telemetry.Outcome) {
 	})
 }
 
+// publishTogether stores a batch's results with one sync, and takes them out of the results if it could.
+func (c *consumer) publishTogether(batch []*delivery, results []Result) {
+	var events []bus.Identified
+	going := func(i int) bool { return batch[i].retried == nil && results[i].Err == nil }
+	for i, d := range batch {
+		for n, e := range results[i].Events {
+			if going(i) {
+				events = append(events, bus.Identified{ID: c.derivedID(d, fmt.Sprint(n, e)), Event: e})
+			}
+		}
+	}
+	if !c.PublishTogether(bus.WithBatchSize(c.group.Working, batch[0].batchSize), events) {
+		return
+	}
+	for i := range batch {
+		if going(i) {
+			results[i].Events = nil
+		}
+	}
+}
+
 func (c *consumer) succeed(ctx context.Context, d *delivery, events []event.Event) error {
 	ctx = bus.WithBatchSize(ctx, d.batchSize)
 	for i, e := range events {

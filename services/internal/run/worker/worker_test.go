@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -56,9 +58,19 @@ func (r *rig) backlog() int {
 }
 
 func (r *rig) await(unfinished int) {
-	for r.backlog() != unfinished {
+	for r.backlog() != unfinished || unfinished == 0 && r.uncounted() {
 		time.Sleep(time.Millisecond)
 	}
+}
+
+// uncounted reports whether an event is stored that the consumer has not finished. Its backlog learns of one a moment later.
+func (r *rig) uncounted() bool {
+	consumer, err := r.Bus.JS.Consumer(r.t.Context(), streams.Chain, name)
+	r.must(err)
+	stream, err := r.Bus.JS.Stream(r.t.Context(), streams.Chain)
+	r.must(err)
+	last, err := stream.GetLastMsgForSubject(r.t.Context(), streams.Subject(event.Excised{}))
+	return err == nil && last.Sequence > consumer.CachedInfo().AckFloor.Stream
 }
 
 func (r *rig) stored(like event.Event) (events []event.Event) {
@@ -227,5 +239,28 @@ func TestASuccessClearsWhatAnotherReplicaParked(t *testing.T) {
 	r.send("mended", "db")
 	if r.await(0); r.parked() != 1 {
 		t.Errorf("%d events are parked, want the other one alone", r.parked())
+	}
+}
+
+func TestALargeBatchsResultsAreStoredOnceThoughItComesTwice(t *testing.T) {
+	const n = 100
+	r := start(t, Batches(name, func(_ context.Context, _ string, events []event.Excised) (results []Result) {
+		for _, e := range events {
+			results = append(results, Then(done(e)...))
+		}
+		return results
+	}))
+	consumer := r.Bus.Consumers[slices.IndexFunc(r.Bus.Consumers, func(c streams.Consumer) bool { return c.Name == name })]
+	r.must(r.Bus.Pause(t.Context(), consumer, 0))
+	for i := range n {
+		r.send(fmt.Sprint(i), "db")
+	}
+	r.must(r.Bus.Resume(t.Context(), consumer))
+	r.await(0)
+	_, err := r.Bus.Rewind(t.Context(), consumer, n/2)
+	r.must(err)
+	r.send("one more", "db")
+	if r.await(0); len(r.stored(event.Discovered{})) != n+1 {
+		t.Errorf("%d results are stored", len(r.stored(event.Discovered{})))
 	}
 }

@@ -44,7 +44,7 @@ func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
 	if done.Tokens, err = h.rebuildTokens(ctx); err != nil {
 		return done, fmt.Errorf("rebuild the tokens: %w", err)
 	}
-	if err := h.Ledger.Recover(ctx, func(id string) bool { return told[id] > 0 }); err != nil {
+	if done.Requests, err = h.Ledger.Recover(ctx, func(id string) bool { return told[id] > 0 }); err != nil {
 		return done, fmt.Errorf("read the ledger's pages: %w", err)
 	}
 	err = h.Journal.Copies(ctx, func(copied ledger.Request, round int) error {

@@ -31,7 +31,7 @@ func control(f *fleet) {
 		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Audit, streams.Refused, streams.Parked).
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
 		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*").
-		calls("KV_"+streams.Ledger, "PURGE").calls("KV_"+streams.People, "PURGE").
+		each("$JS.API.STREAM.PURGE.%s", []string{"KV_" + streams.Ledger, "KV_" + streams.People, streams.Chain, streams.Changes}).
 		ownsKeys("requests").ownsKeys("reasons").makesKeys("replies").records(s.Keys, "hashing.key")
 
 	f.role("verifier").
