@@ -3,13 +3,11 @@ package lake
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // ErrOvertaken means that another writer changed what this one's work was
@@ -30,43 +28,39 @@ func (l Lake) Cache(database string) CacheFolder {
 	return CacheFolder{l, CachesPrefix + database + "/"}
 }
 
-type manifest[M any] interface {
+type manifest[M, E any] interface {
 	*M
 	head() *Head
 	clone() *M
 	Files() []File
+	paged() *[]E    // the list that goes into pages
 	files() []*File // those that a merged index may cover
 }
 
 // Folder is the files under one prefix, and the manifest that says which of them count.
-type Folder[M any, P manifest[M]] struct {
+type Folder[M any, E comparable, P manifest[M, E]] struct {
 	lake   Lake
 	Prefix string
 }
 
 // The two kinds of folder.
 type (
-	LogFolder   = Folder[Log, *Log]
-	CacheFolder = Folder[Cache, *Cache]
+	LogFolder   = Folder[Log, Segment, *Log]
+	CacheFolder = Folder[Cache, File, *Cache]
 )
 
-func (f Folder[M, P]) manifestKey() string {
+func (f Folder[M, E, P]) manifestKey() string {
 	return ManifestsPrefix + strings.TrimSuffix(f.Prefix, "/") + ".json"
 }
 
 // Manifest returns the manifest, which is empty for a new folder.
-func (f Folder[M, P]) Manifest(ctx context.Context) (P, error) {
-	data, _, err := f.lake.Store.Read(ctx, f.manifestKey())
-	if errors.Is(err, blob.ErrNotFound) {
-		return new(M), nil
-	} else if err != nil {
-		return new(M), fmt.Errorf("read %s: %w", f.manifestKey(), err)
-	}
-	return decode[M, P](f.manifestKey(), data)
+func (f Folder[M, E, P]) Manifest(ctx context.Context) (P, error) {
+	m, _, _, err := f.load(ctx)
+	return m, err
 }
 
 // Files returns the files that the manifest lists.
-func (f Folder[M, P]) Files(ctx context.Context) ([]File, error) {
+func (f Folder[M, E, P]) Files(ctx context.Context) ([]File, error) {
 	m, err := f.Manifest(ctx)
 	return m.Files(), err
 }
@@ -74,12 +68,12 @@ func (f Folder[M, P]) Files(ctx context.Context) ([]File, error) {
 // Commit applies change to the newest manifest, and removes the files that it
 // drops. base is the manifest that was read before fresh, the new files, were
 // written. If change returns an error, such as ErrOvertaken, fresh is removed.
-func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change func(P) error) (P, error) {
+func (f Folder[M, E, P]) Commit(ctx context.Context, base P, fresh []File, change func(P) error) (P, error) {
 	var refusal error
 	var listed map[string]bool
-	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		head := P(m).head()
-		listed = objects(P(m).Files())
+	m, err := f.update(ctx, func(m P, _ pages[E]) error {
+		head := m.head()
+		listed = objects(m.Files())
 		if refusal = ErrOvertaken; len(fresh) == 0 || head.Fence == base.head().Fence {
 			refusal = change(m)
 		}
@@ -87,12 +81,12 @@ func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change f
 			return refusal
 		}
 		// A rewritten file may have inherited a merged index that has been dropped since.
-		for _, file := range P(m).files() {
+		for _, file := range m.files() {
 			if file.MergedIndex != "" && !listed[file.MergedIndex] && !slices.ContainsFunc(fresh, func(merged File) bool { return merged.Key == file.MergedIndex }) {
 				file.MergedIndex, file.Slot = "", 0
 			}
 		}
-		after := objects(P(m).Files())
+		after := objects(m.Files())
 		for key := range listed {
 			if !after[key] {
 				head.Pending = append(head.Pending, key)
@@ -104,12 +98,12 @@ func (f Folder[M, P]) Commit(ctx context.Context, base P, fresh []File, change f
 	if refusal != nil {
 		// A swap that seemed lost may have been won, so spare what is listed.
 		unused := slices.DeleteFunc(slices.Clone(fresh), func(file File) bool { return listed[file.Key] })
-		return &m, errors.Join(err, f.lake.Discard(ctx, unused))
+		return m, errors.Join(err, f.lake.Discard(ctx, unused))
 	}
 	if err != nil {
 		return nil, err // the swap may yet land, so fresh is left to the sweep
 	}
-	return f.collect(ctx, &m, false)
+	return f.collect(ctx, m, false)
 }
 
 // Again runs work until it is not overtaken, and finds no file replaced under

@@ -1,11 +1,14 @@
 // Package lake keeps the segments and caches of every database: Avro files,
 // an exact index of each, and one manifest for each folder.
 //
-// A manifest changes only by compare-and-set. Every change is: write the new
-// files, swap the manifest with the old files recorded as pending, remove those.
+// A manifest is a root that changes only by compare-and-set and, once it is long, a tree
+// of immutable pages. Every change is: write the new files and pages, swap the root with
+// the old ones recorded as pending, remove those.
 package lake
 
 import (
+	"maps"
+	"slices"
 	"sort"
 	"strings"
 	"time"
@@ -91,6 +94,8 @@ func (l *Log) files() []*File {
 	return files
 }
 
+func (l *Log) paged() *[]Segment { return &l.Segments }
+
 // T returns the last t extracted, or 0.
 func (l *Log) T() int64 {
 	if len(l.Segments) == 0 {
@@ -143,6 +148,8 @@ func (c *Cache) files() []*File {
 	return files
 }
 
+func (c *Cache) paged() *[]File { return &c.Parts }
+
 // objects returns the keys of all that the files consist of.
 func objects(files []File) map[string]bool {
 	keys := make(map[string]bool, 2*len(files))
@@ -152,4 +159,21 @@ func objects(files []File) map[string]bool {
 		}
 	}
 	return keys
+}
+
+func (h Head) cloneHead() Head {
+	h.Pending, h.Locked = slices.Clone(h.Pending), maps.Clone(h.Locked)
+	return h
+}
+
+func (l *Log) clone() *Log {
+	c := *l
+	c.Head, c.Segments = l.cloneHead(), slices.Clone(l.Segments)
+	return &c
+}
+
+func (c *Cache) clone() *Cache {
+	d := *c
+	d.Head, d.Parts, d.Runs, d.Deferred = c.cloneHead(), slices.Clone(c.Parts), slices.Clone(c.Runs), slices.Clone(c.Deferred)
+	return &d
 }

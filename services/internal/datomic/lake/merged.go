@@ -16,7 +16,7 @@ import (
 const (
 	// mergeAt is how many files may lack a merged index. Each costs every look-up a read.
 	mergeAt = 8
-	// mergedFiles is the most files in one merged index, which bounds the memory that making it takes.
+	// mergedFiles is the most files whose own indexes are merged at once, which bounds the memory that it takes.
 	mergedFiles = 256
 )
 
@@ -45,74 +45,114 @@ func (l Lake) Candidates(ctx context.Context, files []File, filter Matcher) ([]F
 	return candidates, nil
 }
 
-// MergeIndexes gives a merged index to the files that lack one, once there are enough of them.
-// Smaller merged indexes go into the new one, so a file is merged a few times at most.
-func (f Folder[M, P]) MergeIndexes(ctx context.Context) error {
+// MergeIndexes gives a merged index to the files that lack one, once there are enough of them, and
+// joins merged indexes of like size. So they stay few, and a file is merged a few times at most.
+func (f Folder[M, E, P]) MergeIndexes(ctx context.Context) error {
 	for {
 		base, err := f.Manifest(ctx)
 		if err != nil {
 			return err
 		}
-		files, err := f.unmerged(ctx, base)
-		if err != nil || len(files) == 0 {
-			return err
+		changed, err := f.mergeLoose(ctx, base)
+		if err == nil && !changed {
+			changed, err = f.joinMerged(ctx, base)
 		}
-		slots, packed := map[string]int{}, [][]byte{}
-		for _, file := range files {
-			ids, err := f.lake.entities(ctx, file)
-			if err != nil && !Damaged(err) {
-				return err
-			} else if err == nil {
-				slots[file.Key], packed = len(packed), append(packed, packIDs(ids))
-			}
-		}
-		if len(packed) < mergeAt {
-			return nil // the others have no sound index
-		}
-		head, pages := encodeMerged(packed)
-		merged := File{Key: IndexesPrefix + f.Prefix + "atlas-" + uuid.NewString() + ".idx"}
-		if _, err := f.lake.Store.Put(ctx, merged.Key, blob.Bytes(head, pages)); err != nil {
-			return fmt.Errorf("write a merged index: %w", err)
-		}
-		_, err = f.Commit(ctx, base, []File{merged}, func(m P) error {
-			for _, file := range m.files() {
-				if slot, covered := slots[file.Key]; covered {
-					file.MergedIndex, file.Slot = merged.Key, slot
-				}
-			}
-			return nil
-		})
-		if err != nil || len(packed) < len(files) {
+		if err != nil || !changed {
 			return err
 		}
 	}
 }
 
-// unmerged returns the files for the next merged index, if one is due.
-func (f Folder[M, P]) unmerged(ctx context.Context, m P) ([]File, error) {
+// place is where a merged index has a file.
+type place struct {
+	key  string
+	slot int
+}
+
+func (f Folder[M, E, P]) newMergedKey() string {
+	return IndexesPrefix + f.Prefix + "atlas-" + uuid.NewString() + ".idx"
+}
+
+// mergeLoose makes merged indexes out of the files' own, and reports whether it changed anything.
+func (f Folder[M, E, P]) mergeLoose(ctx context.Context, base P) (bool, error) {
+	loose, small, err := f.unmerged(ctx, base)
+	if err != nil {
+		return false, err
+	}
+	places := map[string]place{}
+	var fresh []File
+	for len(loose) >= mergeAt && len(fresh) < joinWidth {
+		var next gathering
+		for ; len(loose) > 0 && len(next.keys) < mergedFiles && err == nil; loose = loose[1:] {
+			err = next.add(ctx, f.lake, loose[0])
+		}
+		if err == nil && len(next.keys) < mergeAt {
+			break // the others have no sound index
+		}
+		for ; len(small) > 0 && len(small[0]) <= 4*len(next.keys) && len(next.keys)+len(small[0]) <= mergedFiles && err == nil; small = small[1:] {
+			err = next.add(ctx, f.lake, small[0]...)
+		}
+		if err != nil {
+			return false, err
+		}
+		merged := File{Key: f.newMergedKey()}
+		if _, err := f.lake.Store.Put(ctx, merged.Key, blob.Bytes(encodeMerged(next.packed))); err != nil {
+			return false, fmt.Errorf("write a merged index: %w", err)
+		}
+		fresh = append(fresh, merged)
+		for slot, key := range next.keys {
+			places[key] = place{merged.Key, slot}
+		}
+	}
+	if len(fresh) == 0 {
+		return false, nil
+	}
+	_, err = f.Commit(ctx, base, fresh, func(m P) error {
+		for _, file := range m.files() {
+			if p, covered := places[file.Key]; covered {
+				file.MergedIndex, file.Slot = p.key, p.slot
+			}
+		}
+		return nil
+	})
+	return true, err
+}
+
+// unmerged returns the files that have no sound merged index, and those of each sound one, smallest first.
+func (f Folder[M, E, P]) unmerged(ctx context.Context, m P) (loose []File, merged [][]File, _ error) {
 	byMerged := map[string][]File{}
 	for _, file := range m.files() {
 		byMerged[file.MergedIndex] = append(byMerged[file.MergedIndex], *file)
 	}
-	loose := byMerged[""]
+	loose = byMerged[""]
 	delete(byMerged, "")
 	for key, files := range byMerged {
 		if _, err := f.lake.directory(ctx, key); Damaged(err) {
 			loose = append(loose, files...)
 			delete(byMerged, key)
 		} else if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	if len(loose) < mergeAt {
-		return nil, nil
-	}
-	for _, files := range slices.SortedFunc(maps.Values(byMerged), func(a, b []File) int { return len(a) - len(b) }) {
-		if len(files) <= 4*len(loose) && len(loose)+len(files) <= mergedFiles {
-			loose = append(loose, files...)
+	return loose, slices.SortedFunc(maps.Values(byMerged), func(a, b []File) int { return len(a) - len(b) }), nil
+}
+
+// gathering is the files of a merged index that is being made, by slot.
+type gathering struct {
+	keys   []string
+	packed [][]byte
+}
+
+// add takes in those of the files that have a sound index.
+func (g *gathering) add(ctx context.Context, l Lake, files ...File) error {
+	for _, file := range files {
+		if ids, err := l.entities(ctx, file); err == nil {
+			g.keys, g.packed = append(g.keys, file.Key), append(g.packed, packIDs(ids))
+		} else if !Damaged(err) {
+			return err
 		}
 	}
-	return loose[:min(len(loose), mergedFiles)], nil
+	return nil
 }
 
 func (l Lake) entities(ctx context.Context, file File) ([]int64, error) {

@@ -107,6 +107,31 @@ func TestMergedIndexesNameExactlyTheFilesThatHoldAnEntityAndStayFew(t *testing.T
 	}
 }
 
+func TestMergedIndexesOfLikeSizeAreJoined(t *testing.T) {
+	c := newRandomLog(t)
+	for _, step := range []struct{ segments, mergedIndexes int }{{300, 2}, {40, 1}, {8, 2}, {100, 1}} {
+		if c.exact(c.grow(step.segments)); len(c.mergedIndexes()) != step.mergedIndexes {
+			t.Errorf("%d segments have %d atlases, want %d", len(c.names), len(c.mergedIndexes()), step.mergedIndexes)
+		}
+	}
+
+	// The slots of files that have gone are left out, and a damaged page is never copied.
+	for _, damage := range []bool{false, true} {
+		old := c.mergedIndexes()[0]
+		if data, _, err := c.Store.Read(t.Context(), old); damage {
+			data[len(data)/2] ^= 1
+			_, failure := c.Store.Put(t.Context(), old, blob.Bytes(data))
+			c.must(errors.Join(err, failure))
+		}
+		_, err := c.Log("db").Commit(t.Context(), &Log{}, nil, func(m *Log) error { m.Segments = m.Segments[130:]; return nil })
+		c.must(err)
+		log := c.grow(120)
+		if c.exact(log); slices.ContainsFunc(log.Files(), func(f File) bool { return f.MergedIndex == "" || f.MergedIndex == old }) {
+			t.Errorf("with damage %v, some files are not in the new merged index", damage)
+		}
+	}
+}
+
 func TestADamagedMergedIndexRulesNoFileOut(t *testing.T) {
 	c := newRandomLog(t)
 	log, key := c.grow(10), c.mergedIndexes()[0]

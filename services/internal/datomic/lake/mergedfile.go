@@ -1,12 +1,14 @@
 package lake
 
 import (
+	"bytes"
 	"cmp"
 	"container/heap"
 	"context"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"slices"
 	"sort"
 
@@ -51,17 +53,20 @@ func packIDs(ids []int64) (packed []byte) {
 	return packed
 }
 
-// strand is what is left of one file's packed ids.
+// strand is a sequence of ids and their slots, in id order.
 type strand struct {
 	id   int64
 	slot int
-	rest []byte
+	next func(*strand) bool // moves on, or reports the end
 }
 
-func (s *strand) advance() bool {
-	delta, n := binary.Uvarint(s.rest)
-	s.id, s.rest = s.id+int64(delta), s.rest[n:]
-	return n > 0
+// unpacked returns the strand of one file's packed ids.
+func unpacked(packed []byte, slot int) *strand {
+	return &strand{slot: slot, next: func(s *strand) bool {
+		delta, n := binary.Uvarint(packed)
+		s.id, packed = s.id+int64(delta), packed[n:]
+		return n > 0
+	}}
 }
 
 type strands []*strand
@@ -75,31 +80,46 @@ func (h *strands) Pop() (s any) {
 	return s
 }
 
-// encodeMerged merges the packed ids of each slot. One id's slots are never split between pages.
-func encodeMerged(slots [][]byte) (head, pages []byte) {
+// weave merges strands into pages, which it writes, and returns the head that goes before them.
+// One id's slots are never split between pages.
+func weave(all []*strand, w io.Writer) (head []byte, _ error) {
 	var next strands
-	for slot, packed := range slots {
-		if s := (&strand{slot: slot, rest: packed}); s.advance() {
+	for _, s := range all {
+		if s.next(s) {
 			heap.Push(&next, s)
 		}
 	}
-	var directory []byte
+	var directory, data []byte
 	for len(next) > 0 {
-		start, first := len(pages), next[0].id
-		for last := first; len(next) > 0 && (len(pages)-start < mergedPage || next[0].id == last); {
+		first := next[0].id
+		for last := first; len(next) > 0 && (len(data) < mergedPage || next[0].id == last); {
 			s := next[0]
-			pages, last = binary.AppendUvarint(binary.AppendUvarint(pages, uint64(s.id-last)), uint64(s.slot)), s.id
-			if s.advance() {
+			data, last = binary.AppendUvarint(binary.AppendUvarint(data, uint64(s.id-last)), uint64(s.slot)), s.id
+			if s.next(s) {
 				heap.Fix(&next, 0)
 			} else {
 				heap.Pop(&next)
 			}
 		}
-		pages = appendSum(pages, start)
-		directory = binary.AppendUvarint(binary.AppendVarint(directory, first), uint64(len(pages)-start))
+		data = appendSum(data, 0)
+		if _, err := w.Write(data); err != nil {
+			return nil, err
+		}
+		directory, data = binary.AppendUvarint(binary.AppendVarint(directory, first), uint64(len(data))), data[:0]
 	}
 	head = binary.LittleEndian.AppendUint32([]byte(mergedMagic), uint32(len(directory)))
-	return appendSum(append(head, directory...), 0), pages
+	return appendSum(append(head, directory...), 0), nil
+}
+
+// encodeMerged merges the packed ids of each slot.
+func encodeMerged(slots [][]byte) (head, pages []byte) {
+	all := make([]*strand, len(slots))
+	for slot, packed := range slots {
+		all[slot] = unpacked(packed, slot)
+	}
+	var body bytes.Buffer
+	head, _ = weave(all, &body) // a buffer takes every write
+	return head, body.Bytes()
 }
 
 // page is where the ids from first on lie in a merged index.

@@ -13,7 +13,7 @@ import (
 
 // collect removes what is pending, and only then forgets it. What is locked stays
 // pending and holds nothing up; it is tried again only with locked.
-func (f Folder[M, P]) collect(ctx context.Context, m P, locked bool) (P, error) {
+func (f Folder[M, E, P]) collect(ctx context.Context, m P, locked bool) (P, error) {
 	pending := slices.DeleteFunc(slices.Clone(m.head().Pending), func(name string) bool {
 		_, refused := m.head().Locked[name]
 		return refused && !locked
@@ -26,8 +26,8 @@ func (f Folder[M, P]) collect(ctx context.Context, m P, locked bool) (P, error) 
 		return nil, fmt.Errorf("remove replaced files: %w", err)
 	}
 	slices.Sort(pending)
-	latest, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		head := P(m).head()
+	return f.update(ctx, func(m P, _ pages[E]) error {
+		head := m.head()
 		head.Pending = slices.DeleteFunc(head.Pending, func(name string) bool {
 			if _, tried := slices.BinarySearch(pending, name); !tried {
 				return false
@@ -43,42 +43,53 @@ func (f Folder[M, P]) collect(ctx context.Context, m P, locked bool) (P, error) 
 		})
 		return nil
 	})
-	return &latest, err
+}
+
+// Collect removes what is pending, locked or not. Unlike Sweep it lists nothing.
+func (f Folder[M, E, P]) Collect(ctx context.Context) error {
+	m, err := f.Manifest(ctx)
+	if err == nil {
+		_, err = f.collect(ctx, m, true)
+	}
+	return err
 }
 
 // Sweep removes what is pending, and the files that the manifest does not list:
 // those of a writer that lost its swap or died before it, and earlier versions.
 // It raises the fence first, so a writer that is merely slow cannot commit a
-// file that is gone.
-func (f Folder[M, P]) Sweep(ctx context.Context) error {
+// file that is gone. A long manifest that has no pages yet gets them.
+func (f Folder[M, E, P]) Sweep(ctx context.Context) error {
 	var present []blob.Info
-	for _, prefix := range []string{f.Prefix, IndexesPrefix + f.Prefix} {
+	for _, prefix := range []string{f.Prefix, IndexesPrefix + f.Prefix, f.pagesPrefix()} {
 		for object, err := range f.lake.Store.List(ctx, prefix) {
 			if err != nil {
 				return fmt.Errorf("list %s: %w", prefix, err)
 			}
-			if strings.HasSuffix(object.Key, ".avro") || strings.HasSuffix(object.Key, ".idx") {
+			if strings.HasSuffix(object.Key, ".avro") || strings.HasSuffix(object.Key, ".idx") || strings.HasPrefix(object.Key, f.pagesPrefix()+"page-") {
 				present = append(present, object)
 			}
 		}
 	}
-	m, err := stored.Update(ctx, f.lake.Store, f.manifestKey(), func(m *M, _ bool) error {
-		head := P(m).head()
-		orphans := orphansOf(present, P(m).Files(), head.Pending)
-		if len(orphans) == 0 {
+	m, err := f.update(ctx, func(m P, paged pages[E]) error {
+		head, listed := m.head(), objects(m.Files())
+		for l := range paged {
+			listed[f.pageKey(l)] = true
+		}
+		if orphans := orphansOf(present, listed, head.Pending); len(orphans) > 0 {
+			head.Pending, head.Fence = append(head.Pending, orphans...), head.Fence+1
+		} else if len(paged) > 0 || len(*m.paged()) <= pageAbove {
 			return stored.Unchanged
 		}
-		head.Pending, head.Fence = append(head.Pending, orphans...), head.Fence+1
 		return nil
 	})
 	if err == nil {
-		_, err = f.collect(ctx, &m, true)
+		_, err = f.collect(ctx, m, true)
 	}
 	return err
 }
 
-func orphansOf(present []blob.Info, files []File, pending []string) (orphans []string) {
-	listed, known, readable := objects(files), map[string]bool{}, map[string]bool{}
+func orphansOf(present []blob.Info, listed map[string]bool, pending []string) (orphans []string) {
+	known, readable := map[string]bool{}, map[string]bool{}
 	for _, name := range pending {
 		known[name] = true
 	}
@@ -103,7 +114,7 @@ func orphansOf(present []blob.Info, files []File, pending []string) (orphans []s
 
 // Altered returns the listed files whose bytes are no longer those that were
 // written. Their indexes say nothing about what they hold now.
-func (f Folder[M, P]) Altered(ctx context.Context, m P) (altered []File, err error) {
+func (f Folder[M, E, P]) Altered(ctx context.Context, m P) (altered []File, err error) {
 	stamps := map[string]string{}
 	for object, err := range f.lake.Store.List(ctx, f.Prefix) {
 		if err != nil {

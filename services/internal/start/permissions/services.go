@@ -69,14 +69,14 @@ func datomic(f *fleet) {
 	f.role("discovery").emits(event.Discovered{})
 	f.role("extractor").
 		emits(event.Reextracted{}, event.ExcisionSeen{}, event.SourceRewound{}, event.LogExtended{}, event.ReextractionRequested{}).takesLeases().
-		records(s.Lake, "manifests/logs/*").records(s.Journal, "epochs/*").owns(s.Lake, "logs/*", "indexes/logs/*")
+		records(s.Lake, "manifests/logs/*").records(s.Journal, "epochs/*").owns(s.Lake, "logs/*", "indexes/logs/*", "manifests/logs/*/page-*")
 
 	for _, name := range []string{"cache", "serving"} {
 		f.role(name).takesLeases().reads(s.Lake, "logs/*", "caches/*", "indexes/*", "manifests/*").reads(s.Journal, "requests/*", "epochs/*")
 	}
 	f.role("cache").
 		emits(event.CacheDeferred{}, event.CacheRebuilt{}, event.CacheExtended{}).
-		records(s.Lake, "manifests/caches/*").owns(s.Lake, "caches/*", "indexes/caches/*")
+		records(s.Lake, "manifests/caches/*").owns(s.Lake, "caches/*", "indexes/caches/*", "manifests/caches/*/page-*")
 	f.role("serving").
 		emits(event.Served{}).gets(streams.Restrictions).records(s.Lake, "manifests/datasets*").usesKeys()
 }

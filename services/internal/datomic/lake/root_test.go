@@ -4,8 +4,6 @@ import (
 	"reflect"
 	"testing"
 	"time"
-
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // wipe empties every slice and map of a struct where it lies, and fails on one that the test left empty.
@@ -23,18 +21,16 @@ func wipe(t *testing.T, v reflect.Value) {
 	}
 }
 
-func decodesAfresh[M any, P manifest[M]](t *testing.T, manifests ...M) {
+func readsAfresh[M any, E comparable, P manifest[M, E]](r rig, folder Folder[M, E, P], manifests ...M) {
 	for _, want := range manifests {
-		data, err := stored.Encode(want)
-		if err != nil {
-			t.Fatal(err)
-		}
+		_, err := folder.update(r.t.Context(), func(m P, _ pages[E]) error { *m = *P(&want).clone(); return nil })
+		r.must(err)
 		for range 3 {
-			got, err := decode[M, P](t.Name(), data)
+			got, err := folder.Manifest(r.t.Context())
 			if err != nil || !reflect.DeepEqual(*got, want) {
-				t.Fatalf("got %+v, %v; want %+v", *got, err, want)
+				r.t.Fatalf("got %+v, %v; want %+v", *got, err, want)
 			}
-			wipe(t, reflect.ValueOf(got).Elem())
+			wipe(r.t, reflect.ValueOf(got).Elem())
 		}
 	}
 }
@@ -42,6 +38,8 @@ func decodesAfresh[M any, P manifest[M]](t *testing.T, manifests ...M) {
 func TestAManifestIsIndependentOfItsEarlierReaders(t *testing.T) {
 	head := Head{Pending: []string{"old"}, Locked: map[string]time.Time{"old": {}}}
 	a, b := File{Key: "a"}, File{Key: "b"}
-	decodesAfresh(t, Log{Head: head, Segments: []Segment{{File: a}}}, Log{Head: head, Segments: []Segment{{File: b}}})
-	decodesAfresh(t, Cache{Head: head, Parts: []File{a}, Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}})
+	r := newRig(t)
+	readsAfresh(r, r.Log("a/b/c"), Log{Head: head, Segments: []Segment{{File: a}}}, Log{Head: head, Segments: []Segment{{File: b}}})
+	readsAfresh(r, r.folder, Cache{Head: head, Parts: []File{a}, Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}},
+		Cache{Head: head, Parts: named("part", 200), Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}})
 }
