@@ -54,7 +54,7 @@ func (s *service) erase(ctx context.Context, database string, events []event.Ree
 				results[i].Events = []event.Event{event.CacheDeferred{Scope: e.Scope, Until: s.windowEnd(d.Deferred)}}
 			}
 		}
-		return d.seal(ctx)
+		return d.seal(ctx, repairing)
 	})
 	return worker.Fail(results, err)
 }
@@ -84,7 +84,7 @@ func (s *service) flush(ctx context.Context, database string) (done api.CacheDon
 		if err := d.remove(ctx, found); err != nil {
 			return err
 		}
-		if err := d.seal(ctx); err != nil {
+		if err := d.seal(ctx, true); err != nil {
 			return err
 		}
 		for i, w := range deferred {
@@ -102,12 +102,16 @@ func (s *service) flush(ctx context.Context, database string) (done api.CacheDon
 }
 
 // seal ends an erasure. It commits even if no file changed, to void a rebuild
-// that began on the old segments, and sweeps, since an orphan may be an old part.
-func (d *draft) seal(ctx context.Context) error {
+// that began on the old segments. An orphan may be an old part, but a sweep lists the
+// whole folder, so that is for a repair and for the end of a batch window.
+func (d *draft) seal(ctx context.Context, sweep bool) error {
 	if err := d.commit(ctx); err != nil {
 		return err
 	}
-	return d.folder.Sweep(ctx)
+	if sweep {
+		return d.folder.Sweep(ctx)
+	}
+	return d.folder.Collect(ctx)
 }
 
 // matches is where a cache holds some removals' datoms.

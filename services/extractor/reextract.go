@@ -3,6 +3,7 @@ package extractor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sort"
@@ -23,17 +24,19 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 		all = append(all, e.Ts...)
 	}
 	results := make([]worker.Result, len(events))
-	if repairing, err := boot.Repairing(ctx, s.ledger, events); err != nil {
+	repairing, err := boot.Repairing(ctx, s.ledger, events)
+	if err == nil && repairing {
+		err = s.restoreAltered(ctx, database)
+	}
+	if err != nil {
 		return worker.Fail(results, err)
-	} else if repairing {
-		if err := s.restoreAltered(ctx, database); err != nil {
-			return worker.Fail(results, err)
-		}
 	}
 	log, err := s.replace(ctx, database, all, false)
-	if err == nil {
-		// An orphan may be an older copy of an affected segment.
+	if err == nil && repairing {
+		// What the verifier found may be an orphan: an older copy of an affected segment.
 		err = s.sweep(ctx, database)
+	} else if err == nil {
+		err = s.lake.Log(database).Collect(ctx)
 	}
 	if err != nil {
 		return worker.Fail(results, err)
@@ -106,6 +109,14 @@ type swap struct {
 	new lake.Segment
 }
 
+func newFiles(swaps []swap) []lake.File {
+	files := make([]lake.File, len(swaps))
+	for i, w := range swaps {
+		files[i] = w.new.File
+	}
+	return files
+}
+
 // replace writes new segments for the Ts, and returns the manifest that it worked from.
 func (s *service) replace(ctx context.Context, database string, ts []event.Range, whole bool) (log *lake.Log, err error) {
 	defer s.lease(ctx, database)()
@@ -129,10 +140,11 @@ func (s *service) replace(ctx context.Context, database string, ts []event.Range
 				return err
 			})
 		}
-		if err := g.Wait(); err != nil {
-			return err
+		err := g.Wait()
+		if swaps = slices.DeleteFunc(swaps, func(w swap) bool { return w.new.Key == "" }); err != nil {
+			return errors.Join(err, s.lake.Discard(ctx, newFiles(swaps)))
 		}
-		return s.commit(ctx, database, log, slices.DeleteFunc(swaps, func(w swap) bool { return w.old == nil }))
+		return s.commit(ctx, database, log, swaps)
 	})
 	return log, err
 }
@@ -192,11 +204,7 @@ func (s *service) commit(ctx context.Context, database string, base *lake.Log, s
 	if len(swaps) == 0 {
 		return nil
 	}
-	fresh := make([]lake.File, len(swaps))
-	for i, w := range swaps {
-		fresh[i] = w.new.File
-	}
-	_, err := s.lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
+	_, err := s.lake.Log(database).Commit(ctx, base, newFiles(swaps), func(m *lake.Log) error {
 		for _, w := range swaps {
 			at := sort.Search(len(m.Segments), func(i int) bool { return m.Segments[i].LastT > w.new.LastBatchT })
 			end := min(at+len(w.old), len(m.Segments))

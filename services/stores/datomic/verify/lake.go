@@ -81,7 +81,8 @@ func (r *run) checkStrays(ctx context.Context) error {
 
 // checkFolder checks what the store lists, not what the manifest does. A file
 // that vanishes meanwhile may have been merged into one that was not listed
-// yet, so it lists until a listing brings nothing that it has not checked.
+// yet, so it lists until a listing brings nothing that it has not checked, or until
+// it has checked all that a listing brought and all that the manifest named after it.
 func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 	checked, waiting := map[blob.Info]bool{}, map[string]time.Time{}
 	selection := sc.selection()
@@ -130,11 +131,25 @@ func (r *run) checkFolder(ctx context.Context, sc *scope, f folder) error {
 				return err
 			}
 		}
-		if settled {
+		if settled || f.manifest != nil && covered(objects, listed, checked) {
 			return nil
 		}
 	}
 	return fmt.Errorf("%s keeps changing while it is checked", r.Lake.Store.URL(f.prefix))
+}
+
+// covered reports whether every object was checked, and every listed file is one of them.
+func covered(objects []blob.Info, listed map[string]entry, checked map[blob.Info]bool) bool {
+	present := 0
+	for _, object := range objects {
+		if !checked[object] {
+			return false
+		}
+		if _, counts := listed[object.Key]; counts && object.Current() {
+			present++
+		}
+	}
+	return present == len(listed)
 }
 
 // entry is what a manifest says of a file.
