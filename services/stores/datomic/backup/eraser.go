@@ -73,7 +73,7 @@ func (e *eraser) apply(ctx context.Context, x snapshot.Erasure) error {
 	return nil
 }
 
-// index reads every identifier of the drafts, once.
+// index reads every identifier of the drafts, once. From then on they are all held.
 func (e *eraser) index(ctx context.Context) (err error) {
 	if e.view != nil {
 		return nil
@@ -81,7 +81,10 @@ func (e *eraser) index(ctx context.Context) (err error) {
 	sources, bases := map[string]source.Source{}, map[string]int64{}
 	e.identifiers = map[string]person.Identifier{}
 	for _, d := range e.drafts {
-		sources[d.Name], bases[d.Name] = d.private, d.Basis
+		if sources[d.Name], err = d.hold(ctx); err != nil {
+			return fmt.Errorf("%s: %w", d.Name, err)
+		}
+		bases[d.Name] = d.Basis
 	}
 	if e.view, err = resolve.Open(ctx, e.Config, sources, bases); err != nil {
 		return fmt.Errorf("look for the person in the snapshot: %w", err)
@@ -90,7 +93,7 @@ func (e *eraser) index(ctx context.Context) (err error) {
 		db, _ := e.Config.Catalog.Instance(d.Name)
 		for i := 0; d.Basis >= datom.FirstT && i < len(db.Resolvers); i++ {
 			kind := db.Resolvers[i].Identifier
-			for found, err := range d.private.History(ctx, source.Query{Attributes: []string{db.Resolvers[i].Attribute}}) {
+			for found, err := range d.Source.History(ctx, source.Query{Attributes: []string{db.Resolvers[i].Attribute}}) {
 				if err != nil {
 					return err
 				}
