@@ -35,6 +35,7 @@ type link struct {
 type manifestPage[E any] struct {
 	Files []E    `json:"files,omitempty"`
 	Pages []link `json:"pages,omitempty"`
+	size  int64  // as it is stored
 }
 
 // pages is some of a manifest's pages. It is shared, and never changed.
@@ -93,7 +94,13 @@ func (f Folder[M, E, P]) readPage(ctx context.Context, l link) (none manifestPag
 	} else if err != nil {
 		return none, fmt.Errorf("read %s: %w", key, err)
 	}
-	return stored.Decode[manifestPage[E]](key, data)
+	return decodePage[E](key, data)
+}
+
+func decodePage[E any](key string, data []byte) (manifestPage[E], error) {
+	page, err := stored.Decode[manifestPage[E]](key, data)
+	page.size = int64(len(data))
+	return page, err
 }
 
 // pager lays a list of files out in pages, and keeps each old page that is still right.
@@ -160,7 +167,7 @@ func (p *pager[E]) add(page manifestPage[E]) link {
 	data, err := stored.Encode(page)
 	l := link{"page-" + uuid.NewString() + ".json", digest(data)}
 	if err == nil {
-		page, err = stored.Decode[manifestPage[E]](l.Name, data)
+		page, err = decodePage[E](l.Name, data)
 	}
 	p.all[l], p.fresh[l], p.err = page, data, errors.Join(p.err, err)
 	return l

@@ -165,6 +165,15 @@ func TestAMissingOrDamagedPageStopsReadersAndSweeps(t *testing.T) {
 	}
 }
 
+func TestASweepPutsBackALostPageThatItsProcessStillHas(t *testing.T) {
+	r, parts := newRig(t), named("old", 200)
+	r.must(r.set(r.folder, parts))
+	keys := r.pageKeys()
+	_, err := r.Store.Put(t.Context(), keys[1], blob.Bytes([]byte("cut")))
+	r.must(errors.Join(err, r.Store.Remove(t.Context(), keys[0]), r.folder.Sweep(t.Context())))
+	r.lists(parts)
+}
+
 func TestAReaderWhosePagesAreReplacedUnderItReadsTheNewManifest(t *testing.T) {
 	r, parts := newRig(t), named("new", 200)
 	r.must(r.set(r.folder, named("old", 200)))

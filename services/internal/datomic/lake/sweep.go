@@ -2,6 +2,7 @@ package lake
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -70,7 +71,9 @@ func (f Folder[M, E, P]) Sweep(ctx context.Context) error {
 			}
 		}
 	}
+	var known pages[E]
 	m, err := f.update(ctx, func(m P, paged pages[E]) error {
+		known = paged
 		head, listed := m.head(), objects(m.Files())
 		for l := range paged {
 			listed[f.pageKey(l)] = true
@@ -83,9 +86,36 @@ func (f Folder[M, E, P]) Sweep(ctx context.Context) error {
 		return nil
 	})
 	if err == nil {
+		err = f.mendPages(ctx, known, present)
+	}
+	if err == nil {
 		_, err = f.collect(ctx, m, true)
 	}
 	return err
+}
+
+// mendPages writes again each page that this process has and the store has lost. Nothing
+// else would show the loss until a restart, and by then nobody would have the page.
+func (f Folder[M, E, P]) mendPages(ctx context.Context, known pages[E], present []blob.Info) error {
+	sizes := map[string]int64{}
+	for _, object := range present {
+		if object.Current() && strings.HasPrefix(object.Key, f.pagesPrefix()) {
+			sizes[object.Key] = object.Size
+		}
+	}
+	for l, page := range known {
+		if sizes[f.pageKey(l)] == page.size {
+			continue
+		}
+		_, err := f.readPage(ctx, l) // it may be newer than the listing
+		if data, _ := stored.Encode(page); errors.Is(err, errPage) && digest(data) == l.SHA256 {
+			_, err = f.lake.Store.Put(ctx, f.pageKey(l), blob.Bytes(data))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func orphansOf(present []blob.Info, listed map[string]bool, pending []string) (orphans []string) {
