@@ -53,22 +53,25 @@ func TestTheReleasesLedgerIsPagedThoughThatIsKilledMidway(t *testing.T) {
 	s.stop()
 
 	time.Sleep(time.Until(ended.Add(61 * time.Second))) // a request is paged after a minute's rest
-	midway := 0
-	for left, last := rows+2, rows+2; left > 2; last = left {
+	// Each start is killed at the first sign of another step.
+	for _, stepped := range []func() bool{
+		func() bool { return len(s.files("journal", ".jsonl")) > 0 },
+		func() bool { return len(s.files("journal", ".idx")) > 0 },
+		func() bool { return s.inLedger() != rows+2 },
+		func() bool { return s.inLedger() == 2 },
+	} {
 		s.start(today)
-		for deadline := time.Now().Add(patience); left > max(2, last-rows/4); left = s.inLedger() {
+		for deadline := time.Now().Add(patience); !stepped(); {
 			if time.Now().After(deadline) {
-				t.Fatalf("NATS still has %d records", left)
+				t.Fatalf("NATS still has %d records", s.inLedger())
 			}
 		}
-		if s.kill(); left > 2 {
-			midway++
-		}
+		s.kill()
 	}
 
 	s.start(today)
-	if after := states(); midway == 0 || len(before) != rows+2 || strings.Join(after, " ") != strings.Join(before, " ") {
-		t.Errorf("after %d kills midway, %d requests are listed, and there were %d", midway, len(after), len(before))
+	if after := states(); s.inLedger() != 2 || len(before) != rows+2 || strings.Join(after, " ") != strings.Join(before, " ") {
+		t.Errorf("NATS has %d records; %d requests are listed, and there were %d", s.inLedger(), len(after), len(before))
 	}
 	if again := s.run(done, "erase", "--file", file, "--yes"); !strings.Contains(again, fmt.Sprint(rows, " rows had been submitted before")) {
 		t.Errorf("the list, run again, ends: %s", again[max(0, len(again)-300):])

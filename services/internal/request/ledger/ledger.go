@@ -78,7 +78,7 @@ func (l *Ledger) Update(ctx context.Context, id string, change func(r *Request, 
 	}
 }
 
-// undoIfOvertaken takes back a record that was just put in NATS, if its writer was so slow that
+// undoIfOvertaken replaces a record that was just put in NATS, if its writer was so slow that
 // the request had meanwhile been there, changed and left again. No compare-and-set can see that.
 func (l *Ledger) undoIfOvertaken(ctx context.Context, before Pages, r Request, was int) (bool, error) {
 	now, err := l.Pages(ctx)
@@ -91,12 +91,13 @@ func (l *Ledger) undoIfOvertaken(ctx context.Context, before Pages, r Request, w
 	} else if err != nil {
 		return false, err
 	}
-	written, revision, err := stored.Read[Request](ctx, l.requests, r.ID)
-	if err == nil && written.Revision <= paged.Revision {
-		err = l.requests.Forget(ctx, r.ID, revision)
-	} else if errors.Is(err, blob.ErrNotFound) {
-		err = nil
-	}
+	_, err = stored.Update(ctx, l.requests, r.ID, func(written *Request, exists bool) error {
+		if !exists || written.Revision > paged.Revision {
+			return stored.Unchanged
+		}
+		*written = paged
+		return nil
+	})
 	return true, err
 }
 

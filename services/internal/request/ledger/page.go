@@ -27,9 +27,11 @@ type head struct {
 	Runs []run `json:"runs"`
 	// States counts the paged requests.
 	States map[State]int `json:"states"`
-	// Cleared is the last page whose records have left NATS, and Told the last whose screened requests were announced.
-	Cleared int `json:"cleared"`
-	Told    int `json:"told"`
+	// Cleared is the last page whose records have left NATS. Lingering counts those of the later ones.
+	Cleared   int `json:"cleared"`
+	Lingering int `json:"lingering"`
+	// Told is the last page whose screened requests were announced.
+	Told int `json:"told"`
 	// Woken is the time up to which the waiting requests were brought back.
 	Woken time.Time `json:"woken,omitzero"`
 }

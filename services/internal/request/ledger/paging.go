@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/sorted"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -61,9 +62,10 @@ func (p Pages) count(ctx context.Context, next page) error {
 			return false
 		}
 		h.Pages, h.Runs, h.States = next.n, append(h.Runs, run{index, next.n}), maps.Collect(maps.All(h.States))
-		if h.Cleared == next.n-1 && !next.moved() {
-			h.Cleared++
-		} else if h.Told == next.n-1 && next.moved() {
+		if next.moved() {
+			h.Lingering += len(next.requests)
+		}
+		if h.Told == next.n-1 && next.moved() {
 			h.Told++
 		}
 		for _, r := range next.requests {
@@ -141,70 +143,61 @@ func (l *Ledger) markTold(ctx context.Context, n int) error {
 	})
 }
 
-// Tidy takes out of NATS what the pages have, and merges their index.
+// Tidy merges the pages' index, and takes out of NATS what they have. Since that means writing
+// all the other records again, it waits until there are as many to take out.
 func (l *Ledger) Tidy(ctx context.Context) error {
 	p, err := l.Pages(ctx)
-	if err != nil {
-		return err
+	size := 0
+	if err == nil && p.Lingering > 0 {
+		size, err = l.requests.Len(ctx)
 	}
-	numbers, err := p.since(ctx, p.Cleared, false)
-	for _, n := range numbers {
-		if err == nil {
-			err = l.clear(ctx, n)
-		}
-	}
-	if err == nil && p.Cleared < p.Pages {
-		err = l.changeHead(ctx, func(h *head) bool {
-			h.Cleared = max(h.Cleared, p.Pages)
-			return true
-		})
+	if err == nil && p.Lingering > 0 && 2*p.Lingering+1 >= size {
+		err = p.clear(ctx)
 	}
 	return errors.Join(err, l.merge(ctx))
 }
 
-// clear takes a page's requests and their links out of NATS. One that has changed since stays.
-func (l *Ledger) clear(ctx context.Context, n int) error {
-	p, err := l.readPage(ctx, n)
+// clear takes the paged requests and their links out of NATS. One that has changed since stays.
+func (p Pages) clear(ctx context.Context) error {
+	l, revisions, links := p.ledger, map[string]int{}, map[[2]string]bool{}
+	numbers, err := p.since(ctx, p.Cleared, false)
+	for i := 0; i < len(numbers) && err == nil; i++ {
+		var one page
+		one, err = l.readPage(ctx, numbers[i])
+		for _, r := range one.requests {
+			revisions[r.ID] = r.Revision
+			for _, hash := range r.Hashes {
+				links[[2]string{hash, r.ID}] = true
+			}
+		}
+	}
+	if err == nil {
+		err = l.people.Compact(ctx, func(e bus.Entry) ([]byte, error) {
+			ids, err := stored.Decode[[]string](e.Key, e.Value)
+			if ids = slices.DeleteFunc(ids, func(id string) bool { return links[[2]string{e.Key, id}] }); len(ids) == 0 {
+				return nil, err
+			}
+			return stored.Encode(ids)
+		})
+	}
+	if err == nil {
+		err = l.requests.Compact(ctx, func(e bus.Entry) ([]byte, error) {
+			if revision, paged := revisions[e.Key]; paged {
+				if r, err := stored.Decode[Request](e.Key, e.Value); err != nil || r.Revision <= revision {
+					return nil, err
+				}
+			}
+			return e.Value, nil
+		})
+	}
 	if err != nil {
 		return err
 	}
-	paged, hashes := map[string]bool{}, map[string]bool{}
-	for _, r := range p.requests {
-		for _, hash := range r.Hashes {
-			hashes[hash] = true
-		}
-		now, revision, err := stored.Read[Request](ctx, l.requests, r.ID)
-		if paged[r.ID] = true; err == nil && now.Revision == r.Revision {
-			err = l.requests.Forget(ctx, r.ID, revision)
-		}
-		if err != nil && !errors.Is(err, blob.ErrNotFound) {
-			return err
-		}
-	}
-	for hash := range hashes {
-		if err := l.unlink(ctx, hash, paged); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (l *Ledger) unlink(ctx context.Context, hash string, paged map[string]bool) error {
-	without := func(ids []string) []string { return slices.DeleteFunc(ids, func(id string) bool { return paged[id] }) }
-	ids, revision, err := stored.Read[[]string](ctx, l.people, hash)
-	switch {
-	case errors.Is(err, blob.ErrNotFound):
-		return nil
-	case err != nil:
-		return err
-	case len(without(ids)) == 0:
-		return l.people.Forget(ctx, hash, revision)
-	}
-	_, err = stored.Update(ctx, l.people, hash, func(ids *[]string, _ bool) error {
-		*ids = without(*ids)
-		return nil
+	return l.changeHead(ctx, func(h *head) bool {
+		same := h.Cleared == p.Cleared
+		h.Cleared, h.Lingering = p.Pages, h.Lingering-p.Lingering
+		return same
 	})
-	return err
 }
 
 // merge replaces the newest runs by one, as far back as they together are as large as the one before.

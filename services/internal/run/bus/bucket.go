@@ -70,11 +70,38 @@ func (b *Bucket) Delete(ctx context.Context, key string) error {
 	return b.kv.Delete(ctx, key)
 }
 
-// Forget removes a key unless it has changed since a revision. It leaves no mark, so no follower learns of it.
-func (b *Bucket) Forget(ctx context.Context, key, revision string) error {
-	last, err := strconv.ParseUint(revision, 10, 64)
+// Len returns how many keys there are.
+func (b *Bucket) Len(ctx context.Context) (int, error) {
+	stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
+	if err != nil {
+		return 0, err
+	}
+	return int(stream.CachedInfo().State.Msgs), nil
+}
+
+// Compact writes each key again with the value that keep gives it, and drops those for which that is nil.
+// A key that changes meanwhile stays. It leaves no marks, so no follower learns of what was dropped.
+//
+// Keys go only together with all that was written before them. If one is purged by itself,
+// NATS brings back its previous value after a crash.
+func (b *Bucket) Compact(ctx context.Context, keep func(Entry) ([]byte, error)) error {
+	stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
 	if err != nil {
 		return err
 	}
-	return trim(ctx, b.stream, b.prefix()+key, last+1)
+	last := stream.CachedInfo().State.LastSeq
+	for entry, err := range b.Since(ctx, 0) {
+		if err == nil && entry.Revision > last {
+			break
+		} else if err == nil {
+			entry.Value, err = keep(entry)
+		}
+		if err == nil && entry.Value != nil {
+			_, err = b.Swap(ctx, entry.Key, entry.Value, strconv.FormatUint(entry.Revision, 10))
+		}
+		if err != nil && !errors.Is(err, blob.ErrConflict) {
+			return err
+		}
+	}
+	return b.bus.Trim(ctx, "KV_"+b.kv.Bucket(), ">", last+1)
 }

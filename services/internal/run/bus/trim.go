@@ -25,17 +25,13 @@ func (b *Bus) Aged(ctx context.Context, name, subject string, before time.Time) 
 	return next.Sequence, err
 }
 
-// Trim removes a stream's messages on a subject that are below a sequence, which must be above 1.
+// Trim removes a stream's messages on a subject that are below a sequence, which must not be 0.
 func (b *Bus) Trim(ctx context.Context, name, subject string, end uint64) error {
 	stream, err := b.stream(ctx, name)
 	if err != nil {
 		return err
 	}
-	return trim(ctx, stream, subject, end)
-}
-
-func trim(ctx context.Context, stream jetstream.Stream, subject string, end uint64) error {
-	_, err := retry(ctx, func(ctx context.Context) (struct{}, error) {
+	_, err = retry(ctx, func(ctx context.Context) (struct{}, error) {
 		return struct{}{}, stream.Purge(ctx, jetstream.WithPurgeSubject(subject), jetstream.WithPurgeSequence(end))
 	})
 	return err
