@@ -94,11 +94,9 @@ func (p *pass) faulty(ctx context.Context, label string) (o serieslake.Object, e
 		return o, nil
 	}
 	// Damage that left the stamp alone shows only in decoding.
-	index, err := p.store.Scan(ctx, o.Info)
-	if err != nil {
+	if o.Fault, err = p.store.Diagnose(ctx, o); err != nil {
 		return o, err
-	}
-	if o.Fault = index.Fault; o.Fault == "" {
+	} else if o.Fault == "" {
 		return o, rpc.Errorf(rpc.Conflict, "the file can be read, so it is not dropped")
 	}
 	return o, nil

@@ -2,11 +2,8 @@ package series
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"math/bits"
 	"path"
 	"slices"
@@ -89,9 +86,9 @@ func (p *pass) rewrite(ctx context.Context, sources []*serieslake.Object) error 
 	header, err := p.header(ctx, *first)
 	if err == nil {
 		d, err = p.write(blob.Like(ctx, first.Key), path.Dir(first.File.Key), header, func(d *draft) error {
-			d.repack = len(sources) > 1
 			for _, reading = range sources {
-				if err := p.pourFile(ctx, d, *reading); err != nil {
+				d.origins = append(d.origins, reading.File.Origins...)
+				if err := p.store.PourFile(ctx, &d.Sieve, reading, len(sources) == 1); err != nil {
 					return err
 				}
 			}
@@ -111,7 +108,7 @@ func (p *pass) rewrite(ctx context.Context, sources []*serieslake.Object) error 
 		p.retire(*o)
 		o.Standing = serieslake.Leftover
 	}
-	if d.rows > 0 {
+	if d.Rows > 0 {
 		*first = d.object
 	}
 	return nil
@@ -125,28 +122,4 @@ func (p *pass) header(ctx context.Context, o serieslake.Object) (*avro.Header, e
 	defer file.Close()
 	reader, err := avro.NewReader(file)
 	return reader.Header, err
-}
-
-// pourFile adds a file's rows, and checks that they were the ones on record.
-func (p *pass) pourFile(ctx context.Context, d *draft, o serieslake.Object) error {
-	runs, err := p.store.Arrivals(ctx, o.File)
-	if err != nil {
-		return err
-	}
-	file, err := p.store.Files.Open(ctx, o.Name(), 0, -1)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	sum := sha256.New()
-	reader, layout, err := p.store.Reader(io.TeeReader(file, sum))
-	if err != nil {
-		return err
-	}
-	d.origins = append(d.origins, o.File.Origins...)
-	read, err := d.pour(ctx, reader, layout, runs.Each())
-	if err == nil && (read != o.File.Rows || hex.EncodeToString(sum.Sum(nil)) != o.File.SHA256) {
-		err = serieslake.ErrChanged
-	}
-	return err
 }

@@ -80,8 +80,8 @@ func badInput(name string, err error) error {
 }
 
 func (d *draft) count(out *seriesapi.SeriesAdded) {
-	out.Files, out.Rows = out.Files+min(d.rows, 1), out.Rows+d.rows
-	out.Suppressed, out.Duplicates = out.Suppressed+d.taken, out.Duplicates+d.duplicates
+	out.Files, out.Rows = out.Files+min(d.Rows, 1), out.Rows+d.Rows
+	out.Suppressed, out.Duplicates = out.Suppressed+d.Taken, out.Duplicates+d.Duplicates
 }
 
 // importFile writes a file's rows, unless the series has had the very same file.
@@ -93,13 +93,13 @@ func (p *pass) importFile(ctx context.Context, file io.Reader, origins map[uint6
 	}
 	now := p.Now().UnixMicro()
 	return p.write(ctx, ".", reader.Header, func(d *draft) error {
-		read, err := d.pour(ctx, reader, layout, serieslake.Runs{{At: now}}.Each())
+		read, err := d.Pour(ctx, reader, layout, serieslake.Runs{{At: now}})
 		origin := serieslake.Origin("", hex.EncodeToString(sum.Sum(nil)))
 		if origins[origin] {
-			d.rows, d.taken, d.duplicates, d.found = 0, 0, read, nil
+			d.Rows, d.Taken, d.Duplicates, d.Found = 0, 0, read, nil
 		}
-		for i := range d.runs {
-			d.runs[i].Origin = origin
+		for i := range d.Runs {
+			d.Runs[i].Origin = origin
 		}
 		origins[origin] = true
 		return err

@@ -150,13 +150,8 @@ func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []
 
 func (d *draft) addEvents(events []numbered) error {
 	for _, e := range events {
-		describe := serieslake.Runs{e.run}.Each()
-		for i, row := range e.Rows {
-			if left, _ := d.sift(e.Layout, row, describe(i)); left != nil {
-				if err := d.writer.Append(left); err != nil {
-					return err
-				}
-			}
+		if err := d.Add(e.Event, e.run); err != nil {
+			return err
 		}
 	}
 	return nil

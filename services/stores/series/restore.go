@@ -55,7 +55,7 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	// After the manifest was lost, the same file is there under other row numbers.
 	if len(runs) == 0 || have.files[file.Key+file.SHA256] {
 		_, err := io.Copy(io.Discard, data)
-		return &draft{duplicates: file.Rows}, err
+		return &draft{Sieve: serieslake.Sieve{Duplicates: file.Rows}}, err
 	}
 	sum := sha256.New()
 	reader, layout, err := p.store.Reader(io.TeeReader(data, sum))
@@ -65,8 +65,8 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	rules := *p.rules
 	rules.Restoring = true
 	d, err := p.write(ctx, path.Dir(file.Key), reader.Header, func(d *draft) error {
-		d.rules, d.has, d.origins = &rules, have.row, file.Origins
-		read, err := d.pour(ctx, reader, layout, runs.Each())
+		d.Rules, d.Has, d.origins = &rules, have.row, file.Origins
+		read, err := d.Pour(ctx, reader, layout, runs)
 		if err == nil && (read != file.Rows || hex.EncodeToString(sum.Sum(nil)) != file.SHA256) {
 			err = serieslake.ErrChanged
 		}
@@ -83,12 +83,12 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 			lost = p.view.Objects[at]
 		}
 		p.retire(lost)
-	} else if d.rows == 0 {
+	} else if d.Rows == 0 {
 		return d, nil
 	}
-	d.found = nil // those rows were counted when they first went
+	d.Found = nil // those rows were counted when they first went
 	p.add(d, 1)
-	have.add(d.runs)
+	have.add(d.Runs)
 	return d, p.swap(ctx)
 }
 

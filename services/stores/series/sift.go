@@ -25,7 +25,7 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 		if o.Standing == serieslake.Leftover || !test(*o) {
 			continue
 		}
-		found, err := p.store.Search(ctx, o, rules, false)
+		found, err := p.store.Search(ctx, o, rules, apply && o.Standing == serieslake.Listed)
 		if err != nil {
 			return nil, err
 		}

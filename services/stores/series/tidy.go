@@ -86,7 +86,7 @@ func (p *pass) adopt(ctx context.Context) (changed bool, err error) {
 		case o.Index.Stored:
 			continue
 		}
-		if err := p.saveIndex(ctx, *o); err != nil {
+		if err := p.store.SaveIndex(ctx, o); err != nil {
 			return false, err
 		}
 	}

@@ -3,6 +3,7 @@ package avro
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 )
 
 // cursor reads encoded values. After the first fault it is bad, and reads zeros.
@@ -95,23 +96,46 @@ func (c *cursor) skip(s *Schema, depth int) {
 			c.skip(s.branches[i], depth+1)
 		}
 	case kindRecord:
-		for i := range s.fields {
-			c.skip(s.fields[i].schema, depth+1)
-		}
+		c.skipFields(s.fields, depth+1)
 	case kindArray, kindMap:
 		c.elements(s, func(int, []byte) { c.skip(s.items, depth+1) })
 	}
 }
 
+// skipFields is skip for each field, with no call for the commonest: a short string, and a long of up to eight bytes.
+func (c *cursor) skipFields(fields []field, depth int) {
+	for i := range fields {
+		s := fields[i].schema
+		if rest := c.data[c.pos:]; len(rest) >= 8 && depth <= maxDepth {
+			word := binary.LittleEndian.Uint64(rest)
+			size, ends := int(word&0xff)>>1, ^word&0x8080808080808080
+			switch {
+			case (s.kind == kindString || s.kind == kindBytes) && word&0x81 == 0 && size < len(rest):
+				c.pos += 1 + size
+				continue
+			case s.kind == kindLong && ends != 0:
+				c.pos += 1 + bits.TrailingZeros64(ends)/8
+				continue
+			}
+		}
+		c.skip(s, depth)
+	}
+}
+
 // Split checks that data is exactly count rows, and appends them to rows.
 func (s *Schema) Split(rows [][]byte, data []byte, count int) ([][]byte, error) {
+	return s.split(rows, data, count, true)
+}
+
+// split is Split, but unless they are all, more rows may follow.
+func (s *Schema) split(rows [][]byte, data []byte, count int, all bool) ([][]byte, error) {
 	c := cursor{data: data, bad: count > len(data)}
 	for ; count > 0 && !c.bad; count-- {
 		start := c.pos
 		c.skip(s, 0)
 		rows = append(rows, data[start:c.pos:c.pos])
 	}
-	if c.bad || c.pos != len(data) {
+	if c.bad || all && c.pos != len(data) {
 		return nil, Fault("its rows do not fit the schema")
 	}
 	return rows, nil

@@ -153,3 +153,13 @@ func (v Value) Time(tick time.Duration) (time.Time, bool) {
 
 // Null reports whether the value is null.
 func (v Value) Null() bool { return v.schema.kind == kindNull }
+
+// Form is what, besides its bytes, decides how a value at one path reads.
+type Form struct {
+	schema     *Schema
+	key, aside bool
+	inside     int
+}
+
+// Encoded returns the value as the row has it. At one path, equal bytes in an equal form are the same value.
+func (v Value) Encoded() (Form, []byte) { return Form{v.schema, v.Key, v.Aside, len(v.Inside)}, v.data }

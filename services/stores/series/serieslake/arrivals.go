@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -76,15 +77,46 @@ func Unpack(packed []byte, rows int) (rs Runs, ok bool) {
 	return rs, rows == 0
 }
 
-// Each returns a function that describes one row. Rows must be asked for in ascending order.
-func (rs Runs) Each() func(row int) Run {
-	var passed int64
-	return func(row int) Run {
-		for len(rs) > 1 && int64(row) >= passed+rs[0].Rows {
-			passed, rs = passed+rs[0].Rows, rs[1:]
-		}
-		return Run{rs[0].Origin, rs[0].First + int64(row) - passed, 1, rs[0].At}
+// timeline finds the run of any row. Rows past the end belong to the last run.
+type timeline struct {
+	runs Runs
+	ends []int // where each run but the last ends
+}
+
+func (rs Runs) timeline() timeline {
+	t, end := timeline{runs: rs}, 0
+	for i := 0; i+1 < len(rs); i++ {
+		end += int(rs[i].Rows)
+		t.ends = append(t.ends, end)
 	}
+	return t
+}
+
+// from describes the rows from one on, up to another or to the end of its run.
+func (t timeline) from(row, end int) Run {
+	if len(t.runs) == 0 { // a file that has more rows than are on record is refused at its end
+		return Run{Rows: int64(end - row)}
+	}
+	i, _ := slices.BinarySearch(t.ends, row+1)
+	start := 0
+	if i > 0 {
+		start = t.ends[i-1]
+	}
+	if i < len(t.ends) {
+		end = min(end, t.ends[i])
+	}
+	return Run{t.runs[i].Origin, t.runs[i].First + int64(row-start), int64(end - row), t.runs[i].At}
+}
+
+func (t timeline) row(row int) Run { return t.from(row, row+1) }
+
+// appendTo returns some runs with the rows from one up to another at their end.
+func (t timeline) appendTo(rs Runs, row, end int) Runs {
+	for row < end {
+		run := t.from(row, end)
+		rs, row = rs.Add(run), row+int(run.Rows)
+	}
+	return rs
 }
 
 // arrivedWhole gives all of a file's rows one origin and one arrival.

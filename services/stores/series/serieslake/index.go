@@ -2,30 +2,15 @@ package serieslake
 
 import (
 	"cmp"
-	"context"
-	"crypto/sha256"
-	"encoding/hex"
-	"errors"
-	"hash/crc32"
-	"io"
+	"math"
+	"math/bits"
 	"slices"
 	"strconv"
 	"time"
-
-	"github.com/expunge-fleet/expunge/services/internal/format/avro"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
-// The limits of one file. The second bounds the memory that its index takes.
-const (
-	MaxFile        = 5 << 30
-	maxIdentifiers = 16 << 20
-)
-
-// ErrOversized is the fault of a file past MaxFile.
-var ErrOversized = avro.Faultf("it is larger than the limit of %d GiB; split it", MaxFile>>30)
-
-// Index says which blocks of a file have which identifiers. It never misses one.
+// Index says which rows of a file have which identifiers. It never misses one.
+// This much of it stays in memory. Its table is read as it is needed.
 type Index struct {
 	Layout string `json:"layout"`
 	SHA256 string `json:"sha256"`
@@ -33,14 +18,12 @@ type Index struct {
 	Shape  string `json:"shape"`
 	Sync   string `json:"sync"`
 	Rows   int    `json:"rows"`
-	// CRC is that of all the rows, end to end.
-	CRC uint32 `json:"crc"`
-	// Oldest is the earliest time of any row, in seconds since 1970, if Dated.
-	Oldest int64 `json:"oldest"`
-	Dated  bool  `json:"dated"`
-	// Undated means that the time of some row cannot be read.
-	Undated bool    `json:"undated"`
-	Blocks  []place `json:"blocks"`
+	// Blocks and Entries are the lengths of its table.
+	Blocks  int `json:"blocks"`
+	Entries int `json:"entries"`
+	// Coarse means that some block is, so the file is indexed afresh when it is rewritten.
+	Coarse bool `json:"coarse,omitempty"`
+	dates
 	// Unread counts, by path, the values that are no identifier for certain.
 	Unread map[string]int `json:"unread,omitempty"`
 
@@ -49,17 +32,78 @@ type Index struct {
 	// Stored means that it was read from the lake, and not made from the file.
 	Stored bool `json:"-"`
 
+	at    location // if Stored
+	table *table   // unless it is Stored, or was left to the cache
+}
+
+// StoredFormat implements stored.Versioned.
+func (Index) StoredFormat() int { return 2 }
+
+// dates sums up the times of some rows.
+type dates struct {
+	// Oldest is the earliest, in seconds since 1970, if Dated.
+	Oldest int64 `json:"oldest"`
+	Dated  bool  `json:"dated"`
+	// Undated means that the time of some row cannot be read.
+	Undated bool `json:"undated"`
+}
+
+func (d *dates) add(more dates) {
+	if d.Undated = d.Undated || more.Undated; more.Dated && (!d.Dated || more.Oldest < d.Oldest) {
+		d.Oldest, d.Dated = more.Oldest, true
+	}
+}
+
+// expiring reports whether any row may be old enough for a retention rule.
+func (d dates) expiring(rules *Rules) bool {
+	return len(rules.retention) > 0 && d.Dated && time.Unix(d.Oldest, 0).Before(rules.oldRows)
+}
+
+// table is the bulk of an index.
+type table struct {
+	places  []place // of each block, and then of the file's end
 	entries []entry // sorted
 }
 
 type place struct {
-	Offset int64 `json:"offset"`
-	Row    int   `json:"row"`
+	offset int64
+	row    int
 }
 
+// entry says that a block has an identifier, and in which of its rows first and last.
 type entry struct {
-	hash  uint64 // the first half of an identifier's
+	hash  uint64 // the first half of the identifier's
 	block uint32
+	span
+}
+
+// span is some neighbouring rows of a block. farRow stands for that row and all after it.
+type span struct{ first, last uint16 }
+
+const farRow = math.MaxUint16
+
+var allRows = span{0, farRow}
+
+func rowSpan(row int) span { return span{uint16(min(row, farRow)), uint16(min(row, farRow))} }
+
+func (s span) with(other span) span { return span{min(s.first, other.first), max(s.last, other.last)} }
+
+// within returns where the span begins and ends in a block of so many rows.
+func (s span) within(rows int) (from, to int) {
+	if s.last == farRow {
+		return min(int(s.first), rows), rows
+	}
+	return min(int(s.first), rows), min(int(s.last)+1, rows)
+}
+
+// spans has the rows to look at in some blocks.
+type spans map[uint32]span
+
+func (ss spans) add(block uint32, s span) {
+	if earlier, has := ss[block]; has {
+		s = s.with(earlier)
+	}
+	ss[block] = s
 }
 
 func shorten(hash string) uint64 {
@@ -67,103 +111,32 @@ func shorten(hash string) uint64 {
 	return short
 }
 
-func (ix *Index) sort() {
-	slices.SortFunc(ix.entries, func(a, b entry) int { return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.block, b.block)) })
-	ix.entries = slices.Clip(ix.entries)
+func compareEntries(a, b entry) int {
+	if a.hash != b.hash {
+		return cmp.Compare(a.hash, b.hash)
+	}
+	return cmp.Compare(a.block, b.block)
 }
 
-// blocks returns the blocks that may have an identifier of any of the rules, in order.
-func (ix *Index) blocks(rules *Rules) (blocks []uint32) {
-	for hash := range rules.byHash {
-		short := shorten(hash)
-		i, _ := slices.BinarySearchFunc(ix.entries, short, func(e entry, short uint64) int { return cmp.Compare(e.hash, short) })
-		for ; i < len(ix.entries) && ix.entries[i].hash == short; i++ {
-			blocks = append(blocks, ix.entries[i].block)
-		}
+// sorted returns entries in order. Hashes are spread evenly, so their first bits do most of that.
+func sorted(entries []entry) []entry {
+	width := min(16, bits.Len(uint(len(entries)/4)))
+	next, out := make([]int32, 1<<width+1), make([]entry, len(entries))
+	for _, e := range entries {
+		next[e.hash>>(64-width)+1]++
 	}
-	slices.Sort(blocks)
-	return slices.Compact(blocks)
-}
-
-// expiring reports whether any row may be old enough for a retention rule.
-func (ix *Index) expiring(rules *Rules) bool {
-	return len(rules.retention) > 0 && ix.Dated && time.Unix(ix.Oldest, 0).Before(rules.oldRows)
-}
-
-// Scan decodes an object whole, and remembers its index.
-func (s *Store) Scan(ctx context.Context, object blob.Info) (*Index, error) {
-	ix := &Index{Layout: s.fingerprint(), Size: object.Size, Unread: map[string]int{}}
-	err := s.scan(ctx, object, ix)
-	if fault, is := errors.AsType[avro.Fault](err); is {
-		ix, err = &Index{Fault: string(fault)}, nil
+	for i := range next[1:] {
+		next[i+1] += next[i]
 	}
-	if err != nil {
-		return nil, err
+	for _, e := range entries {
+		bucket := e.hash >> (64 - width)
+		out[next[bucket]] = e
+		next[bucket]++
 	}
-	s.remember(object, ix)
-	return ix, nil
-}
-
-func (s *Store) scan(ctx context.Context, object blob.Info, ix *Index) error {
-	if object.Size > MaxFile {
-		return ErrOversized
+	var start int32
+	for _, end := range next[:1<<width] {
+		slices.SortFunc(out[start:end], compareEntries)
+		start = end
 	}
-	file, err := s.Files.Open(ctx, object.Name(), 0, -1)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	sum := sha256.New()
-	reader, layout, err := s.Reader(io.TeeReader(file, sum))
-	if err != nil {
-		return err
-	}
-	var marks []mark
-	var hashes []uint64
-	for block, err := range reader.Blocks() {
-		if err = cmp.Or(err, ctx.Err()); err != nil {
-			return err
-		}
-		hashes = hashes[:0]
-		for _, row := range block.Rows {
-			marks = layout.marks(marks[:0], row)
-			for _, m := range marks {
-				for _, hash := range m.Keys {
-					hashes = append(hashes, shorten(hash))
-				}
-				for _, hash := range m.Maybe {
-					hashes = append(hashes, shorten(hash))
-				}
-				if m.unread {
-					ix.Unread[m.of.text]++
-				}
-			}
-			dated, has, readable := layout.dated(row)
-			if ix.Undated = ix.Undated || !readable; has && (!ix.Dated || dated.Unix() < ix.Oldest) {
-				ix.Oldest, ix.Dated = dated.Unix(), true
-			}
-		}
-		slices.Sort(hashes)
-		for _, hash := range slices.Compact(hashes) {
-			ix.entries = append(ix.entries, entry{hash, uint32(len(ix.Blocks))})
-		}
-		if len(ix.entries) > maxIdentifiers {
-			return avro.Faultf("it has more identifiers than the limit of %d; split it", maxIdentifiers)
-		}
-		ix.Blocks, ix.Rows = append(ix.Blocks, place{block.Offset, ix.Rows}), ix.Rows+len(block.Rows)
-		ix.CRC = crc32.Update(ix.CRC, crc32.IEEETable, block.Data)
-	}
-	ix.Shape, ix.Sync, ix.SHA256 = reader.Shape(), reader.Sync(), hex.EncodeToString(sum.Sum(nil))
-	ix.sort()
-	return nil
-}
-
-// Reader reads a file's header, and finds the configured paths in its schema.
-func (s *Store) Reader(file io.Reader) (*avro.Reader, *Layout, error) {
-	reader, err := avro.NewReader(file)
-	if err != nil {
-		return nil, nil, err
-	}
-	layout, err := s.Layout(reader.Schema)
-	return reader, layout, err
+	return out
 }

@@ -1,107 +1,188 @@
 package serieslake
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
 	"io"
-	"maps"
+	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
-const entrySize = 12
+// A stored index is a record on one line, a directory, and pages of entries. Each
+// of these parts ends in a CRC, so that it can be trusted when it is read alone.
+const (
+	placeSize   = 16
+	entrySize   = 16
+	pageEntries = 1024
+	pageSize    = pageEntries*entrySize + crc32.Size
+)
 
-// Encode returns an index as it is stored: a record on one line, the entries, and a CRC of both.
-func (ix *Index) Encode() ([]byte, error) {
-	data, err := stored.Encode(ix)
-	data = append(data, '\n')
-	for _, e := range ix.entries {
-		data = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(data, e.hash), e.block)
-	}
-	return binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data)), err
+// errLostIndex means that a table is not to be had. It can be made again.
+var errLostIndex = errors.New("the index is lost or damaged")
+
+// location is where an index is stored.
+type location struct {
+	key       string
+	directory int64  // its offset
+	seed      uint32 // the CRC of the line
 }
 
-// decodeIndex returns nil for an index that is damaged, or of another release. It can be made again.
-func decodeIndex(data []byte) *Index {
-	end := len(data) - crc32.Size
-	if end < 0 || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
-		return nil
-	}
-	record, entries, _ := bytes.Cut(data[:end], []byte("\n"))
-	ix, err := stored.Decode[Index]("", record)
-	if err != nil {
-		return nil
-	}
-	ix.Stored, ix.entries = true, make([]entry, 0, len(entries)/entrySize)
-	for ; len(entries) >= entrySize; entries = entries[entrySize:] {
-		ix.entries = append(ix.entries, entry{binary.BigEndian.Uint64(entries), binary.BigEndian.Uint32(entries[8:])})
-	}
-	return &ix
+// check returns the CRC of a part, which fits no other index, and no other offset in this one.
+func (at location) check(offset int64, part []byte) uint32 {
+	return crc32.Update(at.seed^uint32(offset), crc32.IEEETable, part)
 }
 
-// index returns an object's index: as remembered, as stored for the file that it
-// is known to be, or else by decoding it.
-func (s *Store) index(ctx context.Context, object blob.Info, known File) (*Index, error) {
-	s.mu.Lock()
-	ix := s.indexes[identity(object)]
-	s.mu.Unlock()
-	if ix != nil {
-		return ix, nil
-	}
-	if known.ID != "" && known.Stamp == object.Stamp {
-		data, err := s.storedIndex(ctx, known)
-		if err != nil && !errors.Is(err, blob.ErrNotFound) {
-			return nil, err
-		}
-		if ix = decodeIndex(data); ix != nil && ix.SHA256 == known.SHA256 && ix.Layout == s.fingerprint() {
-			s.remember(object, ix)
-			return ix, nil
-		}
-	}
-	return s.Scan(ctx, object)
+// directory says where a file's blocks are, and with which hash each page of its index begins.
+type directory struct {
+	places []place
+	firsts []uint64
 }
 
-func (s *Store) storedIndex(ctx context.Context, f File) ([]byte, error) {
-	key, _ := s.Sidecars(f.ID)
-	object, err := s.env.Lake.Store.Open(ctx, key, 0, -1)
+func (ix *Index) pages() int         { return (ix.Entries + pageEntries - 1) / pageEntries }
+func (ix *Index) directorySize() int { return (ix.Blocks+1)*placeSize + ix.pages()*8 + crc32.Size }
+
+func (ix *Index) pageOffset(page int) int64 {
+	return ix.at.directory + int64(ix.directorySize()) + int64(page)*pageSize
+}
+
+// writeIndex stores an index, and returns it as it will be read.
+func (s *Store) writeIndex(ctx context.Context, key string, ix Index, t *table) (*Index, error) {
+	line, err := stored.Encode(ix)
 	if err != nil {
 		return nil, err
 	}
-	defer object.Close()
-	return io.ReadAll(object)
+	line = append(line, '\n')
+	ix.Stored, ix.table, ix.at = true, nil, location{key, int64(len(line) + crc32.Size), crc32.ChecksumIEEE(line)}
+	_, err = s.env.Lake.Store.Put(ctx, key, func(w io.Writer) error {
+		out, offset := bufio.NewWriterSize(w, min(256<<10, int(ix.pageOffset(ix.pages())))), ix.at.directory
+		_, _ = out.Write(binary.BigEndian.AppendUint32(line, ix.at.seed)) // Flush returns the first error
+		write := func(part []byte) {
+			_, _ = out.Write(binary.BigEndian.AppendUint32(part, ix.at.check(offset, part))) // as above
+			offset += int64(len(part) + crc32.Size)
+		}
+		part := make([]byte, 0, max(pageSize, ix.directorySize()))
+		for _, p := range t.places {
+			part = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(part, uint64(p.offset)), uint64(p.row))
+		}
+		for page := range slices.Chunk(t.entries, pageEntries) {
+			part = binary.BigEndian.AppendUint64(part, page[0].hash)
+		}
+		write(part)
+		for page := range slices.Chunk(t.entries, pageEntries) {
+			part = part[:len(page)*entrySize]
+			for i, e := range page {
+				to := part[i*entrySize:][:entrySize]
+				binary.BigEndian.PutUint64(to, e.hash)
+				binary.BigEndian.PutUint64(to[8:], uint64(e.block)<<32|uint64(e.first)<<16|uint64(e.last))
+			}
+			write(part)
+		}
+		return out.Flush()
+	})
+	return &ix, err
 }
 
-func identity(object blob.Info) string { return object.Name() + "\n" + object.Stamp }
-
-func (s *Store) remember(object blob.Info, ix *Index) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.indexes[identity(object)] = ix
-}
-
-// Saved notes that an object's index is now in the lake.
-func (s *Store) Saved(object blob.Info, ix Index) {
-	ix.Stored = true
-	s.remember(object, &ix)
-}
-
-// Condemn notes a fault that showed in reading an object, although its stamp had not changed.
-func (s *Store) Condemn(o *Object, fault error) {
-	o.Fault = fault.Error()
-	s.remember(o.Info, &Index{Fault: o.Fault})
-}
-
-// forgetAllBut drops the indexes of objects that are gone.
-func (s *Store) forgetAllBut(objects []Object) {
-	present := make(map[string]bool, len(objects))
-	for _, o := range objects {
-		present[identity(o.Info)] = true
+// readIndex reads the line of a stored index. One in another format counts as lost.
+func (s *Store) readIndex(ctx context.Context, key string) (*Index, error) {
+	for _, length := range []int64{4 << 10, 1 << 20} {
+		object, err := s.openIndex(ctx, key, 0, length)
+		if err != nil {
+			return nil, err
+		}
+		data, err := io.ReadAll(object)
+		if object.Close(); err != nil {
+			return nil, err
+		}
+		end := bytes.IndexByte(data, '\n') + 1
+		if end == 0 || len(data) < end+crc32.Size {
+			continue
+		}
+		ix, err := stored.Decode[Index](key, data[:end])
+		ix.Stored, ix.at = true, location{key, int64(end + crc32.Size), crc32.ChecksumIEEE(data[:end])}
+		if err == nil && ix.at.seed == binary.BigEndian.Uint32(data[end:]) {
+			return &ix, nil
+		}
+		break
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	maps.DeleteFunc(s.indexes, func(key string, _ *Index) bool { return !present[key] })
+	return nil, errLostIndex
+}
+
+func (s *Store) openIndex(ctx context.Context, key string, offset, length int64) (io.ReadCloser, error) {
+	object, err := s.env.Lake.Store.Open(ctx, key, offset, length)
+	if errors.Is(err, blob.ErrNotFound) {
+		err = errLostIndex
+	}
+	return object, err
+}
+
+// readPart fills buf with the part at an offset, and returns it without its CRC.
+func (at location) readPart(r io.Reader, offset int64, buf []byte) ([]byte, error) {
+	// Unlike io.ReadFull, this tells an object that is cut short from a connection that is.
+	for have := 0; have < len(buf); {
+		n, err := r.Read(buf[have:])
+		if have += n; have < len(buf) && err == io.EOF { //nolint:errorlint // only a bare EOF is the end
+			return nil, errLostIndex
+		} else if have < len(buf) && err != nil {
+			return nil, err
+		}
+	}
+	part := buf[:len(buf)-crc32.Size]
+	if at.check(offset, part) != binary.BigEndian.Uint32(buf[len(part):]) {
+		return nil, errLostIndex
+	}
+	return part, nil
+}
+
+func (s *Store) readDirectory(ctx context.Context, ix *Index) (d directory, err error) {
+	object, err := s.openIndex(ctx, ix.at.key, ix.at.directory, int64(ix.directorySize()))
+	if err != nil {
+		return d, err
+	}
+	defer object.Close()
+	part, err := ix.at.readPart(object, ix.at.directory, make([]byte, ix.directorySize()))
+	if err != nil {
+		return d, err
+	}
+	d = directory{make([]place, ix.Blocks+1), make([]uint64, ix.pages())}
+	for i := range d.places {
+		d.places[i], part = place{int64(binary.BigEndian.Uint64(part)), int(binary.BigEndian.Uint64(part[8:]))}, part[placeSize:]
+	}
+	for i := range d.firsts {
+		d.firsts[i] = binary.BigEndian.Uint64(part[8*i:])
+	}
+	return d, nil
+}
+
+// readPages gives use the pages from one up to another, in one call to the store. It reuses their memory.
+func (s *Store) readPages(ctx context.Context, ix *Index, from, to int, use func(page int, entries []entry)) error {
+	if from == to {
+		return nil
+	}
+	object, err := s.openIndex(ctx, ix.at.key, ix.pageOffset(from), int64(to-from)*pageSize)
+	if err != nil {
+		return err
+	}
+	defer object.Close()
+	most := min(pageEntries, ix.Entries)
+	buf, entries := make([]byte, most*entrySize+crc32.Size), make([]entry, most)
+	for page := from; page < to; page++ {
+		entries = entries[:min(pageEntries, ix.Entries-page*pageEntries)]
+		part, err := ix.at.readPart(object, ix.pageOffset(page), buf[:len(entries)*entrySize+crc32.Size])
+		if err != nil {
+			return err
+		}
+		for i := range entries {
+			data := part[i*entrySize:][:entrySize]
+			where := binary.BigEndian.Uint64(data[8:])
+			entries[i] = entry{binary.BigEndian.Uint64(data), uint32(where >> 32), span{uint16(where >> 16), uint16(where)}}
+		}
+		use(page, entries)
+	}
+	return nil
 }

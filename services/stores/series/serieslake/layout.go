@@ -21,6 +21,7 @@ type Layout struct {
 	tagged      []taggedField
 	time        *avro.Selector
 	readings    map[readingKey]reading
+	gists       gists
 }
 
 type identifier struct {
@@ -94,6 +95,11 @@ func (s *Store) Layout(schema *avro.Schema) (*Layout, error) {
 		l.time = schema.Select(path, avro.Scalars)
 	}
 	return l, nil
+}
+
+// fresh returns the same layout for another goroutine.
+func (l *Layout) fresh() *Layout {
+	return &Layout{store: l.store, schema: l.schema, identifiers: l.identifiers, tagged: l.tagged, time: l.time, readings: map[readingKey]reading{}}
 }
 
 func pathOf(text string) avro.Path {

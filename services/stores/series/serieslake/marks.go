@@ -46,11 +46,9 @@ func (l *Layout) marks(marks []mark, row []byte) []mark {
 	for i := range l.identifiers {
 		id := &l.identifiers[i]
 		id.at.Visit(row, func(v avro.Value) {
-			if v.Aside && !id.rule.SelfEvident() {
-				return
-			}
-			switch r, n := l.read(id, v), len(v.Elements); {
-			case r.blank || v.Aside && r.unread && len(r.Maybe) == 0:
+			r, counts := l.identify(id, v, true)
+			switch n := len(v.Elements); {
+			case !counts:
 			case n == 0:
 				// With no tagged field of its own, the row is still not this series' to drop.
 				marks = append(marks, mark{r, id, v, wholeRow, tagged})
@@ -62,8 +60,27 @@ func (l *Layout) marks(marks []mark, row []byte) []mark {
 	return marks
 }
 
+// unread appends the path of each value of a row that is no identifier for certain.
+func (l *Layout) unread(paths []string, row []byte) []string {
+	for _, m := range l.marks(make([]mark, 0, 4), row) {
+		if m.unread {
+			paths = append(paths, m.of.text)
+		}
+	}
+	return paths
+}
+
+// identify reads a stored value, and reports whether it counts as an identifier.
+func (l *Layout) identify(id *identifier, v avro.Value, remember bool) (reading, bool) {
+	if v.Aside && !id.rule.SelfEvident() {
+		return reading{}, false
+	}
+	r := l.read(id, v, remember)
+	return r, !r.blank && (!v.Aside || !r.unread || len(r.Maybe) > 0)
+}
+
 // read returns a stored value as keyed hashes.
-func (l *Layout) read(id *identifier, v avro.Value) reading {
+func (l *Layout) read(id *identifier, v avro.Value, remember bool) reading {
 	key := readingKey{of: id}
 	f, bits := v.Float()
 	data, isUUID, isBytes := v.Bytes()
@@ -104,7 +121,7 @@ func (l *Layout) read(id *identifier, v avro.Value) reading {
 	if len(l.readings) == rememberedReadings {
 		clear(l.readings)
 	}
-	if len(key.text) <= api.MaxValueBytes {
+	if remember && len(key.text) <= api.MaxValueBytes {
 		l.readings[key] = r
 	}
 	return r

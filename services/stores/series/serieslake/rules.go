@@ -3,6 +3,7 @@ package serieslake
 import (
 	"bytes"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
@@ -55,6 +56,7 @@ type Rules struct {
 
 	all       map[string]*Rule
 	byHash    map[string][]*Rule
+	shorts    func() []uint64 // those hashes as an index has them, in order
 	retention []*Rule
 	oldRows   time.Time         // the latest time that any of those takes rows before
 	held      map[string]string // a hold, by an identifier's hash
@@ -70,6 +72,13 @@ func newRules(rules []*Rule) *Rules {
 			rs.byHash[hash] = append(rs.byHash[hash], r)
 		}
 	}
+	rs.shorts = sync.OnceValue(func() (shorts []uint64) {
+		for hash := range rs.byHash {
+			shorts = append(shorts, shorten(hash))
+		}
+		slices.Sort(shorts)
+		return shorts
+	})
 	return rs
 }
 

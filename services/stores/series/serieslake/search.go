@@ -1,10 +1,11 @@
 package serieslake
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
@@ -59,35 +60,37 @@ func (f Found) Removable() bool {
 // rangedBlocks is the most blocks that are fetched one by one, rather than with the whole file.
 const rangedBlocks = 16
 
-// Search counts what rules take from an object: in the blocks that its index
-// points to, or else in the whole of it. A fault that shows is put in o.
-func (s *Store) Search(ctx context.Context, o *Object, rules *Rules, whole bool) (Found, error) {
+// errEnough ends a search that has found what it was for.
+var errEnough = errors.New("enough was found")
+
+// Search counts what rules take from an object, in the rows that its index points to. With brief,
+// and no hold to report, it stops once any row would change. A fault that shows is put in o.
+func (s *Store) Search(ctx context.Context, o *Object, rules *Rules, brief bool) (Found, error) {
 	if o.Fault != "" {
 		return nil, nil
 	}
-	blocks := o.Index.blocks(rules)
-	if whole = whole || len(blocks) > rangedBlocks || o.Index.expiring(rules); !whole && len(blocks) == 0 {
-		return nil, nil
-	}
-	found, err := s.search(ctx, o, rules, blocks, whole)
+	found, err := s.search(ctx, o, rules, brief && len(rules.held) == 0)
 	if fault, is := errors.AsType[avro.Fault](err); is {
 		s.Condemn(o, fault)
 		return nil, nil
-	} else if err != nil {
+	} else if err != nil && !errors.Is(err, errEnough) {
 		return nil, fmt.Errorf("read %s: %w", o.Label(), err)
 	}
-	o.Decoded = o.Decoded || whole
 	return found, nil
 }
 
-func (s *Store) search(ctx context.Context, o *Object, rules *Rules, blocks []uint32, whole bool) (Found, error) {
+func (s *Store) search(ctx context.Context, o *Object, rules *Rules, brief bool) (Found, error) {
+	where, err := s.lookUp(ctx, o, rules)
+	if err != nil || !where.all && len(where.spans) == 0 {
+		return nil, err
+	}
 	runs, err := s.Arrivals(ctx, o.File)
 	if err != nil || len(runs) == 0 {
 		return nil, err
 	}
-	ix, length := o.Index, int64(-1)
+	whole, length := where.all || len(where.spans) > rangedBlocks, int64(-1)
 	if !whole {
-		length = ix.Blocks[0].Offset
+		length = where.places[0].offset
 	}
 	file, err := s.Files.Open(ctx, o.Name(), 0, length)
 	if err != nil {
@@ -98,41 +101,70 @@ func (s *Store) search(ctx context.Context, o *Object, rules *Rules, blocks []ui
 	if err != nil {
 		return nil, err
 	}
-	found, describe := Found{}, runs.Each()
-	read := func(reader *avro.Reader, row, end int) error {
-		for block, err := range reader.Blocks() {
-			if err = cmp.Or(err, ctx.Err()); err != nil {
-				return err
-			}
-			for _, data := range block.Rows {
-				arrived := describe(row).Arrived()
-				found.Add(rules.Apply(layout, data, arrived), arrived)
-				row++
-			}
-		}
-		if row != end {
-			return ErrChanged
-		}
-		return nil
-	}
+	f := finder{Sieve{Rules: rules, Found: Found{}}, where, layout, runs.timeline(), brief}
 	if whole {
-		return found, read(reader, 0, ix.Rows)
+		err = f.read(ctx, reader, 0, o.Index.Blocks)
+		o.Decoded = o.Decoded || where.all && err == nil
+		return f.Found, err
 	}
-	for _, i := range blocks {
-		from, to := ix.Blocks[i], place{ix.Size, ix.Rows}
-		if int(i)+1 < len(ix.Blocks) {
-			to = ix.Blocks[i+1]
-		}
-		part, err := s.Files.Open(ctx, o.Name(), from.Offset, to.Offset-from.Offset)
+	for _, i := range slices.Sorted(maps.Keys(where.spans)) {
+		from, to := where.places[i].offset, where.places[i+1].offset
+		part, err := s.Files.Open(ctx, o.Name(), from, to-from)
 		if err != nil {
 			return nil, err
 		}
-		err = read(reader.Resume(part, from.Offset), from.Row, to.Row)
+		err = f.read(ctx, reader.Resume(part, from), int(i), int(i)+1)
 		if part.Close(); err != nil {
-			return nil, err
+			return f.Found, err
 		}
 	}
-	return found, nil
+	return f.Found, nil
+}
+
+// finder is one search of one file.
+type finder struct {
+	Sieve
+	where    sought
+	layout   *Layout
+	arrivals timeline
+	brief    bool
+}
+
+// read searches the blocks from one up to another, which must be all that a reader has.
+func (f *finder) read(ctx context.Context, reader *avro.Reader, first, end int) error {
+	places, read := f.where.places[first:end+1], 0
+	work := func(l *Layout, b *avro.Block, changes *[]change) error {
+		if *changes = (*changes)[:0]; b.Number >= end-first || b.Count != places[b.Number+1].row-places[b.Number].row {
+			return ErrChanged
+		}
+		rows, some := f.where.in(first + b.Number)
+		if !some {
+			return nil
+		}
+		from, to := rows.within(b.Count)
+		if err := b.Decode(to); err != nil {
+			return err
+		}
+		for row := from; row < to; row++ {
+			if c, notable := f.judge(l, b.Rows[row], f.arrivals.row(places[b.Number].row+row)); notable {
+				*changes = append(*changes, c)
+			}
+		}
+		return nil
+	}
+	err := avro.Process(ctx, reader, workers(f.layout, work), func(_ *avro.Block, changes *[]change) error {
+		for _, c := range *changes {
+			f.note(c)
+		}
+		if read++; f.brief && f.Taken > 0 {
+			return errEnough
+		}
+		return nil
+	})
+	if err == nil && read != end-first {
+		return ErrChanged
+	}
+	return err
 }
 
 // ErrChanged is the fault of a file whose bytes are not what its index or the manifest says.

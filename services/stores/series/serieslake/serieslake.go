@@ -4,6 +4,7 @@
 package serieslake
 
 import (
+	"container/list"
 	"context"
 	"fmt"
 	"slices"
@@ -20,7 +21,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
-// Store is one series. Keep it: it remembers the index of every file.
+// Store is one series. Keep it: it remembers a summary of every file, and what it last read of their indexes.
 type Store struct {
 	config.Series
 	// Files holds the series' files, under Prefix. Its manifest and indexes are always in the lake.
@@ -34,11 +35,13 @@ type Store struct {
 
 	mu      sync.Mutex
 	indexes map[string]*Index // by an object's name and stamp
+	cache   cache
 }
 
 // Open returns the store. It reads nothing yet.
 func Open(env boot.Env, series config.Series) *Store {
 	s := &Store{Series: series, Files: env.Series[series.Name], env: env, model: person.NewModel(&env.Config.Catalog), indexes: map[string]*Index{}}
+	s.cache.limit, s.cache.parts = cacheBytes, map[part]*list.Element{}
 	if s.Files == nil {
 		s.Files, s.Prefix = env.Lake.Store, s.Place()+"/"
 	}

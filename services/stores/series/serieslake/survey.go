@@ -133,9 +133,9 @@ func (s *Store) examine(ctx context.Context, o *Object, known File, own, deep bo
 		o.Fault, o.Decoded = "its name, or its folder's, begins with _ or a dot, so it is taken as unfinished; rename it", false
 		return nil
 	case deep:
-		o.Index, err = s.Scan(ctx, o.Info)
+		o.Index, _, err = s.decode(ctx, o)
 	default:
-		o.Index, err = s.index(ctx, o.Info, known)
+		o.Index, err = s.index(ctx, o, known)
 	}
 	if err != nil {
 		return err
