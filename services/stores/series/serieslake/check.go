@@ -94,7 +94,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 }
 
 func (c *check) files(ctx context.Context, deep bool) error {
-	view, err := c.look(ctx, deep)
+	view, err := c.look(ctx, deep, c.rules)
 	if err != nil {
 		return err
 	}

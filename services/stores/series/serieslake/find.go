@@ -41,7 +41,7 @@ func (s *Store) find(ctx context.Context, plan journal.Plan) (all sight, err err
 		if err != nil {
 			return err
 		}
-		view, err := s.look(ctx, false)
+		view, err := s.look(ctx, false, rules)
 		if err != nil {
 			return err
 		}

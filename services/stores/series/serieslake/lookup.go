@@ -12,6 +12,7 @@ const rangedPages = 8
 
 // sought is where in a file some rules may take anything.
 type sought struct {
+	rules  *Rules
 	places []place
 	spans  spans
 	all    bool // every row, whatever spans says
@@ -27,7 +28,10 @@ func (w sought) in(block int) (span, bool) {
 
 // lookUp asks an object's index, which it makes again if need be, for the rows that rules may take from.
 func (s *Store) lookUp(ctx context.Context, o *Object, rules *Rules) (w sought, err error) {
-	w = sought{spans: spans{}, all: o.Index.expiring(rules)}
+	if o.sought.rules == rules {
+		return o.sought, nil
+	}
+	w = sought{rules: rules, spans: spans{}, all: o.Index.expiring(rules)}
 	hashes := rules.shorts()
 	if len(hashes) == 0 && !w.all {
 		return w, nil
@@ -43,8 +47,9 @@ func (s *Store) lookUp(ctx context.Context, o *Object, rules *Rules) (w sought, 
 			return w, err
 		}
 	}
-	w.places = t.places
-	w.spans.find(t.entries, hashes)
+	if w.spans.find(t.entries, hashes); w.all || len(w.spans) > 0 {
+		w.places = t.places
+	}
 	return w, nil
 }
 

@@ -70,18 +70,18 @@ func Again(work func() error) error { return lake.Retry(8, work) }
 // Look is a Survey by someone who does not hold the series' lease.
 func (s *Store) Look(ctx context.Context) (view View, err error) {
 	err = Again(func() (err error) {
-		view, err = s.look(ctx, false)
+		view, err = s.look(ctx, false, nil)
 		return err
 	})
 	return view, err
 }
 
-func (s *Store) look(ctx context.Context, deep bool) (View, error) {
+func (s *Store) look(ctx context.Context, deep bool, rules *Rules) (View, error) {
 	m, err := s.Manifest(ctx)
 	if err != nil {
 		return View{}, err
 	}
-	view, err := s.Survey(ctx, m, deep)
+	view, err := s.survey(ctx, m, deep, rules)
 	if err != nil || len(view.Missing) == 0 && !view.Ahead {
 		return view, err
 	}

@@ -33,6 +33,8 @@ type Object struct {
 	Fault string
 	// Decoded means that it was read whole, rather than through its index.
 	Decoded bool
+
+	sought sought // if it was looked up as it was surveyed
 }
 
 // Label names the object for people.
@@ -70,6 +72,11 @@ type View struct {
 // Survey lists the store, and compares it with a manifest that was read before.
 // With deep it decodes everything.
 func (s *Store) Survey(ctx context.Context, m *Manifest, deep bool) (View, error) {
+	return s.survey(ctx, m, deep, nil)
+}
+
+// survey also looks any rules up in each index that it makes, before the next takes its place in the cache.
+func (s *Store) survey(ctx context.Context, m *Manifest, deep bool, rules *Rules) (View, error) {
 	view := View{Manifest: m}
 	listed, pending, present := map[string]File{}, map[string]File{}, map[string]bool{}
 	for _, f := range m.Files {
@@ -103,7 +110,10 @@ func (s *Store) Survey(ctx context.Context, m *Manifest, deep bool) (View, error
 		default:
 			known = pending[key]
 		}
-		if err := s.examine(ctx, &o, known, own, deep); err != nil {
+		if err = s.examine(ctx, &o, known, own, deep); err == nil && rules != nil && o.Fault == "" && s.inMemory(o.Index) != nil {
+			o.sought, err = s.lookUp(ctx, &o, rules)
+		}
+		if err != nil {
 			return view, fmt.Errorf("read %s: %w", o.Label(), err)
 		}
 		view.Objects = append(view.Objects, o)
@@ -123,6 +133,7 @@ func isMarker(key string) bool {
 // examine describes an object, which may or may not still be the file that is known under its key.
 func (s *Store) examine(ctx context.Context, o *Object, known File, own, deep bool) (err error) {
 	key := o.File.Key
+	o.sought = sought{}
 	// Readers pass over such names, and a writer uses them for what it will yet move.
 	hidden := strings.Contains("/"+key, "/_") || strings.Contains("/"+key, "/.")
 	switch o.Decoded = deep; {

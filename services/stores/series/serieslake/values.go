@@ -27,7 +27,7 @@ func Audited(env boot.Env) (stores []coverage.Store) {
 func (s *Store) Values(ctx context.Context, r coverage.Reading) (empty bool, unread []string, err error) {
 	rules := newRules([]*Rule{s.newRule(journal.Erasure{Plan: r.Without})})
 	err = Again(func() error {
-		view, err := s.look(ctx, false)
+		view, err := s.look(ctx, false, nil)
 		if err != nil {
 			return err
 		}
