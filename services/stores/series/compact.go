@@ -2,15 +2,10 @@ package series
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"math/bits"
 	"path"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/services/internal/format/avro"
-	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -73,53 +68,4 @@ func (p *pass) mergeable() []*serieslake.Object {
 		return group
 	}
 	return nil
-}
-
-// rewrite puts one new file, or none, in the place of some of the same shape, in
-// the view and in the manifest. If one turns out damaged, it gets its fault, and
-// nothing else changes.
-func (p *pass) rewrite(ctx context.Context, sources []*serieslake.Object) error {
-	first := sources[0]
-	rpc.Progress(ctx, "rewriting %s/%s", p.store.Place(), first.Label())
-	reading := first
-	var d *draft
-	header, err := p.header(ctx, *first)
-	if err == nil {
-		d, err = p.write(blob.Like(ctx, first.Key), path.Dir(first.File.Key), header, func(d *draft) error {
-			for _, reading = range sources {
-				d.origins = append(d.origins, reading.File.Origins...)
-				if err := p.store.PourFile(ctx, &d.Sieve, reading, len(sources) == 1); err != nil {
-					return err
-				}
-			}
-			reading = nil
-			return nil
-		})
-	}
-	if fault, is := errors.AsType[avro.Fault](err); is && reading != nil {
-		p.Log.Warn().Str("file", reading.Label()).Str("cause", string(fault)).Msg("a file is damaged, and is left as it is")
-		p.store.Condemn(reading, fault)
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("rewrite %s: %w", first.Label(), err)
-	}
-	p.add(d, len(sources))
-	for _, o := range sources {
-		p.retire(*o)
-		o.Standing = serieslake.Leftover
-	}
-	if d.Rows > 0 {
-		*first = d.object
-	}
-	return nil
-}
-
-func (p *pass) header(ctx context.Context, o serieslake.Object) (*avro.Header, error) {
-	file, err := p.store.Files.Open(ctx, o.Name(), 0, -1)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	reader, err := avro.NewReader(file)
-	return reader.Header, err
 }

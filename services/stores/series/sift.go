@@ -20,6 +20,14 @@ type remains map[*serieslake.Rule][]string
 // the same files goes too.
 func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, test func(serieslake.Object) bool) (remains, error) {
 	left, changes := remains{}, 0
+	var doomed [][]*serieslake.Object
+	swap := func() error {
+		if err := p.rewrite(ctx, doomed...); err != nil {
+			return err
+		}
+		doomed, changes = nil, 0
+		return p.swap(ctx)
+	}
 	for i := range p.view.Objects {
 		o := &p.view.Objects[i]
 		if o.Standing == serieslake.Leftover || !test(*o) {
@@ -39,7 +47,7 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 		case !apply:
 			why = "it waits for the batch window"
 		case o.Standing == serieslake.Listed:
-			err, changes = p.rewrite(ctx, []*serieslake.Object{o}), changes+1
+			doomed, changes = append(doomed, []*serieslake.Object{o}), changes+1
 		case holdsBack(found):
 			why = "it is an earlier version, which can only go whole"
 		case slices.ContainsFunc(p.view.Missing, func(f serieslake.File) bool { return f.Key == o.File.Key }):
@@ -47,9 +55,6 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 		default:
 			p.retire(*o)
 			changes++
-		}
-		if err != nil {
-			return nil, err
 		}
 		for rule, count := range found {
 			if count.Held > 0 {
@@ -59,13 +64,13 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 			}
 		}
 		if changes >= swapEvery {
-			if err, changes = p.swap(ctx), 0; err != nil {
+			if err := swap(); err != nil {
 				return nil, err
 			}
 		}
 	}
 	if changes > 0 {
-		return left, p.swap(ctx)
+		return left, swap()
 	}
 	return left, nil
 }
