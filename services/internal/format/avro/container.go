@@ -76,7 +76,8 @@ func (r *Reader) Blocks() iter.Seq2[*Block, error] {
 			err := r.next(b)
 			if err == io.EOF { //nolint:errorlint // only a bare EOF is the end of the file
 				return
-			} else if err == nil {
+			}
+			if err == nil {
 				err = b.Decode(b.Count)
 			}
 			if !yield(b, err) || err != nil {
