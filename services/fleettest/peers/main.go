@@ -45,9 +45,7 @@ func main() {
 	if wanted("serial") {
 		withLake(ctx, dir, *people/10, t, func(r *rig) {
 			r.startAll(ctx)
-			if small = r.oneAtATime(ctx, 100); wanted("series") {
-				t.note("series compaction", "%.0f MB/s on one core", r.compact(ctx))
-			}
+			small = r.oneAtATime(ctx, 100)
 		})
 	}
 	if slices.ContainsFunc([]string{"scan", "serial", "rewrite", "batch", "audit", "list"}, wanted) {
@@ -63,7 +61,7 @@ func main() {
 	for _, part := range []struct {
 		name    string
 		measure func(context.Context, string, *table)
-	}{{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests}} {
+	}{{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests}, {"series", measureSeries}} {
 		if wanted(part.name) {
 			part.measure(ctx, dir, t)
 		}
