@@ -24,6 +24,7 @@ type input struct {
 	afterCR bool
 	line    int
 	size    int   // bytes of the current top-level value
+	copy    *tape // if set, it gets each character that is read
 	err     error // the first error; it ends the input
 }
 
@@ -53,7 +54,9 @@ func (in *input) next() rune {
 		in.line++
 	}
 	in.afterCR = c == '\r'
-	in.grow(utf8.RuneLen(c))
+	if in.grow(utf8.RuneLen(c)); in.copy != nil {
+		in.copy.add(c)
+	}
 	return c
 }
 

@@ -20,6 +20,9 @@ func number(token string) (v Value, reason string) {
 	if len(token) > 2*maxDigits {
 		return Value{}, tooManyDigits
 	}
+	if len(token) <= 18 && token[0] != '0' && strings.Trim(token, "0123456789") == "" || token == "0" {
+		return Value{Kind: KindInt, Text: token}, ""
+	}
 	match := numberPattern.FindStringSubmatch(token)
 	if match == nil {
 		return Value{}, "a number is not valid"

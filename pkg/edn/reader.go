@@ -32,6 +32,9 @@ type Reader struct {
 	in      input
 	values  int // in the current top-level value
 	scratch []byte
+	text    tape // of the current top-level value
+	// lengths gives the long collections' numbers of items, by their place among the values.
+	lengths map[int]int
 }
 
 // NewReader returns a Reader of r. It buffers, so it may read past a value.
@@ -43,12 +46,11 @@ func NewReader(r io.Reader) *Reader {
 // error is a *SyntaxError or the underlying reader's, and is final.
 func (r *Reader) Read() (Value, error) {
 	for {
-		r.values = 0
 		r.in.skipSpace(true)
 		if r.in.peek() == end && r.in.err == nil {
 			return Value{}, io.EOF
 		}
-		v, _, ok := r.form(0)
+		v, ok := r.topLevel()
 		if r.in.err != nil {
 			return Value{}, r.in.err
 		}
@@ -112,12 +114,17 @@ func (r *Reader) form(depth int) (v Value, sum uint64, ok bool) {
 		}
 		v, sums = r.dispatch(line, depth)
 	default:
-		v = r.atom(r.token(c), line)
+		if token := r.token(c); !r.scratchFull() {
+			v = r.atom(token, line)
+		}
 	}
 	if r.in.err != nil {
 		return Value{}, 0, false
 	}
 	v.Line = line
+	if r.checking() {
+		return v, 0, true
+	}
 	r.refuseDuplicates(v, sums)
 	return v, fingerprint(v, sums), true
 }
@@ -137,9 +144,12 @@ func (r *Reader) operand(line, depth int) (Value, uint64) {
 }
 
 func (r *Reader) collection(kind Kind, closing rune, line, depth int) (Value, []uint64) {
-	v := Value{Kind: kind}
+	v, place := Value{Kind: kind}, r.values
 	var sums []uint64
-	for {
+	if n := r.lengths[place]; n > 0 {
+		v.Items, sums = make([]Value, 0, n), make([]uint64, 0, n)
+	}
+	for length := 0; ; {
 		r.in.skipSpace(false)
 		switch r.in.peek() {
 		case end:
@@ -147,12 +157,17 @@ func (r *Reader) collection(kind Kind, closing rune, line, depth int) (Value, []
 			return Value{}, nil
 		case closing:
 			r.in.next()
-			if kind == KindMap && len(v.Items)%2 != 0 {
+			if kind == KindMap && length%2 != 0 {
 				r.in.fail(line, "a map has a key with no value")
 			}
+			r.noteLength(place, length)
 			return v, sums
 		}
-		if item, sum, ok := r.form(depth + 1); ok {
+		item, sum, ok := r.form(depth + 1)
+		if !ok {
+			continue
+		}
+		if length++; !r.checking() {
 			v.Items, sums = append(v.Items, item), append(sums, sum)
 		}
 	}

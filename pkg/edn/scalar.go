@@ -14,7 +14,7 @@ import (
 func (r *Reader) token(first rune) string {
 	r.scratch = utf8.AppendRune(r.scratch[:0], first)
 	for !endsToken(r.in.peek()) {
-		r.scratch = utf8.AppendRune(r.scratch, r.in.next())
+		r.gather(r.in.next())
 	}
 	return string(r.scratch)
 }
@@ -91,7 +91,7 @@ func (r *Reader) stringLiteral(line int) Value {
 		case '\\':
 			c = r.escape()
 		}
-		r.scratch = utf8.AppendRune(r.scratch, c)
+		r.gather(c)
 	}
 }
 

@@ -7,7 +7,8 @@
 // Input is UTF-8 or UTF-16, with or without a byte order mark. Lines
 // end in LF, CRLF or CR. One top-level value may take 64 MiB, hold 4,000,000
 // values and nest 200 deep. A number may have 4,096 significant digits, and a
-// decimal an exponent of 9,999 either way.
+// decimal an exponent of 9,999 either way. A large value is checked to its end
+// before it is built, so passing a limit costs little more memory than the text.
 package edn
 
 import (

@@ -62,10 +62,14 @@ func (tx *transaction) note(f fact, added bool, line int) (bool, error) {
 
 func (tx *transaction) emit(c change) error {
 	if len(tx.changes) == maxDatoms {
-		return refuse(tx.line, "a transaction makes more than 2,000,000 datoms")
+		return tx.tooLarge()
 	}
 	tx.changes = append(tx.changes, c)
 	return nil
+}
+
+func (tx *transaction) tooLarge() error {
+	return refuse(tx.line, "a transaction makes more than 2,000,000 datoms")
 }
 
 // assert adds f unless it stands, and retracts the value that it replaces.

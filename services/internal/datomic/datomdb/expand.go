@@ -27,6 +27,25 @@ type op struct {
 	line int
 }
 
+// statements counts the values that the maps among some forms state, which takes no memory.
+func (tx *transaction) statements(forms []edn.Value) (n int) {
+	for _, form := range forms {
+		for key, values := range form.Entries() {
+			if key.Text == "db/id" {
+				continue
+			}
+			items := []edn.Value{values}
+			if len(values.Items) > 0 && values.Kind != edn.KindMap {
+				if a := tx.attributeOrNil(key); a != nil && a.many() {
+					items = values.Items
+				}
+			}
+			n += len(items) + tx.statements(items)
+		}
+	}
+	return n
+}
+
 func (tx *transaction) expand(form edn.Value) error {
 	if form.Kind == edn.KindMap {
 		_, err := tx.expandMap(form)

@@ -47,6 +47,9 @@ func (b *batch) transact(forms edn.Value) error {
 		named: map[string]*entity{}, holders: map[valueKey]*entity{}, stated: map[fact]bool{}, single: map[slot]string{},
 		dropped: map[slot]string{},
 	}
+	if tx.statements(forms.Items) >= maxDatoms { // its time is one more
+		return tx.tooLarge()
+	}
 	b.nextID++
 	for _, form := range forms.Items {
 		if err := tx.expand(form); err != nil {
