@@ -4,6 +4,7 @@
 // A transaction passes through expand.go (forms to operations), tempid.go
 // (upserts and new ids), change.go (operations to datoms) and install.go (the
 // schema's rules). index.go is the job that removes excised datoms.
+// lookup.go searches by value, in the index that kept.go reads and keep.go writes.
 // docs/embedded-database.md is the manual.
 package datomdb
 
@@ -42,7 +43,7 @@ type DB struct {
 	head atomic.Pointer[state]
 
 	job     indexer
-	lookups sync.Map // lookupKey to *lookupIndex
+	lookups sync.Map // lookupKey to *tail
 
 	alive context.Context
 	stop  context.CancelFunc

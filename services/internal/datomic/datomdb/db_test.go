@@ -165,9 +165,9 @@ func TestOpenRefusesWhatItMustNotTouch(t *testing.T) {
 	check(t, db.Close())
 
 	other := outsider(t, dir)
-	_, err = other.Exec(`PRAGMA user_version = 2`)
+	_, err = other.Exec(`PRAGMA user_version = 3`)
 	check(t, errors.Join(err, other.Close()))
-	expectRefusal("version 2")
+	expectRefusal("version 3")
 
 	check(t, os.WriteFile(filepath.Join(dir, fileName), []byte(strings.Repeat("not SQLite", 100)), 0o600))
 	expectRefusal("not a database")

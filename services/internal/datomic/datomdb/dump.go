@@ -109,7 +109,7 @@ func cutRow(piece []byte) (r row, ref bool, rest []byte, err error) {
 // undump replaces all that a database holds with a dump, carries out the
 // excisions that were still pending in it, and returns the new state.
 func undump(ctx context.Context, tx *sql.Tx, pieces dump.Pieces) (*state, error) {
-	if _, err := tx.Exec(`DELETE FROM datoms`); err != nil {
+	if _, err := tx.Exec(`DELETE FROM datoms; DELETE FROM lookups; DELETE FROM buckets`); err != nil {
 		return nil, err
 	}
 	f, err := prepareFacts(tx)

@@ -107,6 +107,7 @@ func remove(ctx context.Context, tx *sql.Tx, c *catalog, filter *datom.Filter, t
 	if err != nil {
 		return err
 	}
+	removed := map[int64][]int64{}
 	for page := range slices.Chunk(candidates, pageSize) {
 		rows, err := rowsAt(tx, page)
 		if err != nil {
@@ -115,7 +116,7 @@ func remove(ctx context.Context, tx *sql.Tx, c *catalog, filter *datom.Filter, t
 		var matched []int64
 		for _, r := range rows {
 			if filter.Matches(c.datom(r)) {
-				matched = append(matched, r.pos)
+				matched, removed[r.a] = append(matched, r.pos), append(removed[r.a], r.pos)
 			}
 		}
 		if _, err := tx.Exec(`DELETE FROM datoms WHERE pos IN `+inList, list(matched)); err != nil {
@@ -125,5 +126,5 @@ func remove(ctx context.Context, tx *sql.Tx, c *catalog, filter *datom.Filter, t
 			return err
 		}
 	}
-	return nil
+	return forget(tx, removed)
 }

@@ -18,7 +18,7 @@ import (
 
 const (
 	fileName      = "datoms.sqlite"
-	formatVersion = 1
+	formatVersion = 2
 )
 
 // There is no table of current values to keep in step with history: a datom
@@ -91,13 +91,19 @@ func prepareFile(writer *sql.DB) error {
 	if version > formatVersion {
 		return fmt.Errorf("its format is version %d, and this expunge reads up to %d: upgrade expunge", version, formatVersion)
 	}
-	if _, err := writer.Exec(`PRAGMA journal_mode = wal`); err != nil || version == formatVersion {
+	if _, err := writer.Exec(`PRAGMA journal_mode = wal`); err != nil {
+		return err
+	}
+	if version == formatVersion {
+		_, err := writer.Exec(keptTables)
 		return err
 	}
 	return inTransaction(writer, func(tx *sql.Tx) error {
-		_, err := tx.Exec(fmt.Sprintf(`%s INSERT INTO head VALUES (0, 0, %d, %d, 0, 0); PRAGMA user_version = %d`,
-			tables, datom.FirstT, firstSchemaID, formatVersion))
-		if err != nil {
+		// Version 2 adds the kept indexes, in which an older expunge would leave the hashes of what it excises.
+		if _, err := tx.Exec(fmt.Sprintf(`%s PRAGMA user_version = %d`, keptTables, formatVersion)); err != nil || version > 0 {
+			return err
+		}
+		if _, err := tx.Exec(fmt.Sprintf(`%s INSERT INTO head VALUES (0, 0, %d, %d, 0, 0)`, tables, datom.FirstT, firstSchemaID)); err != nil {
 			return err
 		}
 		rows := bootstrap()
