@@ -40,7 +40,7 @@ func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom
 		targets := datom.NewFilter(found.Cuts...).Entities()
 		found, err = survey(ctx, shard, slices.Concat(excisions, tuples), shard.Basis)
 		for _, x := range tuples {
-			if !slices.Contains(targets, x.Entity) {
+			if _, own := slices.BinarySearch(targets, x.Entity); !own {
 				found.Referrers = append(found.Referrers, x.Entity)
 			}
 		}

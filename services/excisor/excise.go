@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
@@ -21,9 +20,27 @@ import (
 // maxPasses bounds how often a batch goes back for what a pass left.
 const maxPasses = 4
 
+// excising is the part of the service that writes to the sources.
+type excising struct {
+	*service
+	// indexing is taken from an excision to the end of its indexing job, so that no other
+	// job removes what is not yet journalled. large is taken for the whole of a large request.
+	indexing, large turns
+}
+
 // excise carries out the authorised plans of a batch of requests on one
 // database. They share transactions and indexing jobs.
-func (s *service) excise(ctx context.Context, database string, events []event.Authorised) []worker.Result {
+func (s *excising) excise(ctx context.Context, database string, events []event.Authorised) []worker.Result {
+	results := s.exciseAll(ctx, database, events, false)
+	for i, r := range results {
+		if errors.Is(r.Err, errLarge) {
+			results[i] = s.exciseLarge(database, events[i])
+		}
+	}
+	return results
+}
+
+func (s *excising) exciseAll(ctx context.Context, database string, events []event.Authorised, large bool) []worker.Result {
 	results := make([]worker.Result, len(events))
 	shard, err := s.shard(ctx, database)
 	if err == nil {
@@ -36,7 +53,7 @@ func (s *service) excise(ctx context.Context, database string, events []event.Au
 	var batch []*job
 	for _, e := range events {
 		if jobs[e.Request] == nil {
-			jobs[e.Request] = &job{request: e.Request, sent: map[string]bool{}}
+			jobs[e.Request] = &job{request: e.Request, large: large, sent: map[string]bool{}}
 			batch = append(batch, jobs[e.Request])
 		}
 	}
@@ -80,7 +97,7 @@ func (s *service) aligned(ctx context.Context, shard *resolve.Shard) (*lake.Log,
 // run excises until the source holds nothing that the jobs' cuts match, or keeps
 // what it was asked to remove. The copies then lose what they can, and the
 // verifier stalls the request.
-func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
+func (s *excising) run(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
 	if err := s.resume(ctx, shard, jobs); err != nil {
 		return err
 	}
@@ -94,7 +111,7 @@ func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) er
 		var unfinished []*job
 		for _, j := range jobs {
 			if len(j.todo) > 0 && j.unsure > 0 {
-				if err := s.index(ctx, shard.Source, j.unsure); err != nil {
+				if err := s.indexInTurn(ctx, shard, j.unsure); err != nil {
 					return err
 				}
 				j.todo, j.unsure, unfinished = nil, 0, append(unfinished, j)
@@ -108,7 +125,7 @@ func (s *service) run(ctx context.Context, shard *resolve.Shard, jobs []*job) er
 }
 
 // resume finishes what an interrupted try had transacted.
-func (s *service) resume(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
+func (s *excising) resume(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
 	var t int64
 	for _, j := range jobs {
 		if j.interrupted > 0 {
@@ -121,13 +138,17 @@ func (s *service) resume(ctx context.Context, shard *resolve.Shard, jobs []*job)
 	if t == 0 {
 		return nil
 	}
-	return s.index(ctx, shard.Source, t)
+	return s.indexInTurn(ctx, shard, t)
+}
+
+func (s *excising) indexInTurn(ctx context.Context, shard *resolve.Shard, t int64) error {
+	return s.indexing.take(ctx, shard.Name, func() error { return s.index(ctx, shard.Source, t) })
 }
 
 // send transacts every job's todo, at most BatchDatoms at a time.
-func (s *service) send(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
+func (s *excising) send(ctx context.Context, shard *resolve.Shard, jobs []*job) error {
 	limit, size := s.Config.Excisor.BatchDatoms, 0
-	batch := map[*job][]datom.Excision{}
+	batch := map[*job][]step{}
 	info, err := shard.Source.Info(ctx)
 	if err != nil {
 		return err
@@ -138,6 +159,11 @@ func (s *service) send(ctx context.Context, shard *resolve.Shard, jobs []*job) e
 			return err
 		}
 		j.Datoms, j.targets = max(j.Datoms, found.Datoms), found.targets
+		if j.watch = nil; j.large && len(found.Cuts) > 0 {
+			j.watch = newWatch(found.Cuts, info.BasisT)
+			j.Merge(found.Removal)
+			return s.save(ctx, shard.Name, j)
+		}
 		return s.saveGains(ctx, shard.Name, j, found.Touched)
 	})
 	if err != nil {
@@ -153,40 +179,46 @@ func (s *service) send(ctx context.Context, shard *resolve.Shard, jobs []*job) e
 					clear(batch)
 					size = 0
 				}
-				batch[j], size = append(batch[j], step.Excision), size+max(step.datoms, 1)
+				batch[j], size = append(batch[j], step), size+max(step.datoms, 1)
 			}
 		}
 	}
-	return s.transact(ctx, shard, jobs, batch)
+	err = s.transact(ctx, shard, jobs, batch)
+	for _, j := range jobs {
+		j.gather()
+	}
+	return err
 }
 
 // transact sends one transaction and runs one indexing job. In between it
 // journals what the job is about to remove, which the source then forgets.
-func (s *service) transact(ctx context.Context, shard *resolve.Shard, jobs []*job, batch map[*job][]datom.Excision) error {
+func (s *excising) transact(ctx context.Context, shard *resolve.Shard, jobs []*job, batch map[*job][]step) error {
 	var records []source.Record
 	for _, j := range jobs {
 		for _, x := range batch[j] {
-			records = append(records, source.Record{Excision: x, Request: j.request})
+			records = append(records, source.Record{Excision: x.Excision, Request: j.request})
 		}
 	}
 	if len(records) == 0 {
 		return nil
 	}
-	t, err := shard.Source.Excise(ctx, records)
-	if err != nil {
-		return fmt.Errorf("transact the excisions: %w", err)
-	}
-	err = each(slices.Collect(maps.Keys(batch)), func(j *job) error {
-		for _, x := range batch[j] {
-			j.sent[journal.Name(x)] = true
+	return s.indexing.take(ctx, shard.Name, func() error {
+		t, err := shard.Source.Excise(ctx, records)
+		if err != nil {
+			return fmt.Errorf("transact the excisions: %w", err)
 		}
-		if err := j.note(ctx, shard, batch[j], t); err != nil {
+		err = each(slices.Collect(maps.Keys(batch)), func(j *job) error {
+			for _, x := range batch[j] {
+				j.sent[journal.Name(x.Excision)] = true
+			}
+			if news, err := j.noteSteps(ctx, shard, batch[j], t); err != nil || !news {
+				return err
+			}
+			return s.save(ctx, shard.Name, j)
+		})
+		if err != nil {
 			return err
 		}
-		return s.save(ctx, shard.Name, j)
+		return s.index(ctx, shard.Source, t)
 	})
-	if err != nil {
-		return err
-	}
-	return s.index(ctx, shard.Source, t)
 }

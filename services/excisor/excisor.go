@@ -30,7 +30,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 	s := &service{env, env.Ledger.Restrictions(), audited}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
-		worker.Passes("excisor-excise", s.excise),
+		worker.Passes("excisor-excise", (&excising{service: s}).excise),
 		worker.Every("collect garbage", time.Minute, env.Databases().OnEach(s.collectGarbage)),
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),

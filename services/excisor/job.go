@@ -29,7 +29,11 @@ type job struct {
 	interrupted int64
 	// unsure is the last t that any try transacted, until this one knows that it took effect.
 	unsure int64
-	err    error
+	// A large job runs aside. While it has a watch, finished holds the cuts that are not yet in its Removal.
+	large    bool
+	watch    *watch
+	finished []datom.Cut
+	err      error
 }
 
 // load works out where a request stands. The ledger alone authorises, and the
@@ -45,6 +49,9 @@ func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error 
 	plan, err := s.Journal.Plan(ctx, request.ID, request.Planned)
 	if err != nil {
 		return err
+	}
+	if !j.large && plan.Removals[shard.Name].Datoms > s.Config.Excisor.BatchDatoms {
+		return errLarge
 	}
 	j.person = request.AdHoc == nil
 	if j.Removal, err = s.Journal.Removal(ctx, request.ID, shard.Name); err != nil {
@@ -101,7 +108,16 @@ func (j *job) note(ctx context.Context, shard *resolve.Shard, excisions []datom.
 	return err
 }
 
+// gather moves the finished cuts into the job's Removal.
+func (j *job) gather() {
+	if len(j.finished) > 0 {
+		j.Merge(journal.Removal{Cuts: j.finished})
+		j.finished = nil
+	}
+}
+
 func (s *service) save(ctx context.Context, database string, j *job) (err error) {
+	j.gather()
 	j.Removal, err = s.Journal.RecordRemoval(ctx, j.request, database, j.Removal)
 	return err
 }

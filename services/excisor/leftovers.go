@@ -28,7 +28,7 @@ func (j *job) leftovers(ctx context.Context, shard *resolve.Shard) ([]datom.Exci
 		at := place{attribute: cut.Attribute}
 		if cut.Attribute == "" {
 			at.entity = d.E
-			if d.E != cut.Entity && !slices.Contains(cut.Components, d.E) {
+			if _, component := slices.BinarySearch(cut.Components, d.E); d.E != cut.Entity && !component {
 				at.entity = d.Ref // an inbound ref
 			}
 			if at.entity == cut.Entity && len(cut.Attrs) > 0 && slices.Contains(cut.Attrs, d.Attribute) {

@@ -32,22 +32,22 @@ func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excisio
 	if len(excisions) == 0 {
 		return f, nil
 	}
-	for _, x := range excisions {
-		cut, err := shard.Cut(ctx, x, t)
-		if err != nil {
-			return f, err
-		}
-		f.Cuts, f.targets = append(f.Cuts, cut), append(f.targets, target{Cut: cut, byT: map[int64]int{}})
+	var err error
+	if f.Cuts, err = shard.Cuts(ctx, excisions, t); err != nil {
+		return f, err
+	}
+	for _, cut := range f.Cuts {
+		f.targets = append(f.targets, target{Cut: cut, byT: map[int64]int{}})
 	}
 	f.Aliases = aliases(shard.Schema)
 	filter := datom.NewFilter(f.Cuts...)
-	err := shard.Remaining(ctx, filter, func(d datom.Datom) {
+	err = shard.Remaining(ctx, filter, func(d datom.Datom) {
 		f.Datoms++
 		f.attributes[d.Attribute]++
 		for _, i := range filter.Matching(d) {
 			f.targets[i].datoms++
 			f.targets[i].byT[d.T]++
-			if f.targets[i].Attribute == "" {
+			if f.targets[i].Attribute == "" && !slices.Contains(f.Touched[d.E], d.Attribute) {
 				f.Touch(d.E, d.Attribute)
 			}
 		}
@@ -71,8 +71,9 @@ func aliases(schema datom.Schema) map[string][]string {
 
 // step is one excise request, and how many datoms it removes.
 type step struct {
-	datom.Excision
+	datom.Cut
 	datoms int
+	last   bool // it is its target's own excision
 }
 
 // steps splits a target that is too large for one indexing job into slices of
@@ -83,13 +84,13 @@ func (t target) steps(limit int) []step {
 	gathered := 0
 	for _, at := range slices.Sorted(maps.Keys(t.byT)) {
 		if gathered > 0 && gathered+t.byT[at] > limit {
-			slice := t.Excision
+			slice := t.Cut
 			slice.BeforeT, slice.Before = at, time.Time{} // at matched, so it is within either limit
-			steps, gathered = append(steps, step{slice, gathered}), 0
+			steps, gathered = append(steps, step{slice, gathered, false}), 0
 		}
 		gathered += t.byT[at]
 	}
-	return append(steps, step{t.Excision, gathered})
+	return append(steps, step{t.Cut, gathered, true})
 }
 
 // sharedComponents returns the components of a removal that an entity outside it

@@ -24,16 +24,26 @@ func tupleCopies(ctx context.Context, shard *resolve.Shard, removal journal.Remo
 		}
 	}
 	filter := datom.NewFilter(removal.Cuts...)
+	referrers := slices.DeleteFunc(slices.Sorted(maps.Keys(removal.Touched)), func(e int64) bool {
+		return !slices.ContainsFunc(removal.Touched[e], func(attribute string) bool { return tuples[attribute] != nil })
+	})
+	if len(referrers) == 0 {
+		return nil, nil
+	}
+	histories := map[int64][]datom.Datom{}
+	for d, err := range shard.Source.History(ctx, source.Query{Entities: referrers}) {
+		if err != nil {
+			return nil, err
+		}
+		histories[d.E] = append(histories[d.E], d)
+	}
 	var excisions []datom.Excision
-	for _, entity := range slices.Sorted(maps.Keys(removal.Touched)) {
+	for _, entity := range referrers {
 		for _, attribute := range removal.Touched[entity] {
 			if tuples[attribute] == nil {
 				continue
 			}
-			history, err := source.Collect(shard.Source.History(ctx, source.Query{Entities: []int64{entity}}))
-			if err != nil {
-				return nil, err
-			}
+			history := histories[entity]
 			first := slices.IndexFunc(history, func(d datom.Datom) bool { return d.Attribute == attribute })
 			kept := func(attributes ...string) bool {
 				return slices.ContainsFunc(history, func(d datom.Datom) bool { return slices.Contains(attributes, d.Attribute) && !filter.Matches(d) })

@@ -49,12 +49,23 @@ func removePending(ctx context.Context, tx *sql.Tx, head *state) error {
 		if err != nil {
 			return err
 		}
-		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), t); err != nil {
+		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), reach(cuts)); err != nil {
 			return err
 		}
 	}
 	_, err = tx.Exec(`UPDATE head SET removed_t = ?`, head.basisT)
 	return err
+}
+
+// reach returns the last t from which any of the cuts removes a datom.
+func reach(cuts []datom.Cut) (t int64) {
+	for _, c := range cuts {
+		if c.BeforeT != 0 {
+			c.T = min(c.T, datom.ToT(c.BeforeT)-1)
+		}
+		t = max(t, c.T)
+	}
+	return t
 }
 
 // cutsAt returns the cuts of transaction t, all from the same history: one of
@@ -67,8 +78,14 @@ func cutsAt(q querier, c *catalog, schema datom.Schema, t int64) ([]datom.Cut, e
 	if err != nil {
 		return nil, err
 	}
+	var links []int64
+	for _, a := range schema {
+		if a.Component {
+			links = append(links, a.ID)
+		}
+	}
 	history := func(entities []int64) ([]datom.Datom, error) {
-		rows, err := selectRows(q, `WHERE e IN `+inList, list(entities))
+		rows, err := selectRows(q, `INDEXED BY by_entity WHERE e IN `+inList+` AND +a IN `+inList, list(entities), list(links))
 		return c.datoms(rows), err
 	}
 	var cuts []datom.Cut

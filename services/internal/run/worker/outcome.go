@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -15,6 +16,8 @@ import (
 type Result struct {
 	Events []event.Event
 	Err    error
+
+	aside func(context.Context) Result
 }
 
 // Then is the result that publishes events.

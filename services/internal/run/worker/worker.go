@@ -153,7 +153,7 @@ func Singly[T Scoped](consumer string, handle func(context.Context, T) ([]event.
 func oneByOne[T Scoped](handle func(context.Context, T) ([]event.Event, error)) func(context.Context, string, []T) []Result {
 	return func(ctx context.Context, _ string, events []T) []Result {
 		out, err := handle(ctx, events[0])
-		return []Result{{out, err}}
+		return []Result{{Events: out, Err: err}}
 	}
 }
 

@@ -94,15 +94,13 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		if len(excisions[shard.Name]) == 0 {
 			continue
 		}
-		cuts := make([]datom.Cut, len(excisions[shard.Name]))
-		for i, x := range excisions[shard.Name] {
-			if cuts[i], err = shard.Cut(ctx, x, shard.Basis); err != nil {
-				return err
-			}
+		cuts, err := shard.Cuts(ctx, excisions[shard.Name], shard.Basis)
+		if err != nil {
+			return err
 		}
 		planned := datom.NewFilter(c.removals[shard.Name].Cuts...)
 		missed := map[int64]bool{}
-		err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
+		err = shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 			if !planned.Matches(d) { // checkSource reports the others
 				missed[d.E] = true
 				c.found(sourceStore, shard.Name, d.Attribute)
