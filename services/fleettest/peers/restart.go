@@ -28,6 +28,7 @@ func firstPlan(ctx context.Context, dir string, people int64) time.Duration {
 			agree("the plan and the person", len(preview.Databases) == 1 && preview.Databases[0].Datoms == 4)
 		}
 		r.start("requests")
+		r.start("vault")
 		r.start("excisor")
 		say("  the first plan ever of %d people took %s", people, short(timed(plan)))
 		for range 9 {
