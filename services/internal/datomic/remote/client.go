@@ -25,6 +25,7 @@ type Client struct {
 	// scans is set once the server has said that it does not know a rule.
 	scans   atomic.Bool
 	indexes sync.Map // indexKey to *index
+	keeping *Keeping // nil if they live only in memory
 }
 
 var _ source.Source = (*Client)(nil)

@@ -46,10 +46,11 @@ func (c *Client) Lookup(ctx context.Context, attribute string, m source.Matcher,
 type indexKey struct{ attribute, rule string }
 
 // index says which entities have ever had a normalised value, up to a cursor.
-// It lives only in memory and holds hashes and ids, never values. What it names
+// It holds hashes and ids, never values. What it names
 // is read and compared again, so an excision cannot make it wrong.
 type index struct {
-	busy   chan struct{} // holds a token while a look-up runs
+	busy   chan struct{}       // holds a token while a look-up runs
+	hash   func(string) uint64 // nil until the first look-up
 	cursor string
 	sorted []holder // by hash
 	recent []holder
@@ -74,6 +75,14 @@ func (x *index) lookup(ctx context.Context, c *Client, attribute string, m sourc
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
+	if x.hash == nil {
+		x.hash = func(text string) uint64 { return maphash.String(indexSeed, text) }
+		if c.keeping != nil {
+			if err := c.recall(ctx, x, attribute, m); err != nil {
+				c.keeping.Log.Warn().Err(err).Str("database", c.name).Msg("cannot keep a look-up index, and reads the whole attribute")
+			}
+		}
+	}
 	var (
 		found  []datom.Datom
 		seen   []holder
@@ -81,7 +90,7 @@ func (x *index) lookup(ctx context.Context, c *Client, attribute string, m sourc
 	)
 	hashes := map[uint64]bool{}
 	for v := range wanted {
-		hashes[maphash.String(indexSeed, v)] = true
+		hashes[x.hash(v)] = true
 	}
 	known := x.holders(hashes)
 	args := scanArgs{Attribute: attribute, Cursor: x.cursor}
@@ -91,7 +100,7 @@ func (x *index) lookup(ctx context.Context, c *Client, attribute string, m sourc
 	err := c.call(ctx, "scan", args, &result, func(d datom.Datom) bool {
 		matches := false
 		for _, key := range spelling.Keys(m, d.V) {
-			seen, matches = append(seen, holder{maphash.String(indexSeed, key), d.E}), matches || wanted[key]
+			seen, matches = append(seen, holder{x.hash(key), d.E}), matches || wanted[key]
 		}
 		if matches {
 			found = append(found, d)
@@ -132,7 +141,10 @@ func (x *index) add(holders []holder) {
 		x.recent = append(x.recent, holders...)
 		return
 	}
-	all := slices.Concat(x.sorted, x.recent, holders)
+	x.sorted, x.recent = inOrder(slices.Concat(x.sorted, x.recent, holders)), nil
+}
+
+func inOrder(all []holder) []holder {
 	slices.SortFunc(all, func(a, b holder) int { return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.entity, b.entity)) })
-	x.sorted, x.recent = slices.Compact(all), nil
+	return slices.Compact(all)
 }
