@@ -28,7 +28,8 @@ const maxRanges = 5000
 // Service is discovery.
 var Service = boot.Service{Name: "discovery", Tasks: func(env boot.Env) []worker.Task {
 	s := service{log: env.Log, databases: env.Databases(), lake: env.Lake, journal: env.Journal, ledger: env.Ledger}
-	return []worker.Task{worker.Passes("discovery-find", s.find)}
+	large := func(e event.Excised) bool { return e.Datoms > env.Config.Excisor.BatchDatoms }
+	return []worker.Task{worker.Passes("discovery-find", worker.Apart(large, s.find))}
 }}
 
 type service struct {

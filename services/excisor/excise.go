@@ -24,17 +24,18 @@ const maxPasses = 4
 type excising struct {
 	*service
 	// indexing is taken from an excision to the end of its indexing job, so that no other
-	// job removes what is not yet journalled. large is taken for the whole of a large request.
-	indexing, large turns
+	// job removes what is not yet journalled.
+	indexing turns
 }
 
 // excise carries out the authorised plans of a batch of requests on one
-// database. They share transactions and indexing jobs.
+// database. They share transactions and indexing jobs. A large one goes beside the
+// batches, which pass between its slices.
 func (s *excising) excise(ctx context.Context, database string, events []event.Authorised) []worker.Result {
 	results := s.exciseAll(ctx, database, events, false)
 	for i, r := range results {
 		if errors.Is(r.Err, errLarge) {
-			results[i] = s.exciseLarge(database, events[i])
+			results[i] = worker.Aside(func(ctx context.Context) worker.Result { return s.exciseAll(ctx, database, events[i:i+1], true)[0] })
 		}
 	}
 	return results
@@ -60,6 +61,9 @@ func (s *excising) exciseAll(ctx context.Context, database string, events []even
 	worker.SideBySide(len(batch), func(i int) { batch[i].err = s.load(ctx, shard, batch[i]) })
 	batch = slices.DeleteFunc(batch, func(j *job) bool { return j.err != nil })
 	if err = s.run(ctx, shard, batch); err == nil {
+		err = forgetLookups(ctx, shard, batch)
+	}
+	if err == nil {
 		worker.SideBySide(len(batch), func(i int) {
 			batch[i].Done = true
 			batch[i].err = s.save(ctx, database, batch[i])

@@ -27,7 +27,7 @@ func Service(audited func(boot.Env) []coverage.Store) boot.Service {
 }
 
 func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
-	s := &service{env, env.Ledger.Restrictions(), audited}
+	s := &service{keepingLookups(env), env.Ledger.Restrictions(), audited}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
 		worker.Passes("excisor-excise", (&excising{service: s}).excise),

@@ -7,25 +7,11 @@ import (
 	"math"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
-	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
 // errLarge means that a request takes more than one indexing job.
 var errLarge = errors.New("the request is too large for a batch")
-
-// exciseLarge carries out one large request beside the batches, which pass between its slices.
-// Large ones go one after another, so an event that comes twice finds its work done.
-func (s *excising) exciseLarge(database string, e event.Authorised) worker.Result {
-	return worker.Aside(func(ctx context.Context) (result worker.Result) {
-		result.Err = s.large.take(ctx, database, func() error {
-			result = s.exciseAll(ctx, database, []event.Authorised{e}, true)[0]
-			return result.Err
-		})
-		return result
-	})
-}
 
 // watch keeps the survey of a large job true from the log, so that a slice need not read the whole person again.
 type watch struct {

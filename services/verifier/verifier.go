@@ -32,7 +32,9 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 			s.stores = append(s.stores, runner.Apart(name))
 		}
 		return []worker.Task{
-			worker.Passes("verifier-verify", s.verify),
+			worker.Passes("verifier-verify", func(ctx context.Context, _ string, events []event.VerificationRequested) []worker.Result {
+				return s.verify(ctx, events, false)
+			}),
 			worker.Singly("verifier-audit", s.auditPart),
 			worker.Every("audit", time.Minute, s.scheduleAudit),
 			api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
@@ -54,14 +56,17 @@ type service struct {
 }
 
 // verify checks a batch of requests in one pass over the stores, and a second for those that need a deep one.
-func (s service) verify(ctx context.Context, _ string, events []event.VerificationRequested) []worker.Result {
+// A large one is checked beside the batches, unless the events are themselves aside.
+func (s service) verify(ctx context.Context, events []event.VerificationRequested, aside bool) []worker.Result {
 	erasures, at, results := runner.Gather(len(events), func(i int) (*runner.Erasure, error) {
 		return runner.Load(ctx, s.Env, events[i].Request, ledger.Request.AwaitsVerdict)
 	})
 	for _, deep := range []bool{false, true} {
 		b, its := &runner.Batch{Purpose: runner.Due, Deep: deep}, []int{}
 		for n, e := range erasures {
-			if e.Request.Recheck.Deep == deep {
+			if i := at[n]; !aside && s.large(e.Plan) {
+				results[i] = worker.Aside(func(ctx context.Context) worker.Result { return s.verify(ctx, events[i:i+1], true)[0] })
+			} else if e.Request.Recheck.Deep == deep {
 				b.Erasures, its = append(b.Erasures, e), append(its, at[n])
 			}
 		}
@@ -75,6 +80,15 @@ func (s service) verify(ctx context.Context, _ string, events []event.Verificati
 		})
 	}
 	return results
+}
+
+func (s service) large(plan journal.Plan) bool {
+	for _, r := range plan.Removals {
+		if r.Datoms > s.Config.Excisor.BatchDatoms {
+			return true
+		}
+	}
+	return false
 }
 
 // verifyAgain checks one request on demand. It records nothing.

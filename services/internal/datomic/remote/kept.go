@@ -121,7 +121,7 @@ func (f folder) write(ctx context.Context, holders []holder) (object, error) {
 
 func digest(data []byte) string { return fmt.Sprintf("%x", sha256.Sum256(data)) }
 
-// others lists all that the folder holds, but for the current bytes of a head and its objects.
+// others lists all that the folder holds, but for the head and the objects that h names.
 func (f folder) others(ctx context.Context, h head) (names []string, _ error) {
 	named := map[string]bool{f.prefix + headName: true, f.prefix + h.Recent.Name: true}
 	for _, o := range h.Parts {

@@ -78,7 +78,10 @@ func (x *index) lookup(ctx context.Context, c *Client, attribute string, m sourc
 	if x.hash == nil {
 		x.hash = func(text string) uint64 { return maphash.String(indexSeed, text) }
 		if c.keeping != nil {
-			if err := c.recall(ctx, x, attribute, m); err != nil {
+			if err := c.recall(ctx, x, attribute, m); err != nil && ctx.Err() != nil {
+				x.hash = nil
+				return nil, err
+			} else if err != nil {
 				c.keeping.Log.Warn().Err(err).Str("database", c.name).Msg("cannot keep a look-up index, and reads the whole attribute")
 			}
 		}

@@ -2,10 +2,31 @@ package worker
 
 import (
 	"context"
+	"fmt"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 )
+
+func TestApartKeepsEachResultInItsEventsPlace(t *testing.T) {
+	var batches [][]int
+	results := Apart(func(n int) bool { return n > 9 }, func(_ context.Context, _ string, events []int) (results []Result) {
+		batches = append(batches, events)
+		for _, n := range events {
+			results = append(results, Then(event.Excised{Datoms: n}))
+		}
+		return results
+	})(t.Context(), "db", []int{1, 20, 3})
+	results[1] = results[1].aside(t.Context())
+	if got := fmt.Sprint(batches); got != "[[1 3] [20]]" {
+		t.Errorf("the batches are %s", got)
+	}
+	for i, n := range []int{1, 20, 3} {
+		if got := results[i].Events[0].(event.Excised).Datoms; got != n {
+			t.Errorf("event %d has the result of %d", n, got)
+		}
+	}
+}
 
 func TestALaneGoesOnPastWorkThatIsSetAside(t *testing.T) {
 	release := make(chan struct{})
@@ -24,7 +45,7 @@ func TestALaneGoesOnPastWorkThatIsSetAside(t *testing.T) {
 	}))
 	r.send("large", "db")
 	r.await(1)
-	r.send("buggy", "db")
+	r.send("buggy", "other")
 	r.send("small", "db")
 	for len(r.stored(event.Discovered{})) == 0 || r.parked() == 0 {
 		r.await(1)

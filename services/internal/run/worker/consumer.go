@@ -73,7 +73,8 @@ type consumer struct {
 	held     map[uint64]*delivery // by stream sequence
 	failures map[uint64]failures  // likewise
 	busy     sync.WaitGroup
-	stopped  bool // no lane may start any more
+	asides   sync.Map // lane to the *sync.Mutex of what it has set aside
+	stopped  bool     // no lane may start any more
 }
 
 func consume[T Scoped](name string, m manner, handle func(context.Context, string, []T) []Result) Task {

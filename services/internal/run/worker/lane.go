@@ -73,7 +73,7 @@ func (c *consumer) runLane(lane string) {
 			regroup(batch, results)
 			c.publishTogether(batch, results)
 		}
-		SideBySide(len(batch), func(i int) { c.conclude(batch[i], results[i]) })
+		SideBySide(len(batch), func(i int) { c.conclude(lane, batch[i], results[i]) })
 		if took := time.Since(began); c.patient {
 			c.gather(lane, func(queue []*delivery) time.Duration {
 				return max(batchPause(queue), min(took+time.Duration(len(queue))*burstPause, floodPause))

@@ -60,7 +60,7 @@ func datomic(f *fleet) {
 	s := f.Storage
 	f.role("excisor").
 		emits(event.Planned{}, event.Excised{}).knowsPeople().takesLeases().
-		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*").
+		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*").owns(s.Lake, "lookups/*").
 		usesKeys("requests")
 
 	for _, name := range []string{"discovery", "extractor"} {
