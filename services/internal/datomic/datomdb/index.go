@@ -49,7 +49,7 @@ func removePending(ctx context.Context, tx *sql.Tx, head *state) error {
 		if err != nil {
 			return err
 		}
-		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), reach(cuts)); err != nil {
+		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), lastT(cuts)); err != nil {
 			return err
 		}
 	}
@@ -57,8 +57,8 @@ func removePending(ctx context.Context, tx *sql.Tx, head *state) error {
 	return err
 }
 
-// reach returns the last t from which any of the cuts removes a datom.
-func reach(cuts []datom.Cut) (t int64) {
+// lastT returns the last t from which any of the cuts removes a datom.
+func lastT(cuts []datom.Cut) (t int64) {
 	for _, c := range cuts {
 		if c.BeforeT != 0 {
 			c.T = min(c.T, datom.ToT(c.BeforeT)-1)
