@@ -27,7 +27,7 @@ var (
 	python = flag.String("python", "python3", "a Python that has pyspark")
 	jar    = flag.String("spark-avro", "", "the spark-avro jar")
 	keep   = flag.String("keep", "", "a folder in which to keep the filled lakes for another run")
-	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests")
+	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests, whale, restart")
 )
 
 func main() {
@@ -61,7 +61,10 @@ func main() {
 	for _, part := range []struct {
 		name    string
 		measure func(context.Context, string, *table)
-	}{{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests}, {"series", measureSeries}} {
+	}{
+		{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests},
+		{"series", measureSeries}, {"whale", measureWhale}, {"restart", measureRestart},
+	} {
 		if wanted(part.name) {
 			part.measure(ctx, dir, t)
 		}
