@@ -35,7 +35,7 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"$JS.API.STREAM.MSG.GET.EXPUNGE_INTAKE":            {"requests"},
 		"$JS.API.STREAM.MSG.DELETE.EXPUNGE_INTAKE":         {"requests"},
 		"$JS.API.STREAM.MSG.DELETE.EXPUNGE_CHAIN":          nil,
-		"$JS.API.STREAM.PURGE.EXPUNGE_CHAIN":               nil,
+		"$JS.API.STREAM.PURGE.EXPUNGE_CHAIN":               {"requests"},
 		"$JS.API.STREAM.DELETE.KV_expunge-ledger":          nil,
 		"$JS.API.CONSUMER.CREATE.EXPUNGE_INTAKE.a":         {"requests"},
 		"$JS.ACK.EXPUNGE_CHAIN.excisor-excise.1.1.1.1.0":   {"excisor"},

@@ -94,9 +94,11 @@ func TestNoServiceCanPublishOrTakeAnothersEvents(t *testing.T) {
 	b.only(streams.Subject(event.Authorised{}), "requests")
 	b.only(streams.Subject(event.Excised{}), "excisor")
 	b.only(streams.Subject(event.Verified{}), "verifier")
+	b.only("expunge.rpc.vault.screen", "requests", "gateway")
 	b.only("$KV.expunge-ledger.a", "requests", "operator")
 	b.only("$KV.expunge-turns.cache.a", "cache")
-	b.only("$JS.API.STREAM.PURGE.EXPUNGE_CHAIN")
+	b.only("$JS.API.STREAM.PURGE.EXPUNGE_CHAIN", "requests")
+	b.only("$JS.API.STREAM.DELETE.EXPUNGE_CHAIN")
 
 	for subject, users := range map[string][]string{">": nil, "expunge.intake": nil, "expunge.rpc.vault.get": {"vault"}, "_INBOX_gateway.a": {"gateway"}} {
 		exactly(t, "who may subscribe to "+subject, b.allowed(func(conn *nats.Conn) error {
