@@ -52,8 +52,15 @@ func (s *service) submitBatch(ctx context.Context, in api.Batch) (api.Batched, e
 	for i, submission := range in.Requests {
 		rows[i] = &row{in: submission}
 	}
-	if err := s.screen(ctx, s.screenable(rows)); err != nil {
+	absent, plan, err := s.screen(ctx, s.screenable(rows))
+	if err != nil {
 		s.Log.Warn().Err(err).Msg("cannot screen a batch, so each of its rows is planned by itself")
+	}
+	for err = blob.ErrConflict; errors.Is(err, blob.ErrConflict); {
+		err = s.endUnknown(ctx, absent, plan)
+	}
+	if err != nil { // its page may have been written, so no row may be recorded in another way
+		return api.Batched{}, err
 	}
 	rest := slices.DeleteFunc(slices.Clone(rows), func(x *row) bool { return x.Request != nil })
 	room, queued, err := s.listRoom(ctx)
@@ -98,8 +105,8 @@ func (s *service) screenable(rows []*row) (sound []*row) {
 	return sound
 }
 
-// screen ends the rows that match nobody, and gives them their Request.
-func (s *service) screen(ctx context.Context, rows []*row) error {
+// screen returns the rows that match nobody, and the plan that says where they were looked for.
+func (s *service) screen(ctx context.Context, rows []*row) ([]*row, journal.Plan, error) {
 	plan := journal.Plan{Made: s.Now(), Rules: spelling.Version, Stores: map[string]journal.Holding{}}
 	keep := func(identifiers func(*row) api.Identifiers, look func([]api.Identifiers) ([]bool, error)) error {
 		var people []api.Identifiers
@@ -118,23 +125,16 @@ func (s *service) screen(ctx context.Context, rows []*row) error {
 	if len(rows) > 0 {
 		err = keep(func(x *row) api.Identifiers { return x.in.Identifiers }, func(people []api.Identifiers) ([]bool, error) { return runner.Screen(ctx, s.Env, people) })
 	}
-	if len(rows) == 0 {
-		return err
-	}
 	for _, name := range s.Config.StoreNames() {
 		plan.Stores[name] = journal.Holding{}
 	}
 	for _, x := range rows {
 		x.MatchesNobody = true
 	}
-	for {
-		if err := s.endUnknown(ctx, rows, plan); !errors.Is(err, blob.ErrConflict) {
-			return err
-		}
-	}
+	return rows, plan, err
 }
 
-// endUnknown records as not-found those of some rows whose keys are new, and whom no erasure has concerned.
+// endUnknown records as not-found those of some rows whose keys are new, and whom no erasure has concerned, and gives them their Request.
 // It reads the ledger after the stores: whatever was missing from them by then is on record now.
 func (s *service) endUnknown(ctx context.Context, rows []*row, plan journal.Plan) error {
 	var ids, all []string

@@ -95,6 +95,15 @@ func TestRowsThatMatchNobodyEndAtOnceAndTheRestAreErased(t *testing.T) {
 	}
 }
 
+func TestScreeningFindsARowThatOnlyLosesItsTaggedFields(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "series: [{name: visits, identifiers: {email: email}, erase: tagged, tags: {email: email}}]\n", 1)
+	const schema = `{"type": "record", "name": "Visit", "fields": [{"name": "email", "type": "string"}, {"name": "page", "type": "string"}]}`
+	w.Import("visits", w.Avro(schema, "null", `{"email": "zoe@example.com", "page": "/a"}`, `{"email": "bystander@example.com", "page": "/b"}`))
+	w.Expect(list(w, append(nobodies(3), "email=zoe@example.com")...)[3].Request.ID, ledger.Completed)
+	w.SeriesHas("visits", `{"email": "", "page": "/a"}`, `{"email": "bystander@example.com", "page": "/b"}`)
+}
+
 func countOf[T any](all []T, test func(T) bool) (n int) {
 	for _, one := range all {
 		if test(one) {

@@ -8,7 +8,7 @@ import (
 // The questions that the gateway asks.
 const (
 	Submit      rpc.Method[Submission, Submitted] = "requests.submit"
-	SubmitBatch rpc.Method[Batch, Batched]           = "requests.submit-batch"
+	SubmitBatch rpc.Method[Batch, Batched]        = "requests.submit-batch"
 	Arrive      rpc.Method[Arrival, Submitted]    = "requests.arrive"
 	Excise      rpc.Method[Excision, Submitted]   = "requests.excise"
 	Check       rpc.Method[Submission, struct{}]  = "requests.check"

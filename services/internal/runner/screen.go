@@ -103,6 +103,10 @@ func (r Runner) anyOf(people []api.Identifiers) Erasure {
 		}
 	}
 	e.Plan.Own, e.Plan.Near = person.Set(own).With(), person.Set(near).With()
+	usual, _ := c.Action("")
+	for _, action := range append(slices.Clone(c.Actions), usual) { // a store may count only the records that have a value to clear
+		e.Plan.Tags = person.Set(e.Plan.Tags).With(action.Tags...)
+	}
 	e.Plan.Hashes = e.Plan.Own
 	return e
 }
