@@ -69,6 +69,8 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.wait(ctx, r, ledger.Review, time.Time{})
 	case now.Before(r.RecoveryEnds):
 		s.wait(ctx, r, ledger.RecoveryWindow, r.RecoveryEnds)
+	case r.Deferred:
+		s.wait(ctx, r, ledger.Queued, time.Time{})
 	case legal && now.Before(r.Legal.Next) && r.Legal.Refused:
 		s.wait(ctx, r, ledger.LegalRefusal, r.Legal.Next)
 	case legal && now.Before(r.Legal.Next):

@@ -71,6 +71,7 @@ func (s *service) heldHashes(ctx context.Context, hold ledger.Restriction) ([]st
 // enforce rewrites every undecided request that a hold may concern, so that a decision
 // made before the hold was there cannot be committed after this returns.
 func (s *service) enforce(ctx context.Context, hold ledger.Restriction) (held, late []string, err error) {
+	// A list's row that waits for its turn meets the hold when it is planned afresh.
 	open, err := s.index.where(ctx, func(e entry) bool { return !e.state.Ended() && e.waits != ledger.Queued })
 	stopped, missed, failures := make([]bool, len(open)), make([]bool, len(open)), make([]error, len(open))
 	worker.SideBySide(len(open), func(i int) { stopped[i], missed[i], failures[i] = s.enforceOn(ctx, hold, open[i]) })

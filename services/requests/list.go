@@ -26,8 +26,9 @@ import (
 )
 
 // A list's rows are first screened together. Those of which no store has a trace end at once as
-// not-found, all in one page of the ledger. The others become requests like any other, but only
-// listWindow of them are under way at a time, so that a request which comes alone waits for no more.
+// not-found, all in one page of the ledger. The others become requests like any other. They are
+// planned as they are accepted, which ties each to its person, and then erased in turns. Either is done
+// for listWindow at a time, so that a request which comes alone waits for no more.
 const listWindow = 256
 
 // row is one submission of a batch.
@@ -63,26 +64,47 @@ func (s *service) submitBatch(ctx context.Context, in api.Batch) (api.Batched, e
 		return api.Batched{}, err
 	}
 	rest := slices.DeleteFunc(slices.Clone(rows), func(x *row) bool { return x.Request != nil })
-	room, queued, err := s.listRoom(ctx)
-	if err != nil {
-		return api.Batched{}, err
-	}
-	failures := make([]error, len(rest))
-	worker.SideBySide(len(rest), func(i int) {
-		submitted, err := s.submit(ctx, api.Arrival{Submission: rest[i].in, Origin: originAPI, Listed: true, Queued: i >= room || len(queued) > 0})
-		if kind := rpc.KindOf(err); err == nil {
-			rest[i].Request, rest[i].Created = &submitted.Request, submitted.Created
-		} else if kind == rpc.Invalid || kind == rpc.Conflict {
-			rest[i].Refused = err.Error()
-		} else {
-			failures[i] = err
+	for some := range slices.Chunk(rest, listWindow) {
+		if err := s.acceptRows(ctx, some); err != nil {
+			return api.Batched{}, err
 		}
-	})
+	}
 	out := api.Batched{}
 	for _, x := range rows {
 		out.Rows = append(out.Rows, x.BatchRow)
 	}
-	return out, cmp.Or(failures...)
+	return out, nil
+}
+
+// planPatience is how long a batch waits for the plans of the rows before it.
+const planPatience = 5 * time.Second
+
+// acceptRows accepts some rows, once most of the earlier ones are planned.
+func (s *service) acceptRows(ctx context.Context, rows []*row) error {
+	for began := time.Now(); time.Since(began) < planPatience; time.Sleep(50 * time.Millisecond) {
+		planning, err := s.index.where(ctx, func(e entry) bool { return e.listed && e.state.Undecided() && e.planned < e.round && !e.delayed })
+		if err != nil {
+			return err
+		} else if len(planning) <= listWindow/4 {
+			break
+		}
+	}
+	room, queued, err := s.listRoom(ctx)
+	if err != nil {
+		return err
+	}
+	failures := make([]error, len(rows))
+	worker.SideBySide(len(rows), func(i int) {
+		submitted, err := s.submit(ctx, api.Arrival{Submission: rows[i].in, Origin: originAPI, Listed: true, Queued: i >= room || len(queued) > 0})
+		if kind := rpc.KindOf(err); err == nil {
+			rows[i].Request, rows[i].Created = &submitted.Request, submitted.Created
+		} else if kind == rpc.Invalid || kind == rpc.Conflict {
+			rows[i].Refused = err.Error()
+		} else {
+			failures[i] = err
+		}
+	})
+	return cmp.Or(failures...)
 }
 
 // screenable returns the rows that are sound, ask for a whole erasure, and name no placeholder.
@@ -172,6 +194,7 @@ func (s *service) endUnknown(ctx context.Context, rows []*row, plan journal.Plan
 		r.Revision, r.Received, r.Updated, r.Screening, r.Round, r.Planned = 1, now, now, screening, 1, 1
 		r.Stages = []ledger.Stage{{Name: ledger.Plan, Done: now}}
 		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
+		s.log(rpc.WithActor(ctx, ""), r, "planned", "screened with its list: no store has a trace", nil)
 		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, nil)
 		r.Outbox = ledger.Outbox{Flushed: 1, Told: len(r.Trail), ToldState: r.State} // the page has the outbox
 	}
@@ -237,6 +260,7 @@ func (s *service) admit(ctx context.Context) error {
 			if r.Waits != ledger.Queued {
 				return stored.Unchanged
 			}
+			r.Deferred = false
 			s.replan(r)
 			return nil
 		})
@@ -244,4 +268,4 @@ func (s *service) admit(ctx context.Context) error {
 	return cmp.Or(failures...)
 }
 
-var queuedNote = fmt.Sprintf("it came in a list, and waits behind the rows before it, which go %d at a time; `expunge replay` starts it now", listWindow)
+var queuedNote = fmt.Sprintf("it came in a list, and waits behind the rows before it, which go %d at a time; `expunge replay --request` starts it now", listWindow)

@@ -36,6 +36,7 @@ func (s *service) replay(ctx context.Context, idOrKey string) (api.Request, erro
 			s.recheck(ctx, r, "replayed", "")
 		case r.State.Undecided():
 			s.log(ctx, r, "replayed", "", nil)
+			r.Deferred = false
 			s.replan(r)
 		default:
 			return rpc.Errorf(rpc.Conflict, "request %s ended as %s, with nothing removed, so there is nothing to replay", r.ID, r.State)

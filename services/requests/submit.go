@@ -94,9 +94,7 @@ func (s *service) fingerprint(action string, hashes []string) string {
 // newRequest returns the record of an arrival that has been normalised.
 func (s *service) newRequest(in api.Arrival) ledger.Request {
 	r := ledger.Request{ID: s.idFor(in.Submission.Key), Origin: in.Origin, Regulation: in.Submission.Regulation, Action: in.Submission.Action, Listed: in.Listed}
-	if r.Hashes = in.Submission.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys); in.Queued {
-		r.Waits, r.Round = ledger.Queued, 1
-	}
+	r.Hashes, r.Deferred = in.Submission.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys), in.Queued
 	asked := s.Now()
 	if !in.Asked.IsZero() && in.Asked.Before(asked) {
 		asked = in.Asked
@@ -164,9 +162,8 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 			r.RecoveryEnds = r.Received.Add(window)
 		}
-		if s.log(ctx, r, "submitted", "through "+r.Origin, nil); r.Waits != ledger.Queued {
-			s.replan(r)
-		}
+		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
+		s.replan(r)
 		return nil
 	})
 	if err != nil {

@@ -22,17 +22,17 @@ var cases = []struct {
 	{"a narrow request takes only its tags", narrow},
 }
 
-var anas = Row{Marker: "marker-ana-account", ID: "ana-7731", Email: "ana@example.com"}
+var anas = Row{Marker: "marker-ana-account", ID: "ana-k7731", Email: "ana@example.com"}
 
 // stock puts in the records of two people, and some that only resemble theirs.
 // It returns the people's requests, how many records each has, and what is to stay and to go.
 func (x *trial) stock() (requests []*request, counts []int, stays, goes []string) {
-	theirs := []Row{anas, {Marker: "marker-bo-account", ID: "bo-7731", Email: "bo@example.com"}, {Marker: "marker-ana-id", ID: "ana-7731"}, {Marker: "marker-ana-guest", Email: "ana@example.com"}}
-	others := []Row{{Marker: "marker-longer-id", ID: "cy-7731"}, {Marker: "marker-longer-address", Email: "joana@example.org"}, {Marker: "marker-nobody"}}
-	goes = []string{"ana-7731", "bo-7731", "ana@example.com"}
+	theirs := []Row{anas, {Marker: "marker-bo-account", ID: "bo-k7731", Email: "bo@example.com"}, {Marker: "marker-ana-id", ID: "ana-k7731"}, {Marker: "marker-ana-guest", Email: "ana@example.com"}}
+	others := []Row{{Marker: "marker-longer-id", ID: "cy-k7731"}, {Marker: "marker-longer-address", Email: "joana@example.org"}, {Marker: "marker-nobody"}}
+	goes = []string{"ana-k7731", "bo-k7731", "ana@example.com"}
 	if !x.ByIdentifiers {
-		theirs = append(theirs, Row{Marker: "marker-ana-capitals", Email: " Ana@Example.COM"}, Row{Marker: "marker-ana-again", ID: "ana-7731", Email: "ana@example.com"})
-		others = append(others, Row{Marker: "marker-next-owner", ID: "di-7731", Email: "bo@example.com"})
+		theirs = append(theirs, Row{Marker: "marker-ana-capitals", Email: " Ana@Example.COM"}, Row{Marker: "marker-ana-again", ID: "ana-k7731", Email: "ana@example.com"})
+		others = append(others, Row{Marker: "marker-next-owner", ID: "di-k7731", Email: "bo@example.com"})
 	}
 	for i, row := range theirs {
 		x.Put(row)
@@ -156,13 +156,13 @@ func shared(x *trial) {
 		return
 	}
 	ana, bo, cy := newRequest("ana"), newRequest("bo"), newRequest("cy")
-	x.Put(Row{Marker: "marker-paid-by-di", ID: "di-7731", Email: "di@example.com", OtherID: ana.id})
-	x.Put(Row{Marker: "marker-paid-by-ana", ID: ana.id, Email: ana.email, OtherID: "eve-7731"})
+	x.Put(Row{Marker: "marker-paid-by-di", ID: "di-k7731", Email: "di@example.com", OtherID: ana.id})
+	x.Put(Row{Marker: "marker-paid-by-ana", ID: ana.id, Email: ana.email, OtherID: "eve-k7731"})
 	x.Put(Row{Marker: "marker-both-leave", ID: bo.id, OtherID: cy.id})
 	same(x, "records planned", x.plan(ana, bo, cy), 2, 1, 1)
 	x.erase(ana, bo, cy)
 	same(x, "verified clean", x.clean(ana, bo, cy), true, true, true)
-	x.expect([]string{"marker-paid-by-di", "di-7731", "di@example.com", "eve-7731"}, []string{ana.id, ana.email, bo.id, cy.id, "marker-both-leave"})
+	x.expect([]string{"marker-paid-by-di", "di-k7731", "di@example.com", "eve-k7731"}, []string{ana.id, ana.email, bo.id, cy.id, "marker-both-leave"})
 }
 
 func narrow(x *trial) {

@@ -24,7 +24,7 @@ type request struct {
 }
 
 func newRequest(name string) *request {
-	r := &request{id: name + "-7731", email: name + "@example.com", named: map[string]bool{}}
+	r := &request{id: name + "-k7731", email: name + "@example.com", named: map[string]bool{}}
 	r.Request = store.Request{ID: "request-of-" + name, Identifiers: map[string][]string{ID: {r.id}, Email: {r.email}}, Tags: []string{Tag}}
 	return r
 }

@@ -166,7 +166,7 @@ func (x *trial) clean(requests ...*request) (clean []bool) {
 				x.Fatalf("Verify failed, or a deep one disagrees: %+v", r)
 			}
 			for _, f := range r.Findings {
-				if text := strings.ToLower(f.Part + f.Place + f.Detail); strings.Contains(text, "marker-") || strings.Contains(text, "@example.com") || strings.Contains(text, "-7731") {
+				if text := strings.ToLower(f.Part + f.Place + f.Detail); strings.Contains(text, "marker-") || strings.Contains(text, "@example.com") || strings.Contains(text, "-k7731") {
 					x.Errorf("a finding holds personal data: %+v", f)
 				}
 			}

@@ -77,6 +77,9 @@ func TestRowsThatMatchNobodyEndAtOnceAndTheRestAreErased(t *testing.T) {
 	if r := w.Status(nobodies(40)[7]); r.ID != rows[7].Request.ID || r.State != ledger.NotFound {
 		t.Errorf("by its key it is %+v", r)
 	}
+	if report := w.Verify(rows[7].Request.ID, false); !report.Clean {
+		t.Errorf("its verification says %+v", report)
+	}
 	entries, _, err := w.Env.Audit.Read(t.Context(), 0, 1000)
 	w.Must(err)
 	if told := countOf(entries, func(e audit.Entry) bool { return e.Action == "not-found" }); told != 40 {
@@ -170,27 +173,38 @@ func TestARestoreAsksAgainForSomeoneWhoseRowMatchedNobody(t *testing.T) {
 	w.Intact(ana)
 }
 
-func TestASingleRequestGoesAheadOfAList(t *testing.T) {
+func TestARowThatWaitsLetsASingleRequestPassAndStaysWithItsPerson(t *testing.T) {
 	t.Parallel()
-	theirs := crm.Start(t) // a webhook must be asked about each row, so none is screened
+	theirs := crm.Start(t)
+	var crowd []string
+	for i := range 256 {
+		crowd = append(crowd, fmt.Sprintf("email=contact-%d@example.com", i))
+		theirs.Put(fmt.Sprint("ticket-", i), strings.TrimPrefix(crowd[i], "email="))
+	}
 	w := scenario.RunShop(t, fmt.Sprintf("stores: [{name: crm, type: webhook, url: %q, secret: %s, identifiers: [email]}]\n", theirs.URL, crm.Secret), 3)
-	_, err := w.Env.Bus.JS.PauseConsumer(t.Context(), streams.Chain, "excisor-plan", time.Now().Add(time.Hour))
+	_, err := w.Env.Bus.JS.PauseConsumer(t.Context(), streams.Chain, "store-crm-erase", time.Now().Add(time.Hour))
 	w.Must(err)
-	rows := list(w, append(nobodies(270), ana.ByEmail(), bo.ByEmail())...)
-	if waiting := countOf(rows, func(row api.BatchRow) bool { return row.Request.Waits == ledger.Queued }); waiting != 16 || !strings.Contains(rows[270].Request.Note, "behind the rows before it") {
-		t.Fatalf("%d rows wait, and one says %q", waiting, rows[270].Request.Note)
+	list(w, append(crowd, ana.ByEmail(), bo.ByEmail(), "email=nobody@example.com")...)
+	for _, key := range []string{ana.ByEmail(), bo.ByEmail()} {
+		w.Await(key, func(r api.Request) bool {
+			return r.Waits == ledger.Queued && strings.Contains(r.Note, "behind the rows before it")
+		})
 	}
-	single := w.Submit(cy.ByEmail())
+	w.Await("email=nobody@example.com", func(r api.Request) bool { return r.State == ledger.NotFound })
+	single := w.Await(w.Submit(cy.ByEmail()).ID, func(r api.Request) bool { return r.State == ledger.Erasing })
+	if w.Row("profiles", ana.Key()) != "" {
+		t.Error("someone whose row waits is still served")
+	}
+
 	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByID()), Reason: "a lawsuit"})
-	if single.Waits != "" || w.Status(ana.ByEmail()).Waits != ledger.Queued {
-		t.Errorf("the single request waits for %q", single.Waits)
-	}
-	_, err = w.Env.Bus.JS.ResumeConsumer(t.Context(), streams.Chain, "excisor-plan")
+	w.Load(scenario.Shop, fmt.Sprintf(`[{:customer/id 1 :customer/email "moved@example.com"}] [{:customer/id 99 :customer/email %q :customer/name "The Next Owner"}]`, ana.Email()))
+	_, err = w.Env.Bus.JS.ResumeConsumer(t.Context(), streams.Chain, "store-crm-erase")
 	w.Must(err)
 	w.Expect(ana.ByEmail(), ledger.Completed)
 	w.Expect(single.ID, ledger.Completed)
 	w.Expect(bo.ByEmail(), ledger.Held)
-	if w.Intact(bo); scenario.Get[api.Overview](w, "GET /v1/overview", nil).States[ledger.NotFound] != 270 {
-		t.Error("not every row has ended")
+	w.Gone("moved@example.com")
+	if w.Intact(bo); !strings.Contains(w.Row("profiles", "99"), "The Next Owner") || theirs.Dump() != "[]" {
+		t.Errorf("the address's next owner is %q, and the webhook's system has %s", w.Row("profiles", "99"), theirs.Dump())
 	}
 }

@@ -59,7 +59,7 @@ func Load(ctx context.Context, env boot.Env, id string, test func(ledger.Request
 	if err != nil || !test(request) {
 		return nil, err
 	}
-	plan, err := env.Journal.Plan(ctx, id, request.Planned)
+	plan, err := env.Journal.PlanOf(ctx, request)
 	if err != nil {
 		return nil, err
 	}

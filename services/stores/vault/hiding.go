@@ -23,7 +23,7 @@ type openRequest struct {
 // plannedAgain reports whether the request is sure to get a fresh plan before it erases.
 func (r openRequest) plannedAgain() bool {
 	return r.state.Undecided() && slices.Contains([]ledger.Gate{
-		ledger.LegalHold, ledger.SharedPart, ledger.InDoubt, ledger.Review, ledger.RecoveryWindow, ledger.LegalRefusal, ledger.LegalSilence,
+		ledger.LegalHold, ledger.SharedPart, ledger.InDoubt, ledger.Review, ledger.RecoveryWindow, ledger.Queued, ledger.LegalRefusal, ledger.LegalSilence,
 	}, r.waits)
 }
 

@@ -3,6 +3,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -36,6 +37,15 @@ func key(request, name string) string {
 // Plan returns one round's plan.
 func (j Journal) Plan(ctx context.Context, request string, round int) (Plan, error) {
 	return stored.Get[Plan](ctx, j.Store, key(request, fmt.Sprint("plan-", round)))
+}
+
+// PlanOf returns a request's newest plan. One that was screened has its batch's, with its own identifiers.
+func (j Journal) PlanOf(ctx context.Context, r ledger.Request) (Plan, error) {
+	plan, err := j.Plan(ctx, cmp.Or(r.Screening, r.ID), r.Planned)
+	if r.Screening != "" {
+		plan.Hashes, plan.Own = r.Hashes, r.Hashes
+	}
+	return plan, err
 }
 
 // RecordPlan stores a round's plan, and returns the one that stands: the first, which may already be authorised.

@@ -120,7 +120,7 @@ type Planning struct {
 
 // AwaitsPlan reports whether a round's plan is still to be made.
 func (r Request) AwaitsPlan(round int) bool {
-	return r.State.Undecided() && r.Round == round && r.Planned < round && r.Waits != Queued
+	return r.State.Undecided() && r.Round == round && r.Planned < round
 }
 
 // AwaitsVerdict reports whether every store has done its part, so that the verifier is to judge.
@@ -180,6 +180,8 @@ type Gates struct {
 	// Spare means that such entities, rows and documents are to stay instead.
 	Spare bool     `json:"spare,omitempty"`
 	Holds []string `json:"holds,omitempty"`
+	// Deferred means that it is a list's row, and has yet to be given its turn.
+	Deferred bool `json:"deferred,omitempty"`
 	// Follows lists the open erasures of the same person that must end before
 	// this request may say not-found.
 	Follows []string `json:"follows,omitempty"`
@@ -193,7 +195,6 @@ type Gate string
 
 // The gates, in the order in which they are passed.
 const (
-	Queued         Gate = "list" // it waits for the rows before it
 	Ambiguous      Gate = "ambiguous"
 	LegalHold      Gate = "hold"
 	InDoubt        Gate = "record-in-doubt"
@@ -201,6 +202,7 @@ const (
 	Following      Gate = "another-request"
 	Review         Gate = "review"
 	RecoveryWindow Gate = "recovery-window"
+	Queued         Gate = "list" // it waits for the rows before it
 	LegalRefusal   Gate = "legal-refusal"
 	LegalSilence   Gate = "legal-silence"
 	LegalAnswer    Gate = "legal-answer" // the question is on its way

@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -103,15 +102,7 @@ func (r *Restoration) CatchUp(ctx context.Context) error {
 		}
 	}, func() {})
 	for i := 0; err == nil && i < len(fresh); i++ {
-		x := &fresh[i]
-		if x.Screening != "" && i > 0 && fresh[i-1].Screening == x.Screening {
-			x.Plan = fresh[i-1].Plan
-		} else {
-			x.Plan, err = r.Journal.Plan(ctx, cmp.Or(x.Screening, x.ID), x.Planned)
-		}
-		if x.Screening != "" {
-			x.Plan.Hashes, x.Plan.Own = x.Hashes, x.Hashes
-		}
+		fresh[i].Plan, err = r.Journal.PlanOf(ctx, fresh[i].Request)
 	}
 	slices.SortFunc(fresh, func(a, b Erasure) int { return a.Plan.Made.Compare(b.Plan.Made) })
 	r.Erasures = append(r.Erasures, fresh...)

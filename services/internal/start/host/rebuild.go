@@ -50,9 +50,10 @@ func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
 	err = h.Journal.Copies(ctx, func(copied ledger.Request, round int) error {
 		put := false
 		now, err := h.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
-			if put = r.Revision < copied.Revision; !put {
+			if put = false; r.Revision >= copied.Revision {
 				return stored.Unchanged
 			}
+			put = !r.Paged // or it was counted with its page
 			*r = resumed(copied, round, told[copied.ID])
 			return nil
 		})
