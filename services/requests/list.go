@@ -236,9 +236,9 @@ func (s *service) announceScreened(ctx context.Context) error {
 // listRoom returns how many more rows of lists may be under way, and those that wait, oldest first.
 // One that is stalled, or has long stood still, takes no room.
 func (s *service) listRoom(ctx context.Context) (room int, queued []entry, err error) {
-	room, now := listWindow, s.Now()
+	room = listWindow
 	queued, err = s.index.where(ctx, func(e entry) bool {
-		if e.listed && e.awaits && !e.state.Ended() && !e.delayed && !e.sent.After(now) && now.Sub(e.updated) < time.Minute {
+		if now := s.Now(); e.listed && e.awaits && !e.state.Ended() && !e.delayed && !e.sent.After(now) && now.Sub(e.updated) < time.Minute {
 			room--
 		}
 		return e.waits == ledger.Queued

@@ -66,6 +66,13 @@ func TestAFloodThatBeginsDuringAPassSharesTheNext(t *testing.T) {
 	r.send("second", "db")
 	time.Sleep(floodPause) // a pass this long earns the longest pause
 	r.send("third", "db")
+	for inHand := 0; inHand < 3; time.Sleep(time.Millisecond) {
+		running, _ := r.group.consumers.Load(name)
+		c := running.(*consumer)
+		c.mu.Lock()
+		inHand = len(c.held)
+		c.mu.Unlock()
+	}
 	close(release)
 	for range 40 {
 		r.send("later", "db")
