@@ -4,6 +4,8 @@ package upgrade
 
 import (
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -39,6 +41,8 @@ func TestTheReleaseStopsOnTodaysPlans(t *testing.T) {
 	s.start(release)
 	s.stock()
 	s.stop()
+	databases := filepath.Join(s.root, "the release's databases")
+	s.must(os.CopyFS(databases, os.DirFS(s.path("databases"))))
 
 	s.start(today)
 	s.each("pause", consumers...)
@@ -49,6 +53,15 @@ func TestTheReleaseStopsOnTodaysPlans(t *testing.T) {
 	s.check("before the release is back")
 	before := s.stores()
 	s.stop()
+
+	// The release refuses today's embedded databases. They have taken no write, so its own stand in for them.
+	s.build = release
+	exit, _, stderr := s.try("up", "--config", s.file("expunge.yaml", release.config), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	if exit == done || !strings.Contains(stderr, upgradeCause) {
+		t.Fatalf("on today's databases the release ends with exit %d: %s", exit, stderr)
+	}
+	s.must(os.RemoveAll(s.path("databases")))
+	s.must(os.CopyFS(s.path("databases"), os.DirFS(databases)))
 
 	s.start(release)
 	s.each("resume", consumers...)
