@@ -18,7 +18,8 @@ func (s *Store) index(ctx context.Context, o *Object, known File) (*Index, error
 	if remembered != nil && (remembered.Stored || remembered.Fault != "" || s.inMemory(remembered) != nil) {
 		return remembered, nil
 	}
-	if known.ID != "" && known.Stamp == o.Stamp {
+	// A file that was replaced between its listing and its reading is recorded with one version's stamp and the next one's rows.
+	if known.ID != "" && known.Stamp == o.Stamp && o.Standing != Earlier {
 		key, _ := s.Sidecars(known.ID)
 		switch ix, err := s.readIndex(ctx, key); {
 		case errors.Is(err, errLostIndex):
