@@ -91,11 +91,7 @@ func (s *service) aligned(ctx context.Context, shard *resolve.Shard) (*lake.Log,
 	if err != nil {
 		return nil, err
 	}
-	same, err := epoch.Continues(ctx, shard.Source, log)
-	if err == nil && !same {
-		err = errors.New("the source was put back to an earlier state, which the extractor has not yet followed")
-	}
-	return log, err
+	return log, epoch.Check(ctx, shard.Source, shard.Name, log)
 }
 
 // run excises until the source holds nothing that the jobs' cuts match, or keeps

@@ -27,7 +27,7 @@ func Service(audited func(boot.Env) []coverage.Store) boot.Service {
 }
 
 func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
-	s := &service{keepingLookups(env), env.Ledger.Restrictions(), audited}
+	s := &service{keepingLookups(env), env.Ledger.Restrictions(), audited, &soundness{}}
 	return []worker.Task{
 		worker.Each("excisor-plan", s.plan),
 		worker.Passes("excisor-excise", (&excising{service: s}).excise),
@@ -35,6 +35,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
 		api.DescribeCandidates.Serve(s.describe),
+		api.CheckSound.Serve(s.checkSound),
 		s.serveCoverage,
 		api.Settle("excisor").Serve(s.settle),
 	}
@@ -44,6 +45,7 @@ type service struct {
 	boot.Env
 	restrictions *ledger.Restrictions
 	audited      []coverage.Store
+	sound        *soundness
 }
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {

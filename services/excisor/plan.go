@@ -28,7 +28,8 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		return nil, err
 	}
 	var d draft
-	switch {
+	switch _, err = s.checkSound(ctx, struct{}{}); {
+	case err != nil:
 	case request.AdHoc == nil:
 		d, err = s.draftRequest(ctx, request)
 	case request.Direct():
@@ -42,7 +43,7 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		err = s.date(ctx, d)
 	}
 	if errors.Is(err, keyring.ErrNoKey) {
-		return nil, nil // it was cancelled meanwhile
+		return nil, runner.KeyGone(ctx, s.Env, request.ID)
 	} else if err == nil {
 		err = s.Journal.RecordDraft(ctx, request.ID, asked.Round, d.Draft)
 	}

@@ -34,6 +34,9 @@ func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Pl
 
 // rehearse goes through the rounds of a plan at once, for someone who waits. It records nothing.
 func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error) {
+	if _, err := s.checkSound(ctx, struct{}{}); err != nil {
+		return draft{}, rpc.Errorf(rpc.Unavailable, "%v", err)
+	}
 	q, names, id := resolve.Question{Identifiers: in.Identifiers}, s.Config.StoreNames(), uuid.NewString()
 	for before, rounds := (journal.Draft{}), 0; ; rounds++ {
 		rpc.Progress(ctx, "searching the stores")

@@ -23,6 +23,8 @@ func (s *service) settleOrder() []string {
 // sync makes every service do what is due, until a whole round of that leaves
 // no event unfinished and brings no new one about a request.
 func (s *service) sync(ctx context.Context, _ *struct{}) (settled api.Settled, err error) {
+	// A lake that was put back holds up the others until the verifier has been through it. A failure shows again below.
+	_, _ = api.Settle("verifier").Call(ctx, s.Bus.Conn, api.Settling{})
 	for round := 0; ; round++ {
 		if err := s.quiet(ctx); err != nil {
 			return settled, err

@@ -35,7 +35,7 @@ func listen(env boot.Env, stores []func(*route.Router)) worker.Task {
 		settings, listener := env.Config.Access, env.Web
 		s := &service{
 			Router: &route.Router{Env: env, Draining: g.Accepting}, stores: stores,
-			apiTokens: access.Tokens{Bucket: bucket, Copy: env.Journal.RecordToken, Hash: env.Keys.Hash, Now: env.Now},
+			apiTokens: &access.Tokens{Bucket: bucket, Copy: env.Journal.RecordToken, Copied: env.Journal.Token, Hash: env.Keys.Hash, Now: env.Now},
 			calls:     access.NewLimiter(settings.Limits.Rate), failures: access.NewLimiter(settings.Limits.Failures),
 		}
 		if settings.OIDC.Issuer != "" {
@@ -53,7 +53,7 @@ type service struct {
 	*route.Router
 	stores []func(*route.Router)
 
-	apiTokens access.Tokens
+	apiTokens *access.Tokens
 	oidc      *oidc.Checker   // nil unless configured
 	calls     *access.Limiter // by caller
 	failures  *access.Limiter // by address

@@ -16,5 +16,16 @@ func (r router) upkeep() {
 			}
 			return api.RunAudit.Call(ctx, r.Bus.Conn, struct{}{})
 		})
+	route.Long(r.Router, route.New("POST /v1/realign", "Go on from stores that are missing, damaged or earlier copies, and apply past erasures again", operator),
+		func(ctx context.Context, _ *struct{}) (api.Audit, error) {
+			if err := r.Note(ctx, "realigned", "every store"); err != nil {
+				return api.Audit{}, err
+			}
+			audit, err := api.AcceptSetbacks.Call(ctx, r.Bus.Conn, struct{}{})
+			if err == nil {
+				_, err = api.Settle("requests").Call(ctx, r.Bus.Conn, api.Settling{Retry: true, Mend: true})
+			}
+			return audit, err
+		})
 	route.Answer(r.Router, route.New("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), route.Ask(r.Router, api.LastAudit))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
@@ -63,5 +64,13 @@ func (s *service) unseal(ctx context.Context, e audit.Entry) (api.AuditEntry, er
 }
 
 func (s *service) verifyAudit(ctx context.Context, links []audit.Link) (audit.Verdict, error) {
-	return s.Audit.Verify(ctx, links...)
+	verdict, err := s.Audit.Verify(ctx, links...)
+	if err != nil || !verdict.Intact {
+		return verdict, err
+	}
+	lost, err := s.restrictions.Where(ctx, ledger.Restriction.StandsIn)
+	if len(lost) > 0 {
+		verdict.Intact, verdict.Fault = false, "it tells of hold "+lost[0].ID+", which the journal has lost"
+	}
+	return verdict, err
 }

@@ -178,7 +178,7 @@ func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan jour
 	if r.AdHoc != nil && r.AdHoc.Retention {
 		return nil, nil // it speaks for no one
 	} else if r.AdHoc != nil {
-		open, err := s.index.where(ctx, func(e entry) bool { return e.state == ledger.Erasing })
+		open, err := s.index.where(ctx, func(e entry) bool { return e.erasing() })
 		for _, e := range open {
 			if slices.Contains(e.databases, r.AdHoc.Database) {
 				ids = append(ids, e.id)
@@ -188,7 +188,7 @@ func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan jour
 	}
 	related, err := s.Ledger.Concerning(ctx, append(slices.Clone(plan.Hashes), ledger.Everyone))
 	for _, other := range related {
-		if other.State == ledger.Erasing {
+		if other.Working() {
 			ids = append(ids, other.ID)
 		}
 	}

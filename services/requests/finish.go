@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -135,21 +136,23 @@ func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notif
 	if r.State != ledger.Erased || !r.Stage(ledger.Notify, "").Done.IsZero() {
 		return stored.Unchanged
 	}
-	about, err := s.aboutTheSamePerson(ctx, *r)
-	if err != nil {
-		return err
-	}
-	for _, id := range about {
-		if err := s.Keys.Destroy(ctx, audit.ReasonKey(id)); err != nil {
-			return err
-		}
-	}
-	if err := s.Keys.Destroy(ctx, ledger.KeyName(r.ID)); err != nil {
+	if err := s.forget(ctx, *r); err != nil {
 		return err
 	}
 	record(r, ledger.Stage{Name: ledger.Notify, Done: s.Now().UTC(), Notices: e.Notices})
 	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "notifier" })
 	return s.complete(ctx, r)
+}
+
+func (s *service) forget(ctx context.Context, r ledger.Request) error {
+	about, err := s.aboutTheSamePerson(ctx, r)
+	for _, id := range about {
+		err = cmp.Or(err, s.Keys.Destroy(ctx, audit.ReasonKey(id)))
+	}
+	if err != nil {
+		return err
+	}
+	return s.Keys.Destroy(ctx, ledger.KeyName(r.ID))
 }
 
 // aboutTheSamePerson returns the ids of a person's ended requests and lifted restrictions.

@@ -29,6 +29,7 @@ type entry struct {
 	adHoc, listed  bool
 	delayed        bool // it has a stall, be it one that may pass
 	wake           time.Time
+	rechecked      bool
 	hasPending     bool
 	awaits         bool
 	stalled        bool
@@ -71,7 +72,7 @@ func (x *index) take(r ledger.Request) {
 		return
 	}
 	e.follows, e.holds, e.wake, e.waits, e.round, e.planned = r.Follows, r.Holds, r.Wake, r.Waits, r.Round, r.Planned
-	e.adHoc, e.listed, e.delayed = r.AdHoc != nil, r.Listed, len(r.Stalls) > 0
+	e.adHoc, e.listed, e.delayed, e.rechecked = r.AdHoc != nil, r.Listed, len(r.Stalls) > 0, r.Recheck.Open
 	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, slices.ContainsFunc(r.Stalls, setAside), r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.
 	if until := windowsEnd(r); until.After(e.sent) {
@@ -88,6 +89,9 @@ func (x *index) knows(id string, hashes []string) bool {
 	_, there := x.all[id]
 	return there || x.erased[ledger.Everyone] > 0 || slices.ContainsFunc(hashes, func(hash string) bool { return x.erased[hash] > 0 })
 }
+
+// erasing reports whether it is going down the chain, for the first time or again.
+func (e entry) erasing() bool { return e.state == ledger.Erasing || e.rechecked }
 
 func setAside(stall ledger.Stall) bool { return !stall.Retrying }
 

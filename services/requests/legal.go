@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/webhook"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
@@ -41,7 +42,7 @@ func (s *service) askLegal(ctx context.Context, e event.LegalCheckRequested) ([]
 	}
 	question, err := s.legalQuestion(ctx, r)
 	if errors.Is(err, keyring.ErrNoKey) {
-		return nil, nil // it was cancelled meanwhile
+		return nil, runner.KeyGone(ctx, s.Env, r.ID)
 	} else if err != nil {
 		return nil, err
 	}

@@ -33,7 +33,7 @@ func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, err
 			s.Log.Warn().Err(err).Msg("cannot look for direct excisions")
 		}
 	}
-	if err := errors.Join(s.applyRetention(ctx), s.admit(ctx), s.turnPages(ctx), s.trimEvents(ctx)); err != nil {
+	if err := errors.Join(s.mendIf(ctx, in.Mend), s.applyRetention(ctx), s.admit(ctx), s.turnPages(ctx), s.trimEvents(ctx)); err != nil {
 		return api.Settled{}, err
 	}
 	return s.reconcile(ctx, 0, in.Retry)
@@ -69,7 +69,7 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 		blocking[hold.ID] = true
 	}
 	for _, e := range open {
-		blocking[e.id] = e.state == ledger.Erasing
+		blocking[e.id] = e.erasing()
 	}
 	lifted := func(id string) bool { return !blocking[id] }
 

@@ -32,6 +32,7 @@ func Service(sources func(boot.Env) api.Sources) boot.Service {
 
 func tasks(env boot.Env, sources api.Sources) []worker.Task {
 	s := &service{Env: env, sources: sources, index: newIndex(env.Ledger), restrictions: env.Ledger.Restrictions(), started: env.Now(), batching: make(chan struct{}, 1)}
+	s.mending.began = time.Now()
 	rules, _ := json.Marshal(env.Config.Catalog) // it was read from YAML
 	s.catalog = env.Keys.Hash("catalog", spelling.Version, string(rules))
 	return append(append(intake.Tasks(env.Runtime, env.Config, env.Audit, s.submit), s.metrics()...),
@@ -43,6 +44,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		}),
 		worker.Every("start listed requests", time.Second, s.admit),
 		worker.Every("page the ledger", 10*time.Second, s.turnPages),
+		worker.Every("mend the journal and the keys", mendAfter, s.mendDaily),
 		worker.Every("trim events", time.Minute, s.trimEvents),
 		worker.Each("requests-source", s.sourceChanged),
 		worker.Every("direct excisions", time.Hour, s.Databases().OnEach(s.followDirect)),
@@ -89,6 +91,7 @@ type service struct {
 	sources                       api.Sources
 	index                         *index
 	restrictions                  *ledger.Restrictions
+	mending                       mending
 	attendance                    attendance
 	started                       time.Time
 	raised                        sync.Map // the ids of the requests that this process has raised by itself

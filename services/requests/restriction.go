@@ -131,7 +131,9 @@ func (s *service) extendRestrictions(ctx context.Context) error {
 	}
 	before, err := stored.GetOrZero[[]string](ctx, marks, extendedKey)
 	same := slices.Equal(before, now) && len(s.Config.Stores) == 0
-	due, failure := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { return r.Active() && (!same || r.Traced != s.catalog) })
+	due, failure := s.restrictions.Where(ctx, func(r ledger.Restriction) bool {
+		return r.Active() && !r.StandsIn() && (!same || r.Traced != s.catalog)
+	})
 	failures := make([]error, len(due))
 	worker.SideBySide(len(due), func(i int) { failures[i] = s.extendRestriction(rpc.WithActor(ctx, ""), due[i].ID) })
 	if err = cmp.Or(err, failure, cmp.Or(failures...)); err != nil || len(due) == 0 || slices.Equal(before, now) {
@@ -187,6 +189,9 @@ func (s *service) restrictionViews(ctx context.Context, restrictions []ledger.Re
 func (s *service) restrictionView(ctx context.Context, r ledger.Restriction) (api.Restriction, error) {
 	added, err := s.unseal(ctx, r.Trail[0])
 	v := api.Restriction{ID: r.ID, Kind: r.Kind, Active: r.Active(), Created: r.Created, Lifted: r.Lifted, Actor: added.Actor, Reason: added.Reason}
+	if r.StandsIn() {
+		v.Warning = "the hold with this id was lost, so this one holds everyone: add the real one again, and then release this one"
+	}
 	for _, ids := range r.Entities {
 		v.Entities += len(ids)
 	}

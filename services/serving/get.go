@@ -19,6 +19,9 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 	if !known {
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured")
 	}
+	if err := s.checkSound(ctx, o); err != nil {
+		return api.Rows{}, err
+	}
 	rows, err := s.find(ctx, o, q)
 	if err != nil {
 		return api.Rows{}, err

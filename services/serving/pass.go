@@ -29,9 +29,10 @@ type pass struct {
 	wishes
 	began time.Time
 	// rows counts, for each filter not yet applied, the rows that it reached.
-	rows      map[string]int
-	sent      []sentMessage
-	postponed postponed
+	rows        map[string]int
+	changedRows map[string]bool // by dataset
+	sent        []sentMessage
+	postponed   postponed
 }
 
 // outcome is the state that a pass leaves, and why it has put off some overwriting, if it has.
@@ -53,9 +54,13 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 		if err != nil {
 			return err
 		}
+		tables, err := s.standings(ctx, database)
+		if err != nil {
+			return err
+		}
 		due := false
 		left.state, err = stored.Update(ctx, s.lake.Store, stateKey(database), func(st *state, _ bool) error {
-			due = len(w.visibility) > 0 && len(s.datasetsOf(database)) > 0
+			due = st.meet(tables) || len(w.visibility) > 0 && len(s.datasetsOf(database)) > 0
 			for _, f := range w.filters {
 				due = st.add(f) || due
 			}
@@ -68,11 +73,11 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 		if err != nil || !due {
 			return err
 		}
-		p := &pass{service: s, wishes: w, began: s.Now(), rows: map[string]int{}}
+		p := &pass{service: s, wishes: w, began: s.Now(), rows: map[string]int{}, changedRows: map[string]bool{}}
 		if p.reading, err = s.read(ctx, database, left.state); err != nil {
 			return err
 		}
-		if left.state, err = p.run(ctx); err != nil {
+		if left.state, err = p.run(ctx, tables); err != nil {
 			return errors.Join(err, p.recall(ctx))
 		}
 		left.postponed = p.postponed.cause
@@ -94,7 +99,7 @@ func (s *service) needsEveryRow(o outlet, c cursor, cache *lake.Cache) bool {
 		o.Clearance == config.PII && s.Now().Sub(c.Refreshed) >= refreshAfter
 }
 
-func (p *pass) run(ctx context.Context) (state, error) {
+func (p *pass) run(ctx context.Context, tables map[string]standing) (state, error) {
 	cursors, scrub := map[string]cursor{}, false
 	for _, d := range p.datasetsOf(p.database) {
 		old := p.st.Cursors[d.Name]
@@ -115,6 +120,9 @@ func (p *pass) run(ctx context.Context) (state, error) {
 		if err := p.table.Scrub(ctx); err != nil {
 			return state{}, fmt.Errorf("scrub the table: %w", err)
 		}
+	}
+	if err := p.noteProgress(ctx, tables); err != nil {
+		return state{}, err
 	}
 	return stored.Update(ctx, p.reading.lake.Store, stateKey(p.database), func(st *state, _ bool) error {
 		if st.Generation != p.st.Generation {

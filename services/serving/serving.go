@@ -26,6 +26,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
@@ -41,6 +42,7 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 	s := &service{
 		Runtime: env.Runtime, catalog: env.Config.Catalog, datasets: env.Config.Datasets, databases: env.Databases(), sources: env.Sources,
 		lake: env.Lake, table: env.Table, keys: env.Keys, journal: env.Journal, ledger: env.Ledger, hiding: env.Ledger.Hiding(), lease: env.Lease,
+		marks: env.Roots.Marks(), tablesAt: env.Config.Storage.Tables,
 	}
 	return []worker.Task{
 		func(g *worker.Group, _ worker.Runtime) error { return s.prepare(g.Working) },
@@ -63,6 +65,8 @@ type service struct {
 	sources   map[string]source.Source // asked only for their schemas
 	lake      lake.Lake
 	table     table.Store
+	tablesAt  config.Location
+	marks     *marks.Marks
 	keys      *keyring.Keyring
 	journal   journal.Journal
 	ledger    *ledger.Ledger
@@ -71,6 +75,7 @@ type service struct {
 
 	outlets  map[string]outlet // by dataset; fixed once prepare has run
 	removals sync.Map          // filterKey to journal.Removal, for the filters in force
+	sound    sync.Map          // each dataset and database whose rows were last seen to be as far as they had got
 }
 
 // datasetsOf returns the datasets that a country/shard/name feeds.

@@ -57,6 +57,9 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 		if err != nil {
 			return err
 		}
+		if slices.ContainsFunc(written, func(row table.Row) bool { return row.Version > w.cursor.Generation }) {
+			p.changedRows[w.Name] = true
+		}
 		if len(written) < len(rows) {
 			return lake.ErrOvertaken
 		}

@@ -3,6 +3,7 @@ package verifier
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -13,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -38,32 +40,45 @@ func (s service) parts() (parts []string) {
 // scheduleAudit begins an audit when one is due, and asks again for parts that were lost.
 func (s service) scheduleAudit(ctx context.Context) error {
 	a, err := s.Journal.Audit(ctx)
-	switch interval := s.Config.Audit.Interval; {
-	case err != nil:
+	if err != nil {
 		return err
-	case !a.Sent.IsZero():
+	} else if !a.Sent.IsZero() {
 		return s.pursue(ctx, a)
-	case interval > 0 && s.Now().Sub(a.Began) >= interval:
-		_, err = s.beginAudit(ctx, func(now journal.Audit) bool { return now.Began.Equal(a.Began) }, a.Began.IsZero())
+	}
+	setbacks, err := s.Setbacks(ctx)
+	same := func(now journal.Audit) bool { return now.Began.Equal(a.Began) }
+	switch interval := s.Config.Audit.Interval; {
+	case slices.ContainsFunc(setbacks, func(x marks.Setback) bool { return mendable(x) && !slices.Contains(a.Setbacks, x) }):
+		_, err = s.beginAudit(ctx, same, journal.Audit{Parts: s.parts()})
+	case interval > 0 && a.Began.IsZero(): // this only starts the schedule's clock
+		_, err = s.beginAudit(ctx, same, journal.Audit{})
+	case interval > 0 && s.Now().Sub(a.Began).Abs() >= interval:
+		_, err = s.beginAudit(ctx, same, journal.Audit{Parts: s.parts()})
 	}
 	return err
 }
 
-// beginAudit begins an audit if due agrees. With only, it just starts the schedule's clock.
-func (s service) beginAudit(ctx context.Context, due func(journal.Audit) bool, only bool) (journal.Audit, error) {
+// beginAudit begins an audit of some parts, if due agrees.
+func (s service) beginAudit(ctx context.Context, due func(journal.Audit) bool, next journal.Audit) (journal.Audit, error) {
+	setbacks, err := s.Setbacks(ctx)
+	if err != nil && next.Insisted {
+		return next, err
+	}
 	began := false
-	a, err := s.Journal.UpdateAudit(ctx, func(a *journal.Audit, _ bool) error {
+	a, err := s.Journal.UpdateAudit(ctx, func(a *journal.Audit, _ bool) (err error) {
 		if began = due(*a); !began {
 			return stored.Unchanged
 		}
-		if a.Began = s.Now().UTC(); !only {
-			a.N, a.Parts, a.Sent = a.N+1, s.parts(), a.Began
+		if a.Began = s.Now().UTC(); len(next.Parts) > 0 {
+			a.Parts, a.Sent, a.Setbacks, a.Insisted = next.Parts, a.Began, setbacks, next.Insisted
+			a.N, err = s.numberAfter(ctx, a.N)
 		}
-		return nil
+		return err
 	})
-	if err != nil || !began {
+	if err != nil || !began || len(next.Parts) == 0 {
 		return a, err
 	}
+	s.Roots.Journal.Marks.Raise(ctx, auditsMark, marks.Position{Serial: int64(a.N + 1)})
 	return a, s.askFor(ctx, a, a.Parts)
 }
 
@@ -92,6 +107,8 @@ func (s service) pursue(ctx context.Context, a journal.Audit) error {
 			return nil
 		}
 		sent = s.Now().UTC()
+	} else if err := s.acceptSetbacks(ctx, a, summary); err != nil {
+		return err
 	} else {
 		level := map[bool]zerolog.Level{true: zerolog.InfoLevel, false: zerolog.ErrorLevel}[summary.Clean]
 		s.Log.WithLevel(level).Int("audit", a.N).Int("erasures", summary.Erasures).Int("resurfaced", len(summary.Findings)).
@@ -128,13 +145,23 @@ func (s service) summarise(ctx context.Context, a journal.Audit) (all api.Audit,
 		}
 	}
 	all.Unfinished = len(missing)
+	tellOfSetbacks(a, &all)
 	all.Clean = len(missing) == 0 && len(all.Findings) == 0 && len(all.Unproven) == 0
 	return all, missing, nil
 }
 
 // runAudit begins an audit now, and waits for it.
-func (s service) runAudit(ctx context.Context, _ struct{}) (api.Audit, error) {
-	a, err := s.beginAudit(ctx, func(journal.Audit) bool { return true }, false)
+func (s service) runAudit(insisted bool) func(context.Context, struct{}) (api.Audit, error) {
+	return func(ctx context.Context, _ struct{}) (api.Audit, error) {
+		a, err := s.beginAudit(ctx, func(journal.Audit) bool { return true }, journal.Audit{Parts: s.parts(), Insisted: insisted})
+		if err != nil {
+			return api.Audit{}, err
+		}
+		return s.awaitAudit(ctx, a)
+	}
+}
+
+func (s service) awaitAudit(ctx context.Context, a journal.Audit) (_ api.Audit, err error) {
 	for pause := 10 * time.Millisecond; err == nil; pause = min(2*pause, time.Second) {
 		var summary api.Audit
 		if summary, _, err = s.summarise(ctx, a); err != nil {

@@ -12,9 +12,10 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // auditTries is how often a part is tried before it is reported as unproven.
@@ -25,38 +26,48 @@ type pastErasures struct {
 	sync.Mutex
 	audit int
 	all   *runner.Batch
+	// left says which were left out, and why.
+	left []journal.Finding
 }
 
-func (s service) erasuresOf(ctx context.Context, audit int) (*runner.Batch, error) {
+func (s service) erasuresOf(ctx context.Context, audit int) (_ *runner.Batch, left []journal.Finding, _ error) {
 	s.past.Lock()
 	defer s.past.Unlock()
 	if s.past.audit == audit {
-		return s.past.all, nil
+		return s.past.all, s.past.left, nil
 	}
 	requests := map[string]ledger.Request{}
 	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
-		// One that is going down the chain will be verified at its end.
-		if delete(requests, r.ID); r.State.Authorised() && !r.Working() {
-			requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned, Exceptions: r.Exceptions}
+		if r.State.Authorised() && r.State.Ended() {
+			requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned, Exceptions: r.Exceptions, Recheck: r.Recheck}
 		}
 	}, func() {})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	all := &runner.Batch{Purpose: runner.Audit, Deep: true}
-	for _, id := range slices.Sorted(maps.Keys(requests)) {
-		all.Erasures = append(all.Erasures, runner.Erasure{Request: requests[id]})
-	}
-	failures := make([]error, len(requests))
-	worker.SideBySide(len(requests), func(i int) {
-		e := &all.Erasures[i]
-		e.Plan, failures[i] = s.Journal.Plan(ctx, e.Request.ID, e.Request.Planned)
+	ids := slices.Sorted(maps.Keys(requests))
+	erasures, _, results := runner.Gather(len(ids), func(i int) (*runner.Erasure, error) {
+		if r := requests[ids[i]]; !r.Working() { // or it will be verified at the chain's end
+			plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
+			if err != nil {
+				return nil, err
+			}
+			return &runner.Erasure{Request: r, Plan: plan}, nil
+		}
+		return nil, nil
 	})
-	if err := cmp.Or(failures...); err != nil {
-		return nil, err
+	for i, result := range results {
+		switch err := result.Err; {
+		case errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound):
+			left = append(left, journal.Finding{Store: "journal", Place: ids[i], Detail: "the request was left out: " + err.Error(), Unread: true})
+		case err != nil:
+			return nil, nil, err
+		case requests[ids[i]].Working():
+			left = append(left, journal.Finding{Store: underWay, Place: ids[i], Detail: "it was left out, since it is being erased again; `expunge status` says how far that is", Unread: true})
+		}
 	}
-	s.past.audit, s.past.all = audit, all
-	return all, nil
+	s.past.audit, s.past.all, s.past.left = audit, &runner.Batch{Purpose: runner.Audit, Deep: true, Erasures: erasures}, left
+	return s.past.all, left, nil
 }
 
 // auditPart checks one part for every past erasure. What it finds is announced
@@ -69,10 +80,10 @@ func (s service) auditPart(ctx context.Context, e event.AuditRequested) ([]event
 	if _, err := s.Journal.AuditPart(ctx, a, e.Part); !errors.Is(err, blob.ErrNotFound) {
 		return nil, err
 	}
-	part, err := s.checkPart(ctx, e)
+	part, err := s.checkPart(ctx, a, e.Part)
 	for try := 1; err != nil && try < auditTries && ctx.Err() == nil; try++ {
 		time.Sleep(s.Patience.Delay(3 * try))
-		part, err = s.checkPart(ctx, e)
+		part, err = s.checkPart(ctx, a, e.Part)
 	}
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
@@ -84,21 +95,27 @@ func (s service) auditPart(ctx context.Context, e event.AuditRequested) ([]event
 			return nil, err
 		}
 	}
-	return nil, s.Journal.RecordAuditPart(ctx, a, e.Part, part)
+	if err := s.Journal.RecordAuditPart(ctx, a, e.Part, part); err != nil || len(a.Setbacks) == 0 {
+		return nil, err
+	}
+	return nil, s.pursue(ctx, a) // something is stopped until the audit ends
 }
 
-func (s service) checkPart(ctx context.Context, e event.AuditRequested) (journal.AuditPart, error) {
-	all, err := s.erasuresOf(ctx, e.Audit)
-	if err != nil || len(all.Erasures) == 0 {
-		return journal.AuditPart{}, err
+func (s service) checkPart(ctx context.Context, a journal.Audit, name string) (journal.AuditPart, error) {
+	all, left, err := s.erasuresOf(ctx, a.N)
+	if name != a.Parts[0] {
+		left = nil // it is said once
 	}
-	i := slices.IndexFunc(s.stores, func(of runner.Store) bool { return slices.Contains(partsOf(of), e.Part) })
+	if err != nil || len(all.Erasures) == 0 {
+		return journal.AuditPart{Unproven: left}, err
+	}
+	i := slices.IndexFunc(s.stores, func(of runner.Store) bool { return slices.Contains(partsOf(of), name) })
 	if i < 0 {
 		return journal.AuditPart{}, errors.New("this replica's configuration does not have it")
 	}
 	of := s.stores[i]
-	some, outcomes, whole, err := s.lookAt(ctx, of, all, e.Part)
-	part := journal.AuditPart{Erasures: len(all.Erasures), Checked: whole.Checked, Unproven: whole.Findings, Findings: map[string][]journal.Finding{}}
+	some, outcomes, whole, err := s.lookAt(marks.Regardless(ctx), of, all, name)
+	part := journal.AuditPart{Erasures: len(all.Erasures), Checked: whole.Checked, Unproven: slices.Concat(left, whole.Findings), Findings: map[string][]journal.Finding{}}
 	for n, o := range outcomes {
 		var report journal.Report
 		request := some.Erasures[n].Request

@@ -36,11 +36,12 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 				return s.verify(ctx, events, false)
 			}),
 			worker.Singly("verifier-audit", s.auditPart),
+			// The first release's key has no mark, and is never written again.
+			worker.Every("mark the receipt key", 24*time.Hour, func(ctx context.Context) error { return env.Roots.Journal.Adopt(ctx, journal.SigningKeyKey) }),
 			worker.Every("audit", time.Minute, s.scheduleAudit),
-			api.Settle("verifier").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
-				return api.Settled{}, s.scheduleAudit(ctx)
-			}),
-			api.RunAudit.Serve(s.runAudit),
+			api.Settle("verifier").Serve(s.settle),
+			api.RunAudit.Serve(s.runAudit(false)),
+			api.AcceptSetbacks.Serve(s.runAudit(true)),
 			api.LastAudit.Serve(s.lastAudit),
 			api.Verify.Serve(s.verifyAgain),
 			api.GetReceipt.Serve(s.getReceipt),
@@ -103,6 +104,5 @@ func (s service) verifyAgain(ctx context.Context, in api.Verification) (journal.
 	} else if e == nil {
 		return journal.Report{}, rpc.Errorf(rpc.Conflict, "request %s is %s: it has erased nothing, so there is nothing to verify", in.Request, state)
 	}
-	reports, failures := s.check(ctx, &runner.Batch{Purpose: runner.Asked, Deep: in.Deep, Erasures: []runner.Erasure{*e}})
-	return reports[0], failures[0]
+	return s.lookAgain(ctx, *e, in.Deep)
 }

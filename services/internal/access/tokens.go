@@ -8,6 +8,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -24,14 +25,18 @@ const TokenPrefix = "expunge_"
 
 var errNoToken = rpc.Errorf(rpc.NotFound, "no token has this id")
 
-// Tokens keeps API tokens as keyed hashes. It caches nothing, so a revocation
-// holds from the next call on.
+// Tokens keeps API tokens as keyed hashes. It reads the bucket at every call, so a
+// revocation holds from the next one on.
 type Tokens struct {
 	Bucket *bus.Bucket
 	// Copy keeps a record outside NATS too, under its id.
 	Copy func(ctx context.Context, id string, record []byte) error
-	Hash Hash
-	Now  func() time.Time
+	// Copied returns that copy, or nothing.
+	Copied func(ctx context.Context, id string) (json.RawMessage, error)
+	Hash   Hash
+	Now    func() time.Time
+
+	asked sync.Map // by token, when its copy last showed no revocation
 }
 
 type record struct {
@@ -39,10 +44,10 @@ type record struct {
 	Hash string `json:"hash"`
 }
 
-func (ts Tokens) hash(secret string) string { return ts.Hash("api-token", secret) }
+func (ts *Tokens) hash(secret string) string { return ts.Hash("api-token", secret) }
 
 // Create makes a token. Its secret cannot be had again.
-func (ts Tokens) Create(ctx context.Context, g Grant) (t Token, secret string, err error) {
+func (ts *Tokens) Create(ctx context.Context, g Grant) (t Token, secret string, err error) {
 	if err := g.Check(); err != nil {
 		return t, "", rpc.Errorf(rpc.Invalid, "%v", err)
 	}
@@ -66,7 +71,7 @@ func (ts Tokens) Create(ctx context.Context, g Grant) (t Token, secret string, e
 }
 
 // Caller returns whom a token stands for.
-func (ts Tokens) Caller(ctx context.Context, secret string) (Caller, error) {
+func (ts *Tokens) Caller(ctx context.Context, secret string) (Caller, error) {
 	id, _, _ := strings.Cut(strings.TrimPrefix(secret, TokenPrefix), "_")
 	if uuid.Validate(id) != nil {
 		return Caller{}, ErrInvalid
@@ -80,6 +85,9 @@ func (ts Tokens) Caller(ctx context.Context, secret string) (Caller, error) {
 	case subtle.ConstantTimeCompare([]byte(r.Hash), []byte(ts.hash(secret))) != 1:
 		return Caller{}, ErrInvalid
 	}
+	if r.Revoked.IsZero() {
+		r.Revoked = ts.revokedInCopy(ctx, id)
+	}
 	switch r.at(ts.Now()).State {
 	case Revoked:
 		return Caller{}, ErrRevoked
@@ -89,8 +97,23 @@ func (ts Tokens) Caller(ctx context.Context, secret string) (Caller, error) {
 	return Caller{Name: "token:" + r.Name + ":" + r.ID, Roles: r.Roles, PII: r.PII}, nil
 }
 
+// revokedInCopy notices a bucket that was put back to before a revocation. It asks every few
+// seconds, and a journal that is down shuts nobody out.
+func (ts *Tokens) revokedInCopy(ctx context.Context, id string) time.Time {
+	if last, known := ts.asked.Load(id); known && time.Since(last.(time.Time)) < 5*time.Second {
+		return time.Time{}
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	var copied record
+	if data, err := ts.Copied(ctx, id); err != nil || json.Unmarshal(data, &copied) != nil || copied.Revoked.IsZero() {
+		ts.asked.Store(id, time.Now())
+	}
+	return copied.Revoked
+}
+
 // Revoke ends a token for good. Doing so again changes nothing.
-func (ts Tokens) Revoke(ctx context.Context, id string) (Token, error) {
+func (ts *Tokens) Revoke(ctx context.Context, id string) (Token, error) {
 	// What is not an id may be a secret given by mistake, and must reach no NATS subject.
 	if uuid.Validate(id) != nil {
 		return Token{}, errNoToken
@@ -110,7 +133,7 @@ func (ts Tokens) Revoke(ctx context.Context, id string) (Token, error) {
 	return r.at(ts.Now()), err
 }
 
-func (ts Tokens) copy(ctx context.Context, r record) error {
+func (ts *Tokens) copy(ctx context.Context, r record) error {
 	data, err := json.Marshal(r)
 	if err != nil {
 		return err
@@ -120,7 +143,7 @@ func (ts Tokens) copy(ctx context.Context, r record) error {
 
 // List returns up to limit tokens after the cursor, oldest first, and the next
 // page's cursor if there is one.
-func (ts Tokens) List(ctx context.Context, cursor string, limit int) (page []Token, next string, err error) {
+func (ts *Tokens) List(ctx context.Context, cursor string, limit int) (page []Token, next string, err error) {
 	if cursor != "" && uuid.Validate(cursor) != nil {
 		return nil, "", rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
 	}

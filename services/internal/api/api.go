@@ -212,6 +212,8 @@ type Rows struct {
 
 // Settling asks a service to do now whatever is due.
 type Settling struct {
+	// Mend has requests bring the journal and the keyring in line with the ledger now.
+	Mend bool `json:"mend,omitempty"`
 	// Retry also sends the steps of stalled requests again.
 	Retry bool `json:"retry"`
 }

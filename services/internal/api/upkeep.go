@@ -12,8 +12,11 @@ const (
 	Replay rpc.Method[string, Request]   = "requests.replay" // by id or key
 	Accept rpc.Method[Decision, Request] = "requests.accept"
 
-	RunAudit  rpc.Method[struct{}, Audit] = "verifier.audit"
-	LastAudit rpc.Method[struct{}, Audit] = "verifier.last-audit"
+	RunAudit rpc.Method[struct{}, Audit] = "verifier.audit"
+	// AcceptSetbacks is RunAudit, after which whatever is missing or stale may go on as it is.
+	AcceptSetbacks rpc.Method[struct{}, Audit]    = "verifier.realign"
+	CheckSound     rpc.Method[struct{}, struct{}] = "excisor.sound"
+	LastAudit      rpc.Method[struct{}, Audit]    = "verifier.last-audit"
 
 	Realign      rpc.Method[string, struct{}]        = "extractor.realign" // a database
 	ListProgress rpc.Method[struct{}, []LogProgress] = "extractor.progress"
@@ -26,6 +29,8 @@ type Audit struct {
 	// Unfinished counts the parts that are still to be checked.
 	Unfinished int  `json:"unfinished"`
 	Clean      bool `json:"clean"`
+	// Accepted says what was missing or stale, and goes on as it is after this audit.
+	Accepted []string `json:"accepted,omitempty"`
 	journal.AuditPart
 }
 

@@ -1,7 +1,10 @@
 package cli
 
 import (
+	"cmp"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
@@ -21,7 +24,8 @@ func (a *app) rebuildCommand() *cobra.Command {
 		Use:   "rebuild",
 		Short: "Rebuild what NATS has lost from the journal",
 		Long: `Rebuild what NATS has lost from the journal: the streams, every request, hold,
-deactivation and token. Open requests then go on from where they were.
+deactivation and token. Open requests then go on from where they were. It exits 1,
+and names them, if the audit record tells of some that the journal has lost too.
 
 It works on the stores directly, and needs no fleet. Services that run alone wait
 for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
@@ -54,10 +58,13 @@ for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
 			if progress.Stop(); err != nil {
 				return err
 			}
-			return a.Result(done, func() {
+			return cmp.Or(a.Result(done, func() {
 				a.Out.Line("Put back %s, %d holds and deactivations, and %s. The fleet can start.",
 					screen.Count(done.Requests, "request"), done.Restrictions, screen.Count(done.Tokens, "token"))
-			})
+				for _, id := range slices.Sorted(maps.Keys(done.Lost)) {
+					a.Out.Line("LOST: the journal has no copy of %s, %s.", id, done.Lost[id])
+				}
+			}), command.ExitIf(len(done.Lost) > 0, command.ExitFailed))
 		},
 	}
 	addConfigFlag(cmd, &path)

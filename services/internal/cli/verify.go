@@ -18,7 +18,8 @@ func (a *app) verifyCommand() *cobra.Command {
 		Use:   "verify REQUEST | --all | --last",
 		Short: "Look again for anything that a request should have removed",
 		Long: `Look again, in every store, for anything that a request should have removed.
-It exits 1 and names each place if something is left.
+It exits 1 and names each place if something is left, or could not be read. It
+exits 3 if it found nothing, but a store can no longer look for the person.
 
 With --all it checks every past erasure in one pass, as the scheduled audit does,
 and has whatever came back removed again.`,
@@ -45,7 +46,8 @@ and has whatever came back removed again.`,
 			if err != nil {
 				return err
 			}
-			return cmp.Or(a.Result(report, func() { a.Out.Report(report) }), command.ExitIf(!report.Clean, command.ExitFailed))
+			return cmp.Or(a.Result(report, func() { a.Out.Report(report) }), command.ExitIf(!report.Clean, command.ExitFailed),
+				command.ExitIf(len(report.NotCovered) > 0, command.ExitAttention))
 		},
 	}
 	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
@@ -65,5 +67,36 @@ func (a *app) verifyAll(ctx context.Context, last bool) (err error) {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(a.Result(audit, func() { a.Out.PastErasures(audit) }), command.ExitIf(len(audit.Findings)+len(audit.Unproven) > 0, command.ExitFailed))
+	return cmp.Or(a.Result(audit, func() { a.Out.PastErasures(audit) }), command.ExitIf(len(audit.Findings)+len(audit.Unproven) > 0, command.ExitFailed),
+		command.ExitIf(len(audit.NotCovered)+audit.Unfinished > 0, command.ExitAttention))
+}
+
+func (a *app) realignCommand() *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use:   "realign --yes",
+		Short: "Go on from stores that are missing, damaged or earlier copies",
+		Long: `Go on from stores that are missing, damaged or earlier copies, which doctor lists.
+It checks every past erasure, has whatever came back removed again, and then takes
+each of those stores as it is. If the real one is only elsewhere, put it back instead:
+nothing would erase from it any more.`,
+		Example: "  expunge realign --yes && expunge sync",
+		PreRunE: a.Connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if !yes {
+				return command.Usagef("this gives up whatever is missing; see what `expunge doctor` lists, then add --yes")
+			}
+			audit, err := command.Follow[api.Audit](cmd.Context(), &a.App, "realigning", "/v1/realign", nil)
+			if err != nil {
+				return err
+			}
+			return a.Result(audit, func() {
+				if a.Out.PastErasures(audit); len(audit.Accepted) == 0 {
+					a.Out.Line("No store was missing, damaged or an earlier copy.")
+				}
+			})
+		},
+	}
+	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the stores are to stay as they are")
+	return cmd
 }

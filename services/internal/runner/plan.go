@@ -113,7 +113,7 @@ func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a 
 	}
 	switch {
 	case errors.Is(err, keyring.ErrNoKey):
-		return nil, nil // it was cancelled meanwhile
+		return nil, KeyGone(ctx, r.Env, e.Request.ID)
 	case errors.Is(err, store.ErrLater):
 		return []event.Event{event.StorePostponed{Scope: told.Scope, Until: r.Now().UTC()}}, nil
 	}

@@ -23,12 +23,11 @@ func (w *Writer) checked(all []journal.Checked) {
 	}
 }
 
-func (w *Writer) notCovered(all map[string]string) (caveat string) {
+func (w *Writer) notCovered(all map[string]string) (some bool) {
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		w.Line("  NOT COVERED in %s: %s", name, all[name])
-		caveat = ", as far as it could be checked"
 	}
-	return caveat
+	return len(all) > 0
 }
 
 // Report prints what a verification looked at, and each place where it found something.
@@ -37,18 +36,21 @@ func (w *Writer) Report(report journal.Report) {
 	for _, name := range report.Attested {
 		w.Line("  %s was asked, and not read", name)
 	}
-	caveat := w.notCovered(report.NotCovered)
+	partial := w.notCovered(report.NotCovered)
 	for _, f := range report.Excepted {
 		w.Line("  accepted as an exception: %s", f.String())
 	}
-	if report.Clean && len(report.Excepted) > 0 {
+	if report.Clean && !partial && len(report.Excepted) > 0 {
 		w.Line("Clean but for those exceptions.")
 		return
-	} else if report.Clean && caveat != "" && len(report.Attested) == 0 && !slices.ContainsFunc(report.Checked, func(c journal.Checked) bool { return c.Places > 0 }) {
+	} else if report.Clean && partial && len(report.Attested) == 0 && !slices.ContainsFunc(report.Checked, func(c journal.Checked) bool { return c.Places > 0 }) {
 		w.Line("Nothing was checked for request %s: no store can still look for the person.", report.Request)
 		return
+	} else if report.Clean && partial {
+		w.Line("Nothing that request %s erased was found, but not every store could be searched.", report.Request)
+		return
 	} else if report.Clean {
-		w.Line("Clean: nothing that request %s erased is left in any active store%s.", report.Request, caveat)
+		w.Line("Clean: nothing that request %s erased is left in any active store.", report.Request)
 		return
 	}
 	w.Line("NOT CLEAN: request %s is not proven in %s.", report.Request, Count(len(report.Findings), "place"))
@@ -61,7 +63,7 @@ func (w *Writer) Report(report journal.Report) {
 func (w *Writer) PastErasures(a api.Audit) {
 	w.Line("Audit %d began %s, and covers %s.", a.N, Time(a.Began), Count(a.Erasures, "erasure"))
 	w.checked(a.Checked)
-	caveat := w.notCovered(a.NotCovered)
+	partial := w.notCovered(a.NotCovered)
 	for _, request := range slices.Sorted(maps.Keys(a.Findings)) {
 		w.Line("CAME BACK, and was sent to be removed again: request %s", request)
 		for _, f := range a.Findings[request] {
@@ -71,8 +73,13 @@ func (w *Writer) PastErasures(a api.Audit) {
 	for _, f := range a.Unproven {
 		w.Line("NOT PROVEN: %s", f.String())
 	}
-	if a.Clean {
-		w.Line("Clean: nothing that was erased has come back%s.", caveat)
+	for _, what := range a.Accepted {
+		w.Line("Goes on as it is: %s.", what)
+	}
+	if a.Clean && partial {
+		w.Line("Nothing that was erased was found, but not every store could be searched.")
+	} else if a.Clean {
+		w.Line("Clean: nothing that was erased has come back.")
 		w.Line("This does not look for what a catalog that has grown since would erase too; `expunge verify REQUEST` does.")
 	} else if a.Unfinished > 0 {
 		w.Line("It has %s still to check.", Count(a.Unfinished, "part"))

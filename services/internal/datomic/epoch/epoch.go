@@ -41,6 +41,16 @@ func Continues(ctx context.Context, src source.Source, log *lake.Log) (bool, err
 	return Has(ctx, src, last.LastT, last.LastInstant)
 }
 
+// Check fails while a source has another history than its segments.
+func Check(ctx context.Context, src source.Source, database string, log *lake.Log) error {
+	same, err := Continues(ctx, src, log)
+	if err == nil && !same {
+		err = fmt.Errorf("the source was put back to an earlier state, which the extractor has not yet followed. "+
+			"If the source is lost, put it back or restore it; if it is to stay so, run `expunge extraction realign %s`", database)
+	}
+	return err
+}
+
 // ErrUnknown means that a plan's history is gone, and nothing says how much of it.
 var ErrUnknown = errors.New("the source was put back to before the plan was made, so the plan's ids may be someone else's now")
 

@@ -24,6 +24,13 @@ const (
 	ManifestsPrefix = "manifests/"
 )
 
+// IsRoot reports whether a key is a manifest's root. That is named for a kind of data,
+// for one store of a kind, or for one database. Its pages lie a folder further down.
+func IsRoot(key string) bool {
+	depth := strings.Count(key, "/")
+	return strings.HasPrefix(key, ManifestsPrefix) && strings.HasSuffix(key, ".json") && (depth <= 2 || depth == 4)
+}
+
 // File is one Avro file. Its count and hash are kept here because a file that
 // was cut at a block boundary looks whole.
 type File struct {

@@ -218,26 +218,3 @@ func (r *Record) Verify(ctx context.Context, links ...Link) (v Verdict, err erro
 	v.Intact = true
 	return v, nil
 }
-
-// Recover tells a NATS that has lost it the newest link. It returns, for each
-// thing that the record is about, how many of its entries are in it.
-func (r *Record) Recover(ctx context.Context) (told map[string]int, err error) {
-	told = map[string]int{}
-	var head Link
-	for {
-		data, _, err := r.store.Read(ctx, key(head.Block+1))
-		if errors.Is(err, blob.ErrNotFound) {
-			return told, r.advance(ctx, head)
-		} else if err != nil {
-			return nil, err
-		}
-		head = Link{head.Block + 1, hash(data)}
-		b, err := stored.Decode[block](key(head.Block), data)
-		if errors.Is(err, stored.ErrNewer) { // Verify reports one that is damaged
-			return nil, err
-		}
-		for _, e := range b.Entries {
-			told[e.About] = max(told[e.About], e.N+1)
-		}
-	}
-}

@@ -2,10 +2,12 @@ package journal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -16,6 +18,10 @@ type Audit struct {
 	Parts []string  `json:"parts,omitempty"`
 	// Sent is when the unfinished parts were last asked for. It is zero once there are none.
 	Sent time.Time `json:"sent,omitzero"`
+	// Setbacks are accepted once it has ended, and so has had whatever came back with them removed
+	// again. Unless an operator has Insisted, it must have been able to read everything.
+	Setbacks []marks.Setback `json:"setbacks,omitempty"`
+	Insisted bool            `json:"insisted,omitempty"`
 }
 
 // AuditPart is what one part of an audit saw.
@@ -32,12 +38,12 @@ type AuditPart struct {
 
 // UpdateAudit changes the record of the newest audit, as stored.Update does.
 func (j Journal) UpdateAudit(ctx context.Context, change func(a *Audit, exists bool) error) (Audit, error) {
-	return stored.Update(ctx, j.Store, "audits/newest.json", change)
+	return stored.Mend(ctx, j.Store, "audits/newest.json", change)
 }
 
 // Audit returns the record of the newest audit.
 func (j Journal) Audit(ctx context.Context) (Audit, error) {
-	return stored.GetOrZero[Audit](ctx, j.Store, "audits/newest.json")
+	return stored.Salvage[Audit](ctx, j.Store, "audits/newest.json")
 }
 
 func (a Audit) key(part string) string {
@@ -46,7 +52,11 @@ func (a Audit) key(part string) string {
 
 // AuditPart returns a finished part, or blob.ErrNotFound.
 func (j Journal) AuditPart(ctx context.Context, a Audit, part string) (AuditPart, error) {
-	return stored.Get[AuditPart](ctx, j.Store, a.key(part))
+	result, err := stored.Get[AuditPart](ctx, j.Store, a.key(part))
+	if errors.Is(err, stored.ErrDamaged) {
+		return AuditPart{Unproven: []Finding{{Store: "audit", Place: part, Detail: err.Error(), Unread: true}}}, nil
+	}
+	return result, err
 }
 
 // RecordAuditPart stores a finished part. The first one stands.

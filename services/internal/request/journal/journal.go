@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"path"
 	"strconv"
@@ -36,7 +37,11 @@ func key(request, name string) string {
 
 // Plan returns one round's plan.
 func (j Journal) Plan(ctx context.Context, request string, round int) (Plan, error) {
-	return stored.Get[Plan](ctx, j.Store, key(request, fmt.Sprint("plan-", round)))
+	plan, err := stored.Get[Plan](ctx, j.Store, key(request, fmt.Sprint("plan-", round)))
+	if errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
+		return j.remakePlan(ctx, request, round, err)
+	}
+	return plan, err
 }
 
 // PlanOf returns a request's newest plan. One that was screened has its batch's, with its own identifiers.
@@ -53,9 +58,14 @@ func (j Journal) RecordPlan(ctx context.Context, request string, round int, plan
 	return stored.Create(ctx, j.Store, key(request, fmt.Sprint("plan-", round)), plan)
 }
 
+// Request returns the copy of a ledger record, which is empty if it is missing or damaged.
+func (j Journal) Request(ctx context.Context, id string) (ledger.Request, error) {
+	return stored.Salvage[ledger.Request](ctx, j.Store, key(id, "request"))
+}
+
 // RecordRequest copies a ledger record, unless a newer copy is there.
 func (j Journal) RecordRequest(ctx context.Context, request ledger.Request) error {
-	_, err := stored.Update(ctx, j.Store, key(request.ID, "request"), func(r *ledger.Request, _ bool) error {
+	_, err := stored.Mend(ctx, j.Store, key(request.ID, "request"), func(r *ledger.Request, _ bool) error {
 		if r.Revision >= request.Revision {
 			return stored.Unchanged
 		}
@@ -67,8 +77,8 @@ func (j Journal) RecordRequest(ctx context.Context, request ledger.Request) erro
 
 // RecordRestriction copies a hold or a deactivation, unless a newer copy is there.
 func (j Journal) RecordRestriction(ctx context.Context, restriction ledger.Restriction) error {
-	_, err := stored.Update(ctx, j.Store, restrictionsPrefix+restriction.ID+".json", func(r *ledger.Restriction, _ bool) error {
-		if r.Revision >= restriction.Revision {
+	_, err := stored.Mend(ctx, j.Store, restrictionsPrefix+restriction.ID+".json", func(r *ledger.Restriction, exists bool) error {
+		if exists && r.Revision >= restriction.Revision {
 			return stored.Unchanged
 		}
 		*r = restriction
@@ -87,7 +97,7 @@ func (j Journal) Used(ctx context.Context) (bool, error) {
 	return false, nil
 }
 
-// Copies passes each copy of a request to found, with the newest round of which there is a plan.
+// Copies passes each sound copy of a request to found, with the newest round of which there is a plan.
 func (j Journal) Copies(ctx context.Context, found func(r ledger.Request, round int) error) error {
 	round, folder := 0, ""
 	for object, err := range j.Store.List(ctx, requestsPrefix) {
@@ -106,7 +116,7 @@ func (j Journal) Copies(ctx context.Context, found func(r ledger.Request, round 
 			if err == nil {
 				err = found(r, round)
 			}
-			if err != nil {
+			if err != nil && !errors.Is(err, stored.ErrDamaged) {
 				return err
 			}
 		}
@@ -124,18 +134,27 @@ func (j Journal) RecordToken(ctx context.Context, id string, record []byte) erro
 	return stored.Put(ctx, j.Store, tokensPrefix+id+".json", json.RawMessage(record))
 }
 
+// Token returns the copy of one, which is empty if there is none.
+func (j Journal) Token(ctx context.Context, id string) (json.RawMessage, error) {
+	return stored.Salvage[json.RawMessage](ctx, j.Store, tokensPrefix+id+".json")
+}
+
 // Tokens returns the copy of every API token's record, by id.
 func (j Journal) Tokens(ctx context.Context) (map[string]json.RawMessage, error) {
 	return all[json.RawMessage](ctx, j, tokensPrefix)
 }
 
+// all leaves out the records that are damaged.
 func all[T any](ctx context.Context, j Journal, prefix string) (map[string]T, error) {
 	records := map[string]T{}
 	for object, err := range j.Store.List(ctx, prefix) {
+		var record T
 		if err == nil && object.Current() {
-			records[strings.TrimSuffix(path.Base(object.Key), ".json")], err = stored.Get[T](ctx, j.Store, object.Key)
+			if record, err = stored.Get[T](ctx, j.Store, object.Key); err == nil {
+				records[strings.TrimSuffix(path.Base(object.Key), ".json")] = record
+			}
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, stored.ErrDamaged) {
 			return nil, err
 		}
 	}

@@ -7,7 +7,15 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
-const signingKey = "receipt-key.json"
+// The journal's roots, whose marks are in NATS.
+const (
+	SigningKeyKey = "receipt-key.json"
+	// PulseKey changes as the journal grows, and so stands for the whole of it.
+	PulseKey = "ledger/pulse.json"
+)
+
+// IsRoot reports whether a key is one of them.
+func IsRoot(key string) bool { return key == SigningKeyKey || key == PulseKey }
 
 // Receipt returns a request's receipt as it was signed, or blob.ErrNotFound.
 func (j Journal) Receipt(ctx context.Context, request string) (json.RawMessage, error) {
@@ -22,10 +30,10 @@ func (j Journal) RecordReceipt(ctx context.Context, request string, signed json.
 
 // SigningKey returns the sealed key that signs receipts, or blob.ErrNotFound.
 func (j Journal) SigningKey(ctx context.Context) ([]byte, error) {
-	return stored.Get[[]byte](ctx, j.Store, signingKey)
+	return stored.Get[[]byte](ctx, j.Store, SigningKeyKey)
 }
 
 // RecordSigningKey stores that key unless there is one, and returns the one that stands.
 func (j Journal) RecordSigningKey(ctx context.Context, sealed []byte) ([]byte, error) {
-	return stored.Create(ctx, j.Store, signingKey, sealed)
+	return stored.Create(ctx, j.Store, SigningKeyKey, sealed)
 }

@@ -80,7 +80,8 @@ func (j Journal) removal(ctx context.Context, request, database string, limit fu
 	}
 	all := Removal{Epoch: len(rewinds)}
 	for epoch := range len(rewinds) + 1 {
-		r, err := stored.GetOrZero[Removal](ctx, j.Store, removalKey(request, database, epoch))
+		// For one that is lost, the excisor goes by the plan and the source's own records.
+		r, err := stored.Salvage[Removal](ctx, j.Store, removalKey(request, database, epoch))
 		if err != nil {
 			return Removal{}, err
 		}
@@ -102,7 +103,7 @@ func (j Journal) Excised(ctx context.Context, request, database string) (Removal
 // RecordRemoval merges r into its epoch's record, so that what two replicas or
 // two tries sent is all remembered, and returns the result.
 func (j Journal) RecordRemoval(ctx context.Context, request, database string, r Removal) (Removal, error) {
-	all, err := stored.Update(ctx, j.Store, removalKey(request, database, r.Epoch), func(all *Removal, _ bool) error {
+	all, err := stored.Mend(ctx, j.Store, removalKey(request, database, r.Epoch), func(all *Removal, _ bool) error {
 		all.Merge(r)
 		return nil
 	})
@@ -118,7 +119,7 @@ type Garbage struct {
 
 // Garbage returns a database's newest collection, which is zero if there was none.
 func (j Journal) Garbage(ctx context.Context, database string) (Garbage, error) {
-	return stored.GetOrZero[Garbage](ctx, j.Store, "garbage/"+database+".json")
+	return stored.Salvage[Garbage](ctx, j.Store, "garbage/"+database+".json")
 }
 
 // RecordGarbage notes a collection that has finished.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/sorted"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
@@ -128,6 +130,7 @@ func movedKey(page int) []byte { return binary.BigEndian.AppendUint32([]byte{isM
 type page struct {
 	n        int
 	requests []Request
+	places   []location // of each
 	data     []byte
 }
 
@@ -138,28 +141,34 @@ func newPage(n int, requests []Request) (page, error) {
 		if err != nil {
 			return p, err
 		}
+		p.places = append(p.places, location{n, len(p.data), len(line) + 1, r.State})
 		p.data = append(append(p.data, line...), '\n')
 	}
 	return p, nil
 }
 
 // moved reports whether its requests were in NATS. If not, they were screened.
-func (p page) moved() bool { return p.requests[0].Screening == "" || p.requests[0].Revision > 1 }
+func (p page) moved() bool {
+	return len(p.requests) == 0 || p.requests[0].Screening == "" || p.requests[0].Revision > 1
+}
 
+// readPage returns a page. What is missing or damaged in it comes from the journal's copies, if it is indexed.
 func (l *Ledger) readPage(ctx context.Context, n int) (p page, err error) {
-	if p.data, _, err = l.pages.Blobs.Read(ctx, pageKey(n)); err != nil {
-		return p, fmt.Errorf("read %s: %s", pageKey(n), err.Error()) // unwrapped: a missing page is not a missing request
+	if p.data, _, err = l.pages.Blobs.Read(ctx, pageKey(n)); err != nil && !errors.Is(err, blob.ErrNotFound) {
+		return p, fmt.Errorf("read %s: %w", pageKey(n), err)
 	}
+	offset, whole := 0, len(p.data) > 0
 	for line := range bytes.Lines(p.data) {
-		r, err := stored.Decode[Request](pageKey(n), line)
-		if err != nil {
+		r, err := stored.Decode[Request](pageKey(n), bytes.TrimSuffix(line, []byte("\n")))
+		if r.Paged = true; err == nil {
+			p.requests, p.places = append(p.requests, r), append(p.places, location{n, offset, len(line), r.State})
+		} else if whole = false; !errors.Is(err, stored.ErrDamaged) {
 			return p, err
 		}
-		r.Paged, p.n = true, n
-		p.requests = append(p.requests, r)
+		offset += len(line)
 	}
-	if len(p.requests) == 0 {
-		return p, fmt.Errorf("record %s is damaged", pageKey(n))
+	if p.n = n; !whole {
+		return p, l.salvage(ctx, &p)
 	}
 	return p, nil
 }
@@ -169,10 +178,8 @@ func (p page) index() (entries []sorted.Entry) {
 	if p.moved() {
 		entries = append(entries, location{page: p.n}.entry(movedKey(p.n)))
 	}
-	at, rest := location{page: p.n}, p.data
-	for _, r := range p.requests {
-		at.offset, at.length, at.state = len(p.data)-len(rest), bytes.IndexByte(rest, '\n')+1, r.State
-		rest = rest[at.length:]
+	for i, r := range p.requests {
+		at := p.places[i]
 		entries = append(entries, at.entry(idKey(r.ID)), at.entry(timeKey(byDate, stateByte(r.State), r.Received, r.ID)))
 		if r.State == Erased {
 			entries = append(entries, at.entry(timeKey(byWake, 0, r.Wake, r.ID)))
@@ -195,10 +202,21 @@ func (l *Ledger) readAt(ctx context.Context, at location) (Request, error) {
 		defer from.Close()
 		_, err = io.ReadFull(from, line)
 	}
-	if err != nil {
-		return Request{}, fmt.Errorf("read %s: %s", pageKey(at.page), err.Error()) // as in readPage
+	var r Request
+	if err == nil {
+		r, err = stored.Decode[Request](pageKey(at.page), line)
 	}
-	r, err := stored.Decode[Request](pageKey(at.page), line)
-	r.Paged = true
-	return r, err
+	if r.Paged = true; err == nil || errors.Is(err, stored.ErrNewer) {
+		return r, err
+	}
+	p := page{n: at.page}
+	if _, _, err := l.pages.Blobs.Read(ctx, pageKey(at.page)); err != nil && !errors.Is(err, blob.ErrNotFound) {
+		return Request{}, fmt.Errorf("read %s: %w", pageKey(at.page), err)
+	} else if err := l.salvage(ctx, &p); err != nil {
+		return Request{}, err
+	}
+	if i := slices.Index(p.places, at); i >= 0 {
+		return p.requests[i], nil
+	}
+	return Request{}, fmt.Errorf("record %s is %w", pageKey(at.page), stored.ErrDamaged)
 }

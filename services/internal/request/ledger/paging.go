@@ -112,7 +112,7 @@ func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) (added 
 		if err == nil {
 			err = p.count(ctx, next)
 		}
-		if err == nil && told(next.requests[0].ID) {
+		if err == nil && (len(next.requests) == 0 || told(next.requests[0].ID)) {
 			err = l.markTold(ctx, next.n)
 		}
 		if err = errors.Join(err, l.merge(ctx)); err != nil {

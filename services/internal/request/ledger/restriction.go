@@ -65,9 +65,13 @@ func (r Restriction) HasPending() bool {
 	return r.Told < len(r.Trail) || !r.Announced.Equal(r.Hidden()) || !r.Active() && r.Sealed != nil
 }
 
+// StandsIn reports whether it takes the place of a hold that was lost. Nothing says
+// any more whom that one held, so this one holds everyone.
+func (r Restriction) StandsIn() bool { return r.Active() && slices.Contains(r.Hashes, Everyone) }
+
 // Concerns reports whether it shares an identifier or an entity with someone.
 func (r Restriction) Concerns(hashes []string, entities Entities) bool {
-	return r.Entities.Meets(entities) || slices.ContainsFunc(hashes, func(h string) bool { return slices.Contains(r.Hashes, h) })
+	return r.StandsIn() || r.Entities.Meets(entities) || slices.ContainsFunc(hashes, func(h string) bool { return slices.Contains(r.Hashes, h) })
 }
 
 // UpdateRestriction changes a restriction by compare-and-set, as stored.Update does.
@@ -143,7 +147,7 @@ func (v *Restrictions) Held(ctx context.Context) (held *UnderHold, err error) {
 
 // Concerns reports whether any hold shares an identifier or an entity with someone.
 func (h *UnderHold) Concerns(hashes []string, entities Entities) bool {
-	return slices.ContainsFunc(hashes, func(hash string) bool { return h.ByHash[hash] != "" }) ||
+	return h.ByHash[Everyone] != "" || slices.ContainsFunc(hashes, func(hash string) bool { return h.ByHash[hash] != "" }) ||
 		slices.ContainsFunc(entities.List(), func(e Entity) bool { return h.entities[e] })
 }
 

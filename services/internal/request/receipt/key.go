@@ -26,7 +26,7 @@ const (
 )
 
 // SigningKey returns the fleet's key, which it makes on first use. It fails
-// rather than replace one that it cannot unseal, since the public half is in
+// rather than replace one that is lost, since the public half is in
 // other people's hands.
 func SigningKey(ctx context.Context, keys *keyring.Keyring, j journal.Journal) (ed25519.PrivateKey, error) {
 	sealed, err := j.SigningKey(ctx)
@@ -35,7 +35,9 @@ func SigningKey(ctx context.Context, keys *keyring.Keyring, j journal.Journal) (
 	}
 	var seed []byte
 	if err == nil {
-		seed, err = keys.Unseal(ctx, keyName, sealed)
+		if seed, err = keys.Unseal(ctx, keyName, sealed); err != nil {
+			err = fmt.Errorf("%w; put the newest copy of storage.keys back, or else remove %s and run `expunge realign`, which gives the fleet a new key", err, j.Store.URL(journal.SigningKeyKey))
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("load the key that signs receipts: %w", err)

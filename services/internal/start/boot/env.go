@@ -32,6 +32,7 @@ type Env struct {
 	Table   table.Store
 	Backups blob.Store
 	Series  map[string]blob.Store // by name, for those that lie outside the lake
+	Roots   Roots
 	Leases  *Leases
 
 	// Web is where a service that Listens takes calls, and AdminToken a token that it always admits.

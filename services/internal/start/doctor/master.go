@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
@@ -57,7 +58,9 @@ func (e *exam) masterKey(ctx context.Context, wraps bool) {
 	case err == nil:
 		e.ok("it opens the keyring")
 	case errors.Is(err, errNewKeyring) || keys == nil:
-		if e.opened(absent, fix) {
+		if used, _ := e.used(ctx); used && keys != nil {
+			e.fault(fmt.Errorf("the fleet has been used, but %s has no keyring", keys.URL("")), host.KeyringCure)
+		} else if e.opened(absent, fix) {
 			e.ok("it is there, and no keyring has been tried with it")
 		}
 	case absent == nil && e.previousOpens(ctx, keys):

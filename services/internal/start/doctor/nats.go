@@ -114,6 +114,7 @@ func (e *exam) jetStream(ctx context.Context, b *broker) {
 	e.streams(ctx, b)
 	e.consumers(ctx, b)
 	e.questions(ctx, b)
+	e.state(ctx)
 }
 
 // unmarked tells a fleet that is new from one whose ledger is lost.

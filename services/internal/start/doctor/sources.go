@@ -2,10 +2,13 @@ package doctor
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 )
 
 // sourceless lists the services that ask no source anything.
@@ -29,7 +32,13 @@ func (e *exam) source(ctx context.Context, name string, embedded bool) {
 	} else if embedded {
 		fix = "check the data folder's permissions and free space, and that nothing else has the database open"
 	}
+	extracted := e.extracted(ctx, name) // first, since both may grow
 	info, schema, err := describe(ctx, name)
+	if (err == nil || errors.Is(err, errAbsent)) && extracted > info.BasisT {
+		e.fault(fmt.Errorf("its segments reach t %d, and it does not: it is lost, or an earlier copy", extracted),
+			"put the newest copy back, or restore a snapshot; or, if it is to stay so, run `expunge extraction realign "+name+"`")
+		return
+	}
 	if !e.opened(err, fix) {
 		return
 	}
@@ -52,4 +61,14 @@ func (e *exam) describe(ctx context.Context, name string) (info source.Info, sch
 		schema, err = database.Schema(ctx)
 	}
 	return info, schema, err
+}
+
+// extracted returns how far a database's segments reach, or 0 if these credentials cannot tell.
+func (e *exam) extracted(ctx context.Context, name string) int64 {
+	store, err := e.Blobs(ctx, "lake")
+	if err != nil || e.Service != "" {
+		return 0
+	}
+	log, _ := lake.Lake{Store: store}.Log(name).Manifest(ctx) // the state's check reports one that is damaged
+	return log.T()
 }

@@ -148,6 +148,9 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if err := f.host.WatchNATS(f.group, f.Env.For("fleet").Runtime); err != nil {
 		return err
 	}
+	if err := f.host.Vouch(f.group, f.Env.For("fleet").Runtime); err != nil {
+		return err
+	}
 	if err := f.announce(); err != nil {
 		return err
 	}

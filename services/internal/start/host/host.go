@@ -24,6 +24,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/cloud"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -52,6 +53,9 @@ type Host struct {
 
 	cloud   *cloud.Cloud
 	closers []func() error
+	// facts is the bucket with what is known of the ledger and the journal as wholes.
+	facts *bus.Bucket
+	lose  context.CancelCauseFunc // ends what Join returned
 }
 
 // Part opens one part of a host's environment. What no part opens is nil there.
@@ -71,9 +75,9 @@ func Lock(dir string) (*Host, error) {
 	return &Host{Dir: dir, closers: []func() error{lock.Unlock}}, nil
 }
 
-// Open opens the parts in order and then the journal, and connects to NATS unless a
+// Open opens the parts in order, and the journal, and connects to NATS unless a
 // part has. Close must be called whether it succeeds or not.
-func (h *Host) Open(ctx context.Context, o Options, parts ...Part) (err error) {
+func (h *Host) Open(ctx context.Context, o Options, parts ...Part) error {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
@@ -84,7 +88,7 @@ func (h *Host) Open(ctx context.Context, o Options, parts ...Part) (err error) {
 			return err
 		}
 	}
-	if h.Journal.Store, err = h.openBlobs(ctx, "journal", h.Config.Storage.Journal); err != nil || h.Bus != nil {
+	if err := h.OpenJournal(ctx); err != nil || h.Bus != nil {
 		return err
 	}
 	return h.Dial(o.Name)
@@ -103,12 +107,18 @@ func (h *Host) Connect(url string, options ...nats.Option) (err error) {
 
 // OpenBuckets opens the state that NATS keeps. streams/ must have been applied.
 func (h *Host) OpenBuckets(ctx context.Context) (err error) {
-	if h.Ledger, err = ledger.Open(ctx, h.Bus, h.Journal.Store); err != nil {
+	own := &h.Roots.Journal
+	if h.Ledger, err = ledger.Open(ctx, h.Bus, own.Store); err != nil {
 		return err
 	}
-	if h.Audit, err = audit.Open(ctx, h.Bus, h.Journal.Store); err != nil {
+	if h.Audit, err = audit.Open(ctx, h.Bus, own.Store); err != nil {
 		return err
 	}
+	if h.facts, err = h.Bus.Bucket(ctx, streams.Audit); err != nil {
+		return err
+	}
+	own.Marks = marks.In(h.facts, h.Log)
+	h.Journal.Store = *own
 	if h.Leases = (&boot.Leases{}); h.Config.NATS.URL != "" {
 		h.Leases.Shared, err = h.Bus.Bucket(ctx, streams.Leases)
 	}

@@ -219,6 +219,11 @@ func (p *process) serve(ctx context.Context, o Options, web net.Listener, probes
 	if err := h.WatchNATS(group, h.For(p.service.Name).Runtime); err != nil {
 		return err
 	}
+	if p.service.Name == keeper {
+		if err := h.Vouch(group, h.For(keeper).Runtime); err != nil {
+			return err
+		}
+	}
 	probes.Ready(h.Bus)
 	ready := o.Log.Info().Str("service", p.service.Name)
 	if web != nil {

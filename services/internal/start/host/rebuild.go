@@ -1,26 +1,29 @@
 package host
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
-	"time"
+	"maps"
+	"slices"
 
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/google/uuid"
+
+	"github.com/expunge-fleet/expunge/services/internal/request/audit"
+	"github.com/expunge-fleet/expunge/services/internal/run/bus"
+	"github.com/expunge-fleet/expunge/services/internal/storage/sorted"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
-
-// revisionGap lifts a rebuilt record's revision above any that was announced
-// after its copy was made, since followers take the higher one for the newer.
-const revisionGap = 100_000
 
 // Rebuilt counts the records that a rebuild put back.
 type Rebuilt struct {
 	Requests     int `json:"requests"`
 	Restrictions int `json:"restrictions"`
 	Tokens       int `json:"tokens"`
+	// Lost says, by id, what the audit record tells of and neither NATS nor the journal has.
+	Lost map[string]string `json:"lost,omitempty"`
 }
 
 // Rebuild gives NATS every record that the journal has and it lacks, or has an
@@ -34,100 +37,96 @@ func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
 	if err := h.OpenBuckets(ctx); err != nil {
 		return done, err
 	}
-	told, err := h.Audit.Recover(ctx)
+	if err := h.clearDamage(ctx); err != nil {
+		return done, fmt.Errorf("clear what is damaged in NATS: %w", err)
+	}
+	told, restrictions, given := trails{}, map[string][]audit.Entry{}, map[string]bool{}
+	err = h.Audit.Recover(ctx, func(e audit.Entry) {
+		if told.note(e); told[e.About].restricts() && e.N == len(restrictions[e.About]) {
+			restrictions[e.About] = append(restrictions[e.About], e)
+		}
+		if e.Action == lostAction {
+			given[e.About] = true
+		}
+	})
 	if err != nil {
 		return done, fmt.Errorf("read the audit record: %w", err)
 	}
 	if done.Restrictions, err = h.rebuildRestrictions(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the holds and deactivations: %w", err)
 	}
-	if done.Tokens, err = h.rebuildTokens(ctx); err != nil {
+	if done.Tokens, err = h.rebuildTokens(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the tokens: %w", err)
 	}
-	if done.Requests, err = h.Ledger.Recover(ctx, func(id string) bool { return told[id] > 0 }); err != nil {
-		return done, fmt.Errorf("read the ledger's pages: %w", err)
-	}
-	err = h.Journal.Copies(ctx, func(copied ledger.Request, round int) error {
-		put := false
-		now, err := h.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
-			if put = false; r.Revision >= copied.Revision {
-				return stored.Unchanged
-			}
-			put = !r.Paged // or it was counted with its page
-			*r = resumed(copied, round, told[copied.ID])
-			return nil
-		})
-		if err != nil || now.Paged {
-			return err
-		} else if put {
-			done.Requests++
-		}
-		rpc.Progress(ctx, "%d requests", done.Requests)
-		return h.Ledger.Link(ctx, copied.ID, copied.Hashes)
-	})
-	if err != nil {
+	if done.Requests, err = h.rebuildRequests(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the requests: %w", err)
 	}
-	return done, h.markWhole(ctx)
-}
-
-// resumed returns a copy as a record whose outbox has all that the lost streams held.
-func resumed(r ledger.Request, round, told int) ledger.Request {
-	r.Revision += revisionGap
-	r.Outbox = ledger.Outbox{Step: r.Step + 1, StepSent: r.Step, Sent: r.Sent, Told: min(told, len(r.Trail))}
-	switch {
-	case r.State.Undecided():
-		// Plans may have been made that the copy does not know of, and none of them may be reused.
-		r.State, r.Round = ledger.Pending, max(r.Round, round)+1
-		r.Planning, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Planning{}, "", time.Time{}, nil, nil
-	case r.State.Closed() && !r.Working():
-		r.StepSent, r.ToldState = r.Step, r.State
+	if done.Lost, err = h.accountForLosses(ctx, told, restrictions, given); err != nil {
+		return done, fmt.Errorf("account for what is lost: %w", err)
 	}
-	return r
+	return done, h.begin(ctx)
 }
 
-func (h *Host) rebuildRestrictions(ctx context.Context, told map[string]int) (n int, err error) {
-	copies, err := h.Journal.Restrictions(ctx)
-	for id, copied := range copies {
-		put := false
-		_, err := h.Ledger.UpdateRestriction(ctx, id, func(r *ledger.Restriction, _ bool) error {
-			if put = r.Revision < copied.Revision; !put {
-				return stored.Unchanged
-			}
-			*r = copied
-			r.Revision, r.Told, r.Announced = r.Revision+revisionGap, min(told[id], len(r.Trail)), nil
-			return nil
-		})
-		if err != nil {
-			return n, err
-		} else if put {
-			n++
-		}
-	}
-	return n, err
-}
-
-func (h *Host) rebuildTokens(ctx context.Context) (n int, err error) {
-	bucket, err := h.Bus.Bucket(ctx, streams.Tokens)
+// clearDamage empties what cannot be written over, once every service has stopped.
+func (h *Host) clearDamage(ctx context.Context) error {
+	was, err := stored.Salvage[checkpoint](ctx, h.Journal.Store, checkpointKey)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	copies, err := h.Journal.Tokens(ctx)
-	for id, copied := range copies {
-		put := false
-		_, err := stored.Update(ctx, bucket, id, func(record *json.RawMessage, _ bool) error {
-			// A token changes once, when it is revoked, and that only adds to its record.
-			if put = len(*record) < len(copied); !put {
-				return stored.Unchanged
-			}
-			*record = copied
-			return nil
-		})
-		if err != nil {
-			return n, err
-		} else if put {
-			n++
+	misindexed := h.Ledger.CheckIndex(ctx)
+	if misindexed != nil && !errors.Is(misindexed, sorted.ErrDamaged) {
+		return misindexed
+	} else if err = misindexed; err == nil {
+		err = h.Compare(ctx)
+	}
+	if misindexed != nil || errors.Is(err, ErrBehind) {
+		err = h.unmark(ctx)
+	}
+	if err != nil && !errors.Is(err, errUnprepared) {
+		return err
+	}
+	if misindexed != nil { // its head goes too, and so every page is indexed again
+		if err := h.Bus.Empty(ctx, streams.Ledger); err != nil {
+			return err
 		}
 	}
-	return n, err
+	// An earlier copy of a dataset's stream has values that were erased since. serving publishes a new one.
+	now, err := h.reaches(ctx, slices.Collect(maps.Keys(datasetsOf(was.pulse)))...)
+	for name, got := range now {
+		if err == nil && got.before(was.Streams[name]) {
+			err = h.Bus.JS.DeleteStream(ctx, name)
+		}
+	}
+	return cmp.Or(err, h.purgeUnreadable(ctx), h.Bus.PullBack(ctx))
+}
+
+// purgeUnreadable empties each bucket that has a message which NATS cannot read. No write can replace such a one.
+func (h *Host) purgeUnreadable(ctx context.Context) error {
+	for _, name := range streams.Buckets() {
+		err := h.scan(ctx, name, func(bus.Entry) error { return nil })
+		if errors.Is(err, errUnreadable) {
+			h.Log.Error().Str("bucket", name).Msg("emptying a bucket that has a message which NATS cannot read")
+			err = h.Bus.Empty(ctx, name)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// begin marks the ledger as whole, and takes its first checkpoint.
+func (h *Host) begin(ctx context.Context) error {
+	var now checkpoint
+	head, err := h.Audit.Head(ctx)
+	if now.Block = head.Block; err == nil {
+		now.Streams, now.Keys, err = h.survey(ctx, trails{})
+	}
+	if err == nil {
+		now.Ledger, err = stored.Create(ctx, h.facts, markKey, uuid.NewString())
+	}
+	if err != nil {
+		return err
+	}
+	return h.keep(ctx, now)
 }

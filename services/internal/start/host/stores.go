@@ -2,17 +2,19 @@ package host
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob/s3blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/cloud"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
@@ -54,73 +56,38 @@ func (h *Host) openBlobs(ctx context.Context, name string, at config.Location) (
 	return OpenAt(ctx, h, name, at, name, func(dir string) (blob.Store, error) { return blob.OpenFolder(dir) }, s3blob.Open)
 }
 
-// openMasters opens the previous master key first, if one is set, so that a mistake there creates no new one.
-func (h *Host) openMasters(ctx context.Context, kms OnAWS[keyring.Master]) (master, previous keyring.Master, err error) {
-	storage := h.Config.Storage
-	if storage.PreviousMasterKey != "" {
-		if previous, err = OpenAt(ctx, h, "previous_master_key", storage.PreviousMasterKey, "", keyring.ReadMasterFile, kms); err != nil {
-			return nil, nil, err
+// OpenJournal opens the journal, unless it is open.
+func (h *Host) OpenJournal(ctx context.Context) (err error) {
+	if h.Journal.Store == nil {
+		h.Journal.Store, err = h.openBlobs(ctx, "journal", h.Config.Storage.Journal)
+	}
+	if err == nil && h.Roots.Journal.Store == nil {
+		kept := marks.In(h.Journal.Store, h.Log)
+		h.Roots = boot.Roots{
+			Lake:    marks.Guard{Marks: kept, Setting: "lake", IsRoot: lake.IsRoot},
+			Backups: marks.Guard{Marks: kept, Setting: "backups", IsRoot: func(key string) bool { return key == snapshot.CatalogueKey }},
+			Journal: marks.Guard{Store: h.Journal.Store, Setting: "journal", IsRoot: journal.IsRoot},
 		}
 	}
-	master, err = OpenAt(ctx, h, "master_key", storage.MasterKey, "master.key", keyring.OpenMasterFile, kms)
-	return master, previous, err
+	return err
 }
 
-// Keyring is the part that opens the keys, and so needs access to the master key.
-func Keyring(kms OnAWS[keyring.Master]) Part {
-	return func(ctx context.Context, h *Host) error {
-		master, previous, err := h.openMasters(ctx, kms)
-		if err != nil {
-			return err
-		} else if previous != nil {
-			master = keyring.WithPrevious(master, previous)
-		}
-		store, err := h.openBlobs(ctx, "keys", h.Config.Storage.Keys)
-		if err != nil {
-			return err
-		}
-		h.Keys, err = keyring.Open(ctx, store, master)
-		return err
+func (h *Host) openGuarded(ctx context.Context, g *marks.Guard, at config.Location) (_ blob.Store, err error) {
+	if err = h.OpenJournal(ctx); err == nil {
+		g.Store, err = h.openBlobs(ctx, g.Setting, at)
 	}
-}
-
-// ErrNoPrevious means that the configuration names no master key to move from.
-var ErrNoPrevious = errors.New("storage.previous_master_key is not set; give the old key there, and the new one in storage.master_key")
-
-// RotateKeys moves every key from the previous master key to the present one. It
-// needs no NATS and does not claim the data folder, so a fleet may be running.
-func RotateKeys(ctx context.Context, cfg *config.Config, dir string, kms OnAWS[keyring.Master], progress func(done int)) (keyring.Rotation, error) {
-	if cfg.Storage.PreviousMasterKey == "" {
-		return keyring.Rotation{}, ErrNoPrevious
-	}
-	h := &Host{Dir: dir}
-	h.Config = cfg
-	// Opening a folder would create it, and a mistyped path should leave nothing behind.
-	store, err := OpenAt(ctx, h, "keys", cfg.Storage.Keys, "keys", func(dir string) (blob.Store, error) {
-		if _, err := os.Stat(dir); err != nil {
-			return nil, err
-		}
-		return blob.OpenFolder(dir)
-	}, s3blob.Open)
-	if err != nil {
-		return keyring.Rotation{}, err
-	}
-	master, previous, err := h.openMasters(ctx, kms)
-	if err != nil {
-		return keyring.Rotation{}, err
-	}
-	return keyring.Rotate(ctx, store, master, previous, progress)
+	return *g, err
 }
 
 // Lake opens the lake.
 func Lake(ctx context.Context, h *Host) (err error) {
-	h.Lake.Store, err = h.openBlobs(ctx, "lake", h.Config.Storage.Lake)
+	h.Lake.Store, err = h.openGuarded(ctx, &h.Roots.Lake, h.Config.Storage.Lake)
 	return err
 }
 
 // Backups opens the store of snapshots.
 func Backups(ctx context.Context, h *Host) (err error) {
-	h.Backups, err = h.openBlobs(ctx, "backups", h.Config.Storage.Backups)
+	h.Backups, err = h.openGuarded(ctx, &h.Roots.Backups, h.Config.Storage.Backups)
 	return err
 }
 

@@ -1,11 +1,11 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -22,30 +22,53 @@ var errUnprepared = errors.New("NATS has no whole ledger yet: start the requests
 // markKey is where a whole ledger is marked. Each NATS that starts from nothing gets another mark.
 const markKey = "ledger"
 
-// Prepare applies streams/, and marks the ledger as whole if the fleet is new.
+// Prepare applies streams/, and marks the ledger as whole if the fleet is new. If NATS
+// has lost some of what the journal has, it repairs that. A NATS with nothing at all may be
+// the wrong one, so that takes an operator.
 func (h *Host) Prepare(ctx context.Context) error {
 	if err := h.Bus.Apply(ctx); err != nil {
 		return err
 	}
 	// The journal first: a request that another replica takes meanwhile comes after its mark.
 	used, err := h.Journal.Used(ctx)
+	if err == nil {
+		err = errors.Join(h.OpenBuckets(ctx), h.noteKeyring(ctx))
+	}
 	if err != nil {
 		return err
 	}
-	if _, err := h.mark(ctx); !errors.Is(err, errUnprepared) {
-		return err
-	} else if used {
-		return ErrLost
+	if err = h.vouch(ctx); errors.Is(err, errUnprepared) {
+		published, failure := h.Bus.Published(ctx)
+		switch {
+		case failure != nil:
+			return failure
+		case !used:
+			return cmp.Or(h.purgeUnreadable(ctx), h.begin(ctx))
+		case published == 0:
+			return ErrLost
+		}
+		err = behind("the mark of a whole ledger")
 	}
-	return h.markWhole(ctx)
-}
-
-func (h *Host) markWhole(ctx context.Context) error {
-	bucket, err := h.Bus.Bucket(ctx, streams.Audit)
-	if err == nil {
-		_, err = stored.Create(ctx, bucket, markKey, uuid.NewString())
+	if errors.Is(err, ErrBehind) {
+		h.Log.Error().Err(err).Msg("repairing NATS from the journal")
+		_, err = h.Rebuild(ctx)
 	}
 	return err
+}
+
+// lookEvery is how often a process looks whether the ledger is still the one that it joined.
+const lookEvery = 2 * time.Second
+
+// unmark has every service stop, and start again once the ledger is whole.
+func (h *Host) unmark(ctx context.Context) error {
+	if err := h.facts.Delete(ctx, markKey); err != nil || h.Config.NATS.URL == "" {
+		return err
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(2 * lookEvery):
+	}
+	return ctx.Err()
 }
 
 // mark returns the mark of a whole ledger, or errUnprepared.
@@ -76,13 +99,19 @@ func (h *Host) Join(ctx context.Context) (context.Context, error) {
 	if err == nil {
 		err = h.OpenBuckets(ctx)
 	}
-	if err != nil || h.Config.NATS.URL == "" {
+	if err == nil && h.Config.NATS.URL != "" {
+		err = h.checkPulse(ctx, joined)
+	}
+	if err != nil {
 		return ctx, err
 	}
 	ctx, lose := context.WithCancelCause(ctx)
 	h.OnClose(func() error { lose(nil); return nil })
+	if h.lose = lose; h.Config.NATS.URL == "" {
+		return ctx, nil
+	}
 	go func() {
-		for ticks := time.Tick(5 * time.Second); ; {
+		for ticks := time.Tick(lookEvery); ; {
 			select {
 			case <-ctx.Done():
 				return

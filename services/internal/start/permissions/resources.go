@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 )
 
 // docs/aws.md says which calls need each action. A store that is not on AWS adds nothing to a policy.
@@ -44,6 +45,11 @@ func (r *role) reads(store config.Location, keys ...string) *role {
 // records grants writing, and no removal.
 func (r *role) records(store config.Location, keys ...string) *role {
 	return r.onObjects("Record", toRecord, store, keys...)
+}
+
+// roots grants writing some roots of a store, and their marks.
+func (r *role) roots(setting string, store config.Location, keys string) *role {
+	return r.records(store, keys).records(r.cfg.Storage.Journal, marks.Prefix+setting+"/"+keys)
 }
 
 // owns grants writing, rewriting and removal.

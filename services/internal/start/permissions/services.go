@@ -12,12 +12,12 @@ func everyService(f *fleet) {
 		r := f.role(name)
 		r.Subscribe = with(r.Subscribe, rpcSubject(name+".>"))
 		// The audit bucket says whether the ledger is whole.
-		return r.publishes(info).gets(streams.Audit, streams.Parked).answers("gateway")
+		return r.publishes(info).gets(streams.Audit, streams.Parked).answers("gateway").reads(f.Storage.Journal, "ledger/*", "marks/*")
 	}
 	serve("gateway")
 	for _, c := range f.Consumers() {
 		// A parked event is read from its stream again to be retried.
-		serve(c.Service()).gets(streams.Ledger).reads(f.Storage.Journal, "ledger/*").emits(event.Parked{}).
+		serve(c.Service()).gets(streams.Ledger).emits(event.Parked{}).
 			pulls(c.Name).publishes("$KV." + streams.Parked + "." + c.Name + ".*").readsStreams(c.Stream)
 	}
 }
@@ -28,16 +28,17 @@ func control(f *fleet) {
 	f.role("requests").
 		emits(event.PlanRequested{}, event.LegalCheckRequested{}, event.Authorised{}, event.VerificationRequested{}, event.NotificationRequested{}).
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
-		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Audit, streams.Refused, streams.Parked).
+		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Refused, streams.Parked).repairs(f).asks("excisor.sound").answers("verifier").
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
 		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*").
-		each("$JS.API.STREAM.PURGE.%s", []string{"KV_" + streams.Ledger, "KV_" + streams.People, streams.Chain, streams.Changes}).
+		each("$JS.API.STREAM.PURGE.%s", []string{streams.Chain, streams.Changes}).
 		ownsKeys("requests").ownsKeys("reasons").makesKeys("replies").records(s.Keys, "hashing.key")
 
 	f.role("verifier").
 		emits(event.Verified{}, event.Resurfaced{}, event.AuditRequested{}).knowsPeople().takesLeases().listsStreams().
 		reads(s.Lake, "*").reads(s.Journal, "*").
-		records(s.Journal, "requests/*/verification*", "requests/*/receipt.json", "receipt-key.json", "audits/*").
+		records(s.Journal, "requests/*/verification*", "requests/*/receipt.json", "receipt-key.json", "audits/*", "marks/*").
+		puts(streams.Audit+".marks/journal/audits", streams.Audit+".marks/journal/receipt-key", streams.Audit+".marks/journal/ledger/pulse").asks("requests.note").
 		usesKeys("requests").makesKeys("receipts")
 
 	f.role("notifier").
@@ -59,7 +60,7 @@ func control(f *fleet) {
 func datomic(f *fleet) {
 	s := f.Storage
 	f.role("excisor").
-		emits(event.Planned{}, event.Excised{}).knowsPeople().takesLeases().
+		emits(event.Planned{}, event.Excised{}).answers("requests").knowsPeople().takesLeases().
 		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*").owns(s.Lake, "lookups/*").
 		usesKeys("requests")
 
@@ -69,16 +70,24 @@ func datomic(f *fleet) {
 	f.role("discovery").emits(event.Discovered{})
 	f.role("extractor").
 		emits(event.Reextracted{}, event.ExcisionSeen{}, event.SourceRewound{}, event.LogExtended{}, event.ReextractionRequested{}).takesLeases().
-		records(s.Lake, "manifests/logs/*").records(s.Journal, "epochs/*").owns(s.Lake, "logs/*", "indexes/logs/*", "manifests/logs/*/page-*")
+		roots("lake", s.Lake, "manifests/logs/*").records(s.Journal, "epochs/*").owns(s.Lake, "logs/*", "indexes/logs/*", "manifests/logs/*/page-*")
 
 	for _, name := range []string{"cache", "serving"} {
 		f.role(name).takesLeases().reads(s.Lake, "logs/*", "caches/*", "indexes/*", "manifests/*").reads(s.Journal, "requests/*", "epochs/*")
 	}
 	f.role("cache").
 		emits(event.CacheDeferred{}, event.CacheRebuilt{}, event.CacheExtended{}).
-		records(s.Lake, "manifests/caches/*").owns(s.Lake, "caches/*", "indexes/caches/*", "manifests/caches/*/page-*")
+		roots("lake", s.Lake, "manifests/caches/*").owns(s.Lake, "caches/*", "indexes/caches/*", "manifests/caches/*/page-*")
 	f.role("serving").
-		emits(event.Served{}).gets(streams.Restrictions).records(s.Lake, "manifests/datasets*").usesKeys()
+		emits(event.Served{}).gets(streams.Restrictions).roots("lake", s.Lake, "manifests/datasets*").records(s.Journal, "marks/tables/*").usesKeys()
+}
+
+// repairs grants comparing NATS with the journal, and clearing what is damaged there.
+func (r *role) repairs(f *fleet) *role {
+	for _, d := range f.Datasets {
+		r.calls(streams.Dataset(d.Name).Name, "DELETE")
+	}
+	return r.gets(streams.Buckets()...).each("$JS.API.STREAM.PURGE.KV_%s", streams.Buckets()).publishes("$JS.API.CONSUMER.RESET.>")
 }
 
 // operations is whoever runs rebuild, doctor and keys rotate, and a NATS node, which
@@ -86,14 +95,14 @@ func datomic(f *fleet) {
 func operations(f *fleet) {
 	s := f.Storage
 	rebuilt := []string{streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit}
-	operator := f.role("operator").publishes(info).gets(streams.Parked).gets(rebuilt...).puts(rebuilt...)
+	operator := f.role("operator").publishes(info).puts(rebuilt...).repairs(f)
 	for _, c := range f.Consumers() {
 		operator.applies(c.Stream + ".>")
 	}
 	for _, store := range []config.Location{s.Lake, s.Journal, s.Keys, s.Backups} {
 		operator.reads(store).onBucket("Advise", toAdvise, store)
 	}
-	operator.reads(s.Journal, "*").records(s.Journal, "ledger/index/*").reads(s.Keys, "*").
+	operator.reads(s.Journal, "*").records(s.Journal, "ledger/*", "audit/*").reads(s.Keys, "*").
 		onObjects("RotateKeys", []string{"s3:PutObject", "s3:DeleteObject", "s3:DeleteObjectVersion"}, s.Keys, "*").
 		unwraps().wraps().onKey("MasterKey", s.MasterKey, "kms:DescribeKey", "kms:GetKeyRotationStatus")
 

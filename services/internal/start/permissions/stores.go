@@ -64,7 +64,7 @@ func datasets(f *fleet) {
 func series(f *fleet) {
 	s, files := f.Storage, []string{"series/*", "indexes/series/*", "manifests/series/*"}
 	owner := f.role("series").emits(event.StoreDeferred{}, event.StoreCleared{}).knowsPeople().takesLeases().reads(s.Journal, "requests/*").
-		reads(s.Lake, files...).owns(s.Lake, files...).reads(s.Journal, "series/*").records(s.Journal, "series/*").usesKeys()
+		reads(s.Lake, files...).owns(s.Lake, files...).roots("lake", s.Lake, "manifests/series/*").reads(s.Journal, "series/*").records(s.Journal, "series/*").usesKeys()
 	f.role("backups").asks("series.restore", "series.transfer.*")
 	owner.answers("backups")
 	for _, one := range f.Series {
@@ -90,7 +90,7 @@ func backups(f *fleet) {
 	s := f.Storage
 	f.role("backups").
 		emits(event.BackedUp{}).knowsPeople().takesLeases().asks("requests.note", "requests.submit", "extractor.settle", "extractor.realign").
-		reads(s.Backups, "*").owns(s.Backups, "*").reads(s.Lake, "*").reads(s.Journal, "*").ownsKeys("backups")
+		reads(s.Backups, "*").owns(s.Backups, "*").roots("backups", s.Backups, snapshot.CatalogueKey).reads(s.Lake, "*").reads(s.Journal, "*").ownsKeys("backups")
 	f.role("extractor").answers("backups")
 	f.role("requests").emits(event.BackupRequested{}).answers("backups").reads(s.Backups, snapshot.CatalogueKey)
 	f.role("verifier").reads(s.Backups, snapshot.CatalogueKey)

@@ -57,6 +57,15 @@ func Open(ctx context.Context, store blob.Store, master Master) (*Keyring, error
 	return k, nil
 }
 
+// Exists reports whether a store has a keyring's hashing key.
+func Exists(ctx context.Context, store blob.Store) (bool, error) {
+	_, _, err := store.Read(ctx, hashingObject)
+	if errors.Is(err, blob.ErrNotFound) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
 // Hash returns a keyed hash of the parts as 32 hex digits. Different purposes,
 // and different ways of splitting the same text, give unrelated hashes.
 func (k *Keyring) Hash(purpose string, parts ...string) string {

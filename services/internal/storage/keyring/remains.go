@@ -3,7 +3,21 @@ package keyring
 import (
 	"context"
 	"path"
+	"slices"
+	"strings"
 )
+
+// IDs returns the ids of a kind's keys, as [Name] took them.
+func (k *Keyring) IDs(ctx context.Context, kind string) (ids []string, _ error) {
+	for info, err := range k.store.List(ctx, namedPrefix+kind+"/") {
+		if err != nil {
+			return nil, err
+		} else if id, isKey := strings.CutSuffix(path.Base(info.Key), ".key"); isKey {
+			ids = append(ids, id)
+		}
+	}
+	return slices.Compact(ids), nil
+}
 
 // Remains reports whether the store holds any bytes of the named key, an earlier
 // version or an unfinished write included. It lists the key's folder.

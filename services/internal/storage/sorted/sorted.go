@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -27,6 +28,9 @@ const (
 	blockSize    = 1 + blockEntries*EntrySize + crc32.Size
 	cachedBlocks = 192
 )
+
+// ErrDamaged is not blob.ErrNotFound, so that a missing run never passes for a missing record.
+var ErrDamaged = errors.New("missing or damaged: `expunge rebuild` makes it again")
 
 // Entry is ordered by its bytes.
 type Entry [EntrySize]byte
@@ -101,10 +105,10 @@ func (s *Store) block(ctx context.Context, run Run, n int) ([]byte, error) {
 	}
 	end := len(data) - crc32.Size
 	switch {
-	case err != nil:
-		return nil, fmt.Errorf("read %s: %s", run.Key, err.Error()) // unwrapped, so that a missing run never passes for a missing record
-	case binary.BigEndian.Uint32(data[end:]) != checksum(name, data[:end]):
-		return nil, fmt.Errorf("%s is damaged", run.Key)
+	case err != nil && !errors.Is(err, blob.ErrNotFound) && !errors.Is(err, io.ErrUnexpectedEOF) && !errors.Is(err, io.EOF):
+		return nil, fmt.Errorf("read %s: %w", run.Key, err)
+	case err != nil || binary.BigEndian.Uint32(data[end:]) != checksum(name, data[:end]):
+		return nil, fmt.Errorf("%s is %w", run.Key, ErrDamaged)
 	case data[0] != version:
 		return nil, fmt.Errorf("%s has a newer format: upgrade expunge", run.Key)
 	}

@@ -19,6 +19,9 @@ type Versioned interface{ StoredFormat() int }
 // damaged, so nothing may skip it, repair it or write over it.
 var ErrNewer = errors.New("upgrade expunge")
 
+// ErrDamaged means that a record's bytes are not those that were written.
+var ErrDamaged = errors.New("damaged")
+
 func formatOf[T any]() int {
 	t := reflect.TypeFor[T]()
 	for t.Kind() == reflect.Pointer {
@@ -36,7 +39,13 @@ type envelope[T any] struct {
 }
 
 // Encode returns a record's bytes.
-func Encode[T any](value T) ([]byte, error) { return json.Marshal(envelope[T]{formatOf[T](), value}) }
+func Encode[T any](value T) ([]byte, error) {
+	data, err := json.Marshal(envelope[T]{formatOf[T](), value})
+	if err != nil {
+		return nil, err
+	}
+	return withSum(data), nil
+}
 
 // Decode reads a record's bytes. With an error it returns the zero value, never a part of the record.
 func Decode[T any](key string, data []byte) (zero T, _ error) {
@@ -52,8 +61,8 @@ func Decode[T any](key string, data []byte) (zero T, _ error) {
 	switch known := formatOf[T](); {
 	case record.Format > known:
 		return zero, fmt.Errorf("record %s has format %d, and this release reads up to %d: %w", key, record.Format, known, ErrNewer)
-	case err != nil || record.Format < 1:
-		return zero, fmt.Errorf("record %s is damaged", key)
+	case err != nil || record.Format < 1 || !sumHolds(data):
+		return zero, fmt.Errorf("record %s is %w", key, ErrDamaged)
 	}
 	return record.Data, nil
 }

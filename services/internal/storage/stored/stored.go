@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -34,6 +35,15 @@ func GetOrZero[T any](ctx context.Context, s Store, key string) (T, error) {
 	return value, err
 }
 
+// Salvage is GetOrZero for a record that is written with [Mend].
+func Salvage[T any](ctx context.Context, s Store, key string) (T, error) {
+	value, err := GetOrZero[T](ctx, s, key)
+	if errors.Is(err, ErrDamaged) {
+		err = nil
+	}
+	return value, err
+}
+
 // Read is Get with the revision that a swap of the record takes.
 func Read[T any](ctx context.Context, s Store, key string) (value T, revision string, err error) {
 	data, revision, err := s.Read(ctx, key)
@@ -48,12 +58,30 @@ func Read[T any](ctx context.Context, s Store, key string) (value T, revision st
 // and writes the result if nobody else wrote meanwhile. Otherwise it starts
 // again, so change may run several times. It returns the record as it now stands.
 func Update[T any](ctx context.Context, s Store, key string, change func(value *T, exists bool) error) (T, error) {
-	for {
+	return update(ctx, s, key, blob.ErrNotFound, change)
+}
+
+// Mend is Update for a record that its writer can make again. One that is damaged counts as missing, and is written over.
+func Mend[T any](ctx context.Context, s Store, key string, change func(value *T, exists bool) error) (T, error) {
+	return update(ctx, s, key, ErrDamaged, change)
+}
+
+// A store that refuses so many writes in a row, and shows no other writer's, has a record that it cannot read.
+const maxRefusals = 25
+
+func update[T any](ctx context.Context, s Store, key string, absent error, change func(*T, bool) error) (T, error) {
+	for refused, refusals := "", 0; ; refusals++ {
 		value, revision, err := Read[T](ctx, s, key)
-		if err != nil && !errors.Is(err, blob.ErrNotFound) {
+		if err != nil && !errors.Is(err, blob.ErrNotFound) && !errors.Is(err, absent) {
 			return value, err
 		}
-		if err := change(&value, revision != ""); errors.Is(err, Unchanged) {
+		if revision != refused {
+			refused, refusals = revision, 0
+		} else if refusals == maxRefusals {
+			return value, fmt.Errorf("write %s: the store refuses, and shows no newer record, so it may be damaged: run `expunge doctor`", key)
+		}
+		time.Sleep(time.Duration(refusals) * 5 * time.Millisecond)
+		if err := change(&value, err == nil); errors.Is(err, Unchanged) {
 			return value, nil
 		} else if err != nil {
 			return value, err
@@ -83,9 +111,9 @@ func Create[T any](ctx context.Context, s Store, key string, value T) (T, error)
 	})
 }
 
-// Put writes a record, whatever was there.
+// Put writes a record, whatever was there, unless that is of a newer format.
 func Put[T any](ctx context.Context, s Store, key string, value T) error {
-	_, err := Update(ctx, s, key, func(v *T, _ bool) error {
+	_, err := Mend(ctx, s, key, func(v *T, _ bool) error {
 		*v = value
 		return nil
 	})

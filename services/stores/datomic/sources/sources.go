@@ -56,6 +56,9 @@ func (s sources) listener(kind ledger.RestrictionKind) resolve.Listener {
 }
 
 func (s sources) Screen(ctx context.Context, people []api.Identifiers) ([]bool, map[string]int64, error) {
+	if _, err := api.CheckSound.Call(ctx, s.Bus.Conn, struct{}{}); err != nil {
+		return nil, nil, err
+	}
 	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
 	if err != nil {
 		return nil, nil, err

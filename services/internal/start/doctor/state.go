@@ -1,0 +1,145 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
+)
+
+// state looks at what the fleet has on record, for whoever may read all of it: is anything
+// missing or stale, and does any request stand still?
+func (e *exam) state(ctx context.Context) {
+	if e.name = "state"; e.Service != "" && e.Service != Operator {
+		return
+	}
+	if e.openState(ctx) != nil {
+		return // the part's own check says why
+	}
+	before := len(e.findings)
+	for _, look := range []func(context.Context) error{e.setbacks, e.ledger, e.keys, e.stalls} {
+		if err := look(ctx); err != nil {
+			e.fault(err, "")
+		}
+	}
+	if len(e.findings) == before {
+		e.ok("nothing is missing or an earlier copy, and no request is stalled")
+	}
+}
+
+// openState opens the parts that are there. One that is not has its own check.
+func (e *exam) openState(ctx context.Context) (err error) {
+	h := e.h
+	if h.Journal.Store, err = e.Blobs(ctx, "journal"); err != nil {
+		if errors.Is(err, errAbsent) {
+			e.fault(fmt.Errorf("%w, though NATS has a ledger", err), "check storage.journal; "+marks.Cure)
+		}
+		return err
+	}
+	if err := errors.Join(h.OpenJournal(ctx), h.OpenBuckets(ctx)); err != nil {
+		return err
+	}
+	if e.Service == "" { // an operator may read no object and no row
+		h.Roots.Lake.Store, _ = e.Blobs(ctx, "lake")
+		h.Roots.Backups.Store, _ = e.Blobs(ctx, "backups")
+		h.Table, _ = e.Tables(ctx)
+	}
+	return nil
+}
+
+func (e *exam) setbacks(ctx context.Context) error {
+	setbacks, err := e.h.Setbacks(ctx)
+	for _, s := range setbacks {
+		fix := marks.Cure
+		if strings.HasPrefix(s.Name, "tables/") && !s.Moved() {
+			fix = "start the fleet, and run `expunge sync`: serving computes it again"
+		}
+		e.fault(errors.New(s.What()), fix)
+	}
+	return err
+}
+
+func (e *exam) ledger(ctx context.Context) error {
+	if err := e.h.Ledger.CheckIndex(ctx); err != nil {
+		return err
+	}
+	if err := e.h.Compare(ctx); errors.Is(err, host.ErrBehind) {
+		e.fault(err, "restart `expunge up`, or the requests service, which repairs NATS from the journal")
+	} else if err != nil {
+		return err
+	}
+	return nil
+}
+
+// keys checks that the keyring is the journal's, and has the key of each hold and deactivation.
+func (e *exam) keys(ctx context.Context) error {
+	restrictions, err := e.h.Ledger.Restrictions().Where(ctx, ledger.Restriction.Active)
+	if err != nil {
+		return err
+	}
+	keys := e.keyring(ctx)
+	if keys != nil {
+		if err := host.CheckKeyring(ctx, e.h.Journal, keys); err != nil {
+			return err
+		}
+	}
+	for _, r := range restrictions {
+		if r.StandsIn() {
+			e.fault(fmt.Errorf("hold %s was lost, and the one in its place holds everyone", r.ID), "add the real one again, and then release this one")
+		} else if keys != nil {
+			if _, err := sealed.Open(ctx, keys, r.ID, r.Sealed); err != nil {
+				e.fault(fmt.Errorf("%s %s stands, but cannot follow what its person gains: %w", r.Kind, r.ID, err),
+					"put the newest copy of storage.keys back; or make it again, and end this one")
+			}
+		}
+	}
+	return nil
+}
+
+// keyring returns the keyring, or nil if the master key's check will say why not.
+func (e *exam) keyring(ctx context.Context) *keyring.Keyring {
+	master, err := e.Master(ctx, "master_key", e.Config.Storage.MasterKey)
+	store, failure := e.Blobs(ctx, "keys")
+	if err != nil || failure != nil || e.Config.Storage.PreviousMasterKey != "" {
+		return nil
+	}
+	keys, _ := keyring.Open(ctx, readOnly{store}, unwrapOnly{master})
+	return keys
+}
+
+// maxCauses keeps the list of a fleet that has stopped altogether readable.
+const maxCauses = 10
+
+// stalls gives each cause for which requests have been set aside.
+func (e *exam) stalls(ctx context.Context) error {
+	open := map[string][]ledger.Stall{}
+	err := e.h.Ledger.Requests(ledger.Present).CatchUp(ctx, func(r ledger.Request) { open[r.ID] = r.Stalls }, func() {})
+	byCause := map[string][]string{}
+	for _, id := range slices.Sorted(maps.Keys(open)) {
+		for _, stall := range open[id] {
+			if cause := stall.Service + ": " + stall.Cause; !stall.Retrying {
+				byCause[cause] = append(byCause[cause], id)
+			}
+		}
+	}
+	causes := slices.Sorted(maps.Keys(byCause))
+	for _, cause := range causes[:min(len(causes), maxCauses)] {
+		who := "request " + byCause[cause][0]
+		if more := len(byCause[cause]) - 1; more > 0 {
+			who += fmt.Sprint(", and ", more, " more,")
+		}
+		e.fault(fmt.Errorf("%s is stalled at %s", who, cause), "remove the cause, and run `expunge sync`")
+	}
+	if len(causes) > maxCauses {
+		e.fault(fmt.Errorf("requests are stalled for %d more causes", len(causes)-maxCauses), "see `expunge list` and `expunge status`")
+	}
+	return err
+}

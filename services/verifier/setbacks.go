@@ -1,0 +1,146 @@
+package verifier
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
+)
+
+// Whatever is put back to an earlier copy brings back those who were erased since. So it stays
+// stopped until an audit has found them, and their requests are under way again.
+
+// auditsMark keeps an audit's number from being given out twice, by a journal that has lost the newest.
+const auditsMark = "journal/audits.json"
+
+func (s service) numberAfter(ctx context.Context, n int) (int, error) {
+	_, next, err := s.Roots.Journal.Marks.Check(ctx, marks.Thing{Name: auditsMark, Look: func(context.Context) (marks.Position, error) {
+		return marks.Position{Serial: int64(n + 1)}, nil
+	}})
+	if _, behind := errors.AsType[*marks.Setback](err); behind {
+		err = nil
+	}
+	return int(next - 1), err
+}
+
+// mendable reports whether a setback needs no operator: the lake was put back where it lies, and the
+// journal has all that was erased from it. One that is missing or elsewhere may be at a wrong address.
+func mendable(s marks.Setback) bool {
+	return strings.HasPrefix(s.Name, "lake/") && s.Serial > 0 && !s.Moved()
+}
+
+// accepts reports whether an audit that has ended lets a thing go on.
+func accepts(a journal.Audit, seen api.Audit, s marks.Setback) bool {
+	unread := slices.ContainsFunc(seen.Unproven, func(f journal.Finding) bool { return f.Store != underWay && f.Store != setback })
+	return seen.Unfinished == 0 && (a.Insisted || mendable(s) && !unread)
+}
+
+// What a report calls the findings that are in no one store.
+const (
+	setback  = "storage"
+	underWay = "request"
+)
+
+func findingOf(s marks.Setback) journal.Finding {
+	return journal.Finding{Store: setback, Place: s.Name, Detail: s.Error(), Unread: true}
+}
+
+func tellOfSetbacks(a journal.Audit, seen *api.Audit) {
+	for _, s := range a.Setbacks {
+		if accepts(a, *seen, s) {
+			seen.Accepted = append(seen.Accepted, s.What())
+		} else {
+			seen.Unproven = append(seen.Unproven, findingOf(s))
+		}
+	}
+}
+
+// reopenPatience is how long requests may take to reopen what an audit has found.
+const reopenPatience = 15 * time.Second
+
+// acceptSetbacks ends those that an audit has dealt with. A new request for someone who came
+// back waits for their first one, so that must be open again before.
+func (s service) acceptSetbacks(ctx context.Context, a journal.Audit, seen api.Audit) error {
+	if len(seen.Accepted) == 0 {
+		return nil
+	}
+	for id := range seen.Findings {
+		for began := time.Now(); ; time.Sleep(10 * time.Millisecond) {
+			if r, err := s.Ledger.Get(ctx, id); err != nil {
+				return err
+			} else if r.Recheck.Audit >= a.N {
+				break
+			} else if time.Since(began) > reopenPatience {
+				again := s.Publish(ctx, event.Resurfaced{Scope: event.Scope{Request: id}, Audit: a.N})
+				return errors.Join(again, rpc.Errorf(rpc.Unavailable, "requests has not yet reopened request %s, whose data came back", id))
+			}
+		}
+	}
+	for _, x := range a.Setbacks {
+		if !accepts(a, seen, x) {
+			continue
+		}
+		if _, err := api.Note.Call(ctx, s.Bus.Conn, api.AuditEntry{About: "fleet", Action: "setback-accepted", Detail: x.What()}); err != nil {
+			return err
+		} else if err := s.Roots.Accept(ctx, x); err != nil {
+			return err
+		}
+		s.Log.Warn().Int("audit", a.N).Msg(x.What() + "; it goes on so, and past erasures are applied again")
+	}
+	return nil
+}
+
+// settle also waits for an audit that something is stopped for.
+func (s service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
+	if err := s.scheduleAudit(ctx); err != nil {
+		return api.Settled{}, err
+	}
+	a, err := s.Journal.Audit(ctx)
+	if err == nil && !a.Sent.IsZero() && len(a.Setbacks) > 0 {
+		_, err = s.awaitAudit(ctx, a)
+	}
+	return api.Settled{}, err
+}
+
+// lookAgain is a verification on demand. It cannot be clean while something is missing or stale.
+// It covers the person's earlier erasures too, which are why a later request may have found nothing.
+func (s service) lookAgain(ctx context.Context, e runner.Erasure, deep bool) (journal.Report, error) {
+	setbacks, err := s.Setbacks(ctx)
+	if err != nil {
+		return journal.Report{}, err
+	}
+	b := &runner.Batch{Purpose: runner.Asked, Deep: deep, Erasures: []runner.Erasure{e}}
+	if e.Request.AdHoc == nil && len(e.Plan.Removals) == 0 {
+		related, err := s.Ledger.Concerning(ctx, e.Plan.Own)
+		for _, r := range related {
+			if err == nil && r.ID != e.Request.ID && r.State.Authorised() && r.AdHoc == nil {
+				var plan journal.Plan
+				if plan, err = s.Journal.PlanOf(ctx, r); plan.Own.Has(e.Plan.Own...) {
+					b.Erasures = append(b.Erasures, runner.Erasure{Request: r, Plan: plan})
+				}
+			}
+		}
+		if err != nil {
+			return journal.Report{}, err
+		}
+	}
+	reports, failures := s.check(marks.Regardless(ctx), b)
+	report := reports[0]
+	for _, earlier := range reports[1:] {
+		report.Checked, report.Findings = sum(report.Checked, earlier.Checked), append(report.Findings, earlier.Findings...)
+	}
+	for _, x := range setbacks {
+		report.Findings = append(report.Findings, findingOf(x))
+	}
+	report.Clean = len(report.Findings) == 0
+	return report, cmp.Or(failures...)
+}
