@@ -3,7 +3,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 TOOLS ?= bin/tools
-TAGS := publicdata,fleet,datomic,browser,peers,upgrade
+TAGS := publicdata,fleet,datomic,browser,peers,upgrade,damage
 
 PYTHON_SOURCES := $(shell find services e2e docs -name "*.py")
 

@@ -3,10 +3,12 @@ package excisor
 import (
 	"cmp"
 	"context"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 // soundness is when nothing that a plan relies on was last seen to be missing or stale.
@@ -26,8 +28,10 @@ func (s *service) checkSound(ctx context.Context, _ struct{}) (struct{}, error) 
 		return struct{}{}, nil
 	}
 	setbacks, err := s.Setbacks(ctx)
-	if len(setbacks) > 0 {
-		return struct{}{}, &setbacks[0]
+	for _, x := range setbacks {
+		if !strings.HasSuffix(x.Name, "/"+journal.SigningKeyKey) && !strings.HasPrefix(x.Name, "backups/") { // only a receipt needs those
+			return struct{}{}, &x
+		}
 	}
 	err = cmp.Or(err, s.Databases().Each(ctx, func(ctx context.Context, database string) error {
 		log, err := s.Lake.Log(database).Manifest(ctx)

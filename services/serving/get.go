@@ -15,6 +15,9 @@ func (s *service) keyHash(dataset, key string) string { return s.keys.Hash("row-
 // get returns the rows that are live and not hidden. The answer is the same for
 // a row that never was, and for one that is expired, hidden or erased.
 func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
+	if err := s.prepare(ctx); err != nil {
+		return api.Rows{}, rpc.Errorf(rpc.Unavailable, "%v", err)
+	}
 	o, known := s.outlets[q.Dataset]
 	if !known {
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured")

@@ -1,6 +1,7 @@
 package serving
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,7 +44,7 @@ type outcome struct {
 
 // run does whatever is due.
 func (s *service) run(ctx context.Context, database string, w wishes) (left outcome, err error) {
-	if err := s.databases.Check(database); err != nil {
+	if err := cmp.Or(s.databases.Check(database), s.prepare(ctx)); err != nil {
 		return left, err
 	}
 	err = lake.Again(func() error {

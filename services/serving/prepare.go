@@ -35,12 +35,17 @@ type outlet struct {
 	definition string
 }
 
-// prepare brings the streams and the table in line with the configuration. What
+// prepare brings the streams and the table in line with the configuration, once. What
 // a dataset no longer has is deleted, since no later erasure would look for it.
 // The new shapes are recorded after that, so a crash repeats the deletions, and by
 // compare-and-set: replicas that differed on an incarnation would each compute
 // every row anew whenever the other had made the last pass.
 func (s *service) prepare(ctx context.Context) error {
+	s.preparing.Lock()
+	defer s.preparing.Unlock()
+	if s.outlets != nil {
+		return nil
+	}
 	defer s.lease(ctx, "shapes")()
 	shapes, err := stored.Update(ctx, s.lake.Store, shapesKey, func(known *map[string]shape, _ bool) error {
 		shapes := map[string]shape{}
@@ -58,7 +63,7 @@ func (s *service) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.outlets = map[string]outlet{}
+	outlets := map[string]outlet{}
 	for _, d := range s.datasets {
 		o := outlet{Dataset: d, definition: fmt.Sprint(shapes[d.Name])}
 		if d.Mode.Propagated() {
@@ -68,8 +73,9 @@ func (s *service) prepare(ctx context.Context) error {
 			o.definition += fmt.Sprint(o.stream.CachedInfo().Created.UnixMilli())
 		}
 		o.definition = uuid.NewSHA1(uuid.Nil, []byte(o.definition)).String()
-		s.outlets[d.Name] = o
+		outlets[d.Name] = o
 	}
+	s.outlets = outlets
 	return nil
 }
 

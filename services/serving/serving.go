@@ -45,7 +45,13 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 		marks: env.Roots.Marks(), tablesAt: env.Config.Storage.Tables,
 	}
 	return []worker.Task{
-		func(g *worker.Group, _ worker.Runtime) error { return s.prepare(g.Working) },
+		func(g *worker.Group, _ worker.Runtime) error {
+			err := s.prepare(g.Working)
+			if _, setback := errors.AsType[*marks.Setback](err); setback {
+				return nil // the fleet must run to be realigned, and every step prepares first
+			}
+			return err
+		},
 		worker.Every("refresh", time.Minute, s.databases.OnEach(s.catchUp)),
 		worker.Every("prune", 10*time.Minute, s.databases.OnEach(s.prune)),
 		worker.Batches("serving-extend", s.extend),
@@ -73,9 +79,10 @@ type service struct {
 	hiding    *ledger.Hiding
 	lease     boot.Lease
 
-	outlets  map[string]outlet // by dataset; fixed once prepare has run
-	removals sync.Map          // filterKey to journal.Removal, for the filters in force
-	sound    sync.Map          // each dataset and database whose rows were last seen to be as far as they had got
+	preparing sync.Mutex
+	outlets   map[string]outlet // by dataset; fixed once prepare has run
+	removals  sync.Map          // filterKey to journal.Removal, for the filters in force
+	sound     sync.Map          // each dataset and database whose rows were last seen to be as far as they had got
 }
 
 // datasetsOf returns the datasets that a country/shard/name feeds.

@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table/sqlitetable"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/chaintest"
 )
@@ -46,6 +47,7 @@ func open(t *testing.T, clearance config.Clearance) shop {
 		catalog:  catalog.Catalog{Databases: []catalog.Database{{Name: "shop", Shards: []string{"br/s0"}}}},
 		datasets: []config.Dataset{{Name: "names", Database: "shop", Key: "customer/name", Clearance: clearance, Mode: config.LoadedAndPropagated}},
 		lake:     f.Lake, table: rows, keys: f.Keys, journal: f.Journal, ledger: f.Ledger, hiding: f.Ledger.Hiding(), lease: chaintest.Alone,
+		marks: marks.In(f.Journal.Store, f.Log),
 	}, t}
 	must(t, p.s.prepare(t.Context()))
 	p.cache(1002, name(1, 1001), name(2, 1001))

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -136,7 +137,7 @@ func TestARebuildAfterNATSIsLostForgetsNothing(t *testing.T) {
 		w.Must(err)
 		w.Must(h.Open(t.Context(), host.Options{Config: cfg}, fleet.Parts("127.0.0.1:0")...))
 		done, err := h.Rebuild(t.Context())
-		if w.Must(errors.Join(err, h.Close())); done != want {
+		if w.Must(errors.Join(err, h.Close())); !reflect.DeepEqual(done, want) {
 			t.Errorf("put back %+v, want %+v", done, want)
 		}
 	}

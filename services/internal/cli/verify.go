@@ -19,7 +19,7 @@ func (a *app) verifyCommand() *cobra.Command {
 		Short: "Look again for anything that a request should have removed",
 		Long: `Look again, in every store, for anything that a request should have removed.
 It exits 1 and names each place if something is left, or could not be read. It
-exits 3 if it found nothing, but a store can no longer look for the person.
+exits 4 if it found nothing, but a store can no longer look for the person.
 
 With --all it checks every past erasure in one pass, as the scheduled audit does,
 and has whatever came back removed again.`,

@@ -203,7 +203,7 @@ func (r *Record) Verify(ctx context.Context, links ...Link) (v Verdict, err erro
 		if errors.Is(unreadable, stored.ErrNewer) {
 			return v, unreadable
 		} else if unreadable != nil {
-			return fault("%v", unreadable)
+			return fault("block %d is damaged, or was altered", n)
 		}
 		if b.Previous != v.Head.Hash {
 			return fault("block %d does not follow from block %d: one of them was altered", n, n-1)

@@ -19,7 +19,8 @@ func TestAnyChangeToTheRecordIsNoticed(t *testing.T) {
 			if err != nil {
 				return err
 			}
-			return os.WriteFile(filepath.Join(dir, key(n)), bytes.Replace(data, []byte("rejected"), []byte("approved"), 1), 0o600)
+			data, _, _ = bytes.Cut(data, []byte(`,"sum"`)) // a forger would see to the checksum
+			return os.WriteFile(filepath.Join(dir, key(n)), append(bytes.Replace(data, []byte("rejected"), []byte("approved"), 1), '}'), 0o600)
 		}
 	}
 	remove := func(n int64) func(string) error {

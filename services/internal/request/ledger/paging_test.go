@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -155,7 +156,11 @@ func TestAMissingPageIsNotAMissingRequest(t *testing.T) {
 	l, journal := open(t)
 	r := end(t, l, uuid.NewString(), Completed)
 	must(0, errors.Join(move(t.Context(), l, r), journal.Remove(t.Context(), pageKey(1))))
-	if _, err := l.Get(t.Context(), r.ID); err == nil || errors.Is(err, blob.ErrNotFound) {
-		t.Errorf("it says %v", err)
+	if got, err := l.Get(t.Context(), r.ID); err != nil || got.ID != r.ID || got.State != Completed {
+		t.Errorf("with no copy it gives %+v, %v", got, err)
+	}
+	must(0, stored.Put(t.Context(), journal, "requests/"+r.ID+"/request.json", r))
+	if got, err := l.Get(t.Context(), r.ID); err != nil || !slices.Equal(got.Hashes, r.Hashes) || !got.Received.Equal(r.Received) || got.HasPending() {
+		t.Errorf("with its copy it gives %+v, %v", got, err)
 	}
 }

@@ -61,6 +61,12 @@ func Run(t testing.TB, configuration string) *World {
 // parked after a fraction of a second.
 func (w *World) Start() {
 	w.T.Helper()
+	w.Must(w.TryStart())
+}
+
+// TryStart is Start for a fleet that may refuse.
+func (w *World) TryStart() error {
+	w.T.Helper()
 	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
 	w.Must(err)
 	w.Fleet, err = fleet.Start(context.Background(), fleet.Options{
@@ -73,7 +79,7 @@ func (w *World) Start() {
 			}
 		},
 	})
-	w.Must(err)
+	return err
 }
 
 // Stop drains the fleet, if it runs.
