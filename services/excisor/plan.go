@@ -223,7 +223,9 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, given, learne
 			continue
 		}
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-		if err != nil {
+		if journal.Lost(err) { // all that it concerned then counts as both erased and shared, so a doubt is asked about
+			plan.Own = r.Hashes
+		} else if err != nil {
 			return nil, err
 		} else if plan.Narrow {
 			narrowed = append(narrowed, plan)

@@ -32,9 +32,14 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 	}
 	ctx = rpc.WithActor(ctx, "")
 	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-	if err != nil {
+	if journal.Lost(err) { // a new plan might find someone else by now
+		s.stall(ctx, r, "requests", event.Scope{}, err.Error()+", or cancel the request and file it again under another key")
+		r.Wake, r.Holds, r.Follows = s.Now().UTC().Add(time.Minute), nil, nil
+		return nil
+	} else if err != nil {
 		return err
 	}
+	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "requests" })
 	if len(plan.Candidates) > 0 {
 		s.wait(ctx, r, ledger.Ambiguous, time.Time{})
 		return nil

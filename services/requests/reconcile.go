@@ -93,7 +93,7 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 				}
 				return s.complete(ctx, r)
 			}
-		case woken && e.state.Undecided() || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
+		case (woken || now && e.stalled && !e.awaits) && e.state.Undecided() || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
 		case e.hasPending && s.Now().Sub(e.updated) >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }

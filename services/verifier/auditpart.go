@@ -15,7 +15,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // auditTries is how often a part is tried before it is reported as unproven.
@@ -58,7 +57,7 @@ func (s service) erasuresOf(ctx context.Context, audit int) (_ *runner.Batch, le
 	})
 	for i, result := range results {
 		switch err := result.Err; {
-		case errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound):
+		case journal.Lost(err):
 			left = append(left, journal.Finding{Store: "journal", Place: ids[i], Detail: "the request was left out: " + err.Error(), Unread: true})
 		case err != nil:
 			return nil, nil, err

@@ -29,7 +29,7 @@ func TestAHarmIsRepairedUnaskedOrHasItsCure(t *testing.T) {
 		"remove lake":                     "realign",
 		"remove backups|catalogue.json":   "realign",
 		"remove journal|receipt-key.json": "realign",
-		"roll-back journal":               "realign",
+		"roll-back journal":               "put it back, realign",
 		"remove databases":                "put it back",
 		"remove master.key":               "put it back",
 		"remove keys":                     "put it back",
@@ -83,8 +83,7 @@ func TestALostPlanHoldsUpNobodyElse(t *testing.T) {
 	id := filepath.Base(filepath.Dir(receipts[0]))
 	for pattern, audit := range map[string]int{"plan-*": 0, "[pd][lr]a[nf]*": 1} {
 		t.Run(pattern, func(t *testing.T) {
-			x := s.try(t, harm{"cut", "journal/requests/" + id + "/request.json"})
-			replace(t, filepath.Join(x.Dir, x.path), filepath.Join(s.late, x.path))
+			x := s.try(t, harm{"remove", "lock"})
 			files, _ := filepath.Glob(filepath.Join(x.Dir, "journal/requests", id, pattern))
 			for _, file := range files {
 				s.do(t, harm{"flip", strings.TrimPrefix(file, x.Dir)})
@@ -96,5 +95,28 @@ func TestALostPlanHoldsUpNobodyElse(t *testing.T) {
 				t.Errorf("verify --all exits %d: %s", code, out)
 			}
 		})
+	}
+}
+
+func TestAFleetGoesOnWithAnEarlierJournalOnlyAtAnOperatorsWord(t *testing.T) {
+	t.Parallel()
+	s := tell(t)
+	x := s.try(t, harm{"roll-back", "journal"})
+	x.Start()
+	x.Call("POST /v1/requests", ask(newcomer, "newcomer"))
+	if x.run("sync"); x.state("newcomer").State.Authorised() {
+		t.Error("a request went ahead")
+	}
+	x.Stop()
+	x.run("rebuild")
+	x.Start()
+	if code, out := x.run("realign", "--yes"); code != 0 || !strings.Contains(out, "is an earlier copy") {
+		t.Fatalf("realign exits %d: %s", code, out)
+	}
+	x.Expect(x.Submit(newcomer.ByID()).ID, ledger.Erased)
+	x.gone(newcomer)
+	x.Intact(held, hidden, withdrawn, bystander)
+	if _, err := os.Stat(filepath.Join(x.Dir, "journal/restrictions", s.hold+".json")); err != nil {
+		t.Errorf("the hold was not copied again: %v", err)
 	}
 }

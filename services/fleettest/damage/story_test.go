@@ -96,20 +96,26 @@ func tell(t *testing.T) *story {
 	return s
 }
 
-// replace makes a path what another is: a file with its time, a folder, or nothing.
-func replace(t *testing.T, to, from string) {
+// replace makes a path what another is.
+func replace(t testing.TB, to, from string) {
 	t.Helper()
-	err := os.RemoveAll(to)
-	if _, absent := os.Stat(from); err == nil && absent == nil {
-		err = filepath.Walk(from, func(path string, info fs.FileInfo, err error) error {
-			target := to + strings.TrimPrefix(path, from)
-			if err != nil || info.IsDir() {
-				return cmp.Or(err, os.MkdirAll(target, 0o700))
-			}
-			data, err := os.ReadFile(path)
-			return errors.Join(err, os.MkdirAll(filepath.Dir(target), 0o700), os.WriteFile(target, data, 0o600), os.Chtimes(target, info.ModTime(), info.ModTime()))
-		})
+	if err := os.RemoveAll(to); err != nil {
+		t.Fatal(err)
 	}
+	overlay(t, to, from)
+}
+
+// overlay copies a file, or a folder's files, with their times.
+func overlay(t testing.TB, to, from string) {
+	t.Helper()
+	err := filepath.Walk(from, func(path string, info fs.FileInfo, err error) error {
+		target := to + strings.TrimPrefix(path, from)
+		if err != nil || info.IsDir() {
+			return cmp.Or(err, os.MkdirAll(target, 0o700))
+		}
+		data, err := os.ReadFile(path)
+		return errors.Join(err, os.MkdirAll(filepath.Dir(target), 0o700), os.WriteFile(target, data, 0o600), os.Chtimes(target, info.ModTime(), info.ModTime()))
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

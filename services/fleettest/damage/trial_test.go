@@ -4,21 +4,17 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/doctor"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -60,27 +56,33 @@ func (x *trial) run(args ...string) (code int, output string) {
 // play goes on with the story. The fleet may refuse or stall, but may say nothing untrue. Then
 // doctor must explain whatever stands still, and its cure must bring the story to its right end.
 func (x *trial) play() {
+	x.mend(x.carryOn, x.saysNothingUntrue)
+	x.holds()
+	x.mend(x.release)
+	x.endsWell()
+	x.T.Logf("cures: %q", x.cures)
+}
+
+// mend takes some steps, and again after each cure, until doctor finds nothing.
+func (x *trial) mend(steps ...func()) {
 	for round := 0; ; round++ {
 		var refusal error
 		if x.Fleet == nil {
 			refusal = x.TryStart()
 		}
-		if refusal == nil {
-			x.carryOn()
-			x.saysNothingUntrue()
+		for i := 0; refusal == nil && i < len(steps); i++ {
+			steps[i]()
 		}
 		faults := x.faults()
 		if len(faults) == 0 && refusal != nil {
 			x.T.Fatalf("doctor finds nothing, and the fleet does not start: %v", refusal)
 		} else if len(faults) == 0 {
-			break
+			return
 		} else if round == 4 {
 			x.T.Fatalf("after %q doctor still says: %+v", x.cures, faults)
 		}
 		x.cure(faults)
 	}
-	x.endsWell()
-	x.T.Logf("cures: %q", x.cures)
 }
 
 func (x *trial) carryOn() {
@@ -144,47 +146,7 @@ func (x *trial) saysNothingUntrue() {
 	}
 }
 
-func (x *trial) faults() []doctor.Finding {
-	var diagnosis struct{ Findings []doctor.Finding }
-	code, out := x.run("doctor", "--json")
-	x.Must(json.Unmarshal([]byte(out), &diagnosis))
-	faults := slices.DeleteFunc(diagnosis.Findings, func(f doctor.Finding) bool { return f.Status != doctor.Fault })
-	if (code == 0) != (len(faults) == 0) {
-		x.T.Fatalf("doctor exits %d: %s", code, out)
-	}
-	return faults
-}
-
-var command = regexp.MustCompile("`expunge ((?:realign|rebuild|cache rebuild|replay|series|restore)[^`]*)`")
-
-// cure does what doctor says. Where it offers a command, that is the harder way, and so the one
-// that is taken; but nobody gives up a source or a keyring of which they have a copy.
-func (x *trial) cure(faults []doctor.Finding) {
-	said := fmt.Sprint(faults)
-	for _, found := range command.FindAllStringSubmatch(said, -1) {
-		args := strings.Fields(found[1])
-		if slices.Contains(x.cures, found[1]) || x.reaches("keys", "master.key") || x.Fleet == nil && args[0] != "rebuild" {
-			continue
-		} else if args[0] == "rebuild" {
-			x.Stop()
-		} else if args[0] == "realign" {
-			args = append(args, "--yes")
-		}
-		code, out := x.run(args...)
-		x.T.Logf("%s\nexpunge %s exits %d: %s", said, found[1], code, out)
-		x.cures = append(x.cures, found[1])
-		return
-	}
-	x.T.Log(said)
-	if !regexp.MustCompile(`(?i)put [^.;:]*back`).MatchString(said) {
-		x.T.Fatalf("after %q doctor names no cure", x.cures)
-	}
-	x.Stop()
-	replace(x.T.(*testing.T), filepath.Join(x.Dir, x.path), filepath.Join(x.late, x.path))
-	x.cures = append(x.cures, "put it back")
-}
-
-func (x *trial) endsWell() {
+func (x *trial) holds() {
 	for key, want := range map[string][]ledger.State{"again": {ledger.NotFound, ledger.Erased, ledger.Completed}, "newcomer": {ledger.Erased, ledger.Completed}, "held": {ledger.Held}, "held-again": {ledger.Held}} {
 		if r := x.state(key); !slices.Contains(want, r.State) || r.Stalled {
 			x.T.Errorf("doctor finds nothing, and request %s is %q: %s %+v", key, r.State, r.Note, r.Stalls)
@@ -193,7 +155,14 @@ func (x *trial) endsWell() {
 	if !x.reaches("lake/logs", "lake/caches") { // one that is damaged is made anew only when it is needed
 		x.Intact(held, hidden, withdrawn, bystander)
 	}
-	scenario.Get[api.Restriction](x.World, "POST /v1/holds/"+x.hold+"/release", why)
+}
+
+func (x *trial) release() {
+	x.Call("POST /v1/holds/"+x.hold+"/release", why)
+	x.run("sync")
+}
+
+func (x *trial) endsWell() {
 	if x.Sync(); !x.state("held").State.Ended() {
 		x.T.Errorf("the hold is released, and its request stays: %+v", x.state("held"))
 	}

@@ -38,7 +38,7 @@ func key(request, name string) string {
 // Plan returns one round's plan.
 func (j Journal) Plan(ctx context.Context, request string, round int) (Plan, error) {
 	plan, err := stored.Get[Plan](ctx, j.Store, key(request, fmt.Sprint("plan-", round)))
-	if errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
+	if Lost(err) {
 		return j.remakePlan(ctx, request, round, err)
 	}
 	return plan, err

@@ -16,12 +16,12 @@ import (
 // round's draft and the stores' answers. If that cannot be done, it returns the cause of the loss.
 func (j Journal) remakePlan(ctx context.Context, request string, round int, loss error) (Plan, error) {
 	r, err := j.Request(ctx, request)
-	if err != nil || r.Planned < round {
+	if err != nil || r.ID != "" && r.Planned < round {
 		return Plan{}, cmp.Or(err, loss)
 	}
 	draft, err := j.Draft(ctx, request, round)
-	if errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound) {
-		return Plan{}, fmt.Errorf("%w, and so is its draft: put a copy of either back", loss)
+	if Lost(err) || r.ID == "" {
+		return Plan{}, fmt.Errorf("%w, and it cannot be made again: put the request's folder back in the journal", loss)
 	} else if err != nil {
 		return Plan{}, err
 	}
@@ -45,4 +45,9 @@ func (j Journal) remakePlan(ctx context.Context, request string, round int, loss
 	}
 	draft.Complete(answers)
 	return draft.Plan, nil
+}
+
+// Lost reports whether an error means that a record is missing or damaged, rather than that the store is unwell.
+func Lost(err error) bool {
+	return errors.Is(err, stored.ErrDamaged) || errors.Is(err, blob.ErrNotFound)
 }

@@ -45,3 +45,11 @@ func (l *Ledger) CheckIndex(ctx context.Context) error {
 	}
 	return err
 }
+
+// ForgetIndex has Recover count and index every page again. No service may be running.
+func (l *Ledger) ForgetIndex(ctx context.Context) error {
+	return l.changeHead(ctx, func(h *head) bool {
+		*h = head{}
+		return true
+	})
+}

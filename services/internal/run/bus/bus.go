@@ -28,6 +28,8 @@ type Bus struct {
 	// Consumers are those of the fleet. Connect sets the ones that every fleet has.
 	Consumers []streams.Consumer
 
+	// Scans means that this user may make consumers, with which a whole bucket is read sooner.
+	Scans     bool
 	clustered bool
 }
 

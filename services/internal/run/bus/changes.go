@@ -53,6 +53,13 @@ func (b *Bucket) Changes(ctx context.Context, revision uint64) iter.Seq2[Change,
 }
 
 func (b *Bucket) changes(ctx context.Context, position uint64, yield func(Change) bool) error {
+	if position == 0 && b.bus.Scans {
+		for _, c := range b.scan(ctx) {
+			if position = c.Revision; !yield(c) {
+				return nil
+			}
+		}
+	}
 	for {
 		read := 0
 		for msg, err := range Messages(ctx, b.stream, b.prefix()+">", position+1) {

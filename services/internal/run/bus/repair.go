@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -64,11 +65,16 @@ func (b *Bus) PullBack(ctx context.Context) error {
 	return err
 }
 
-// Empty removes every key of a bucket, and the files that held them.
-func (b *Bus) Empty(ctx context.Context, bucket string) error {
-	stream, err := b.stream(ctx, "KV_"+bucket)
-	if err != nil {
-		return err
+// Refill removes a bucket's files, and then writes some entries to it.
+func (b *Bus) Refill(ctx context.Context, name string, entries []Entry) error {
+	bucket, err := b.Bucket(ctx, name)
+	if err == nil {
+		err = bucket.stream.Purge(ctx)
 	}
-	return stream.Purge(ctx)
+	for i := 0; err == nil && i < len(entries); i++ {
+		if _, err = bucket.Swap(ctx, entries[i].Key, entries[i].Value, ""); errors.Is(err, blob.ErrConflict) {
+			err = nil // another replica is doing the same
+		}
+	}
+	return err
 }

@@ -38,7 +38,7 @@ type noMaster struct {
 func (m noMaster) Unwrap(context.Context, string, []byte) ([]byte, error) { return nil, m.cause }
 
 func (e *exam) masterKey(ctx context.Context, wraps bool) {
-	const fix = "check storage.master_key, and that these credentials may use it"
+	const fix = "check storage.master_key, and that these credentials may use it; if it is damaged, put a copy back"
 	master, absent := e.Master(ctx, "master_key", e.Config.Storage.MasterKey)
 	if errors.Is(absent, errAbsent) {
 		master = noMaster{cause: absent}

@@ -30,7 +30,7 @@ func (e *exam) source(ctx context.Context, name string, embedded bool) {
 	if embedded && e.Running != nil {
 		describe, fix = e.Running.Describe, "look at the fleet's log; if the database is new in the configuration, restart the fleet"
 	} else if embedded {
-		fix = "check the data folder's permissions and free space, and that nothing else has the database open"
+		fix = "check the data folder's permissions and free space, and that nothing else has the database open; if it is damaged, put a copy back"
 	}
 	extracted := e.extracted(ctx, name) // first, since both may grow
 	info, schema, err := describe(ctx, name)

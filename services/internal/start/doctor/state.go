@@ -9,9 +9,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 )
 
@@ -77,42 +75,6 @@ func (e *exam) ledger(ctx context.Context) error {
 		return err
 	}
 	return nil
-}
-
-// keys checks that the keyring is the journal's, and has the key of each hold and deactivation.
-func (e *exam) keys(ctx context.Context) error {
-	restrictions, err := e.h.Ledger.Restrictions().Where(ctx, ledger.Restriction.Active)
-	if err != nil {
-		return err
-	}
-	keys := e.keyring(ctx)
-	if keys != nil {
-		if err := host.CheckKeyring(ctx, e.h.Journal, keys); err != nil {
-			return err
-		}
-	}
-	for _, r := range restrictions {
-		if r.StandsIn() {
-			e.fault(fmt.Errorf("hold %s was lost, and the one in its place holds everyone", r.ID), "add the real one again, and then release this one")
-		} else if keys != nil {
-			if _, err := sealed.Open(ctx, keys, r.ID, r.Sealed); err != nil {
-				e.fault(fmt.Errorf("%s %s stands, but cannot follow what its person gains: %w", r.Kind, r.ID, err),
-					"put the newest copy of storage.keys back; or make it again, and end this one")
-			}
-		}
-	}
-	return nil
-}
-
-// keyring returns the keyring, or nil if the master key's check will say why not.
-func (e *exam) keyring(ctx context.Context) *keyring.Keyring {
-	master, err := e.Master(ctx, "master_key", e.Config.Storage.MasterKey)
-	store, failure := e.Blobs(ctx, "keys")
-	if err != nil || failure != nil || e.Config.Storage.PreviousMasterKey != "" {
-		return nil
-	}
-	keys, _ := keyring.Open(ctx, readOnly{store}, unwrapOnly{master})
-	return keys
 }
 
 // maxCauses keeps the list of a fleet that has stopped altogether readable.

@@ -123,7 +123,7 @@ func (e *exam) probe(ctx context.Context, store blob.Store, key, fix string) {
 }
 
 func (e *exam) tables(ctx context.Context) {
-	const fix = "check storage.tables, that the store is up, and that these credentials may read it"
+	const fix = "check storage.tables, that the store is up, and that these credentials may read it; if it is damaged, remove it or put a copy back, and serving computes it again"
 	tables, err := e.Tables(ctx)
 	if !e.opened(err, fix) {
 		return

@@ -77,7 +77,7 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 	for _, c := range own {
 		consumer, err := try(ctx, b, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
 		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
-			e.fault(fmt.Errorf("consumer %s is missing", c.Name), applyFix)
+			e.fault(fmt.Errorf("consumer %s is missing", c.Name), applyFix+"; if NATS cannot create its store, remove its damaged folder under obs/ on that server")
 			continue
 		} else if e.failed(err) {
 			return

@@ -82,7 +82,7 @@ func (t trails) note(e audit.Entry) {
 
 // survey reads every bucket, and takes out of owed what it finds there.
 func (h *Host) survey(ctx context.Context, owed trails) (map[string]reach, map[string]map[string]uint64, error) {
-	names := []string{streams.Chain, streams.Changes, streams.Lake}
+	names := []string{streams.Chain, streams.Changes, streams.Lake, streams.Intake}
 	for _, d := range h.Config.Datasets {
 		names = append(names, streams.Dataset(d.Name).Name)
 	}

@@ -85,8 +85,8 @@ func (h *Host) clearDamage(ctx context.Context) error {
 	if err != nil && !errors.Is(err, errUnprepared) {
 		return err
 	}
-	if misindexed != nil { // its head goes too, and so every page is indexed again
-		if err := h.Bus.Empty(ctx, streams.Ledger); err != nil {
+	if misindexed != nil {
+		if err := h.Ledger.ForgetIndex(ctx); err != nil {
 			return err
 		}
 	}
@@ -100,13 +100,19 @@ func (h *Host) clearDamage(ctx context.Context) error {
 	return cmp.Or(err, h.purgeUnreadable(ctx), h.Bus.PullBack(ctx))
 }
 
-// purgeUnreadable empties each bucket that has a message which NATS cannot read. No write can replace such a one.
+// purgeUnreadable writes anew each bucket that has a message which NATS cannot read. No write can replace such a one.
 func (h *Host) purgeUnreadable(ctx context.Context) error {
 	for _, name := range streams.Buckets() {
-		err := h.scan(ctx, name, func(bus.Entry) error { return nil })
+		var readable []bus.Entry
+		err := h.scan(ctx, name, func(e bus.Entry) error {
+			if name != streams.Leases {
+				readable = append(readable, e)
+			}
+			return nil
+		})
 		if errors.Is(err, errUnreadable) {
-			h.Log.Error().Str("bucket", name).Msg("emptying a bucket that has a message which NATS cannot read")
-			err = h.Bus.Empty(ctx, name)
+			h.Log.Error().Str("bucket", name).Msg("dropping a message that NATS cannot read")
+			err = h.Bus.Refill(ctx, name, readable)
 		}
 		if err != nil {
 			return err

@@ -26,6 +26,7 @@ const markKey = "ledger"
 // has lost some of what the journal has, it repairs that. A NATS with nothing at all may be
 // the wrong one, so that takes an operator.
 func (h *Host) Prepare(ctx context.Context) error {
+	h.Bus.Scans = true
 	if err := h.Bus.Apply(ctx); err != nil {
 		return err
 	}

@@ -28,7 +28,8 @@ func control(f *fleet) {
 	f.role("requests").
 		emits(event.PlanRequested{}, event.LegalCheckRequested{}, event.Authorised{}, event.VerificationRequested{}, event.NotificationRequested{}).
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
-		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Refused, streams.Parked).repairs(f).asks("excisor.sound").answers("verifier").
+		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Refused, streams.Parked).repairs(f).
+		each("$JS.API.CONSUMER.MSG.NEXT.KV_%s.*", streams.Buckets()).asks("excisor.sound").answers("verifier").
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
 		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*").
 		each("$JS.API.STREAM.PURGE.%s", []string{streams.Chain, streams.Changes}).
@@ -94,7 +95,7 @@ func (r *role) repairs(f *fleet) *role {
 // asks the others what was deleted while it was away.
 func operations(f *fleet) {
 	s := f.Storage
-	rebuilt := []string{streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit}
+	rebuilt := []string{streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Parked, streams.Refused}
 	operator := f.role("operator").publishes(info).puts(rebuilt...).repairs(f)
 	for _, c := range f.Consumers() {
 		operator.applies(c.Stream + ".>")

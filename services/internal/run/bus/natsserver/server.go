@@ -69,6 +69,9 @@ func Start(dir, listen, password string, log zerolog.Logger) (*Embedded, error) 
 		s.Shutdown()
 		return nil, fmt.Errorf("start NATS: %w", err)
 	}
+	if err := dropUnreadConsumers(s, logger.log); err != nil {
+		logger.log.Warn().Err(err).Msg("cannot look for damaged consumers")
+	}
 	return &Embedded{s, password, dir}, nil
 }
 
