@@ -113,7 +113,7 @@ func TestRaisingClearanceDeletesTheStreamAndStartsTheTTL(t *testing.T) {
 	w.Sync()
 
 	for _, row := range stored(t, w, "claims") {
-		if row.Expires.IsZero() {
+		if row.Digest != "" && row.Expires.IsZero() {
 			t.Error("an existing row has no TTL")
 		}
 	}

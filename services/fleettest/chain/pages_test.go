@@ -68,6 +68,7 @@ func TestAPagedLakeIsListedOnlyToVerifyAndStillHidesNothing(t *testing.T) {
 	// What the runbook says to do about a page that is lost for good.
 	for _, folder := range []string{logs, caches} {
 		w.Must(os.Remove(filepath.Join(w.Dir, "lake", "manifests", folder+".json")))
+		scenario.Get[api.Audit](w, "POST /v1/realign", nil)
 		w.Sync()
 	}
 	w.Erase(cy.ByID())

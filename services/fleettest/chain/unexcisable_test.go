@@ -203,7 +203,7 @@ func TestAnExceptionDoesNotExcuseWhatTheLogNoLongerHas(t *testing.T) {
 					t.Errorf("%v could be accepted", f)
 				}
 			}
-			if !slices.Equal(stores, []string{"segments", "cache", "table"}) {
+			if !slices.Equal(stores, []string{"segments", "cache", "table", "storage"}) {
 				t.Errorf("verify finds the value in %v", stores)
 			}
 		})

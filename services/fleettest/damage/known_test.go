@@ -29,7 +29,7 @@ func TestAHarmIsRepairedUnaskedOrHasItsCure(t *testing.T) {
 		"remove lake":                     "realign",
 		"remove backups|catalogue.json":   "realign",
 		"remove journal|receipt-key.json": "realign",
-		"roll-back journal":               "put it back, realign",
+		"roll-back journal":               "put it back",
 		"remove databases":                "put it back",
 		"remove master.key":               "put it back",
 		"remove keys":                     "put it back",

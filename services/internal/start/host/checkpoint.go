@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -86,14 +87,17 @@ func (h *Host) checkPulse(ctx context.Context, joined string) error {
 
 // vouch compares NATS with the journal, and then takes a checkpoint.
 func (h *Host) vouch(ctx context.Context) error {
-	was, now, err := h.compare(ctx)
+	head, err := h.Audit.Head(ctx)
+	has, failure := h.Audit.Has(ctx, head.Block)
+	if err = cmp.Or(err, failure); err == nil && !has {
+		err = h.doubtJournal(ctx)
+	}
 	if err != nil {
 		return err
 	}
-	if has, err := h.Audit.Has(ctx, now.Block); err != nil {
+	was, now, err := h.compare(ctx)
+	if err != nil {
 		return err
-	} else if !has {
-		return h.doubtJournal(ctx)
 	}
 	if reflect.DeepEqual(was.Keys, now.Keys) && was.Block == now.Block && was.Ledger == now.Ledger && maps.Equal(datasetsOf(was.pulse), datasetsOf(now.pulse)) {
 		return nil

@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/sorted"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -50,10 +53,18 @@ func (h *Host) Prepare(ctx context.Context) error {
 		}
 		err = behind("the mark of a whole ledger")
 	}
-	if errors.Is(err, ErrBehind) {
-		h.Log.Error().Err(err).Msg("repairing NATS from the journal")
-		_, err = h.Rebuild(ctx)
+	if !errors.Is(err, ErrBehind) && !errors.Is(err, sorted.ErrDamaged) {
+		return err
 	}
+	// Nothing is repaired from a journal that is itself behind. No plan is made meanwhile.
+	g := h.Roots.Journal
+	if setbacks, failure := g.Marks.Survey(ctx, g.Root(journal.PulseKey)); failure != nil || len(setbacks) > 0 && !errors.Is(err, ErrBehind) {
+		return failure
+	} else if len(setbacks) > 0 {
+		return fmt.Errorf("%w, and %s: put the newest journal back; or else run `expunge rebuild`", err, setbacks[0].What())
+	}
+	h.Log.Error().Err(err).Msg("repairing NATS from the journal")
+	_, err = h.Rebuild(ctx)
 	return err
 }
 

@@ -86,7 +86,9 @@ func datomic(f *fleet) {
 // repairs grants comparing NATS with the journal, and clearing what is damaged there.
 func (r *role) repairs(f *fleet) *role {
 	for _, d := range f.Datasets {
-		r.calls(streams.Dataset(d.Name).Name, "DELETE")
+		if d.Mode.Propagated() {
+			r.calls(streams.Dataset(d.Name).Name, "DELETE")
+		}
 	}
 	return r.gets(streams.Buckets()...).each("$JS.API.STREAM.PURGE.KV_%s", streams.Buckets()).publishes("$JS.API.CONSUMER.RESET.>")
 }

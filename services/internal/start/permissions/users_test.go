@@ -77,7 +77,7 @@ func TestNoServiceCanPublishOrTakeAnothersEvents(t *testing.T) {
 	for _, c := range streams.Consumers() {
 		b.only("$JS.API.CONSUMER.MSG.NEXT."+c.Stream+"."+c.Name, c.Service())
 		b.only("$JS.ACK."+c.Stream+"."+c.Name+".1.1.1.1.0", c.Service())
-		b.only("$KV."+streams.Parked+"."+c.Name+".1", with([]string{"requests", "gateway"}, c.Service())...)
+		b.only("$KV."+streams.Parked+"."+c.Name+".1", with([]string{"requests", "gateway", "operator"}, c.Service())...)
 		for _, e := range c.Events {
 			switch subject := streams.Subject(e); e.(type) {
 			case event.Parked:
@@ -155,7 +155,7 @@ func TestAClientHasOnlyWhatItWasGiven(t *testing.T) {
 // Without the copies, two default clients would have an empty list, which allows everything.
 func TestOnlyTheServicesKeepWhatWasRemoved(t *testing.T) {
 	b := startBroker(t, generate(t, "", Options{Previous: parse(t, copies)}))
-	b.only("$JS.API.STREAM.DELETE.EXPUNGE_DATASET_tiers", "serving")
+	b.only("$JS.API.STREAM.DELETE.EXPUNGE_DATASET_tiers", "serving", "requests", "operator")
 	b.only("$JS.API.STREAM.DELETE.EXPUNGE_TRIGGER_closed", "requests")
 	b.only("accounts.br.closed")
 	b.only("expunge.series.clicks")

@@ -1,7 +1,9 @@
 package stored
 
 import (
+	"bytes"
 	"errors"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -81,5 +83,22 @@ func TestANewerRecordIsNeitherMissingNorWrittenOver(t *testing.T) {
 	}
 	if got, err := Get[third](ctx, store, "k"); err != nil || got.Name != "newer" {
 		t.Errorf("the record is now %+v, %v", got, err)
+	}
+}
+
+func TestNoFlippedBitOrCutChangesWhatARecordSays(t *testing.T) {
+	want := map[string]map[string]any{"plan": {"entity": "17592186045418", "serial": "3", "sum": "x"}}
+	record, err := Encode(want)
+	if record = Numbered(Numbered(record, 6), 7); err != nil || Serial(record) != 7 {
+		t.Fatalf("%s, %v", record, err)
+	}
+	for bit := range 8 * len(record) {
+		flipped := bytes.Clone(record)
+		flipped[bit/8] ^= 1 << (bit % 8)
+		for _, harmed := range [][]byte{flipped, record[:bit/8]} {
+			if got, err := Decode[map[string]map[string]any]("k", harmed); err == nil && !reflect.DeepEqual(got, want) {
+				t.Errorf("%s reads as %v", harmed, got)
+			}
+		}
 	}
 }
