@@ -81,6 +81,13 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	mentions(t, r.follow("A bucket or a table was restored"), "CAME BACK", "Clean")
 
 	r.stop()
+	must(t, os.RemoveAll(r.path("lake", "manifests")))
+	r.start()
+	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "is missing, though it has been written", "expunge realign")
+	mentions(t, r.follow("Something is lost, damaged or an earlier copy"), "Goes on as it is")
+	r.mustHaveErased(first, second)
+
+	r.stop()
 	must(t, os.RemoveAll(r.path("nats")))
 	mentions(t, r.run(failed, "up", "--config", r.config, "--listen", anyPort, "--nats-listen", anyPort).stderr, "expunge rebuild")
 	mentions(t, r.follow("NATS has lost its storage"), "2 requests")

@@ -9,6 +9,7 @@ package cache
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -85,8 +86,10 @@ func (s *service) tidy(ctx context.Context, database string) error {
 				return err
 			}
 		}
-		if err := d.folder.Sweep(ctx); err != nil {
+		if lost, err := d.folder.Tidy(ctx); err != nil {
 			return err
+		} else if len(lost) > 0 {
+			return fmt.Errorf("%w: %s is missing or cut", errDamaged, lost[0].Key)
 		}
 		return d.folder.MergeIndexes(ctx)
 	})

@@ -65,11 +65,15 @@ func (s *service) flush(ctx context.Context, database string, events []event.Exc
 }
 
 func (s *service) sweep(ctx context.Context, database string) error {
-	defer s.lease(ctx, database)()
-	return s.lake.Log(database).Sweep(ctx)
+	release := s.lease(ctx, database)
+	lost, err := s.lake.Log(database).Tidy(ctx)
+	if release(); err != nil {
+		return err
+	}
+	return s.readAgain(ctx, database, lost)
 }
 
-// tidy removes orphans, and merges the indexes of the newer segments.
+// tidy removes orphans, replaces what is lost, and merges the indexes of the newer segments.
 func (s *service) tidy(ctx context.Context, database string) error {
 	if err := s.sweep(ctx, database); err != nil {
 		return err

@@ -54,14 +54,23 @@ func (s *service) restoreAltered(ctx context.Context, database string) error {
 		return err
 	}
 	altered, err := s.lake.Log(database).Altered(ctx, log)
-	if err != nil || len(altered) == 0 {
+	if err != nil {
 		return err
 	}
+	return s.readAgain(ctx, database, altered)
+}
+
+// readAgain replaces some segments that are missing or damaged.
+func (s *service) readAgain(ctx context.Context, database string, files []lake.File) error {
+	if len(files) == 0 {
+		return nil
+	}
+	s.Log.Warn().Str("database", database).Int("segments", len(files)).Str("first", files[0].Key).Msg("reading missing or damaged segments from the source again")
 	var ts []event.Range
-	for _, file := range altered {
+	for _, file := range files {
 		ts = append(ts, event.Range{First: file.MaxT, Last: file.MaxT})
 	}
-	_, err = s.replace(ctx, database, ts, true)
+	_, err := s.replace(ctx, database, ts, true)
 	return err
 }
 

@@ -152,7 +152,7 @@ func (x *trial) holds() {
 			x.T.Errorf("doctor finds nothing, and request %s is %q: %s %+v", key, r.State, r.Note, r.Stalls)
 		}
 	}
-	if !x.reaches("lake/logs", "lake/caches") { // one that is damaged is made anew only when it is needed
+	if x.verb != "flip" || !x.reaches("lake/logs", "lake/caches") { // that is noticed only by who reads the file
 		x.Intact(held, hidden, withdrawn, bystander)
 	}
 }

@@ -143,7 +143,7 @@ type Deferred struct {
 
 // Files returns the parts, then the runs, so each entity's datoms come in t order.
 func (c *Cache) Files() []File {
-	return append(c.Parts[:len(c.Parts):len(c.Parts)], c.Runs...)
+	return slices.Concat(c.Parts, c.Runs)
 }
 
 // files returns the parts. A run is merged into them before a merged index would be worth making.

@@ -60,11 +60,17 @@ func (f Folder[M, E, P]) Collect(ctx context.Context) error {
 // It raises the fence first, so a writer that is merely slow cannot commit a
 // file that is gone. A long manifest that has no pages yet gets them.
 func (f Folder[M, E, P]) Sweep(ctx context.Context) error {
+	_, err := f.Tidy(ctx)
+	return err
+}
+
+// Tidy is Sweep, and returns the listed files that it saw to be missing or cut.
+func (f Folder[M, E, P]) Tidy(ctx context.Context) (lost []File, _ error) {
 	var present []blob.Info
 	for _, prefix := range []string{f.Prefix, IndexesPrefix + f.Prefix, f.pagesPrefix()} {
 		for object, err := range f.lake.Store.List(ctx, prefix) {
 			if err != nil {
-				return fmt.Errorf("list %s: %w", prefix, err)
+				return nil, fmt.Errorf("list %s: %w", prefix, err)
 			}
 			if strings.HasSuffix(object.Key, ".avro") || strings.HasSuffix(object.Key, ".idx") || strings.HasPrefix(object.Key, f.pagesPrefix()+"page-") {
 				present = append(present, object)
@@ -85,24 +91,28 @@ func (f Folder[M, E, P]) Sweep(ctx context.Context) error {
 		}
 		return nil
 	})
-	if err == nil {
-		err = f.mendPages(ctx, known, present)
+	sizes := map[string]int64{}
+	for _, object := range present {
+		if object.Current() {
+			sizes[object.Key] = object.Size
+		}
 	}
 	if err == nil {
-		_, err = f.collect(ctx, m, true)
+		err = f.mendPages(ctx, known, sizes)
 	}
-	return err
+	if err == nil {
+		m, err = f.collect(ctx, m, true)
+	}
+	if err != nil {
+		return nil, err
+	}
+	// One may only be newer than the listing, so each is read.
+	return f.damaged(ctx, slices.DeleteFunc(m.Files(), func(file File) bool { return sizes[file.Key] == file.Size }))
 }
 
 // mendPages writes again each page that this process has and the store has lost. Nothing
 // else would show the loss until a restart, and by then nobody would have the page.
-func (f Folder[M, E, P]) mendPages(ctx context.Context, known pages[E], present []blob.Info) error {
-	sizes := map[string]int64{}
-	for _, object := range present {
-		if object.Current() && strings.HasPrefix(object.Key, f.pagesPrefix()) {
-			sizes[object.Key] = object.Size
-		}
-	}
+func (f Folder[M, E, P]) mendPages(ctx context.Context, known pages[E], sizes map[string]int64) error {
 	for l, page := range known {
 		if sizes[f.pageKey(l)] == page.size {
 			continue
@@ -144,7 +154,7 @@ func orphansOf(present []blob.Info, listed map[string]bool, pending []string) (o
 
 // Altered returns the listed files whose bytes are no longer those that were
 // written. Their indexes say nothing about what they hold now.
-func (f Folder[M, E, P]) Altered(ctx context.Context, m P) (altered []File, err error) {
+func (f Folder[M, E, P]) Altered(ctx context.Context, m P) ([]File, error) {
 	stamps := map[string]string{}
 	for object, err := range f.lake.Store.List(ctx, f.Prefix) {
 		if err != nil {
@@ -154,17 +164,19 @@ func (f Folder[M, E, P]) Altered(ctx context.Context, m P) (altered []File, err 
 			stamps[object.Key] = object.Stamp
 		}
 	}
-	for _, file := range m.Files() {
-		if stamps[file.Key] == file.Stamp {
-			continue
-		}
+	return f.damaged(ctx, slices.DeleteFunc(m.Files(), func(file File) bool { return stamps[file.Key] == file.Stamp }))
+}
+
+// damaged returns those of some files that are not as their manifest says.
+func (f Folder[M, E, P]) damaged(ctx context.Context, files []File) (found []File, _ error) {
+	for _, file := range files {
 		for _, err := range f.lake.Blocks(ctx, file) {
 			if Damaged(err) {
-				altered = append(altered, file)
+				found = append(found, file)
 			} else if err != nil {
 				return nil, err
 			}
 		}
 	}
-	return altered, nil
+	return found, nil
 }
