@@ -12,12 +12,16 @@ import (
 	"filippo.io/age"
 	"github.com/klauspost/compress/s2"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // manifestName is the object that says what a snapshot holds.
 const manifestName = "manifest"
+
+// positionKey is the manifest's member that says where the ledger stood.
+const positionKey = "ledger"
 
 // keyName names a snapshot's own key in the keyring.
 func keyName(id string) string { return "backups/" + id }
@@ -127,19 +131,22 @@ func (r *reader) copy(ctx context.Context, w io.Writer, p snapshot.Part) (err er
 }
 
 // manifest returns a section for each kind of store. An incremental snapshot's are whole too.
-func (r *reader) manifest(ctx context.Context, id string) (sections []snapshot.Section, _ error) {
+func (r *reader) manifest(ctx context.Context, id string) (sections []snapshot.Section, position *ledger.Position, _ error) {
 	var data bytes.Buffer
 	p := snapshot.Part{Snapshot: id, Object: manifestName}
 	if err := r.copy(ctx, &data, p); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	saved, err := stored.Decode[map[string]json.RawMessage](p.Key(), data.Bytes())
+	members := map[string]any{positionKey: &position}
 	for _, store := range r.stores {
 		section := store.New()
-		if text := saved[store.Key]; text != nil && json.Unmarshal(text, section) != nil {
-			return nil, fmt.Errorf("record %s is damaged", p.Key())
-		}
-		sections = append(sections, section)
+		sections, members[store.Key] = append(sections, section), section
 	}
-	return sections, err
+	for key, member := range members {
+		if text := saved[key]; text != nil && json.Unmarshal(text, member) != nil {
+			return nil, nil, fmt.Errorf("record %s is damaged", p.Key())
+		}
+	}
+	return sections, position, err
 }

@@ -8,20 +8,17 @@ package backups
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
-	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // Service is the backups service. It saves and restores the kinds of store in their order.
 func Service(stores ...snapshot.Store) boot.Service {
-	return boot.Service{Name: "backups", Tasks: func(env boot.Env) []worker.Task { return (&service{env, stores}).tasks() }}
+	return boot.Service{Name: "backups", Tasks: func(env boot.Env) []worker.Task { return (&service{Env: env, stores: stores}).tasks() }}
 }
 
 func (s *service) tasks() []worker.Task {
@@ -43,6 +40,7 @@ func (s *service) tasks() []worker.Task {
 type service struct {
 	boot.Env
 	stores []snapshot.Store
+	served served // in the working lease
 }
 
 // working is the lease of whoever takes or restores a snapshot.
@@ -64,7 +62,7 @@ func (s *service) list(ctx context.Context, _ struct{}) (api.BackupList, error) 
 	c, err := snapshot.Read(ctx, s.Env)
 	all := api.BackupList{Backups: []api.Backup{}}
 	for _, x := range c.Snapshots {
-		if x.State != snapshot.Shredded {
+		if x.State != snapshot.Shredded && x.Kind != "" {
 			all.Backups = append(all.Backups, view(x))
 		}
 	}
@@ -78,34 +76,4 @@ func (s *service) create(ctx context.Context, in api.NewBackup) (api.Backup, err
 		err = s.note(ctx, x.ID, "backup-created", "")
 	}
 	return view(x), err
-}
-
-// first takes one snapshot for the requests that wait for one, unless there is one since their plans.
-func (s *service) first(ctx context.Context, _ string, events []event.BackupRequested) []worker.Result {
-	results := make([]worker.Result, len(events))
-	var planned time.Time
-	for i, e := range events {
-		r, err := s.Ledger.Get(ctx, e.Request)
-		if errors.Is(err, blob.ErrNotFound) {
-			err = worker.Park(errors.New("the ledger has no such request"))
-		}
-		if results[i].Err = err; err != nil || !r.State.Undecided() || r.Round != e.Round || r.Planned != e.Round {
-			continue
-		}
-		plan, err := s.Journal.Plan(ctx, r.ID, e.Round)
-		if results[i] = (worker.Result{Events: []event.Event{event.BackedUp(e)}, Err: err}); plan.Made.After(planned) {
-			planned = plan.Made
-		}
-	}
-	if planned.IsZero() {
-		return results
-	}
-	defer s.Lease(ctx, working)()
-	c, err := snapshot.Read(ctx, s.Env)
-	if err == nil && !slices.ContainsFunc(c.Snapshots, func(x snapshot.Snapshot) bool {
-		return s.usable(x) && x.Began.After(planned) && x.Retires.Sub(x.Began) >= s.Config.Backups.Keep.First-early
-	}) {
-		_, err = s.take(ctx, order{kind: "first", retires: s.Now().Add(s.Config.Backups.Keep.First), incremental: true})
-	}
-	return worker.Fail(results, err)
 }

@@ -26,13 +26,19 @@ func (s *service) restore(ctx context.Context, in api.Restoring) (api.Restored, 
 		return api.Restored{}, rpc.Errorf(rpc.NotFound, "no complete snapshot has that id; it may have been retired")
 	}
 	objects := s.reader(c)
-	r := &snapshot.Restoration{Env: s.Env, Snapshot: *x, Catalogue: c, Copy: objects.copy, Done: api.Restored{Backup: x.ID, Databases: []string{}}}
+	r := &snapshot.Restoration{
+		Env: s.Env, Snapshot: *x, Catalogue: c, Copy: objects.copy, Without: in.Without, Done: api.Restored{Backup: x.ID, Databases: []string{}},
+		Note: func(ctx context.Context, action, detail string) error { return s.note(ctx, x.ID, action, detail) },
+	}
 	var sections []snapshot.Section
 	if r.Chosen, err = s.choose(r, in.Stores); err == nil {
-		sections, err = objects.manifest(ctx, x.ID)
+		sections, r.Position, err = objects.manifest(ctx, x.ID)
 	}
 	if err == nil {
-		err = r.CatchUp(ctx)
+		r.Pages, err = s.Ledger.Pages(ctx)
+	}
+	if err == nil { // so that a plan which cannot be read stops the restore before anything has changed
+		err = r.Erasures().CatchUp(ctx, func(snapshot.Erasure) error { return nil })
 	}
 	if err == nil {
 		err = s.note(ctx, x.ID, "restore-begun", strings.Join(r.Chosen, " "))

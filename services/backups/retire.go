@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
@@ -86,20 +85,25 @@ func (s *service) keysUnder(ctx context.Context, prefix string) (keys []string, 
 	return slices.Compact(keys), nil
 }
 
-// sweep removes what a frozen writer stored after its snapshot was given up.
+// sweep retires the snapshots that the catalogue does not list: what a frozen writer stored after it was given
+// up, one that has come back, or all of them if the catalogue was lost. None can be restored without its entry.
 func (s *service) sweep(ctx context.Context) error {
-	// The objects first: a snapshot is in the catalogue before it has any.
-	keys, err := s.keysUnder(ctx, snapshot.ObjectsPrefix)
-	if err != nil || len(keys) == 0 {
+	_, unlisted, err := snapshot.Holding(ctx, s.Env)
+	if err != nil || len(unlisted) == 0 {
 		return err
 	}
-	c, err := stored.Get[snapshot.Catalogue](ctx, s.Backups, snapshot.CatalogueKey)
-	if err != nil {
-		return fmt.Errorf("there are snapshots, but no catalogue of them: %w", err)
-	}
-	orphans := slices.DeleteFunc(keys, func(key string) bool {
-		id, _, _ := strings.Cut(strings.TrimPrefix(key, snapshot.ObjectsPrefix), "/")
-		return c.Find(id) != nil
+	s.Log.Warn().Strs("snapshots", unlisted).Msg("destroying snapshots that the catalogue does not list")
+	// Listed, one whose objects are locked is known to have lost its key.
+	_, err = snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
+		for _, id := range unlisted {
+			if c.Find(id) == nil {
+				c.Snapshots = append(c.Snapshots, snapshot.Snapshot{ID: id, State: snapshot.Retiring})
+			}
+		}
+		return nil
 	})
-	return blob.UnlessLocked(s.Backups.Remove(ctx, orphans...))
+	if err != nil {
+		return err
+	}
+	return s.retireDue(ctx)
 }

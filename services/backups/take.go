@@ -61,7 +61,7 @@ func (s *service) chooseBase(ctx context.Context, o order, x *snapshot.Snapshot)
 		if !o.incremental || !s.usable(base) || base.Retires.Before(x.Retires) && !o.shorten {
 			continue
 		}
-		sections, err := s.reader(c).manifest(ctx, base.ID)
+		sections, _, err := s.reader(c).manifest(ctx, base.ID)
 		if err != nil {
 			s.Log.Warn().Err(err).Msg("cannot build on the last snapshot, so this one is full")
 			break
@@ -90,11 +90,6 @@ func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, know
 	if err != nil {
 		return err
 	}
-	// Again, now that it is listed: a receipt that did not see it was signed before it began.
-	x.Began = s.Now().UTC()
-	if err := s.save(ctx, *x, nil); err != nil {
-		return err
-	}
 	identity, err := age.GenerateX25519Identity()
 	if err != nil {
 		return err
@@ -115,7 +110,7 @@ func (s *service) write(ctx context.Context, o order, x *snapshot.Snapshot, know
 	return s.save(ctx, *x, o.periods)
 }
 
-// save replaces the entry of a snapshot that is being written, and notes the periods that it serves.
+// save completes the entry of a snapshot that is being written, and notes the periods that it serves.
 func (s *service) save(ctx context.Context, x snapshot.Snapshot, periods map[string]time.Time) error {
 	_, err := snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		entry := c.Find(x.ID)
@@ -148,6 +143,13 @@ func (w *writer) everything(ctx context.Context) (names []string, _ error) {
 		members = append(members, fmt.Sprintf("%q:%s", store.Key, text))
 		names = append(names, slices.Sorted(maps.Keys(section.Parts()))...)
 	}
+	// Last, so that a plan which is later than this is later than all that was saved.
+	position, err := w.Ledger.Position(ctx)
+	if err != nil {
+		return nil, err
+	}
+	text, _ := json.Marshal(position) // numbers and strings always encode
+	members = append(members, fmt.Sprintf("%q:%s", positionKey, text))
 	data, err := stored.Encode(json.RawMessage("{" + strings.Join(members, ",") + "}"))
 	if err != nil {
 		return nil, err

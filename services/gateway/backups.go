@@ -9,7 +9,8 @@ import (
 )
 
 type restoreChoice struct {
-	Stores []string `json:"stores,omitempty" doc:"Only these of the snapshot's stores."`
+	Stores  []string `json:"stores,omitempty" doc:"Only these of the snapshot's stores."`
+	Without []string `json:"without,omitempty" doc:"Go on without these requests, if their records cannot be read. Their people may come back."`
 }
 
 func (r router) backups() {
@@ -24,6 +25,7 @@ func (r router) backups() {
 			Body *restoreChoice
 		},
 		) (api.Restored, error) {
-			return api.RestoreBackup.Call(ctx, r.Bus.Conn, api.Restoring{Backup: in.ID, Stores: route.OrZero(in.Body).Stores})
+			choice := route.OrZero(in.Body)
+			return api.RestoreBackup.Call(ctx, r.Bus.Conn, api.Restoring{Backup: in.ID, Stores: choice.Stores, Without: choice.Without})
 		})
 }

@@ -65,12 +65,29 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 		}
 		postpone(due)
 	}
-	if !until.IsZero() || !slices.ContainsFunc(proof.Remains, func(left receipt.Remainder) bool { return left.Store == receipt.Backups }) {
+	if !until.IsZero() {
 		return until, nil
 	}
-	count, last, err := snapshot.Holding(ctx, s.Env, verified)
-	if count > 0 {
-		postpone(cmp.Or(last, verified))
+	if held, err := s.inSnapshots(ctx, proof); err != nil || !held {
+		return until, err
 	}
-	return until, err
+	return r.Received, nil
+}
+
+// inSnapshots reports whether a snapshot is left that may hold a receipt's person. The receipt has the
+// latest date in the catalogue when it was signed, and dates never change, so one with a later date
+// was begun afterwards. Of one that is not listed nothing is known.
+func (s *service) inSnapshots(ctx context.Context, proof receipt.Receipt) (bool, error) {
+	var promised time.Time
+	var named []string
+	for _, left := range proof.Remains {
+		if date, _ := left.Until.Time(); left.Store == receipt.Backups && date.After(promised) {
+			promised = date
+		}
+		named = append(named, left.Snapshots...)
+	}
+	listed, unlisted, err := snapshot.Holding(ctx, s.Env)
+	return len(unlisted) > 0 || slices.ContainsFunc(listed, func(x snapshot.Snapshot) bool {
+		return !x.Retires.After(promised) || slices.Contains(named, x.ID)
+	}), err
 }

@@ -44,10 +44,15 @@ func (s service) remains(ctx context.Context, e runner.Erasure, report journal.R
 
 // backups lists the fleet's own snapshots, and the backups that are declared.
 func (s service) backups(ctx context.Context, request ledger.Request, gone time.Time) (left []receipt.Remainder, err error) {
-	count, until, err := snapshot.Holding(ctx, s.Env, gone)
-	if count > 0 {
-		what := fmt.Sprintf("encrypted snapshots from before the erasure (%d), to which a restore applies it first", count)
-		left = append(left, receipt.Remainder{Store: receipt.Backups, What: what, Until: receipt.By(until)})
+	listed, unlisted, err := snapshot.Holding(ctx, s.Env)
+	if len(listed) > 0 {
+		last := slices.MaxFunc(listed, func(a, b snapshot.Snapshot) int { return a.Retires.Compare(b.Retires) })
+		what := fmt.Sprintf("encrypted snapshots from before the erasure (%d), to which a restore applies it first", len(listed))
+		left = append(left, receipt.Remainder{Store: receipt.Backups, What: what, Until: receipt.By(last.Retires)})
+	}
+	if len(unlisted) > 0 {
+		what := fmt.Sprintf("encrypted snapshots that the catalogue does not list (%d), which the next sweep destroys", len(unlisted))
+		left = append(left, receipt.Remainder{Store: receipt.Backups, What: what, Until: receipt.Completed, Snapshots: unlisted})
 	}
 	for _, kept := range s.Config.Backups.Elsewhere {
 		if len(kept.Databases) == 0 || slices.ContainsFunc(request.Databases, func(name string) bool { return slices.Contains(kept.Databases, path.Base(name)) }) {

@@ -43,6 +43,8 @@ type BackupList struct {
 type Restoring struct {
 	Backup string   `json:"backup"`
 	Stores []string `json:"stores,omitempty"` // all that it holds by default
+	// Without names requests to go on without, if their records cannot be read.
+	Without []string `json:"without,omitempty"`
 }
 
 // Restored is what a restore did.
@@ -56,6 +58,8 @@ type Restored struct {
 	Documents int `json:"documents"`
 	// Resubmitted lists the new requests for people whom a request did not find, and who are now back.
 	Resubmitted []string `json:"resubmitted,omitempty"`
+	// Without lists the requests that could not be read in full, and that the restore was told to go on without.
+	Without []string `json:"without,omitempty"`
 	// Warnings says what a person must look at.
 	Warnings []string `json:"warnings,omitempty"`
 }

@@ -69,7 +69,7 @@ func (a *app) backupListCommand() *cobra.Command {
 
 func (a *app) backupRestoreCommand() *cobra.Command {
 	var yes bool
-	var stores []string
+	var stores, without []string
 	cmd := &cobra.Command{
 		Use: "restore BACKUP", Short: "Restore a snapshot, with every erasure since applied first",
 		Long: `Put the databases back to a snapshot, and give the series and the vault what
@@ -84,7 +84,7 @@ holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the
 				}
 			}
 			progress := a.Progress("restoring")
-			done, err := a.Fleet.RestoreBackup(cmd.Context(), args[0], stores, progress.Set)
+			done, err := a.Fleet.RestoreBackup(cmd.Context(), api.Restoring{Backup: args[0], Stores: stores, Without: without}, progress.Set)
 			if progress.Stop(); err != nil {
 				return err
 			}
@@ -102,6 +102,7 @@ holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the
 	}
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not say what will change and ask")
 	cmd.Flags().Var(names(&stores), "store", "only this `STORE`: country/shard/name, series/NAME or documents; repeat it for more")
+	cmd.Flags().Var(names(&without), "without", "go on without this `REQUEST` if its records cannot be read, though its person may come back; repeat it for more")
 	return cmd
 }
 

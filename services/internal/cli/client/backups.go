@@ -19,6 +19,10 @@ func (c *Client) Backups(ctx context.Context) iter.Seq2[api.Backup, error] {
 }
 
 // RestoreBackup restores some of a snapshot's stores, or all if none is named.
-func (c *Client) RestoreBackup(ctx context.Context, id string, stores []string, progress Progress) (api.Restored, error) {
-	return Follow[api.Restored](ctx, c, "/v1/backups/"+Escape(id)+"/restore", map[string][]string{"stores": stores}, progress)
+func (c *Client) RestoreBackup(ctx context.Context, in api.Restoring, progress Progress) (api.Restored, error) {
+	choice := map[string][]string{"stores": in.Stores}
+	if len(in.Without) > 0 { // an older gateway refuses the field
+		choice["without"] = in.Without
+	}
+	return Follow[api.Restored](ctx, c, "/v1/backups/"+Escape(in.Backup)+"/restore", choice, progress)
 }

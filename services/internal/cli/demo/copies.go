@@ -88,7 +88,7 @@ func (t *tour) archive(ctx context.Context) error {
 func (t *tour) restore(ctx context.Context) error {
 	t.out.Line("\n4. Restore the backup from before the erasure\n")
 	t.out.Line("$ expunge backup restore %s --yes", t.backup.ID)
-	if _, err := t.fleet.RestoreBackup(ctx, t.backup.ID, nil, t.progress.Set); err != nil {
+	if _, err := t.fleet.RestoreBackup(ctx, api.Restoring{Backup: t.backup.ID}, t.progress.Set); err != nil {
 		return err
 	}
 	t.out.Line("The erasure was applied to it first. The request completes when it is retired, at %s.", screen.Time(t.backup.Retires))

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
@@ -107,14 +108,14 @@ func cutRow(piece []byte) (r row, ref bool, rest []byte, err error) {
 }
 
 // undump replaces all that a database holds with a dump, carries out the
-// excisions that were still pending in it, and returns the new state.
-func undump(ctx context.Context, tx *sql.Tx, pieces dump.Pieces) (*state, error) {
+// excisions that were still pending in it, and returns the new state and whether there were any.
+func undump(ctx context.Context, tx *sql.Tx, pieces dump.Pieces) (_ *state, excised bool, _ error) {
 	if _, err := tx.Exec(`DELETE FROM datoms; DELETE FROM lookups; DELETE FROM buckets`); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	f, err := prepareFacts(tx)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	var header dumpHeader
 	used := map[int64]int{} // datoms by attribute
@@ -129,33 +130,53 @@ func undump(ctx context.Context, tx *sql.Tx, pieces dump.Pieces) (*state, error)
 			err = fmt.Errorf("the dump has format %d, and this expunge reads up to %d: upgrade expunge", header.Format, dumpVersion)
 		}
 		if err = errors.Join(err, ctx.Err()); err != nil {
-			return nil, err
+			return nil, false, err
 		}
 	}
 	_, err = tx.Exec(`UPDATE head SET basis_t = ?, instant = ?, next_id = ?, next_schema = ?, removed_t = ?, scrubbed_t = 0`,
 		header.BasisT, header.Instant, header.NextID, header.NextSchema, header.RemovedT)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	head, err := readState(tx)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	var keyed []int64
 	for id, count := range used {
 		if a := head.catalog.attributes[id]; a == nil {
-			return nil, errDump
+			return nil, false, errDump
 		} else if header.Datoms -= count; a.keyed() {
 			keyed = append(keyed, id)
 		}
 	}
 	if header.Datoms != 0 || len(used) == 0 {
-		return nil, errDump
+		return nil, false, errDump
 	}
-	if _, err := tx.Exec(`UPDATE datoms SET keyed = 1 WHERE standing AND a IN `+inList, list(keyed)); err != nil {
-		return nil, err
+	if err := markKeyed(tx, keyed); err != nil {
+		return nil, false, err
 	}
-	return head, removePending(ctx, tx, head)
+	pending, err := excisionsAfter(tx, "removed_t")
+	if err != nil {
+		return nil, false, err
+	}
+	return head, len(pending) > 0, removePending(ctx, tx, head)
+}
+
+// markKeyed marks the standing datoms of some attributes. It goes page by
+// page, since SQLite keeps in memory what it needs to undo a statement.
+func markKeyed(tx *sql.Tx, attributes []int64) error {
+	for from := int64(0); ; {
+		next, err := selectInts(tx, `SELECT pos FROM datoms WHERE pos >= ? ORDER BY pos LIMIT 1 OFFSET ?`, from, pageSize)
+		if err != nil {
+			return err
+		}
+		to := append(next, math.MaxInt64)[0]
+		_, err = tx.Exec(`UPDATE datoms SET keyed = 1 WHERE pos >= ? AND pos < ? AND standing AND +a IN `+inList, from, to, list(attributes))
+		if from = to; err != nil || len(next) == 0 {
+			return err
+		}
+	}
 }
 
 // undump writes a piece's datoms, none of them keyed yet.

@@ -72,7 +72,7 @@ func (db *DB) connect(path string, busy time.Duration) error {
 		return err
 	}
 	db.writer.SetMaxOpenConns(1)
-	if err := prepareFile(db.writer); err != nil {
+	if err := prepareFile(db.writer, "wal"); err != nil {
 		return err
 	}
 	if db.readers, err = sql.Open("sqlite", name+"&_pragma=query_only(on)"); err != nil {
@@ -83,7 +83,7 @@ func (db *DB) connect(path string, busy time.Duration) error {
 	return nil
 }
 
-func prepareFile(writer *sql.DB) error {
+func prepareFile(writer *sql.DB, journal string) error {
 	var version int
 	if err := writer.QueryRow(`PRAGMA user_version`).Scan(&version); err != nil {
 		return err
@@ -91,7 +91,7 @@ func prepareFile(writer *sql.DB) error {
 	if version > formatVersion {
 		return fmt.Errorf("its format is version %d, and this expunge reads up to %d: upgrade expunge", version, formatVersion)
 	}
-	if _, err := writer.Exec(`PRAGMA journal_mode = wal`); err != nil {
+	if _, err := writer.Exec(`PRAGMA journal_mode = ` + journal); err != nil {
 		return err
 	}
 	if version == formatVersion {

@@ -101,6 +101,8 @@ type Remainder struct {
 	Exception bool `json:"exception,omitempty"`
 	// Awaited means that it is a store's own copy, for whose end the request waits to complete.
 	Awaited bool `json:"awaited,omitempty"`
+	// Snapshots names those that have no date, since the catalogue did not list them.
+	Snapshots []string `json:"snapshots,omitempty"`
 }
 
 // Until says when a remainder goes: an RFC 3339 time, or one of the words below.

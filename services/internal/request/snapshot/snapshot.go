@@ -30,7 +30,7 @@ const (
 type Snapshot struct {
 	ID    string `json:"id"`
 	State State  `json:"state"`
-	// Kind is daily, weekly, monthly, manual or first.
+	// Kind is daily, weekly, monthly, manual or first. One that was found unlisted has none, and no dates.
 	Kind     string    `json:"kind"`
 	Began    time.Time `json:"began"`
 	Finished time.Time `json:"finished,omitzero"`
@@ -71,19 +71,4 @@ func Read(ctx context.Context, env boot.Env) (Catalogue, error) {
 // Change changes the catalogue by compare-and-set.
 func Change(ctx context.Context, env boot.Env, change func(*Catalogue) error) (Catalogue, error) {
 	return stored.Update(ctx, env.Backups, CatalogueKey, func(c *Catalogue, _ bool) error { return change(c) })
-}
-
-// Holding returns how many snapshots that began before a time are not yet
-// retired, and when the last of them will be. One that is being written counts.
-func Holding(ctx context.Context, env boot.Env, before time.Time) (count int, until time.Time, err error) {
-	c, err := Read(ctx, env)
-	for _, s := range c.Snapshots {
-		if s.State == Shredded || s.Began.After(before) {
-			continue
-		}
-		if count++; s.Retires.After(until) {
-			until = s.Retires
-		}
-	}
-	return count, until, err
 }

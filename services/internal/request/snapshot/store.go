@@ -8,9 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
@@ -68,17 +66,18 @@ type Restoration struct {
 	Done      api.Restored
 	// Copy writes a part's bytes to w. After an error, w may have some of them.
 	Copy func(ctx context.Context, w io.Writer, p Part) error
-	// Erasures are the requests that must not be undone, as far as the ledger was read.
-	Erasures []Erasure
+	// Note adds to the audit record.
+	Note func(ctx context.Context, action, detail string) error
+	// Without names the requests that may be left out if they cannot be read.
+	Without []string
 
-	follower *ledger.Follower[ledger.Request]
-	seen     map[string]bool
-}
+	// Position is where the ledger stood at the snapshot's end, and Pages what had left NATS at the
+	// restore's start. A snapshot of the first release has no position, and so only its time tells.
+	Position *ledger.Position
+	Pages    ledger.Pages
 
-// Erasure is a request that has removed something, or has said that there was nothing.
-type Erasure struct {
-	ledger.Request
-	Plan journal.Plan
+	screening     string // the batch that Later was last asked about
+	screenedLater bool
 }
 
 // Warn tells the operator of something to look at.
@@ -86,25 +85,4 @@ func (r *Restoration) Warn(format string, args ...any) {
 	if warning := fmt.Sprintf(format, args...); !slices.Contains(r.Done.Warnings, warning) {
 		r.Done.Warnings = append(r.Done.Warnings, warning)
 	}
-}
-
-// CatchUp adds the erasures that the ledger has gained, in the order of their plans.
-func (r *Restoration) CatchUp(ctx context.Context) error {
-	rpc.Progress(ctx, "reading the ledger")
-	if r.follower == nil {
-		r.follower, r.seen = r.Ledger.Requests(ledger.Everything), map[string]bool{}
-	}
-	var fresh []Erasure
-	err := r.follower.CatchUp(ctx, func(x ledger.Request) {
-		if !r.seen[x.ID] && x.Planned > 0 && (x.State.Authorised() || x.State == ledger.NotFound || x.Direct()) {
-			x.Trail, x.Stages, x.Hidden = nil, nil, nil
-			r.seen[x.ID], fresh = true, append(fresh, Erasure{Request: x})
-		}
-	}, func() {})
-	for i := 0; err == nil && i < len(fresh); i++ {
-		fresh[i].Plan, err = r.Journal.PlanOf(ctx, fresh[i].Request)
-	}
-	slices.SortFunc(fresh, func(a, b Erasure) int { return a.Plan.Made.Compare(b.Plan.Made) })
-	r.Erasures = append(r.Erasures, fresh...)
-	return err
 }

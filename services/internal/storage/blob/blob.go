@@ -41,6 +41,10 @@ type Store interface {
 	// earlier versions too, in key order. The prefix is empty or ends in a slash.
 	List(ctx context.Context, prefix string) iter.Seq2[Info, error]
 
+	// Folders returns the names of the folders directly under a prefix that ends in a slash,
+	// at a cost that does not grow with what is in them. Some may be empty.
+	Folders(ctx context.Context, prefix string) ([]string, error)
+
 	// Remove destroys everything stored under each key: every version and every
 	// unfinished write, which then fails. A missing key is no error. It removes
 	// all that it can: if only locks stop it, its error is a *Locked.

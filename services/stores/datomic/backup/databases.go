@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -97,35 +98,34 @@ func (saved database) read(ctx context.Context, r *snapshot.Restoration) dump.Pi
 	}
 }
 
-// Restore first reads every database, so a damaged snapshot changes none of them. Then it takes
-// one at a time into memory, applies the erasures there, and swaps. Only a search for a person holds them all.
+// Restore first copies every database, so a damaged snapshot changes none of them.
+// It applies the erasures to the copies, and then swaps them in one at a time.
 func (s section) Restore(ctx context.Context, r *snapshot.Restoration) error {
 	maps.DeleteFunc(s, func(name string, _ database) bool { return !slices.Contains(r.Chosen, name) })
 	if len(s) == 0 {
 		return nil
 	}
 	extract(ctx, r)
-	e := &eraser{Restoration: r, holds: r.Ledger.Restrictions(), applied: map[string]bool{}}
+	e := newEraser(r)
 	for _, name := range slices.Sorted(maps.Keys(s)) {
 		rpc.Progress(ctx, "reading %s", name)
-		p := &private{pieces: s[name].read(ctx, r)}
-		defer p.release()
-		d, err := newDraft(ctx, r, name, s[name].Epoch, p)
+		db, err := datomdb.OpenCopy(ctx, s[name].read(ctx, r))
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		if e.drafts = append(e.drafts, d); len(s) > 1 {
-			p.release()
+		defer db.Close()
+		d, err := newDraft(ctx, r, name, s[name].Epoch, db)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
 		}
+		e.drafts = append(e.drafts, d)
 	}
 	extract(ctx, r)
 	for _, d := range e.drafts {
 		if err := e.swap(ctx, d); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
-		if r.Done.Databases = append(r.Done.Databases, d.Name); e.view == nil {
-			d.private.release()
-		}
+		r.Done.Databases = append(r.Done.Databases, d.Name)
 		if err := d.realign(ctx, r); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
@@ -143,10 +143,6 @@ func extract(ctx context.Context, r *snapshot.Restoration) {
 // swap puts a draft in its database's place. The database refuses if it has an
 // excision that the draft lacks, and one that comes later finds the new state.
 func (e *eraser) swap(ctx context.Context, d *draft) error {
-	db, err := d.hold(ctx)
-	if err != nil {
-		return err
-	}
 	for try := 1; ; try++ {
 		// The source before the ledger: each excision that a request had sent by then is in both.
 		seen, records, err := d.liveRecords(ctx)
@@ -158,7 +154,7 @@ func (e *eraser) swap(ctx context.Context, d *draft) error {
 		}
 		if err == nil {
 			rpc.Progress(ctx, "restoring %s", d.Name)
-			err = d.live.Restore(ctx, dump.Restoration{Seen: seen, Used: d.used, Records: d.records}, db.Dump(ctx))
+			err = d.live.Restore(ctx, dump.Restoration{Seen: seen, Used: d.used, Records: d.records}, d.db.Dump(ctx))
 		}
 		if !errors.Is(err, dump.ErrExcisedSince) || try == swapTries {
 			return err

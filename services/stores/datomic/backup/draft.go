@@ -23,8 +23,8 @@ type restorable interface {
 
 // draft is a database as a restore will leave it.
 type draft struct {
-	*resolve.Shard // the snapshot's; its Source is good from hold until private is released
-	private        *private
+	*resolve.Shard // the snapshot's
+	db             datomdb.Copy
 	epoch          int
 
 	live restorable
@@ -49,15 +49,11 @@ func identify(r source.Record) excision {
 	return excision{r.Request, journal.Name(r.Excision)}
 }
 
-func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEpoch int, p *private) (_ *draft, err error) {
-	d := &draft{private: p, epoch: savedEpoch, restored: r.Catalogue.Restored[name], recorded: map[excision]int64{}}
+func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEpoch int, db datomdb.Copy) (_ *draft, err error) {
+	d := &draft{db: db, epoch: savedEpoch, restored: r.Catalogue.Restored[name], recorded: map[excision]int64{}}
 	var embedded bool
 	if d.live, embedded = r.Sources[name].(restorable); !embedded {
 		return nil, errors.New("it is no longer an embedded database")
-	}
-	db, err := p.open(ctx)
-	if err != nil {
-		return nil, err
 	}
 	if d.Shard, err = resolve.OpenShard(ctx, name, db); err != nil {
 		return nil, err
@@ -91,15 +87,6 @@ func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEp
 	}
 	d.liveSchema, err = d.live.Schema(ctx)
 	return d, err
-}
-
-// hold returns the draft's database, which it reads again if that was released.
-func (d *draft) hold(ctx context.Context) (*datomdb.Copy, error) {
-	db, err := d.private.open(ctx)
-	if err == nil {
-		d.Source = db
-	}
-	return db, err
 }
 
 // translate gives an excision's attributes the names that they have in the
@@ -164,7 +151,7 @@ func (d *draft) applyRemoval(ctx context.Context, e snapshot.Erasure, removal jo
 		}
 		cuts = append(cuts, cut)
 	}
-	return newer, d.private.cut(ctx, cuts)
+	return newer, d.db.Cut(ctx, cuts...)
 }
 
 // liveRecords returns the live database's records of excisions, and its t before they were read.
@@ -190,7 +177,7 @@ func (d *draft) applyRecords(ctx context.Context, records []source.Record) error
 	return d.excise(ctx, fresh)
 }
 
-// excise carries out excisions as if they came after the snapshot's last transaction. The draft is held.
+// excise carries out excisions as if they came after the snapshot's last transaction.
 func (d *draft) excise(ctx context.Context, records []source.Record) error {
 	cuts := make([]datom.Cut, len(records))
 	for i, record := range records {
@@ -200,5 +187,5 @@ func (d *draft) excise(ctx context.Context, records []source.Record) error {
 		}
 	}
 	d.records = append(d.records, records...)
-	return d.private.cut(ctx, cuts)
+	return d.db.Cut(ctx, cuts...)
 }

@@ -3,7 +3,6 @@ package backup
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -34,14 +33,20 @@ func (d *draft) shared(epoch int) int64 {
 	return limit
 }
 
-// unseenBy reports whether a plan was made after the snapshot, on a database that
-// lacked some of it: one that was lost, or restored to an earlier snapshot.
-func (d *draft) unseenBy(plan journal.Plan, taken time.Time) bool {
-	if !plan.Made.After(taken) {
-		return false
+// lackedBy reports whether a plan, if it is later than the snapshot, may have been made on a
+// database that lacked some of the snapshot: one that was lost, or restored to an earlier one.
+func (d *draft) lackedBy(plan journal.Plan) bool {
+	basis := plan.Basis[d.Name]
+	if d.Basis >= datom.FirstT && basis < d.Basis {
+		return true
 	}
-	return d.Basis >= datom.FirstT && plan.Basis[d.Name] < d.Basis ||
-		slices.ContainsFunc(d.rewinds[min(d.epoch, len(d.rewinds)):], func(r journal.Rewind) bool {
-			return r.T < d.Basis && (r.Noticed.Before(plan.Made) || plan.Basis[d.Name] > r.From)
-		})
+	removal, knowsEpoch := plan.Removals[d.Name]
+	for epoch := d.epoch + 1; epoch <= len(d.rewinds); epoch++ {
+		// After a restore the Ts go on rising. After a break they tell nothing.
+		_, restored := d.restored[epoch]
+		if r := d.rewinds[epoch-1]; r.T < d.Basis && (basis > r.From || removal.Epoch >= epoch || !restored && !knowsEpoch) {
+			return true
+		}
+	}
+	return false
 }

@@ -77,7 +77,11 @@ func (s *section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) err
 
 type restoration struct {
 	*snapshot.Restoration
-	docs *documents.Store
+	docs     *documents.Store
+	erasures *snapshot.Erasures
+	lost     []document
+	// By lost document: a request that erased its owner, and one that asked for them and found nothing.
+	erased, missed map[string]string
 }
 
 // Restore puts back what the vault has lost. It removes none that came
@@ -86,80 +90,100 @@ func (s *section) Restore(ctx context.Context, from *snapshot.Restoration) (fail
 	if !slices.Contains(from.Chosen, journal.Documents) {
 		return nil
 	}
-	r := &restoration{from, documents.Open(from.Env)}
-	var lost []documents.Document
-	for i, saved := range *s {
-		rpc.Progress(ctx, "checking document %d of %d", i+1, len(*s))
-		d, wasLost, err := r.restoreRecord(ctx, saved.Record)
-		mended := false
-		if err == nil && d.Kept() {
-			mended, err = r.restoreContent(ctx, d, saved.Content)
-		}
-		if wasLost && d.Kept() {
-			lost = append(lost, d)
-		}
+	r := &restoration{Restoration: from, docs: documents.Open(from.Env), erasures: from.Erasures(), erased: map[string]string{}, missed: map[string]string{}}
+	note := func(saved document, back bool, err error) {
 		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("document %s: %w", saved.Record.ID, err))
-		} else if mended || wasLost && d.Kept() {
+		} else if back {
 			r.Done.Documents++
 		}
 	}
-	// An erasure that came meanwhile could not find what was not yet back.
-	if err := r.CatchUp(ctx); err != nil {
+	for i, saved := range *s {
+		rpc.Progress(ctx, "checking document %d of %d", i+1, len(*s))
+		mended, err := r.check(ctx, saved)
+		note(saved, mended, err)
+	}
+	if len(r.lost) == 0 {
+		return failures
+	}
+	if err := r.catchUp(ctx); err != nil {
 		return errors.Join(failures, err)
 	}
-	for _, d := range lost {
+	var back []documents.Document
+	for i, saved := range r.lost {
+		rpc.Progress(ctx, "restoring document %d of %d", i+1, len(r.lost))
+		if id := saved.Record.ID; r.missed[id] != "" && r.erased[id] == "" && saved.Record.Kept() {
+			r.Warn("document %s was not restored: request %s asked for its owner while it was lost, and found nothing", id, r.missed[id])
+			continue
+		}
+		d, err := r.readmit(ctx, saved.Record)
+		if d.Kept() {
+			if back = append(back, d); err == nil {
+				_, err = r.restoreContent(ctx, d, saved.Content)
+			}
+		}
+		note(saved, d.Kept(), err)
+	}
+	// An erasure that came meanwhile could not find what was not yet back.
+	if err := r.catchUp(ctx); err != nil {
+		return errors.Join(failures, err)
+	}
+	for _, d := range back {
 		_, err := r.readmit(ctx, d)
 		failures = errors.Join(failures, err)
 	}
-	if slices.ContainsFunc(lost, func(d documents.Document) bool { return len(d.Owner.Person) == 0 }) {
+	if slices.ContainsFunc(back, func(d documents.Document) bool { return len(d.Owner.Person) == 0 }) {
 		failures = errors.Join(failures, r.docs.FollowAgain(ctx))
 	}
 	return failures
 }
 
-// restoreRecord returns a document's record as it now stands, and whether it was lost.
-func (r *restoration) restoreRecord(ctx context.Context, saved documents.Document) (d documents.Document, lost bool, err error) {
-	d, err = r.docs.Get(ctx, saved.ID)
+// check mends the content of a document that still has its record, and reports whether it had to. It notes one that has not as lost.
+func (r *restoration) check(ctx context.Context, saved document) (mended bool, _ error) {
+	d, err := r.docs.Get(ctx, saved.Record.ID)
 	switch {
 	case err == nil:
-		return d, false, r.docs.Reindex(ctx, d)
+		if err = r.docs.Reindex(ctx, d); err != nil || !d.Kept() {
+			return false, err
+		}
+		return r.restoreContent(ctx, d, saved.Content)
 	case errors.Is(err, documents.ErrDamaged):
-		err = r.docs.Forget(ctx, saved.ID)
+		err = r.docs.Forget(ctx, saved.Record.ID)
 	case errors.Is(err, blob.ErrNotFound):
 		err = nil
 	}
 	if err == nil {
-		err = r.docs.NoteRewinds(ctx, &saved.Owner)
+		err = r.docs.NoteRewinds(ctx, &saved.Record.Owner)
 	}
 	if err != nil {
-		return d, false, err
+		return false, err
 	}
-	if _, err := r.docs.Unseal(ctx, saved); errors.Is(err, keyring.ErrNoKey) {
-		saved.Destroy("") // all that can come back of it is the record of that
+	if _, err := r.docs.Unseal(ctx, saved.Record); errors.Is(err, keyring.ErrNoKey) {
+		saved.Record.Destroy("") // all that can come back of it is the record of that
 	} else if err != nil {
-		return d, false, err
+		return false, err
 	}
 	// The index first, so that no erasure can miss the record.
-	if err := r.docs.Reindex(ctx, saved); err != nil {
-		return d, false, err
+	if err = r.docs.Reindex(ctx, saved.Record); err == nil {
+		r.lost = append(r.lost, saved)
 	}
-	if missed := r.taking(saved, false); missed != "" && r.taking(saved, true) == "" && saved.Kept() {
-		r.Warn("document %s was not restored: request %s asked for its owner while it was lost, and found nothing", saved.ID, missed)
-		return d, false, nil
-	}
-	d, err = r.readmit(ctx, saved)
-	return d, true, err
+	return false, err
 }
 
-// taking returns a request, authorised or else not, whose plan takes a document.
-func (r *restoration) taking(d documents.Document, authorised bool) string {
-	for _, e := range r.Erasures {
-		if e.State.Authorised() == authorised && d.TakenBy(e.Plan) {
-			return e.ID
+// catchUp notes which requests' plans take the lost documents.
+func (r *restoration) catchUp(ctx context.Context) error {
+	return r.erasures.CatchUp(ctx, func(e snapshot.Erasure) error {
+		takers := r.missed
+		if e.State.Authorised() {
+			takers = r.erased
 		}
-	}
-	return ""
+		for _, saved := range r.lost {
+			if d := saved.Record; takers[d.ID] == "" && d.TakenBy(e.Plan) {
+				takers[d.ID] = e.ID
+			}
+		}
+		return nil
+	})
 }
 
 // readmit writes a lost record, and destroys the document if its owner was erased while it was lost.
@@ -168,7 +192,7 @@ func (r *restoration) readmit(ctx context.Context, saved documents.Document) (do
 		if !exists {
 			*d = saved
 		}
-		if request := r.taking(*d, true); request != "" && d.Kept() {
+		if request := r.erased[d.ID]; request != "" && d.Kept() {
 			d.Destroy(request)
 		} else if exists {
 			return stored.Unchanged

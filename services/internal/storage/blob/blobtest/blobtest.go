@@ -22,6 +22,7 @@ func Run(t *testing.T, open func(t *testing.T) blob.Store) {
 		{"a cancelled put stores nothing", cancelledPut},
 		{"the stamp follows the bytes", stampFollowsBytes},
 		{"listing is by prefix and in key order", listsInOrder},
+		{"folders are those directly under a prefix", listsFolders},
 		{"objects may be removed during a listing", removeWhileListing},
 		{"remove takes only the named keys", removesOnlyNamed},
 		{"an unfinished write is listed but not readable", unfinishedIsListed},
@@ -95,5 +96,17 @@ func wantKeys(t *testing.T, s blob.Store, prefix string, want ...string) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("under %q: got %q, want %q", prefix, got, want)
+	}
+}
+
+func listsFolders(t *testing.T, s blob.Store) {
+	for _, key := range []string{"a/one/x", "a/one/y", "a/two/deep/x", "a/plain", "ab/other/x"} {
+		put(t, s, key, "content")
+	}
+	for prefix, want := range map[string][]string{"a/": {"one", "two"}, "a/one/": nil, "none/": nil} {
+		got, err := s.Folders(t.Context(), prefix)
+		if must(t, err); !slices.Equal(got, want) {
+			t.Errorf("under %s are %q, want %q", prefix, got, want)
+		}
 	}
 }
