@@ -12,6 +12,9 @@ import (
 	"strings"
 )
 
+// maxParts is as many as a plain zip file can have.
+const maxParts = 1<<16 - 1
+
 // The zip reader fails at a part that is longer than it claims.
 const (
 	maxUnpacked = 256 << 20 // all that is read of a workbook
@@ -23,16 +26,20 @@ const usualMain = "xl/workbook.xml"
 // archive finds the parts of an xlsx file, and unpacks them within the limits.
 type archive struct {
 	parts    map[string]*zip.File
-	counted  map[*zip.File]bool
+	checked  map[*zip.File]*bounds
 	unpacked uint64
 }
 
 func openArchive(data []byte) (*archive, error) {
+	// The zip reader believes no count, and holds every entry that it finds.
+	if bytes.Count(data, []byte("PK\x01\x02")) > maxParts {
+		return nil, beyond(maxParts, "parts")
+	}
 	packed, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
 		return nil, errWorkbook
 	}
-	a := &archive{parts: map[string]*zip.File{}, counted: map[*zip.File]bool{}}
+	a := &archive{parts: map[string]*zip.File{}, checked: map[*zip.File]*bounds{}}
 	for _, f := range packed.File {
 		a.parts[partName(f.Name)] = f
 	}
@@ -67,11 +74,18 @@ func (a *archive) read(part string, limit uint64) ([]byte, error) {
 	if f == nil {
 		return nil, errWorkbook
 	}
-	if !a.counted[f] {
-		a.counted[f], a.unpacked = true, a.unpacked+f.UncompressedSize64
+	if a.checked[f] == nil {
+		a.unpacked += f.UncompressedSize64
 	}
 	if f.UncompressedSize64 > limit || a.unpacked > maxUnpacked {
 		return nil, fmt.Errorf("unpacked, the workbook is larger than the limit of %d MiB, or %d MiB for its styles; save the sheet as CSV", maxUnpacked>>20, maxIndex>>20)
+	}
+	if a.checked[f] == nil {
+		b, err := checkPart(f, limit == maxIndex)
+		if err != nil {
+			return nil, err
+		}
+		a.checked[f] = b
 	}
 	content, err := f.Open()
 	if err != nil {

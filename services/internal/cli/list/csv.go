@@ -40,7 +40,11 @@ func (r *reader) readCSV(text, encoding string) *Fault {
 // note or, told to be lazy, lets an unclosed one swallow the people below it.
 func split(text, separator string) records {
 	return func(yield func(record, *Fault) bool) {
-		for rest, line := text, 1; rest != ""; line++ {
+		for rest, line, rows := text, 1, 0; rest != ""; line++ {
+			if rows++; rows > maxRows+maxTitle {
+				yield(record{}, refuse(line, "the list has more than the limit of %d rows, blank ones included; split it", maxRows))
+				return
+			}
 			row := record{line: line, counted: true}
 			for more := true; more; {
 				value, length, ok := nextCell(rest, separator)

@@ -40,10 +40,17 @@ func (w *workbook) stream(s sheet, yield func(record) bool) error {
 		return errWorkbook
 	}
 	defer rows.Close()
-	known, line := newFormulas(), 0
+	known, line, shared := newFormulas(), 0, 0
 	for marked, err := range markup(content) {
 		if err != nil {
 			return err
+		}
+		// excelize copies a shared text for each cell that has it.
+		size := w.sharedBytes(marked)
+		if shared += size; size > maxRowBytes {
+			return beyond(maxRowBytes, "bytes in a row")
+		} else if shared > maxUnpacked {
+			return beyond(maxUnpacked, "bytes of text in a sheet")
 		}
 		var values []string
 		for ; line < marked.line; line++ {
@@ -68,6 +75,15 @@ func (w *workbook) stream(s sheet, yield func(record) bool) error {
 		}
 	}
 	return nil
+}
+
+func (w *workbook) sharedBytes(row markedRow) (size int) {
+	for _, c := range row.cells {
+		if c.kind == "s" && c.stored && c.textIndex >= 0 && c.textIndex < len(w.textSizes) {
+			size += int(w.textSizes[c.textIndex])
+		}
+	}
+	return size
 }
 
 func (w *workbook) record(marked markedRow, values []string, known *formulas) (record, error) {

@@ -3,7 +3,6 @@ package list
 import (
 	"archive/zip"
 	"bytes"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,10 +10,7 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-const (
-	maxStrings = 4 << 20
-	maxSheets  = 256
-)
+const maxSheets = 256
 
 // errWorkbook stands for every error of excelize's, since those may quote a cell.
 var errWorkbook = errors.New("the workbook is damaged; open it and save it again, or save the sheet as CSV")
@@ -26,6 +22,8 @@ type workbook struct {
 	sheets  []sheet        // the visible ones
 	formats []numberFormat // by style
 	results results
+	// textSizes has the bytes of each shared text.
+	textSizes []int32
 }
 
 type sheet struct{ name, part string }
@@ -123,9 +121,7 @@ func (w *workbook) load(book []byte, related links) (err error) {
 		if texts, err = w.read(part, maxUnpacked); err != nil {
 			return err
 		}
-		if tooManyTexts(texts) {
-			return fmt.Errorf("the workbook has more than the limit of %d different texts; save the sheet as CSV", maxStrings)
-		}
+		w.textSizes = w.checked[w.parts[part]].texts
 	}
 	var slots links
 	for _, l := range related {
@@ -156,22 +152,4 @@ func (w *workbook) load(book []byte, related links) (err error) {
 	}
 	w.file.Pkg.Store("xl/sharedStrings.xml", texts)
 	return nil
-}
-
-// tooManyTexts counts shared texts before excelize holds them all in memory.
-func tooManyTexts(texts []byte) bool {
-	if bytes.Count(texts, []byte("si")) <= maxStrings {
-		return false
-	}
-	decoder := xml.NewDecoder(bytes.NewReader(texts))
-	for count := 0; count <= maxStrings; {
-		token, err := decoder.RawToken()
-		if err != nil {
-			return false
-		}
-		if start, ok := token.(xml.StartElement); ok && start.Name.Local == "si" {
-			count++
-		}
-	}
-	return true
 }
