@@ -2,8 +2,11 @@ package fleet
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
+
+	"github.com/nats-io/nats.go"
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
@@ -34,8 +37,18 @@ func NATS(listen string) host.Part {
 		if err != nil {
 			return err
 		}
-		h.OnClose(func() error { server.Close(); return nil })
-		return h.Connect(server.URL(), server.InProcess())
+		h.OnClose(func() error {
+			if server.Close(); server.Writing.Err() != nil { // this follows the error that the closed connection has caused
+				return fmt.Errorf("because %w", context.Cause(server.Writing))
+			}
+			return nil
+		})
+		if err := h.Connect(server.URL(), server.InProcess()); err != nil {
+			return err
+		}
+		// So that every call fails at once, and the probes say so.
+		context.AfterFunc(server.Writing, h.Bus.Conn.Close)
+		return nil
 	}
 }
 
@@ -64,4 +77,17 @@ func Embed(h *host.Host, name string) error {
 	h.Sources[name] = db
 	h.OnClose(db.Close)
 	return nil
+}
+
+// whileConnected returns a context that also ends once a connection is closed for good.
+func whileConnected(ctx context.Context, conn *nats.Conn) context.Context {
+	ctx, end := context.WithCancelCause(ctx)
+	closed := conn.StatusChanged(nats.CLOSED)
+	go func() {
+		if !conn.IsClosed() {
+			<-closed
+		}
+		end(errors.New("the connection to NATS has ended"))
+	}()
+	return ctx
 }

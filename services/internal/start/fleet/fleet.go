@@ -75,10 +75,13 @@ type Fleet struct {
 	Endpoint api.Endpoint
 	Env      boot.Env
 
-	// Whole ends once NATS has lost the ledger that the fleet began with.
+	// Whole ends once NATS has lost the ledger that the fleet began with, or is gone for good.
 	Whole context.Context
 
-	dir    string
+	dir string
+	// claimed means that the folder's stores are open, so that no other fleet can be using its endpoint.json.
+	claimed bool
+
 	host   *host.Host
 	probes *probe.Server
 	group  *worker.Group
@@ -104,9 +107,6 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	if err := f.withdraw(); err != nil {
-		return err
-	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.Listen)
 	if err != nil {
 		return fmt.Errorf("listen for HTTP: %w", err)
@@ -120,12 +120,17 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if err := f.host.Open(ctx, options, Parts(o.NATSListen)...); err != nil {
 		return err
 	}
+	f.claimed = true
+	if err := f.withdraw(); err != nil {
+		return err
+	}
 	if err := f.host.Prepare(ctx); err != nil {
 		return err
 	}
 	if f.Whole, err = f.host.Join(ctx); err != nil {
 		return err
 	}
+	f.Whole = whileConnected(f.Whole, f.host.Bus.Conn)
 	f.Env = f.host.Env
 	f.Env.Web, f.Env.AdminToken = listener, cmp.Or(f.Env.AdminToken, f.Env.Keys.Hash("administrator-token"))
 	scheme := "http://"
@@ -173,7 +178,11 @@ func (f *Fleet) Close() error {
 		f.probes.Ready(nil)
 		defer f.probes.Close()
 	}
-	f.group.Drain(host.DrainGrace)
+	if f.host.Bus != nil && f.host.Bus.Conn.IsClosed() {
+		f.group.Drain(0) // no work can be finished
+	} else {
+		f.group.Drain(host.DrainGrace)
+	}
 	f.telemetry.Close()
 	return errors.Join(err, f.host.Close())
 }

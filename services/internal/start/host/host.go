@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"time"
 
@@ -66,13 +67,21 @@ func Lock(dir string) (*Host, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	lock := flock.New(filepath.Join(dir, "lock"))
-	if won, err := lock.TryLock(); err != nil {
-		return nil, fmt.Errorf("lock %s: %w", dir, err)
-	} else if !won {
-		return nil, fmt.Errorf("%s: %w", dir, ErrInUse)
+	locks := []*flock.Flock{flock.New(filepath.Join(dir, "lock"))}
+	if runtime.GOOS != "windows" { // elsewhere, that file can be removed while it is locked
+		locks = append(locks, flock.New(dir, flock.SetFlag(os.O_RDONLY)))
 	}
-	return &Host{Dir: dir, closers: []func() error{lock.Unlock}}, nil
+	h := &Host{Dir: dir}
+	for i, lock := range locks {
+		// Some network file systems can lock a file, but no folder.
+		if won, err := lock.TryLock(); err != nil && i == 0 {
+			return nil, fmt.Errorf("lock %s: %w", dir, err)
+		} else if !won && err == nil {
+			return nil, errors.Join(fmt.Errorf("%s: %w", dir, ErrInUse), h.Close())
+		}
+		h.OnClose(lock.Unlock)
+	}
+	return h, nil
 }
 
 // Open opens the parts in order, and the journal, and connects to NATS unless a

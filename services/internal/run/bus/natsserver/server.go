@@ -3,6 +3,7 @@
 package natsserver
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"time"
 
@@ -28,6 +30,9 @@ type Embedded struct {
 	server   *server.Server
 	password string
 	dir      string
+	// Writing ends, with the cause, once a stream has failed to write. The server then
+	// drops that stream's messages unanswered until it is started again, even if the disk has room.
+	Writing context.Context
 }
 
 // Start starts a server that keeps its streams in dir. Port 0 picks a free port.
@@ -54,7 +59,8 @@ func Start(dir, listen, password string, log zerolog.Logger) (*Embedded, error) 
 	if err != nil {
 		return nil, fmt.Errorf("configure NATS: %w", err)
 	}
-	logger := serverLog{log.With().Str("service", "nats").Logger(), make(chan error, 1)}
+	writing, fail := context.WithCancelCause(context.Background())
+	logger := serverLog{log.With().Str("service", "nats").Logger(), make(chan error, 1), fail}
 	s.SetLogger(logger, false, false)
 	s.Start()
 	for deadline := time.Now().Add(5 * time.Minute); !s.ReadyForConnections(50 * time.Millisecond); {
@@ -72,7 +78,7 @@ func Start(dir, listen, password string, log zerolog.Logger) (*Embedded, error) 
 	if err := dropUnreadConsumers(s, logger.log); err != nil {
 		logger.log.Warn().Err(err).Msg("cannot look for damaged consumers")
 	}
-	return &Embedded{s, password, dir}, nil
+	return &Embedded{s, password, dir, writing}, nil
 }
 
 // runningFile is in the server's folder unless it was stopped in good order.
@@ -105,7 +111,9 @@ func (e *Embedded) InProcess() nats.Option { return nats.InProcessServer(e.serve
 func (e *Embedded) Close() {
 	e.server.Shutdown()
 	e.server.WaitForShutdown()
-	_ = os.Remove(filepath.Join(e.dir, runningFile)) // or else the next start looks for nothing
+	if e.Writing.Err() == nil { // a failed write may have been the overwriting of a message
+		_ = os.Remove(filepath.Join(e.dir, runningFile)) // or else the next start looks for nothing
+	}
 }
 
 // serverLog passes on the server's warnings and errors. Traces are dropped,
@@ -113,14 +121,26 @@ func (e *Embedded) Close() {
 type serverLog struct {
 	log   zerolog.Logger
 	fatal chan error
+	fail  context.CancelCauseFunc
 }
 
 func (l serverLog) Noticef(string, ...any) {}
 func (l serverLog) Debugf(string, ...any)  {}
 func (l serverLog) Tracef(string, ...any)  {}
 
-func (l serverLog) Warnf(format string, v ...any)  { l.log.Debug().Msgf(format, v...) }
-func (l serverLog) Errorf(format string, v ...any) { l.log.Warn().Msgf(format, v...) }
+func (l serverLog) Warnf(format string, v ...any) { l.log.Debug().Msgf(format, v...) }
+
+// lasting matches the errors from which a server does not recover. Only its log tells of them all.
+var lasting = regexp.MustCompile(`[Cc]ritical write error|will be DISABLED`)
+
+func (l serverLog) Errorf(format string, v ...any) {
+	if !lasting.MatchString(format) {
+		l.log.Warn().Msgf(format, v...)
+		return
+	}
+	l.log.Error().Msgf(format, v...)
+	l.fail(fmt.Errorf("NATS can no longer write (%s); make room on its disk, or mend that, and start again", fmt.Sprintf(format, v...)))
+}
 
 func (l serverLog) Fatalf(format string, v ...any) {
 	select {
