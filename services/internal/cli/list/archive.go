@@ -26,7 +26,7 @@ const usualMain = "xl/workbook.xml"
 // archive finds the parts of an xlsx file, and unpacks them within the limits.
 type archive struct {
 	parts    map[string]*zip.File
-	checked  map[*zip.File]*bounds
+	checked  map[*zip.File]bool
 	unpacked uint64
 }
 
@@ -39,7 +39,7 @@ func openArchive(data []byte) (*archive, error) {
 	if err != nil {
 		return nil, errWorkbook
 	}
-	a := &archive{parts: map[string]*zip.File{}, checked: map[*zip.File]*bounds{}}
+	a := &archive{parts: map[string]*zip.File{}, checked: map[*zip.File]bool{}}
 	for _, f := range packed.File {
 		a.parts[partName(f.Name)] = f
 	}
@@ -74,18 +74,17 @@ func (a *archive) read(part string, limit uint64) ([]byte, error) {
 	if f == nil {
 		return nil, errWorkbook
 	}
-	if a.checked[f] == nil {
+	if !a.checked[f] {
 		a.unpacked += f.UncompressedSize64
 	}
 	if f.UncompressedSize64 > limit || a.unpacked > maxUnpacked {
 		return nil, fmt.Errorf("unpacked, the workbook is larger than the limit of %d MiB, or %d MiB for its styles; save the sheet as CSV", maxUnpacked>>20, maxIndex>>20)
 	}
-	if a.checked[f] == nil {
-		b, err := checkPart(f, limit == maxIndex)
-		if err != nil {
+	if !a.checked[f] {
+		if err := checkPart(f, limit == maxIndex); err != nil {
 			return nil, err
 		}
-		a.checked[f] = b
+		a.checked[f] = true
 	}
 	content, err := f.Open()
 	if err != nil {

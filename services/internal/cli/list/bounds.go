@@ -20,9 +20,7 @@ const (
 	maxRowCells     = 1 << 14
 	maxAttributes   = 256
 	maxDepth        = 64
-	maxStrings      = 4 << 20
-	// Shared texts and the small parts are held in memory element by element.
-	maxTextElements  = 3 * maxStrings
+	// The small parts are held in memory element by element.
 	maxIndexElements = 1 << 19
 )
 
@@ -37,17 +35,11 @@ type bounds struct {
 	pending int // bytes read since the last token
 
 	open     []openElement
-	inText   bool // one of them is a shared text
 	elements int
 	// What has come since a row began. excelize takes a cell outside any for the last one's.
 	rowCells int
 	rowBytes int64
-	// texts has the bytes of each shared text.
-	texts []int32
 }
-
-// textDepth is how many are open before a shared text: the part, and its root.
-const textDepth = 2
 
 // openElement has the offset by which an element must end, and the error if it does not.
 type openElement struct {
@@ -69,31 +61,36 @@ func (b *bounds) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// newDecoder takes the encodings that excelize's does.
+func newDecoder(r io.Reader) *xml.Decoder {
+	decoder := xml.NewDecoder(r)
+	decoder.CharsetReader = charset.NewReaderLabel
+	return decoder
+}
+
 // checkPart reads a part up to the first limit that it breaks. An index is a part that is decoded whole.
-func checkPart(f *zip.File, index bool) (*bounds, error) {
+func checkPart(f *zip.File, index bool) error {
 	content, err := f.Open()
 	if err != nil {
-		return nil, errWorkbook
+		return errWorkbook
 	}
 	defer content.Close()
 	b := &bounds{content: content, open: []openElement{{end: math.MaxInt64}}}
-	decoder := xml.NewDecoder(b)
-	decoder.CharsetReader = charset.NewReaderLabel // as excelize's
-	for {
+	for decoder := newDecoder(b); ; {
 		from := decoder.InputOffset()
 		token, err := decoder.RawToken()
 		switch b.pending = 0; {
 		case errors.Is(err, io.EOF):
-			return b, nil
+			return nil
 		case errors.Is(err, errLongToken):
-			return nil, errLongToken
+			return errLongToken
 		case err != nil:
-			return nil, errWorkbook
+			return errWorkbook
 		}
 		if err := b.take(token, from, decoder.InputOffset()); err != nil {
-			return nil, err
+			return err
 		} else if index && b.elements > maxIndexElements {
-			return nil, beyond(maxIndexElements, "styles, names or links")
+			return beyond(maxIndexElements, "styles, names or links")
 		}
 	}
 }
@@ -109,16 +106,11 @@ func (b *bounds) take(token xml.Token, from, to int64) error {
 		if err := b.enter(token, inner, from); err != nil {
 			return err
 		}
-	case xml.CharData:
-		if b.inText {
-			b.texts[len(b.texts)-1] += int32(len(token))
-		}
 	case xml.EndElement:
 		if len(b.open) == 1 {
 			return errWorkbook
 		}
 		b.open = b.open[:len(b.open)-1]
-		b.inText = b.inText && len(b.open) > textDepth
 	}
 	if inner.late != nil {
 		if b.rowBytes += to - from; b.rowBytes > maxRowBytes && b.rowCells > 0 {
@@ -147,9 +139,7 @@ func (b *bounds) enter(start xml.StartElement, e openElement, from int64) error 
 			within(maxFormulaBytes, errLongFormula)
 		}
 	case "si":
-		if within(maxCellBytes, errLongToken); len(b.open) == textDepth {
-			b.inText, b.texts = true, append(b.texts, 0)
-		}
+		within(maxCellBytes, errLongToken)
 	}
 	switch b.open = append(b.open, e); {
 	case len(start.Attr) > maxAttributes:
@@ -158,10 +148,6 @@ func (b *bounds) enter(start xml.StartElement, e openElement, from int64) error 
 		return beyond(maxDepth, "levels of tags")
 	case b.rowCells > maxRowCells:
 		return beyond(maxRowCells, "cells in a row")
-	case len(b.texts) > maxStrings:
-		return beyond(maxStrings, "different texts")
-	case len(b.texts) > 0 && b.elements > maxTextElements:
-		return beyond(maxTextElements, "pieces of text")
 	}
 	return nil
 }

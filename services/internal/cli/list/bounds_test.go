@@ -44,7 +44,7 @@ func TestAnOversizedPieceOfAWorkbookIsRefusedBeforeItIsHeld(t *testing.T) {
 	refused(t, partsOf("xl/", customers).zip(t, empty...), Options{}, 0, "65535 parts")
 }
 
-func TestTheLongestTextOfASpreadsheetIsReadButNotCopiedWithoutEnd(t *testing.T) {
+func TestTheLongestTextOfASpreadsheetIsReadButNotWithoutEnd(t *testing.T) {
 	longest, note := strings.Repeat("&#20013;", 32767), `<c t="s"><v>3</v></c>`
 	book := func(rows string) string {
 		p := partsOf("xl/", rowOf("Customer ID", "Note")+rows)
@@ -52,7 +52,7 @@ func TestTheLongestTextOfASpreadsheetIsReadButNotCopiedWithoutEnd(t *testing.T) 
 		return p.zip(t)
 	}
 	reads(t, book(rowOf("70", note)+rowOf("71", longest)), "customer-id", "70", "71")
-	refused(t, book(rowOf("70", strings.Repeat(note, 100))), Options{}, 0, "bytes in a row")
+	refused(t, book(strings.Repeat(rowOf("70", note, strings.Repeat(note, 1000)), 3)), Options{}, 0, "bytes of text")
 }
 
 func TestBlankLinesCountAsRows(t *testing.T) {

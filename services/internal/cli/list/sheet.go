@@ -40,17 +40,10 @@ func (w *workbook) stream(s sheet, yield func(record) bool) error {
 		return errWorkbook
 	}
 	defer rows.Close()
-	known, line, shared := newFormulas(), 0, 0
+	known, line, size := newFormulas(), 0, 0
 	for marked, err := range markup(content) {
 		if err != nil {
 			return err
-		}
-		// excelize copies a shared text for each cell that has it.
-		size := w.sharedBytes(marked)
-		if shared += size; size > maxRowBytes {
-			return beyond(maxRowBytes, "bytes in a row")
-		} else if shared > maxUnpacked {
-			return beyond(maxUnpacked, "bytes of text in a sheet")
 		}
 		var values []string
 		for ; line < marked.line; line++ {
@@ -65,6 +58,12 @@ func (w *workbook) stream(s sheet, yield func(record) bool) error {
 		if err != nil {
 			return err
 		}
+		// Any number of cells may share one long text.
+		for _, c := range row.cells {
+			if size += len(c.text); size > maxUnpacked {
+				return beyond(maxUnpacked, "bytes of text in a sheet")
+			}
+		}
 		for _, table := range totals[line] {
 			for i := table.left; i <= table.right; i++ {
 				row.reach(i).inTotals = true
@@ -75,15 +74,6 @@ func (w *workbook) stream(s sheet, yield func(record) bool) error {
 		}
 	}
 	return nil
-}
-
-func (w *workbook) sharedBytes(row markedRow) (size int) {
-	for _, c := range row.cells {
-		if c.kind == "s" && c.stored && c.textIndex >= 0 && c.textIndex < len(w.textSizes) {
-			size += int(w.textSizes[c.textIndex])
-		}
-	}
-	return size
 }
 
 func (w *workbook) record(marked markedRow, values []string, known *formulas) (record, error) {
@@ -122,10 +112,15 @@ func (w *workbook) cell(m markedCell, value string) (cell, error) {
 	switch {
 	case !m.stored:
 		return cell{typed: m.kind == "str" || m.kind == "inlineStr"}, nil
-	// excelize gives an empty value for a cell that it cannot read.
-	case m.kind == "s" && (m.textIndex < 0 || w.file.SharedStrings == nil || m.textIndex >= len(w.file.SharedStrings.SI)), m.kind != "s" && value == "":
+	case m.kind == "s":
+		text, there := w.texts.at(m.textIndex)
+		if !there {
+			return cell{}, errWorkbook
+		}
+		return cell{text: text, typed: true}, nil
+	case value == "": // as excelize gives for a cell that it cannot read
 		return cell{}, errWorkbook
-	case m.kind == "s" || m.kind == "inlineStr":
+	case m.kind == "inlineStr":
 		return cell{text: trim(value), typed: true}, nil
 	case m.kind == "str":
 		return cell{text: trim(unescape(value)), typed: true}, nil
@@ -151,6 +146,9 @@ func (w *workbook) cell(m markedCell, value string) (cell, error) {
 var escaped = regexp.MustCompile(`_x[0-9A-Fa-f]{4}_`)
 
 func unescape(text string) string {
+	if !strings.Contains(text, "_x") {
+		return text
+	}
 	return escaped.ReplaceAllStringFunc(text, func(escape string) string {
 		code, _ := strconv.ParseUint(escape[2:6], 16, 16) // four hexadecimal digits
 		return string(rune(code))

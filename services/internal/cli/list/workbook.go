@@ -22,8 +22,7 @@ type workbook struct {
 	sheets  []sheet        // the visible ones
 	formats []numberFormat // by style
 	results results
-	// textSizes has the bytes of each shared text.
-	textSizes []int32
+	texts   sharedTexts
 }
 
 type sheet struct{ name, part string }
@@ -108,20 +107,22 @@ const sheetSlot = "xl/sheet.xml"
 
 // load gives excelize only the parts that a list needs, under the names that it
 // expects. Given the file itself, it would unpack every picture and hidden sheet,
-// ignore bad checksums, write large sheets to temporary files, and take texts
-// that are not in xl/ for empty.
+// ignore bad checksums, and write large sheets to temporary files.
 func (w *workbook) load(book []byte, related links) (err error) {
-	var styles, texts []byte
+	var styles []byte
 	if part := related.byType("styles"); part != "" {
 		if styles, err = w.read(part, maxIndex); err != nil {
 			return err
 		}
 	}
 	if part := related.byType("sharedStrings"); part != "" {
-		if texts, err = w.read(part, maxUnpacked); err != nil {
+		texts, err := w.read(part, maxUnpacked)
+		if err == nil {
+			w.texts, err = readTexts(texts)
+		}
+		if err != nil {
 			return err
 		}
-		w.textSizes = w.checked[w.parts[part]].texts
 	}
 	var slots links
 	for _, l := range related {
@@ -150,6 +151,5 @@ func (w *workbook) load(book []byte, related links) (err error) {
 	if w.file, err = excelize.OpenReader(&packed, excelize.Options{RawCellValue: true}); err != nil {
 		return errWorkbook
 	}
-	w.file.Pkg.Store("xl/sharedStrings.xml", texts)
 	return nil
 }
