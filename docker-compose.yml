@@ -152,6 +152,7 @@ services:
   backups:
     <<: *service
     build: {<<: *build, args: {COMMAND: expunge-backups}}
+    volumes: [*config, /tmp] # a restore keeps encrypted copies of the databases there
     environment:
       <<: [*settings, *sources]
       EXPUNGE_NATS_USER: backups

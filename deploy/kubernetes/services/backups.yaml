@@ -19,6 +19,9 @@ spec:
               valueFrom: {secretKeyRef: {name: expunge, key: NATS_PASSWORD_BACKUPS}}
             - name: EXPUNGE_SOURCES_TOKEN
               valueFrom: {secretKeyRef: {name: expunge, key: EXPUNGE_SOURCES_TOKEN}}
+          # A restore keeps encrypted copies of the databases here.
+          volumeMounts: [{name: scratch, mountPath: /tmp}]
+      volumes: [{name: scratch, emptyDir: {}}]
 ---
 apiVersion: v1
 kind: ServiceAccount
