@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -94,7 +95,7 @@ func (r *Restoration) Later(ctx context.Context, x Erasure) (bool, error) {
 // operator has said to go on without that, once the audit record says so too.
 func (r *Restoration) Unreadable(ctx context.Context, request string, cause error) error {
 	switch {
-	case ctx.Err() != nil || errors.Is(cause, stored.ErrNewer):
+	case !errors.Is(cause, stored.ErrDamaged) && !errors.Is(cause, blob.ErrNotFound):
 		return cause
 	case !slices.Contains(r.Without, request):
 		return rpc.Errorf(rpc.Conflict, "request %s cannot be applied, so a restore could bring its person back (%v); "+

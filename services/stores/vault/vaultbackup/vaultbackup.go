@@ -178,7 +178,14 @@ func (r *restoration) catchUp(ctx context.Context) error {
 			takers = r.erased
 		}
 		for _, saved := range r.lost {
-			if d := saved.Record; takers[d.ID] == "" && d.TakenBy(e.Plan) {
+			d := saved.Record
+			if takers[d.ID] != "" || !d.Owner.In(e.Plan) {
+				continue
+			}
+			// All that the snapshot has came before a later plan, whatever the vault knew by then.
+			if later, err := r.Later(ctx, e); err != nil {
+				return err
+			} else if later || d.TakenBy(e.Plan) {
 				takers[d.ID] = e.ID
 			}
 		}
