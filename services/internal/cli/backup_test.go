@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -24,4 +27,10 @@ func TestBackupCommands(t *testing.T) {
 	u.run(0, "db", "log", scenario.Shop).says(newer.Email())
 	u.run(0, "backup", "restore", id, "--yes").says("Restored 1 database")
 	u.run(0, "db", "log", scenario.Shop).says(scenario.Customer(1).Email()).omits(newer.Email())
+
+	w.Sync()
+	request := w.Expect(w.Submit(newer.ByEmail()).ID, ledger.NotFound).ID
+	w.Must(os.RemoveAll(filepath.Join(w.Dir, "journal", "requests", request)))
+	u.run(2, "backup", "restore", id, "--yes").says("--without " + request)
+	u.run(0, "backup", "restore", id, "--yes", "--without", request).says("Restored 1 database", "could not be read")
 }

@@ -3,15 +3,12 @@ package snapshot
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // Erasure is a request that has removed something, or has said that there was nothing.
@@ -95,11 +92,11 @@ func (r *Restoration) Later(ctx context.Context, x Erasure) (bool, error) {
 // operator has said to go on without that, once the audit record says so too.
 func (r *Restoration) Unreadable(ctx context.Context, request string, cause error) error {
 	switch {
-	case !errors.Is(cause, stored.ErrDamaged) && !errors.Is(cause, blob.ErrNotFound):
+	case !journal.Lost(cause):
 		return cause
 	case !slices.Contains(r.Without, request):
 		return rpc.Errorf(rpc.Conflict, "request %s cannot be applied, so a restore could bring its person back (%v); "+
-			"put a copy of its records back in the journal, or go on without it with --without %[1]s", request, cause)
+			"if no copy of its records is left, go on without it with --without %[1]s", request, cause)
 	case slices.Contains(r.Done.Without, request):
 		return nil
 	}
