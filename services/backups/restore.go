@@ -43,6 +43,9 @@ func (s *service) restore(ctx context.Context, in api.Restoring) (api.Restored, 
 	if err == nil {
 		err = s.note(ctx, x.ID, "restore-begun", strings.Join(r.Chosen, " "))
 	}
+	if err == nil {
+		err = s.giveUpLost(ctx, r)
+	}
 	if err != nil {
 		return r.Done, err
 	}
@@ -55,6 +58,22 @@ func (s *service) restore(ctx context.Context, in api.Restoring) (api.Restored, 
 		return r.Done, fmt.Errorf("the restore did not finish, and can be run again; it has put back the databases %v: %v", r.Done.Databases, err) //nolint:errorlint // whatever its kind, something may have changed
 	}
 	return r.Done, s.note(ctx, x.ID, "restored", fmt.Sprint(r.Done.Erasures, " erasures applied"))
+}
+
+// giveUpLost takes a restore for the operator's word that the lake's missing and damaged manifests are lost. Each
+// is made anew, with every past erasure applied. One that was at another address may still be there.
+func (s *service) giveUpLost(ctx context.Context, r *snapshot.Restoration) error {
+	setbacks, err := s.Setbacks(ctx)
+	for _, x := range setbacks {
+		if err != nil || !strings.HasPrefix(x.Name, s.Roots.Lake.Setting+"/") || x.Serial > 0 || x.Moved() {
+			continue
+		}
+		if err = r.Note(ctx, "setback-accepted", x.What()); err == nil {
+			r.Warn("%s, and is made anew", x.What())
+			err = s.Roots.Accept(ctx, x)
+		}
+	}
+	return err
 }
 
 // choose returns the stores to restore.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -88,11 +89,14 @@ func (s *service) keysUnder(ctx context.Context, prefix string) (keys []string, 
 // sweep retires the snapshots that the catalogue does not list: what a frozen writer stored after it was given
 // up, one that has come back, or all of them if the catalogue was lost. None can be restored without its entry.
 func (s *service) sweep(ctx context.Context) error {
-	_, unlisted, err := snapshot.Holding(ctx, s.Env)
+	listed, unlisted, err := snapshot.Holding(ctx, s.Env)
+	if catalogue := s.Roots.Backups.Root(snapshot.CatalogueKey); len(listed)+len(unlisted) > 0 {
+		// There has been a catalogue, perhaps from before marks. If it is gone, that takes an operator's word.
+		s.Roots.Marks().Raise(ctx, catalogue.Name, marks.Position{Serial: 1, Where: s.Backups.URL(snapshot.CatalogueKey)})
+	}
 	if err != nil || len(unlisted) == 0 {
 		return err
 	}
-	s.Log.Warn().Strs("snapshots", unlisted).Msg("destroying snapshots that the catalogue does not list")
 	// Listed, one whose objects are locked is known to have lost its key.
 	_, err = snapshot.Change(ctx, s.Env, func(c *snapshot.Catalogue) error {
 		for _, id := range unlisted {
@@ -105,5 +109,6 @@ func (s *service) sweep(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.Log.Warn().Strs("snapshots", unlisted).Msg("destroying snapshots that the catalogue does not list")
 	return s.retireDue(ctx)
 }

@@ -90,7 +90,7 @@ func backups(f *fleet) {
 	s := f.Storage
 	f.role("backups").
 		emits(event.BackedUp{}).knowsPeople().takesLeases().asks("requests.note", "requests.submit", "extractor.settle", "extractor.realign").
-		reads(s.Backups, "*").owns(s.Backups, "*").roots("backups", s.Backups, snapshot.CatalogueKey).reads(s.Lake, "*").reads(s.Journal, "*").ownsKeys("backups")
+		reads(s.Backups, "*").owns(s.Backups, "*").roots("backups", s.Backups, snapshot.CatalogueKey).records(s.Journal, "marks/lake/*").reads(s.Lake, "*").reads(s.Journal, "*").ownsKeys("backups")
 	f.role("extractor").answers("backups")
 	f.role("requests").emits(event.BackupRequested{}).answers("backups").reads(s.Backups, snapshot.CatalogueKey)
 	f.role("verifier").reads(s.Backups, snapshot.CatalogueKey)
