@@ -53,6 +53,9 @@ func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom
 			found.Referrers = append(found.Referrers, e.ID)
 		}
 	}
+	if len(d.Own)+len(d.People) > 0 && !d.Narrow {
+		found.Links = midway(shard, found)
+	}
 	found.Cuts = nil
 	for _, t := range found.targets {
 		if t.datoms > 0 {

@@ -154,7 +154,7 @@ func (s *excising) send(ctx context.Context, shard *resolve.Shard, jobs []*job) 
 		return err
 	}
 	err = each(jobs, func(j *job) error {
-		found, err := survey(ctx, shard, j.todo, info.BasisT)
+		found, err := j.survey(ctx, shard, j.todo, info.BasisT)
 		if err != nil {
 			return err
 		}
@@ -164,7 +164,7 @@ func (s *excising) send(ctx context.Context, shard *resolve.Shard, jobs []*job) 
 			j.Merge(found.Removal)
 			return s.save(ctx, shard.Name, j)
 		}
-		return s.saveGains(ctx, shard.Name, j, found.Touched)
+		return s.saveGains(ctx, shard.Name, j, found.Removal)
 	})
 	if err != nil {
 		return err

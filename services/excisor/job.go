@@ -18,6 +18,9 @@ import (
 type job struct {
 	request string
 	person  bool
+	// basis is the plan's, and steps the refs that are noted if they were written after it.
+	basis int64
+	steps resolve.Steps
 	// mirrors means that the job follows a direct excision, and sends none of its own.
 	mirrors bool
 	// journal.Removal is everything planned or sent so far.
@@ -53,7 +56,10 @@ func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error 
 	if !j.large && plan.Removals[shard.Name].Datoms > s.Config.Excisor.BatchDatoms {
 		return errLarge
 	}
-	j.person = request.AdHoc == nil
+	if j.person = request.AdHoc == nil; j.person && !plan.Narrow {
+		db, _ := s.Config.Catalog.Instance(shard.Name)
+		j.basis, j.steps = plan.Basis[shard.Name], resolve.StepsOf(db)
+	}
 	if j.Removal, err = s.Journal.Removal(ctx, request.ID, shard.Name); err != nil {
 		return err
 	}
@@ -103,7 +109,7 @@ func (j *job) wasSent(x datom.Excision) bool { return j.sent[journal.Name(x)] }
 // note remembers what excisions transacted at t remove. Until the indexing job
 // runs, the source still shows the components gained since the plan was made.
 func (j *job) note(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) error {
-	found, err := survey(ctx, shard, excisions, t)
+	found, err := j.survey(ctx, shard, excisions, t)
 	j.Merge(found.Removal)
 	return err
 }
@@ -124,15 +130,16 @@ func (s *service) save(ctx context.Context, database string, j *job) (err error)
 
 // saveGains journals the attributes that entities have gained since the plan, before
 // they are excised. The source may index at any moment after that, and the verifier
-// could then not tell that one of them is an attribute that it cannot excise.
-func (s *service) saveGains(ctx context.Context, database string, j *job, touched map[int64][]string) error {
-	gains := journal.Removal{Epoch: j.Epoch}
-	for entity, attributes := range touched {
+// could then not tell that one of them is an attribute that it cannot excise,
+// nor find an entity that only referred to the person.
+func (s *service) saveGains(ctx context.Context, database string, j *job, found journal.Removal) error {
+	gains := journal.Removal{Epoch: j.Epoch, Links: found.Links}
+	for entity, attributes := range found.Touched {
 		if slices.ContainsFunc(attributes, func(a string) bool { return !slices.Contains(j.Touched[entity], a) }) {
 			gains.Touch(entity, attributes...)
 		}
 	}
-	if len(gains.Touched) == 0 {
+	if len(gains.Touched)+len(gains.Links) == 0 {
 		return nil
 	}
 	_, err := s.Journal.RecordRemoval(ctx, j.request, database, gains)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 // errLarge means that a request takes more than one indexing job.
@@ -81,7 +82,9 @@ func (j *job) noteWatched(steps []step, t int64) (news bool) {
 		for _, i := range filter.Matching(d) {
 			if cuts[i].Attribute == "" {
 				j.Touch(d.E, d.Attribute)
-				news = true
+				if news = true; d.Type == datom.Ref {
+					j.Merge(journal.Removal{Links: j.steps.Late([]journal.Link{linkOf(d)}, j.basis)})
+				}
 			}
 		}
 	}

@@ -30,6 +30,8 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	var d draft
 	switch _, err = s.checkSound(ctx, struct{}{}); {
 	case err != nil:
+	case request.Completes != "":
+		d, err = s.draftFurther(ctx, request)
 	case request.AdHoc == nil:
 		d, err = s.draftRequest(ctx, request)
 	case request.Direct():

@@ -17,6 +17,7 @@ type findings struct {
 	journal.Removal
 	targets    []target
 	attributes map[string]int
+	refs       []journal.Link // that the cuts of entities take
 }
 
 // target is one excision, and how many datoms it matches.
@@ -44,7 +45,11 @@ func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excisio
 	err = shard.Remaining(ctx, filter, func(d datom.Datom) {
 		f.Datoms++
 		f.attributes[d.Attribute]++
-		for _, i := range filter.Matching(d) {
+		matching := filter.Matching(d)
+		if d.Type == datom.Ref && f.targets[matching[0]].Attribute == "" {
+			f.refs = append(f.refs, linkOf(d))
+		}
+		for _, i := range matching {
 			f.targets[i].datoms++
 			f.targets[i].byT[d.T]++
 			if f.targets[i].Attribute == "" && !slices.Contains(f.Touched[d.E], d.Attribute) {
@@ -53,6 +58,10 @@ func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excisio
 		}
 	})
 	return f, err
+}
+
+func linkOf(d datom.Datom) journal.Link {
+	return journal.Link{Entity: d.E, Attribute: d.Attribute, Ref: d.Ref, T: d.T, Retracted: !d.Added}
 }
 
 // aliases returns the earlier names of attributes, but for those that another

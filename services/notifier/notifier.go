@@ -65,8 +65,8 @@ func (c *courier) notify(ctx context.Context, e event.NotificationRequested) ([]
 
 // deliver tells the parties side by side, and the person only after all of them.
 func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.Notices) error {
-	if r.AdHoc != nil {
-		return nil // no person was erased
+	if r.AdHoc != nil || r.Completes != "" {
+		return nil // no person was erased, or the request that this one completes tells of it
 	}
 	given, err := sealed.Open(ctx, c.keys, r.ID, r.Sealed)
 	if err != nil {

@@ -25,7 +25,7 @@ const lockPatience = 24 * time.Hour
 // verified acts on the verifier's report, which it reads from the journal: only
 // a clean report with its receipt makes a request erased.
 func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verified) error {
-	if !r.Working() || e.Recheck != r.Recheck.N {
+	if !r.Working() || e.Recheck != r.Recheck.N || r.Waits == ledger.FurtherRound {
 		return stored.Unchanged
 	}
 	report, err := s.Journal.Report(ctx, r.ID, r.Recheck.N)
@@ -56,11 +56,16 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 }
 
 // repair sends a request down the chain again: at once the first time, and then
-// whenever the reconciler retries.
+// whenever the reconciler retries. What was written after the plan takes a further round instead.
 func (s *service) repair(ctx context.Context, r *ledger.Request, report journal.Report) error {
 	if !r.AwaitsVerdict() {
 		return stored.Unchanged // a repair is under way
 	}
+	if onlyLate(report) {
+		s.goFurther(ctx, r)
+		return nil
+	}
+	report.Findings = slices.DeleteFunc(report.Findings, func(f journal.Finding) bool { return f.Late })
 	r.EraseAll()
 	if r.Repairs++; r.Repairs == 1 {
 		s.await(r)

@@ -83,6 +83,7 @@ func (s *service) endRound(ctx context.Context, r *ledger.Request) error {
 		answers[name] = part.Holding
 	}
 	draft.Complete(answers)
+	draft.Recorded = s.Now().UTC()
 	plan, err := s.Journal.RecordPlan(ctx, r.ID, r.Round, draft.Plan)
 	if err != nil {
 		return err

@@ -19,16 +19,23 @@ import (
 const (
 	originSource    = "source"
 	originRetention = "retention"
+	originLate      = "late-writes"
 )
 
-// raise accepts a request of the fleet's own. The same name is the same request
-// for ever, and no sender's key can stand for it.
+// ownName returns the fingerprint and the id of a request of the fleet's own. The same
+// name is the same request for ever, and no sender's key can stand for it.
+func (s *service) ownName(origin string, name ...string) (digest, id string) {
+	digest = s.Keys.Hash("raised-request", append(name, origin)...)
+	return digest, uuid.NewSHA1(uuid.Nil, []byte(digest)).String()
+}
+
+// raise accepts a removal that names no person.
 func (s *service) raise(ctx context.Context, origin string, x ledger.AdHoc, name ...string) error {
-	digest := s.Keys.Hash("raised-request", append(name, origin)...)
+	digest, id := s.ownName(origin, name...)
 	if _, done := s.raised.Load(digest); done {
 		return nil
 	}
-	r := ledger.Request{ID: uuid.NewSHA1(uuid.Nil, []byte(digest)).String(), Origin: origin, AdHoc: &x}
+	r := ledger.Request{ID: id, Origin: origin, AdHoc: &x}
 	_, err := s.accept(rpc.WithActor(ctx, ""), r, []string{digest}, func(*ledger.Request) error { return nil })
 	if err == nil {
 		s.raised.Store(digest, true)

@@ -84,6 +84,9 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 		if e.stalled {
 			settled.Stalled++
 		}
+		if e.waits == ledger.FurtherRound {
+			failures = append(failures, s.pursue(ctx, e.id))
+		}
 		var change func(*ledger.Request) error
 		switch woken := !e.wake.IsZero() && !s.Now().Before(e.wake); {
 		case woken && e.state == ledger.Erased && !e.awaits && expiries:

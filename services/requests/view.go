@@ -79,6 +79,9 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since, Last: other.Stalls[0].Last})
 		}
 	}
+	if err := s.viewFurther(ctx, r, &v); err != nil {
+		return v, err
+	}
 	v.Stalled = slices.ContainsFunc(v.Stalls, func(stall ledger.Stall) bool { return !stall.Retrying || s.Now().Sub(stall.Since) >= hiccup })
 	v.Retrying = v.Stalled && !slices.ContainsFunc(v.Stalls, setAside)
 	err := s.remedies(ctx, r, &v)

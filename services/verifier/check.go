@@ -68,6 +68,7 @@ func add(report *journal.Report, request ledger.Request, name string, o journal.
 	} else if o.Assurance != store.Verified {
 		report.Attested = append(report.Attested, name)
 	}
+	addLate(report, request, name, o)
 	for _, f := range o.Findings {
 		if f.Excusable() && slices.ContainsFunc(request.Exceptions, func(x ledger.Exception) bool {
 			return x.Store == f.Store && x.Place == f.Place && !slices.ContainsFunc(f.Kept, func(field string) bool { return !slices.Contains(x.Attributes, field) })

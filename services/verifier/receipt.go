@@ -100,6 +100,9 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 		}
 		r.Stores = append(r.Stores, line)
 	}
+	if err := s.describeFurther(ctx, request, report, &r); err != nil {
+		return r, err
+	}
 	remains, err := s.remains(ctx, e, report)
 	if r.Remains = append(r.Remains, remains...); err != nil {
 		return r, err

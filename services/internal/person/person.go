@@ -129,6 +129,11 @@ func (p Person) Is(v Value) bool {
 	return p.Own.Has(v.Keys...) && !p.Doubted.Has(v.Keys...)
 }
 
+// Names reports whether a value is an id that is the person's for good, so that even what is written with it later is theirs.
+func (p Person) Names(v Value) bool {
+	return v.Role != Contact && !v.Placeholder && p.Is(v) && !p.Former.Has(v.Keys...)
+}
+
 // Company returns the identifiers of a party, if knowing whose the others are
 // could change the verdict on it. Identity.Beside finds that out.
 func (p Person) Company(party Party) (ids []Identifier) {

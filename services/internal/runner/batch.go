@@ -60,6 +60,15 @@ type Batch struct {
 type Sight struct {
 	journal.Holding
 	person.Hearsay
+	// Late names the places that have gained records of the person, if the batch SeeksLate.
+	Late []journal.Finding
+}
+
+// SeeksLate reports whether a verification also looks for what was written after an erasure's plan.
+// After a narrow action the person stays, and a further round is followed by a look of the first request's.
+func (b *Batch) SeeksLate(i int) bool {
+	r := b.Erasures[i].Request
+	return b.Purpose == Due && r.State == ledger.Erasing && r.AdHoc == nil && r.Completes == "" && !b.Erasures[i].Plan.Narrow
 }
 
 // Of returns what lies behind a batch, for the stores that are built in. They keep
@@ -96,7 +105,7 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 	requests, parts, failures := make([]store.Request, len(erasures)), make([]journal.Part, len(erasures)), make([]error, len(erasures))
 	worker.SideBySide(len(erasures), func(i int) {
 		e := erasures[i]
-		requests[i] = store.Request{ID: e.Request.ID, Identifiers: e.Identifiers, Tags: e.Plan.Tags, Narrow: e.Plan.Narrow, CutOff: e.Plan.Made}
+		requests[i] = store.Request{ID: e.Request.ID, Identifiers: e.Identifiers, Tags: e.Plan.Tags, Narrow: e.Plan.Narrow, CutOff: e.Plan.CutOff()}
 		if s.configured && e.Identifiers == nil {
 			parts[i], failures[i] = s.load(ctx, env, e, &requests[i])
 		}

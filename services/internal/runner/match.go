@@ -3,13 +3,11 @@ package runner
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
@@ -17,12 +15,14 @@ import (
 type tally struct {
 	// fates has, by the keyed hash of its key, each record that a plan has judged.
 	fates map[string]person.Fate
-	// ahead has the dated hashes of those that go, and whose time is later than the plan's.
-	ahead []string
+	// dated has the hashes of those that go with their times, where they have one.
+	dated []string
 	// hold keeps a record that would go, since it names someone else too.
 	hold string
 	// newer means that a record matches, and that nobody can tell whether it came after the erasure.
 	newer bool
+	// late means that a record came after the plan, and that a further round would take it.
+	late bool
 }
 
 // field is a store.Field as the person model reads it.
@@ -123,8 +123,11 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 		fate = verdict.Fate(r.Shared, !plan.Spare)
 		b.note(i, r, key, parties, verdict, fate)
 	}
+	named := verdict >= person.Theirs && slices.ContainsFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) && plan.Names(f.Value) })
 	switch {
-	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow || len(m.Own) == 0), !b.reaches(i, r, key):
+	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow || len(m.Own) == 0):
+	case !b.reaches(i, r, key, named):
+		b.tallies[i].late = b.tallies[i].late || named && b.SeeksLate(i)
 	case fate == person.Unlinked:
 		m.Action = store.Unlink
 	case plan.Narrow:
@@ -135,28 +138,6 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 	return m
 }
 
-// reaches reports whether a record is from before an erasure's cut-off. What the plan
-// named is, whatever its time says. One with no time counts until the request is erased.
-// After that a key may have come back for a new record, so the time must be the same too.
-func (b *Batch) reaches(i int, r store.Record, key string) bool {
-	e := &b.Erasures[i]
-	switch {
-	case b.Purpose == Planning, b.parts[i].Named.Has(b.dated(r)):
-		return true
-	case !r.Written.IsZero() && !r.Written.After(e.Plan.Made), r.Written.IsZero() && b.parts[i].Named.Has(key):
-		return true
-	case !r.Written.IsZero() && !b.parts[i].Named.Has(key):
-		return false
-	}
-	b.tallies[i].newer = e.Request.State != ledger.Erasing
-	return !b.tallies[i].newer
-}
-
-// dated returns the keyed hash of a record's key and time.
-func (b *Batch) dated(r store.Record) string {
-	return b.env.Keys.Hash("store-record", r.Key, r.Written.UTC().Format(time.RFC3339Nano))
-}
-
 // note counts a record for a plan, once.
 func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, verdict person.Verdict, fate person.Fate) {
 	t, seen := &b.tallies[i], &b.Seen[i]
@@ -165,8 +146,8 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 	} else if t.fates == nil {
 		t.fates = map[string]person.Fate{}
 	}
-	if fate != person.Stays && r.Written.After(b.Erasures[i].Plan.Made) {
-		t.ahead = append(t.ahead, b.dated(r))
+	if fate != person.Stays && !r.Written.IsZero() {
+		t.dated = append(t.dated, b.dated(r))
 	}
 	switch t.fates[key] = fate; {
 	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay

@@ -100,7 +100,7 @@ func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a 
 			part.Named = append(part.Named, record)
 		}
 	}
-	part.Named, part.Asked, err = part.Named.With(a.ahead...), part.Asked.With(), a.err
+	part.Named, part.Asked, err = part.Named.With(a.dated...), part.Asked.With(), a.err
 	if err == nil && len(a.result.Part) > 0 {
 		part.Sealed, err = r.Keys.Seal(ctx, key, a.result.Part)
 	}

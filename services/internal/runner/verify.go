@@ -70,12 +70,16 @@ func (s Store) Look(ctx context.Context, env boot.Env, b *Batch) ([]journal.Outc
 		if a.hold != "" {
 			doubt(heldBy(a.hold), false)
 		}
-		if skipped := a.result.Skipped; skipped != "" && b.Erasures[i].Request.State == ledger.Erasing {
+		erasing := b.Erasures[i].Request.State == ledger.Erasing
+		if skipped := a.result.Skipped; skipped != "" && erasing {
 			doubt("it was not searched: "+skipped, true)
-		} else if a.newer {
+		} else if a.newer && !erasing {
 			a.result.Skipped = cmp.Or(skipped, "records that are not the planned ones have the person's identifiers, and nothing shows that they are older: they may be a returning customer's, and stay")
 		}
 		outcomes[i], failures[i] = s.Outcome(a.result), s.blame(a.err, a.result.Err)
+		if outcomes[i].Late, outcomes[i].Newer = a.Late, a.newer && erasing; a.late {
+			outcomes[i].Late = []journal.Finding{journal.LateIn(s.Label(""), s.Name)}
+		}
 	}
 	return outcomes, failures
 }

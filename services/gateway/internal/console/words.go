@@ -125,6 +125,7 @@ var gates = map[ledger.Gate]string{
 	ledger.LegalHold:      "Under legal hold",
 	ledger.InDoubt:        "Has shared or unclear records",
 	ledger.SharedPart:     "Shares data with someone else",
+	ledger.FurtherRound:   "Waits for a further round",
 	ledger.Following:      "Waits for another request",
 	ledger.Review:         "Awaits review",
 	ledger.RecoveryWindow: "Can still be cancelled",

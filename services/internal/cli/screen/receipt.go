@@ -18,6 +18,12 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 	if r.Narrow {
 		w.Line("The action took only its tags. The person's other data stays.")
 	}
+	if r.Follows != "" {
+		w.Line("It completes request %s.", r.Follows)
+	}
+	for _, id := range r.FollowedBy {
+		w.Line("Records were written for the person meanwhile: see request %s.", id)
+	}
 	if r.Regulation != "" {
 		w.Line("Regulation: %s%s", r.Regulation, receiptDeadline(r))
 	}

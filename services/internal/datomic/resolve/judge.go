@@ -21,6 +21,9 @@ type judge struct {
 	// doubtful entities are spared only because an earlier erasure spared them.
 	doubtful []Entity
 	verdicts map[Entity]person.Verdict
+	// For a further round, erased has the entities that earlier ones took, and again what they lose once more.
+	erased map[Entity]erased
+	again  map[string]cuts
 }
 
 func (s *search) newJudge(members []*person.Record, people []Entity) *judge {
@@ -103,6 +106,8 @@ func (j *judge) weigh(r *reader, e *entity) person.Verdict {
 		return person.Others
 	} else if j.standsForThePerson(r, e.id) {
 		return person.Theirs
+	} else if was, erased := j.erased[r.ref(e.id)]; erased {
+		return was.verdict
 	}
 	parties := make([]person.Party, len(e.parties))
 	for i, p := range e.parties {
@@ -161,6 +166,8 @@ func (j *judge) value(h holding) person.Value {
 func (j *judge) start(r *reader, h holding) (_ person.Verdict, someone bool) {
 	if slices.Contains(j.people, r.ref(h.start)) {
 		return person.Theirs, true
+	} else if was, erased := j.erased[r.ref(h.start)]; erased {
+		return was.verdict, true
 	}
 	var parties []person.Party
 	guest, named := false, false

@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 // reader reads one shard for one question, and reads nothing twice.
@@ -18,12 +19,13 @@ type reader struct {
 	own, inbound map[int64][]datom.Datom
 	matches      map[matchKey][]int64
 	entities     map[int64]*entity
+	lost         map[end][]datom.Datom
 }
 
 type matchKey struct{ kind, attribute, value string }
 
 func newReader(shard *Shard) *reader {
-	return &reader{shard, map[int64][]datom.Datom{}, map[int64][]datom.Datom{}, map[matchKey][]int64{}, map[int64]*entity{}}
+	return &reader{shard, map[int64][]datom.Datom{}, map[int64][]datom.Datom{}, map[matchKey][]int64{}, map[int64]*entity{}, nil}
 }
 
 func (r *reader) ref(id int64) Entity { return Entity{Database: r.Name, ID: id} }
@@ -80,7 +82,9 @@ func (r *reader) load(ctx context.Context, ids []int64, inbound bool) (map[int64
 			fresh[at] = append(fresh[at], d)
 		}
 	}
-	maps.Copy(cache, fresh)
+	for id, datoms := range fresh {
+		cache[id] = r.withLost(id, datoms, inbound)
+	}
 	return cache, nil
 }
 
@@ -126,6 +130,9 @@ func (r *reader) step(ctx context.Context, from []int64, step string, back bool)
 			}
 			return d.Ref
 		})
+	}
+	if _, reached := links[journal.Stranger]; reached && back {
+		links[journal.Stranger] = map[int64]person.Age{journal.Stranger: person.Now}
 	}
 	return links, err
 }

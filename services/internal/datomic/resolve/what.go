@@ -38,6 +38,7 @@ func (j *judge) what(ctx context.Context, answer *Answer) error {
 			return err
 		}
 		taken := cuts{}
+		maps.Copy(taken, j.again[r.Name])
 		var tagged []int64
 		for _, id := range slices.Sorted(maps.Keys(targets)) {
 			switch goes, own := j.settle(r, id, targets[id], taken, answer); {
@@ -70,20 +71,9 @@ func (j *judge) targets(ctx context.Context, r *reader) (map[int64]target, error
 		if resolver.Erase == "" {
 			continue
 		}
-		at := findSlot(r.slots, resolver.Identifier, resolver.Attribute, nil)
-		ids, err := j.matching(ctx, r, at)
+		ids, err := j.reach(ctx, r, findSlot(r.slots, resolver.Identifier, resolver.Attribute, nil), resolver.Path)
 		if err != nil {
 			return nil, err
-		}
-		ids = append(ids, j.lacking(r, at)...)
-		if len(resolver.Path) > 0 {
-			ids = slices.DeleteFunc(ids, func(id int64) bool { return j.verdict(r, id) < person.Undetermined })
-			if ids, err = r.follow(ctx, ids, resolver.Path); err == nil {
-				err = j.describe(ctx, r, ids)
-			}
-			if err != nil {
-				return nil, err
-			}
 		}
 		for _, id := range ids {
 			t, sharing := targets[id], cmp.Or(resolver.Shared, catalog.SharedAsk)
@@ -95,6 +85,19 @@ func (j *judge) targets(ctx context.Context, r *reader) (map[int64]target, error
 		}
 	}
 	return targets, nil
+}
+
+// reach returns, described, the entities that have the person's identifier in a slot, or what a path leads to from those.
+func (j *judge) reach(ctx context.Context, r *reader, at *slot, path []string) ([]int64, error) {
+	ids, err := j.matching(ctx, r, at)
+	if ids = append(ids, j.lacking(r, at)...); err != nil || len(path) == 0 {
+		return ids, err
+	}
+	ids = slices.DeleteFunc(ids, func(id int64) bool { return j.verdict(r, id) < person.Undetermined })
+	if ids, err = r.follow(ctx, append(ids, j.formerly(r, at)...), path); err != nil {
+		return nil, err
+	}
+	return ids, j.describe(ctx, r, ids)
 }
 
 // lacking returns the person's entities that should yield an id in a slot, and have

@@ -17,7 +17,9 @@ type Entity = ledger.Entity
 // Plan is what a request will remove. It is recorded before anything is,
 // because an excision destroys the identifier that found the entity.
 type Plan struct {
-	Made time.Time `json:"made"`
+	// Made is by the excisor's clock, and Recorded by that of requests, a moment later.
+	Made     time.Time `json:"made"`
+	Recorded time.Time `json:"recorded,omitzero"`
 	// Basis is the cut-off: the t of every database when the plan was made.
 	// Whoever matches the identifiers only after it is someone new.
 	Basis map[string]int64 `json:"basis"`
@@ -76,6 +78,20 @@ type Verdicts struct {
 	// Joint are shared, and Unclear may be the person's. The plan takes them, if that is approved.
 	Joint   []Entity `json:"joint,omitempty"`
 	Unclear []Entity `json:"unclear,omitempty"`
+}
+
+// CutOff dates the plan, for a record that has only a time to say whether it came before. Of the
+// two clocks it takes the earlier, so that one which is ahead cannot reach someone new.
+func (p Plan) CutOff() time.Time {
+	if !p.Recorded.IsZero() && p.Recorded.Before(p.Made) {
+		return p.Recorded
+	}
+	return p.Made
+}
+
+// Unsure reports whether a time is before the plan by one of its clocks, and after it by the other.
+func (p Plan) Unsure(t time.Time) bool {
+	return !p.Recorded.IsZero() && t.After(p.Made) != t.After(p.Recorded)
 }
 
 // Empty reports whether every store answered that it has nothing.
@@ -147,6 +163,8 @@ type Removal struct {
 	// Referrers are the entities that are not the person's alone: shared ones, and
 	// those that lose only a composite tuple's copy of a ref.
 	Referrers []int64 `json:"referrers,omitempty"`
+	// Links are the refs that go, and that a further round needs to find what was written meanwhile.
+	Links []Link `json:"links,omitempty"`
 	// Aliases gives the earlier names of renamed attributes.
 	Aliases map[string][]string `json:"aliases,omitempty"`
 	Datoms  int                 `json:"datoms"`
@@ -197,6 +215,9 @@ func (r *Removal) Merge(other Removal) {
 	}
 	for entity, attributes := range other.Touched {
 		r.Touch(entity, attributes...)
+	}
+	if len(other.Links) > 0 {
+		r.Links = slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(r.Links, other.Links)), Link.compare))
 	}
 	if len(other.Aliases) > 0 {
 		r.Aliases = other.Aliases

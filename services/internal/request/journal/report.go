@@ -19,6 +19,10 @@ type Report struct {
 	Findings []Finding `json:"findings"`
 	// Excepted names the locked places that an operator has accepted.
 	Excepted []Finding `json:"excepted,omitempty"`
+	// Late names the places that have gained records of the person, which no further round is left to take.
+	Late []Finding `json:"late,omitempty"`
+	// Newer names the stores in which records appeared meanwhile that have only a contact of the person's.
+	Newer []string `json:"newer,omitempty"`
 	// Attested names the stores whose word was taken, since they cannot be read.
 	Attested []string `json:"attested,omitempty"`
 	// NotCovered says, by store, what this verification could not judge.
@@ -45,6 +49,13 @@ type Finding struct {
 	Until  time.Time `json:"until,omitzero"`
 	// Kept lists the attributes whose excision the source recorded, but did not carry out.
 	Kept []string `json:"kept,omitempty"`
+	// Late means that what is there was written after the plan, so that it takes a further round.
+	Late bool `json:"late,omitempty"`
+}
+
+// LateIn returns the finding for a place that has gained records of the person.
+func LateIn(store, place string) Finding {
+	return Finding{Store: store, Place: place, Detail: "records were written for the person after the plan", Late: true}
 }
 
 func (f Finding) String() string { return f.Store + " " + f.Place + ": " + f.Detail }

@@ -91,7 +91,10 @@ func (j Journal) RecordPart(ctx context.Context, request, name string, round int
 type Outcome struct {
 	Checked   []Checked   `json:"checked,omitempty"`
 	Findings  []Finding   `json:"findings,omitempty"`
+	Late      []Finding   `json:"late,omitempty"`
 	Lingering []Lingering `json:"lingering,omitempty"`
+	// Newer means that records which the plan did not name have a contact of the person's, and no time.
+	Newer bool `json:"newer,omitempty"`
 	// NotCovered says what the verification could not judge, though nothing is wrong.
 	NotCovered string          `json:"not_covered,omitempty"`
 	Assurance  store.Assurance `json:"assurance"`

@@ -92,6 +92,9 @@ type Request struct {
 	// Exceptions are what an operator has accepted that the erasure leaves.
 	Exceptions []Exception `json:"exceptions,omitempty"`
 	Recheck    Recheck     `json:"recheck,omitzero"`
+	// Further is its further rounds. Each of those has this request's id in Completes.
+	Further   Further `json:"further,omitzero"`
+	Completes string  `json:"completes,omitempty"`
 
 	// Listed means that it came in a list, and so lets other requests go first.
 	Listed bool `json:"listed,omitempty"`
@@ -124,7 +127,9 @@ func (r Request) AwaitsPlan(round int) bool {
 }
 
 // AwaitsVerdict reports whether every store has done its part, so that the verifier is to judge.
-func (r Request) AwaitsVerdict() bool { return r.Working() && len(r.Unfinished)+len(r.Unverified) == 0 }
+func (r Request) AwaitsVerdict() bool {
+	return r.Working() && r.Waits != FurtherRound && len(r.Unfinished)+len(r.Unverified) == 0
+}
 
 // Awaited returns the databases and the other stores whose answer the request waits for.
 func (r Request) Awaited() []string {
@@ -207,6 +212,8 @@ const (
 	LegalSilence   Gate = "legal-silence"
 	LegalAnswer    Gate = "legal-answer" // the question is on its way
 	Backup         Gate = "backup"       // the snapshot is being taken
+	// FurtherRound stands between erasing and erased, if records were written for the person meanwhile.
+	FurtherRound Gate = "further-round"
 	// Expiry stands between erased and completed.
 	Expiry Gate = "backups-expire"
 )

@@ -41,6 +41,7 @@ type inquiry struct {
 	locks    map[string]time.Time // by place
 	checked  map[string]*store.Read
 	findings map[place]*finding
+	late     []journal.Finding
 	err      error // why it could not be finished
 }
 

@@ -56,8 +56,20 @@ func (s service) Verify(ctx context.Context, batch store.Batch) ([]store.Remains
 		// The cut-off is for a receipt to speak of. A recheck is about what was erased.
 		cases[i].err, cases[i].resolve = failures[i], b.Purpose == runner.Asked || e.request.State == ledger.Erasing
 	}
-	err := r.check(ctx)
-	return remainsOf(cases), err
+	if err := r.check(ctx); err != nil {
+		return nil, err
+	}
+	var open []*inquiry
+	for i, c := range cases {
+		if b.SeeksLate(i) {
+			open = append(open, c)
+		}
+	}
+	r.checkLate(ctx, open) // last, so that little can be written between this look and the receipt
+	for i, c := range cases {
+		b.Seen[i].Late = c.late
+	}
+	return remainsOf(cases), nil
 }
 
 func remainsOf(cases []*inquiry) (all []store.Remains) {

@@ -1,0 +1,63 @@
+package excisor
+
+import (
+	"context"
+	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+)
+
+// draftFurther plans a further round of an erasure. Who is meant was settled by the first plan.
+func (s *service) draftFurther(ctx context.Context, request ledger.Request) (draft, error) {
+	d := s.newDraft()
+	first, err := s.request(ctx, request.Completes)
+	if err != nil {
+		return d, err
+	}
+	known, err := sealed.Open(ctx, s.Keys, request.ID, request.Sealed)
+	if err != nil {
+		return d, err
+	}
+	late, err := resolve.FindLate(ctx, s.Env, first, known.Identifiers, request.Spare)
+	if err != nil {
+		return d, err
+	}
+	late.Plan.Made, late.Plan.Basis, late.Plan.Removals, late.Plan.Rules = d.Made, d.Basis, d.Removals, spelling.Version
+	d.Plan, d.Settled = late.Plan, true
+	for _, shard := range late.Shards {
+		if err := d.add(ctx, shard, late.Excisions[shard.Name]); err != nil {
+			return d, err
+		}
+	}
+	// Nobody is asked again about what has gone already.
+	gone := func(e journal.Entity) bool {
+		return !slices.ContainsFunc(d.Removals[e.Database].Cuts, func(c datom.Cut) bool { return c.Entity == e.ID })
+	}
+	d.Joint, d.Unclear = slices.DeleteFunc(d.Joint, gone), slices.DeleteFunc(d.Unclear, gone)
+	d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{Identifiers: late.IDs})
+	return d, err
+}
+
+// midway returns the refs that a plan takes, and by which a further round would reach what
+// is attached beyond them. Of a shared entity's other party, it keeps only that there is one.
+func midway(shard *resolve.Shard, found findings) []journal.Link {
+	links, within := shard.Midway(found.refs), datom.NewFilter(found.Cuts...).Entities()
+	for i, l := range links {
+		if _, ours := slices.BinarySearch(within, l.Ref); !ours && slices.Contains(found.Referrers, l.Entity) {
+			links[i].Ref = journal.Stranger
+		}
+	}
+	return links
+}
+
+// survey also notes the refs that were written since the plan, for a further round to go by.
+func (j *job) survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
+	found, err := survey(ctx, shard, excisions, t)
+	found.Links = j.steps.Late(found.refs, j.basis)
+	return found, err
+}

@@ -1,0 +1,37 @@
+package runner
+
+import (
+	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+)
+
+// reaches reports whether a record is from before an erasure's cut-off. What the plan named is,
+// whatever its time says. After the erasure a key may have come back for a new record, so the
+// time must be the same too. byID means that the record has one of the person's own ids.
+//
+// While the request is erasing, any other record with an id of theirs is left to a further round,
+// which journals it. One with only a contact and no time may be its next owner's, and stays.
+func (b *Batch) reaches(i int, r store.Record, key string, byID bool) bool {
+	e, named := &b.Erasures[i], b.parts[i].Named
+	erasing := e.Request.State == ledger.Erasing
+	switch undated := r.Written.IsZero(); {
+	case b.Purpose == Planning, undated && named.Has(key), !undated && named.Has(b.dated(r)):
+		return true
+	case erasing && named.Has(key):
+		return true
+	case erasing && byID && !e.Plan.Narrow:
+		return false
+	case erasing && byID && undated, !undated && !r.Written.After(e.Plan.CutOff()):
+		return true
+	case undated, named.Has(key), !erasing && e.Plan.Unsure(r.Written):
+		b.tallies[i].newer = true
+	}
+	return false
+}
+
+// dated returns the keyed hash of a record's key and time.
+func (b *Batch) dated(r store.Record) string {
+	return b.env.Keys.Hash("store-record", r.Key, r.Written.UTC().Format(time.RFC3339Nano))
+}
