@@ -66,7 +66,8 @@ func (s *service) extend(ctx context.Context, database string, events []event.Lo
 func (s *service) upkeep(ctx context.Context, database string) error {
 	due := false
 	err := s.change(ctx, database, func(d *draft, ctx context.Context) error {
-		due = len(d.Deferred) > 0 && !s.Now().Before(s.windowEnd(d.Deferred))
+		// A window that has yet to begin was dated by a clock that was ahead.
+		due = len(d.Deferred) > 0 && s.Now().Sub(d.Deferred[0].Since).Abs() >= s.settings.BatchWindow
 		return d.catchUp(ctx)
 	})
 	if err == nil && due {

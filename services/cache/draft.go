@@ -59,7 +59,7 @@ func (d *draft) save(ctx context.Context, kind string, file *lake.Draft) (lake.F
 		ctx = blob.Like(ctx, files[0].Key)
 	}
 	saved, err := d.s.lake.Save(ctx, d.folder.Prefix+kind+"-"+uuid.NewString()+".avro", file)
-	if err == nil {
+	if saved.AsOf = max(d.T, saved.MaxT); err == nil {
 		d.saving.Lock()
 		defer d.saving.Unlock()
 		d.fresh = append(d.fresh, saved)

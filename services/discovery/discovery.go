@@ -97,7 +97,7 @@ func (s service) behind(ctx context.Context, scope event.Scope) error {
 		return err
 	}
 	if !request.Working() || slices.ContainsFunc(request.Stalls, func(stall ledger.Stall) bool {
-		return stall.Service == "extractor" && !stall.Retrying && stall.Database == scope.Database && stall.Last.After(request.Sent)
+		return stall.Service == "extractor" && !stall.Retrying && stall.Database == scope.Database && stall.Step == request.Step
 	}) {
 		return worker.Park(errors.New(reason))
 	}

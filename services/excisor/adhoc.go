@@ -19,6 +19,9 @@ import (
 // resolved afresh to see whose data it would take.
 func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, error) {
 	d := s.newDraft()
+	if err := s.checkAge(x); err != nil {
+		return d, err
+	}
 	shard, err := s.shard(ctx, x.Database)
 	if err != nil {
 		return d, err
@@ -86,6 +89,8 @@ func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, erro
 	d := s.newDraft()
 	if !slices.Contains(s.Config.StoreNames(), x.Store()) {
 		return d, worker.Park(fmt.Errorf("%s is no longer configured: cancel this request", x.Store()))
+	} else if err := s.checkAge(x); err != nil {
+		return d, err
 	}
 	holds, err := s.holds(ctx, &d)
 	if err != nil {

@@ -102,6 +102,7 @@ func (s *service) save(ctx context.Context, database string, seg lake.Segment, d
 	if !file.Written.After(seg.Written) {
 		file.Written = seg.Written.Add(time.Millisecond)
 	}
+	file.AsOf = seg.LastT
 	seg.File = file
 	return seg, err
 }

@@ -220,6 +220,7 @@ func (s *service) commit(ctx context.Context, database string, base *lake.Log, s
 			if !slices.EqualFunc(m.Segments[at:end], w.old, func(a, b lake.Segment) bool { return a.Key == b.Key }) {
 				return lake.ErrOvertaken
 			}
+			w.new.AsOf = m.T()
 			m.Segments = slices.Replace(m.Segments, at, end, w.new)
 		}
 		return nil

@@ -45,7 +45,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		return nil
 	}
 	if r.AdHoc == nil && plan.Rules != spelling.Version && r.Waits != ledger.Following {
-		s.outdated(ctx, r, plan)
+		s.outdated(ctx, r)
 		return nil
 	}
 	if r.Waits != ledger.Following && slices.ContainsFunc(s.storesFor(*r), func(name string) bool { _, asked := plan.Stores[name]; return !asked }) {
@@ -80,7 +80,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.wait(ctx, r, ledger.LegalRefusal, r.Legal.Next)
 	case legal && now.Before(r.Legal.Next):
 		s.wait(ctx, r, ledger.LegalSilence, r.Legal.Next)
-	case r.Waits != "" && r.Waits != ledger.LegalAnswer && r.Waits != ledger.Backup || now.Sub(plan.Made) > planLife:
+	case r.Waits != "" && r.Waits != ledger.LegalAnswer && r.Waits != ledger.Backup || now.Sub(r.Planning.Began).Abs() > planLife:
 		s.replan(r) // the person may have gained data while the request waited
 	case legal && r.Legal.Cleared != r.Round:
 		s.ask(r, ledger.LegalAnswer)
@@ -101,8 +101,8 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 
 // outdated has a plan made again, since other matching rules may take too much or too little.
 // If an excisor makes such plans even now, it is asked only once a minute.
-func (s *service) outdated(ctx context.Context, r *ledger.Request, plan journal.Plan) {
-	if again := plan.Made.Add(time.Minute); plan.Made.After(s.started) && s.Now().Before(again) {
+func (s *service) outdated(ctx context.Context, r *ledger.Request) {
+	if again := r.Planning.Began.Add(time.Minute); !r.Planning.Began.Before(s.started) && s.Now().Before(again) {
 		s.stall(ctx, r, "excisor", event.Scope{}, "it plans by other matching rules than requests has: upgrade expunge")
 		r.Wake = again
 		return

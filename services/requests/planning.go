@@ -25,7 +25,7 @@ func (s *service) replan(r *ledger.Request) {
 
 // nextRound has the excisor draft who is meant, and then every store say what it has of them.
 func (s *service) nextRound(r *ledger.Request, since int) {
-	r.Round, r.Planning = r.Round+1, ledger.Planning{Since: since, Asked: s.storesFor(*r), Unanswered: s.storesFor(*r)}
+	r.Round, r.Planning = r.Round+1, ledger.Planning{Since: since, Began: s.Now().UTC(), Asked: s.storesFor(*r), Unanswered: s.storesFor(*r)}
 	s.await(r)
 }
 
@@ -112,7 +112,7 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 	if r.Planned == 0 || r.Stage(ledger.Plan, "").Datoms != stage.Datoms {
 		s.log(ctx, r, "planned", fmt.Sprintf("%d datoms in %d databases", stage.Datoms, len(plan.Removals)), nil)
 	}
-	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since}, []ledger.Stage{stage}, nil, nil
+	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since, Began: r.Planning.Began}, []ledger.Stage{stage}, nil, nil
 	if len(plan.Removals) > 0 && !plan.Narrow && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		r.Hidden = plan.Owned()
 		for database, ids := range r.Hidden {

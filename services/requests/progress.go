@@ -139,6 +139,6 @@ func (s *service) stall(ctx context.Context, r *ledger.Request, service string, 
 	if r.Stalls[i].Retrying {
 		s.log(ctx, r, "stalled", "at "+service, nil)
 	}
-	r.Stalls[i].Cause, r.Stalls[i].Last, r.Stalls[i].Retrying = cause, s.Now().UTC(), false
+	r.Stalls[i].Cause, r.Stalls[i].Last, r.Stalls[i].Step, r.Stalls[i].Retrying = cause, s.Now().UTC(), r.Step, false
 	return &r.Stalls[i]
 }

@@ -98,7 +98,7 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 			}
 		case (woken || now && e.stalled && !e.awaits) && e.state.Undecided() || slices.ContainsFunc(e.follows, lifted) || slices.ContainsFunc(e.holds, lifted):
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
-		case e.hasPending && s.Now().Sub(e.updated) >= grace:
+		case e.hasPending && s.Now().Sub(e.updated).Abs() >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }
 		case e.awaits && s.overdue(e, idle, now):
 			change = func(r *ledger.Request) error {
@@ -120,6 +120,8 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 func (s *service) overdue(e entry, idle, now bool) bool {
 	patience, waited := busyPatience, s.Now().Sub(e.sent)
 	switch {
+	case e.updated.Sub(s.Now()) > time.Minute: // the clock was ahead, so nothing says how long it has waited
+		return true
 	case e.stalled && (now || e.sent.Before(s.started)): // a restart often brings the cure
 		return true
 	case e.stalled:

@@ -33,9 +33,12 @@ func (s *service) takeTurn(ctx context.Context, r *ledger.Request, plan journal.
 			if err != nil {
 				return false, err
 			}
-			switch left := other.Stage(ledger.Source, e.Database).Done; {
-			case !left.IsZero():
-				stale = stale || left.After(plan.Made) || left.After(r.Sent)
+			switch left := id + " " + e.Database; {
+			case !other.Stage(ledger.Source, e.Database).Done.IsZero():
+				// Only a plan that is asked for from now on is sure to have seen that.
+				if !slices.Contains(r.PlannedAfter, left) {
+					r.PlannedAfter, stale = append(r.PlannedAfter, left), true
+				}
 			case other.State == ledger.Erasing:
 				follows = append(follows, id)
 			case i < place && other.State == ledger.Pending && (other.Wake.IsZero() || other.Waits == ledger.Following):

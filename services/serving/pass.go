@@ -97,7 +97,7 @@ func (s *service) due(database string, st state, cache *lake.Cache) bool {
 
 func (s *service) needsEveryRow(o outlet, c cursor, cache *lake.Cache) bool {
 	return c.Definition != o.definition || c.Epoch != cache.Epoch ||
-		o.Clearance == config.PII && s.Now().Sub(c.Refreshed) >= refreshAfter
+		o.Clearance == config.PII && s.Now().Sub(c.Refreshed).Abs() >= refreshAfter
 }
 
 func (p *pass) run(ctx context.Context, tables map[string]standing) (state, error) {

@@ -103,7 +103,7 @@ func (s service) pursue(ctx context.Context, a journal.Audit) error {
 		if err != nil {
 			return err
 		}
-		if info := consumer.CachedInfo(); info.NumPending > 0 || info.NumAckPending > 0 || s.Now().Sub(a.Sent) < resendAfter {
+		if info := consumer.CachedInfo(); info.NumPending > 0 || info.NumAckPending > 0 || s.Now().Sub(a.Sent).Abs() < resendAfter {
 			return nil
 		}
 		sent = s.Now().UTC()

@@ -43,6 +43,8 @@ type File struct {
 	MaxT    int64     `json:"max_t"`
 	MinE    int64     `json:"min_e"`
 	MaxE    int64     `json:"max_e"`
+	// AsOf is the last t that its folder had taken in when it was written. It is 0 in an earlier release's files.
+	AsOf int64 `json:"as_of,omitempty"`
 	// MergedIndex is the key of a merged index that names at least this file's entities, under Slot.
 	MergedIndex string `json:"atlas,omitempty"`
 	Slot        int    `json:"slot,omitempty"`

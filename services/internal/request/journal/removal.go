@@ -115,6 +115,8 @@ func (j Journal) RecordRemoval(ctx context.Context, request, database string, r 
 type Garbage struct {
 	Ran    time.Time `json:"ran"`
 	CutOff time.Time `json:"cut_off"` // what was given up before it is gone
+	// T is a t up to which every excision had taken effect before the collection began.
+	T int64 `json:"t,omitempty"`
 }
 
 // Garbage returns a database's newest collection, which is zero if there was none.

@@ -113,6 +113,8 @@ type Request struct {
 type Planning struct {
 	// Since is the first of this plan's rounds.
 	Since int `json:"since"`
+	// Began is when the newest round was asked for. The plan's age is measured from it, on the one clock.
+	Began time.Time `json:"began,omitzero"`
 	// Asked lists the stores. Unanswered are those that are awaited, and Recorded those that found something.
 	Asked      []string `json:"asked,omitempty"`
 	Unanswered []string `json:"unanswered,omitempty"`
@@ -190,7 +192,9 @@ type Gates struct {
 	// Follows lists the open erasures of the same person that must end before
 	// this request may say not-found.
 	Follows []string `json:"follows,omitempty"`
-	Legal   Legal    `json:"legal,omitzero"`
+	// PlannedAfter lists the requests that had left a shared entity before the plan was asked for, each with the database.
+	PlannedAfter []string `json:"planned_after,omitempty"`
+	Legal        Legal    `json:"legal,omitzero"`
 	// BackedUp is when the snapshot that the policy asks for was complete.
 	BackedUp time.Time `json:"backed_up,omitzero"`
 }

@@ -39,6 +39,8 @@ type Stall struct {
 	Cause    string    `json:"cause"`
 	Since    time.Time `json:"since"`
 	Last     time.Time `json:"last"` // the latest failure
+	// Step is the request's step at the latest failure.
+	Step int `json:"step,omitempty"`
 	// Until is when the lock that causes it ends. Removal is tried again then.
 	Until time.Time `json:"until,omitzero"`
 	// Retrying means that the step has not been set aside, and may well succeed by itself.

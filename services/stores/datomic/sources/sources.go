@@ -125,10 +125,27 @@ func (s sources) GarbageDue(ctx context.Context, r ledger.Request, excised time.
 		if err != nil {
 			return time.Time{}, err
 		}
-		last, err := s.Journal.Garbage(ctx, database)
-		if err != nil || info.KeepsGarbage && !last.CutOff.After(excised) {
+		if !info.KeepsGarbage {
+			continue
+		}
+		if gone, err := s.collected(ctx, r.ID, database, excised); err != nil || !gone {
 			return excised.Add(s.Config.Excisor.CollectGarbage.OlderThan), err
 		}
 	}
 	return time.Time{}, nil
+}
+
+// collected reports whether a collection came after a request's excision, and reached back to it.
+// The source reads a cut-off by its own clock, so that one must bear it out too.
+func (s sources) collected(ctx context.Context, request, database string, excised time.Time) (bool, error) {
+	last, err := s.Journal.Garbage(ctx, database)
+	if err != nil || !last.CutOff.After(excised) {
+		return false, err
+	}
+	removal, err := s.Journal.Removal(ctx, request, database)
+	if err != nil || last.T < removal.T() {
+		return false, err
+	}
+	transacted, err := epoch.Instant(ctx, s.Sources[database], removal.T())
+	return last.CutOff.After(transacted), err
 }

@@ -190,7 +190,15 @@ func (r *run) list(ctx context.Context, sc *scope, f folder) (objects []blob.Inf
 // own stamp, the one that was indexed, and not have been written for these requests.
 func (sc *scope) trusts(object blob.Info, file lake.File) bool {
 	return object.Current() && file.Stamp == object.Stamp && file.Size == object.Size &&
-		!slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return !file.Written.Before(c.plan.Made.Truncate(time.Millisecond)) })
+		!slices.ContainsFunc(sc.cases, func(c *inquiry) bool { return c.precedes(sc.database, file) })
+}
+
+// precedes reports whether a file may have been written since the plan. A direct excision is older than its plan.
+func (c *inquiry) precedes(database string, file lake.File) bool {
+	if file.AsOf == 0 {
+		return !file.Written.Before(c.plan.CutOff().Truncate(time.Millisecond))
+	}
+	return file.AsOf > c.plan.Basis[database] || c.request.Direct() && file.AsOf >= c.request.AdHoc.T
 }
 
 // reading is an object that is to be decoded whole, or else searched by its index.
