@@ -31,10 +31,12 @@ type bank struct {
 
 	mu     sync.Mutex
 	people []*person
+	// seen has, by request, what was left of everyone as it was called erased.
+	seen map[string]glimpse
 }
 
 func openBank(t *testing.T) *bank {
-	b := &bank{began: time.Now()}
+	b := &bank{began: time.Now(), seen: map[string]glimpse{}}
 	b.stack = newStack(t, slices.Concat(nodes, []string{"s3", "moto", "provision", "db", "operator"}, everyService)...)
 	t.Cleanup(b.users.Wait)
 	b.start(append([]string{"s3", "moto", "db"}, nodes...)...)
@@ -184,7 +186,7 @@ func (b *bank) ask(people []*person) (done func() bool) {
 			}
 			if p.n%4 < 2 {
 				b.call(http.MethodPost, "/v1/requests", "application/json", p.submission())
-			} else if p.triggers() {
+			} else if p.triggered = p.triggers(); p.triggered {
 				b.publish("accounts.br.closed", b.publisher, p.submission())
 			} else {
 				b.publish("expunge.intake", b.publisher, p.submission())

@@ -32,6 +32,8 @@ func TestNoDeletionIsLostUnderFaults(t *testing.T) {
 	b.expunge(0, "sync")
 	b.checkHealth()
 	b.preview(leaving[0], prospects[0])
+	b.checkSight(leaving[0])
+	b.users.Go(b.witness)
 	b.note("%d people are in every store; the seed is %d", len(people), b.seed)
 
 	withOwnKey := leaving[slices.IndexFunc(leaving, func(p *person) bool { return !p.triggers() })]
@@ -188,6 +190,7 @@ func (b *bank) check(when string) {
 	b.checkCRM()
 	b.checkReceipts(requests)
 	b.checkResidue(isRaftLog)
+	b.checkAnnouncements(requests)
 	b.note("checked the stores %s", when)
 }
 

@@ -16,6 +16,8 @@ type person struct {
 	n      int
 	moved  bool // they have had a second address
 	erased bool
+	// triggered means that a trigger has raised their request.
+	triggered bool
 	// prospect means that they are no customer, and only the CRM knows them.
 	prospect bool
 	// signIns are their rows in the series, as text.

@@ -4,10 +4,12 @@ package fleet
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"math/rand/v2"
 	"strings"
 	"sync"
+	"time"
 )
 
 // wire watches what the services and NATS say to each other, and makes JetStream
@@ -27,6 +29,10 @@ type wire struct {
 	erased     map[string]bool             // by request
 	served     map[string]bool             // by request and database
 	handled    int                         // events of the chain
+	// verifying is when each request's verification was last asked for.
+	verifying map[string]time.Time
+	// announced gets each request as it is first called erased.
+	announced chan announcement
 }
 
 // event is a stream's message as one consumer has it.
@@ -36,6 +42,7 @@ func newWire(s *stack) *wire {
 	return &wire{
 		stack: s, random: rand.New(rand.NewPCG(s.seed, 1)), untilLoss: map[string]int{}, acks: map[event]int{}, doubled: map[event]bool{},
 		inHand: map[event]map[*process]bool{}, overtaken: map[*process]bool{}, erased: map[string]bool{}, served: map[string]bool{},
+		verifying: map[string]time.Time{}, announced: make(chan announcement, 1<<16),
 	}
 }
 
@@ -98,7 +105,8 @@ func (w *wire) published(p *process, f frame) {
 	} else if strings.HasPrefix(subject, "expunge.") {
 		w.stack.traps.pass(p, publishing)
 	}
-	if subject != "expunge.changes.state-changed.v1" && subject != "expunge.chain.served.v1" {
+	const verify = "expunge.chain.verification-requested.v1"
+	if subject != verify && subject != "expunge.changes.state-changed.v1" && subject != "expunge.chain.served.v1" {
 		return
 	}
 	var news struct {
@@ -110,10 +118,14 @@ func (w *wire) published(p *process, f frame) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if isErased(news.Data.State) {
-		w.erased[news.Data.Request] = true
-	} else if news.Data.State == "" {
-		w.served[news.Data.Request+news.Data.Database] = true
+	switch request := news.Data.Request; {
+	case subject == verify:
+		w.verifying[request] = time.Now()
+	case isErased(news.Data.State) && !w.erased[request]:
+		w.erased[request] = true
+		w.announced <- announcement{request, cmp.Or(w.verifying[request], time.Now())}
+	case news.Data.State == "":
+		w.served[request+news.Data.Database] = true
 	}
 }
 
