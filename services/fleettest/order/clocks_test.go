@@ -1,6 +1,7 @@
 package order
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -147,4 +149,27 @@ func TestWhatAClockDatedWhileItWasAheadIsNotWaitedFor(t *testing.T) {
 	if audit := scenario.Get[api.Audit](w.World, "GET /v1/verifications/latest", nil); audit.N == 0 {
 		t.Error("no audit has run")
 	}
+}
+
+// littering is a source whose storage keeps what it has excised.
+type littering struct{ source.Source }
+
+func (s littering) Info(ctx context.Context) (source.Info, error) {
+	info, err := s.Source.Info(ctx)
+	info.KeepsGarbage = true
+	return info, err
+}
+
+func TestACollectionBeforeTheExcisionCompletesNothingWhateverItsCutOff(t *testing.T) {
+	t.Parallel()
+	c := &clocks{}
+	c.errors.Store("excisor", 100*day)
+	w := newWorld(t, config+"excisor: {collect_garbage: {every: 7d}}", func(service string, env *boot.Env) {
+		c.adapt(service, env)
+		env.Sources = map[string]source.Source{shop: littering{env.Sources[shop]}, desk: env.Sources[desk]}
+	})
+	id := w.Expect(w.Submit(ana.ByID()).ID, ledger.Erased).ID
+	w.Advance(31 * day)
+	w.Sync()
+	w.Expect(id, ledger.Completed)
 }

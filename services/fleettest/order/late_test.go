@@ -1,6 +1,7 @@
 package order
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,8 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -186,4 +190,31 @@ func TestIfTheWritesNeverStopTheReceiptSaysWhere(t *testing.T) {
 	w.Gone("late-1-text", "late-3-text")
 	w.has(fmt.Sprint("late-", n.Load(), "-text"))
 	w.Intact(bo, cy)
+}
+
+// counted is a source that counts its look-ups.
+type counted struct {
+	source.Source
+	lookups *atomic.Int64
+}
+
+func (s counted) Lookup(ctx context.Context, attribute string, m source.Matcher, values []string) ([]datom.Datom, error) {
+	s.lookups.Add(1)
+	return s.Source.Lookup(ctx, attribute, m, values)
+}
+
+func TestNobodyIsLookedForOnceMoreWhileNothingIsWritten(t *testing.T) {
+	t.Parallel()
+	var lookups atomic.Int64
+	w := newWorld(t, config, func(service string, env *boot.Env) {
+		if service == "verifier" {
+			env.Sources = map[string]source.Source{shop: env.Sources[shop], desk: counted{env.Sources[desk], &lookups}}
+		}
+	})
+	w.Erase(ana.ByID())
+	quiet := lookups.Swap(0)
+	w.once(indexed, func() { w.write(desk, `[{:ticket/customer 3}]`) })
+	if w.Erase(bo.ByID()); quiet >= lookups.Load() {
+		t.Errorf("the verifier made %d look-ups with no writes, and %d with one", quiet, lookups.Load())
+	}
 }

@@ -105,7 +105,7 @@ func TestASharedRecordGoesOnlyAsSomeoneHasSaid(t *testing.T) {
 	}
 }
 
-func TestASharedRecordThatNobodyWasAskedAboutOnlyLosesThePerson(t *testing.T) {
+func TestAnApprovalDoesNotCoverASharedRecordThatIsMadeSince(t *testing.T) {
 	data := &memstore.Data{}
 	var once atomic.Bool
 	data.Before = func(step string, _ store.Batch) error {
@@ -118,6 +118,11 @@ func TestASharedRecordThatNobodyWasAskedAboutOnlyLosesThePerson(t *testing.T) {
 	w := withStores(t, "", data)
 	r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
 	decide(w, r.ID, "approve")
+	w.Expect(r.ID, ledger.Erasing)
+	has(t, data, "made-since 1 3")
+	first, err := w.Env.Ledger.Get(t.Context(), r.ID)
+	w.Must(err)
+	decide(w, first.Further.Last(), "spare")
 	w.Expect(r.ID, ledger.Completed)
 	has(t, data, "made-since 3")
 }
