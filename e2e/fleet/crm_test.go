@@ -204,7 +204,7 @@ func (b *bank) verifyAgain(p *person) {
 		Clean      bool
 		Attested   []string
 		NotCovered map[string]string `json:"not_covered"`
-	}](b.t, b.expunge(0, "verify", p.key(), "--deep", "--json"))
+	}](b.t, b.expunge(4, "verify", p.key(), "--deep", "--json"))
 	if !report.Clean || len(report.Attested) > 0 || report.NotCovered["crm"] == "" {
 		b.t.Errorf("the verification of person %d is %+v", p.n, report)
 	}

@@ -132,7 +132,7 @@ func (b *bank) rebuildAfterLosingNATS(defendant, erased *person) {
 	defendant.erased = true
 	b.signIn(erased) // a late event, which must be dropped
 	b.expunge(0, "sync")
-	b.expunge(0, "verify", "--all")
+	b.expunge(4, "verify", "--all") // it finds nothing, and cannot ask the CRM
 	b.check("after losing all of NATS")
 }
 
