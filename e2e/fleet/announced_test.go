@@ -122,9 +122,6 @@ func (b *bank) look(read map[string]reading) map[int][]trace {
 			}
 			if last := read[path].info; last == nil || last.Size() != info.Size() || !last.ModTime().Equal(info.ModTime()) {
 				content, _ := os.ReadFile(path)
-				if now, err := os.Stat(path); err != nil || !os.SameFile(info, now) {
-					return nil
-				}
 				read[path] = reading{info, ownersOf(content)}
 			}
 			place := strings.TrimPrefix(path, b.dir+"/")
