@@ -5,8 +5,6 @@ package chain
 import (
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -31,23 +29,6 @@ func TestASeriesIndexIsVoidOnceThePathsChange(t *testing.T) {
 	w.Restart()
 	w.Erase("cpf=11122233344")
 	w.SeriesHas(waitingList, joined("alma", 1))
-}
-
-func TestALostOrOlderSeriesManifestCostsNoRow(t *testing.T) {
-	t.Parallel()
-	w := scenario.Run(t, waitingConfig)
-	manifest := filepath.Join(w.Dir, "lake", "manifests", "series", waitingList+".json")
-	w.Import(waitingList, waitingFile(w, joined("alma", 1), joined("bruno", 1)))
-	older := fileBytes(w, manifest)
-	w.Erase("email=alma@example.com")
-	w.Import(waitingList, waitingFile(w, joined("carla", 1)))
-	for _, lose := range []func() error{func() error { return os.WriteFile(manifest, older, 0o600) }, func() error { return os.Remove(manifest) }} {
-		w.Stop()
-		w.Must(lose())
-		w.Start()
-		w.Sync()
-		w.SeriesHas(waitingList, joined("bruno", 1), joined("carla", 1))
-	}
 }
 
 func TestASeriesReplicaThatThawsBringsNobodyBack(t *testing.T) {

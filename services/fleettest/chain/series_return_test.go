@@ -147,6 +147,7 @@ func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	for _, folder := range []string{"series", "manifests", "indexes"} {
 		w.Must(os.RemoveAll(filepath.Join(w.Dir, "lake", folder)))
 	}
+	scenario.Get[api.Audit](w, "POST /v1/realign", nil)
 	restore(seriesapi.SeriesAdded{Files: 3, Rows: 42, Suppressed: 2})
 	w.Gone("alma@")
 }

@@ -107,7 +107,7 @@ func TestSeriesIdentifiersMatchHoweverTheyAreStored(t *testing.T) {
 		t.Errorf("the plan has %+v", got)
 	}
 	r := w.Erase("email=alma.leaves@example.com", "cpf=01234567890")
-	if stage := seriesStage(r); stage.Rows != 5 || stage.Files != 2 {
+	if stage := seriesStage(r); stage.Rows != 5 || stage.Files != 3 { // the plan had the events stored
 		t.Errorf("the stage is %+v", stage)
 	}
 	w.SeriesHas(waitingList, joined("bruno", 2, "999.888.777-66"), `{"PERSON": null, "Partners": [{"CPF": 5}]}`, joined("alma.leaves2", 4))

@@ -70,6 +70,9 @@ func (all service) drop(ctx context.Context, in seriesapi.SeriesFileName) (out s
 			return err
 		}
 		p.retire(o)
+		if o.Standing == serieslake.Listed {
+			p.keepStandIns()
+		}
 		if err := p.commit(ctx); err != nil {
 			return err
 		}
@@ -134,21 +137,33 @@ func (all service) lift(ctx context.Context, in seriesapi.SeriesLift) (out serie
 func (p *pass) lift(ctx context.Context, hashes []string) (requests []string, err error) {
 	now := p.Now().UTC()
 	for _, rule := range p.rules.Naming(hashes) {
-		if rule.End.After(now) {
+		if rule.Suppresses(now) {
 			requests = append(requests, rule.Request)
 		}
 	}
-	if len(requests) > 0 {
-		_, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
-			if record.Lifted == nil {
-				record.Lifted = map[string]time.Time{}
-			}
-			for _, request := range requests {
-				record.Lifted[request] = cmp.Or(record.Lifted[request], now)
-			}
-			return nil
-		})
+	if len(requests) == 0 {
+		return nil, p.commit(ctx) // in case an earlier try got only as far as the record
 	}
+	// What has come so far is still dropped.
+	if err := p.admit(ctx); err != nil {
+		return nil, err
+	}
+	number, err := p.number(ctx)
+	if err != nil {
+		return nil, err
+	}
+	_, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
+		if record.Lifted == nil {
+			record.Lifted = map[string]time.Time{}
+		}
+		if record.Numbers == nil {
+			record.Numbers = map[string]int64{}
+		}
+		for _, request := range requests {
+			record.Lifted[request], record.Numbers[request] = cmp.Or(record.Lifted[request], now), cmp.Or(record.Numbers[request], number)
+		}
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -48,7 +48,7 @@ func (p *pass) mergeable() []*serieslake.Object {
 	classes := map[class][]*serieslake.Object{}
 	for i := range p.view.Objects {
 		o := &p.view.Objects[i]
-		if _, own := p.m.Wrote(o.File.Key); own && o.Standing == serieslake.Listed && o.Fault == "" &&
+		if _, own := p.m.Wrote(o.File.Key); own && o.Standing == serieslake.Listed && o.Fault == "" && !o.File.StandIn &&
 			o.Size <= mergedBytes/mergeFiles && o.File.Rows <= mergedRows/mergeFiles {
 			c := class{path.Dir(o.File.Key), o.Index.Shape, (bits.Len64(uint64(o.Size/smallest)) + 2) / 3}
 			classes[c] = append(classes[c], o)

@@ -30,9 +30,9 @@ type draft struct {
 var errNoRows = errors.New("no row is left")
 
 // write makes a file in a folder of the series from what fill adds, and reads it
-// back. The file counts for nothing until it is added and committed.
-func (p *pass) write(ctx context.Context, folder string, header *avro.Header, fill func(*draft) error) (*draft, error) {
-	d, file := &draft{Sieve: serieslake.Sieve{Rules: p.rules, Found: serieslake.Found{}}}, p.m.NewFile(folder)
+// back. No row may have arrived after number. The file counts for nothing until it is added and committed.
+func (p *pass) write(ctx context.Context, folder string, number int64, header *avro.Header, fill func(*draft) error) (*draft, error) {
+	d, file := &draft{Sieve: serieslake.Sieve{Rules: p.rules, Found: serieslake.Found{}}}, p.m.NewFile(folder, number)
 	info, err := p.store.Files.Put(ctx, p.store.Prefix+file.Key, func(w io.Writer) error {
 		buffered := bufio.NewWriterSize(w, 256<<10)
 		d.Writer = avro.NewWriter(buffered, header)
@@ -63,10 +63,8 @@ func (p *pass) write(ctx context.Context, folder string, header *avro.Header, fi
 // describe records when a draft's rows arrived, and its index.
 func (p *pass) describe(ctx context.Context, d *draft) error {
 	file := &d.object.File
+	file.Arrived(d.Runs.Latest())
 	for _, run := range d.Runs {
-		if run.Arrived().After(file.Latest) {
-			file.Latest = run.Arrived()
-		}
 		if n := len(d.origins); n == 0 || d.origins[n-1] != run.Origin {
 			d.origins = append(d.origins, run.Origin)
 		}

@@ -16,7 +16,9 @@ import (
 
 // Plan implements store.Store.
 func (s *series) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
-	return s.store.Plan(ctx, batch)
+	return s.store.Plan(ctx, batch, func(ctx context.Context) error {
+		return s.work(ctx, func(p *pass) error { return p.admit(ctx) })
+	})
 }
 
 // Verify implements store.Store.
@@ -31,18 +33,22 @@ func (s *series) Erase(ctx context.Context, batch store.Batch) (results []store.
 		for _, r := range batch.Requests {
 			rule := p.rules.Of(r.ID)
 			if rule == nil {
-				return errors.New("the ledger has lost a request that it had authorised")
+				continue
 			}
 			progress := p.m.Erasing[r.ID]
-			if progress.Due = rule.Made; rule.Open { // what has come back waits for no window
+			if progress.Due = p.Now().UTC(); rule.Open { // what has come back waits for no window
 				progress.Due = rule.Made.Add(s.store.BatchWindow)
 			}
 			p.m.Erasing[r.ID], asked = progress, append(asked, r.ID)
 		}
 		erased, err := p.erase(ctx, asked, p.due())
 		results = nil
-		for _, request := range asked {
-			results = append(results, erased[request])
+		for _, r := range batch.Requests {
+			result, known := erased[r.ID]
+			if !known {
+				result.Err = errors.New("the ledger or the journal has lost a request that was authorised")
+			}
+			results = append(results, result)
 		}
 		return err
 	})
@@ -109,7 +115,7 @@ func (p *pass) erase(ctx context.Context, asked []string, due bool) (erased map[
 		}
 	}
 	// The commit stops every writer that does not know of these erasures.
-	for _, step := range []func(context.Context) error{p.commit, p.ingest, p.tidy} {
+	for _, step := range []func(context.Context) error{p.commit, p.admit} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}

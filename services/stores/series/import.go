@@ -91,9 +91,13 @@ func (p *pass) importFile(ctx context.Context, file io.Reader, origins map[uint6
 	if err != nil {
 		return nil, err
 	}
-	now := p.Now().UnixMicro()
-	return p.write(ctx, ".", reader.Header, func(d *draft) error {
-		read, err := d.Pour(ctx, reader, layout, serieslake.Runs{{At: now}})
+	number, err := p.number(ctx)
+	if err != nil {
+		return nil, err
+	}
+	arrival := serieslake.Arrival{Number: number, At: p.Now().UnixMicro()}
+	return p.write(ctx, ".", number, reader.Header, func(d *draft) error {
+		read, err := d.Pour(ctx, reader, layout, serieslake.Runs{{Arrival: arrival}})
 		origin := serieslake.Origin("", hex.EncodeToString(sum.Sum(nil)))
 		if origins[origin] {
 			d.Rows, d.Taken, d.Duplicates, d.Found = 0, 0, read, nil

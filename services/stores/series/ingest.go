@@ -2,6 +2,7 @@ package series
 
 import (
 	"context"
+	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
@@ -116,18 +117,23 @@ type numbered struct {
 // event is stored once. Only then does it overwrite the messages.
 func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []serieslake.Event, shred func(serieslake.Event) bool) error {
 	before, bySchema := p.m.Read, map[*avro.Header][]numbered{}
+	number := sync.OnceValues(func() (int64, error) { return p.number(ctx) })
 	for _, e := range batch {
 		if e.Padding || p.m.Read.Covers(e) {
 			continue
 		}
-		if run := p.m.Read.Pass(e); e.Fault == "" {
+		n, err := number()
+		if err != nil {
+			return err
+		}
+		if run := p.m.Read.Pass(e, n); e.Fault == "" {
 			bySchema[e.Header] = append(bySchema[e.Header], numbered{e, run})
 		} else {
 			p.refuse(e)
 		}
 	}
 	for header, events := range bySchema {
-		d, err := p.write(ctx, ".", header, func(d *draft) error { return d.addEvents(events) })
+		d, err := p.write(ctx, ".", events[0].run.Number, header, func(d *draft) error { return d.addEvents(events) })
 		if err != nil {
 			return err
 		}

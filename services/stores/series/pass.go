@@ -52,6 +52,19 @@ func (s *series) work(ctx context.Context, job func(*pass) error) error {
 	})
 }
 
+// admit gives a number to every row that has come so far.
+func (p *pass) admit(ctx context.Context) error {
+	if err := p.ingest(ctx); err != nil {
+		return err
+	}
+	return p.tidy(ctx)
+}
+
+// number returns the number for rows that the pass has just met. It is above the cut-off of every plan so far.
+func (p *pass) number(ctx context.Context) (int64, error) {
+	return p.Journal.NextArrival(ctx, p.store.Place(), p.Now())
+}
+
 // commit swaps the manifest. If it fails, the new files are left to the sweep,
 // since a swap that seemed lost may have been won.
 func (p *pass) commit(ctx context.Context) error {
@@ -76,6 +89,9 @@ func (p *pass) retire(o serieslake.Object) {
 	}
 	p.m.Files = slices.DeleteFunc(p.m.Files, func(f serieslake.File) bool { return f.Key == name })
 	p.m.Pending = slices.DeleteFunc(p.m.Pending, func(pending serieslake.Pending) bool { return pending.Name == name })
+	if _, own := p.m.Wrote(o.File.Key); !own && o.Standing == serieslake.Listed && o.File.SHA256 != "" {
+		p.m.Replaced[serieslake.Origin("", o.File.SHA256)] = o.File.Arrival()
+	}
 	o.File.Stamp = o.Stamp
 	p.m.Pending = append(p.m.Pending, serieslake.Pending{Name: name, File: o.File})
 }

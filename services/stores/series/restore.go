@@ -52,8 +52,9 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	if !ok {
 		return nil, avro.Fault("its arrivals are damaged")
 	}
-	// After the manifest was lost, the same file is there under other row numbers.
-	if len(runs) == 0 || have.files[file.Key+file.SHA256] {
+	// After the manifest was lost, or the folder put back, the same file is there under another origin.
+	origin := serieslake.Origin(file.Key, file.SHA256)
+	if len(runs) == 0 || have.files[origin] || have.origins[origin] && !slices.Contains(file.Origins, origin) {
 		_, err := io.Copy(io.Discard, data)
 		return &draft{Sieve: serieslake.Sieve{Duplicates: file.Rows}}, err
 	}
@@ -64,7 +65,7 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	}
 	rules := *p.rules
 	rules.Restoring = true
-	d, err := p.write(ctx, path.Dir(file.Key), reader.Header, func(d *draft) error {
+	d, err := p.write(ctx, path.Dir(file.Key), runs.Latest().Number, reader.Header, func(d *draft) error {
 		d.Rules, d.Has, d.origins = &rules, have.row, file.Origins
 		read, err := d.Pour(ctx, reader, layout, runs)
 		if err == nil && (read != file.Rows || hex.EncodeToString(sum.Sum(nil)) != file.SHA256) {
@@ -94,15 +95,16 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 
 // inventory is what the files that can be read hold.
 type inventory struct {
-	files map[string]bool   // by key and checksum
-	rows  map[uint64][]span // by origin, sorted and apart
+	files   map[uint64]bool // by the origin that each would be adopted under
+	origins map[uint64]bool
+	rows    map[uint64][]span // by origin, sorted and apart
 }
 
 type span struct{ first, end int64 }
 
 // inventory decodes every file, since a restore is often run because one is damaged.
 func (p *pass) inventory(ctx context.Context) (have inventory, err error) {
-	have = inventory{map[string]bool{}, map[uint64][]span{}}
+	have = inventory{map[uint64]bool{}, map[uint64]bool{}, map[uint64][]span{}}
 	if p.view, err = p.store.Survey(ctx, p.m, true); err != nil {
 		return have, err
 	}
@@ -112,8 +114,13 @@ func (p *pass) inventory(ctx context.Context) (have inventory, err error) {
 			if err != nil {
 				return have, err
 			}
-			have.files[o.File.Key+o.File.SHA256] = true
-			have.add(runs)
+			have.files[serieslake.Origin(o.File.Key, o.File.SHA256)] = true
+			if !o.File.StandIn { // one that is may go again
+				have.add(runs)
+			}
+			for _, origin := range o.File.Origins {
+				have.origins[origin] = true
+			}
 		}
 	}
 	return have, nil

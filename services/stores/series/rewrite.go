@@ -70,10 +70,13 @@ func shareOf(ix *serieslake.Index) int64 {
 func (p *pass) redraft(ctx context.Context, sources []*serieslake.Object) (d *draft, err error) {
 	first := sources[0]
 	rpc.Progress(ctx, "rewriting %s/%s", p.store.Place(), first.Label())
-	reading := first
+	reading, number := first, int64(0)
+	for _, o := range sources {
+		number = max(number, o.File.Number)
+	}
 	header, err := p.header(ctx, *first)
 	if err == nil {
-		d, err = p.write(blob.Like(ctx, first.Key), path.Dir(first.File.Key), header, func(d *draft) error {
+		d, err = p.write(blob.Like(ctx, first.Key), path.Dir(first.File.Key), number, header, func(d *draft) error {
 			for _, reading = range sources {
 				d.origins = append(d.origins, reading.File.Origins...)
 				if err := p.store.PourFile(ctx, &d.Sieve, reading, len(sources) == 1); err != nil {
@@ -91,6 +94,7 @@ func (p *pass) redraft(ctx context.Context, sources []*serieslake.Object) (d *dr
 	} else if err != nil {
 		return nil, err
 	}
+	d.object.File.StandIn = first.File.StandIn
 	d.Writer, d.Runs = nil, nil // they are done with, and would wait in memory for the other drafts
 	return d, nil
 }

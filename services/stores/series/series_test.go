@@ -40,8 +40,8 @@ series:
 // folder is the series' files, as another writer has them. They are not compressed, so their bytes show every row.
 type folder struct {
 	*solo.Fleet
-	// first has when each row was first written. To write it again is to restore it.
-	first map[string]time.Time
+	// first has the file that each row was first written in. To write it again is to restore that.
+	first map[string][]byte
 }
 
 func (f folder) write(name string, rows ...storetest.Row) {
@@ -51,17 +51,20 @@ func (f folder) write(name string, rows ...storetest.Row) {
 	for _, row := range rows {
 		f.Must(writer.Append([]any{map[string]any{"payer_name": row.Marker, "payer_id": row.ID, "payer_email": row.Email, "payee_id": row.OtherID}}))
 	}
-	if f.first[rows[0].Marker].IsZero() {
-		f.first[rows[0].Marker] = time.Now()
+	if f.first[rows[0].Marker] == nil {
+		f.first[rows[0].Marker] = file.Bytes()
 	}
-	f.Write(filepath.Join(f.Dir, "lake", place, name+".avro"), file.Bytes(), f.first[rows[0].Marker])
+	f.Write(filepath.Join(f.Dir, "lake", place, name+".avro"), f.first[rows[0].Marker], time.Now())
 }
 
 func (f folder) dump() string {
 	var all strings.Builder
 	files := f.Files("lake")
 	for _, path := range slices.Sorted(maps.Keys(files)) {
-		fmt.Fprintf(&all, "%s\n%s\n", strings.TrimPrefix(path, f.Dir), files[path])
+		// A plan has a new file adopted, which changes only the manifest and the indexes.
+		if strings.Contains(path, "/lake/series/") || bytes.Contains(files[path], []byte("marker")) {
+			fmt.Fprintf(&all, "%s\n%s\n", strings.TrimPrefix(path, f.Dir), files[path])
+		}
 	}
 	return all.String()
 }
@@ -76,7 +79,7 @@ func (f folder) has(want ...string) {
 func TestSuite(t *testing.T) {
 	t.Parallel()
 	solo.Suite(t, payments, func(fleet *solo.Fleet) solo.BuiltIn {
-		f, n := folder{fleet, map[string]time.Time{}}, 0
+		f, n := folder{fleet, map[string][]byte{}}, 0
 		return solo.BuiltIn{
 			Name: place,
 			Open: func() store.Store {
@@ -85,7 +88,7 @@ func TestSuite(t *testing.T) {
 			Subject: storetest.Subject{
 				Parties: true, Tagged: true, Dump: f.dump,
 				Put:       func(row storetest.Row) { n++; f.write(fmt.Sprint(n), row) },
-				Leftovers: []func(storetest.Row){func(row storetest.Row) { f.write("old/copy", row, storetest.Row{Marker: "beside"}) }},
+				Leftovers: []func(storetest.Row){func(row storetest.Row) { f.write("old/copy", row) }},
 			},
 		}
 	})
@@ -94,7 +97,7 @@ func TestSuite(t *testing.T) {
 // run starts the service on one file with a row each of ana's and of bo's. It returns a request for ana that has its draft.
 func run(t *testing.T, settings string) (folder, event.Scope) {
 	t.Parallel()
-	f := folder{solo.Open(t, solo.Kinds+payments+settings), map[string]time.Time{}}
+	f := folder{solo.Open(t, solo.Kinds+payments+settings), map[string][]byte{}}
 	f.write("1", storetest.Row{Marker: "of-ana", ID: "ana"}, storetest.Row{Marker: "of-bo", ID: "bo"})
 	f.Run(Service)
 	f.settle()

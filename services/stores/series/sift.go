@@ -78,14 +78,14 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 // obstacles says what keeps a rule from being done, or nothing.
 func (p *pass) obstacles(rule *serieslake.Rule, left remains) string {
 	const shown = 5
-	causes, advice := left[rule], ""
+	causes, advice, incomplete := left[rule], "", p.incomplete()
 	for _, o := range p.view.Objects {
-		if o.Standing == serieslake.Leftover {
+		if o.Standing == serieslake.Leftover && (o.Unfinished || !incomplete) {
 			continue
 		}
 		if fault := o.FaultFor(rule); fault != "" {
 			causes = append(causes, o.Label()+": "+fault)
-			advice = ". Repair the file or the configuration, or see `expunge series drop --help`"
+			advice = ". Repair the file or the configuration, run `expunge backup restore --store " + p.store.Place() + "`, or see `expunge series drop --help`"
 		}
 	}
 	if len(causes) > shown {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"sync"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
@@ -17,9 +18,9 @@ func (p *pass) tidy(ctx context.Context) (err error) {
 		return err
 	}
 	if p.view.Ahead {
-		// If this commit wins, the manifest was put back to an older state. A new
-		// lineage makes the files that it does not know foreign, so none is swept.
-		p.m.Lineage, p.m.Read.Origin = serieslake.NewID(), 0
+		// If this commit wins, the manifest was put back to an older state.
+		p.m.StartOver()
+		p.m.Lineage = serieslake.NewID()
 		if err := p.commit(ctx); err != nil {
 			return err
 		}
@@ -29,12 +30,14 @@ func (p *pass) tidy(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	p.forgetReplaced()
+	p.callStandIns()
 	adopted, err := p.adopt(ctx)
 	if err != nil {
 		return err
 	}
 	// The commit comes first: after it, no slow writer can commit what is removed.
-	if swept, forgot := p.sweep(), p.forgetEnded(); adopted || swept || forgot || len(strays) > 0 {
+	if relieved, swept, forgot := p.relieveStandIns(), p.sweep(), p.forgetEnded(); adopted || relieved || swept || forgot || len(strays) > 0 {
 		if err := p.commit(ctx); err != nil {
 			return err
 		}
@@ -51,8 +54,24 @@ func (p *pass) tidy(ctx context.Context) (err error) {
 	return err
 }
 
+// forgetReplaced takes the missing files off a manifest that was put back. Their rows are in those that it is about to adopt.
+func (p *pass) forgetReplaced() {
+	if !p.m.PutBack {
+		return
+	}
+	for _, f := range p.view.Missing {
+		p.Log.Warn().Str("file", f.Key).Msg("a manifest that was put back lists a file that is gone, which is taken to have been replaced")
+		p.m.Replaced[serieslake.Origin("", f.SHA256)] = f.Arrival()
+		at := p.m.Position(f.ID)
+		p.m.Files = slices.Delete(p.m.Files, at, at+1)
+	}
+	p.m.PutBack, p.view.Missing = false, nil
+}
+
 // adopt lists the foreign files, and stores the indexes that had to be made again.
 func (p *pass) adopt(ctx context.Context) (changed bool, err error) {
+	number, vague := sync.OnceValues(func() (int64, error) { return p.number(ctx) }), p.rules.Unsure() // a file may be one that was faulty
+	changed, p.m.Whole = !p.m.Whole, true
 	position := map[string]int{}
 	for i, f := range p.m.Files {
 		position[f.Key] = i
@@ -77,6 +96,13 @@ func (p *pass) adopt(ctx context.Context) (changed bool, err error) {
 		case o.Fault != "":
 			continue
 		case o.Standing == serieslake.Foreign || o.File.Stamp != o.Stamp:
+			if o.File.Unnumbered() {
+				n, err := number()
+				if err != nil {
+					return false, err
+				}
+				o.File.Admit(n, vague)
+			}
 			o.Standing, o.File.Stamp, changed = serieslake.Listed, o.Stamp, true
 			if at, listed := position[o.File.Key]; listed {
 				p.m.Files[at] = o.File
@@ -93,12 +119,10 @@ func (p *pass) adopt(ctx context.Context) (changed bool, err error) {
 	return changed, nil
 }
 
-// sweep retires the files whose rows are elsewhere. While one that this service
-// wrote is missing or damaged, that is not certain, and finished files are kept.
+// sweep retires the files whose rows are elsewhere. While the series is incomplete,
+// that is not certain of a finished file, unless what was made of it is there.
 func (p *pass) sweep() (changed bool) {
-	own := func(f serieslake.File) bool { _, own := p.m.Wrote(f.Key); return own }
-	unsure := slices.ContainsFunc(p.view.Missing, own) ||
-		slices.ContainsFunc(p.view.Objects, func(o serieslake.Object) bool { return o.Standing == serieslake.Listed && o.Fault != "" })
+	unsure, origins := p.incomplete(), p.view.Origins()
 	known := map[string]bool{}
 	for _, f := range p.m.Files {
 		known[f.Key] = true
@@ -111,7 +135,7 @@ func (p *pass) sweep() (changed bool) {
 		leftovers = append(leftovers, serieslake.Object{Info: blob.Info{Unfinished: true}, Standing: serieslake.Leftover, File: serieslake.File{Key: key}})
 	}
 	for _, o := range leftovers {
-		if o.Standing == serieslake.Leftover && !known[o.File.Key] && (o.Unfinished || !unsure) {
+		if o.Standing == serieslake.Leftover && !known[o.File.Key] && (o.Unfinished || !unsure || succeeded(o, origins)) {
 			p.retire(o)
 			known[o.File.Key], changed = true, true
 		}

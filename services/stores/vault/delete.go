@@ -38,6 +38,9 @@ func (s *service) act(ctx context.Context, id string, change func(*documents.Doc
 
 // delete hides a document until its recovery window ends. Doing it twice changes nothing.
 func (s *service) delete(ctx context.Context, id string) (vaultapi.Document, error) {
+	if _, err := s.docs.Get(ctx, id); documents.ValidID(id) && documents.Unreadable(err) {
+		return s.abandon(ctx, id)
+	}
 	return s.act(ctx, id, func(d *documents.Document) error {
 		if d.State == documents.Deleted {
 			return stored.Unchanged

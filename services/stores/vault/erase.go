@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -20,11 +21,27 @@ type erasing struct {
 	vault *service
 }
 
+// Plan implements store.Store.
+func (e erasing) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
+	if err := e.vault.trustIndex(ctx); err != nil {
+		return nil, err
+	}
+	return e.Store.Plan(ctx, batch)
+}
+
 // Erase destroys the documents that each authorised plan takes.
 func (e erasing) Erase(ctx context.Context, batch store.Batch) ([]store.Erased, error) {
-	results := make([]store.Erased, len(batch.Requests))
-	for i, erasure := range runner.Of(batch).Plans() {
-		results[i].Records, results[i].Err = e.vault.eraseFor(ctx, erasure.Request, erasure.Plan)
+	erasures, prepare := runner.Of(batch).Erasures, e.vault.trustIndex
+	// The verifier may have found what the index does not lead to.
+	if slices.ContainsFunc(erasures, func(e runner.Erasure) bool { return e.Request.Recheck.N > 0 || e.Request.Repairs > 0 }) {
+		prepare = e.vault.mend
+	}
+	if err := prepare(ctx); err != nil {
+		return nil, err
+	}
+	results := make([]store.Erased, len(erasures))
+	for i, erasure := range erasures {
+		results[i].Records, results[i].Err = e.vault.eraseFor(ctx, erasure.Request.ID, erasure.Plan)
 	}
 	return results, nil
 }
@@ -48,7 +65,7 @@ func (s *service) eraseFor(ctx context.Context, id string, plan journal.Plan) (c
 		}
 	}
 	if len(damaged) > 0 {
-		failures = errors.Join(failures, worker.Park(fmt.Errorf("the record of document %s cannot be read, and it may be the person's", damaged[0])))
+		failures = errors.Join(failures, worker.Park(fmt.Errorf("the record of document %s is lost or damaged, and it may be the person's: %s", damaged[0], documents.Cure(damaged[0]))))
 	}
 	return count, failures
 }

@@ -2,12 +2,15 @@ package vault
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
@@ -18,6 +21,9 @@ type openRequest struct {
 	waits ledger.Gate
 	round int
 	plan  *journal.Plan // only who is meant, and the cut-off
+	// hashes stand in for a plan that is lost.
+	hashes []string
+	lost   bool
 }
 
 // plannedAgain reports whether the request is sure to get a fresh plan before it erases.
@@ -29,13 +35,13 @@ func (r openRequest) plannedAgain() bool {
 
 // openRequests is a view of them that is never behind the ledger.
 type openRequests struct {
-	journal  journal.Journal
+	env      boot.Env
 	follower *ledger.Follower[ledger.Request]
 	byID     map[string]openRequest
 }
 
 func newOpenRequests(env boot.Env) *openRequests {
-	return &openRequests{env.Journal, env.Ledger.Requests(ledger.Present), map[string]openRequest{}}
+	return &openRequests{env, env.Ledger.Requests(ledger.Present), map[string]openRequest{}}
 }
 
 func (o *openRequests) changed(r ledger.Request) {
@@ -43,9 +49,9 @@ func (o *openRequests) changed(r ledger.Request) {
 		delete(o.byID, r.ID)
 		return
 	}
-	now := openRequest{id: r.ID, state: r.State, waits: r.Waits, round: r.Planned}
+	now := openRequest{id: r.ID, state: r.State, waits: r.Waits, round: r.Planned, hashes: r.Hashes}
 	if before := o.byID[r.ID]; before.round == now.round {
-		now.plan = before.plan
+		now.plan, now.lost = before.plan, before.lost
 	}
 	o.byID[r.ID] = now
 }
@@ -53,13 +59,10 @@ func (o *openRequests) changed(r ledger.Request) {
 func (o *openRequests) all(ctx context.Context) (open []openRequest, unread error) {
 	err := o.follower.CatchUp(ctx, o.changed, func() {
 		for id, r := range o.byID {
-			if r.plan == nil {
-				var p journal.Plan
-				if p, unread = o.journal.Plan(ctx, id, r.round); unread != nil {
+			if r.plan == nil || r.lost {
+				if unread = o.readPlan(ctx, &r); unread != nil {
 					return
 				}
-				p.Removals, p.Sealed = nil, nil
-				r.plan = &p
 				o.byID[id] = r
 			}
 			open = append(open, r)
@@ -71,6 +74,25 @@ func (o *openRequests) all(ctx context.Context) (open []openRequest, unread erro
 	return open, unread
 }
 
+// readPlan lets no lost plan stop the vault. Its person stays hidden by the identifiers that the ledger has, and it takes nothing.
+func (o *openRequests) readPlan(ctx context.Context, r *openRequest) error {
+	p, err := o.env.Journal.Plan(ctx, r.id, r.round)
+	lost := errors.Is(err, blob.ErrNotFound) || errors.Is(err, stored.ErrDamaged)
+	if err != nil && !lost {
+		return err
+	} else if lost && !r.lost {
+		o.env.Log.Error().Err(err).Str("request", r.id).Msg("a plan is lost, so its person's documents are hidden only by their identifiers")
+	}
+	if lost {
+		p = journal.Plan{Made: o.env.Now(), Person: person.Person{Own: person.Set{}.With(r.hashes...)}}
+	}
+	for database, removal := range p.Removals {
+		p.Removals[database] = journal.Removal{Epoch: removal.Epoch}
+	}
+	p.Sealed, r.plan, r.lost = nil, &p, lost
+	return nil
+}
+
 // hiding returns the test of whether a document is hidden with its owner, as the ledger stands now.
 func (s *service) hiding(ctx context.Context) (func(documents.Document) bool, error) {
 	open, err := s.open.all(ctx)
@@ -80,7 +102,7 @@ func (s *service) hiding(ctx context.Context) (func(documents.Document) bool, er
 	deactivations, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { return r.Kind == ledger.Deactivation && r.Active() })
 	return func(d documents.Document) bool {
 		return slices.ContainsFunc(open, func(r openRequest) bool {
-			return r.state.Undecided() && d.Owner.Verdict(*r.plan) == person.Theirs || r.state.Authorised() && d.TakenBy(*r.plan)
+			return (r.state.Undecided() || r.lost) && d.Owner.Verdict(*r.plan) == person.Theirs || r.state.Authorised() && d.TakenBy(*r.plan)
 		}) ||
 			slices.ContainsFunc(deactivations, d.Owner.Under)
 	}, err

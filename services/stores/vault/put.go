@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -91,6 +92,9 @@ func (s *service) admit(ctx context.Context, owner documents.Owner) error {
 func (s *service) announce(ctx context.Context, d documents.Document, secret documents.Secret, ids api.Identifiers) (err error) {
 	d.Sealed, err = s.docs.Seal(ctx, d.ID, secret)
 	if d.Created = s.Now().UTC(); err == nil {
+		d.Number, err = s.Journal.NextArrival(ctx, journal.Documents, d.Created)
+	}
+	if err == nil {
 		_, err = s.docs.Change(ctx, d.ID, func(fresh *documents.Document, _ bool) error {
 			*fresh = d
 			return nil

@@ -85,6 +85,9 @@ func (s *service) selection(ctx context.Context, in vaultapi.DocumentListing) (i
 	}
 	given, err := in.Identifiers.Normalize(&s.Config.Catalog)
 	if err == nil {
+		err = s.trustIndex(ctx)
+	}
+	if err == nil {
 		err = s.adoptAll(ctx)
 	}
 	if err != nil {

@@ -23,7 +23,7 @@ import (
 
 // Service is the vault.
 var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{env, documents.Open(env), env.Ledger.Restrictions(), newOpenRequests(env)}
+	s := newService(env)
 	run := runner.Runner{Env: env, Stores: []runner.Store{runner.BuiltIn(journal.Documents, erasing{s.docs, s})}}
 	return append(run.Tasks(),
 		vaultapi.PutDocument.Serve(s.put),
@@ -34,8 +34,9 @@ var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Tas
 		vaultapi.RestoreDocument.Serve(s.restore),
 		worker.Every("collect", time.Minute, s.tendAll),
 		worker.Every("adopt", 5*time.Minute, s.adoptAll),
+		worker.Every("mend", time.Hour, s.mend),
 		api.Settle("vault").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
-			return api.Settled{}, errors.Join(s.adoptAll(ctx), s.tendAll(ctx))
+			return api.Settled{}, errors.Join(s.mend(ctx), s.adoptAll(ctx), s.tendAll(ctx))
 		}),
 	)
 }}
@@ -45,4 +46,9 @@ type service struct {
 	docs         *documents.Store
 	restrictions *ledger.Restrictions
 	open         *openRequests
+	mending      mending
+}
+
+func newService(env boot.Env) *service {
+	return &service{Env: env, docs: documents.Open(env), restrictions: env.Ledger.Restrictions(), open: newOpenRequests(env)}
 }

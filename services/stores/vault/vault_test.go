@@ -90,7 +90,9 @@ func (s *shelf) readable() (texts []string) {
 func (s *shelf) dump() string {
 	all, files := s.readable(), s.Files("lake")
 	for _, path := range slices.Sorted(maps.Keys(files)) {
-		all = append(all, strings.TrimPrefix(path, s.Dir), string(files[path]))
+		if !strings.Contains(path, "/checked/") && !strings.HasSuffix(path, "/complete") { // these only say when it was looked over
+			all = append(all, strings.TrimPrefix(path, s.Dir), string(files[path]))
+		}
 	}
 	return strings.Join(all, "\n")
 }
@@ -109,11 +111,10 @@ func (s *shelf) has(want ...string) {
 func TestSuite(t *testing.T) {
 	t.Parallel()
 	solo.Suite(t, elsewhere, func(f *solo.Fleet) solo.BuiltIn {
-		open := func(env boot.Env) *service {
-			return &service{env, documents.Open(env), env.Ledger.Restrictions(), newOpenRequests(env)}
-		}
 		// It only takes uploads, so that no background work finishes what Erase has left.
-		f.Run(boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task { return []worker.Task{vaultapi.PutDocument.Serve(open(env).put)} }})
+		f.Run(boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task {
+			return []worker.Task{vaultapi.PutDocument.Serve(newService(env).put)}
+		}})
 		s := &shelf{Fleet: f, files: map[string]map[string][]byte{}}
 		only := func(part string) func(storetest.Row) {
 			return func(row storetest.Row) {
@@ -122,7 +123,7 @@ func TestSuite(t *testing.T) {
 		}
 		return solo.BuiltIn{
 			Name:    journal.Documents,
-			Open:    func() store.Store { v := open(f.Env); return erasing{v.docs, v} },
+			Open:    func() store.Store { v := newService(f.Env); return erasing{v.docs, v} },
 			Subject: storetest.Subject{Put: s.put, Dump: s.dump, Leftovers: []func(storetest.Row){only("/keys/"), only("content.age")}},
 		}
 	})
@@ -138,6 +139,14 @@ func run(t *testing.T) (*shelf, event.Scope) {
 	scope := s.Request(api.Identifiers{storetest.ID: {"ana"}}, journal.Documents)
 	s.Draft(scope)
 	return s, event.Scope{Request: scope.Request, Store: journal.Documents}
+}
+
+// authorise has the vault answer a request's draft, and makes a plan of that.
+func (s *shelf) authorise(scope event.Scope) {
+	s.Send(event.Planned{Scope: event.Scope{Request: scope.Request}, Round: 1})
+	part, err := s.Journal.Part(s.T.Context(), scope.Request, scope.Store, 1)
+	s.Must(err)
+	s.Authorise(scope, map[string]journal.Holding{scope.Store: part.Holding})
 }
 
 func TestOnlyTheAwaitedRoundIsAnsweredAndNothingGoes(t *testing.T) {
@@ -157,7 +166,7 @@ func TestDocumentsGoOnlyOnTheLedgersWordAndNeverAReturningOwners(t *testing.T) {
 	s.has("of-ana", "of-bo")
 
 	done := []event.Event{event.StoreErased{Scope: ana, Records: 1}, event.StoreCleared{Scope: ana, Documents: 1}}
-	s.Authorise(ana, map[string]journal.Holding{ana.Store: {}})
+	s.authorise(ana)
 	s.Answers(event.DocumentsAuthorised{Scope: ana}, done...)
 	s.has("of-bo")
 
@@ -169,7 +178,7 @@ func TestDocumentsGoOnlyOnTheLedgersWordAndNeverAReturningOwners(t *testing.T) {
 
 func TestAHoldOnAnAddressThatOnlyTheDocumentHasKeepsIt(t *testing.T) {
 	s, ana := run(t)
-	s.Authorise(ana, map[string]journal.Holding{ana.Store: {}})
+	s.authorise(ana)
 	_, err := s.Ledger.UpdateRestriction(t.Context(), "lawsuit", func(hold *ledger.Restriction, _ bool) error {
 		hold.ID, hold.Kind, hold.Hashes = "lawsuit", ledger.Hold, api.Identifiers{storetest.Email: {"ana@example.com"}}.Hashes(s.Keys)
 		return nil

@@ -52,6 +52,8 @@ type Holding struct {
 	Sharing catalog.Sharing `json:"sharing,omitempty"`
 	// Skipped says why the store cannot look for this person, and so takes no part.
 	Skipped string `json:"skipped,omitempty"`
+	// CutOff bounds what the plan takes from a built-in store.
+	CutOff CutOff `json:"cut_off,omitzero"`
 }
 
 // Fate says what an authorised plan does to a record. Only what existed when it was made

@@ -69,7 +69,8 @@ func series(f *fleet) {
 	owner.answers("backups")
 	for _, one := range f.Series {
 		stream := streams.Series(one.Name).Name
-		f.eraser(journal.SeriesPrefix + one.Name)
+		arrivals := journal.ArrivalsKey(journal.SeriesPrefix + one.Name)
+		f.eraser(journal.SeriesPrefix+one.Name).reads(s.Journal, arrivals).records(s.Journal, arrivals)
 		owner.calls(stream, "CREATE", "UPDATE", "MSG.*", "PURGE").publishes(streams.PaddingSubject(one.Name)).
 			reads(one.Location, "*").owns(one.Location, "*")
 		for _, reader := range []string{"excisor", "verifier", "backups"} {
@@ -79,8 +80,8 @@ func series(f *fleet) {
 }
 
 func documents(f *fleet) {
-	s := f.Storage
-	f.eraser(journal.Documents).emits(event.StoreCleared{}).asks("requests.note").
+	s, arrivals := f.Storage, journal.ArrivalsKey(journal.Documents)
+	f.eraser(journal.Documents).emits(event.StoreCleared{}).asks("requests.note").reads(s.Journal, arrivals).records(s.Journal, arrivals).
 		reads(s.Lake, "documents/*").owns(s.Lake, "documents/*").reads(s.Journal, "epochs/*").usesKeys("requests").ownsKeys("documents")
 	f.role("requests").answers("vault")
 	f.role("backups").owns(s.Lake, "documents/*").usesKeys("documents") // to restore them

@@ -2,6 +2,7 @@ package keyring
 
 import (
 	"context"
+	"iter"
 	"path"
 	"slices"
 	"strings"
@@ -17,6 +18,17 @@ func (k *Keyring) IDs(ctx context.Context, kind string) (ids []string, _ error) 
 		}
 	}
 	return slices.Compact(ids), nil
+}
+
+// Names yields the name of every key in a folder, which ends in a slash, of which the store holds any bytes.
+func (k *Keyring) Names(ctx context.Context, folder string) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		for info, err := range k.store.List(ctx, namedPrefix+folder) {
+			if !yield(strings.TrimSuffix(strings.TrimPrefix(info.Key, namedPrefix), ".key"), err) {
+				return
+			}
+		}
+	}
 }
 
 // Remains reports whether the store holds any bytes of the named key, an earlier

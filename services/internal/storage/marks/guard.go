@@ -72,6 +72,13 @@ func (g Guard) Swap(ctx context.Context, key string, data []byte, revision strin
 	return fmt.Sprint(serial+1, " ", revision), nil
 }
 
+// Resumed reports whether a root, as Read returned it, is an earlier copy that has not been changed since.
+func Resumed(data []byte, revision string) bool {
+	number, _, guarded := strings.Cut(revision, " ")
+	next, _ := strconv.ParseInt(number, 10, 63)
+	return guarded && next > stored.Serial(data)+1
+}
+
 // Adopt gives a mark to a root that may never change again, and may be older than marks are.
 func (g Guard) Adopt(ctx context.Context, key string) error {
 	root := g.Root(key)

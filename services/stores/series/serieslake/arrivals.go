@@ -4,27 +4,40 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
-	"fmt"
+	"math"
 	"slices"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
+// Arrival is when some rows came.
+type Arrival struct {
+	// Number is the series' own count, which orders rows against plans. Rows that the first release
+	// stored have 0. A negative number means that they came no later than that, and perhaps long before.
+	Number int64
+	// At is in microseconds since 1970. It measures how long suppression lasts.
+	At int64
+}
+
+// unnumbered is the Number of rows that the series has yet to take in.
+const unnumbered = math.MaxInt64
+
+// bound returns the number that the rows have at most.
+func (a Arrival) bound() int64 { return max(a.Number, -a.Number) }
+
+// Vague returns an arrival that is no later than this one.
+func (a Arrival) Vague() Arrival { return Arrival{-a.bound(), a.At} }
+
 // Run describes rows that lie side by side and arrived together. A row keeps its
-// origin, number and arrival through every rewrite: the first two tell a restore
+// origin, position and arrival through every rewrite: the first two tell a restore
 // whether the row is still there, and the last bounds every erasure.
 type Run struct {
 	Origin uint64 // a file's content, or one life of the stream
-	First  int64  // the first row's number there
+	First  int64  // the first row's position there
 	Rows   int64
-	At     int64 // microseconds since 1970
+	Arrival
 }
-
-// Arrived returns when the rows arrived.
-func (r Run) Arrived() time.Time { return time.UnixMicro(r.At).UTC() }
 
 // Origin names where rows came from: a file by its key and checksum, or an
 // import by its checksum alone.
@@ -38,18 +51,19 @@ type Runs []Run
 
 // Add returns the runs with more rows at the end.
 func (rs Runs) Add(r Run) Runs {
-	if n := len(rs) - 1; n >= 0 && rs[n].Origin == r.Origin && rs[n].At == r.At && rs[n].First+rs[n].Rows == r.First {
+	if n := len(rs) - 1; n >= 0 && rs[n].Origin == r.Origin && rs[n].Arrival == r.Arrival && rs[n].First+rs[n].Rows == r.First {
 		rs[n].Rows += r.Rows
 		return rs
 	}
 	return append(rs, r)
 }
 
-// Pack encodes each run as four varints: its rows, and how the rest differs from the run before.
+// Pack encodes a zero, and then each run as five varints: its rows, and how the rest differs from the run before.
 func (rs Runs) Pack() (packed []byte) {
 	var last Run
+	packed = []byte{0}
 	for _, r := range rs {
-		for _, n := range []int64{r.Rows, int64(r.Origin - last.Origin), r.First - last.First, r.At - last.At} {
+		for _, n := range []int64{r.Rows, int64(r.Origin - last.Origin), r.First - last.First, r.At - last.At, r.Number - last.Number} {
 			packed = binary.AppendVarint(packed, n)
 		}
 		last = r
@@ -60,16 +74,20 @@ func (rs Runs) Pack() (packed []byte) {
 // Unpack decodes the runs of a file with so many rows.
 func Unpack(packed []byte, rows int) (rs Runs, ok bool) {
 	var r Run
+	fields := 4 // as the first release wrote them, with no zero and no numbers
+	if len(packed) > 0 && packed[0] == 0 {
+		fields, packed = 5, packed[1:]
+	}
 	for len(packed) > 0 {
-		var n [4]int64
-		for i := range n {
+		var n [5]int64
+		for i := range fields {
 			var size int
 			if n[i], size = binary.Varint(packed); size <= 0 {
 				return nil, false
 			}
 			packed = packed[size:]
 		}
-		if r = (Run{r.Origin + uint64(n[1]), r.First + n[2], n[0], r.At + n[3]}); r.Rows <= 0 || r.Rows > int64(rows) {
+		if r = (Run{r.Origin + uint64(n[1]), r.First + n[2], n[0], Arrival{r.Number + n[4], r.At + n[3]}}); r.Rows <= 0 || r.Rows > int64(rows) {
 			return nil, false
 		}
 		rs, rows = append(rs, r), rows-int(r.Rows)
@@ -105,7 +123,7 @@ func (t timeline) from(row, end int) Run {
 	if i < len(t.ends) {
 		end = min(end, t.ends[i])
 	}
-	return Run{t.runs[i].Origin, t.runs[i].First + int64(row-start), int64(end - row), t.runs[i].At}
+	return Run{t.runs[i].Origin, t.runs[i].First + int64(row-start), int64(end - row), t.runs[i].Arrival}
 }
 
 func (t timeline) row(row int) Run { return t.from(row, row+1) }
@@ -119,28 +137,40 @@ func (t timeline) appendTo(rs Runs, row, end int) Runs {
 	return rs
 }
 
-// arrivedWhole gives all of a file's rows one origin and one arrival.
-func (f *File) arrivedWhole(origin uint64, at time.Time) {
-	if f.Latest, f.Origins, f.Arrivals = at, []uint64{origin}, nil; f.Rows > 0 {
-		f.Arrivals = Runs{{origin, 0, int64(f.Rows), at.UnixMicro()}}.Pack()
+// Latest returns an arrival that none of the runs is after.
+func (rs Runs) Latest() (latest Arrival) {
+	for _, r := range rs {
+		latest = Arrival{max(latest.Number, r.bound()), max(latest.At, r.At)}
 	}
+	return latest
 }
 
-// Arrivals returns a file's runs. If their object is lost, every row counts as
-// having come with the latest, so that no erasure takes a newcomer's row.
-func (s *Store) Arrivals(ctx context.Context, f File) (Runs, error) {
-	_, key := s.Sidecars(f.ID)
-	if f.Arrivals == nil && f.Rows > 0 {
-		var err error
-		if f.Arrivals, err = stored.Get[[]byte](ctx, s.env.Lake.Store, key); errors.Is(err, blob.ErrNotFound) {
-			f.arrivedWhole(Origin(f.Key, f.SHA256), f.Latest)
-		} else if err != nil {
+// Arrived notes the latest arrival of a file's rows.
+func (f *File) Arrived(latest Arrival) {
+	f.Number, f.Latest = latest.bound(), time.UnixMicro(latest.At).UTC()
+}
+
+// Arrival returns the arrival of a row of which only its file is known.
+func (f *File) Arrival() Arrival { return Arrival{-f.Number, f.Latest.UnixMicro()} }
+
+// ArrivedWhole gives all of a file's rows its first origin, and one arrival.
+func (f *File) ArrivedWhole(a Arrival) {
+	if f.Arrivals = nil; f.Rows > 0 {
+		f.Arrivals = Runs{{f.Origins[0], 0, int64(f.Rows), a}}.Pack()
+	}
+	f.Arrived(a)
+}
+
+// Arrivals returns a file's runs. If their object is lost or damaged, every row counts
+// as having come with the latest, so that no erasure that has ended takes a newcomer's row.
+func (s *Store) Arrivals(ctx context.Context, f File) (_ Runs, err error) {
+	if _, key := s.Sidecars(f.ID); f.Arrivals == nil && f.Rows > 0 {
+		if f.Arrivals, err = stored.Salvage[[]byte](ctx, s.env.Lake.Store, key); err != nil {
 			return nil, err
 		}
 	}
-	runs, ok := Unpack(f.Arrivals, f.Rows)
-	if !ok {
-		return nil, fmt.Errorf("record %s is damaged", key)
+	if runs, ok := Unpack(f.Arrivals, f.Rows); ok {
+		return runs, nil
 	}
-	return runs, nil
+	return Runs{{Origin(f.Key, f.SHA256), 0, int64(f.Rows), f.Arrival()}}, nil
 }

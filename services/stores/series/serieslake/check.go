@@ -3,11 +3,14 @@ package serieslake
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/streams"
@@ -15,18 +18,21 @@ import (
 
 // Verify implements store.Verifier. It goes by what the store lists.
 func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Remains, err error) {
-	erasures, deep := runner.Of(batch).Plans(), batch.Deep
-	var unbounded []Rule
-	for _, e := range erasures {
-		unbounded = append(unbounded, *s.newRule(e))
-	}
-	rules, err := s.rules(ctx, unbounded)
+	erasures, deep := runner.Of(batch).Erasures, batch.Deep
+	bound, held, err := s.bounds(ctx)
 	if err != nil || len(erasures) == 0 {
 		return nil, err
 	}
+	var each []*Rule
+	for _, e := range erasures {
+		r := bound(s.newRule(journal.Erasure{Request: e.Request.ID, Plan: e.Plan}))
+		r.Open, each = e.Request.State == ledger.Erasing, append(each, r)
+	}
+	rules := newRules(each)
+	rules.held = held
 	var c *check
 	err = Again(func() error {
-		c = &check{Store: s, rules: rules, findings: map[*Rule][]store.Finding{}}
+		c = &check{Store: s, rules: rules, findings: map[*Rule][]store.Finding{}, doubts: map[*Rule]string{}}
 		// Events first: one that is gone from the stream is then in a file.
 		if err := c.events(ctx, deep); err != nil {
 			return err
@@ -40,8 +46,8 @@ func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Rema
 	if c.checked.Places > 0 {
 		read = append(read, c.checked)
 	}
-	for _, e := range erasures {
-		all = append(all, store.Remains{Read: read, Findings: c.findings[rules.Of(e.Request)]})
+	for _, r := range each {
+		all = append(all, store.Remains{Read: read, Findings: c.findings[r], Skipped: c.doubts[r]})
 	}
 	return all, nil
 }
@@ -51,6 +57,7 @@ type check struct {
 	rules    *Rules
 	checked  store.Read
 	findings map[*Rule][]store.Finding
+	doubts   map[*Rule]string
 }
 
 func (c *check) note(r *Rule, f store.Finding) { c.findings[r] = append(c.findings[r], f) }
@@ -61,7 +68,11 @@ func unsearchable(f store.Finding) store.Finding {
 }
 
 func (c *check) events(ctx context.Context, deep bool) error {
-	waiting, unread, err := c.searchEvents(ctx, c.rules)
+	m, err := c.Manifest(ctx)
+	if err != nil {
+		return err
+	}
+	waiting, unread, err := c.searchEvents(ctx, c.rules, m.Read)
 	c.checked.Places += len(waiting)
 	stream := streams.SeriesPrefix + c.Name
 	for _, e := range waiting {
@@ -69,7 +80,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		for r, count := range e.found {
 			// One that has only just come is about to be dropped. Were it to count, a
 			// sender who keeps on would keep the request from ever ending.
-			if deep || !e.Arrived.After(r.Made) || c.env.Now().Sub(e.Arrived) > c.Interval+time.Minute {
+			if deep || r.follows(e.arrival) || c.env.Now().Sub(e.Arrived) > c.Interval+time.Minute {
 				c.note(r, store.Finding{Place: place, Detail: count.String()})
 			}
 		}
@@ -78,14 +89,14 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		}
 		// A later one is about to be refused, and deleted.
 		for _, r := range c.rules.all {
-			if !e.Arrived.After(r.Made) {
+			if r.follows(e.arrival) {
 				c.note(r, unsearchable(store.Finding{Place: place, Detail: e.Fault}))
 			}
 		}
 	}
 	if unread && err == nil {
 		for _, r := range c.rules.all {
-			if !waiting[len(waiting)-1].Arrived.After(r.End) {
+			if r.reaches(waiting[len(waiting)-1].arrival) {
 				c.note(r, store.Finding{Place: stream, Detail: fmt.Sprintf("more than %d events wait to be stored", maxSearched)})
 			}
 		}
@@ -101,8 +112,11 @@ func (c *check) files(ctx context.Context, deep bool) error {
 	for _, o := range view.Objects {
 		// Decoding makes the index afresh, so nothing that the writer said is trusted.
 		if o.Fault == "" && !o.Decoded && c.rewrittenSince(o.File) {
-			if err := c.examine(ctx, &o, o.File, true, true); err != nil {
+			listed := o.File
+			if err := c.examine(ctx, &o, listed, true, true); err != nil {
 				return err
+			} else if o.undated { // it has changed under the same stamp
+				o.File.ArrivedWhole(listed.Arrival())
 			}
 		}
 		found, err := c.Search(ctx, &o, c.rules, false)
@@ -123,13 +137,44 @@ func (c *check) files(ctx context.Context, deep bool) error {
 		for r, count := range found {
 			c.note(r, finding(count.String()))
 		}
+		if err := c.backdated(ctx, view.Manifest, o, found); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (c *check) rewrittenSince(f File) bool {
+// backdated tells of a person's rows in another writer's file that came after their
+// erasure and is dated before it. It may be an old copy, or that writer's clock may be behind.
+func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Found) error {
+	if _, own := m.Wrote(o.File.Key); own || o.Fault != "" || o.Standing == Leftover {
+		return nil
+	}
+	var unbounded []*Rule
+	dated := c.onClock(o.Modified)
 	for _, r := range c.rules.all {
-		if !f.Rewritten.Before(r.Made) {
+		if _, told := found[r]; !told && !r.Open && !r.Retention() && dated.Before(r.Made) && !r.reaches(Arrival{o.File.Number, o.File.Latest.UnixMicro()}) {
+			wide := *r
+			wide.until, wide.lifted = time.UnixMicro(math.MaxInt64), 0
+			unbounded = append(unbounded, &wide)
+		}
+	}
+	if len(unbounded) == 0 {
+		return nil
+	}
+	found, err := c.Search(ctx, &o, c.rules.Only(unbounded), false)
+	for r := range found {
+		c.doubts[c.rules.Of(r.Request)] = o.Label() + " came after the erasure, is dated before it, and has the person's identifiers: " +
+			"its rows may be a returning customer's, and stay; if it is an old copy, erase the person again"
+	}
+	return err
+}
+
+// rewrittenSince reports whether a file may have been rewritten after any of the plans.
+func (c *check) rewrittenSince(f File) bool {
+	name, _ := parseName(f.Key)
+	for _, r := range c.rules.all {
+		if since := r.plan.CutOff; !f.Rewritten.Before(r.Made) || !f.Rewritten.IsZero() && !since.At.IsZero() && name.generation >= since.Generation {
 			return true
 		}
 	}

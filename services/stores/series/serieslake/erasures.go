@@ -1,134 +1,198 @@
 package serieslake
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
-// Suppression says when each erasure stops taking a person's new rows. It is in
-// the journal, so that neither a new setting nor a lost lake moves a past end.
-type Suppression struct {
-	// Periods has each value that suppress_for has had, oldest first.
-	Periods []Period `json:"periods"`
-	// Lifted gives the time at which an operator ended a request's suppression.
-	Lifted map[string]time.Time `json:"lifted,omitempty"`
-}
-
-// Period is how long the erasures that are planned from a time on suppress.
-type Period struct {
-	Since time.Time     `json:"since"`
-	For   time.Duration `json:"for"`
-}
-
-// SuppressionKey is where the series' Suppression is in the journal.
-func (s *Store) SuppressionKey() string { return s.Place() + ".json" }
-
-// rules bounds copies of the rules, and puts them under the holds in force.
-func (s *Store) rules(ctx context.Context, rules []Rule) (*Rules, error) {
-	suppression, err := stored.GetOrZero[Suppression](ctx, s.env.Journal.Store, s.SuppressionKey())
-	if err != nil {
-		return nil, err
-	}
-	bounded := make([]*Rule, len(rules))
-	for i, r := range rules {
-		if bounded[i] = &r; r.Retention() || r.narrow {
-			continue
-		}
-		r.End = r.Made.Add(s.SuppressFor)
-		for j, period := range suppression.Periods {
-			if j == 0 || !period.Since.After(r.Made) {
-				r.End = r.Made.Add(period.For)
-			}
-		}
-		if lifted, ok := suppression.Lifted[r.Request]; ok && lifted.Before(r.End) {
-			r.End = later(lifted, r.Made)
-		}
-	}
-	rs := newRules(bounded)
-	rs.held, err = s.held(ctx)
-	return rs, err
-}
-
-func (s *Store) held(ctx context.Context) (map[string]string, error) {
-	held, err := s.restrictions().Held(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return held.ByHash, nil
-}
-
 // Erasures is a view of every authorised erasure that concerns a series.
 type Erasures struct {
-	journal  journal.Journal
+	env      boot.Env
 	follower *ledger.Follower[ledger.Request]
 
-	mu     sync.Mutex
-	all    map[string]*erasure
-	unread map[string]*erasure // those whose plan is still to be read
+	mu        sync.Mutex
+	all       map[string]*packed
+	open      map[string]bool
+	unread    map[string]*unread
+	retention []*packed
+	// shorts has every hash that any of them seeks, in order, and owners whose each is. They are replaced, never changed.
+	shorts []uint64
+	owners []*packed
 }
 
-type erasure struct {
-	rule   Rule
-	plans  map[string]journal.Holding
+// unread is an erasure whose plan is still to be read.
+type unread struct {
 	round  int
-	open   bool
-	stores []string
+	places []string
+	logged bool
+}
+
+// past is the Erasures at one moment, as one series applies them.
+type past struct {
+	shorts []uint64
+	owners []*packed
+	open   map[string]bool
+	// Both return nil if the series takes no part.
+	rule func(*packed) *Rule
+	of   func(request string) *Rule
 }
 
 // Follow returns a new view. It reads nothing yet.
 func Follow(env boot.Env) *Erasures {
-	return &Erasures{journal: env.Journal, follower: env.Ledger.Requests(ledger.Past), all: map[string]*erasure{}, unread: map[string]*erasure{}}
+	return &Erasures{env: env, follower: env.Ledger.Requests(ledger.Past), all: map[string]*packed{}, open: map[string]bool{}, unread: map[string]*unread{}}
 }
 
-// Rules returns a series' rules. It has every one that was authorised before the call.
+// Rules returns a series' rules. It has every one that was authorised before the call, unless its plan is lost.
 func (e *Erasures) Rules(ctx context.Context, s *Store) (*Rules, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if err := e.follower.CatchUp(ctx, e.note, func() {}); err != nil {
 		return nil, err
-	}
-	var reading errgroup.Group
-	reading.SetLimit(16)
-	for id, x := range e.unread {
-		reading.Go(func() error {
-			plan, err := e.journal.Plan(ctx, id, x.round)
-			if err == nil {
-				x.rule, x.plans = ruleOf(journal.Erasure{Request: id, Plan: plan}), plan.Stores
-			}
-			return err
-		})
-	}
-	err := reading.Wait()
-	if maps.DeleteFunc(e.unread, func(_ string, x *erasure) bool { return x.rule.Request != "" }); err != nil {
+	} else if err := e.readPlans(ctx); err != nil {
 		return nil, err
 	}
-	var rules []Rule
-	for _, x := range e.all {
-		if x.rule.Open, x.rule.plan = x.open, x.plans[s.Place()]; slices.Contains(x.stores, s.Place()) {
-			rules = append(rules, x.rule)
+	bound, held, err := s.bounds(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var unpacked sync.Map
+	now, known := past{shorts: e.shorts, owners: e.owners, open: maps.Clone(e.open)}, len(e.all)
+	now.rule = func(p *packed) *Rule {
+		r, has := unpacked.Load(p)
+		if !has {
+			var fresh *Rule
+			if erasure, takesPart := p.unpack(s.Place()); takesPart {
+				fresh = bound(s.newRule(erasure))
+				fresh.Open = now.open[p.request]
+			}
+			r, _ = unpacked.LoadOrStore(p, fresh)
+		}
+		return r.(*Rule)
+	}
+	now.of = func(request string) *Rule {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		if p := e.all[request]; p != nil && int(p.position) < known {
+			return now.rule(p)
+		}
+		return nil
+	}
+	var retention []*Rule
+	for _, p := range e.retention {
+		if r := now.rule(p); r != nil {
+			retention = append(retention, r)
 		}
 	}
-	return s.rules(ctx, rules)
+	rules := newRules(retention)
+	rules.past, rules.held = now, held
+	return rules, nil
 }
 
 func (e *Erasures) note(r ledger.Request) {
-	if !r.State.Authorised() || len(r.Stores) == 0 {
+	places := slices.DeleteFunc(slices.Clone(r.Stores), func(name string) bool { return !strings.HasPrefix(name, journal.SeriesPrefix) })
+	if !r.State.Authorised() || len(places) == 0 {
 		return
 	}
-	x := e.all[r.ID]
-	if x == nil {
-		x = &erasure{round: r.Planned, stores: r.Stores}
-		e.all[r.ID], e.unread[r.ID] = x, x
+	if e.all[r.ID] == nil && e.unread[r.ID] == nil {
+		e.unread[r.ID] = &unread{round: r.Planned, places: places}
 	}
-	x.open = r.State == ledger.Erasing
+	if delete(e.open, r.ID); r.State == ledger.Erasing {
+		e.open[r.ID] = true
+	}
+}
+
+type owned struct {
+	short uint64
+	owner *packed
+}
+
+// readPlans takes in the unread plans. One that is lost holds up no other, and is tried again at each call.
+func (e *Erasures) readPlans(ctx context.Context) error {
+	var reading errgroup.Group
+	var adding sync.Mutex
+	var fresh []owned
+	reading.SetLimit(16)
+	for id, x := range e.unread {
+		reading.Go(func() error {
+			plan, err := e.plan(ctx, id, x)
+			if lost(err) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			p := pack(id, plan, x.places)
+			adding.Lock()
+			defer adding.Unlock()
+			if p.position, e.all[id] = int32(len(e.all)), p; p.before != 0 {
+				e.retention = append(e.retention, p)
+				return nil
+			}
+			for _, hash := range plan.Sought() {
+				fresh = append(fresh, owned{shorten(hash), p})
+			}
+			return nil
+		})
+	}
+	err := reading.Wait()
+	left := map[string]*unread{} // a map keeps the memory of what is deleted from it
+	for id, x := range e.unread {
+		if e.all[id] == nil {
+			left[id] = x
+		}
+	}
+	if e.unread = left; len(fresh) > 0 {
+		e.index(fresh)
+	}
+	return err
+}
+
+func lost(err error) bool {
+	return errors.Is(err, blob.ErrNotFound) || errors.Is(err, stored.ErrDamaged)
+}
+
+// plan reads a plan or, if that is lost, the draft and the answers that it was made of.
+func (e *Erasures) plan(ctx context.Context, id string, x *unread) (journal.Plan, error) {
+	plan, cause := e.env.Journal.Plan(ctx, id, x.round)
+	if !lost(cause) {
+		return plan, cause
+	}
+	draft, err := e.env.Journal.Draft(ctx, id, x.round)
+	draft.Stores = map[string]journal.Holding{}
+	for i := 0; err == nil && i < len(x.places); i++ {
+		var part journal.Part
+		part, err = e.env.Journal.Part(ctx, id, x.places[i], x.round)
+		draft.Stores[x.places[i]] = part.Holding
+	}
+	if err == nil {
+		e.env.Log.Warn().Err(cause).Str("request", id).Msg("a plan is lost, so the series go by its draft")
+	} else if lost(err) && !x.logged {
+		x.logged = true
+		e.env.Log.Error().Err(cause).Str("request", id).
+			Msg("a plan is lost, so its person's rows are not kept out of the series: put the record back, or erase them again")
+	}
+	return draft.Plan, err
+}
+
+func (e *Erasures) index(fresh []owned) {
+	slices.SortFunc(fresh, func(a, b owned) int { return cmp.Compare(a.short, b.short) })
+	size, from := len(e.shorts)+len(fresh), 0
+	shorts, owners := make([]uint64, 0, size), make([]*packed, 0, size)
+	for _, f := range fresh {
+		to, _ := slices.BinarySearch(e.shorts, f.short)
+		shorts, owners, from = append(append(shorts, e.shorts[from:to]...), f.short), append(append(owners, e.owners[from:to]...), f.owner), to
+	}
+	e.shorts, e.owners = append(shorts, e.shorts[from:]...), append(owners, e.owners[from:]...)
 }

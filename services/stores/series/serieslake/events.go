@@ -29,6 +29,7 @@ type Event struct {
 	Sequence  uint64
 	Published time.Time // by NATS's clock
 	Arrived   time.Time // by the fleet's
+	stream    time.Time // when its stream was made
 
 	// Header is that of a file for Rows. Events with one schema share it.
 	Header *avro.Header
@@ -41,8 +42,9 @@ type Event struct {
 }
 
 // Watermark is the last message that was stored. A stream that is made again
-// counts from 1 again, which only the time can tell.
+// counts from 1 again. So may one that is put back, which only the time can tell.
 type Watermark struct {
+	Stream    time.Time `json:"stream,omitzero"` // when it was made, which serves as its name
 	Sequence  uint64    `json:"sequence"`
 	Published time.Time `json:"published"`
 	// Origin is that of the rows from this life of the stream, and Rows counts them.
@@ -52,16 +54,16 @@ type Watermark struct {
 
 // Covers reports whether an event was stored or refused.
 func (w Watermark) Covers(e Event) bool {
-	return e.Sequence <= w.Sequence && !e.Published.After(w.Published)
+	return (w.Stream.IsZero() || w.Stream.Equal(e.stream)) && e.Sequence <= w.Sequence && !e.Published.After(w.Published)
 }
 
 // Pass moves the watermark past a new event, and describes its rows.
-func (w *Watermark) Pass(e Event) Run {
+func (w *Watermark) Pass(e Event, number int64) Run {
 	if w.Origin == 0 || e.Sequence <= w.Sequence {
 		w.Origin = Origin("", NewID())
 	}
-	w.Sequence, w.Published = e.Sequence, later(w.Published, e.Published.UTC())
-	run := Run{w.Origin, w.Rows, int64(len(e.Rows)), e.Arrived.UnixMicro()}
+	w.Stream, w.Sequence, w.Published = e.stream.UTC(), e.Sequence, later(w.Published, e.Published.UTC())
+	run := Run{w.Origin, w.Rows, int64(len(e.Rows)), Arrival{number, e.Arrived.UnixMicro()}}
 	w.Rows += run.Rows
 	return run
 }
@@ -93,6 +95,7 @@ func (s *Store) Events(ctx context.Context, stream jetstream.Stream, from uint64
 				return
 			}
 			e, err := d.decode(msg)
+			e.stream = stream.CachedInfo().Created
 			if e.Sequence, e.Published, e.Arrived = msg.Sequence, msg.Time, s.onClock(msg.Time); err != nil {
 				e.Fault, e.Rows = err.Error(), nil
 			}
@@ -173,11 +176,13 @@ const maxSearched = 20_000
 
 type searched struct {
 	Event
-	found Found
+	arrival Arrival
+	found   Found
 }
 
 // searchEvents returns what rules take from each waiting event, and whether there are more than it read.
-func (s *Store) searchEvents(ctx context.Context, rules *Rules) (all []searched, unread bool, err error) {
+// Those that a watermark covers are stored already, and have a number that only their file knows.
+func (s *Store) searchEvents(ctx context.Context, rules *Rules, read Watermark) (all []searched, unread bool, err error) {
 	stream, err := s.Stream(ctx)
 	if err != nil {
 		return nil, false, err
@@ -186,12 +191,15 @@ func (s *Store) searchEvents(ctx context.Context, rules *Rules) (all []searched,
 		if err != nil || len(all) == maxSearched {
 			return all, true, err
 		}
-		found := Found{}
+		found, arrival := Found{}, Arrival{unnumbered, e.Arrived.UnixMicro()}
+		if read.Covers(e) {
+			arrival = arrival.Vague()
+		}
 		for _, row := range e.Rows {
-			found.Add(rules.Apply(e.Layout, row, e.Arrived), e.Arrived)
+			found.Add(rules.Apply(e.Layout, row, arrival), arrival)
 		}
 		e.Rows = nil
-		all = append(all, searched{e, found})
+		all = append(all, searched{e, arrival, found})
 	}
 	return all, false, nil
 }

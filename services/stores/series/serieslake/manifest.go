@@ -13,6 +13,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 )
@@ -28,6 +29,13 @@ type Manifest struct {
 	Files      []File `json:"files"`
 	// Pending lists what is no longer part of the series, until it is removed.
 	Pending []Pending `json:"owed,omitempty"`
+	// Whole means that it has known of every file since it first took stock. One that is
+	// new, or was put back, cannot tell when the files that it does not know have come.
+	Whole bool `json:"whole,omitempty"`
+	// PutBack means that it lists files which may have been replaced since.
+	PutBack bool `json:"put_back,omitempty"`
+	// Replaced has the arrival of each adopted file that has gone, by its content, in case it is put back.
+	Replaced map[uint64]Arrival `json:"replaced,omitempty"`
 	// Read is how far the stream is stored.
 	Read Watermark `json:"read,omitzero"`
 	// Erasing has the requests that are erasing, or have ended since the last pass.
@@ -40,6 +48,9 @@ type Manifest struct {
 	// Revision is what a swap of this manifest takes.
 	Revision string `json:"-"`
 }
+
+// StoredFormat implements stored.Versioned. A build that reads only format 1 would drop the arrivals' numbers.
+func (Manifest) StoredFormat() int { return 2 }
 
 // File is one of a series' files. Its bytes and arrivals never change under an ID.
 type File struct {
@@ -54,8 +65,9 @@ type File struct {
 
 	// Arrivals are packed Runs. If they are long, they are an object of their own instead.
 	Arrivals []byte `json:"arrivals,omitempty"`
-	// Latest is the latest of them.
+	// Latest and Number are the latest of them.
 	Latest time.Time `json:"latest"`
+	Number int64     `json:"number,omitempty"`
 	// Origins are those of its rows, and of the rows that were erased from it.
 	Origins []uint64 `json:"origins"`
 
@@ -63,7 +75,12 @@ type File struct {
 	Rewritten time.Time `json:"rewritten,omitzero"`
 	// Unsifted means that past erasures may still have rows to take from it.
 	Unsifted bool `json:"unsifted,omitempty"`
+	// StandIn means that it was a leftover, and is listed only while other files are missing or faulty.
+	StandIn bool `json:"stand_in,omitempty"`
 }
+
+// StoredFormat implements stored.Versioned, for a file in a snapshot.
+func (File) StoredFormat() int { return 2 }
 
 // Pending is something to remove.
 type Pending struct {
@@ -92,14 +109,33 @@ func (s *Store) Sidecars(id string) (index, arrivals string) {
 
 // Manifest returns the manifest, which is empty for a new series.
 func (s *Store) Manifest(ctx context.Context) (*Manifest, error) {
-	m, revision, err := stored.Read[Manifest](ctx, s.env.Lake.Store, s.ManifestKey())
+	var m Manifest
+	data, revision, err := s.env.Lake.Store.Read(ctx, s.ManifestKey())
+	if err == nil {
+		if m, err = stored.Decode[Manifest](s.ManifestKey(), data); marks.Resumed(data, revision) {
+			m.StartOver()
+		}
+	}
 	if err != nil && !errors.Is(err, blob.ErrNotFound) {
 		return nil, fmt.Errorf("read the manifest of %s: %w", s.Place(), err)
 	}
 	if m.Revision = revision; m.Erasing == nil {
 		m.Erasing = map[string]Progress{}
 	}
+	if m.Replaced == nil {
+		m.Replaced = map[uint64]Arrival{}
+	}
 	return &m, nil
+}
+
+// StartOver makes a manifest that was put back safe to go on from. With no lineage, the files that
+// it does not know are foreign, so they are adopted and none is swept. Those that it does know may
+// have come back with it, so every past erasure is applied to them again.
+func (m *Manifest) StartOver() {
+	m.Lineage, m.Read.Origin, m.Whole, m.PutBack = "", 0, false, true
+	for i := range m.Files {
+		m.Files[i].Unsifted, m.Files[i].StandIn = true, false
+	}
 }
 
 // Position returns where a file is in Files, or -1.
@@ -107,22 +143,37 @@ func (m *Manifest) Position(id string) int {
 	return slices.IndexFunc(m.Files, func(f File) bool { return f.ID == id })
 }
 
-// NewID returns a lineage, or a file's ID.
-func NewID() string { return strings.ToLower(rand.Text()[:16]) }
+const idLength = 16
 
-// NewFile names a file in a folder of the series, which is "." for the top one.
-func (m *Manifest) NewFile(folder string) File {
+// NewID returns a lineage, or a file's ID.
+func NewID() string { return strings.ToLower(rand.Text()[:idLength]) }
+
+// NewFile names a file in a folder of the series, which is "." for the top one. The name
+// has a number that none of its rows arrived after, and so outlasts the manifest's memory of them.
+func (m *Manifest) NewFile(folder string, number int64) File {
 	id := NewID()
-	return File{ID: id, Key: path.Join(folder, fmt.Sprintf("%s-%010d-%s.avro", m.Lineage, m.Generation, id))}
+	return File{ID: id, Key: path.Join(folder, fmt.Sprintf("%s-%010d-%s-%d.avro", m.Lineage, m.Generation, id, number))}
+}
+
+// fileName is what a name that NewFile made says. One of the first release has no number.
+type fileName struct {
+	lineage            string
+	generation, number int64
+}
+
+func parseName(key string) (n fileName, ok bool) {
+	name, isAvro := strings.CutSuffix(path.Base(key), ".avro")
+	parts := append(strings.Split(name, "-"), "0")
+	if !isAvro || len(parts) < 4 || len(parts) > 5 || len(parts[0]) != idLength || len(parts[2]) != idLength {
+		return n, false
+	}
+	generation, err := strconv.ParseUint(parts[1], 10, 62)
+	number, bad := strconv.ParseUint(parts[3], 10, 62)
+	return fileName{parts[0], int64(generation), int64(number)}, err == nil && bad == nil
 }
 
 // Wrote reports whether NewFile made a key, and in which generation.
 func (m *Manifest) Wrote(key string) (generation int64, own bool) {
-	name, isAvro := strings.CutSuffix(path.Base(key), ".avro")
-	parts := strings.Split(name, "-")
-	if !isAvro || len(parts) != 3 || m.Lineage == "" || parts[0] != m.Lineage || len(parts[2]) != len(m.Lineage) {
-		return 0, false
-	}
-	generation, err := strconv.ParseInt(parts[1], 10, 64)
-	return generation, err == nil
+	name, ok := parseName(key)
+	return name.generation, ok && name.lineage == m.Lineage
 }

@@ -49,7 +49,8 @@ func (s shelf) rule(kind, value string) *Rule {
 // list describes a file, and stores its index.
 func (s shelf) list(info blob.Info, ix *Index) *Object {
 	o := &Object{Info: info, Index: ix, File: File{ID: NewID(), Key: info.Key, Stamp: info.Stamp, SHA256: ix.SHA256, Rows: ix.Rows}}
-	o.File.arrivedWhole(1, time.Unix(1, 0))
+	o.File.Origins = []uint64{1}
+	o.File.ArrivedWhole(Arrival{})
 	s.Must(s.SaveIndex(s.T.Context(), o))
 	return o
 }
@@ -100,8 +101,8 @@ func (s shelf) judged(o blob.Info, rules *Rules) (left []byte, found Found) {
 	for block, err := range reader.Blocks() {
 		s.Must(err)
 		for _, row := range block.Rows {
-			v := rules.Apply(layout, row, time.Unix(1, 0))
-			found.Add(v, time.Unix(1, 0))
+			v := rules.Apply(layout, row, Arrival{})
+			found.Add(v, Arrival{})
 			left = append(left, v.Row...)
 		}
 	}
@@ -110,7 +111,10 @@ func (s shelf) judged(o blob.Info, rules *Rules) (left []byte, found Found) {
 
 // pour writes what rules leave of a file.
 func (s shelf) pour(o *Object, rules *Rules) (*Sieve, blob.Info, error) {
-	reader, err := avro.NewReader(bytes.NewReader(s.content(o.Key)))
+	file, err := os.Open(s.path(o.Key))
+	s.Must(err)
+	defer file.Close()
+	reader, err := avro.NewReader(file)
 	s.Must(err)
 	sv := &Sieve{Rules: rules, Found: Found{}}
 	info, err := s.Store.Files.Put(s.T.Context(), s.Prefix+NewID(), func(w io.Writer) error {

@@ -1,7 +1,7 @@
 package serieslake
 
 import (
-	"bytes"
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -13,11 +13,14 @@ import (
 // Rule is one erasure, as a series applies it.
 type Rule struct {
 	Request string
-	Made    time.Time
-	// End is the last arrival that it takes: the end of suppression or, for retention, the cut-off.
-	End time.Time
+	// Made is when the series answered its plan.
+	Made time.Time
 	// Open means that its request is still erasing.
 	Open bool
+
+	// until is when it stops taking new rows, and lifted the number at which an operator ended that.
+	until  time.Time
+	lifted int64
 
 	who    person.Person
 	sought person.Set
@@ -32,21 +35,37 @@ type Rule struct {
 }
 
 func (s *Store) newRule(e journal.Erasure) *Rule {
-	r := ruleOf(e)
-	r.plan = e.Stores[s.Place()]
-	return &r
-}
-
-// ruleOf returns what all series take alike from an erasure.
-func ruleOf(e journal.Erasure) Rule {
-	return Rule{
-		Request: e.Request, Made: e.Made, End: e.Made, who: e.Person, sought: e.Sought(), tags: e.Tags, narrow: e.Narrow,
+	plan := e.Stores[s.Place()]
+	return &Rule{
+		Request: e.Request, Made: cmp.Or(plan.CutOff.At, e.Made), who: e.Person, sought: e.Sought(), plan: plan, tags: e.Tags, narrow: e.Narrow,
 		before: e.Before, kept: person.Set{}.With(e.Kept...),
 	}
 }
 
 // Retention reports whether the rule takes old rows, rather than a person's.
 func (r *Rule) Retention() bool { return !r.before.IsZero() }
+
+// follows reports whether the rule's plan was made after some rows had arrived. Rows that may
+// have, count so until the request has ended: nobody returns before they have gone.
+func (r *Rule) follows(a Arrival) bool {
+	switch {
+	case r.planning:
+		return true
+	case r.plan.CutOff.At.IsZero():
+		return a.At <= r.Made.UnixMicro()
+	case a.Number == -unnumbered:
+		return r.Open || a.At <= r.Made.UnixMicro()
+	}
+	return a.bound() <= r.plan.CutOff.Arrival || r.Open && a.Number < 0
+}
+
+// reaches reports whether the rule takes the person's rows that have some arrival.
+func (r *Rule) reaches(a Arrival) bool {
+	return r.follows(a) || a.At <= r.until.UnixMicro() && (r.lifted == 0 || a.bound() <= r.lifted)
+}
+
+// Suppresses reports whether the rule would take a row that came now.
+func (r *Rule) Suppresses(now time.Time) bool { return r.lifted == 0 && r.until.After(now) }
 
 // Rules is a set of rules, and the holds that govern them.
 type Rules struct {
@@ -56,7 +75,8 @@ type Rules struct {
 
 	all       map[string]*Rule
 	byHash    map[string][]*Rule
-	shorts    func() []uint64 // those hashes as an index has them, in order
+	past      past            // more of them, which are unpacked as rows call for them
+	shorts    func() []uint64 // the hashes of both as an index has them, in order
 	retention []*Rule
 	oldRows   time.Time         // the latest time that any of those takes rows before
 	held      map[string]string // a hold, by an identifier's hash
@@ -73,6 +93,9 @@ func newRules(rules []*Rule) *Rules {
 		}
 	}
 	rs.shorts = sync.OnceValue(func() (shorts []uint64) {
+		if len(rs.byHash) == 0 {
+			return rs.past.shorts
+		}
 		for hash := range rs.byHash {
 			shorts = append(shorts, shorten(hash))
 		}
@@ -90,7 +113,26 @@ func later(a, b time.Time) time.Time {
 }
 
 // Of returns a request's rule, or nil.
-func (rs *Rules) Of(request string) *Rule { return rs.all[request] }
+func (rs *Rules) Of(request string) *Rule {
+	if r := rs.all[request]; r != nil || rs.past.of == nil {
+		return r
+	}
+	return rs.past.of(request)
+}
+
+// seeking returns the rules that a row with an identifier may concern.
+func (rs *Rules) seeking(hash string) (rules []*Rule) {
+	if len(rs.past.shorts) == 0 {
+		return rs.byHash[hash]
+	}
+	short := shorten(hash)
+	for i, _ := slices.BinarySearch(rs.past.shorts, short); i < len(rs.past.shorts) && rs.past.shorts[i] == short; i++ {
+		if r := rs.past.rule(rs.past.owners[i]); r != nil && r.sought.Has(hash) {
+			rules = append(rules, r)
+		}
+	}
+	return rules
+}
 
 // Only returns some of the rules, under the same holds.
 func (rs *Rules) Only(rules []*Rule) *Rules {
@@ -102,7 +144,7 @@ func (rs *Rules) Only(rules []*Rule) *Rules {
 // Naming returns the rules that take the rows of any of some identifiers.
 func (rs *Rules) Naming(hashes []string) (rules []*Rule) {
 	for _, hash := range hashes {
-		for _, r := range rs.byHash[hash] {
+		for _, r := range rs.seeking(hash) {
 			if r.who.Own.Has(hash) {
 				rules = append(rules, r)
 			}
@@ -111,130 +153,12 @@ func (rs *Rules) Naming(hashes []string) (rules []*Rule) {
 	return rules
 }
 
-// Verdict is what becomes of a row.
-type Verdict struct {
-	// Row is what is left, or nil.
-	Row []byte
-	// By lists the rules that take from it.
-	By []*Rule
-	// Held lists the erasures of people that would, but for Hold.
-	Held []*Rule
-	Hold string
-
-	// planned is a rule that is being planned, and seen what it tells of the row.
-	planned *Rule
-	seen    sight
-}
-
-// Apply decides on a row. A row that also names a held person stays as it is.
-func (rs *Rules) Apply(l *Layout, row []byte, arrived time.Time) Verdict {
-	v := Verdict{Row: row}
-	if len(rs.all) == 0 {
-		return v
-	}
-	marks := l.marks(make([]mark, 0, 4), row)
-	if v.By = rs.expiring(l, row, marks, arrived); len(v.By) > 0 {
-		v.Row = nil
-	}
-	rules := rs.concerned(marks, arrived)
-	if len(rules) == 0 {
-		return v
-	}
-	// One after another, so that a row goes with the last of its parties.
-	left, its, narrowed := row, marks, false
-	apply := func(r *Rule, how manner) {
-		after, seen := r.take(l, left, its, how)
-		if r.planning {
-			v.planned, v.seen = r, seen
-		}
-		if after != nil && bytes.Equal(after, left) {
-			return
-		}
-		if hold := rs.holding(r, marks, arrived); hold != "" {
-			v.Held, v.Hold = append(v.Held, r), hold
-			return
-		}
-		if !slices.Contains(v.By, r) {
-			v.By = append(v.By, r)
-		}
-		if narrowed = narrowed || r.narrow; after == nil {
-			v.Row = nil
-		} else if left, its = after, l.marks(nil, after); v.Row != nil {
-			v.Row = after
+// Unsure reports whether a request is erasing whose plan met a file that it could not search.
+func (rs *Rules) Unsure() bool {
+	for request := range rs.past.open {
+		if r := rs.Of(request); r != nil && r.plan.Unsure > 0 {
+			return true
 		}
 	}
-	for _, narrow := range []bool{false, true} {
-		for _, r := range rules {
-			if r.narrow == narrow {
-				apply(r, r.meets(arrived))
-			}
-		}
-	}
-	// A narrow action may have cleared the address that kept the row from an erasure. The row stays even so.
-	for _, r := range rules {
-		if narrowed && !r.narrow && !r.planning && v.Row != nil && !slices.Contains(v.Held, r) {
-			apply(r, exposed)
-		}
-	}
-	return v
-}
-
-// meets says how the rule meets a row that arrived at some time.
-func (r *Rule) meets(arrived time.Time) manner {
-	if arrived.After(r.Made) && !r.planning {
-		return late
-	}
-	return planned
-}
-
-// concerned returns the rules that seek any of a row's identifiers, and reach as far as its arrival.
-func (rs *Rules) concerned(marks []mark, arrived time.Time) (rules []*Rule) {
-	for _, m := range marks {
-		for _, hashes := range [][]string{m.Keys, m.Maybe} {
-			for _, hash := range hashes {
-				for _, r := range rs.byHash[hash] {
-					if !arrived.After(r.End) && !slices.Contains(rules, r) {
-						rules = append(rules, r)
-					}
-				}
-			}
-		}
-	}
-	return rules
-}
-
-// holding returns a hold on someone else whom the row names. One on the erased
-// person came after the point of no return, and stops nothing. Once the erasure
-// has ended, it may be on their address's next owner, so it keeps late rows.
-func (rs *Rules) holding(r *Rule, marks []mark, arrived time.Time) string {
-	if rs.Restoring && !r.Open {
-		return ""
-	}
-	for _, m := range marks {
-		for _, hash := range slices.Concat(m.Keys, m.Maybe) {
-			theirs := r.sought.Has(hash) || r.sought.Has(m.Keys...)
-			if hold := rs.held[hash]; hold != "" && !m.Placeholder && (!theirs || !r.Open && arrived.After(r.Made)) {
-				return hold
-			}
-		}
-	}
-	return ""
-}
-
-// expiring returns the retention rules that take a row.
-func (rs *Rules) expiring(l *Layout, row []byte, marks []mark, arrived time.Time) (rules []*Rule) {
-	if len(rs.retention) == 0 {
-		return nil
-	}
-	dated, has, _ := l.dated(row)
-	if !has || !dated.Before(rs.oldRows) {
-		return nil
-	}
-	for _, r := range rs.retention {
-		kept := func(m mark) bool { return r.kept.Has(m.Keys...) || r.kept.Has(m.Maybe...) }
-		if dated.Before(r.before) && !arrived.After(r.End) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
-			rules = append(rules, r)
-		}
-	}
-	return rules
+	return false
 }

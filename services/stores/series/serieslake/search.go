@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 )
@@ -27,7 +26,7 @@ type Count struct {
 type Found map[*Rule]Count
 
 // Add counts one row.
-func (f Found) Add(v Verdict, arrived time.Time) {
+func (f Found) Add(v Verdict, arrived Arrival) {
 	if v.planned != nil {
 		c := f[v.planned]
 		c.seen.add(v.seen)
@@ -35,7 +34,7 @@ func (f Found) Add(v Verdict, arrived time.Time) {
 	}
 	for _, r := range v.By {
 		c := f[r]
-		if c.Rows++; arrived.After(r.Made) {
+		if c.Rows++; !r.follows(arrived) {
 			c.Late++
 		}
 		f[r] = c

@@ -3,7 +3,6 @@ package serieslake
 import (
 	"context"
 	"hash/crc32"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -32,7 +31,7 @@ type Sieve struct {
 // change is a row that does not simply pass.
 type change struct {
 	row       int // in its block
-	arrived   time.Time
+	arrived   Arrival
 	duplicate bool
 	Verdict
 }
@@ -44,8 +43,8 @@ func (sv *Sieve) judge(l *Layout, row []byte, run Run) (change, bool) {
 	if sv.Has != nil && sv.Has(run) {
 		return change{duplicate: true}, true
 	}
-	v := sv.Rules.Apply(l, row, run.Arrived())
-	return change{arrived: run.Arrived(), Verdict: v}, len(v.By) > 0 || len(v.Held) > 0 || v.planned != nil
+	v := sv.Rules.Apply(l, row, run.Arrival)
+	return change{arrived: run.Arrival, Verdict: v}, len(v.By) > 0 || len(v.Held) > 0 || v.planned != nil
 }
 
 func (sv *Sieve) note(c change) {

@@ -6,7 +6,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -35,6 +34,9 @@ type Object struct {
 	Decoded bool
 
 	sought sought // if it was looked up as it was surveyed
+	// undated means that its File is new, and has no arrivals yet. replaces is the listed file that had its key.
+	undated  bool
+	replaces *File
 }
 
 // Label names the object for people.
@@ -119,7 +121,7 @@ func (s *Store) survey(ctx context.Context, m *Manifest, deep bool, rules *Rules
 		view.Objects = append(view.Objects, o)
 	}
 	view.Missing = slices.DeleteFunc(slices.Clone(m.Files), func(f File) bool { return present[f.Key] })
-	view.findCopies()
+	s.date(&view)
 	s.forgetAllBut(view.Objects)
 	return view, nil
 }
@@ -164,30 +166,12 @@ func (s *Store) examine(ctx context.Context, o *Object, known File, own, deep bo
 	case o.Standing == Listed && ix.Rows < known.Rows && (own || ix.Sync == known.Sync):
 		o.Fault = fmt.Sprintf("it is cut short: it has %d of its %d rows", ix.Rows, known.Rows)
 	default:
-		arrived := s.onClock(o.Modified)
-		if own { // nobody else writes under such a name, so these are old rows
-			arrived = known.Latest
-		}
-		if o.Standing == Listed {
-			o.Standing = Foreign
-		}
 		o.File = File{ID: NewID(), Key: key, Size: ix.Size, Stamp: o.Stamp, SHA256: ix.SHA256, Rows: ix.Rows, Sync: ix.Sync, Unsifted: true}
-		if o.File.arrivedWhole(Origin(key, ix.SHA256), arrived); own {
-			o.File.Origins = append(o.File.Origins, known.Origins...)
+		if o.File.Origins, o.undated = []uint64{Origin(key, ix.SHA256)}, true; o.Standing == Listed {
+			o.Standing, o.replaces = Foreign, &known
 		}
 	}
 	return nil
-}
-
-// findCopies finds the adopted files that were rewritten, and then put back.
-func (v *View) findCopies() {
-	origins := v.Origins()
-	for i, o := range v.Objects {
-		if o.Standing == Foreign && o.Fault == "" && origins[o.File.Origins[0]] {
-			v.Objects[i].Standing = Leftover
-			v.Objects[i].File.arrivedWhole(o.File.Origins[0], time.Time{})
-		}
-	}
 }
 
 // Origins returns where the rows of the listed files that can be read came from.

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
@@ -76,7 +75,7 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.R
 		}
 		for _, row := range block.Rows {
 			if len(r.Without.Own) > 0 {
-				row = rules.Apply(layout, row, time.Time{}).Row // all that is here now is before the cut-off
+				row = rules.Apply(layout, row, Arrival{}).Row // all that is here now is before the cut-off
 			}
 			if row != nil {
 				reader.Schema.Leaves(row, except, func(path, text string) { r.Visit(path, text, identifying[path]) })

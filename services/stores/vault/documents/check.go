@@ -14,7 +14,7 @@ import (
 )
 
 // Taken returns the documents that a plan takes, destroyed ones too, and the ids
-// of those that it may take but whose records cannot be read.
+// of those that it may take but whose records are lost or damaged.
 func (s *Store) Taken(ctx context.Context, plan journal.Plan) (taken []Document, damaged []string, err error) {
 	near, damaged, err := s.concerning(ctx, plan)
 	return slices.DeleteFunc(near, func(d Document) bool { return !d.TakenBy(plan) }), damaged, err
@@ -35,9 +35,12 @@ func (s *Store) concerning(ctx context.Context, plan journal.Plan) (near []Docum
 	}
 	for _, id := range ids {
 		switch d, err := s.Get(ctx, id); {
-		case errors.Is(err, blob.ErrNotFound):
-		case errors.Is(err, ErrDamaged):
-			damaged = append(damaged, id)
+		case Unreadable(err):
+			if left, err := s.left(ctx, Document{ID: id}); err != nil {
+				return nil, nil, err
+			} else if left != "" {
+				damaged = append(damaged, id)
+			}
 		case err != nil:
 			return nil, nil, err
 		default:
@@ -50,20 +53,38 @@ func (s *Store) concerning(ctx context.Context, plan journal.Plan) (near []Docum
 // Plan is that of store.Store.
 func (s *Store) Plan(ctx context.Context, batch store.Batch) ([]store.Found, error) {
 	b, found := runner.Of(batch), make([]store.Found, len(batch.Requests))
+	last, err := s.env.Journal.LastArrival(ctx, journal.Documents, 0)
+	if err != nil {
+		return nil, err
+	}
 	worker.SideBySide(len(found), func(i int) {
-		holding, err := s.find(ctx, b.Erasures[i].Plan)
+		holding, err := s.find(ctx, b.Erasures[i].Plan, last)
+		if b.Erasures[i].Request.Round == 0 { // a preview or a screening
+			holding.CutOff = journal.CutOff{}
+		} else if err == nil && holding.CutOff.Arrival > last {
+			_, err = s.env.Journal.LastArrival(ctx, journal.Documents, holding.CutOff.Arrival)
+		}
 		b.Seen[i].Holding, found[i] = holding, store.Found{Records: holding.Documents, Unread: holding.Unsure, Err: err}
 	})
 	return found, nil
 }
 
-func (s *Store) find(ctx context.Context, plan journal.Plan) (journal.Holding, error) {
+// find counts a plan's documents, and sets its cut-off past them all. A vault that has
+// never been used gives none, so that a request costs it no record.
+func (s *Store) find(ctx context.Context, plan journal.Plan, last int64) (journal.Holding, error) {
 	near, damaged, err := s.concerning(ctx, plan)
 	holding := journal.Holding{Unsure: len(damaged)}
+	cut := &holding.CutOff
+	if last > 0 || len(near)+len(damaged) > 0 {
+		*cut = journal.CutOff{Arrival: last, At: plan.Made.UTC()}
+	}
 	for _, d := range near {
+		if cut.Arrival = max(cut.Arrival, d.Number); d.Number == 0 && d.Created.After(cut.At) {
+			cut.At = d.Created
+		}
 		verdict := d.Owner.Verdict(plan)
 		switch fate := verdict.Fate("", !plan.Spare); {
-		case d.Collected || d.Created.After(plan.Made):
+		case d.Collected:
 		case fate == person.Goes:
 			holding.Documents++
 		case fate == person.Asked:
@@ -76,18 +97,21 @@ func (s *Store) find(ctx context.Context, plan journal.Plan) (journal.Holding, e
 }
 
 // Verify implements store.Verifier. It lists the keyring and the lake for each
-// document that an erasure takes. A deep look reads every record to find those.
+// document that an erasure takes. To find those it reads every record, if the look is
+// deep or the index leads to fewer than a plan counted.
 func (s *Store) Verify(ctx context.Context, batch store.Batch) ([]store.Remains, error) {
 	erasures, deep := runner.Of(batch).Plans(), batch.Deep
 	outcomes := make([]store.Remains, len(erasures))
 	taken, damaged := make([][]Document, len(erasures)), make([][]string, len(erasures))
 	read := 0
 	var err error
-	if deep {
-		read, err = s.takenByAny(ctx, erasures, taken, damaged)
-	}
-	for i := 0; !deep && err == nil && i < len(erasures); i++ {
+	for i := 0; err == nil && i < len(erasures); i++ {
 		taken[i], damaged[i], err = s.Taken(ctx, erasures[i].Plan)
+		deep = deep || len(taken[i])+len(damaged[i]) < erasures[i].Stores[journal.Documents].Documents
+	}
+	if deep && err == nil {
+		clear(taken)
+		read, err = s.takenByAny(ctx, erasures, taken, damaged)
 	}
 	if err != nil {
 		return nil, err
@@ -98,7 +122,7 @@ func (s *Store) Verify(ctx context.Context, batch store.Batch) ([]store.Remains,
 			o.Read = []store.Read{{Places: places, Decoded: read}}
 		}
 		for _, id := range damaged[i] {
-			o.Findings = append(o.Findings, store.Finding{Place: id, Detail: "its record cannot be read, so its owner is unknown", Unread: true})
+			o.Findings = append(o.Findings, store.Finding{Place: id, Detail: "its record is lost or damaged, so its owner is unknown: " + Cure(id), Unread: true})
 		}
 		for _, d := range taken[i] {
 			left, err := s.left(ctx, d)
@@ -123,7 +147,7 @@ func (s *Store) takenByAny(ctx context.Context, erasures []journal.Erasure, take
 			return read, err
 		}
 		for i, e := range erasures {
-			if errors.Is(err, ErrDamaged) && len(e.Own)+len(e.People) > 0 && !e.Narrow {
+			if errors.Is(err, ErrDamaged) && len(e.Own)+len(e.People) > 0 && !e.Narrow && !slices.Contains(damaged[i], id) {
 				damaged[i] = append(damaged[i], id)
 			} else if err == nil && d.TakenBy(e.Plan) {
 				taken[i] = append(taken[i], d)

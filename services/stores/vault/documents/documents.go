@@ -29,12 +29,25 @@ const (
 	ownersPrefix  = Prefix + "owners/"  // <xx>/<hash>/<id>
 	waitingPrefix = Prefix + "waiting/" // <hash>.<id>, while no database knows the owner
 	duePrefix     = Prefix + "due/"     // <id>.<revision>, while that revision has work pending
+	checkedPrefix = Prefix + "checked/" // <xx>.json, what each document looked like when it was last found sound
+	// completeKey is written once the index is found complete, and is lost with it.
+	completeKey = ownersPrefix + "complete"
 )
 
 const recordName = "record.json"
 
 // ErrDamaged means that a document's record cannot be read.
 var ErrDamaged = errors.New("unreadable document")
+
+// Unreadable reports whether an error of Get means that a record is lost or damaged.
+func Unreadable(err error) bool {
+	return errors.Is(err, blob.ErrNotFound) || errors.Is(err, ErrDamaged)
+}
+
+// Cure says what to do about such a record.
+func Cure(id string) string {
+	return "run `expunge backup restore --store documents`, or give the document up with `expunge doc delete " + id + "`"
+}
 
 func fanned(name string) string { return name[:2] + "/" + name + "/" }
 

@@ -30,7 +30,13 @@ type Owner struct {
 
 	// left has, by database, when it was put back to before the person's birth.
 	// Their ids may be someone else's from then on.
-	left map[string]time.Time
+	left map[string]departure
+}
+
+// departure is when a database was put back, and the epoch that it then began.
+type departure struct {
+	noticed time.Time
+	epoch   int
 }
 
 // AddID adds the hash of an id that stands for the owner.
@@ -78,7 +84,7 @@ func (s *Store) Date(ctx context.Context, o *Owner) error {
 
 // NoteRewinds tells an owner that was read from a record which of its ids no longer count.
 func (s *Store) NoteRewinds(ctx context.Context, o *Owner) error {
-	o.left = map[string]time.Time{}
+	o.left = map[string]departure{}
 	for database, born := range o.Born {
 		rewinds, err := s.env.Journal.Rewinds(ctx, database)
 		if err != nil {
@@ -86,24 +92,27 @@ func (s *Store) NoteRewinds(ctx context.Context, o *Owner) error {
 		}
 		later := rewinds[min(born.Epoch, len(rewinds)):]
 		if i := slices.IndexFunc(later, func(r journal.Rewind) bool { return r.T < born.T }); i >= 0 {
-			o.left[database] = later[i].Noticed
+			o.left[database] = departure{later[i].Noticed, len(rewinds) - len(later) + i + 1}
 		}
 	}
 	return nil
 }
 
-// asOf returns the owner without the entities that a database had lost by a time.
-func (o Owner) asOf(t time.Time) Owner {
+// asOf returns the owner without the entities that a database had lost by a time, or by the epoch of a plan's removal.
+func (o Owner) asOf(t time.Time, removals map[string]journal.Removal) Owner {
 	o.Person = slices.DeleteFunc(slices.Clone(o.Person), func(e ledger.Entity) bool {
 		left, lost := o.left[e.Database]
-		return lost && left.Before(t)
+		if removal, planned := removals[e.Database]; planned {
+			return lost && left.epoch <= removal.Epoch
+		}
+		return lost && left.noticed.Before(t)
 	})
 	return o
 }
 
 // Under reports whether the owner may be the person of a hold or a deactivation.
 func (o Owner) Under(r ledger.Restriction) bool {
-	return o.asOf(r.Created).verdict(person.Person{Own: person.Set{}.With(r.Hashes...)}, r.Person, nil) >= person.Unclear
+	return o.asOf(r.Created, nil).verdict(person.Person{Own: person.Set{}.With(r.Hashes...)}, r.Person, nil) >= person.Unclear
 }
 
 // Verdict says whose the document is, to the person of a plan.
@@ -118,7 +127,7 @@ func (o Owner) Verdict(plan journal.Plan) person.Verdict {
 	if len(plan.Earlier) > 0 {
 		who.Own = who.Own.With(plan.Earlier...)
 	}
-	verdict := o.asOf(plan.Made).verdict(who, plan.People, plan.Spared)
+	verdict := o.asOf(plan.Made, plan.Removals).verdict(who, plan.People, plan.Spared)
 	if verdict == person.Shared { // it has one owner, whom the plan spared
 		return person.Others
 	}

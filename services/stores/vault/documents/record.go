@@ -24,8 +24,9 @@ type Document struct {
 	Revision int    `json:"revision"`
 	State    State  `json:"state"`
 	Owner    Owner  `json:"owner"`
-	// Created is when its upload began. An erasure's cut-off is compared with it.
+	// Created is when its upload began, and Number its place among all uploads. The first release gave none.
 	Created time.Time `json:"created"`
+	Number  int64     `json:"number,omitempty"`
 	Size    int64     `json:"size,omitempty"`
 	// Sealed holds its name and what decrypts its content, under KeyName.
 	Sealed []byte `json:"sealed,omitempty"`
@@ -65,6 +66,17 @@ func (d *Document) Destroy(request string) {
 }
 
 // TakenBy reports whether an erasure removes the document.
-func (d Document) TakenBy(plan journal.Plan) bool {
-	return !d.Created.After(plan.Made) && d.Owner.In(plan)
+func (d Document) TakenBy(plan journal.Plan) bool { return d.precedes(plan) && d.Owner.In(plan) }
+
+// precedes reports whether the document was there when a plan was made.
+func (d Document) precedes(plan journal.Plan) bool {
+	h := plan.Stores[journal.Documents]
+	switch cut := h.CutOff; {
+	case d.Number == 0:
+		return !d.Created.After(plan.Made) || !d.Created.After(cut.At)
+	case !cut.At.IsZero():
+		return d.Number <= cut.Arrival
+	}
+	// The vault had numbered nothing yet, unless the first release made the plan and counted this.
+	return h.Documents+h.Unsure > 0 && !d.Created.After(plan.Made)
 }

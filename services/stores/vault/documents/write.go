@@ -77,16 +77,19 @@ func (s *Store) Due(ctx context.Context) (due []Document, failures error) {
 	return due, failures
 }
 
-// Index makes a document findable by its owner.
-func (s *Store) Index(ctx context.Context, d Document) error {
-	var keys []string
+func (s *Store) indexKeys(d Document) (keys []string) {
 	for _, folder := range s.folders(d.Owner.Person, slices.Concat(d.Owner.Strong, d.Owner.Given)) {
 		keys = append(keys, folder+d.ID)
 	}
 	if len(d.Owner.Person) == 0 && d.State != Destroyed {
 		keys = append(keys, waitingKeys(d)...)
 	}
-	for _, key := range keys {
+	return keys
+}
+
+// Index makes a document findable by its owner.
+func (s *Store) Index(ctx context.Context, d Document) error {
+	for _, key := range s.indexKeys(d) {
 		if err := s.mark(ctx, key); err != nil {
 			return err
 		}
@@ -94,16 +97,16 @@ func (s *Store) Index(ctx context.Context, d Document) error {
 	return nil
 }
 
-// Reindex is Index for a document that the index may have lost.
-func (s *Store) Reindex(ctx context.Context, d Document) error {
-	for _, folder := range s.folders(d.Owner.Person, slices.Concat(d.Owner.Strong, d.Owner.Given)) {
-		if _, _, err := s.blobs.Read(ctx, folder+d.ID); errors.Is(err, blob.ErrNotFound) {
-			return s.Index(ctx, d)
+// Reindex is Index for a document that the index may have lost. It reports whether it had.
+func (s *Store) Reindex(ctx context.Context, d Document) (lost bool, _ error) {
+	for _, key := range s.indexKeys(d) {
+		if _, _, err := s.blobs.Read(ctx, key); errors.Is(err, blob.ErrNotFound) {
+			return true, s.Index(ctx, d)
 		} else if err != nil {
-			return err
+			return false, err
 		}
 	}
-	return nil
+	return false, nil
 }
 
 // Forget removes a record that is damaged, so that a saved one can take its place.

@@ -143,7 +143,7 @@ func (r *restoration) check(ctx context.Context, saved document) (mended bool, _
 	d, err := r.docs.Get(ctx, saved.Record.ID)
 	switch {
 	case err == nil:
-		if err = r.docs.Reindex(ctx, d); err != nil || !d.Kept() {
+		if _, err = r.docs.Reindex(ctx, d); err != nil || !d.Kept() {
 			return false, err
 		}
 		return r.restoreContent(ctx, d, saved.Content)
@@ -164,7 +164,7 @@ func (r *restoration) check(ctx context.Context, saved document) (mended bool, _
 		return false, err
 	}
 	// The index first, so that no erasure can miss the record.
-	if err = r.docs.Reindex(ctx, saved.Record); err == nil {
+	if _, err = r.docs.Reindex(ctx, saved.Record); err == nil {
 		r.lost = append(r.lost, saved)
 	}
 	return false, err
