@@ -34,6 +34,11 @@ func (b *Block) Decode(n int) (err error) {
 // Compressed returns the rows as the file has them.
 func (b *Block) Compressed() []byte { return b.stored.Payload }
 
+// Recompress returns other rows as [Writer.Copy] takes them, reusing buf. Their first same bytes must be those of the decoded block.
+func (b *Block) Recompress(buf, rows []byte, same int) []byte {
+	return ocf.Recompress(b.header.codec, buf, rows, b.stored.Payload, same)
+}
+
 // blame makes a fault say which block has it.
 func (b *Block) blame(err error) error {
 	if err != nil && (errors.As(err, new(ocf.Fault)) || errors.As(err, new(Fault))) {

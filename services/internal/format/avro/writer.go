@@ -40,13 +40,10 @@ func (w *Writer) Copy(count int, compressed []byte) error {
 	return w.block(count, compressed)
 }
 
-// Compress returns rows as Copy takes them, reusing buf. It is safe for concurrent use.
-func (h *Header) Compress(buf, rows []byte) []byte { return ocf.Compress(h.codec, buf, rows) }
-
 // Flush ends the block in hand.
 func (w *Writer) Flush() error {
 	if w.count > 0 {
-		_ = w.block(w.count, w.header.Compress(nil, w.rows)) // returned below
+		_ = w.block(w.count, ocf.Compress(w.header.codec, nil, w.rows)) // returned below
 		w.rows, w.count = w.rows[:0], 0
 	}
 	return w.err

@@ -28,6 +28,7 @@ func BenchmarkRewrite(b *testing.B) {
 		s.Must(err)
 		ix, err := s.ReadBack(b.Context(), sv, info)
 		s.Must(err)
+		b.ReportMetric(float64(info.Size)/float64(o.Size), "size")
 		key, _ := s.Sidecars(s.list(info, ix).File.ID)
 		s.Must(s.Lake.Store.Remove(b.Context(), info.Key, key))
 	}

@@ -37,7 +37,7 @@ type Index struct {
 }
 
 // StoredFormat implements stored.Versioned.
-func (Index) StoredFormat() int { return 2 }
+func (Index) StoredFormat() int { return 3 }
 
 // dates sums up the times of some rows.
 type dates struct {

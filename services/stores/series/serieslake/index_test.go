@@ -39,8 +39,10 @@ func TestAnIndexThatIsDamagedAnywhereMissesNoRow(t *testing.T) {
 		cases[fmt.Sprint("cut at ", at)] = sound[:at]
 		cases[fmt.Sprint("zeroed from ", at)] = slices.Concat(sound[:at], make([]byte, len(sound)-at))
 	}
-	pages := sound[file.Index.pageOffset(0):]
-	cases["with its pages moved"] = slices.Concat(sound[:len(sound)-len(pages)], pages[pageSize:2*pageSize], pages[:len(pages)-pageSize])
+	d, err := s.directory(t.Context(), file.Index)
+	s.Must(err)
+	at := d.offsets
+	cases["with its pages moved"] = slices.Concat(sound[:at[0]], sound[at[1]:at[2]], sound[at[0]:at[1]], sound[at[2]:])
 	for why, data := range cases {
 		s.Write(s.path(key), data, time.Now())
 		s, o := s.restarted(*file)
@@ -68,11 +70,24 @@ func TestALookUpKeepsOnlyThePagesThatItNeeds(t *testing.T) {
 	for n := range 30 {
 		crowd = append(crowd, s.rule("email", fmt.Sprintf("p%d@example.com", n)))
 	}
-	if s.finds("one person", o, newRules(crowd[:1])); s.cache.size > 3*pageSize {
+	if s.finds("one person", o, newRules(crowd[:1])); s.cache.size > 3*pageEntries*entrySize {
 		t.Errorf("it keeps %d bytes of %d pages", s.cache.size, o.Index.pages())
 	}
 	if s.finds("a crowd", o, newRules(crowd)); o.Decoded {
 		t.Error("the file was decoded")
+	}
+}
+
+func TestAPageKeepsEveryKindOfEntry(t *testing.T) {
+	entries := []entry{{0, 0, span{0, 0}}, {0, nearBlocks - 1, span{7, 7}}, {0, 2*nearBlocks - 1, span{7, 7}}, {0, 2 * nearBlocks, span{1, 1}}, {1, 3, span{2, farRow}}, {1 << 63, 1 << 31, span{farRow, farRow}}}
+	page, got := encodePage(make([]byte, len(entries)*longEntry), entries), make([]entry, len(entries))
+	if !decodePage(got, page) || !slices.Equal(got, entries) || len(page) != pageSize(entries) {
+		t.Errorf("%d bytes give %v", len(page), got)
+	}
+	for n := range page {
+		if decodePage(got, page[:n]) {
+			t.Errorf("it is taken as whole with %d bytes", n)
+		}
 	}
 }
 

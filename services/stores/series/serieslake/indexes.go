@@ -95,7 +95,7 @@ func (s *Store) wholeTable(ctx context.Context, o *Object) (t *table, shared boo
 		d, err := s.directory(ctx, ix)
 		if err == nil {
 			t = &table{d.places, make([]entry, 0, ix.Entries)}
-			err = s.readPages(ctx, ix, 0, ix.pages(), func(_ int, entries []entry) { t.entries = append(t.entries, entries...) })
+			err = s.readPages(ctx, ix, d, 0, ix.pages(), func(_ int, entries []entry) { t.entries = append(t.entries, entries...) })
 		}
 		if !errors.Is(err, errLostIndex) {
 			return t, false, err

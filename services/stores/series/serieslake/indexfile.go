@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"slices"
@@ -18,13 +19,15 @@ import (
 // of these parts ends in a CRC, so that it can be trusted when it is read alone.
 const (
 	placeSize   = 16
-	entrySize   = 16
-	pageEntries = 1024
-	pageSize    = pageEntries*entrySize + crc32.Size
+	entrySize   = 16 // in memory
+	pageListing = 12 // in the directory
 )
 
 // errLostIndex means that a table is not to be had. It can be made again.
 var errLostIndex = errors.New("the index is lost or damaged")
+
+// indexFormat begins an index. Those of earlier formats are not read.
+var indexFormat = fmt.Appendf(nil, `{"format":%d,`, Index{}.StoredFormat())
 
 // location is where an index is stored.
 type location struct {
@@ -38,17 +41,16 @@ func (at location) check(offset int64, part []byte) uint32 {
 	return crc32.Update(at.seed^uint32(offset), crc32.IEEETable, part)
 }
 
-// directory says where a file's blocks are, and with which hash each page of its index begins.
+// directory says where a file's blocks are, and with which hash and at which offset each page of its index begins.
 type directory struct {
-	places []place
-	firsts []uint64
+	places  []place
+	firsts  []uint64
+	offsets []int64 // and then where the last ends
 }
 
-func (ix *Index) pages() int         { return (ix.Entries + pageEntries - 1) / pageEntries }
-func (ix *Index) directorySize() int { return (ix.Blocks+1)*placeSize + ix.pages()*8 + crc32.Size }
-
-func (ix *Index) pageOffset(page int) int64 {
-	return ix.at.directory + int64(ix.directorySize()) + int64(page)*pageSize
+func (ix *Index) pages() int { return (ix.Entries + pageEntries - 1) / pageEntries }
+func (ix *Index) directorySize() int {
+	return (ix.Blocks+1)*placeSize + ix.pages()*pageListing + crc32.Size
 }
 
 // writeIndex stores an index, and returns it as it will be read.
@@ -60,28 +62,22 @@ func (s *Store) writeIndex(ctx context.Context, key string, ix Index, t *table) 
 	line = append(line, '\n')
 	ix.Stored, ix.table, ix.at = true, nil, location{key, int64(len(line) + crc32.Size), crc32.ChecksumIEEE(line)}
 	_, err = s.env.Lake.Store.Put(ctx, key, func(w io.Writer) error {
-		out, offset := bufio.NewWriterSize(w, min(256<<10, int(ix.pageOffset(ix.pages())))), ix.at.directory
+		out, offset := bufio.NewWriterSize(w, min(256<<10, 4<<10+ix.Entries*longEntry)), ix.at.directory
 		_, _ = out.Write(binary.BigEndian.AppendUint32(line, ix.at.seed)) // Flush returns the first error
 		write := func(part []byte) {
 			_, _ = out.Write(binary.BigEndian.AppendUint32(part, ix.at.check(offset, part))) // as above
 			offset += int64(len(part) + crc32.Size)
 		}
-		part := make([]byte, 0, max(pageSize, ix.directorySize()))
+		part := make([]byte, 0, max(min(pageEntries, ix.Entries)*longEntry+crc32.Size, ix.directorySize()))
 		for _, p := range t.places {
 			part = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(part, uint64(p.offset)), uint64(p.row))
 		}
 		for page := range slices.Chunk(t.entries, pageEntries) {
-			part = binary.BigEndian.AppendUint64(part, page[0].hash)
+			part = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(part, page[0].hash), uint32(pageSize(page)))
 		}
 		write(part)
 		for page := range slices.Chunk(t.entries, pageEntries) {
-			part = part[:len(page)*entrySize]
-			for i, e := range page {
-				to := part[i*entrySize:][:entrySize]
-				binary.BigEndian.PutUint64(to, e.hash)
-				binary.BigEndian.PutUint64(to[8:], uint64(e.block)<<32|uint64(e.first)<<16|uint64(e.last))
-			}
-			write(part)
+			write(encodePage(part, page))
 		}
 		return out.Flush()
 	})
@@ -105,7 +101,7 @@ func (s *Store) readIndex(ctx context.Context, key string) (*Index, error) {
 		}
 		ix, err := stored.Decode[Index](key, data[:end])
 		ix.Stored, ix.at = true, location{key, int64(end + crc32.Size), crc32.ChecksumIEEE(data[:end])}
-		if err == nil && ix.at.seed == binary.BigEndian.Uint32(data[end:]) {
+		if err == nil && bytes.HasPrefix(data, indexFormat) && ix.at.seed == binary.BigEndian.Uint32(data[end:]) {
 			return &ix, nil
 		}
 		break
@@ -149,38 +145,38 @@ func (s *Store) readDirectory(ctx context.Context, ix *Index) (d directory, err 
 	if err != nil {
 		return d, err
 	}
-	d = directory{make([]place, ix.Blocks+1), make([]uint64, ix.pages())}
+	d = directory{make([]place, ix.Blocks+1), make([]uint64, ix.pages()), make([]int64, ix.pages()+1)}
 	for i := range d.places {
 		d.places[i], part = place{int64(binary.BigEndian.Uint64(part)), int(binary.BigEndian.Uint64(part[8:]))}, part[placeSize:]
 	}
+	d.offsets[0] = ix.at.directory + int64(ix.directorySize())
 	for i := range d.firsts {
-		d.firsts[i] = binary.BigEndian.Uint64(part[8*i:])
+		d.firsts[i], d.offsets[i+1] = binary.BigEndian.Uint64(part), d.offsets[i]+int64(binary.BigEndian.Uint32(part[8:]))+crc32.Size
+		part = part[pageListing:]
 	}
 	return d, nil
 }
 
 // readPages gives use the pages from one up to another, in one call to the store. It reuses their memory.
-func (s *Store) readPages(ctx context.Context, ix *Index, from, to int, use func(page int, entries []entry)) error {
+func (s *Store) readPages(ctx context.Context, ix *Index, d directory, from, to int, use func(page int, entries []entry)) error {
 	if from == to {
 		return nil
 	}
-	object, err := s.openIndex(ctx, ix.at.key, ix.pageOffset(from), int64(to-from)*pageSize)
+	object, err := s.openIndex(ctx, ix.at.key, d.offsets[from], d.offsets[to]-d.offsets[from])
 	if err != nil {
 		return err
 	}
 	defer object.Close()
+	in := bufio.NewReaderSize(object, int(min(64<<10, d.offsets[to]-d.offsets[from])))
 	most := min(pageEntries, ix.Entries)
-	buf, entries := make([]byte, most*entrySize+crc32.Size), make([]entry, most)
+	buf, entries := make([]byte, most*longEntry+crc32.Size), make([]entry, most)
 	for page := from; page < to; page++ {
 		entries = entries[:min(pageEntries, ix.Entries-page*pageEntries)]
-		part, err := ix.at.readPart(object, ix.pageOffset(page), buf[:len(entries)*entrySize+crc32.Size])
+		part, err := ix.at.readPart(in, d.offsets[page], buf[:min(int64(len(buf)), d.offsets[page+1]-d.offsets[page])])
 		if err != nil {
 			return err
-		}
-		for i := range entries {
-			data := part[i*entrySize:][:entrySize]
-			where := binary.BigEndian.Uint64(data[8:])
-			entries[i] = entry{binary.BigEndian.Uint64(data), uint32(where >> 32), span{uint16(where >> 16), uint16(where)}}
+		} else if !decodePage(entries, part) {
+			return errLostIndex
 		}
 		use(page, entries)
 	}

@@ -85,10 +85,10 @@ func (s *Store) lookUpStored(ctx context.Context, ix *Index, hashes []uint64, fo
 		}
 	}
 	if len(absent) > rangedPages { // so many are not kept, or one wide search would empty the cache
-		return d.places, s.readPages(ctx, ix, absent[0], absent[len(absent)-1]+1, func(_ int, entries []entry) { found.find(entries, hashes) })
+		return d.places, s.readPages(ctx, ix, d, absent[0], absent[len(absent)-1]+1, func(_ int, entries []entry) { found.find(entries, hashes) })
 	}
 	for _, page := range absent {
-		err := s.readPages(ctx, ix, page, page+1, func(_ int, entries []entry) {
+		err := s.readPages(ctx, ix, d, page, page+1, func(_ int, entries []entry) {
 			found.find(entries, hashes)
 			s.cache.put(part{ix, page}, slices.Clone(entries), len(entries)*entrySize)
 		})

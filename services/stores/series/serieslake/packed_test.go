@@ -12,7 +12,7 @@ import (
 )
 
 func TestAPackedPlanGivesTheSameRule(t *testing.T) {
-	s, at := &Store{}, time.UnixMicro(1 << 50).UTC()
+	s, at := &Store{}, time.UnixMicro(1<<50).UTC()
 	plan := journal.Plan{Made: at, Before: at.Add(-time.Hour), Narrow: true, Tags: []string{"name", "CAFE", "abc"}, Kept: []string{"00ff"}, Stores: map[string]journal.Holding{
 		s.Place(): {Sharing: "unlink", Joint: 1, Unclear: 1, Unsure: 1, CutOff: journal.CutOff{Arrival: 7, At: at.Add(time.Second), Until: at.Add(time.Hour), Generation: 3}},
 	}}

@@ -115,7 +115,7 @@ func (sv *Sieve) pour(ctx context.Context, reader *avro.Reader, layout *Layout, 
 			}
 		}
 		if out.loose = sv.Repack && len(b.Data) < smallBlock || out.altered && coarse(b); out.altered && !out.loose {
-			out.assemble(l, b, reader.Header)
+			out.assemble(l, b)
 		}
 		return nil
 	}
@@ -127,8 +127,8 @@ func (sv *Sieve) pour(ctx context.Context, reader *avro.Reader, layout *Layout, 
 }
 
 // assemble makes one block of what is left of another, whose later rows need not have been found.
-func (out *sifted) assemble(l *Layout, b *avro.Block, header *avro.Header) {
-	copied, offset, row := 0, 0, 0
+func (out *sifted) assemble(l *Layout, b *avro.Block) {
+	copied, offset, row, same := 0, 0, 0, len(b.Data)
 	for _, c := range out.changes {
 		if !c.alters() {
 			continue
@@ -136,6 +136,7 @@ func (out *sifted) assemble(l *Layout, b *avro.Block, header *avro.Header) {
 		for ; row < c.row; row++ {
 			offset += len(b.Rows[row])
 		}
+		same = min(same, offset)
 		out.data, copied = append(append(out.data, b.Data[copied:offset]...), c.Row...), offset+len(b.Rows[row])
 		if out.unread = l.unread(out.unread, b.Rows[row]); c.Row == nil {
 			out.count--
@@ -144,7 +145,7 @@ func (out *sifted) assemble(l *Layout, b *avro.Block, header *avro.Header) {
 		}
 	}
 	out.data = append(out.data, b.Data[copied:]...)
-	out.compressed = header.Compress(out.compressed, out.data)
+	out.compressed = b.Recompress(out.compressed, out.data, same)
 }
 
 func (sv *Sieve) write(b *avro.Block, left *sifted, arrivals timeline) (err error) {
