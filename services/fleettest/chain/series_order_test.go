@@ -2,6 +2,7 @@ package chain
 
 import (
 	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -60,7 +61,7 @@ func TestNoClockDecidesWhichSeriesRowsCameBeforeAPlan(t *testing.T) {
 	}
 }
 
-func TestALiftHoldsThoughTheClockStepsBack(t *testing.T) {
+func TestALiftHoldsThoughTheClockStepsBackAndItsRecordIsLost(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig)
 	w.Emit(waitingList, joined("alma", 1))
@@ -69,6 +70,9 @@ func TestALiftHoldsThoughTheClockStepsBack(t *testing.T) {
 	placeDated(w, "late.avro", 400*seriesDay, joined("alma", 2), joined("bruno", 2))
 	scenario.Get[seriesapi.SeriesLifted](w, "POST /v1/series/lifts", seriesapi.SeriesLift{Identifiers: scenario.IDs("email=alma@example.com")})
 	w.Advance(-30 * time.Minute)
+	w.Stop()
+	w.Must(os.Remove(filepath.Join(w.Dir, "journal", "series", waitingList+".json")))
+	w.Start()
 	w.Emit(waitingList, joined("alma", 3))
 	replaySeries(w, r.ID)
 	w.SeriesHas(waitingList, joined("bruno", 2), joined("alma", 3))

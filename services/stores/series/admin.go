@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -152,15 +151,9 @@ func (p *pass) lift(ctx context.Context, hashes []string) (requests []string, er
 	if err != nil {
 		return nil, err
 	}
-	_, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
-		if record.Lifted == nil {
-			record.Lifted = map[string]time.Time{}
-		}
-		if record.Numbers == nil {
-			record.Numbers = map[string]int64{}
-		}
+	p.m.Suppression, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
 		for _, request := range requests {
-			record.Lifted[request], record.Numbers[request] = cmp.Or(record.Lifted[request], now), cmp.Or(record.Numbers[request], number)
+			record.Lift(request, now, number)
 		}
 		return nil
 	})

@@ -34,6 +34,9 @@ func (s *series) work(ctx context.Context, job func(*pass) error) error {
 		if p.m, err = s.store.Manifest(ctx); err != nil {
 			return err
 		}
+		if err = s.store.MendSuppression(ctx, p.m); err != nil {
+			return err
+		}
 		if p.rules, err = s.erasures.Rules(ctx, s.store); err != nil {
 			return err
 		}

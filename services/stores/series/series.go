@@ -81,7 +81,7 @@ func (s *series) start(g *worker.Group, _ worker.Runtime) error {
 	if _, err := s.Bus.Ensure(g.Working, streams.Series(s.store.Name)); err != nil {
 		return err
 	}
-	_, err := stored.Update(g.Working, s.Journal.Store, s.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
+	_, err := stored.Mend(g.Working, s.Journal.Store, s.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
 		if n := len(record.Periods); n > 0 && record.Periods[n-1].For == s.store.SuppressFor {
 			return stored.Unchanged
 		}

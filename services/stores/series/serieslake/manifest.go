@@ -38,6 +38,8 @@ type Manifest struct {
 	Replaced map[uint64]Arrival `json:"replaced,omitempty"`
 	// Read is how far the stream is stored.
 	Read Watermark `json:"read,omitzero"`
+	// Suppression is a copy of the journal's, from which that is mended.
+	Suppression Suppression `json:"suppression,omitzero"`
 	// Erasing has the requests that are erasing, or have ended since the last pass.
 	Erasing map[string]Progress `json:"erasing,omitempty"`
 

@@ -27,6 +27,38 @@ type Period struct {
 // SuppressionKey is where the series' Suppression is in the journal.
 func (s *Store) SuppressionKey() string { return s.Place() + ".json" }
 
+// Lift ends a request's suppression, unless that was done before.
+func (s *Suppression) Lift(request string, at time.Time, number int64) {
+	if s.Lifted == nil {
+		s.Lifted = map[string]time.Time{}
+	}
+	if s.Numbers == nil {
+		s.Numbers = map[string]int64{}
+	}
+	if _, lifted := s.Lifted[request]; !lifted {
+		s.Lifted[request], s.Numbers[request] = at, number
+	}
+}
+
+// MendSuppression gives the journal's record what only a manifest's copy has, and the
+// manifest the result. Without a lift, an erasure would take a returning customer's rows.
+func (s *Store) MendSuppression(ctx context.Context, m *Manifest) (err error) {
+	kept := m.Suppression
+	m.Suppression, err = stored.Mend(ctx, s.env.Journal.Store, s.SuppressionKey(), func(record *Suppression, _ bool) error {
+		lifts := len(record.Lifted)
+		for request, at := range kept.Lifted {
+			record.Lift(request, at, kept.Numbers[request])
+		}
+		if n := len(kept.Periods); n > len(record.Periods) || n > 0 && !kept.Periods[0].Since.Equal(record.Periods[0].Since) {
+			record.Periods = kept.Periods
+		} else if lifts == len(record.Lifted) {
+			return stored.Unchanged
+		}
+		return nil
+	})
+	return err
+}
+
 // bounds returns the function that gives a rule its suppression, and the holds in force.
 func (s *Store) bounds(ctx context.Context) (bound func(*Rule) *Rule, held map[string]string, _ error) {
 	suppression, err := stored.GetOrZero[Suppression](ctx, s.env.Journal.Store, s.SuppressionKey())

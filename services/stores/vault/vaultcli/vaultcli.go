@@ -122,7 +122,8 @@ func deleteCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "delete DOC", Short: "Hide a document, and destroy it after the recovery window",
 		Long: `Hide a document, and destroy it once policy.recovery_window has passed: at once,
-by default. Under a legal hold it is hidden and kept, and the exit code is 4.`,
+by default. Under a legal hold it is hidden and kept, and the exit code is 4.
+One whose record is lost or damaged is destroyed at once, unless a hold may keep it.`,
 		Example: "  expunge doc delete " + exampleDocument,
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
