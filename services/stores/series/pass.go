@@ -9,7 +9,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -72,7 +71,7 @@ func (p *pass) number(ctx context.Context) (int64, error) {
 // since a swap that seemed lost may have been won.
 func (p *pass) commit(ctx context.Context) error {
 	p.m.Generation++
-	data, err := stored.Encode(p.m)
+	data, err := p.m.Encode()
 	if err == nil {
 		p.m.Revision, err = p.Lake.Store.Swap(ctx, p.store.ManifestKey(), data, p.m.Revision)
 	}

@@ -58,12 +58,16 @@ func (rs Runs) Add(r Run) Runs {
 	return append(rs, r)
 }
 
-// Pack encodes a zero, and then each run as five varints: its rows, and how the rest differs from the run before.
+// Pack encodes each run as four varints: its rows, and how the rest differs from the run before.
+// If any has a number, that is a fifth, and a zero comes first.
 func (rs Runs) Pack() (packed []byte) {
 	var last Run
-	packed = []byte{0}
+	fields := 4
+	if rs.Latest().Number > 0 {
+		fields, packed = 5, []byte{0}
+	}
 	for _, r := range rs {
-		for _, n := range []int64{r.Rows, int64(r.Origin - last.Origin), r.First - last.First, r.At - last.At, r.Number - last.Number} {
+		for _, n := range []int64{r.Rows, int64(r.Origin - last.Origin), r.First - last.First, r.At - last.At, r.Number - last.Number}[:fields] {
 			packed = binary.AppendVarint(packed, n)
 		}
 		last = r
@@ -74,7 +78,7 @@ func (rs Runs) Pack() (packed []byte) {
 // Unpack decodes the runs of a file with so many rows.
 func Unpack(packed []byte, rows int) (rs Runs, ok bool) {
 	var r Run
-	fields := 4 // as the first release wrote them, with no zero and no numbers
+	fields := 4
 	if len(packed) > 0 && packed[0] == 0 {
 		fields, packed = 5, packed[1:]
 	}

@@ -54,6 +54,15 @@ type Manifest struct {
 // StoredFormat implements stored.Versioned. A build that reads only format 1 would drop the arrivals' numbers.
 func (Manifest) StoredFormat() int { return 2 }
 
+// Encode returns the manifest's record. Until a row has a number, the first release can read it.
+func (m *Manifest) Encode() ([]byte, error) {
+	type firstFormat Manifest
+	if slices.ContainsFunc(m.Files, func(f File) bool { return f.Number > 0 }) {
+		return stored.Encode(m)
+	}
+	return stored.Encode((*firstFormat)(m))
+}
+
 // File is one of a series' files. Its bytes and arrivals never change under an ID.
 type File struct {
 	ID     string `json:"id"`
@@ -154,10 +163,14 @@ func NewID() string { return strings.ToLower(rand.Text()[:idLength]) }
 // has a number that none of its rows arrived after, and so outlasts the manifest's memory of them.
 func (m *Manifest) NewFile(folder string, number int64) File {
 	id := NewID()
-	return File{ID: id, Key: path.Join(folder, fmt.Sprintf("%s-%010d-%s-%d.avro", m.Lineage, m.Generation, id, number))}
+	name := fmt.Sprintf("%s-%010d-%s", m.Lineage, m.Generation, id)
+	if number > 0 {
+		name += fmt.Sprint("-", number)
+	}
+	return File{ID: id, Key: path.Join(folder, name+".avro")}
 }
 
-// fileName is what a name that NewFile made says. One of the first release has no number.
+// fileName is what a name that NewFile made says. It has no number if none of its rows has.
 type fileName struct {
 	lineage            string
 	generation, number int64
