@@ -165,7 +165,7 @@ func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Foun
 	found, err := c.Search(ctx, &o, c.rules.Only(unbounded), false)
 	for r := range found {
 		c.doubts[c.rules.Of(r.Request)] = o.Label() + " came after the erasure, is dated before it, and has the person's identifiers: " +
-			"its rows may be a returning customer's, and stay; if it is an old copy, erase the person again"
+			"its rows may be a returning customer's, and stay; if it is an old copy, erase the person again, and if not, correct its time"
 	}
 	return err
 }
