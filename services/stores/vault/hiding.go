@@ -2,15 +2,12 @@ package vault
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/vault/documents"
 )
 
@@ -77,7 +74,7 @@ func (o *openRequests) all(ctx context.Context) (open []openRequest, unread erro
 // readPlan lets no lost plan stop the vault. Its person stays hidden by the identifiers that the ledger has, and it takes nothing.
 func (o *openRequests) readPlan(ctx context.Context, r *openRequest) error {
 	p, err := o.env.Journal.Plan(ctx, r.id, r.round)
-	lost := errors.Is(err, blob.ErrNotFound) || errors.Is(err, stored.ErrDamaged)
+	lost := journal.Lost(err)
 	if err != nil && !lost {
 		return err
 	} else if lost && !r.lost {

@@ -3,7 +3,6 @@ package serieslake
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -14,8 +13,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // Erasures is a view of every authorised erasure that concerns a series.
@@ -127,8 +124,12 @@ func (e *Erasures) readPlans(ctx context.Context) error {
 	reading.SetLimit(16)
 	for id, x := range e.unread {
 		reading.Go(func() error {
-			plan, err := e.plan(ctx, id, x)
-			if lost(err) {
+			plan, err := e.env.Journal.Plan(ctx, id, x.round)
+			if journal.Lost(err) {
+				if !x.logged {
+					e.env.Log.Error().Err(err).Str("request", id).Msg("a plan is lost, so its person's rows are not kept out of the series")
+				}
+				x.logged = true
 				return nil
 			} else if err != nil {
 				return err
@@ -157,33 +158,6 @@ func (e *Erasures) readPlans(ctx context.Context) error {
 		e.index(fresh)
 	}
 	return err
-}
-
-func lost(err error) bool {
-	return errors.Is(err, blob.ErrNotFound) || errors.Is(err, stored.ErrDamaged)
-}
-
-// plan reads a plan or, if that is lost, the draft and the answers that it was made of.
-func (e *Erasures) plan(ctx context.Context, id string, x *unread) (journal.Plan, error) {
-	plan, cause := e.env.Journal.Plan(ctx, id, x.round)
-	if !lost(cause) {
-		return plan, cause
-	}
-	draft, err := e.env.Journal.Draft(ctx, id, x.round)
-	draft.Stores = map[string]journal.Holding{}
-	for i := 0; err == nil && i < len(x.places); i++ {
-		var part journal.Part
-		part, err = e.env.Journal.Part(ctx, id, x.places[i], x.round)
-		draft.Stores[x.places[i]] = part.Holding
-	}
-	if err == nil {
-		e.env.Log.Warn().Err(cause).Str("request", id).Msg("a plan is lost, so the series go by its draft")
-	} else if lost(err) && !x.logged {
-		x.logged = true
-		e.env.Log.Error().Err(cause).Str("request", id).
-			Msg("a plan is lost, so its person's rows are not kept out of the series: put the record back, or erase them again")
-	}
-	return draft.Plan, err
 }
 
 func (e *Erasures) index(fresh []owned) {
