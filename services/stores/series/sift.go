@@ -85,7 +85,7 @@ func (p *pass) obstacles(rule *serieslake.Rule, left remains) string {
 		}
 		if fault := o.FaultFor(rule); fault != "" {
 			causes = append(causes, o.Label()+": "+fault)
-			advice = ". Repair the file or the configuration, run `expunge backup restore --store " + p.store.Place() + "`, or see `expunge series drop --help`"
+			advice = ". Put a good copy of the file back, correct the configuration, run `expunge backup restore --store " + p.store.Place() + "`, or see `expunge series drop --help`"
 		}
 	}
 	if len(causes) > shown {

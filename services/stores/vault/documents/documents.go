@@ -46,7 +46,7 @@ func Unreadable(err error) bool {
 
 // Cure says what to do about such a record.
 func Cure(id string) string {
-	return "run `expunge backup restore --store documents`, or give the document up with `expunge doc delete " + id + "`"
+	return "put the record back, run `expunge backup restore --store documents`, or give the document up with `expunge doc delete " + id + "`"
 }
 
 func fanned(name string) string { return name[:2] + "/" + name + "/" }
