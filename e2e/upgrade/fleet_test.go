@@ -22,8 +22,9 @@ const patience = 3 * time.Minute
 
 // The exit codes.
 const (
-	done   = 0
-	failed = 1
+	done       = 0
+	failed     = 1
+	notCovered = 4
 )
 
 // fleet is a data folder, and the `expunge up` of whichever build is running on it.

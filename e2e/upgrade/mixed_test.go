@@ -171,7 +171,7 @@ func (m *mixed) finish(people ...*person) {
 	}
 	m.checkAll("once the service is replaced")
 	m.checkReceipts(m.gone()...)
-	m.run(done, "verify", "--all")
+	m.run(notCovered, "verify", "--all") // the webhook can no longer be asked
 }
 
 // push approves the people's requests when they ask for it, until each passes a test.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"path"
 	"sync"
 	"time"
 
@@ -67,9 +68,12 @@ func (s *service) mendCopies(ctx context.Context) error {
 
 // sweepKeys destroys again the keys that an earlier copy of the keyring has brought back.
 func (s *service) sweepKeys(ctx context.Context) error {
-	ids, err := s.Keys.IDs(ctx, "requests")
-	if err != nil {
-		return err
+	var ids []string
+	for name, err := range s.Keys.Names(ctx, "requests/") {
+		if err != nil {
+			return err
+		}
+		ids = append(ids, path.Base(name))
 	}
 	active := map[string]bool{}
 	if _, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { active[r.ID] = r.Active(); return false }); err != nil {

@@ -4,21 +4,8 @@ import (
 	"context"
 	"iter"
 	"path"
-	"slices"
 	"strings"
 )
-
-// IDs returns the ids of a kind's keys, as [Name] took them.
-func (k *Keyring) IDs(ctx context.Context, kind string) (ids []string, _ error) {
-	for info, err := range k.store.List(ctx, namedPrefix+kind+"/") {
-		if err != nil {
-			return nil, err
-		} else if id, isKey := strings.CutSuffix(path.Base(info.Key), ".key"); isKey {
-			ids = append(ids, id)
-		}
-	}
-	return slices.Compact(ids), nil
-}
 
 // Names yields the name of every key in a folder, which ends in a slash, of which the store holds any bytes.
 func (k *Keyring) Names(ctx context.Context, folder string) iter.Seq2[string, error] {
