@@ -105,6 +105,7 @@ func TestADeepVerificationNamesPlantedResidue(t *testing.T) {
 			return brazil
 		}},
 		{"the served tables' files", "table", func(f *fleet) string {
+			must(f.t, os.RemoveAll(f.path("journal/marks/tables"))) // or the fleet would compute them again by itself
 			old.putFolder(f, "tables")
 			return "devices row " + strings.TrimPrefix(old.message.Subject, "expunge.datasets.devices.")
 		}},

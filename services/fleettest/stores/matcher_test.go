@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -248,7 +249,7 @@ func TestARequestCompletesOnlyOnceAStoresCopyHasExpired(t *testing.T) {
 	data.Put(record("hers", ana.ByID()))
 	w := withStores(t, "", data)
 	r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Erased)
-	if want := (receipt.Remainder{Store: "a", What: "its nightly dump", Until: receipt.By(data.Lingers), Awaited: true}); !slices.Contains(receiptOf(w, r.ID).Remains, want) {
+	if want := (receipt.Remainder{Store: "a", What: "its nightly dump", Until: receipt.By(data.Lingers), Awaited: true}); !slices.ContainsFunc(receiptOf(w, r.ID).Remains, func(left receipt.Remainder) bool { return reflect.DeepEqual(left, want) }) {
 		t.Errorf("the receipt leaves %+v", receiptOf(w, r.ID).Remains)
 	}
 	w.Advance(49 * time.Hour)

@@ -35,9 +35,6 @@ func (f *Fleet) publish(name string, data []byte) error {
 }
 
 func (f *Fleet) withdraw() error {
-	if !f.claimed {
-		return nil
-	}
 	for _, name := range []string{api.EndpointFile, api.CertificateFile} {
 		if err := os.Remove(filepath.Join(f.dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err

@@ -78,10 +78,7 @@ type Fleet struct {
 	// Whole ends once NATS has lost the ledger that the fleet began with, or is gone for good.
 	Whole context.Context
 
-	dir string
-	// claimed means that the folder's stores are open, so that no other fleet can be using its endpoint.json.
-	claimed bool
-
+	dir    string
 	host   *host.Host
 	probes *probe.Server
 	group  *worker.Group
@@ -107,6 +104,9 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
+	if err := f.withdraw(); err != nil {
+		return err
+	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.Listen)
 	if err != nil {
 		return fmt.Errorf("listen for HTTP: %w", err)
@@ -118,10 +118,6 @@ func (f *Fleet) start(ctx context.Context, o Options) error {
 	f.probes.Measure(f.telemetry.Handler())
 	options := host.Options{Config: o.Config, Name: "fleet", Log: o.Log, Now: o.Now, Telemetry: f.telemetry}
 	if err := f.host.Open(ctx, options, Parts(o.NATSListen)...); err != nil {
-		return err
-	}
-	f.claimed = true
-	if err := f.withdraw(); err != nil {
 		return err
 	}
 	if err := f.host.Prepare(ctx); err != nil {
