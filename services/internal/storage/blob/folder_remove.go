@@ -26,14 +26,14 @@ func (f *Folder) Remove(ctx context.Context, keys ...string) error {
 		byFolder[dir][path.Base(key)] = true
 	}
 	for dir, targets := range byFolder {
-		if err := f.removeFrom(ctx, root, dir, targets); err != nil {
+		if err := removeFrom(ctx, root, dir, targets); err != nil {
 			return fmt.Errorf("remove from %s: %w", dir, err)
 		}
 	}
 	return nil
 }
 
-func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targets map[string]bool) error {
+func removeFrom(ctx context.Context, root *os.Root, dir string, targets map[string]bool) error {
 	folder, names, err := openFolder(root, dir)
 	if folder == nil {
 		return err
@@ -50,7 +50,7 @@ func (f *Folder) removeFrom(ctx context.Context, root *os.Root, dir string, targ
 		doomed = append(doomed, target)
 	}
 	// This syncs even if nothing is there, as an earlier Remove may have died before its sync.
-	return f.changeNames(ctx, folder, dir, func() error {
+	return changeNames(ctx, folder, func() error {
 		var removals errgroup.Group
 		removals.SetLimit(8) // freeing a large file's blocks waits for the disk
 		for _, name := range doomed {

@@ -7,10 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"time"
-
-	"github.com/gofrs/flock"
 )
+
+// unpolled means nothing to a file or a folder. Without it, Go sets it and clears it again, in four system calls.
+const unpolled = syscall.O_NONBLOCK
 
 // tree is what an os.Root and the whole file system have in common.
 type tree interface {
@@ -53,16 +55,42 @@ func syncFolder(t tree, dir string) error {
 	return folder.Sync()
 }
 
-// changeNames runs change, which renames or removes files in the folder at dir, while no other
+// enterFolder opens the folder at dir, which it makes if it is missing.
+// From the folder itself each name is one step away, however deep that lies.
+func enterFolder(root *os.Root, dir string) (*os.Root, error) {
+	if folder, err := root.OpenRoot(dir + "/."); !missing(err) {
+		return folder, err
+	}
+	if err := makeFolder(root, dir); err != nil {
+		return nil, err
+	}
+	return root.OpenRoot(dir)
+}
+
+// changeNames runs change, which renames or removes files in a folder, while no other
 // goroutine or process does, and then makes the result durable. The lock is on
 // the folder itself, so there is no lock file, and no fsync happens under it.
-func (f *Folder) changeNames(ctx context.Context, folder *os.Root, dir string, change func() error) error {
-	lock := flock.New(filepath.Join(f.dir, dir), flock.SetFlag(os.O_RDONLY))
-	if _, err := lock.TryLockContext(ctx, 200*time.Microsecond); err != nil {
-		return fmt.Errorf("lock folder: %w", err)
-	}
-	if err := errors.Join(change(), lock.Unlock()); err != nil {
+func changeNames(ctx context.Context, folder *os.Root, change func() error) error {
+	self, err := folder.OpenFile(".", os.O_RDONLY|unpolled, 0)
+	if err != nil {
 		return err
 	}
-	return syncFolder(folder, ".")
+	defer self.Close()
+	fd := int(self.Fd())
+	if err := lock(ctx, fd); err != nil {
+		return fmt.Errorf("lock folder: %w", err)
+	}
+	if err := errors.Join(change(), syscall.Flock(fd, syscall.LOCK_UN)); err != nil {
+		return err
+	}
+	return self.Sync()
+}
+
+func lock(ctx context.Context, fd int) error {
+	for ; ctx.Err() == nil; time.Sleep(200 * time.Microsecond) {
+		if err := syscall.Flock(fd, syscall.LOCK_EX|syscall.LOCK_NB); !errors.Is(err, syscall.EWOULDBLOCK) && !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
+	return ctx.Err()
 }

@@ -48,8 +48,8 @@ func (f *Folder) Put(ctx context.Context, key string, write func(io.Writer) erro
 
 // Swap implements [Store].
 func (f *Folder) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
-	unchanged := func(root *os.Root) error {
-		_, current, err := readObject(root, key)
+	unchanged := func(folder *os.Root) error {
+		_, current, err := readObject(folder, path.Base(key))
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
 		}
@@ -75,26 +75,28 @@ func (f *Folder) replace(ctx context.Context, key string, write func(io.Writer) 
 	if _, reserved := targetOf(path.Base(key)); reserved {
 		return Info{}, errors.New("the name is reserved for unfinished writes")
 	}
-	if err := makeFolder(root, path.Dir(key)); err != nil {
-		return Info{}, err
-	}
-	// From the folder itself each name is one step away, however deep that lies.
-	folder, err := root.OpenRoot(path.Dir(key))
+	folder, err := enterFolder(root, path.Dir(key))
 	if err != nil {
 		return Info{}, err
 	}
 	defer folder.Close()
 
 	temp := path.Base(unfinishedPath(key))
-	// Should this fail, List shows the leftover and Remove takes it.
-	defer func() { _ = folder.Remove(temp) }()
+	renamed := false
+	defer func() {
+		if !renamed {
+			_ = folder.Remove(temp) // should this fail, List shows the leftover and Remove takes it
+		}
+	}()
 	info, err := writeFile(ctx, folder, temp, write)
 	if err == nil {
-		err = f.changeNames(ctx, folder, path.Dir(key), func() error {
-			if err := allow(root); err != nil {
+		err = changeNames(ctx, folder, func() error {
+			if err := allow(folder); err != nil {
 				return err
 			}
-			return removedIfMissing(folder.Rename(temp, path.Base(key)))
+			err := folder.Rename(temp, path.Base(key))
+			renamed = err == nil
+			return removedIfMissing(err)
 		})
 	}
 	info.Key = key
@@ -102,7 +104,7 @@ func (f *Folder) replace(ctx context.Context, key string, write func(io.Writer) 
 }
 
 func writeFile(ctx context.Context, root *os.Root, name string, write func(io.Writer) error) (Info, error) {
-	file, err := root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	file, err := root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|unpolled, 0o600)
 	if err != nil {
 		return Info{}, err
 	}
