@@ -24,8 +24,13 @@ func BatchSize(header nats.Header) int {
 	return max(n, 1)
 }
 
+func batchSizeOf(ctx context.Context) int {
+	n, _ := ctx.Value(batchSizeKey{}).(int)
+	return n
+}
+
 func markBatchSize(ctx context.Context, header nats.Header) {
-	if n, _ := ctx.Value(batchSizeKey{}).(int); n > 1 {
+	if n := batchSizeOf(ctx); n > 1 {
 		header.Set(batchSizeHeader, strconv.Itoa(n))
 	}
 }

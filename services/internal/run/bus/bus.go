@@ -31,11 +31,16 @@ type Bus struct {
 	// Scans means that this user may make consumers, with which a whole bucket is read sooner.
 	Scans     bool
 	clustered bool
+	sharing   sharing
 }
+
+// inboxLength is how many messages may wait for the caller of a service. The client
+// allocates room for them at each call, and by itself would take half a megabyte.
+const inboxLength = 4096
 
 // Connect connects, and reconnects for as long as the bus is open.
 func Connect(url string, options ...nats.Option) (*Bus, error) {
-	conn, err := nats.Connect(url, append([]nats.Option{nats.Name("expunge"), nats.MaxReconnects(-1)}, options...)...)
+	conn, err := nats.Connect(url, append([]nats.Option{nats.Name("expunge"), nats.MaxReconnects(-1), nats.SyncQueueLen(inboxLength)}, options...)...)
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
 	}

@@ -53,6 +53,7 @@ type manner struct {
 	fetch    int // how many it asks for at a time
 	maxBatch int
 	laneOf   func(event.Scope) string
+	width    int  // how many lanes may run the handler at once; with 0, all
 	patient  bool // it waits for a flood to end
 }
 
@@ -68,7 +69,10 @@ type consumer struct {
 	parked *bus.Bucket
 	handle func(ctx context.Context, lane string, batch []*delivery) []Result
 
+	slots chan struct{} // one for each lane that runs the handler
+
 	mu       sync.Mutex
+	moved    time.Time            // when a lane last began a batch
 	lanes    map[string]*lane     // a key is present while its lane runs
 	held     map[uint64]*delivery // by stream sequence
 	failures map[uint64]failures  // likewise
@@ -91,7 +95,7 @@ func consume[T Scoped](name string, m manner, handle func(context.Context, strin
 		rt.Log = rt.Log.With().Str("consumer", name).Logger()
 		c := &consumer{
 			Runtime: rt, group: g, name: name, stream: declared[i].Stream, parked: parked, manner: m,
-			lanes: map[string]*lane{}, held: map[uint64]*delivery{}, failures: map[uint64]failures{},
+			lanes: map[string]*lane{}, held: map[uint64]*delivery{}, failures: map[uint64]failures{}, slots: make(chan struct{}, m.width),
 			handle: func(ctx context.Context, lane string, batch []*delivery) []Result {
 				events := make([]T, len(batch))
 				for i, d := range batch {

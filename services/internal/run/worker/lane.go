@@ -8,6 +8,7 @@ import (
 
 const (
 	maxInLane = 1024 // events past this go back to the stream, for another replica or for later
+	maxLanes  = 2048 // and so do those that would open one more lane
 
 	// A lane's first batch waits for the burst that it came in. A patient lane waits for the whole
 	// batch, but since other replicas may have the rest, only until a pause.
@@ -40,6 +41,8 @@ func (c *consumer) enqueue(d *delivery) (admitted, moving bool) {
 	switch {
 	case c.stopped:
 		return false, false
+	case !running && len(c.lanes) >= maxLanes:
+		return false, time.Since(c.moved) < time.Second
 	case !running:
 		l = &lane{moved: time.Now()}
 		c.lanes[name] = l
@@ -59,16 +62,7 @@ func (c *consumer) runLane(lane string) {
 	}
 	c.gather(lane, func([]*delivery) time.Duration { return burstPause }, burstLimit)
 	for batch := c.take(lane); len(batch) > 0; batch = c.take(lane) {
-		began := time.Now()
-		for _, d := range batch {
-			d.began, d.batch = began, len(batch)
-		}
-		var results []Result
-		if c.group.Accepting.Err() != nil {
-			results = Fail(make([]Result, len(batch)), Wait("draining"))
-		} else {
-			results = c.call(lane, batch)
-		}
+		began, results := c.work(lane, batch)
 		if c.maxBatch > 1 {
 			regroup(batch, results)
 			c.publishTogether(batch, results)
@@ -80,6 +74,22 @@ func (c *consumer) runLane(lane string) {
 			}, floodLimit)
 		}
 	}
+}
+
+// work waits for a slot, and has a batch handled.
+func (c *consumer) work(lane string, batch []*delivery) (began time.Time, _ []Result) {
+	if c.width > 0 {
+		c.slots <- struct{}{}
+		defer func() { <-c.slots }()
+	}
+	began = time.Now()
+	for _, d := range batch {
+		d.began, d.batch = began, len(batch)
+	}
+	if c.group.Accepting.Err() != nil {
+		return began, Fail(make([]Result, len(batch)), Wait("draining"))
+	}
+	return began, c.call(lane, batch)
 }
 
 // batchPause is how long to wait for the next of the newest event's batch.
@@ -154,6 +164,6 @@ func (c *consumer) take(name string) []*delivery {
 		delete(c.lanes, name)
 	}
 	batch := l.queue[:n:n]
-	l.queue, l.moved = l.queue[n:], time.Now()
+	l.queue, l.moved, c.moved = l.queue[n:], time.Now(), time.Now()
 	return batch
 }

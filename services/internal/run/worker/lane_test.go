@@ -2,7 +2,10 @@ package worker
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -85,4 +88,49 @@ func TestAFloodThatBeginsDuringAPassSharesTheNext(t *testing.T) {
 	if events != 42 || passes > 2 {
 		t.Errorf("%d events took %d passes", events, passes)
 	}
+}
+
+func TestARequestThatTakesLongHoldsUpOnlyItsOwnEvents(t *testing.T) {
+	release := make(chan struct{})
+	var running, most atomic.Int64
+	r := start(t, Each(name, func(_ context.Context, e event.Excised) ([]event.Event, error) {
+		if n := running.Add(1); n > width {
+			most.Store(n)
+		}
+		defer running.Add(-1)
+		if e.Request == "slow" && e.Database == "first" {
+			<-release
+		}
+		return done(e), nil
+	}))
+	r.send("slow", "first")
+	r.send("slow", "second")
+	const others = 10 * width
+	for i := range others {
+		r.send(fmt.Sprint(i), "db")
+	}
+	for len(r.stored(event.Discovered{})) < others {
+		time.Sleep(time.Millisecond)
+	}
+	close(release)
+	r.await(0)
+	last := r.stored(event.Discovered{})[others:]
+	if len(last) != 2 || last[0].(event.Discovered).Database != "first" || last[1].(event.Discovered).Database != "second" || most.Load() > 0 {
+		t.Errorf("the last results are %v, and %d ran at once", last, most.Load())
+	}
+}
+
+func TestRequestsBeyondTheLanesAreHandledLater(t *testing.T) {
+	release := make(chan struct{})
+	r := start(t, Each(name, func(context.Context, event.Excised) ([]event.Event, error) { <-release; return nil, nil }))
+	var events []bus.Identified
+	for i := range maxLanes + 2 {
+		events = append(events, bus.Identified{ID: fmt.Sprint(i), Event: event.Excised{Scope: event.Scope{Request: fmt.Sprint(i)}}})
+	}
+	handedBack, err := r.Bus.Conn.SubscribeSync("$JS.EVENT.ADVISORY.CONSUMER.MSG_NAKED.>")
+	r.must(errors.Join(err, r.PublishAll(t.Context(), events)))
+	_, err = handedBack.NextMsgWithContext(t.Context())
+	r.must(err)
+	close(release)
+	r.await(0)
 }

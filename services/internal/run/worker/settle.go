@@ -11,7 +11,6 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/telemetry"
-	"github.com/expunge-fleet/expunge/streams"
 )
 
 // tellAfter is how many failures in a row show that something is down.
@@ -71,10 +70,8 @@ func (c *consumer) publishTogether(batch []*delivery, results []Result) {
 	var events []bus.Identified
 	going := func(i int) bool { return batch[i].retried == nil && results[i].Err == nil }
 	for i, d := range batch {
-		for n, e := range results[i].Events {
-			if going(i) {
-				events = append(events, bus.Identified{ID: c.derivedID(d, fmt.Sprint(n, e)), Event: e})
-			}
+		if going(i) {
+			events = append(events, c.identify(d, results[i].Events)...)
 		}
 	}
 	if !c.PublishTogether(bus.WithBatchSize(c.group.Working, batch[0].batchSize), events) {
@@ -88,11 +85,8 @@ func (c *consumer) publishTogether(batch []*delivery, results []Result) {
 }
 
 func (c *consumer) succeed(ctx context.Context, d *delivery, events []event.Event) error {
-	ctx = bus.WithBatchSize(ctx, d.batchSize)
-	for i, e := range events {
-		if _, err := c.PublishAs(ctx, streams.Subject(e), c.derivedID(d, fmt.Sprint(i, e)), e); err != nil {
-			return err
-		}
+	if err := c.PublishAll(bus.WithBatchSize(ctx, d.batchSize), c.identify(d, events)); err != nil {
+		return err
 	}
 	c.Log.Debug().EmbedObject(d).Msg("handled")
 	key := c.parkedKey(d)
@@ -100,6 +94,13 @@ func (c *consumer) succeed(ctx context.Context, d *delivery, events []event.Even
 		return err
 	}
 	return c.parked.Delete(ctx, key)
+}
+
+func (c *consumer) identify(d *delivery, results []event.Event) (events []bus.Identified) {
+	for n, e := range results {
+		events = append(events, bus.Identified{ID: c.derivedID(d, fmt.Sprint(n, e)), Event: e})
+	}
+	return events
 }
 
 // derivedID makes a result's id from its cause. A redelivery then publishes

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -138,11 +137,19 @@ type Scoped interface {
 	About() event.Scope
 }
 
-// Each handles a consumer's events one by one. Those of one request come in order.
+// Each handles a consumer's events one by one, several requests at a time. Those of one request
+// come in order, and one that takes long holds up no other.
 func Each[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
-	lane := func(s event.Scope) string { return fmt.Sprint(crc32.ChecksumIEEE([]byte(s.Request)) % width) }
-	return consume(consumer, manner{fetch: fetchSize, maxBatch: 1, laneOf: lane}, oneByOne(handle))
+	return consume(consumer, manner{fetch: fetchSize, maxBatch: 1, laneOf: requestOf, width: width}, oneByOne(handle))
 }
+
+// Widely is Each for a handler that mostly writes to the fleet's own storage. It takes
+// so many requests at a time that those of a large batch share their syncs.
+func Widely[T Scoped](consumer string, handle func(context.Context, T) ([]event.Event, error)) Task {
+	return consume(consumer, manner{fetch: fetchSize, maxBatch: 1, laneOf: requestOf, width: fetchSize}, oneByOne(handle))
+}
+
+func requestOf(s event.Scope) string { return s.Request }
 
 // Singly takes an event only when it has finished the last, so that long jobs go
 // to whichever replica is free.
