@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/deadline"
@@ -42,10 +43,11 @@ type index struct {
 	follower  *ledger.Follower[ledger.Request]
 	all, open map[string]entry
 	erased    map[string]int // how many entries have each hash among their erases
+	queued    atomic.Int64   // how many rows of lists waited when it was last brought up to date
 }
 
 func newIndex(l *ledger.Ledger) *index {
-	return &index{l.Requests(ledger.Present), map[string]entry{}, map[string]entry{}, map[string]int{}}
+	return &index{follower: l.Requests(ledger.Present), all: map[string]entry{}, open: map[string]entry{}, erased: map[string]int{}}
 }
 
 func (x *index) take(r ledger.Request) {
@@ -53,6 +55,9 @@ func (x *index) take(r ledger.Request) {
 		if x.erased[hash]--; x.erased[hash] == 0 {
 			delete(x.erased, hash)
 		}
+	}
+	if x.all[r.ID].waits == ledger.Queued {
+		x.queued.Add(-1)
 	}
 	if r.Paged {
 		delete(x.all, r.ID)
@@ -77,6 +82,9 @@ func (x *index) take(r ledger.Request) {
 	// A request that waits only for batch windows is not overdue until they end.
 	if until := windowsEnd(r); until.After(e.sent) {
 		e.sent = until
+	}
+	if e.waits == ledger.Queued {
+		x.queued.Add(1)
 	}
 	x.all[r.ID], x.open[r.ID] = e, e
 }

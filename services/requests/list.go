@@ -246,6 +246,14 @@ func (s *service) listRoom(ctx context.Context) (room int, queued []entry, err e
 	return room, queued, err
 }
 
+// admitKnown is admit, if a row is known to wait. The reconciler brings the index up to date, and in a flood does so less often.
+func (s *service) admitKnown(ctx context.Context) error {
+	if s.index.queued.Load() == 0 {
+		return nil
+	}
+	return s.admit(ctx)
+}
+
 // admit starts the next rows once most of the earlier ones have ended, so that they too go in a batch.
 func (s *service) admit(ctx context.Context) error {
 	s.admitting.Lock()

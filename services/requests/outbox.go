@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -107,7 +108,7 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 	if err := s.publishOnce(ctx, fmt.Sprint(r.ID, ".", r.Revision), events); err != nil {
 		return err
 	}
-	_, err := s.Ledger.Update(ctx, r.ID, func(now *ledger.Request, _ bool) error {
+	return s.Ledger.Amend(ctx, r, func(now *ledger.Request) error {
 		if now.Flushed >= r.Revision {
 			return stored.Unchanged
 		}
@@ -117,17 +118,15 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 		}
 		return nil
 	})
-	return err
 }
 
 // publishOnce gives each event an id that is the same if this revision is flushed twice.
 func (s *service) publishOnce(ctx context.Context, revision string, events []event.Event) error {
+	identified := make([]bus.Identified, len(events))
 	for i, e := range events {
-		if _, err := s.PublishAs(ctx, streams.Subject(e), fmt.Sprint(revision, ".", i), e); err != nil {
-			return err
-		}
+		identified[i] = bus.Identified{ID: fmt.Sprint(revision, ".", i), Event: e}
 	}
-	return nil
+	return s.PublishAll(ctx, identified)
 }
 
 // visibility returns an event for each database in which a cause now hides something else.

@@ -36,13 +36,13 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 	rules, _ := json.Marshal(env.Config.Catalog) // it was read from YAML
 	s.catalog = env.Keys.Hash("catalog", spelling.Version, string(rules))
 	return append(append(intake.Tasks(env.Runtime, env.Config, env.Audit, s.submit), s.metrics()...),
-		worker.Each("requests-progress", s.progress),
+		worker.Widely("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
 		worker.Lightly("reconcile", time.Second, func(ctx context.Context) error {
 			_, err := s.reconcile(ctx, outboxGrace, false)
 			return err
 		}),
-		worker.Every("start listed requests", time.Second, s.admit),
+		worker.Every("start listed requests", time.Second, s.admitKnown),
 		worker.Every("page the ledger", 10*time.Second, s.turnPages),
 		worker.Every("mend the journal and the keys", mendAfter, s.mendDaily),
 		worker.Every("trim events", time.Minute, s.trimEvents),

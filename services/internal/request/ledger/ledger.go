@@ -5,7 +5,8 @@ package ledger
 import (
 	"context"
 	"errors"
-	"slices"
+	"fmt"
+	"sync"
 
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -19,7 +20,8 @@ import (
 type Ledger struct {
 	requests, people, restrictions *bus.Bucket
 	// pages is the journal, to which the requests move once they have ended.
-	pages *sorted.Store
+	pages   *sorted.Store
+	linking [256]sync.Mutex
 }
 
 // Open opens the ledger's buckets.
@@ -51,13 +53,11 @@ func (l *Ledger) Get(ctx context.Context, id string) (Request, error) {
 func (l *Ledger) Update(ctx context.Context, id string, change func(r *Request, exists bool) error) (Request, error) {
 	for {
 		var p *Pages // if it was not in NATS
-		was := 0
-		r, err := stored.Update(ctx, l.requests, id, func(r *Request, exists bool) (err error) {
+		was, bucket := 0, &noting{Bucket: l.requests}
+		r, err := stored.Update(ctx, bucket, id, func(r *Request, exists bool) (err error) {
 			if p = nil; !exists {
 				p = &Pages{}
-				if *p, err = l.Pages(ctx); err == nil {
-					*r, err = p.get(ctx, id)
-				}
+				*p, *r, err = l.lookBack(ctx, id)
 				if exists, was = err == nil, r.Revision; !exists && !errors.Is(err, blob.ErrNotFound) {
 					return err
 				}
@@ -69,13 +69,46 @@ func (l *Ledger) Update(ctx context.Context, id string, change func(r *Request, 
 			}
 			return err
 		})
-		if err != nil || p == nil {
+		if r.written = bucket.written; err != nil || p == nil {
 			return r, err
 		}
 		if stale, err := l.undoIfOvertaken(ctx, *p, r, was); !stale || err != nil {
 			return r, err
 		}
 	}
+}
+
+// noting keeps the revision of the write that succeeded.
+type noting struct {
+	*bus.Bucket
+	written string
+}
+
+func (n *noting) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
+	next, err := n.Bucket.Swap(ctx, key, data, revision)
+	if err == nil {
+		n.written = next
+	}
+	return next, err
+}
+
+// Amend is Update for a request that Update has returned. Unless someone has written since, it needs no read.
+// change must set fields only, since the copy shares its slices and maps with the caller's.
+func (l *Ledger) Amend(ctx context.Context, r Request, change func(*Request) error) error {
+	if next := r; r.written != "" && change(&next) == nil {
+		next.Revision++
+		data, err := stored.Encode(next)
+		if err == nil {
+			_, err = l.requests.Swap(ctx, r.ID, data, r.written)
+		}
+		if err == nil {
+			return nil
+		} else if !errors.Is(err, blob.ErrConflict) {
+			return fmt.Errorf("write %s: %w", r.ID, err)
+		}
+	}
+	_, err := l.Update(ctx, r.ID, func(r *Request, _ bool) error { return change(r) })
+	return err
 }
 
 // undoIfOvertaken replaces a record that was just put in NATS, if its writer was so slow that
@@ -99,59 +132,4 @@ func (l *Ledger) undoIfOvertaken(ctx context.Context, before Pages, r Request, w
 		return nil
 	})
 	return true, err
-}
-
-// Everyone stands in for a hash where a request may concern any identifier.
-const Everyone = "everyone"
-
-// Link records that a request concerns the identifiers with these hashes.
-func (l *Ledger) Link(ctx context.Context, id string, hashes []string) error {
-	for _, hash := range hashes {
-		_, err := stored.Update(ctx, l.people, hash, func(ids *[]string, _ bool) error {
-			if slices.Contains(*ids, id) {
-				return stored.Unchanged
-			}
-			*ids = append(*ids, id)
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Linked returns the requests linked to a hash, in the order in which they were. It may lack those that were paged.
-func (l *Ledger) Linked(ctx context.Context, hash string) ([]string, error) {
-	return stored.GetOrZero[[]string](ctx, l.people, hash)
-}
-
-// Concerning returns the requests linked to any of the hashes.
-func (l *Ledger) Concerning(ctx context.Context, hashes []string) ([]Request, error) {
-	var ids []string
-	for _, hash := range hashes {
-		linked, err := l.Linked(ctx, hash)
-		if err != nil {
-			return nil, err
-		}
-		ids = append(ids, linked...)
-	}
-	p, err := l.Pages(ctx)
-	if err != nil {
-		return nil, err
-	}
-	paged, err := p.concerning(ctx, hashes)
-	if err != nil {
-		return nil, err
-	}
-	ids = slices.Sorted(slices.Values(append(ids, paged...)))
-	var requests []Request
-	for _, id := range slices.Compact(ids) {
-		r, err := l.Get(ctx, id)
-		if err != nil {
-			return nil, err
-		}
-		requests = append(requests, r)
-	}
-	return requests, nil
 }

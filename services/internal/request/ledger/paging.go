@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -90,6 +91,33 @@ func (l *Ledger) changeHead(ctx context.Context, change func(*head) (changed boo
 	return err
 }
 
+// countWaiting counts the next page, if it has been written.
+func (p Pages) countWaiting(ctx context.Context) (next page, waited bool, err error) {
+	if _, _, err = p.ledger.pages.Blobs.Read(ctx, pageKey(p.Pages+1)); errors.Is(err, blob.ErrNotFound) {
+		return next, false, nil
+	}
+	if next, err = p.ledger.readPage(ctx, p.Pages+1); err == nil {
+		err = p.count(ctx, next)
+	}
+	return next, true, err
+}
+
+// lookBack returns a request that is not in NATS, or blob.ErrNotFound, with the pages that it looked in.
+// A screened request is on record once its page is written, so a page that its writer did not count is counted first.
+func (l *Ledger) lookBack(ctx context.Context, id string) (p Pages, r Request, err error) {
+	for {
+		if p, err = l.Pages(ctx); err == nil {
+			r, err = p.get(ctx, id)
+		}
+		if !errors.Is(err, blob.ErrNotFound) {
+			return p, r, err
+		}
+		if _, waited, failure := p.countWaiting(ctx); !waited || failure != nil {
+			return p, r, cmp.Or(failure, err)
+		}
+	}
+}
+
 // Recover counts the pages that the head lacks: the last, if its writer died, or all, if NATS was lost.
 // It returns how many requests that adds. told reports whether a screened one is known to have been announced.
 func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) (added int, _ error) {
@@ -105,12 +133,9 @@ func (l *Ledger) Recover(ctx context.Context, told func(id string) bool) (added 
 		if first {
 			had = has
 		}
-		if _, _, err = l.pages.Blobs.Read(ctx, pageKey(p.Pages+1)); errors.Is(err, blob.ErrNotFound) {
-			return has - had, nil
-		}
-		next, err := l.readPage(ctx, p.Pages+1)
-		if err == nil {
-			err = p.count(ctx, next)
+		next, waited, err := p.countWaiting(ctx)
+		if !waited {
+			return has - had, err
 		}
 		if err == nil && (len(next.requests) == 0 || told(next.requests[0].ID)) {
 			err = l.markTold(ctx, next.n)

@@ -164,3 +164,41 @@ func TestAMissingPageIsNotAMissingRequest(t *testing.T) {
 		t.Errorf("with its copy it gives %+v, %v", got, err)
 	}
 }
+
+func TestAScreenedRequestIsNotBegunAgainThoughItsPageWasNotCounted(t *testing.T) {
+	l, journal := open(t)
+	ctx, screened := t.Context(), Request{ID: uuid.NewString(), Revision: 1, State: NotFound, Screening: uuid.NewString()}
+	if journal.left = 0; must(l.Pages(ctx)).Add(ctx, []Request{screened}) == nil {
+		t.Fatal("the writer did not die")
+	}
+	journal.left = 1 << 30
+	begin := func(id string) State {
+		return must(l.Update(ctx, id, func(r *Request, exists bool) error {
+			if exists {
+				return stored.Unchanged
+			}
+			r.ID, r.State = id, Pending
+			return nil
+		})).State
+	}
+	if same, other := begin(screened.ID), begin(uuid.NewString()); same != NotFound || other != Pending {
+		t.Errorf("the same request is %s, and another %s", same, other)
+	}
+	told := 0
+	must(0, l.Tell(ctx, func(ended []Request) error { told += len(ended); return nil }))
+	if counted := must(l.Pages(ctx)).Count()[NotFound]; counted != 1 || told != 1 {
+		t.Errorf("it is counted %d times, and announced %d times", counted, told)
+	}
+}
+
+func TestAnAmendmentKeepsWhatWasWrittenSince(t *testing.T) {
+	l, _ := open(t)
+	ctx, r := t.Context(), end(t, l, uuid.NewString(), Pending)
+	count := func(r *Request) error { r.Repairs++; return nil }
+	must(0, l.Amend(ctx, r, count))
+	end(t, l, r.ID, Cancelled)
+	must(0, l.Amend(ctx, r, count))
+	if now := must(l.Get(ctx, r.ID)); now.State != Cancelled || now.Repairs != 2 || now.Revision != 4 {
+		t.Errorf("the record is %+v", now)
+	}
+}

@@ -103,6 +103,8 @@ type Request struct {
 	Screening string `json:"screening,omitempty"`
 	// Paged is set on a copy that was read from a page.
 	Paged bool `json:"-"`
+	// written is the bucket's revision of the record, on a copy that Update has just written.
+	written string
 
 	Trail []audit.Entry `json:"trail"`
 	Outbox
