@@ -35,6 +35,8 @@ type callbacks struct {
 	signer   *opendsr.Signer
 	requests *ledger.Follower[ledger.Request]
 
+	plain sync.Map // the ids of requests in NATS that are known to want no callbacks
+
 	mu      sync.Mutex
 	pending map[string]time.Time // by request: when the job is to look again
 	flying  map[callbackID]bool
@@ -60,6 +62,9 @@ func (c *callbacks) changed(ctx context.Context, e event.StateChanged) ([]event.
 	if e.Version == 1 && ledger.State(e.State).Closed() { // a list's row that ended as it came
 		return nil, nil
 	}
+	if _, plain := c.plain.Load(e.Request); plain {
+		return nil, nil
+	}
 	eager, err := c.look(ctx, e.Request)
 	if err != nil {
 		c.Log.Warn().Str("request", e.Request).Err(err).Msg("cannot see which OpenDSR callbacks are pending, and will look again")
@@ -74,6 +79,8 @@ func (c *callbacks) retry(ctx context.Context) error {
 	err := c.requests.CatchUp(ctx, func(r ledger.Request) {
 		if wantsCallbacks(r) {
 			c.lookAgain(r.ID, time.Time{})
+		} else if r.Paged {
+			c.plain.Delete(r.ID)
 		}
 	}, func() {})
 	for _, request := range c.takeDue() {
@@ -115,8 +122,13 @@ func (c *callbacks) look(ctx context.Context, request string) (eager bool, err e
 	r, err := c.ledger.Get(ctx, request)
 	if errors.Is(err, blob.ErrNotFound) {
 		return false, nil
-	} else if err != nil || !wantsCallbacks(r) {
+	} else if err != nil {
 		return false, err
+	} else if r.Origin != opendsr.Origin && !r.State.Ended() { // so its page, which drops the note, is still to come
+		c.plain.Store(r.ID, true)
+	}
+	if !wantsCallbacks(r) {
+		return false, nil
 	}
 	told, err := c.journal.Callbacks(ctx, r.ID)
 	if err != nil || told.Closed {

@@ -112,8 +112,8 @@ func (c *courier) post(ctx context.Context, to config.Webhook, n notice) error {
 // restTimeouts is for how many of its timeouts a silent server is left alone.
 const restTimeouts = 5
 
-// silentServers remembers who lately gave no answer. Requests are notified in a
-// few queues, so waiting out such a server for each would hold up all the rest.
+// silentServers remembers who lately gave no answer. Only a few requests are
+// notified at a time, so waiting out such a server for each would hold up all the rest.
 type silentServers struct{ until sync.Map }
 
 // call runs send within a timeout, or fails at once if the server is resting.

@@ -72,6 +72,9 @@ func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.No
 	if err != nil {
 		return fmt.Errorf("open the request: %w", err)
 	}
+	if len(c.settings.Parties) == 0 {
+		return c.confirm(ctx, r, past, given.ConfirmTo)
+	}
 	plan, err := c.journal.Plan(ctx, r.ID, r.Planned)
 	if err != nil {
 		return err
