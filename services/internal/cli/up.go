@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -57,7 +58,14 @@ other commands find it. Port 0 picks a free port.`,
 	return cmd
 }
 
+// heapGrowth is by how many percent the heap may grow between collections, where Go allows 100.
+// Half of a fleet's heap is NATS's file buffers, which cost a collection nothing.
+const heapGrowth = 50
+
 func (a *app) up(ctx context.Context, o fleet.Options, web, nats *address) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(heapGrowth)
+	}
 	o.Listen, o.NATSListen = web.choose(), nats.choose()
 	f, err := fleet.Start(ctx, o)
 	if err != nil && (web.choose() != o.Listen || nats.choose() != o.NATSListen) {
