@@ -200,6 +200,7 @@ func TestARowThatWaitsLetsASingleRequestPassAndStaysWithItsPerson(t *testing.T) 
 	w.Load(scenario.Shop, fmt.Sprintf(`[{:customer/id 1 :customer/email "moved@example.com"}] [{:customer/id 99 :customer/email %q :customer/name "The Next Owner"}]`, ana.Email()))
 	_, err = w.Env.Bus.JS.ResumeConsumer(t.Context(), streams.Chain, "store-crm-erase")
 	w.Must(err)
+	w.Await(ana.ByEmail(), func(r api.Request) bool { return r.State.Authorised() }) // with no sync to start it
 	w.Expect(ana.ByEmail(), ledger.Completed)
 	w.Expect(single.ID, ledger.Completed)
 	w.Expect(bo.ByEmail(), ledger.Held)
