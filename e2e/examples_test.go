@@ -85,5 +85,5 @@ stores:
 	}
 	equal(t, "the receipt's stores", decode[struct{ Stores []line }](t, f.run(0, "receipt", "ticket", "--json").stdout).Stores,
 		[]line{{"crm", "attested", 2}, {"documents", "verified", 0}, {"profiles", "verified", 1}})
-	f.run(0, "verify", "ticket", "--deep")
+	f.run(waiting, "verify", "ticket", "--deep") // the webhook can no longer be asked
 }

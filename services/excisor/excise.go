@@ -91,7 +91,7 @@ func (s *service) aligned(ctx context.Context, shard *resolve.Shard) (*lake.Log,
 	if err != nil {
 		return nil, err
 	}
-	return log, epoch.Check(ctx, shard.Source, shard.Name, log)
+	return log, epoch.Check(ctx, shard.Source, s.Journal, shard.Name, log)
 }
 
 // run excises until the source holds nothing that the jobs' cuts match, or keeps

@@ -38,7 +38,7 @@ func (s *service) checkSound(ctx context.Context, _ struct{}) (struct{}, error) 
 		if err != nil {
 			return err
 		}
-		return epoch.Check(ctx, s.Sources[database], database, log)
+		return epoch.Check(ctx, s.Sources[database], s.Journal, database, log)
 	}))
 	if err == nil {
 		s.sound.until = time.Now().Add(max(time.Second, 100*time.Since(began)))

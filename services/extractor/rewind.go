@@ -54,33 +54,46 @@ func (s *service) follow(ctx context.Context, database string, force bool) (*lak
 	if err != nil {
 		return nil, err
 	}
-	if same, err := epoch.Continues(ctx, s.sources[database], log); err != nil || same {
+	src := s.sources[database]
+	reach, err := s.journal.Reach(ctx, database)
+	if err != nil {
+		return nil, err
+	}
+	continues, err := epoch.Continues(ctx, src, log)
+	reaches, failure := epoch.Reaches(ctx, src, reach, log)
+	if err = cmp.Or(err, failure); err != nil || continues && reaches {
 		return log, err
 	}
-	kept, fresh, err := s.shared(ctx, database, log)
-	if err != nil {
-		return nil, err
+	// If the segments continue, they were put back with the source, and are all that is sure to be shared.
+	kept, rewind := log.Segments, journal.Rewind{From: reach.T, FromInstant: reach.Instant, Noticed: s.Now().UTC()}
+	var fresh []lake.File
+	if !continues {
+		if kept, fresh, err = s.shared(ctx, database, log); err != nil {
+			return nil, err
+		}
+		rewind.From, rewind.FromInstant = log.T(), log.Segments[len(log.Segments)-1].LastInstant
 	}
-	last := log.Segments[len(log.Segments)-1]
-	rewind := journal.Rewind{T: (&lake.Log{Segments: kept}).T(), From: last.LastT, FromInstant: last.LastInstant, Noticed: s.Now().UTC()}
+	rewind.T = (&lake.Log{Segments: kept}).T()
 	if len(kept) == 0 && !force {
 		return nil, fmt.Errorf("the source has none of the lake's transactions, which reach t %d: it was put back to an earlier state, or is another database. "+
-			"If it is the right one, `expunge extraction realign %s` drops the segments", last.LastT, database)
+			"If it is the right one, `expunge extraction realign %s` drops the segments", rewind.From, database)
 	}
-	n, err := s.journal.RecordRewind(ctx, database, rewind)
-	if err != nil {
-		return nil, err
-	}
-	scope := event.Scope{Database: database}
-	if err := s.Publish(ctx, event.SourceRewound{Scope: scope, T: rewind.T, Epoch: n}); err != nil {
-		return nil, err
+	// If the source has got further than the segments, it is they that came back, from an epoch that has ended.
+	n, scope := reach.Epoch, event.Scope{Database: database}
+	if !reaches || reach.T <= log.T() {
+		if n, err = s.journal.RecordRewind(ctx, database, rewind); err != nil {
+			return nil, err
+		}
+		if err := s.Publish(ctx, event.SourceRewound{Scope: scope, T: rewind.T, Epoch: n}); err != nil {
+			return nil, err
+		}
 	}
 	base := log
 	log, err = s.lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
 		if m.Generation != base.Generation {
 			return lake.ErrOvertaken
 		}
-		m.Segments, m.Epoch = kept, m.Epoch+1
+		m.Segments, m.Epoch = kept, max(m.Epoch+1, n)
 		return nil
 	})
 	if err != nil {
@@ -89,6 +102,17 @@ func (s *service) follow(ctx context.Context, database string, force bool) (*lak
 	s.Log.Warn().Str("database", database).Int64("from", rewind.From).Int64("to", rewind.T).Int("epoch", n).
 		Msg("the source was put back: its copies follow it, and past erasures are applied again")
 	return log, s.Publish(ctx, event.LogExtended{Scope: scope, T: log.T()})
+}
+
+// noteReach tells the journal how far the segments are, if the source still has that.
+func (s *service) noteReach(ctx context.Context, database string, log *lake.Log) error {
+	known, err := s.journal.Reach(ctx, database) // its epoch first: the look below must be of no earlier one
+	if err != nil || known.T >= log.T() {
+		return err
+	} else if same, err := epoch.Continues(ctx, s.sources[database], log); err != nil || !same {
+		return err
+	}
+	return s.journal.RecordReach(ctx, database, journal.Reach{Epoch: known.Epoch, T: log.T(), Instant: log.Segments[len(log.Segments)-1].LastInstant})
 }
 
 // shared returns the segments of the history that the source still has. The last

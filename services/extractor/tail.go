@@ -33,6 +33,9 @@ func (s *service) tail(ctx context.Context, database string) error {
 				return err
 			}
 		}
+		if err := s.noteReach(ctx, database, log); err != nil {
+			return err
+		}
 		return s.mergeSmall(ctx, database, log)
 	})
 }

@@ -48,7 +48,7 @@ func (s service) scheduleAudit(ctx context.Context) error {
 	setbacks, err := s.Setbacks(ctx)
 	same := func(now journal.Audit) bool { return now.Began.Equal(a.Began) }
 	switch interval := s.Config.Audit.Interval; {
-	case slices.ContainsFunc(setbacks, func(x marks.Setback) bool { return mendable(x) && !slices.Contains(a.Setbacks, x) }):
+	case slices.ContainsFunc(setbacks, func(x marks.Setback) bool { return x.PutBack() && !slices.Contains(a.Setbacks, x) }):
 		_, err = s.beginAudit(ctx, same, journal.Audit{Parts: s.parts()})
 	case interval > 0 && a.Began.IsZero(): // this only starts the schedule's clock
 		_, err = s.beginAudit(ctx, same, journal.Audit{})

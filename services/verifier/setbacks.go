@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -32,16 +31,10 @@ func (s service) numberAfter(ctx context.Context, n int) (int, error) {
 	return int(next - 1), err
 }
 
-// mendable reports whether a setback needs no operator: the lake was put back where it lies, and the
-// journal has all that was erased from it. One that is missing or elsewhere may be at a wrong address.
-func mendable(s marks.Setback) bool {
-	return strings.HasPrefix(s.Name, "lake/") && s.Serial > 0 && !s.Moved()
-}
-
 // accepts reports whether an audit that has ended lets a thing go on.
 func accepts(a journal.Audit, seen api.Audit, s marks.Setback) bool {
 	unread := slices.ContainsFunc(seen.Unproven, func(f journal.Finding) bool { return f.Store != underWay && f.Store != setback })
-	return seen.Unfinished == 0 && (a.Insisted || mendable(s) && !unread)
+	return seen.Unfinished == 0 && (a.Insisted || s.PutBack() && !unread)
 }
 
 // What a report calls the findings that are in no one store.

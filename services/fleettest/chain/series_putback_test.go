@@ -1,12 +1,15 @@
 package chain
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
@@ -35,12 +38,13 @@ func TestASeriesFolderThatIsPutBackLosesOnlyTheErased(t *testing.T) {
 	want := []string{joined("bruno", 1), joined("dora", 2), joined("carla", 1), joined("bruno", 3)}
 	putBack, putIndexesBack := keep(w, w.SeriesFolder(waitingList)), keep(w, filepath.Join(w.Dir, "lake", "indexes"))
 	r := w.Erase("email=alma@example.com")
-	for _, damage := range []func(){putBack, putIndexesBack, putBack} {
+	for i, damage := range []func(){putBack, putIndexesBack, putBack} {
 		damage()
 		w.Sync()
 		w.SeriesHas(waitingList, want...)
 		for _, request := range []string{r.ID, returned.ID} {
-			if report := w.Verify(request, true); !report.Clean {
+			// Once a missing file's index is gone too, nothing says whom it had.
+			if report := w.Verify(request, true); report.Clean != (i == 0) || slices.ContainsFunc(report.Findings, func(f journal.Finding) bool { return !f.Unread }) {
 				t.Errorf("the findings are %v", report.Findings)
 			}
 		}
@@ -51,7 +55,7 @@ func TestASeriesFolderThatIsPutBackLosesOnlyTheErased(t *testing.T) {
 	for _, fault := range seriesState(w).Faults {
 		w.Call("POST /v1/series/"+waitingList+"/drop", map[string]string{"file": fault.File})
 	}
-	if w.Sync(); len(seriesState(w).Faults) > 0 {
+	if w.Sync(); len(seriesState(w).Faults) > 0 || !w.Verify(r.ID, true).Clean {
 		t.Errorf("the faults are %v", seriesState(w).Faults)
 	}
 	w.SeriesHas(waitingList, want...)
@@ -69,15 +73,21 @@ func TestAMissingSeriesFileThatReturnsIsErasedFromAndReplacesItsStandIn(t *testi
 		newest[filepath.Base(file)] = fileBytes(w, file)
 	}
 	putBack()
-	w.Erase("email=bruno@example.com")
-	w.Erase("email=dora@example.com") // she is only in a file that is missing
+	waiting := []string{w.Submit("email=bruno@example.com").ID, w.Submit("email=dora@example.com").ID} // she is only in a file that is missing
+	for _, id := range waiting {
+		if r := w.Await(id, func(r api.Request) bool { return r.Stalled || r.State.Ended() }); !strings.Contains(fmt.Sprint(r.Stalls), "it is missing") {
+			t.Errorf("the request is %s: %+v", r.State, r.Stalls)
+		}
+	}
 	w.Expect(w.Submit("email=nobody@example.com").ID, ledger.NotFound)
 	w.SeriesHas(waitingList, joined("carla", 1))
 
 	for name, data := range newest {
 		placeFile(w, name, data)
 	}
-	w.Sync()
+	for _, id := range waiting {
+		w.Expect(id, ledger.Completed)
+	}
 	w.SeriesHas(waitingList, joined("carla", 1), joined("edu", 1))
 }
 

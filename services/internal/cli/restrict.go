@@ -92,6 +92,9 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 						lifted = screen.Time(r.Lifted)
 					}
 					a.Out.Line(row, r.ID, screen.Time(r.Created), lifted, r.Actor, r.Reason)
+					if r.Warning != "" {
+						a.Out.Line("  WARNING: %s", r.Warning)
+					}
 				})
 		},
 	}

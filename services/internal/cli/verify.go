@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -79,7 +81,7 @@ func (a *app) realignCommand() *cobra.Command {
 		Long: `Go on from stores that are missing, damaged or earlier copies, which doctor lists.
 It checks every past erasure, has whatever came back removed again, and then takes
 each of those stores as it is. If the real one is only elsewhere, put it back instead:
-nothing would erase from it any more.`,
+nothing would erase from it any more. It exits 1 if something could not be read.`,
 		Example: "  expunge realign --yes && expunge sync",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -90,11 +92,12 @@ nothing would erase from it any more.`,
 			if err != nil {
 				return err
 			}
-			return a.Result(audit, func() {
-				if a.Out.PastErasures(audit); len(audit.Accepted) == 0 {
+			unread := slices.ContainsFunc(audit.Unproven, func(f journal.Finding) bool { return f.Store != "request" }) // one that is only being repaired
+			return cmp.Or(a.Result(audit, func() {
+				if a.Out.PastErasures(audit); len(audit.Accepted) == 0 && !unread {
 					a.Out.Line("No store was missing, damaged or an earlier copy.")
 				}
-			})
+			}), command.ExitIf(unread, command.ExitFailed))
 		},
 	}
 	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the stores are to stay as they are")

@@ -9,6 +9,7 @@
 package datomdb
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -23,6 +24,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 var errClosed = errors.New("the database is closed")
@@ -30,6 +32,7 @@ var errClosed = errors.New("the database is closed")
 // DB is one open database. It is safe for concurrent use.
 type DB struct {
 	lock    *flock.Flock
+	file    blob.Pin
 	writer  *sql.DB
 	readers *sql.DB
 
@@ -143,7 +146,7 @@ func (db *DB) usable(ctx context.Context) error {
 
 // Info reports the database's present state.
 func (db *DB) Info(ctx context.Context) (source.Info, error) {
-	if err := db.usable(ctx); err != nil {
+	if err := cmp.Or(db.usable(ctx), db.file.Check()); err != nil {
 		return source.Info{}, err
 	}
 	return source.Info{BasisT: db.head.Load().basisT, ExcisesFulltext: true, ExcisesNoHistory: true}, nil

@@ -14,6 +14,7 @@ import (
 	_ "modernc.org/sqlite" // registers the driver
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 const (
@@ -61,6 +62,9 @@ func (db *DB) connect(path string, busy time.Duration) error {
 		return err
 	}
 	if err := file.Close(); err != nil {
+		return err
+	}
+	if db.file, err = blob.PinFile(path); err != nil {
 		return err
 	}
 	// temp_store keeps sorts and VACUUM's copy out of the temporary folder.

@@ -41,12 +41,29 @@ func Continues(ctx context.Context, src source.Source, log *lake.Log) (bool, err
 	return Has(ctx, src, last.LastT, last.LastInstant)
 }
 
-// Check fails while a source has another history than its segments.
-func Check(ctx context.Context, src source.Source, database string, log *lake.Log) error {
-	same, err := Continues(ctx, src, log)
+// Reaches reports whether the source still has the last transaction that the journal knows of.
+func Reaches(ctx context.Context, src source.Source, r journal.Reach, log *lake.Log) (bool, error) {
+	if n := len(log.Segments); r.T == 0 || n > 0 && log.T() == r.T && log.Segments[n-1].LastInstant.Equal(r.Instant) {
+		return true, nil // Continues has the answer
+	}
+	return Has(ctx, src, r.T, r.Instant)
+}
+
+// ErrLeft means that a source has another history than its segments, or than the journal knows of.
+var ErrLeft = errors.New("the source was put back to an earlier state, which the extractor has not yet followed")
+
+// Check returns ErrLeft until the extractor has followed a source that was put back.
+func Check(ctx context.Context, src source.Source, j journal.Journal, database string, log *lake.Log) error {
+	reach, err := j.Reach(ctx, database)
+	same := false
+	if err == nil {
+		same, err = Continues(ctx, src, log)
+	}
+	if same && err == nil {
+		same, err = Reaches(ctx, src, reach, log)
+	}
 	if err == nil && !same {
-		err = fmt.Errorf("the source was put back to an earlier state, which the extractor has not yet followed. "+
-			"If the source is lost, put it back or restore it; if it is to stay so, run `expunge extraction realign %s`", database)
+		err = fmt.Errorf("%w. If the source is lost, put it back or restore it; if it is to stay so, run `expunge extraction realign %s`", ErrLeft, database)
 	}
 	return err
 }

@@ -14,47 +14,6 @@ import (
 // ErrNotExcised means that an event came before, or without, its excision.
 var ErrNotExcised = errors.New("the journal has no finished excision for this request and database")
 
-// Rewind is one time that a database was put back to an earlier state. It
-// starts an epoch, in which the Ts and ids after T may be given out again.
-type Rewind struct {
-	T int64 `json:"t"` // the last t that both histories share
-	// From and FromInstant are the last transaction known of the history that was left.
-	From        int64     `json:"from"`
-	FromInstant time.Time `json:"from_instant"`
-	Noticed     time.Time `json:"noticed"`
-}
-
-// Rewinds are a database's, oldest first. Their number is its epoch.
-type Rewinds []Rewind
-
-// Limit returns the last t of an epoch's history that the database still shares.
-func (rs Rewinds) Limit(epoch int) int64 {
-	limit := int64(math.MaxInt64)
-	for _, r := range rs[min(epoch, len(rs)):] {
-		limit = min(limit, r.T)
-	}
-	return limit
-}
-
-func rewindsKey(database string) string { return "epochs/" + database + ".json" }
-
-// Rewinds returns every time that a database was put back.
-func (j Journal) Rewinds(ctx context.Context, database string) (Rewinds, error) {
-	return stored.GetOrZero[Rewinds](ctx, j.Store, rewindsKey(database))
-}
-
-// RecordRewind adds a rewind, unless that is the newest already, and returns the epoch.
-func (j Journal) RecordRewind(ctx context.Context, database string, r Rewind) (int, error) {
-	all, err := stored.Update(ctx, j.Store, rewindsKey(database), func(all *Rewinds, _ bool) error {
-		if n := len(*all) - 1; n >= 0 && (*all)[n].T == r.T && (*all)[n].From == r.From && (*all)[n].FromInstant.Equal(r.FromInstant) {
-			return stored.Unchanged
-		}
-		*all = append(*all, r)
-		return nil
-	})
-	return len(all), err
-}
-
 // Each epoch has a record of its own, so that no later one changes what an earlier one says.
 func removalKey(request, database string, epoch int) string {
 	// A database's name has no dots. In a folder store, its slashes would cost each request three synced folders.

@@ -58,7 +58,9 @@ func (e *exam) setbacks(ctx context.Context) error {
 	for _, s := range setbacks {
 		fix := marks.Cure
 		if strings.HasPrefix(s.Name, "tables/") && !s.Moved() {
-			fix = "start the fleet, and run `expunge sync`: serving computes it again"
+			fix = "restart the fleet, and run `expunge sync`: serving computes it again"
+		} else if s.PutBack() {
+			fix = "run `expunge sync`, which applies past erasures to it again; if that does not end it, " + fix
 		}
 		e.fault(errors.New(s.What()), fix)
 	}

@@ -28,7 +28,7 @@ func (g Guard) root(key string, data *[]byte) Thing {
 	return Thing{g.Setting + "/" + key, func(ctx context.Context) (p Position, err error) {
 		p.Where = g.URL(key)
 		if *data, p.Revision, err = g.Store.Read(ctx, key); err == nil {
-			p.Serial = stored.Serial(*data)
+			p.Serial, p.Marked = stored.Serial(*data)
 		} else if errors.Is(err, blob.ErrNotFound) {
 			p.Revision, err = "", nil
 		}
@@ -65,7 +65,7 @@ func (g Guard) Swap(ctx context.Context, key string, data []byte, revision strin
 			revision = p.Revision
 		}
 	}
-	if revision, err = g.Store.Swap(ctx, key, stored.Numbered(data, serial), revision); err != nil {
+	if revision, err = g.Store.Swap(ctx, key, stored.Numbered(data, serial, g.Marks.last(g.Setting+"/"+key).Serial), revision); err != nil {
 		return "", err
 	}
 	g.Marks.Raise(context.WithoutCancel(ctx), g.Setting+"/"+key, Position{Serial: serial, Where: g.URL(key)})
@@ -76,7 +76,8 @@ func (g Guard) Swap(ctx context.Context, key string, data []byte, revision strin
 func Resumed(data []byte, revision string) bool {
 	number, _, guarded := strings.Cut(revision, " ")
 	next, _ := strconv.ParseInt(number, 10, 63)
-	return guarded && next > stored.Serial(data)+1
+	serial, _ := stored.Serial(data)
+	return guarded && next > serial+1
 }
 
 // Adopt gives a mark to a root that may never change again, and may be older than marks are.

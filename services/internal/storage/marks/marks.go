@@ -29,6 +29,8 @@ type Position struct {
 	// Revision tells its very bytes from any others. It is empty if the thing is missing.
 	Revision string `json:"revision,omitempty"`
 	Where    string `json:"where"`
+	// Marked is where its mark had got to before its last change, if it says.
+	Marked int64 `json:"marked,omitempty"`
 }
 
 // Thing is something that has a mark.
@@ -78,10 +80,14 @@ func (m *Marks) note(name string, now mark) mark {
 	return now
 }
 
-func (m *Marks) get(ctx context.Context, name string, afresh bool) (mark, error) {
+func (m *Marks) last(name string) sighting {
 	m.mu.Lock()
-	known := m.seen[name]
-	m.mu.Unlock()
+	defer m.mu.Unlock()
+	return m.seen[name]
+}
+
+func (m *Marks) get(ctx context.Context, name string, afresh bool) (mark, error) {
+	known := m.last(name)
 	if !afresh && time.Since(known.at) < trust {
 		return known.mark, nil
 	}
@@ -101,7 +107,9 @@ func (m *Marks) Check(ctx context.Context, t Thing) (p Position, next int64, _ e
 		if err == nil {
 			p, err = t.Look(ctx)
 		}
-		if next = max(p.Serial, known.Serial, 1) + 1; err != nil || known.admits(p) {
+		if next = max(p.Serial, known.Serial, 1) + 1; err == nil && known.admits(p) {
+			return p, next, m.checkOwn(ctx, t.Name, p, known)
+		} else if err != nil {
 			return p, next, err
 		} else if afresh {
 			return p, next, &Setback{Name: t.Name, Position: p, Had: known.Serial, Was: known.Where}
@@ -110,11 +118,20 @@ func (m *Marks) Check(ctx context.Context, t Thing) (p Position, next int64, _ e
 	return p, next, nil
 }
 
+// checkOwn returns a *Setback if it is the mark that has gone back, and so the store that keeps it.
+func (m *Marks) checkOwn(ctx context.Context, name string, p Position, known mark) (err error) {
+	if known.Serial < p.Marked {
+		known, err = m.get(ctx, name, true) // it may only have been read too early
+	}
+	if err == nil && known.Serial > 0 && known.Serial < p.Marked {
+		return &Setback{Name: name, Position: p, Had: known.Serial, Was: p.Where}
+	}
+	return err
+}
+
 // Raise notes that a thing has reached a position. A failure is only logged, since the thing has moved all the same.
 func (m *Marks) Raise(ctx context.Context, name string, p Position) {
-	m.mu.Lock()
-	known := m.seen[name]
-	m.mu.Unlock()
+	known := m.last(name)
 	if known.Serial >= p.Serial && time.Since(known.at) < trust {
 		return
 	}
@@ -137,7 +154,9 @@ func (m *Marks) Accept(ctx context.Context, s Setback) error {
 		if now.Serial > s.Had {
 			return false
 		}
-		*now = mark{Serial: s.Had + 1, Where: s.Where, Accepted: &s.Position}
+		if *now = (mark{Serial: s.Had + 1, Where: s.Where, Accepted: &s.Position}); s.Serial > s.Had {
+			*now = mark{Serial: s.Serial, Where: s.Where}
+		}
 		return true
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -24,7 +25,9 @@ const Cure = "put the newest copy back; or, if it is to stay so, run `expunge re
 // What says what has happened.
 func (s *Setback) What() string {
 	what := fmt.Sprintf("%s is an earlier copy: it is at change %d, and had reached %d", s.Where, s.Serial, s.Had)
-	if s.Serial == 0 && s.Revision != "" {
+	if s.Serial > s.Had {
+		what = fmt.Sprintf("the store that remembers %s is an earlier copy, and may lack holds, requests and revocations: it has change %d, and had reached %d", s.Where, s.Had, s.Marked)
+	} else if s.Serial == 0 && s.Revision != "" {
 		what = s.Where + " is damaged"
 	} else if s.Serial == 0 {
 		what = s.Where + " is missing, though it has been written"
@@ -39,6 +42,12 @@ func (s *Setback) Error() string { return s.What() + ": " + Cure }
 
 // Moved reports whether it was somewhere else. The real one may then still be there.
 func (s *Setback) Moved() bool { return s.Had > 0 && s.Was != s.Where }
+
+// PutBack reports whether it needs no operator: the lake is an earlier copy where it lay, and the journal
+// has all that was erased from it. One that is missing or elsewhere may be at a wrong address.
+func (s *Setback) PutBack() bool {
+	return strings.HasPrefix(s.Name, "lake/") && s.Serial > 0 && s.Serial < s.Had && !s.Moved()
+}
 
 // Survey returns the setbacks among some things.
 func (m *Marks) Survey(ctx context.Context, things ...Thing) ([]Setback, error) {

@@ -89,7 +89,8 @@ func TestANewerRecordIsNeitherMissingNorWrittenOver(t *testing.T) {
 func TestNoFlippedBitOrCutChangesWhatARecordSays(t *testing.T) {
 	want := map[string]map[string]any{"plan": {"entity": "17592186045418", "serial": "3", "sum": "x"}}
 	record, err := Encode(want)
-	if record = Numbered(Numbered(record, 6), 7); err != nil || Serial(record) != 7 {
+	record = Numbered(Numbered(record, 6, 5), 7, 4)
+	if serial, marked := Serial(record); err != nil || serial != 7 || marked != 4 {
 		t.Fatalf("%s, %v", record, err)
 	}
 	for bit := range 8 * len(record) {

@@ -5,15 +5,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
-	"strconv"
 )
 
 // A record ends in members that a reader of its format may pass over: the checksum of its
-// data and, if it is a root, its serial number. The first release wrote neither.
+// data and, if it is a root, its serial number and the mark that its writer knew of. The first release wrote neither.
 const (
 	sumMember    = `,"sum":"`
 	serialMember = `,"serial":`
-	trailerRoom  = 64
+	markedMember = `,"marked":`
+	trailerRoom  = 96
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -45,23 +45,24 @@ func sumHolds(record []byte) bool {
 	return !summed || !bytes.HasPrefix(head, []byte(`{"format":`)) || bytes.HasPrefix(sum, sumOf(head))
 }
 
-// Numbered returns a record's bytes with a serial number.
-func Numbered(record []byte, serial int64) []byte {
+// Numbered returns a record's bytes with a serial number, and the one that its mark had reached before.
+func Numbered(record []byte, serial, marked int64) []byte {
 	head, _, numbered := cutTrailer(record, serialMember)
 	if !numbered {
 		head = bytes.TrimSuffix(record, []byte("}"))
 	}
-	return fmt.Appendf(bytes.Clone(head), "%s%d}", serialMember, serial)
+	return fmt.Appendf(bytes.Clone(head), "%s%d%s%d}", serialMember, serial, markedMember, marked)
 }
 
-// Serial returns a record's serial number, which is 1 if it was given none, or 0 if the record is damaged.
-func Serial(record []byte) int64 {
+// Serial returns what Numbered was given. The serial is 1 if the record has none, or 0 if the record is damaged.
+func Serial(record []byte) (serial, marked int64) {
 	_, value, numbered := cutTrailer(record, serialMember)
 	if _, _, summed := cutTrailer(record, sumMember); !sumHolds(record) || !summed && !json.Valid(record) {
-		return 0
+		return 0, 0
 	} else if !numbered {
-		return 1
+		return 1, 0
+	} else if _, err := fmt.Sscanf(string(value), "%d"+markedMember+"%d}", &serial, &marked); err != nil {
+		return 0, 0
 	}
-	serial, _ := strconv.ParseInt(string(bytes.TrimRight(value, "}\r\n")), 10, 63)
-	return serial
+	return serial, marked
 }

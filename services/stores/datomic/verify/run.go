@@ -23,8 +23,9 @@ type run struct {
 	// audit, if set, takes the counts and whatever cannot be read, which are then no one request's.
 	audit *inquiry
 	// takes, if set, says which of a folder's files are this run's to check.
-	takes func(key string) bool
-	named map[string][]*inquiry // by the hash of each identifier
+	takes   func(key string) bool
+	strayed map[string]string     // by database, what astray returns
+	named   map[string][]*inquiry // by the hash of each identifier
 }
 
 func (s service) newRun(deep bool) *run {

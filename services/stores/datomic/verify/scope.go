@@ -122,6 +122,9 @@ func (r *run) mirrored(ctx context.Context, sc *scope, d datom.Datom, same func(
 	if !configured {
 		return false, nil
 	}
+	if why, err := r.astray(ctx, sc.database); why != "" || err != nil {
+		return true, err // checkSource reports that
+	}
 	shard, err := r.shard(ctx, sc.database)
 	if err != nil {
 		return false, err

@@ -26,6 +26,12 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 	if err != nil {
 		return err
 	}
+	if why, err := r.astray(ctx, sc.database); err != nil {
+		return err
+	} else if why != "" {
+		sc.unproven(sourceStore, sc.database, why)
+		return nil
+	}
 	if err := checkExcisable(ctx, sc, shard); err != nil {
 		return err
 	}

@@ -141,6 +141,33 @@ func (c *check) files(ctx context.Context, deep bool) error {
 			return err
 		}
 	}
+	return c.missing(ctx, view.Missing)
+}
+
+// missing tells each rule of the missing files whose index names its person. They may only have been moved.
+func (c *check) missing(ctx context.Context, files []File) error {
+	cure := "Put it back, run `expunge backup restore --store " + c.Place() + "`, or give it up with `expunge series drop`"
+	for _, f := range files {
+		if may, err := c.mayHave(ctx, f, c.rules); err != nil {
+			return err
+		} else if !may {
+			continue
+		}
+		for _, r := range c.rules.all {
+			// One that came whole after the erasure was never the erasure's to take from.
+			runs, err := c.Arrivals(ctx, f)
+			if err != nil {
+				return err
+			} else if !slices.ContainsFunc(runs, func(run Run) bool { return r.reaches(run.Arrival) }) {
+				continue
+			}
+			if may, err := c.mayHave(ctx, f, c.rules.Only([]*Rule{r})); err != nil {
+				return err
+			} else if may {
+				c.note(r, unsearchable(store.Finding{Place: c.Files.URL(c.Prefix + f.Key), Detail: "it is missing. " + cure}))
+			}
+		}
+	}
 	return nil
 }
 

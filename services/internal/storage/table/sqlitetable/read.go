@@ -20,6 +20,9 @@ const (
 
 // Get implements [table.Store]. Each row comes once, in the order of ids.
 func (s *Store) Get(ctx context.Context, dataset string, ids ...string) ([]table.Row, error) {
+	if err := s.file.Check(); err != nil { // every pass and every verification begins with this read
+		return nil, err
+	}
 	distinct := make([]string, 0, len(ids))
 	seen := make(map[string]bool, len(ids))
 	for _, id := range ids {

@@ -15,6 +15,7 @@ import (
 	"github.com/gofrs/flock"
 	_ "modernc.org/sqlite" // registers the driver
 
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
@@ -48,6 +49,7 @@ CREATE TABLE spare (room INTEGER NOT NULL, cell INTEGER NOT NULL, PRIMARY KEY (r
 // Store is a table.Store in one SQLite file. It is safe for concurrent use, and
 // several processes may share it.
 type Store struct {
+	file    blob.Pin
 	writer  *sql.DB // one connection, so this process's writers queue in Go
 	readers *sql.DB
 	// checkpointer waits only briefly for locks, since SQLite's own waiting
@@ -92,6 +94,9 @@ func open(dir string) (*Store, error) {
 	}
 
 	s := &Store{}
+	if s.file, err = blob.PinFile(path); err != nil {
+		return nil, err
+	}
 	if s.writer, err = openPool(path, 1, busyTimeout); err != nil {
 		return nil, err
 	}
