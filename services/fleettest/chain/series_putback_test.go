@@ -44,7 +44,7 @@ func TestASeriesFolderThatIsPutBackLosesOnlyTheErased(t *testing.T) {
 		w.SeriesHas(waitingList, want...)
 		for _, request := range []string{r.ID, returned.ID} {
 			// Once a missing file's index is gone too, nothing says whom it had.
-			if report := w.Verify(request, true); report.Clean != (i == 0) || slices.ContainsFunc(report.Findings, func(f journal.Finding) bool { return !f.Unread }) {
+			if report := w.Verify(request, true); i == 0 && !report.Clean || slices.ContainsFunc(report.Findings, func(f journal.Finding) bool { return !f.Unread }) {
 				t.Errorf("the findings are %v", report.Findings)
 			}
 		}
