@@ -2,6 +2,7 @@ package streams
 
 import (
 	"strings"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -43,4 +44,25 @@ func Trigger(name, subject string) jetstream.StreamConfig {
 // up its subject for one that nobody publishes to.
 func ClosedTrigger(name string) jetstream.StreamConfig {
 	return jetstream.StreamConfig{Name: TriggerPrefix + name, Subjects: []string{"expunge.triggers." + name}}
+}
+
+// FollowerName returns the name of a trigger's consumer of someone else's stream.
+func FollowerName(trigger string) string { return "expunge-" + trigger }
+
+// Follower returns that consumer. It starts at a time or, with none, at the stream's first message.
+func Follower(trigger, subject string, from time.Time) jetstream.ConsumerConfig {
+	config := Consumer{Name: FollowerName(trigger)}.Config()
+	if config.FilterSubject = subject; !from.IsZero() {
+		config.DeliverPolicy, config.OptStartTime = jetstream.DeliverByStartTimePolicy, &from
+	}
+	return config
+}
+
+// OutcomeSubject returns where a trigger's publisher, or with no name intake's, asks what
+// became of a message. No stream has it: the question is a request over core NATS.
+func OutcomeSubject(trigger string) string {
+	if trigger == "" {
+		return "expunge.outcome.intake"
+	}
+	return "expunge.outcome.trigger." + trigger
 }

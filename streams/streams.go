@@ -28,7 +28,7 @@ const (
 	Restrictions = "expunge-restrictions" // holds and deactivations
 	Tokens       = "expunge-tokens"       // hashed API tokens
 	Audit        = "expunge-audit"        // the newest link of the audit record, and the mark of a whole ledger
-	Refused      = "expunge-refused"      // the messages that an intake channel refused, without their content
+	Refused      = "expunge-refused"      // what a publisher is told of a refused message, without its content
 	Leases       = "expunge-turns"        // which replica of a service is working on which database
 )
 

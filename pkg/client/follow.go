@@ -27,6 +27,11 @@ type Change struct {
 	// Values is the row, a JSON object by attribute. It is nil if the row is
 	// deleted, hidden or erased: drop every copy of it.
 	Values json.RawMessage
+	// Erased means that an erasure removed the row, so its copies must go for good, backups and
+	// derived data too. Without it, the row was deleted or is hidden, as by a deactivation, and may
+	// return. A row that was hidden first gets a second change when it is erased, and
+	// what an erasure leaves of a row follows as a change of its own.
+	Erased bool
 	// Position resumes [Client.Follow] after this change. Store it with the row.
 	Position string
 }
@@ -91,7 +96,7 @@ func (f *follower) open(ctx context.Context) error {
 	case missing && time.Since(f.lastOpen) > streamPatience, errors.Is(err, jetstream.ErrInvalidStreamName):
 		return fmt.Errorf("%w: no dataset %q is propagated", ErrNotFound, f.dataset)
 	case err != nil:
-		return natsFailure(f.js, "open dataset "+f.dataset, err)
+		return natsFailure(f.js.Conn(), "open dataset "+f.dataset, err)
 	}
 	f.consumer, f.received, f.stream = consumer, 0, stream.CachedInfo().Created.UnixNano()
 	return nil
@@ -140,7 +145,7 @@ var errMissed = errors.New("a message was lost on the way")
 
 func (f *follower) reopen(cause error) error {
 	f.consumer = nil
-	return natsFailure(f.js, "read dataset "+f.dataset, cause)
+	return natsFailure(f.js.Conn(), "read dataset "+f.dataset, cause)
 }
 
 func (f *follower) deliver(ctx context.Context, body []byte, at position) error {
@@ -155,7 +160,7 @@ func (f *follower) deliver(ctx context.Context, body []byte, at position) error 
 	var change Change
 	switch e := envelope.Event.(type) {
 	case event.RowDeleted:
-		change = Change{Row: e.Row, Version: e.Version}
+		change = Change{Row: e.Row, Version: e.Version, Erased: e.Erased}
 	case event.RowChanged:
 		if change = (Change{Row: e.Row, Version: e.Version, Values: e.Values}); e.Values == nil {
 			if err := f.fetch(ctx, &change); err != nil {

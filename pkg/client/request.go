@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/streams"
@@ -72,7 +73,7 @@ func (c *Client) Submit(ctx context.Context, s Submission) (r Request, err error
 
 // Publish leaves a submission at intake, where it waits even while the services
 // are down, and returns its sequence there. Nothing checks it until they take
-// it: `expunge intake refused` lists the sequences of those that were wrong.
+// it, and [Ask] says whether they have, or have refused it.
 // Until then its key is unknown to [Client.Get] and [Client.Wait].
 func Publish(ctx context.Context, js jetstream.JetStream, s Submission) (sequence uint64, err error) {
 	if s, err = s.keyed(); err != nil {
@@ -91,7 +92,7 @@ func Publish(ctx context.Context, js jetstream.JetStream, s Submission) (sequenc
 		defer cancel()
 		ack, err := js.Publish(ctx, streams.IntakeSubject, body)
 		if err != nil {
-			return natsFailure(js, "publish to intake", err)
+			return natsFailure(js.Conn(), "publish to intake", err)
 		}
 		sequence = ack.Sequence
 		return nil
@@ -103,8 +104,8 @@ func Publish(ctx context.Context, js jetstream.JetStream, s Submission) (sequenc
 const natsTimeout = 10 * time.Second
 
 // natsFailure is passing for as long as the connection may come back.
-func natsFailure(js jetstream.JetStream, doing string, err error) error {
-	if err = fmt.Errorf("expunge: %s: %w", doing, err); js.Conn().IsClosed() {
+func natsFailure(conn *nats.Conn, doing string, err error) error {
+	if err = fmt.Errorf("expunge: %s: %w", doing, err); conn.IsClosed() {
 		return err
 	}
 	return passing{error: err}

@@ -35,7 +35,8 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 	s.mending.began = time.Now()
 	rules, _ := json.Marshal(env.Config.Catalog) // it was read from YAML
 	s.catalog = env.Keys.Hash("catalog", spelling.Version, string(rules))
-	return append(append(intake.Tasks(env.Runtime, env.Config, env.Audit, s.submit), s.metrics()...),
+	s.intake = intake.New(env, intake.Requests{Submit: s.submit, IDFor: s.idFor})
+	return append(append(s.intake.Tasks(), s.metrics()...),
 		worker.Widely("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
 		worker.Lightly("reconcile", time.Second, func(ctx context.Context) error {
@@ -89,6 +90,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 type service struct {
 	boot.Env
 	sources                       api.Sources
+	intake                        *intake.Service
 	index                         *index
 	restrictions                  *ledger.Restrictions
 	mending                       mending

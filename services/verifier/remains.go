@@ -38,8 +38,12 @@ func (s service) remains(ctx context.Context, e runner.Erasure, report journal.R
 	for _, copied := range report.Lingering {
 		left = append(left, receipt.Remainder{Store: copied.Store, What: copied.What, Until: receipt.By(copied.Until), Awaited: true})
 	}
+	unsearched, err := s.unsearched(ctx)
+	if err != nil {
+		return nil, err
+	}
 	backups, err := s.backups(ctx, e.Request, report.At)
-	return append(left, backups...), err
+	return slices.Concat(left, unsearched, backups), err
 }
 
 // backups lists the fleet's own snapshots, and the backups that are declared.

@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
@@ -24,7 +25,7 @@ import (
 // Service returns the verifier, which reads some stores itself.
 func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 	return boot.Service{Name: "verifier", Tasks: func(env boot.Env) []worker.Task {
-		s := service{Env: env, past: &pastErasures{}}
+		s := service{Env: env, past: &pastErasures{}, refused: env.Refused()}
 		for _, open := range builtIn {
 			s.stores = append(s.stores, open(env)...)
 		}
@@ -52,8 +53,9 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 
 type service struct {
 	boot.Env
-	stores []runner.Store
-	past   *pastErasures
+	stores  []runner.Store
+	past    *pastErasures
+	refused *refused.Store
 }
 
 // verify checks a batch of requests in one pass over the stores, and a second for those that need a deep one.

@@ -33,6 +33,8 @@ var allowed = map[string]string{
 	"GET /v1/requests/{id}/notices":    "legal operator auditor",
 	"GET /v1/receipt-key":              everyRole,
 	"GET /v1/intake/refused":           "legal operator auditor",
+	"POST /v1/intake/retry":            "operator",
+	"POST /v1/intake/discard":          "legal operator",
 	"POST /v1/plans":                   "legal operator",
 	"POST /v1/excisions":               "operator",
 	"POST /v1/excisions/plans":         "legal operator",

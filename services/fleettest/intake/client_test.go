@@ -200,3 +200,23 @@ func TestAFollowerIsToldToStartAfreshWhenTheStreamIsReplaced(t *testing.T) {
 		t.Errorf("a live follower got %v", err)
 	}
 }
+
+func TestAChangeTellsAnErasureFromADeactivation(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "", 2)
+	for _, c := range []scenario.Customer{ana, bo} {
+		scenario.Get[any](w, "POST /v1/deactivations", map[string]any{"identifiers": scenario.IDs(c.ByID()), "reason": "asked"})
+	}
+	w.Sync()
+	w.Erase(ana.ByID())
+	copied, erased := newReplica("claims"), 0
+	copied.expect(w, 2)
+	for _, row := range copied.rows {
+		if row.Erased {
+			erased++
+		}
+	}
+	if len(copied.rows) != 2 || erased != 1 {
+		t.Errorf("want one row erased and one hidden, got %+v", copied.rows)
+	}
+}

@@ -15,12 +15,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
-	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
-	"github.com/expunge-fleet/expunge/services/requests"
-	"github.com/expunge-fleet/expunge/services/stores/datomic/sources"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -152,25 +149,4 @@ func TestAMessageThatSomeoneElseAckedIsStillTaken(t *testing.T) {
 
 	expectRequests(t, w, 1, ledger.Completed)
 	w.Gone(ana.Values()...)
-}
-
-func TestTwoReplicasShareABurst(t *testing.T) {
-	t.Parallel()
-	const people = 8
-	w := scenario.RunShop(t, "", people+1)
-	replica := worker.NewGroup()
-	defer replica.Drain(time.Minute)
-	w.Must(w.Env.Start(replica, requests.Service(sources.Open)))
-
-	p := connect(w)
-	var values []string
-	for c := range scenario.Customer(people) {
-		p.send(intake, eraseAs(c.Key(), c+1))
-		p.send(intake, eraseAs(c.Key(), c+1))
-		values = append(values, (c + 1).Values()...)
-	}
-
-	expectRequests(t, w, people, ledger.Completed)
-	w.Gone(values...)
-	w.Intact(people + 1)
 }

@@ -23,6 +23,7 @@ triggers:
     identifiers: {customer-id: account.id, email: "account.contacts[].email"}
     key: id
     when: {reason: by-customer, account.final: true}
+    optional: [account.final]
     regulation: gdpr
 `
 
@@ -44,7 +45,10 @@ func TestAnEventRaisesARequestIfItMeetsTheConditions(t *testing.T) {
 	p.send(subject, closed("e2", `"id": `+meant.Key()))
 	p.send(subject, `{"id": "zuleika", "reason": "fraud", "account": {"final": true, "id": 2}}`)
 	p.send(subject, `{"id": "zuleika", "reason": "by-customer", "account": {"id": 2}}`)
+	p.send(subject, `{"id": "zuleika", "reason": [], "account": {"final": true, "id": 2}}`)
 	causes := map[uint64]string{
+		p.send(subject, `{"reason": null, "account": {"final": true, "id": 2}}`):                    "nothing at reason",
+		p.send(subject, `{"reason": {"code": "by-customer"}, "account": {"final": true, "id": 2}}`): "shape of reason",
 		p.send(subject, `["zuleika"]`):                                       "not the JSON object",
 		p.send(subject, closed("e3", `"name": "zuleika"`)):                   "no identifier at",
 		p.send(subject, closed("e4", `"id": 2, "contacts": {"zuleika": 1}`)): "shape of account.contacts[].email",
@@ -102,7 +106,7 @@ func TestASubjectOfSomeoneElsesStreamStopsTheStart(t *testing.T) {
 	cfg, err := config.Parse("expunge.yaml", []byte(scenario.ShopConfig+accountClosed))
 	w.Must(err)
 	w.Fleet, err = fleet.Start(t.Context(), fleet.Options{Config: cfg, Dir: w.Dir, Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0", Log: zerolog.Nop()})
-	if err == nil || !strings.Contains(err.Error(), "trigger closed") || !strings.Contains(err.Error(), "belongs to stream ACCOUNTS") {
+	if err == nil || !strings.Contains(err.Error(), "trigger closed") || !strings.Contains(err.Error(), "give the trigger `stream: ACCOUNTS`") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -21,6 +21,7 @@ type Config struct {
 	Datasets  []Dataset       `yaml:"datasets"`
 	Policy    Policy          `yaml:"policy"`
 	Deadlines Deadlines       `yaml:"deadlines"`
+	Intake    Intake          `yaml:"intake"`
 	Triggers  []Trigger       `yaml:"triggers"`
 	Notify    Notify          `yaml:"notify"`
 	OpenDSR   OpenDSR         `yaml:"opendsr"`

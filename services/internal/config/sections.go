@@ -16,6 +16,7 @@ func defaults() *Config {
 		Segments:  Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
 		Excisor:   Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
 		Events:    Events{Keep: 30 * day},
+		Intake:    Intake{KeepRefused: 14 * day},
 		Audit:     Audit{Interval: 7 * day},
 		Policy:    Policy{Review: ReviewAuto},
 		Deadlines: Deadlines{DueSoon: 7 * day},

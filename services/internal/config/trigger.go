@@ -1,33 +1,79 @@
 package config
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/jsonpath"
+	"github.com/expunge-fleet/expunge/streams"
 )
+
+// Intake configures what is published to the fleet.
+type Intake struct {
+	// KeepRefused is how long a message that intake, a trigger or a series refused is kept,
+	// sealed; default 14d. With 0 none is. A change applies to later refusals.
+	KeepRefused time.Duration `yaml:"keep_refused"`
+}
 
 // Trigger raises a request for each JSON event on a subject. Its intake channel keeps a
 // copy of it as JSON, for the events that still wait if it is removed.
 type Trigger struct {
 	Name string `yaml:"name" json:"name"`
-	// Subject may have wildcards. expunge makes the stream, so no other may have it.
+	// Stream names someone else's stream, which is followed, and from which nothing is deleted.
+	Stream string `yaml:"stream" json:"stream,omitempty"`
+	// From is a date or an RFC 3339 time, from which Stream is read; default its first message.
+	From string `yaml:"from" json:"from,omitempty"`
+	// Subject may have wildcards. Without Stream, expunge makes one, so no other may have it.
 	Subject string `yaml:"subject" json:"subject"`
 	// Identifiers says where each kind is. An event must have at least one.
 	Identifiers map[string]jsonpath.Path `yaml:"identifiers" json:"identifiers"`
 	// Key is where the event's own id is. The request's key is then "<name>:<id>".
 	// Without it, an event that is published twice makes two requests.
 	Key jsonpath.Path `yaml:"key" json:"key,omitempty"`
-	// When lists what must be at some paths. Any other event is deleted, and raises nothing.
+	// When lists what must be at some paths. An event with another value raises nothing, and one with none is refused.
 	When map[jsonpath.Path]string `yaml:"when" json:"when,omitempty"`
+	// Optional lists the paths of When that an event may lack. It then raises nothing, even if the field was renamed.
+	Optional []jsonpath.Path `yaml:"optional" json:"optional,omitempty"`
 	// Regulation defaults to Deadlines.Default.
 	Regulation string `yaml:"regulation" json:"regulation,omitempty"`
 }
 
+// StreamName returns the stream that the trigger reads.
+func (t Trigger) StreamName() string { return cmp.Or(t.Stream, streams.TriggerPrefix+t.Name) }
+
+// Start returns From as a time, which is zero if there is none.
+func (t Trigger) Start() time.Time {
+	start, err := time.Parse(time.RFC3339, t.From)
+	if err != nil {
+		start, _ = time.Parse(time.DateOnly, t.From)
+	}
+	return start
+}
+
+// CanFollow says what keeps the trigger from following a stream with these settings.
+func (t Trigger) CanFollow(stream jetstream.StreamConfig) error {
+	// Only a stream that copies and renames nothing shows which subjects it can have.
+	plain := stream.Mirror == nil && len(stream.Sources) == 0 && stream.SubjectTransform == nil
+	switch {
+	case t.Stream == "":
+	case stream.Retention == jetstream.WorkQueuePolicy:
+		return errors.New("it is a work queue, from which a reader would take the owner's messages")
+	case plain && !slices.ContainsFunc(stream.Subjects, func(subject string) bool { return subjectsOverlap(subject, t.Subject) }):
+		return fmt.Errorf("none of its subjects matches %s", t.Subject)
+	}
+	return nil
+}
+
 var (
+	streamName = regexp.MustCompile(`^[^.*>/\\\s\pC]{1,255}$`)
 	// A trigger's name becomes part of a stream's name and of a subject.
 	triggerName  = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,63}$`)
 	validSubject = regexp.MustCompile(`^((\*|[^.*>\s\pC]+)\.)*(\*|>|[^.*>\s\pC]+)$`)
@@ -42,10 +88,26 @@ func finishTriggers(c *Config, r *report) {
 			r.fail(path+".name", "trigger %q is declared twice; rename one", t.Name)
 		}
 		checkTriggerSubject(r, path+".subject", *t, c.Triggers[:i])
+		checkTriggerStream(r, path, *t)
 		checkTriggerPaths(c, r, path, *t)
 		if t.Regulation = strings.ToLower(t.Regulation); t.Regulation != "" {
 			oneOf(r, path+".regulation", t.Regulation, slices.Sorted(maps.Keys(c.Deadlines.Regulations))...)
 		}
+	}
+}
+
+func checkTriggerStream(r *report, path string, t Trigger) {
+	if t.Stream != "" && !streamName.MatchString(t.Stream) {
+		r.fail(path+".stream", "a stream's name has no dots, slashes, wildcards or spaces; write one such as ACCOUNTS")
+	} else if strings.HasPrefix(t.Stream, "EXPUNGE_") || strings.HasPrefix(t.Stream, "KV_expunge-") {
+		r.fail(path+".stream", "stream %s is expunge's own; leave stream out, and the trigger gets one", t.Stream)
+	}
+	if t.From != "" && t.Stream == "" {
+		r.fail(path+".from", "from says where to start in someone else's stream; name that under stream")
+	} else if t.From != "" && t.Start().IsZero() {
+		r.fail(path+".from", "write a date such as 2026-05-01, or a time such as 2026-05-01T09:00:00Z")
+	} else if t.Start().After(time.Now()) {
+		r.fail(path+".from", "from is in the future, and NATS would start at the next event instead; write a time that has passed")
 	}
 }
 
@@ -99,6 +161,11 @@ func checkTriggerPaths(c *Config, r *report, path string, t Trigger) {
 	}
 	for p := range t.When {
 		check(path+".when."+string(p), p)
+	}
+	for _, p := range t.Optional {
+		if _, tested := t.When[p]; !tested {
+			r.fail(path+".optional", "%q is not under when; only those paths can be optional", p)
+		}
 	}
 	if strings.Contains(string(t.Key), "[]") {
 		r.fail(path+".key", "a key is one value, so its path cannot have []")

@@ -44,6 +44,12 @@ func TestMistakesInTriggersAreReportedOnTheirLines(t *testing.T) {
 		{"contacts[]", "contacts[0]", `16: "contacts[0].email" is no path`},
 		{"key: id", "key: ids[]", "17: a key is one value"},
 		{"account.final", "account..final", `18: "account..final" is no path`},
+		{"key: id", "optional: [id]", `17: "id" is not under when`},
+		{"key: id", "stream: a.b", "17: a stream's name has no dots"},
+		{"key: id", "stream: EXPUNGE_CHAIN", "17: stream EXPUNGE_CHAIN is expunge's own"},
+		{"key: id", "from: 2020-01-01", "17: from says where to start"},
+		{"key: id", "from: 01/05/2020\n    stream: A", "17: write a date"},
+		{"key: id", "from: 2999-01-01\n    stream: A", "17: from is in the future"},
 		{"GDPR", "other", "19: triggers[1].regulation cannot be"},
 	} {
 		_, err := config.Parse("f.yaml", []byte(base+swap(twoTriggers, c[0], c[1])))

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
@@ -95,9 +96,7 @@ func (p *pass) storeFrom(ctx context.Context, stream jetstream.Stream, from uint
 			return 0, err
 		}
 		read = e.Sequence
-		for _, row := range e.Rows {
-			size += len(row)
-		}
+		size += e.Size()
 		if batch = append(batch, e); len(batch) == batchEvents || size >= batchBytes {
 			if err := p.storeBatch(ctx, stream, batch, shred); err != nil {
 				return 0, err
@@ -117,6 +116,7 @@ type numbered struct {
 // event is stored once. Only then does it overwrite the messages.
 func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []serieslake.Event, shred func(serieslake.Event) bool) error {
 	before, bySchema := p.m.Read, map[*avro.Header][]numbered{}
+	var refusals []refused.Message
 	number := sync.OnceValues(func() (int64, error) { return p.number(ctx) })
 	for _, e := range batch {
 		if e.Padding || p.m.Read.Covers(e) {
@@ -130,6 +130,12 @@ func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []
 			bySchema[e.Header] = append(bySchema[e.Header], numbered{e, run})
 		} else {
 			p.refuse(e)
+			refusals = append(refusals, p.store.Refusal(e, n))
+		}
+	}
+	if p.refused.For > 0 {
+		if _, err := p.refused.Keep(ctx, p.channel(), refusals...); err != nil {
+			return err
 		}
 	}
 	for header, events := range bySchema {
@@ -163,8 +169,7 @@ func (d *draft) addEvents(events []numbered) error {
 	return nil
 }
 
-// refuse records why a message is not stored. The message cannot be kept: no
-// erasure could search it.
+// refuse counts a message that is not stored.
 func (p *pass) refuse(e serieslake.Event) {
 	p.Log.Warn().Uint64("sequence", e.Sequence).Str("cause", e.Fault).Msg("message refused")
 	all := append(p.m.Refusals, seriesapi.SeriesRefusal{Sequence: e.Sequence, Published: e.Published.UTC(), Cause: e.Fault})

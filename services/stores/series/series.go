@@ -1,7 +1,7 @@
 // Package series stores event series, of which the lake is the only copy, and
 // erases from them by compaction.
 //
-// It takes events from each series' stream (ingest.go), and files from imports,
+// It takes events from each series' stream (ingest.go, retry.go), and files from imports,
 // restores and other writers (import.go, restore.go, tidy.go). To the runner,
 // each series is a store (erase.go).
 package series
@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
@@ -34,7 +35,7 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 	var tasks []worker.Task
 	erasures, run := serieslake.Follow(env), runner.Runner{Env: env}
 	for _, configured := range env.Config.Series {
-		s := &series{Env: env, store: serieslake.Open(env, configured), erasures: erasures}
+		s := &series{Env: env, store: serieslake.Open(env, configured), erasures: erasures, refused: env.Refused()}
 		s.Log = s.Log.With().Str("series", configured.Name).Logger()
 		all, run.Stores = append(all, s), append(run.Stores, runner.BuiltIn(s.store.Place(), s))
 		tasks = append(tasks, s.start,
@@ -46,6 +47,7 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 	}
 	return append(append(tasks, run.Tasks()...),
 		api.Settle("series").Serve(all.settle),
+		api.RetryRows.Serve(all.retry),
 		seriesapi.ListSeries.Serve(all.list),
 		seriesapi.ImportSeries.Serve(all.importFiles),
 		seriesapi.RestoreSeries.Serve(all.restore),
@@ -61,6 +63,7 @@ type series struct {
 	boot.Env
 	store    *serieslake.Store
 	erasures *serieslake.Erasures
+	refused  *refused.Store
 	// sound means that this process's last pass ended well. The series' lease guards it.
 	sound bool
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -42,6 +43,21 @@ func (o Object) Find(p Path) ([]any, error) {
 		return nil, fmt.Errorf("the event does not have the shape of %s", p)
 	}
 	return found, nil
+}
+
+// Has reports whether anything but null is at a path. An empty list on the way counts.
+func (o Object) Has(p Path) bool {
+	return has(map[string]any(o), strings.Split(strings.ReplaceAll(string(p), "[]", ""), "."))
+}
+
+func has(value any, names []string) bool {
+	if list, is := value.([]any); is {
+		return len(list) == 0 || slices.ContainsFunc(list, func(element any) bool { return has(element, names) })
+	} else if len(names) == 0 {
+		return value != nil
+	}
+	object, _ := value.(map[string]any)
+	return has(object[names[0]], names[1:])
 }
 
 func walk(found []any, value any, steps []string) (_ []any, fits bool) {

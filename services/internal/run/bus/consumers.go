@@ -138,6 +138,15 @@ func (b *Bus) MessageSince(ctx context.Context, stream string, t time.Time) (Mes
 	return b.message(ctx, stream, map[string]any{"start_time": t, "next_by_subj": ">"})
 }
 
+// MessageOn returns the first message on a subject at or after both a sequence and a time, which may be zero.
+func (b *Bus) MessageOn(ctx context.Context, stream, subject string, sequence uint64, t time.Time) (Message, error) {
+	m, err := b.message(ctx, stream, map[string]any{"seq": sequence, "next_by_subj": subject})
+	if err != nil || !m.Stored.Before(t) {
+		return m, err
+	}
+	return b.message(ctx, stream, map[string]any{"start_time": t, "next_by_subj": subject})
+}
+
 // message calls JetStream's API itself, since the client cannot ask by time.
 func (b *Bus) message(ctx context.Context, stream string, query map[string]any) (Message, error) {
 	body, err := json.Marshal(query)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/streams"
@@ -22,9 +23,9 @@ func offers(cfg *config.Config) (subjects, clients map[string][]string) {
 			clients[client] = append(clients[client], what)
 		}
 	}
-	offer("publisher", "intake", streams.IntakeSubject)
+	offer("publisher", "intake", streams.IntakeSubject, streams.OutcomeSubject(""))
 	for _, t := range cfg.Triggers {
-		offer("publisher", "trigger/"+t.Name, t.Subject)
+		offer("publisher", "trigger/"+t.Name, t.Subject, streams.OutcomeSubject(t.Name))
 	}
 	for _, s := range cfg.Series {
 		offer("series-publisher", "series/"+s.Name, streams.SeriesSubject(s.Name))
@@ -57,7 +58,9 @@ func (f *fleet) admit(cfg *config.Config, chosen map[string][]string) error {
 			if subjects[what] == nil {
 				return fmt.Errorf("client %s cannot have %q; this configuration offers %v", name, what, slices.Sorted(maps.Keys(subjects)))
 			}
-			f.role(name).publishes(subjects[what]...)
+			if f.role(name).publishes(subjects[what]...); what == "intake" || strings.HasPrefix(what, "trigger/") {
+				f.role("requests").answers(name)
+			}
 		}
 	}
 	return nil

@@ -83,6 +83,11 @@ func (r *role) ownsKeys(folder string) *role {
 	return r.usesKeys(folder).wraps().owns(r.cfg.Storage.Keys, "keys/"+folder+"/*")
 }
 
+// keepsRefused grants the refused messages in a folder of the journal, and their keys.
+func (r *role) keepsRefused(folder string) *role {
+	return r.reads(r.cfg.Storage.Journal, folder+"/*").owns(r.cfg.Storage.Journal, folder+"/*").ownsKeys(folder)
+}
+
 // onKey takes a KMS key's id, alias or ARN. A policy can name a key only by
 // its own ARN, so an alias becomes a condition on every key.
 func (r *role) onKey(sid string, key config.Location, actions ...string) *role {

@@ -39,8 +39,16 @@ func configured(f *fleet) {
 }
 
 func triggers(f *fleet) {
+	requests := f.role("requests").keepsRefused("refused")
+	requests.Subscribe = with(requests.Subscribe, streams.OutcomeSubject(""), streams.OutcomeSubject("*"))
 	for _, t := range f.Triggers {
-		f.role("requests").calls(streams.ClosedTrigger(t.Name).Name, "MSG.DELETE", "DELETE")
+		if t.Stream == "" {
+			requests.calls(t.StreamName(), "MSG.DELETE", "DELETE")
+			continue
+		}
+		// It may read someone else's stream, and delete nothing there but its own consumer.
+		consumer := t.Stream + "." + streams.FollowerName(t.Name)
+		requests.publishes("$JS.API.CONSUMER.MSG.NEXT."+consumer, "$JS.ACK."+consumer+".>", "$JS.API.CONSUMER.DELETE."+consumer)
 	}
 }
 
@@ -67,6 +75,8 @@ func series(f *fleet) {
 		reads(s.Lake, files...).owns(s.Lake, files...).roots("lake", s.Lake, "manifests/series/*").reads(s.Journal, "series/*").records(s.Journal, "series/*").usesKeys()
 	f.role("backups").asks("series.restore", "series.transfer.*")
 	owner.answers("backups")
+	f.role("requests").asks("series.retry-refused")
+	owner.answers("requests").keepsRefused("refused/series")
 	for _, one := range f.Series {
 		stream := streams.Series(one.Name).Name
 		arrivals := journal.ArrivalsKey(journal.SeriesPrefix + one.Name)

@@ -9,6 +9,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/streams"
@@ -22,59 +24,86 @@ const (
 	intakeRound = 2 * time.Second
 )
 
-// receiver moves one intake channel's messages through receive. It acks none: deleting
-// a message settles it, and one that is not deleted comes again.
+// channel is a stream of messages that raise requests: intake, or a trigger's.
+type channel struct {
+	origin string
+	// name is that of its stream or, if it follows someone else's, what its own would have.
+	name, stream string
+	// read returns what a message asks for, or else its key if it can. An error other
+	// than errFiltered is the cause of its refusal, and quotes nothing from it.
+	read func(body []byte) (api.Submission, error)
+	// trigger is empty for intake.
+	trigger config.Trigger
+	// retired says that the intake channel is no longer configured, and goes once it is empty.
+	retired bool
+}
+
+func (c channel) follows() bool { return c.trigger.Stream != "" }
+
+// receiver moves one intake channel's messages through receive. In a stream of the fleet's own it
+// acks none: deleting a message settles it, and one that is not deleted comes again.
 type receiver struct {
-	*service
-	channel  channel
+	*Service
+	channel
 	group    *worker.Group
-	stream   jetstream.Stream
+	opened   jetstream.Stream
 	consumer jetstream.Consumer
 }
 
-func (s *service) attend(g *worker.Group, d channel) error {
-	k := &receiver{service: s, channel: d, group: g}
-	if err := k.open(); err != nil {
+func (s *Service) attend(g *worker.Group, c channel) error {
+	k := &receiver{Service: s, channel: c, group: g}
+	// Someone else's stream may come later, and must not keep the service from starting.
+	if err := k.open(); err != nil && !c.follows() {
 		return err
 	}
 	g.Go(k.run)
 	return nil
 }
 
-func (k *receiver) open() error {
-	stream, err := k.Bus.JS.Stream(k.group.Working, k.channel.stream)
-	if err != nil {
-		return fmt.Errorf("open stream %s: %w", k.channel.stream, err)
+func (k *receiver) open() (err error) {
+	if k.follows() {
+		k.consumer, err = k.follow(k.group.Working, k.trigger)
+		return err
 	}
-	consumer, err := stream.CreateOrUpdateConsumer(k.group.Working, streams.IntakeConsumer())
-	if err != nil {
-		return fmt.Errorf("open the consumer of %s: %w", k.channel.stream, err)
+	if k.opened, err = k.Bus.JS.Stream(k.group.Working, k.stream); err != nil {
+		return fmt.Errorf("open stream %s: %w", k.stream, err)
 	}
-	k.stream, k.consumer = stream, consumer
+	if k.consumer, err = k.opened.CreateOrUpdateConsumer(k.group.Working, streams.IntakeConsumer()); err != nil {
+		return fmt.Errorf("open the consumer of %s: %w", k.stream, err)
+	}
 	return nil
 }
 
 func (k *receiver) run() {
-	for k.group.Accepting.Err() == nil {
-		err := k.round()
+	for last := ""; k.group.Accepting.Err() == nil; {
+		var err error
+		if k.consumer == nil {
+			err = k.open()
+		}
+		if err == nil {
+			err = k.round()
+		}
 		if err == nil || k.group.Accepting.Err() != nil {
+			last = ""
 			continue
 		}
-		if k.channel.retired && errors.Is(err, jetstream.ErrStreamNotFound) {
+		if k.retired && errors.Is(err, jetstream.ErrStreamNotFound) {
 			return
 		}
-		k.Log.Warn().Str("door", k.channel.origin).Err(err).Msg("cannot fetch messages")
+		if k.consumer = nil; err.Error() != last { // it is opened again, in case it was lost
+			last = err.Error()
+			k.Log.Warn().Str("door", k.origin).Err(err).Msg("cannot fetch messages")
+		}
 		select {
 		case <-k.group.Accepting.Done():
 		case <-time.After(time.Second):
-			_ = k.open() // in case the consumer was lost; the next round reports what is still wrong
 		}
 	}
 }
 
 // round handles one batch, or sweeps if there was none.
 func (k *receiver) round() error {
-	if k.channel.retired {
+	if k.retired {
 		if err := k.deleteIfEmpty(k.group.Working); err != nil {
 			return err
 		}
@@ -86,10 +115,13 @@ func (k *receiver) round() error {
 		return err
 	}
 	var busy sync.WaitGroup
-	idle := true
+	idle, order := true, k.newOrder()
 	for msg := range batch.Messages() {
 		idle = false
-		busy.Go(func() { k.handle(msg) })
+		if meta, err := msg.Metadata(); err == nil { // or else it is not a stored message
+			take := order.delivered(k.group.Working, meta, msg.Data())
+			busy.Go(func() { k.handle(msg, meta, take) })
+		}
 	}
 	busy.Wait()
 	if !idle || k.group.Accepting.Err() != nil {
@@ -102,16 +134,12 @@ func (k *receiver) round() error {
 	return errors.New("the fetch was cut short")
 }
 
-func (k *receiver) handle(msg jetstream.Msg) {
-	meta, err := msg.Metadata()
-	if err != nil {
-		return // not a stored message
-	}
+func (k *receiver) handle(msg jetstream.Msg, meta *jetstream.MsgMetadata, take turn) {
 	// At worst a report is lost, and the message is delivered twice.
 	beat := time.NewTicker(streams.AckWait / 4)
 	defer beat.Stop()
 	done := make(chan error, 1)
-	go func() { done <- k.take(channelMessage{k.channel, meta.Sequence.Stream, meta.Timestamp, msg.Data()}) }()
+	go func() { done <- k.finish(meta.Sequence.Stream, take) }()
 	for {
 		select {
 		case <-beat.C:
@@ -119,16 +147,28 @@ func (k *receiver) handle(msg jetstream.Msg) {
 		case err := <-done:
 			if err != nil {
 				_ = msg.NakWithDelay(k.Patience.Delay(int(meta.NumDelivered)))
+			} else if k.follows() {
+				_ = msg.Ack()
 			}
 			return
 		}
 	}
 }
 
-func (k *receiver) take(m channelMessage) error {
-	err := k.Guard(func() error { return k.receive(k.group.Working, k.stream, m) })
+// finish receives a message, and only then overwrites it, if the stream is the fleet's own.
+func (k *receiver) finish(sequence uint64, take turn) error {
+	err := k.Guard(func() error {
+		outcome, err := take(k.group.Working)
+		if err == nil && k.trigger.Name != "" {
+			k.count(1, k.trigger.Name, outcome)
+		}
+		if err != nil || k.follows() {
+			return err
+		}
+		return bus.Shred(k.group.Working, k.opened, sequence)
+	})
 	if err != nil {
-		k.Log.Warn().Str("door", k.channel.origin).Uint64("sequence", m.sequence).Err(err).Msg("failed, and will be retried")
+		k.Log.Warn().Str("door", k.origin).Uint64("sequence", sequence).Err(err).Msg("failed, and will be retried")
 	}
 	return err
 }
@@ -137,15 +177,19 @@ func (k *receiver) take(m channelMessage) error {
 // is the truth: after a damaged replica or someone else's ack, the consumer
 // would never bring them again.
 func (k *receiver) sweep(ctx context.Context) error {
+	if k.follows() { // nothing there says what is done, so only the consumer can be checked
+		return k.open()
+	}
 	info, err := k.consumer.Info(ctx)
 	if err != nil {
 		return err
 	}
-	for msg, err := range bus.Messages(ctx, k.stream, ">", 0) {
+	order := k.newOrder()
+	for msg, err := range bus.Messages(ctx, k.opened, ">", 0) {
 		if err != nil || msg.Sequence > info.Delivered.Stream || k.group.Accepting.Err() != nil {
 			return err
 		}
-		_ = k.take(channelMessage{k.channel, msg.Sequence, msg.Time, msg.Data}) // logged, and the next sweep tries again
+		_ = k.finish(msg.Sequence, order.add(k.Service.read(k.channel, msg.Sequence, msg.Time, msg.Data))) // logged, and the next sweep tries again
 	}
 	return nil
 }

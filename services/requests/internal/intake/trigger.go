@@ -2,10 +2,8 @@ package intake
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -13,7 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/format/jsonpath"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
@@ -24,12 +22,15 @@ const triggerRule = "expunge.trigger"
 
 // attendTriggers brings the triggers' intake channels in line with the configuration.
 // Subjects are given up before any is claimed, so one may move between triggers.
-func (s *service) attendTriggers(g *worker.Group, _ worker.Runtime) error {
+func (s *Service) attendTriggers(g *worker.Group, _ worker.Runtime) error {
 	channels, err := s.closeStaleTriggers(g.Working)
 	if err != nil {
 		return err
 	}
 	for _, t := range s.Config.Triggers {
+		if channels = append(channels, triggerChannel(t)); t.Stream != "" {
+			continue
+		}
 		rule, err := stored.Encode(t)
 		if err != nil {
 			return err
@@ -37,9 +38,11 @@ func (s *service) attendTriggers(g *worker.Group, _ worker.Runtime) error {
 		want := streams.Trigger(t.Name, t.Subject)
 		want.Metadata = map[string]string{triggerRule: string(rule)}
 		if _, err := s.Bus.Ensure(g.Working, want); err != nil {
+			if owner, unknown := s.Bus.JS.StreamNameBySubject(g.Working, t.Subject); unknown == nil && owner != want.Name {
+				err = fmt.Errorf("%w; to follow it instead, give the trigger `stream: %s`", err, owner)
+			}
 			return fmt.Errorf("trigger %s: %w", t.Name, err)
 		}
-		channels = append(channels, triggerChannel(t))
 	}
 	for _, d := range channels {
 		// Another replica may have emptied and deleted a retired intake channel already.
@@ -53,7 +56,7 @@ func (s *service) attendTriggers(g *worker.Group, _ worker.Runtime) error {
 // closeStaleTriggers takes its subject from each intake channel that should no longer have
 // it, and returns the intake channels whose triggers are gone. Their publishers were told
 // that their events are stored, so those are still read by the intake channel's last rule.
-func (s *service) closeStaleTriggers(ctx context.Context) (retired []channel, err error) {
+func (s *Service) closeStaleTriggers(ctx context.Context) (retired []channel, err error) {
 	existing, err := s.Bus.Channels(ctx)
 	if err != nil {
 		return nil, err
@@ -61,7 +64,7 @@ func (s *service) closeStaleTriggers(ctx context.Context) (retired []channel, er
 	for _, stream := range existing {
 		have := stream.CachedInfo().Config
 		name, isTrigger := strings.CutPrefix(have.Name, streams.TriggerPrefix)
-		i := slices.IndexFunc(s.Config.Triggers, func(t config.Trigger) bool { return t.Name == name })
+		i := slices.IndexFunc(s.Config.Triggers, func(t config.Trigger) bool { return t.Name == name && t.Stream == "" })
 		if !isTrigger || i >= 0 && slices.Equal(have.Subjects, []string{s.Config.Triggers[i].Subject}) {
 			continue
 		}
@@ -88,15 +91,15 @@ func (s *service) closeStaleTriggers(ctx context.Context) (retired []channel, er
 // deleteIfEmpty deletes a retired intake channel that has nothing left, unless a replica
 // with another configuration has opened it again.
 func (k *receiver) deleteIfEmpty(ctx context.Context) error {
-	info, err := k.stream.Info(ctx)
+	info, err := k.opened.Info(ctx)
 	if err != nil {
 		return err
 	}
-	closed := streams.ClosedTrigger(strings.TrimPrefix(k.channel.stream, streams.TriggerPrefix))
+	closed := streams.ClosedTrigger(strings.TrimPrefix(k.stream, streams.TriggerPrefix))
 	if info.State.Msgs > 0 || !slices.Equal(info.Config.Subjects, closed.Subjects) {
 		return nil
 	}
-	if err := k.Bus.JS.DeleteStream(ctx, k.channel.stream); err != nil {
+	if err := k.Bus.JS.DeleteStream(ctx, k.stream); err != nil {
 		return err
 	}
 	return jetstream.ErrStreamNotFound
@@ -104,60 +107,17 @@ func (k *receiver) deleteIfEmpty(ctx context.Context) error {
 
 func triggerChannel(t config.Trigger) channel {
 	return channel{
-		origin: "trigger:" + t.Name, stream: streams.TriggerPrefix + t.Name,
+		origin: refused.TriggerPrefix + t.Name, name: streams.TriggerPrefix + t.Name, stream: t.StreamName(), trigger: t,
 		read: func(body []byte) (api.Submission, error) { return readTrigger(t, body) },
 	}
 }
 
-func readTrigger(t config.Trigger, body []byte) (api.Submission, error) {
-	in := api.Submission{Identifiers: api.Identifiers{}, Regulation: t.Regulation}
-	var event jsonpath.Object
-	if err := api.Decode(body, &event); err != nil {
-		return in, err
-	}
-	for path, want := range t.When {
-		found, _ := event.Find(path) // an event of another shape is of another sort
-		if !slices.ContainsFunc(found, func(v any) bool { return fmt.Sprint(v) == want }) {
-			return in, errIgnored
+// channelOf returns the intake channel that has an origin today.
+func (s *Service) channelOf(origin string) (_ channel, configured bool) {
+	for _, t := range s.Config.Triggers {
+		if c := triggerChannel(t); c.origin == origin {
+			return c, true
 		}
 	}
-	for _, kind := range slices.Sorted(maps.Keys(t.Identifiers)) {
-		values, err := textsAt(event, t.Identifiers[kind])
-		if err != nil {
-			return in, err
-		}
-		if len(values) > 0 {
-			in.Identifiers[kind] = values
-		}
-	}
-	if len(in.Identifiers) == 0 {
-		return in, fmt.Errorf("the event has no identifier at %v", slices.Sorted(maps.Values(t.Identifiers)))
-	}
-	if t.Key == "" {
-		return in, nil
-	}
-	keys, err := textsAt(event, t.Key)
-	if len(keys) > 1 {
-		return in, fmt.Errorf("the event has several keys at %s", t.Key)
-	} else if len(keys) == 1 {
-		in.Key = t.Name + ":" + keys[0]
-	}
-	return in, err
-}
-
-// textsAt returns the strings and numbers at a path. A blank string is how many
-// publishers say that there is no value.
-func textsAt(event jsonpath.Object, path jsonpath.Path) (texts []string, err error) {
-	found, err := event.Find(path)
-	for _, value := range found {
-		switch value.(type) {
-		case string, json.Number:
-			if text := fmt.Sprint(value); strings.TrimSpace(text) != "" {
-				texts = append(texts, text)
-			}
-		default:
-			return nil, fmt.Errorf("the value at %s is neither a string nor a number", path)
-		}
-	}
-	return texts, err
+	return intakeChannel, origin == intakeChannel.origin
 }

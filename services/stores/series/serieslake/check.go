@@ -87,7 +87,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		if e.Fault == "" {
 			continue
 		}
-		// A later one is about to be refused, and deleted.
+		// A later one is about to be refused, and sealed.
 		for _, r := range c.rules.all {
 			if r.follows(e.arrival) {
 				c.note(r, unsearchable(store.Finding{Place: place, Detail: e.Fault}))

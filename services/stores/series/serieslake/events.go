@@ -14,6 +14,8 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/ocf"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/format/framing"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -36,9 +38,21 @@ type Event struct {
 	Layout *Layout
 	Rows   [][]byte
 	// Fault says why it cannot be stored.
-	Fault string
+	Fault   string
+	content refused.Content // if it has a Fault
+	// Number is the one that it was given when it was refused, if it is being retried.
+	Number int64
 	// Padding marks a blank message of the service's own.
 	Padding bool
+}
+
+// Size returns how many bytes the event holds.
+func (e Event) Size() int {
+	size := len(e.content.Body)
+	for _, row := range e.Rows {
+		size += len(row)
+	}
+	return size
 }
 
 // Watermark is the last message that was stored. A stream that is made again
@@ -94,11 +108,11 @@ func (s *Store) Events(ctx context.Context, stream jetstream.Stream, from uint64
 			if msg.Sequence > state.LastSeq {
 				return
 			}
-			e, err := d.decode(msg)
-			e.stream = stream.CachedInfo().Created
-			if e.Sequence, e.Published, e.Arrived = msg.Sequence, msg.Time, s.onClock(msg.Time); err != nil {
-				e.Fault, e.Rows = err.Error(), nil
+			e := Event{Padding: true}
+			if msg.Subject != streams.PaddingSubject(s.Name) {
+				e = d.read(refused.Content{Body: msg.Data, ContentType: msg.Header.Get("Content-Type")})
 			}
+			e.stream, e.Sequence, e.Published, e.Arrived = stream.CachedInfo().Created, msg.Sequence, msg.Time, s.onClock(msg.Time)
 			if !yield(e, nil) {
 				return
 			}
@@ -123,12 +137,17 @@ func (d decoder) blank(schema string) (e Event, err error) {
 	return e, err
 }
 
-func (d decoder) decode(msg *jetstream.RawStreamMsg) (Event, error) {
-	if msg.Subject == streams.PaddingSubject(d.Name) {
-		return Event{Padding: true}, nil
+func (d decoder) read(msg refused.Content) Event {
+	e, err := d.decode(msg.Body, strings.ToLower(msg.ContentType))
+	if err != nil {
+		e.Fault, e.Rows, e.content = framing.Explain(framing.Strip(msg.Body), err).Error(), nil, msg
 	}
-	if bytes.HasPrefix(msg.Data, []byte(ocf.Magic)) {
-		return d.container(msg.Data)
+	return e
+}
+
+func (d decoder) decode(body []byte, kind string) (Event, error) {
+	if bytes.HasPrefix(body, []byte(ocf.Magic)) {
+		return d.container(body)
 	}
 	if d.Schema == "" {
 		return Event{}, avro.Fault("it is not an Avro container file, and the series has no schema to read it by")
@@ -137,11 +156,11 @@ func (d decoder) decode(msg *jetstream.RawStreamMsg) (Event, error) {
 	if err != nil {
 		return e, err
 	}
-	if kind := strings.ToLower(msg.Header.Get("Content-Type")); strings.Contains(kind, "avro") && !strings.Contains(kind, "json") {
-		e.Rows, err = e.Header.Schema.Split(nil, msg.Data, 1)
+	if strings.Contains(kind, "avro") && !strings.Contains(kind, "json") {
+		e.Rows, err = e.Header.Schema.Split(nil, body, 1)
 		return e, err
 	}
-	row, err := e.Header.Schema.FromJSON(msg.Data)
+	row, err := e.Header.Schema.FromJSON(framing.Strip(body))
 	e.Rows = [][]byte{row}
 	return e, err
 }
@@ -198,7 +217,7 @@ func (s *Store) searchEvents(ctx context.Context, rules *Rules, read Watermark) 
 		for _, row := range e.Rows {
 			found.Add(rules.Apply(e.Layout, row, arrival), arrival)
 		}
-		e.Rows = nil
+		e.Rows, e.content = nil, refused.Content{}
 		all = append(all, searched{e, arrival, found})
 	}
 	return all, false, nil

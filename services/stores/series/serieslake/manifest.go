@@ -46,6 +46,8 @@ type Manifest struct {
 	Suppressed int                       `json:"suppressed,omitempty"`
 	Refused    int                       `json:"refused,omitempty"`
 	Refusals   []seriesapi.SeriesRefusal `json:"refusals,omitempty"`
+	// Retried may still be in their bundle. A build that drops this only loses that guard against a crash.
+	Retried Retried `json:"retried,omitzero"`
 
 	// Revision is what a swap of this manifest takes.
 	Revision string `json:"-"`
