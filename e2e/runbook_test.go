@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
 )
 
 var shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
@@ -87,13 +90,21 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	mentions(t, r.follow("Something is lost, damaged or an earlier copy"), "Goes on as it is")
 	r.mustHaveErased(first, second)
 
+	late := r.people[3]
+	junk := r.refuse("junk", fmt.Sprintf(`{"identifiers": {"email": %q}, "regulation": "popia"}`, late.email))
+	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "expunge intake retry --all")
+
 	r.stop()
 	must(t, os.RemoveAll(r.path("nats")))
 	mentions(t, r.run(failed, "up", "--config", r.config, "--listen", anyPort, "--nats-listen", anyPort).stderr, "expunge rebuild")
 	mentions(t, r.follow("NATS has lost its storage"), "2 requests")
+	settings, err := os.ReadFile(r.config)
+	must(t, err)
+	r.config, r.variables = filepath.Join(r.dir, "corrected.yaml"), append(r.variables, "JUNK="+junk)
+	must(t, os.WriteFile(r.config, append(settings, "deadlines: {regulations: {popia: {erase: 30 days}}}\n"...), 0o600))
 	r.start()
-	r.sync()
-	r.mustHaveErased(first, second)
+	mentions(t, r.follow("A publisher's events have changed"), "1 accepted")
+	r.mustHaveErased(first, second, late)
 
 	backfill := fmt.Sprintf(`[[:db/add [:customer/id #uuid %q] :customer/name "A Proper Name"]]`, stays.id)
 	must(t, os.WriteFile(filepath.Join(r.dir, "backfill.edn"), []byte(backfill), 0o600))
@@ -113,6 +124,20 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	r.sync()
 	r.mustBeNowhere(stays.email)
 	equal(t, "the sections that were not run", r.sections, map[string]string{})
+}
+
+// refuse publishes messages that intake refuses, and returns the id of the first.
+func (r *runbook) refuse(bodies ...string) (id string) {
+	conn, err := nats.Connect(r.NATSURL)
+	must(r.t, err)
+	defer conn.Close()
+	for _, body := range bodies {
+		_, err := conn.Request("expunge.intake", []byte(body), time.Minute)
+		must(r.t, err)
+		r.sync()
+	}
+	first, _, _ := strings.Cut(r.run(0, "intake", "refused", "--json").stdout, "\n")
+	return decode[struct{ ID string }](r.t, first).ID
 }
 
 // curl posts what curl's arguments say, and returns the answer.

@@ -11,6 +11,10 @@ defaultContentType: application/cloudevents+json
 
 operations:
   takeRequests: {action: receive, channel: {$ref: '#/channels/Intake'}}
+  answerPublishers:
+    action: receive
+    channel: {$ref: '#/channels/Outcome'}
+    reply: {channel: {$ref: '#/channels/Inbox'}}
   announceStates: {action: send, channel: {$ref: '#/channels/StateChanged'}}
   announceVisibility: {action: send, channel: {$ref: '#/channels/VisibilityChanged'}}
   propagateRows: {action: send, channel: {$ref: '#/channels/Dataset'}}
@@ -20,6 +24,36 @@ channels:
     address: expunge.intake
     description: Stream EXPUNGE_INTAKE. A message waits here until it is in the ledger or refused, and is then overwritten.
     messages: {Submission: {$ref: '#/components/messages/Submission'}}
+  Outcome:
+    address: expunge.outcome.{channel}
+    description: A request over core NATS, which no stream stores. It asks what became of a published message.
+    parameters:
+      channel: {description: 'intake, or trigger.<name>.'}
+    messages:
+      Question:
+        contentType: application/json
+        payload:
+          type: object
+          required: [key]
+          additionalProperties: false
+          properties:
+            key: {type: string, description: "The submission's key, or the event's own id."}
+            sequence: {type: integer, description: The one in the publish's ack.}
+  Inbox:
+    address: null
+    description: The question's reply subject, which must begin with _INBOX.
+    messages:
+      Outcome:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            state: {type: string, description: "A request's state, or waiting, refused or unknown."}
+            request: {type: string, description: The request's id.}
+            refusal: {type: string, description: The refused message's id.}
+            cause: {type: string, description: Why it was refused.}
+            error: {type: string, description: Why there is no state.}
+            invalid: {type: boolean, description: The question is malformed.}
   Dataset:
     address: expunge.datasets.{dataset}.{row}
     description: Stream EXPUNGE_DATASET_<dataset>, which keeps a message for 15 days.

@@ -77,6 +77,7 @@ func tell(t *testing.T) *story {
 	replace(t, s.early, s.dir)
 
 	w.Start()
+	w.Emit("visits", "refused")
 	w.Backup()
 	scenario.Get[api.Request](w, "POST /v1/requests/withdrawn/cancel", why)
 	for _, hold := range []string{first, second} {

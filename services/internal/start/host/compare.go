@@ -71,7 +71,7 @@ func (t trails) note(e audit.Entry) {
 	kind, _, _ := strings.Cut(e.Action, "-")
 	if kind == token || (trail{kind: kind}).restricts() {
 		known.kind = kind
-	} else if e.N == 0 && e.Action != "submitted" {
+	} else if e.N == 0 && e.Action != "submitted" || e.Action == "message-refused" {
 		return // it is a note about something else
 	}
 	if e.Action == "token-revoked" {

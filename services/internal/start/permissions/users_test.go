@@ -142,6 +142,17 @@ func TestEachSeriesDatasetAndTriggerGetsItsSubjects(t *testing.T) {
 	b.only("$JS.API.CONSUMER.MSG.NEXT.EXPUNGE_DATASET_profiles.a")
 }
 
+func TestAFollowedStreamCanOnlyBeReadAndEachPublisherAsksAboutItsOwn(t *testing.T) {
+	b := startBroker(t, generate(t, "triggers: [{name: left, stream: MEMBERS, subject: members.left, identifiers: {email: email}}]\n",
+		Options{Clients: map[string][]string{"members": {"trigger/left"}}}))
+	b.only("$JS.API.CONSUMER.MSG.NEXT.MEMBERS.expunge-left", "requests")
+	for _, call := range []string{"STREAM.MSG.DELETE.MEMBERS", "STREAM.PURGE.MEMBERS", "STREAM.DELETE.MEMBERS", "CONSUMER.DELETE.MEMBERS.theirs"} {
+		b.only("$JS.API." + call)
+	}
+	b.only(streams.OutcomeSubject("left"), "publisher", "members")
+	b.only(streams.OutcomeSubject(""), "publisher")
+}
+
 func TestAClientHasOnlyWhatItWasGiven(t *testing.T) {
 	b := startBroker(t, generate(t, copies, Options{Clients: map[string][]string{
 		"call-centre": {"series/calls", "dataset/profiles"}, "series-publisher": {"series/clicks"},
