@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	kept "github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
@@ -58,6 +59,28 @@ func TestARetriedRowMeetsTheErasuresAsIfItHadBeenStoredAtOnce(t *testing.T) {
 	if left := append(keptFiles(w, "journal"), keptFiles(w, "keys/keys")...); len(left) > 0 || len(refused(w)) > 0 {
 		t.Errorf("these are left: %q", left)
 	}
+}
+
+func TestAFloodOfRefusedRowsIsKeptOnceAndRetriedWhole(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, scenario.ShopConfig+strings.Replace(visits, lastField, newField, 1))
+	var rows []string
+	var messages []kept.Message
+	for i := range 300 {
+		rows = append(rows, visit(ana, fmt.Sprint(i)))
+		messages = append(messages, kept.Message{
+			Identity: fmt.Sprint(i), Sequence: uint64(i), Cause: "a new field", Number: 1, Arrived: w.Now(), Content: kept.Content{Body: []byte(rows[i])},
+		})
+	}
+	for _, n := range []int{100, 300} { // as when a batch is read again after a crash, and has grown
+		_, err := w.Env.Refused().Keep(t.Context(), "series:visits", messages[:n]...)
+		w.Must(err)
+	}
+	if listed, keys := len(refused(w)), keptFiles(w, "keys/keys"); listed != 300 || len(keys) != 2 {
+		t.Errorf("%d messages are listed, under the keys %q", listed, keys)
+	}
+	run(w, 0, "intake retry --channel series:visits", "300 accepted")
+	w.SeriesHas("visits", rows...)
 }
 
 // unsettled is a journal in which the refused messages cannot be changed for a while.

@@ -71,26 +71,31 @@ func (s *Store) summarize(ctx context.Context, info blob.Info) (Summary, error) 
 	return Summary{name, b.Refused, b.Expires, len(b.Messages), len(b.Sealed) > 0, false}, err
 }
 
-// Lost returns the requests to erase of which the keyring has the key, and the journal no record.
+// Lost returns the bundles of which the keyring has the key, and the journal no record.
 func (s *Store) Lost(ctx context.Context) (lost []Summary, _ error) {
-	for _, place := range []string{folder + Intake + "/", Name{Channel: TriggerPrefix}.place()} {
-		for key, err := range s.Keys.Names(ctx, place) {
-			if err != nil {
-				return nil, err
-			}
-			name := nameAt(path.Dir(path.Dir(key)), path.Base(key))
-			orphan := false
-			if _, _, err = s.Journal.Read(ctx, name.record()); errors.Is(err, blob.ErrNotFound) {
-				orphan, err = s.Keys.Remains(ctx, key) // or both have gone since the listing
-			}
-			if err != nil {
-				return nil, err
-			} else if orphan {
-				lost = append(lost, Summary{Name: name, Messages: 1, Damaged: true})
-			}
+	keyed := map[Name]bool{}
+	for key, err := range s.Keys.Names(ctx, folder) {
+		if err != nil {
+			return nil, err
+		}
+		keyed[nameAt(path.Dir(path.Dir(key)), path.Base(key))] = true
+	}
+	recorded, err := s.survey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, b := range recorded {
+		delete(keyed, b.Name)
+	}
+	for name := range keyed {
+		if remains, err := s.Keys.Remains(ctx, name.key()); err != nil {
+			return nil, err
+		} else if remains { // or else both have gone meanwhile
+			lost = append(lost, Summary{Name: name, Messages: 1, Damaged: true})
 		}
 	}
-	return slices.Compact(lost), nil
+	slices.SortFunc(lost, func(a, b Summary) int { return cmp.Compare(a.ID, b.ID) })
+	return lost, nil
 }
 
 // Tally is what one channel has refused.

@@ -63,8 +63,13 @@ func (e *exam) refusals(ctx context.Context) error {
 	}
 	lost, err := store.Lost(ctx)
 	for _, b := range lost[:min(len(lost), maxCauses)] {
-		e.fault(fmt.Errorf("the journal has lost a message that %s refused", b.Channel),
-			"put the newest copy of the journal's refused/ back; or find it in the audit record, have it sent again, and run `expunge intake discard "+b.ID+"`")
+		what := fmt.Errorf("the journal has lost a message that %s refused", b.Channel)
+		fix := "put the newest copy of the journal's refused/ back; or have it sent again, and run `expunge intake discard " + b.ID + "`"
+		if _, rows := b.Series(); rows {
+			e.warn(what.Error() + "; " + fix)
+		} else {
+			e.fault(what, fix)
+		}
 	}
 	return err
 }

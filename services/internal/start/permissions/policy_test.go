@@ -53,7 +53,7 @@ func TestAServiceWithNothingOnAWSHasNoPolicy(t *testing.T) {
 
 func TestAKeyMayBeNamedInEveryWay(t *testing.T) {
 	const account = "arn:aws:kms:sa-east-1:123456789012:"
-	wrappers := []string{"requests", "gateway", "notifier", "vault", "backups", "verifier", "operator"}
+	wrappers := []string{"requests", "gateway", "notifier", "vault", "backups", "verifier", "operator", "series"}
 	for key, resource := range map[string]string{
 		"alias/bank":           "arn:aws:kms:*:*:key/* alias/bank",
 		account + "alias/bank": account + "key/* alias/bank",
@@ -63,7 +63,7 @@ func TestAKeyMayBeNamedInEveryWay(t *testing.T) {
 		set := generate(t, "storage: {master_key: 'kms://"+key+"', previous_master_key: kms://alias/old}", Options{})
 		exactly(t, "Encrypt with "+key, holders(set, "kms:Encrypt", resource), wrappers...)
 		for _, either := range []string{resource, "arn:aws:kms:*:*:key/* alias/old"} {
-			exactly(t, "Decrypt with "+either, holders(set, "kms:Decrypt", either), append(wrappers, "excisor", "serving", "series")...)
+			exactly(t, "Decrypt with "+either, holders(set, "kms:Decrypt", either), append(wrappers, "excisor", "serving")...)
 		}
 		exactly(t, "Encrypt with the previous key", holders(set, "kms:Encrypt", "arn:aws:kms:*:*:key/* alias/old"))
 	}

@@ -23,6 +23,9 @@ type note struct {
 	Discarded bool   `json:"discarded,omitempty"`
 }
 
+// StoredFormat implements stored.Versioned. The first release would list a note as a refused message.
+func (note) StoredFormat() int { return 2 }
+
 func (n note) outcome() outcome {
 	return outcome{State: api.MessageRefused, Refusal: n.ID, Cause: n.Cause}
 }
