@@ -12,6 +12,19 @@ import (
 // Apply creates or updates every fixed stream, bucket and consumer, each kept by
 // so many servers. With 0 replicas, a stream that exists keeps its number.
 func Apply(ctx context.Context, js jetstream.JetStream, replicas int) error {
+	if err := ApplyStreams(ctx, js, replicas); err != nil {
+		return err
+	}
+	for _, c := range Consumers() {
+		if _, err := js.CreateOrUpdateConsumer(ctx, c.Stream, c.Config()); err != nil {
+			return fmt.Errorf("apply consumer %s: %w", c.Name, err)
+		}
+	}
+	return nil
+}
+
+// ApplyStreams is Apply without the consumers, for a caller who makes those with their pauses.
+func ApplyStreams(ctx context.Context, js jetstream.JetStream, replicas int) error {
 	all := Streams()
 	for _, bucket := range Buckets() {
 		all = append(all, bucketStream(bucket))
@@ -20,11 +33,6 @@ func Apply(ctx context.Context, js jetstream.JetStream, replicas int) error {
 		stream.Replicas = replicas
 		if _, err := Ensure(ctx, js, stream); err != nil {
 			return err
-		}
-	}
-	for _, c := range Consumers() {
-		if _, err := js.CreateOrUpdateConsumer(ctx, c.Stream, c.Config()); err != nil {
-			return fmt.Errorf("apply consumer %s: %w", c.Name, err)
 		}
 	}
 	return nil

@@ -86,6 +86,7 @@ func TestTheReleaseStopsOnTodaysPlans(t *testing.T) {
 	s.stop()
 
 	s.start(today)
+	s.each("resume", consumers...) // the release did not take the pause out of the journal
 	s.sync()
 	s.approve(pending)
 	authorised.gone = true

@@ -133,13 +133,10 @@ func (s *operating) discardParked(ctx context.Context, in *route.Body[api.Discar
 			out.Discarded = append(out.Discarded, p)
 		}
 	}
-	bucket, err := s.Bus.Bucket(ctx, streams.Parked)
-	if err == nil {
-		err = s.noteParked(ctx, "parked-discarded", out.Discarded)
-	}
+	err = s.noteParked(ctx, "parked-discarded", out.Discarded)
 	for _, p := range out.Discarded {
 		if err == nil {
-			err = bucket.Delete(ctx, p.ID)
+			err = worker.Discard(ctx, s.Bus, p)
 		}
 	}
 	return out, err

@@ -145,25 +145,24 @@ func (s *operating) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (a
 	if length > 0 {
 		detail += " for " + length.String()
 	}
-	return s.steer(ctx, in.ConsumerPath, "paused", detail, func(ctx context.Context, c streams.Consumer) error { return s.Bus.Pause(ctx, c, length) })
+	return s.steer(ctx, in.ConsumerPath, "paused", detail, func(ctx context.Context, all ...streams.Consumer) error {
+		return s.Bus.Pause(ctx, length, all...)
+	})
 }
 
 func (s *operating) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
 	return s.steer(ctx, *in, "resumed", in.Name, s.Bus.Resume)
 }
 
-// steer does something to each consumer, records it, and returns their states.
-func (s *operating) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, streams.Consumer) error) (out api.Consumers, err error) {
+// steer does something to the consumers, records it, and returns their states.
+func (s *operating) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, ...streams.Consumer) error) (out api.Consumers, err error) {
 	consumers, err := s.consumers(path)
 	if err != nil {
 		return out, err
 	}
-	for i, c := range consumers {
-		if err := act(ctx, c); err != nil && i == 0 {
-			return out, err
-		} else if err != nil {
-			return out, errors.Join(err, s.noteDone(ctx, action, detail+", in part"))
-		}
+	if err := act(ctx, consumers...); err != nil {
+		_ = s.noteDone(ctx, action, detail+", perhaps in part") // the call fails either way
+		return out, err
 	}
 	if err := s.noteDone(ctx, action, detail); err != nil {
 		return out, err

@@ -18,10 +18,10 @@ func TestALostStepIsSentAgainWhileTheLakeIsBusy(t *testing.T) {
 	for _, c := range streams.Consumers() {
 		consumers[c.Name] = c
 	}
-	w.Must(w.Env.Bus.Pause(t.Context(), consumers["serving-extend"], 0))
+	w.Must(w.Env.Bus.Pause(t.Context(), 0, consumers["serving-extend"]))
 	w.Must(w.Env.Publish(t.Context(), event.CacheExtended{Scope: event.Scope{Database: scenario.Shop}}))
 
-	w.Must(w.Env.Bus.Pause(t.Context(), consumers["excisor-plan"], 0))
+	w.Must(w.Env.Bus.Pause(t.Context(), 0, consumers["excisor-plan"]))
 	r := w.Submit(bo.ByID())
 	chain, err := w.Env.Bus.JS.Stream(t.Context(), streams.Chain)
 	w.Must(err)

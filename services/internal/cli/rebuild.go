@@ -24,7 +24,7 @@ func (a *app) rebuildCommand() *cobra.Command {
 		Use:   "rebuild",
 		Short: "Rebuild what NATS has lost from the journal",
 		Long: `Rebuild what NATS has lost from the journal: the streams, every request, hold,
-deactivation and token. Open requests then go on from where they were. It exits 1,
+deactivation, token and pause. Open requests then go on from where they were. It exits 1,
 and names them, if the audit record tells of some that the journal has lost too.
 
 It works on the stores directly, and needs no fleet. Services that run alone wait

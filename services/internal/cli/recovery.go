@@ -109,7 +109,8 @@ func (a *app) pauseCommand() *cobra.Command {
 	cmd := a.steeringCommand("pause", "Stop delivering events to a service, or to one consumer",
 		"  expunge pause excisor --for 2h\n  expunge pause cache-erase", &pausing)
 	cmd.Long = cmd.Short + `. The events wait, and
-the pause outlasts restarts. Work in hand, periodic jobs and intake go on.`
+the pause outlasts restarts, replays and the loss of NATS.
+Work in hand, periodic jobs and intake go on.`
 	cmd.Flags().Var(seconds(&pausing.For, "30m or 2d"), "for", "end the pause after a `DURATION` such as 30m (default never)")
 	return cmd
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -27,6 +28,8 @@ type Bus struct {
 	Replicas int
 	// Consumers are those of the fleet. Connect sets the ones that every fleet has.
 	Consumers []streams.Consumer
+	// Journal keeps what operators have decided about them, which must outlive NATS. It may be nil.
+	Journal stored.Store
 
 	// Scans means that this user may make consumers, with which a whole bucket is read sooner.
 	Scans     bool
@@ -52,12 +55,17 @@ func Connect(url string, options ...nats.Option) (*Bus, error) {
 	return &Bus{Conn: conn, JS: js, Consumers: streams.Consumers(), clustered: conn.ConnectedClusterName() != ""}, nil
 }
 
-// Apply applies the declared streams, consumers and buckets.
+// Apply applies the declared streams, consumers and buckets, and the pauses that are on record.
 func (b *Bus) Apply(ctx context.Context) error {
-	if err := streams.Apply(ctx, retrying{b.JS}, b.Replicas); err != nil {
+	if err := streams.ApplyStreams(ctx, retrying{b.JS}, b.Replicas); err != nil {
 		return err
 	}
-	_, err := b.RestoreConsumers(ctx) // those of the configured stores
+	p, err := b.mendPauses(ctx, nil)
+	for i := 0; err == nil && i < len(b.Consumers); i++ {
+		if err = b.declare(ctx, b.Consumers[i], p); err == nil && p.hold(b.Consumers[i].Name) {
+			err = b.align(ctx, b.Consumers[i])
+		}
+	}
 	return err
 }
 

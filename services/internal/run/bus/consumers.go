@@ -12,9 +12,6 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// NATS pauses only until a time, so a pause with no end is one of a century.
-const century = 100 * 365 * 24 * time.Hour
-
 // ConsumerState is how far a consumer is.
 type ConsumerState struct {
 	Lag         int       `json:"lag" doc:"The events that it has not finished."`
@@ -28,17 +25,29 @@ type ConsumerState struct {
 
 // Consumer returns a consumer's state, or an error that wraps jetstream.ErrConsumerNotFound.
 func (b *Bus) Consumer(ctx context.Context, c streams.Consumer) (ConsumerState, error) {
-	consumer, err := retry(ctx, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
+	info, err := b.consumerInfo(ctx, c)
 	if err != nil {
-		return ConsumerState{}, fmt.Errorf("look at consumer %s: %w", c.Name, err)
+		return ConsumerState{}, err
 	}
-	info := consumer.CachedInfo()
 	state := ConsumerState{Lag: int(info.NumPending) + info.NumAckPending, Finished: info.AckFloor.Stream, Paused: info.Paused}
 	state.Unattended, state.Delivered = state.Lag > 0 && info.NumWaiting == 0 && !info.Paused, info.Delivered.Consumer
 	if info.Paused && info.PauseRemaining < century/2 {
 		state.PausedUntil = *info.Config.PauseUntil
 	}
 	return state, nil
+}
+
+func (b *Bus) consumerInfo(ctx context.Context, c streams.Consumer) (*jetstream.ConsumerInfo, error) {
+	consumer, err := retry(ctx, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
+	if err != nil {
+		return nil, fmt.Errorf("look at consumer %s: %w", c.Name, err)
+	}
+	return consumer.CachedInfo(), nil
+}
+
+// absent reports whether an error says that a consumer is not there.
+func absent(err error) bool {
+	return errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound)
 }
 
 // AtIntake returns how many messages wait at intake and the triggers.
@@ -48,35 +57,6 @@ func (b *Bus) AtIntake(ctx context.Context) (n int, err error) {
 		n += int(channel.CachedInfo().State.Msgs)
 	}
 	return n, err
-}
-
-// Pause stops a consumer's deliveries for a while or, with 0, until Resume.
-func (b *Bus) Pause(ctx context.Context, c streams.Consumer, d time.Duration) error {
-	if d == 0 {
-		d = century
-	}
-	return b.pauseUntil(ctx, c, time.Now().Add(d))
-}
-
-// Resume ends a consumer's pause, if it has one.
-func (b *Bus) Resume(ctx context.Context, c streams.Consumer) error {
-	return b.pauseUntil(ctx, c, time.Time{})
-}
-
-func (b *Bus) pauseUntil(ctx context.Context, c streams.Consumer, until time.Time) error {
-	_, err := retry(ctx, func(ctx context.Context) (*jetstream.ConsumerPauseResponse, error) {
-		return b.JS.PauseConsumer(ctx, c.Stream, c.Name, until)
-	})
-	// A cluster answers before the consumer's leader has heard.
-	for deadline := time.Now().Add(patience); err == nil; {
-		var state ConsumerState
-		if state, err = b.Consumer(ctx, c); err == nil && state.Paused == time.Now().Before(until) {
-			return nil
-		} else if err == nil && !pause(ctx, deadline) {
-			err = errors.New("NATS agreed, but has not done it")
-		}
-	}
-	return fmt.Errorf("pause or resume %s: %w", c.Name, err)
 }
 
 // Rewind makes a consumer deliver again from a sequence, and returns the one
@@ -94,22 +74,6 @@ func (b *Bus) Rewind(ctx context.Context, c streams.Consumer, sequence uint64) (
 		return 0, fmt.Errorf("reset consumer %s: %w", c.Name, err)
 	}
 	return sequence, nil
-}
-
-// RestoreConsumers creates the declared consumers that are missing, and returns
-// their names. Each begins at the start of its stream.
-func (b *Bus) RestoreConsumers(ctx context.Context) (restored []string, err error) {
-	for _, c := range b.Consumers {
-		if _, err = b.Consumer(ctx, c); errors.Is(err, jetstream.ErrConsumerNotFound) {
-			if _, err = b.JS.CreateOrUpdateConsumer(ctx, c.Stream, c.Config()); err == nil {
-				restored = append(restored, c.Name)
-			}
-		}
-		if err != nil {
-			return restored, err
-		}
-	}
-	return restored, nil
 }
 
 // Message is a stored message.

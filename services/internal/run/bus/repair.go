@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -34,14 +33,14 @@ func (b *Bus) Ahead(ctx context.Context) (ahead []streams.Consumer, _ error) {
 		all = append(all, streams.Consumer{Name: streams.IntakeConsumer().Durable, Stream: channel.CachedInfo().Config.Name})
 	}
 	for _, c := range all {
-		consumer, err := retry(ctx, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
-		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
+		seen, err := b.consumerInfo(ctx, c)
+		if absent(err) {
 			continue
 		}
 		info, failure := b.Info(ctx, c.Stream)
 		if err = cmp.Or(err, failure); err != nil {
-			return nil, fmt.Errorf("look at consumer %s: %w", c.Name, err)
-		} else if seen := consumer.CachedInfo(); max(seen.Delivered.Stream, seen.AckFloor.Stream) > info.State.LastSeq {
+			return nil, err
+		} else if max(seen.Delivered.Stream, seen.AckFloor.Stream) > info.State.LastSeq {
 			ahead = append(ahead, c)
 		}
 	}

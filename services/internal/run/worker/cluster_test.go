@@ -103,7 +103,7 @@ func TestWorkGoesOnWhenLeadersMoveAndDie(t *testing.T) {
 		t.Errorf("%d results, and %d parked", results, r.parked())
 	}
 
-	r.must(b.Pause(t.Context(), declared, 0))
+	r.must(b.Pause(t.Context(), 0, declared))
 	_, err = b.Rewind(t.Context(), declared, 1)
 	if r.must(err); r.backlog() != all {
 		t.Errorf("after a rewind the backlog is %d", r.backlog())
@@ -126,7 +126,7 @@ func TestABacklogLargerThanALaneIsHandledOnceEach(t *testing.T) {
 		return make([]Result, len(events))
 	}))
 	const backlog = 2*maxInLane + fetchSize
-	r.must(r.Bus.Pause(t.Context(), declared, 0))
+	r.must(r.Bus.Pause(t.Context(), 0, declared))
 	for i := range backlog {
 		e := event.Excised{Scope: event.Scope{Request: fmt.Sprint(i), Database: "db"}}
 		body, err := event.Encode(event.Envelope{ID: e.Request, Event: e})

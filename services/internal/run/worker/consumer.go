@@ -106,10 +106,12 @@ func consume[T Scoped](name string, m manner, handle func(context.Context, strin
 		}
 		rt.Telemetry.Consumer(name)
 		pulling, err := c.pull()
-		if err != nil {
+		if errors.Is(err, bus.ErrUnpaused) {
+			rt.Log.Warn().Err(err).Msg("takes no events")
+		} else if err != nil {
 			return err
 		}
-		if !g.Go(func() { c.run(pulling) }) {
+		if !g.Go(func() { c.run(pulling) }) && pulling != nil {
 			pulling.Stop()
 		}
 		g.consumers.Store(name, c)

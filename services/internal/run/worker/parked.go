@@ -61,7 +61,15 @@ func brief(cause error) string {
 }
 
 func (c *consumer) park(ctx context.Context, key string, d *delivery, cause error) error {
-	err := stored.Put(ctx, c.parked, key, ParkedEvent{key, d.scope, c.name, d.sequence, brief(cause), c.Now().UTC(), d.envelope.Event == nil})
+	_, err := stored.Mend(ctx, c.parked, key, func(p *ParkedEvent, exists bool) error {
+		// In a replay it goes on pointing to the step's newest event, so that a discard covers them all.
+		sequence := d.sequence
+		if exists && d.published.Before(p.At) {
+			sequence = max(sequence, p.Sequence)
+		}
+		*p = ParkedEvent{key, d.scope, c.name, sequence, brief(cause), c.Now().UTC(), d.envelope.Event == nil}
+		return nil
+	})
 	if c.group.parking.outdate(); err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ var laneFull = Patience{First: time.Second, Longest: 15 * time.Second}
 
 // pull starts fetching.
 func (c *consumer) pull() (jetstream.ConsumeContext, error) {
-	source, err := c.Bus.JS.Consumer(c.group.Accepting, c.stream, c.name)
+	source, err := c.Bus.Open(c.group.Accepting, c.stream, c.name)
 	if err != nil {
 		return nil, fmt.Errorf("open consumer %s: %w", c.name, err)
 	}
@@ -47,19 +47,21 @@ func (c *consumer) pull() (jetstream.ConsumeContext, error) {
 	return pulling, nil
 }
 
-// run keeps fetching until a drain begins, and then waits for the lanes.
+// run keeps fetching until a drain begins, and then waits for the lanes. pulling may be nil.
 func (c *consumer) run(pulling jetstream.ConsumeContext) {
 	beating, stop := context.WithCancel(context.Background())
 	defer stop()
 	go c.heartbeat(beating)
-	for pulling != nil {
+	for pulling != nil || c.group.Accepting.Err() == nil {
+		if pulling == nil {
+			sleep(c.group.Accepting, fetchBeat/4)
+			pulling, _ = c.pull() // the loss has been logged
+			continue
+		}
 		closed := pulling.Closed()
 		select {
 		case <-closed: // the consumer was deleted, and requests will create it again
-			for pulling = nil; pulling == nil && c.group.Accepting.Err() == nil; {
-				sleep(c.group.Accepting, fetchBeat/4)
-				pulling, _ = c.pull() // the loss has been logged
-			}
+			pulling = nil
 		case <-c.group.Accepting.Done():
 			// What the server had already sent is still admitted, and so handed back at once.
 			pulling.Drain()

@@ -35,9 +35,7 @@ func (c *consumer) settle(d *delivery, result Result) {
 	case is[waitError](err) || ctx.Err() != nil:
 		again, outcome = waitDelay(d.deliveries), telemetry.Waiting
 	default:
-		if again, outcome = c.fail(ctx, d, err), telemetry.Failed; again == 0 {
-			outcome = telemetry.Parked
-		}
+		again, outcome = c.fail(ctx, d, err)
 	}
 	c.record(d, outcome)
 
@@ -119,8 +117,8 @@ func (d *delivery) MarshalZerologObject(line *zerolog.Event) {
 	}
 }
 
-// fail returns the delay before the next try, or 0 once the event is parked.
-func (c *consumer) fail(ctx context.Context, d *delivery, cause error) time.Duration {
+// fail returns the delay before the next try, or 0 once the event is set aside.
+func (c *consumer) fail(ctx context.Context, d *delivery, cause error) (time.Duration, telemetry.Outcome) {
 	c.mu.Lock()
 	tries := c.failures[d.sequence].count + 1
 	c.failures[d.sequence] = failures{tries, time.Now()}
@@ -128,15 +126,19 @@ func (c *consumer) fail(ctx context.Context, d *delivery, cause error) time.Dura
 
 	log := c.Log.With().EmbedObject(d).Err(cause).Logger()
 	if is[parkError](cause) || tries >= c.Patience.Tries {
+		if c.discarded(ctx, d) {
+			log.Info().Msg("failed, and stays discarded")
+			return 0, telemetry.Failed
+		}
 		err := c.park(ctx, c.parkedKey(d), d, cause)
 		if err == nil {
 			log.Error().Msg("parked")
-			return 0
+			return 0, telemetry.Parked
 		}
 		log = log.With().AnErr("parking", err).Logger()
 	} else if tries == tellAfter {
 		log = log.With().AnErr("telling", c.tell(ctx, d, cause, true)).Logger()
 	}
 	log.Warn().Int("tries", tries).Msg("failed, and will be retried")
-	return c.Patience.Delay(tries)
+	return c.Patience.Delay(tries), telemetry.Failed
 }

@@ -251,7 +251,7 @@ func TestALargeBatchsResultsAreStoredOnceThoughItComesTwice(t *testing.T) {
 		return results
 	}))
 	consumer := r.Bus.Consumers[slices.IndexFunc(r.Bus.Consumers, func(c streams.Consumer) bool { return c.Name == name })]
-	r.must(r.Bus.Pause(t.Context(), consumer, 0))
+	r.must(r.Bus.Pause(t.Context(), 0, consumer))
 	for i := range n {
 		r.send(fmt.Sprint(i), "db")
 	}

@@ -97,10 +97,14 @@ func (h *Host) Open(ctx context.Context, o Options, parts ...Part) error {
 			return err
 		}
 	}
-	if err := h.OpenJournal(ctx); err != nil || h.Bus != nil {
-		return err
+	err := h.OpenJournal(ctx)
+	if err == nil && h.Bus == nil {
+		err = h.Dial(o.Name)
 	}
-	return h.Dial(o.Name)
+	if err == nil {
+		h.Bus.Journal = h.Roots.Journal.Store
+	}
+	return err
 }
 
 // Connect connects to the NATS server at a URL, until Close.

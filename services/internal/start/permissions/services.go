@@ -51,7 +51,7 @@ func control(f *fleet) {
 	gateway := f.role("gateway").
 		asks(">").listsStreams().gets(streams.Tokens).puts(streams.Tokens, streams.Parked).
 		publishes("$JS.API.CONSUMER.PAUSE.>", "$JS.API.CONSUMER.RESET.>").
-		reads(s.Journal, "requests/*", "opendsr/*", "tokens/*").records(s.Journal, "opendsr/*", "tokens/*").makesKeys("opendsr")
+		reads(s.Journal, "requests/*", "opendsr/*", "tokens/*").records(s.Journal, "opendsr/*", "tokens/*", "ledger/pauses.json", "ledger/discarded/*").makesKeys("opendsr")
 	for _, c := range f.Consumers() {
 		gateway.readsStreams(c.Stream) // to replay it
 	}
@@ -90,7 +90,7 @@ func (r *role) repairs(f *fleet) *role {
 			r.calls(streams.Dataset(d.Name).Name, "DELETE")
 		}
 	}
-	return r.gets(streams.Buckets()...).each("$JS.API.STREAM.PURGE.KV_%s", streams.Buckets()).publishes("$JS.API.CONSUMER.RESET.>")
+	return r.gets(streams.Buckets()...).each("$JS.API.STREAM.PURGE.KV_%s", streams.Buckets()).publishes("$JS.API.CONSUMER.PAUSE.>", "$JS.API.CONSUMER.RESET.>")
 }
 
 // operations is whoever runs rebuild, doctor and keys rotate, and a NATS node, which
