@@ -36,8 +36,10 @@ var Service = boot.Service{Name: "cache", Tasks: func(env boot.Env) []worker.Tas
 	return []worker.Task{
 		worker.Every("upkeep", tick, s.databases.OnEach(s.upkeep)),
 		worker.Every("tidy", 10*time.Minute, s.databases.OnEach(s.tidy)),
+		s.databases.Expiring(s.lake.Linger, func(ctx context.Context, database string) error { return s.lake.Cache(database).Expire(ctx) }),
 		worker.Batches("cache-extend", s.extend),
 		worker.Passes("cache-erase", s.erase),
+		api.ListCache.Serve(s.files),
 		api.FlushCache.Serve(s.operate(s.flush)),
 		api.RebuildCache.Serve(s.operate(s.rebuildAndFlush)),
 		api.Settle("cache").Serve(s.settle),
@@ -98,6 +100,14 @@ func (s *service) tidy(ctx context.Context, database string) error {
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
 	return api.Settled{}, errors.Join(s.databases.Each(ctx, s.upkeep), s.databases.Each(ctx, s.tidy))
+}
+
+func (s *service) files(ctx context.Context, database string) (api.Files, error) {
+	if err := s.databases.Check(database); err != nil {
+		return api.Files{}, err
+	}
+	cache, err := s.lake.Cache(database).Manifest(ctx)
+	return boot.Listing(s.lake, database, cache.T, cache.Files()), err
 }
 
 // operate answers an operator who names one cache, or none for all.

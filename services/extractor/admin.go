@@ -7,7 +7,16 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
+
+func (s *service) files(ctx context.Context, database string) (api.Files, error) {
+	if err := s.databases.Check(database); err != nil {
+		return api.Files{}, err
+	}
+	log, err := s.lake.Log(database).Manifest(ctx)
+	return boot.Listing(s.lake, database, log.T(), log.Files()), err
+}
 
 // resolve returns the distinct segments that hold the Ts, in t order.
 func (s *service) resolve(ctx context.Context, in api.Ts) ([]api.Extraction, error) {

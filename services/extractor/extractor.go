@@ -37,9 +37,11 @@ var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker
 	return []worker.Task{
 		worker.Every("tail", s.settings.Interval, s.databases.OnEach(s.tail)),
 		worker.Every("tidy", sweepInterval, s.databases.OnEach(s.tidy)),
+		s.databases.Expiring(s.lake.Linger, func(ctx context.Context, database string) error { return s.lake.Log(database).Expire(ctx) }),
 		worker.Batches("extractor-flush", s.flush),
 		worker.Passes("extractor-erase", s.erase),
 		worker.Batches("extractor-reextract", s.reextract),
+		api.ListSegments.Serve(s.files),
 		api.Resolve.Serve(s.resolve),
 		api.Reextract.Serve(s.schedule),
 		api.Realign.Serve(s.realign),

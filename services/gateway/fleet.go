@@ -36,7 +36,8 @@ func (s *service) sync(ctx context.Context, _ *struct{}) (settled api.Settled, e
 		var failures []error
 		settled = api.Settled{}
 		for i, service := range s.settleOrder() {
-			answer, err := api.Settle(service).Call(ctx, s.Bus.Conn, api.Settling{Retry: round == 0 && i == 0})
+			// A verification that was under way in the first round may have seen a file that went in it.
+			answer, err := api.Settle(service).Call(ctx, s.Bus.Conn, api.Settling{Retry: round == 0 && i == 0, Swept: round < 2 && i > 0})
 			if settled.Stalled = max(settled.Stalled, answer.Stalled); err != nil {
 				failures = append(failures, fmt.Errorf("%s: %v", service, err)) //nolint:errorlint // whatever its kind, sync has failed
 			}

@@ -44,6 +44,7 @@ func listen(env boot.Env, stores []func(*route.Router)) worker.Task {
 		if pair := settings.TLS.Pair; pair != nil {
 			listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*pair}, MinVersion: tls.VersionTLS12})
 		}
+		env.Telemetry.Watch(g.Accepting, "replicas", s.countReplicas)
 		s.serve(g, listener)
 		return nil
 	}

@@ -61,7 +61,9 @@ func (s *service) repair(ctx context.Context, r *ledger.Request, report journal.
 	if !r.AwaitsVerdict() {
 		return stored.Unchanged // a repair is under way
 	}
-	if onlyLate(report) {
+	if s.linger(r, &report) {
+		return nil
+	} else if onlyLate(report) {
 		s.goFurther(ctx, r)
 		return nil
 	}

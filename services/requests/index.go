@@ -36,6 +36,8 @@ type entry struct {
 	stalled        bool
 	sent           time.Time // when the awaited step was sent, or the batch window that it waits for ends
 	resends        int
+	moved          time.Time // when it last came further, or will have waited as it is meant to
+	lingers        time.Time // when to look again for replaced files, unless that is under way
 }
 
 // index is a view of the requests in NATS, brought up to date at each use.
@@ -82,6 +84,13 @@ func (x *index) take(r ledger.Request) {
 	// A request that waits only for batch windows is not overdue until they end.
 	if until := windowsEnd(r); until.After(e.sent) {
 		e.sent = until
+	}
+	// One that is only asked again and again has no window ahead of it.
+	if e.moved = cmp.Or(r.Moved, r.Sent); e.sent.After(r.Updated) && e.sent.After(e.moved) {
+		e.moved = e.sent
+	}
+	if r.AwaitsVerdict() && r.Sent.Before(r.Lingers) {
+		e.lingers = r.Lingers
 	}
 	if e.waits == ledger.Queued {
 		x.queued.Add(1)

@@ -3,7 +3,11 @@ package requests
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -18,6 +22,8 @@ var (
 	oldestGauge   = telemetry.NewGauge("expunge_oldest_open_request_age_seconds", "The age of the oldest request that is pending, held or erasing.")
 	overdueGauge  = telemetry.NewGauge("expunge_overdue_requests", "Open requests that are past their legal deadline.")
 	stalledGauge  = telemetry.NewGauge("expunge_stalled_requests", "Requests with a step that could not succeed.")
+	stillGauge    = telemetry.NewGauge("expunge_longest_standstill_seconds", "The longest time for which a request that waits for a service has come no further.")
+	missingGauge  = telemetry.NewGauge("expunge_stream_missing", "1 while one of the fleet's streams or buckets is not there.", "stream")
 	lagGauge      = telemetry.NewGauge("expunge_consumer_lag_events", "Events that a consumer has not finished.", "consumer")
 	pausedGauge   = telemetry.NewGauge("expunge_consumer_paused", "1 while a consumer is paused.", "consumer")
 	parkedGauge   = telemetry.NewGauge("expunge_parked_events", "Events that a consumer has parked.", "consumer")
@@ -27,6 +33,7 @@ func (s *service) metrics() []worker.Task {
 	tasks := []worker.Task{func(g *worker.Group, _ worker.Runtime) error {
 		s.Telemetry.Watch(g.Accepting, "requests", s.countRequests)
 		s.Telemetry.Watch(g.Accepting, "lag", s.countLag)
+		s.Telemetry.Watch(g.Accepting, "streams", s.findStreams)
 		s.Telemetry.Watch(g.Accepting, "parked", s.countParked())
 		return nil
 	}}
@@ -50,7 +57,13 @@ func (s *service) countRequests(ctx context.Context, report telemetry.Report) er
 	if err != nil {
 		return err
 	}
-	stalled, err := s.index.where(ctx, func(e entry) bool { return e.stalled })
+	var still time.Duration
+	stalled, err := s.index.where(ctx, func(e entry) bool {
+		if e.awaits {
+			still = max(still, s.Now().Sub(e.moved))
+		}
+		return e.stalled
+	})
 	if err != nil {
 		return err
 	}
@@ -58,9 +71,33 @@ func (s *service) countRequests(ctx context.Context, report telemetry.Report) er
 		report(requestsGauge, float64(byState[state]), string(state))
 	}
 	report(oldestGauge, oldest.Seconds())
+	report(stillGauge, still.Seconds())
 	report(overdueGauge, overdue)
 	report(stalledGauge, float64(len(stalled)))
 	return nil
+}
+
+func (s *service) findStreams(ctx context.Context, report telemetry.Report) (failures error) {
+	names := slices.Collect(maps.Keys(s.Config.OwnedStreams()))
+	for _, stream := range streams.Streams() {
+		names = append(names, stream.Name)
+	}
+	for _, bucket := range streams.Buckets() {
+		names = append(names, "KV_"+bucket)
+	}
+	for _, name := range names {
+		switch _, err := s.Bus.Info(ctx, name); {
+		case err == nil:
+			report(missingGauge, 0, name)
+		case errors.Is(err, jetstream.ErrStreamNotFound):
+			report(missingGauge, 1, name)
+		case ctx.Err() != nil:
+			return err
+		default:
+			failures = errors.Join(failures, err)
+		}
+	}
+	return failures
 }
 
 func (s *service) countLag(ctx context.Context, report telemetry.Report) error {

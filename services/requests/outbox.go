@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
@@ -48,6 +49,7 @@ func (s *service) entry(ctx context.Context, about string, n int, action, detail
 // await notes that the request now waits for another step, which is to be sent.
 func (s *service) await(r *ledger.Request) {
 	r.Step, r.Sent, r.Resends = r.Step+1, s.Now().UTC(), 0
+	r.Moved, r.Lingers = r.Sent, time.Time{}
 }
 
 // awaited returns the events that ask for the step that a request waits for.

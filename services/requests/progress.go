@@ -120,6 +120,9 @@ func (s *service) parked(ctx context.Context, r *ledger.Request, e event.Parked)
 // record stores a stage. A step that runs again finds less, so counts only grow.
 func record(r *ledger.Request, stage ledger.Stage) {
 	i := slices.IndexFunc(r.Stages, func(s ledger.Stage) bool { return s.Name == stage.Name && s.Place() == stage.Place() })
+	if !stage.Done.IsZero() && (i < 0 || r.Stages[i].Done.IsZero()) {
+		r.Moved = stage.Done
+	}
 	if i < 0 {
 		r.Stages = append(r.Stages, stage)
 		return

@@ -33,6 +33,11 @@ func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, err
 			s.Log.Warn().Err(err).Msg("cannot look for direct excisions")
 		}
 	}
+	if in.Swept {
+		if err := s.verifyLingering(ctx); err != nil {
+			return api.Settled{}, err
+		}
+	}
 	if err := errors.Join(s.intake.Settle(ctx), s.mendIf(ctx, in.Mend), s.applyRetention(ctx), s.admit(ctx), s.turnPages(ctx), s.trimEvents(ctx)); err != nil {
 		return api.Settled{}, err
 	}
@@ -122,6 +127,8 @@ func (s *service) overdue(e entry, idle, now bool) bool {
 	switch {
 	case e.updated.Sub(s.Now()) > time.Minute: // the clock was ahead, so nothing says how long it has waited
 		return true
+	case !e.lingers.IsZero():
+		return !s.Now().Before(e.lingers)
 	case e.stalled && (now || e.sent.Before(s.started)): // a restart often brings the cure
 		return true
 	case e.stalled:

@@ -50,6 +50,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
 		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
 	}
+	viewLingering(r, &v)
 	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
 		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}

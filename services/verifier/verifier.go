@@ -40,6 +40,7 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 			// The first release's key has no mark, and is never written again.
 			worker.Every("mark the receipt key", 24*time.Hour, func(ctx context.Context) error { return env.Roots.Journal.Adopt(ctx, journal.SigningKeyKey) }),
 			worker.Every("audit", time.Minute, s.scheduleAudit),
+			s.watchSetbacks,
 			api.Settle("verifier").Serve(s.settle),
 			api.RunAudit.Serve(s.runAudit(false)),
 			api.AcceptSetbacks.Serve(s.runAudit(true)),

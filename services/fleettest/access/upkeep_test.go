@@ -6,5 +6,6 @@ func init() {
 	allowed["POST /v1/realign"] = "operator"
 	allowed["GET /v1/verifications/latest"] = "legal operator auditor"
 	allowed["GET /v1/extractions"] = "operator auditor"
+	allowed["GET /v1/extractions/files"] = "operator auditor reader"
 	allowed["POST /v1/extractions/realign"] = "operator"
 }

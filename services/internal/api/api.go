@@ -216,6 +216,8 @@ type Settling struct {
 	Mend bool `json:"mend,omitempty"`
 	// Retry also sends the steps of stalled requests again.
 	Retry bool `json:"retry"`
+	// Swept says that the lake's writers have just removed the files that have lingered long enough.
+	Swept bool `json:"swept,omitempty"`
 }
 
 // Settled is a service's answer.

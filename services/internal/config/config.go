@@ -52,6 +52,9 @@ type Segments struct {
 	// MaxRate limits the datoms read from each log in a second; default no limit. An
 	// erasure waits for the extractor, so keep it well above the rate of writing.
 	MaxRate int `yaml:"max_rate"`
+	// Linger is how long a replaced segment or cache part stays for outside readers; default 0s.
+	// A request is not erased until those that hold its data have gone.
+	Linger time.Duration `yaml:"linger"`
 }
 
 // Events configures the fleet's own streams.

@@ -99,6 +99,8 @@ func lanes(r api.Request) (all []lane) {
 			next.Status = ahead
 		case slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == s.Place() }):
 			next.Status, next.Detail = stalled, "Stalled"
+		case !s.Until.IsZero() && s.Name == ledger.Verify:
+			next.Status, next.Detail = waits, "Replaced files stay until "+moment(s.Until)
 		case !s.Until.IsZero():
 			next.Status, next.Detail = waits, "Batched until "+moment(s.Until)
 		default:

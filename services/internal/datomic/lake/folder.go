@@ -18,6 +18,8 @@ var ErrOvertaken = errors.New("another writer changed the manifest")
 type Lake struct {
 	Store blob.Store
 	Now   func() time.Time
+	// Linger keeps replaced files a while. It may be nil.
+	Linger *Linger
 }
 
 // Log returns the folder of a database's segments.
@@ -66,7 +68,7 @@ func (f Folder[M, E, P]) Files(ctx context.Context) ([]File, error) {
 }
 
 // Commit applies change to the newest manifest, and removes the files that it
-// drops. base is the manifest that was read before fresh, the new files, were
+// drops, unless they are to linger. base is the manifest that was read before fresh, the new files, were
 // written. If change returns an error, such as ErrOvertaken, fresh is removed.
 func (f Folder[M, E, P]) Commit(ctx context.Context, base P, fresh []File, change func(P) error) (P, error) {
 	var refusal error
@@ -86,23 +88,25 @@ func (f Folder[M, E, P]) Commit(ctx context.Context, base P, fresh []File, chang
 				file.MergedIndex, file.Slot = "", 0
 			}
 		}
-		after := objects(m.Files())
+		after, owed := objects(m.Files()), len(head.Pending)
 		for key := range listed {
 			if !after[key] {
 				head.Pending = append(head.Pending, key)
 			}
 		}
+		f.lake.Linger.keep(head, head.Pending[owed:])
 		head.Generation++
 		return nil
 	})
 	if refusal != nil {
-		// A swap that seemed lost may have been won, so spare what is listed.
-		unused := slices.DeleteFunc(slices.Clone(fresh), func(file File) bool { return listed[file.Key] })
+		// A swap that seemed lost may have been won, so spare what is listed, or was.
+		unused := slices.DeleteFunc(slices.Clone(fresh), func(file File) bool { return listed[file.Key] || slices.Contains(m.head().Pending, file.Key) })
 		return m, errors.Join(err, f.lake.Discard(ctx, unused))
 	}
 	if err != nil {
 		return nil, err // the swap may yet land, so fresh is left to the sweep
 	}
+	f.age(&Head{Lingering: m.head().Lingering}) // which starts their timing
 	return f.collect(ctx, m, false)
 }
 

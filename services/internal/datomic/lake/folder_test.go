@@ -22,7 +22,7 @@ func newRig(t *testing.T) rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	l := Lake{store, time.Now}
+	l := Lake{Store: store, Now: time.Now}
 	return rig{l, t, l.Cache("a/b/c")}
 }
 
@@ -97,7 +97,7 @@ func (noRemove) Remove(context.Context, ...string) error { return errors.New("re
 func TestAReplacedFileStaysPendingUntilItIsRemoved(t *testing.T) {
 	r := newRig(t)
 	r.must(r.write("old")(r.folder))
-	if err := r.write("new")(Lake{noRemove{r.Store}, time.Now}.Cache("a/b/c")); err == nil {
+	if err := r.write("new")(Lake{Store: noRemove{r.Store}, Now: time.Now}.Cache("a/b/c")); err == nil {
 		t.Error("a failed removal went unreported")
 	}
 	if m, err := r.folder.Manifest(t.Context()); err != nil || len(m.Pending) != 2 {

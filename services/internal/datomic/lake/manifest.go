@@ -65,6 +65,8 @@ type Head struct {
 	Pending []string `json:"owed,omitempty"`
 	// Locked gives those of them that the store refused to remove, and until when.
 	Locked map[string]time.Time `json:"locked,omitempty"`
+	// Lingering gives those of them that stay a while for outside readers.
+	Lingering []Replaced `json:"lingering,omitempty"`
 }
 
 func (h *Head) head() *Head { return h }
@@ -171,7 +173,7 @@ func objects(files []File) map[string]bool {
 }
 
 func (h Head) cloneHead() Head {
-	h.Pending, h.Locked = slices.Clone(h.Pending), maps.Clone(h.Locked)
+	h.Pending, h.Locked, h.Lingering = slices.Clone(h.Pending), maps.Clone(h.Locked), slices.Clone(h.Lingering)
 	return h
 }
 

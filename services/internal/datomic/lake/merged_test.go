@@ -93,7 +93,7 @@ func (c randomLog) exact(log *Log) {
 
 func newRandomLog(t *testing.T) randomLog {
 	store, err := blob.OpenFolder(t.TempDir())
-	c := randomLog{Lake{store, time.Now}, t, rand.New(rand.NewPCG(1, 1)), map[string][]int64{}}
+	c := randomLog{Lake{Store: store, Now: time.Now}, t, rand.New(rand.NewPCG(1, 1)), map[string][]int64{}}
 	c.must(err)
 	return c
 }

@@ -38,7 +38,7 @@ var processes atomic.Int64
 
 func (r rig) process() (*process, CacheFolder) {
 	p := &process{Store: r.Store, id: processes.Add(1), around: func(_ string, do func() error) error { return do() }, beforePage: func() {}}
-	return p, Lake{p, time.Now}.Cache("a/b/c")
+	return p, Lake{Store: p, Now: time.Now}.Cache("a/b/c")
 }
 
 func (p *process) URL(key string) string { return fmt.Sprint(p.id, key) }

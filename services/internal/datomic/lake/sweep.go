@@ -13,11 +13,12 @@ import (
 )
 
 // collect removes what is pending, and only then forgets it. What is locked stays
-// pending and holds nothing up; it is tried again only with locked.
+// pending and holds nothing up; it is tried again only with locked. What lingers stays too.
 func (f Folder[M, E, P]) collect(ctx context.Context, m P, locked bool) (P, error) {
+	lingering := f.lake.Linger.Left(*m.head())
 	pending := slices.DeleteFunc(slices.Clone(m.head().Pending), func(name string) bool {
 		_, refused := m.head().Locked[name]
-		return refused && !locked
+		return refused && !locked || lingering[name] > 0
 	})
 	if len(pending) == 0 {
 		return m, nil
@@ -84,9 +85,10 @@ func (f Folder[M, E, P]) Tidy(ctx context.Context) (lost []File, _ error) {
 		for l := range paged {
 			listed[f.pageKey(l)] = true
 		}
+		aged := f.age(head)
 		if orphans := orphansOf(present, listed, head.Pending); len(orphans) > 0 {
 			head.Pending, head.Fence = append(head.Pending, orphans...), head.Fence+1
-		} else if len(paged) > 0 || len(*m.paged()) <= pageAbove {
+		} else if !aged && (len(paged) > 0 || len(*m.paged()) <= pageAbove) {
 			return stored.Unchanged
 		}
 		return nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -59,6 +60,11 @@ func LateIn(store, place string) Finding {
 }
 
 func (f Finding) String() string { return f.Store + " " + f.Place + ": " + f.Detail }
+
+// Lingers reports whether the place is replaced files of the lake, which go by themselves at about Until.
+func (f Finding) Lingers() bool {
+	return !f.Locked && !f.Until.IsZero() && (f.Store == string(ledger.Segments) || f.Store == string(ledger.Cache))
+}
 
 // Excusable reports whether no repair can help, so that an operator may accept it.
 func (f Finding) Excusable() bool { return f.Locked || len(f.Kept) > 0 }

@@ -241,6 +241,10 @@ type Outbox struct {
 	// Sent is when the awaited step was last due, and Resends how often it was sent again.
 	Sent    time.Time `json:"sent"`
 	Resends int       `json:"resends,omitempty"`
+	// Moved is when the request last came further, which a step that is only repeated does not.
+	Moved time.Time `json:"moved,omitzero"`
+	// Lingers is when the replaced files that are all that keeps it from being erased will have gone.
+	Lingers time.Time `json:"lingers,omitzero"`
 
 	// Flushed is the newest revision whose outbox was flushed.
 	Flushed   int      `json:"paid"`

@@ -4,13 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/streams"
@@ -40,8 +39,24 @@ func (e *exam) streams(ctx context.Context, b *broker) {
 		})
 		e.copies(stream.CachedInfo(), b.Replicas)
 	}
+	if e.live() && e.whole() {
+		e.ownedStreams(ctx, b)
+	}
 	if len(e.findings) == before {
 		e.ok("all %d streams and buckets are as declared", len(declared))
+	}
+}
+
+// ownedStreams looks for the streams that the configuration calls for. Whatever is published to one that is missing is refused, or lost.
+func (e *exam) ownedStreams(ctx context.Context, b *broker) {
+	owners := e.Config.OwnedStreams()
+	for _, name := range slices.Sorted(maps.Keys(owners)) {
+		_, err := try(ctx, b, func(ctx context.Context) (*jetstream.StreamInfo, error) { return b.Info(ctx, name) })
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			e.fault(fmt.Errorf("stream %s is missing", name), "restart `expunge up`, or the "+owners[name]+" service, which makes it")
+		} else if e.failed(err) {
+			return
+		}
 	}
 }
 
@@ -73,7 +88,7 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 	own := slices.DeleteFunc(e.Config.Consumers(), func(c streams.Consumer) bool {
 		return !slices.Contains([]string{"", Operator, c.Service()}, e.Service)
 	})
-	before, absent := len(e.findings), []string{}
+	before, found := len(e.findings), map[string][]jetstream.Consumer{}
 	for _, c := range own {
 		consumer, err := try(ctx, b, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
 		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
@@ -82,15 +97,12 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 		} else if e.failed(err) {
 			return
 		}
+		found[c.Service()] = append(found[c.Service()], consumer)
 		have, want := consumer.CachedInfo().Config, c.Config()
 		e.differs("consumer "+c.Name, map[string]bool{
 			"filter_subjects": !slices.Equal(have.FilterSubjects, want.FilterSubjects), "ack_policy": have.AckPolicy != want.AckPolicy,
 			"ack_wait": have.AckWait != want.AckWait, "max_deliver": have.MaxDeliver != want.MaxDeliver, "max_ack_pending": have.MaxAckPending != want.MaxAckPending,
 		})
-		if e.Running != nil && !consumer.CachedInfo().Paused && !slices.Contains(absent, c.Service()) && e.external(c.Service()) && !attended(ctx, consumer) {
-			absent = append(absent, c.Service())
-			e.fault(fmt.Errorf("no replica of %s is running, so no request can finish", c.Service()), "start the store's program twice, once with --verify")
-		}
 		if consumer.CachedInfo().Paused {
 			e.warn(fmt.Sprintf("consumer %s is paused; end that with `expunge resume %[1]s`", c.Name))
 		}
@@ -98,26 +110,8 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 	if len(own) > 0 && len(e.findings) == before {
 		e.ok("each is as declared, and none is paused")
 	}
+	e.replicas(ctx, b, found)
 	e.parked(ctx, b, own)
-}
-
-// external reports whether a service is one that `expunge up` leaves to a store's own program.
-func (e *exam) external(service string) bool {
-	return slices.ContainsFunc(e.Config.Stores, func(s config.Store) bool {
-		return s.External && (service == streams.StoreService(s.Name) || service == streams.VerifyingService(s.Name))
-	})
-}
-
-// attended reports whether a replica asks a consumer for events, or has some in hand. It looks for a
-// second, since there is a gap between two asks.
-func attended(ctx context.Context, consumer jetstream.Consumer) bool {
-	for range 10 {
-		if info, err := consumer.Info(ctx); err != nil || info.NumWaiting+info.NumAckPending > 0 {
-			return true
-		}
-		time.Sleep(100 * time.Millisecond)
-	}
-	return false
 }
 
 // parked warns of the consumers' parked events, and checks that their service could read one to retry it.

@@ -81,6 +81,7 @@ func (h *Host) openGuarded(ctx context.Context, g *marks.Guard, at config.Locati
 
 // Lake opens the lake.
 func Lake(ctx context.Context, h *Host) (err error) {
+	h.Lake.Linger = lake.Lingering(h.Config.Segments.Linger)
 	h.Lake.Store, err = h.openGuarded(ctx, &h.Roots.Lake, h.Config.Storage.Lake)
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"net/url"
 
 	"github.com/spf13/cobra"
 
@@ -16,8 +17,8 @@ import (
 
 // Extraction returns `extraction`, with its subcommands.
 func Extraction(a *command.App) *cobra.Command {
-	return command.Group("extraction", "See how far the logs have been extracted, and follow a source that was replaced", "  expunge extraction status",
-		extractionStatusCommand(a), realignCommand(a))
+	return command.Group("extraction", "See how far the logs have been extracted and into which files, and follow a source that was replaced", "  expunge extraction status",
+		extractionStatusCommand(a), filesCommand(a), realignCommand(a))
 }
 
 func extractionStatusCommand(a *command.App) *cobra.Command {
@@ -32,6 +33,32 @@ func extractionStatusCommand(a *command.App) *cobra.Command {
 			return err
 		},
 	}
+}
+
+func filesCommand(a *command.App) *cobra.Command {
+	var cache bool
+	cmd := &cobra.Command{
+		Use: "files DB", Short: "List the files that make up a database's segments now, for an outside reader",
+		Long: `List the files that make up a database's segments now, for an outside reader.
+
+Together they hold each datom once, which a listing of their folder may not. Each
+stays for at least segments.linger, even if an erasure replaces it meanwhile.`,
+		Example: "  expunge extraction files br/s0/customers\n  expunge extraction files br/s0/customers --cache --json", PreRunE: a.Connect,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path := fmt.Sprintf("/v1/extractions/files?database=%s&cache=%t", url.QueryEscape(args[0]), cache)
+			listing, err := client.Call[api.Files](cmd.Context(), a.Fleet, http.MethodGet, path, nil)
+			if err != nil {
+				return err
+			}
+			return a.Result(listing, func() {
+				for _, file := range listing.Files {
+					a.Out.Line("%s", file.Path)
+				}
+			})
+		},
+	}
+	cmd.Flags().BoolVar(&cache, "cache", false, "list the files of its cache instead")
+	return cmd
 }
 
 func realignCommand(a *command.App) *cobra.Command {

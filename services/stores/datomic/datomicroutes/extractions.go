@@ -23,6 +23,11 @@ type ts struct {
 	Ts []int64 `json:"ts"`
 }
 
+type filesOf struct {
+	Database string `query:"database" doc:"As country/shard/name."`
+	Cache    bool   `query:"cache" doc:"List its cache, and not its segments."`
+}
+
 // extraction is one segment, under the names that runbooks know from Correnteza.
 type extraction struct {
 	Database       string  `json:"database"`
@@ -60,6 +65,13 @@ func (r router) extractions() {
 	register("reextract/ts", "Read those segments again from the source, in the background", api.Reextract)
 
 	route.Answer(r.Router, route.New("GET /v1/extractions", "Show how far each database has been extracted", access.Operator, access.Auditor), route.Ask(r.Router, api.ListProgress))
+	route.Answer(r.Router, route.New("GET /v1/extractions/files", "List the files that make up a database's segments or cache now", access.Operator, access.Auditor, access.Reader),
+		func(ctx context.Context, in *filesOf) (api.Files, error) {
+			if in.Cache {
+				return api.ListCache.Call(ctx, r.Bus.Conn, in.Database)
+			}
+			return api.ListSegments.Call(ctx, r.Bus.Conn, in.Database)
+		})
 	route.Long(r.Router, route.New("POST /v1/extractions/realign", "Drop the segments that a database no longer has, even all of them", access.Operator),
 		func(ctx context.Context, in *route.Body[api.CacheWork]) (struct{}, error) {
 			if _, err := api.Realign.Call(ctx, r.Bus.Conn, in.Body.Database); err != nil {

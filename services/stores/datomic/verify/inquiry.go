@@ -39,6 +39,7 @@ type inquiry struct {
 	erasure
 	resolve  bool                 // whether the person is resolved again
 	locks    map[string]time.Time // by place
+	lingers  map[string]time.Time // likewise
 	checked  map[string]*store.Read
 	findings map[place]*finding
 	late     []journal.Finding
@@ -56,7 +57,7 @@ type finding struct {
 
 func newInquiry(e erasure) *inquiry {
 	c := &inquiry{
-		erasure: e, locks: map[string]time.Time{},
+		erasure: e, locks: map[string]time.Time{}, lingers: map[string]time.Time{},
 		checked: map[string]*store.Read{}, findings: map[place]*finding{},
 	}
 	for _, part := range stores {
@@ -110,6 +111,9 @@ func (c *inquiry) remains() store.Remains {
 		found := store.Finding{Part: at.store, Place: at.name, Detail: strings.Join(details, "; "), Kept: slices.Sorted(slices.Values(f.kept))}
 		if found.Until, found.Locked = c.locks[at.name]; found.Locked && !strings.Contains(found.Detail, "locked") {
 			found.Detail += "; it is " + blob.DescribeLock(found.Until)
+		}
+		if until, lingers := c.lingers[at.name]; lingers {
+			found.Until, found.Detail = until, found.Detail+"; they go at about "+until.Format(time.RFC3339)
 		}
 		remains.Findings = append(remains.Findings, found)
 	}

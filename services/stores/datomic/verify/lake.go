@@ -38,7 +38,7 @@ func (r *run) checkLake(ctx context.Context, sc *scope) error {
 	if !r.deep {
 		folders[0].manifest, folders[1].manifest = log.Files, cache.Files
 	}
-	if err := errors.Join(r.checkFolder(ctx, sc, folders[0]), r.checkFolder(ctx, sc, folders[1])); err != nil {
+	if err := errors.Join(r.noteLingering(ctx, sc), r.checkFolder(ctx, sc, folders[0]), r.checkFolder(ctx, sc, folders[1])); err != nil {
 		return err
 	}
 	return r.noteLocks(ctx, sc)
@@ -209,9 +209,10 @@ type reading struct {
 }
 
 func (r *run) checkFile(ctx context.Context, sc *scope, store string, file reading, datoms iter.Seq2[datom.Datom, error]) error {
-	place := r.Lake.Store.URL(file.object.Key)
+	place, lingers := r.placeOf(sc, file.object.Key), sc.lingering[file.object.Key]
 	for d, err := range datoms {
 		if errors.Is(err, segment.ErrCorrupt) {
+			lingers.found(sc.witnesses)
 			sc.unproven(store, place, "it cannot be decoded, so it may hold anything")
 			break
 		} else if err != nil {
@@ -227,6 +228,7 @@ func (r *run) checkFile(ctx context.Context, sc *scope, store string, file readi
 				}
 			}
 		}
+		lingers.found(cases)
 		if err := r.foundInCopy(ctx, sc, cases, residue{store: store, name: place, Datom: d}); err != nil {
 			return err
 		}

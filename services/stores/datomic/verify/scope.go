@@ -25,6 +25,8 @@ type scope struct {
 	kinds map[string][]string
 	// logged has, for each t that was read, the excised datoms that the source's log keeps.
 	logged map[int64]map[fact]bool
+	// lingering has, by key, the replaced files that stay for outside readers.
+	lingering map[string]lingering
 }
 
 // scope returns the scope of a database. With none, it is that of a file whose
