@@ -87,7 +87,7 @@ lint: $(LINT) $(TOOLS)/bin/moto_server ## Run go vet and golangci-lint, with the
 		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags $(TAGS)); \
 	done
 
-tools: $(TOOLS)/bin/moto_server chromium $(LINT) $(TOOLS)/bin/versitygw ## Install what the other targets need
+tools: $(TOOLS)/bin/moto_server chromium $(LINT) $(TOOLS)/bin/versitygw $(TOOLS)/bin/promtool ## Install what the other targets need
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

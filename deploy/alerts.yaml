@@ -1,4 +1,5 @@
 # Prometheus alert rules. Every replica reports the fleet's gauges, hence max().
+# `make test-alerts` runs the cases in alerts_test.yaml.
 groups:
   - name: expunge
     rules:
@@ -16,6 +17,93 @@ groups:
         annotations:
           summary: "{{ $value }} requests are stalled"
           action: "`expunge status` gives the cause. The step is tried again once that is gone."
+      - alert: ExpungeRequestNotMoving
+        expr: max(expunge_longest_standstill_seconds) > 10 * 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A request has come no further for over ten minutes
+          action: "`expunge status` says what it waits for, and `expunge fleet` whether that is down, paused or behind."
+      - alert: ExpungeServiceDown
+        expr: max by (service) (expunge_service_replicas) == 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.service }} has no replica"
+          action: Start one, or look at its log. Its events wait.
+      - alert: ExpungeGatewaySilent
+        expr: absent(expunge_service_replicas)
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: No gateway reports on the services
+          action: See whether the gateway runs, reaches NATS and is scraped.
+      - alert: ExpungeMessagesRefused
+        expr: max by (channel) (expunge_refused_messages) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.channel }} has refused messages"
+          action: Read their causes, mend the configuration or the publisher, and run `expunge intake retry`.
+      # Most of a trigger's messages may be meant to be filtered. So this asks whether, at the week's
+      # share, five of the recent ones should have matched. The longer window is for a quiet trigger.
+      - alert: ExpungeTriggerNotMatching
+        expr: |
+          (
+            sum by (trigger) (increase(expunge_trigger_messages_total[10m]))
+              * sum by (trigger) (increase(expunge_trigger_messages_total{outcome="accepted"}[7d]))
+              / sum by (trigger) (increase(expunge_trigger_messages_total[7d])) >= 5
+            unless sum by (trigger) (increase(expunge_trigger_messages_total{outcome="accepted"}[10m])) > 0
+          ) or (
+            sum by (trigger) (increase(expunge_trigger_messages_total[1d]))
+              * sum by (trigger) (increase(expunge_trigger_messages_total{outcome="accepted"}[7d]))
+              / sum by (trigger) (increase(expunge_trigger_messages_total[7d])) >= 5
+            unless sum by (trigger) (increase(expunge_trigger_messages_total{outcome="accepted"}[1d])) > 0
+          )
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Trigger {{ $labels.trigger }} gets messages, and has stopped matching them
+          action: Compare its `when` with what the publisher now sends. A message that is filtered is not kept.
+      - alert: ExpungeTriggerNeverMatches
+        expr: |
+          sum by (trigger) (increase(expunge_trigger_messages_total[7d])) >= 100
+          unless sum by (trigger) (increase(expunge_trigger_messages_total{outcome="accepted"}[7d])) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Trigger {{ $labels.trigger }} has matched none of this week's messages
+          action: Compare its `when` with what the publisher sends.
+      - alert: ExpungeTriggerSilent
+        expr: |
+          sum by (trigger) (increase(expunge_trigger_messages_total[15m])) == 0
+          and sum by (trigger) (increase(expunge_trigger_messages_total[15m] offset 1d)) >= 10
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Trigger {{ $labels.trigger }} gets no messages, and was busy at this time yesterday
+          action: See whether the publisher has changed its subject.
+      - alert: ExpungeTriggerStreamMissing
+        expr: max by (trigger) (expunge_trigger_stream_missing) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The stream of trigger {{ $labels.trigger }} is missing
+          action: Run `expunge doctor`. Ask the publisher to send again what it published meanwhile.
+      - alert: ExpungeStreamMissing
+        expr: max by (stream) (expunge_stream_missing) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Stream {{ $labels.stream }} is missing
+          action: "`expunge doctor` says which service makes it again."
+      - alert: ExpungeStoreSetBack
+        expr: max by (store) (expunge_setbacks) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Part of storage.{{ $labels.store }} is missing, damaged or an earlier copy
+          action: Whatever relies on it has stopped. `expunge doctor` or `expunge verify --all` names it, and its cure.
       - alert: ExpungeRequestOld
         expr: max(expunge_oldest_open_request_age_seconds) > 14 * 86400
         for: 1h
@@ -53,7 +141,7 @@ groups:
           action: "Set `sync_interval: always` on every node."
       - alert: ExpungeSilent
         expr: absent(expunge_requests)
-        for: 10m
+        for: 3m
         labels: {severity: critical}
         annotations:
           summary: Nothing reports on requests, so the other alerts cannot fire

@@ -5,6 +5,7 @@ package fleet
 import (
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"sigs.k8s.io/kustomize/kyaml/yaml"
@@ -36,13 +37,14 @@ func (b *bank) checkAlerts() {
 	}
 	must(b.t, yaml.Unmarshal(read(b.t, repository, "deploy/alerts.yaml"), &file))
 	for _, rule := range file.Groups[0].Rules {
+		names := slices.Compact(metricName.FindAllString(rule.Expr, -1))
 		sample := `(?m)^` + metricName.FindString(rule.Expr)
 		if label := groupedBy.FindStringSubmatch(rule.Expr); label != nil {
 			sample += `\{(.*,)?` + label[1] + `=`
 		} else {
 			sample += `[ {]`
 		}
-		if len(metricName.FindAllString(rule.Expr, -1)) != 1 || !regexp.MustCompile(sample).MatchString(served.String()) {
+		if len(names) != 1 || !regexp.MustCompile(sample).MatchString(served.String()) {
 			b.t.Errorf("%s: the fleet does not serve the one metric of %s", rule.Alert, rule.Expr)
 		}
 	}
