@@ -70,6 +70,9 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	r.variables = []string{"REQUEST=first", "EMAIL=" + second.email, "T=1000"}
 	r.follow("A stalled request")
 	r.follow("Maintenance on a store")
+	r.run(done, "pause", "cache")
+	mentions(t, r.follow("An alert says that nothing moves"), "paused", "none is paused")
+	mentions(t, r.follow("A reader of the lake meets a missing file"), "/logs/"+brazil, "/caches/"+brazil)
 	r.follow("After a faulty release")
 	r.mustHaveErased(first, second)
 
