@@ -31,7 +31,7 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"expunge.rpc.requests.submit":                      {"gateway", "backups"},
 		"$KV.expunge-ledger.a":                             {"requests", "operator"},
 		"$KV.expunge-restrictions.a":                       {"requests", "operator"},
-		"$KV.expunge-tokens.a":                             {"gateway", "operator"},
+		"$KV.expunge-tokens.a":                             {"gateway", "operator", "requests"},
 		"$JS.API.STREAM.MSG.GET.EXPUNGE_INTAKE":            {"requests"},
 		"$JS.API.STREAM.MSG.DELETE.EXPUNGE_INTAKE":         {"requests"},
 		"$JS.API.STREAM.MSG.DELETE.EXPUNGE_CHAIN":          nil,
@@ -39,7 +39,7 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"$JS.API.STREAM.DELETE.KV_expunge-ledger":          nil,
 		"$JS.API.CONSUMER.CREATE.EXPUNGE_INTAKE.a":         {"requests"},
 		"$JS.ACK.EXPUNGE_CHAIN.excisor-excise.1.1.1.1.0":   {"excisor"},
-		"$JS.API.CONSUMER.RESET.EXPUNGE_CHAIN.cache-erase": {"gateway"},
+		"$JS.API.CONSUMER.RESET.EXPUNGE_CHAIN.cache-erase": {"gateway", "operator", "requests"},
 
 		"expunge.chain.store-authorised.v1.crm":         {"requests"},
 		"expunge.chain.store-planned.v1.crm":            {"store-crm"},
