@@ -109,6 +109,10 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	mentions(t, r.follow("A publisher's events have changed"), "1 accepted")
 	r.mustHaveErased(first, second, late)
 
+	must(t, os.WriteFile(filepath.Join(r.dir, "rename.edn"), []byte(`[{:db/id :customer/name :db/ident :customer/full-name}]`), 0o600))
+	r.follow("An attribute is renamed")
+	equal(t, "a renamed column", r.row("profiles", stays.id)["customer/name"], any(stays.name))
+
 	backfill := fmt.Sprintf(`[[:db/add [:customer/id #uuid %q] :customer/name "A Proper Name"]]`, stays.id)
 	must(t, os.WriteFile(filepath.Join(r.dir, "backfill.edn"), []byte(backfill), 0o600))
 	r.follow("An attribute was stored by mistake")

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 )
@@ -17,8 +19,13 @@ import (
 // holds the matches.
 func (d Database) CheckSchema(s datom.Schema) []Problem {
 	k := schemaChecker{schema: s, identifiers: d.identifiers}
+	tagged := map[string]string{} // by present name
 	for _, name := range slices.Sorted(maps.Keys(d.Tags)) {
-		k.find("tags."+name, name)
+		_, ok := k.find("tags."+name, name)
+		if first, twice := tagged[s.Present(name)]; ok && twice && d.Tags[first] != d.Tags[name] {
+			k.fail("tags."+name, "%s and %s are one attribute, with two tags; give both names the same", first, name)
+		}
+		tagged[s.Present(name)] = name
 	}
 	for i, r := range d.Resolvers {
 		path := fmt.Sprintf("resolvers[%d]", i)
@@ -37,24 +44,46 @@ func (d Database) CheckSchema(s datom.Schema) []Problem {
 	return k.problems
 }
 
+// In returns the description with each attribute under the name that it has in one shard's schema.
+func (d Database) In(s datom.Schema) Database {
+	tags := make(map[string]string, len(d.Tags))
+	for name, tag := range d.Tags {
+		tags[s.Present(name)] = tag
+	}
+	d.Tags, d.Resolvers = tags, slices.Clone(d.Resolvers)
+	for i := range d.Resolvers {
+		r := &d.Resolvers[i]
+		r.Attribute, r.Path, r.Yields = s.Present(r.Attribute), slices.Clone(r.Path), maps.Clone(r.Yields)
+		for j, step := range r.Path {
+			name, reverse := Step(step)
+			if r.Path[j] = s.Present(name); reverse {
+				start := strings.IndexByte(r.Path[j], '/') + 1
+				r.Path[j] = r.Path[j][:start] + "_" + r.Path[j][start:]
+			}
+		}
+		for kind, name := range r.Yields {
+			r.Yields[kind] = s.Present(name)
+		}
+	}
+	return d
+}
+
 type schemaChecker struct {
 	problems
 	schema      datom.Schema
 	identifiers map[string]Identifier
 }
 
-// find accepts only current names, which are the ones that a source's datoms carry.
 func (k *schemaChecker) find(path, name string) (datom.Attribute, bool) {
-	if a, ok := k.schema[name]; ok {
-		return a, true
-	}
-	if a, ok := k.schema.Find(name); ok {
-		k.fail(path, "attribute %q is now named %q; use that name", name, a.Name)
-	} else {
+	a, ok := k.schema.Find(name)
+	if ok && strconv.FormatInt(a.ID, 10) == name {
+		k.fail(path, "%s is the id of %s, which may differ between shards; use its name", name, a.Name)
+		return datom.Attribute{}, false
+	} else if !ok {
 		names := slices.Sorted(maps.Keys(k.schema))
 		k.fail(path, "unknown attribute %q; %s", name, advise(name, names, "correct the name, or install the attribute"))
 	}
-	return datom.Attribute{}, false
+	return a, ok
 }
 
 // holds checks that an attribute can hold identifiers of a kind.

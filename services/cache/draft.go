@@ -107,8 +107,8 @@ func (d *draft) commit(ctx context.Context) error {
 
 // catchUp takes in the transactions that the segments have and the cache lacks.
 func (d *draft) catchUp(ctx context.Context) error {
-	before := d.T
-	if err := d.takeIn(ctx, d.commit); err != nil || d.T == before {
+	before, names := d.T, d.Names
+	if err := d.takeIn(ctx, d.commit); err != nil || d.T == before && d.Names.Same(names) {
 		return err
 	}
 	if count(d.Runs)*4 >= count(d.Parts) {
@@ -140,9 +140,11 @@ func (d *draft) takeIn(ctx context.Context, merged func(context.Context) error) 
 		return err
 	}
 	if d.T > 0 && d.LogEpoch != log.Epoch {
-		return fmt.Errorf("%w: it holds a history that its source has left", errDamaged)
+		return fmt.Errorf("%w: it holds a history that its source has left, or a name that has changed its meaning", errDamaged)
 	}
-	d.LogEpoch = log.Epoch
+	if d.LogEpoch = log.Epoch; log.T() >= max(d.T, 1) { // segments that are behind may not know all of its names
+		d.Names = log.Names
+	}
 	for _, seg := range log.Over(event.Range{First: d.T + 1, Last: log.T()}) {
 		rpc.Progress(ctx, "caching %s: t %d of %d", d.database, seg.LastT, log.T())
 		if err := d.addRun(ctx, seg); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -129,11 +130,11 @@ func (m matches) outcome(i int, scope event.Scope) event.Event {
 // find looks the removals up in the indexes. It catches up first: once the cache
 // has passed an excision, no later run can bring its datoms in.
 func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, error) {
-	filter := journal.NewFilter(removals...)
-	m := matches{filter, lake.Select(filter), map[string]bool{}, make([]int, len(removals)), make([]int, len(removals))}
 	if err := d.catchUp(ctx); err != nil {
-		return m, err
+		return matches{}, err
 	}
+	filter := naming.Filter(d.Names, removals...)
+	m := matches{filter, lake.Select(filter), map[string]bool{}, make([]int, len(removals)), make([]int, len(removals))}
 	if slices.ContainsFunc(removals, func(r journal.Removal) bool { return r.T() > d.T }) {
 		return m, worker.Wait("the segments have not reached the excision")
 	}

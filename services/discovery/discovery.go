@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -70,7 +71,7 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 	for i := range found {
 		found[i].ts = map[int64]bool{}
 	}
-	filter := journal.NewFilter(removals...)
+	filter := naming.Filter(log.Names, removals...)
 	files, err := s.lake.Candidates(ctx, log.Files(), filter)
 	if err != nil {
 		return worker.Fail(results, err)

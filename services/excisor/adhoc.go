@@ -26,6 +26,9 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	if err != nil {
 		return d, err
 	}
+	if x.Excision, err = shard.Meant(ctx, x); err != nil {
+		return d, err
+	}
 	if _, known := shard.Schema[x.Attribute]; x.Retention && shard.Basis < datom.FirstT {
 		return d, nil
 	} else if x.Retention && !known {
@@ -143,7 +146,7 @@ func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excisio
 // destroys, so that a request for their owner does not end as not-found while
 // copies remain. An attribute has too many, so it is taken to concern everyone.
 func (s *service) hashesLost(ctx context.Context, shard *resolve.Shard, removal journal.Removal) ([]string, error) {
-	db, _ := s.Config.Catalog.Instance(shard.Name)
+	db := shard.Catalog(&s.Config.Catalog)
 	lost := api.Identifiers{}
 	for _, r := range db.Resolvers {
 		if slices.ContainsFunc(removal.Cuts, func(c datom.Cut) bool { return c.Attribute == r.Attribute }) {

@@ -55,6 +55,9 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 	past := *shard
 	past.Source = segments{shard.Source, shard.Schema, s.Lake, log}
 	found, err := survey(ctx, &past, excisions, x.T)
+	if err == nil {
+		err = shard.Steady(ctx)
+	}
 	if err != nil || found.Datoms == 0 {
 		return d, err
 	}
@@ -116,17 +119,13 @@ type segments struct {
 }
 
 func (s segments) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
-	present := map[string]string{} // the segments keep the names of their day
-	for name, earlier := range aliases(s.schema) {
-		for _, alias := range earlier {
-			present[alias] = name
-		}
+	byID, present := s.schema.ByID(), map[string]string{} // the segments keep the names of their day
+	for name, id := range s.log.Names.IDs {
+		present[name] = byID[id].Name
 	}
-	attributes := slices.Clone(q.Attributes)
-	for alias, name := range present {
-		if slices.Contains(q.Attributes, name) {
-			attributes = append(attributes, alias)
-		}
+	var attributes []string
+	for _, name := range q.Attributes {
+		attributes = append(attributes, s.log.Names.Of(name, s.schema[name].ID)...)
 	}
 	selection := segment.NewSelection(slices.Concat(q.Entities, q.RefsTo), attributes)
 	return func(yield func(datom.Datom, error) bool) {

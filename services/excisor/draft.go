@@ -32,8 +32,10 @@ func (s *service) newDraft() draft {
 func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision) error {
 	d.Basis[shard.Name] = shard.Basis
 	found, err := survey(ctx, shard, excisions, shard.Basis)
-	if err != nil || found.Datoms == 0 {
+	if err != nil {
 		return err
+	} else if found.Datoms == 0 {
+		return shard.Steady(ctx)
 	}
 	tuples, err := tupleCopies(ctx, shard, found.Removal)
 	if err == nil && len(tuples) > 0 {
@@ -65,8 +67,10 @@ func (d *draft) add(ctx context.Context, shard *resolve.Shard, excisions []datom
 	d.Removals[shard.Name], d.attributes[shard.Name] = found.Removal, found.attributes
 	d.warnings = append(d.warnings, config.Unexcisable(shard.Name, shard.Info, shard.Schema, slices.Sorted(maps.Keys(found.attributes)))...)
 	shared, err := sharedComponents(ctx, shard, found.Removal)
-	d.Shared = append(d.Shared, shared...)
-	return err
+	if d.Shared = append(d.Shared, shared...); err != nil {
+		return err
+	}
+	return shard.Steady(ctx)
 }
 
 // warnOf tells of the identifiers by which nothing is erased.

@@ -61,6 +61,9 @@ func (s *excising) exciseAll(ctx context.Context, database string, events []even
 	worker.SideBySide(len(batch), func(i int) { batch[i].err = s.load(ctx, shard, batch[i]) })
 	batch = slices.DeleteFunc(batch, func(j *job) bool { return j.err != nil })
 	if err = s.run(ctx, shard, batch); err == nil {
+		err = shard.Steady(ctx)
+	}
+	if err == nil {
 		err = forgetLookups(ctx, shard, batch)
 	}
 	if err == nil {
@@ -196,13 +199,16 @@ func (s *excising) transact(ctx context.Context, shard *resolve.Shard, jobs []*j
 	var records []source.Record
 	for _, j := range jobs {
 		for _, x := range batch[j] {
-			records = append(records, source.Record{Excision: x.Excision, Request: j.request})
+			records = append(records, source.Record{Excision: byID(shard.Schema, x.Excision), Request: j.request})
 		}
 	}
 	if len(records) == 0 {
 		return nil
 	}
 	return s.indexing.take(ctx, shard.Name, func() error {
+		if err := shard.Steady(ctx); err != nil {
+			return err
+		}
 		t, err := shard.Source.Excise(ctx, records)
 		if err != nil {
 			return fmt.Errorf("transact the excisions: %w", err)

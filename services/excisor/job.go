@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -23,8 +24,9 @@ type job struct {
 	steps resolve.Steps
 	// mirrors means that the job follows a direct excision, and sends none of its own.
 	mirrors bool
-	// journal.Removal is everything planned or sent so far.
+	// journal.Removal is everything planned or sent so far, in the names of schema.
 	journal.Removal
+	schema  datom.Schema
 	todo    []datom.Excision // what the next pass excises
 	targets []target         // what those match
 	sent    map[string]bool  // what the source has recorded, by journal.Name
@@ -57,10 +59,10 @@ func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error 
 		return errLarge
 	}
 	if j.person = request.AdHoc == nil; j.person && !plan.Narrow {
-		db, _ := s.Config.Catalog.Instance(shard.Name)
-		j.basis, j.steps = plan.Basis[shard.Name], resolve.StepsOf(db)
+		j.basis, j.steps = plan.Basis[shard.Name], resolve.StepsOf(shard.Catalog(&s.Config.Catalog))
 	}
-	if j.Removal, err = s.Journal.Removal(ctx, request.ID, shard.Name); err != nil {
+	j.schema = shard.Schema
+	if j.Removal, err = s.sentSoFar(ctx, shard, request.ID, plan.Basis[shard.Name]); err != nil {
 		return err
 	}
 	records, err := shard.Source.Excisions(ctx, request.ID)
@@ -87,7 +89,11 @@ func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error 
 	} else if err != nil {
 		return err
 	}
-	planned := plan.Removals[shard.Name].Through(limit)
+	planned, err := shard.Present(ctx, plan.Removals[shard.Name], plan.Basis[shard.Name])
+	if err != nil {
+		return err
+	}
+	planned = planned.Through(limit)
 	j.Merge(planned)
 	// A plan from a history that was left is carried out as leftovers, which are bounded.
 	for _, c := range planned.Cuts {
@@ -102,6 +108,20 @@ func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error 
 		}
 	}
 	return nil
+}
+
+// sentSoFar returns what the journal has of a request's work, in the present names. An
+// earlier release's record first gets its ids, so that what is merged into it can be told apart.
+func (s *service) sentSoFar(ctx context.Context, shard *resolve.Shard, request string, basis int64) (journal.Removal, error) {
+	r, err := s.Journal.Removal(ctx, request, shard.Name)
+	if err != nil || len(r.Unidentified()) == 0 {
+		return r.In(shard.Schema), err
+	}
+	schema, err := naming.WithPast(ctx, shard.Source, shard.Schema)
+	if err != nil {
+		return r, err
+	}
+	return r.Identified(schema, basis).In(schema), s.Journal.Identify(ctx, request, shard.Name, schema, basis)
 }
 
 func (j *job) wasSent(x datom.Excision) bool { return j.sent[journal.Name(x)] }
@@ -124,7 +144,8 @@ func (j *job) gather() {
 
 func (s *service) save(ctx context.Context, database string, j *job) (err error) {
 	j.gather()
-	j.Removal, err = s.Journal.RecordRemoval(ctx, j.request, database, j.Removal)
+	j.Removal, err = s.Journal.RecordRemoval(ctx, j.request, database, j.Identified(j.schema, math.MaxInt64))
+	j.Removal = j.In(j.schema)
 	return err
 }
 
@@ -142,6 +163,6 @@ func (s *service) saveGains(ctx context.Context, database string, j *job, found 
 	if len(gains.Touched)+len(gains.Links) == 0 {
 		return nil
 	}
-	_, err := s.Journal.RecordRemoval(ctx, j.request, database, gains)
+	_, err := s.Journal.RecordRemoval(ctx, j.request, database, gains.Identified(j.schema, math.MaxInt64))
 	return err
 }

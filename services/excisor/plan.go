@@ -266,9 +266,8 @@ func afterNarrow(narrowed []journal.Plan, answer *resolve.Answer) (hashes []stri
 }
 
 func (s *service) shard(ctx context.Context, database string) (*resolve.Shard, error) {
-	src, err := s.Source(database)
-	if err != nil {
+	if _, err := s.Source(database); err != nil {
 		return nil, err
 	}
-	return resolve.OpenShard(ctx, database, src)
+	return resolve.OpenConfigured(ctx, s.Config, s.Sources, database)
 }

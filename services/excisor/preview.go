@@ -11,10 +11,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/dataset"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
@@ -64,15 +64,11 @@ func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error
 }
 
 func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Plan, error) {
-	shard, err := s.shard(ctx, in.Database)
+	x, err := resolve.AdHoc(ctx, s.Env, in)
 	if err != nil {
 		return api.Plan{}, err
 	}
-	x, err := shard.AdHoc(in)
-	if err != nil {
-		return api.Plan{}, err
-	}
-	d, err := s.draftExcision(ctx, ledger.AdHoc{Database: in.Database, Excision: x})
+	d, err := s.draftExcision(ctx, x)
 	if err != nil {
 		return api.Plan{}, err
 	}
@@ -109,7 +105,7 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 		rpc.Progress(ctx, "searching the copies of %s", database)
 		removal := d.Removals[database]
 		p := api.DatabasePlan{Database: database, Excisions: removal.Cuts, Datoms: removal.Datoms, Attributes: d.attributes[database]}
-		err := lake.Again(func() error { return s.countFiles(ctx, &p, journal.NewFilter(removal)) })
+		err := lake.Again(func() error { return s.countFiles(ctx, &p, removal) })
 		if err == nil {
 			p.Rows, err = s.countRows(ctx, database, removal)
 		}
@@ -121,7 +117,7 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	return plan, nil
 }
 
-func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, filter journal.Filter) error {
+func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, removal journal.Removal) error {
 	log, err := s.Lake.Log(p.Database).Manifest(ctx)
 	if err != nil {
 		return err
@@ -130,9 +126,10 @@ func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, filter jo
 	if err != nil {
 		return err
 	}
-	ts, selection := map[int64]bool{}, lake.Select(filter)
-	count := func(files []lake.File) (int, error) {
-		holding := map[string]bool{}
+	ts := map[int64]bool{}
+	count := func(files []lake.File, names lake.Names) (int, error) {
+		holding, filter := map[string]bool{}, naming.Filter(names, removal)
+		selection := lake.Select(filter)
 		files, err := s.Lake.Candidates(ctx, files, filter)
 		if err != nil {
 			return 0, err
@@ -149,16 +146,20 @@ func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, filter jo
 		}
 		return len(holding), nil
 	}
-	if p.Segments, err = count(log.Files()); err != nil {
+	if p.Segments, err = count(log.Files(), log.Names); err != nil {
 		return err
 	}
-	p.CacheParts, err = count(cache.Files())
+	p.CacheParts, err = count(cache.Files(), cache.Names)
 	p.Ts = len(ts)
 	return err
 }
 
 func (s *service) countRows(ctx context.Context, database string, removal journal.Removal) (map[string]int, error) {
-	counts := map[string]int{}
+	shard, err := s.shard(ctx, database)
+	if err != nil {
+		return nil, err
+	}
+	counts, removal := map[string]int{}, naming.Widen(shard.Schema)(removal)
 	for _, d := range dataset.Of(s.Config, database) {
 		err := dataset.Rows(ctx, s.Table, s.Keys, d, database, removal, func(row table.Row) error {
 			if row.Digest != "" {

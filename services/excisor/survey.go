@@ -3,7 +3,9 @@ package excisor
 import (
 	"context"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -40,7 +42,6 @@ func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excisio
 	for _, cut := range f.Cuts {
 		f.targets = append(f.targets, target{Cut: cut, byT: map[int64]int{}})
 	}
-	f.Aliases = aliases(shard.Schema)
 	filter := datom.NewFilter(f.Cuts...)
 	err = shard.Remaining(ctx, filter, func(d datom.Datom) {
 		f.Datoms++
@@ -57,6 +58,7 @@ func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excisio
 			}
 		}
 	})
+	f.Removal = f.Identified(shard.Schema, math.MaxInt64)
 	return f, err
 }
 
@@ -64,18 +66,19 @@ func linkOf(d datom.Datom) journal.Link {
 	return journal.Link{Entity: d.E, Attribute: d.Attribute, Ref: d.Ref, T: d.T, Retracted: !d.Added}
 }
 
-// aliases returns the earlier names of attributes, but for those that another
-// attribute has taken since.
-func aliases(schema datom.Schema) map[string][]string {
-	all := map[string][]string{}
-	for _, a := range schema {
-		for _, alias := range a.Aliases {
-			if _, taken := schema[alias]; !taken {
-				all[a.Name] = append(all[a.Name], alias)
-			}
+// byID returns an excision with ids for names, so that no rename can make it take another attribute.
+func byID(schema datom.Schema, x datom.Excision) datom.Excision {
+	id := func(name string) string {
+		if a, known := schema[name]; known {
+			return strconv.FormatInt(a.ID, 10)
 		}
+		return name
 	}
-	return all
+	x.Attribute, x.Attrs = id(x.Attribute), slices.Clone(x.Attrs)
+	for i, name := range x.Attrs {
+		x.Attrs[i] = id(name)
+	}
+	return x
 }
 
 // step is one excise request, and how many datoms it removes.

@@ -5,11 +5,13 @@
 // source and publishes Reextracted. It consumes ReextractionRequested, which
 // its own admin route publishes. It publishes ExcisionSeen for an excision that no
 // request made, and SourceRewound when it follows a source that was put back.
+// It keeps each attribute name in the segments to one meaning.
 package extractor
 
 import (
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -59,6 +61,7 @@ type service struct {
 	journal   journal.Journal
 	ledger    *ledger.Ledger
 	lease     boot.Lease
+	named     sync.Map // for each database, the source's t and the manifest's generation when their names were last the same
 }
 
 // flush extracts up to an excision now, since discovery waits for that.

@@ -31,7 +31,7 @@ func (s *service) mergeSmall(ctx context.Context, database string, log *lake.Log
 		}
 		swaps = append(swaps, swap{group, merged})
 	}
-	return s.commit(ctx, database, log, swaps)
+	return s.swapIn(ctx, database, log, swaps)
 }
 
 func (s *service) concatenate(ctx context.Context, draft *lake.Draft, segments []lake.Segment) error {

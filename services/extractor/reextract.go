@@ -3,12 +3,9 @@ package extractor
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sort"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -112,20 +109,6 @@ func overlap(ts []event.Range, first, last int64) (int, bool) {
 	return i, i < len(ts) && ts[i].First <= last
 }
 
-// swap is one new segment, and those that it replaces.
-type swap struct {
-	old []lake.Segment
-	new lake.Segment
-}
-
-func newFiles(swaps []swap) []lake.File {
-	files := make([]lake.File, len(swaps))
-	for i, w := range swaps {
-		files[i] = w.new.File
-	}
-	return files
-}
-
 // replace writes new segments for the Ts, and returns the manifest that it worked from.
 func (s *service) replace(ctx context.Context, database string, ts []event.Range, whole bool) (log *lake.Log, err error) {
 	defer s.lease(ctx, database)()
@@ -134,26 +117,13 @@ func (s *service) replace(ctx context.Context, database string, ts []event.Range
 		if log, _, err = s.manifest(ctx, database); err != nil {
 			return err
 		}
-		segments := holding(log, ts)
-		swaps := make([]swap, len(segments))
-		g, gctx := errgroup.WithContext(ctx)
-		g.SetLimit(lake.Width())
-		for i, old := range segments {
-			g.Go(func() error {
-				draft, err := s.redraft(gctx, database, old, ts, whole)
-				if err != nil || draft == nil {
-					return err
-				}
-				swaps[i].old = []lake.Segment{old}
-				swaps[i].new, err = s.save(gctx, database, old, draft)
-				return err
-			})
+		swaps, err := s.rewrite(ctx, database, holding(log, ts), func(ctx context.Context, old lake.Segment) (*lake.Draft, error) {
+			return s.redraft(ctx, database, old, ts, whole)
+		})
+		if err != nil {
+			return err
 		}
-		err := g.Wait()
-		if swaps = slices.DeleteFunc(swaps, func(w swap) bool { return w.new.Key == "" }); err != nil {
-			return errors.Join(err, s.lake.Discard(ctx, newFiles(swaps)))
-		}
-		return s.commit(ctx, database, log, swaps)
+		return s.swapIn(ctx, database, log, swaps)
 	})
 	return log, err
 }
@@ -205,25 +175,4 @@ func (s *service) copyLog(ctx context.Context, database string, draft *lake.Draf
 		}
 	}
 	return nil
-}
-
-// commit swaps segments, each only if the very files that it was made to
-// replace are still there. So an older reading never replaces a newer.
-func (s *service) commit(ctx context.Context, database string, base *lake.Log, swaps []swap) error {
-	if len(swaps) == 0 {
-		return nil
-	}
-	_, err := s.lake.Log(database).Commit(ctx, base, newFiles(swaps), func(m *lake.Log) error {
-		for _, w := range swaps {
-			at := sort.Search(len(m.Segments), func(i int) bool { return m.Segments[i].LastT > w.new.LastBatchT })
-			end := min(at+len(w.old), len(m.Segments))
-			if !slices.EqualFunc(m.Segments[at:end], w.old, func(a, b lake.Segment) bool { return a.Key == b.Key }) {
-				return lake.ErrOvertaken
-			}
-			w.new.AsOf = m.T()
-			m.Segments = slices.Replace(m.Segments, at, end, w.new)
-		}
-		return nil
-	})
-	return err
 }

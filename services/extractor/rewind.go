@@ -8,6 +8,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
@@ -26,7 +27,10 @@ func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int
 	if err != nil {
 		return nil, 0, fmt.Errorf("reach the source: %w", err)
 	}
-	return log, info.BasisT, nil
+	if info.BasisT >= datom.FirstT { // after the basis, so that the names cover all that it reaches
+		log, err = s.name(ctx, database, log, info.BasisT)
+	}
+	return log, info.BasisT, err
 }
 
 // realign follows a source whatever it has become, and extracts it.

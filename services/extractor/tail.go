@@ -3,6 +3,7 @@ package extractor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"time"
@@ -43,6 +44,7 @@ func (s *service) tail(ctx context.Context, database string) error {
 func (s *service) extract(ctx context.Context, database string, log *lake.Log, basis int64) (*lake.Log, error) {
 	seg, draft := lake.Segment{LastBatchT: max(log.T(), datom.FirstT-1)}, lake.NewDraft()
 	told, pace := time.Now(), newPace(s.settings.MaxRate)
+	began := log
 	finish := func() (err error) {
 		if seg, err = s.save(ctx, database, seg, draft); err != nil {
 			return err
@@ -51,9 +53,12 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 		if same, err := epoch.Continues(ctx, s.sources[database], log); err != nil || !same {
 			return cmp.Or(err, lake.ErrOvertaken)
 		}
-		from, began := log.T(), log.Epoch
+		if err := s.stillNamed(ctx, database, began); err != nil {
+			return errors.Join(err, s.lake.Discard(ctx, []lake.File{seg.File}))
+		}
+		from := log.T()
 		log, err = s.lake.Log(database).Commit(ctx, log, []lake.File{seg.File}, func(m *lake.Log) error {
-			if m.T() != from || m.Epoch != began {
+			if m.T() != from || m.Epoch != began.Epoch {
 				return lake.ErrOvertaken
 			}
 			m.Segments = append(m.Segments, seg)

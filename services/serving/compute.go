@@ -1,6 +1,7 @@
 package serving
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/dataset"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -26,6 +28,7 @@ type reading struct {
 	excised  journal.Filter
 	cache    *lake.Cache
 	schema   datom.Schema
+	names    lake.Names // of the cache's files
 }
 
 // read opens the cache. st must have been read first: a filter is dropped only
@@ -35,14 +38,34 @@ func (s *service) read(ctx context.Context, database string, st state) (r readin
 	if r.removals, err = s.removalsOf(ctx, database, st.Filters); err != nil {
 		return r, err
 	}
-	r.excised = journal.NewFilter(r.removals...)
 	if r.cache, err = s.lake.Cache(database).Manifest(ctx); err != nil {
 		return r, err
 	}
 	if r.schema, err = s.sources[database].Schema(ctx); err != nil {
 		return r, fmt.Errorf("read the schema: %w", err)
 	}
-	return r, nil
+	if r.names = r.cache.Names; len(r.names.IDs) == 0 {
+		r.names = lake.NamesOf(r.schema)
+	}
+	// Earlier messages may have an erased attribute's values under a column that now means another.
+	if len(r.removals) > 0 && len(r.names.Reused) > 0 {
+		if r.schema, err = naming.WithPast(ctx, s.sources[database], r.schema); err != nil {
+			return r, err
+		}
+	}
+	for i, removal := range r.removals {
+		r.removals[i] = removal.Identified(r.schema, removal.T())
+	}
+	r.excised = naming.Filter(r.names, r.removals...)
+	if r.cache.T == 0 {
+		return r, nil
+	}
+	var columns []string
+	for _, d := range s.datasetsOf(database) {
+		columns = append(columns, d.Columns()...)
+	}
+	r.schema, err = naming.Of(ctx, s.sources).Borrow(&s.catalog, database, r.schema, columns)
+	return r, err
 }
 
 // steadily runs a read of the cache, and again on the newest manifest if a file
@@ -58,27 +81,39 @@ func (r reading) steadily(ctx context.Context, read func(*lake.Cache) error) err
 		if unread != nil || newest.Generation == cache.Generation {
 			return errors.Join(err, unread)
 		}
+		if !newest.Names.Same(cache.Names) {
+			return lake.ErrOvertaken
+		}
 		cache = newest
 	}
 }
 
-// columns maps every name that a dataset's attributes have had to the present one.
-func (r reading) columns(d config.Dataset) map[string]string {
-	names := map[string]string{}
+// attributes returns the id of the attribute that each of a dataset's columns means, or 0 if the source has none.
+func (r reading) attributes(d config.Dataset) (ids []int64) {
 	for _, column := range d.Columns() {
-		names[column] = column
-		for _, alias := range r.schema[column].Aliases {
-			if _, taken := r.schema[alias]; !taken {
-				names[alias] = column
-			}
+		a, _ := r.schema.Find(column)
+		ids = append(ids, a.ID)
+	}
+	return ids
+}
+
+// columns gives the columns that each name in the cache feeds, and those that have many values.
+func (r reading) columns(d config.Dataset) (fed map[string][]string, many map[string]bool) {
+	fed, many = map[string][]string{}, map[string]bool{}
+	for _, column := range d.Columns() {
+		a, _ := r.schema.Find(column)
+		many[column] = a.Many
+		for _, name := range r.names.Of(cmp.Or(a.Name, column), a.ID) {
+			fed[name] = append(fed[name], column)
 		}
 	}
-	return names
+	return fed, many
 }
 
 // changed adds the entities that a transaction after t has given or taken a column.
 func (r reading) changed(ctx context.Context, d config.Dataset, t int64, entities map[int64]bool) error {
-	selection := segment.NewSelection(nil, slices.Collect(maps.Keys(r.columns(d))))
+	fed, _ := r.columns(d)
+	selection := segment.NewSelection(nil, slices.Collect(maps.Keys(fed)))
 	return r.steadily(ctx, func(cache *lake.Cache) error {
 		for _, file := range cache.Files() {
 			if file.MaxT <= t {
@@ -113,18 +148,22 @@ func (r reading) compute(ctx context.Context, d config.Dataset, entities []int64
 	if err != nil {
 		return nil, err
 	}
-	columns, rows := r.columns(d), map[int64]content{}
+	fed, many := r.columns(d)
+	rows := map[int64]content{}
+	var cells []datom.Datom
 	for entity, history := range histories {
-		history = slices.DeleteFunc(history, func(fact datom.Datom) bool {
-			return columns[fact.Attribute] == "" || r.excised.Matches(fact)
-		})
-		for i := range history {
-			history[i].Attribute = columns[history[i].Attribute]
+		cells = cells[:0]
+		for _, fact := range history {
+			if columns := fed[fact.Attribute]; len(columns) > 0 && !r.excised.Matches(fact) {
+				for _, fact.Attribute = range columns {
+					cells = append(cells, fact)
+				}
+			}
 		}
 		var row content
 		values := map[string]any{}
-		for _, fact := range datom.Current(history) {
-			if list, _ := values[fact.Attribute].([]json.RawMessage); r.schema[fact.Attribute].Many {
+		for _, fact := range datom.Current(cells) {
+			if list, _ := values[fact.Attribute].([]json.RawMessage); many[fact.Attribute] {
 				values[fact.Attribute] = append(list, dataset.Value(fact))
 			} else {
 				values[fact.Attribute] = dataset.Value(fact)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
@@ -32,7 +33,11 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 	var found api.Rows
 	for _, row := range slices.DeleteFunc(rows, func(r table.Row) bool { return !r.Live(s.Now()) }) {
 		if !o.Mode.Loaded() {
-			if row.Values, err = s.computeOne(ctx, o, row); err != nil {
+			err := lake.Again(func() (err error) {
+				row.Values, err = s.computeOne(ctx, o, row)
+				return err
+			})
+			if err != nil {
 				return api.Rows{}, err
 			}
 		}

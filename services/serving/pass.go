@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/dataset"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
@@ -65,7 +66,7 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 			for _, f := range w.filters {
 				due = st.add(f) || due
 			}
-			if due = due || s.due(database, *st, cache); !due {
+			if due = due || s.due(database, *st, cache) || s.gainedColumn(ctx, database, *st, cache); !due {
 				return stored.Unchanged
 			}
 			st.Generation++
@@ -91,8 +92,21 @@ func (s *service) due(database string, st state, cache *lake.Cache) bool {
 	return slices.ContainsFunc(st.Filters, func(f filter) bool { return !f.Applied && f.T <= cache.T }) ||
 		slices.ContainsFunc(s.datasetsOf(database), func(d config.Dataset) bool {
 			c := st.Cursors[d.Name]
-			return c.T != cache.T || s.needsEveryRow(s.outlets[d.Name], c, cache)
+			return c.T != cache.T || c.Attributes == nil || s.needsEveryRow(s.outlets[d.Name], c, cache)
 		})
+}
+
+// gainedColumn reports whether a column that meant no attribute now does. That may be
+// another shard's doing, which no transaction of this one tells of.
+func (s *service) gainedColumn(ctx context.Context, database string, st state, cache *lake.Cache) bool {
+	return cache.T > 0 && slices.ContainsFunc(s.datasetsOf(database), func(d config.Dataset) bool {
+		was := st.Cursors[d.Name].Attributes
+		if !slices.Contains(was, 0) {
+			return false
+		}
+		r, err := s.read(ctx, database, state{})
+		return err != nil || !slices.Equal(was, r.attributes(d)) // the pass reports the failure
+	})
 }
 
 func (s *service) needsEveryRow(o outlet, c cursor, cache *lake.Cache) bool {
@@ -150,9 +164,10 @@ type work struct {
 
 func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	w := work{outlet: o, cursor: c, erased: map[int64][]string{}, visibility: map[int64]bool{}}
+	widen := naming.Widen(p.schema)
 	for i, f := range p.st.Filters {
 		if !f.Applied {
-			w.note(f.Request, p.reading.removals[i])
+			w.note(f.Request, widen(p.reading.removals[i]))
 		}
 	}
 	entities := map[int64]bool{}
@@ -164,7 +179,7 @@ func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	}
 	next := cursor{T: p.cache.T, Epoch: p.cache.Epoch, Generation: p.st.Generation, Definition: o.definition, Refreshed: c.Refreshed}
 	since := c.T
-	if len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
+	if next.Attributes = p.attributes(o.Dataset); !slices.Equal(c.Attributes, next.Attributes) || len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
 		since, next.Refreshed = 0, p.began
 		for row, err := range p.table.Scan(ctx, o.Name, table.Whole) {
 			if err != nil {

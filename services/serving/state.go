@@ -37,6 +37,8 @@ type cursor struct {
 	Generation int64     `json:"generation"`
 	Definition string    `json:"definition"`
 	Refreshed  time.Time `json:"refreshed"` // when every row was last computed
+	// Attributes has the id that each column meant.
+	Attributes []int64 `json:"attributes,omitempty"`
 }
 
 func stateKey(database string) string { return lake.ManifestsPrefix + "datasets/" + database + ".json" }

@@ -110,7 +110,12 @@ func (g *generated) Lookup(_ context.Context, attribute string, m source.Matcher
 
 func (g *generated) Excise(ctx context.Context, excisions []source.Record) (int64, error) {
 	cuts := make([]datom.Cut, len(excisions))
-	for i, x := range excisions {
+	for i := range excisions {
+		x := &excisions[i]
+		x.Attribute = g.schema.Present(x.Attribute)
+		for j, id := range x.Attrs {
+			x.Attrs[j] = g.schema.Present(id)
+		}
 		var err error
 		cuts[i], err = datom.NewCut(x.Excision, g.lastT(), g.schema, func(entities []int64) ([]datom.Datom, error) {
 			return source.Collect(g.History(ctx, source.Query{Entities: entities}))

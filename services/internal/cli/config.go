@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 )
@@ -97,6 +98,10 @@ func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *chec
 	progress := a.Progress("reading the schemas")
 	defer progress.Stop()
 	var faults command.Problems
+	shards := naming.Shards(func(name string) (datom.Schema, error) {
+		database, err := a.Fleet.Database(ctx, name)
+		return database.Schema, err
+	})
 	for _, name := range cfg.Catalog.Instances() {
 		database, err := a.Fleet.Database(ctx, name)
 		switch {
@@ -108,6 +113,8 @@ func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *chec
 			result.Empty = append(result.Empty, name)
 		default:
 			result.Checked = append(result.Checked, name)
+			// A shard that cannot be read is reported in its own turn.
+			database.Schema, _ = shards.Borrow(&cfg.Catalog, name, database.Schema, cfg.Attributes(name))
 			for _, warning := range cfg.SourceWarnings(name, database.Info, database.Schema) {
 				result.Warnings = append(result.Warnings, warning)
 				a.Err.Line("warning: %s", warning)

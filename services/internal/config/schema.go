@@ -24,7 +24,7 @@ func (c *Config) CheckSchema(instance string, s datom.Schema) error {
 	r.add(fmt.Sprintf("databases[%d].", index), database.CheckSchema(s))
 	for i, d := range c.Datasets {
 		if d.Database == database.Name {
-			checkDatasetSchema(r, fmt.Sprintf("datasets[%d]", i), d, database.Tags, s)
+			checkDatasetSchema(r, fmt.Sprintf("datasets[%d]", i), d, database.In(s).Tags, s)
 		}
 	}
 	for i := range r.errors {
@@ -33,20 +33,43 @@ func (c *Config) CheckSchema(instance string, s datom.Schema) error {
 	return r.err()
 }
 
+// Attributes returns every attribute that the configuration names in the database "country/shard/name".
+func (c *Config) Attributes(instance string) []string {
+	database, _ := c.Catalog.Instance(instance)
+	names := slices.Collect(maps.Keys(database.Tags))
+	for _, r := range database.Resolvers {
+		names = slices.AppendSeq(append(names, r.Attribute), maps.Values(r.Yields))
+		for _, step := range r.Path {
+			name, _ := catalog.Step(step)
+			names = append(names, name)
+		}
+	}
+	for _, d := range c.DatasetsOf(database.Name) {
+		names = append(names, d.Columns()...)
+	}
+	for _, rule := range c.Retention {
+		if rule.Database == database.Name {
+			names = append(names, rule.Attribute)
+		}
+	}
+	return names
+}
+
 func checkDatasetSchema(r *report, path string, d Dataset, tags map[string]string, s datom.Schema) {
-	if s[d.Key].Many {
+	if s[s.Present(d.Key)].Many {
 		r.fail(path+".key", "the key of dataset %q, %s, can have many values; choose an attribute of cardinality one", d.Name, d.Key)
 	}
 	for path, name := range d.columnsAt(path) {
 		// A column must exist just as a tagged attribute must, and the catalog
-		// knows how to explain a slip or a rename.
+		// knows how to explain a slip.
 		for _, p := range (catalog.Database{Tags: map[string]string{name: ""}}).CheckSchema(s) {
 			r.fail(path, "%s", p.Message)
 		}
-		for _, part := range s[name].TupleAttrs {
-			if a, ok := s.Find(part); ok {
-				part = a.Name
-			}
+		if tag, tagged := tags[s.Present(name)]; tagged && d.Clearance == General {
+			r.fail(path, "general dataset %q exposes %s, which is tagged %s under another name; %s", d.Name, name, tag, keepPersonalDataOut)
+		}
+		for _, part := range s[s.Present(name)].TupleAttrs {
+			part = s.Present(part)
 			if tag, tagged := tags[part]; tagged && d.Clearance == General {
 				r.fail(path, "general dataset %q exposes %s, a tuple that copies %s, which is tagged %s; %s",
 					d.Name, name, part, tag, keepPersonalDataOut)
@@ -59,6 +82,7 @@ func checkDatasetSchema(r *report, path string, d Dataset, tags map[string]strin
 // configuration wants erased, and the retention rules that do not fit its schema.
 func (c *Config) SourceWarnings(instance string, info source.Info, s datom.Schema) (warnings []string) {
 	database, _ := c.Catalog.Instance(instance)
+	database = database.In(s)
 	wanted := slices.Collect(maps.Keys(database.Tags))
 	for _, r := range database.Resolvers {
 		if r.Erase != catalog.EraseEntity {
@@ -80,14 +104,28 @@ func (c *Config) SourceWarnings(instance string, info source.Info, s datom.Schem
 		if rule.Database != database.Name {
 			continue
 		}
-		if _, known := s[rule.Attribute]; !known && info.BasisT >= datom.FirstT {
+		if _, known := s.Find(rule.Attribute); !known && info.BasisT >= datom.FirstT {
 			warnings = append(warnings, fmt.Sprintf("%s: a retention rule names %s, which it lacks; correct the name", instance, rule.Attribute))
 		}
-		wanted = append(wanted, rule.Attribute)
+		wanted = append(wanted, s.Present(rule.Attribute))
 	}
 	slices.Sort(wanted)
+	warnings = append(warnings, leftUntagged(instance, database, s)...)
 	warnings = append(warnings, sharingWarnings(instance, database, s)...)
 	return append(warnings, Unexcisable(instance, info, s, slices.Compact(wanted))...)
+}
+
+// leftUntagged warns of each attribute whose tag has passed to another, along with its name.
+func leftUntagged(instance string, d catalog.Database, s datom.Schema) (warnings []string) {
+	for _, name := range slices.Sorted(maps.Keys(s)) {
+		for _, earlier := range slices.Sorted(maps.Keys(s[name].GivenUp)) {
+			if tag := d.Tags[s.Present(earlier)]; tag != "" && d.Tags[name] == "" {
+				warnings = append(warnings, fmt.Sprintf("%s: %s has no tag, and was once called %s, which is now another attribute and is tagged %s; "+
+					"if it still has values, tag it too", instance, name, earlier, tag))
+			}
+		}
+	}
+	return warnings
 }
 
 // Unexcisable returns a warning for each of the attributes that a source is not sure to excise.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -120,6 +121,18 @@ func (s *service) search(ctx context.Context, database string, after, through in
 	}
 	if len(waiting) == 0 || len(kinds) == 0 || after >= through {
 		return nil
+	}
+	schema, err := s.Sources[database].Schema(ctx)
+	if err == nil {
+		schema, err = naming.Of(ctx, s.Sources).Borrow(&s.Config.Catalog, database, schema, slices.Collect(maps.Keys(kinds)))
+	}
+	if err != nil {
+		return err
+	}
+	for name, its := range maps.Clone(kinds) {
+		if present := schema.Present(name); present != name {
+			kinds[present] = append(kinds[present], its...)
+		}
 	}
 	for d, err := range s.Sources[database].Log(ctx, after+1, through+1) {
 		if err != nil {

@@ -83,7 +83,7 @@ func Audit(ctx context.Context, env boot.Env, stores []Store) (api.CatalogAudit,
 }
 
 func (a *audit) database(ctx context.Context, c *catalog.Catalog, shard *resolve.Shard) error {
-	database, _ := c.Instance(shard.Name)
+	database := shard.Catalog(c)
 	if !slices.ContainsFunc(database.Resolvers, func(r catalog.Resolver) bool { return r.Erase != "" }) {
 		for attribute := range database.Tags {
 			a.field(database.Name, attribute).orphaned = true

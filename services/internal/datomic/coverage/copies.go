@@ -61,7 +61,7 @@ func Copies(ctx context.Context, env boot.Env, stores []Store, plan journal.Plan
 		}
 	}
 	for _, shard := range view.Shards {
-		database, _ := c.Instance(shard.Name)
+		database := shard.Catalog(c)
 		planned, keys := datom.NewFilter(plan.Removals[shard.Name].Cuts...), resolved(database)
 		err := assertions(ctx, shard, func(d datom.Datom) {
 			if searchable(shard.Schema, d) && !planned.Matches(d) {
@@ -103,7 +103,7 @@ func (s *search) seekRemoved(ctx context.Context, c *catalog.Catalog, shard *res
 	if len(cuts) == 0 {
 		return nil
 	}
-	database, _ := c.Instance(shard.Name)
+	database := shard.Catalog(c)
 	identifying := resolved(database)
 	return shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 		_, tagged := database.Tags[d.Attribute]

@@ -83,8 +83,9 @@ type Segment struct {
 // Log is the manifest of a database's segments, which are in t order with no gaps.
 type Log struct {
 	Head
-	// Epoch counts the times that the segments were cut back to follow their source.
+	// Epoch counts the times that the segments were cut back to follow their source, or that a name changed its meaning.
 	Epoch    int       `json:"epoch,omitempty"`
+	Names    Names     `json:"names,omitzero"`
 	Segments []Segment `json:"segments"`
 }
 
@@ -130,7 +131,8 @@ type Cache struct {
 	// Epoch counts the times that it was rebuilt whole.
 	Epoch int64 `json:"epoch"`
 	// LogEpoch is the epoch of the segments that it was made from.
-	LogEpoch int `json:"log_epoch,omitempty"`
+	LogEpoch int   `json:"log_epoch,omitempty"`
+	Names    Names `json:"names,omitzero"`
 	// Parts are in entity order, and no entity is in two.
 	Parts []File `json:"parts"`
 	// Runs hold what has arrived since the last merge, oldest first.
@@ -179,12 +181,13 @@ func (h Head) cloneHead() Head {
 
 func (l *Log) clone() *Log {
 	c := *l
-	c.Head, c.Segments = l.cloneHead(), slices.Clone(l.Segments)
+	c.Head, c.Names, c.Segments = l.cloneHead(), l.Names.clone(), slices.Clone(l.Segments)
 	return &c
 }
 
 func (c *Cache) clone() *Cache {
 	d := *c
+	d.Names = c.Names.clone()
 	d.Head, d.Parts, d.Runs, d.Deferred = c.cloneHead(), slices.Clone(c.Parts), slices.Clone(c.Runs), slices.Clone(c.Deferred)
 	return &d
 }

@@ -38,8 +38,9 @@ func readsAfresh[M any, E comparable, P manifest[M, E]](r rig, folder Folder[M, 
 func TestAManifestIsIndependentOfItsEarlierReaders(t *testing.T) {
 	head := Head{Pending: []string{"old"}, Locked: map[string]time.Time{"old": {}}}
 	a, b := File{Key: "a"}, File{Key: "b"}
+	names := Names{map[string]int64{"a": 1, "b": 1}, map[string]string{"a": "b"}, []string{"b"}}
 	r := newRig(t)
-	readsAfresh(r, r.Log("a/b/c"), Log{Head: head, Segments: []Segment{{File: a}}}, Log{Head: head, Segments: []Segment{{File: b}}})
-	readsAfresh(r, r.folder, Cache{Head: head, Parts: []File{a}, Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}},
-		Cache{Head: head, Parts: named("part", 200), Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}})
+	readsAfresh(r, r.Log("a/b/c"), Log{Head: head, Names: names, Segments: []Segment{{File: a}}}, Log{Head: head, Names: names, Segments: []Segment{{File: b}}})
+	readsAfresh(r, r.folder, Cache{Head: head, Names: names, Parts: []File{a}, Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}},
+		Cache{Head: head, Names: names, Parts: named("part", 200), Runs: []File{b}, Deferred: []Deferred{{Request: "r"}}})
 }

@@ -73,7 +73,7 @@ func (j *judge) recognise(ctx context.Context, p past) error {
 	owned := p.Owned()
 	j.erased, j.again = map[Entity]erased{}, map[string]cuts{}
 	for _, r := range j.readers {
-		removal := p.Removals[r.Name]
+		removal := p.Removals[r.Name].In(r.Schema)
 		r.putBack(removal.Links)
 		for _, id := range owned[r.Name] {
 			j.erased[r.ref(id)] = erased{person.Theirs, removal.Touched[id]}

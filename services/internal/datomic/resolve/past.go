@@ -2,10 +2,12 @@ package resolve
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -68,9 +70,17 @@ func (p *past) add(ctx context.Context, env boot.Env, request string, plan journ
 		if err != nil {
 			return err
 		}
+		schema, err := src.Schema(ctx)
+		if err != nil {
+			return fmt.Errorf("read the schema of %s: %w", database, err)
+		}
 		all := p.Removals[database]
-		all.Merge(planned)
-		all.Merge(sent)
+		for _, r := range []journal.Removal{planned, sent} {
+			if r, err = naming.Present(ctx, src, schema, r, plan.Basis[database]); err != nil {
+				return err
+			}
+			all.Merge(r)
+		}
 		all.Referrers = slices.Concat(all.Referrers, planned.Referrers)
 		p.Removals[database] = all
 	}

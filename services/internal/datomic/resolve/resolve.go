@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -51,7 +52,7 @@ func Open(ctx context.Context, cfg *config.Config, sources map[string]source.Sou
 		if asOf != nil && !known {
 			continue
 		}
-		shard, err := OpenShard(ctx, name, sources[name])
+		shard, err := OpenConfigured(ctx, cfg, sources, name)
 		if err != nil {
 			return nil, err
 		}
@@ -62,7 +63,7 @@ func Open(ctx context.Context, cfg *config.Config, sources map[string]source.Sou
 			if err := cfg.CheckSchema(name, shard.Schema); err != nil {
 				return nil, worker.Park(rpc.Errorf(rpc.Invalid, "%v", err))
 			}
-			shard.catalog, _ = cfg.Catalog.Instance(name)
+			shard.catalog = shard.Catalog(&cfg.Catalog)
 			shard.slots = slotsOf(&cfg.Catalog, shard.catalog)
 		}
 		view.Shards = append(view.Shards, shard)
@@ -81,6 +82,38 @@ func OpenShard(ctx context.Context, name string, src source.Source) (*Shard, err
 		return nil, fmt.Errorf("read the schema of %s: %w", name, err)
 	}
 	return &Shard{Name: name, Source: src, Schema: schema, Info: info, Basis: info.BasisT}, nil
+}
+
+// OpenConfigured is OpenShard with a schema that answers to the configuration's
+// names, and to some more, even where a rename has so far reached only other shards.
+func OpenConfigured(ctx context.Context, cfg *config.Config, sources map[string]source.Source, name string, more ...string) (*Shard, error) {
+	shard, err := OpenShard(ctx, name, sources[name])
+	if err != nil || shard.Basis < datom.FirstT {
+		return shard, err
+	}
+	if shard.Schema, err = naming.Of(ctx, sources).Borrow(&cfg.Catalog, name, shard.Schema, append(cfg.Attributes(name), more...)); err != nil {
+		return nil, err
+	}
+	return shard, nil
+}
+
+// Catalog returns what a catalog says of the shard, in the shard's present names.
+func (shard *Shard) Catalog(c *catalog.Catalog) catalog.Database {
+	database, _ := c.Instance(shard.Name)
+	return database.In(shard.Schema)
+}
+
+// Present returns a removal in the shard's present names. Its plan was made at basis.
+func (shard *Shard) Present(ctx context.Context, r journal.Removal, basis int64) (journal.Removal, error) {
+	return naming.Present(ctx, shard.Source, shard.Schema, r, basis)
+}
+
+// Steady fails if an attribute has been renamed since the shard was opened: what was read may have been misread.
+func (shard *Shard) Steady(ctx context.Context) error {
+	if err := naming.Steady(ctx, shard.Source, shard.Schema, shard.Info.BasisT); err != nil {
+		return fmt.Errorf("%s: %w", shard.Name, err)
+	}
+	return nil
 }
 
 func (v *View) shard(name string) *Shard {

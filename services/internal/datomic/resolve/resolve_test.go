@@ -262,11 +262,11 @@ func TestAnAdHocExcisionIsNeverWiderThanAsked(t *testing.T) {
 		"a limit of zero":      {Entity: 1 << 44, BeforeT: &zero},
 		"a negative limit":     {Entity: 1 << 44, BeforeT: &negative},
 	} {
-		if x, err := shard.AdHoc(in); rpc.KindOf(err) != rpc.Invalid {
+		if x, err := shard.check(in); rpc.KindOf(err) != rpc.Invalid {
 			t.Errorf("%s: %+v, %v", name, x, err)
 		}
 	}
-	if x, err := shard.AdHoc(api.Excision{Attribute: fmt.Sprint(email)}); err != nil || x.Attribute != "p/email" {
+	if x, err := shard.check(api.Excision{Attribute: fmt.Sprint(email)}); err != nil || x.Attribute != "p/email" {
 		t.Errorf("by id: %+v, %v", x, err)
 	}
 }

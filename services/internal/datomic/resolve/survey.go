@@ -4,12 +4,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
-	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
 // Cut returns what an excision transacted at t would remove.
@@ -95,46 +92,4 @@ func (shard *Shard) Remaining(ctx context.Context, filter *datom.Filter, found f
 		}
 	}
 	return nil
-}
-
-// AdHoc checks an operator's excision against the schema, and returns it with
-// every attribute under its present name. Its errors are of kind rpc.Invalid.
-func (shard *Shard) AdHoc(in api.Excision) (datom.Excision, error) {
-	x := datom.Excision{Entity: in.Entity, Before: in.Before.UTC()}
-	refuse := func(format string, args ...any) (datom.Excision, error) {
-		return datom.Excision{}, rpc.Errorf(rpc.Invalid, format, args...)
-	}
-	if in.BeforeT != nil {
-		x.BeforeT = datom.ToT(*in.BeforeT)
-	}
-	_, isAttribute := shard.Schema.Find(strconv.FormatInt(in.Entity, 10))
-	switch {
-	case (in.Entity == 0) == (in.Attribute == "") || in.Entity < 0:
-		return refuse("name either an entity, by its id, or an attribute")
-	case in.Entity != 0 && isAttribute:
-		return refuse("entity %d is an attribute: to remove its values from every entity, name it as the attribute", in.Entity)
-	case in.Attribute != "" && in.Attrs != nil:
-		return refuse("attrs limits an entity's excision, and cannot go with an attribute")
-	case in.Attrs != nil && len(in.Attrs) == 0:
-		return refuse("attrs is empty: name some, or leave it out to excise the whole entity")
-	case in.BeforeT != nil && !in.Before.IsZero():
-		return refuse("give a t or a time as the limit, not both")
-	case in.BeforeT != nil && (*in.BeforeT < 0 || x.BeforeT == 0):
-		return refuse("the limit must be a t or a transaction id, above 0")
-	}
-	for _, name := range append(slices.Clone(in.Attrs), in.Attribute) {
-		a, ok := shard.Schema.Find(name)
-		switch {
-		case name == "" && len(x.Attrs) == len(in.Attrs): // no attribute was the target
-		case !ok:
-			return refuse("%s has no attribute %.100q", shard.Name, name)
-		case in.Attribute != "":
-			x.Attribute = a.Name
-		default:
-			x.Attrs = append(x.Attrs, a.Name)
-		}
-	}
-	slices.Sort(x.Attrs)
-	x.Attrs = slices.Compact(x.Attrs)
-	return x, nil
 }

@@ -165,7 +165,9 @@ type Removal struct {
 	Referrers []int64 `json:"referrers,omitempty"`
 	// Links are the refs that go, and that a further round needs to find what was written meanwhile.
 	Links []Link `json:"links,omitempty"`
-	// Aliases gives the earlier names of renamed attributes.
+	// IDs says which attribute each of the names here means, whatever it is called later.
+	IDs map[string]int64 `json:"attribute_ids,omitempty"`
+	// Aliases are the earlier names of renamed attributes, which an earlier release recorded instead.
 	Aliases map[string][]string `json:"aliases,omitempty"`
 	Datoms  int                 `json:"datoms"`
 	// Done means that the source has applied every cut.
@@ -201,6 +203,7 @@ func (r Removal) T() (t int64) {
 // Merge adds another view of the same removal. The same excision stays one cut,
 // with the later T and the components of both.
 func (r *Removal) Merge(other Removal) {
+	r.adopt(other.IDs)
 	at := make(map[string]int, len(r.Cuts))
 	for i, c := range r.Cuts {
 		at[Name(c.Excision)] = i
@@ -254,19 +257,13 @@ type Filter struct {
 	owners []int // for each cut, the position of its removal
 }
 
-// NewFilter returns the filter of the removals, under attributes' earlier names too.
+// NewFilter returns the filter of the removals, under the names that they have.
 func NewFilter(removals ...Removal) Filter {
 	var cuts []datom.Cut
 	var owners []int
 	for i, r := range removals {
 		for _, c := range r.Cuts {
-			for _, a := range c.Attrs {
-				c.Attrs = slices.Concat(c.Attrs, r.Aliases[a])
-			}
-			for _, name := range append([]string{c.Attribute}, r.Aliases[c.Attribute]...) {
-				c.Attribute = name
-				cuts, owners = append(cuts, c), append(owners, i)
-			}
+			cuts, owners = append(cuts, c), append(owners, i)
 		}
 	}
 	return Filter{datom.NewFilter(cuts...), owners}

@@ -264,8 +264,10 @@ func (r Request) HasPending() bool {
 type AdHoc struct {
 	Database string `json:"database"`
 	datom.Excision
-	T      int64  `json:"t,omitempty"` // of the direct transaction, whose records say what went
-	Series string `json:"series,omitempty"`
+	// IDs says which attribute each name meant when an operator asked.
+	IDs    map[string]int64 `json:"attribute_ids,omitempty"`
+	T      int64            `json:"t,omitempty"` // of the direct transaction, whose records say what went
+	Series string           `json:"series,omitempty"`
 	// Retention means that a rule asks, and will ask again for whatever is spared now.
 	Retention bool `json:"retention,omitempty"`
 }

@@ -67,6 +67,8 @@ type Database struct {
 	// ExcisedT is the t of the last excision. A later write stays.
 	ExcisedT   int64    `json:"excised_t,omitempty"`
 	Attributes []string `json:"attributes,omitempty"` // those that lost values
+	// AttributeIDs says which attribute each of those is, whatever it is called later.
+	AttributeIDs map[string]int64 `json:"attribute_ids,omitempty"`
 	// Stores is empty if the database held nothing to remove.
 	Stores []Store `json:"stores"`
 }

@@ -3,6 +3,7 @@ package backup
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
@@ -58,6 +60,9 @@ func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEp
 	if d.Shard, err = resolve.OpenShard(ctx, name, db); err != nil {
 		return nil, err
 	}
+	if d.Schema, err = naming.WithPast(ctx, db, d.Schema); err != nil {
+		return nil, err
+	}
 	if d.rewinds, err = r.Journal.Rewinds(ctx, name); err != nil {
 		return nil, err
 	}
@@ -85,37 +90,42 @@ func newDraft(ctx context.Context, r *snapshot.Restoration, name string, savedEp
 	if same, err := epoch.Has(ctx, d.live, datom.FirstT, born); err != nil || !same || d.shared(len(d.rewinds)) < d.Basis {
 		return d, err
 	}
-	d.liveSchema, err = d.live.Schema(ctx)
+	d.liveSchema, err = naming.Read(ctx, d.live)
 	return d, err
 }
 
-// translate gives an excision's attributes the names that they have in the
-// snapshot. It reports false if the snapshot has none of them.
-func (d *draft) translate(x datom.Excision, aliases map[string][]string) (_ datom.Excision, known bool) {
-	find := func(name string) (string, bool) {
-		candidates := append([]string{name}, aliases[name]...)
-		if a, ok := d.liveSchema.Find(name); ok {
-			candidates = slices.Insert(candidates, 0, strconv.FormatInt(a.ID, 10))
+// identified returns a removal with the ids of its attributes. The names that lack one are those of t.
+func (d *draft) identified(r journal.Removal, t int64) journal.Removal {
+	return r.Identified(d.liveSchema, t).Identified(d.Schema, t)
+}
+
+// translate gives a removal's cuts the names that their attributes have in the snapshot, and leaves out those that it lacks.
+func (d *draft) translate(r journal.Removal) []datom.Cut {
+	attributes := d.Schema.ByID()
+	return journal.Removal{Cuts: r.Cuts, IDs: r.IDs}.Under(func(_ string, id int64) []string {
+		if a, there := attributes[id]; there {
+			return []string{a.Name}
 		}
-		for _, candidate := range candidates {
-			if a, ok := d.Schema.Find(candidate); ok {
-				return a.Name, true
-			}
+		return nil
+	}).Cuts
+}
+
+// searchable is a snapshot whose schema also answers to the live database's names, which the configuration has.
+type searchable struct {
+	source.Source
+	live datom.Schema
+}
+
+func (s searchable) Schema(ctx context.Context) (datom.Schema, error) {
+	schema, err := s.Source.Schema(ctx)
+	live := s.live.ByID()
+	for name, a := range schema {
+		if now, there := live[a.ID]; there {
+			a.Aliases = slices.Concat(a.Aliases, now.Aliases, []string{now.Name})
+			schema[name] = a
 		}
-		return "", false
 	}
-	if x.Attribute != "" {
-		x.Attribute, known = find(x.Attribute)
-		return x, known
-	}
-	asked := x.Attrs
-	x.Attrs = nil
-	for _, name := range asked {
-		if name, ok := find(name); ok {
-			x.Attrs = append(x.Attrs, name)
-		}
-	}
-	return x, len(asked) == 0 || len(x.Attrs) > 0
+	return schema, err
 }
 
 // applyRemoval cuts what a request removed, and reports whether the snapshot is older than that.
@@ -124,10 +134,8 @@ func (d *draft) applyRemoval(ctx context.Context, e snapshot.Erasure, removal jo
 	var cuts []datom.Cut
 	for _, cut := range removal.Cuts {
 		d.use(append([]int64{cut.T, cut.Entity}, cut.Components...)...)
-		var known bool
-		if cut.Excision, known = d.translate(cut.Excision, removal.Aliases); !known {
-			continue
-		}
+	}
+	for _, cut := range d.translate(removal) {
 		// Until a direct excision's request is authorised, it is left to find its record as it was.
 		record := source.Record{Excision: cut.Excision, Request: e.ID}
 		if !e.State.Authorised() {
@@ -161,6 +169,9 @@ func (d *draft) liveRecords(ctx context.Context) (int64, []source.Record, error)
 		return info.BasisT, nil, err
 	}
 	records, err := d.live.Excisions(ctx, "")
+	if err == nil { // they have the names of this moment
+		d.liveSchema, err = naming.Read(ctx, d.live)
+	}
 	return info.BasisT, records, err
 }
 
@@ -168,10 +179,15 @@ func (d *draft) liveRecords(ctx context.Context) (int64, []source.Record, error)
 func (d *draft) applyRecords(ctx context.Context, records []source.Record) error {
 	var fresh []source.Record
 	for _, record := range records {
-		var known bool
-		record.Excision, known = d.translate(record.Excision, nil)
-		if _, there := d.recorded[identify(record)]; known && !there && record.T > d.Basis {
-			d.recorded[identify(record)], fresh = record.T, append(fresh, record)
+		if record.T <= d.Basis {
+			continue
+		}
+		live := journal.Removal{Cuts: []datom.Cut{{Excision: record.Excision}}}
+		for _, cut := range d.translate(live.Identified(d.liveSchema, math.MaxInt64)) {
+			record.Excision = cut.Excision
+			if _, there := d.recorded[identify(record)]; !there {
+				d.recorded[identify(record)], fresh = record.T, append(fresh, record)
+			}
 		}
 	}
 	return d.excise(ctx, fresh)

@@ -117,7 +117,8 @@ func (e *eraser) apply(ctx context.Context, x snapshot.Erasure) error {
 				return err
 			}
 		}
-		removal.Merge(planned)
+		removal = d.identified(removal, x.Plan.Basis[d.Name])
+		removal.Merge(d.identified(planned, x.Plan.Basis[d.Name]))
 		if newer, err := d.applyRemoval(ctx, x, removal); err != nil {
 			return err
 		} else if newer {

@@ -23,13 +23,17 @@ func (e *eraser) index(ctx context.Context) (err error) {
 	}
 	sources, bases := map[string]source.Source{}, map[string]int64{}
 	for _, d := range e.drafts {
-		sources[d.Name], bases[d.Name] = d.db, d.Basis
+		sources[d.Name], bases[d.Name] = searchable{d.db, d.liveSchema}, d.Basis
 	}
 	if e.view, err = resolve.Open(ctx, e.Config, sources, bases); err != nil {
 		return fmt.Errorf("look for the person in the snapshot: %w", err)
 	}
 	for _, d := range e.drafts {
-		db, _ := e.Config.Catalog.Instance(d.Name)
+		at := slices.IndexFunc(e.view.Shards, func(shard *resolve.Shard) bool { return shard.Name == d.Name })
+		if at < 0 {
+			continue
+		}
+		db := e.view.Shards[at].Catalog(&e.Config.Catalog)
 		for i := 0; d.Basis >= datom.FirstT && i < len(db.Resolvers); i++ {
 			kind := db.Resolvers[i].Identifier
 			err := d.db.Tag(ctx, db.Resolvers[i].Attribute, kind, func(text string) (string, []string) {

@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
@@ -54,7 +55,7 @@ func (r router) describeSource(w http.ResponseWriter, request *http.Request) err
 	if out.Info, err = src.Info(request.Context()); err != nil {
 		return err
 	}
-	if out.Schema, err = src.Schema(request.Context()); err != nil {
+	if out.Schema, err = naming.Read(request.Context(), src); err != nil {
 		return err
 	}
 	return route.WriteJSON(w, out)

@@ -81,16 +81,7 @@ func (s sources) Position(ctx context.Context, database string) (string, error) 
 }
 
 func (s sources) AdHoc(ctx context.Context, in api.Excision) (ledger.AdHoc, error) {
-	src, err := s.Source(in.Database)
-	if err != nil {
-		return ledger.AdHoc{}, err
-	}
-	shard, err := resolve.OpenShard(ctx, in.Database, src)
-	if err != nil {
-		return ledger.AdHoc{}, err
-	}
-	x, err := shard.AdHoc(in)
-	return ledger.AdHoc{Database: in.Database, Excision: x}, err
+	return resolve.AdHoc(ctx, s.Env, in)
 }
 
 func (s sources) Direct(ctx context.Context, database string, found func(t int64, instant time.Time) error) error {

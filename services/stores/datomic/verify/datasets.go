@@ -16,6 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/dataset"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -28,8 +29,9 @@ import (
 func (r *run) checkDatasets(ctx context.Context, sc *scope) error {
 	var all journal.Removal
 	for _, c := range sc.cases {
-		all.Merge(c.removals[sc.database])
+		all.Merge(c.present[sc.database])
 	}
+	all = naming.Widen(r.shards[sc.database].Schema)(all)
 	for _, d := range dataset.Of(r.Config, sc.database) {
 		rpc.Progress(ctx, "checking dataset %s", d.Name)
 		entities, _ := dataset.Reached(d, all)
@@ -71,15 +73,12 @@ func (r *run) checkSubjects(ctx context.Context, sc *scope, d config.Dataset, or
 	return nil
 }
 
-// scopes returns a function that gives each database's scope. Only the schema tells
-// a ref from a number, and an audit's part has not read it yet.
+// scopes returns a function that gives each database's scope.
 func (r *run) scopes(ctx context.Context) func(string) (*scope, error) {
 	known := map[string]*scope{}
 	return func(database string) (_ *scope, err error) {
 		if known[database] == nil {
-			if known[database] = r.scope(database); r.audit != nil && r.Sources[database] != nil {
-				_, err = r.shard(ctx, database)
-			}
+			known[database], err = r.scope(ctx, database)
 		}
 		return known[database], err
 	}
@@ -199,24 +198,19 @@ func (r *run) checkValues(ctx context.Context, sc *scope, store, place string, e
 	if unreadable != nil {
 		sc.unproven(store, place, "it cannot be decoded, so it may hold anything")
 	}
+	var suspects []suspect
 	for attribute, list := range cells {
 		for _, value := range list {
 			d := r.asDatom(sc, entity, attribute, value)
-			cases := slices.Concat(sc.excised(d), r.naming(sc, d))
+			cases := slices.Concat(sc.excised(sc.filter, d), r.naming(sc, d))
 			if len(cases) == 0 {
 				continue
 			}
 			same := func(h datom.Datom) bool { return h.Added && bytes.Equal(dataset.Value(h), value) }
-			fine, err := r.mirrored(ctx, sc, d, same)
-			if err == nil && !fine {
-				err = r.foundInCopy(ctx, sc, slices.Compact(cases), residue{store, place, d, same})
-			}
-			if err != nil {
-				return err
-			}
+			suspects = append(suspects, suspect{residue{store: store, name: place, Datom: d, same: same}, slices.Compact(cases)})
 		}
 	}
-	return nil
+	return r.judge(ctx, sc, suspects)
 }
 
 // asDatom returns a cell as the oldest datom that it could have come from.
@@ -227,7 +221,7 @@ func (r *run) asDatom(sc *scope, entity int64, attribute string, value json.RawM
 	} else {
 		_ = json.Unmarshal(value, &d.V) // a value that is no string keeps its text
 	}
-	if shard := r.shards[sc.database]; shard != nil && shard.Schema[attribute].Type == datom.Ref {
+	if shard := r.shards[sc.database]; shard != nil && slices.ContainsFunc(sc.bearers[attribute], func(name string) bool { return shard.Schema[name].Type == datom.Ref }) {
 		d.Type = datom.Ref
 		d.Ref, _ = strconv.ParseInt(d.V, 10, 64) // what is no id refers to no one
 	}

@@ -27,7 +27,7 @@ const (
 
 var stores = []string{sourceStore, segmentsStore, cacheStore, lakeStore, tableStore, streamStore}
 
-// erasure is what one request must have removed. Nothing changes it once it is loaded.
+// erasure is what one request must have removed, in the names of its day. Nothing changes it once it is loaded.
 type erasure struct {
 	request  ledger.Request
 	plan     journal.Plan
@@ -37,6 +37,8 @@ type erasure struct {
 // inquiry is one request's verification.
 type inquiry struct {
 	erasure
+	// present has its removals in their sources' present names, for each database whose scope was made.
+	present  map[string]journal.Removal
 	resolve  bool                 // whether the person is resolved again
 	locks    map[string]time.Time // by place
 	lingers  map[string]time.Time // likewise
@@ -57,7 +59,7 @@ type finding struct {
 
 func newInquiry(e erasure) *inquiry {
 	c := &inquiry{
-		erasure: e, locks: map[string]time.Time{}, lingers: map[string]time.Time{},
+		erasure: e, present: map[string]journal.Removal{}, locks: map[string]time.Time{}, lingers: map[string]time.Time{},
 		checked: map[string]*store.Read{}, findings: map[place]*finding{},
 	}
 	for _, part := range stores {

@@ -69,7 +69,11 @@ func (r *run) noteLocks(ctx context.Context, sc *scope) error {
 
 // checkStrays decodes whatever lies in the lake outside every database's folders.
 func (r *run) checkStrays(ctx context.Context) error {
-	return r.checkFolder(ctx, r.scope(""), folder{store: lakeStore, skip: func(key string) bool {
+	sc, err := r.scope(ctx, "")
+	if err != nil {
+		return err
+	}
+	return r.checkFolder(ctx, sc, folder{store: lakeStore, skip: func(key string) bool {
 		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") ||
 			strings.HasPrefix(key, lake.ManifestsPrefix) && strings.HasSuffix(key, ".json") ||
 			strings.HasPrefix(key, journal.SeriesPrefix) || strings.HasPrefix(key, journal.Documents+"/") ||
@@ -210,6 +214,7 @@ type reading struct {
 
 func (r *run) checkFile(ctx context.Context, sc *scope, store string, file reading, datoms iter.Seq2[datom.Datom, error]) error {
 	place, lingers := r.placeOf(sc, file.object.Key), sc.lingering[file.object.Key]
+	var suspects []suspect
 	for d, err := range datoms {
 		if errors.Is(err, segment.ErrCorrupt) {
 			lingers.found(sc.witnesses)
@@ -218,21 +223,20 @@ func (r *run) checkFile(ctx context.Context, sc *scope, store string, file readi
 		} else if err != nil {
 			return err
 		}
-		cases := sc.excised(d)
-		if len(cases) == 0 {
-			if cases = r.naming(sc, d); len(cases) > 0 {
-				if fine, err := r.mirrored(ctx, sc, d, func(h datom.Datom) bool { return h.T == d.T && h.V == d.V }); err != nil {
-					return err
-				} else if fine {
-					continue
-				}
+		left, cases := residue{store: store, name: place, lingers: lingers, Datom: d}, sc.excised(sc.filter, d)
+		sure := len(cases) > 0 && len(sc.bearers[d.Attribute]) <= 1
+		if sure {
+			if err := r.foundInCopy(ctx, sc, cases, left); err != nil {
+				return err
 			}
+			continue
+		} else if len(cases) == 0 {
+			cases = r.naming(sc, d)
 		}
-		lingers.found(cases)
-		if err := r.foundInCopy(ctx, sc, cases, residue{store: store, name: place, Datom: d}); err != nil {
-			return err
+		if len(cases) > 0 {
+			suspects = append(suspects, suspect{left, cases})
 		}
 	}
 	sc.count(store, file.whole)
-	return nil
+	return r.judge(ctx, sc, suspects)
 }

@@ -26,6 +26,8 @@ func (s service) Describe(ctx context.Context, e runner.Erasure, verified time.T
 				return err
 			}
 			database.ExcisedT, database.Attributes = removal.T(), attributesLost(removal)
+			database.AttributeIDs = maps.Clone(removal.IDs)
+			maps.DeleteFunc(database.AttributeIDs, func(name string, _ int64) bool { return !slices.Contains(database.Attributes, name) })
 			database.Stores = storesCleared(e.Request, name, removal, r.Verified)
 		}
 		r.Databases = append(r.Databases, database)

@@ -3,9 +3,13 @@ package verify
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -48,7 +52,7 @@ func (r *run) take(e erasure) *inquiry {
 
 // load reads what must be gone: all that was planned, and all that was sent
 // besides, as far as each database still has the history that it was planned in.
-func (s service) load(ctx context.Context, of runner.Erasure) (erasure, error) {
+func (s service) load(ctx context.Context, of runner.Erasure, schemas func(string, source.Source) (datom.Schema, error)) (erasure, error) {
 	request, plan := of.Request, of.Plan
 	plan.Basis = maps.Clone(plan.Basis)
 	e := erasure{request, plan, map[string]journal.Removal{}}
@@ -63,6 +67,13 @@ func (s service) load(ctx context.Context, of runner.Erasure) (erasure, error) {
 				return e, err
 			}
 			planned, plan.Basis[database] = planned.Through(limit), min(plan.Basis[database], limit)
+		}
+		if src, configured := s.Sources[database]; configured && len(removal.Unidentified())+len(planned.Unidentified()) > 0 {
+			schema, err := schemas(database, src)
+			if err != nil {
+				return e, err
+			}
+			removal, planned = removal.Identified(schema, of.Plan.Basis[database]), planned.Identified(schema, of.Plan.Basis[database])
 		}
 		removal.Merge(planned)
 		e.removals[database] = removal
@@ -91,16 +102,15 @@ func (r *run) check(ctx context.Context) error {
 			continue
 		}
 		delete(databases, database)
-		scope := r.scope(database)
 		// One database that is down fails only the requests that concern it.
-		if err := r.checkDatabase(ctx, scope); err != nil {
-			for _, c := range scope.cases {
+		if err := r.checkDatabase(ctx, database); err != nil {
+			for _, c := range r.concerned(database) {
 				c.err = errors.Join(c.err, err)
 			}
 		}
 	}
 	for database := range databases {
-		for _, c := range r.scope(database).cases {
+		for _, c := range r.concerned(database) {
 			c.note(sourceStore, database, "it is no longer configured, so it cannot be checked")
 		}
 	}
@@ -110,7 +120,11 @@ func (r *run) check(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) checkDatabase(ctx context.Context, sc *scope) error {
+func (r *run) checkDatabase(ctx context.Context, database string) error {
+	sc, err := r.scope(ctx, database)
+	if err != nil {
+		return err
+	}
 	checks := []func(context.Context, *scope) error{r.checkSource, r.checkLake}
 	if !r.deep {
 		checks = append(checks, r.checkDatasets)
@@ -120,13 +134,21 @@ func (r *run) checkDatabase(ctx context.Context, sc *scope) error {
 			return err
 		}
 	}
-	return nil
+	return r.shards[database].Steady(ctx)
 }
 
-func (r *run) shard(ctx context.Context, database string) (shard *resolve.Shard, err error) {
-	if shard = r.shards[database]; shard == nil {
-		shard, err = resolve.OpenShard(ctx, database, r.Sources[database])
-		r.shards[database] = shard
+// shard opens a database once, with every name that its attributes have had.
+func (r *run) shard(ctx context.Context, database string) (*resolve.Shard, error) {
+	if shard := r.shards[database]; shard != nil {
+		return shard, nil
 	}
-	return shard, err
+	shard, err := resolve.OpenConfigured(ctx, r.Config, r.Sources, database)
+	if err != nil {
+		return nil, err
+	}
+	if shard.Schema, err = naming.WithPast(ctx, shard.Source, shard.Schema); err != nil {
+		return nil, fmt.Errorf("%s: %w", database, err)
+	}
+	r.shards[database] = shard
+	return shard, nil
 }

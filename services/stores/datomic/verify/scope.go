@@ -8,8 +8,8 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
@@ -18,8 +18,12 @@ type scope struct {
 	database  string // empty for what belongs to none
 	cases     []*inquiry
 	witnesses []*inquiry // those that take the counts, and what cannot be read
-	filter    journal.Filter
-	owners    []*inquiry // for each of the filter's removals
+	// exact matches the source's datoms, which have the present names. filter matches a copy's,
+	// under every name that an attribute has had: no manifest is trusted to say what one means.
+	exact, filter journal.Filter
+	owners        []*inquiry // for each of the filters' removals
+	// bearers gives, for each name, the present names of the attributes that have had it.
+	bearers map[string][]string
 	// kinds gives the kinds of identifier that each attribute holds. A deep run
 	// also looks for the person's identifiers under any entity.
 	kinds map[string][]string
@@ -29,32 +33,72 @@ type scope struct {
 	lingering map[string]lingering
 }
 
+// concerned returns the requests that a run looks for in a database.
+func (r *run) concerned(database string) []*inquiry {
+	return slices.DeleteFunc(slices.Clone(r.cases), func(c *inquiry) bool {
+		_, changed := c.removals[database]
+		return !r.deep && !changed
+	})
+}
+
 // scope returns the scope of a database. With none, it is that of a file whose
 // database is unknown, and so is every database's.
-func (r *run) scope(database string) *scope {
-	sc := &scope{database: database, kinds: map[string][]string{}, logged: map[int64]map[fact]bool{}}
-	var removals []journal.Removal
-	for _, c := range r.cases {
-		before := len(removals)
-		for name, removal := range c.removals {
-			if name == database || database == "" {
-				removals, sc.owners = append(removals, removal), append(sc.owners, c)
-			}
-		}
-		if r.deep || len(removals) > before {
-			sc.cases = append(sc.cases, c)
-		}
+func (r *run) scope(ctx context.Context, database string) (*scope, error) {
+	sc := &scope{
+		database: database, cases: r.concerned(database),
+		bearers: map[string][]string{}, kinds: map[string][]string{}, logged: map[int64]map[fact]bool{},
 	}
 	if sc.witnesses = sc.cases; r.audit != nil {
 		sc.witnesses = []*inquiry{r.audit}
 	}
-	sc.filter = journal.NewFilter(removals...)
 	if r.deep {
 		for _, db := range r.Config.Catalog.Databases {
 			addKinds(sc.kinds, db)
 		}
 	}
-	return sc
+	widen := map[string]func(journal.Removal) journal.Removal{}
+	for name := range r.Sources {
+		if name != database && database != "" {
+			continue
+		}
+		shard, err := r.shard(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		widen[name] = naming.Widen(shard.Schema)
+		sc.learn(shard.Schema)
+	}
+	var exact, wide []journal.Removal
+	for _, c := range sc.cases {
+		for name, removal := range c.removals {
+			if name != database && database != "" {
+				continue
+			}
+			cuts := journal.Removal{Cuts: removal.Cuts, IDs: removal.IDs}
+			if c.present[name] = removal; widen[name] != nil {
+				c.present[name], cuts = removal.In(r.shards[name].Schema), widen[name](cuts)
+			}
+			exact, wide, sc.owners = append(exact, c.present[name]), append(wide, cuts), append(sc.owners, c)
+		}
+	}
+	sc.exact, sc.filter = journal.NewFilter(exact...), journal.NewFilter(wide...)
+	return sc, nil
+}
+
+// learn notes the names that a schema's attributes have had, and looks for identifiers under each.
+func (sc *scope) learn(schema datom.Schema) {
+	for name, kinds := range maps.Clone(sc.kinds) {
+		if a, known := schema.Find(name); known {
+			for _, had := range a.Names() {
+				sc.kinds[had] = slices.Compact(slices.Sorted(slices.Values(slices.Concat(sc.kinds[had], kinds))))
+			}
+		}
+	}
+	for _, a := range schema {
+		for _, had := range a.Names() {
+			sc.bearers[had] = append(sc.bearers[had], a.Name)
+		}
+	}
 }
 
 func addKinds(kinds map[string][]string, db catalog.Database) {
@@ -91,10 +135,10 @@ func (sc *scope) unproven(store, name, why string) {
 	}
 }
 
-// excised returns the requests whose cuts match d.
-func (sc *scope) excised(d datom.Datom) []*inquiry {
+// excised returns the requests whose cuts match d, by one of the scope's filters.
+func (sc *scope) excised(filter journal.Filter, d datom.Datom) []*inquiry {
 	var cases []*inquiry
-	for _, i := range sc.filter.Owners(d) {
+	for _, i := range filter.Owners(d) {
 		cases = append(cases, sc.owners[i])
 	}
 	return cases
@@ -114,26 +158,4 @@ func (r *run) naming(sc *scope, d datom.Datom) []*inquiry {
 		}
 	}
 	return cases
-}
-
-// mirrored reports whether the source has a datom of d's entity and attribute
-// that no cut matches and that same accepts. A copy of such a datom is no
-// residue: it is a later write, or what the catalog leaves, or someone else's.
-func (r *run) mirrored(ctx context.Context, sc *scope, d datom.Datom, same func(datom.Datom) bool) (bool, error) {
-	src, configured := r.Sources[sc.database]
-	if !configured {
-		return false, nil
-	}
-	if why, err := r.astray(ctx, sc.database); why != "" || err != nil {
-		return true, err // checkSource reports that
-	}
-	shard, err := r.shard(ctx, sc.database)
-	if err != nil {
-		return false, err
-	}
-	attribute, _ := shard.Schema.Find(d.Attribute)
-	history, err := source.Collect(src.History(ctx, source.Query{Entities: []int64{d.E}}))
-	return slices.ContainsFunc(history, func(h datom.Datom) bool {
-		return h.Attribute == attribute.Name && same(h) && !sc.filter.Matches(h)
-	}), err
 }

@@ -32,25 +32,17 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 		sc.unproven(sourceStore, sc.database, why)
 		return nil
 	}
-	if err := checkExcisable(ctx, sc, shard); err != nil {
-		return err
-	}
+	checkExcisable(sc, shard)
 	found := func(note func(*inquiry, *resolve.Shard, datom.Datom)) func(datom.Datom) {
 		return func(d datom.Datom) {
-			for _, c := range sc.excised(d) {
+			for _, c := range sc.excised(sc.exact, d) {
 				note(c, shard, d)
 			}
 		}
 	}
-	// Earlier names are for the copies: the source knows only the present ones.
 	var cuts []datom.Cut
 	for _, c := range sc.cases {
-		for _, cut := range c.removals[sc.database].Cuts {
-			if attribute, ok := shard.Schema.Find(cut.Attribute); ok || cut.Attribute == "" {
-				cut.Attribute = attribute.Name
-				cuts = append(cuts, cut)
-			}
-		}
+		cuts = append(cuts, c.present[sc.database].Cuts...)
 	}
 	if sc.count(sourceStore, r.deep && r.audit == nil && len(cuts) > 0); len(cuts) == 0 {
 		return nil
@@ -104,7 +96,7 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		if err != nil {
 			return err
 		}
-		planned := datom.NewFilter(c.removals[shard.Name].Cuts...)
+		planned := datom.NewFilter(c.removals[shard.Name].In(shard.Schema).Cuts...)
 		missed := map[int64]bool{}
 		err = shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 			if !planned.Matches(d) { // checkSource reports the others
@@ -131,9 +123,8 @@ func (r *run) recognise(ctx context.Context, view *resolve.View, own person.Set)
 		if shard.Basis < datom.FirstT {
 			continue
 		}
-		db, _ := r.Config.Catalog.Instance(shard.Name)
 		kinds := map[string][]string{}
-		addKinds(kinds, db)
+		addKinds(kinds, shard.Catalog(&r.Config.Catalog))
 		for d, err := range shard.Source.History(ctx, source.Query{Attributes: slices.Collect(maps.Keys(kinds))}) {
 			if err != nil {
 				return nil, fmt.Errorf("read the history of %s: %w", shard.Name, err)

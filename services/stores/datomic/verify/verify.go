@@ -13,7 +13,10 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
@@ -40,7 +43,12 @@ type loaded struct {
 
 func (s service) loadAll(ctx context.Context, b *runner.Batch) ([]erasure, []error) {
 	all, failures := make([]erasure, len(b.Erasures)), make([]error, len(b.Erasures))
-	worker.SideBySide(len(all), func(i int) { all[i], failures[i] = s.load(ctx, b.Erasures[i]) })
+	var reads sync.Map // each schema is read once, and only for an earlier release's records
+	schemas := func(database string, src source.Source) (datom.Schema, error) {
+		read, _ := reads.LoadOrStore(database, sync.OnceValues(func() (datom.Schema, error) { return naming.Read(ctx, src) }))
+		return read.(func() (datom.Schema, error))()
+	}
+	worker.SideBySide(len(all), func(i int) { all[i], failures[i] = s.load(ctx, b.Erasures[i], schemas) })
 	return all, failures
 }
 
@@ -125,12 +133,19 @@ func (s service) VerifyPart(ctx context.Context, b *runner.Batch, part string) (
 	}
 	kind, rest, _ := strings.Cut(part, " ")
 	name, slice, _ := strings.Cut(rest, " ")
+	within := func(check func(context.Context, *scope) error) error {
+		sc, err := r.scope(ctx, name)
+		if err != nil {
+			return err
+		}
+		return check(ctx, sc)
+	}
 	switch kind {
 	case "files":
 		r.takes = func(key string) bool { return fmt.Sprint(crc32.ChecksumIEEE([]byte(key))%shares) == slice }
-		err = r.checkLake(ctx, r.scope(name))
+		err = within(r.checkLake)
 	case "source":
-		err = r.checkSource(ctx, r.scope(name))
+		err = within(r.checkSource)
 	case "tables":
 		share := table.Share{Of: shares}
 		if share.N, err = strconv.Atoi(name); err == nil {
@@ -142,6 +157,11 @@ func (s service) VerifyPart(ctx context.Context, b *runner.Batch, part string) (
 		err = r.checkStrays(ctx)
 	default:
 		err = errors.New("there is no such part")
+	}
+	for _, shard := range r.shards {
+		if err == nil {
+			err = shard.Steady(ctx)
+		}
 	}
 	return remainsOf(r.cases), r.audit.remains(), err
 }
