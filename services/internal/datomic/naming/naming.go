@@ -28,6 +28,10 @@ func Read(ctx context.Context, src source.Source) (datom.Schema, error) {
 // WithPast adds to a schema the names that its attributes have given up, from the history of db/ident.
 func WithPast(ctx context.Context, src source.Source, schema datom.Schema) (datom.Schema, error) {
 	attributes := schema.ByID()
+	maps.DeleteFunc(attributes, func(_ int64, a datom.Attribute) bool { return builtIn(a.Name) })
+	if len(attributes) == 0 {
+		return schema, nil
+	}
 	schema = maps.Clone(schema)
 	for d, err := range src.History(ctx, source.Query{Entities: slices.Sorted(maps.Keys(attributes))}) {
 		if err != nil {
@@ -43,6 +47,11 @@ func WithPast(ctx context.Context, src source.Source, schema datom.Schema) (dato
 		schema[a.Name] = a
 	}
 	return schema, nil
+}
+
+// builtIn reports whether a name is one of Datomic's own, which never change.
+func builtIn(name string) bool {
+	return strings.HasPrefix(name, "db/") || strings.HasPrefix(name, "db.") || strings.HasPrefix(name, "fressian/")
 }
 
 // errRenamed means that work was done under names that have changed meanwhile, and must be done again.

@@ -37,7 +37,6 @@ func (read Shards) Borrow(c *catalog.Catalog, instance string, schema datom.Sche
 		return schema, nil
 	}
 	database, _ := c.Instance(instance)
-	schema = maps.Clone(schema)
 	var unread error
 	for _, shard := range database.Shards {
 		other := shard + "/" + database.Name
@@ -49,17 +48,27 @@ func (read Shards) Borrow(c *catalog.Catalog, instance string, schema datom.Sche
 			unread = cmp.Or(unread, fmt.Errorf("ask %s for an attribute that %s lacks: %w", other, instance, err))
 			continue
 		}
-		for _, name := range names {
-			if a, same := counterpart(schema, theirs, name); same {
-				a.Aliases = append(slices.Clip(a.Aliases), strings.TrimPrefix(name, ":"))
-				schema[a.Name] = a
-			}
-		}
+		schema = Lend(schema, theirs, names)
 		if names = slices.DeleteFunc(names, known); len(names) == 0 {
 			return schema, nil
 		}
 	}
 	return schema, unread
+}
+
+// Lend has our schema answer to those of some names that it lacks, and that another copy of the database knows.
+func Lend(ours, theirs datom.Schema, names []string) datom.Schema {
+	ours = maps.Clone(ours)
+	for _, name := range names {
+		if _, known := ours.Find(name); known {
+			continue
+		}
+		if a, same := counterpart(ours, theirs, name); same {
+			a.Aliases = append(slices.Clip(a.Aliases), strings.TrimPrefix(name, ":"))
+			ours[a.Name] = a
+		}
+	}
+	return ours
 }
 
 // counterpart returns the one attribute of ours that another shard knows by a name. Ids

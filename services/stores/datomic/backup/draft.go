@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -108,24 +107,6 @@ func (d *draft) translate(r journal.Removal) []datom.Cut {
 		}
 		return nil
 	}).Cuts
-}
-
-// searchable is a snapshot whose schema also answers to the live database's names, which the configuration has.
-type searchable struct {
-	source.Source
-	live datom.Schema
-}
-
-func (s searchable) Schema(ctx context.Context) (datom.Schema, error) {
-	schema, err := s.Source.Schema(ctx)
-	live := s.live.ByID()
-	for name, a := range schema {
-		if now, there := live[a.ID]; there {
-			a.Aliases = slices.Concat(a.Aliases, now.Aliases, []string{now.Name})
-			schema[name] = a
-		}
-	}
-	return schema, err
 }
 
 // applyRemoval cuts what a request removed, and reports whether the snapshot is older than that.

@@ -9,6 +9,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -23,7 +24,11 @@ func (e *eraser) index(ctx context.Context) (err error) {
 	}
 	sources, bases := map[string]source.Source{}, map[string]int64{}
 	for _, d := range e.drafts {
-		sources[d.Name], bases[d.Name] = searchable{d.db, d.liveSchema}, d.Basis
+		live, err := naming.Read(ctx, d.live)
+		if err != nil {
+			return fmt.Errorf("read the schema of %s: %w", d.Name, err)
+		}
+		sources[d.Name], bases[d.Name] = searchable{d.db, naming.Lend(d.Schema, live, e.Config.Attributes(d.Name))}, d.Basis
 	}
 	if e.view, err = resolve.Open(ctx, e.Config, sources, bases); err != nil {
 		return fmt.Errorf("look for the person in the snapshot: %w", err)
@@ -46,6 +51,14 @@ func (e *eraser) index(ctx context.Context) (err error) {
 	}
 	return nil
 }
+
+// searchable is a snapshot whose schema also answers to the names that attributes have been given since.
+type searchable struct {
+	source.Source
+	schema datom.Schema
+}
+
+func (s searchable) Schema(context.Context) (datom.Schema, error) { return s.schema, nil }
 
 // identifiers returns those in the drafts that have one of some keyed hashes.
 func (e *eraser) identifiers(ctx context.Context, hashes []string) (api.Identifiers, error) {
