@@ -107,7 +107,7 @@ func (s *service) files(ctx context.Context, database string) (api.Files, error)
 		return api.Files{}, err
 	}
 	cache, err := s.lake.Cache(database).Manifest(ctx)
-	return boot.Listing(s.lake, database, cache.T, cache.Files()), err
+	return boot.Listing(s.lake, database, cache.T, cache.Names, cache.Files()), err
 }
 
 // operate answers an operator who names one cache, or none for all.

@@ -15,7 +15,7 @@ func (s *service) files(ctx context.Context, database string) (api.Files, error)
 		return api.Files{}, err
 	}
 	log, err := s.lake.Log(database).Manifest(ctx)
-	return boot.Listing(s.lake, database, log.T(), log.Files()), err
+	return boot.Listing(s.lake, database, log.T(), log.Names, log.Files()), err
 }
 
 // resolve returns the distinct segments that hold the Ts, in t order.

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -55,25 +56,20 @@ func phoneShop(t *testing.T, sections string) *scenario.World {
 var handOn = rename("c/phone", "c/phone-old") + rename("c/next", "c/phone")
 
 // everywhere fails the test unless the source has the values, and the segments and the
-// cache have exactly the source's datoms, by what their manifests say that the names mean.
+// cache have exactly the source's datoms, under the names that an outside reader is told.
 func everywhere(w *scenario.World, database string, values ...string) {
 	w.T.Helper()
-	list := func(datoms []datom.Datom, names lake.Names) (facts []string) {
+	list := func(datoms []datom.Datom, renamed map[string]string) (facts []string) {
 		for _, d := range datoms {
-			if present, renamed := names.Renamed[d.Attribute]; renamed {
-				d.Attribute = present
-			}
+			d.Attribute = cmp.Or(renamed[d.Attribute], d.Attribute)
 			facts = append(facts, fmt.Sprintln(d.T, d.E, d.Attribute, d.V, d.Added))
 		}
 		return slices.Sorted(slices.Values(facts))
 	}
-	log, err := w.Env.Lake.Log(database).Manifest(w.T.Context())
-	w.Must(err)
-	cache, err := w.Env.Lake.Cache(database).Manifest(w.T.Context())
-	w.Must(err)
-	want := list(w.Log(database), lake.Names{})
-	for folder, names := range map[string]lake.Names{"logs/": log.Names, "caches/": cache.Names} {
-		if got := list(w.Datoms(w.Files(folder+database)...), names); !slices.Equal(got, want) {
+	want := list(w.Log(database), nil)
+	for folder, cache := range map[string]bool{"logs/": false, "caches/": true} {
+		listing := scenario.Get[api.Files](w, fmt.Sprintf("GET /v1/extractions/files?database=%s&cache=%t", database, cache), nil)
+		if got := list(w.Datoms(w.Files(folder+database)...), listing.Renamed); !slices.Equal(got, want) {
 			w.T.Errorf("%s has\n%v\nand the source\n%v", folder, got, want)
 		}
 	}

@@ -18,8 +18,8 @@ func (d Databases) Expiring(linger *lake.Linger, expire func(ctx context.Context
 }
 
 // Listing returns the files of one manifest as outside readers are told of them.
-func Listing(l lake.Lake, database string, t int64, files []lake.File) api.Files {
-	listing := api.Files{Database: database, T: t, Linger: int64(l.Linger.Length() / time.Second), Files: make([]api.File, len(files))}
+func Listing(l lake.Lake, database string, t int64, names lake.Names, files []lake.File) api.Files {
+	listing := api.Files{Database: database, T: t, Renamed: names.Renamed, Linger: int64(l.Linger.Length() / time.Second), Files: make([]api.File, len(files))}
 	for i, file := range files {
 		listing.Files[i] = api.File{Path: l.Store.URL(file.Key), Size: file.Size, SHA256: file.SHA256, Datoms: file.Count}
 	}
