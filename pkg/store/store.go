@@ -52,7 +52,8 @@ type Request struct {
 	ID string
 	// Identifiers has, by kind, the normalised values that are this person's alone.
 	// They are for narrowing a search: only the Matcher knows every spelling. They
-	// are nil once the request is erased, when the Matcher goes on by keyed hashes.
+	// are nil once the request is erased, and in every step of a catch-up. The Matcher
+	// then goes by keyed hashes, so show it every record, or answer Skipped.
 	Identifiers map[string][]string
 	// Unsure has the values that may be someone else's too, such as a guest's 0 that really
 	// is this person's id. Search by them as well, but only to show the records to the Matcher.

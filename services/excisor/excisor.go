@@ -35,6 +35,10 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
 		api.DescribeCandidates.Serve(s.describe),
+		worker.Every("note the catalog", time.Minute, s.keepPromise),
+		api.GiveUp.Serve(s.giveUp),
+		api.TryCatalog.Serve(s.tryCatalog),
+		api.SearchPast.Serve(s.searchPast),
 		api.CheckSound.Serve(s.checkSound),
 		s.serveCoverage,
 		api.Settle("excisor").Serve(s.settle),
@@ -49,6 +53,7 @@ type service struct {
 }
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
+	_, _ = s.notePromise(ctx) // a plan says what is wrong, and so does the job
 	return api.Settled{}, s.Databases().Each(ctx, s.collectGarbage)
 }
 

@@ -27,9 +27,14 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	if err != nil || !request.AwaitsPlan(asked.Round) {
 		return nil, err
 	}
+	if err := s.SameCatalog(request.Planning.Catalog); err != nil {
+		return nil, err
+	}
 	var d draft
 	switch _, err = s.checkSound(ctx, struct{}{}); {
 	case err != nil:
+	case request.CatchUp != nil:
+		d, err = s.draftCatchUp(ctx, request)
 	case request.Completes != "":
 		d, err = s.draftFurther(ctx, request)
 	case request.AdHoc == nil:
@@ -41,7 +46,7 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	default:
 		d, err = s.draftExcision(ctx, *request.AdHoc)
 	}
-	if err == nil {
+	if d.Catalog = s.Config.Fingerprint(); err == nil {
 		err = s.date(ctx, d)
 	}
 	if errors.Is(err, keyring.ErrNoKey) {
@@ -98,17 +103,25 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 			return draft{}, err
 		}
 	}
+	return s.draftRound(ctx, request, func(heard person.Hearsay) (draft, error) {
+		q.Heard = heard
+		return s.draftErasure(ctx, q, request.Action)
+	})
+}
+
+// draftRound drafts with what the stores have reported in a plan's earlier rounds, and seals the identifiers.
+func (s *service) draftRound(ctx context.Context, request ledger.Request, with func(person.Hearsay) (draft, error)) (d draft, err error) {
 	var before journal.Draft
+	var heard person.Hearsay
 	if since := request.Planning.Since; since > 0 && since < request.Round {
 		if before, err = s.Journal.Draft(ctx, request.ID, request.Round-1); err == nil {
-			q.Heard, err = runner.Heard(ctx, s.Env, request)
+			heard, err = runner.Heard(ctx, s.Env, request)
 		}
 		if err != nil {
-			return draft{}, err
+			return d, err
 		}
 	}
-	d, err := s.draftErasure(ctx, q, request.Action)
-	if err == nil {
+	if d, err = with(heard); err == nil {
 		err = d.follow(before, request.Round-request.Planning.Since)
 	}
 	if err == nil {

@@ -78,7 +78,7 @@ func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Pla
 // preview shows a plan store by store. It changes nothing.
 func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	plan := api.Plan{
-		Outcome: api.NotFound, Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
+		Outcome: api.NotFound, Catalog: s.Config.Fingerprint(), Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
 		Verdicts: d.Verdicts, Narrow: d.Narrow, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings,
 	}
 	for kind, values := range d.identifiers {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
@@ -15,9 +16,11 @@ import (
 type soundness struct {
 	sync.Mutex
 	until time.Time
+	// promised means that the catalog was seen to cover all that the fleet has promised.
+	promised atomic.Bool
 }
 
-// checkSound fails while a source, a manifest, a table or the journal is behind where it was. A plan would then
+// checkSound fails while a source, a manifest, a table or the journal is behind where it was, or has left the catalog. A plan would then
 // miss what a lost source had, or what came back with an earlier copy, and its request would end with that still there.
 // A look that finds nothing stands for a while, since every store also checks what it reads.
 func (s *service) checkSound(ctx context.Context, _ struct{}) (struct{}, error) {
@@ -33,7 +36,7 @@ func (s *service) checkSound(ctx context.Context, _ struct{}) (struct{}, error) 
 			return struct{}{}, &x
 		}
 	}
-	err = cmp.Or(err, s.Databases().Each(ctx, func(ctx context.Context, database string) error {
+	err = cmp.Or(err, s.keepPromise(ctx), s.Databases().Each(ctx, func(ctx context.Context, database string) error {
 		log, err := s.Lake.Log(database).Manifest(ctx)
 		if err != nil {
 			return err

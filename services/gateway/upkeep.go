@@ -23,9 +23,13 @@ func (r router) upkeep() {
 			}
 			audit, err := api.AcceptSetbacks.Call(ctx, r.Bus.Conn, struct{}{})
 			if err == nil {
+				err = r.giveUp(ctx, &audit)
+			}
+			if err == nil {
 				_, err = api.Settle("requests").Call(ctx, r.Bus.Conn, api.Settling{Retry: true, Mend: true})
 			}
 			return audit, err
 		})
+	r.catalogChanges()
 	route.Answer(r.Router, route.New("GET /v1/verifications/latest", "Show the newest check of all past erasures", legal, operator, auditor), route.Ask(r.Router, api.LastAudit))
 }

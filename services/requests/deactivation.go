@@ -86,7 +86,7 @@ func (s *service) endDeactivations(ctx context.Context, r ledger.Request) error 
 		return nil
 	}
 	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-	if err != nil || plan.Narrow {
+	if err != nil || plan.Narrow || plan.CatchesUp() {
 		return err
 	}
 	active, err := s.deactivationsOf(ctx, plan.People, plan.Owned())

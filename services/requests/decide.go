@@ -48,8 +48,9 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.outdated(ctx, r)
 		return nil
 	}
-	if r.Waits != ledger.Following && slices.ContainsFunc(s.storesFor(*r), func(name string) bool { _, asked := plan.Stores[name]; return !asked }) {
-		s.replan(r) // a store has been added since
+	unasked := func(name string) bool { _, asked := plan.Stores[name]; return !asked }
+	if r.Waits != ledger.Following && (s.SameCatalog(plan.Catalog) != nil || slices.ContainsFunc(s.storesFor(*r), unasked)) {
+		s.replan(r) // the catalog has changed since
 		return nil
 	}
 	if plan.Empty() {

@@ -169,7 +169,7 @@ func (s *service) aboutTheSamePerson(ctx context.Context, r ledger.Request) ([]s
 	}
 	ids := []string{r.ID}
 	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-	if err != nil || plan.Narrow {
+	if err != nil || plan.Narrow || plan.CatchesUp() {
 		return ids, err
 	}
 	r.Hashes = slices.DeleteFunc(slices.Clone(r.Hashes), func(hash string) bool { return plan.Common.Has(hash) })

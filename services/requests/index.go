@@ -27,6 +27,7 @@ type entry struct {
 	holds          []string
 	waits          ledger.Gate
 	round, planned int
+	catalog        string // of the newest round
 	adHoc, listed  bool
 	delayed        bool // it has a stall, be it one that may pass
 	wake           time.Time
@@ -79,6 +80,7 @@ func (x *index) take(r ledger.Request) {
 		return
 	}
 	e.follows, e.holds, e.wake, e.waits, e.round, e.planned = r.Follows, r.Holds, r.Wake, r.Waits, r.Round, r.Planned
+	e.catalog = r.Planning.Catalog
 	e.adHoc, e.listed, e.delayed, e.rechecked = r.AdHoc != nil, r.Listed, len(r.Stalls) > 0, r.Recheck.Open
 	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, slices.ContainsFunc(r.Stalls, setAside), r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.

@@ -129,7 +129,7 @@ func (s *service) screenable(rows []*row) (sound []*row) {
 
 // screen returns the rows that match nobody, and the plan that says where they were looked for.
 func (s *service) screen(ctx context.Context, rows []*row) ([]*row, journal.Plan, error) {
-	plan := journal.Plan{Made: s.Now(), Rules: spelling.Version, Stores: map[string]journal.Holding{}}
+	plan := journal.Plan{Made: s.Now(), Rules: spelling.Version, Catalog: s.Config.Fingerprint(), Stores: map[string]journal.Holding{}}
 	keep := func(identifiers func(*row) api.Identifiers, look func([]api.Identifiers) ([]bool, error)) error {
 		var people []api.Identifiers
 		for _, x := range rows {
@@ -192,7 +192,7 @@ func (s *service) endUnknown(ctx context.Context, rows []*row, plan journal.Plan
 		r := &ended[i]
 		*r = x.request
 		r.Revision, r.Received, r.Updated, r.Screening, r.Round, r.Planned = 1, now, now, screening, 1, 1
-		r.Stages = []ledger.Stage{{Name: ledger.Plan, Done: now}}
+		r.Stages, r.Planning.Catalog = []ledger.Stage{{Name: ledger.Plan, Done: now}}, plan.Catalog
 		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
 		s.log(rpc.WithActor(ctx, ""), r, "planned", "screened with its list: no store has a trace", nil)
 		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, nil)

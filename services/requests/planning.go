@@ -25,7 +25,7 @@ func (s *service) replan(r *ledger.Request) {
 
 // nextRound has the excisor draft who is meant, and then every store say what it has of them.
 func (s *service) nextRound(r *ledger.Request, since int) {
-	r.Round, r.Planning = r.Round+1, ledger.Planning{Since: since, Began: s.Now().UTC(), Asked: s.storesFor(*r), Unanswered: s.storesFor(*r)}
+	r.Round, r.Planning = r.Round+1, ledger.Planning{Since: since, Began: s.Now().UTC(), Catalog: s.Config.Fingerprint(), Asked: s.storesFor(*r), Unanswered: s.storesFor(*r)}
 	s.await(r)
 }
 
@@ -62,6 +62,9 @@ func (s *service) answered(ctx context.Context, r *ledger.Request, e event.Store
 func (s *service) endRound(ctx context.Context, r *ledger.Request) error {
 	switch p := r.Planning; {
 	case p.Since == 0: // it was begun by the first release, or before a rebuild, and no store was asked
+		s.replan(r)
+		return nil
+	case s.SameCatalog(p.Catalog) != nil:
 		s.replan(r)
 		return nil
 	case p.Again:
@@ -112,8 +115,9 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 	if r.Planned == 0 || r.Stage(ledger.Plan, "").Datoms != stage.Datoms {
 		s.log(ctx, r, "planned", fmt.Sprintf("%d datoms in %d databases", stage.Datoms, len(plan.Removals)), nil)
 	}
-	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since, Began: r.Planning.Began}, []ledger.Stage{stage}, nil, nil
-	if len(plan.Removals) > 0 && !plan.Narrow && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since, Began: r.Planning.Began, Catalog: plan.Catalog}, []ledger.Stage{stage}, nil, nil
+	// A catch-up hides nobody: its entities may be a returning customer's by now.
+	if len(plan.Removals) > 0 && !plan.Narrow && r.CatchUp == nil && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		r.Hidden = plan.Owned()
 		for database, ids := range r.Hidden {
 			if len(ids) > maxHidden {

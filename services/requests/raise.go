@@ -20,6 +20,7 @@ const (
 	originSource    = "source"
 	originRetention = "retention"
 	originLate      = "late-writes"
+	originCatchUp   = "catch-up"
 )
 
 // ownName returns the fingerprint and the id of a request of the fleet's own. The same

@@ -26,6 +26,9 @@ const outboxGrace = 2 * time.Second
 
 func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, error) {
 	if in.Retry {
+		if err := s.noteCatalog(ctx); err != nil {
+			s.Log.Warn().Err(err).Msg("cannot put the catalog on record")
+		}
 		if err := s.extendRestrictions(ctx); err != nil {
 			s.Log.Warn().Err(err).Msg("cannot resolve the holds and deactivations again")
 		}
@@ -105,6 +108,15 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
 		case e.hasPending && s.Now().Sub(e.updated).Abs() >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }
+		case e.state.Undecided() && e.planned < e.round && s.SameCatalog(e.catalog) != nil && (e.sent.Before(s.started) || s.overdue(e, idle, now)):
+			change = func(r *ledger.Request) error { // no service with today's catalog answers that round
+				if !r.AwaitsPlan(e.round) {
+					return stored.Unchanged
+				}
+				r.Stalls = nil
+				s.replan(r)
+				return nil
+			}
 		case e.awaits && s.overdue(e, idle, now):
 			change = func(r *ledger.Request) error {
 				if !r.Updated.Equal(e.updated) {

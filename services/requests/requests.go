@@ -37,6 +37,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 	s.catalog = env.Keys.Hash("catalog", spelling.Version, string(rules))
 	s.intake = intake.New(env, intake.Requests{Submit: s.submit, IDFor: s.idFor})
 	return append(append(s.intake.Tasks(), s.metrics()...),
+		s.watchCatalog,
 		worker.Widely("requests-progress", s.progress),
 		worker.Each("requests-legal", s.askLegal),
 		worker.Lightly("reconcile", time.Second, func(ctx context.Context) error {
@@ -73,6 +74,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.Extend.Serve(s.extend),
 		api.Accept.Serve(s.acceptExceptions),
 		api.Replay.Serve(s.replay),
+		api.CatchUp.Serve(s.catchUp),
 
 		api.AddHold.Serve(s.addHold),
 		api.ReleaseHold.Serve(s.releaseHold),

@@ -157,7 +157,7 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 		}
 		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
 		asked := r.Completes == "" && (r.AdHoc == nil || !r.AdHoc.Retention && !r.Direct())
-		r.NeedsReview = asked && s.Config.Policy.Review == config.ReviewManual
+		r.NeedsReview = fresh.NeedsReview || asked && s.Config.Policy.Review == config.ReviewManual
 		// An attribute is nobody's, so there is no one to hide and to bring back.
 		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 			r.RecoveryEnds = r.Received.Add(window)

@@ -44,7 +44,7 @@ func (s *service) urgency(state ledger.State, due deadline.Due) deadline.Urgency
 // view returns a request as its users see it.
 func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, error) {
 	v := api.Request{
-		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc,
+		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc, Follows: r.Completes,
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,

@@ -113,6 +113,9 @@ func (s service) pursue(ctx context.Context, a journal.Audit) error {
 		level := map[bool]zerolog.Level{true: zerolog.InfoLevel, false: zerolog.ErrorLevel}[summary.Clean]
 		s.Log.WithLevel(level).Int("audit", a.N).Int("erasures", summary.Erasures).Int("resurfaced", len(summary.Findings)).
 			Int("unproven", len(summary.Unproven)).Msg("the audit has ended")
+		if why := summary.NotCovered[uncovered]; why != "" {
+			s.Log.Error().Int("audit", a.N).Msg(why)
+		}
 	}
 	_, err = s.Journal.UpdateAudit(ctx, func(now *journal.Audit, _ bool) error {
 		if now.N != a.N {
@@ -143,6 +146,12 @@ func (s service) summarise(ctx context.Context, a journal.Audit) (all api.Audit,
 		for request, findings := range part.Findings {
 			all.Findings[request] = append(all.Findings[request], findings...)
 		}
+	}
+	why, err := s.growth(ctx)
+	if err != nil {
+		return all, nil, err
+	} else if why != "" {
+		all.NotCovered = with(all.NotCovered, uncovered, why)
 	}
 	all.Unfinished = len(missing)
 	tellOfSetbacks(a, &all)

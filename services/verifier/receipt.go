@@ -72,7 +72,7 @@ func (s service) getReceiptKey(ctx context.Context, _ struct{}) (api.ReceiptKey,
 func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report journal.Report) (receipt.Receipt, error) {
 	request, plan := e.Request, e.Plan
 	r := receipt.Receipt{
-		Request: request.ID, Kind: receipt.Erasure, Action: request.Action,
+		Request: request.ID, Kind: receipt.Erasure, Action: request.Action, Catalog: plan.Catalog,
 		Regulation: request.Regulation, Deadline: receipt.ToSecond(request.Due.Erase), Extended: request.Due.Extended,
 		Received: receipt.ToSecond(request.Received), Verified: receipt.ToSecond(report.At), Issued: receipt.ToSecond(s.Now()),
 		Checked: report.Checked, Databases: []receipt.Database{},

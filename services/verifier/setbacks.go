@@ -135,5 +135,6 @@ func (s service) lookAgain(ctx context.Context, e runner.Erasure, deep bool) (jo
 		report.Findings = append(report.Findings, findingOf(x))
 	}
 	report.Clean = len(report.Findings) == 0
-	return report, cmp.Or(failures...)
+	err = s.tellOfGrowth(ctx, e, &report)
+	return report, cmp.Or(append(failures, err)...)
 }

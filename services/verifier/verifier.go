@@ -63,7 +63,7 @@ type service struct {
 // A large one is checked beside the batches, unless the events are themselves aside.
 func (s service) verify(ctx context.Context, events []event.VerificationRequested, aside bool) []worker.Result {
 	erasures, at, results := runner.Gather(len(events), func(i int) (*runner.Erasure, error) {
-		return runner.Load(ctx, s.Env, events[i].Request, ledger.Request.AwaitsVerdict)
+		return runner.LoadToFinish(ctx, s.Env, events[i].Request, ledger.Request.AwaitsVerdict)
 	})
 	for _, deep := range []bool{false, true} {
 		b, its := &runner.Batch{Purpose: runner.Due, Deep: deep}, []int{}

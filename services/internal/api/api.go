@@ -77,11 +77,13 @@ type Request struct {
 	// Note says in words what the request waits for, if anything.
 	Note string `json:"note,omitempty"`
 	// Waits names the gate that is shut, and Until when it opens or is tried again.
-	Waits      ledger.Gate `json:"waits,omitempty"`
-	Until      time.Time   `json:"until,omitzero"`
-	Holds      []string    `json:"holds,omitempty"`
-	Origin     string      `json:"origin"`
-	Regulation string      `json:"regulation,omitempty"`
+	Waits  ledger.Gate `json:"waits,omitempty"`
+	Until  time.Time   `json:"until,omitzero"`
+	Holds  []string    `json:"holds,omitempty"`
+	Origin string      `json:"origin"`
+	// Follows is the request that this one completes.
+	Follows    string `json:"follows,omitempty"`
+	Regulation string `json:"regulation,omitempty"`
 	// Deadline is when the erasure is due by its regulation, and Urgency how that stands.
 	Deadline time.Time        `json:"deadline,omitzero"`
 	Urgency  deadline.Urgency `json:"urgency,omitempty"`
@@ -137,6 +139,7 @@ type RequestPage struct {
 type Plan struct {
 	Outcome Outcome `json:"outcome"`
 	Datoms  int     `json:"datoms"`
+	Catalog string  `json:"catalog,omitempty" doc:"The fingerprint of the catalog that made it."`
 	// Identifiers counts the person's identifiers by kind, as given and as learned.
 	Identifiers map[string]int `json:"identifiers,omitempty"`
 	Databases   []DatabasePlan `json:"databases"`

@@ -51,6 +51,7 @@ type Replica struct {
 	Host    string    `json:"host"`
 	PID     int       `json:"pid"`
 	Started time.Time `json:"started"`
+	Catalog string    `json:"catalog,omitempty" doc:"The fingerprint of its catalog."`
 }
 
 // ConsumerState is how one consumer stands.

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -9,11 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
-	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/services/internal/cli/command"
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
-	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 )
@@ -27,6 +23,10 @@ type checked struct {
 	Standing []string `json:"standing,omitempty"`
 	Checked  []string `json:"checked,omitempty"`
 	Empty    []string `json:"empty,omitempty"`
+	// Catalog is its fingerprint. With --live, Change is how it differs from the fleet's, and New lists the embedded databases that the fleet lacks.
+	Catalog string             `json:"catalog"`
+	Change  *api.CatalogChange `json:"change,omitempty"`
+	New     []string           `json:"new,omitempty"`
 }
 
 func (c *checked) describe(of *catalog.Catalog) {
@@ -55,7 +55,7 @@ func (a *app) checkCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			result := checked{Config: path, Warnings: append([]string{}, cfg.Warnings()...)}
+			result := checked{Config: path, Catalog: cfg.Fingerprint(), Warnings: append([]string{}, cfg.Warnings()...)}
 			result.describe(&cfg.Catalog)
 			for _, warning := range result.Warnings {
 				a.Err.Line("warning: %s", warning)
@@ -64,7 +64,7 @@ func (a *app) checkCommand() *cobra.Command {
 				if err := a.Connect(cmd, args); err != nil {
 					return err
 				}
-				if err := a.checkSchemas(cmd.Context(), cfg, &result); err != nil {
+				if err := a.checkLive(cmd.Context(), cfg, &result); err != nil {
 					return err
 				}
 			}
@@ -86,46 +86,11 @@ func (a *app) checkCommand() *cobra.Command {
 				if len(result.Empty) > 0 {
 					a.Out.Line("Not checked, having no transactions yet: %s", strings.Join(result.Empty, ", "))
 				}
+				a.describeChange(result)
 			})
 		},
 	}
 	addConfigFlag(cmd, &path)
-	cmd.Flags().BoolVar(&live, "live", false, "also check it against the schemas of the running fleet's databases")
+	cmd.Flags().BoolVar(&live, "live", false, "also try it against the running fleet: its schemas, its streams and the catalog that it has now")
 	return cmd
-}
-
-func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *checked) error {
-	progress := a.Progress("reading the schemas")
-	defer progress.Stop()
-	var faults command.Problems
-	shards := naming.Shards(func(name string) (datom.Schema, error) {
-		database, err := a.Fleet.Database(ctx, name)
-		return database.Schema, err
-	})
-	for _, name := range cfg.Catalog.Instances() {
-		database, err := a.Fleet.Database(ctx, name)
-		switch {
-		case command.ExitCode(err) == command.ExitUsage:
-			faults = append(faults, name+": "+err.Error())
-		case err != nil:
-			return err
-		case database.Info.BasisT < datom.FirstT:
-			result.Empty = append(result.Empty, name)
-		default:
-			result.Checked = append(result.Checked, name)
-			// A shard that cannot be read is reported in its own turn.
-			database.Schema, _ = shards.Borrow(&cfg.Catalog, name, database.Schema, cfg.Attributes(name))
-			for _, warning := range cfg.SourceWarnings(name, database.Info, database.Schema) {
-				result.Warnings = append(result.Warnings, warning)
-				a.Err.Line("warning: %s", warning)
-			}
-			if err := cfg.CheckSchema(name, database.Schema); err != nil {
-				faults = append(faults, command.ErrorLines(err)...)
-			}
-		}
-	}
-	if faults != nil {
-		return faults
-	}
-	return nil
 }

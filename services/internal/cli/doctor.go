@@ -128,6 +128,10 @@ func (a *app) rollCall(ctx context.Context) (findings []doctor.Finding) {
 			findings = append(findings, doctor.Finding{Check: "services", Status: doctor.Fault, Detail: s.Name + " has no replica that is ready", Fix: "start one, or look at its log"})
 		}
 	}
+	if catalogs := state.Catalogs(); len(catalogs) > 1 {
+		detail := "they disagree on the catalog, so requests wait: " + strings.Join(catalogs, "; ")
+		findings = append(findings, doctor.Finding{Check: "services", Status: doctor.Fault, Detail: detail, Fix: "restart them all with the same configuration"})
+	}
 	if findings == nil {
 		findings = []doctor.Finding{{Check: "services", Status: doctor.OK, Detail: "each has a replica"}}
 	}

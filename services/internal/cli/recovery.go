@@ -14,7 +14,7 @@ import (
 )
 
 func (a *app) recoveryCommands() []*cobra.Command {
-	return []*cobra.Command{a.fleetCommand(), a.parkedCommand(), a.replayCommand(), a.pauseCommand(), a.resumeCommand(), a.realignCommand()}
+	return []*cobra.Command{a.fleetCommand(), a.parkedCommand(), a.replayCommand(), a.pauseCommand(), a.resumeCommand(), a.realignCommand(), a.catchUpCommand()}
 }
 
 func (a *app) fleetCommand() *cobra.Command {

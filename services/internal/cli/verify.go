@@ -81,7 +81,8 @@ func (a *app) realignCommand() *cobra.Command {
 		Long: `Go on from stores that are missing, damaged or earlier copies, which doctor lists.
 It checks every past erasure, has whatever came back removed again, and then takes
 each of those stores as it is. If the real one is only elsewhere, put it back instead:
-nothing would erase from it any more. It exits 1 if something could not be read.`,
+nothing would erase from it any more. It also gives up the shards, tags and stores
+that have left the catalog while they held data. It exits 1 if something could not be read.`,
 		Example: "  expunge realign --yes && expunge sync",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -38,8 +38,9 @@ type Config struct {
 	Backups   Backups         `yaml:"backups"`
 	Retention []Retention     `yaml:"retention"`
 
-	places   places
-	warnings []Problem
+	places      places
+	warnings    []Problem
+	fingerprint string
 }
 
 // Segments configures the extractor.

@@ -67,6 +67,6 @@ func parse(name string, data []byte, service string, environment func(string) st
 	if err := r.err(); err != nil {
 		return nil, err
 	}
-	c.warnings = inOrder(r.warnings)
+	c.warnings, c.fingerprint = inOrder(r.warnings), c.Coverage().fingerprint()
 	return c, nil
 }

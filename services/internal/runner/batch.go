@@ -46,6 +46,7 @@ type Batch struct {
 	Seen []Sight
 
 	env    boot.Env
+	store  string
 	model  *person.Model
 	parts  []journal.Part
 	byHash map[string][]int  // the erasures that seek it
@@ -101,7 +102,7 @@ func BuiltIn(name string, s store.Verifier) Store {
 
 // newBatch returns a batch of the erasures that can be loaded, and for each of the others why not.
 func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, erasures []Erasure) (public store.Batch, failures []error, _ error) {
-	b := &Batch{Purpose: purpose, env: env, byHash: map[string][]int{}}
+	b := &Batch{Purpose: purpose, env: env, store: s.Name, byHash: map[string][]int{}}
 	requests, parts, failures := make([]store.Request, len(erasures)), make([]journal.Part, len(erasures)), make([]error, len(erasures))
 	worker.SideBySide(len(erasures), func(i int) {
 		e := erasures[i]
@@ -143,7 +144,7 @@ func (s Store) load(ctx context.Context, env boot.Env, e Erasure, into *store.Re
 			return part, err
 		}
 	}
-	if e.Request.State.Ended() {
+	if e.Request.State.Ended() || e.Plan.CatchesUp() { // a catch-up has only some, and a search by those would miss the rest
 		return part, nil
 	}
 	who, err := sealed.Open(ctx, env.Keys, e.Request.ID, e.Plan.Sealed)

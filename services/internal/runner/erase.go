@@ -15,7 +15,7 @@ import (
 // erase carries out a batch of plans on one store. The ledger alone authorises.
 func (r Runner) erase(ctx context.Context, name string, events []worker.Scoped) []worker.Result {
 	erasures, at, results := Gather(len(events), func(i int) (*Erasure, error) {
-		e, err := Load(ctx, r.Env, events[i].About().Request, func(request ledger.Request) bool {
+		e, err := LoadToFinish(ctx, r.Env, events[i].About().Request, func(request ledger.Request) bool {
 			return request.State.Authorised() && slices.Contains(request.Stores, name)
 		})
 		if e == nil && err == nil {

@@ -121,7 +121,17 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 	fate := verdict.Fate(r.Shared, b.parts[i].Asked.Has(key))
 	if b.Purpose == Planning {
 		fate = verdict.Fate(r.Shared, !plan.Spare)
-		b.note(i, r, key, parties, verdict, fate)
+		switch undated := r.Written.IsZero(); {
+		case !plan.CatchesUp(), !undated && !r.Written.After(plan.AsOf):
+			b.note(i, r, key, parties, verdict, fate)
+		case !undated, plan.Searched.Has(b.store), fate == person.Stays: // it came after the request that is followed
+			return store.Match{Request: i}
+		case plan.Spare:
+			b.note(i, r, key, nil, person.Undetermined, person.Stays)
+			return store.Match{Request: i}
+		default:
+			b.note(i, r, key, parties, person.Unclear, person.Asked)
+		}
 	}
 	named := verdict >= person.Theirs && slices.ContainsFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) && plan.Names(f.Value) })
 	switch {

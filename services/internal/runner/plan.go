@@ -31,6 +31,8 @@ func (r Runner) plan(ctx context.Context, _ string, events []event.Planned) []wo
 			return nil, nil // requests parks it
 		} else if err != nil || !request.AwaitsPlan(events[i].Round) || !slices.ContainsFunc(r.Stores, func(s Store) bool { return s.awaitedBy(request) }) {
 			return nil, err
+		} else if err := r.SameCatalog(request.Planning.Catalog); err != nil {
+			return nil, err
 		}
 		draft, err := Draft(ctx, r.Journal, request)
 		if settled[i] = draft.Settled; err != nil {

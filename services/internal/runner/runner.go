@@ -33,13 +33,14 @@ type Runner struct {
 	Stores []Store
 }
 
-// Tasks returns its consumers, and its answers to a preview and a screening.
+// Tasks returns its consumers, and its answers to a preview, a screening and a catch-up.
 func (r Runner) Tasks() []worker.Task {
 	return []worker.Task{
 		worker.Batches(r.Service+"-plan", r.plan),
 		worker.Passes(r.Service+"-erase", r.erase),
 		previewOf(r.Service).Serve(r.preview),
 		screenOf(r.Service).Serve(r.screen),
+		lookBackOf(r.Service).Serve(r.lookBack),
 	}
 }
 
@@ -64,6 +65,18 @@ func Load(ctx context.Context, env boot.Env, id string, test func(ledger.Request
 		return nil, err
 	}
 	return &Erasure{Request: request, Plan: plan}, nil
+}
+
+// LoadToFinish is Load for a step after the point of no return. It fails in a service that was left with another catalog.
+func LoadToFinish(ctx context.Context, env boot.Env, id string, test func(ledger.Request) bool) (*Erasure, error) {
+	e, err := Load(ctx, env, id, test)
+	if e != nil {
+		err = env.MayFinish(ctx, e.Plan.Catalog)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e, nil
 }
 
 // Gather loads n erasures side by side. It returns those that are not nil, their

@@ -21,8 +21,9 @@ import (
 
 // screening asks a store which of some people it has no trace of. Their identifiers are spelt as they were given.
 type screening struct {
-	Store  string            `json:"store"`
-	People []api.Identifiers `json:"people"`
+	Store   string            `json:"store"`
+	People  []api.Identifiers `json:"people"`
+	Catalog string            `json:"catalog,omitempty"`
 }
 
 func screenOf(service string) rpc.Method[screening, []int] {
@@ -35,7 +36,7 @@ func Screen(ctx context.Context, env boot.Env, people []api.Identifiers) ([]bool
 	names := env.Config.StoreNames()
 	answers, failures := make([][]int, len(names)), make([]error, len(names))
 	worker.SideBySide(len(names), func(i int) {
-		answers[i], failures[i] = screenOf(streams.StoreService(names[i])).Call(ctx, env.Bus.Conn, screening{names[i], people})
+		answers[i], failures[i] = screenOf(streams.StoreService(names[i])).Call(ctx, env.Bus.Conn, screening{names[i], people, env.Config.Fingerprint()})
 	})
 	absent := make([]bool, len(people))
 	for n := range absent {
@@ -47,7 +48,7 @@ func Screen(ctx context.Context, env boot.Env, people []api.Identifiers) ([]bool
 // screen returns, in order, the positions of the people whom a store lacks.
 func (r Runner) screen(ctx context.Context, in screening) (lacks []int, _ error) {
 	s, err := r.store(in.Store)
-	if err != nil || s.Assurance == store.Attested { // another system is asked only for a request that is on record
+	if err = cmp.Or(r.SameCatalog(in.Catalog), err); err != nil || s.Assurance == store.Attested { // another system is asked only for a request that is on record
 		return nil, err
 	}
 	// look returns, for each group, whether the store has nothing of any of its people.

@@ -141,7 +141,7 @@ func (v verifying) tasks() []worker.Task {
 // verify journals what is left of each request, and only then says so.
 func (v verifying) verify(ctx context.Context, name string, events []event.StoreVerificationRequested) []worker.Result {
 	erasures, at, results := Gather(len(events), func(i int) (*Erasure, error) {
-		return Load(ctx, v.Env, events[i].Request, func(r ledger.Request) bool { return r.Working() && slices.Contains(r.Unverified, name) })
+		return LoadToFinish(ctx, v.Env, events[i].Request, func(r ledger.Request) bool { return r.Working() && slices.Contains(r.Unverified, name) })
 	})
 	deep := slices.ContainsFunc(erasures, func(e Erasure) bool { return e.Request.Recheck.Deep })
 	outcomes, failures := v.store.Look(ctx, v.Env, &Batch{Purpose: Due, Deep: deep, Erasures: erasures})

@@ -2,6 +2,7 @@ package screen
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
@@ -42,6 +43,11 @@ func (w *Writer) Fleet(fleet api.Fleet) {
 			w.Line(row, name, replicas, c.Name, c.Lag, c.Parked, Flow(c))
 			name, replicas = "", ""
 		}
+	}
+	if catalogs := fleet.Catalogs(); len(catalogs) > 1 {
+		w.Line("The services DISAGREE on the catalog, so requests wait: %s.", strings.Join(catalogs, "; "))
+	} else if len(catalogs) == 1 {
+		w.Line("Every replica has catalog %s.", strings.Fields(catalogs[0])[0])
 	}
 	if fleet.AtIntake > 0 {
 		w.Line("Waiting at intake and the triggers: %s.", Count(fleet.AtIntake, "message"))

@@ -15,6 +15,9 @@ var remainderEnds = map[receipt.Until]string{receipt.Permanent: "for good", rece
 func (w *Writer) Receipt(r receipt.Receipt) {
 	w.Line("Receipt for request %s: %s", r.Request, cmp.Or(r.Action, "an ad hoc excision"))
 	w.Line("Received %s, verified gone %s.", Time(r.Received), Time(r.Verified))
+	if r.Catalog != "" {
+		w.Line("It covers catalog %s.", r.Catalog)
+	}
 	if r.Narrow {
 		w.Line("The action took only its tags. The person's other data stays.")
 	}

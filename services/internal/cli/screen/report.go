@@ -80,7 +80,6 @@ func (w *Writer) PastErasures(a api.Audit) {
 		w.Line("Nothing that was erased was found, but not every store could be searched.")
 	} else if a.Clean {
 		w.Line("Clean: nothing that was erased has come back.")
-		w.Line("This does not look for what a catalog that has grown since would erase too; `expunge verify REQUEST` does.")
 	} else if a.Unfinished > 0 {
 		w.Line("It has %s still to check.", Count(a.Unfinished, "part"))
 	}

@@ -23,7 +23,7 @@ type past struct {
 }
 
 func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, err error) {
-	if p.Plan, err = env.Journal.Plan(ctx, first.ID, first.Planned); err != nil {
+	if p.Plan, err = env.Journal.PlanOf(ctx, first); err != nil {
 		return p, err
 	}
 	plan := p.Plan

@@ -61,6 +61,16 @@ type Plan struct {
 	Spare bool `json:"spare,omitempty"`
 	// Rules is the version of the matching rules that made the plan. It is empty for the first.
 	Rules string `json:"rules,omitempty"`
+	// Catalog is the fingerprint of the catalog that made the plan. It is empty for the first release.
+	Catalog string `json:"catalog,omitempty"`
+
+	// AsOf is set by a catch-up, and is the cut-off of the request that it follows. Only what
+	// was written by then goes. Through is that cut-off in each database.
+	AsOf    time.Time        `json:"as_of,omitzero"`
+	Through map[string]int64 `json:"through,omitempty"`
+	// Searched has the stores that were searched for this person before, just as they are
+	// now. A record there that has no time came later, so nobody is asked about it.
+	Searched person.Set `json:"searched,omitempty"`
 
 	// Before is set by a retention rule. The plan then takes the rows of its series
 	// that are older, but for those with an identifier whose hash is in Kept.
@@ -83,15 +93,29 @@ type Verdicts struct {
 // CutOff dates the plan, for a record that has only a time to say whether it came before. Of the
 // two clocks it takes the earlier, so that one which is ahead cannot reach someone new.
 func (p Plan) CutOff() time.Time {
+	if p.CatchesUp() {
+		return p.AsOf
+	}
 	if !p.Recorded.IsZero() && p.Recorded.Before(p.Made) {
 		return p.Recorded
 	}
 	return p.Made
 }
 
+// CatchesUp reports whether the plan carries a past request to what the catalog has gained.
+func (p Plan) CatchesUp() bool { return !p.AsOf.IsZero() }
+
+// CutOffs returns, for each database that was searched, the last t whose writes may be the person's.
+func (p Plan) CutOffs() map[string]int64 {
+	if p.CatchesUp() {
+		return p.Through
+	}
+	return p.Basis
+}
+
 // Unsure reports whether a time is before the plan by one of its clocks, and after it by the other.
 func (p Plan) Unsure(t time.Time) bool {
-	return !p.Recorded.IsZero() && t.After(p.Made) != t.After(p.Recorded)
+	return !p.Recorded.IsZero() && !p.CatchesUp() && t.After(p.Made) != t.After(p.Recorded)
 }
 
 // Empty reports whether every store answered that it has nothing.

@@ -17,3 +17,12 @@ func (f Further) Possible() bool { return !f.Declined && len(f.Requests) < MaxFu
 
 // Last returns the newest round's request. There must be one.
 func (f Further) Last() string { return f.Requests[len(f.Requests)-1] }
+
+// CatchUp is what a catch-up's request knows besides the request that it completes.
+type CatchUp struct {
+	// Earlier lists that request's catch-ups so far.
+	Earlier []string `json:"earlier,omitempty"`
+	// Searched lists the stores in which it has been looked for, as catalog Under has them.
+	Searched []string `json:"searched,omitempty"`
+	Under    string   `json:"under"`
+}

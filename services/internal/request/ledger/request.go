@@ -95,6 +95,8 @@ type Request struct {
 	// Further is its further rounds. Each of those has this request's id in Completes.
 	Further   Further `json:"further,omitzero"`
 	Completes string  `json:"completes,omitempty"`
+	// CatchUp is set if it completes a request that had ended before the catalog grew.
+	CatchUp *CatchUp `json:"catch_up,omitempty"`
 
 	// Listed means that it came in a list, and so lets other requests go first.
 	Listed bool `json:"listed,omitempty"`
@@ -117,6 +119,8 @@ type Planning struct {
 	Since int `json:"since"`
 	// Began is when the newest round was asked for. The plan's age is measured from it, on the one clock.
 	Began time.Time `json:"began,omitzero"`
+	// Catalog is the fingerprint of the catalog that every service must plan by.
+	Catalog string `json:"catalog,omitempty"`
 	// Asked lists the stores. Unanswered are those that are awaited, and Recorded those that found something.
 	Asked      []string `json:"asked,omitempty"`
 	Unanswered []string `json:"unanswered,omitempty"`

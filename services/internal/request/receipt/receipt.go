@@ -24,6 +24,8 @@ type Receipt struct {
 	Action  string `json:"action,omitempty"`
 	// Narrow means that the action took only its tags, and that the person stays.
 	Narrow bool `json:"narrow,omitempty"`
+	// Catalog is the fingerprint of the catalog that it covers.
+	Catalog string `json:"catalog,omitempty"`
 	// FollowedBy lists the requests that took what was written for the person meanwhile. Each of those Follows this one.
 	FollowedBy []string `json:"followed_by,omitempty"`
 	Follows    string   `json:"follows,omitempty"`

@@ -153,7 +153,7 @@ func (e *exam) configuration(context.Context) {
 	if err := e.Config.CheckAlone(); err != nil && e.Service != "" && e.Service != Operator && e.Config.NATS.URL != "" {
 		e.faults(err)
 	} else {
-		e.ok("it is valid")
+		e.ok("it is valid, and its catalog is %s", e.Config.Fingerprint())
 	}
 	e.warn(e.Config.Warnings()...)
 	if e.noFolder() {

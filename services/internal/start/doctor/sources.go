@@ -9,6 +9,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 )
@@ -83,6 +84,15 @@ func (e *exam) source(ctx context.Context, all descriptions, name string, embedd
 		e.ok("it answers, at t %d, and the configuration fits its schema", info.BasisT)
 	}
 	e.warn(e.Config.SourceWarnings(name, info, schema)...)
+}
+
+// Describe asks a database's own server about it, for a database that no fleet has yet.
+func Describe(ctx context.Context, cfg *config.Config, name string) (source.Info, datom.Schema, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	e := &exam{Patient: Patient{Config: cfg}, parts: partsOf(cfg, "")}
+	info, schema, err := e.describe(ctx, name)
+	return info, schema, errors.Join(err, e.h.Close())
 }
 
 func (e *exam) describe(ctx context.Context, name string) (info source.Info, schema datom.Schema, err error) {

@@ -23,7 +23,7 @@ func (e *exam) state(ctx context.Context) {
 		return // the part's own check says why
 	}
 	before := len(e.findings)
-	for _, look := range []func(context.Context) error{e.setbacks, e.ledger, e.keys, e.triggers, e.refusals, e.stalls} {
+	for _, look := range []func(context.Context) error{e.setbacks, e.ledger, e.keys, e.catalog, e.triggers, e.refusals, e.stalls} {
 		if err := look(ctx); err != nil {
 			e.fault(err, "")
 		}

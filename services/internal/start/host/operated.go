@@ -17,7 +17,7 @@ const keeper = "requests"
 func Operated(service boot.Service) boot.Service {
 	own := service.Tasks
 	service.Tasks = func(env boot.Env) []worker.Task {
-		tasks := append(own(env), retries, presence)
+		tasks := append(own(env), retries, presence(env.Config.Fingerprint()))
 		if service.Name != keeper {
 			return tasks
 		}
@@ -42,8 +42,10 @@ func retries(g *worker.Group, rt worker.Runtime) error {
 	})(g, rt)
 }
 
-func presence(g *worker.Group, rt worker.Runtime) error {
-	self := api.Replica{PID: os.Getpid(), Started: rt.Now().UTC()}
-	self.Host, _ = os.Hostname() // it is only a label
-	return api.Ping(rt.Service).ServeAll(func(context.Context, struct{}) (api.Replica, error) { return self, nil })(g, rt)
+func presence(catalog string) worker.Task {
+	return func(g *worker.Group, rt worker.Runtime) error {
+		self := api.Replica{PID: os.Getpid(), Started: rt.Now().UTC(), Catalog: catalog}
+		self.Host, _ = os.Hostname() // it is only a label
+		return api.Ping(rt.Service).ServeAll(func(context.Context, struct{}) (api.Replica, error) { return self, nil })(g, rt)
+	}
 }

@@ -3,6 +3,7 @@ package permissions
 import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -12,7 +13,7 @@ func everyService(f *fleet) {
 		r := f.role(name)
 		r.Subscribe = with(r.Subscribe, rpcSubject(name+".>"))
 		// The audit bucket says whether the ledger is whole.
-		return r.publishes(info).gets(streams.Audit, streams.Parked).answers("gateway").reads(f.Storage.Journal, "ledger/*", "marks/*")
+		return r.publishes(info).gets(streams.Audit, streams.Parked).answers("gateway").reads(f.Storage.Journal, "ledger/*", "marks/*", journal.CatalogKey)
 	}
 	serve("gateway")
 	for _, c := range f.Consumers() {
@@ -29,9 +30,9 @@ func control(f *fleet) {
 		emits(event.PlanRequested{}, event.LegalCheckRequested{}, event.Authorised{}, event.VerificationRequested{}, event.NotificationRequested{}).
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
 		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Refused, streams.Parked).repairs(f).
-		each("$JS.API.CONSUMER.MSG.NEXT.KV_%s.*", streams.Buckets()).asks("excisor.sound").answers("verifier").
+		each("$JS.API.CONSUMER.MSG.NEXT.KV_%s.*", streams.Buckets()).asks("excisor.sound", "excisor.search-past").answers("verifier").
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
-		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*").
+		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*", journal.CatalogKey).
 		each("$JS.API.STREAM.PURGE.%s", []string{streams.Chain, streams.Changes}).
 		ownsKeys("requests").ownsKeys("reasons").makesKeys("replies").records(s.Keys, "hashing.key")
 
@@ -62,7 +63,7 @@ func datomic(f *fleet) {
 	s := f.Storage
 	f.role("excisor").
 		emits(event.Planned{}, event.Excised{}).answers("requests").knowsPeople().takesLeases().
-		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*").owns(s.Lake, "lookups/*").
+		reads(s.Lake, "*").reads(s.Journal, "*").records(s.Journal, "requests/*/draft-*", "requests/*/excised*", "garbage/*", journal.PromiseKey).owns(s.Lake, "lookups/*").
 		usesKeys("requests")
 
 	for _, name := range []string{"discovery", "extractor"} {

@@ -17,7 +17,7 @@ func (f *fleet) eraser(name string) *role {
 	its, s := event.Scope{Store: name}, f.Storage
 	service := streams.StoreService(name)
 	f.role("requests").emits(streams.Authorisation(its)).asks(service + ".screen")
-	f.role("excisor").asks(service + ".preview")
+	f.role("excisor").asks(service+".preview", service+".look-back")
 	return f.role(service).emits(event.StorePlanned{Scope: its}, event.StorePostponed{Scope: its}, event.StoreErased{Scope: its}).
 		answers("excisor", "requests").knowsPeople().takesLeases().usesKeys("requests").
 		reads(s.Journal, "requests/*").records(s.Journal, "requests/*/store."+strings.ReplaceAll(name, "/", ".")+".*")

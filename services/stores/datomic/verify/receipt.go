@@ -19,7 +19,7 @@ import (
 // Describe implements runner.Describer.
 func (s service) Describe(ctx context.Context, e runner.Erasure, verified time.Time, r *receipt.Receipt) error {
 	for _, name := range slices.Sorted(maps.Keys(e.Plan.Basis)) {
-		database := receipt.Database{Database: name, CutOffT: e.Plan.Basis[name], Stores: []receipt.Store{}}
+		database := receipt.Database{Database: name, CutOffT: e.Plan.CutOffs()[name], Stores: []receipt.Store{}}
 		if _, changed := e.Plan.Removals[name]; changed {
 			removal, err := s.Journal.Excised(ctx, e.Request.ID, name)
 			if err != nil {

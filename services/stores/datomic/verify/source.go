@@ -9,10 +9,8 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
-	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
@@ -66,7 +64,15 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 	if c.request.AdHoc != nil {
 		return nil
 	}
-	view, err := resolve.Open(ctx, r.Config, r.Sources, c.plan.Basis)
+	through, err := c.plan.CutOffs(), error(nil)
+	if c.plan.Catalog != r.Config.Fingerprint() { // a database may have been added since
+		if through, _, err = resolve.CutOffs(ctx, r.Env, c.plan); err != nil {
+			return err
+		} else if err := r.checkArrears(ctx, c); err != nil {
+			return err
+		}
+	}
+	view, err := resolve.Open(ctx, r.Config, r.Sources, through)
 	if err != nil {
 		return err
 	}
@@ -109,32 +115,8 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		}
 		if named := slices.Sorted(maps.Keys(missed)); len(named) > 0 {
 			c.note(sourceStore, shard.Name, fmt.Sprintf("the catalog now reaches data that the plan lacked, in entities such as %d; "+
-				"make a new request by an identifier that was not erased, or use `expunge excise`", named[:min(len(named), 10)]))
+				"run `expunge catch-up`, or use `expunge excise`", named[:min(len(named), 10)]))
 		}
 	}
 	return nil
-}
-
-// recognise finds, by their keyed hashes, those of the person's identifiers that
-// a source still holds. It serves once the request's key is destroyed.
-func (r *run) recognise(ctx context.Context, view *resolve.View, own person.Set) (api.Identifiers, error) {
-	identifiers := api.Identifiers{}
-	for _, shard := range view.Shards {
-		if shard.Basis < datom.FirstT {
-			continue
-		}
-		kinds := map[string][]string{}
-		addKinds(kinds, shard.Catalog(&r.Config.Catalog))
-		for d, err := range shard.Source.History(ctx, source.Query{Attributes: slices.Collect(maps.Keys(kinds))}) {
-			if err != nil {
-				return nil, fmt.Errorf("read the history of %s: %w", shard.Name, err)
-			}
-			for _, kind := range kinds[d.Attribute] {
-				if value, hashes := api.StoredHashes(&r.Config.Catalog, r.Keys, kind, d.V); own.Has(hashes...) {
-					identifiers.Add(kind, value)
-				}
-			}
-		}
-	}
-	return identifiers, nil
 }

@@ -62,7 +62,8 @@ func (s service) Verify(ctx context.Context, batch store.Batch) ([]store.Remains
 			cases[i] = r.take(e)
 		}
 		// The cut-off is for a receipt to speak of. A recheck is about what was erased.
-		cases[i].err, cases[i].resolve = failures[i], b.Purpose == runner.Asked || e.request.State == ledger.Erasing
+		// What a catalog has gained since the plan is for a catch-up, and must not keep the request from ending.
+		cases[i].err, cases[i].resolve = failures[i], b.Purpose == runner.Asked || e.request.State == ledger.Erasing && s.SameCatalog(e.plan.Catalog) == nil
 	}
 	if err := r.check(ctx); err != nil {
 		return nil, err

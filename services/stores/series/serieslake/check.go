@@ -26,6 +26,9 @@ func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Rema
 	var each []*Rule
 	for _, e := range erasures {
 		r := bound(s.newRule(journal.Erasure{Request: e.Request.ID, Plan: e.Plan}))
+		if _, planned := e.Plan.Stores[s.Place()]; !planned && e.Plan.Catalog != "" { // the series is newer, so look as a catch-up does
+			r.asOf, r.until = e.Plan.CutOff(), time.UnixMicro(math.MaxInt64)
+		}
 		r.Open, each = e.Request.State == ledger.Erasing, append(each, r)
 	}
 	rules := newRules(each)

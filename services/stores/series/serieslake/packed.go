@@ -14,12 +14,12 @@ import (
 
 // packed is what the series need of a past plan. One is in memory for every erasure that there has been.
 type packed struct {
-	request      string
-	sets         string // of setsOf
-	made, before int64  // in microseconds, or 0
-	parts        []packedPart
-	position     int32 // among all, in the order of their reading
-	narrow       bool
+	request            string
+	sets               string // of setsOf
+	made, asOf, before int64  // in microseconds, or 0
+	parts              []packedPart
+	position           int32 // among all, in the order of their reading
+	narrow             bool
 }
 
 // packedPart is what one series answered.
@@ -36,7 +36,7 @@ type terms struct {
 }
 
 func setsOf(p *journal.Plan) []*person.Set {
-	return []*person.Set{&p.Own, &p.Former, &p.Standing, &p.Others, &p.Common, &p.Doubted, &p.Near, &p.Claimed, (*person.Set)(&p.Tags), (*person.Set)(&p.Kept)}
+	return []*person.Set{&p.Own, &p.Former, &p.Standing, &p.Others, &p.Common, &p.Doubted, &p.Near, &p.Claimed, (*person.Set)(&p.Tags), (*person.Set)(&p.Kept), &p.Searched}
 }
 
 func micros(t time.Time) int64 {
@@ -66,7 +66,7 @@ func pack(request string, plan journal.Plan, places []string) *packed {
 			}
 		}
 	}
-	p := &packed{request: request, sets: string(sets), made: micros(plan.Made), before: micros(plan.Before), narrow: plan.Narrow}
+	p := &packed{request: request, sets: string(sets), made: micros(plan.Made), asOf: micros(plan.AsOf), before: micros(plan.Before), narrow: plan.Narrow}
 	for _, place := range places {
 		h := plan.Stores[place]
 		its := unique.Make(terms{place, h.Sharing, min(h.Joint, 1), min(h.Unclear, 1), min(h.Unsure, 1)})
@@ -83,6 +83,7 @@ func (p *packed) unpack(place string) (e journal.Erasure, takesPart bool) {
 	}
 	part, its := p.parts[i], p.parts[i].terms.Value()
 	e.Request, e.Made, e.Before, e.Narrow = p.request, fromMicros(p.made), fromMicros(p.before), p.narrow
+	e.AsOf = fromMicros(p.asOf)
 	e.Stores = map[string]journal.Holding{place: {
 		Sharing: its.sharing, Joint: its.joint, Unclear: its.unclear, Unsure: its.unsure,
 		CutOff: journal.CutOff{Arrival: part.arrival, At: fromMicros(part.at), Until: fromMicros(part.until), Generation: part.generation},

@@ -30,6 +30,10 @@ type Rule struct {
 	// planning means that nobody has been asked yet, and spare that they said no.
 	planning, spare bool
 
+	// asOf is the cut-off of a catch-up, and searched is as in its plan.
+	asOf     time.Time
+	searched bool
+
 	before time.Time
 	kept   person.Set
 }
@@ -38,7 +42,7 @@ func (s *Store) newRule(e journal.Erasure) *Rule {
 	plan := e.Stores[s.Place()]
 	return &Rule{
 		Request: e.Request, Made: cmp.Or(plan.CutOff.At, e.Made), who: e.Person, sought: e.Sought(), plan: plan, tags: e.Tags, narrow: e.Narrow,
-		before: e.Before, kept: person.Set{}.With(e.Kept...),
+		asOf: e.AsOf, searched: e.Searched.Has(s.Place()), before: e.Before, kept: person.Set{}.With(e.Kept...),
 	}
 }
 
@@ -65,7 +69,9 @@ func (r *Rule) reaches(a Arrival) bool {
 }
 
 // Suppresses reports whether the rule would take a row that came now.
-func (r *Rule) Suppresses(now time.Time) bool { return r.lifted == 0 && r.until.After(now) }
+func (r *Rule) Suppresses(now time.Time) bool {
+	return r.lifted == 0 && r.asOf.IsZero() && r.until.After(now)
+}
 
 // Rules is a set of rules, and the holds that govern them.
 type Rules struct {

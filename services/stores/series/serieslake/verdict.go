@@ -37,7 +37,7 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived Arrival) Verdict {
 	// One after another, so that a row goes with the last of its parties.
 	left, its, narrowed := row, marks, false
 	apply := func(r *Rule, how manner) {
-		after, seen := r.take(l, left, its, how)
+		after, seen := r.takeInTime(l, left, its, how, arrived)
 		if r.planning {
 			v.planned, v.seen = r, seen
 		}

@@ -84,7 +84,7 @@ func (s *Store) find(ctx context.Context, plan journal.Plan, last int64) (journa
 		}
 		verdict := d.Owner.Verdict(plan)
 		switch fate := verdict.Fate("", !plan.Spare); {
-		case d.Collected:
+		case d.Collected, plan.CatchesUp() && !d.precedes(plan):
 		case fate == person.Goes:
 			holding.Documents++
 		case fate == person.Asked:

@@ -72,6 +72,8 @@ func (d Document) TakenBy(plan journal.Plan) bool { return d.precedes(plan) && d
 func (d Document) precedes(plan journal.Plan) bool {
 	h := plan.Stores[journal.Documents]
 	switch cut := h.CutOff; {
+	case plan.CatchesUp():
+		return !d.Created.After(plan.AsOf)
 	case d.Number == 0:
 		return !d.Created.After(plan.Made) || !d.Created.After(cut.At)
 	case !cut.At.IsZero():

@@ -1,0 +1,68 @@
+package excisor
+
+import (
+	"context"
+	"errors"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+)
+
+// draftCatchUp plans a request that carries a past one to what the catalog has gained.
+func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (draft, error) {
+	first, err := s.request(ctx, request.Completes)
+	if err != nil {
+		return draft{}, err
+	}
+	known, err := sealed.Open(ctx, s.Keys, request.ID, request.Sealed)
+	if err != nil {
+		return draft{}, err
+	}
+	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
+	if err != nil {
+		return draft{}, err
+	}
+	if request.CatchUp.Under != s.Config.Fingerprint() { // the catalog has changed again while it waited
+		e := &bygone{Request: first, CatchUp: *request.CatchUp}
+		if err = s.readPlans(ctx, e); err == nil {
+			err = s.recognise(ctx, view, []*bygone{e})
+		}
+		if known.Identifiers = e.known; err != nil {
+			return draft{}, err
+		}
+	}
+	return s.draftRound(ctx, request, func(heard person.Hearsay) (draft, error) {
+		q := resolve.Question{Identifiers: known.Identifiers.Readable(&s.Config.Catalog), Chosen: request.Chosen, Spare: request.Spare, Heard: heard}
+		d, _, err := s.draftArrears(ctx, view, first, *request.CatchUp, q)
+		if errors.Is(err, resolve.ErrNoAction) {
+			err = worker.Park(err)
+		}
+		return d, err
+	})
+}
+
+// draftArrears plans a past request under today's catalog. fresh is false if the databases owe it nothing.
+func (s *service) draftArrears(ctx context.Context, view *resolve.View, first ledger.Request, c ledger.CatchUp, q resolve.Question) (_ draft, fresh bool, _ error) {
+	d := s.newDraft()
+	if _, err := s.recall(ctx, &q, q.Identifiers, api.Identifiers{}); err != nil {
+		return d, false, err
+	}
+	a, err := view.CatchUp(ctx, s.Env, first, c.Earlier, q)
+	if err != nil {
+		return d, false, err
+	}
+	a.Plan.Made, a.Plan.Basis, a.Plan.Removals = d.Made, d.Basis, d.Removals
+	if d.Plan, d.identifiers = a.Plan, a.IDs; !a.Learned && c.Under == s.Config.Fingerprint() {
+		d.Searched = c.Searched
+	}
+	for _, shard := range view.Shards {
+		if err := d.add(ctx, shard, a.Excisions[shard.Name]); err != nil {
+			return d, false, err
+		}
+	}
+	return d, a.Fresh || len(d.Candidates) > 0, nil
+}

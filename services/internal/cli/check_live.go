@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli/command"
+	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/start/doctor"
+)
+
+// checkLive tries a configuration against the running fleet, which may have another.
+func (a *app) checkLive(ctx context.Context, cfg *config.Config, result *checked) error {
+	trial := api.CatalogTrial{Coverage: cfg.Coverage()}
+	for _, t := range cfg.Triggers {
+		trial.Subjects = append(trial.Subjects, t.Subject)
+	}
+	change, err := command.Follow[api.CatalogChange](ctx, &a.App, "comparing the catalogs", "/v1/catalog/trials", trial)
+	if result.Change = &change; err != nil {
+		return err
+	}
+	for _, c := range change.Dropped {
+		a.warn(result, fmt.Sprintf("it would stop covering %s, which may hold data; no request is planned then until `expunge realign` says that this is meant", c))
+	}
+	faults, err := a.checkSchemas(ctx, cfg, result)
+	for _, subject := range slices.Sorted(maps.Keys(change.Clashes)) {
+		faults = append(faults, fmt.Sprintf("subject %s already belongs to stream %s, so its trigger cannot have a stream of its own", subject, change.Clashes[subject]))
+	}
+	if err == nil && faults != nil {
+		return faults
+	}
+	return err
+}
+
+func (a *app) warn(result *checked, warning string) {
+	result.Warnings = append(result.Warnings, warning)
+	a.Err.Line("warning: %s", warning)
+}
+
+// checkSchemas asks the fleet about the databases that it has, and a new one's source itself.
+func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *checked) (faults command.Problems, _ error) {
+	progress := a.Progress("reading the schemas")
+	defer progress.Stop()
+	for _, name := range cfg.Catalog.Instances() {
+		var info source.Info
+		var schema datom.Schema
+		var err error
+		if declared, _ := cfg.Catalog.Instance(name); !slices.Contains(result.Change.Gained, config.Cover{Kind: config.CoversShard, Place: name}) {
+			database, err := a.Fleet.Database(ctx, name)
+			if info, schema = database.Info, database.Schema; err != nil {
+				return nil, err
+			}
+		} else if declared.Source == "" {
+			result.New = append(result.New, name)
+			continue
+		} else if info, schema, err = doctor.Describe(ctx, cfg, name); err != nil {
+			faults = append(faults, name+" is new, and its source does not answer: "+err.Error())
+			continue
+		}
+		if info.BasisT < datom.FirstT {
+			result.Empty = append(result.Empty, name)
+			continue
+		}
+		result.Checked = append(result.Checked, name)
+		for _, warning := range cfg.SourceWarnings(name, info, schema) {
+			a.warn(result, warning)
+		}
+		if err := cfg.CheckSchema(name, schema); err != nil {
+			faults = append(faults, command.ErrorLines(err)...)
+		}
+	}
+	return faults, nil
+}
+
+func (a *app) describeChange(result checked) {
+	if len(result.New) > 0 {
+		a.Out.Line("Not checked, being embedded and new to the fleet: %s", strings.Join(result.New, ", "))
+	}
+	switch change := result.Change; {
+	case change == nil:
+		a.Out.Line("Its catalog is %s.", result.Catalog)
+	case change.Running == result.Catalog:
+		a.Out.Line("Its catalog is %s, as the fleet's is.", result.Catalog)
+	default:
+		a.Out.Line("Its catalog is %s, and the fleet has %s.", result.Catalog, change.Running)
+		for _, c := range change.Lost {
+			a.Out.Line("  loses  %s", c)
+		}
+		for _, c := range change.Gained {
+			a.Out.Line("  gains  %s", c)
+		}
+		if len(change.Gained) > 0 {
+			a.Out.Line("Once every service has it, run `expunge catch-up`.")
+		}
+	}
+}
