@@ -93,6 +93,26 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	mentions(t, r.follow("Something is lost, damaged or an earlier copy"), "Goes on as it is")
 	r.mustHaveErased(first, second)
 
+	deploy := func(config string) {
+		r.stop()
+		r.config = config
+		r.start()
+		r.sync()
+	}
+	usual, grown := r.config, filepath.Join(r.dir, "grown.yaml")
+	text, err = os.ReadFile(usual)
+	must(t, err)
+	must(t, os.WriteFile(grown, append(text, "\nseries: [{name: clicks, identifiers: {email: who}}]\n"...), 0o600))
+	mentions(t, r.run(0, "check", "--live", "--config", grown).stdout, "gains  the store series/clicks", "expunge catch-up")
+	deploy(grown)
+	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "a catch-up is due", "series/clicks")
+	mentions(t, r.follow("The catalog has grown"), "Every replica has catalog", "2 past requests", "Nothing more is due")
+	mentions(t, r.run(0, "check", "--live", "--config", usual).stderr, "would stop covering the store series/clicks")
+	deploy(usual)
+	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "no longer has the store series/clicks")
+	mentions(t, r.follow("Something has left the catalog"), "no longer has the store series/clicks")
+	r.run(0, "doctor", "--config", r.config)
+
 	late := r.people[3]
 	junk := r.refuse("junk", fmt.Sprintf(`{"identifiers": {"email": %q}, "regulation": "popia"}`, late.email))
 	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "expunge intake retry --all")
