@@ -4,30 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
-
-// bygone is a request that has ended under another catalog.
-type bygone struct {
-	ledger.Request
-	CatchUp ledger.CatchUp
-	// plan has what a store needs to look for the person, and known the identifiers that a database holds.
-	plan  *journal.Plan
-	known api.Identifiers
-	// traced means that it found something in a database, which may lead to more.
-	traced bool
-	owed   api.Owed
-}
 
 // searchPast finds what past requests are owed under today's catalog. It records nothing.
 func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past, _ error) {
@@ -83,82 +68,6 @@ func forAll(all []*bygone, out *api.Past, step func(*bygone) error) (left []*byg
 	return left, nil
 }
 
-// bygones returns the requests that neither were planned under today's catalog, nor have a catch-up that is.
-func (s *service) bygones(ctx context.Context, out *api.Past) (all []*bygone, _ error) {
-	record, err := s.Journal.Catalog(ctx)
-	if err != nil {
-		return nil, err
-	}
-	today, firsts, catchUps := s.Config.Fingerprint(), map[string]ledger.Request{}, map[string]map[string]ledger.Request{}
-	rpc.Progress(ctx, "reading the ledger")
-	err = s.Ledger.Requests(ledger.Everything).CatchUp(ctx, func(r ledger.Request) {
-		r.Trail, r.Stages, r.Hidden, r.Sealed = nil, nil, nil, nil
-		if delete(firsts, r.ID); r.CatchUp != nil {
-			if catchUps[r.Completes] == nil {
-				catchUps[r.Completes] = map[string]ledger.Request{}
-			}
-			catchUps[r.Completes][r.ID] = r
-		} else if r.AdHoc == nil && r.Completes == "" && r.Planning.Catalog != today {
-			firsts[r.ID] = r
-		}
-	}, func() {})
-	byAge := func(a, b ledger.Request) int { return cmp.Or(a.Received.Compare(b.Received), cmp.Compare(a.ID, b.ID)) }
-	unchanged := s.unchanged(record)
-	for _, first := range slices.SortedFunc(maps.Values(firsts), byAge) {
-		e, last := &bygone{Request: first, CatchUp: ledger.CatchUp{Under: today}}, first
-		for _, last = range slices.SortedFunc(maps.Values(catchUps[first.ID]), byAge) {
-			e.CatchUp.Earlier = append(e.CatchUp.Earlier, last.ID)
-		}
-		switch current := last.Planning.Catalog == today; {
-		case !current && (last.State == ledger.Erasing || last.Waits == ledger.Following):
-			out.UnderWay = append(out.UnderWay, last.ID)
-		case !last.State.Ended() && last.CatchUp != nil:
-			out.Open = append(out.Open, last.ID)
-		case !first.State.Authorised() && first.State != ledger.NotFound: // it is still to be planned, or asks for nothing
-		case last.State == ledger.Cancelled:
-			all = append(all, e)
-		case !current:
-			e.CatchUp.Searched, all = unchanged, append(all, e)
-		}
-	}
-	return all, err
-}
-
-// unchanged returns the stores in which every past request has been looked for, as they are now.
-func (s *service) unchanged(record journal.Catalog) []string {
-	return slices.DeleteFunc(s.Config.StoreNames(), func(name string) bool {
-		return record.Fingerprint != s.Config.Fingerprint() || slices.ContainsFunc(record.Due, func(c config.Cover) bool {
-			return c.Place == name || c.Kind == config.CoversIdentifier || c.Kind == config.CoversAction
-		})
-	})
-}
-
-// readPlans learns who a past request's person is, as keyed hashes.
-func (s *service) readPlans(ctx context.Context, e *bygone) error {
-	plan, err := s.Journal.PlanOf(ctx, e.Request)
-	if err != nil {
-		return err
-	}
-	action, known := s.Config.Catalog.Action(e.Action)
-	if !known {
-		return resolve.ErrNoAction
-	}
-	if plan.Catalog == "" { // nothing says what the catalog was
-		e.CatchUp.Searched = nil
-	}
-	e.plan = &journal.Plan{AsOf: plan.CutOff(), Person: plan.Person, Tags: action.Tags, Narrow: plan.Narrow || !action.Full, Searched: e.CatchUp.Searched}
-	e.plan.Own, e.traced, e.known = plan.Own.With(plan.Earlier...), len(plan.People)+len(plan.Removals)+len(e.CatchUp.Earlier) > 0, api.Identifiers{}
-	for _, id := range e.CatchUp.Earlier {
-		earlier, err := runner.Load(ctx, s.Env, id, func(r ledger.Request) bool { return r.State.Authorised() })
-		if err != nil {
-			return err
-		} else if earlier != nil {
-			e.plan.Own = e.plan.Own.With(earlier.Plan.Own...)
-		}
-	}
-	return nil
-}
-
 // recognise gives each the identifiers that the databases still hold, in one pass over them.
 func (s *service) recognise(ctx context.Context, view *resolve.View, all []*bygone) error {
 	byHash := map[string][]*bygone{}
@@ -192,21 +101,21 @@ func (s *service) planAgain(ctx context.Context, view *resolve.View, e *bygone) 
 	return nil
 }
 
-// askStores adds what each store has that is new to some of them.
+// askStores adds what each store has.
 func (s *service) askStores(ctx context.Context, all []*bygone, out *api.Past) error {
+	some := slices.DeleteFunc(slices.Clone(all), func(e *bygone) bool { return len(e.plan.Own) == 0 })
+	plans := make([]*journal.Plan, len(some))
+	for i, e := range some {
+		plans[i] = e.plan
+	}
 	for _, name := range s.Config.StoreNames() {
-		some := slices.DeleteFunc(slices.Clone(all), func(e *bygone) bool { return e.plan.Searched.Has(name) || len(e.plan.Own) == 0 })
-		plans := make([]*journal.Plan, len(some))
-		for i, e := range some {
-			plans[i] = e.plan
-		}
 		rpc.Progress(ctx, "searching %s", name)
 		holdings, err := runner.LookBack(ctx, s.Env, name, plans)
 		if err != nil {
 			return err
 		}
 		for i, h := range holdings {
-			if owed := &some[i].owed; h.Skipped != "" {
+			if owed := &some[i].owed; h.Skipped != "" && !plans[i].Searched.Has(name) {
 				out.NotCovered[name] = h.Skipped
 			} else if h.Total() > 0 {
 				if owed.Records == nil {

@@ -118,7 +118,13 @@ func (s service) checkPart(ctx context.Context, a journal.Audit, name string) (j
 	for n, o := range outcomes {
 		var report journal.Report
 		request := some.Erasures[n].Request
-		if add(&report, request, of.Name, o); len(report.Findings) > 0 {
+		add(&report, request, of.Name, o)
+		if plan := some.Erasures[n].Plan; of.Name != "" && plan.Catalog != "" && !slices.Contains(plan.Taking(), of.Name) {
+			for _, f := range report.Findings { // the store is newer than the plan, so no replay would reach it
+				f.Detail += "; request " + request.ID + " is from before this store, so run `expunge catch-up`"
+				part.Unproven = append(part.Unproven, f)
+			}
+		} else if len(report.Findings) > 0 {
 			part.Findings[request.ID] = report.Findings
 		}
 		if o.NotCovered != "" {

@@ -145,6 +145,7 @@ func TestADatabaseThatBeganLaterIsAskedAbout(t *testing.T) {
 	w.Expect(spared.ID, ledger.NotFound)
 	w.Gone("moved-member", "moved-visit")
 	w.keeps(club, "returned-member", "returned-visit", "bystander-visit")
+	w.Load(club, member(1, "came-back"))
 	w.nothingMoreIsDue()
 }
 

@@ -5,10 +5,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/memstore"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
@@ -21,11 +23,18 @@ func TestAnAddedSeriesGoesByWhenARowWasWritten(t *testing.T) {
 	}
 	w := run(t, small, 4)
 	dated, approved, spared := w.Erase(email(1)), w.Erase(email(2)), w.Erase(email(3))
-	w.deploy(small + "series:\n  - {name: timed, identifiers: {email: email}, time: at, time_unit: ms}\n  - {name: timeless, identifiers: {email: email}}\n")
+	w.deploy(small + "series:\n  - {name: timed, identifiers: {email: email}, time: at, time_unit: ms}\n")
+	if empty := w.catchUp(true); len(empty.Owed) > 0 || w.due() {
+		t.Errorf("with no rows, the catch-up is %+v", empty)
+	}
+	w.deploy(w.Config + "  - {name: timeless, identifiers: {email: email}}\n")
 	stay := []string{row(1, "after-returning", 0), row(4, "bystander", time.Hour)}
 	w.Import("timed", w.Avro(schema, "null", append(stay, row(1, "old-click", time.Hour))...))
 	left := row(3, "left-alone", 0)
 	w.Import("timeless", w.Avro(schema, "null", row(2, "undated-click", 0), left))
+	if audit := scenario.Get[api.Audit](w.World, "POST /v1/verifications", nil); len(audit.Findings) > 0 || !strings.Contains(fmt.Sprint(audit.Unproven), "expunge catch-up") {
+		t.Errorf("the audit is %+v", audit)
+	}
 
 	done := w.catchUp(true)
 	w.follower(done, dated.ID, ledger.Completed)

@@ -85,28 +85,39 @@ func (v *View) CatchUp(ctx context.Context, env boot.Env, first ledger.Request, 
 	a.IDs = api.IdentifiersOf(slices.DeleteFunc(j.sought, func(id person.Identifier) bool { return !j.who.Own.Has(key(id)) }))
 	a.Learned = slices.ContainsFunc(a.IDs.List(), func(id person.Identifier) bool { return !p.Own.Has(key(id)) })
 	a.Plan.Person, a.Plan.People, a.Plan.Verdicts, a.Plan.Hashes = j.who, person.Sorted(j.people), found.Verdicts, j.who.Own.With(p.Hashes...)
+	a.Plan.Spared = slices.DeleteFunc(person.Sorted(append(found.Spared, answer.Strangers...)), j.decided)
 	return a, a.bound(ctx, v, p, found.Excisions, undated)
 }
 
-// recallAll is recall for a request that has ended, with what its catch-ups have done and learned.
+// recallAll is recall for a request that has ended, with what its catch-ups have done, learned and been told.
 func recallAll(ctx context.Context, env boot.Env, first ledger.Request, earlier []string) (past, error) {
 	p, err := recall(ctx, env, first)
-	p.Own = p.Own.With(p.Earlier...)
+	if err != nil {
+		return p, err
+	}
+	p.Own, p.Basis = p.Own.With(p.Earlier...), maps.Collect(maps.All(p.Basis))
 	for _, id := range earlier {
-		var e ledger.Request
-		var plan journal.Plan
-		if err == nil {
-			e, err = env.Ledger.Get(ctx, id)
-		}
-		if err != nil || !e.State.Authorised() {
+		e, err := env.Ledger.Get(ctx, id)
+		if err != nil {
+			return p, err
+		} else if !e.State.Authorised() && e.State != ledger.NotFound {
 			continue
 		}
-		if plan, err = env.Journal.Plan(ctx, id, e.Planned); err == nil {
-			p.Person, p.People, p.Hashes = plan.Person, person.Sorted(slices.Concat(p.People, plan.People)), plan.Hashes
-			err = p.add(ctx, env, id, plan)
+		plan, err := env.Journal.Plan(ctx, id, e.Planned)
+		if err != nil {
+			return p, err
+		}
+		p.Person, p.People, p.Hashes = plan.Person, person.Sorted(slices.Concat(p.People, plan.People)), plan.Hashes
+		for database, t := range plan.Through {
+			if t >= datom.FirstT || plan.Spare { // so nobody is asked about an undated database twice
+				p.Basis[database] = t
+			}
+		}
+		if err := p.add(ctx, env, id, plan); err != nil {
+			return p, err
 		}
 	}
-	return p, err
+	return p, nil
 }
 
 // tagAgain takes today's tags from the entities that lost their tags before. No resolver may lead to them any more.
