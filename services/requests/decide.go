@@ -49,7 +49,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		return nil
 	}
 	unasked := func(name string) bool { _, asked := plan.Stores[name]; return !asked }
-	if r.Waits != ledger.Following && (s.SameCatalog(plan.Catalog) != nil || slices.ContainsFunc(s.storesFor(*r), unasked)) {
+	if r.Waits != ledger.Following && (s.OtherCatalog(plan.Catalog) || slices.ContainsFunc(s.storesFor(*r), unasked)) {
 		s.replan(r) // the catalog has changed since
 		return nil
 	}

@@ -64,7 +64,7 @@ func (s *service) endRound(ctx context.Context, r *ledger.Request) error {
 	case p.Since == 0: // it was begun by the first release, or before a rebuild, and no store was asked
 		s.replan(r)
 		return nil
-	case s.SameCatalog(p.Catalog) != nil:
+	case s.OtherCatalog(p.Catalog):
 		s.replan(r)
 		return nil
 	case p.Again:

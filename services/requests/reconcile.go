@@ -108,7 +108,7 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 			change = func(r *ledger.Request) error { return s.decide(ctx, r) }
 		case e.hasPending && s.Now().Sub(e.updated).Abs() >= grace:
 			change = func(*ledger.Request) error { return stored.Unchanged }
-		case e.state.Undecided() && e.planned < e.round && s.SameCatalog(e.catalog) != nil && (e.sent.Before(s.started) || s.overdue(e, idle, now)):
+		case e.state.Undecided() && e.planned < e.round && s.OtherCatalog(e.catalog) && (e.sent.Before(s.started) || s.overdue(e, idle, now)):
 			change = func(r *ledger.Request) error { // no service with today's catalog answers that round
 				if !r.AwaitsPlan(e.round) {
 					return stored.Unchanged

@@ -28,7 +28,7 @@ func (s service) remains(ctx context.Context, e runner.Erasure, report journal.R
 	if e.Request.AdHoc == nil {
 		left = append(left, receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed})
 	}
-	if today := s.Config.Fingerprint(); e.Request.AdHoc == nil && s.SameCatalog(e.Plan.Catalog) != nil {
+	if today := s.Config.Fingerprint(); e.Request.AdHoc == nil && s.OtherCatalog(e.Plan.Catalog) {
 		what := "whatever catalogs " + e.Plan.Catalog + " and " + today + " do not both cover, since the catalog changed while the request was erasing"
 		left = append(left, receipt.Remainder{Store: "catalog", What: what, Until: receipt.Unknown})
 	}

@@ -48,7 +48,7 @@ func lastBy(ctx context.Context, src source.Source, at time.Time) (int64, error)
 	if err != nil {
 		return 0, err
 	}
-	low, high := int64(datom.FirstT-1), info.BasisT
+	low, high := datom.FirstT-1, info.BasisT
 	for low < high {
 		middle, first := low+(high-low+1)/2, datom.Datom{}
 		for first, err = range src.Log(ctx, middle, high+1) {

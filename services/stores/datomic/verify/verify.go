@@ -63,7 +63,7 @@ func (s service) Verify(ctx context.Context, batch store.Batch) ([]store.Remains
 		}
 		// The cut-off is for a receipt to speak of. A recheck is about what was erased.
 		// What a catalog has gained since the plan is for a catch-up, and must not keep the request from ending.
-		cases[i].err, cases[i].resolve = failures[i], b.Purpose == runner.Asked || e.request.State == ledger.Erasing && s.SameCatalog(e.plan.Catalog) == nil
+		cases[i].err, cases[i].resolve = failures[i], b.Purpose == runner.Asked || e.request.State == ledger.Erasing && !s.OtherCatalog(e.plan.Catalog)
 	}
 	if err := r.check(ctx); err != nil {
 		return nil, err
