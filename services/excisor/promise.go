@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -50,7 +51,7 @@ func (s *service) giveUp(ctx context.Context, catalog string) (dropped config.Co
 		return nil, rpc.Errorf(rpc.Conflict, "the excisor and the gateway have different catalogs: give every service the same configuration first")
 	}
 	_, err := s.Journal.UpdatePromise(ctx, func(p *journal.Promise, _ bool) error {
-		dropped, *p = p.Dropped, journal.Promise{Coverage: s.Config.Coverage()}
+		dropped, *p = p.Dropped, journal.Promise{Coverage: s.Config.Coverage(), GivenUp: person.Set(p.GivenUp).With(p.Dropped.Shards()...)}
 		return nil
 	})
 	return dropped, err

@@ -37,6 +37,9 @@ func (r router) tryCatalog(ctx context.Context, in *struct{ Body api.CatalogTria
 // giveUp lets the fleet go on without what its catalog has dropped, and adds that to a realignment's answer.
 func (r router) giveUp(ctx context.Context, audit *api.Audit) error {
 	dropped, err := api.GiveUp.Call(ctx, r.Bus.Conn, r.Config.Fingerprint())
+	if len(dropped) > 0 { // the audit came before that word
+		delete(audit.NotCovered, "catalog")
+	}
 	for i := 0; i < len(dropped) && err == nil; i++ {
 		what := fmt.Sprint("the catalog no longer has ", dropped[i])
 		audit.Accepted, err = append(audit.Accepted, what), r.Note(ctx, "coverage-given-up", what)

@@ -147,7 +147,7 @@ func (s service) summarise(ctx context.Context, a journal.Audit) (all api.Audit,
 			all.Findings[request] = append(all.Findings[request], findings...)
 		}
 	}
-	why, err := s.growth(ctx)
+	why, err := s.shortfall(ctx)
 	if err != nil {
 		return all, nil, err
 	} else if why != "" {

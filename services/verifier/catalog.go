@@ -19,6 +19,15 @@ func (s service) growth(ctx context.Context) (string, error) {
 	return "", err
 }
 
+// shortfall says what no audit can cover: something that has left the catalog with no word, or else its growth.
+func (s service) shortfall(ctx context.Context) (string, error) {
+	promise, err := s.Journal.Promise(ctx)
+	if breach := promise.Breach(); breach != "" || err != nil {
+		return breach + ": " + journal.PromiseCure, err
+	}
+	return s.growth(ctx)
+}
+
 // tellOfGrowth keeps a report from being plainly clean while its request has yet to follow the catalog.
 // A verification cannot stand in for that, since it asks nobody, and no store for new identifiers.
 func (s service) tellOfGrowth(ctx context.Context, e runner.Erasure, report *journal.Report) error {

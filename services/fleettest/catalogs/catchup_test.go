@@ -60,11 +60,15 @@ func TestAnAddedTagIsTakenButNotFromWhoeverCameBack(t *testing.T) {
 func TestRequestsThatMissedAShardFollowIt(t *testing.T) {
 	w := run(t, withShard, 1)
 	edn := scenario.ShopSchema
-	for c := scenario.Customer(11); c <= 15; c++ {
+	for c := scenario.Customer(10); c <= 15; c++ {
 		edn += c.EDN()
 	}
 	w.Load(otherShard, edn)
+	earlier := w.Erase(email(10))
 	w.leaveOut(small)
+	if audit := scenario.Get[api.Audit](w.World, "POST /v1/verifications", nil); !audit.Clean || w.Expect(earlier.ID, ledger.Completed).Rechecking {
+		t.Errorf("the copies of a shard that was given up count as residue: %+v", audit)
+	}
 	single := w.Expect(w.Submit(email(11)).ID, ledger.NotFound)
 	rows := scenario.Get[api.Batched](w.World, "POST /v1/requests/batch", api.Batch{Requests: []api.Submission{
 		{Key: "a", Identifiers: scenario.IDs(email(12))}, {Key: "b", Identifiers: scenario.IDs(email(13))}, {Key: "c", Identifiers: scenario.IDs(email(16))},

@@ -74,6 +74,16 @@ func (c Coverage) Without(other Coverage) Coverage {
 	})
 }
 
+// Shards returns the full names of its shards.
+func (c Coverage) Shards() (names []string) {
+	for _, x := range c {
+		if x.Kind == CoversShard {
+			names = append(names, x.Place)
+		}
+	}
+	return names
+}
+
 // String names the first few, shards and stores before their details.
 func (c Coverage) String() string {
 	var whole, details []string

@@ -46,6 +46,8 @@ type Promise struct {
 	Coverage config.Coverage `json:"coverage"`
 	// Dropped is the part that the excisor's catalog lacks, and that may hold data.
 	Dropped config.Coverage `json:"dropped,omitempty"`
+	// GivenUp lists the shards that have left with an operator's word. Their copies may still be in the lake.
+	GivenUp []string `json:"given_up,omitempty"`
 }
 
 // PromiseCure says what to do about a promise that is broken.

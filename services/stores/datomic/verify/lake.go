@@ -67,8 +67,14 @@ func (r *run) noteLocks(ctx context.Context, sc *scope) error {
 	return err
 }
 
-// checkStrays decodes whatever lies in the lake outside every database's folders.
+// checkStrays decodes whatever lies in the lake outside every database's folders. The copies of
+// a shard that has left the catalog are no strays: with no source, nothing says what should be in them.
 func (r *run) checkStrays(ctx context.Context) error {
+	promise, err := r.Journal.Promise(ctx)
+	if err != nil {
+		return err
+	}
+	databases := slices.Concat(r.Config.Catalog.Instances(), promise.Coverage.Shards(), promise.GivenUp)
 	sc, err := r.scope(ctx, "")
 	if err != nil {
 		return err
@@ -77,7 +83,7 @@ func (r *run) checkStrays(ctx context.Context) error {
 		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") ||
 			strings.HasPrefix(key, lake.ManifestsPrefix) && strings.HasSuffix(key, ".json") ||
 			strings.HasPrefix(key, journal.SeriesPrefix) || strings.HasPrefix(key, journal.Documents+"/") ||
-			slices.ContainsFunc(r.Config.Catalog.Instances(), func(database string) bool {
+			slices.ContainsFunc(databases, func(database string) bool {
 				return strings.HasPrefix(key, r.Lake.Log(database).Prefix) || strings.HasPrefix(key, r.Lake.Cache(database).Prefix)
 			})
 	}})
