@@ -17,6 +17,13 @@ groups:
         annotations:
           summary: "{{ $value }} requests are stalled"
           action: "`expunge status` gives the cause. The step is tried again once that is gone."
+      - alert: ExpungeCatchUpDue
+        expr: max(expunge_catch_up_due) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The catalog has grown, and past requests have not followed it
+          action: Once every service has the new catalog, run `expunge catch-up`.
       - alert: ExpungeRequestNotMoving
         expr: max(expunge_longest_standstill_seconds) > 10 * 60
         for: 2m

@@ -161,6 +161,19 @@ tests:
             exp_annotations:
               summary: Part of storage.lake is missing, damaged or an earlier copy
               action: Whatever relies on it has stopped. `expunge doctor` or `expunge verify --all` names it, and its cure.
+  - name: the catalog grows, and nobody catches up
+    interval: 1m
+    input_series:
+      - {series: 'expunge_catch_up_due', values: 0x4 1x80}
+    alert_rule_test:
+      - {alertname: ExpungeCatchUpDue, eval_time: 30m}
+      - alertname: ExpungeCatchUpDue
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The catalog has grown, and past requests have not followed it
+              action: Once every service has the new catalog, run `expunge catch-up`.
   - name: requests stall, grow old and pass their deadline
     interval: 1m
     input_series:

@@ -19,7 +19,9 @@ import (
 func (a *app) checkLive(ctx context.Context, cfg *config.Config, result *checked) error {
 	trial := api.CatalogTrial{Coverage: cfg.Coverage()}
 	for _, t := range cfg.Triggers {
-		trial.Subjects = append(trial.Subjects, t.Subject)
+		if t.Stream == "" {
+			trial.Subjects = append(trial.Subjects, t.Subject)
+		}
 	}
 	change, err := command.Follow[api.CatalogChange](ctx, &a.App, "comparing the catalogs", "/v1/catalog/trials", trial)
 	if result.Change = &change; err != nil {
@@ -30,7 +32,7 @@ func (a *app) checkLive(ctx context.Context, cfg *config.Config, result *checked
 	}
 	faults, err := a.checkSchemas(ctx, cfg, result)
 	for _, subject := range slices.Sorted(maps.Keys(change.Clashes)) {
-		faults = append(faults, fmt.Sprintf("subject %s already belongs to stream %s, so its trigger cannot have a stream of its own", subject, change.Clashes[subject]))
+		faults = append(faults, fmt.Sprintf("subject %s already belongs to stream %s, so its trigger cannot have a stream of its own; add `stream: %[2]s` to follow that one", subject, change.Clashes[subject]))
 	}
 	if err == nil && faults != nil {
 		return faults
