@@ -9,6 +9,8 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -81,7 +83,7 @@ func (s *service) holdingData(ctx context.Context, was, next config.Coverage) (d
 		case config.CoversShard:
 			holds, err = s.extracted(ctx, c.Place)
 		case config.CoversTag:
-			holds, err = s.untagged(ctx, c, next)
+			holds, err = s.untagged(ctx, c, was, next)
 		case config.CoversField:
 			holds = has(config.CoversStore, samePlace) && !has(config.CoversField, func(x config.Cover) bool { return samePlace(x) && x.Name == c.Name && erased(next, x.Value) })
 		case config.CoversAction:
@@ -106,18 +108,29 @@ func (s *service) extracted(ctx context.Context, database string) (bool, error) 
 	return err == nil && log.T() >= datom.FirstT, err
 }
 
-// untagged reports whether an attribute has values, and no tag any more under any of its names.
-func (s *service) untagged(ctx context.Context, tag config.Cover, next config.Coverage) (bool, error) {
+// untagged reports whether an attribute has values, and no tag any more. A tag that has only followed a rename stays.
+func (s *service) untagged(ctx context.Context, tag config.Cover, was, next config.Coverage) (bool, error) {
+	tags := slices.DeleteFunc(slices.Clone(next), func(c config.Cover) bool {
+		return c.Kind != config.CoversTag || c.Place != tag.Place || !erased(next, c.Value)
+	})
+	added, names := tags.Without(was), []string{tag.Name}
+	for _, c := range added {
+		names = append(names, c.Name)
+	}
 	db, _ := s.Config.Catalog.Database(tag.Place)
 	for _, name := range db.Shards {
-		shard, err := s.shard(ctx, name+"/"+db.Name)
+		shard, err := resolve.OpenConfigured(ctx, s.Config, s.Sources, name+"/"+db.Name, names...)
 		if err != nil {
 			return false, err
 		}
-		attribute, installed := shard.Schema.Find(tag.Name)
-		if !installed || slices.ContainsFunc(next, func(c config.Cover) bool {
-			other, _ := shard.Schema.Find(c.Name)
-			return c.Kind == config.CoversTag && c.Place == tag.Place && other.Name == attribute.Name && erased(next, c.Value)
+		schema, err := naming.WithPast(ctx, shard.Source, shard.Schema)
+		if err != nil {
+			return false, err
+		}
+		attribute, installed := schema.Find(tag.Name)
+		if !installed || slices.ContainsFunc(tags, func(c config.Cover) bool {
+			other, _ := schema.Find(c.Name)
+			return other.ID == attribute.ID || slices.Contains(added, c) && slices.Contains(other.Names(), tag.Name)
 		}) {
 			continue
 		}

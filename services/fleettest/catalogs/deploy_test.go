@@ -133,3 +133,13 @@ func TestALostRecordDoesNotHideThatACatchUpIsDue(t *testing.T) {
 		t.Error("none is due")
 	}
 }
+
+func TestATagThatFollowsARenameNeedsNoWord(t *testing.T) {
+	w := run(t, withTag, 2)
+	w.Load(shop, `[{:customer/id 1 :customer/note "her-note"}] [{:db/id :customer/note :db/ident :customer/old-note}]
+		[{:db/ident :customer/note :db/valueType :db.type/string :db/cardinality :db.cardinality/one}] [{:customer/id 1 :customer/note "harmless"}]`)
+	w.deploy(strings.Replace(withTag, "customer/note", "customer/old-note", 1))
+	w.Erase(email(1))
+	w.Gone("her-note")
+	w.keeps(shop, "harmless")
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
 	"github.com/expunge-fleet/expunge/services/internal/start/doctor"
 )
 
@@ -49,27 +50,39 @@ func (a *app) warn(result *checked, warning string) {
 func (a *app) checkSchemas(ctx context.Context, cfg *config.Config, result *checked) (faults command.Problems, _ error) {
 	progress := a.Progress("reading the schemas")
 	defer progress.Stop()
+	isNew := func(name string) bool {
+		return slices.Contains(result.Change.Gained, config.Cover{Kind: config.CoversShard, Place: name})
+	}
+	describe := func(name string) (source.Info, datom.Schema, error) {
+		if declared, _ := cfg.Catalog.Instance(name); isNew(name) && declared.Source != "" {
+			return doctor.Describe(ctx, cfg, name)
+		}
+		database, err := a.Fleet.Database(ctx, name)
+		return database.Info, database.Schema, err
+	}
+	shards := naming.Shards(func(name string) (datom.Schema, error) {
+		_, schema, err := describe(name)
+		return schema, err
+	})
 	for _, name := range cfg.Catalog.Instances() {
-		var info source.Info
-		var schema datom.Schema
-		var err error
-		if declared, _ := cfg.Catalog.Instance(name); !slices.Contains(result.Change.Gained, config.Cover{Kind: config.CoversShard, Place: name}) {
-			database, err := a.Fleet.Database(ctx, name)
-			if info, schema = database.Info, database.Schema; err != nil {
-				return nil, err
-			}
-		} else if declared.Source == "" {
+		if declared, _ := cfg.Catalog.Instance(name); isNew(name) && declared.Source == "" {
 			result.New = append(result.New, name)
 			continue
-		} else if info, schema, err = doctor.Describe(ctx, cfg, name); err != nil {
+		}
+		info, schema, err := describe(name)
+		if err != nil && isNew(name) {
 			faults = append(faults, name+" is new, and its source does not answer: "+err.Error())
 			continue
+		} else if err != nil {
+			return nil, err
 		}
 		if info.BasisT < datom.FirstT {
 			result.Empty = append(result.Empty, name)
 			continue
 		}
 		result.Checked = append(result.Checked, name)
+		// A shard that cannot be read is reported in its own turn.
+		schema, _ = shards.Borrow(&cfg.Catalog, name, schema, cfg.Attributes(name))
 		for _, warning := range cfg.SourceWarnings(name, info, schema) {
 			a.warn(result, warning)
 		}
