@@ -9,7 +9,7 @@ import (
 
 func TestTheReadmesStepsWorkAndAWiderCatalogShowsWhatTheyLeft(t *testing.T) {
 	t.Parallel()
-	const database, id = "br/s0/customers", "5f0c7a52-3b1e-4d7a-9c11-0a6d2e8b4f01"
+	const database = "br/s0/customers"
 	starter := filepath.Join(t.TempDir(), "expunge.yaml")
 	expunge(t, done, "init", "--config", starter)
 	config, err := os.ReadFile(starter)
@@ -27,7 +27,7 @@ func TestTheReadmesStepsWorkAndAWiderCatalogShowsWhatTheyLeft(t *testing.T) {
 	must(t, os.WriteFile(starter, []byte(wider), 0o600))
 	f.start()
 	mentions(t, f.run(failed, "verify", "ticket-4711").stdout, "customer/phone", "entities such as [1759")
-	f.run(done, "erase", "--id", "customer-id="+id, "--yes", "--wait")
+	f.run(done, "catch-up", "--yes", "--wait")
 	f.run(done, "verify", "ticket-4711", "--deep")
 	log := f.run(done, "db", "log", database).stdout
 	if mentions(t, log, "Alex Another", "another@example.com", "555 0102"); strings.Contains(log, "555 0101") || strings.Contains(log, "omeone") {
