@@ -184,11 +184,13 @@ func TestWhatAnAuditFindsInAStoreThatWasAddedLaterIsNotCalledGone(t *testing.T) 
 	r := w.Erase(ana.ByID())
 	w.Config, w.Factories = w.Config+"stores: [{name: a, type: a}]\n", []store.Factory{a.Factory("a")}
 	w.Restart()
-	if audit := scenario.Get[api.Audit](w, "POST /v1/verifications", nil); len(audit.Findings[r.ID]) != 1 {
+	if audit := scenario.Get[api.Audit](w, "POST /v1/verifications", nil); audit.Clean || !strings.Contains(fmt.Sprint(audit.Unproven), r.ID) {
 		t.Fatalf("the audit says %+v", audit)
 	}
-	if w.Sync(); len(a.Dump()) > 0 && !w.Status(r.ID).Stalled {
-		t.Errorf("the record is there, and the request says %q", w.Status(r.ID).Note)
+	scenario.Get[api.CaughtUp](w, "POST /v1/catch-up", api.CatchingUp{Take: true})
+	w.Sync()
+	if audit := scenario.Get[api.Audit](w, "POST /v1/verifications", nil); !audit.Clean || len(a.Dump()) > 0 {
+		t.Errorf("after a catch-up the store has %d records, and the audit says %+v", len(a.Dump()), audit)
 	}
 }
 

@@ -36,7 +36,7 @@ func readsAfresh[M any, E comparable, P manifest[M, E]](r rig, folder Folder[M, 
 }
 
 func TestAManifestIsIndependentOfItsEarlierReaders(t *testing.T) {
-	head := Head{Pending: []string{"old"}, Locked: map[string]time.Time{"old": {}}}
+	head := Head{Pending: []string{"old"}, Locked: map[string]time.Time{"old": {}}, Lingering: []Replaced{{ID: "r", Keys: []string{"old"}}}}
 	a, b := File{Key: "a"}, File{Key: "b"}
 	names := Names{map[string]int64{"a": 1, "b": 1}, map[string]string{"a": "b"}, []string{"b"}}
 	r := newRig(t)
