@@ -45,11 +45,22 @@ func (e *mailError) Error() string {
 	return strings.TrimSpace(fmt.Sprintf("the mail server refused %s with %d %s", e.step, e.code, e.status))
 }
 
-// refusesAddress reports whether mail to this address will never be taken. 530
-// and 5.7.x, such as "relaying denied", are about us, and an operator can cure them.
+// refusesAddress reports whether the reply blames the recipient's address. Any other
+// refusal may be about us, and an operator can cure it: Amazon SES answers the message
+// with a bare 554 when the sender is not verified.
 func (e *mailError) refusesAddress() bool {
-	return (e.step == stepRecipient || e.step == stepMessage) && e.code/100 == 5 && e.code != 530 && !strings.HasPrefix(e.status, "5.7.")
+	if e.step != stepRecipient && e.step != stepMessage {
+		return false
+	}
+	if e.status != "" && e.status != "5.0.0" {
+		return e.code/100 == 5 && slices.Contains(badRecipient, e.status)
+	}
+	return e.step == stepRecipient && slices.Contains([]int{501, 550, 551, 553, 556}, e.code)
 }
+
+// badRecipient has the enhanced codes (RFC 3463 and 7505) for a mailbox or a domain that is
+// unknown, malformed, ambiguous, moved, disabled or closed to mail. 5.1.7 and 5.1.8 are about the sender.
+var badRecipient = []string{"5.1.1", "5.1.2", "5.1.3", "5.1.4", "5.1.6", "5.1.10", "5.2.1"}
 
 var enhancedStatus = regexp.MustCompile(`^[245]\.\d{1,3}\.\d{1,3}\b`)
 
