@@ -14,6 +14,9 @@ import (
 // A table's title may begin with a bracket too.
 var looksLikeJSON = regexp.MustCompile(`^\s*(\{|\[\s*[{\]])`).MatchString
 
+// commentedJSON finds the comments with which a file of JSON begins.
+var commentedJSON = regexp.MustCompile(`^(\s*((#|//|--|;).*\n|/\*(?s:.*?)\*/))+\s*(\[\s*)?\{\s*"`).MatchString
+
 // The JSON package's own errors are left out, because they quote the input.
 var (
 	errNotObject = errors.New(`this is not a whole JSON object; write one person a line, as in: {"email": "..."}`)

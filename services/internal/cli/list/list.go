@@ -127,6 +127,10 @@ func (r *reader) read(in io.Reader) *Fault {
 		r.Format = "JSON in " + encoding
 		return r.readJSON(text)
 	}
+	if commentedJSON(text) {
+		first := len(text) - len(strings.TrimLeft(text, " \t\n"))
+		return refuse(1+strings.Count(text[:first], "\n"), "this line is a comment, and JSON has none; remove it")
+	}
 	return r.readCSV(text, encoding)
 }
 
