@@ -1,6 +1,7 @@
 package datomdb
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -46,7 +47,7 @@ func (tx *transaction) entity(v edn.Value, role string) (*entity, error) {
 	id, isID := v.Int64()
 	switch {
 	case isID && id < 0:
-		return tx.namedTempid(v, anyPartition), nil
+		return tx.namedTempid(v.String(), v.Line, anyPartition), nil
 	case isID:
 		if !tx.before.allocated(id) {
 			return nil, absent{refuse(v.Line, "%s is an id that this database has not given out", role)}
@@ -63,7 +64,7 @@ func (tx *transaction) entity(v edn.Value, role string) (*entity, error) {
 	case v.Kind == edn.KindString && strings.HasPrefix(v.Text, ":"):
 		return nil, refuse(v.Line, `%s starts with ":", and is no keyword`, role)
 	case v.Kind == edn.KindString:
-		return tx.namedTempid(v, anyPartition), nil
+		return tx.namedTempid(v.String(), v.Line, anyPartition), nil
 	case v.Kind == edn.KindTagged && v.Text == "db/id":
 		return tx.taggedTempid(v)
 	case sequential(v) && len(v.Items) == 2:
@@ -117,10 +118,11 @@ func (tx *transaction) holder(key valueKey) (*entity, error) {
 	return e, err
 }
 
-// taggedTempid reads #db/id [partition] and #db/id [partition -1].
+// taggedTempid reads #db/id [partition] and #db/id [partition -1]. Datomic's older
+// samples leave out the partition's colon.
 func (tx *transaction) taggedTempid(v edn.Value) (*entity, error) {
 	args := v.Items[0].Items
-	if !sequential(v.Items[0]) || len(args) < 1 || len(args) > 2 || args[0].Kind != edn.KindKeyword {
+	if !sequential(v.Items[0]) || len(args) < 1 || len(args) > 2 || args[0].Kind != edn.KindKeyword && args[0].Kind != edn.KindSymbol {
 		return nil, refuse(v.Line, "#db/id takes a partition's keyword, and may take a negative number")
 	}
 	partition, known := tx.catalog.idents[args[0].Text]
@@ -132,16 +134,16 @@ func (tx *transaction) taggedTempid(v edn.Value) (*entity, error) {
 	case len(args) == 1:
 		return tx.newTempid(v.Line, partition), nil
 	}
-	if n, ok := args[1].Int64(); !ok || n >= 0 {
+	n, ok := args[1].Int64()
+	if !ok || n >= 0 {
 		return nil, refuse(v.Line, "the number in #db/id must be negative")
 	}
-	return tx.namedTempid(v, partition), nil
+	return tx.namedTempid(fmt.Sprint(partition, " ", n), v.Line, partition), nil
 }
 
-func (tx *transaction) namedTempid(v edn.Value, partition int64) *entity {
-	name := v.String()
+func (tx *transaction) namedTempid(name string, line int, partition int64) *entity {
 	if tx.named[name] == nil {
-		tx.named[name] = tx.newTempid(v.Line, partition)
+		tx.named[name] = tx.newTempid(line, partition)
 	}
 	return tx.named[name]
 }

@@ -122,6 +122,15 @@ func TestRestatingAConstituentFillsANewComposite(t *testing.T) {
 	expectValues(t, db, "p/both", `+["ann" "Ann"]`, `-["ann" "Ann"]`)
 }
 
+func TestATempidsPartitionMayLackItsColon(t *testing.T) {
+	db := openIn(t, t.TempDir(), onRequest)
+	load(t, db, people+`[{:db/id #db/id [db.part/db] :db/ident :p/nick :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]
+		[{:db/id #db/id [db.part/user -1] :p/id "ann"} {:db/id #db/id [:db.part/user -1] :p/nick "An"}]`)
+	if id, nick := historyOf(t, db, "p/id")[0].E, historyOf(t, db, "p/nick")[0].E; id != nick {
+		t.Errorf("the two spellings gave the entities %d and %d", id, nick)
+	}
+}
+
 func TestEntitiesOfAUserPartitionCanBeExcised(t *testing.T) {
 	db := openIn(t, t.TempDir(), onRequest)
 	load(t, db, people+`[{:db/ident :customers :db.install/_partition :db.part/db}] [{:db/id #db/id[:customers] :p/id "ann"} {:p/id "bob"}]`)
