@@ -190,6 +190,7 @@ func TestSeriesEventsAreStoredOnceOrRefusedAndLeaveNoTrace(t *testing.T) {
 		})
 		w.Must(err)
 	}
+	w.Emit(waitingList, "\x00\x00\x00\x00\x07"+string(datum)) // as Confluent's serialiser frames it
 	w.Emit(waitingList, joined("alma", 1), `{"person": {"email": "unfit@example.com"}}`, "unfit@example.com",
 		string(waitingFile(w, joined("bruno", 2), joined("carla", 3))), string(w.Avro(`"string"`, "null", `"unfit@example.com"`)))
 	w.Sync()
@@ -203,7 +204,7 @@ func TestSeriesEventsAreStoredOnceOrRefusedAndLeaveNoTrace(t *testing.T) {
 	w.Sync()
 	w.Emit(waitingList, joined("edu", 5))
 	w.Sync()
-	w.SeriesHas(waitingList, joined("alma", 1), joined("bruno", 2), joined("carla", 3), joined("dora", 4), joined("edu", 5))
+	w.SeriesHas(waitingList, joined("alma", 1), joined("bruno", 2), joined("carla", 3), joined("dora", 4), joined("dora", 4), joined("edu", 5))
 }
 
 func TestASeriesBacklogIsStoredOnceAndLeavesNoTrace(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/big"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -92,6 +93,32 @@ func TestJSONIsEncodedAsGoavroDecodesIt(t *testing.T) {
 		"id:00000000-0000-0000-0000-000000000000 kind:A notes:map[] ok:true partners:[] price:-129/100 raw:[255 33] score:0.1]"
 	if got := fmt.Sprint(native); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+func TestADecimalInAvrosOwnEncodingKeepsItsValue(t *testing.T) {
+	const text = `{"type": "record", "name": "R", "fields": [
+		{"name": "price", "type": {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}, "default": "7"}]}`
+	s, codec := must(ParseSchema([]byte(text))), must(goavro.NewCodec(text))
+	price := func(data []byte) string {
+		native, _, err := codec.NativeFromBinary(data)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return native.(map[string]any)["price"].(*big.Rat).FloatString(2)
+	}
+	// These include every value whose one or two bytes spell digits.
+	for cents := int64(-200); cents < 15_000; cents++ {
+		want := big.NewRat(cents, 100)
+		event := must(codec.TextualFromNative(nil, map[string]any{"price": want}))
+		if got := price(must(s.FromAvroJSON(event))); got != want.FloatString(2) {
+			t.Fatalf("%s is stored as %s, want %s", event, got, want.FloatString(2))
+		}
+	}
+	for event, want := range map[string]string{`{"price": "12"}`: "12.00", `{"price": 12}`: "12.00", `{}`: "0.55"} {
+		if got := price(must(s.FromJSON([]byte(event)))); got != want {
+			t.Errorf("the plain %s is stored as %s, want %s", event, got, want)
+		}
 	}
 }
 

@@ -17,17 +17,26 @@ import (
 
 // FromJSON encodes one row. A union's value may be plain, or wrapped in the name
 // of its branch. A field that the schema lacks is refused, since it would be lost.
-func (s *Schema) FromJSON(text []byte) ([]byte, error) {
+// A decimal that is written like a number is that number, in quotes or not.
+func (s *Schema) FromJSON(text []byte) ([]byte, error) { return s.fromJSON(text, false) }
+
+// FromAvroJSON is FromJSON for Avro's own JSON encoding. There a decimal in quotes
+// is its bytes, even if they spell digits: with a scale of 2, "1" is 0.49.
+func (s *Schema) FromAvroJSON(text []byte) ([]byte, error) { return s.fromJSON(text, true) }
+
+func (s *Schema) fromJSON(text []byte, own bool) ([]byte, error) {
 	tree, ok := decodeJSON(text)
 	if !ok || !utf8.Valid(text) {
 		return nil, Fault("it is not one JSON value in UTF-8")
 	}
-	e := encoder{budget: 100_000 + 16*len(text)}
+	e := encoder{budget: 100_000 + 16*len(text), own: own}
 	return e.encode(nil, s, tree, "the event", 0)
 }
 
-// encoder has a budget because each branch of a union is tried in turn.
-type encoder struct{ budget int }
+type encoder struct {
+	budget int  // since each branch of a union is tried in turn
+	own    bool // the value is in Avro's own encoding, as a schema's defaults always are
+}
 
 func (e *encoder) encode(out []byte, s *Schema, tree any, where string, depth int) (_ []byte, err error) {
 	if e.budget--; e.budget < 0 || depth > maxDepth {
@@ -56,14 +65,14 @@ func (e *encoder) encode(out []byte, s *Schema, tree any, where string, depth in
 		}
 		return append(out, 0), nil
 	}
-	if out, ok := s.appendScalar(out, tree); ok {
+	if out, ok := s.appendScalar(out, tree, e.own); ok {
 		return out, nil
 	}
 	return nil, Faultf("%s is no valid %s", where, kindNames[s.kind])
 }
 
 func (e *encoder) record(out []byte, s *Schema, object map[string]any, where string, depth int) (_ []byte, err error) {
-	used := 0
+	used, own := 0, e.own
 	for _, f := range s.fields {
 		tree, given := object[f.name]
 		if given {
@@ -71,7 +80,9 @@ func (e *encoder) record(out []byte, s *Schema, object map[string]any, where str
 		} else {
 			tree = f.preset
 		}
-		if out, err = e.encode(out, f.schema, tree, "field "+f.name, depth); err != nil && !given && !f.hasDefault {
+		e.own = own || !given
+		out, err = e.encode(out, f.schema, tree, "field "+f.name, depth)
+		if e.own = own; err != nil && !given && !f.hasDefault {
 			return nil, Faultf("field %s is missing", f.name)
 		} else if err != nil {
 			return nil, err
@@ -111,7 +122,7 @@ func (e *encoder) union(out []byte, s *Schema, tree any, where string, depth int
 	return nil, failure
 }
 
-func (s *Schema) appendScalar(out []byte, tree any) ([]byte, bool) {
+func (s *Schema) appendScalar(out []byte, tree any, own bool) ([]byte, bool) {
 	text, isText := tree.(string)
 	number, _ := tree.(json.Number)
 	switch s.kind {
@@ -141,7 +152,7 @@ func (s *Schema) appendScalar(out []byte, tree any) ([]byte, bool) {
 		return binary.AppendVarint(out, int64(i)), isText && i >= 0
 	case kindBytes, kindFixed:
 		data, ok := latin1(text)
-		if ok = ok && isText; s.logical == "decimal" && decimalText.MatchString(text+string(number)) {
+		if ok = ok && isText; s.logical == "decimal" && (!own || !isText) && decimalText.MatchString(text+string(number)) {
 			data, ok = s.decimal(text + string(number))
 		}
 		if s.kind == kindFixed {

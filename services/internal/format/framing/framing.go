@@ -21,10 +21,18 @@ func Strip(body []byte) []byte {
 	return body
 }
 
+// Confluent returns what follows a zero byte and an id of four bytes, if the message has those.
+func Confluent(body []byte) ([]byte, bool) {
+	if !framed(body) {
+		return nil, false
+	}
+	return body[5:], true
+}
+
 // Explain adds to the error of a message that could not be read, if it seems to be framed.
 func Explain(body []byte, err error) error {
 	if err == nil || !framed(body) {
 		return err
 	}
-	return fmt.Errorf("%w; it seems to begin with a schema registry's framing, behind which only JSON can be read", err)
+	return fmt.Errorf("%w; it seems to begin with a schema registry's framing, and what follows that cannot be read", err)
 }

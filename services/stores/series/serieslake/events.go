@@ -156,13 +156,27 @@ func (d decoder) decode(body []byte, kind string) (Event, error) {
 	if err != nil {
 		return e, err
 	}
-	if strings.Contains(kind, "avro") && !strings.Contains(kind, "json") {
-		e.Rows, err = e.Header.Schema.Split(nil, body, 1)
-		return e, err
-	}
-	row, err := e.Header.Schema.FromJSON(framing.Strip(body))
-	e.Rows = [][]byte{row}
+	e.Rows, err = oneRow(e.Header.Schema, body, kind)
 	return e, err
+}
+
+// oneRow reads a message as its content type says, or else as a binary row behind Confluent's framing.
+func oneRow(schema *avro.Schema, body []byte, kind string) (rows [][]byte, err error) {
+	text, fromJSON := framing.Strip(body), schema.FromJSON
+	if strings.Contains(kind, "avro") {
+		fromJSON = schema.FromAvroJSON
+	}
+	if strings.Contains(kind, "avro") && !strings.Contains(kind, "json") {
+		rows, err = schema.Split(nil, body, 1)
+	} else {
+		rows = make([][]byte, 1)
+		rows[0], err = fromJSON(text)
+	}
+	// JSON that does not fit is refused as JSON, and never taken for binary.
+	if row, framed := framing.Confluent(text); framed && err != nil {
+		return schema.Split(nil, row, 1)
+	}
+	return rows, err
 }
 
 func (d decoder) container(data []byte) (Event, error) {
