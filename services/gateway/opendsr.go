@@ -92,10 +92,12 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	} else if submitted.Request.Origin != opendsr.Origin {
 		return none, errDSRChanged
 	}
-	return opendsr.Acceptance{
+	reply := opendsr.Acceptance{
 		ControllerID: d.Config.OpenDSR.ControllerID, ID: order.ID, Encoded: body,
 		Received: opendsr.Time(submitted.Request.Received), Expected: opendsr.Time(submitted.Request.Deadline),
-	}, nil
+	}
+	reply.Signature, err = d.signer.Signature(ctx, reply)
+	return reply, err
 }
 
 // find returns the request that the path names, if it came through this intake channel.
@@ -128,5 +130,7 @@ func (d dsrChannel) cancel(request *http.Request) (none opendsr.Cancellation, er
 	if _, err := api.Cancel.Call(request.Context(), d.Bus.Conn, api.Decision{Request: r.ID, Reason: "the controller cancelled it through OpenDSR"}); err != nil {
 		return none, err
 	}
-	return opendsr.Cancellation{ControllerID: d.Config.OpenDSR.ControllerID, ID: request.PathValue("id"), Received: received, APIVersion: opendsr.Version}, nil
+	reply := opendsr.Cancellation{ControllerID: d.Config.OpenDSR.ControllerID, ID: request.PathValue("id"), Received: received, APIVersion: opendsr.Version}
+	reply.Signature, err = d.signer.Signature(request.Context(), reply)
+	return reply, err
 }

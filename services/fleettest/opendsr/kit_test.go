@@ -1,6 +1,7 @@
 package opendsr
 
 import (
+	"bytes"
 	"context"
 	"crypto/x509"
 	"encoding/base64"
@@ -89,7 +90,14 @@ func call(w *scenario.World, want int, route string, body any) object {
 	if answer.Status != want {
 		w.T.Fatalf("%s: status %d, want %d: %s", route, answer.Status, want, answer.Body)
 	}
-	return verified(w, answer.Header, answer.Body)
+	fields := verified(w, answer.Header, answer.Body)
+	if want == http.StatusCreated || want == http.StatusAccepted {
+		signature, _ := fields["processor_signature"].(string)
+		inner := answer.Header.Clone()
+		inner.Set("X-OpenDSR-Signature", signature)
+		return verified(w, inner, bytes.Replace(answer.Body, []byte(`,"processor_signature":"`+signature+`"`), nil, 1))
+	}
+	return fields
 }
 
 // refused expects an error of the specification's shape that says something, and returns it.

@@ -86,6 +86,7 @@ type Acceptance struct {
 	Received     time.Time `json:"received_time"`
 	Expected     time.Time `json:"expected_completion_time"`
 	Encoded      []byte    `json:"encoded_request" doc:"The request's body. It names the person, so do not log or store it."`
+	Signature    string    `json:"processor_signature,omitempty" doc:"The signature of this body without this field."`
 }
 
 // Cancellation is the reply to a cancellation.
@@ -94,6 +95,7 @@ type Cancellation struct {
 	ID           string    `json:"subject_request_id"`
 	Received     time.Time `json:"received_time"`
 	APIVersion   string    `json:"api_version"`
+	Signature    string    `json:"processor_signature,omitempty" doc:"The signature of this body without this field."`
 }
 
 // Progress is the reply to a status query and, with CallbackURL, the body of a callback.

@@ -10,6 +10,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/base64"
+	"encoding/json"
 	"encoding/pem"
 	"fmt"
 	"net"
@@ -63,6 +64,16 @@ func (s *Signer) Sign(ctx context.Context, body []byte) (http.Header, error) {
 	header.Set(DomainHeader, s.domain)
 	header.Set(SignatureHeader, base64.StdEncoding.EncodeToString(signature))
 	return header, nil
+}
+
+// Signature returns the processor_signature of a reply that does not have one yet.
+func (s *Signer) Signature(ctx context.Context, reply any) (string, error) {
+	body, err := json.Marshal(reply)
+	if err != nil {
+		return "", err
+	}
+	header, err := s.Sign(ctx, body)
+	return header.Get(SignatureHeader), err
 }
 
 // Certificate returns the certificate and its chain, as PEM.
