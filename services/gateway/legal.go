@@ -80,6 +80,7 @@ func (r router) legal() {
 		})
 	route.Answer(r.Router, route.New("POST /v1/deactivations", "Hide a person with no end date", submitter, legal, operator), route.Forward(r.Router, api.Deactivate))
 	route.Answer(r.Router, route.New("GET /v1/deactivations", "List deactivations", legal, auditor), list(ledger.Deactivation))
+	route.Answer(r.Router, route.New("POST /v1/deactivated", "Ask whether a person is hidden; nothing is changed", submitter, legal, operator), route.Forward(r.Router, api.AskHidden))
 	route.Answer(r.Router, route.New("POST /v1/reactivations", "Undo a person's deactivation", submitter, legal, operator), route.Forward(r.Router, api.Reactivate))
 
 	route.Answer(r.Router, route.New("GET /v1/requests/{id}/audit", "Show who did what to a request", legal, auditor),

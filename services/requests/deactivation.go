@@ -79,6 +79,36 @@ func (s *service) reactivate(ctx context.Context, in api.Restricting) (api.Restr
 	return s.restrictionViews(ctx, active)
 }
 
+// hiddenIn answers whether a person is hidden, from the same view as serving does.
+func (s *service) hiddenIn(view *ledger.Hiding) func(context.Context, api.Naming) (api.Hiding, error) {
+	return func(ctx context.Context, in api.Naming) (api.Hiding, error) {
+		ids, err := s.vet(ctx, in.Identifiers)
+		if err != nil {
+			return api.Hiding{}, err
+		}
+		f, err := s.sources.Trace(ctx, ledger.Deactivation, ids)
+		if err != nil {
+			return api.Hiding{}, err
+		} else if len(f.Candidates) > 0 {
+			return api.Hiding{}, rpc.Errorf(rpc.Conflict, "the identifiers match several people: name one by an identifier of their own")
+		}
+		// One hidden record does not hide the person, if some entity stands for them.
+		stands := f.Entities
+		if len(f.Person) > 0 {
+			stands = ledger.Entities{}
+			for _, e := range f.Person {
+				stands.Add(e.Database, e.ID)
+			}
+		}
+		for database, entities := range stands {
+			if hidden, err := view.Hidden(ctx, database, entities); err != nil || len(hidden) > 0 {
+				return api.Hiding{Deactivated: len(hidden) > 0}, err
+			}
+		}
+		return api.Hiding{}, nil
+	}
+}
+
 // endDeactivations lifts those of a person who is erased, and with them the
 // identifiers that they keep.
 func (s *service) endDeactivations(ctx context.Context, r ledger.Request) error {

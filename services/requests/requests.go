@@ -80,6 +80,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.ReleaseHold.Serve(s.releaseHold),
 		api.Deactivate.Serve(s.deactivate),
 		api.Reactivate.Serve(s.reactivate),
+		api.AskHidden.Serve(s.hiddenIn(env.Ledger.Hiding())),
 		api.ListRestrictions.Serve(s.listRestrictions),
 
 		api.Note.Serve(s.note),

@@ -44,6 +44,7 @@ var allowed = map[string]string{
 	"POST /v1/holds/{id}/release": "legal",
 	"POST /v1/deactivations":      "submitter legal operator",
 	"GET /v1/deactivations":       "legal auditor",
+	"POST /v1/deactivated":        "submitter legal operator",
 	"POST /v1/reactivations":      "submitter legal operator",
 	"GET /v1/audit":               "legal auditor",
 	"POST /v1/audit/verify":       "legal operator auditor",

@@ -39,6 +39,13 @@ func entity(w *scenario.World, value string) int64 {
 	return 0
 }
 
+func deactivated(w *scenario.World, id string, want bool) {
+	w.T.Helper()
+	if got := scenario.Get[api.Hiding](w, "POST /v1/deactivated", api.Naming{Identifiers: scenario.IDs(id)}); got.Deactivated != want {
+		w.T.Errorf("%s: deactivated is %t", id, got.Deactivated)
+	}
+}
+
 func TestEachCauseOfHidingLiftsSeparately(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "policy: {recovery_window: 30d}", 2)
@@ -52,6 +59,9 @@ func TestEachCauseOfHidingLiftsSeparately(t *testing.T) {
 
 	deactivation := scenario.Get[api.Restriction](w, "POST /v1/deactivations", person)
 	shown(w, ana, false)
+	deactivated(w, ana.ByID(), true)
+	deactivated(w, bo.ByID(), false)
+	deactivated(w, "email=nobody@mail.example", false)
 	first, second := w.Submit(ana.ByID()).ID, w.Submit(ana.ByEmail()).ID
 	w.Advance(20 * day)
 	w.Restart()
@@ -60,12 +70,14 @@ func TestEachCauseOfHidingLiftsSeparately(t *testing.T) {
 	shown(w, ana, false)
 	scenario.Get[api.Restrictions](w, "POST /v1/reactivations", person)
 	shown(w, ana, false)
+	deactivated(w, ana.ByID(), true)
 	if onStream() {
 		t.Error("a hidden person's row can be read from the stream")
 	}
 	decide(w, second, "cancel", http.StatusOK)
 	shown(w, ana, true)
 	shown(w, bo, true)
+	deactivated(w, ana.ByID(), false)
 	if !onStream() {
 		t.Error("the row did not return to the stream")
 	}
@@ -117,6 +129,7 @@ func TestOneClaimHasTheRecoveryWindowToo(t *testing.T) {
 	if w.Row("claims", "1") != "" || w.Row("profiles", "1") == "" {
 		t.Error("the claim, and only the claim, should be hidden")
 	}
+	deactivated(w, ana.ByID(), false)
 	decide(w, undone.ID, "cancel", http.StatusOK)
 	shown(w, ana, true)
 

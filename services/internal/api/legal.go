@@ -25,6 +25,7 @@ const (
 	ReleaseHold      rpc.Method[Release, Restriction]             = "requests.release-hold"
 	Deactivate       rpc.Method[Restricting, Restriction]         = "requests.deactivate"
 	Reactivate       rpc.Method[Restricting, Restrictions]        = "requests.reactivate"
+	AskHidden        rpc.Method[Naming, Hiding]                   = "requests.hidden"
 	ListRestrictions rpc.Method[RestrictionListing, Restrictions] = "requests.list-restrictions"
 
 	// Note appends what an operator did elsewhere to the audit record.
@@ -45,6 +46,16 @@ type Decision struct {
 type Restricting struct {
 	Identifiers Identifiers `json:"identifiers"`
 	Reason      string      `json:"reason,omitempty"`
+}
+
+// Naming names one person.
+type Naming struct {
+	Identifiers Identifiers `json:"identifiers"`
+}
+
+// Hiding says whether a person may sign in.
+type Hiding struct {
+	Deactivated bool `json:"deactivated" doc:"A deactivation or an open request hides the person. It is false of someone whom no database knows."`
 }
 
 // Release ends a hold.

@@ -33,7 +33,9 @@ func TestLegalWorksFromTheCommandLine(t *testing.T) {
 	}
 	u.run(0, "deactivate", "--id", bo.ByEmail())
 	u.run(3, "get", "profiles", bo.Key())
+	u.run(0, "deactivated", "--id", bo.ByEmail())
 	u.run(0, "reactivate", "--id", bo.ByID())
+	u.run(3, "deactivated", "--id", bo.ByEmail())
 	u.run(3, "reactivate", "--id", bo.ByID())
 	u.run(0, "get", "profiles", bo.Key()).says(bo.Email())
 

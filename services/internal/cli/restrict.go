@@ -124,8 +124,33 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			}
 			return a.deactivation(lifted.Restrictions[0], "Deactivation %s no longer hides %s.")
 		}),
+		a.deactivatedCommand(),
 		a.restrictionListCommand("deactivations", "deactivations"),
 	}
+}
+
+func (a *app) deactivatedCommand() *cobra.Command {
+	var in api.Naming
+	cmd := &cobra.Command{
+		Use: "deactivated --id KIND=VALUE...", Short: "Exit 0 if a deactivation or an open request hides a person, and 3 if not",
+		Example: "  expunge deactivated --id email=someone@example.com", PreRunE: a.Connect,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			answer, err := client.Call[api.Hiding](cmd.Context(), a.Fleet, http.MethodPost, "/v1/deactivated", in)
+			if err != nil {
+				return err
+			}
+			return cmp.Or(a.Result(answer, func() {
+				if answer.Deactivated {
+					a.Out.Line("The person is hidden.")
+				} else {
+					a.Out.Line("Nobody with these identifiers is hidden.")
+				}
+			}), command.ExitIf(!answer.Deactivated, command.ExitNoMatch))
+		},
+	}
+	command.AddIDFlag(cmd, &in.Identifiers)
+	cobra.CheckErr(cmd.MarkFlagRequired("id"))
+	return cmd
 }
 
 func (a *app) deactivation(r api.Restriction, format string) error {
