@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -17,9 +18,11 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"github.com/expunge-fleet/expunge/pkg/ocf"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/cli"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/storage/cloud/cloudtest"
@@ -156,6 +159,22 @@ func TestAnS3PrefixIsAdoptedAsASeriesWhereItLies(t *testing.T) {
 				t.Errorf("the bucket has rows of %s, want %s", b.names(), want)
 			}
 		})
+	}
+}
+
+func TestDoctorWarnsOfAReplicaOfASeriesOwnBucket(t *testing.T) {
+	b := adoptBucket(t, cloudtest.Moto(t), cloudtest.Versioned)
+	_, err := b.server.S3().PutBucketReplication(t.Context(), &s3.PutBucketReplicationInput{Bucket: &b.name, ReplicationConfiguration: &types.ReplicationConfiguration{
+		Role:  new("arn:aws:iam::123456789012:role/copy"),
+		Rules: []types.ReplicationRule{{ID: new("copy"), Status: types.ReplicationRuleStatusEnabled, Filter: &types.ReplicationRuleFilter{Prefix: new("events/")}, Destination: &types.Destination{Bucket: new("arn:aws:s3:::replica")}}},
+	}})
+	b.Must(err)
+	file := filepath.Join(t.TempDir(), "expunge.yaml")
+	b.Must(os.WriteFile(file, []byte(b.Config), 0o600))
+	var out bytes.Buffer
+	cli.Run(t.Context(), []string{"doctor", "--data", b.Dir, "--config", file}, nil, &out, &out)
+	if !regexp.MustCompile(`series\.waiting-list .*is replicated by rule "copy"`).Match(out.Bytes()) {
+		t.Errorf("doctor says:\n%s", &out)
 	}
 }
 

@@ -60,6 +60,10 @@ func existing[T any](open func(string) (T, error)) func(string) (T, error) {
 func (p parts) Blobs(ctx context.Context, role string) (blob.Store, error) {
 	s := p.h.Config.Storage
 	at := map[string]config.Location{"lake": s.Lake, "journal": s.Journal, "keys": s.Keys, "backups": s.Backups}[role]
+	return p.blobsAt(ctx, role, at)
+}
+
+func (p parts) blobsAt(ctx context.Context, role string, at config.Location) (blob.Store, error) {
 	return host.OpenAt(ctx, p.h, role, at, role, existing(func(dir string) (blob.Store, error) { return blob.OpenFolder(dir) }), s3blob.Open)
 }
 

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -56,7 +58,36 @@ func (p Patient) storeChecks() (checks []check) {
 	if p.Service == "" || p.Service == Operator || p.Service == "serving" || p.Service == "verifier" {
 		checks = append(checks, check{"storage.tables", (*exam).tables})
 	}
+	for _, series := range p.Config.Series {
+		if scheme, _ := series.Location.Split(); scheme == "s3" && slices.Contains(seriesReaders, p.Service) {
+			checks = append(checks, check{"series." + series.Name, func(e *exam, ctx context.Context) { e.series(ctx, series.Location) }})
+		}
+	}
 	return checks
+}
+
+var seriesReaders = []string{"", Operator, "series", "excisor", "verifier", "backups"}
+
+// series looks at a series' own bucket. Others read there too, so it gets no probe.
+func (e *exam) series(ctx context.Context, at config.Location) {
+	const fix = "check the series' location, that the store is up, and that these credentials may "
+	store, err := e.blobsAt(ctx, "series", at)
+	if e.opened(err, fix+"open it") && e.lists(ctx, store, "", fix) {
+		e.ok("%s can be listed", store.URL(""))
+		e.advise(ctx, store, "series")
+	}
+}
+
+// lists reports whether a store can be listed, and says why not.
+func (e *exam) lists(ctx context.Context, store blob.Store, prefix, fix string) bool {
+	var err error
+	for _, err = range store.List(ctx, prefix) {
+		break
+	}
+	if err != nil {
+		e.fault(fmt.Errorf("cannot list %s: %w", store.URL(prefix), err), fix+"list it, versions and uploads too")
+	}
+	return err == nil
 }
 
 func (e *exam) store(ctx context.Context, n need) {
@@ -68,14 +99,7 @@ func (e *exam) store(ctx context.Context, n need) {
 			return
 		}
 	}
-	if !e.opened(err, fix+"open it") {
-		return
-	}
-	for _, err = range store.List(ctx, n.prefix) {
-		break
-	}
-	if err != nil {
-		e.fault(fmt.Errorf("cannot list %s: %w", store.URL(n.prefix), err), fix+"list it, versions and uploads too")
+	if !e.opened(err, fix+"open it") || !e.lists(ctx, store, n.prefix, fix) {
 		return
 	}
 	key := n.prefix + "doctor-" + uuid.NewString() + ".probe"

@@ -34,7 +34,8 @@ storage: {lake: s3://data/lake, journal: s3://data/a/journal/, keys: s3://keys, 
 		{"s3:GetObject", "arn:aws:s3:::data/*", nil},
 		{"s3:DeleteObjectVersion", "arn:aws:s3:::web/clicks/*", []string{"series"}},
 		{"s3:GetObject", "arn:aws:s3:::web/clicks/*", []string{"series", "excisor", "verifier", "backups"}},
-		{"s3:ListBucketVersions", "arn:aws:s3:::web", []string{"series", "excisor", "verifier", "backups"}},
+		{"s3:ListBucketVersions", "arn:aws:s3:::web", []string{"series", "excisor", "verifier", "backups", "operator"}},
+		{"s3:GetReplicationConfiguration", "arn:aws:s3:::web", []string{"operator"}},
 		{"dynamodb:PutItem", "arn:aws:dynamodb:*:*:table/bank.*", []string{"serving"}},
 	} {
 		exactly(t, c.action+" on "+c.resource, holders(set, c.action, c.resource), c.only...)

@@ -103,7 +103,11 @@ func operations(f *fleet) {
 	for _, c := range f.Consumers() {
 		operator.applies(c.Stream + ".>")
 	}
-	for _, store := range []config.Location{s.Lake, s.Journal, s.Keys, s.Backups} {
+	stores := []config.Location{s.Lake, s.Journal, s.Keys, s.Backups}
+	for _, series := range f.Series {
+		stores = append(stores, series.Location)
+	}
+	for _, store := range stores {
 		operator.reads(store).onBucket("Advise", toAdvise, store)
 	}
 	operator.reads(s.Journal, "*").records(s.Journal, "ledger/*", "audit/*").reads(s.Keys, "*").

@@ -13,12 +13,12 @@ import (
 )
 
 // Advise returns the bucket's settings that endanger erasure, each with what to do.
-// role is lake, journal, keys or backups.
+// role is lake, journal, keys, backups or series.
 func (b *bucket) Advise(ctx context.Context, role string) []string {
 	a := &cloud.Advice{About: b.URL("")}
 	versioning, err := b.client.GetBucketVersioning(ctx, &s3.GetBucketVersioningInput{Bucket: &b.name})
 	if cloud.HasCode(err, "NoSuchBucket") {
-		a.Add("is in a bucket that does not exist; create it, or correct storage.%s", role)
+		a.Add("is in a bucket that does not exist; create it, or correct its name in the configuration")
 		return a.Lines
 	}
 	versioned := a.Read(err, "versioning", "s3:GetBucketVersioning") && versioning.Status == types.BucketVersioningStatusEnabled
@@ -98,7 +98,7 @@ func (b *bucket) adviseOnLifecycle(ctx context.Context, a *cloud.Advice, role st
 			a.Add("has objects archived by lifecycle rule %q, where they cannot be read, rewritten or verified; use GLACIER_IR at the coldest", aws.ToString(rule.ID))
 		}
 	}
-	if !aborts && (role == "lake" || role == "backups") {
+	if !aborts && role != "journal" && role != "keys" {
 		a.Add("keeps the parts of an upload whose writer died until they are swept; add a lifecycle rule with AbortIncompleteMultipartUpload after 1 day")
 	}
 	if prefix, ok := rewritten[role]; ok && versioned && !prunes {
