@@ -106,6 +106,36 @@ func TestASeriesFileThatIsPutBackYearsLaterIsFoundAndGoes(t *testing.T) {
 	}
 }
 
+func TestARestoreForgetsAMissingFileOnlyIfAllItsRowsAreBack(t *testing.T) {
+	t.Parallel()
+	w := scenario.Run(t, waitingConfig)
+	w.Import(waitingList, waitingFile(w, joined("alma", 1), joined("bruno", 1), joined("carla", 1)))
+	store := serieslake.Open(w.Env, w.Env.Config.Series[0])
+	files, _, err := store.Snapshot(t.Context())
+	w.Must(err)
+	var snapshot bytes.Buffer
+	w.Must(store.Export(t.Context(), files[0], &snapshot))
+	w.Erase("email=alma@example.com") // which replaces the snapshot's file
+	w.Import(waitingList, waitingFile(w, joined("dora", 2), joined("edu", 2), joined("fabio", 2)))
+
+	files, _, err = store.Snapshot(t.Context())
+	w.Must(err)
+	for _, f := range files {
+		w.Must(store.Files.Remove(t.Context(), store.Prefix+f.Key))
+	}
+	_, err = store.Restore(t.Context(), &snapshot)
+	w.Must(err)
+
+	_, faults, err := store.Snapshot(t.Context())
+	w.Must(err)
+	newer := files[slices.IndexFunc(files, func(f serieslake.File) bool { return f.Rows == 3 })]
+	if len(faults) != 1 || faults[0].File != newer.Key {
+		t.Errorf("only %s should still be missing: %+v", newer.Key, faults)
+	}
+	w.Erase("email=bruno@example.com")
+	w.SeriesHas(waitingList, joined("carla", 1))
+}
+
 func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig)

@@ -26,10 +26,11 @@ func (all service) restore(ctx context.Context, call transfer.Call[seriesapi.Ser
 		if err != nil {
 			return err
 		}
+		var offered serieslake.Runs
 		for exports := bufio.NewReader(body); ; {
 			line, err := exports.ReadBytes('\n')
 			if err == io.EOF && len(line) == 0 { //nolint:errorlint // only a bare EOF is the end
-				return nil
+				return p.forgetRestored(ctx, have, offered)
 			} else if err != nil && err != io.EOF { //nolint:errorlint // as above
 				return err
 			}
@@ -43,8 +44,33 @@ func (all service) restore(ctx context.Context, call transfer.Call[seriesapi.Ser
 				return badInput(file.Key, err)
 			}
 			d.count(out)
+			runs, _ := serieslake.Unpack(file.Arrivals, file.Rows) // restoreFile has refused damaged ones
+			offered = append(offered, runs...)
 		}
 	})
+}
+
+// forgetRestored retires each missing file whose every row is back, or was erased on its way
+// back, as when the file was rewritten after the snapshot. One with newer rows stays missing.
+func (p *pass) forgetRestored(ctx context.Context, have inventory, offered serieslake.Runs) error {
+	have.add(offered)
+	before := len(p.m.Files)
+	for _, f := range p.view.Missing {
+		if p.m.Position(f.ID) < 0 {
+			continue
+		}
+		runs, err := p.store.Arrivals(ctx, f)
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(runs, func(run serieslake.Run) bool { return !have.row(run) }) {
+			p.retire(serieslake.Object{File: f})
+		}
+	}
+	if len(p.m.Files) == before {
+		return nil
+	}
+	return p.swap(ctx)
 }
 
 func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Reader, have inventory) (*draft, error) {
@@ -144,8 +170,9 @@ func (have inventory) add(runs serieslake.Runs) {
 	}
 }
 
+// row reports whether all of a run is there.
 func (have inventory) row(run serieslake.Run) bool {
 	spans := have.rows[run.Origin]
 	i, _ := slices.BinarySearchFunc(spans, run.First+1, func(s span, end int64) int { return cmp.Compare(s.end, end) })
-	return i < len(spans) && spans[i].first <= run.First
+	return i < len(spans) && spans[i].first <= run.First && run.First+run.Rows <= spans[i].end
 }
