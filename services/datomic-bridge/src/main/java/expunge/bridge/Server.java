@@ -78,7 +78,7 @@ final class Server {
     return http.getAddress();
   }
 
-  /** Drops new calls, and gives those in hand 20 seconds. */
+  /** Drops new calls, gives those in hand 20 seconds, and releases the connections. */
   void drain() {
     calls.shutdown();
     try {
@@ -88,6 +88,7 @@ final class Server {
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }
+    shards.values().forEach(Shard::release);
   }
 
   private void handle(HttpExchange exchange) throws IOException {

@@ -56,6 +56,13 @@ final class Shard {
     return await(connecting(), "connect");
   }
 
+  /** Gives the connection back to the transactor, if there is one. No call may follow. */
+  synchronized void release() {
+    if (connecting != null) {
+      connecting.thenAccept(Connection::release);
+    }
+  }
+
   /** A peer's own db and log may lag, so this first asks the transactor. */
   View view() {
     Connection connection = connection();
