@@ -38,9 +38,9 @@ type process struct {
 	log string
 }
 
-// newApart starts NATS and the databases.
-func newApart(t *testing.T) *apart {
-	a := &apart{shop: &shop{fleet: newFleet(t)}, crm: newCRM(t), processes: map[string]*process{}}
+// noProcesses starts nothing, and sees to it that whatever is spawned ends with the test.
+func noProcesses(t *testing.T) *apart {
+	a := &apart{shop: &shop{fleet: newFleet(t)}, processes: map[string]*process{}}
 	t.Cleanup(func() {
 		for _, p := range a.processes {
 			_ = p.Process.Kill() // it may have ended already
@@ -50,6 +50,13 @@ func newApart(t *testing.T) *apart {
 			}
 		}
 	})
+	return a
+}
+
+// newApart starts NATS and the databases.
+func newApart(t *testing.T) *apart {
+	a := noProcesses(t)
+	a.crm = newCRM(t)
 	config := strings.Replace(release.config, "interval: 1h", "interval: 1s", 1) + "sources: {token: " + secret + "}\n"
 	a.spawn("nats", today.program("nats-node"), "--jetstream", "--store_dir", filepath.Join(a.root, "nats"), "--addr", "127.0.0.1", "--port", "-1")
 	a.spawn("db", today.program("expunge"), "db", "serve", "--data", filepath.Join(a.root, "db"), "--config", a.file("db.yaml", config), "--listen", "127.0.0.1:0")
@@ -104,9 +111,9 @@ func (a *apart) logs(name, pattern string) string {
 }
 
 // launch starts a build's service, and does not wait for it.
-func (a *apart) launch(b build, service string) {
+func (a *apart) launch(b build, service string, flags ...string) {
 	a.t.Helper()
-	program, args := "expunge-"+service, []string{"--config", a.file(service+".yaml", b.config)}
+	program, args := "expunge-"+service, append(flags, "--config", a.file(service+".yaml", b.config))
 	switch service {
 	case "store-crm":
 		program = "expunge-webhook"
@@ -125,13 +132,23 @@ func (a *apart) awaitReady(services ...string) {
 	}
 }
 
-// replace stops a service with SIGTERM, which must end in exit 0, and starts a build's in its place.
+// halt stops services with SIGTERM, which must end in exit 0.
+func (a *apart) halt(services ...string) {
+	a.t.Helper()
+	for _, service := range services {
+		old := a.processes[service]
+		defer time.AfterFunc(patience, func() { _ = old.Process.Kill() }).Stop()
+		a.must(old.Process.Signal(syscall.SIGTERM))
+	}
+	for _, service := range services {
+		a.must(a.processes[service].Wait())
+	}
+}
+
+// replace stops a service, and starts a build's in its place.
 func (a *apart) replace(service string, b build) {
 	a.t.Helper()
-	old := a.processes[service]
-	defer time.AfterFunc(patience, func() { _ = old.Process.Kill() }).Stop()
-	a.must(old.Process.Signal(syscall.SIGTERM))
-	a.must(old.Wait())
+	a.halt(service)
 	a.launch(b, service)
 	a.awaitReady(service)
 }
