@@ -7,19 +7,18 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/runbook"
 )
 
-var shellBlock = regexp.MustCompile("(?s)```sh\n(.*?)```")
-
-// runbook is the commands of docs/runbook.md by heading, less those that have been run.
-type runbook struct {
+// operator has the commands of docs/runbook.md by heading, less those that have been run.
+type operator struct {
 	*bank
 	sections  map[string]string
 	dir       string
@@ -27,7 +26,7 @@ type runbook struct {
 }
 
 // follow runs a section's commands as an operator's shell would. Each must succeed.
-func (r *runbook) follow(heading string) string {
+func (r *operator) follow(heading string) string {
 	r.t.Helper()
 	script, found := r.sections[heading]
 	if delete(r.sections, heading); !found {
@@ -49,15 +48,9 @@ func (r *runbook) follow(heading string) string {
 
 func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	t.Parallel()
-	text, err := os.ReadFile("../docs/runbook.md")
+	sections, err := runbook.Read("../docs/runbook.md")
 	must(t, err)
-	r := &runbook{bank: openBank(t, 6), sections: map[string]string{}, dir: t.TempDir()}
-	for _, section := range strings.Split(string(text), "\n## ") {
-		heading, _, _ := strings.Cut(section, "\n")
-		for _, block := range shellBlock.FindAllStringSubmatch(section, -1) {
-			r.sections[heading] += block[1]
-		}
-	}
+	r := &operator{bank: openBank(t, 6), sections: sections, dir: t.TempDir()}
 	first, second, stays := r.people[0], r.people[2], r.people[4]
 	mentions(t, r.follow("Is anything stuck?"), "extractor-erase", brazil, "up to date")
 
@@ -100,7 +93,7 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 		r.sync()
 	}
 	usual, grown := r.config, filepath.Join(r.dir, "grown.yaml")
-	text, err = os.ReadFile(usual)
+	text, err := os.ReadFile(usual)
 	must(t, err)
 	must(t, os.WriteFile(grown, append(text, "\nseries: [{name: clicks, identifiers: {email: who}}]\n"...), 0o600))
 	mentions(t, r.run(0, "check", "--live", "--config", grown).stdout, "gains  the store series/clicks", "expunge catch-up")
@@ -154,7 +147,7 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 }
 
 // refuse publishes messages that intake refuses, and returns the id of the first.
-func (r *runbook) refuse(bodies ...string) (id string) {
+func (r *operator) refuse(bodies ...string) (id string) {
 	conn, err := nats.Connect(r.NATSURL)
 	must(r.t, err)
 	defer conn.Close()

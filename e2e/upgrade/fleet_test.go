@@ -24,6 +24,7 @@ const patience = 3 * time.Minute
 const (
 	done       = 0
 	failed     = 1
+	badUsage   = 2
 	notCovered = 4
 )
 

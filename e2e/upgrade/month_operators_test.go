@@ -72,9 +72,7 @@ func (m *month) theCacheIsDown() {
 	p := m.joins("while-cache-is-down", 1)
 	m.halt("cache")
 	m.asks(p)
-	m.await(p.role, "waiting for the cache", func(r request) bool {
-		return slices.ContainsFunc(r.Stalls, func(s stall) bool { return s.Service == "cache" })
-	})
+	m.stallsFor(p, "cache")
 	m.losing("no replica of cache is running", p)
 	m.reports("gateway", `expunge_service_replicas{service="cache"} 0`)
 	m.bringUp("cache")

@@ -67,6 +67,7 @@ func TestAMonthOfChangesAndMistakesLosesNoDeletion(t *testing.T) {
 	for _, day := range []func(){
 		m.aFieldIsRenamed, m.eventsGetAnEnvelope, m.aSeriesGainsAField, m.anotherTeamsStreamIsFollowed,
 		m.pausedConsumersAreDeleted, m.aDiscardedEventIsReplayed, m.theCacheIsDown, m.anOutsiderReadsTheLake,
+		m.aShardIsLeftOut, m.aDatabaseIsAdded, m.aShardIsDropped, m.aTriggerWouldClash, m.aRenameGoesShardByShard, m.aTypeIsChanged,
 	} {
 		began := time.Now()
 		day()
