@@ -1,5 +1,5 @@
 .PHONY: test-upgrade
 
 test-upgrade: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
-test-upgrade: ## Test an upgrade from the release, which it builds from git's history, and the way back
+test-upgrade: ## Test an upgrade from the release, which it builds from git's history, the way back, and a month of changes
 	$(call tagged,upgrade)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"time"
 )
 
 // firstDay is the month's first configuration. Nobody has thought of the third shard, or of the orders.
@@ -69,10 +68,8 @@ func TestAMonthOfChangesAndMistakesLosesNoDeletion(t *testing.T) {
 		m.pausedConsumersAreDeleted, m.aDiscardedEventIsReplayed, m.theCacheIsDown, m.anOutsiderReadsTheLake,
 		m.aShardIsLeftOut, m.aDatabaseIsAdded, m.aShardIsDropped, m.aTriggerWouldClash, m.aRenameGoesShardByShard, m.aTypeIsChanged,
 	} {
-		began := time.Now()
 		day()
 		m.well()
-		t.Log(time.Since(began))
 	}
 	m.says(m.run(done, "verify", "--all"), "Clean")
 	for _, service := range append([]string{"nats"}, ownServices...) {

@@ -31,7 +31,7 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 		return nil, err
 	}
 	var d draft
-	switch _, err = s.checkSound(ctx, struct{}{}); {
+	switch err = s.soundFor(ctx, request.AdHoc != nil); {
 	case err != nil:
 	case request.CatchUp != nil:
 		d, err = s.draftCatchUp(ctx, request)

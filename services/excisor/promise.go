@@ -1,8 +1,11 @@
 package excisor
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -43,6 +46,22 @@ func (s *service) keepPromise(ctx context.Context) error {
 		err = errors.New(breach + ": " + journal.PromiseCure)
 	}
 	return err
+}
+
+// keepTags fails while an attribute that has values has lost its tag with its name, though the catalog has not changed.
+func (s *service) keepTags(ctx context.Context, database string) error {
+	src := s.Sources[database]
+	schema, err := naming.Read(ctx, src)
+	if err != nil {
+		return fmt.Errorf("read the schema: %w", err)
+	}
+	left := s.Config.LeftUntagged(database, schema)
+	for _, name := range slices.Sorted(maps.Keys(left)) {
+		for _, err := range src.History(ctx, source.Query{Attributes: []string{name}}) {
+			return cmp.Or(err, errors.New(left[name]+": it still has values, so tag it too; if they are to stay, choose a tag that no action erases"))
+		}
+	}
+	return nil
 }
 
 // giveUp takes an operator's word that the catalog is meant as it is. It returns what that gives up.

@@ -183,6 +183,29 @@ func TestANameThatPassesToAnotherAttributeTakesNoValuesWithIt(t *testing.T) {
 	}
 }
 
+func TestNoRequestEndsWhileAnAttributeHasLostItsTagWithItsName(t *testing.T) {
+	t.Parallel()
+	for tag, erased := range map[string]bool{"phone-number": true, "kept": false} {
+		w := phoneShop(t, "")
+		w.Load(scenario.Shop, handOn)
+		id := w.Submit(bo.ByID()).ID
+		w.Sync()
+		if r := w.Status(id); r.State != ledger.Pending || !strings.Contains(fmt.Sprint(r.Stalls), "c/phone-old has no tag") {
+			t.Fatalf("the stalls are %v", r.Stalls)
+		}
+		w.Config = strings.Replace(w.Config, "tags: {", "tags: {c/phone-old: "+tag+", ", 1)
+		w.Restart()
+		w.Sync()
+		w.Expect(id, ledger.Completed)
+		w.Gone("new-phone-2")
+		if everywhere(w, scenario.Shop, "old-phone-1", "new-phone-3"); erased {
+			w.Gone("old-phone-2")
+		} else {
+			everywhere(w, scenario.Shop, "old-phone-2")
+		}
+	}
+}
+
 func TestAnErasureMeansTheSameAttributeAfterLaterRenames(t *testing.T) {
 	t.Parallel()
 	for _, released := range []bool{false, true} {

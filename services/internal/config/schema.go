@@ -110,22 +110,27 @@ func (c *Config) SourceWarnings(instance string, info source.Info, s datom.Schem
 		wanted = append(wanted, s.Present(rule.Attribute))
 	}
 	slices.Sort(wanted)
-	warnings = append(warnings, leftUntagged(instance, database, s)...)
+	untagged := c.LeftUntagged(instance, s)
+	for _, name := range slices.Sorted(maps.Keys(untagged)) {
+		warnings = append(warnings, instance+": "+untagged[name]+"; no erasure is planned while it has values, so tag it too")
+	}
 	warnings = append(warnings, sharingWarnings(instance, database, s)...)
 	return append(warnings, Unexcisable(instance, info, s, slices.Compact(wanted))...)
 }
 
-// leftUntagged warns of each attribute whose tag has passed to another, along with its name.
-func leftUntagged(instance string, d catalog.Database, s datom.Schema) (warnings []string) {
-	for _, name := range slices.Sorted(maps.Keys(s)) {
-		for _, earlier := range slices.Sorted(maps.Keys(s[name].GivenUp)) {
+// LeftUntagged describes, by its present name, each attribute whose tag has passed to another along with its name.
+func (c *Config) LeftUntagged(instance string, s datom.Schema) map[string]string {
+	d, _ := c.Catalog.Instance(instance)
+	d = d.In(s)
+	left := map[string]string{}
+	for name, a := range s {
+		for _, earlier := range slices.Sorted(maps.Keys(a.GivenUp)) {
 			if tag := d.Tags[s.Present(earlier)]; tag != "" && d.Tags[name] == "" {
-				warnings = append(warnings, fmt.Sprintf("%s: %s has no tag, and was once called %s, which is now another attribute and is tagged %s; "+
-					"if it still has values, tag it too", instance, name, earlier, tag))
+				left[name] = fmt.Sprintf("%s has no tag, and was once called %s, which is now another attribute and is tagged %s", name, earlier, tag)
 			}
 		}
 	}
-	return warnings
+	return left
 }
 
 // Unexcisable returns a warning for each of the attributes that a source is not sure to excise.
