@@ -63,8 +63,9 @@ func (w *wire) delivered(p *process, f frame, server *sink) bool {
 		}
 		return true
 	}
+	// A scan of a bucket delivers no events, and its reader may send no acks.
 	e, first, ok := parseAck(f.fields[3])
-	if !ok {
+	if !ok || strings.HasPrefix(e.stream, "KV_") {
 		return true
 	}
 	if w.loses(p, e, first) {
