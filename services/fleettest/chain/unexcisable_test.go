@@ -130,6 +130,8 @@ func TestARequestThatTakesNoUnexcisableValueDoesNotStall(t *testing.T) {
 	// The name passes to a plain attribute, which is all that Cy ever has.
 	w.Load(scenario.Shop, `[{:db/id :customer/name :db/ident :customer/old-name}]
 		[{:db/ident :customer/name :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]`+cy.EDN())
+	w.Config = strings.Replace(w.Config, "tags: {", "tags: {customer/old-name: name, ", 1)
+	w.Restart()
 	through(w, asUnsure)
 	if named := exceptionsIn(receiptOf(w, w.Erase(cy.ByID()).ID)); named != "[]" {
 		t.Errorf("the receipt's exceptions are %s", named)
