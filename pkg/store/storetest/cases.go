@@ -20,6 +20,7 @@ var cases = []struct {
 	{"a later look tells a restored record from a new one", later},
 	{"a shared record stays for its other party", shared},
 	{"a narrow request takes only its tags", narrow},
+	{"an export has the person's values, and nobody else's", exported},
 }
 
 var anas = Row{Marker: "marker-ana-account", ID: "ana-k7731", Email: "ana@example.com"}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -23,7 +24,7 @@ type Record struct {
 type Data struct {
 	mu      sync.Mutex
 	records []Record
-	// Before, if set, is called first in each step: plan, erase or verify. Its error is the call's.
+	// Before, if set, is called first in each step: plan, erase, export or verify. Its error is the call's.
 	Before func(step string, batch store.Batch) error
 	// Lingers, if set, is when the store's backup expires.
 	Lingers time.Time
@@ -127,6 +128,21 @@ func (d *Data) Erase(ctx context.Context, batch store.Batch) ([]store.Erased, er
 		}
 		erased[m.Request].Records++
 		return nil
+	})
+}
+
+// Export implements store.Exporter. A record's marker is its first party's.
+func (d *Data) Export(_ context.Context, batch store.Batch, emit func(store.Entry) error) (int, error) {
+	return 0, d.each("export", batch, func(i int, _ store.Match) error {
+		r := d.records[i]
+		e := store.Entry{Record: r.Record}
+		if !r.Cleared {
+			e.Values = []store.Value{{Name: "marker", Value: r.Key, Party: r.Fields[0].Party}}
+		}
+		for _, f := range r.Fields {
+			e.Values = append(e.Values, store.Value{Name: strings.TrimSpace(f.Party + " " + f.Kind), Value: f.Value, Party: f.Party})
+		}
+		return emit(e)
 	})
 }
 

@@ -43,6 +43,15 @@ func (f flawed) Verify(ctx context.Context, batch store.Batch) ([]store.Remains,
 	return f.Data.Verify(ctx, batch)
 }
 
+func (f flawed) Export(ctx context.Context, batch store.Batch, emit func(store.Entry) error) (int, error) {
+	return f.Data.Export(ctx, batch, func(e store.Entry) error {
+		for i := range e.Values {
+			e.Values[i].Joint = f.fault == "exports both parties"
+		}
+		return emit(e)
+	})
+}
+
 type greedy struct {
 	store.Matcher
 	fault string
@@ -77,6 +86,7 @@ func TestTheSuiteFailsAFlawedStore(t *testing.T) {
 		"hides a failure":        "should be gone",
 		"verifies nothing":       "verified clean with a record put back",
 		"removes shared records": `"marker-paid-by-di" should have stayed`,
+		"exports both parties":   `"eve-k7731" is someone else's`,
 		"takes a stranger":       `"marker-next-owner" should have stayed`,
 	} {
 		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestSuite$")
