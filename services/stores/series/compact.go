@@ -28,6 +28,11 @@ func (p *pass) merge(ctx context.Context) error {
 		if err := p.rewrite(ctx, group); err != nil {
 			return err
 		}
+		for _, o := range group {
+			if o.Archived {
+				p.cold.Store(o.File.ID, true)
+			}
+		}
 		if err := p.swap(ctx); err != nil {
 			return err
 		}
@@ -48,7 +53,8 @@ func (p *pass) mergeable() []*serieslake.Object {
 	classes := map[class][]*serieslake.Object{}
 	for i := range p.view.Objects {
 		o := &p.view.Objects[i]
-		if _, own := p.m.Wrote(o.File.Key); own && o.Standing == serieslake.Listed && o.Fault == "" && !o.File.StandIn &&
+		_, cold := p.cold.Load(o.File.ID)
+		if _, own := p.m.Wrote(o.File.Key); own && !cold && o.Standing == serieslake.Listed && o.Fault == "" && !o.File.StandIn &&
 			o.Size <= mergedBytes/mergeFiles && o.File.Rows <= mergedRows/mergeFiles {
 			c := class{path.Dir(o.File.Key), o.Index.Shape, (bits.Len64(uint64(o.Size/smallest)) + 2) / 3}
 			classes[c] = append(classes[c], o)

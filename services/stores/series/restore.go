@@ -119,7 +119,7 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	return d, p.swap(ctx)
 }
 
-// inventory is what the files that can be read hold.
+// inventory is what the sound files hold.
 type inventory struct {
 	files   map[uint64]bool // by the origin that each would be adopted under
 	origins map[uint64]bool
@@ -135,7 +135,7 @@ func (p *pass) inventory(ctx context.Context) (have inventory, err error) {
 		return have, err
 	}
 	for _, o := range p.view.Objects {
-		if o.Standing == serieslake.Listed && o.Fault == "" {
+		if o.Standing == serieslake.Listed && (o.Fault == "" || o.Archived) { // or its rows would be there twice
 			runs, err := p.store.Arrivals(ctx, o.File)
 			if err != nil {
 				return have, err

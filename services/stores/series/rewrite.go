@@ -2,7 +2,6 @@ package series
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"path"
 	"runtime"
@@ -23,7 +22,7 @@ const (
 )
 
 // rewrite puts one new file, or none, in the place of each group of files of the same shape, in the
-// view and in the manifest. If one turns out damaged, it gets its fault, and its group stays as it is.
+// view and in the manifest. If one turns out damaged or archived, it gets its fault, and its group stays as it is.
 func (p *pass) rewrite(ctx context.Context, groups ...[]*serieslake.Object) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
@@ -66,7 +65,7 @@ func shareOf(ix *serieslake.Index) int64 {
 	return int64(min(entriesAtOnce, max(ix.Entries, entriesAtOnce/min(filesAtOnce, 2*runtime.GOMAXPROCS(0)))))
 }
 
-// redraft writes what is left of some files as one. It returns no draft if one of them is damaged.
+// redraft writes what is left of some files as one. It returns no draft if one of them cannot be read.
 func (p *pass) redraft(ctx context.Context, sources []*serieslake.Object) (d *draft, err error) {
 	first := sources[0]
 	rpc.Progress(ctx, "rewriting %s/%s", p.store.Place(), first.Label())
@@ -87,9 +86,8 @@ func (p *pass) redraft(ctx context.Context, sources []*serieslake.Object) (d *dr
 			return nil
 		})
 	}
-	if fault, is := errors.AsType[avro.Fault](err); is && reading != nil {
-		p.Log.Warn().Str("file", reading.Label()).Str("cause", string(fault)).Msg("a file is damaged, and is left as it is")
-		p.store.Condemn(reading, fault)
+	if reading != nil && p.store.Condemn(reading, err) {
+		p.Log.Warn().Str("file", reading.Label()).Str("cause", reading.Fault).Msg("a file cannot be read, and is left as it is")
 		return nil, nil
 	} else if err != nil {
 		return nil, err

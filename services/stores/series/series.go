@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -66,6 +67,8 @@ type series struct {
 	refused  *refused.Store
 	// sound means that this process's last pass ended well. The series' lease guards it.
 	sound bool
+	// cold has the ID of each file that a merge found archived, so that upkeep does not try it every minute.
+	cold sync.Map
 }
 
 func (all service) named(name string) (*series, error) {

@@ -39,6 +39,11 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 		}
 		why := ""
 		switch {
+		case o.Archived:
+			// An operator may let the request end without it, so it catches up once it is restored.
+			if at := p.m.Position(o.File.ID); at >= 0 && !o.File.Unsifted {
+				o.File.Unsifted, p.m.Files[at].Unsifted, changes = true, true, changes+1
+			}
 		case !found.Removable():
 			if o.File.Unsifted && o.Fault == "" && len(found) == 0 && rules == p.rules {
 				o.File.Unsifted, changes = false, changes+1
@@ -83,7 +88,9 @@ func (p *pass) obstacles(rule *serieslake.Rule, left remains) string {
 		if o.Standing == serieslake.Leftover && (o.Unfinished || !incomplete) {
 			continue
 		}
-		if fault := o.FaultFor(rule); fault != "" {
+		if fault := o.FaultFor(rule); fault != "" && o.Archived {
+			causes = append(causes, fault) // which has its address, and the way out
+		} else if fault != "" {
 			causes = append(causes, o.Label()+": "+fault)
 			advice = ". Put a good copy of the file back, correct the configuration, run `expunge backup restore --store " + p.store.Place() + "`, or see `expunge series drop --help`"
 		}

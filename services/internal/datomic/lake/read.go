@@ -17,10 +17,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
-// Damaged reports whether an error means that a file is missing or corrupt,
-// rather than that the store is unwell.
+// Damaged reports whether an error means that a file is missing, corrupt or archived,
+// rather than that the store is unwell. Every file here can be made again.
 func Damaged(err error) bool {
-	return errors.Is(err, segment.ErrCorrupt) || errors.Is(err, blob.ErrNotFound)
+	return errors.Is(err, segment.ErrCorrupt) || errors.Is(err, blob.ErrNotFound) || errors.Is(err, blob.ErrArchived)
 }
 
 // Blocks reads a whole file. If its bytes differ from the manifest's hash, the

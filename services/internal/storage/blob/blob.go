@@ -19,6 +19,9 @@ var (
 	ErrNotFound = errors.New("object not found")
 	// ErrConflict means that a Swap lost: the object was not as expected.
 	ErrConflict = errors.New("object changed meanwhile")
+	// ErrArchived means that an object is whole, but in cold storage. Its stamp
+	// stays as it is when it is restored, so this answer must not be remembered.
+	ErrArchived = errors.New("it is archived, and cannot be read until it is restored with `aws s3api restore-object`")
 )
 
 // Store holds objects under slash-separated keys. A write is durable when it

@@ -222,9 +222,13 @@ func (r *run) checkFile(ctx context.Context, sc *scope, store string, file readi
 	place, lingers := r.placeOf(sc, file.object.Key), sc.lingering[file.object.Key]
 	var suspects []suspect
 	for d, err := range datoms {
-		if errors.Is(err, segment.ErrCorrupt) {
+		if archived := errors.Is(err, blob.ErrArchived); archived || errors.Is(err, segment.ErrCorrupt) {
+			why := "it cannot be decoded, so it may hold anything"
+			if archived {
+				why = blob.ErrArchived.Error()
+			}
 			lingers.found(sc.witnesses)
-			sc.unproven(store, place, "it cannot be decoded, so it may hold anything")
+			sc.unproven(store, place, why)
 			break
 		} else if err != nil {
 			return err

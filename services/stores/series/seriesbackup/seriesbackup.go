@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
@@ -38,10 +39,16 @@ func (s section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) erro
 		err := serieslake.Again(func() (err error) {
 			var files []serieslake.File
 			files, skipped, err = store.Snapshot(ctx)
-			parts := make([]snapshot.Part, len(files))
+			parts := make([]snapshot.Part, 0, len(files))
 			for i := 0; err == nil && i < len(files); i++ {
 				rpc.Progress(ctx, "saving file %d of %d of %s", i+1, len(files), store.Place())
-				parts[i], err = w.Add(ctx, store.Place()+"/"+files[i].ID, func(to io.Writer) error { return store.Export(ctx, files[i], to) })
+				var part snapshot.Part
+				part, err = w.Add(ctx, store.Place()+"/"+files[i].ID, func(to io.Writer) error { return store.Export(ctx, files[i], to) })
+				if errors.Is(err, blob.ErrArchived) {
+					skipped, err = append(skipped, seriesapi.SeriesFault{File: files[i].Key, Cause: blob.ErrArchived.Error()}), nil
+				} else {
+					parts = append(parts, part)
+				}
 			}
 			s[store.Place()] = parts
 			return err

@@ -130,7 +130,7 @@ func (c *check) files(ctx context.Context, deep bool) error {
 			c.checked.Decoded++
 		}
 		finding := c.place(view.Manifest, o)
-		if o.Fault != "" || o.Index.Undated && len(c.rules.retention) > 0 {
+		if o.Fault != "" || o.Archived || o.Index.Undated && len(c.rules.retention) > 0 {
 			for _, r := range c.rules.all {
 				if fault := o.FaultFor(r); fault != "" {
 					c.note(r, unsearchable(finding(fault)))
@@ -192,8 +192,12 @@ func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Foun
 	if len(unbounded) == 0 {
 		return nil
 	}
+	o.awaited = nil
 	found, err := c.Search(ctx, &o, c.rules.Only(unbounded), false)
-	for r := range found {
+	for _, r := range unbounded {
+		if _, has := found[r]; !has && o.awaited[r.Request] == "" {
+			continue
+		}
 		c.doubts[c.rules.Of(r.Request)] = o.Label() + " came after the erasure, is dated before it, and has the person's identifiers: " +
 			"its rows may be a returning customer's, and stay; if it is an old copy, erase the person again, and if not, correct its time"
 	}

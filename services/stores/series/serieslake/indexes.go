@@ -56,7 +56,9 @@ func (s *Store) decode(ctx context.Context, o *Object) (*Index, *table, error) {
 // Diagnose decodes an object whole, and returns its fault, if it has one.
 func (s *Store) Diagnose(ctx context.Context, o Object) (string, error) {
 	ix, _, err := s.decode(ctx, &o)
-	if err != nil {
+	if s.Condemn(&o, err) {
+		return o.Fault, nil
+	} else if err != nil {
 		return "", err
 	}
 	return ix.Fault, nil
@@ -108,8 +110,7 @@ func (s *Store) wholeTable(ctx context.Context, o *Object) (t *table, shared boo
 // SaveIndex stores an object's index, of which only a summary then stays in memory. A fault that shows is put in o.
 func (s *Store) SaveIndex(ctx context.Context, o *Object) error {
 	t, _, err := s.wholeTable(ctx, o)
-	if fault, is := errors.AsType[avro.Fault](err); is {
-		s.Condemn(o, fault)
+	if s.Condemn(o, err) {
 		return nil
 	} else if err != nil {
 		return err
@@ -130,12 +131,6 @@ func (s *Store) remember(object blob.Info, ix *Index) {
 	defer s.mu.Unlock()
 	s.cache.drop(part{s.indexes[identity(object)], itsTable})
 	s.indexes[identity(object)] = ix
-}
-
-// Condemn notes a fault that showed in reading an object, although its stamp had not changed.
-func (s *Store) Condemn(o *Object, fault error) {
-	o.Fault = fault.Error()
-	s.remember(o.Info, &Index{Fault: o.Fault})
 }
 
 // forgetAllBut drops the indexes of objects that are gone.

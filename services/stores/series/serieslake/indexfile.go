@@ -111,7 +111,7 @@ func (s *Store) readIndex(ctx context.Context, key string) (*Index, error) {
 
 func (s *Store) openIndex(ctx context.Context, key string, offset, length int64) (io.ReadCloser, error) {
 	object, err := s.env.Lake.Store.Open(ctx, key, offset, length)
-	if errors.Is(err, blob.ErrNotFound) {
+	if errors.Is(err, blob.ErrNotFound) || errors.Is(err, blob.ErrArchived) {
 		err = errLostIndex
 	}
 	return object, err

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // Count is what a rule has to take from some rows.
@@ -69,8 +70,11 @@ func (s *Store) Search(ctx context.Context, o *Object, rules *Rules, brief bool)
 		return nil, nil
 	}
 	found, err := s.search(ctx, o, rules, brief && len(rules.held) == 0)
-	if fault, is := errors.AsType[avro.Fault](err); is {
-		s.Condemn(o, fault)
+	if errors.Is(err, blob.ErrArchived) {
+		o.Archived = true
+		err = s.await(ctx, o, slices.Collect(maps.Values(rules.all)), err.Error())
+	}
+	if s.Condemn(o, err) {
 		return nil, nil
 	} else if err != nil && !errors.Is(err, errEnough) {
 		return nil, fmt.Errorf("read %s: %w", o.Label(), err)

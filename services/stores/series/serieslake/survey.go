@@ -1,6 +1,7 @@
 package serieslake
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path"
@@ -30,10 +31,13 @@ type Object struct {
 	Index *Index
 	// Fault says why it cannot be searched.
 	Fault string
+	// Archived means that it was found in cold storage. That is its Fault only if no index says whose rows it has.
+	Archived bool
 	// Decoded means that it was read whole, rather than through its index.
 	Decoded bool
 
-	sought sought // if it was looked up as it was surveyed
+	sought  sought            // if it was looked up as it was surveyed
+	awaited map[string]string // why it cannot be searched, by each request that needs it while it is archived
 	// undated means that its File is new, and has no arrivals yet. replaces is the listed file that had its key.
 	undated  bool
 	replaces *File
@@ -55,7 +59,7 @@ func (o Object) FaultFor(r *Rule) string {
 	if o.Fault == "" && r.Retention() && o.Index.Undated {
 		return "the time of its rows cannot be read; check the series' time and time_unit"
 	}
-	return o.Fault
+	return cmp.Or(o.Fault, o.awaited[r.Request])
 }
 
 // View is a series as the store lists it.
@@ -150,11 +154,13 @@ func (s *Store) examine(ctx context.Context, o *Object, known File, own, deep bo
 	default:
 		o.Index, err = s.index(ctx, o, known)
 	}
-	if err != nil {
+	if s.Condemn(o, err) {
+		o.Index = &Index{Fault: o.Fault}
+	} else if err != nil {
 		return err
 	}
 	ix := o.Index
-	if o.Decoded, o.Fault = !ix.Stored, ix.Fault; o.Standing == Listed {
+	if o.Decoded, o.Fault = !ix.Stored && !o.Archived, ix.Fault; o.Standing == Listed {
 		o.File = known
 	}
 	switch {

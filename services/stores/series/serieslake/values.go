@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // Audited opens every series for the audit of the catalog.
@@ -38,7 +39,7 @@ func (s *Store) Values(ctx context.Context, r coverage.Reading) (empty bool, unr
 			} else if o.Fault == "" {
 				err = s.values(ctx, o, rules, r)
 			}
-			if _, faulty := errors.AsType[avro.Fault](err); faulty || o.Fault != "" {
+			if _, faulty := errors.AsType[avro.Fault](err); faulty || o.Fault != "" || errors.Is(err, blob.ErrArchived) {
 				unread, err = append(unread, o.Label()), nil
 			} else if err != nil {
 				return fmt.Errorf("read %s: %w", o.Label(), err)

@@ -65,6 +65,8 @@ func (s *section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) err
 			if now, _ := docs.Get(ctx, id); now.State != documents.Destroyed { // or else it went just now
 				w.LeaveOut("document %s: it is damaged, or has lost its content", id)
 			}
+		case errors.Is(err, blob.ErrArchived):
+			w.LeaveOut("document %s: %v", id, err)
 		case err != nil:
 			return err
 		case d.Record.Kept():

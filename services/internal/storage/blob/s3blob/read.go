@@ -87,6 +87,8 @@ func (d *download) request() error {
 		d.body, d.etag = out.Body, aws.ToString(out.ETag)
 	case absent(err) || statusOf(err) == http.StatusPreconditionFailed:
 		return fmt.Errorf("%s: %w", d.bucket.URL(d.name), blob.ErrNotFound)
+	case cloud.HasCode(err, "InvalidObjectState"):
+		return fmt.Errorf("%s: %w", d.bucket.URL(d.name), blob.ErrArchived)
 	case statusOf(err) != http.StatusRequestedRangeNotSatisfiable:
 		return d.failure(err)
 	}
