@@ -11,7 +11,7 @@ import (
 // several goroutines, and more than once for a record.
 type Matcher interface {
 	// Match returns what the batch's requests do to a record: nothing, for most.
-	// Plan counts each match, Erase carries it out, and Verify reports it.
+	// Plan counts each match, Erase carries it out, and Verify reports it, unless it is a Retain.
 	Match(Record) []Match
 }
 
@@ -31,6 +31,23 @@ type Record struct {
 	Person bool
 	// Shared says what becomes of it if it is another party's too. By default, someone is asked.
 	Shared catalog.Sharing
+	// Obligation is set if the settings have a `keep` for it, whether or not its time is up.
+	Obligation Obligation
+	// Needed means that it cannot be removed, since a record refers to it that got [Retain],
+	// or that is Needed itself. It gets Clear in place of Remove, and goes once it is needed no more.
+	Needed bool
+}
+
+// Obligation is what a record says of how long the law requires it. The matcher works out
+// whether that time is up, counts the record for the plan and the receipt, and has it
+// removed when it is. It knows the record again by its Key, which no update may change.
+type Obligation struct {
+	catalog.Keep
+	// Date is what the record has in the field From. It is zero if that is empty.
+	Date time.Time
+	// Of is the Key of the record that this one is a part of, as a line is of an invoice. The
+	// Keep and the Date are then that record's, and a part that is added later goes with it too.
+	Of string
 }
 
 // Field is one identifier in a record, as it is stored.
@@ -61,4 +78,7 @@ const (
 	Unlink
 	// Clear takes the values whose tag is among the request's Tags. Only a record with Tags gets it.
 	Clear
+	// Retain takes nothing: the law requires the record, so it stays whole, with whatever it needs. It is not
+	// among the records that Plan and Erase count, nor one that Verify reports. Only a record with an Obligation gets it.
+	Retain
 )

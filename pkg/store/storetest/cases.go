@@ -20,6 +20,7 @@ var cases = []struct {
 	{"a later look tells a restored record from a new one", later},
 	{"a shared record stays for its other party", shared},
 	{"a narrow request takes only its tags", narrow},
+	{"what the law requires stays until its time is up", kept},
 	{"an export has the person's values, and nobody else's", exported},
 }
 
@@ -180,4 +181,29 @@ func narrow(x *trial) {
 	x.erase(ana)
 	same(x, "verified clean", x.clean(ana), true)
 	x.expect([]string{anas.ID, anas.Email}, []string{anas.Marker})
+}
+
+func kept(x *trial) {
+	if !x.Keeps {
+		return
+	}
+	ana, today := newRequest("ana"), time.Now().UTC().Truncate(24*time.Hour)
+	x.Put(Row{Marker: "marker-ana-leaflet", Email: ana.email})
+	x.Put(Row{Marker: "marker-old-loan", ID: ana.id, Kept: true, Closed: today.AddDate(-6, 0, 0)})
+	x.Put(Row{Marker: "marker-closed-loan", ID: ana.id, Kept: true, Closed: today.AddDate(-1, 0, 0)})
+	x.Put(Row{Marker: "marker-open-loan", ID: ana.id, Kept: true})
+	x.Put(Row{Marker: "marker-loan-of-bo", ID: "bo-k7731", Kept: true, Closed: today.AddDate(-6, 0, 0)})
+	same(x, "records planned", x.plan(ana), 2)
+	same(x, "records erased", x.erase(ana), 2)
+	same(x, "verified clean with records kept", x.clean(ana), true)
+	x.expect([]string{"marker-closed-loan", "marker-open-loan", "marker-loan-of-bo", ana.id}, []string{"marker-ana-leaflet", "marker-old-loan", ana.email})
+
+	release := newRequest("ana") // years later, with no identifiers to search by
+	release.ID, release.Identifiers, release.later = "release-of-ana", nil, 5
+	same(x, "records planned once their time is up", x.plan(release), 1)
+	release.Part = nil
+	same(x, "verified clean before they go", x.clean(release), false)
+	same(x, "records erased once their time is up", x.erase(release), 1)
+	same(x, "verified clean", x.clean(ana, release), true, true)
+	x.expect([]string{"marker-open-loan", "marker-loan-of-bo"}, []string{"marker-closed-loan"})
 }

@@ -2,6 +2,7 @@ package storetest
 
 import (
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 )
@@ -21,6 +22,8 @@ type request struct {
 	// named has the keys of the records that its plan took. Once it has ended, it takes no other that lacks a time.
 	named map[string]bool
 	ended bool
+	// later is how many years from now it judges obligations.
+	later int
 }
 
 func newRequest(name string) *request {
@@ -75,7 +78,9 @@ func (m matcher) Match(record store.Record) (matches []store.Match) {
 					match.Own = append(match.Own, position)
 				}
 			}
-			if r.Narrow {
+			if o := record.Obligation; o.Binds(o.Date, time.Now().AddDate(r.later, 0, 0)) {
+				match.Action = store.Retain
+			} else if r.Narrow {
 				match.Action = store.Clear
 			} else if len(values) > 1 {
 				match.Action = store.Unlink

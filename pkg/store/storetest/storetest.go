@@ -30,6 +30,14 @@ type Row struct {
 	ID, Email string
 	// OtherID is that of a second party. It is set only if the subject has Parties.
 	OtherID string
+	// Kept rows come under [Keep], and Closed is their date, if they have one yet. Both are set only if the subject Keeps.
+	Kept   bool
+	Closed time.Time
+}
+
+// Keep returns the obligation of the rows that are Kept, given the field in which the store has their date.
+func Keep(from string) catalog.Keep {
+	return catalog.Keep{Basis: "the suite's law", For: "5y", From: from}
 }
 
 // Subject is an empty store, and the means to reach its data from outside.
@@ -45,6 +53,8 @@ type Subject struct {
 
 	// Parties means that a record can name a second party, and Tagged that the Marker has the tag [Tag].
 	Parties, Tagged bool
+	// Keeps means that the store reports a [store.Obligation] for the rows that are Kept.
+	Keeps bool
 	// ByIdentifiers means that the store goes by [store.Request.Identifiers] and shows no
 	// record to the matcher, as one does that can only ask another system.
 	ByIdentifiers bool

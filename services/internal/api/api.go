@@ -152,6 +152,8 @@ type Plan struct {
 	Shared []journal.Entity `json:"shared,omitempty"`
 	journal.Verdicts
 	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+	// Retained is what the law requires, and so would stay until its time is up.
+	Retained ledger.Retention `json:"retained,omitempty"`
 	// Narrow means that the action takes only its tags.
 	Narrow bool `json:"narrow,omitempty"`
 	// Unread counts everyone's stored identifiers that cannot be read.

@@ -2,32 +2,26 @@ package config
 
 import (
 	"errors"
-	"math"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/expunge-fleet/expunge/pkg/catalog"
 )
 
 const day = 24 * time.Hour
 
 // These complete "key cannot be value; ...".
 var (
-	errDuration = errors.New("write a duration such as 0, 30s, 1h30m or 7d, neither negative nor over 292 years")
+	errDuration = errors.New("write a duration such as 0, 30s, 1h30m, 7d or 5y, neither negative nor over 292 years")
 	errBool     = errors.New("write true or false")
 	errSize     = errors.New("write a whole number from 1 to 2147483647")
 )
 
-// ParseDuration reads a Go duration or a number of whole days.
+// ParseDuration reads a Go duration or a number of whole days or years.
 func ParseDuration(text string) (time.Duration, error) {
-	if number, ok := strings.CutSuffix(text, "d"); ok {
-		days, err := strconv.ParseUint(number, 10, 64)
-		if err != nil || days > uint64(math.MaxInt64/day) {
-			return 0, errDuration
-		}
-		return time.Duration(days) * day, nil
-	}
-	duration, err := time.ParseDuration(text)
-	if err != nil || duration < 0 {
+	duration, ok := catalog.Period(text).Duration()
+	if !ok {
 		return 0, errDuration
 	}
 	return duration, nil

@@ -44,6 +44,8 @@ type Receipt struct {
 	Checked []journal.Checked `json:"checked"`
 	Spared  Spared            `json:"spared"`
 	Remains []Remainder       `json:"remains"`
+	// Retained is what the law requires. It goes when its time is up, with a receipt that Follows this one.
+	Retained ledger.Retention `json:"retained,omitempty"`
 	// Audit was the audit record's newest link when the receipt was issued.
 	Audit audit.Link `json:"audit"`
 

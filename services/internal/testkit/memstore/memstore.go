@@ -90,7 +90,9 @@ func (d *Data) each(step string, batch store.Batch, visit func(i int, m store.Ma
 	defer func() { d.records = slices.DeleteFunc(d.records, func(r Record) bool { return r.Key == "" }) }()
 	for i, r := range d.records {
 		for _, m := range batch.Matcher.Match(r.Record) {
-			if err := visit(i, m); err != nil {
+			if m.Action == store.Retain {
+				continue
+			} else if err := visit(i, m); err != nil {
 				return err
 			}
 		}

@@ -26,7 +26,7 @@ func (f flawed) Erase(ctx context.Context, batch store.Batch) ([]store.Erased, e
 	switch f.fault {
 	case "ignores its context":
 		ctx = context.Background()
-	case "removes shared records", "takes a stranger":
+	case "removes shared records", "takes a stranger", "removes kept records":
 		batch.Matcher = greedy{batch.Matcher, f.fault}
 	}
 	erased, err := f.Data.Erase(ctx, batch)
@@ -59,7 +59,8 @@ type greedy struct {
 
 func (g greedy) Match(r store.Record) []store.Match {
 	matches := g.Matcher.Match(r)
-	if len(matches) > 0 && matches[0].Action == store.Unlink || g.fault == "takes a stranger" && r.Key == "marker-next-owner" {
+	if g.fault == "removes shared records" && len(matches) > 0 && matches[0].Action == store.Unlink || g.fault == "takes a stranger" && r.Key == "marker-next-owner" ||
+		g.fault == "removes kept records" && len(matches) > 0 {
 		return []store.Match{{Action: store.Remove}}
 	}
 	return matches
@@ -69,10 +70,14 @@ func TestSuite(t *testing.T) {
 	storetest.Run(t, func(*testing.T) storetest.Subject {
 		f := flawed{&Data{}, os.Getenv("MEMSTORE_FAULT")}
 		return storetest.Subject{
-			Config: f, Parties: true, Tagged: true,
+			Config: f, Parties: true, Tagged: true, Keeps: true,
 			Dump: func() string { return strings.Join(f.Dump(), "\n") },
 			Put: func(row storetest.Row) {
-				f.Put(store.Record{Key: row.Marker, Tags: []string{storetest.Tag}, Fields: []store.Field{
+				var obligation store.Obligation
+				if row.Kept {
+					obligation = store.Obligation{Keep: storetest.Keep("closed"), Date: row.Closed}
+				}
+				f.Put(store.Record{Key: row.Marker, Obligation: obligation, Tags: []string{storetest.Tag}, Fields: []store.Field{
 					{Kind: storetest.ID, Value: row.ID}, {Kind: storetest.Email, Value: row.Email}, {Kind: storetest.ID, Value: row.OtherID, Party: "other"},
 				}})
 			},
@@ -87,6 +92,7 @@ func TestTheSuiteFailsAFlawedStore(t *testing.T) {
 		"verifies nothing":       "verified clean with a record put back",
 		"removes shared records": `"marker-paid-by-di" should have stayed`,
 		"exports both parties":   `"eve-k7731" is someone else's`,
+		"removes kept records":   `"marker-open-loan" should have stayed`,
 		"takes a stranger":       `"marker-next-owner" should have stayed`,
 	} {
 		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestSuite$")
