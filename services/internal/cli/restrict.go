@@ -16,14 +16,25 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
-// personCommand completes a command that acts on the person whom --id names.
-func (a *app) personCommand(cmd *cobra.Command, needsReason bool, act func(context.Context, api.Restricting) error) *cobra.Command {
+// reasoning says whether a command takes --reason.
+type reasoning int
+
+const (
+	noReason reasoning = iota
+	optionalReason
+	requiredReason
+)
+
+// personCommand completes a command about the person whom --id names.
+func (a *app) personCommand(cmd *cobra.Command, reason reasoning, act func(context.Context, api.Restricting) error) *cobra.Command {
 	var in api.Restricting
 	cmd.PreRunE = a.Connect
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return act(cmd.Context(), in) }
 	command.AddIDFlag(cmd, &in.Identifiers)
 	cobra.CheckErr(cmd.MarkFlagRequired("id"))
-	addReasonFlag(cmd, &in.Reason, needsReason)
+	if reason != noReason {
+		addReasonFlag(cmd, &in.Reason, reason == requiredReason)
+	}
 	return cmd
 }
 
@@ -34,7 +45,7 @@ func (a *app) holdCommand() *cobra.Command {
 		Long: `Stop anything of a person from being erased, whichever identifier a request
 names them by. It exits 1 if an erasure of theirs is already past the point of no
 return; the hold stands all the same.`,
-	}, true, a.addHold)
+	}, requiredReason, a.addHold)
 	return command.Group("hold", "Add, list and release legal holds", example, add, a.restrictionListCommand("hold list", "holds"), a.releaseCommand())
 }
 
@@ -107,7 +118,7 @@ func (a *app) deactivationCommands() []*cobra.Command {
 		a.personCommand(&cobra.Command{
 			Use: "deactivate --id KIND=VALUE...", Short: "Hide a person from every read, with no end date",
 			Example: "  expunge deactivate --id email=someone@example.com",
-		}, false, func(ctx context.Context, in api.Restricting) error {
+		}, optionalReason, func(ctx context.Context, in api.Restricting) error {
 			r, err := client.Call[api.Restriction](ctx, a.Fleet, http.MethodPost, "/v1/deactivations", in)
 			if err != nil {
 				return err
@@ -117,40 +128,33 @@ func (a *app) deactivationCommands() []*cobra.Command {
 		a.personCommand(&cobra.Command{
 			Use: "reactivate --id KIND=VALUE...", Short: "Undo a deactivation; an open request still hides the person",
 			Example: "  expunge reactivate --id email=someone@example.com",
-		}, false, func(ctx context.Context, in api.Restricting) error {
+		}, optionalReason, func(ctx context.Context, in api.Restricting) error {
 			lifted, err := client.Call[api.Restrictions](ctx, a.Fleet, http.MethodPost, "/v1/reactivations", in)
 			if err != nil {
 				return err
 			}
 			return a.deactivation(lifted.Restrictions[0], "Deactivation %s no longer hides %s.")
 		}),
-		a.deactivatedCommand(),
+		a.personCommand(&cobra.Command{
+			Use: "deactivated --id KIND=VALUE...", Short: "Exit 0 if a deactivation or an open request hides a person, and 3 if not",
+			Example: "  expunge deactivated --id email=someone@example.com",
+		}, noReason, a.deactivated),
 		a.restrictionListCommand("deactivations", "deactivations"),
 	}
 }
 
-func (a *app) deactivatedCommand() *cobra.Command {
-	var in api.Naming
-	cmd := &cobra.Command{
-		Use: "deactivated --id KIND=VALUE...", Short: "Exit 0 if a deactivation or an open request hides a person, and 3 if not",
-		Example: "  expunge deactivated --id email=someone@example.com", PreRunE: a.Connect,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			answer, err := client.Call[api.Hiding](cmd.Context(), a.Fleet, http.MethodPost, "/v1/deactivated", in)
-			if err != nil {
-				return err
-			}
-			return cmp.Or(a.Result(answer, func() {
-				if answer.Deactivated {
-					a.Out.Line("The person is hidden.")
-				} else {
-					a.Out.Line("Nobody with these identifiers is hidden.")
-				}
-			}), command.ExitIf(!answer.Deactivated, command.ExitNoMatch))
-		},
+func (a *app) deactivated(ctx context.Context, in api.Restricting) error {
+	answer, err := client.Call[api.Hiding](ctx, a.Fleet, http.MethodPost, "/v1/deactivated", api.Naming{Identifiers: in.Identifiers})
+	if err != nil {
+		return err
 	}
-	command.AddIDFlag(cmd, &in.Identifiers)
-	cobra.CheckErr(cmd.MarkFlagRequired("id"))
-	return cmd
+	return cmp.Or(a.Result(answer, func() {
+		if answer.Deactivated {
+			a.Out.Line("The person is hidden.")
+		} else {
+			a.Out.Line("Nobody with these identifiers is hidden.")
+		}
+	}), command.ExitIf(!answer.Deactivated, command.ExitNoMatch))
 }
 
 func (a *app) deactivation(r api.Restriction, format string) error {
