@@ -39,11 +39,8 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 		return d, err
 	}
 
-	var excisions []datom.Excision
-	if x.Attribute == "" {
-		x.Attrs = resolve.WithTuples(shard.Schema, x.Attrs)
-		excisions = append(excisions, x.Excision)
-	}
+	x.Attrs = resolve.WithTuples(shard.Schema, x.Attrs)
+	excisions := x.OfEntities()
 	for _, x.Attribute = range resolve.WithTuples(shard.Schema, []string{x.Attribute}) {
 		if x.Attribute == "" {
 			continue
@@ -56,6 +53,9 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	}
 	if err := d.add(ctx, shard, excisions); err != nil {
 		return d, err
+	}
+	if missed := x.Missed(d.Removals[x.Database].Cuts); len(missed) > 0 {
+		d.warnings = append(d.warnings, api.Unmatched(missed, len(x.Entities)))
 	}
 	d.heed(holds)
 	d.Hashes, err = s.hashesLost(ctx, shard, d.Removals[x.Database])

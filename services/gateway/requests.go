@@ -36,6 +36,11 @@ func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submi
 	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{route.AssumeJSON}
 	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](r.Router, "application/json")}}
 	huma.Register(r.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
+		if body, checks := any(in.Body).(interface{ Check() error }); checks {
+			if err := body.Check(); err != nil {
+				return nil, route.Problem(err)
+			}
+		}
 		submitted, err := method.Call(ctx, r.Bus.Conn, in.Body)
 		if err != nil {
 			return nil, route.Problem(err)

@@ -116,6 +116,9 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 		s.log(ctx, r, "planned", fmt.Sprintf("%d datoms in %d databases", stage.Datoms, len(plan.Removals)), nil)
 	}
 	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since, Began: r.Planning.Began, Catalog: plan.Catalog}, []ledger.Stage{stage}, nil, nil
+	if x := r.AdHoc; x != nil {
+		x.Unmatched = x.Missed(plan.Removals[x.Database].Cuts)
+	}
 	// A catch-up hides nobody: its entities may be a returning customer's by now.
 	if len(plan.Removals) > 0 && !plan.Narrow && r.CatchUp == nil && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		r.Hidden = plan.Owned()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -138,7 +139,11 @@ func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, e
 	if err = errors.Join(err, checkKey(in.Key)); err != nil {
 		return api.Submitted{}, err
 	}
-	fingerprint := s.Keys.Hash("fingerprint", "excision", in.Database, journal.Name(x.Excision))
+	asked := []string{"excision", in.Database, journal.Name(x.Excision)}
+	if len(x.Entities) > 0 {
+		asked = append(asked, fmt.Sprint(x.Entities))
+	}
+	fingerprint := s.Keys.Hash("fingerprint", asked...)
 	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, func(*ledger.Request) error { return nil })
 }
 

@@ -54,17 +54,6 @@ type BatchRow struct {
 	Refused       string   `json:"refused,omitempty" doc:"Why it made no request. The other rows stand."`
 }
 
-// Excision asks for an ad hoc excision of an entity or an attribute.
-type Excision struct {
-	Key       string    `json:"key,omitempty"`
-	Database  string    `json:"database" doc:"country/shard/name"`
-	Entity    int64     `json:"entity,omitempty"`
-	Attribute string    `json:"attribute,omitempty" doc:"By name or by id."`
-	Attrs     []string  `json:"attrs,omitempty"`
-	BeforeT   *int64    `json:"before_t,omitempty"`
-	Before    time.Time `json:"before,omitzero" required:"false"`
-}
-
 // Request is a request as its users see it.
 type Request struct {
 	ID      string       `json:"id"`

@@ -44,6 +44,9 @@ func TestBadUsageSendsNothingAndQuotesNoValue(t *testing.T) {
 		"sync --server secret --token t":          "URL",
 		"up --listen 7474":                        "HOST:PORT",
 		excise + "--entity 0":                     "--entity",
+		excise + "--entity 17,592,186":            "one id or several",
+		excise + "--entity 7,":                    "whole numbers",
+		excise + "--file f --attribute a/b":       "either",
 		excise + "--entity 1.5e3":                 "--entity",
 		excise + "--entity 7 --attribute a/b":     "either",
 		excise + "--entity 7 --attrs=":            "--attrs is empty",
@@ -72,6 +75,7 @@ func TestFlagsReachTheFleetExactly(t *testing.T) {
 	for line, want := range map[string]string{
 		"erase -y --id name=a,b=c --id name=d --key k":       `/v1/requests {"key":"k","identifiers":{"name":["a,b=c","d"]}}`,
 		"excise a/b/c -y --entity 9007199254740993":          `/v1/excisions {"database":"a/b/c","entity":9007199254740993}`,
+		"excise a/b/c -y --entity 9,7 --entity 8,7":          `/v1/excisions {"database":"a/b/c","entities":[7,8,9]}`,
 		"excise a/b/c -y --entity 010 --attrs x,y --attrs z": `/v1/excisions {"database":"a/b/c","entity":10,"attrs":["x","y","z"]}`,
 		"excise a/b/c -y --attribute x --before-t 1005":      `/v1/excisions {"database":"a/b/c","attribute":"x","before_t":1005}`,
 		"excise a/b/c -y --attribute x --before 2024-05-01":  `/v1/excisions {"database":"a/b/c","attribute":"x","before":"2024-05-01T00:00:00Z"}`,

@@ -98,6 +98,9 @@ func what(r api.Request) string {
 		return "Erasure of a person"
 	}
 	verb, target := "Excision of ", fmt.Sprint("entity ", x.Entity)
+	if len(x.Entities) > 0 {
+		target = count(len(x.Entities), "entity")
+	}
 	if x.Retention {
 		verb = "Retention of "
 	}
@@ -116,6 +119,9 @@ func what(r api.Request) string {
 		text += fmt.Sprint(", before t ", datom.ToT(x.BeforeT))
 	} else if !x.Before.IsZero() {
 		text += ", before " + moment(x.Before)
+	}
+	if len(x.Unmatched) > 0 {
+		text += fmt.Sprint(", of which nothing matches ", len(x.Unmatched))
 	}
 	return text
 }

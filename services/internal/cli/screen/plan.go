@@ -192,15 +192,18 @@ func entities(all []journal.Entity) string {
 }
 
 func describeCut(cut datom.Cut) string {
-	text := describeExcision(cut.Excision)
+	text := describeExcision(cut.Excision, nil)
 	if len(cut.Components) > 0 {
 		text += ", with " + Count(len(cut.Components), "component")
 	}
 	return text
 }
 
-func describeExcision(x datom.Excision) string {
+func describeExcision(x datom.Excision, several []int64) string {
 	text := fmt.Sprintf("entity %d", x.Entity)
+	if len(several) > 0 {
+		text = Count(len(several), "entity")
+	}
 	switch {
 	case x.Attribute != "":
 		text = "attribute " + x.Attribute + " of every entity"

@@ -45,7 +45,7 @@ func (w *Writer) Request(r api.Request) {
 	case x.Store() != "":
 		w.Line("Drops the rows of %s from before %s.", strings.Replace(x.Store(), "/", " ", 1), Time(x.Before))
 	default:
-		w.Line("Excises %s, in %s.", describeExcision(x.Excision), x.Database)
+		w.Line("Excises %s, in %s.", describeExcision(x.Excision, x.Entities), x.Database)
 	}
 	for _, x := range r.Exceptions {
 		w.Line("Accepted as an exception: %s %s %s", x.Store, x.Place, strings.Join(x.Attributes, ", "))
@@ -58,6 +58,9 @@ func (w *Writer) Request(r api.Request) {
 // Outcome prints where a request stands, and what holds it up.
 func (w *Writer) Outcome(r api.Request) {
 	w.Line("Request %s: %s", r.ID, State(r))
+	if x := r.Excision; x != nil && len(x.Unmatched) > 0 {
+		w.Line("  %s", api.Unmatched(x.Unmatched, len(x.Entities)))
+	}
 	w.Obstacles(r)
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -29,6 +28,11 @@ func AdHoc(ctx context.Context, env boot.Env, in api.Excision) (x ledger.AdHoc, 
 	}
 	x.Database = in.Database
 	x.Excision, err = shard.check(in)
+	if targets := in.Targets(); len(targets) == 1 {
+		x.Entity = targets[0]
+	} else {
+		x.Entities = targets
+	}
 	x.IDs = journal.Removal{Cuts: []datom.Cut{{Excision: x.Excision}}}.Identified(shard.Schema, math.MaxInt64).IDs
 	return x, err
 }
@@ -56,20 +60,25 @@ func (shard *Shard) Meant(ctx context.Context, x ledger.AdHoc) (_ datom.Excision
 	return x.Excision, err
 }
 
+// check returns all of an excision but its entities.
 func (shard *Shard) check(in api.Excision) (datom.Excision, error) {
-	x := datom.Excision{Entity: in.Entity, Before: in.Before.UTC()}
+	if err := in.Check(); err != nil {
+		return datom.Excision{}, err
+	}
+	x := datom.Excision{Before: in.Before.UTC()}
 	refuse := func(format string, args ...any) (datom.Excision, error) {
 		return datom.Excision{}, rpc.Errorf(rpc.Invalid, format, args...)
 	}
 	if in.BeforeT != nil {
 		x.BeforeT = datom.ToT(*in.BeforeT)
 	}
-	_, isAttribute := shard.Schema.Find(strconv.FormatInt(in.Entity, 10))
+	attributes := shard.Schema.ByID()
+	for _, e := range in.Targets() {
+		if _, isAttribute := attributes[e]; isAttribute {
+			return refuse("entity %d is an attribute: to remove its values from every entity, name it as the attribute", e)
+		}
+	}
 	switch {
-	case (in.Entity == 0) == (in.Attribute == "") || in.Entity < 0:
-		return refuse("name either an entity, by its id, or an attribute")
-	case in.Entity != 0 && isAttribute:
-		return refuse("entity %d is an attribute: to remove its values from every entity, name it as the attribute", in.Entity)
 	case in.Attribute != "" && in.Attrs != nil:
 		return refuse("attrs limits an entity's excision, and cannot go with an attribute")
 	case in.Attrs != nil && len(in.Attrs) == 0:

@@ -256,6 +256,8 @@ func TestAnAdHocExcisionIsNeverWiderThanAsked(t *testing.T) {
 		"no target":            {},
 		"two targets":          {Entity: 1 << 44, Attribute: "p/email"},
 		"an attribute's id":    {Entity: email},
+		"one among many":       {Entities: []int64{1 << 44, email}},
+		"no entities":          {Entities: []int64{}},
 		"empty attrs":          {Entity: 1 << 44, Attrs: []string{}},
 		"a blank in attrs":     {Entity: 1 << 44, Attrs: []string{""}},
 		"an unknown attribute": {Entity: 1 << 44, Attrs: []string{"p/email", "p/nope"}},

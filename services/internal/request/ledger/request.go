@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
@@ -261,19 +260,6 @@ type Outbox struct {
 func (r Request) HasPending() bool {
 	return r.StepSent < r.Step || r.Told < len(r.Trail) || r.ToldState != r.State || !r.Announced.Equal(r.Hidden) ||
 		r.State.Closed() && r.Sealed != nil
-}
-
-// AdHoc is a removal that names no person: an excision, one that was transacted
-// directly, or the rows of a series that are older than Before.
-type AdHoc struct {
-	Database string `json:"database"`
-	datom.Excision
-	// IDs says which attribute each name meant when an operator asked.
-	IDs    map[string]int64 `json:"attribute_ids,omitempty"`
-	T      int64            `json:"t,omitempty"` // of the direct transaction, whose records say what went
-	Series string           `json:"series,omitempty"`
-	// Retention means that a rule asks, and will ask again for whatever is spared now.
-	Retention bool `json:"retention,omitempty"`
 }
 
 // KeyName names the request's own key in the keyring.

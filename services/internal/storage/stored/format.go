@@ -15,6 +15,10 @@ const Format = 1
 // could misread. Only the record's own type is asked, not those of its fields.
 type Versioned interface{ StoredFormat() int }
 
+// Modest is a Versioned type of which only some values could be misread. Each is written
+// in the lowest format that has all of it, so older readers stop only on those that they must.
+type Modest interface{ LowestFormat() int }
+
 // ErrNewer means that a newer build wrote the record. It is neither missing nor
 // damaged, so nothing may skip it, repair it or write over it.
 var ErrNewer = errors.New("upgrade expunge")
@@ -40,7 +44,11 @@ type envelope[T any] struct {
 
 // Encode returns a record's bytes.
 func Encode[T any](value T) ([]byte, error) {
-	data, err := json.Marshal(envelope[T]{formatOf[T](), value})
+	format := formatOf[T]()
+	if v, modest := any(value).(Modest); modest {
+		format = v.LowestFormat()
+	}
+	data, err := json.Marshal(envelope[T]{format, value})
 	if err != nil {
 		return nil, err
 	}
