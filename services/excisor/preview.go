@@ -114,7 +114,9 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 		}
 		plan.Datoms, plan.Databases = plan.Datoms+p.Datoms, append(plan.Databases, p)
 	}
-	return plan, nil
+	var err error
+	plan.Tags, err = s.describeTags(ctx, d)
+	return plan, err
 }
 
 func (s *service) countFiles(ctx context.Context, p *api.DatabasePlan, removal journal.Removal) error {

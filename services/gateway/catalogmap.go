@@ -14,12 +14,13 @@ import (
 // catalogMap completes the map. It comes after the stores, which add their own parts.
 func (r router) catalogMap() {
 	m := &r.Catalog
-	slices.SortFunc(m.Kinds, func(a, b api.MappedKind) int { return strings.Compare(a.Tag, b.Tag) })
-	for i, kind := range m.Kinds {
-		m.Kinds[i].Actions = covering(&r.Config.Catalog, kind.Tag)
-	}
 	for _, s := range r.Config.Stores {
 		m.Stores = append(m.Stores, api.ConfiguredStore{Name: s.Name, Type: s.Type})
+		m.Add(s.Name, r.Config.StoreTags(s.Name), func(k *api.MappedKind) *[]api.Fields { return &k.Stores })
+	}
+	slices.SortFunc(m.Kinds, func(a, b api.MappedKind) int { return strings.Compare(a.Tag, b.Tag) })
+	for i, kind := range m.Kinds {
+		m.Kinds[i].Actions, m.Kinds[i].Description = covering(&r.Config.Catalog, kind.Tag), r.Config.Tags[kind.Tag]
 	}
 	for _, p := range r.Config.Notify.Parties {
 		m.Parties = append(m.Parties, api.MappedParty{Name: p.Name, Given: p.Identifiers})

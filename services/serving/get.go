@@ -6,6 +6,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
@@ -22,6 +23,8 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 	o, known := s.outlets[q.Dataset]
 	if !known {
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured")
+	} else if o.OfDeletions() {
+		return s.getDeletions(ctx, o.Dataset, q)
 	}
 	if err := s.checkSound(ctx, o); err != nil {
 		return api.Rows{}, err
@@ -50,9 +53,17 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 		}
 	}
 	if len(found.Rows) == 0 {
-		return found, rpc.Errorf(rpc.NotFound, "dataset %s has no such row", o.Name)
+		return found, errNoRow(o.Dataset)
 	}
 	return found, nil
+}
+
+func errNoRow(d config.Dataset) error {
+	return rpc.Errorf(rpc.NotFound, "dataset %s has no such row", d.Name)
+}
+
+func errPropagatedOnly(d config.Dataset) error {
+	return rpc.Errorf(rpc.Invalid, "dataset %s is propagated-only: follow its stream, or change its mode", d.Name)
 }
 
 func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.Row, error) {
@@ -60,7 +71,7 @@ func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.R
 		return s.table.Get(ctx, o.Name, q.ID)
 	}
 	if !o.Mode.Loaded() {
-		return nil, rpc.Errorf(rpc.Invalid, "dataset %s is propagated-only: follow its stream, or change its mode", o.Name)
+		return nil, errPropagatedOnly(o.Dataset)
 	}
 	rows, err := s.table.ByKey(ctx, o.Name, s.keyHash(o.Name, q.Key))
 	if plain, ok := catalog.UUID.Normalize(q.Key); ok && err == nil && len(rows) == 0 {

@@ -50,7 +50,9 @@ func (s *service) prepare(ctx context.Context) error {
 	shapes, err := stored.Update(ctx, s.lake.Store, shapesKey, func(known *map[string]shape, _ bool) error {
 		shapes := map[string]shape{}
 		for _, d := range s.datasets {
-			shapes[d.Name] = s.shapeOf(d)
+			if !d.OfDeletions() || d.Mode.Propagated() { // otherwise nothing of it is stored
+				shapes[d.Name] = s.shapeOf(d)
+			}
 		}
 		for name, old := range *known {
 			if err := s.retire(ctx, name, old, shapes); err != nil {
@@ -66,7 +68,7 @@ func (s *service) prepare(ctx context.Context) error {
 	outlets := map[string]outlet{}
 	for _, d := range s.datasets {
 		o := outlet{Dataset: d, definition: fmt.Sprint(shapes[d.Name])}
-		if d.Mode.Propagated() {
+		if d.Mode.Propagated() && !d.OfDeletions() { // a feed makes its own
 			if o.stream, err = s.Bus.Ensure(ctx, streams.Dataset(d.Name)); err != nil {
 				return err
 			}
@@ -93,7 +95,7 @@ func (s *service) retire(ctx context.Context, name string, old shape, shapes map
 	lost := func(before, after []string) bool {
 		return slices.ContainsFunc(before, func(x string) bool { return !slices.Contains(after, x) })
 	}
-	kept = kept && !lost(old.Shards, now.Shards)
+	kept = kept && !lost(old.Shards, now.Shards) && (len(old.Shards) > 0) == (len(now.Shards) > 0)
 	// Only deleting a stream removes all of its bytes.
 	valuesUnwanted := old.Clearance == config.General && (now.Clearance == config.PII || lost(old.Columns, now.Columns))
 	if !kept || valuesUnwanted || !now.Mode.Propagated() {

@@ -5,6 +5,8 @@
 // It consumes Excised, and from then on filters the cache by that excision, so
 // rows change at once even while the cache waits for its batch window. It
 // consumes CacheRebuilt and publishes Served.
+//
+// It also serves the two datasets of deletions, from the ledger and the journal.
 package serving
 
 import (
@@ -40,10 +42,11 @@ const (
 // Service is the serving service.
 var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.Task {
 	s := &service{
-		Runtime: env.Runtime, catalog: env.Config.Catalog, datasets: env.Config.Datasets, databases: env.Databases(), sources: env.Sources,
+		Runtime: env.Runtime, catalog: env.Config.Catalog, datasets: env.Config.Offered(), databases: env.Databases(), sources: env.Sources,
 		lake: env.Lake, table: env.Table, keys: env.Keys, journal: env.Journal, ledger: env.Ledger, hiding: env.Ledger.Hiding(), lease: env.Lease,
 		marks: env.Roots.Marks(), tablesAt: env.Config.Storage.Tables,
 	}
+	publishDeletions := s.feeds()
 	return []worker.Task{
 		func(g *worker.Group, _ worker.Runtime) error {
 			err := s.prepare(g.Working)
@@ -54,12 +57,15 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 		},
 		worker.Every("refresh", time.Minute, s.databases.OnEach(s.catchUp)),
 		worker.Every("prune", 10*time.Minute, s.databases.OnEach(s.prune)),
+		worker.Lightly("deletions", 2*time.Second, publishDeletions),
 		worker.Batches("serving-extend", s.extend),
 		worker.Passes("serving-hide", s.hide),
 		worker.Passes("serving-filter", s.filter),
 		worker.Passes("serving-erase", s.erase),
 		api.GetRows.Serve(s.get),
-		api.Settle("serving").Serve(s.settle),
+		api.Settle("serving").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
+			return api.Settled{}, errors.Join(s.databases.Each(ctx, s.catchUp), s.databases.Each(ctx, s.prune), publishDeletions(ctx))
+		}),
 	}
 }}
 
@@ -88,16 +94,12 @@ type service struct {
 // datasetsOf returns the datasets that a country/shard/name feeds.
 func (s *service) datasetsOf(database string) []config.Dataset {
 	db, _ := s.catalog.Instance(database)
-	return slices.DeleteFunc(slices.Clone(s.datasets), func(d config.Dataset) bool { return d.Database != db.Name })
+	return slices.DeleteFunc(slices.Clone(s.datasets), func(d config.Dataset) bool { return d.Database != db.Name || d.OfDeletions() })
 }
 
 func (s *service) catchUp(ctx context.Context, database string) error {
 	_, err := s.run(ctx, database, wishes{})
 	return err
-}
-
-func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
-	return api.Settled{}, errors.Join(s.databases.Each(ctx, s.catchUp), s.databases.Each(ctx, s.prune))
 }
 
 func (s *service) extend(ctx context.Context, database string, events []event.CacheExtended) []worker.Result {

@@ -134,6 +134,7 @@ type Plan struct {
 	Databases   []DatabasePlan `json:"databases"`
 	// Stores gives what would go from each store that is no database.
 	Stores map[string]journal.Holding `json:"stores,omitempty"`
+	Tags   map[string]string          `json:"tags,omitempty" doc:"The description of each tag that it reaches, and that has one."`
 	// Warnings names the attributes that a source may be unable to excise, and
 	// the kinds of the given identifiers that are not the person's.
 	Warnings []string `json:"warnings,omitempty"`

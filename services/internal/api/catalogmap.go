@@ -12,6 +12,8 @@ type CatalogMap struct {
 	Series    []MappedStore     `json:"series"`
 	Stores    []ConfiguredStore `json:"stores"`
 	Parties   []MappedParty     `json:"parties"`
+	// Deletions are the built-in datasets, which say what was excised.
+	Deletions []MappedDataset `json:"deletions,omitempty"`
 	// Backups lists those that are kept elsewhere.
 	Backups []MappedBackup `json:"backups"`
 }
@@ -35,11 +37,13 @@ func (m *CatalogMap) Add(store string, tags map[string]string, list func(*Mapped
 
 // MappedKind is one tag, and the places that hold it.
 type MappedKind struct {
-	Tag       string   `json:"tag"`
-	Actions   []string `json:"actions,omitempty" doc:"Those that cover the tag."`
-	Databases []Fields `json:"databases,omitempty"`
-	Datasets  []Fields `json:"datasets,omitempty"`
-	Series    []Fields `json:"series,omitempty"`
+	Tag         string   `json:"tag"`
+	Description string   `json:"description,omitempty"`
+	Actions     []string `json:"actions,omitempty" doc:"Those that cover the tag."`
+	Databases   []Fields `json:"databases,omitempty"`
+	Datasets    []Fields `json:"datasets,omitempty"`
+	Series      []Fields `json:"series,omitempty"`
+	Stores      []Fields `json:"stores,omitempty"`
 }
 
 // Fields names some attributes or fields of a store.

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"io"
-	"path/filepath"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/edn"
@@ -16,10 +15,7 @@ func includeActions(name string, root *node) error {
 		if e.key != "actions" || e.value.shape != scalar {
 			continue
 		}
-		path := e.value.text
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(filepath.Dir(name), path)
-		}
+		path := beside(name, e.value.text)
 		data, err := readFile(path)
 		if err != nil {
 			return e.refuse("cannot read the actions in %q: %v; give an EDN file's path, relative to this file", path, err)
@@ -31,26 +27,36 @@ func includeActions(name string, root *node) error {
 	return nil
 }
 
-// parseActions reads maps that stand at the top level or in a vector.
-func parseActions(file string, data []byte) (*node, error) {
+// readEDN returns the values at the top level of a file.
+func readEDN(file string, data []byte) (values []edn.Value, _ error) {
 	text, err := decodeText(file, data)
 	if err != nil {
 		return nil, err
 	}
-	actions := &node{place: place{file, 1}, shape: sequence}
-	reader := edn.NewReader(strings.NewReader(text))
-	b := builder{file: file}
-	for {
+	for reader := edn.NewReader(strings.NewReader(text)); ; {
 		value, err := reader.Read()
 		if errors.Is(err, io.EOF) {
-			return actions, nil
+			return values, nil
 		}
 		if syntax, ok := errors.AsType[*edn.SyntaxError](err); ok {
 			return nil, place{file, syntax.Line}.refuse("bad EDN: %s; correct the syntax", syntax.Reason)
 		}
 		if err != nil {
-			return nil, actions.refuse("cannot read the actions: %v", err)
+			return nil, place{file, 1}.refuse("cannot read the file: %v", err)
 		}
+		values = append(values, value)
+	}
+}
+
+// parseActions reads maps that stand at the top level or in a vector.
+func parseActions(file string, data []byte) (*node, error) {
+	values, err := readEDN(file, data)
+	if err != nil {
+		return nil, err
+	}
+	actions := &node{place: place{file, 1}, shape: sequence}
+	b := builder{file: file}
+	for _, value := range values {
 		n, err := b.fromEDN(value)
 		if err != nil {
 			return nil, err
@@ -66,6 +72,7 @@ func parseActions(file string, data []byte) (*node, error) {
 		}
 		actions.items = append(actions.items, items...)
 	}
+	return actions, nil
 }
 
 func (b *builder) fromEDN(v edn.Value) (*node, error) {

@@ -38,6 +38,9 @@ type Config struct {
 	Backups   Backups         `yaml:"backups"`
 	Retention []Retention     `yaml:"retention"`
 
+	// Tags describes tags for people. It decides nothing, and so is no part of the fingerprint.
+	Tags map[string]string `yaml:"tags"`
+
 	places      places
 	warnings    []Problem
 	fingerprint string
@@ -165,9 +168,9 @@ func (d Dataset) Columns() []string {
 	return columns
 }
 
-// Dataset returns the named dataset.
+// Dataset returns the named one of those that are offered.
 func (c *Config) Dataset(name string) (Dataset, bool) {
-	for _, d := range c.Datasets {
+	for _, d := range c.Offered() {
 		if d.Name == name {
 			return d, true
 		}
@@ -179,7 +182,7 @@ func (c *Config) Dataset(name string) (Dataset, bool) {
 func (c *Config) DatasetsOf(database string) []Dataset {
 	var datasets []Dataset
 	for _, d := range c.Datasets {
-		if d.Database == database {
+		if d.Database == database && !d.OfDeletions() {
 			datasets = append(datasets, d)
 		}
 	}

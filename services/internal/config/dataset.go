@@ -5,11 +5,35 @@ import (
 	"fmt"
 	"iter"
 	"regexp"
+	"slices"
 	"strings"
 )
 
 // A dataset's name becomes part of a stream's name, its subjects and a table's name.
 var validDatasetName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`).MatchString
+
+// The datasets of deletions, which are built in. Their key is a request's id.
+const (
+	ExciseRequests = "excise-requests"
+	ExciseFields   = "excise-fields"
+)
+
+// OfDeletions reports whether it is built in. One that has a database is the user's own, whatever its name.
+func (d Dataset) OfDeletions() bool {
+	return d.Database == "" && (d.Name == ExciseRequests || d.Name == ExciseFields)
+}
+
+// Offered returns every dataset that can be read. A built-in one has a stream only if
+// the configuration lists it, since that takes permissions which a deployment must grant.
+func (c *Config) Offered() []Dataset {
+	all := slices.Clone(c.Datasets)
+	for _, name := range []string{ExciseRequests, ExciseFields} {
+		if !slices.ContainsFunc(all, func(d Dataset) bool { return d.Name == name }) {
+			all = append(all, Dataset{Name: name, Clearance: General, Mode: LoadedOnly})
+		}
+	}
+	return all
+}
 
 func finishDatasets(c *Config, r *report) {
 	names := map[string]string{}
@@ -17,14 +41,21 @@ func finishDatasets(c *Config, r *report) {
 		d, path := &c.Datasets[i], fmt.Sprintf("datasets[%d]", i)
 		d.Key = bare(d.Key)
 		bareAll(d.Attributes)
+		if d.OfDeletions() {
+			d.Clearance = cmp.Or(d.Clearance, General)
+		}
 		d.Clearance = cmp.Or(d.Clearance, PII)
 		d.Mode = cmp.Or(d.Mode, LoadedAndPropagated)
 
 		checkDatasetName(r, path+".name", d.Name, names)
 		oneOf(r, path+".clearance", d.Clearance, PII, General)
 		oneOf(r, path+".mode", d.Mode, LoadedAndPropagated, LoadedOnly, PropagatedOnly)
-		checkColumns(r, path, *d)
-		checkDatasetDatabase(c, r, path, *d)
+		if !d.OfDeletions() {
+			checkColumns(r, path, *d)
+			checkDatasetDatabase(c, r, path, *d)
+		} else if d.Key != "" || d.Attributes != nil {
+			r.fail(path, "dataset %q is built in, and takes only clearance and mode; remove its key and attributes, or give it a database", d.Name)
+		}
 	}
 }
 

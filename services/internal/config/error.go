@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -94,10 +93,10 @@ func (r *report) fail(path, format string, args ...any) {
 // file resolves a path against the file that gives it. One from the environment
 // stays relative to the working folder.
 func (r *report) file(path, name string) string {
-	if name == "" || filepath.IsAbs(name) {
+	if name == "" {
 		return name
 	}
-	return filepath.Join(filepath.Dir(r.places.of(path).file), name)
+	return beside(r.places.of(path).file, name)
 }
 
 func (r *report) add(prefix string, problems []catalog.Problem) {

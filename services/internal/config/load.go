@@ -34,7 +34,7 @@ func LoadFor(service, path string) (*Config, error) {
 }
 
 // Parse validates a configuration. Its name appears in messages, and a file of
-// actions is looked for relative to it. Its error is an *Error.
+// actions or tags is looked for relative to it. Its error is an *Error.
 func Parse(name string, data []byte) (*Config, error) {
 	return parse(name, data, "", func(string) string { return "" })
 }
@@ -48,13 +48,17 @@ func parse(name string, data []byte, service string, environment func(string) st
 	if err != nil {
 		return nil, err
 	}
+	warnings, err := includeTags(name, root)
+	if err != nil {
+		return nil, err
+	}
 	if err := includeActions(name, root); err != nil {
 		return nil, err
 	}
 
 	c := defaults()
 	c.places = places{"": root.place}
-	r := &report{places: c.places, service: service}
+	r := &report{places: c.places, service: service, warnings: warnings}
 	d := decoder{report: r}
 	d.decode("", root, reflect.ValueOf(c).Elem())
 	override("", reflect.ValueOf(c).Elem(), environment, r)

@@ -27,6 +27,7 @@ func defaults() *Config {
 // in the defaults that depend on other values.
 var sections = []func(*Config, *report){
 	finishCatalog,
+	finishTags,
 	finishSegments,
 	finishEvents,
 	finishCache,

@@ -42,6 +42,11 @@ datasets:
     attributes: [customer/name, customer/email]
     clearance: pii                # or general, if no attribute is tagged
     mode: loaded-and-propagated   # or loaded-only, propagated-only
+  # - name: excise-requests       # built in, as is excise-fields; listing one gives it a stream
+
+# What each tag means, for plans and the console. `tags: tags.edn` reads a file.
+# tags:
+#   email: An address at which the person gets mail
 
 # The built-in action, right-to-be-forgotten, covers name, email, cpf, address,
 # phone-number and other common tags. `actions` replaces it.

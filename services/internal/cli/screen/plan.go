@@ -76,6 +76,12 @@ func (w *Writer) Plan(plan api.Plan) {
 			w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "place"))
 		}
 	}
+	if len(plan.Tags) > 0 {
+		w.Line("\nWhat the tags mean:")
+	}
+	for _, tag := range slices.Sorted(maps.Keys(plan.Tags)) {
+		w.Line("  %s: %s", tag, plan.Tags[tag])
+	}
 	w.doubts(plan)
 	for _, warning := range plan.Warnings {
 		w.Line("\nWARNING: %s", warning)

@@ -84,6 +84,12 @@ func (l *Ledger) Requests(reach Reach) *Follower[Request] {
 	return &Follower[Request]{read: f.read}
 }
 
+// RequestsAfter is Requests with the reach Past, for someone who has seen the pages up to one.
+func (l *Ledger) RequestsAfter(page int) *Follower[Request] {
+	f := &requestTail{tail: tail{bucket: l.requests}, pages: Pages{ledger: l}, reach: Past, begun: true, done: page, present: map[string]int{}}
+	return &Follower[Request]{read: f.read}
+}
+
 type requestTail struct {
 	tail
 	reach Reach

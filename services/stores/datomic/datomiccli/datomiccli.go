@@ -19,8 +19,8 @@ func Get(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:     "get DATASET KEY",
 		Short:   "Print a served row as JSON",
-		Long:    "Print a served row as JSON. If several entities have the key, each gets a line.",
-		Example: "  expunge get profiles 5f0c1f6e-8a3b-4c57-9d21-0b6f4e7a9c13",
+		Long:    "Print a served row as JSON. If several entities have the key, each gets a line.\n\nThe built-in datasets excise-requests and excise-fields say what a request has\nexcised. Their key is its id.",
+		Example: "  expunge get profiles 5f0c1f6e-8a3b-4c57-9d21-0b6f4e7a9c13\n  expunge get excise-fields 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			rows, err := Rows(cmd.Context(), a.Fleet, args[0], args[1])

@@ -40,9 +40,9 @@ func (r router) datasets() {
 func (r router) rows(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 	d, known := r.Config.Dataset(q.Dataset)
 	if !known {
-		names := make([]string, len(r.Config.Datasets))
-		for i, d := range r.Config.Datasets {
-			names[i] = d.Name
+		var names []string
+		for _, d := range r.Config.Offered() {
+			names = append(names, d.Name)
 		}
 		return api.Rows{}, rpc.Errorf(rpc.Invalid, "no such dataset is configured; there are %v", names)
 	}

@@ -42,6 +42,11 @@ func (r router) mapCatalog() {
 		}
 		r.Catalog.Databases = append(r.Catalog.Databases, mapped)
 	}
+	for _, set := range r.Config.Offered() {
+		if store := (api.MappedStore{Name: set.Name, Clearance: string(set.Clearance)}); set.OfDeletions() {
+			r.Catalog.Deletions = append(r.Catalog.Deletions, api.MappedDataset{MappedStore: store, Table: set.Mode.Loaded(), Stream: set.Mode.Propagated()})
+		}
+	}
 }
 
 func (r router) caches() {
