@@ -80,6 +80,10 @@ func (s *service) deletionRows(ctx context.Context, dataset, id string) (rows []
 		Received: r.Received, Authorised: reached(r, ledger.Erasing), Erased: reached(r, ledger.Erased),
 	}
 	for _, database := range r.Databases {
+		excised := r.Stage(ledger.Source, database).Done
+		if excised.IsZero() && r.State == ledger.Erasing {
+			continue // its rows would lack their time, and be published twice
+		}
 		removal, err := s.journal.Excised(ctx, r.ID, database)
 		if errors.Is(err, journal.ErrNotExcised) && r.Working() {
 			continue
@@ -94,7 +98,7 @@ func (s *service) deletionRows(ctx context.Context, dataset, id string) (rows []
 			if row.Entity == 0 {
 				target += fmt.Sprint(" ", slices.Concat(row.Attributes, row.Kept))
 			}
-			row.Request, row.Database, row.Excised = r.ID, database, r.Stage(ledger.Source, database).Done
+			row.Request, row.Database, row.Excised = r.ID, database, excised
 			add(r.ID+"_"+uuid.NewSHA1(uuid.Nil, []byte(target)).String(), row)
 		}
 	}

@@ -21,7 +21,8 @@ var (
 	// Under any other header, such as "customer id", the numbers are unlikely to be entities'.
 	entityHeader = regexp.MustCompile(`^(?i)[:?]?(e|eid|id|db/id|entities|entity([ _-]?ids?)?)$`).MatchString
 	entityID     = regexp.MustCompile(`^\d+N?$`).MatchString
-	comment      = regexp.MustCompile(`^(#($|[^{])|;)`).MatchString
+	// A space must follow the mark, since #N/A stands where an id was meant.
+	comment = regexp.MustCompile(`^(#+|;+)(\s|$)`).MatchString
 )
 
 // Entities reads the ids of an ad hoc excision, and returns them sorted and each once. A line has

@@ -32,7 +32,7 @@ func TestNothingThatOnlyMayBeAnEntityIsTakenForOne(t *testing.T) {
 	for text, line := range map[string]int{
 		"": 0, "entity\n": 0, "[]": 0, "PK\x03\x04": 0, strings.Repeat("7\n", maxEntityBytes): 0, most.String() + "7\n": api.MaxEntities + 1,
 		"7\n17,592,186,045,418": 2, "7\n17 592 186": 2, "7\n1.75922E+13": 2, "7,250": 1, "7\t250": 1, "7\n;8": 2, "7\n,8": 2, "customer id\n7": 1,
-		"7\n-8": 2, "7\n0": 2, "7\n99999999999999999999": 2, "7\nana@example.com": 2,
+		"7\n#N/A": 2, "7\n#8": 2, "7\n;8;x": 2, "7\n-8": 2, "7\n0": 2, "7\n99999999999999999999": 2, "7\nana@example.com": 2,
 		"[7\n[8 9]]": 2, "[7\n8.0]": 2, "[7]\n[8]": 2, "[7 8": 1, `[{"e" 7}]`: 1,
 	} {
 		if got, fault := Entities(strings.NewReader(text)); fault == nil || fault.Line != line || strings.Contains(fault.Reason, "ana") {
