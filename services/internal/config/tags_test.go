@@ -53,7 +53,7 @@ func TestAMistakeInTagsStopsOnlyAConfigurationThatNamesTheFile(t *testing.T) {
 	for text, want := range map[string]string{
 		first + "{:name :a":                  "bad EDN",
 		first + ":a":                         "a tag must be a map",
-		first + `{:name :a :descripton "b"}`: `tag "a" needs a description`,
+		first + `{:name :a :about "b"}`: `tag "a" needs a description`,
 		first + `{7 "b"}`:                    "a tag must be a keyword or a string",
 		first + first:                        `tag "name" is described twice`,
 	} {
