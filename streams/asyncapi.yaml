@@ -111,6 +111,9 @@ channels:
   Notified:
     address: expunge.chain.notified.v1
     messages: {Notified: {$ref: '#/components/messages/Notified'}}
+  Answered:
+    address: expunge.chain.answered.v1
+    messages: {Answered: {$ref: '#/components/messages/Answered'}}
   Parked:
     address: expunge.chain.parked.v1
     messages: {Parked: {$ref: '#/components/messages/Parked'}}
@@ -310,6 +313,13 @@ components:
         allOf:
           - $ref: '#/components/schemas/CloudEvent'
           - properties: {type: {const: expunge.notified.v1}, data: {$ref: '#/components/schemas/Notified'}}
+    Answered:
+      name: expunge.answered.v1
+      summary: Nothing more will be tried for some answers to the person.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.answered.v1}, data: {$ref: '#/components/schemas/Answered'}}
     Parked:
       name: expunge.parked.v1
       summary: A service set an event aside because it could not succeed.
@@ -465,6 +475,9 @@ components:
         regulation: {type: string, description: Sets the deadline.}
         action: {type: string, default: right-to-be-forgotten}
         confirm_to: {type: string, description: An e-mail address at which the person is told of the erasure.}
+        language: {type: string, description: 'The language in which they are told, such as pt.'}
+        asked: {type: string, format: date-time, description: When the person asked. The deadline runs from it.}
+        identity_check: {type: string, description: How their identity was checked; one of policy.identity_check.methods.}
     CloudEvent:
       type: object
       required: [specversion, id, source, type, time, datacontenttype, data]
@@ -618,6 +631,13 @@ components:
         database: {$ref: '#/components/schemas/Database'}
         store: {$ref: '#/components/schemas/Store'}
         notices: {type: integer}
+    Answered:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        answers: {type: array, items: {type: string}}
     Parked:
       type: object
       properties:

@@ -42,7 +42,7 @@ func Consumers() []Consumer {
 		{"notifier-notify", Chain, []event.Event{event.NotificationRequested{}}},
 		{"requests-progress", Chain, []event.Event{
 			event.Planned{}, event.Excised{}, event.Discovered{}, event.Reextracted{}, event.CacheDeferred{},
-			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Parked{},
+			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Answered{}, event.Parked{},
 			event.BackedUp{}, event.StoreDeferred{}, event.StoreCleared{}, event.Resurfaced{},
 			event.StorePlanned{Scope: anyStore}, event.StorePostponed{Scope: anyStore}, event.StoreErased{Scope: anyStore}, event.StoreVerified{Scope: anyStore},
 		}},

@@ -26,6 +26,11 @@ type Submission struct {
 	Regulation  string              `json:"regulation,omitempty"` // sets the deadline
 	Action      string              `json:"action,omitempty"`     // right-to-be-forgotten by default
 	ConfirmTo   string              `json:"confirm_to,omitempty"` // where the person is told, by e-mail
+	Language    string              `json:"language,omitempty"`   // in which they are told, such as "pt"
+	// Asked is when the person asked, if that was before now. The deadline runs from it.
+	Asked time.Time `json:"asked,omitzero"`
+	// IdentityCheck names how their identity was checked, such as "signed-in".
+	IdentityCheck string `json:"identity_check,omitempty"`
 }
 
 // keyed returns the submission with a key, so that a second try is the same request.

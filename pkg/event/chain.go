@@ -100,7 +100,8 @@ type Verified struct {
 	Recheck int `json:"recheck,omitempty"`
 }
 
-// NotificationRequested asks the notifier to tell everyone that a request is erased.
+// NotificationRequested asks the notifier to tell everyone that a request is erased,
+// or to give the person an answer that they are owed.
 type NotificationRequested struct {
 	Scope
 }
@@ -109,6 +110,12 @@ type NotificationRequested struct {
 type Notified struct {
 	Scope
 	Notices int `json:"notices"`
+}
+
+// Answered says that nothing more will be tried for some answers to the person.
+type Answered struct {
+	Scope
+	Answers []string `json:"answers"` // extended, not-found, rejected or cancelled
 }
 
 // Parked says that a service set an event aside because it could not succeed.
@@ -164,3 +171,6 @@ func (NotificationRequested) Type() string { return "expunge.notification-reques
 
 // Type implements Event.
 func (Notified) Type() string { return "expunge.notified.v1" }
+
+// Type implements Event.
+func (Answered) Type() string { return "expunge.answered.v1" }

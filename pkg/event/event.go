@@ -47,7 +47,7 @@ type cloudEvent struct {
 var known = typesOf(
 	PlanRequested{}, Planned{}, Authorised{}, Excised{}, Discovered{}, Reextracted{},
 	CacheDeferred{}, CacheRebuilt{}, Served{}, VerificationRequested{}, Verified{}, Parked{},
-	LegalCheckRequested{}, NotificationRequested{}, Notified{}, StateChanged{}, VisibilityChanged{},
+	LegalCheckRequested{}, NotificationRequested{}, Notified{}, Answered{}, StateChanged{}, VisibilityChanged{},
 	LogExtended{}, CacheExtended{}, ReextractionRequested{}, RowChanged{}, RowDeleted{},
 	SeriesAuthorised{}, DocumentsAuthorised{}, StoreDeferred{}, StoreCleared{}, BackupRequested{}, BackedUp{},
 	AuditRequested{}, Resurfaced{}, ExcisionSeen{}, SourceRewound{},

@@ -47,6 +47,7 @@ var examples = []struct {
 	{event.Verified{Scope: scope, Findings: 1}, "verified", scoped + `,"findings":1`},
 	{event.NotificationRequested{Scope: scope}, "notification-requested", scoped},
 	{event.Notified{Scope: scope, Notices: 2}, "notified", scoped + `,"notices":2`},
+	{event.Answered{Scope: scope, Answers: []string{"rejected"}}, "answered", scoped + `,"answers":["rejected"]`},
 	{event.Parked{Scope: scope, Service: "cache", Cause: "full"}, "parked", scoped + `,"service":"cache","cause":"full"`},
 	{event.SeriesAuthorised{Scope: stored}, "series-authorised", inStore},
 	{event.DocumentsAuthorised{Scope: stored}, "documents-authorised", inStore},

@@ -20,6 +20,16 @@ type pick struct {
 	Candidate journal.Entity `json:"candidate" doc:"Any entity of the candidate who is meant."`
 }
 
+type explained struct {
+	Reason      string `json:"reason" doc:"Why. It is sealed, and goes into the audit record. The person never sees it."`
+	Explanation string `json:"explanation,omitempty" doc:"What the person is told of why, in their language. The request must have a confirm_to."`
+}
+
+type identification struct {
+	Reason string `json:"reason"`
+	Method string `json:"method" doc:"One of policy.identity_check.methods."`
+}
+
 type links struct {
 	Links []audit.Link `json:"links,omitempty" doc:"Links that the chain must hold, such as a receipt's."`
 }
@@ -41,12 +51,23 @@ func decide[Out any](r router, method rpc.Method[api.Decision, Out]) func(contex
 	}
 }
 
+// decideAndTell is decide for a decision that is explained to the person.
+func decideAndTell(r router, method rpc.Method[api.Decision, api.Request]) func(context.Context, *onRequest[explained]) (api.Request, error) {
+	return func(ctx context.Context, in *onRequest[explained]) (api.Request, error) {
+		return method.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Explanation: in.Body.Explanation})
+	}
+}
+
 func (r router) legal() {
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decide(r, api.Reject))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decideAndTell(r, api.Reject))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(r, api.Cancel))
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decide(r, api.Extend))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decideAndTell(r, api.Extend))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/identify", "Record how the person's identity was checked", submitter, legal),
+		func(ctx context.Context, in *onRequest[identification]) (api.Request, error) {
+			return api.Identify.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Method: in.Body.Method})
+		})
 	route.Answer(r.Router, route.New("GET /v1/requests/{id}/candidates", "Show who a held request's candidates are; needs pii clearance", legal, operator),
 		func(ctx context.Context, in *RequestPath) (api.Candidates, error) {
 			if err := route.NeedPII(ctx); err != nil {

@@ -37,7 +37,7 @@ func (c *courier) tell(ctx context.Context, r ledger.Request, past journal.Notic
 	}
 	var err error
 	if party.Email != "" {
-		err = c.mail(ctx, n.letter(party.Email))
+		err = c.mail(ctx, mailing{n.ID, party.Email, n.letter(c.settings.Letters(party.Language))})
 	} else {
 		err = c.post(ctx, party.Webhook, n)
 	}
@@ -45,31 +45,6 @@ func (c *courier) tell(ctx context.Context, r ledger.Request, past journal.Notic
 		return c.record(ctx, r.ID, d, journal.Failing, err)
 	}
 	return c.record(ctx, r.ID, d, journal.Delivered, nil)
-}
-
-// confirm writes to the person, unless that is settled. Unlike a party's notice
-// it can end undelivered, since waiting for it keeps the person's identifiers.
-func (c *courier) confirm(ctx context.Context, r ledger.Request, past journal.Notices, address string) error {
-	d := journal.Delivery{ID: deliveryID(r.ID, "person", ""), Recipient: "person", Channel: "email"}
-	before := past.Delivery(d.ID)
-	if address == "" || before.Settled() {
-		return nil
-	}
-	address, err := c.settings.CheckConfirm(address)
-	if err != nil {
-		return c.record(ctx, r.ID, d, journal.Skipped, errors.New("the configuration no longer allows the address"))
-	}
-	err = c.mail(ctx, confirmation(d.ID, address, r))
-	state := journal.Failing
-	switch failure, replied := errors.AsType[*mailError](err); {
-	case err == nil:
-		state = journal.Delivered
-	case replied && failure.refusesAddress():
-		state = journal.Refused
-	case before.Tries > 0 && c.Now().Sub(before.Began) >= c.settings.Confirm.GiveUpAfter:
-		state = journal.Abandoned
-	}
-	return c.record(ctx, r.ID, d, state, err)
 }
 
 // record journals a try, and returns an error if the delivery is still pending.
@@ -90,12 +65,12 @@ func (c *courier) record(ctx context.Context, request string, d journal.Delivery
 	case state == journal.Failing:
 		return fmt.Errorf("confirm to the person: %w", cause)
 	case state == journal.Refused || state == journal.Abandoned:
-		c.Log.Warn().Str("request", request).Err(cause).Msg("the person gets no confirmation")
+		c.Log.Warn().Str("request", request).Err(cause).Msg("the person gets no answer")
 	}
 	return nil
 }
 
-func (c *courier) mail(ctx context.Context, l letter) error {
+func (c *courier) mail(ctx context.Context, l mailing) error {
 	server := c.settings.SMTP
 	return c.silent.call(ctx, server.Host, server.Timeout, c.Now, func(ctx context.Context) error {
 		return sendMail(ctx, server, l, c.Now())

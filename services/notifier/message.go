@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/format/letter"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
@@ -46,39 +47,27 @@ func erasedAt(r ledger.Request) time.Time {
 	return r.Stage(ledger.Verify, "").Done.UTC().Truncate(time.Second)
 }
 
-// letter is one e-mail. Its subject holds nothing that a user wrote.
-type letter struct{ id, to, subject, body string }
+// mailing is one e-mail. Its subject holds nothing that a user wrote.
+type mailing struct {
+	id, to string
+	letter.Letter
+}
 
 // letter returns the notice as mail. Each identifier is quoted, so that one
 // with a line break in it cannot pass for more of the message.
-func (n notice) letter(to string) letter {
-	var body strings.Builder
+func (n notice) letter(l letter.Language) letter.Letter {
+	scope := l.Say("notice-whole", nil)
 	if len(n.Tags) > 0 {
-		fmt.Fprintf(&body, "We have erased only this data of the person named below: %s.\nPlease erase what you hold of that, and then this message.\n\n", strings.Join(n.Tags, ", "))
-	} else {
-		body.WriteString("We have erased the personal data of the person named below. Please erase what\nyou hold of it, and then this message.\n\n")
+		scope = l.Say("notice-narrow", letter.Values{"tags": strings.Join(n.Tags, ", ")})
 	}
-	fmt.Fprintf(&body, "Request: %s\nAction: %s\nErased: %s\n", n.Request, n.Action, n.Erased.Format(time.RFC3339))
-	if n.Regulation != "" {
-		fmt.Fprintf(&body, "Regulation: %s\n", n.Regulation)
-	}
-	body.WriteString("\nThe person:\n")
+	var person []string
 	for _, kind := range n.kinds() {
 		for _, value := range n.Identifiers[kind] {
-			fmt.Fprintf(&body, "  %s: %q\n", kind, value)
+			person = append(person, fmt.Sprintf("  %s: %q", kind, value))
 		}
 	}
-	return letter{n.ID, to, "Erasure notice " + n.Request, body.String()}
-}
-
-// confirmation returns the mail to the person. It holds no identifier, since
-// nothing proves that the address is theirs.
-func confirmation(id, to string, r ledger.Request) letter {
-	body := fmt.Sprintf(`The erasure that you asked for on %s was carried out, and was verified
-on %s (UTC).
-
-Your reference is %s.
-Please keep it: we do not keep this address with your request.
-`, r.Received.UTC().Format(time.DateOnly), erasedAt(r).Format(time.DateOnly), r.ID)
-	return letter{id, to, "Your erasure request has been carried out", body}
+	return l.Write(letter.Notice, letter.Values{
+		"reference": n.Request, "action": n.Action, "date": n.Erased.Format(time.RFC3339), "regulation": n.Regulation,
+		"scope": scope, "person": strings.Join(person, "\n"),
+	})
 }

@@ -1,7 +1,9 @@
-// Package notifier tells third parties of an erasure, and then the person.
+// Package notifier tells third parties of an erasure, and then the person, whom it
+// also tells when their request finds nothing, is extended, or ends in another way.
 //
 // It consumes NotificationRequested, records every try in the journal, and
-// publishes Notified once no delivery is pending. docs/notices.md has the messages.
+// publishes Answered or Notified once no delivery is pending.
+// docs/notices.md has the messages.
 package notifier
 
 import (
@@ -38,42 +40,47 @@ type courier struct {
 	silent   silentServers
 }
 
-// notify delivers whatever is pending for an erased request.
-func (c *courier) notify(ctx context.Context, e event.NotificationRequested) ([]event.Event, error) {
+// notify delivers whatever is pending for a request: the parties' notices side by side, and
+// the confirmation to the person only after all of them and after any earlier answer.
+func (c *courier) notify(ctx context.Context, e event.NotificationRequested) (events []event.Event, _ error) {
 	r, err := c.ledger.Get(ctx, e.Request)
 	if errors.Is(err, blob.ErrNotFound) {
 		err = worker.Park(errors.New("the ledger has no such request"))
 	}
-	if err != nil || r.State != ledger.Erased {
+	if err != nil || r.State != ledger.Erased && len(r.Owed) == 0 {
 		return nil, err
 	}
 	notices, err := c.journal.Notices(ctx, r.ID)
 	if err != nil {
 		return nil, err
 	}
+	answers, err := c.answerAll(ctx, r, notices)
+	if len(answers) > 0 {
+		events = append(events, event.Answered{Scope: e.Scope, Answers: answers})
+	}
+	if r.State != ledger.Erased && err == nil {
+		return events, nil
+	}
 	// Once they are finished the request's key may be gone, though it has not yet completed.
-	if !notices.Finished {
-		if err := c.deliver(ctx, r, notices); err != nil {
-			return nil, err
+	if r.State == ledger.Erased && !notices.Finished {
+		if r.Personal() { // or else no person was erased, or the request that this one completes tells of it
+			if err = errors.Join(err, c.tellParties(ctx, r, notices)); err == nil {
+				err = c.answer(ctx, r, notices, ledger.Answer{})
+			}
 		}
-		if notices, err = c.journal.FinishNotices(ctx, r.ID, c.Now().UTC()); err != nil {
-			return nil, err
+		if err == nil {
+			notices, err = c.journal.FinishNotices(ctx, r.ID, c.Now().UTC())
 		}
 	}
-	return []event.Event{event.Notified{Scope: e.Scope, Notices: notices.Delivered()}}, nil
+	if err != nil {
+		return nil, err
+	}
+	return append(events, event.Notified{Scope: e.Scope, Notices: notices.Delivered()}), nil
 }
 
-// deliver tells the parties side by side, and the person only after all of them.
-func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.Notices) error {
-	if r.AdHoc != nil || r.Completes != "" {
-		return nil // no person was erased, or the request that this one completes tells of it
-	}
-	given, err := sealed.Open(ctx, c.keys, r.ID, r.Sealed)
-	if err != nil {
-		return fmt.Errorf("open the request: %w", err)
-	}
+func (c *courier) tellParties(ctx context.Context, r ledger.Request, past journal.Notices) error {
 	if len(c.settings.Parties) == 0 {
-		return c.confirm(ctx, r, past, given.ConfirmTo)
+		return nil
 	}
 	plan, err := c.journal.Plan(ctx, r.ID, r.Planned)
 	if err != nil {
@@ -95,8 +102,5 @@ func (c *courier) deliver(ctx context.Context, r ledger.Request, past journal.No
 		})
 	}
 	sending.Wait()
-	if err := errors.Join(failures...); err != nil {
-		return err
-	}
-	return c.confirm(ctx, r, past, given.ConfirmTo)
+	return errors.Join(failures...)
 }

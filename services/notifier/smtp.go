@@ -78,7 +78,7 @@ func failedAt(ctx context.Context, step string, err error) error {
 }
 
 // sendMail sends one letter on a connection of its own, which ends with ctx.
-func sendMail(ctx context.Context, server config.SMTP, l letter, now time.Time) error {
+func sendMail(ctx context.Context, server config.SMTP, l mailing, now time.Time) error {
 	message, from, err := compose(server.From, l, now)
 	if err != nil {
 		return err
@@ -110,17 +110,17 @@ func sendMail(ctx context.Context, server config.SMTP, l letter, now time.Time) 
 	return nil
 }
 
-func compose(sender string, l letter, now time.Time) (message *mail.Msg, from string, err error) {
+func compose(sender string, l mailing, now time.Time) (message *mail.Msg, from string, err error) {
 	message = mail.NewMsg(mail.WithNoDefaultUserAgent())
 	if message.From(sender) != nil || message.To(l.to) != nil {
 		return nil, "", errors.New("an address is malformed")
 	}
 	from = message.GetFrom()[0].Address
-	message.Subject(l.subject)
+	message.Subject(l.Subject)
 	message.SetMessageIDWithValue(l.id + "@" + domainOf(from))
 	message.SetDateWithValue(now)
 	message.SetGenHeader("Auto-Submitted", "auto-generated")
-	message.SetBodyString(mail.TypeTextPlain, l.body)
+	message.SetBodyString(mail.TypeTextPlain, l.Body)
 	return message, from, nil
 }
 

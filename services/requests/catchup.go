@@ -74,6 +74,7 @@ func (s *service) raiseCatchUp(ctx context.Context, owed api.Arrears, queued boo
 	r := ledger.Request{ID: id, Origin: originCatchUp, Action: first.Action, Completes: first.ID, CatchUp: &owed.CatchUp, Exceptions: first.Exceptions, Listed: true}
 	if r.Deferred = queued; first.State == ledger.NotFound { // it ended before these gates
 		r.NeedsReview, r.RecoveryEnds = s.Config.Policy.Review == config.ReviewManual, first.Received.Add(s.Config.Policy.RecoveryWindow)
+		r.Identity, r.NeedsIdentity = first.Identity, s.Config.Policy.IdentityCheck.Required && first.Identity.Method == ""
 	}
 	submitted, err := s.accept(ctx, r, []string{digest}, func(r *ledger.Request) (err error) {
 		if err = s.Keys.Create(ctx, ledger.KeyName(id)); err == nil {

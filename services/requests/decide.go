@@ -40,6 +40,11 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		return err
 	}
 	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "requests" })
+	// Before all else, since even "not found" tells a stranger something of the person.
+	if r.NeedsIdentity {
+		s.wait(ctx, r, ledger.IdentityCheck, time.Time{})
+		return nil
+	}
 	if len(plan.Candidates) > 0 {
 		s.wait(ctx, r, ledger.Ambiguous, time.Time{})
 		return nil
@@ -174,6 +179,7 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 			r.Skipped = slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Stores)), func(name string) bool { return plan.Stores[name].Skipped == "" })
 		}
 		s.close(ctx, r, ledger.NotFound, nil)
+		s.owe(ctx, r, ledger.Answer{Kind: string(ledger.NotFound)})
 	}
 	return nil
 }

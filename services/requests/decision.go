@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -45,6 +46,10 @@ func (s *service) seal(ctx context.Context, key string, plain []byte) ([]byte, e
 func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, reason func() ([]byte, error)) error) (api.Request, error) {
 	if err := checkReason(in.Reason); err != nil {
 		return api.Request{}, err
+	} else if len(in.Explanation) > api.MaxReasonBytes {
+		return api.Request{}, rpc.Errorf(rpc.Invalid, "the explanation is longer than %d bytes", api.MaxReasonBytes)
+	} else if told := strings.TrimSpace(in.Explanation); told != "" {
+		in.Reason += "\nThe person is told: " + told
 	}
 	r, err := s.find(ctx, in.Request)
 	if err != nil {
@@ -71,6 +76,8 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 		switch {
 		case !r.State.Undecided():
 			return tooLate(r)
+		case r.NeedsIdentity:
+			return rpc.Errorf(rpc.Conflict, "the identity of whoever made request %s has yet to be checked: record that first, with `expunge identify`", r.ID)
 		case r.Waits == ledger.Ambiguous:
 			return rpc.Errorf(rpc.Conflict, "it is unsure who request %s means: pick a candidate first", r.ID)
 		case r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt:
@@ -105,11 +112,16 @@ func (s *service) end(state ledger.State) func(context.Context, api.Decision) (a
 			} else if !r.State.Undecided() {
 				return tooLate(r)
 			}
+			explanation, err := s.explain(ctx, *r, in.Explanation)
+			if err != nil {
+				return err
+			}
 			reason, err := seal()
 			if err != nil {
 				return err
 			}
 			s.close(ctx, r, state, reason)
+			s.owe(ctx, r, ledger.Answer{Kind: string(state), Explanation: explanation})
 			// It may not have been planned yet, and a later erasure must find its reason.
 			return s.Ledger.Link(ctx, r.ID, r.Hashes)
 		})
@@ -153,9 +165,14 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 		if err != nil {
 			return rpc.Errorf(rpc.Conflict, "request %s cannot be extended: %v", r.ID, err)
 		}
+		explanation, err := s.explain(ctx, *r, in.Explanation)
+		if err != nil {
+			return err
+		}
 		reason, err := seal()
 		r.Due = due
-		s.log(ctx, r, "extended", "until "+due.Erase.Format(time.RFC3339), reason)
+		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339), reason)
+		s.owe(ctx, r, ledger.Answer{Kind: ledger.Extended, Deadline: cmp.Or(due.Answer, due.Erase), Explanation: explanation})
 		return err
 	})
 }

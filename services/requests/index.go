@@ -75,7 +75,7 @@ func (x *index) take(r ledger.Request) {
 		x.erased[hash]++
 	}
 	x.all[r.ID] = e
-	if r.State.Closed() && !r.HasPending() && !r.Working() {
+	if r.Spent() && !r.HasPending() && !r.Working() {
 		delete(x.open, r.ID)
 		return
 	}

@@ -108,18 +108,19 @@ func (s *service) acceptRows(ctx context.Context, rows []*row) error {
 }
 
 // screenable returns the rows that are sound, ask for a whole erasure, and name no placeholder.
+// A row that is owed an answer, or that waits for a check of identity, cannot end as it comes.
 func (s *service) screenable(rows []*row) (sound []*row) {
 	c, seen := &s.Config.Catalog, map[string]bool{}
 	for _, x := range rows {
 		in, err := s.normalize(x.in)
-		if action, _ := c.Action(in.Action); err != nil || !action.Full {
+		if action, _ := c.Action(in.Action); err != nil || !action.Full || in.ConfirmTo != "" {
 			continue
 		}
 		x.ids, err = in.Identifiers.Normalize(c)
 		if err != nil || slices.ContainsFunc(x.ids.List(), func(id person.Identifier) bool { return c.Identifiers[id.Kind].IsPlaceholder(id.Value) }) {
 			continue
 		}
-		if x.request = s.newRequest(api.Arrival{Submission: in, Origin: originAPI, Listed: true}); !seen[x.request.ID] {
+		if x.request = s.newRequest(api.Arrival{Submission: in, Origin: originAPI, Listed: true}); !seen[x.request.ID] && !x.request.NeedsIdentity {
 			x.request.Fingerprint = s.fingerprint(in.Action, x.request.Hashes)
 			seen[x.request.ID], sound = true, append(sound, x)
 		}

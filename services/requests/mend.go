@@ -93,7 +93,7 @@ func (s *service) sweepKeys(ctx context.Context) error {
 func (s *service) sweepKey(ctx context.Context, id string) error {
 	r, err := s.Ledger.Get(ctx, id)
 	notified := !r.Stage(ledger.Notify, "").Done.IsZero()
-	if errors.Is(err, blob.ErrNotFound) || err == nil && (r.HasPending() || !notified && !r.State.Closed()) {
+	if errors.Is(err, blob.ErrNotFound) || err == nil && (r.HasPending() || !notified && !r.Spent()) {
 		return nil // a key comes before its record, and an outbox destroys its own
 	} else if err != nil {
 		return err

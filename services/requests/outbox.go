@@ -52,8 +52,16 @@ func (s *service) await(r *ledger.Request) {
 	r.Moved, r.Lingers = r.Sent, time.Time{}
 }
 
-// awaited returns the events that ask for the step that a request waits for.
+// awaited returns the events that ask for what a request waits for: its next step, and the answers to the person.
 func awaited(r ledger.Request) []event.Event {
+	events := nextStep(r)
+	if len(r.Owed) > 0 || !r.Working() && r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero() {
+		events = append(events, event.NotificationRequested{Scope: event.Scope{Request: r.ID}})
+	}
+	return events
+}
+
+func nextStep(r ledger.Request) []event.Event {
 	scope := event.Scope{Request: r.ID}
 	switch {
 	case r.AwaitsPlan(r.Round):
@@ -64,8 +72,6 @@ func awaited(r ledger.Request) []event.Event {
 		return []event.Event{event.BackupRequested{Scope: scope, Round: r.Round}}
 	case r.AwaitsVerdict():
 		return []event.Event{event.VerificationRequested{Scope: scope}}
-	case !r.Working() && r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero():
-		return []event.Event{event.NotificationRequested{Scope: scope}}
 	}
 	var events []event.Event
 	for _, place := range r.Unfinished {
@@ -87,7 +93,7 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 	if !r.HasPending() {
 		return nil
 	}
-	if r.State.Closed() {
+	if r.Spent() {
 		if err := s.Keys.Destroy(ctx, ledger.KeyName(r.ID)); err != nil {
 			return err
 		}
@@ -115,7 +121,7 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 			return stored.Unchanged
 		}
 		now.Flushed, now.StepSent, now.Told, now.ToldState, now.Announced = r.Revision, r.Step, len(r.Trail), r.State, r.Hidden
-		if r.State.Closed() {
+		if r.Spent() {
 			now.Sealed = nil
 		}
 		return nil

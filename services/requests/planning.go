@@ -120,7 +120,7 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 		x.Unmatched = x.Missed(plan.Removals[x.Database].Cuts)
 	}
 	// A catch-up hides nobody: its entities may be a returning customer's by now.
-	if len(plan.Removals) > 0 && !plan.Narrow && r.CatchUp == nil && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+	if len(plan.Removals) > 0 && !plan.Narrow && r.CatchUp == nil && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		r.Hidden = plan.Owned()
 		for database, ids := range r.Hidden {
 			if len(ids) > maxHidden {

@@ -39,6 +39,8 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 			return s.verified(ctx, r, e)
 		case event.Notified:
 			return s.notified(ctx, r, e)
+		case event.Answered:
+			return s.told(ctx, r, e)
 		case event.Resurfaced:
 			return s.resurfaced(ctx, r, e)
 		case event.BackedUp:

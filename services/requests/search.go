@@ -71,7 +71,7 @@ func (s *service) concerns(id string) (found []api.Concern) {
 	case deadline.DueSoon:
 		found = append(found, api.DueSoon)
 	}
-	if e.waits == ledger.Review {
+	if e.waits == ledger.Review || e.waits == ledger.IdentityCheck {
 		found = append(found, api.UnderReview)
 	}
 	if e.stalled || slices.ContainsFunc(e.follows, func(other string) bool { return s.index.open[other].stalled }) {

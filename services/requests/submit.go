@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -54,7 +55,18 @@ func (s *service) normalize(in api.Submission) (api.Submission, error) {
 	if _, known := s.Config.Deadlines.Regulations[in.Regulation]; !known && in.Regulation != "" {
 		return in, rpc.Errorf(rpc.Invalid, "the regulation must be one of %v", slices.Sorted(maps.Keys(s.Config.Deadlines.Regulations)))
 	}
-	var err error
+	err := s.checkAsked(in.Asked)
+	if err == nil && in.IdentityCheck != "" {
+		in.IdentityCheck, err = s.checkMethod(in.IdentityCheck)
+	}
+	if err != nil {
+		return in, err
+	}
+	if in.Language != "" {
+		if in.Language, err = s.Config.Notify.CheckLanguage(in.Language); err != nil {
+			return in, rpc.Errorf(rpc.Invalid, "language: %v", err)
+		}
+	}
 	if in.ConfirmTo != "" {
 		if in.ConfirmTo, err = s.Config.Notify.CheckConfirm(in.ConfirmTo); err != nil {
 			return in, rpc.Errorf(rpc.Invalid, "confirm_to: %v", err)
@@ -97,9 +109,13 @@ func (s *service) newRequest(in api.Arrival) ledger.Request {
 	r := ledger.Request{ID: s.idFor(in.Submission.Key), Origin: in.Origin, Regulation: in.Submission.Regulation, Action: in.Submission.Action, Listed: in.Listed}
 	r.Hashes, r.Deferred = in.Submission.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys), in.Queued
 	asked := s.Now()
-	if !in.Asked.IsZero() && in.Asked.Before(asked) {
-		asked = in.Asked
+	for _, at := range []time.Time{in.Asked, in.Submission.Asked} {
+		if !at.IsZero() && at.Before(asked) {
+			asked, r.Asked = at, at.UTC()
+		}
 	}
+	r.Language = in.Submission.Language
+	s.noteIdentity(&r, in.Submission.IdentityCheck)
 	if rule, applies := s.Config.Deadlines.Regulations[r.Regulation]; applies {
 		r.Due = rule.Start(asked)
 	}
@@ -168,6 +184,9 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 			r.RecoveryEnds = r.Received.Add(window)
 		}
 		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
+		if r.Identity.Method != "" {
+			s.log(ctx, r, "identity-checked", r.Identity.Method, nil)
+		}
 		s.replan(r)
 		return nil
 	})

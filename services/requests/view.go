@@ -48,7 +48,11 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
-		Attention: r.State == ledger.Held || r.Waits == ledger.Review,
+		Attention:     r.State == ledger.Held || r.Waits == ledger.Review || r.Waits == ledger.IdentityCheck,
+		IdentityCheck: r.Identity.Method, Language: r.Language, Ended: r.EndedAt(),
+	}
+	if r.Personal() {
+		v.Asked = r.AskedAt()
 	}
 	viewLingering(r, &v)
 	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
@@ -117,6 +121,8 @@ func note(r ledger.Request) string {
 		return fmt.Sprintf("nothing is the person's for certain. Records that have one of the identifiers, and stay: %d; `expunge plan` shows where", r.Left)
 	}
 	switch r.Waits {
+	case ledger.IdentityCheck:
+		return identityNote
 	case ledger.Queued:
 		return queuedNote
 	case ledger.Backup:

@@ -2,13 +2,11 @@ package verifier
 
 import (
 	"context"
-	"crypto/ed25519"
 	"encoding/json"
 	"errors"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
@@ -35,11 +33,7 @@ func (s service) conclude(ctx context.Context, e runner.Erasure, report journal.
 	if err != nil {
 		return err
 	}
-	key, err := receipt.SigningKey(ctx, s.Keys, s.Journal)
-	if err != nil {
-		return err
-	}
-	signed, err := receipt.Sign(draft, key)
+	signed, err := s.sign(ctx, draft)
 	if err == nil {
 		_, err = s.Journal.RecordReceipt(ctx, request.ID, signed)
 	}
@@ -53,35 +47,18 @@ func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, er
 		return nil, err
 	case !request.State.Ended():
 		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it has no receipt until it is erased", request.ID, request.State)
+	case request.State == ledger.NotFound && request.AdHoc == nil:
+		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it removed nothing, so it has no receipt, but `expunge receipt --searched` signs where it looked", request.ID, request.State)
 	case !request.State.Authorised():
 		return nil, rpc.Errorf(rpc.Conflict, "request %s is %s: it removed nothing, so it has no receipt", request.ID, request.State)
 	}
 	return s.Journal.Receipt(ctx, id)
 }
 
-func (s service) getReceiptKey(ctx context.Context, _ struct{}) (api.ReceiptKey, error) {
-	key, err := receipt.SigningKey(ctx, s.Keys, s.Journal)
-	if err != nil {
-		return api.ReceiptKey{}, err
-	}
-	public := key.Public().(ed25519.PublicKey)
-	text, err := receipt.EncodeKey(public)
-	return api.ReceiptKey{Algorithm: receipt.Algorithm, KeyID: receipt.KeyID(public), PublicKey: text}, err
-}
-
 func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report journal.Report) (receipt.Receipt, error) {
 	request, plan := e.Request, e.Plan
-	r := receipt.Receipt{
-		Request: request.ID, Kind: receipt.Erasure, Action: request.Action, Catalog: plan.Catalog,
-		Regulation: request.Regulation, Deadline: receipt.ToSecond(request.Due.Erase), Extended: request.Due.Extended,
-		Received: receipt.ToSecond(request.Received), Verified: receipt.ToSecond(report.At), Issued: receipt.ToSecond(s.Now()),
-		Checked: report.Checked, Databases: []receipt.Database{},
-	}
-	left := plan.Left()
-	r.Spared, r.Narrow = receipt.Spared{SomeoneElses: left.Others, Undetermined: left.Undetermined, Unlinked: left.Unlinked}, plan.Narrow
-	if request.AdHoc != nil {
-		r.Kind, r.Spared = receipt.Excision, receipt.Spared{UnderHold: len(plan.Spared)}
-	}
+	r := receipt.About(request, plan)
+	r.Verified, r.Issued, r.Checked = receipt.ToSecond(report.At), receipt.ToSecond(s.Now()), report.Checked
 	for _, of := range s.stores {
 		if own, describes := of.Verifier.(runner.Describer); describes {
 			if err := own.Describe(ctx, e, report.At, &r); err != nil {
@@ -99,6 +76,9 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 			line.Assurance = store.Attested
 		}
 		r.Stores = append(r.Stores, line)
+	}
+	if request.AdHoc == nil {
+		r.Stays = append(r.Stays, s.staysInSeries(plan)...)
 	}
 	if err := s.describeFurther(ctx, request, report, &r); err != nil {
 		return r, err

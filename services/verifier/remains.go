@@ -3,7 +3,6 @@ package verifier
 import (
 	"context"
 	"fmt"
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -18,13 +17,7 @@ import (
 
 // remains lists what a verified request leaves behind, and until when, but for what a store has described itself.
 func (s service) remains(ctx context.Context, e runner.Erasure, report journal.Report) (left []receipt.Remainder, _ error) {
-	for _, name := range slices.Sorted(maps.Keys(e.Plan.Stores)) {
-		left = append(left, receipt.LeftBehind(name, e.Plan.Stores[name].Left)...)
-		if why := e.Plan.Stores[name].Skipped; why != "" {
-			left = append(left, receipt.Remainder{Store: name, What: "whatever it has of the person, since it was not searched: " + why, Until: receipt.Unknown})
-		}
-	}
-	left = append(left, receipt.Remainder{Store: "journal", What: "the request, its plan and its audit entries: ids, counts, times and keyed hashes of identifiers", Until: receipt.Permanent})
+	left = receipt.LeftByPlan(e.Plan)
 	if e.Request.AdHoc == nil {
 		left = append(left, receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed})
 	}

@@ -37,7 +37,7 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 				return s.verify(ctx, events, false)
 			}),
 			worker.Singly("verifier-audit", s.auditPart),
-			// The first release's key has no mark, and is never written again.
+			// The first release's key has no mark, and may never be written again.
 			worker.Every("mark the receipt key", 24*time.Hour, func(ctx context.Context) error { return env.Roots.Journal.Adopt(ctx, journal.SigningKeyKey) }),
 			worker.Every("audit", time.Minute, s.scheduleAudit),
 			s.watchSetbacks,
@@ -47,6 +47,8 @@ func Service(builtIn ...func(boot.Env) []runner.Store) boot.Service {
 			api.LastAudit.Serve(s.lastAudit),
 			api.Verify.Serve(s.verifyAgain),
 			api.GetReceipt.Serve(s.getReceipt),
+			api.GetSearched.Serve(s.getSearched),
+			api.RotateReceiptKey.Serve(s.rotateReceiptKey),
 			api.GetReceiptKey.Serve(s.getReceiptKey),
 		}
 	}}

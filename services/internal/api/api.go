@@ -14,18 +14,21 @@ import (
 
 // Submission asks for one person to be erased.
 type Submission struct {
-	Key         string      `json:"key,omitempty" doc:"The sender's name for the request. The same key is the same request for ever."`
-	Identifiers Identifiers `json:"identifiers"`
-	Regulation  string      `json:"regulation,omitempty"`
-	Action      string      `json:"action,omitempty" doc:"One of the catalog's actions; right-to-be-forgotten by default."`
-	ConfirmTo   string      `json:"confirm_to,omitempty" doc:"An e-mail address at which the person is told of the erasure."`
+	Key           string      `json:"key,omitempty" doc:"The sender's name for the request. The same key is the same request for ever."`
+	Identifiers   Identifiers `json:"identifiers"`
+	Regulation    string      `json:"regulation,omitempty"`
+	Action        string      `json:"action,omitempty" doc:"One of the catalog's actions; right-to-be-forgotten by default."`
+	ConfirmTo     string      `json:"confirm_to,omitempty" doc:"An e-mail address at which the person is answered."`
+	Language      string      `json:"language,omitempty" doc:"The language in which they are answered, such as pt; notify.language by default."`
+	Asked         time.Time   `json:"asked,omitzero" required:"false" doc:"When the person asked, if that was before now. The deadline runs from it."`
+	IdentityCheck string      `json:"identity_check,omitempty" doc:"How their identity was checked: one of policy.identity_check.methods."`
 }
 
 // Arrival is a submission, and what its intake channel knows besides.
 type Arrival struct {
 	Submission Submission `json:"submission"`
 	Origin     string     `json:"origin"`
-	// Asked is when the person asked, if that was before now. The deadline runs from it.
+	// Asked is when the channel had it, if that was before now. The deadline runs from it, or from the submission's if that is earlier.
 	Asked time.Time `json:"asked,omitzero"`
 	// Reply is whatever the intake channel needs to report back. It is sealed under ledger.ReplyKey.
 	Reply json.RawMessage `json:"reply,omitempty"`
@@ -73,6 +76,12 @@ type Request struct {
 	// Follows is the request that this one completes.
 	Follows    string `json:"follows,omitempty"`
 	Regulation string `json:"regulation,omitempty"`
+	// Asked is when the person asked, and IdentityCheck how it was checked that they did.
+	Asked         time.Time `json:"asked,omitzero"`
+	IdentityCheck string    `json:"identity_check,omitempty"`
+	Language      string    `json:"language,omitempty"`
+	// Ended is when it was verified erased, or ended in another way.
+	Ended time.Time `json:"ended,omitzero"`
 	// Deadline is when the erasure is due by its regulation, and Urgency how that stands.
 	Deadline time.Time        `json:"deadline,omitzero"`
 	Urgency  deadline.Urgency `json:"urgency,omitempty"`

@@ -14,12 +14,13 @@ const MaxReasonBytes = 4096
 
 // The questions about decisions, restrictions and the audit record.
 const (
-	Approve rpc.Method[Decision, Request] = "requests.approve"
-	Spare   rpc.Method[Decision, Request] = "requests.spare"
-	Reject  rpc.Method[Decision, Request] = "requests.reject"
-	Cancel  rpc.Method[Decision, Request] = "requests.cancel"
-	Extend  rpc.Method[Decision, Request] = "requests.extend"
-	Pick    rpc.Method[Decision, Request] = "requests.pick"
+	Approve  rpc.Method[Decision, Request] = "requests.approve"
+	Spare    rpc.Method[Decision, Request] = "requests.spare"
+	Reject   rpc.Method[Decision, Request] = "requests.reject"
+	Cancel   rpc.Method[Decision, Request] = "requests.cancel"
+	Extend   rpc.Method[Decision, Request] = "requests.extend"
+	Pick     rpc.Method[Decision, Request] = "requests.pick"
+	Identify rpc.Method[Decision, Request] = "requests.identify"
 
 	AddHold          rpc.Method[Restricting, Restriction]         = "requests.add-hold"
 	ReleaseHold      rpc.Method[Release, Restriction]             = "requests.release-hold"
@@ -40,6 +41,10 @@ type Decision struct {
 	Reason  string `json:"reason"`
 	// Candidate is, for Pick, an entity of the candidate who is meant.
 	Candidate journal.Entity `json:"candidate,omitzero"`
+	// Method is, for Identify, how the person's identity was checked.
+	Method string `json:"method,omitempty"`
+	// Explanation is, for Reject and Extend, what the person is told of why.
+	Explanation string `json:"explanation,omitempty"`
 }
 
 // Restricting names the person to hold, deactivate or reactivate.

@@ -23,7 +23,7 @@ func RetryParked(service string) rpc.Method[string, Retried] {
 func init() {
 	for _, question := range []interface{ Repeatable() }{
 		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
-		PlanErasure, PlanExcision, DescribeCandidates, Resolve, GetRows, Verify, GetReceipt, GetReceiptKey, ListBackups,
+		PlanErasure, PlanExcision, DescribeCandidates, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
 	} {
 		question.Repeatable()
 	}

@@ -42,7 +42,7 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 		},
 	}
 	addReasonFlag(cmd, &reason, true)
-	if name == "approve" || name == "spare" || name == "pick" || name == "accept" {
+	if name == "approve" || name == "spare" || name == "pick" || name == "accept" || name == "identify" {
 		addWaitFlag(cmd, &wait)
 	}
 	return cmd
@@ -54,16 +54,40 @@ func (a *app) decisionCommands() []*cobra.Command {
 			return a.Fleet.Decide(ctx, request, name, reason)
 		})
 	}
+	explained := func(name, short, reason, explanation string) *cobra.Command {
+		var tell string
+		cmd := a.decisionCommand(name, short, `--reason "`+reason+`" --tell "`+explanation+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
+			body := map[string]string{"reason": reason}
+			if tell != "" {
+				body["explanation"] = tell
+			}
+			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/"+name, body)
+		})
+		cmd.Flags().Var(command.Text(&tell), "tell", "the `TEXT` that explains it to the person, who never sees the reason")
+		return cmd
+	}
 	return []*cobra.Command{
+		a.identifyCommand(),
 		plain("approve", "Approve a request that is under review, or the loss of its shared and unclear records", "identity confirmed"),
 		plain("spare", "Let a held request go on, and leave its shared and unclear records to the others", "the account stays with its other holder"),
-		plain("reject", "Refuse a request that has not begun erasing", "identity not confirmed"),
+		explained("reject", "Refuse a request that has not begun erasing", "identity not confirmed", "We could not confirm that the request came from you."),
 		plain("cancel", "Withdraw a request that has not begun erasing, and show the person again", "asked in error"),
 		a.candidatesCommand(),
 		a.pickCommand(),
 		plain("accept", "Let a stalled request end, with a locked object or a value that cannot be excised as an exception", "retention is required by law"),
-		plain("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search"),
+		explained("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search", "We have many systems to search."),
 	}
+}
+
+func (a *app) identifyCommand() *cobra.Command {
+	var method string
+	cmd := a.decisionCommand("identify", "Record how the person's identity was checked", `--method call-back --reason "rang the number on file"`,
+		func(ctx context.Context, request, reason string) (api.Request, error) {
+			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/identify", map[string]string{"reason": reason, "method": method})
+		})
+	cmd.Flags().Var(command.Text(&method), "method", "the `METHOD`, one of policy.identity_check.methods")
+	cobra.CheckErr(cmd.MarkFlagRequired("method"))
+	return cmd
 }
 
 func (a *app) candidatesCommand() *cobra.Command {

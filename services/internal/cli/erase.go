@@ -22,6 +22,7 @@ JSON lines. All of it is checked before anything is submitted. The same people,
 however they are saved, make no second request.`,
 		Example: `  expunge erase --id email=someone@example.com --wait
   expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
+  expunge erase --id customer-id=7 --asked "3 May 2024" --identity-check call-back
   expunge erase --file people.csv --yes --wait
   expunge erase --file export.xlsx --column "email=Contact address" --dry-run`,
 		PreRunE: a.Connect,
@@ -41,13 +42,17 @@ however they are saved, make no second request.`,
 				return command.Usagef("--file - needs --yes, since standard input cannot also answer the question")
 			}
 			file.Regulation, file.Action = s.Regulation, s.Action
+			file.Asked, file.IdentityCheck, file.Language = s.Asked, s.IdentityCheck, s.Language
 			return a.eraseList(cmd.Context(), file, m)
 		},
 	}
 	command.AddIDFlag(cmd, &s.Identifiers)
 	file.addFlags(cmd)
 	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
-	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is told of the erasure")
+	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is answered")
+	addLanguageFlag(cmd, &s.Language)
+	cmd.Flags().Var(instant(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
+	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 	addActionFlag(cmd, &s.Action)
 	m.addFlags(cmd, &s.Key)
 	return cmd

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -71,9 +72,9 @@ func (a *app) readList(ctx context.Context, f listFile) (none list.List, err err
 		faults = append(faults, f.place(fault.Line)+": "+fault.Reason)
 	}
 	// The identifiers were checked by the fleet's rules. One row stands for all that ask alike.
-	checked := map[[2]string]bool{}
+	checked := map[[4]string]bool{}
 	for _, row := range people.Rows {
-		if asks := [2]string{row.Submission.Action, row.Submission.Regulation}; !checked[asks] && faults == nil {
+		if asks := [4]string{row.Submission.Action, row.Submission.Regulation, row.Submission.IdentityCheck, fmt.Sprint(row.Submission.Asked.After(time.Now()), row.Submission.Asked.Year())}; !checked[asks] && faults == nil {
 			checked[asks] = true
 			if err := a.Fleet.Check(ctx, row.Submission); client.BadInput(err) {
 				faults = append(faults, f.place(row.Line)+": "+err.Error())

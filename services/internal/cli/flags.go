@@ -60,3 +60,7 @@ func addConfigFlag(cmd *cobra.Command, target *string) {
 	*target = cmp.Or(os.Getenv("EXPUNGE_CONFIG"), "expunge.yaml")
 	cmd.Flags().Var(command.Text(target), "config", "the configuration `FILE` (EXPUNGE_CONFIG, default expunge.yaml)")
 }
+
+func addLanguageFlag(cmd *cobra.Command, target *string) {
+	cmd.Flags().Var(command.Text(target), "language", "the `LANGUAGE` in which the person is answered, such as en, pt or es")
+}

@@ -104,6 +104,8 @@ type Audit struct {
 type Policy struct {
 	// Review says whether a person must approve each request; default ReviewAuto.
 	Review Review `yaml:"review"`
+	// IdentityCheck says how the identity of whoever asks is checked, and whether it must be.
+	IdentityCheck IdentityCheck `yaml:"identity_check"`
 	// RecoveryWindow is how long a request can still be cancelled; default 0s.
 	RecoveryWindow time.Duration `yaml:"recovery_window"`
 	// LegalCheck, if it has a URL, is asked before each erasure.

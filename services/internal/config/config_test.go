@@ -69,13 +69,15 @@ func expectEqual(t *testing.T, got, want any) {
 
 func settings(c *config.Config) []any { return []any{c.Segments, c.Cache, c.Excisor, c.Policy} }
 
+var usualChecks = config.IdentityCheck{Methods: []string{"signed-in", "email-link", "call-back", "document", "in-person"}}
+
 func TestDefaultsAreFilledIn(t *testing.T) {
 	c := parse(t, base+profiles+"cache:\n")
 	expectEqual(t, settings(c), []any{
 		config.Segments{MaxDatoms: 50_000, Interval: 5 * time.Second},
 		config.Cache{PartDatoms: 50_000},
 		config.Excisor{BatchDatoms: 4_000, SyncTimeout: 10 * time.Minute},
-		config.Policy{Review: config.ReviewAuto},
+		config.Policy{IdentityCheck: usualChecks, Review: config.ReviewAuto},
 	})
 	want := config.Dataset{
 		Name: "profiles", Database: "customers", Key: "customer/id", Attributes: []string{"customer/name"},
@@ -100,7 +102,7 @@ policy: {review: manual, recovery_window: 0}
 		config.Segments{MaxDatoms: 1000, Interval: 250 * time.Millisecond},
 		config.Cache{BatchWindow: 168 * time.Hour, PartDatoms: 1000},
 		config.Excisor{BatchDatoms: 10, SyncTimeout: 90 * time.Minute},
-		config.Policy{Review: config.ReviewManual},
+		config.Policy{IdentityCheck: usualChecks, Review: config.ReviewManual},
 	})
 }
 

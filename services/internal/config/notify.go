@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/format/letter"
 )
 
 // Notify says who hears of an erasure. Nothing is sent to anyone else.
@@ -16,6 +18,13 @@ type Notify struct {
 	SMTP    SMTP    `yaml:"smtp"`
 	Parties []Party `yaml:"parties"`
 	Confirm Confirm `yaml:"confirm"`
+	// Language is that of a request that names none; default en.
+	Language string `yaml:"language"`
+	// Templates is a folder of files that replace the built-in messages. It is
+	// looked for relative to the configuration.
+	Templates string `yaml:"templates"`
+
+	letters letter.Set
 }
 
 // Party is a third party that is told of each erasure, by Email or by Webhook.
@@ -27,6 +36,8 @@ type Party struct {
 	Webhook Webhook `yaml:"webhook"`
 	// Identifiers lists the only kinds of identifier that it is given.
 	Identifiers []string `yaml:"identifiers"`
+	// Language is that of its mail; default en.
+	Language string `yaml:"language"`
 }
 
 // Confirm configures the mail to the person.
@@ -86,6 +97,7 @@ func finishNotify(c *Config, r *report) {
 		finishParty(p, slices.Sorted(maps.Keys(c.Catalog.Identifiers)), path, r)
 	}
 	finishConfirm(&n.Confirm, r)
+	finishTemplates(n, r)
 	if _, given := r.places["notify.smtp"]; given {
 		finishSMTP(&n.SMTP, "notify.smtp", r)
 	} else if mails {

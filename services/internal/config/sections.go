@@ -36,6 +36,7 @@ var sections = []func(*Config, *report){
 	finishPolicy,
 	finishDeadlines,
 	finishTriggers,
+	finishIdentityCheck,
 	finishNotify,
 	finishOpenDSR,
 	finishAccess,

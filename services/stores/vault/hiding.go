@@ -42,7 +42,7 @@ func newOpenRequests(env boot.Env) *openRequests {
 }
 
 func (o *openRequests) changed(r ledger.Request) {
-	if r.State.Ended() || r.Planned == 0 || r.AdHoc != nil {
+	if r.State.Ended() || r.Planned == 0 || r.AdHoc != nil || r.NeedsIdentity {
 		delete(o.byID, r.ID)
 		return
 	}

@@ -100,14 +100,17 @@ func (r *reader) submission(object json.RawMessage) (s api.Submission, err error
 }
 
 func readSettings(members []jsonpath.Member, s *api.Submission) error {
-	unread := map[string]any{"key": &s.Key, "identifiers": new(json.RawMessage), "regulation": &s.Regulation, "action": &s.Action}
+	unread := map[string]any{"key": &s.Key, "identifiers": new(json.RawMessage), "regulation": &s.Regulation, "action": &s.Action, "asked": &s.Asked, "identity_check": &s.IdentityCheck}
 	for _, f := range members {
 		target, known := unread[f.Name]
 		if !known {
-			return errors.New("a field is unknown or repeated; a submission has key, identifiers, regulation and action, once each")
+			return errors.New("a field is unknown or repeated; a submission has key, identifiers, regulation, action, asked and identity_check, once each")
 		}
-		if delete(unread, f.Name); json.Unmarshal(f.Value, target) != nil {
-			return errors.New("key, regulation and action must be strings")
+		delete(unread, f.Name)
+		if err := json.Unmarshal(f.Value, target); err != nil && f.Name == "asked" {
+			return errors.New("asked must be a time such as 2024-05-01T12:00:00Z")
+		} else if err != nil {
+			return errors.New("key, regulation, action and identity_check must be strings")
 		}
 	}
 	return nil

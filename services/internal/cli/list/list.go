@@ -11,6 +11,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -32,8 +33,9 @@ type Options struct {
 	Sheet   string
 	// Key names the list. Without one, the people in it do.
 	Key string
-	// Regulation and Action are for the rows that give none.
-	Regulation, Action string
+	// These are for the rows that give none.
+	Regulation, Action, IdentityCheck, Language string
+	Asked                                       time.Time
 }
 
 // Choice gives a kind to the column with a header, or failing that with a letter.
@@ -154,6 +156,7 @@ func (r *reader) add(line int, s api.Submission) (fault *Fault) {
 		return refuse(line, "the key is longer than %d bytes", api.MaxValueBytes)
 	}
 	s.Regulation, s.Action = cmp.Or(s.Regulation, r.Regulation), cmp.Or(s.Action, r.Action)
+	s.Asked, s.IdentityCheck, s.Language = cmp.Or(s.Asked, r.Asked), cmp.Or(s.IdentityCheck, r.IdentityCheck), cmp.Or(s.Language, r.Language)
 	if r.Rows = append(r.Rows, Row{line, s}); len(r.Rows) > maxRows {
 		return refuse(line, "the list has more than the limit of %d rows; split it", maxRows)
 	}

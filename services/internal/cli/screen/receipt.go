@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/format/letter"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
@@ -13,8 +14,14 @@ var remainderEnds = map[receipt.Until]string{receipt.Permanent: "for good", rece
 
 // Receipt prints a receipt for people. Only its JSON can be checked.
 func (w *Writer) Receipt(r receipt.Receipt) {
-	w.Line("Receipt for request %s: %s", r.Request, cmp.Or(r.Action, "an ad hoc excision"))
-	w.Line("Received %s, verified gone %s.", Time(r.Received), Time(r.Verified))
+	if r.Kind == receipt.Search {
+		w.Line("Statement of where was searched for request %s: %s", r.Request, r.Action)
+		w.Line("Received %s, searched %s. Nothing was found to remove, nor by a new look at %s.", Time(r.Received), Time(r.Searched), Time(r.Verified))
+	} else {
+		w.Line("Receipt for request %s: %s", r.Request, cmp.Or(r.Action, "an ad hoc excision"))
+		w.Line("Received %s, verified gone %s.", Time(r.Received), Time(r.Verified))
+	}
+	w.asked(r.Asked, r.Received, r.IdentityCheck)
 	if r.Catalog != "" {
 		w.Line("It covers catalog %s.", r.Catalog)
 	}
@@ -41,7 +48,11 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		}
 	}
 	for _, s := range r.Stores {
-		w.Line("\n%s: gone %s  %s %s  %s", s.Store, Time(s.Gone), cmp.Or(s.Assurance, store.Verified), Time(s.Verified), removedFrom(s))
+		gone := "gone " + Time(s.Gone) + "  "
+		if s.Gone.IsZero() {
+			gone = ""
+		}
+		w.Line("\n%s: %s%s %s  %s", s.Store, gone, cmp.Or(s.Assurance, store.Verified), Time(s.Verified), removedFrom(s))
 	}
 	w.Line("\nSpared: %s as someone else's, %s under hold.", Count(r.Spared.SomeoneElses, "record"), Count(r.Spared.UnderHold, "entity"))
 	w.Line("What remains:")
@@ -51,8 +62,19 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		}
 		w.Line("  %s, %s: %s", left.Store, cmp.Or(remainderEnds[left.Until], "until "+string(left.Until)), left.What)
 	}
+	for _, s := range r.Stays {
+		w.Line("  %s, for good, since the action does not cover them: %s", s.Store, cmp.Or(strings.Join(s.Fields, ", "), "the other fields of the person's records"))
+	}
 	w.Line("\nAudit record: block %d, %s", r.Audit.Block, r.Audit.Hash)
 	w.Line("Signed %s by %s key %s. Use --json for the copy that can be checked.", Time(r.Issued), r.Algorithm, r.KeyID)
+}
+
+// Letter prints a message as its reader gets it.
+func (w *Writer) Letter(l letter.Letter) {
+	w.Line("%s\n", l.Subject)
+	for line := range strings.Lines(l.Body) {
+		w.Line("%s", line)
+	}
 }
 
 func receiptDeadline(r receipt.Receipt) string {
@@ -63,7 +85,7 @@ func receiptDeadline(r receipt.Receipt) string {
 	if r.Extended {
 		text += " after an extension"
 	}
-	if r.Verified.After(r.Deadline) {
+	if cmp.Or(r.Searched, r.Verified).After(r.Deadline) {
 		return text + ": missed"
 	}
 	return text + ": met"

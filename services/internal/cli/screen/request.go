@@ -32,6 +32,7 @@ func Due(r api.Request) string {
 func (w *Writer) Request(r api.Request) {
 	w.Outcome(r)
 	w.Line("Received %s, updated %s.", Time(r.Received), Time(r.Updated))
+	w.asked(r.Asked, r.Received, r.IdentityCheck)
 	if r.Regulation != "" {
 		w.Line("Regulation: %s, due by %s. %s", r.Regulation, Time(r.Deadline), strings.ToUpper(string(r.Urgency)))
 	}
@@ -52,6 +53,15 @@ func (w *Writer) Request(r api.Request) {
 	}
 	for _, s := range r.Stages {
 		w.stage(s, databaseWidth(r))
+	}
+}
+
+func (w *Writer) asked(asked, received time.Time, identityCheck string) {
+	if !asked.IsZero() && Time(asked) != Time(received) {
+		w.Line("The person asked %s.", Time(asked))
+	}
+	if identityCheck != "" {
+		w.Line("Their identity was checked: %s.", identityCheck)
 	}
 }
 

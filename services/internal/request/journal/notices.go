@@ -21,6 +21,7 @@ type Delivery struct {
 	ID        string        `json:"id"`
 	Recipient string        `json:"recipient" enum:"party,person"`
 	Party     string        `json:"party,omitempty"`
+	Answer    string        `json:"answer,omitempty" doc:"What the person was told, unless it was of their erasure: extended, not-found, rejected or cancelled."`
 	Channel   string        `json:"channel" enum:"email,webhook"`
 	Kinds     []string      `json:"kinds,omitempty"` // of the identifiers that it holds
 	State     DeliveryState `json:"state" enum:"failing,delivered,skipped,refused,abandoned"`

@@ -30,7 +30,21 @@ func (j Journal) RecordReceipt(ctx context.Context, request string, signed json.
 
 // SigningKey returns the sealed key that signs receipts, or blob.ErrNotFound.
 func (j Journal) SigningKey(ctx context.Context) ([]byte, error) {
-	return stored.Get[[]byte](ctx, j.Store, SigningKeyKey)
+	return stored.Get[rotatedKey](ctx, j.Store, SigningKeyKey)
+}
+
+// rotatedKey is that record once it has been replaced. It then seals more than a key, which an earlier release cannot read.
+type rotatedKey []byte
+
+func (rotatedKey) StoredFormat() int { return 2 }
+
+// ReplaceSigningKey changes that key by compare-and-set.
+func (j Journal) ReplaceSigningKey(ctx context.Context, replace func(sealed []byte) ([]byte, error)) error {
+	_, err := stored.Update(ctx, j.Store, SigningKeyKey, func(key *rotatedKey, _ bool) (err error) {
+		*key, err = replace(*key)
+		return err
+	})
+	return err
 }
 
 // RecordSigningKey stores that key unless there is one, and returns the one that stands.

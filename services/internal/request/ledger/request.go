@@ -35,7 +35,7 @@ func (s State) Undecided() bool { return s == Pending || s == Held }
 // Authorised reports whether the request is past the point of no return.
 func (s State) Authorised() bool { return s == Erasing || s == Erased || s == Completed }
 
-// Closed reports whether no step is left, so that the request's key can go.
+// Closed reports whether no step is left, but perhaps to answer the person.
 func (s State) Closed() bool { return s.Ended() && s != Erased }
 
 // Ended reports whether nothing more will be removed for the request.
@@ -59,6 +59,12 @@ type Request struct {
 	Sealed []byte `json:"sealed,omitempty"`
 	// Reply holds what its intake channel needs to report back, under ReplyKey.
 	Reply []byte `json:"reply,omitempty"`
+	// Asked is when the person asked, if that was before it was received.
+	Asked    time.Time `json:"asked,omitzero"`
+	Identity Identity  `json:"identity,omitzero"`
+	// Language is the one in which the person is answered, and Owed the answers that have yet to go out.
+	Language string   `json:"language,omitempty"`
+	Owed     []Answer `json:"owed,omitempty"`
 	// Due is the legal clock. It is empty if no regulation applies.
 	Due deadline.Due `json:"due,omitzero"`
 	// Hashes are the keyed hashes of the identifiers, as given and as learned.
@@ -183,6 +189,9 @@ type Gates struct {
 	// Wake is when that gate is looked at again, unless something opens it sooner.
 	Wake time.Time `json:"wake,omitzero"`
 
+	// NeedsIdentity means that nothing may be hidden or erased until a check of identity is recorded.
+	NeedsIdentity bool `json:"needs_identity,omitempty"`
+
 	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
 	NeedsReview  bool      `json:"needs_review,omitempty"`
 	Chosen       []Entity  `json:"chosen,omitempty"`   // the candidate that an operator picked
@@ -209,6 +218,7 @@ type Gate string
 
 // The gates, in the order in which they are passed.
 const (
+	IdentityCheck  Gate = "identity-check"
 	Ambiguous      Gate = "ambiguous"
 	LegalHold      Gate = "hold"
 	InDoubt        Gate = "record-in-doubt"
@@ -259,7 +269,7 @@ type Outbox struct {
 // HasPending reports whether the outbox holds anything.
 func (r Request) HasPending() bool {
 	return r.StepSent < r.Step || r.Told < len(r.Trail) || r.ToldState != r.State || !r.Announced.Equal(r.Hidden) ||
-		r.State.Closed() && r.Sealed != nil
+		r.Spent() && r.Sealed != nil
 }
 
 // KeyName names the request's own key in the keyring.

@@ -9,6 +9,15 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
+// How some remainders begin. [Remainder.Sort] knows those of earlier receipts by the same words.
+const (
+	undetermined = "records that may be the person's or someone else's, since nobody can tell whose they are"
+	unlinked     = "shared records, which stay for their other parties without the person's own part"
+	notSearched  = "whatever it has of the person, since it was not searched: "
+)
+
+const journalStore = "journal"
+
 // ToSecond drops the fraction, which tools that read JSON dates do not all keep.
 func ToSecond(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
 
@@ -25,10 +34,10 @@ func Cleared(name string, stage ledger.Stage, verified time.Time) Store {
 // LeftBehind lists a store's records that stay though they are, or may be, partly the person's.
 func LeftBehind(name string, left person.Left) (remains []Remainder) {
 	if n := left.Undetermined; n > 0 {
-		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("records that may be the person's or someone else's, since nobody can tell whose they are (%d)", n), Until: Permanent})
+		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("%s (%d)", undetermined, n), Until: Permanent})
 	}
 	if n := left.Unlinked; n > 0 {
-		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("shared records, which stay for their other parties without the person's own part (%d)", n), Until: Permanent})
+		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("%s (%d)", unlinked, n), Until: Permanent})
 	}
 	return remains
 }

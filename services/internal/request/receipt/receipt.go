@@ -12,15 +12,19 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
-// Format is the version of the receipts that this release writes.
-const Format = 1
+// The versions that this release writes. A statement of where was searched has its own,
+// so that no earlier release takes it for the proof of an erasure.
+const (
+	Format       = 1
+	SearchFormat = 2
+)
 
 // Receipt holds ids, names from the configuration and the schema, counts and
 // times. Its numbers are all whole and below 2^53, so any JSON tool keeps them.
 type Receipt struct {
 	Format  int    `json:"format"`
 	Request string `json:"request"`
-	Kind    Kind   `json:"kind" enum:"erasure,excision"`
+	Kind    Kind   `json:"kind" enum:"erasure,excision,search"`
 	Action  string `json:"action,omitempty"`
 	// Narrow means that the action took only its tags, and that the person stays.
 	Narrow bool `json:"narrow,omitempty"`
@@ -33,9 +37,14 @@ type Receipt struct {
 	Regulation string    `json:"regulation,omitempty"`
 	Deadline   time.Time `json:"deadline,omitzero"`
 	Extended   bool      `json:"extended,omitempty"`
-	Received   time.Time `json:"received"`
-	Verified   time.Time `json:"verified"`
-	Issued     time.Time `json:"issued"`
+	// Asked is when the person asked, and IdentityCheck how it was checked that they did.
+	Asked         time.Time `json:"asked,omitzero"`
+	IdentityCheck string    `json:"identity_check,omitempty"`
+	Received      time.Time `json:"received"`
+	// Searched is when a request that found nothing was planned.
+	Searched time.Time `json:"searched,omitzero"`
+	Verified time.Time `json:"verified"`
+	Issued   time.Time `json:"issued"`
 
 	// Databases has every database that was searched.
 	Databases []Database `json:"databases"`
@@ -46,6 +55,8 @@ type Receipt struct {
 	Remains []Remainder       `json:"remains"`
 	// Retained is what the law requires. It goes when its time is up, with a receipt that Follows this one.
 	Retained ledger.Retention `json:"retained,omitempty"`
+	// Stays names what the action does not cover of the records that are the person's.
+	Stays []Stay `json:"stays,omitempty"`
 	// Audit was the audit record's newest link when the receipt was issued.
 	Audit audit.Link `json:"audit"`
 
@@ -61,6 +72,7 @@ type Kind string
 const (
 	Erasure  Kind = "erasure"  // of a person
 	Excision Kind = "excision" // ad hoc
+	Search   Kind = "search"   // for a person, of whom nothing was found
 )
 
 // Database is what went from one database and its copies.
@@ -88,7 +100,7 @@ type Store struct {
 	// Left counts its records that concern the person, and stay.
 	person.Left
 	// Gone is a time by which the bytes were gone.
-	Gone     time.Time `json:"gone"`
+	Gone     time.Time `json:"gone,omitzero"`
 	Verified time.Time `json:"verified"`
 }
 
@@ -99,6 +111,13 @@ type Spared struct {
 	// Undetermined may be the person's, and nobody can tell. Unlinked are shared, and lost the person's part.
 	Undetermined int `json:"undetermined,omitempty"`
 	Unlinked     int `json:"unlinked,omitempty"`
+}
+
+// Stay is the attributes or fields that the person's records keep in one database or store.
+type Stay struct {
+	Store string `json:"store"`
+	// Fields is empty if their names are not known.
+	Fields []string `json:"fields,omitempty"`
 }
 
 // Remainder is something that the erasure has not removed.

@@ -61,11 +61,11 @@ func TestFilesThatWereOnlySavedAgainStillVerify(t *testing.T) {
 		"UTF-16LE, no BOM": utf16(unicode.LittleEndian, unicode.IgnoreBOM),
 		"UTF-16BE, no BOM": utf16(unicode.BigEndian, unicode.IgnoreBOM),
 	} {
-		key, err := ParseKey([]byte(save(must(EncodeKey(public)))))
+		key, err := ParseKeys([]byte(save(must(EncodeKey(public)))))
 		if err != nil {
 			t.Fatalf("%s: the key: %v", name, err)
 		}
-		if r, err := Verify([]byte(save(indented.String())), key); err != nil || r.Request != "r" {
+		if r, err := Verify([]byte(save(indented.String())), key...); err != nil || r.Request != "r" {
 			t.Errorf("%s: %+v, %v", name, r, err)
 		}
 	}
@@ -115,7 +115,7 @@ func TestReplicasAgreeOnOneKeyThatIsNeverStoredBareOrReplaced(t *testing.T) {
 	made := make([]ed25519.PrivateKey, 8)
 	var racing sync.WaitGroup
 	for i := range made {
-		racing.Go(func() { made[i] = must(SigningKey(t.Context(), keys, j)) })
+		racing.Go(func() { made[i] = must(LoadKeys(t.Context(), keys, j)).Signing() })
 	}
 	racing.Wait()
 	for _, key := range made {
@@ -131,7 +131,7 @@ func TestReplicasAgreeOnOneKeyThatIsNeverStoredBareOrReplaced(t *testing.T) {
 	if err := keys.Destroy(t.Context(), keyName); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := SigningKey(t.Context(), keys, j); err == nil {
+	if _, err := LoadKeys(t.Context(), keys, j); err == nil {
 		t.Error("a key that cannot be unsealed was replaced")
 	}
 }

@@ -66,7 +66,7 @@ func resumed(r ledger.Request, round, told int) ledger.Request {
 		r.State, r.Round = ledger.Pending, max(r.Round, round)+1
 		r.Planning, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Planning{}, "", time.Time{}, nil, nil
 		r.NeedsReview = r.NeedsReview || told > len(r.Trail) // the copy is stale, and may lack a cancellation
-	case r.State.Closed() && !r.Working():
+	case r.Spent() && !r.Working():
 		r.StepSent, r.ToldState = r.Step, r.State
 	}
 	return r

@@ -44,7 +44,7 @@ func control(f *fleet) {
 		usesKeys("requests").makesKeys("receipts")
 
 	f.role("notifier").
-		emits(event.Notified{}).
+		emits(event.Notified{}, event.Answered{}).
 		reads(s.Journal, "requests/*", "opendsr/*").
 		records(s.Journal, "requests/*/notices.json", "requests/*/callbacks.json", "opendsr/signers/*").
 		usesKeys("requests").ownsKeys("replies").makesKeys("opendsr")

@@ -109,13 +109,22 @@ func (e *eraser) findAgain(ctx context.Context, x snapshot.Erasure) error {
 	case !same && len(x.Plan.People) > 0:
 		e.Warn("someone in the snapshot has an identifier of request %s, and may be another person: they were left, so look at them", x.ID)
 	case !x.State.Authorised() || asked || len(answer.Candidates)+len(holds) > 0 || len(e.Done.Databases) > 0:
-		e.again = append(e.again, api.Submission{Identifiers: ids, Action: x.Action, Regulation: x.Regulation})
+		e.again = append(e.again, e.askAgain(x, ids))
 	default:
 		e.applied[x.ID] = true
 		e.askForLearned(x, answer)
 		return e.exciseFound(ctx, answer, slices.Concat(x.Plan.Spared, x.Plan.Undetermined))
 	}
 	return nil
+}
+
+// askAgain returns a new submission for an earlier request's person, whose identity need not be checked twice.
+func (e *eraser) askAgain(x snapshot.Erasure, ids api.Identifiers) api.Submission {
+	again := api.Submission{Identifiers: ids, Action: x.Action, Regulation: x.Regulation}
+	if slices.Contains(e.Config.Policy.IdentityCheck.Methods, x.Identity.Method) {
+		again.IdentityCheck = x.Identity.Method
+	}
+	return again
 }
 
 // askForLearned has series and documents searched by the identifiers that only
@@ -137,7 +146,7 @@ func (e *eraser) askForLearned(x snapshot.Erasure, answer resolve.Answer) {
 		learned = api.IdentifiersOf(learned.List(), slices.DeleteFunc(answer.Standing(), func(id person.Identifier) bool {
 			return e.Config.Catalog.Identifiers[id.Kind].IsPlaceholder(id.Value)
 		}))
-		e.again = append(e.again, api.Submission{Identifiers: learned, Action: x.Action, Regulation: x.Regulation})
+		e.again = append(e.again, e.askAgain(x, learned))
 	}
 }
 

@@ -30,6 +30,14 @@ func (s service) Describe(ctx context.Context, e runner.Erasure, verified time.T
 			maps.DeleteFunc(database.AttributeIDs, func(name string, _ int64) bool { return !slices.Contains(database.Attributes, name) })
 			database.Stores = storesCleared(e.Request, name, removal, r.Verified)
 		}
+		if e.Request.AdHoc == nil {
+			staying, err := s.staying(ctx, e.Plan, name)
+			if err != nil {
+				return err
+			} else if len(staying) > 0 {
+				r.Stays = append(r.Stays, receipt.Stay{Store: name, Fields: staying})
+			}
+		}
 		r.Databases = append(r.Databases, database)
 	}
 	remains := func(what string, until receipt.Until) {
