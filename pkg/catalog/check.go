@@ -55,7 +55,7 @@ type checker struct {
 
 const (
 	nameRule = "use 1 to 64 letters, digits, - and _"
-	matches  = "exact, uuid, integer, email, phone, cpf, cnpj or digits"
+	matches  = "exact, uuid, integer, email, phone, cpf, cnpj, digits or tuple"
 )
 
 func (k *checker) name(path, what, name string, names spellings) {

@@ -31,6 +31,7 @@ const (
 	Digits  Match = "digits"  // ignores punctuation; leading zeros count
 	Phone   Match = "phone"   // with or without the country code of the identifier's region
 	CNPJ    Match = "cnpj"    // with or without letters; ignores punctuation and restores leading zeros
+	Tuple   Match = "tuple"   // an EDN vector; ignores the commas and spaces between its values
 )
 
 type rule struct {
@@ -54,6 +55,7 @@ var rules = map[Match]rule{
 	Digits:  {normalizeDigits, "digits and punctuation, with no letters or exponent", numeric},
 	Phone:   {func(text string) (string, bool) { return normalizePhone(text, "") }, "one phone number, with its area code", numeric},
 	CNPJ:    {normalizeCNPJ, "a CNPJ of 14 letters and digits, not all zeros", numeric},
+	Tuple:   {normalizeTuple, "2 to 8 values in square brackets, as in [2 \"a\"]", []datom.Type{datom.String, datom.Tuple}},
 }
 
 // String returns the rule's name.

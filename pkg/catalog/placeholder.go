@@ -65,6 +65,8 @@ func (id Identifier) IsPlaceholder(value string) bool {
 		return slices.Contains(blankBoxes, box)
 	case Exact:
 		return slices.Contains(blankTexts, value) || slices.Contains(blankUUIDs, value) || id.IsID() && slices.Contains(blankIDs, strings.ToLower(value))
+	case Tuple: // a composite whose parts are all missing
+		return !slices.ContainsFunc(strings.Fields(strings.Trim(value, "[]")), func(part string) bool { return part != "nil" && part != "null" })
 	case Phone:
 		value = nationalNumber(value)
 	}

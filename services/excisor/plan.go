@@ -250,12 +250,14 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, given, learne
 		for _, id := range given.List() {
 			hashes := api.Identifiers{id.Kind: {id.Value}}.AllHashes(c, s.Keys)
 			value, _ := c.Normalize(id.Kind, id.Value) // the question has it
-			if person.Set(r.Hashes).Has(hashes...) {
-				q.SharedBefore.Add(id.Kind, value)
-			}
-			if plan.Own.Has(hashes...) {
-				q.ErasedBefore.Add(id.Kind, value)
-				q.ErasedPeople = append(q.ErasedPeople, plan.People...)
+			for _, value := range c.Identifiers[id.Kind].Meanings(value) {
+				if person.Set(r.Hashes).Has(hashes...) {
+					q.SharedBefore.Add(id.Kind, value)
+				}
+				if plan.Own.Has(hashes...) {
+					q.ErasedBefore.Add(id.Kind, value)
+					q.ErasedPeople = append(q.ErasedPeople, plan.People...)
+				}
 			}
 		}
 	}

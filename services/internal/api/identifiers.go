@@ -129,7 +129,7 @@ func (ids Identifiers) AllHashes(c *catalog.Catalog, keys *keyring.Keyring) (has
 		value, ok := rule.Normalize(id.Value)
 		spellings := rule.Earlier(id.Value, value)
 		if ok {
-			spellings = append(spellings, value)
+			spellings = append(spellings, rule.Meanings(value)...)
 		}
 		hashes = append(hashes, Identifiers{id.Kind: spellings}.Hashes(keys)...)
 	}

@@ -3,7 +3,7 @@
 # `expunge init --live` drafts one from your schemas, and `expunge catalog audit` finds its gaps.
 
 # The kinds of value that name a person, as in `--id email=ana@example.com`.
-# `match` says which spellings are the same: exact, uuid, integer, email, phone, cpf, cnpj or digits.
+# `match` says which spellings are the same: exact, uuid, integer, email, phone, cpf, cnpj, digits or tuple.
 # An id that is neither a uuid nor a number, such as cus_123, needs `role: id`.
 identifiers:
   customer-id: {match: uuid}

@@ -33,7 +33,7 @@ func (s *Shard) screen(ctx context.Context, at *slot, people []api.Identifiers, 
 		seekers := map[string][]int{}
 		for i, ids := range people {
 			for n := 0; absent[i] && n < len(ids[at.kind]); n++ {
-				for _, value := range append(at.rule.Near(ids[at.kind][n]), ids[at.kind][n]) {
+				for _, value := range append(at.rule.Near(ids[at.kind][n]), at.rule.Meanings(ids[at.kind][n])...) {
 					seekers[value] = append(seekers[value], i)
 				}
 			}

@@ -73,11 +73,15 @@ func (v *View) newSearch(q Question) *search {
 // Resolve answers a question.
 func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err error) {
 	s := v.newSearch(q)
+	spellings, err := s.respell(ctx)
+	if err != nil {
+		return answer, err
+	}
 	asked := person.Question{
 		Earlier: q.Earlier.List(), Waited: q.Waited, SparedBefore: q.SparedBefore, SharedBefore: q.SharedBefore.List(),
 		ErasedPeople: q.ErasedPeople, Learned: q.learned,
 	}
-	asked.ErasedBefore = slices.DeleteFunc(q.ErasedBefore.List(), func(id person.Identifier) bool { return !q.Identifiers.Has(id.Kind, id.Value) })
+	asked.ErasedBefore = slices.DeleteFunc(q.ErasedBefore.List(), func(id person.Identifier) bool { return !s.Identifiers.Has(id.Kind, id.Value) })
 	if asked.Given, answer.Refusal, err = s.vet(ctx); err != nil {
 		return answer, err
 	}
@@ -88,6 +92,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err erro
 	if err != nil || len(answer.Candidates) > 0 {
 		return answer, err
 	}
+	s.keepSpellings(answer.Identity, spellings)
 	answer.Person = slices.DeleteFunc(slices.Clone(answer.People), func(e Entity) bool { return len(accounts(s.reader(e.Database).entities[e.ID])) > 1 })
 	j := s.newJudge(answer.Members(), answer.Person)
 	if err := j.keepCompany(ctx, answer.Identity); err != nil {

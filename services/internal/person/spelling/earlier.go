@@ -9,6 +9,7 @@ import (
 	"golang.org/x/net/idna"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/pkg/edn"
 )
 
 // earlierRules is how many rules may have read a kind before: the first version of
@@ -29,13 +30,16 @@ func (r Rule) Under(generation int, text string) (string, bool) {
 	if r.Match == catalog.Phone || r.Match == catalog.CNPJ {
 		return [earlierRules]catalog.Match{catalog.Digits, catalog.Exact}[generation].Normalize(text)
 	}
+	if r.Match == catalog.Tuple {
+		return catalog.Exact.Normalize(text)
+	}
 	return r.Match.Normalize(text)
 }
 
 // Earlier returns the other spellings under which keyed hashes may remember a text
 // that reads as value: what earlier rules made of it, and of the value's usual forms.
 func (r Rule) Earlier(text, value string) (spellings []string) {
-	if text == value && r.Match != catalog.Phone && (r.Match != catalog.Email || !strings.ContainsFunc(value, func(c rune) bool { return c > '~' })) {
+	if text == value && r.Match != catalog.Phone && r.Match != catalog.Tuple && (r.Match != catalog.Email || !strings.ContainsFunc(value, func(c rune) bool { return c > '~' })) {
 		return nil
 	}
 	for generation := range earlierRules {
@@ -54,12 +58,24 @@ func (r Rule) usualForms(value string) []string {
 	case value == "":
 	case r.Match == catalog.Phone:
 		return dialled(value, r.Region)
+	case r.Match == catalog.Tuple:
+		return withCommas(value)
 	case r.Match == catalog.Email:
 		if domain, err := idna.Lookup.ToASCII(value[at:]); err == nil {
 			return []string{value[:at] + domain}
 		}
 	}
 	return nil
+}
+
+// withCommas returns a tuple as people write it, and as JSON does.
+func withCommas(value string) []string {
+	tuple, _ := edn.Parse([]byte(value)) // the rule has read it
+	parts := make([]string, len(tuple.Items))
+	for i, item := range tuple.Items {
+		parts[i] = item.String()
+	}
+	return []string{"[" + strings.Join(parts, ", ") + "]", "[" + strings.Join(parts, ",") + "]"}
 }
 
 // dialled returns a number's digits with its country code and, at home, without.

@@ -157,4 +157,6 @@ func (r Reading) doubted() Reading { return Reading{Maybe: r.All(), Blank: r.Bla
 // one may be taken from where the catalog did not quite point.
 func (r Rule) SelfEvident() bool { return r.Match == catalog.Email || r.Match == catalog.UUID }
 
-func (r Rule) numeric() bool { return !r.SelfEvident() && r.Match != catalog.Exact }
+func (r Rule) numeric() bool {
+	return !r.SelfEvident() && r.Match != catalog.Exact && r.Match != catalog.Tuple
+}

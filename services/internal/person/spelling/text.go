@@ -28,6 +28,7 @@ var mentions = map[catalog.Match]*regexp.Regexp{
 	catalog.CNPJ:    regexp.MustCompile(`(?i)[0-9a-z]{2}\.?[0-9a-z]{3}\.?[0-9a-z]{3}/?[0-9a-z]{4}-?\d{2}`),
 	catalog.Phone:   regexp.MustCompile(`[+(]*\d[\d ().-]{5,}\d`),
 	catalog.Digits:  regexp.MustCompile(`[+(]*\d[\d ().-]{5,}\d`),
+	catalog.Tuple:   regexp.MustCompile(`\[[^\[\]]*\]`),
 	catalog.Exact:   regexp.MustCompile(`[^\s,;|]+`),
 }
 
