@@ -24,3 +24,12 @@ func (s *service) describe(ctx context.Context, candidates [][]journal.Entity) (
 	}
 	return out, nil
 }
+
+// unhash finds the identifiers that some digests stand for. It records nothing.
+func (s *service) unhash(ctx context.Context, digests []api.Digest) ([][]string, error) {
+	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
+	if err != nil {
+		return nil, err
+	}
+	return view.Unhash(ctx, digests)
+}

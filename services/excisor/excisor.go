@@ -35,6 +35,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
 		api.DescribeCandidates.Serve(s.describe),
+		api.Unhash.Serve(s.unhash),
 		worker.Every("note the catalog", time.Minute, s.keepPromise),
 		api.GiveUp.Serve(s.giveUp),
 		api.TryCatalog.Serve(s.tryCatalog),

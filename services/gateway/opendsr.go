@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"context"
 	"io"
 	"net/http"
 	"slices"
@@ -52,7 +53,7 @@ func (d dsrChannel) discover(request *http.Request) (opendsr.Discovery, error) {
 	} else if base == "" {
 		base = "http://" + request.Host
 	}
-	return opendsr.Discover(d.Config.OpenDSR, base+dsrCertificatePath), nil
+	return opendsr.Discover(d.Config, base+dsrCertificatePath), nil
 }
 
 func (d dsrChannel) certificate(w http.ResponseWriter, request *http.Request) error {
@@ -73,6 +74,12 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	if err != nil {
 		return none, err
 	}
+	// The terms have the hashes as they were sent, and one that is refused pins nothing.
+	terms := order.Terms(d.Config, d.Keys)
+	order, earlier, err := d.unhash(ctx, order)
+	if err != nil {
+		return none, err
+	}
 	arrival, err := order.Arrival()
 	if err != nil {
 		return none, err
@@ -80,13 +87,15 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	// The ledger compares only the identifiers of a repeat, so it would let another
 	// regulation or callback URL pass unheeded. The terms are pinned before the
 	// request is made, so that of two which race, the same one wins in both places.
-	terms := order.Terms(d.Config, d.Keys)
 	if first, err := d.Journal.PinOpenDSRTerms(ctx, d.Keys.Hash("opendsr-id", arrival.Submission.Key), terms[0]); err != nil {
 		return none, err
 	} else if !slices.Contains(terms, first) {
 		return none, errDSRChanged
 	}
-	submitted, err := api.Arrive.Call(ctx, d.Bus.Conn, arrival)
+	submitted := api.Submitted{Request: earlier}
+	if earlier.ID == "" {
+		submitted, err = api.Arrive.Call(ctx, d.Bus.Conn, arrival)
+	}
 	if err != nil {
 		return none, err
 	} else if submitted.Request.Origin != opendsr.Origin {
@@ -98,6 +107,20 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	}
 	reply.Signature, err = d.signer.Signature(ctx, reply)
 	return reply, err
+}
+
+// unhash puts identifiers in the place of an order's hashes. For a repeat it returns the earlier
+// request instead, since that may have erased the very values.
+func (d dsrChannel) unhash(ctx context.Context, order opendsr.Order) (_ opendsr.Order, earlier api.Request, err error) {
+	if len(order.Hashed) == 0 {
+		return order, earlier, nil
+	}
+	key, _ := opendsr.Key(order.ID)
+	if earlier, err = api.Status.Call(ctx, d.Bus.Conn, api.Watch{Request: key}); err == nil || rpc.KindOf(err) != rpc.NotFound {
+		return order, earlier, err
+	}
+	order, err = order.Unhashed(func(digests []api.Digest) ([][]string, error) { return api.Unhash.Call(ctx, d.Bus.Conn, digests) })
+	return order, api.Request{}, err
 }
 
 // find returns the request that the path names, if it came through this intake channel.

@@ -57,7 +57,7 @@ opendsr:
 	}
 	has(t, call(w, http.StatusOK, discovery, nil), object{
 		"processor_certificate": "https://dsr.example.com/privacy/opendsr/v2/certificate",
-		"supported_identities":  []object{{"identity_type": "controller_customer_id", "identity_format": "raw"}},
+		"supported_identities":  inEveryFormat("controller_customer_id"),
 	})
 	id, request := erasure(bo)
 	refused(w, http.StatusBadRequest, submit, request, "identity_type must be one of [controller_customer_id]")

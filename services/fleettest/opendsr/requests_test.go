@@ -27,7 +27,7 @@ func TestAPersonIsErasedWithNoConfiguration(t *testing.T) {
 	w := scenario.RunShop(t, "", 2)
 	has(t, call(w, http.StatusOK, discovery, nil), object{
 		"api_version": "2.0", "supported_subject_request_types": []string{"erasure"},
-		"supported_identities":  []object{{"identity_type": "email", "identity_format": "raw"}},
+		"supported_identities":  inEveryFormat("email"),
 		"processor_certificate": w.Endpoint.URL + "/opendsr/v2/certificate",
 	})
 	id, request := erasure(bo)
@@ -125,8 +125,8 @@ func TestWhatCannotBeUsedIsRefusedWithoutQuotingIt(t *testing.T) {
 		{"[1]: identity_type must be one of [email]", besides(identity("android_id", private))},
 		{"[1]: identity_type must be one of [email]", besides(identity(private, "email"))},
 		{"[1]: identity_value cannot be used", besides(identity("email", private))},
-		{"[1]: hashed identities are not supported", besides(with(identity("email", private), object{"identity_format": "sha256"}))},
-		{"[1]: identity_format must be raw", besides(with(identity("email", private), object{"identity_format": nil}))},
+		{"[1]: identity_value is no sha256 hash", besides(with(identity("email", private), object{"identity_format": "sha256"}))},
+		{"[1]: identity_format must be one of [raw md5 sha1 sha256]", besides(with(identity("email", private), object{"identity_format": nil}))},
 		{"identities in extensions", with(good, object{"extensions": object{"dsr.example.com": object{"identities": []string{private}}}})},
 		{"status_callback_urls[1] is not on the processor's allow-list", with(good, object{"status_callback_urls": []string{c.URL, c.URL + "/../" + private}})},
 	} {

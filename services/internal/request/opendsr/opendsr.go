@@ -71,10 +71,12 @@ type SupportedIdentity struct {
 }
 
 // Discover returns the discovery reply.
-func Discover(c config.OpenDSR, certificateURL string) Discovery {
+func Discover(c *config.Config, certificateURL string) Discovery {
 	d := Discovery{Version, []SupportedIdentity{}, []string{erasure}, certificateURL}
-	for _, name := range slices.Sorted(maps.Keys(c.Identities)) {
-		d.Identities = append(d.Identities, SupportedIdentity{name, raw})
+	for _, name := range slices.Sorted(maps.Keys(c.OpenDSR.Identities)) {
+		for _, format := range formats(&c.Catalog, c.OpenDSR.Identities[name]) {
+			d.Identities = append(d.Identities, SupportedIdentity{name, format})
+		}
 	}
 	return d
 }

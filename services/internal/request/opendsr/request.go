@@ -33,7 +33,7 @@ type SubjectRequest struct {
 type Identity struct {
 	Type   string `json:"identity_type"`
 	Value  string `json:"identity_value"`
-	Format string `json:"identity_format" enum:"raw"`
+	Format string `json:"identity_format" enum:"raw,md5,sha1,sha256"`
 }
 
 // Reply is what callbacks need. It is kept sealed, since a URL may name the person.
@@ -48,6 +48,7 @@ type Order struct {
 	Regulation  string
 	Asked       time.Time
 	Identifiers api.Identifiers // as they were spelt
+	Hashed      []Hashed
 }
 
 // Refusal lists what is wrong with a request. It quotes nothing that was sent.
@@ -87,7 +88,7 @@ func Read(c *config.Config, body []byte) (Order, error) {
 	if major, _, _ := strings.Cut(in.APIVersion, "."); in.APIVersion != "" && major != "2" {
 		faults.add("api_version must be %s", Version)
 	}
-	order.Identifiers = identifiers(c, in, &faults)
+	order.Identifiers, order.Hashed = identifiers(c, in, &faults)
 	order.URLs = callbackURLs(c.OpenDSR, in.CallbackURLs, &faults)
 	if len(faults) > 0 {
 		return Order{}, faults
@@ -97,30 +98,33 @@ func Read(c *config.Config, body []byte) (Order, error) {
 
 // identifiers refuses any identity that it cannot use. Going on without one
 // could report as completed a person of whom something is left.
-func identifiers(c *config.Config, in SubjectRequest, faults *Refusal) api.Identifiers {
+func identifiers(c *config.Config, in SubjectRequest, faults *Refusal) (all api.Identifiers, hashed []Hashed) {
 	if extensionHasIdentities(in, c.OpenDSR.Domain) {
 		faults.add("identities in extensions are not supported; put them in subject_identities")
 	}
 	if len(in.Identities) == 0 || len(in.Identities) > api.MaxIdentifiers {
 		faults.add("subject_identities is required, and must name one person by 1 to %d identities", api.MaxIdentifiers)
-		return nil
+		return nil, nil
 	}
-	all := api.Identifiers{}
+	all = api.Identifiers{}
 	for i, identity := range in.Identities {
 		kind, known := c.OpenDSR.Identities[identity.Type]
 		if !known {
 			faults.add("subject_identities[%d]: identity_type must be one of %v", i, slices.Sorted(maps.Keys(c.OpenDSR.Identities)))
-		} else if slices.Contains([]string{"sha1", "md5", "sha256"}, identity.Format) {
-			faults.add("subject_identities[%d]: hashed identities are not supported; send it with the identity_format raw", i)
+		} else if supported := formats(&c.Catalog, kind); !slices.Contains(supported, identity.Format) {
+			faults.add("subject_identities[%d]: identity_format must be one of %v", i, supported)
 		} else if identity.Format != raw {
-			faults.add("subject_identities[%d]: identity_format must be raw", i)
+			digest, ok := api.ReadDigest(kind, identity.Format, identity.Value)
+			if hashed = append(hashed, Hashed{digest, i}); !ok {
+				faults.add("subject_identities[%d]: identity_value is no %s hash in hex or base64", i, identity.Format)
+			}
 		} else if _, err := (api.Identifiers{kind: {identity.Value}}).Normalize(&c.Catalog); err != nil {
 			faults.add("subject_identities[%d]: identity_value cannot be used: %v", i, err)
 		} else {
 			all.Add(kind, identity.Value)
 		}
 	}
-	return all
+	return all, hashed
 }
 
 func extensionHasIdentities(in SubjectRequest, domain string) bool {
@@ -163,7 +167,7 @@ func (o Order) Arrival() (arrival api.Arrival, err error) {
 func (o Order) Terms(c *config.Config, keys *keyring.Keyring) (all []string) {
 	for _, ids := range o.Identifiers.Generations(&c.Catalog) {
 		head := []string{o.Regulation, o.Asked.UTC().Format(time.RFC3339Nano), strings.Join(ids.Hashes(keys), " ")}
-		all = append(all, keys.Hash("opendsr-terms", append(head, slices.Sorted(slices.Values(o.URLs))...)...))
+		all = append(all, keys.Hash("opendsr-terms", slices.Concat(head, slices.Sorted(slices.Values(o.URLs)), o.hashedTerms())...))
 	}
 	return all
 }
