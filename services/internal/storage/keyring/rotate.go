@@ -53,6 +53,9 @@ type Rotation struct {
 // others use the keyring. progress is told how many keys have been looked at.
 func Rotate(ctx context.Context, store blob.Store, master, previous Master, progress func(done int)) (Rotation, error) {
 	r := &rotation{Keyring: Keyring{store: store, master: master}, previous: previous, progress: progress}
+	if err := distinct(ctx, master, previous); err != nil {
+		return r.done, err
+	}
 	// The hashing key goes first and alone: if a master is wrong, nothing else is tried.
 	if err := r.rewrap(ctx, hashingObject); errors.Is(err, blob.ErrNotFound) {
 		return r.done, fmt.Errorf("there is no keyring to rotate: %s is missing", store.URL(hashingObject))
@@ -67,6 +70,20 @@ func Rotate(ctx context.Context, store blob.Store, master, previous Master, prog
 		err = errors.Join(fmt.Errorf("not every key was rewrapped (%d left), so keep the previous master key: %w", r.failed, r.firstFailure), err)
 	}
 	return r.done, err
+}
+
+// distinct refuses two names of one key, as with an alias that has yet to be moved. Every key
+// would count as rewrapped already, and be lost once the previous master key is retired.
+func distinct(ctx context.Context, master, previous Master) error {
+	const name = "rotation.probe"
+	wrapped, err := master.Wrap(ctx, name, newKey())
+	if err != nil {
+		return fmt.Errorf("the new master key does not wrap: %w", err)
+	}
+	if _, err := previous.Unwrap(ctx, name, wrapped); err == nil {
+		return errors.New("storage.master_key and storage.previous_master_key are the same key, so keep both; if an alias was just moved, try again in five minutes")
+	}
+	return nil
 }
 
 type rotation struct {
