@@ -14,6 +14,7 @@ var linkedBy = map[string]string{
 	"github.com/nats-io/nats-server/":               "nats-node",
 	"modernc.org/sqlite":                            "serving excisor verifier backups",
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb": "serving excisor verifier",
+	"github.com/aws/aws-sdk-go-v2/service/backup":   "serving excisor verifier",
 	"github.com/aws/aws-sdk-go-v2/service/kms":      "requests excisor serving series vault backups verifier notifier gateway stores",
 	"github.com/coreos/go-oidc/":                    "gateway",
 	"github.com/go-jose/":                           "gateway",

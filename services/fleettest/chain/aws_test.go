@@ -142,6 +142,8 @@ func TestAnErasureOnAWSLeavesNoValueInAnyVersion(t *testing.T) {
 	if remains := receiptOf(w.World, r.ID).Remains; !slices.ContainsFunc(remains, func(left receipt.Remainder) bool {
 		until, _ := left.Until.Time()
 		return strings.Contains(left.What, "point-in-time recovery") && until.Sub(w.Now()).Round(24*time.Hour) == 35*24*time.Hour
+	}) || !slices.ContainsFunc(remains, func(left receipt.Remainder) bool { // moto lacks that call
+		return strings.HasPrefix(left.What, "any Kinesis streams of the table of profiles, which could not be looked for") && left.Until == receipt.Unknown
 	}) {
 		t.Errorf("the receipt says %+v", remains)
 	}

@@ -36,6 +36,8 @@ storage: {lake: s3://data/lake, journal: s3://data/a/journal/, keys: s3://keys, 
 		{"s3:GetObject", "arn:aws:s3:::web/clicks/*", []string{"series", "excisor", "verifier", "backups"}},
 		{"s3:ListBucketVersions", "arn:aws:s3:::web", []string{"series", "excisor", "verifier", "backups", "operator"}},
 		{"s3:GetReplicationConfiguration", "arn:aws:s3:::web", []string{"operator"}},
+		{"dynamodb:DescribeKinesisStreamingDestination", "arn:aws:dynamodb:*:*:table/bank.*", []string{"verifier", "operator"}},
+		{"backup:ListRecoveryPointsByBackupVault", "arn:aws:backup:*:*:backup-vault:*", []string{"verifier", "operator"}},
 		{"dynamodb:PutItem", "arn:aws:dynamodb:*:*:table/bank.*", []string{"serving"}},
 	} {
 		exactly(t, c.action+" on "+c.resource, holders(set, c.action, c.resource), c.only...)
@@ -66,7 +68,7 @@ func TestAKeyMayBeNamedInEveryWay(t *testing.T) {
 		for _, either := range []string{resource, "arn:aws:kms:*:*:key/* alias/old"} {
 			exactly(t, "Decrypt with "+either, holders(set, "kms:Decrypt", either), append(wrappers, "excisor", "serving")...)
 		}
-		exactly(t, "Encrypt with the previous key", holders(set, "kms:Encrypt", "arn:aws:kms:*:*:key/* alias/old"))
+		exactly(t, "Encrypt with the previous key", holders(set, "kms:Encrypt", "arn:aws:kms:*:*:key/* alias/old"), wrappers...)
 	}
 }
 

@@ -72,7 +72,11 @@ func (r *role) unwraps() *role {
 	return r.onKey("MasterKey", s.MasterKey, "kms:Decrypt").onKey("PreviousMasterKey", s.PreviousMasterKey, "kms:Decrypt")
 }
 
-func (r *role) wraps() *role { return r.onKey("MasterKey", r.cfg.Storage.MasterKey, "kms:Encrypt") }
+// wraps takes in the previous key, with which a service goes on wrapping from when its policy is applied until it restarts.
+func (r *role) wraps() *role {
+	s := r.cfg.Storage
+	return r.onKey("MasterKey", s.MasterKey, "kms:Encrypt").onKey("PreviousMasterKey", s.PreviousMasterKey, "kms:Encrypt")
+}
 
 func (r *role) makesKeys(folder string) *role {
 	return r.usesKeys(folder).wraps().records(r.cfg.Storage.Keys, "keys/"+folder+"/*")
@@ -121,4 +125,13 @@ func (r *role) onTables(calls ...string) *role {
 		}
 	}
 	return r
+}
+
+// seesTableCopies grants the calls that find a table's backups, streams and exports. None of them reads a row.
+func (r *role) seesTableCopies() *role {
+	if scheme, _ := r.cfg.Storage.Tables.Split(); scheme == "dynamodb" {
+		r.allow("FindTables", []string{"backup:ListBackupVaults"}, "*")
+		r.allow("BackupVaults", []string{"backup:ListRecoveryPointsByBackupVault"}, r.arn("backup")+"*:*:backup-vault:*")
+	}
+	return r.onTables("DescribeTable", "DescribeContinuousBackups", "DescribeKinesisStreamingDestination", "ListBackups", "ListExports")
 }

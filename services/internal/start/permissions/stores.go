@@ -55,9 +55,9 @@ func triggers(f *fleet) {
 func datasets(f *fleet) {
 	serving := f.role("serving").
 		onTables("CreateTable", "DescribeTable", "DescribeTimeToLive", "UpdateTimeToLive", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem")
-	verifier := f.role("verifier").onTables("DescribeTable", "DescribeContinuousBackups", "BatchGetItem", "Scan", "ListTables")
+	verifier := f.role("verifier").onTables("BatchGetItem", "Scan", "ListTables").seesTableCopies()
 	f.role("excisor").onTables("BatchGetItem", "Scan") // a preview counts the rows that would change
-	f.role("operator").onTables("DescribeTable", "DescribeTimeToLive", "DescribeContinuousBackups", "Scan", "ListTables", "ListBackups")
+	f.role("operator").onTables("DescribeTimeToLive", "Scan", "ListTables").seesTableCopies()
 	for _, d := range f.Datasets {
 		stream := streams.Dataset(d.Name)
 		verifier.readsStreams(stream.Name)

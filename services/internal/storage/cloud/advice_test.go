@@ -70,6 +70,7 @@ func TestAdvice(t *testing.T) {
 
 	t.Run("DynamoDB", func(t *testing.T) {
 		s := newServed(t, server)
+		s.Fault(copying(t, nil))
 		s.put(row(1, 1, "ana"))
 		wantAdvice(t, s.store, "tables")
 		s.put(expiring(row(1, 2, "ana")))

@@ -224,7 +224,7 @@ func recovery(s served) {
 	}))
 	s.keepsFor(7 * 24 * time.Hour)
 	s.Fault(refusing(400, "AccessDeniedException"))
-	_, err := s.store.Recovery(s.Context(), people)
+	_, err := s.store.Copies(s.Context(), people, time.Now())
 	wantError(s, err, "AccessDenied")
 }
 

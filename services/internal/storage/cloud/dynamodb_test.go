@@ -77,7 +77,12 @@ func (s served) scan() (rows []table.Row) {
 
 func (s served) keepsFor(want time.Duration) {
 	s.Helper()
-	if got, err := s.store.Recovery(s.Context(), people); err != nil || got != want {
+	gone, got := time.Now(), time.Duration(0)
+	copies, err := s.store.Copies(s.Context(), people, gone)
+	for _, c := range copies {
+		got = max(got, c.Until.Sub(gone))
+	}
+	if err != nil || got != want {
 		s.Errorf("recovery is %v (error %v), want %v", got, err, want)
 	}
 }

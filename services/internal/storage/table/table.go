@@ -37,9 +37,15 @@ type Store interface {
 	// Scrub makes sure that no replaced or removed value is left in the store's files.
 	Scrub(ctx context.Context) error
 
-	// Recovery returns for how long the store itself can still bring back a
-	// dataset's replaced values, as point-in-time recovery does. It is 0 if it cannot.
-	Recovery(ctx context.Context, dataset string) (time.Duration, error)
+	// Copies returns what may still hold the values that a dataset had lost by some
+	// time, such as the store's own backups. What it was not let look for is among them.
+	Copies(ctx context.Context, dataset string, gone time.Time) ([]Copy, error)
+}
+
+// Copy is something that keeps a dataset's replaced values.
+type Copy struct {
+	What  string
+	Until time.Time // zero if it is not known
 }
 
 // Share is the Nth, from 0, of so many parts of a dataset. Each row is in exactly one of them.

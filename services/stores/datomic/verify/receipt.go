@@ -91,17 +91,18 @@ func storesCleared(request ledger.Request, database string, removal journal.Remo
 	return stores
 }
 
-// recoveries lists the tables whose store can bring replaced rows back.
+// recoveries lists what can bring the tables' replaced rows back.
 func (s service) recoveries(ctx context.Context, request ledger.Request, gone time.Time) (left []receipt.Remainder, err error) {
 	for _, d := range s.Config.Datasets {
 		if !d.Mode.Loaded() || !slices.ContainsFunc(request.Databases, func(name string) bool { return path.Base(name) == d.Database }) {
 			continue
 		}
-		window, err := s.Table.Recovery(ctx, d.Name)
+		copies, err := s.Table.Copies(ctx, d.Name, gone)
 		if err != nil {
-			return nil, fmt.Errorf("ask how long the table of %s can be recovered: %w", d.Name, err)
-		} else if window > 0 {
-			left = append(left, receipt.Remainder{Store: receipt.Backups, What: "point-in-time recovery, or the stream, of the table of " + d.Name, Until: receipt.By(gone.Add(window))})
+			return nil, err
+		}
+		for _, c := range copies {
+			left = append(left, receipt.Remainder{Store: receipt.Backups, What: c.What, Until: receipt.By(c.Until)})
 		}
 	}
 	return left, nil

@@ -140,6 +140,11 @@ func actionOf(r *http.Request) string {
 	if _, action, ok := strings.Cut(r.Header.Get("X-Amz-Target"), "."); ok {
 		return action
 	}
+	if strings.HasPrefix(r.URL.Path, "/backup-vaults/") && strings.Contains(r.URL.Path, "/recovery-points") {
+		return "ListRecoveryPointsByBackupVault"
+	} else if strings.HasPrefix(r.URL.Path, "/backup-vaults") {
+		return "ListBackupVaults"
+	}
 	query := r.URL.Query()
 	for call, action := range map[string]string{
 		"GET versions": "ListObjectVersions", "GET uploads": "ListMultipartUploads", "POST delete": "DeleteObjects",

@@ -21,12 +21,16 @@ func (t *tables) Advise(ctx context.Context, _ string) []string {
 		if kept, err := t.pointInTime(ctx, dataset); a.Read(err, "point-in-time recovery", "dynamodb:DescribeContinuousBackups") && kept > 0 {
 			a.Add("has point-in-time recovery, which can bring erased rows back for %d days; turn it off, since the rows can be computed again", kept/day)
 		}
-		if kept, err := t.stream(ctx, dataset); a.Read(err, "stream", "dynamodb:DescribeTable") && kept > 0 {
+		described, err := t.describe(ctx, dataset)
+		if !a.Read(err, "stream", "dynamodb:DescribeTable") {
+			continue
+		} else if streamWindow(described) > 0 {
 			a.Add("has a stream, which keeps erased values for 24 hours and hands them to its readers; turn it off, or make it KEYS_ONLY")
 		}
-		backups, err := t.client.ListBackups(ctx, &dynamodb.ListBackupsInput{TableName: t.name(dataset), BackupType: types.BackupTypeFilterAll})
-		if a.Read(err, "backups", "dynamodb:ListBackups") && len(backups.BackupSummaries) > 0 {
-			a.Add("has backups, which no erasure reaches and no receipt names; delete them, and leave the table out of backup plans")
+		for _, kind := range copyKinds {
+			if found, err := t.search(ctx, kind, described); a.Read(err, kind.name, kind.actions) && len(found) > 0 {
+				a.Add("has %s, which no erasure reaches; %s", kind.name, kind.cure)
+			}
 		}
 	}
 	return a.Lines

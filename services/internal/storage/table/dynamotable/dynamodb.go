@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/backup"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
@@ -33,11 +34,18 @@ const (
 // A dataset's name has up to 64 characters, and a table's 3 to 255.
 var validTablePrefix = regexp.MustCompile(`^[A-Za-z0-9_.-]{2,191}$`).MatchString
 
+// onAWS knows an endpoint of AWS's own, such as one inside a VPC.
+var onAWS = regexp.MustCompile(`(?i)^https?://[^/]+\.(amazonaws\.com(\.cn)?|api\.aws)(:\d+)?(/|$)`).MatchString
+
 // tables is a [table.Store] with a DynamoDB table for each dataset. Only Put
 // creates a table, and one that is missing reads as empty.
 type tables struct {
 	client *dynamodb.Client
+	vaults *backup.Client
 	prefix string
+	// standIn means that the server is not AWS's.
+	standIn bool
+	looks   looks
 	// ttlChecked has the time when each dataset's TTL setting was last looked at.
 	ttlChecked sync.Map
 }
@@ -52,7 +60,13 @@ func Open(c *cloud.Cloud, prefix string) (table.Store, error) {
 			o.BaseEndpoint = &c.Settings.DynamoDBEndpoint
 		}
 	})
-	return &tables{client: client, prefix: prefix}, nil
+	standIn := c.Settings.DynamoDBEndpoint != "" && !onAWS(c.Settings.DynamoDBEndpoint)
+	vaults := backup.NewFromConfig(c.SDK, func(o *backup.Options) {
+		if standIn { // its tables are in no vault of AWS's
+			o.BaseEndpoint, o.RetryMaxAttempts = &c.Settings.DynamoDBEndpoint, 2
+		}
+	})
+	return &tables{client: client, vaults: vaults, prefix: prefix, standIn: standIn, looks: looks{taken: map[string]look{}}}, nil
 }
 
 func (t *tables) name(dataset string) *string { return aws.String(t.prefix + dataset) }
@@ -153,21 +167,8 @@ func (t *tables) existing(ctx context.Context) (datasets []string, err error) {
 }
 
 // Scrub implements [table.Store]. DynamoDB's files are out of reach; what it can
-// bring back is told by Recovery.
+// bring back is told by Copies.
 func (*tables) Scrub(context.Context) error { return nil }
-
-// Recovery implements [table.Store].
-func (t *tables) Recovery(ctx context.Context, dataset string) (time.Duration, error) {
-	backups, err := t.pointInTime(ctx, dataset)
-	var stream time.Duration
-	if err == nil {
-		stream, err = t.stream(ctx, dataset)
-	}
-	if err != nil && !noTable(err) {
-		return 0, fmt.Errorf("read how %s can be recovered: %w", dataset, err)
-	}
-	return max(backups, stream), nil
-}
 
 // pointInTime returns how far back a table can be restored.
 func (t *tables) pointInTime(ctx context.Context, dataset string) (time.Duration, error) {
@@ -186,16 +187,20 @@ func (t *tables) pointInTime(ctx context.Context, dataset string) (time.Duration
 	return longestRecovery, nil
 }
 
-// stream returns for how long a table's stream keeps values.
-func (t *tables) stream(ctx context.Context, dataset string) (time.Duration, error) {
+func (t *tables) describe(ctx context.Context, dataset string) (*types.TableDescription, error) {
 	out, err := t.client.DescribeTable(ctx, &dynamodb.DescribeTableInput{TableName: t.name(dataset)})
 	if err != nil {
-		return 0, err
+		return nil, err
 	} else if out.Table == nil {
-		return 0, errors.New("the answer describes no table")
+		return nil, errors.New("the answer describes no table")
 	}
-	if s := out.Table.StreamSpecification; s != nil && aws.ToBool(s.StreamEnabled) && s.StreamViewType != types.StreamViewTypeKeysOnly {
-		return streamKeeps, nil
+	return out.Table, nil
+}
+
+// streamWindow returns for how long a table's stream keeps values.
+func streamWindow(of *types.TableDescription) time.Duration {
+	if s := of.StreamSpecification; s != nil && aws.ToBool(s.StreamEnabled) && s.StreamViewType != types.StreamViewTypeKeysOnly {
+		return streamKeeps
 	}
-	return 0, nil
+	return 0
 }

@@ -176,5 +176,5 @@ func (s *Store) Close() error {
 	return errors.Join(s.checkpointer.Close(), s.readers.Close(), s.writer.Close())
 }
 
-// Recovery implements table.Store. A scrubbed file keeps nothing.
-func (*Store) Recovery(context.Context, string) (time.Duration, error) { return 0, nil }
+// Copies implements table.Store. A scrubbed file keeps nothing.
+func (*Store) Copies(context.Context, string, time.Time) ([]table.Copy, error) { return nil, nil }
