@@ -91,6 +91,8 @@ func (s *service) watch(ctx context.Context, in *struct {
 
 func (s *service) list(ctx context.Context, in *struct {
 	Paging
+	api.Filter
+	Key    string       `query:"key" doc:"Only the request that its sender gave this key."`
 	State  ledger.State `query:"state"`
 	Urgent bool         `query:"urgent" doc:"Only those that are due soon or overdue."`
 },
@@ -98,7 +100,7 @@ func (s *service) list(ctx context.Context, in *struct {
 	if in.State != "" && !slices.Contains(ledger.States(), in.State) {
 		return api.RequestPage{}, rpc.Errorf(rpc.Invalid, "the state must be one of %v", ledger.States())
 	}
-	return api.List.Call(ctx, s.Bus.Conn, api.Listing{State: in.State, Urgent: in.Urgent, Cursor: in.Cursor, Limit: in.Limit})
+	return api.List.Call(ctx, s.Bus.Conn, api.Listing{State: in.State, Urgent: in.Urgent, Filter: in.Filter, Key: in.Key, Cursor: in.Cursor, Limit: in.Limit})
 }
 
 func (s *service) verify(ctx context.Context, in *struct {

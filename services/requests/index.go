@@ -19,6 +19,7 @@ type entry struct {
 	due       deadline.Due
 	databases []string
 	updated   time.Time
+	summary   ledger.Summary
 	// erases has the hashes that it concerns, if it is authorised.
 	erases []string
 
@@ -67,7 +68,7 @@ func (x *index) take(r ledger.Request) {
 		delete(x.open, r.ID)
 		return
 	}
-	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated}
+	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated, summary: r.Summary()}
 	if r.State == ledger.Erasing || r.State.Authorised() && r.AdHoc == nil {
 		e.erases = r.Hashes
 	}

@@ -25,6 +25,7 @@ type selection struct {
 	cursor    string
 	limit     int
 	backwards bool
+	filter    api.Filter
 	// named, if set, has the ids to choose from.
 	named map[string]bool
 	// open, if set, is a test that only open requests pass.
@@ -32,7 +33,10 @@ type selection struct {
 }
 
 func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, error) {
-	q := selection{state: in.State, cursor: in.Cursor, limit: in.Limit}
+	q := selection{state: in.State, cursor: in.Cursor, limit: in.Limit, filter: in.Filter}
+	if in.Key != "" {
+		q.named = map[string]bool{s.idFor(in.Key): true}
+	}
 	if in.Urgent {
 		q.open = func(e entry) bool { return s.urgency(e.state, e.due) != "" }
 	}
@@ -45,17 +49,25 @@ func (s *service) page(ctx context.Context, q selection) (api.RequestPage, error
 	if err != nil {
 		return page, err
 	}
+	test, err := s.checkFilter(q.filter)
+	if err != nil {
+		return page, err
+	}
 	order := older
 	if q.backwards {
 		order = func(a, b entry) int { return older(b, a) }
 	}
 	wanted := func(e entry) bool {
-		return (q.state == "" || e.state == q.state) && (q.named == nil || q.named[e.id]) && (q.cursor == "" || order(from, e) < 0)
+		return (q.state == "" || e.state == q.state) && (q.named == nil || q.named[e.id]) && (q.cursor == "" || order(from, e) < 0) && test.Passes(e.summary)
 	}
 	entries, err := s.index.among(ctx, s.index.all, func(e entry) bool { return wanted(e) && (q.open == nil || q.open(e)) })
 	if err == nil && q.open == nil {
 		var paged []entry
-		paged, err = s.paged(ctx, q, from, wanted)
+		if q.named == nil && q.filter != (api.Filter{}) {
+			paged, err = s.sifted(ctx, q, from, test.From, wanted)
+		} else {
+			paged, err = s.paged(ctx, q, from, wanted)
+		}
 		entries = append(entries, paged...)
 	}
 	if err != nil {
@@ -75,7 +87,7 @@ func (s *service) page(ctx context.Context, q selection) (api.RequestPage, error
 func (s *service) paged(ctx context.Context, q selection, from entry, wanted func(entry) bool) (entries []entry, _ error) {
 	add := func(id string) error {
 		r, err := s.Ledger.Get(ctx, id)
-		if e := (entry{id: r.ID, received: r.Received, state: r.State}); err == nil && wanted(e) {
+		if e := entryOf(r.Summary()); err == nil && wanted(e) {
 			entries = append(entries, e)
 		}
 		return err
@@ -102,6 +114,39 @@ func (s *service) paged(ctx context.Context, q selection, from entry, wanted fun
 		}
 	}
 	return entries, nil
+}
+
+// sifted is paged for a filter, which has to read the requests. None was received before it was asked for.
+func (s *service) sifted(ctx context.Context, q selection, from entry, earliest time.Time, wanted func(entry) bool) (entries []entry, _ error) {
+	pages, err := s.Ledger.Pages(ctx)
+	if err != nil {
+		return nil, err
+	}
+	begin := ledger.Mark{Received: from.received, ID: from.id}
+	if !q.backwards && from.received.Before(earliest) {
+		begin = ledger.MarkBefore(earliest)
+	}
+	for summary, err := range pages.Summaries(ctx, begin, q.backwards) {
+		if err != nil || len(entries) > q.limit || summary.Received.Before(earliest) {
+			return entries, err
+		}
+		if e := entryOf(summary); wanted(e) {
+			if q.state == ledger.Erased { // it may have completed since
+				r, err := s.Ledger.Get(ctx, e.id)
+				if err != nil {
+					return nil, err
+				} else if r.State != q.state {
+					continue
+				}
+			}
+			entries = append(entries, e)
+		}
+	}
+	return entries, nil
+}
+
+func entryOf(r ledger.Summary) entry {
+	return entry{id: r.ID, received: r.Received, state: r.State, summary: r}
 }
 
 // census shows each request in NATS to visit, and counts all requests by state.

@@ -65,6 +65,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.List.Serve(s.list),
 		api.SearchRequests.Serve(s.search),
 		api.GetOverview.Serve(s.overview),
+		api.GetReport.Serve(s.report),
 		api.HoldRequest.Serve(s.holdRequest),
 
 		api.Approve.Serve(s.approve),

@@ -34,7 +34,7 @@ func (s *service) search(ctx context.Context, in api.Search) (api.RequestPage, e
 	if err != nil {
 		return api.RequestPage{}, err
 	}
-	q := selection{state: in.State, cursor: in.Cursor, limit: cmp.Or(in.Limit, 100), backwards: !in.OldestFirst, named: named}
+	q := selection{state: in.State, cursor: in.Cursor, limit: cmp.Or(in.Limit, 100), backwards: !in.OldestFirst, named: named, filter: in.Filter}
 	if in.Only != "" {
 		q.open = func(e entry) bool { return slices.Contains(s.concerns(e.id), in.Only) }
 	}

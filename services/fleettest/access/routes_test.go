@@ -35,6 +35,7 @@ var allowed = map[string]string{
 	"GET /v1/requests/{id}/searched":   "submitter legal operator auditor",
 	"GET /v1/requests/{id}/answer":     "submitter legal operator auditor",
 	"POST /v1/receipt-key/rotate":      "",
+	"POST /v1/report":                  "legal operator auditor",
 	"GET /v1/receipt-key":              everyRole,
 	"GET /v1/intake/refused":           "legal operator auditor",
 	"POST /v1/intake/retry":            "operator",

@@ -122,7 +122,10 @@ type Watch struct {
 type Listing struct {
 	State ledger.State `json:"state,omitempty"`
 	// Urgent keeps only those that are due soon or overdue.
-	Urgent bool   `json:"urgent,omitempty"`
+	Urgent bool `json:"urgent,omitempty"`
+	Filter
+	// Key keeps only the request that its sender gave this key.
+	Key    string `json:"key,omitempty"`
 	Cursor string `json:"cursor,omitempty"`
 	Limit  int    `json:"limit"`
 }

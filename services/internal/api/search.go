@@ -24,12 +24,13 @@ const MaxPage = 1000
 
 // Search selects one page of requests. Those that it gives meet every condition.
 type Search struct {
-	Text        string       `json:"text,omitempty" doc:"A request's id or key, or an identifier of any kind."`
-	State       ledger.State `json:"state,omitempty"`
-	Only        Concern      `json:"only,omitempty" enum:"open,attention,overdue,due-soon,review,stalled"`
-	OldestFirst bool         `json:"oldest_first,omitempty"`
-	Cursor      string       `json:"cursor,omitempty" doc:"The next field of the page before."`
-	Limit       int          `json:"limit,omitempty" doc:"Up to 1,000; 100 by default."`
+	Text  string       `json:"text,omitempty" doc:"A request's id or key, or an identifier of any kind."`
+	State ledger.State `json:"state,omitempty"`
+	Only  Concern      `json:"only,omitempty" enum:"open,attention,overdue,due-soon,review,stalled"`
+	Filter
+	OldestFirst bool   `json:"oldest_first,omitempty"`
+	Cursor      string `json:"cursor,omitempty" doc:"The next field of the page before."`
+	Limit       int    `json:"limit,omitempty" doc:"Up to 1,000; 100 by default."`
 }
 
 // Concern is a reason to look at a request.

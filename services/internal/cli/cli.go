@@ -68,7 +68,7 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	section("Erase", a.planCommand(), a.eraseCommand(), a.exciseCommand(), a.statusCommand(), a.listCommand(), a.verifyCommand())
 	section("Decide", a.decisionCommands()...)
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
-	section("Prove", a.receiptCommand(), a.auditCommand(), a.templatesCommand())
+	section("Prove", a.receiptCommand(), a.reportCommand(), a.auditCommand(), a.templatesCommand())
 	section("Work with the stores", datomiccli.DB(&a.App, a.dbServeCommand()), datomiccli.Get(&a.App), a.syncCommand(),
 		datomiccli.Cache(&a.App), datomiccli.Extraction(&a.App))
 	section("Series, documents and backups", append([]*cobra.Command{seriescli.Command(&a.App), vaultcli.Command(&a.App)}, a.backupCommands()...)...)

@@ -42,13 +42,20 @@ it waits for a person.`,
 func (a *app) listCommand() *cobra.Command {
 	var state ledger.State
 	var urgent bool
+	var f api.Filter
+	var key string
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List requests, oldest first",
-		Example: "  expunge list\n  expunge list --state held --json",
+		Example: "  expunge list\n  expunge list --state held --json\n  expunge list --from 2024-05-01 --to 2024-05-31 --regulation lgpd --outcome rejected\n  expunge list --key ticket-4711",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			query := url.Values{"state": {string(state)}, "urgent": {strconv.FormatBool(urgent)}}
+			for name, value := range map[string]string{"from": f.From, "to": f.To, "regulation": f.Regulation, "outcome": string(f.Outcome), "key": key} {
+				if value != "" {
+					query.Set(name, value)
+				}
+			}
 			requests := client.Pages(cmd.Context(), a.Fleet, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
 			const row = "%-36s  %-20s  %-16s  %-19s  %s"
 			return command.PrintList(&a.App, "requests", requests,
@@ -59,6 +66,9 @@ func (a *app) listCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().Var(oneOf(&state, ledger.States()...), "state", "only the requests in this `STATE`, such as held or erasing")
+	addFilterFlags(cmd, &f)
+	cmd.Flags().Var(oneOf(&f.Outcome, ledger.Outcomes()...), "outcome", "only the requests with this `OUTCOME`, such as erased, rejected or open")
+	cmd.Flags().Var(command.Text(&key), "key", "only the request that was given this `KEY`, such as a ticket's number")
 	cmd.Flags().BoolVar(&urgent, "urgent", false, "only the requests that are due soon or overdue")
 	return cmd
 }

@@ -19,6 +19,9 @@ type decision struct {
 	Hidden                       map[string]string
 	Candidates                   []api.Candidate
 	NoReason                     bool
+	// Methods are the ways to check an identity. Tells means that the person can be given an explanation.
+	Methods []string
+	Tells   bool
 }
 
 // decisions returns what the caller can do to a request as it stands.
@@ -31,6 +34,12 @@ func (v *visit) decisions(r api.Request, candidates []api.Candidate) (all []deci
 		}
 	}
 	open, extension := r.State.Undecided(), v.Config.Deadlines.Regulations[r.Regulation].Extension
+	tells := len(v.Config.Notify.Confirm.Domains) > 0 && !r.Asked.IsZero()
+	identify := decision{Name: "Record the identity check", Methods: v.Config.Policy.IdentityCheck.Methods, Effect: "Records how you know that the request comes from the person."}
+	if r.Waits == ledger.IdentityCheck {
+		identify.ID, identify.Tone, identify.Effect = "identify-gate", "primary", identify.Effect+" They are then hidden and, unless something else holds the request, erased."
+	}
+	offer(r.Waits == ledger.IdentityCheck, "identify", identify)
 	offer(r.Waits == ledger.Review, "approve", decision{
 		ID: "approve-review", Tone: "primary", Effect: "The erasure goes ahead. Once it has begun, it cannot be undone.",
 	})
@@ -57,10 +66,11 @@ func (v *visit) decisions(r api.Request, candidates []api.Candidate) (all []deci
 	offer(open && r.Excision == nil && len(r.Holds) == 0, "hold", decision{
 		Name: "Place a hold", Effect: "Puts the person under legal hold: nothing of theirs is erased, by any request, until it is released.",
 	})
-	offer(open, "reject", decision{Tone: "danger", Effect: "Refuses the request. It ends with nothing removed."})
+	offer(open && r.Waits != ledger.IdentityCheck && !r.Asked.IsZero() && r.IdentityCheck == "", "identify", identify)
+	offer(open, "reject", decision{Tells: tells, Tone: "danger", Effect: "Refuses the request. It ends with nothing removed."})
 	offer(open, "cancel", decision{Name: "Cancel the request", Tone: "danger", Effect: "Withdraws the request. It ends with nothing removed."})
 	offer(!r.State.Ended() && !r.Extended && r.Urgency != deadline.Overdue && extension != "", "extend", decision{
-		Name: "Extend the deadline", Effect: "Adds " + string(extension) + ". It can be done once.",
+		Name: "Extend the deadline", Tells: tells, Effect: "Adds " + string(extension) + ". It can be done once.",
 	})
 	offer(r.State.Authorised() || open && r.Stalled, "replay", decision{
 		NoReason: true, Effect: "Sends the request down the chain again, to a fresh verification. It removes nothing beyond its plan.",

@@ -44,7 +44,7 @@ func stamp(t time.Time) string {
 }
 
 func (v *visit) exportRequests() error {
-	search, err := filter(v.r.URL.Query())
+	search, err := v.filter()
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (v *visit) exportRequests() error {
 	if err != nil {
 		return err
 	}
-	v.beginCSV("requests.csv", "id", "request", "state", "stalled", "origin", "regulation", "received", "updated", "answer_by", "deadline", "urgency", "note", "last_error")
+	v.beginCSV("requests.csv", "id", "request", "state", "stalled", "origin", "regulation", "received", "updated", "answer_by", "deadline", "urgency", "note", "last_error", "asked", "ended", "identity_check")
 	for err == nil {
 		for _, r := range page.Requests {
 			var causes []string
@@ -61,7 +61,7 @@ func (v *visit) exportRequests() error {
 				causes = append(causes, stall.Cause)
 			}
 			v.row(r.ID, what(r), string(r.State), strconv.FormatBool(r.Stalled), r.Origin, r.Regulation, stamp(r.Received), stamp(r.Updated),
-				stamp(r.AnswerBy), stamp(r.Deadline), string(r.Urgency), r.Note, strings.Join(causes, "\n"))
+				stamp(r.AnswerBy), stamp(r.Deadline), string(r.Urgency), r.Note, strings.Join(causes, "\n"), stamp(r.Asked), stamp(r.Ended), r.IdentityCheck)
 		}
 		if search.Cursor = page.Next; page.Next == "" {
 			return nil

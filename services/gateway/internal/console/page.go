@@ -44,6 +44,7 @@ func (v *visit) menu() []link {
 	menu := []link{
 		{Text: "Overview", Path: Root, needs: getOverview},
 		{Text: "Requests", Path: requestsPath, needs: getRequest},
+		{Text: "Report", Path: reportPath, needs: postReport},
 		{Text: "Holds", Path: holdsPath, needs: listHolds},
 		{Text: "Fleet", Path: fleetPath, needs: getFleet},
 		{Text: "Catalog", Path: Root + "catalog", needs: getCatalog},

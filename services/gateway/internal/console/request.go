@@ -22,7 +22,9 @@ type detail struct {
 	Trail      []api.AuditEntry
 	Deliveries []journal.Delivery
 	HasReceipt bool
-	Backups    string
+	// HasAnswer means that there is something to tell the person.
+	HasAnswer bool
+	Backups   string
 	// Missing says what could not be fetched. The rest of the page is still of use.
 	Missing []string
 }
@@ -34,6 +36,7 @@ func (v *visit) request() error {
 		return err
 	}
 	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
+	d.HasAnswer = !r.Asked.IsZero() && (r.State.Ended() || r.Extended)
 	fetched := func(what string, err error) bool {
 		if err != nil {
 			d.Missing = append(d.Missing, what+" cannot be shown now: "+err.Error())
@@ -49,7 +52,7 @@ func (v *visit) request() error {
 			d.Trail = trail.Entries
 		}
 	}
-	if d.HasReceipt && v.May(getNotices) {
+	if (d.HasReceipt || d.HasAnswer) && v.May(getNotices) {
 		notices, err := call[journal.Notices](v, fill(getNotices, r.ID), nil)
 		if fetched("the notices", err) {
 			d.Deliveries = notices.Deliveries
@@ -114,12 +117,15 @@ func (v *visit) receipt() error {
 	return v.show("receipt", "Receipt "+short(proof.Request), proof)
 }
 
-func (v *visit) signedReceipt() error {
-	signed, err := call[json.RawMessage](v, fill(getReceipt, v.id()), nil)
-	if err != nil {
-		return err
+// signed downloads a signed statement as it is.
+func signed(route, name string) func(*visit) error {
+	return func(v *visit) error {
+		statement, err := call[json.RawMessage](v, fill(route, v.id()), nil)
+		if err != nil {
+			return err
+		}
+		v.download("application/json", name+"-"+v.id()+".json")
+		_, _ = v.w.Write(append(statement, '\n')) // the browser has gone
+		return nil
 	}
-	v.download("application/json", "receipt-"+v.id()+".json")
-	_, _ = v.w.Write(append(signed, '\n')) // the browser has gone
-	return nil
 }

@@ -2,7 +2,6 @@ package console
 
 import (
 	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -57,6 +56,7 @@ func (v *visit) overview() (err error) {
 type listing struct {
 	api.RequestPage
 	Show, Text string
+	Form       narrowing
 	Later      bool // it is not the first page
 }
 
@@ -76,17 +76,17 @@ func (listing) Filters() (filters []link) {
 	return filters
 }
 
-// filter reads the one parameter that names a state or a concern.
-func filter(query url.Values) (api.Search, error) {
-	show := query.Get("show")
+// filter reads the one parameter that names a state or a concern, and those that narrow it.
+func (v *visit) filter() (api.Search, error) {
+	show, f := v.r.URL.Query().Get("show"), v.narrowing().Filter
 	for _, c := range api.Concerns() {
 		if show == string(c) {
-			return api.Search{Only: c}, nil
+			return api.Search{Only: c, Filter: f}, nil
 		}
 	}
 	for _, s := range append(ledger.States(), "") {
 		if show == string(s) {
-			return api.Search{State: s}, nil
+			return api.Search{State: s, Filter: f}, nil
 		}
 	}
 	return api.Search{}, invalid("there is no such filter")
@@ -94,8 +94,8 @@ func filter(query url.Values) (api.Search, error) {
 
 func (v *visit) requests() error {
 	query := v.r.URL.Query()
-	search, err := filter(query)
-	data := listing{Show: query.Get("show"), Later: query.Has("cursor")}
+	search, err := v.filter()
+	data := listing{Show: query.Get("show"), Later: query.Has("cursor"), Form: v.narrowing()}
 	if search.Cursor, search.Limit = query.Get("cursor"), pageSize; err == nil && v.May(searchRequests) {
 		data.RequestPage, err = call[api.RequestPage](v, searchRequests, search)
 	}
@@ -106,7 +106,7 @@ func (v *visit) requests() error {
 }
 
 func (v *visit) search() (err error) {
-	data := listing{Text: v.field("text")}
+	data := listing{Text: v.field("text"), Form: v.narrowing()}
 	switch {
 	case strings.TrimSpace(data.Text) == "":
 		return v.goTo(requestsPath)

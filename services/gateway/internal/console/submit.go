@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 )
@@ -39,6 +40,8 @@ type draft struct {
 	// Default is the regulation of a request that names none.
 	Default  string
 	Confirms bool
+	// Day is when the person asked, as the form has it.
+	Day string
 	// Once stands in for a missing key, so that confirming twice makes one request.
 	Once string
 	Plan *api.Plan // nil if the caller may not see it
@@ -50,10 +53,13 @@ func (v *visit) readDraft() draft {
 		Submission: api.Submission{
 			Key: strings.TrimSpace(v.field("key")), Identifiers: v.identifiers(), Regulation: cmp.Or(v.field("regulation"), c.Deadlines.Default),
 			Action: v.field("action"), ConfirmTo: strings.TrimSpace(v.field("confirm_to")),
+			IdentityCheck: v.field("identity_check"), Language: v.field("language"),
 		},
 		Fields: v.identifierFields(), Regulations: slices.Sorted(maps.Keys(c.Deadlines.Regulations)),
 		Default: c.Deadlines.Default, Confirms: len(c.Notify.Confirm.Domains) > 0,
 	}
+	d.Day = strings.TrimSpace(v.field("asked"))
+	d.Asked, _ = time.Parse(time.DateOnly, d.Day) // check refuses what this cannot read
 	for _, a := range c.Catalog.Actions {
 		d.Actions = append(d.Actions, a.Name)
 	}
@@ -63,11 +69,20 @@ func (v *visit) readDraft() draft {
 	return d
 }
 
+func (d draft) check() error {
+	if d.Day != "" && d.Asked.IsZero() {
+		return invalid("the day on which the person asked must be written as in 2024-05-01")
+	}
+	return nil
+}
+
 func (v *visit) draft() error { return v.show("new", "New request", v.readDraft()) }
 
 func (v *visit) preview() error {
 	d := v.readDraft()
-	if _, err := call[struct{}](v, checkRequest, d.Submission); err != nil {
+	if err := d.check(); err != nil {
+		return err
+	} else if _, err := call[struct{}](v, checkRequest, d.Submission); err != nil {
 		return err
 	}
 	if d.Once = rand.Text(); v.May(postPlan) {
@@ -81,7 +96,11 @@ func (v *visit) preview() error {
 }
 
 func (v *visit) submit() error {
-	s := v.readDraft().Submission
+	d := v.readDraft()
+	if err := d.check(); err != nil {
+		return err
+	}
+	s := d.Submission
 	s.Key = cmp.Or(s.Key, v.field("once"))
 	r, err := call[api.Request](v, postRequest, s)
 	if err != nil {

@@ -22,6 +22,7 @@ import (
 var words = template.FuncMap{
 	"moment": moment, "day": day, "span": span, "count": count, "number": number, "label": label, "sentence": sentence,
 	"kind": kind, "short": short, "actor": actor, "what": what, "waiting": waiting, "due": due, "removed": removed, "until": until,
+	"tongue":  tongue,
 	"join":    func(items []string) string { return strings.Join(items, ", ") },
 	"upper":   strings.ToUpper,
 	"seconds": func(n int64) time.Duration { return time.Duration(n) * time.Second },
@@ -56,7 +57,9 @@ func capital(text string) string {
 }
 
 // label makes words of a name such as not-found.
-func label(name any) string { return capital(strings.ReplaceAll(fmt.Sprint(name), "-", " ")) }
+func label(name any) string {
+	return capital(strings.NewReplacer("-", " ", "_", " ").Replace(fmt.Sprint(name)))
+}
 
 // kind names a kind of identifier. A very short one, such as cpf, is taken for initials.
 func kind(name string) string {
@@ -127,6 +130,7 @@ func what(r api.Request) string {
 }
 
 var gates = map[ledger.Gate]string{
+	ledger.IdentityCheck:  "Awaits a check of identity",
 	ledger.Ambiguous:      "Matches several people",
 	ledger.LegalHold:      "Under legal hold",
 	ledger.InDoubt:        "Has shared or unclear records",

@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -105,6 +106,14 @@ type Mark struct {
 	ID       string
 }
 
+// MarkBefore returns the mark that comes before every request that was received from a time on.
+func MarkBefore(t time.Time) Mark {
+	if latest := time.Unix(0, math.MaxInt64); t.After(latest) { // the index holds no later one
+		t = latest
+	}
+	return Mark{t, uuid.Nil.String()}
+}
+
 func markOf(e sorted.Entry) Mark {
 	var nanos int64
 	for _, b := range e[2:10] {
@@ -116,7 +125,20 @@ func markOf(e sorted.Entry) Mark {
 // After returns the requests that were ever paged in a state, or in any if it is empty. They come in the order
 // of their arrival or in the reverse, from after a mark. The zero mark stands before the first of either.
 func (p Pages) After(ctx context.Context, from Mark, state State, backwards bool) iter.Seq2[Mark, error] {
-	var ranges []sorted.Range
+	return func(yield func(Mark, error) bool) {
+		last := ""
+		for e, err := range p.ledger.pages.Merge(ctx, p.dated(from, state, backwards), 2, backwards) {
+			mark := markOf(e)
+			if (mark.ID != last || err != nil) && !yield(mark, err) {
+				return
+			}
+			last = mark.ID
+		}
+	}
+}
+
+// dated returns the parts of the index that After reads.
+func (p Pages) dated(from Mark, state State, backwards bool) (ranges []sorted.Range) {
 	for _, s := range pagedStates {
 		first, end := []byte{byDate, stateByte(s)}, []byte{byDate, stateByte(s) + 1}
 		if mark := timeKey(byDate, stateByte(s), from.Received, from.ID); from.ID != "" && backwards {
@@ -128,16 +150,7 @@ func (p Pages) After(ctx context.Context, from Mark, state State, backwards bool
 			ranges = append(ranges, p.ranges(first, end)...)
 		}
 	}
-	return func(yield func(Mark, error) bool) {
-		last := ""
-		for e, err := range p.ledger.pages.Merge(ctx, ranges, 2, backwards) {
-			mark := markOf(e)
-			if (mark.ID != last || err != nil) && !yield(mark, err) {
-				return
-			}
-			last = mark.ID
-		}
-	}
+	return ranges
 }
 
 // since returns the numbers of the pages after one: all, or those whose requests were in NATS.
