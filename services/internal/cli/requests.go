@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/url"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -57,11 +58,11 @@ func (a *app) listCommand() *cobra.Command {
 				}
 			}
 			requests := client.Pages(cmd.Context(), a.Fleet, "/v1/requests", query, func(p api.RequestPage) ([]api.Request, string) { return p.Requests, p.Next })
-			const row = "%-36s  %-20s  %-16s  %-19s  %s"
+			const row = "%-36s  %-20s  %-16s  %-19s  %-10s  %s"
 			return command.PrintList(&a.App, "requests", requests,
-				func() { a.Out.Line(row, "ID", "RECEIVED", "STATE", "DUE", "NOTE") },
+				func() { a.Out.Line(row, "ID", "RECEIVED", "STATE", "DUE", "ASKED", "NOTE") },
 				func(r api.Request) {
-					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), screen.Due(r), r.Note)
+					a.Out.Line(row, r.ID, screen.Time(r.Received), screen.State(r), screen.Due(r), cmp.Or(r.Asked, r.Received).UTC().Format(time.DateOnly), r.Note)
 				})
 		},
 	}

@@ -66,6 +66,7 @@ excisor:
 policy:
   review: auto          # or manual, to wait for approval
   recovery_window: 0s   # how long a request can still be cancelled
+  # identity_check: {required: true}   # hide and erase nothing until one is recorded
 deadlines:
   due_soon: 7d          # `default: gdpr` would give every request a deadline
 

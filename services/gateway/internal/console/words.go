@@ -22,7 +22,7 @@ import (
 var words = template.FuncMap{
 	"moment": moment, "day": day, "span": span, "count": count, "number": number, "label": label, "sentence": sentence,
 	"kind": kind, "short": short, "actor": actor, "what": what, "waiting": waiting, "due": due, "removed": removed, "until": until,
-	"tongue":  tongue,
+	"askedEarlier": askedEarlier, "tongue": tongue,
 	"join":    func(items []string) string { return strings.Join(items, ", ") },
 	"upper":   strings.ToUpper,
 	"seconds": func(n int64) time.Duration { return time.Duration(n) * time.Second },
@@ -32,6 +32,10 @@ var words = template.FuncMap{
 func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") }
 
 func day(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
+
+func askedEarlier(asked, received time.Time) bool {
+	return !asked.IsZero() && day(asked) != day(received)
+}
 
 // span rounds down, to the largest unit of which there are two.
 func span(d time.Duration) string {
