@@ -47,10 +47,11 @@ type Database struct {
 type Resolver struct {
 	Identifier string            `yaml:"identifier"`
 	Attribute  string            `yaml:"attribute"`
-	Path       []string          `yaml:"path"`   // refs; "device/_customer" follows device/customer backwards
-	Yields     map[string]string `yaml:"yields"` // identifier kind to the attribute that holds it
-	Erase      Erase             `yaml:"erase"`  // empty for a resolver that only yields
-	Shared     Sharing           `yaml:"shared"` // empty for SharedAsk
+	Path       []string          `yaml:"path"`                  // refs; "device/_customer" follows device/customer backwards
+	Yields     map[string]string `yaml:"yields"`                // identifier kind to the attribute that holds it
+	Erase      Erase             `yaml:"erase"`                 // empty for a resolver that only yields
+	Shared     Sharing           `yaml:"shared"`                // empty for SharedAsk
+	Keep       Keep              `yaml:"keep" json:",omitzero"` // From is an attribute of the entities at the end of the path
 }
 
 // Sharing says what becomes of a record whose removal would take another party's data.

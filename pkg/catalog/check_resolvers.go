@@ -20,7 +20,7 @@ func (k *checker) resolvers(path string, d Database) {
 			k.fail(path+".erase", "`erase: tagged` would erase nothing, since action %s covers no attribute of %q; "+
 				"give its attributes tags that the action covers, or use `erase: entity`", action.Name, d.Name)
 		}
-		r.Shared = ""
+		r.Shared, r.Keep = "", Keep{}
 		whole := fmt.Sprintf("%q", r)
 		if seen[whole] {
 			k.fail(path, "this resolver repeats an earlier one; remove it")
@@ -48,6 +48,12 @@ func (k *checker) resolver(path string, r Resolver) {
 		}
 	default:
 		k.fail(path+".erase", "unknown erase %q; use %s or %s", r.Erase, EraseEntity, EraseTagged)
+	}
+	if k.problems = append(k.problems, r.Keep.Check(path+".keep")...); r.Keep.From != "" {
+		k.attribute(path+".keep.from", r.Keep.From)
+	}
+	if !r.Keep.IsZero() && r.Erase == "" {
+		k.fail(path+".keep", "this resolver erases nothing, so nothing would go when the time is up; give it erase")
 	}
 	switch {
 	case r.Shared == "":

@@ -24,17 +24,22 @@ const maxBasis = 200
 // IsZero reports whether nothing is to be kept.
 func (k Keep) IsZero() bool { return k == Keep{} }
 
+// Dated reports whether a record has a date. The first day of 1970 is none: it is what a 0 reads as.
+func Dated(date time.Time) bool {
+	return date.Year() > 1 && (date.Unix() < 0 || date.Unix() >= int64(day/time.Second))
+}
+
 // Until returns when the obligation ends for a record with a date. With no date, it is zero.
 func (k Keep) Until(date time.Time) time.Time {
-	if date.IsZero() {
-		return date
+	if !Dated(date) {
+		return time.Time{}
 	}
 	return k.For.After(date)
 }
 
 // Binds reports whether a record with a date, or with none, must still be kept at some time.
 func (k Keep) Binds(date, at time.Time) bool {
-	return !k.IsZero() && (date.IsZero() || k.Until(date).After(at))
+	return !k.IsZero() && (!Dated(date) || k.Until(date).After(at))
 }
 
 // Check returns what is wrong with the setting at a path, such as tables[0].keep.

@@ -18,7 +18,7 @@ func TestAnObligationEndsByTheCalendar(t *testing.T) {
 		if longest, _ := k.For.Duration(); !k.Binds(from, until.Add(-1)) || k.Binds(from, until) || from.Add(longest).Before(until) {
 			t.Errorf("%+v ends at %v, and lasts at most %v", c, k.Until(from), longest)
 		}
-		if !k.Binds(time.Time{}, until.AddDate(100, 0, 0)) || (Keep{}).Binds(time.Time{}, from) {
+		if !k.Binds(time.Time{}, until.AddDate(100, 0, 0)) || !k.Binds(time.Unix(0, 0), until) || (Keep{}).Binds(time.Time{}, from) {
 			t.Error("a record with no date is kept if, and only if, there is an obligation")
 		}
 	}

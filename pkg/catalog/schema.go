@@ -40,6 +40,11 @@ func (d Database) CheckSchema(s datom.Schema) []Problem {
 		for _, kind := range slices.Sorted(maps.Keys(r.Yields)) {
 			k.holds(path+".yields."+kind, r.Yields[kind], kind)
 		}
+		if r.Keep.IsZero() {
+			continue
+		} else if a, ok := k.find(path+".keep.from", r.Keep.From); ok && a.Type != datom.Instant {
+			k.fail(path+".keep.from", "%s has type %s, which is no date; name an instant", r.Keep.From, a.Type)
+		}
 	}
 	return k.problems
 }
@@ -60,6 +65,9 @@ func (d Database) In(s datom.Schema) Database {
 				start := strings.IndexByte(r.Path[j], '/') + 1
 				r.Path[j] = r.Path[j][:start] + "_" + r.Path[j][start:]
 			}
+		}
+		if !r.Keep.IsZero() {
+			r.Keep.From = s.Present(r.Keep.From)
 		}
 		for kind, name := range r.Yields {
 			r.Yields[kind] = s.Present(name)

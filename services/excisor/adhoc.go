@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -40,7 +41,10 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 	}
 
 	x.Attrs = resolve.WithTuples(shard.Schema, x.Attrs)
-	excisions := x.OfEntities()
+	excisions, rule := x.OfEntities(), x
+	if x.From != "" { // the record's date decides, whenever a value was written
+		x.Before = time.Time{}
+	}
 	for _, x.Attribute = range resolve.WithTuples(shard.Schema, []string{x.Attribute}) {
 		if x.Attribute == "" {
 			continue
@@ -51,7 +55,16 @@ func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, err
 		}
 		excisions = append(excisions, sparing...)
 	}
-	if err := d.add(ctx, shard, excisions); err != nil {
+	if x.Retention {
+		excisions, err = s.byRecords(ctx, shard, rule, excisions)
+	}
+	if err == nil {
+		err = d.add(ctx, shard, excisions)
+	}
+	if err == nil && !x.Retention {
+		err = s.warnOfRequired(ctx, &d, shard)
+	}
+	if err != nil {
 		return d, err
 	}
 	if missed := x.Missed(d.Removals[x.Database].Cuts); len(missed) > 0 {
@@ -104,6 +117,7 @@ func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, erro
 	}
 	slices.Sort(d.Kept)
 	d.Before, d.Kept, d.Settled = x.Before, slices.Compact(d.Kept), true
+	d.From = x.From
 	return d, nil
 }
 

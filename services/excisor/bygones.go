@@ -93,6 +93,9 @@ func (s *service) readPlans(ctx context.Context, e *bygone) error {
 	}
 	e.plan = &journal.Plan{AsOf: plan.CutOff(), Person: plan.Person, Tags: action.Tags, Narrow: plan.Narrow || !action.Full, Searched: e.CatchUp.Searched}
 	e.plan.Own, e.traced, e.known = plan.Own.With(plan.Earlier...), len(plan.People)+len(plan.Removals)+len(e.CatchUp.Earlier) > 0, api.Identifiers{}
+	if e.plan.Keepers, err = s.keepersOf(ctx, e.Request, e.CatchUp.Earlier...); err != nil {
+		return err
+	}
 	for _, id := range e.CatchUp.Earlier {
 		earlier, err := runner.Load(ctx, s.Env, id, func(r ledger.Request) bool { return r.State.Authorised() })
 		if err != nil {

@@ -36,7 +36,7 @@ func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (dra
 		}
 	}
 	return s.draftRound(ctx, request, func(heard person.Hearsay) (draft, error) {
-		q := resolve.Question{Identifiers: known.Identifiers.Readable(&s.Config.Catalog), Chosen: request.Chosen, Spare: request.Spare, Heard: heard}
+		q := resolve.Question{Identifiers: known.Identifiers.Readable(&s.Config.Catalog), Chosen: request.Chosen, Spare: request.Spare, Heard: heard, Today: request.Planning.Began}
 		d, _, err := s.draftArrears(ctx, view, first, *request.CatchUp, q)
 		if errors.Is(err, resolve.ErrNoAction) {
 			err = worker.Park(err)
@@ -51,7 +51,11 @@ func (s *service) draftArrears(ctx context.Context, view *resolve.View, first le
 	if _, err := s.recall(ctx, &q, q.Identifiers, api.Identifiers{}); err != nil {
 		return d, false, err
 	}
+	q.Today = s.today(q.Today)
 	a, err := view.CatchUp(ctx, s.Env, first, c.Earlier, q)
+	if err == nil {
+		a.Plan.Keepers, err = s.keepersOf(ctx, first, c.Earlier...)
+	}
 	if err != nil {
 		return d, false, err
 	}

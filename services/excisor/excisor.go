@@ -40,6 +40,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		api.GiveUp.Serve(s.giveUp),
 		api.TryCatalog.Serve(s.tryCatalog),
 		api.SearchPast.Serve(s.searchPast),
+		api.ReviewObligations.Serve(s.review),
 		api.CheckSound.Serve(s.checkSound),
 		s.serveCoverage,
 		api.Settle("excisor").Serve(s.settle),

@@ -23,7 +23,10 @@ func (s *service) draftFurther(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return d, err
 	}
-	late, err := resolve.FindLate(ctx, s.Env, first, known.Identifiers, request.Spare)
+	late, err := resolve.FindLate(ctx, s.Env, first, known.Identifiers, request.Spare, s.today(request.Planning.Began))
+	if err == nil {
+		late.Plan.Keepers, err = s.keepersOf(ctx, first)
+	}
 	if err != nil {
 		return d, err
 	}

@@ -117,11 +117,11 @@ func (s *service) askStores(ctx context.Context, all []*bygone, out *api.Past) e
 		for i, h := range holdings {
 			if owed := &some[i].owed; h.Skipped != "" && !plans[i].Searched.Has(name) {
 				out.NotCovered[name] = h.Skipped
-			} else if h.Total() > 0 {
+			} else if n := h.Total() + h.Retained.Records(); n > 0 {
 				if owed.Records == nil {
 					owed.Records = map[string]int{}
 				}
-				owed.Request, owed.Records[name], owed.Asks = some[i].ID, h.Total(), owed.Asks || h.Joint+h.Unclear > 0
+				owed.Request, owed.Records[name], owed.Asks = some[i].ID, n, owed.Asks || h.Joint+h.Unclear > 0
 			}
 		}
 	}

@@ -33,6 +33,8 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	var d draft
 	switch err = s.soundFor(ctx, request.AdHoc != nil); {
 	case err != nil:
+	case request.Release != nil:
+		d, err = s.draftRelease(ctx, request)
 	case request.CatchUp != nil:
 		d, err = s.draftCatchUp(ctx, request)
 	case request.Completes != "":
@@ -59,16 +61,24 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 
 // date notes in which history of each database the plan was made.
 func (s *service) date(ctx context.Context, d draft) error {
-	for database, removal := range d.Removals {
+	date := func(database string, removal *journal.Removal) error {
 		rewinds, err := s.Journal.Rewinds(ctx, database)
-		if err != nil {
+		if removal.Epoch = len(rewinds); err == nil {
+			removal.BasisInstant, err = epoch.Instant(ctx, s.Sources[database], d.Basis[database])
+		}
+		return err
+	}
+	for database, removal := range d.Removals {
+		if err := date(database, &removal); err != nil {
 			return err
 		}
-		if removal.BasisInstant, err = epoch.Instant(ctx, s.Sources[database], d.Basis[database]); err != nil {
-			return err
-		}
-		removal.Epoch = len(rewinds)
 		d.Removals[database] = removal
+	}
+	for database, k := range d.Keeps {
+		if err := date(database, &k.Deferred); err != nil {
+			return err
+		}
+		d.Keeps[database] = k
 	}
 	return nil
 }
@@ -86,7 +96,7 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return draft{}, err
 	}
-	q := resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen, Spare: request.Spare}
+	q := resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen, Spare: request.Spare, Today: request.Planning.Began}
 	if request.Planned > 0 {
 		// A request may wait for months. It stays with whom it first found.
 		earlier, err := s.Journal.Plan(ctx, request.ID, request.Planned)
@@ -179,6 +189,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		return d, worker.Park(err)
 	}
 	var known bool
+	q.Today = s.today(q.Today)
 	if q.Action, known = c.Action(action); !known {
 		return d, worker.Park(rpc.Errorf(rpc.Invalid, "the catalog has no such action"))
 	}
@@ -213,6 +224,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		d.Doubted = d.Doubted.With(slices.DeleteFunc(lost, func(hash string) bool { return known.Has(hash) })...)
 	}
 	d.identifiers, d.Tags, d.Narrow, d.Spare = api.IdentifiersOf(answer.Own), q.Action.Tags, !q.Action.Full, q.Spare
+	d.Today = q.Today
 	for _, shard := range view.Shards {
 		if err := d.add(ctx, shard, answer.Excisions[shard.Name]); err != nil {
 			return d, err

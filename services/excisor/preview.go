@@ -50,6 +50,7 @@ func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error
 		sights, err := runner.Preview(ctx, s.Env, names, runner.Previewing{ID: id, Plan: d.Plan, Identifiers: d.identifiers})
 		answers, again := map[string]journal.Holding{}, false
 		for i, seen := range sights {
+			seen.Terms = nil
 			answers[names[i]], again = seen.Holding, again || !seen.Empty()
 			q.Heard.Add(seen.Hearsay)
 		}
@@ -79,7 +80,7 @@ func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Pla
 func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	plan := api.Plan{
 		Outcome: api.NotFound, Catalog: s.Config.Fingerprint(), Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
-		Verdicts: d.Verdicts, Narrow: d.Narrow, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings,
+		Verdicts: d.Verdicts, Narrow: d.Narrow, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings, Retained: d.Retained(),
 	}
 	for kind, values := range d.identifiers {
 		plan.Identifiers[kind] = len(values)

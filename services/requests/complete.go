@@ -14,9 +14,14 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
-// complete completes a request whose notices have gone out, once the last backup
-// that held the person has expired. Until then it waits.
+// complete completes a request whose notices have gone out, once what the law required has
+// gone, and the last backup that held the person has expired. Until then it waits.
 func (s *service) complete(ctx context.Context, r *ledger.Request) error {
+	if kept := r.Obligation.Retained; len(kept) > 0 {
+		r.Waits, r.Wake = ledger.Obliged, kept.Next()
+		s.log(ctx, r, "waits", fmt.Sprint(ledger.Obliged, ": ", kept.Records(), " records"), nil)
+		return nil
+	}
 	until, err := s.lingers(ctx, *r)
 	switch {
 	case err != nil:
@@ -50,6 +55,9 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 		if t.After(until) {
 			until = t
 		}
+	}
+	if until, err = s.releasesLinger(ctx, r); err != nil {
+		return until, err
 	}
 	verified, garbage := r.Stage(ledger.Verify, "").Done, false
 	for _, left := range proof.Remains {

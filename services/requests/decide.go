@@ -187,7 +187,7 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 // erasingBeside returns the other requests that are erasing what this one names.
 func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan journal.Plan) ([]string, error) {
 	var ids []string
-	if r.AdHoc != nil && r.AdHoc.Retention || r.Completes != "" {
+	if r.AdHoc != nil && r.AdHoc.Retention || r.Completes != "" && r.Release == nil {
 		return nil, nil // it speaks for no one, or the request that does waits for it
 	} else if r.AdHoc != nil {
 		open, err := s.index.where(ctx, func(e entry) bool { return e.erasing() })

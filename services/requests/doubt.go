@@ -71,7 +71,9 @@ func doubtNote(plan journal.Plan) string {
 	}
 	describe("records that are someone else's too", plan.Joint, func(h journal.Holding) int { return h.Joint })
 	describe("records that only may be the person's", plan.Unclear, func(h journal.Holding) int { return h.Unclear })
-	if plan.CatchesUp() && len(causes) > 0 {
+	if plan.Releases && len(causes) > 0 {
+		causes[len(causes)-1] += ", which were kept by law until now, or whose `keep` has left the configuration"
+	} else if plan.CatchesUp() && len(causes) > 0 {
 		causes[len(causes)-1] += ", since what was written after the first request may be a returning customer's"
 	}
 	note := "it would take " + strings.Join(causes, ", and ") + ": approve to erase them, or spare to take only what is plainly the person's"

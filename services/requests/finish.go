@@ -48,7 +48,10 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 	if err := s.endDeactivations(ctx, *r); err != nil {
 		return err
 	}
-	r.State, r.Hidden, r.Stalls, r.Unfinished, r.Unverified = ledger.Erased, nil, nil, nil, nil
+	if err := s.beginObligation(ctx, r); err != nil {
+		return err
+	}
+	r.State, r.Stalls, r.Unfinished, r.Unverified = ledger.Erased, nil, nil, nil
 	record(r, ledger.Stage{Name: ledger.Verify, Done: report.At})
 	s.log(ctx, r, "erased", "verified", nil)
 	s.await(r)

@@ -45,6 +45,9 @@ func (s *service) pursue(ctx context.Context, id string) error {
 			return stored.Unchanged
 		}
 		r.Waits, r.Further.Declined = "", round.State == ledger.Cancelled || round.State == ledger.Rejected
+		if err := s.hideKept(ctx, r, round); err != nil {
+			return err
+		}
 		r.Recheck.N++ // so that the report which asked for this round cannot ask for another
 		s.log(ctx, r, "further-round-ended", fmt.Sprint(round.ID, " ", round.State), nil)
 		if len(r.Unfinished) == 0 { // or else it is being replayed, and is verified after that
@@ -52,6 +55,20 @@ func (s *service) pursue(ctx context.Context, id string) error {
 		}
 		return nil
 	})
+	return err
+}
+
+// hideKept has a request go on hiding what one of its further rounds has kept.
+func (s *service) hideKept(ctx context.Context, r *ledger.Request, round ledger.Request) error {
+	if !round.State.Authorised() {
+		return nil
+	}
+	plan, err := s.Journal.PlanOf(ctx, round)
+	hidden := plan.Restricted()
+	for database, ids := range r.Hidden {
+		hidden.Add(database, ids...)
+	}
+	s.hide(r, hidden)
 	return err
 }
 

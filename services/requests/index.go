@@ -33,6 +33,7 @@ type entry struct {
 	delayed        bool // it has a stall, be it one that may pass
 	wake           time.Time
 	rechecked      bool
+	releasing      bool
 	hasPending     bool
 	awaits         bool
 	stalled        bool
@@ -46,12 +47,13 @@ type entry struct {
 type index struct {
 	follower  *ledger.Follower[ledger.Request]
 	all, open map[string]entry
-	erased    map[string]int // how many entries have each hash among their erases
-	queued    atomic.Int64   // how many rows of lists waited when it was last brought up to date
+	keeping   map[string]entry // those that wait for an obligation to end, which are open only while they have a step or a stall
+	erased    map[string]int   // how many entries have each hash among their erases
+	queued    atomic.Int64     // how many rows of lists waited when it was last brought up to date
 }
 
 func newIndex(l *ledger.Ledger) *index {
-	return &index{follower: l.Requests(ledger.Present), all: map[string]entry{}, open: map[string]entry{}, erased: map[string]int{}}
+	return &index{follower: l.Requests(ledger.Present), all: map[string]entry{}, open: map[string]entry{}, keeping: map[string]entry{}, erased: map[string]int{}}
 }
 
 func (x *index) take(r ledger.Request) {
@@ -63,7 +65,7 @@ func (x *index) take(r ledger.Request) {
 	if x.all[r.ID].waits == ledger.Queued {
 		x.queued.Add(-1)
 	}
-	if r.Paged {
+	if delete(x.keeping, r.ID); r.Paged {
 		delete(x.all, r.ID)
 		delete(x.open, r.ID)
 		return
@@ -98,7 +100,13 @@ func (x *index) take(r ledger.Request) {
 	if e.waits == ledger.Queued {
 		x.queued.Add(1)
 	}
-	x.all[r.ID], x.open[r.ID] = e, e
+	e.releasing = r.Obligation.Releasing != ""
+	if x.all[r.ID], x.open[r.ID] = e, e; e.waits != ledger.Obliged {
+		return
+	}
+	if x.keeping[r.ID] = e; !e.hasPending && !e.awaits && !e.delayed && !r.Working() {
+		delete(x.open, r.ID)
+	}
 }
 
 // look calls f with the index up to date, and locked.

@@ -29,6 +29,7 @@ type legalQuestion struct {
 	Regulation  string          `json:"regulation,omitempty"`
 	Identifiers api.Identifiers `json:"identifiers,omitempty"` // as given and as learned
 	Excision    *ledger.AdHoc   `json:"excision,omitempty"`
+	Follows     string          `json:"follows,omitempty"`
 }
 
 func (s *service) checksLegal() bool { return s.Config.Policy.LegalCheck.URL != "" }
@@ -73,7 +74,7 @@ func (s *service) askLegal(ctx context.Context, e event.LegalCheckRequested) ([]
 }
 
 func (s *service) legalQuestion(ctx context.Context, r ledger.Request) (legalQuestion, error) {
-	question := legalQuestion{Type: "legal-check.v1", Request: r.ID, Regulation: r.Regulation, Excision: r.AdHoc}
+	question := legalQuestion{Type: "legal-check.v1", Request: r.ID, Regulation: r.Regulation, Excision: r.AdHoc, Follows: r.Completes}
 	if r.AdHoc != nil {
 		return question, nil
 	}

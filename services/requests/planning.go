@@ -14,9 +14,6 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// maxHidden keeps a ledger record far below the size limit of a message.
-const maxHidden = 10_000
-
 // replan asks for a fresh plan. What the request hides stays hidden meanwhile.
 func (s *service) replan(r *ledger.Request) {
 	r.State, r.Waits, r.Wake, r.Holds, r.Follows = ledger.Pending, "", time.Time{}, nil, nil
@@ -31,7 +28,9 @@ func (s *service) nextRound(r *ledger.Request, since int) {
 
 // storesFor returns the stores, besides the databases, without whose answer a request has no plan.
 func (s *service) storesFor(r ledger.Request) []string {
-	if r.AdHoc == nil {
+	if r.Release != nil {
+		return slices.Clone(r.Release.Stores)
+	} else if r.AdHoc == nil {
 		return s.Config.StoreNames()
 	} else if name := r.AdHoc.Store(); name != "" {
 		return []string{name}
@@ -119,15 +118,20 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 	if x := r.AdHoc; x != nil {
 		x.Unmatched = x.Missed(plan.Removals[x.Database].Cuts)
 	}
-	// A catch-up hides nobody: its entities may be a returning customer's by now.
-	if len(plan.Removals) > 0 && !plan.Narrow && r.CatchUp == nil && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
-		r.Hidden = plan.Owned()
-		for database, ids := range r.Hidden {
-			if len(ids) > maxHidden {
-				s.Log.Warn().Str("request", r.ID).Str("database", database).Msg("too many entities to hide them all before they are erased")
-				r.Hidden[database] = ids[:maxHidden]
-			}
+	// A catch-up or a release hides nobody: its entities may be a returning customer's by now.
+	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && !plan.CatchesUp() && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+		hidden := plan.Owned()
+		for database, ids := range plan.Restricted() {
+			hidden.Add(database, ids...)
 		}
+		s.hide(r, hidden)
 	}
 	return s.decide(ctx, r)
+}
+
+// hide has a request hide some entities, and no others.
+func (s *service) hide(r *ledger.Request, entities ledger.Entities) {
+	if r.Hidden = entities.AtMost(ledger.MaxHidden); !r.Hidden.Equal(entities) {
+		s.Log.Warn().Str("request", r.ID).Msg("too many entities to hide them all before they are erased")
+	}
 }

@@ -17,10 +17,11 @@ import (
 
 // The origins of the requests that nobody submitted.
 const (
-	originSource    = "source"
-	originRetention = "retention"
-	originLate      = "late-writes"
-	originCatchUp   = "catch-up"
+	originSource     = "source"
+	originRetention  = "retention"
+	originLate       = "late-writes"
+	originCatchUp    = "catch-up"
+	originObligation = "obligation"
 )
 
 // ownName returns the fingerprint and the id of a request of the fleet's own. The same
@@ -74,7 +75,7 @@ func (s *service) followDirect(ctx context.Context, database string) error {
 // was missed needs none, since the next one takes all that is older.
 func (s *service) applyRetention(ctx context.Context) (err error) {
 	for _, rule := range s.Config.Retention {
-		x := ledger.AdHoc{Series: rule.Series, Retention: true}
+		x := ledger.AdHoc{Series: rule.Series, Retention: true, From: rule.From}
 		x.Attribute, x.Before = rule.Attribute, s.Now().UTC().Truncate(rule.Every).Add(-rule.After)
 		databases := []string{""}
 		if db, is := s.Config.Catalog.Database(rule.Database); is {
@@ -84,7 +85,7 @@ func (s *service) applyRetention(ctx context.Context) (err error) {
 			}
 		}
 		for _, x.Database = range databases {
-			err = errors.Join(err, s.raise(ctx, originRetention, x, x.Database, x.Series, journal.Name(x.Excision)))
+			err = errors.Join(err, s.raise(ctx, originRetention, x, x.Database, x.Series, journal.Name(x.Excision)+x.From))
 		}
 	}
 	return err

@@ -41,7 +41,7 @@ func (s *service) settle(ctx context.Context, in api.Settling) (api.Settled, err
 			return api.Settled{}, err
 		}
 	}
-	if err := errors.Join(s.intake.Settle(ctx), s.mendIf(ctx, in.Mend), s.applyRetention(ctx), s.admit(ctx), s.turnPages(ctx), s.trimEvents(ctx)); err != nil {
+	if err := errors.Join(s.intake.Settle(ctx), s.mendIf(ctx, in.Mend), s.applyRetention(ctx), s.reviewObligations(ctx, in.Retry), s.admit(ctx), s.turnPages(ctx), s.trimEvents(ctx)); err != nil {
 		return api.Settled{}, err
 	}
 	return s.reconcile(ctx, 0, in.Retry)

@@ -3,7 +3,8 @@
 // It accepts requests and publishes PlanRequested. It gathers every store's answer,
 // in rounds (planning.go), decides (decide.go) and, past the point of no return,
 // publishes each database's and store's authorisation. It raises requests of its own
-// for direct excisions and retention rules (raise.go). It follows the stores' events
+// for direct excisions and retention rules (raise.go), and when an obligation
+// ends (obligation.go). It follows the stores' events
 // (progress.go), publishes VerificationRequested and NotificationRequested, and
 // announces StateChanged and VisibilityChanged. Its reconciler sends again whatever
 // step is overdue. It takes lists in batches (list.go), and moves the requests that have
@@ -51,6 +52,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		worker.Each("requests-source", s.sourceChanged),
 		worker.Every("direct excisions", time.Hour, s.Databases().OnEach(s.followDirect)),
 		worker.Every("retention", time.Minute, s.applyRetention),
+		worker.Every("review obligations", 10*time.Second, func(ctx context.Context) error { return s.reviewObligations(ctx, false) }),
 		worker.Every("extend restrictions", time.Hour, s.extendRestrictions),
 
 		api.Submit.Serve(func(ctx context.Context, in api.Submission) (api.Submitted, error) {
@@ -100,6 +102,7 @@ type service struct {
 	index                         *index
 	restrictions                  *ledger.Restrictions
 	mending                       mending
+	reviewing                     reviewing
 	attendance                    attendance
 	started                       time.Time
 	raised                        sync.Map // the ids of the requests that this process has raised by itself

@@ -47,7 +47,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc, Follows: r.Completes,
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
-		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open,
+		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open, Retained: r.Obligation.Retained,
 		Attention:     r.State == ledger.Held || r.Waits == ledger.Review || r.Waits == ledger.IdentityCheck,
 		IdentityCheck: r.Identity.Method, Language: r.Language, Ended: r.EndedAt(),
 	}
@@ -127,6 +127,8 @@ func note(r ledger.Request) string {
 		return queuedNote
 	case ledger.Backup:
 		return "a snapshot is being taken first"
+	case ledger.Obliged:
+		return obligationNote(r.Obligation)
 	case ledger.Expiry:
 		return "it completes once the last backup that holds the data is gone, at " + until + " or later"
 	case ledger.Ambiguous:

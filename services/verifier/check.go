@@ -18,7 +18,7 @@ func concerning(of runner.Store, b *runner.Batch) (some *runner.Batch, at []int)
 	some = &runner.Batch{Purpose: b.Purpose, Deep: b.Deep}
 	for i, e := range b.Erasures {
 		holding, planned := e.Plan.Stores[of.Name]
-		beyond := b.Deep && len(e.Plan.Own) > 0
+		beyond := b.Deep && len(e.Plan.Own) > 0 && !e.Plan.Releases
 		if of.Name == "" || (planned || beyond) && holding.Skipped == "" {
 			some.Erasures, at = append(some.Erasures, e), append(at, i)
 		}

@@ -35,6 +35,7 @@ func (s service) describeFurther(ctx context.Context, request ledger.Request, re
 		if err != nil {
 			return err
 		}
+		r.Retained = r.Retained.With(plan.Retained()...)
 		r.Remains = append(r.Remains, receipt.LeftBehind("request "+id, plan.Left())...)
 	}
 	for _, name := range report.Newer {

@@ -59,6 +59,7 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 	request, plan := e.Request, e.Plan
 	r := receipt.About(request, plan)
 	r.Verified, r.Issued, r.Checked = receipt.ToSecond(report.At), receipt.ToSecond(s.Now()), report.Checked
+	r.Retained = plan.Retained()
 	for _, of := range s.stores {
 		if own, describes := of.Verifier.(runner.Describer); describes {
 			if err := own.Describe(ctx, e, report.At, &r); err != nil {

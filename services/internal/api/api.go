@@ -101,6 +101,8 @@ type Request struct {
 	Acceptable []journal.Finding `json:"acceptable,omitempty"`
 	// Exceptions are what an operator has accepted that the erasure leaves.
 	Exceptions []ledger.Exception `json:"exceptions,omitempty"`
+	// Retained is what an erased request still keeps because the law requires it, as of the last look.
+	Retained ledger.Retention `json:"retained,omitempty"`
 	// Rechecking is true while an erased request goes down the chain again.
 	Rechecking bool `json:"rechecking,omitempty"`
 }

@@ -130,6 +130,9 @@ func (b *batch) plan(ctx context.Context) error {
 					stores = append(stores, fmt.Sprintf("%d in %s", h.Total(), name))
 				}
 			}
+			if n := plan.Retained.Records(); n > 0 {
+				stores = append(stores, screen.Count(n, "record")+" kept by law")
+			}
 			b.Err.Line("%s: %s", b.place(i), strings.Join(stores, ", "))
 			for _, warning := range plan.Warnings {
 				b.Err.Line("  WARNING: %s", warning)

@@ -139,12 +139,18 @@ func (c *Config) Coverage() Coverage {
 		}
 		for _, r := range d.Resolvers {
 			add(CoversResolver, d.Name, r.Attribute, r.Identifier, r.Path, r.Yields, r.Erase, cmp.Or(r.Shared, catalog.SharedAsk))
+			if !r.Keep.IsZero() {
+				add(CoversSetting, d.Name, "keep", r.Attribute, r.Identifier, r.Path, r.Keep)
+			}
 		}
 	}
 	for _, s := range c.Series {
 		place := "series/" + s.Name
 		add(CoversStore, place, "")
 		add(CoversSetting, place, "erase", s.Erase, cmp.Or(s.Shared, catalog.SharedAsk))
+		if !s.Keep.IsZero() {
+			add(CoversSetting, place, "keep", s.Keep.Keep, s.Keep.Key)
+		}
 		for kind := range s.Identifiers {
 			for _, path := range s.Paths(kind) {
 				add(CoversSetting, place, "identifiers", kind, path, s.Bytes[path])

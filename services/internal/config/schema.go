@@ -39,6 +39,9 @@ func (c *Config) Attributes(instance string) []string {
 	names := slices.Collect(maps.Keys(database.Tags))
 	for _, r := range database.Resolvers {
 		names = slices.AppendSeq(append(names, r.Attribute), maps.Values(r.Yields))
+		if !r.Keep.IsZero() {
+			names = append(names, r.Keep.From)
+		}
 		for _, step := range r.Path {
 			name, _ := catalog.Step(step)
 			names = append(names, name)
@@ -49,7 +52,9 @@ func (c *Config) Attributes(instance string) []string {
 	}
 	for _, rule := range c.Retention {
 		if rule.Database == database.Name {
-			names = append(names, rule.Attribute)
+			if names = append(names, rule.Attribute); rule.From != "" {
+				names = append(names, rule.From)
+			}
 		}
 	}
 	return names
@@ -106,6 +111,9 @@ func (c *Config) SourceWarnings(instance string, info source.Info, s datom.Schem
 		}
 		if _, known := s.Find(rule.Attribute); !known && info.BasisT >= datom.FirstT {
 			warnings = append(warnings, fmt.Sprintf("%s: a retention rule names %s, which it lacks; correct the name", instance, rule.Attribute))
+		}
+		if from, _ := s.Find(rule.From); rule.From != "" && from.Type != datom.Instant && info.BasisT >= datom.FirstT {
+			warnings = append(warnings, fmt.Sprintf("%s: a retention rule counts from %s, which is no instant there; correct the name", instance, rule.From))
 		}
 		wanted = append(wanted, s.Present(rule.Attribute))
 	}

@@ -154,7 +154,7 @@ func bareDatabase(d *catalog.Database, path string, r *report) {
 	d.Tags = tags
 	for i := range d.Resolvers {
 		resolver := &d.Resolvers[i]
-		resolver.Attribute = bare(resolver.Attribute)
+		resolver.Attribute, resolver.Keep.From = bare(resolver.Attribute), bare(resolver.Keep.From)
 		bareAll(resolver.Path)
 		for kind, attribute := range resolver.Yields {
 			resolver.Yields[kind] = bare(attribute)

@@ -47,8 +47,17 @@ type Series struct {
 	Location Location `yaml:"location"`
 	// Time is the path of the field that dates a row, which a retention rule needs.
 	Time string `yaml:"time"`
-	// TimeUnit is what Time counts where it is a plain number: s, ms, us or ns.
-	TimeUnit string `yaml:"time_unit"`
+	// TimeUnit is what a date counts where it is a plain number: s, ms, us or ns.
+	TimeUnit string     `yaml:"time_unit"`
+	Keep     SeriesKeep `yaml:"keep"`
+}
+
+// SeriesKeep is the obligation that a series' rows are under.
+type SeriesKeep struct {
+	catalog.Keep `yaml:",inline"`
+	// Key is the path of the field by which rows are one record, as the events of a loan are. They then
+	// share the latest of their dates. Without it, a row that has no date is kept for as long as it is there.
+	Key string `yaml:"key"`
 }
 
 // SeriesErase says how much of a row goes.
@@ -95,6 +104,10 @@ func finishSeries(c *Config, r *report) {
 		oneOf(r, path+".codec", s.Codec, ocf.Codecs()...)
 		if s.TimeUnit != "" {
 			oneOf(r, path+".time_unit", s.TimeUnit, "s", "ms", "us", "ns")
+		}
+		r.add("", s.Keep.Check(path+".keep"))
+		if s.Keep.IsZero() && s.Keep.Key != "" {
+			r.fail(path+".keep", "keep needs a basis, for and from")
 		}
 		checkSeriesPaths(c, r, path, *s, readSeriesSchema(r, path+".schema", s))
 		checkSeriesTags(c, r, path, *s)

@@ -83,10 +83,20 @@ func checkSeriesPaths(c *Config, r *report, path string, s Series, schema *avro.
 			r.fail(fmt.Sprintf("%s.optional[%d]", path, i), "%q is not a path under identifiers or tags; spell it as it is there", text)
 		}
 	}
-	if strings.Contains(s.Time, avro.Each) {
-		r.fail(path+".time", "a row has one time, so its path cannot have []")
-	} else if s.Time != "" {
-		check(path+".time", s.Time, avro.Scalars)
+	single := func(at, text, what string) {
+		if strings.Contains(text, avro.Each) {
+			r.fail(at, "a row has one %s, so its path cannot have []", what)
+		} else if text != "" {
+			check(at, text, avro.Scalars)
+		}
+	}
+	single(path+".time", s.Time, "time")
+	single(path+".keep.from", s.Keep.From, "date")
+	single(path+".keep.key", s.Keep.Key, "key")
+	for i, rule := range c.Retention {
+		if rule.Series == s.Name {
+			single(fmt.Sprintf("retention[%d].from", i), rule.From, "date")
+		}
 	}
 }
 

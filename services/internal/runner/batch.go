@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
@@ -51,6 +52,9 @@ type Batch struct {
 	parts  []journal.Part
 	byHash map[string][]int  // the erasures that seek it
 	held   map[string]string // the hold that has it
+	// inherited has, for each erasure, the records that other plans keep, and byKey the releases that concern each of those.
+	inherited []journal.Part
+	byKey     map[string][]int
 
 	mu      sync.Mutex
 	tallies []tally
@@ -102,13 +106,17 @@ func BuiltIn(name string, s store.Verifier) Store {
 
 // newBatch returns a batch of the erasures that can be loaded, and for each of the others why not.
 func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, erasures []Erasure) (public store.Batch, failures []error, _ error) {
-	b := &Batch{Purpose: purpose, env: env, store: s.Name, byHash: map[string][]int{}}
+	b := &Batch{Purpose: purpose, env: env, store: s.Name, byHash: map[string][]int{}, byKey: map[string][]int{}}
+	inherited := make([]journal.Part, len(erasures))
 	requests, parts, failures := make([]store.Request, len(erasures)), make([]journal.Part, len(erasures)), make([]error, len(erasures))
 	worker.SideBySide(len(erasures), func(i int) {
 		e := erasures[i]
 		requests[i] = store.Request{ID: e.Request.ID, Identifiers: e.Identifiers, Tags: e.Plan.Tags, Narrow: e.Plan.Narrow, CutOff: e.Plan.CutOff()}
 		if s.configured && e.Identifiers == nil {
 			parts[i], failures[i] = s.load(ctx, env, e, &requests[i])
+		}
+		if s.configured && failures[i] == nil {
+			inherited[i], failures[i] = b.inherit(ctx, e)
 		}
 		if s.configured && requests[i].Identifiers != nil {
 			requests[i].Identifiers, requests[i].Unsure = bySureness(env, e.Plan, requests[i].Identifiers)
@@ -117,6 +125,7 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 	for i, e := range erasures {
 		if failures[i] == nil {
 			b.Erasures, b.parts, public.Requests = append(b.Erasures, e), append(b.parts, parts[i]), append(public.Requests, requests[i])
+			b.inherited = append(b.inherited, inherited[i])
 		}
 	}
 	b.Seen, b.tallies, public.Matcher = make([]Sight, len(b.Erasures)), make([]tally, len(b.Erasures)), b
@@ -127,6 +136,11 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 	for i, e := range b.Erasures {
 		for _, hash := range e.Plan.Sought() {
 			b.byHash[hash] = append(b.byHash[hash], i)
+		}
+		for _, key := range slices.Concat(b.inherited[i].Kept, b.inherited[i].Needed) {
+			if e.Plan.Releases {
+				b.byKey[key] = append(b.byKey[key], i)
+			}
 		}
 	}
 	held, err := s.holds.Held(ctx)
@@ -139,7 +153,7 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 // load reads the store's part of a plan. It unseals only until the request is erased:
 // whoever has the identifiers after that may be someone new.
 func (s Store) load(ctx context.Context, env boot.Env, e Erasure, into *store.Request) (part journal.Part, err error) {
-	if e.Plan.Stores[s.Name] != (journal.Holding{}) {
+	if !e.Plan.Stores[s.Name].Blank() {
 		if part, err = env.Journal.Part(ctx, e.Request.ID, s.Name, e.Request.Planned); err != nil {
 			return part, err
 		}

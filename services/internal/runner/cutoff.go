@@ -21,6 +21,8 @@ func (b *Batch) reaches(i int, r store.Record, key string, byID bool) bool {
 		return true
 	case erasing && named.Has(key):
 		return true
+	case e.Plan.Releases: // a part may have been added since to a record that goes
+		return erasing && r.Obligation.Of != "" && named.Has(b.recordKey(r.Obligation.Of))
 	case e.Plan.CatchesUp():
 		return !undated && !r.Written.After(e.Plan.AsOf)
 	case erasing && byID && !e.Plan.Narrow:

@@ -29,13 +29,13 @@ func lookBackOf(service string) rpc.Method[lookingBack, []journal.Holding] {
 	return rpc.Method[lookingBack, []journal.Holding](service + ".look-back")
 }
 
-// LookBack returns what a store would plan for each of some catch-ups. It records nothing.
+// LookBack returns what a store would plan for each of some catch-ups or releases. It records nothing.
 func LookBack(ctx context.Context, env boot.Env, name string, plans []*journal.Plan) (all []journal.Holding, _ error) {
 	for len(plans) > 0 {
 		n := 0
 		for size := 0; n < len(plans) && size < lookBackHashes; n++ {
 			p := plans[n]
-			size += 4 + len(p.Sought()) + len(p.Former) + len(p.Others) + (len(p.Tags)+len(p.Searched))/3
+			size += 4 + 2*len(p.Keepers) + len(p.Sought()) + len(p.Former) + len(p.Others) + (len(p.Tags)+len(p.Searched))/3
 		}
 		some, err := lookBackOf(streams.StoreService(name)).Call(ctx, env.Bus.Conn, lookingBack{name, env.Config.Fingerprint(), plans[:n]})
 		if err != nil {
@@ -60,14 +60,15 @@ func (r Runner) lookBack(ctx context.Context, in lookingBack) ([]journal.Holding
 			b.Erasures = append(b.Erasures, Erasure{Request: ledger.Request{ID: uuid.NewString()}, Plan: *plan})
 		}
 		for _, a := range s.find(ctx, r.Env, b) {
-			if a.Sharing, err = "", cmp.Or(err, s.blame(a.err)); a.Unsure > 0 && err == nil {
+			if a.Sharing, a.Terms, err = "", nil, cmp.Or(err, s.blame(a.err)); a.Unsure > 0 && err == nil {
 				err = rpc.Errorf(rpc.Unavailable, "%s has files that cannot be searched, and may hold anyone: mend them first", s.Name)
 			}
 			holdings = append(holdings, a.Holding)
 		}
 		return holdings
 	}
-	if s.configured { // it reads a batch in one pass
+	// A configured store reads a batch in one pass, and no two releases can be asked about as one.
+	if s.configured || slices.ContainsFunc(in.Plans, func(p *journal.Plan) bool { return p.Releases }) {
 		holdings := look(in.Plans...)
 		return holdings, err
 	}
@@ -77,7 +78,7 @@ func (r Runner) lookBack(ctx context.Context, in lookingBack) ([]journal.Holding
 		switch {
 		case len(plans) == 1 && err == nil:
 			return look(plans[0])
-		case len(plans) == 0 || err != nil || look(together(plans))[0] == journal.Holding{}:
+		case len(plans) == 0 || err != nil || look(together(plans))[0].Blank():
 			return make([]journal.Holding, len(plans))
 		}
 		return slices.Concat(halve(plans[:len(plans)/2]), halve(plans[len(plans)/2:]))

@@ -23,6 +23,20 @@ type tally struct {
 	newer bool
 	// late means that a record came after the plan, and that a further round would take it.
 	late bool
+	// kept and needed have the keyed hashes of the records that a plan leaves to a release.
+	kept, unsure []string
+	needed       map[string]bool
+}
+
+// first notes a record's fate, unless the plan has judged it already.
+func (t *tally) first(key string, fate person.Fate) bool {
+	if _, counted := t.fates[key]; counted {
+		return false
+	} else if t.fates == nil {
+		t.fates = map[string]person.Fate{}
+	}
+	t.fates[key] = fate
+	return true
 }
 
 // field is a store.Field as the person model reads it.
@@ -38,7 +52,7 @@ func (b *Batch) Match(r store.Record) (matches []store.Match) {
 	if len(concerned) == 0 && err == nil {
 		return nil
 	}
-	key := b.env.Keys.Hash("store-record", r.Key)
+	keys := b.keysOf(r)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if err == nil && r.Key == "" {
@@ -49,8 +63,11 @@ func (b *Batch) Match(r store.Record) (matches []store.Match) {
 		return nil
 	}
 	for _, i := range concerned {
-		m := b.judge(i, r, key, fields)
-		if m.Action == 0 {
+		m := b.judge(i, r, keys, fields)
+		if m.Action == store.Retain {
+			matches = append(matches, m)
+		}
+		if m.Action == 0 || m.Action == store.Retain {
 			continue
 		}
 		if hold := b.holding(i, fields); hold != "" && b.Purpose != Planning {
@@ -88,6 +105,7 @@ func (b *Batch) read(r store.Record) (fields []field, concerned []int, _ error) 
 		}
 		fields = append(fields, field{v, position, f.Party})
 	}
+	concerned = append(concerned, b.releasing(r)...)
 	slices.Sort(concerned)
 	return fields, slices.Compact(concerned), nil
 }
@@ -104,9 +122,9 @@ func partiesOf(fields []field) (names []string, parties []person.Party) {
 }
 
 // judge returns what one erasure does to a record. It has no Action if the record stays as it is.
-func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.Match {
-	plan, m := &b.Erasures[i].Plan, store.Match{Request: i}
-	if plan.Narrow && !slices.ContainsFunc(r.Tags, func(tag string) bool { return slices.Contains(plan.Tags, tag) }) {
+func (b *Batch) judge(i int, r store.Record, keys []string, fields []field) store.Match {
+	plan, m, key := &b.Erasures[i].Plan, store.Match{Request: i}, keys[0]
+	if plan.Narrow && !covered(plan, r) {
 		return m
 	}
 	names, parties := partiesOf(fields)
@@ -118,11 +136,28 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 			m.Own = append(m.Own, f.position)
 		}
 	}
+	if plan.Releases {
+		if verdict = b.reconsider(i, r, keys, fields, verdict); verdict == person.Unrelated {
+			return store.Match{Request: i}
+		}
+	}
+	named := verdict >= person.Theirs && slices.ContainsFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) && plan.Names(f.Value) })
+	// followed is false where a catch-up cannot tell that the record is older than the request which it follows.
+	followed := !plan.CatchesUp() || plan.Releases || !r.Written.IsZero() && !r.Written.After(plan.AsOf)
+	if verdict >= person.Unclear && (followed || r.Written.IsZero() && !plan.Searched.Has(b.store)) && b.retains(i, r, keys, named, !followed) {
+		if b.Purpose == Planning {
+			b.hear(i, r, parties)
+		}
+		if !r.Obligation.IsZero() {
+			m.Action = store.Retain
+		}
+		return m
+	}
 	fate := verdict.Fate(r.Shared, b.parts[i].Asked.Has(key))
 	if b.Purpose == Planning {
 		fate = verdict.Fate(r.Shared, !plan.Spare)
 		switch undated := r.Written.IsZero(); {
-		case !plan.CatchesUp(), !undated && !r.Written.After(plan.AsOf):
+		case followed:
 			b.note(i, r, key, parties, verdict, fate)
 		case !undated, plan.Searched.Has(b.store), fate == person.Stays: // it came after the request that is followed
 			return store.Match{Request: i}
@@ -133,17 +168,16 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 			b.note(i, r, key, parties, person.Unclear, person.Asked)
 		}
 	}
-	named := verdict >= person.Theirs && slices.ContainsFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) && plan.Names(f.Value) })
 	switch {
 	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow || len(m.Own) == 0):
 	case !b.reaches(i, r, key, named):
 		b.tallies[i].late = b.tallies[i].late || named && b.SeeksLate(i)
 	case fate == person.Unlinked:
 		m.Action = store.Unlink
-	case plan.Narrow:
-		m.Action = store.Clear
-	default:
+	case !plan.Narrow && !b.needs(i, r, key, named):
 		m.Action = store.Remove
+	case covered(plan, r):
+		m.Action = store.Clear
 	}
 	return m
 }
@@ -151,15 +185,13 @@ func (b *Batch) judge(i int, r store.Record, key string, fields []field) store.M
 // note counts a record for a plan, once.
 func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, verdict person.Verdict, fate person.Fate) {
 	t, seen := &b.tallies[i], &b.Seen[i]
-	if _, counted := t.fates[key]; counted {
+	if !t.first(key, fate) {
 		return
-	} else if t.fates == nil {
-		t.fates = map[string]person.Fate{}
 	}
 	if fate != person.Stays && !r.Written.IsZero() {
 		t.dated = append(t.dated, b.dated(r))
 	}
-	switch t.fates[key] = fate; {
+	switch {
 	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay
 		seen.Left.Add(person.Undetermined)
 	case fate < person.Asked:
@@ -169,6 +201,15 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 	case fate == person.Asked:
 		seen.Unclear++
 	}
+	b.hear(i, r, parties)
+}
+
+// hear notes what a record tells of who the person is. To a release, that is settled.
+func (b *Batch) hear(i int, r store.Record, parties []person.Party) {
+	if b.Erasures[i].Plan.Releases {
+		return
+	}
+	seen := &b.Seen[i]
 	for _, party := range parties {
 		if company := b.Erasures[i].Plan.Company(party); company != nil && !r.Person {
 			seen.Company = append(seen.Company, company)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -83,6 +84,10 @@ func (s Store) find(ctx context.Context, env boot.Env, b *Batch) []answer[store.
 		a := &answers[i]
 		a.Counts, a.Unsure, a.Skipped = ledger.Count(s.Name, a.result.Records, a.result.Files), a.result.Unread, a.result.Skipped
 		a.err = errors.Join(a.err, a.result.Err)
+		// They are needed by what another request keeps, and this one must not complete before they go.
+		if a.Needed > 0 && len(a.Retained) == 0 {
+			a.Retained = ledger.Retention{ledger.Retain(s.Name, "a record that the law requires refers to it", a.Needed, time.Time{})}
+		}
 	}
 	return answers
 }
@@ -91,7 +96,7 @@ func (s Store) find(ctx context.Context, env boot.Env, b *Batch) []answer[store.
 func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a answer[store.Found]) (_ []event.Event, err error) {
 	part, key := journal.Part{Holding: a.Holding}, ledger.KeyName(e.Request.ID)
 	told := event.StorePlanned{
-		Scope: s.scope(e), Round: e.Request.Round, Recorded: a.Holding != journal.Holding{} || !a.Empty(),
+		Scope: s.scope(e), Round: e.Request.Round, Recorded: !a.Blank() || !a.Empty(),
 		Again: !settled && (!a.Empty() || r.Now().Sub(e.Plan.Made) > draftLife),
 	}
 	for record, fate := range a.fates {
@@ -102,6 +107,7 @@ func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a 
 			part.Named = append(part.Named, record)
 		}
 	}
+	part.Kept, part.Unsure, part.Needed = part.Kept.With(a.kept...), part.Unsure.With(a.unsure...), slices.Sorted(maps.Keys(a.needed))
 	part.Named, part.Asked, err = part.Named.With(a.dated...), part.Asked.With(), a.err
 	if err == nil && len(a.result.Part) > 0 {
 		part.Sealed, err = r.Keys.Seal(ctx, key, a.result.Part)

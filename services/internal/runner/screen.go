@@ -58,8 +58,8 @@ func (r Runner) screen(ctx context.Context, in screening) (lacks []int, _ error)
 			b.Erasures = append(b.Erasures, r.anyOf(group))
 		}
 		for _, a := range s.find(ctx, r.Env, b) {
-			a.Sharing, err = "", cmp.Or(err, s.blame(a.err))
-			clear = append(clear, a.err == nil && a.Holding == journal.Holding{} && a.Empty())
+			a.Sharing, a.Terms, err = "", nil, cmp.Or(err, s.blame(a.err))
+			clear = append(clear, a.err == nil && a.Blank() && a.Empty())
 		}
 		return clear
 	}

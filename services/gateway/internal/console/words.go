@@ -23,10 +23,11 @@ var words = template.FuncMap{
 	"moment": moment, "day": day, "span": span, "count": count, "number": number, "label": label, "sentence": sentence,
 	"kind": kind, "short": short, "actor": actor, "what": what, "waiting": waiting, "due": due, "removed": removed, "until": until,
 	"askedEarlier": askedEarlier, "tongue": tongue,
-	"join":    func(items []string) string { return strings.Join(items, ", ") },
-	"upper":   strings.ToUpper,
-	"seconds": func(n int64) time.Duration { return time.Duration(n) * time.Second },
-	"inc":     func(n int) int { return n + 1 },
+	"keptUntil": keptUntil,
+	"join":      func(items []string) string { return strings.Join(items, ", ") },
+	"upper":     strings.ToUpper,
+	"seconds":   func(n int64) time.Duration { return time.Duration(n) * time.Second },
+	"inc":       func(n int) int { return n + 1 },
 }
 
 func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") }
@@ -147,6 +148,7 @@ var gates = map[ledger.Gate]string{
 	ledger.LegalSilence:   "No answer from the legal check",
 	ledger.LegalAnswer:    "Awaits the legal check",
 	ledger.Backup:         "Awaits a snapshot",
+	ledger.Obliged:        "Keeps what the law requires",
 	ledger.Expiry:         "Waits for backups to expire",
 }
 
@@ -181,4 +183,15 @@ func until(u receipt.Until) string {
 		return "Until " + moment(t)
 	}
 	return cmp.Or(map[receipt.Until]string{receipt.Permanent: "For good", receipt.Completed: "Until the request completes"}[u], "No known end")
+}
+
+func keptUntil(r ledger.Retained) string {
+	end, dated := r.End()
+	switch {
+	case !dated:
+		return "No date yet, so the time has not begun"
+	case r.First.IsZero():
+		return "Until " + moment(end)
+	}
+	return "The first until " + moment(r.First) + ", and the last until " + moment(end)
 }

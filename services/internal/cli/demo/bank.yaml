@@ -31,6 +31,10 @@ databases:
     tags: {card/pan: pan, card/printed-name: card-printed-name}
     resolvers:
       - {identifier: customer-id, attribute: card/customer-id, erase: tagged}
+      - identifier: customer-id
+        attribute: loan/customer-id
+        erase: entity
+        keep: {basis: the rules on credit records, for: 5y, from: loan/repaid}
 
 segments: {max_datoms: 400} # small, so that a small bank has many files
 

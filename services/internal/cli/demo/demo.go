@@ -38,7 +38,7 @@ type tour struct {
 func Run(ctx context.Context, bank Bank, fleet *client.Client, s *screen.Screen, out *screen.Writer) (Result, error) {
 	// The neighbour signed up next on the same shard, so the two share their files.
 	t := &tour{fleet: fleet, out: out, bank: bank, person: bank.People[0], neighbour: bank.People[len(shards)]}
-	for _, step := range []func(context.Context) error{t.load, t.archive, t.locate, t.erase, t.restore, t.compare, t.compareUntidy, t.verify} {
+	for _, step := range []func(context.Context) error{t.load, t.archive, t.locate, t.erase, t.restore, t.compare, t.compareUntidy, t.verify, t.oblige} {
 		t.progress = s.Progress("working")
 		err := step(ctx)
 		t.progress.Stop()

@@ -77,6 +77,7 @@ func cardsEDN(people []Person) string {
 		attribute("card/printed-name", "string", ""),
 		attribute("card/status", "keyword", ""),
 		attribute("card/limit", "long", ""),
+		loanSchema,
 	)
 	issue := func(p Person, c Card) string {
 		return fmt.Sprintf("{:card/id #uuid %q :card/customer-id #uuid %q :card/pan %q :card/printed-name %q :card/status :active :card/limit %d}",

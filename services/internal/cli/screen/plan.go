@@ -36,6 +36,8 @@ func (w *Writer) Plan(plan api.Plan) {
 	default:
 		if len(plan.Databases) > 0 {
 			w.Line("%s in %s would be removed.", Count(plan.Datoms, "datom"), Count(len(plan.Databases), "database"))
+		} else if len(plan.Retained) > 0 {
+			w.Line("Nothing would be removed from a database yet.")
 		} else {
 			w.Line("The person is in no database, but these stores have something to remove.")
 		}
@@ -82,6 +84,7 @@ func (w *Writer) Plan(plan api.Plan) {
 	for _, tag := range slices.Sorted(maps.Keys(plan.Tags)) {
 		w.Line("  %s: %s", tag, plan.Tags[tag])
 	}
+	w.Retained("Required by law, and would go when the time is up", plan.Retained)
 	w.doubts(plan)
 	for _, warning := range plan.Warnings {
 		w.Line("\nWARNING: %s", warning)

@@ -54,6 +54,7 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		}
 		w.Line("\n%s: %s%s %s  %s", s.Store, gone, cmp.Or(s.Assurance, store.Verified), Time(s.Verified), removedFrom(s))
 	}
+	w.Retained("Required by law, and kept until the time is up", r.Retained)
 	w.Line("\nSpared: %s as someone else's, %s under hold.", Count(r.Spared.SomeoneElses, "record"), Count(r.Spared.UnderHold, "entity"))
 	w.Line("What remains:")
 	for _, left := range r.Remains {

@@ -43,6 +43,8 @@ func (w *Writer) Request(r api.Request) {
 	case x == nil:
 	case x.T != 0:
 		w.Line("Follows the excision that was transacted directly at t %d, in %s.", x.T, x.Database)
+	case x.From != "":
+		w.Line("Drops %s where %s is before %s.", cmp.Or(strings.Replace(x.Store(), "/", " ", 1), x.Attribute+" of "+x.Database), x.From, Time(x.Before))
 	case x.Store() != "":
 		w.Line("Drops the rows of %s from before %s.", strings.Replace(x.Store(), "/", " ", 1), Time(x.Before))
 	default:
@@ -72,6 +74,7 @@ func (w *Writer) Outcome(r api.Request) {
 		w.Line("  %s", api.Unmatched(x.Unmatched, len(x.Entities)))
 	}
 	w.Obstacles(r)
+	w.retained(r.Retained)
 }
 
 // Obstacles prints what a request waits for, if anything.

@@ -86,6 +86,13 @@ func (v *View) CatchUp(ctx context.Context, env boot.Env, first ledger.Request, 
 	a.Learned = slices.ContainsFunc(a.IDs.List(), func(id person.Identifier) bool { return !p.Own.Has(key(id)) })
 	a.Plan.Person, a.Plan.People, a.Plan.Verdicts, a.Plan.Hashes = j.who, person.Sorted(j.people), found.Verdicts, j.who.Own.With(p.Hashes...)
 	a.Plan.Spared = slices.DeleteFunc(person.Sorted(append(found.Spared, answer.Strangers...)), j.decided)
+	a.Plan.Today, a.Plan.Keeps = q.Today, found.Keeps
+	for database, k := range found.Keeps {
+		for i, record := range k.Records {
+			a.Fresh = a.Fresh || !record.Bystander && !p.kept.Has(database, record.ID)
+			k.Records[i].Undated = slices.Contains(undated, database) && !p.kept.Has(database, record.ID)
+		}
+	}
 	return a, a.bound(ctx, v, p, found.Excisions, undated)
 }
 

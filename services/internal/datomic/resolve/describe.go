@@ -18,7 +18,7 @@ func (a Answer) Describe(plan *journal.Plan, c *catalog.Catalog, keys *keyring.K
 	if plan.Hashes = given.AllHashes(c, keys).With(own.AllHashes(c, keys)...); len(a.Candidates) > 0 {
 		return
 	}
-	plan.Person, plan.People, plan.Verdicts = a.Keys(api.Hasher(keys)), a.Person, a.Verdicts
+	plan.Person, plan.People, plan.Verdicts, plan.Keeps = a.Keys(api.Hasher(keys)), a.Person, a.Verdicts, a.Keeps
 	plan.Inherited = api.IdentifiersOf(a.Inherited).Hashes(keys)
 	for _, id := range given.List() {
 		if value, err := c.Normalize(id.Kind, id.Value); err == nil && own.Has(id.Kind, value) {

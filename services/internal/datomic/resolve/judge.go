@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 // judge puts entities before the person model.
@@ -24,6 +25,8 @@ type judge struct {
 	// For a further round, erased has the entities that earlier ones took, and again what they lose once more.
 	erased map[Entity]erased
 	again  map[string]cuts
+	// kept has the records that a plan which is looked at again has left to its releases.
+	kept map[string]journal.Keeping
 }
 
 func (s *search) newJudge(members []*person.Record, people []Entity) *judge {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -27,7 +28,7 @@ type Late struct {
 
 // FindLate looks at the present by the ids among a request's identifiers, and by the entities
 // that it has erased. A contact leads to nothing: whoever has it now may be its next owner.
-func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.Identifiers, spare bool) (late Late, err error) {
+func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.Identifiers, spare bool, today time.Time) (late Late, err error) {
 	action, known := env.Config.Catalog.Action(first.Action)
 	if !known {
 		return late, worker.Park(errors.New("the catalog no longer has the request's action"))
@@ -40,7 +41,7 @@ func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.I
 		return late, err
 	}
 	own = own.Readable(&env.Config.Catalog)
-	j := late.newSearch(Question{Identifiers: own, Action: action, Spare: spare}).newJudge(nil, nil)
+	j := late.newSearch(Question{Identifiers: own, Action: action, Spare: spare, Today: today}).newJudge(nil, nil)
 	j.key, j.who, j.untouched = api.Hasher(env.Keys), person.Person{Standing: p.Standing, Others: p.Others}, person.Sorted(p.Spared)
 	for _, id := range own.List() {
 		if p.Names(j.model.Read(id, nil, j.key)) {
@@ -50,12 +51,26 @@ func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.I
 	if err := j.recognise(ctx, p); err != nil {
 		return late, err
 	}
+	// An entity that went by attributes, for the sake of a kept record, may have gained others.
+	for _, r := range j.readers {
+		for _, c := range p.Keeps[r.Name].Deferred.Cuts {
+			if len(c.Attrs) == 0 && j.erased[r.ref(c.Entity)].verdict == person.Theirs {
+				j.again[r.Name][c.Entity] = nil
+			}
+		}
+	}
 	var answer Answer
 	if err = j.followBelongings(ctx, p.Person); err == nil {
 		err = j.what(ctx, &answer)
 	}
 	late.IDs, late.Excisions, late.Taken = api.IdentifiersOf(j.sought), answer.Excisions, p.Removals
 	late.Plan = journal.Plan{Person: j.who, People: j.people, Verdicts: answer.Verdicts, Tags: p.Tags, Spare: spare, Hashes: j.who.Own.With(p.Hashes...)}
+	late.Plan.Today, late.Plan.Keeps = today, answer.Keeps
+	for database, k := range answer.Keeps {
+		for i := range k.Records {
+			k.Records[i].Repeated = p.kept.Has(database, k.Records[i].ID)
+		}
+	}
 	return late, err
 }
 

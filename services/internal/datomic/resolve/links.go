@@ -75,3 +75,10 @@ func (r *reader) putBack(links []journal.Link) {
 	}
 	r.own[journal.Stranger], r.inbound[journal.Stranger] = nil, nil
 }
+
+// wasLost reports whether a datom is one that was put back.
+func (r *reader) wasLost(d datom.Datom) bool {
+	return d.Type == datom.Ref && slices.ContainsFunc(r.lost[end{d.E, false}], func(l datom.Datom) bool {
+		return l.Attribute == d.Attribute && l.Ref == d.Ref && l.Instant.Equal(d.Instant)
+	})
+}

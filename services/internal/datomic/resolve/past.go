@@ -20,6 +20,8 @@ type past struct {
 	// open has the databases in which to look, as Open takes them. One that was put back since
 	// a plan is left out: what it has been given since may be someone else's, under the same ids.
 	open map[string]int64
+	// kept has the entities that any of their plans keeps.
+	kept ledger.Entities
 }
 
 func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, err error) {
@@ -28,6 +30,7 @@ func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, er
 	}
 	plan := p.Plan
 	p.Verdicts, p.Removals, p.open = journal.Verdicts{}, map[string]journal.Removal{}, map[string]int64{}
+	p.kept = ledger.Entities{}
 	for database := range plan.Basis {
 		p.open[database] = math.MaxInt64
 	}
@@ -56,6 +59,13 @@ func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, er
 
 func (p *past) add(ctx context.Context, env boot.Env, request string, plan journal.Plan) error {
 	p.Spared, p.Joint = slices.Concat(p.Spared, plan.Spared, plan.Undetermined, plan.Unlinked), slices.Concat(p.Joint, plan.Joint, plan.Unclear)
+	for database, k := range plan.Keeps {
+		ids := make([]int64, len(k.Records))
+		for i, record := range k.Records {
+			ids[i] = record.ID
+		}
+		p.kept.Add(database, ids...)
+	}
 	for database, planned := range plan.Removals {
 		src, configured := env.Sources[database]
 		if !configured {

@@ -20,12 +20,14 @@ type reader struct {
 	matches      map[matchKey][]int64
 	entities     map[int64]*entity
 	lost         map[end][]datom.Datom
+	// newer has what loaded entities were given after the basis, where there are obligations: one goes by a record's date as it is now.
+	newer map[int64][]datom.Datom
 }
 
 type matchKey struct{ kind, attribute, value string }
 
 func newReader(shard *Shard) *reader {
-	return &reader{shard, map[int64][]datom.Datom{}, map[int64][]datom.Datom{}, map[matchKey][]int64{}, map[int64]*entity{}, nil}
+	return &reader{shard, map[int64][]datom.Datom{}, map[int64][]datom.Datom{}, map[matchKey][]int64{}, map[int64]*entity{}, nil, map[int64][]datom.Datom{}}
 }
 
 func (r *reader) ref(id int64) Entity { return Entity{Database: r.Name, ID: id} }
@@ -80,6 +82,8 @@ func (r *reader) load(ctx context.Context, ids []int64, inbound bool) (map[int64
 				at = d.Ref
 			}
 			fresh[at] = append(fresh[at], d)
+		} else if !inbound && Keeps(r.catalog) {
+			r.newer[at] = append(r.newer[at], d)
 		}
 	}
 	for id, datoms := range fresh {

@@ -29,6 +29,14 @@ func (c cuts) add(id int64, attributes ...string) {
 	}
 }
 
+// list returns the excisions, each limited to the Ts before one unless that is 0.
+func (c cuts) list(r *reader, before int64) (excisions []datom.Excision) {
+	for _, id := range slices.Sorted(maps.Keys(c)) {
+		excisions = append(excisions, datom.Excision{Entity: id, Attrs: WithTuples(r.Schema, c[id]), BeforeT: before})
+	}
+	return excisions
+}
+
 // what runs every resolver that erases, and decides on each entity that it reaches.
 func (j *judge) what(ctx context.Context, answer *Answer) error {
 	answer.Excisions = map[string][]datom.Excision{}
@@ -39,29 +47,46 @@ func (j *judge) what(ctx context.Context, answer *Answer) error {
 		}
 		taken := cuts{}
 		maps.Copy(taken, j.again[r.Name])
-		var tagged []int64
-		for _, id := range slices.Sorted(maps.Keys(targets)) {
-			switch goes, own := j.settle(r, id, targets[id], taken, answer); {
-			case goes && targets[id].whole:
-				taken[id] = nil
-			case goes:
-				tagged = append(tagged, id)
-			default:
-				components, err := j.takeSide(ctx, r, id, own, taken)
-				if err != nil {
-					return err
-				}
-				tagged = append(tagged, components...)
-			}
+		s, err := j.shelterIn(ctx, r)
+		if err == nil {
+			err = s.decide(ctx, targets, taken, answer)
 		}
-		if err := j.takeTags(ctx, r, tagged, taken); err != nil {
+		if err != nil {
 			return err
 		}
-		for _, id := range slices.Sorted(maps.Keys(taken)) {
-			answer.Excisions[r.Name] = append(answer.Excisions[r.Name], datom.Excision{Entity: id, Attrs: WithTuples(r.Schema, taken[id])})
-		}
+		s.tell(answer)
 	}
 	return nil
+}
+
+// decide adds to an answer what goes of one shard's targets, beside what is taken anyway.
+func (s *shelter) decide(ctx context.Context, targets map[int64]target, taken cuts, answer *Answer) error {
+	if err := s.retain(ctx, targets, answer); err != nil {
+		return err
+	}
+	var tagged []int64
+	for _, id := range slices.Sorted(maps.Keys(targets)) {
+		switch goes, own := s.settle(s.r, id, targets[id], taken, answer); {
+		case goes && targets[id].whole:
+			taken[id] = nil
+		case goes:
+			tagged = append(tagged, id)
+		default:
+			components, err := s.takeSide(ctx, s.r, id, own, taken)
+			if err != nil {
+				return err
+			}
+			tagged = append(tagged, components...)
+		}
+	}
+	if err := s.takeTags(ctx, s.r, tagged, taken); err != nil {
+		return err
+	}
+	excisions, err := s.admit(ctx, taken, 0)
+	if len(excisions) > 0 {
+		answer.Excisions[s.r.Name] = excisions
+	}
+	return err
 }
 
 // targets returns, described, every entity that a resolver which erases leads to.
@@ -76,15 +101,21 @@ func (j *judge) targets(ctx context.Context, r *reader) (map[int64]target, error
 			return nil, err
 		}
 		for _, id := range ids {
-			t, sharing := targets[id], cmp.Or(resolver.Shared, catalog.SharedAsk)
-			if slices.Index(care, sharing) > slices.Index(care, t.sharing) {
-				t.sharing = sharing
-			}
-			t.whole = t.whole || resolver.Erase == catalog.EraseEntity && !j.narrow()
-			targets[id] = t
+			targets[id] = j.with(targets[id], resolver)
 		}
 	}
 	return targets, nil
+}
+
+// with adds what some more resolvers say of a target.
+func (j *judge) with(t target, resolvers ...catalog.Resolver) target {
+	for _, resolver := range resolvers {
+		if sharing := cmp.Or(resolver.Shared, catalog.SharedAsk); slices.Index(care, sharing) > slices.Index(care, t.sharing) {
+			t.sharing = sharing
+		}
+		t.whole = t.whole || resolver.Erase == catalog.EraseEntity && !j.narrow()
+	}
+	return t
 }
 
 // reach returns, described, the entities that have the person's identifier in a slot, or what a path leads to from those.

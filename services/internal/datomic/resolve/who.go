@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -21,6 +22,8 @@ type Question struct {
 	Action catalog.Action
 	// Spare means that what someone would be asked about is to stay.
 	Spare bool
+	// Today is the time by which obligations are judged. With none, they do not count.
+	Today time.Time
 	// Heard is what other stores have reported. Of what Learn made of it, learned
 	// are among the Identifiers, and disputed are someone else's too.
 	Heard             person.Hearsay
@@ -51,6 +54,8 @@ type Answer struct {
 	// Doubtful lists what they reach that is shared or unclear, whatever becomes of it.
 	Targets, Doubtful []Entity
 	journal.Verdicts
+	// Keeps has what the law requires, by database. No excision touches it.
+	Keeps map[string]journal.Keeping
 }
 
 // search is the state of one question.
@@ -115,13 +120,13 @@ func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err erro
 // out. It keeps the plan's judgement of what is someone else's, since the
 // evidence for that may have been erased.
 func (v *View) Again(ctx context.Context, own api.Identifiers, action catalog.Action, plan journal.Plan, key person.Keyer) (map[string][]datom.Excision, error) {
-	s := v.newSearch(Question{Action: action, Spare: true})
+	s := v.newSearch(Question{Action: action, Spare: true, Today: plan.Date()})
 	records, err := s.recordsOf(ctx, plan.People)
 	if err != nil {
 		return nil, err
 	}
 	j := s.newJudge(records, plan.People)
-	j.who, j.key, j.sought = plan.Person, key, own.List()
+	j.who, j.key, j.sought, j.kept = plan.Person, key, own.List(), plan.Keeps
 	j.untouched = person.Sorted(slices.Concat(plan.Spared, plan.Undetermined, plan.Unlinked))
 	var answer Answer
 	err = j.what(ctx, &answer)

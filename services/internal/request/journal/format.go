@@ -1,6 +1,19 @@
 package journal
 
-// StoredFormat is the format in which a plan is written. A build that reads only
+import (
+	"maps"
+	"slices"
+)
+
+// StoredFormat is the newest format of a plan. A build that reads only
 // format 1 would pass over fields that say whose data goes, so it must stop instead.
 // Plans are kept for good, and those of format 1 are still read.
-func (Plan) StoredFormat() int { return 2 }
+func (Plan) StoredFormat() int { return 3 }
+
+// LowestFormat is 3 only for a plan that concerns obligations, since an older build would take what it keeps.
+func (p Plan) LowestFormat() int {
+	if len(p.Keeps) > 0 || p.Releases || p.From != "" || slices.ContainsFunc(slices.Collect(maps.Values(p.Stores)), Holding.Keeps) {
+		return 3
+	}
+	return 2
+}

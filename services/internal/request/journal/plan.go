@@ -64,7 +64,7 @@ type Plan struct {
 	// Catalog is the fingerprint of the catalog that made the plan. It is empty for the first release.
 	Catalog string `json:"catalog,omitempty"`
 
-	// AsOf is set by a catch-up, and is the cut-off of the request that it follows. Only what
+	// AsOf is set by a catch-up or a release, and is the cut-off of the request that it follows. Only what
 	// was written by then goes. Through is that cut-off in each database.
 	AsOf    time.Time        `json:"as_of,omitzero"`
 	Through map[string]int64 `json:"through,omitempty"`
@@ -72,10 +72,14 @@ type Plan struct {
 	// now. A record there that has no time came later, so nobody is asked about it.
 	Searched person.Set `json:"searched,omitempty"`
 
+	Obligations
+
 	// Before is set by a retention rule. The plan then takes the rows of its series
 	// that are older, but for those with an identifier whose hash is in Kept.
 	Before time.Time `json:"before,omitzero"`
 	Kept   []string  `json:"kept,omitempty"`
+	// From is the path of the date that says how old a row is, unless that is the series' time.
+	From string `json:"from,omitempty"`
 }
 
 // Verdicts lists the entities that concern the person, and are not simply theirs.
@@ -102,7 +106,7 @@ func (p Plan) CutOff() time.Time {
 	return p.Made
 }
 
-// CatchesUp reports whether the plan carries a past request to what the catalog has gained.
+// CatchesUp reports whether the plan carries a past request further: to what the catalog has gained, or to what it had to keep.
 func (p Plan) CatchesUp() bool { return !p.AsOf.IsZero() }
 
 // CutOffs returns, for each database that was searched, the last t whose writes may be the person's.
@@ -118,14 +122,14 @@ func (p Plan) Unsure(t time.Time) bool {
 	return !p.Recorded.IsZero() && !p.CatchesUp() && t.After(p.Made) != t.After(p.Recorded)
 }
 
-// Empty reports whether every store answered that it has nothing.
+// Empty reports whether every store answered that it has nothing. For a release, what is still kept does not count.
 func (p Plan) Empty() bool {
 	for _, h := range p.Stores {
 		if h.Total()+h.Unsure > 0 {
 			return false
 		}
 	}
-	return len(p.Removals) == 0
+	return len(p.Removals) == 0 && (p.Releases || len(p.Retained()) == 0)
 }
 
 // Left counts what concerns the person and stays, in all stores.

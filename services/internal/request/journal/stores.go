@@ -54,6 +54,10 @@ type Holding struct {
 	Skipped string `json:"skipped,omitempty"`
 	// CutOff bounds what the plan takes from a built-in store.
 	CutOff CutOff `json:"cut_off,omitzero"`
+	// Retained counts the records that the law requires, and Needed those that stay, without their tagged values, because one refers to them.
+	Retained ledger.Retention `json:"retained,omitempty"`
+	Needed   int              `json:"needed,omitempty"`
+	Terms    *Terms           `json:"terms,omitempty" hidden:"true"`
 }
 
 // Fate says what an authorised plan does to a record. Only what existed when it was made
@@ -68,6 +72,11 @@ type Part struct {
 	// Named has the keyed hashes of the records that it takes, and Asked those of them that need approval.
 	Named person.Set `json:"named,omitempty"`
 	Asked person.Set `json:"asked,omitempty"`
+	// Kept and Needed have those of the records that its Holding counts so.
+	Kept   person.Set `json:"kept,omitempty"`
+	Needed person.Set `json:"needed,omitempty"`
+	// Unsure has those of the Kept that may be younger than the request which a catch-up follows.
+	Unsure person.Set `json:"unsure,omitempty"`
 	// Sealed holds the store's own note, and Heard its person.Hearsay, under the request's key.
 	Sealed []byte `json:"sealed,omitempty"`
 	Heard  []byte `json:"heard,omitempty"`

@@ -17,6 +17,8 @@ type AdHoc struct {
 	Series string           `json:"series,omitempty"`
 	// Retention means that a rule asks, and will ask again for whatever is spared now.
 	Retention bool `json:"retention,omitempty"`
+	// From is set if that rule counts from a date in the record. It is then that date which must be before Before.
+	From string `json:"from,omitempty"`
 }
 
 // OfEntities returns an excision for each entity that it names.

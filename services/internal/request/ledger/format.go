@@ -14,7 +14,7 @@ func (r Request) LowestFormat() int {
 	if r.NeedsIdentity || r.Identity.Method != "" || r.Language != "" || explained || !r.Asked.IsZero() && r.Origin == "api" {
 		return 2
 	}
-	if r.AdHoc != nil && len(r.AdHoc.Entities) > 0 {
+	if r.AdHoc != nil && (len(r.AdHoc.Entities) > 0 || r.AdHoc.From != "") || r.Release != nil || len(r.Obligation.Retained)+r.Obligation.Releases > 0 {
 		return 2
 	}
 	return 1

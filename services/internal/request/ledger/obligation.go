@@ -68,6 +68,14 @@ func (all Retention) With(more ...Retained) Retention {
 	return all
 }
 
+// Records counts them all.
+func (all Retention) Records() (n int) {
+	for _, r := range all {
+		n += r.Records
+	}
+	return n
+}
+
 // Next returns when the first record goes, or zero if none has a date.
 func (all Retention) Next() (next time.Time) {
 	for _, r := range all {
@@ -76,4 +84,28 @@ func (all Retention) Next() (next time.Time) {
 		}
 	}
 	return next
+}
+
+// Obligation is what an erased request still keeps, because the law requires it.
+type Obligation struct {
+	// Retained is as of the last look at the records. It is empty once they have all gone.
+	Retained Retention `json:"retained,omitempty"`
+	// Keepers are the plans that name them, and Stores those besides the databases that a release must ask.
+	Keepers []Keeper `json:"keepers,omitempty"`
+	Stores  []string `json:"stores,omitempty"`
+	// Releases counts the request's releases that have ended, and Releasing is the one that has not.
+	Releases  int    `json:"releases,omitempty"`
+	Releasing string `json:"releasing,omitempty"`
+}
+
+// Keeper is a request's plan.
+type Keeper struct {
+	Request string `json:"request"`
+	Round   int    `json:"round"`
+}
+
+// Release is what a request that takes kept records knows of the Obligation of the one that it completes.
+type Release struct {
+	Keepers []Keeper `json:"keepers"`
+	Stores  []string `json:"stores,omitempty"`
 }

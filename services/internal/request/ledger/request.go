@@ -102,6 +102,9 @@ type Request struct {
 	Completes string  `json:"completes,omitempty"`
 	// CatchUp is set if it completes a request that had ended before the catalog grew.
 	CatchUp *CatchUp `json:"catch_up,omitempty"`
+	// Obligation is what it keeps once it is erased. Release is set if it takes what another has kept.
+	Obligation Obligation `json:"obligation,omitzero"`
+	Release    *Release   `json:"release,omitempty"`
 
 	// Listed means that it came in a list, and so lets other requests go first.
 	Listed bool `json:"listed,omitempty"`
@@ -233,8 +236,9 @@ const (
 	Backup         Gate = "backup"       // the snapshot is being taken
 	// FurtherRound stands between erasing and erased, if records were written for the person meanwhile.
 	FurtherRound Gate = "further-round"
-	// Expiry stands between erased and completed.
-	Expiry Gate = "backups-expire"
+	// Obliged, and then Expiry, stand between erased and completed.
+	Obliged Gate = "obligation"
+	Expiry  Gate = "backups-expire"
 )
 
 // Legal is where the legal check stands.

@@ -1,6 +1,7 @@
 package receipt
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -44,6 +45,10 @@ func Searched(request ledger.Request, plan journal.Plan) Receipt {
 func LeftByPlan(plan journal.Plan) (left []Remainder) {
 	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
 		left = append(left, LeftBehind(name, plan.Stores[name].Left)...)
+		if n := plan.Stores[name].Needed; n > 0 {
+			what := fmt.Sprintf("records to which a retained one refers, without their tagged values (%d)", n)
+			left = append(left, Remainder{Store: name, What: what, Until: Completed})
+		}
 		if why := plan.Stores[name].Skipped; why != "" {
 			left = append(left, Remainder{Store: name, What: notSearched + why, Until: Unknown})
 		}

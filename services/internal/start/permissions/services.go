@@ -30,7 +30,7 @@ func control(f *fleet) {
 		emits(event.PlanRequested{}, event.LegalCheckRequested{}, event.Authorised{}, event.VerificationRequested{}, event.NotificationRequested{}).
 		emits(event.StateChanged{}, event.VisibilityChanged{}).takesLeases().
 		puts(streams.Ledger, streams.People, streams.Restrictions, streams.Tokens, streams.Audit, streams.Refused, streams.Parked).repairs(f).
-		each("$JS.API.CONSUMER.MSG.NEXT.KV_%s.*", streams.Buckets()).asks("excisor.sound", "excisor.search-past").answers("verifier").
+		each("$JS.API.CONSUMER.MSG.NEXT.KV_%s.*", streams.Buckets()).asks("excisor.sound", "excisor.search-past", "excisor.review-obligations").answers("verifier").
 		applies(">").readsStreams("*").pulls(streams.IntakeConsumer().Durable).calls(streams.Intake, "MSG.DELETE").
 		reads(s.Journal, "*").records(s.Journal, "requests/*/request.json", "requests/*/plan-*", "restrictions/*", "audit/*", "ledger/*", journal.CatalogKey).
 		each("$JS.API.STREAM.PURGE.%s", []string{streams.Chain, streams.Changes}).

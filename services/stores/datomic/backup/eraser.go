@@ -96,9 +96,9 @@ func byBasis(a, b journal.Plan) int {
 }
 
 // mustSearch reports whether a person's plan was made after the snapshot, and never saw some of it.
-// A catch-up leaves that to the request which it follows.
+// A catch-up or a release leaves that to the request which it follows.
 func (e *eraser) mustSearch(ctx context.Context, x snapshot.Erasure) (bool, error) {
-	if x.AdHoc != nil || x.CatchUp != nil || !slices.ContainsFunc(e.drafts, func(d *draft) bool { return d.lackedBy(x.Plan) }) {
+	if x.AdHoc != nil || x.Plan.CatchesUp() || !slices.ContainsFunc(e.drafts, func(d *draft) bool { return d.lackedBy(x.Plan) }) {
 		return false, nil
 	}
 	later, err := e.Later(ctx, x)

@@ -81,8 +81,8 @@ func (e *eraser) findAgain(ctx context.Context, x snapshot.Erasure) error {
 	if !known {
 		return errors.New("the catalog no longer has its action")
 	}
-	answer, err := e.view.Resolve(ctx, resolve.Question{Identifiers: ids, Action: action, Spare: x.Plan.Spare, SparedBefore: x.Plan.Spared, SharedBefore: ids})
-	if err != nil || len(answer.Excisions)+len(answer.Candidates) == 0 {
+	answer, err := e.view.Resolve(ctx, resolve.Question{Identifiers: ids, Action: action, Spare: x.Plan.Spare, SparedBefore: x.Plan.Spared, SharedBefore: ids, Today: e.Now()})
+	if err != nil || len(answer.Excisions)+len(answer.Candidates)+len(answer.Keeps) == 0 {
 		return err
 	}
 	found := journal.Plan{}
@@ -103,6 +103,10 @@ func (e *eraser) findAgain(ctx context.Context, x snapshot.Erasure) error {
 	asked := slices.ContainsFunc(slices.Concat(answer.Joint, answer.Unclear), func(doubt ledger.Entity) bool {
 		return !slices.Contains(x.Plan.Joint, doubt) && !slices.Contains(x.Plan.Unclear, doubt)
 	})
+	// Only a request can come back for what the law requires.
+	for database, k := range answer.Keeps {
+		asked = asked || slices.ContainsFunc(k.Records, func(record journal.Kept) bool { return !x.Plan.Keeps[database].Has(record.ID) })
+	}
 	switch {
 	case err != nil:
 		return err

@@ -49,7 +49,7 @@ func (s sources) listener(kind ledger.RestrictionKind) resolve.Listener {
 		heard, records := person.Hearsay{}, 0
 		for _, seen := range sights {
 			heard.Add(seen.Hearsay)
-			records += seen.Total()
+			records += seen.Total() + seen.Retained.Records()
 		}
 		return heard, records, err
 	}

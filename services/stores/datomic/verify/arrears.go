@@ -37,7 +37,7 @@ func (r *run) checkArrears(ctx context.Context, c *inquiry) error {
 	if err != nil {
 		return err
 	}
-	a, err := view.CatchUp(ctx, r.Env, c.request, earlier, resolve.Question{Identifiers: known})
+	a, err := view.CatchUp(ctx, r.Env, c.request, earlier, resolve.Question{Identifiers: known, Today: r.Now()})
 	if errors.Is(err, resolve.ErrNoAction) {
 		return nil // resolveAgain says so
 	}

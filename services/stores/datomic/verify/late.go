@@ -66,12 +66,16 @@ func (r *run) findLate(ctx context.Context, c *inquiry) error {
 	if err != nil {
 		return err
 	}
-	late, err := resolve.FindLate(ctx, r.Env, c.request, known.Identifiers, c.request.Spare)
+	late, err := resolve.FindLate(ctx, r.Env, c.request, known.Identifiers, c.request.Spare, c.plan.Date())
 	if err != nil {
 		return err
 	}
 	for _, shard := range late.Shards {
-		if len(late.Excisions[shard.Name]) == 0 {
+		// A further round puts on record what the law requires, or nothing would ever come back for it.
+		if slices.ContainsFunc(late.Plan.Keeps[shard.Name].Records, func(k journal.Kept) bool { return !k.Repeated }) {
+			c.late = append(c.late, journal.LateIn(sourceStore, shard.Name))
+			continue
+		} else if len(late.Excisions[shard.Name]) == 0 {
 			continue
 		}
 		cuts, err := shard.Cuts(ctx, late.Excisions[shard.Name], shard.Basis)

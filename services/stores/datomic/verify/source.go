@@ -61,7 +61,7 @@ func (r *run) checkSource(ctx context.Context, sc *scope) error {
 // resolveAgain looks for the person as of the plan's cut-off, on every shard,
 // in case the plan missed something.
 func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
-	if c.request.AdHoc != nil {
+	if c.request.AdHoc != nil || c.plan.Releases { // the request that a release follows answers for the person
 		return nil
 	}
 	through, err := c.plan.CutOffs(), error(nil)

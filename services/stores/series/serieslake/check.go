@@ -28,6 +28,9 @@ func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Rema
 		r := bound(s.newRule(journal.Erasure{Request: e.Request.ID, Plan: e.Plan}))
 		if _, planned := e.Plan.Stores[s.Place()]; !planned && e.Plan.Catalog != "" { // the series is newer, so look as a catch-up does
 			r.asOf, r.until = e.Plan.CutOff(), time.UnixMicro(math.MaxInt64)
+			if !s.Keep.IsZero() {
+				r.under(&journal.Terms{Keep: s.Keep.Keep, Today: e.Plan.Date()})
+			}
 		}
 		r.Open, each = e.Request.State == ledger.Erasing, append(each, r)
 	}

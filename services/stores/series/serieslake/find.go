@@ -35,7 +35,7 @@ func (s *Store) Plan(ctx context.Context, batch store.Batch, admit func(context.
 				seen.CutOff, err = s.cutOff(ctx, last, seen)
 			}
 			found[i] = store.Found{Records: seen.Rows, Files: seen.Files, Unread: seen.Unsure, Err: err}
-			if b.Seen[i].Holding = seen.Holding; len(s.Identifiers) > 1 && e.Plan.Before.IsZero() { // or no kind can stand beside another
+			if b.Seen[i].Holding = seen.Holding; len(s.Identifiers) > 1 && e.Plan.Before.IsZero() && !e.Plan.Releases { // or no kind can stand beside another
 				b.Seen[i].Company = seen.company
 			}
 		})
@@ -72,10 +72,36 @@ func (s *Store) cutOff(ctx context.Context, last int64, seen finding) (c journal
 func (s *Store) find(ctx context.Context, plan journal.Plan, admitted bool) (all finding, err error) {
 	rule := s.newRule(journal.Erasure{Plan: plan})
 	rule.planning, rule.spare, rule.plan.Sharing = true, plan.Spare, s.Shared
-	rules := newRules([]*Rule{rule})
-	if rules.held, err = s.held(ctx); err != nil {
+	terms, counted, err := s.termsFor(ctx, plan)
+	if err != nil {
 		return all, err
 	}
+	rules := newRules([]*Rule{rule.under(terms)})
+	if rule.first == nil {
+		rules.held, err = s.held(ctx)
+	} else if bound, held, failure := s.bounds(ctx); failure == nil {
+		rule.first, rules.held = bound(rule.first), held
+	} else {
+		err = failure
+	}
+	if rule.gathering = terms != nil && terms.Key != ""; err == nil {
+		all, err = s.findAll(ctx, rules, admitted)
+	}
+	if err == nil && len(all.keys) > 0 {
+		retained := s.settleKeys(terms, all.keys)
+		if rule.gathering = false; len(terms.Ended) > 0 { // their rows are yet to be counted
+			all, err = s.findAll(ctx, rules, admitted)
+		}
+		all.Retained = all.Retained.With(retained...)
+	}
+	if all.Terms = terms; !counted {
+		all.Retained = nil
+	}
+	return all, err
+}
+
+func (s *Store) findAll(ctx context.Context, rules *Rules, admitted bool) (all finding, err error) {
+	rule := rules.Of("")
 	err = Again(func() (err error) {
 		all = finding{sight: sight{Holding: journal.Holding{Sharing: s.Shared}}}
 		// Events first: one that is gone from the stream is then in the manifest.
@@ -95,7 +121,7 @@ func (s *Store) find(ctx context.Context, plan journal.Plan, admitted bool) (all
 		for _, e := range waiting {
 			if count := e.found[rule]; !view.Manifest.Read.Covers(e.Event) {
 				all.add(count.seen)
-				all.Rows, all.unadmitted = all.Rows+count.Rows, all.unadmitted || count.Rows > 0
+				all.Rows, all.unadmitted = all.Rows+count.Rows, all.unadmitted || count.concerns()
 			}
 		}
 		return s.findInFiles(ctx, view, rules, admitted, &all)
@@ -115,8 +141,8 @@ func (s *Store) findInFiles(ctx context.Context, view View, rules *Rules, admitt
 			return err
 		case o.FaultFor(rule) != "":
 			all.Unsure++
-		case found[rule].Rows > 0:
-			all.Rows, all.Files = all.Rows+found[rule].Rows, all.Files+1
+		case found[rule].concerns():
+			all.Rows, all.Files = all.Rows+found[rule].Rows, all.Files+min(found[rule].Rows, 1)
 			if all.unadmitted = all.unadmitted || o.Standing == Foreign; o.Standing == Listed {
 				all.latest = max(all.latest, o.File.Number)
 			}

@@ -56,7 +56,7 @@ func (d *dates) add(more dates) {
 
 // expiring reports whether any row may be old enough for a retention rule.
 func (d dates) expiring(rules *Rules) bool {
-	return len(rules.retention) > 0 && d.Dated && time.Unix(d.Oldest, 0).Before(rules.oldRows)
+	return rules.undated || len(rules.retention) > 0 && d.Dated && time.Unix(d.Oldest, 0).Before(rules.oldRows)
 }
 
 // table is the bulk of an index.

@@ -22,6 +22,7 @@ type Layout struct {
 	time        *avro.Selector
 	readings    map[readingKey]reading
 	gists       gists
+	others      map[string]*avro.Selector // the paths that plans name
 }
 
 type identifier struct {

@@ -26,6 +26,7 @@ type packed struct {
 type packedPart struct {
 	terms                          unique.Handle[terms]
 	arrival, at, until, generation int64
+	keeps                          *journal.Terms
 }
 
 // terms is the part of an answer that many plans have in common.
@@ -70,7 +71,7 @@ func pack(request string, plan journal.Plan, places []string) *packed {
 	for _, place := range places {
 		h := plan.Stores[place]
 		its := unique.Make(terms{place, h.Sharing, min(h.Joint, 1), min(h.Unclear, 1), min(h.Unsure, 1)})
-		p.parts = append(p.parts, packedPart{its, h.CutOff.Arrival, micros(h.CutOff.At), micros(h.CutOff.Until), h.CutOff.Generation})
+		p.parts = append(p.parts, packedPart{its, h.CutOff.Arrival, micros(h.CutOff.At), micros(h.CutOff.Until), h.CutOff.Generation, h.Terms})
 	}
 	return p
 }
@@ -85,7 +86,7 @@ func (p *packed) unpack(place string) (e journal.Erasure, takesPart bool) {
 	e.Request, e.Made, e.Before, e.Narrow = p.request, fromMicros(p.made), fromMicros(p.before), p.narrow
 	e.AsOf = fromMicros(p.asOf)
 	e.Stores = map[string]journal.Holding{place: {
-		Sharing: its.sharing, Joint: its.joint, Unclear: its.unclear, Unsure: its.unsure,
+		Sharing: its.sharing, Joint: its.joint, Unclear: its.unclear, Unsure: its.unsure, Terms: part.keeps,
 		CutOff: journal.CutOff{Arrival: part.arrival, At: fromMicros(part.at), Until: fromMicros(part.until), Generation: part.generation},
 	}}
 	rest := []byte(p.sets)

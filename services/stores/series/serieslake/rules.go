@@ -36,14 +36,20 @@ type Rule struct {
 
 	before time.Time
 	kept   person.Set
+
+	// first is set for a release, and reaches as far as the rule that kept the rows did.
+	first *Rule
+	// gathering means that a plan is still reading the dates of the records that have a key.
+	gathering bool
 }
 
 func (s *Store) newRule(e journal.Erasure) *Rule {
 	plan := e.Stores[s.Place()]
-	return &Rule{
+	r := &Rule{
 		Request: e.Request, Made: cmp.Or(plan.CutOff.At, e.Made), who: e.Person, sought: e.Sought(), plan: plan, tags: e.Tags, narrow: e.Narrow,
 		asOf: e.AsOf, searched: e.Searched.Has(s.Place()), before: e.Before, kept: person.Set{}.With(e.Kept...),
 	}
+	return r.under(plan.Terms)
 }
 
 // Retention reports whether the rule takes old rows, rather than a person's.
@@ -70,7 +76,7 @@ func (r *Rule) reaches(a Arrival) bool {
 
 // Suppresses reports whether the rule would take a row that came now.
 func (r *Rule) Suppresses(now time.Time) bool {
-	return r.lifted == 0 && r.asOf.IsZero() && r.until.After(now)
+	return r.lifted == 0 && r.asOf.IsZero() && r.first == nil && r.until.After(now)
 }
 
 // Rules is a set of rules, and the holds that govern them.
@@ -85,6 +91,7 @@ type Rules struct {
 	shorts    func() []uint64 // the hashes of both as an index has them, in order
 	retention []*Rule
 	oldRows   time.Time         // the latest time that any of those takes rows before
+	undated   bool              // one of them counts from a date that no index has
 	held      map[string]string // a hold, by an identifier's hash
 }
 
@@ -93,6 +100,7 @@ func newRules(rules []*Rule) *Rules {
 	for _, r := range rules {
 		if rs.all[r.Request] = r; r.Retention() {
 			rs.retention, rs.oldRows = append(rs.retention, r), later(rs.oldRows, r.before)
+			rs.undated = rs.undated || r.countsFrom()
 		}
 		for _, hash := range r.sought {
 			rs.byHash[hash] = append(rs.byHash[hash], r)

@@ -65,7 +65,10 @@ func (s *Store) bounds(ctx context.Context) (bound func(*Rule) *Rule, held map[s
 	if err == nil {
 		held, err = s.held(ctx)
 	}
-	return func(r *Rule) *Rule {
+	bound = func(r *Rule) *Rule {
+		if r.first != nil {
+			bound(r.first)
+		}
 		if r.Retention() || r.narrow {
 			return r
 		}
@@ -77,7 +80,8 @@ func (s *Store) bounds(ctx context.Context) (bound func(*Rule) *Rule, held map[s
 			r.until = at
 		}
 		return r
-	}, held, err
+	}
+	return bound, held, err
 }
 
 // period returns what suppress_for was at a time.

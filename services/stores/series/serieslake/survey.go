@@ -56,7 +56,7 @@ func (o Object) Label() string {
 
 // FaultFor says why a rule cannot be applied to the object.
 func (o Object) FaultFor(r *Rule) string {
-	if o.Fault == "" && r.Retention() && o.Index.Undated {
+	if o.Fault == "" && r.Retention() && !r.countsFrom() && o.Index.Undated {
 		return "the time of its rows cannot be read; check the series' time and time_unit"
 	}
 	return cmp.Or(o.Fault, o.awaited[r.Request])

@@ -39,11 +39,23 @@ const (
 type sight struct {
 	journal.Holding
 	company [][]person.Identifier
+	// keeps means that a row stays for the law's sake, or may.
+	keeps bool
+	keys  map[string]keyed
 }
 
 func (s *sight) add(more sight) {
 	s.Joint, s.Unclear, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Plus(more.Left)
 	s.company = append(s.company, more.company...)
+	if s.keeps = s.keeps || more.keeps; len(more.Retained) > 0 {
+		s.Retained = s.Retained.With(more.Retained...)
+	}
+	for key, k := range more.keys {
+		if s.keys == nil {
+			s.keys = map[string]keyed{}
+		}
+		s.keys[key] = s.keys[key].plus(k)
+	}
 }
 
 // record is the row itself, or one element of a list, with its identifiers party by party.

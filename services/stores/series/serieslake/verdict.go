@@ -37,7 +37,7 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived Arrival) Verdict {
 	// One after another, so that a row goes with the last of its parties.
 	left, its, narrowed := row, marks, false
 	apply := func(r *Rule, how manner) {
-		after, seen := r.takeInTime(l, left, its, how, arrived)
+		after, seen := r.takeIfFree(l, left, its, how, arrived)
 		if r.planning {
 			v.planned, v.seen = r, seen
 		}
@@ -120,13 +120,12 @@ func (rs *Rules) expiring(l *Layout, row []byte, marks []mark, arrived Arrival) 
 	if len(rs.retention) == 0 {
 		return nil
 	}
-	dated, has, _ := l.dated(row)
-	if !has || !dated.Before(rs.oldRows) {
+	if dated, has, _ := l.dated(row); !rs.undated && (!has || !dated.Before(rs.oldRows)) {
 		return nil
 	}
 	for _, r := range rs.retention {
 		kept := func(m mark) bool { return r.kept.Has(m.Keys...) || r.kept.Has(m.Maybe...) }
-		if dated.Before(r.before) && r.reaches(arrived) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
+		if r.reaches(arrived) && r.expires(l, row) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
 			rules = append(rules, r)
 		}
 	}

@@ -1,0 +1,134 @@
+package excisor
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
+)
+
+// today returns the time by which a plan judges obligations: the earlier of this clock
+// and that of requests, so that one which is ahead cannot end an obligation early.
+func (s *service) today(asked time.Time) time.Time {
+	if now := s.Now().UTC(); asked.IsZero() || now.Before(asked) {
+		return now
+	}
+	return asked
+}
+
+// draftRelease plans a request that takes the kept records whose time is up.
+func (s *service) draftRelease(ctx context.Context, request ledger.Request) (draft, error) {
+	first, err := s.request(ctx, request.Completes)
+	if err != nil {
+		return draft{}, err
+	}
+	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
+	if err != nil {
+		return draft{}, err
+	}
+	d, err := s.draftEnding(ctx, view, first, request.Release.Keepers, request.Spare, s.today(request.Planning.Began))
+	if err == nil {
+		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{})
+	}
+	return d, err
+}
+
+func (s *service) draftEnding(ctx context.Context, view *resolve.View, first ledger.Request, keepers []ledger.Keeper, spare bool, today time.Time) (draft, error) {
+	d := s.newDraft()
+	plans, err := s.Journal.Plans(ctx, keepers)
+	if err != nil {
+		return d, err
+	}
+	a, err := view.Release(ctx, s.Env, first, plans, spare, today)
+	if err != nil {
+		return d, err
+	}
+	a.Plan.Made, a.Plan.Basis, a.Plan.Removals = d.Made, d.Basis, d.Removals
+	d.Plan, d.Settled = a.Plan, true
+	d.Today, d.Keepers, d.Releases = today, keepers, true
+	for _, shard := range view.Shards {
+		if err := d.add(ctx, shard, a.Excisions[shard.Name]); err != nil {
+			return d, err
+		}
+	}
+	return d, nil
+}
+
+// review says what a release would find now, for each of some requests. It records nothing.
+func (s *service) review(ctx context.Context, in api.Reviewing) ([]api.Reviewed, error) {
+	if err := s.SameCatalog(in.Catalog); err != nil {
+		return nil, rpc.Errorf(rpc.Unavailable, "%v", err)
+	}
+	view, err := resolve.Open(ctx, s.Config, s.Sources, nil)
+	if err != nil {
+		return nil, err
+	}
+	n, today := len(in.Requests), s.today(in.Today)
+	firsts, plans, failures := make([]ledger.Request, n), make([]journal.Plan, n), make([]error, n)
+	worker.SideBySide(n, func(i int) {
+		var d draft
+		if firsts[i], failures[i] = s.request(ctx, in.Requests[i]); failures[i] == nil {
+			d, failures[i] = s.draftEnding(ctx, view, firsts[i], firsts[i].Obligation.Keepers, false, today)
+		}
+		plans[i], plans[i].Stores = d.Plan, map[string]journal.Holding{}
+		for _, name := range firsts[i].Obligation.Stores {
+			if !slices.Contains(s.Config.StoreNames(), name) {
+				failures[i] = fmt.Errorf("%s has records that were kept, and is no longer configured: put it back", name)
+			}
+		}
+	})
+	for _, name := range s.Config.StoreNames() {
+		var asked []*journal.Plan
+		var at []int
+		for i, first := range firsts {
+			lines := slices.DeleteFunc(slices.Clone(first.Obligation.Retained), func(r ledger.Retained) bool { return r.Store != name })
+			switch p := plans[i]; {
+			case failures[i] != nil || !slices.Contains(first.Obligation.Stores, name):
+			case !in.Thorough && slices.Contains(s.Config.ConfiguredStores(), name) && settled(lines, today): // it would have to read everything
+				p.Stores[name] = journal.Holding{Retained: lines}
+			default:
+				p.Basis, p.Through, p.Removals, p.Stores, p.Keeps, p.Verdicts = nil, nil, nil, nil, nil, journal.Verdicts{}
+				asked, at = append(asked, &p), append(at, i)
+			}
+		}
+		rpc.Progress(ctx, "searching %s", name)
+		holdings, err := runner.LookBack(ctx, s.Env, name, asked)
+		for n, i := range at {
+			if failures[i] = err; err == nil {
+				plans[i].Stores[name] = holdings[n]
+			}
+		}
+	}
+	out := make([]api.Reviewed, n)
+	for i, plan := range plans {
+		if failures[i] != nil {
+			out[i].Failure = failures[i].Error()
+			continue
+		}
+		out[i].Retained = plan.Retained()
+		out[i].Due = !plan.Empty() || len(out[i].Retained) == 0
+		if hidden := plan.Restricted().AtMost(ledger.MaxHidden); !out[i].Due && !hidden.Equal(firsts[i].Hidden) {
+			out[i].Hidden = &hidden
+		}
+	}
+	return out, nil
+}
+
+// settled reports whether some records all have dates, none of which has come.
+func settled(lines ledger.Retention, today time.Time) bool {
+	return lines.Next().After(today) && !slices.ContainsFunc(lines, func(r ledger.Retained) bool { return r.Until == ledger.Undated })
+}
+
+// keepersOf returns the plans of a request, of its further rounds and of some catch-ups.
+func (s *service) keepersOf(ctx context.Context, first ledger.Request, catchUps ...string) ([]ledger.Keeper, error) {
+	return journal.Keepers(ctx, s.Ledger, slices.Concat([]string{first.ID}, first.Further.Requests, catchUps)...)
+}
