@@ -74,7 +74,8 @@ func permanent(d Datom) bool {
 // NewCut returns the cut of an excision transacted at t, with its Components
 // in ascending order, as Matches needs them. Components are found through
 // history, so former ones count; Attrs limits only the first hop, and a
-// cycle does not make the target its own component. history
+// cycle does not make the target its own component. One in the schema's
+// partition keeps its own datoms, but not the refs to it. history
 // returns every datom, past ones too, whose E is one of the given entities.
 func NewCut(x Excision, t int64, schema Schema, history func(entities []int64) ([]Datom, error)) (Cut, error) {
 	cut := Cut{Excision: x, T: t}
@@ -89,8 +90,7 @@ func NewCut(x Excision, t int64, schema Schema, history func(entities []int64) (
 		}
 		next = nil
 		for _, d := range datoms {
-			if d.Type != Ref || d.T > t || found[d.Ref] || d.Ref == x.Entity || !schema[d.Attribute].Component ||
-				Partition(d.Ref) == PartitionDB || firstHop && !x.covers(d.Attribute) {
+			if d.Type != Ref || d.T > t || found[d.Ref] || d.Ref == x.Entity || !schema[d.Attribute].Component || firstHop && !x.covers(d.Attribute) {
 				continue
 			}
 			found[d.Ref] = true

@@ -83,7 +83,7 @@ func doomed(history []datom.Datom, x datom.Excision, t int64) []bool {
 	var walk func(entity int64, attrs []string)
 	walk = func(entity int64, attrs []string) {
 		for i, d := range history {
-			if entity == schemaID || d.T > t || len(attrs) > 0 && !slices.Contains(attrs, d.Attribute) {
+			if x.Entity == schemaID || d.T > t || len(attrs) > 0 && !slices.Contains(attrs, d.Attribute) {
 				continue
 			}
 			if d.E == entity || d.Type == datom.Ref && d.Ref == entity {

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
@@ -103,25 +102,4 @@ func (t target) steps(limit int) []step {
 		gathered += t.byT[at]
 	}
 	return append(steps, step{t.Cut, gathered, true})
-}
-
-// sharedComponents returns the components of a removal that an entity outside it
-// has now. A source takes former components too, and cannot be told to spare one.
-func sharedComponents(ctx context.Context, shard *resolve.Shard, removal journal.Removal) ([]journal.Entity, error) {
-	var components []int64
-	for _, c := range removal.Cuts {
-		components = append(components, c.Components...)
-	}
-	if len(components) == 0 {
-		return nil, nil
-	}
-	refs, err := source.Collect(shard.Source.History(ctx, source.Query{RefsTo: components}))
-	within := datom.NewFilter(removal.Cuts...).Entities()
-	var shared []journal.Entity
-	for _, d := range datom.Current(refs) {
-		if _, ours := slices.BinarySearch(within, d.E); !ours && shard.Schema[d.Attribute].Component {
-			shared = append(shared, journal.Entity{Database: shard.Name, ID: d.Ref})
-		}
-	}
-	return shared, err
 }

@@ -71,7 +71,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		} else if r.Waits == ledger.InDoubt {
 			v.Note = doubtNote(plan)
 		} else if r.Waits == ledger.SharedPart {
-			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now: approve to erase it too, "+
+			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now, or an enumerated value that others use: approve to erase it too, "+
 				"or cancel, give its owner a copy of their own, and submit again", plan.Shared[0].ID, plan.Shared[0].Database)
 		}
 	}

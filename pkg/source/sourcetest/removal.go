@@ -12,6 +12,7 @@ import (
 var removalTests = []test{
 	{"EntityGoesWithRefsAndComponents", entityGoesWithRefsAndComponents},
 	{"AttrsLimitOnlyTheFirstHop", attrsLimitOnlyTheFirstHop},
+	{"SchemaComponentLosesItsRefs", schemaComponentLosesItsRefs},
 	{"AttributeLeavesComponents", attributeLeavesComponents},
 	{"TimeLimitsSpareNewerDatoms", timeLimitsSpareNewerDatoms},
 	{"LaterWritesStay", laterWritesStay},
@@ -48,6 +49,13 @@ func attrsLimitOnlyTheFirstHop(f *fixture) {
 	f.expectLeft("+ann id ann", "+ann name Ann", "+ann part box", "+box id box", "+box name Box", "+bob id bob", "+bob friends ann")
 	f.excise(datom.Excision{Entity: f.id("ann"), Attrs: []string{"p/part"}})
 	f.expectLeft("+ann id ann", "+ann name Ann", "+bob id bob", "+bob friends ann")
+}
+
+func schemaComponentLosesItsRefs(f *fixture) {
+	f.load(`[{:db/id #db/id [:db.part/db] :db/ident :plan/gold :p/id "gold"}]
+		[{:p/id "ann" :p/part :plan/gold} {:p/id "bob" :p/boss :plan/gold}]`)
+	f.excise(datom.Excision{Entity: f.id("ann")})
+	f.expectLeft("+gold id gold", "+bob id bob")
 }
 
 func attributeLeavesComponents(f *fixture) {
@@ -94,11 +102,8 @@ func excisedIdentityIsFreeAgain(f *fixture) {
 
 func cutsSeeOneHistory(f *fixture) {
 	f.load(`[{:p/id "ann" :p/part {:p/id "box"}} {:p/id "bob" :p/part {:p/id "bag"}}]`)
-	f.record(
-		source.Record{Excision: datom.Excision{Attribute: "p/part"}},
-		source.Record{Excision: datom.Excision{Entity: f.id("ann")}},
-	)
-	// By this later excision, nothing says any more that the bag was Bob's.
+	f.excise(datom.Excision{Attribute: "p/part"}, datom.Excision{Entity: f.id("ann")})
+	// After that job, nothing says any more that the bag was Bob's.
 	f.excise(datom.Excision{Entity: f.id("bob")})
 	f.expectLeft("+bag id bag")
 }

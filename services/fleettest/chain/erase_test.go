@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
@@ -97,4 +98,22 @@ func TestAComponentThatIsNowSomeoneElsesHoldsTheRequest(t *testing.T) {
 	w.Expect(r.ID, ledger.Completed)
 	w.Gone("first-street")
 	w.Intact(bo, cy)
+}
+
+// Datomic takes every ref to a component, even to one whose own datoms are permanent.
+func TestAComponentThatIsAnEnumeratedValueOfOthersHoldsTheRequest(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "", 3)
+	w.Load(scenario.Shop, `[{:db/ident :claim/kind :db/valueType :db.type/ref :db/cardinality :db.cardinality/one :db/isComponent true}
+		{:db/ident :customer/plan :db/valueType :db.type/ref :db/cardinality :db.cardinality/one}
+		{:db/id #db/id [:db.part/db] :db/ident :plan/gold} {:db/ident :plan/silver} {:db/ident :plan/unused}]
+		[{:claim/id 1 :claim/kind :plan/gold} {:claim/id 2 :claim/kind :plan/silver} {:claim/id 3 :claim/kind :plan/unused}]
+		[{:customer/id 4 :customer/plan :plan/gold}] [{:customer/id 4 :customer/plan :plan/silver}]`)
+	w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
+	w.Expect(w.Submit(bo.ByID()).ID, ledger.Held)
+	w.Erase(cy.ByID())
+	w.Intact(ana, bo)
+	if plans := slices.DeleteFunc(w.Log(scenario.Shop), func(d datom.Datom) bool { return d.Attribute != "customer/plan" }); len(plans) != 3 {
+		t.Errorf("the other customer has the plans %v", plans)
+	}
 }

@@ -93,7 +93,7 @@ func (w *Writer) Plan(plan api.Plan) {
 		w.Line("\nSpared, as someone else's or under hold: %s", entities(plan.Spared))
 	}
 	if len(plan.Shared) > 0 {
-		w.Line("\nWARNING: these components would go, though another entity has them now: %s", entities(plan.Shared))
+		w.Line("\nWARNING: these components would go, though another entity has them now, or uses them as enumerated values: %s", entities(plan.Shared))
 	}
 }
 

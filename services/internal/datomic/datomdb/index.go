@@ -36,20 +36,21 @@ func (db *DB) index(ctx context.Context) (t int64, err error) {
 	return t, err
 }
 
-// removePending applies excisions one transaction at a time, so that what they
-// remove does not depend on when the jobs ran.
+// removePending finds every cut before it removes anything, as Datomic does: one
+// of them may remove a ref that leads another to its components.
 func removePending(ctx context.Context, tx *sql.Tx, head *state) error {
 	pending, err := excisionsAfter(tx, "removed_t")
 	if err != nil {
 		return err
 	}
-	schema := head.catalog.schema()
-	for _, t := range pending {
-		cuts, err := cutsAt(tx, head.catalog, schema, t)
-		if err != nil {
+	schema, cuts := head.catalog.schema(), make([][]datom.Cut, len(pending))
+	for i, t := range pending {
+		if cuts[i], err = cutsAt(tx, head.catalog, schema, t); err != nil {
 			return err
 		}
-		if err := remove(ctx, tx, head.catalog, datom.NewFilter(cuts...), lastT(cuts)); err != nil {
+	}
+	for _, some := range cuts {
+		if err := remove(ctx, tx, head.catalog, datom.NewFilter(some...), lastT(some)); err != nil {
 			return err
 		}
 	}
@@ -68,8 +69,7 @@ func lastT(cuts []datom.Cut) (t int64) {
 	return t
 }
 
-// cutsAt returns the cuts of transaction t, all from the same history: one of
-// them may remove a ref that leads another to its components.
+// cutsAt returns the cuts of transaction t.
 func cutsAt(q querier, c *catalog, schema datom.Schema, t int64) ([]datom.Cut, error) {
 	if err := rewindComponents(q, c, schema, t); err != nil {
 		return nil, err

@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/model"
 )
 
 func dumpOf(t *testing.T, db *DB) (pieces [][]byte) {
@@ -38,17 +39,18 @@ func table(t *testing.T, db *DB, through int64) (all string) {
 
 func TestARandomHistoryIsRestoredWithItsPendingExcisionsDone(t *testing.T) {
 	for seed := range uint64(4) {
-		r := newTrial(t, seed)
+		db := openIn(t, t.TempDir(), onRequest)
+		r := model.NewTrial(t, seed, model.Subject{Source: db})
 		for i := range 40 {
-			if r.transact(); i == 20 {
-				r.index()
+			if r.Transact(); i == 20 {
+				r.Index()
 			}
 		}
-		basis, pieces := r.db.head.Load().basisT, dumpOf(t, r.db)
-		r.index()
+		basis, pieces := db.head.Load().basisT, dumpOf(t, db)
+		r.Index()
 		other := openIn(t, t.TempDir(), onRequest)
 		check(t, other.Restore(t.Context(), dump.Restoration{}, piecesOf(pieces)))
-		if got, want := table(t, other, basis), table(t, r.db, basis); got != want {
+		if got, want := table(t, other, basis), table(t, db, basis); got != want {
 			t.Fatalf("seed %d: restored\n%s\nwant\n%s", seed, got, want)
 		}
 		if next := load(t, other, "[]"); next < basis+leap {

@@ -54,10 +54,14 @@ func builtIn(name string) bool {
 	return strings.HasPrefix(name, "db/") || strings.HasPrefix(name, "db.") || strings.HasPrefix(name, "fressian/")
 }
 
-// errRenamed means that work was done under names that have changed meanwhile, and must be done again.
-var errRenamed = errors.New("an attribute was renamed meanwhile")
+// These mean that work was done under a schema that has changed meanwhile, and must be done again.
+var (
+	errRenamed   = errors.New("an attribute was renamed meanwhile")
+	errComponent = errors.New("an attribute became a component meanwhile")
+)
 
-// Steady fails if an attribute has been renamed since a schema was read. basis is the source's t before that.
+// Steady fails if an attribute has been renamed since a schema was read, or has become a component,
+// through which an excision would reach further. basis is the source's t before that.
 func Steady(ctx context.Context, src source.Source, schema datom.Schema, basis int64) error {
 	info, err := src.Info(ctx)
 	if err != nil || info.BasisT == basis {
@@ -70,6 +74,8 @@ func Steady(ctx context.Context, src source.Source, schema datom.Schema, basis i
 	for name, a := range schema {
 		if now[name].ID != a.ID {
 			return errRenamed
+		} else if now[name].Component && !a.Component {
+			return errComponent
 		}
 	}
 	return nil

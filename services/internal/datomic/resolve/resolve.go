@@ -108,7 +108,7 @@ func (shard *Shard) Present(ctx context.Context, r journal.Removal, basis int64)
 	return naming.Present(ctx, shard.Source, shard.Schema, r, basis)
 }
 
-// Steady fails if an attribute has been renamed since the shard was opened: what was read may have been misread.
+// Steady fails if an attribute has been renamed, or made a component, since the shard was opened: what was read may have been misread.
 func (shard *Shard) Steady(ctx context.Context) error {
 	if err := naming.Steady(ctx, shard.Source, shard.Schema, shard.Info.BasisT); err != nil {
 		return fmt.Errorf("%s: %w", shard.Name, err)

@@ -35,7 +35,7 @@ type Plan struct {
 	Candidates [][]Entity `json:"candidates,omitempty"`
 	// Named means that the request's own identifiers name only the first candidate.
 	Named bool `json:"named,omitempty"`
-	// Shared lists the components that would go, and that another entity has now.
+	// Shared lists the components that would go, and that another entity has now, or refers to as an enumerated value.
 	Shared []Entity `json:"shared,omitempty"`
 
 	// HoldsSeen lists the holds that an ad hoc plan has taken into account, and

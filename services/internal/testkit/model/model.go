@@ -1,32 +1,32 @@
-package datomdb
+// Package model is the rules of transactions and excisions written plainly, over one list,
+// for tests to compare a source with. The rules share no code with any source or with package datom.
+package model
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 )
 
-// The model is the rules written plainly, over one list. It shares no code
-// with the database or with package datom.
-
-type modelFact struct {
+type fact struct {
 	e    int64
 	a, v string
 }
 
-type modelDatom struct {
-	modelFact
+type entry struct {
+	fact
 	t     int64
 	year  int
 	added bool
 }
 
-type modelAttribute struct {
+type attribute struct {
 	name, typ               string
 	many, unique, component bool
 }
 
-var modelAttributes = []modelAttribute{
+var attributes = []attribute{
 	{name: "m/name", typ: "string"},
 	{name: "m/key", typ: "string", unique: true},
 	{name: "m/tags", typ: "string", many: true},
@@ -36,12 +36,12 @@ var modelAttributes = []modelAttribute{
 	{name: "m/parts", typ: "ref", many: true, component: true},
 }
 
-func (f modelFact) attribute() modelAttribute {
-	return modelAttributes[slices.IndexFunc(modelAttributes, func(a modelAttribute) bool { return a.name == f.a })]
+func (f fact) attribute() attribute {
+	return attributes[slices.IndexFunc(attributes, func(a attribute) bool { return a.name == f.a })]
 }
 
 // target returns the entity that f refers to, or 0.
-func (f modelFact) target() int64 {
+func (f fact) target() int64 {
 	if f.attribute().typ != "ref" {
 		return 0
 	}
@@ -49,12 +49,12 @@ func (f modelFact) target() int64 {
 	return id
 }
 
-type modelOp struct {
+type operation struct {
 	verb string // add, retract, retractAll or retractEntity
-	modelFact
+	fact
 }
 
-type modelExcision struct {
+type excision struct {
 	entity     int64
 	attribute  string
 	attrs      []string
@@ -62,28 +62,28 @@ type modelExcision struct {
 	beforeYear int
 }
 
-type modelRequest struct {
+type request struct {
 	t         int64
-	excisions []modelExcision
+	excisions []excision
 }
 
 type model struct {
-	log     []modelDatom
-	pending []modelRequest
+	log     []entry
+	pending []request
 }
 
-func (m *model) current() map[modelFact]bool {
-	now := map[modelFact]bool{}
+func (m *model) current() map[fact]bool {
+	now := map[fact]bool{}
 	for _, d := range m.log {
-		if delete(now, d.modelFact); d.added {
-			now[d.modelFact] = true
+		if delete(now, d.fact); d.added {
+			now[d.fact] = true
 		}
 	}
 	return now
 }
 
 // reach returns the given entities and all their components, by the given facts.
-func reach(entities []int64, facts []modelFact) []int64 {
+func reach(entities []int64, facts []fact) []int64 {
 	for i := 0; i < len(entities); i++ {
 		for _, f := range facts {
 			if f.e == entities[i] && f.attribute().component && !slices.Contains(entities, f.target()) {
@@ -95,19 +95,16 @@ func reach(entities []int64, facts []modelFact) []int64 {
 }
 
 // transact returns the datoms of a transaction, or false if it must be refused.
-func (m *model) transact(ops []modelOp) (datoms []modelDatom, ok bool) {
+func (m *model) transact(ops []operation) (datoms []entry, ok bool) {
 	now := m.current()
-	var standing []modelFact
-	for f := range now {
-		standing = append(standing, f)
-	}
-	adds, retracts, named := map[modelFact]bool{}, map[modelFact]bool{}, map[modelFact]bool{}
+	standing := slices.Collect(maps.Keys(now))
+	adds, retracts, named := map[fact]bool{}, map[fact]bool{}, map[fact]bool{}
 	for _, o := range ops {
 		switch o.verb {
 		case "add":
-			adds[o.modelFact] = true
+			adds[o.fact] = true
 		case "retract":
-			retracts[o.modelFact], named[o.modelFact] = true, true
+			retracts[o.fact], named[o.fact] = true, true
 		}
 		doomed := reach([]int64{o.e}, standing)
 		for _, f := range standing {
@@ -130,13 +127,13 @@ func (m *model) transact(ops []modelOp) (datoms []modelDatom, ok bool) {
 			return nil, false
 		}
 		if now[f] {
-			datoms = append(datoms, modelDatom{modelFact: f})
+			datoms = append(datoms, entry{fact: f})
 			delete(now, f)
 		}
 	}
 	for f := range adds {
 		if !now[f] {
-			datoms = append(datoms, modelDatom{modelFact: f, added: true})
+			datoms = append(datoms, entry{fact: f, added: true})
 			now[f] = true
 		}
 	}
@@ -150,13 +147,14 @@ func (m *model) transact(ops []modelOp) (datoms []modelDatom, ok bool) {
 	return datoms, true
 }
 
-// index applies the pending excisions.
+// index applies the pending excisions, which all see the history as it was before the job.
 func (m *model) index() {
+	before := slices.Clone(m.log)
 	for _, request := range m.pending {
-		var known []modelFact
-		for _, d := range m.log {
+		var known []fact
+		for _, d := range before {
 			if d.t <= request.t {
-				known = append(known, d.modelFact)
+				known = append(known, d.fact)
 			}
 		}
 		for _, x := range request.excisions {
@@ -166,10 +164,10 @@ func (m *model) index() {
 	m.pending = nil
 }
 
-func (m *model) excise(x modelExcision, t int64, known []modelFact) {
-	named := func(f modelFact) bool { return len(x.attrs) == 0 || slices.Contains(x.attrs, f.a) }
+func (m *model) excise(x excision, t int64, known []fact) {
+	named := func(f fact) bool { return len(x.attrs) == 0 || slices.Contains(x.attrs, f.a) }
 	// A cycle does not make the target its own component.
-	known = slices.DeleteFunc(slices.Clone(known), func(f modelFact) bool { return f.target() == x.entity })
+	known = slices.DeleteFunc(slices.Clone(known), func(f fact) bool { return f.target() == x.entity })
 	var parts []int64
 	for _, f := range known {
 		if f.e == x.entity && named(f) && strings.HasPrefix(f.a, "m/part") {
@@ -177,14 +175,14 @@ func (m *model) excise(x modelExcision, t int64, known []modelFact) {
 		}
 	}
 	parts = reach(parts, known)
-	m.log = slices.DeleteFunc(m.log, func(d modelDatom) bool {
+	m.log = slices.DeleteFunc(m.log, func(d entry) bool {
 		switch {
 		case d.t > t, x.beforeT != 0 && d.t >= x.beforeT, x.beforeYear != 0 && d.year >= x.beforeYear:
 			return false
 		case x.attribute != "":
 			return d.a == x.attribute
 		}
-		return (d.e == x.entity || d.target() == x.entity) && named(d.modelFact) ||
+		return (d.e == x.entity || d.target() == x.entity) && named(d.fact) ||
 			slices.Contains(parts, d.e) || slices.Contains(parts, d.target())
 	})
 }
