@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 
 	"github.com/google/uuid"
@@ -23,6 +24,11 @@ const (
 )
 
 var errKept = errors.New("the kept look-up index is missing or damaged")
+
+var keptKey = regexp.MustCompile(`^lookups/([^/]+/){3}\d+\.[^/]+/(head\.json|[0-9a-f-]{36})$`)
+
+// IsKept reports whether a key of the lake is that of a kept look-up index, which has only keyed hashes and ids.
+func IsKept(key string) bool { return keptKey.MatchString(key) }
 
 // head names the objects of one kept index. It changes by compare-and-set, and they never do.
 // While the index is first made, it has no parts.

@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -80,7 +81,7 @@ func (r *run) checkStrays(ctx context.Context) error {
 		return err
 	}
 	return r.checkFolder(ctx, sc, folder{store: lakeStore, skip: func(key string) bool {
-		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") ||
+		return strings.HasPrefix(key, lake.IndexesPrefix) && strings.HasSuffix(key, ".idx") || remote.IsKept(key) ||
 			strings.HasPrefix(key, lake.ManifestsPrefix) && strings.HasSuffix(key, ".json") ||
 			strings.HasPrefix(key, journal.SeriesPrefix) || strings.HasPrefix(key, journal.Documents+"/") ||
 			slices.ContainsFunc(databases, func(database string) bool {
