@@ -55,7 +55,8 @@ type Source interface {
 	// as long as ctx allows, so give ctx a timeout.
 	SyncExcise(ctx context.Context, t int64) error
 
-	// CollectGarbage frees the storage that indexing jobs gave up before a time.
+	// CollectGarbage asks the source to free the storage that indexing jobs gave
+	// up before a time. It need not wait for that.
 	CollectGarbage(ctx context.Context, before time.Time) error
 }
 

@@ -156,7 +156,8 @@ func TestAValueThatTheSourceKeepsIsReportedAndEndsOnlyAsAnException(t *testing.T
 
 	scenario.Get[api.Request](w, "POST /v1/requests/"+id+"/accept", because)
 	w.Expect(id, ledger.Erased)
-	if remains := fmt.Sprint(receiptOf(w, id).Remains); !strings.Contains(remains, "values of customer/name") || !strings.Contains(remains, receipt.Garbage) {
+	if remains := fmt.Sprint(receiptOf(w, id).Remains); !strings.Contains(remains, "values of customer/name") || !strings.Contains(remains, receipt.Garbage) ||
+		!strings.Contains(remains, "does not confirm") || !strings.Contains(remains, "valcache or a peer's memory unknown") {
 		t.Errorf("the receipt names %s", remains)
 	}
 	// The run on day 29 falls short of the excision, and the next is not due on day 31.

@@ -89,8 +89,8 @@ type Excisor struct {
 // Collection schedules the sources' storage garbage collection.
 type Collection struct {
 	Every time.Duration `yaml:"every"`
-	// OlderThan is how far back the cut-off lies; default 30d. A peer that still
-	// reads a database value from before the cut-off fails.
+	// OlderThan is how far back the cut-off lies; default 30d, and less than 1d is raised to that.
+	// A peer that still reads a database value from before the cut-off fails.
 	OlderThan time.Duration `yaml:"older_than"`
 }
 

@@ -109,6 +109,10 @@ func finishExcisor(c *Config, r *report) {
 		r.fail("excisor.collect_garbage", "excisor.collect_garbage needs every, such as 7d")
 	} else if _, chosen := r.places["excisor.collect_garbage.older_than"]; given && !chosen {
 		c.Excisor.CollectGarbage.OlderThan = 30 * day
+	} else if given && c.Excisor.CollectGarbage.OlderThan < day {
+		c.Excisor.CollectGarbage.OlderThan = day
+		r.warnings = append(r.warnings, r.places.of("excisor.collect_garbage.older_than").problem(
+			"excisor.collect_garbage.older_than is raised to 1d, since a collection can free storage that Datomic's peers still read; 30d is advised"))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestSourcesAndTheirTokens(t *testing.T) {
@@ -32,6 +33,22 @@ func TestSourcesAndTheirTokens(t *testing.T) {
 			}
 		} else if warned := strings.Join(cfg.Warnings(), "\n"); c.refusal != "" || (warned == "") != (c.warning == "") || !strings.Contains(warned, c.warning) {
 			t.Errorf("%+v: accepted, with the warnings %q", c, warned)
+		}
+	}
+}
+
+func TestGarbageIsNeverCollectedUpToTheLastDay(t *testing.T) {
+	const file = "identifiers: {id: {match: uuid}}\ndatabases: [{name: d, shards: [br/s0], resolvers: [{identifier: id, attribute: p/id, erase: entity}]}]\nexcisor: {collect_garbage: {every: 1h%s}}"
+	for given, want := range map[string]struct {
+		olderThan time.Duration
+		warned    bool
+	}{"": {30 * day, false}, ", older_than: 1d": {day, false}, ", older_than: 23h": {day, true}, ", older_than: 0s": {day, true}} {
+		cfg, err := parse("f.yaml", fmt.Appendf(nil, file, given), "", func(string) string { return "" })
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := cfg.Excisor.CollectGarbage.OlderThan; got != want.olderThan || strings.Contains(fmt.Sprint(cfg.Warnings()), "f.yaml:3: excisor.collect_garbage.older_than") != want.warned {
+			t.Errorf("%q gives %s, with the warnings %q", given, got, cfg.Warnings())
 		}
 	}
 }

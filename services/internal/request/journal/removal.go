@@ -73,7 +73,7 @@ func (j Journal) RecordRemoval(ctx context.Context, request, database string, r 
 // Garbage is the newest collection of a database's storage garbage.
 type Garbage struct {
 	Ran    time.Time `json:"ran"`
-	CutOff time.Time `json:"cut_off"` // what was given up before it is gone
+	CutOff time.Time `json:"cut_off"` // the source was asked to free what it gave up before this
 	// T is a t up to which every excision had taken effect before the collection began.
 	T int64 `json:"t,omitempty"`
 }
@@ -83,7 +83,7 @@ func (j Journal) Garbage(ctx context.Context, database string) (Garbage, error) 
 	return stored.Salvage[Garbage](ctx, j.Store, "garbage/"+database+".json")
 }
 
-// RecordGarbage notes a collection that has finished.
+// RecordGarbage notes a collection that a source has been asked for.
 func (j Journal) RecordGarbage(ctx context.Context, database string, g Garbage) error {
 	return stored.Put(ctx, j.Store, "garbage/"+database+".json", g)
 }

@@ -108,7 +108,8 @@ func (s service) recoveries(ctx context.Context, request ledger.Request, gone ti
 	return left, nil
 }
 
-// garbage lists the sources whose storage keeps what they have excised.
+// garbage lists the sources whose storage keeps what they have excised. No source says when a collection
+// ends or what it freed, so a date is only that of asking, and what a collection leaves has none.
 func (s service) garbage(ctx context.Context, request ledger.Request, gone time.Time) (left []receipt.Remainder, err error) {
 	for _, database := range request.Databases {
 		info, err := s.Sources[database].Info(ctx)
@@ -119,9 +120,11 @@ func (s service) garbage(ctx context.Context, request ledger.Request, gone time.
 		}
 		garbage := receipt.Remainder{Store: receipt.Garbage, What: "the storage that " + database + " has given up, until its garbage is collected", Until: receipt.Unknown}
 		if schedule := s.Config.Excisor.CollectGarbage; schedule.Every > 0 {
+			garbage.What = "the storage that " + database + " has given up, which it is asked to collect by this date; it does not confirm that it has"
 			garbage.Until = receipt.By(gone.Add(schedule.OlderThan + schedule.Every))
 		}
-		left = append(left, garbage)
+		left = append(left, garbage, receipt.Remainder{Store: receipt.Garbage, Until: receipt.Unknown, What: "any of that storage of " + database +
+			" that a collection misses, because it ends early or Datomic lost track of it, as versions before 1.0.7469 did; and any copies in Memcached, valcache or a peer's memory"})
 	}
 	return left, nil
 }
