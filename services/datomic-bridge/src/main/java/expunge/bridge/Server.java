@@ -85,10 +85,11 @@ final class Server {
       if (!calls.awaitTermination(20, TimeUnit.SECONDS)) {
         Logs.write("warn", "some calls did not end in time, and are cut off");
       }
+      shards.values().forEach(Shard::release);
+      Shard.awaitReleases();
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }
-    shards.values().forEach(Shard::release);
   }
 
   private void handle(HttpExchange exchange) throws IOException {

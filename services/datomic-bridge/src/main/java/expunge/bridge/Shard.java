@@ -1,5 +1,6 @@
 package expunge.bridge;
 
+import clojure.lang.Agent;
 import datomic.Connection;
 import datomic.Database;
 import datomic.Peer;
@@ -13,6 +14,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
+import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 
@@ -20,6 +22,7 @@ import java.util.concurrent.TimeoutException;
 final class Shard {
   private static final long PATIENCE_MILLIS = 60_000;
   private static final long LONGEST_SYNC_MILLIS = 5000;
+  private static final long LONGEST_RELEASE_MILLIS = 3000;
 
   record Wait(long t, long timeoutMs) {}
 
@@ -61,6 +64,14 @@ final class Shard {
     if (connecting != null) {
       connecting.thenAccept(Connection::release);
     }
+  }
+
+  /** A release returns at once and goes on in Clojure's pool of threads, so this waits a little for that to be idle. */
+  static void awaitReleases() throws InterruptedException {
+    long end = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(LONGEST_RELEASE_MILLIS);
+    do {
+      Thread.sleep(100);
+    } while (Agent.soloExecutor instanceof ThreadPoolExecutor pool && pool.getActiveCount() > 0 && System.nanoTime() - end < 0);
   }
 
   /** A peer's own db and log may lag, so this first asks the transactor. */
