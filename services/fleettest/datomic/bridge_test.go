@@ -6,7 +6,6 @@ package datomic
 
 import (
 	"bufio"
-	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -36,20 +35,33 @@ const (
 var (
 	// transactor is the URI template of a real one, or empty.
 	transactor = os.Getenv("EXPUNGE_TEST_DATOMIC_URI")
-	// shared serves every test that needs no settings of its own.
+	// standIn is a bridge whose databases are in storage, behind the stand-in for a transactor.
+	standIn *bridge
+	// shared serves every test that needs no settings of its own. It is standIn, unless there is a real transactor.
 	shared *bridge
+
+	asShipped   = []string{"-jar", target + "bridge.jar"}
+	withStandIn = []string{"-cp", target + "bridge.jar", "clojure.main", "--report", "stderr", "testdata/transactor.clj"}
 )
 
 func TestMain(m *testing.M) {
 	var err error
-	if shared, err = startBridge("URI="+cmp.Or(transactor, memory), "SANDBOX=true"); err != nil {
+	standIn, err = startBridge(withStandIn, "URI="+memory)
+	if shared = standIn; err == nil && transactor != "" {
+		if shared, err = startBridge(asShipped, "URI="+transactor, "SANDBOX=true"); err != nil {
+			err = errors.Join(err, standIn.stop())
+		}
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 	code := m.Run()
-	if err := shared.stop(); err != nil || strings.Contains(shared.log.String(), "secret") {
-		fmt.Fprintf(os.Stderr, "the bridge must stop cleanly, and log no value: %v\n%s", err, &shared.log)
-		code = 1
+	for _, b := range slices.Compact([]*bridge{standIn, shared}) {
+		if err := b.stop(); err != nil || strings.Contains(b.log.String(), "secret") || strings.Contains(b.log.String(), "the stand-in failed") {
+			fmt.Fprintf(os.Stderr, "the bridge must stop cleanly, and log no value: %v\n%s", err, &b.log)
+			code = 1
+		}
 	}
 	os.Exit(code)
 }
@@ -57,6 +69,7 @@ func TestMain(m *testing.M) {
 // bridge is a running process. Its log may be read once it has stopped.
 type bridge struct {
 	url      string
+	storage  string // where the stand-in shows what it has stored
 	endpoint *remote.Endpoint
 	log      strings.Builder
 	stop     func() error
@@ -72,8 +85,8 @@ func java(settings []string, args ...string) *exec.Cmd {
 	return cmd
 }
 
-func startBridge(settings ...string) (*bridge, error) {
-	cmd := java(settings, "-jar", target+"bridge.jar")
+func startBridge(program []string, settings ...string) (*bridge, error) {
+	cmd := java(settings, program...)
 	stderr, err := cmd.StderrPipe()
 	if cmd.Stdout = cmd.Stderr; err == nil {
 		err = cmd.Start()
@@ -88,6 +101,8 @@ func startBridge(settings ...string) (*bridge, error) {
 			var line struct{ Message, URL string }
 			if b.log.WriteString(lines.Text() + "\n"); json.Unmarshal(lines.Bytes(), &line) == nil && line.Message == "ready" {
 				ready <- line.URL
+			} else if line.Message == "storage" {
+				b.storage = line.URL
 			}
 		}
 	}()
@@ -109,6 +124,9 @@ func startBridge(settings ...string) (*bridge, error) {
 func newName() string { return "expunge-test-" + strings.ToLower(rand.Text()[:12]) }
 
 func onDatomic(*testing.T) source.Source { return shared.endpoint.Database("br/s0/" + newName()) }
+
+// onStandIn is for a test that must know when each indexing job runs, which a real transactor decides.
+func onStandIn(*testing.T) source.Source { return standIn.endpoint.Database("br/s0/" + newName()) }
 
 func embedded(t *testing.T) source.Source {
 	db, err := datomdb.Open(t.TempDir())

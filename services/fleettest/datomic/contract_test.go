@@ -8,9 +8,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source/sourcetest"
 )
 
-// A memory database removes nothing. TestARequestIsErasedOnlyIfDatomicRemoves covers that.
 func TestTheBridgeKeepsTheContract(t *testing.T) {
-	if sourcetest.Run(t, onDatomic); transactor != "" {
-		sourcetest.RunRemoval(t, onDatomic)
-	}
+	sourcetest.Run(t, onDatomic)
+	sourcetest.RunRemoval(t, onDatomic)
 }

@@ -6,6 +6,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/pkg/source"
 )
 
 // people is the schema of the edge cases and of the random transactions.
@@ -20,7 +22,7 @@ var people = "[" + define("p/id", "string", "one", ":db/unique :db.unique/identi
 	define("p/both", "tuple", "one", ":db/tupleAttrs [:p/name :p/boss]") + "]"
 
 func TestEdgeCasesAgree(t *testing.T) {
-	eachCase(t, "testdata/edges.txt", func(w *twins, loads []string) {
+	eachCase(t, "testdata/edges.txt", onDatomic, func(w *twins, loads []string) {
 		for _, text := range loads {
 			w.load(text)
 		}
@@ -29,7 +31,7 @@ func TestEdgeCasesAgree(t *testing.T) {
 
 // The list of differences must not outlive them.
 func TestKnownDifferencesAreReal(t *testing.T) {
-	eachCase(t, "testdata/differences.txt", func(w *twins, loads []string) {
+	eachCase(t, "testdata/differences.txt", onStandIn, func(w *twins, loads []string) {
 		for _, text := range loads {
 			if _, difference := w.try(text); difference != "" {
 				return
@@ -40,7 +42,7 @@ func TestKnownDifferencesAreReal(t *testing.T) {
 }
 
 // eachCase gives each line of a file new databases. In a line, | parts one load from the next.
-func eachCase(t *testing.T, file string, run func(w *twins, loads []string)) {
+func eachCase(t *testing.T, file string, open func(*testing.T) source.Source, run func(w *twins, loads []string)) {
 	cases, err := os.ReadFile(file)
 	check(t, err)
 	scalars := ""
@@ -53,7 +55,7 @@ func eachCase(t *testing.T, file string, run func(w *twins, loads []string)) {
 		}
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
-			w := newTwins(t, onDatomic(t), embedded(t))
+			w := newTwins(t, open(t), embedded(t))
 			if !w.load(people + "[" + scalars + `] [{:db/id "a" :db/ident :x/ann :p/id "ann" :p/name "Ann" :p/card "1" :p/tags ["x" "y"] :p/part {:p/id "box"}}
 				{:p/id "bob" :p/login 2 :p/name "Ann" :p/boss "a"}]`) {
 				t.Fatal("the schema was refused")

@@ -4,121 +4,107 @@ package datomic
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
-// onBridge makes a configuration's one database a new one on the bridge, and returns that name too.
-func onBridge(configuration, database string) (_, name string) {
-	name = newName()
-	configuration = strings.Replace(configuration, "name: "+database+"\n", "name: "+name+"\n    source: "+shared.url+"\n", 1)
-	return strings.ReplaceAll(configuration, "database: "+database, "database: "+name) + "\nsources: {token: " + token + "}\n", name
+const (
+	collecting = scenario.ShopConfig + "excisor: {collect_garbage: {every: 7d}}\n"
+	month      = 31 * 24 * time.Hour
+)
+
+// homes gives each claim a component, and the first a former one too.
+var homes = "[" + define("claim/home", "ref", "one", ":db/isComponent true") + define("home/street", "string", "one", "") + `]
+	[{:claim/id 1 :claim/home {:home/street "Former Street"}} {:claim/id 2 :claim/home {:home/street "Other Street"}}]
+	[{:claim/id 1 :claim/home {:home/street "Present Street"}}]`
+
+func TestAPersonLeavesDatomicsIndexesItsLogAndAtLastItsStorage(t *testing.T) {
+	w := runShop(t, standIn, collecting, homes+`[{:customer/id 1 :customer/name "Married Name"}]`)
+	theirs, others := append(gone.Values(), "Former Street", "Present Street", "Married Name"), append(stays.Values(), "Other Street")
+	id := w.Submit("email=" + strings.ToUpper(gone.Email())).ID
+	w.erased(id)
+	w.has(others, theirs)
+	w.stores(slices.Concat(theirs, others), nil)
+	if !strings.Contains(w.Row("profiles", stays.Key()), stays.Email()) {
+		t.Error("the other customer is no longer served")
+	}
+
+	proof := scenario.Get[receipt.Receipt](w.World, "GET /v1/requests/"+id+"/receipt", nil)
+	records, err := w.Env.Sources[w.name].Excisions(t.Context(), id)
+	if w.Must(err); len(records) == 0 || proof.Databases[0].ExcisedT != records[len(records)-1].T {
+		t.Errorf("the receipt has %+v, and Datomic %+v", proof.Databases, records)
+	}
+	garbage := slices.DeleteFunc(proof.Remains, func(left receipt.Remainder) bool { return left.Store != receipt.Garbage })
+	if len(garbage) != 2 || garbage[0].Until == receipt.Unknown || garbage[1].Until != receipt.Unknown {
+		t.Errorf("the receipt has the garbage %+v", garbage)
+	}
+
+	w.Expect(id, ledger.Erased)
+	w.Advance(month)
+	w.Expect(id, ledger.Completed)
+	w.stores(others, theirs)
+	w.has(others, theirs)
 }
 
-func TestARequestIsErasedOnlyIfDatomicRemoves(t *testing.T) {
-	configuration, name := onBridge(scenario.ShopConfig, "shop")
-	w, shop := scenario.Run(t, configuration), "br/s0/"+name
-	gone, stays := scenario.Customer(1), scenario.Customer(2)
-	w.Load(shop, scenario.ShopSchema+gone.EDN()+stays.EDN())
+func TestALargeErasureGoesInSlices(t *testing.T) {
+	w := runShop(t, shared, scenario.ShopConfig+"excisor: {batch_datoms: 3}\n", homes)
+	id := w.Submit(gone.ByID()).ID
+	w.erased(id)
+	w.has(append(stays.Values(), "Other Street"), append(gone.Values(), "Former Street", "Present Street"))
+	if records, err := w.Env.Sources[w.name].Excisions(t.Context(), id); err != nil || records[0].T == records[len(records)-1].T {
+		t.Errorf("it took one transaction: %+v, %v", records, err)
+	}
+}
+
+func TestUnlinkingRemovesOnlyThePersonsRef(t *testing.T) {
+	configuration := strings.Replace(scenario.ShopConfig, "erase: entity}", "erase: entity}\n"+
+		"      - {identifier: customer-id, attribute: customer/id, path: [account/_holders], erase: entity, shared: unlink}", 1)
+	w := runShop(t, shared, configuration, "["+define("account/holders", "ref", "many", "")+define("account/name", "string", "one", "")+
+		define("account/opener", "ref", "one", "")+`]
+		[{:account/name "Joint" :account/holders [[:customer/id 1] [:customer/id 2]] :account/opener [:customer/id 1]}]`)
+	person, account := w.entityOf(gone.Email()), w.entityOf("Joint")
+	ofAccount := func() []datom.Datom {
+		return slices.DeleteFunc(w.Log(w.name), func(d datom.Datom) bool { return d.E != account })
+	}
+	want := slices.DeleteFunc(ofAccount(), func(d datom.Datom) bool { return d.Attribute == "account/holders" && d.Ref == person })
+	w.erased(w.Submit(gone.ByID()).ID)
+	if got := ofAccount(); len(want) != 3 || fmt.Sprint(got) != fmt.Sprint(want) {
+		t.Errorf("the account has %v, want %v", got, want)
+	}
+	w.has(stays.Values(), gone.Values())
+}
+
+func TestATupleAndARenamedAttributeGoWithThePerson(t *testing.T) {
+	w := runShop(t, shared, scenario.ShopConfig, "["+define("customer/both", "tuple", "one", ":db/tupleAttrs [:customer/name :customer/note]")+`]
+		[{:customer/id 1 :customer/note "one"} {:customer/id 2 :customer/note "two"}]
+		[{:db/id :customer/email :db/ident :customer/address}]`)
+	w.erased(w.Submit(gone.ByEmail()).ID)
+	w.holds("the log", fmt.Sprint(w.Log(w.name)), append(stays.Values(), `"two"]`), gone.Values())
+	w.Gone(gone.Values()...)
+}
+
+func TestADirectExcisionReachesTheCopies(t *testing.T) {
+	w := runShop(t, shared, scenario.ShopConfig, homes)
+	w.erased(w.directly(fmt.Sprintf("[{:db/excise %d}]", w.entityOf(gone.Values()[2]))))
+	w.has(append(stays.Values(), "Other Street", gone.Email()), []string{gone.Values()[2], "Former Street", "Present Street"})
+}
+
+// directly transacts an excision behind the fleet's back, and returns the request that follows from it.
+func (w shop) directly(edn string) string {
+	w.Load(w.name, edn)
 	w.Sync()
-
-	r := w.Await(w.Submit("email="+strings.ToUpper(gone.Email())).ID, func(r api.Request) bool {
-		return r.Stalled || r.State != ledger.Pending && r.State != ledger.Erasing
-	})
-	if w.Sync(); transactor != "" {
-		if r.State != ledger.Erased && r.State != ledger.Completed {
-			t.Fatalf("the request is %s, with the stalls %+v", r.State, r.Stalls)
-		}
-		w.Gone(gone.Values()...)
-	} else if r = w.Status(r.ID); r.State != ledger.Erasing || !strings.Contains(fmt.Sprint(r.Stalls), "has recorded the excision, but still holds the data") {
-		t.Fatalf("the request is %s, with the stalls %+v", r.State, r.Stalls)
-	}
-	records, err := w.Env.Sources[shop].Excisions(t.Context(), r.ID)
-	if w.Must(err); len(records) == 0 {
-		t.Error("Datomic has no record of the request")
-	}
-	if !strings.Contains(w.Row("profiles", stays.Key()), stays.Email()) || !strings.Contains(fmt.Sprint(w.Log(shop)), stays.Email()) {
-		t.Error("the other customer was lost")
-	}
+	return scenario.Get[api.RequestPage](w.World, "GET /v1/requests", nil).Requests[0].ID
 }
 
-func publicFiles(t *testing.T, pattern string) (texts []string) {
-	paths, err := filepath.Glob(filepath.Join(os.Getenv("EXPUNGE_TEST_DATA"), pattern))
-	if check(t, err); len(paths) == 0 {
-		t.Fatalf("EXPUNGE_TEST_DATA has no %s", pattern)
-	}
-	for _, path := range paths {
-		text, err := os.ReadFile(path)
-		check(t, err)
-		texts = append(texts, string(text))
-	}
-	return texts
-}
-
-func TestTheTutorialsAgree(t *testing.T) {
-	for i, text := range publicFiles(t, "tutorials/*.edn") {
-		if !newTwins(t, onDatomic(t), embedded(t)).load(text) {
-			t.Errorf("tutorial %d was refused", i)
-		}
-	}
-}
-
-func TestMbrainzAndItsPlanAgree(t *testing.T) {
-	configuration := publicFiles(t, "mbrainz/expunge.yaml")[0]
-	configuration, _, _ = strings.Cut(configuration, "datasets:") // they are no part of a source
-	bridged, name := onBridge(configuration, "music")
-	theirs, ours := scenario.Run(t, bridged), scenario.Run(t, configuration)
-	w := newTwins(t, theirs.Env.Sources["global/s0/"+name], ours.Env.Sources["global/s0/music"])
-	if !w.load(strings.Join(publicFiles(t, "mbrainz/*.edn"), "\n")) || w.datomic.count != 588 {
-		t.Fatalf("%d transactions were loaded", w.datomic.count)
-	}
-	schema := schemaOf(t, w.datomic)
-	for name, a := range schemaOf(t, w.ours) {
-		b, builtIn := schema[name], a.ID <= firstOwnID
-		if b.ID = a.ID; !builtIn && !reflect.DeepEqual(a, b) {
-			t.Errorf("ours is %+v, and Datomic's %+v", a, b)
-		}
-	}
-
-	theirs.Sync() // a plan counts Ts in the lake
-	ours.Sync()
-	plan := func(fleet *scenario.World, s *side, id string) (api.Plan, string) {
-		p := scenario.Get[api.Plan](fleet, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(id)})
-		text := fmt.Sprint(p.Outcome, p.Datoms, p.Identifiers, len(p.Candidates))
-		for _, d := range p.Databases {
-			text += fmt.Sprint(d.Datoms, d.Ts, d.Attributes)
-			for _, cut := range d.Excisions {
-				text += fmt.Sprint(s.name(cut.Entity), cut.Attribute, cut.Attrs, len(cut.Components))
-			}
-		}
-		return p, text
-	}
-	for id, datoms := range map[string]int{
-		"artist-id=4D5447D7C61C4120BA1BD7F471D385B9": 46, "artist-name=John Lennon": 46, "artist-name=John Williams": 0,
-	} {
-		onDatomic, a := plan(theirs, w.datomic, id)
-		onOurs, b := plan(ours, w.ours, id)
-		if a != b || datoms > 0 && onDatomic.Datoms != datoms || (datoms == 0) != (onDatomic.Outcome == api.Ambiguous) {
-			t.Errorf("%s:\nDatomic: %s\nours:    %s", id, a, b)
-		}
-		warned := slices.ContainsFunc(onDatomic.Warnings, func(w string) bool { return strings.Contains(w, "artist/name") && strings.Contains(w, "fulltext") })
-		if datoms > 0 && !warned || len(onOurs.Warnings) > 0 {
-			t.Errorf("%s: the warnings are %q on Datomic, and %q on ours", id, onDatomic.Warnings, onOurs.Warnings)
-		}
-	}
-}
-
-func schemaOf(t *testing.T, s *side) datom.Schema {
-	schema, err := s.Schema(t.Context())
-	check(t, err)
-	return schema
+func TestAMemoryDatabaseRemovesNothingAndIsNotBelieved(t *testing.T) {
+	w := runShop(t, standIn, strings.Replace(scenario.ShopConfig, "br/s0", "br/memory", 1), "")
+	w.stalled(w.Submit(gone.ByID()).ID, "has recorded the excision, but still holds the data")
 }

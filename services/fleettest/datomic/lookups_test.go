@@ -8,16 +8,14 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
 func TestTheExcisorKeepsItsLookupsAndUpdatesThemAtAnExcision(t *testing.T) {
-	configuration, name := onBridge(scenario.ShopConfig, "shop")
-	w, shop := scenario.Run(t, configuration), "br/s0/"+name
-	gone, stays, late := scenario.Customer(1), scenario.Customer(2), scenario.Customer(3)
-	w.Load(shop, scenario.ShopSchema+gone.EDN()+stays.EDN())
-	w.Sync()
+	f := runShop(t, shared, scenario.ShopConfig, "")
+	w, shop := f.World, f.name
+	const late = scenario.Customer(3)
 	planned := func(c scenario.Customer) int {
 		return scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(c.ByEmail())}).Datoms
 	}
@@ -32,10 +30,16 @@ func TestTheExcisorKeepsItsLookupsAndUpdatesThemAtAnExcision(t *testing.T) {
 		return heads
 	}
 	want, before := planned(stays), kept()
-	w.Await(w.Submit(gone.ByEmail()).ID, func(r api.Request) bool { return r.Stalled || r.State != ledger.Pending && r.State != ledger.Erasing })
+	id := w.Submit(gone.ByEmail()).ID
+	f.erased(id)
 	if after := kept(); len(before) != 2 || len(after) != 2 || slices.Contains(after, before[0]) || slices.Contains(after, before[1]) {
 		t.Errorf("the indexes of id and address were %q, and are %q", before, after)
 	}
+	_, err := w.Env.Lake.Store.Put(t.Context(), "lookups/"+shop+"/72.integer.2/notes.txt", blob.Bytes([]byte(gone.Email())))
+	if w.Must(err); w.Verify(id, true).Clean {
+		t.Error("a stray file among the indexes was taken for one of them")
+	}
+	w.Must(w.Env.Lake.Store.Remove(t.Context(), "lookups/"+shop+"/72.integer.2/notes.txt"))
 	w.Load(shop, late.EDN())
 	w.Restart()
 	if want == 0 || planned(stays) != want || planned(late) != want {

@@ -173,7 +173,7 @@ func TestAProductionBridgeUsesTLSCreatesNothingAndKeepsItsURIs(t *testing.T) {
 	t.Parallel()
 	public, private := certificate(t)
 	tls := []string{"TLS_CERTIFICATE=" + public, "TLS_KEY=" + private}
-	b, err := startBridge(append(tls, "URIS=br/s0/missing=datomic:mem://secret br/s0/broken=datomic:nonsense://db?password=secret")...)
+	b, err := startBridge(asShipped, append(tls, "URIS=br/s0/missing=datomic:mem://secret br/s0/broken=datomic:nonsense://db?password=secret")...)
 	check(t, err)
 	defer func() { check(t, b.stop()) }()
 	ready := func() error {
@@ -193,6 +193,22 @@ func TestAProductionBridgeUsesTLSCreatesNothingAndKeepsItsURIs(t *testing.T) {
 		t.Errorf("a load gave %v", err)
 	}
 	if check(t, b.stop()); strings.Contains(b.log.String(), "secret") || !strings.Contains(b.log.String(), "br/s0/broken") {
+		t.Errorf("the log:\n%s", &b.log)
+	}
+}
+
+func TestADrainReleasesEveryConnection(t *testing.T) {
+	t.Parallel()
+	b, err := startBridge(withStandIn, "URI="+memory)
+	check(t, err)
+	defer func() { check(t, b.stop()) }()
+	for _, name := range []string{"br/s0/shop", "br/s1/shop", "br/s0/shop"} {
+		_, err := b.endpoint.Database(name).Info(t.Context())
+		check(t, err)
+	}
+	check(t, b.stop())
+	serving, draining, _ := strings.Cut(b.log.String(), `"draining"`)
+	if strings.Contains(serving, `"released"`) || strings.Count(draining, `"released"`) != 2 || !strings.Contains(draining, "br-s0-shop") || !strings.Contains(draining, "br-s1-shop") {
 		t.Errorf("the log:\n%s", &b.log)
 	}
 }

@@ -25,8 +25,8 @@ const firstOwnID = 72
 type side struct {
 	source.Source
 	labels map[int64]string
-	next   int64 // the first t that is not compared yet
-	count  int   // of the transactions that are
+	next   int64   // the first t that is not compared yet
+	ts     []int64 // of the transactions that are
 }
 
 // twins gives Datomic and the embedded database the same input.
@@ -52,8 +52,13 @@ func (w *twins) load(text string) bool {
 
 func (w *twins) try(text string) (took bool, difference string) {
 	w.Helper()
-	_, theirs := w.datomic.Load(w.Context(), oneFile(text))
-	_, ours := w.ours.Load(w.Context(), oneFile(text))
+	return w.tryEach(func(*side) string { return text })
+}
+
+func (w *twins) tryEach(text func(*side) string) (took bool, difference string) {
+	w.Helper()
+	_, theirs := w.datomic.Load(w.Context(), oneFile(text(w.datomic)))
+	_, ours := w.ours.Load(w.Context(), oneFile(text(w.ours)))
 	for _, err := range []error{theirs, ours} {
 		if _, refused := errors.AsType[*source.InputError](err); !refused {
 			check(w.T, err)
@@ -83,10 +88,10 @@ func only(lines, others []string) string {
 
 // news returns the datoms that were logged since the last call, as sorted lines.
 func (s *side) news(w *twins) (lines []string) {
-	for log := logFrom(w.T, s, s.next); len(log) > 0; s.count++ {
+	for log := logFrom(w.T, s, s.next); len(log) > 0; {
 		n := slices.IndexFunc(append(log, datom.Datom{}), func(d datom.Datom) bool { return d.T != log[0].T })
 		transaction := log[:n]
-		log, s.next = log[n:], log[0].T+1
+		log, s.next, s.ts = log[n:], log[0].T+1, append(s.ts, log[0].T)
 		for i, d := range transaction {
 			if d.Attribute == "db/txInstant" && d.Instant.After(w.began) {
 				transaction[i].V = "now"
@@ -94,7 +99,7 @@ func (s *side) news(w *twins) (lines []string) {
 		}
 		s.label(transaction)
 		for _, d := range transaction {
-			lines = append(lines, fmt.Sprint(s.count, " ", s.line(d)))
+			lines = append(lines, fmt.Sprint(len(s.ts), " ", s.line(d)))
 		}
 	}
 	slices.Sort(lines)
@@ -125,7 +130,7 @@ func (s *side) label(transaction []datom.Datom) {
 			slices.Sort(lines)
 			hash := fnv.New32a()
 			_, _ = fmt.Fprint(hash, lines)
-			names[id] = fmt.Sprintf("<%d.%x>", s.count, hash.Sum32())
+			names[id] = fmt.Sprintf("<%d.%x>", len(s.ts), hash.Sum32())
 		}
 		for id, name := range names {
 			s.labels[id] = name
@@ -136,10 +141,15 @@ func (s *side) label(transaction []datom.Datom) {
 var idInTuple = regexp.MustCompile(`[\d.]{14,}`)
 
 func (s *side) line(d datom.Datom) string {
-	switch d.Type {
-	case datom.Ref:
+	switch {
+	case d.Attribute == "db.excise/beforeT":
+		t, _ := strconv.ParseInt(d.V, 10, 64)
+		if n := slices.Index(s.ts, datom.ToT(t)); n >= 0 {
+			d.V = fmt.Sprint("transaction ", n)
+		}
+	case d.Type == datom.Ref:
 		d.V = s.name(d.Ref)
-	case datom.Tuple:
+	case d.Type == datom.Tuple:
 		d.V = idInTuple.ReplaceAllStringFunc(d.V, func(text string) string {
 			id, _ := strconv.ParseInt(text, 10, 64)
 			return cmp.Or(s.labels[id], text)
