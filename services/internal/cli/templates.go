@@ -10,7 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/format/letter"
-	"github.com/expunge-fleet/expunge/services/internal/request/answer"
+	answers "github.com/expunge-fleet/expunge/services/internal/request/answer"
 )
 
 func (a *app) templatesCommand() *cobra.Command {
@@ -50,7 +50,7 @@ func (a *app) previewTemplatesCommand() *cobra.Command {
 			} else if _, err := cfg.Notify.CheckLanguage(language); err != nil && language != "" {
 				return command.Usagef("--language: %v", err)
 			}
-			letters := answer.Samples(cfg.Notify.Letters(language))
+			letters := answers.Samples(cfg.Notify.Letters(language))
 			return a.Result(letters, func() {
 				for _, l := range letters {
 					a.Out.Letter(l)
