@@ -233,7 +233,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if len(d.Candidates) == 0 {
 		d.warnOf(answer)
 	}
-	return d, nil
+	return d, s.awaitEarlier(ctx, &d)
 }
 
 // recall adds to a question what earlier erasures of these identifiers left alone, and took.

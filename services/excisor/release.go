@@ -8,6 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
@@ -58,6 +59,15 @@ func (s *service) draftEnding(ctx context.Context, view *resolve.View, first led
 	for _, shard := range view.Shards {
 		if err := d.add(ctx, shard, a.Excisions[shard.Name]); err != nil {
 			return d, err
+		}
+	}
+	for _, plan := range plans {
+		for _, id := range plan.Awaits {
+			earlier, err := s.request(ctx, id)
+			if err != nil {
+				return d, err
+			}
+			d.await(earlier)
 		}
 	}
 	return d, nil
@@ -131,4 +141,42 @@ func settled(lines ledger.Retention, today time.Time) bool {
 // keepersOf returns the plans of a request, of its further rounds and of some catch-ups.
 func (s *service) keepersOf(ctx context.Context, first ledger.Request, catchUps ...string) ([]ledger.Keeper, error) {
 	return journal.Keepers(ctx, s.Ledger, slices.Concat([]string{first.ID}, first.Further.Requests, catchUps)...)
+}
+
+// awaitEarlier has a draft tell of what the person's earlier requests keep. Whoever asks again must not hear that nothing was found.
+// They are the same person if they have an id of theirs or, with no id or account at all, the contact that they had last.
+func (s *service) awaitEarlier(ctx context.Context, d *draft) error {
+	if len(d.Candidates) > 0 || d.Narrow || !slices.ContainsFunc(s.Config.Catalog.Databases, resolve.Keeps) {
+		return nil
+	}
+	related, err := s.Ledger.Concerning(ctx, d.Own)
+	model := person.NewModel(&s.Config.Catalog)
+	for _, r := range related {
+		if len(r.Obligation.Retained) == 0 {
+			continue
+		}
+		plan, err := s.Journal.PlanOf(ctx, r)
+		if journal.Lost(err) { // that request says so, and holds up no other
+			continue
+		} else if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(d.identifiers.List(), func(id person.Identifier) bool {
+			v := model.Read(id, nil, api.Hasher(s.Keys))
+			return plan.Names(v) || len(d.People)+len(d.Standing) == 0 && plan.Is(v) && !plan.Former.Has(v.Keys...)
+		}) {
+			d.await(r)
+		}
+	}
+	return err
+}
+
+// await counts what an earlier request keeps in the databases in which the draft keeps nothing.
+func (d *draft) await(earlier ledger.Request) {
+	counted := d.Retained()
+	for _, line := range earlier.Obligation.Retained {
+		if _, database := d.Basis[line.Store]; database && !slices.ContainsFunc(counted, func(r ledger.Retained) bool { return r.Store == line.Store }) {
+			d.Awaits, d.Awaited = person.Set(d.Awaits).With(earlier.ID), d.Awaited.With(line)
+		}
+	}
 }

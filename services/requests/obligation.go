@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -71,7 +72,11 @@ func (s *service) beginObligation(ctx context.Context, r *ledger.Request) error 
 	if err != nil {
 		return err
 	}
-	return s.keep(ctx, r, slices.Insert(further, 0, ledger.Keeper{Request: r.ID, Round: r.Planned}))
+	err = s.keep(ctx, r, slices.Insert(further, 0, ledger.Keeper{Request: r.ID, Round: r.Planned}))
+	// serving must hear of them again, even if they are the very same, since it now drops their rows.
+	r.Announced = maps.Clone(r.Announced)
+	maps.DeleteFunc(r.Announced, func(database string, ids []int64) bool { return slices.Equal(ids, r.Hidden[database]) })
+	return err
 }
 
 func (s *service) releaseName(r ledger.Request, n int) (digest, id string) {
@@ -167,6 +172,10 @@ func (s *service) reviewed(ctx context.Context, before ledger.Request, seen api.
 			return err
 		}
 	}
+	wake, now := seen.Retained.Next(), s.Now().UTC()
+	if !wake.IsZero() && now.Sub(wake) > releaseGap { // it waits for an earlier request's release, which is held
+		wake = now.Add(releaseGap)
+	}
 	ours := func(stall ledger.Stall) bool { return stall.Service == "requests" }
 	_, err := s.update(ctx, before.ID, func(r *ledger.Request) error {
 		switch o := &r.Obligation; {
@@ -174,15 +183,15 @@ func (s *service) reviewed(ctx context.Context, before ledger.Request, seen api.
 			return stored.Unchanged
 		case seen.Failure != "":
 			s.stall(ctx, r, "requests", event.Scope{}, "the records that it keeps cannot be looked at: "+seen.Failure)
-			r.Wake = s.Now().UTC().Add(stalledPatience.Longest)
+			r.Wake = now.Add(stalledPatience.Longest)
 			return nil
 		case seen.Due:
 			o.Releasing = id
 		case seen.Hidden != nil:
 			r.Hidden = *seen.Hidden
 			fallthrough
-		case !slices.Equal(o.Retained, seen.Retained) || slices.ContainsFunc(r.Stalls, ours) || !r.Wake.Equal(seen.Retained.Next()):
-			o.Retained, r.Wake = seen.Retained, seen.Retained.Next()
+		case !slices.Equal(o.Retained, seen.Retained) || slices.ContainsFunc(r.Stalls, ours) || !r.Wake.Equal(wake):
+			o.Retained, r.Wake = seen.Retained, wake
 		default:
 			return stored.Unchanged
 		}

@@ -2,6 +2,7 @@ package serving
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strconv"
 	"sync"
@@ -49,6 +50,11 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 		if err != nil {
 			return err
 		}
+		withheld, err := p.hiding.Withheld(ctx, p.database, chunk)
+		if err != nil {
+			return err
+		}
+		maps.DeleteFunc(contents, func(e int64, _ content) bool { return withheld[e] }) // so that no table has their values
 		rows, err := p.rowsFor(ctx, w, chunk, contents, hidden)
 		if err != nil {
 			return err

@@ -1,11 +1,13 @@
 package obligations
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -46,6 +48,11 @@ func TestACustomerLosesEachRecordAtItsMoment(t *testing.T) {
 		}
 	}
 	hidden()
+	for row, err := range w.Env.Table.Scan(t.Context(), "loans", table.Whole) {
+		if w.Must(err); strings.Contains(string(row.Values), "ana-") {
+			t.Errorf("the table has %s", row.Values)
+		}
+	}
 	if remains, err := w.Env.Keys.Remains(t.Context(), ledger.KeyName(first)); remains || err != nil {
 		t.Errorf("the request's key remains: %v", err)
 	}

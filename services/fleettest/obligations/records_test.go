@@ -168,7 +168,14 @@ func TestASecondRequestAndARestoreLeaveWhatIsKept(t *testing.T) {
 	first := w.Submit(ana).ID
 	w.keeping(first, bank+" 1 1", "series/statements 1 1")
 	second := w.Submit(ana).ID
-	w.keeping(second, "series/statements 1 1")
+	w.keeping(second, bank+" 1 1", "series/statements 1 1")
+	third := w.Submit("email=ana@example.com").ID
+	w.keeping(third, bank+" 1 1")
+	w.transact(`{:customer/id 3 :customer/name "Next-Owner" :customer/email "ana@example.com"}`)
+	w.Expect(w.Submit("email=ana@example.com").ID, ledger.Erased) // it waits for the backup
+	if all := scenario.Get[api.RequestPage](w.World, "GET /v1/requests", nil).Requests; len(slices.DeleteFunc(all, func(r api.Request) bool { return len(r.Retained) == 0 })) != 3 {
+		t.Errorf("the address's next owner is told of the loan: %+v", all)
+	}
 	w.Restore(backup.ID)
 	w.keeping(first, bank+" 1 1", "series/statements 1 1")
 	w.has("ana-loan")
@@ -176,6 +183,7 @@ func TestASecondRequestAndARestoreLeaveWhatIsKept(t *testing.T) {
 	w.travel(w.in(2))
 	w.Expect(first, ledger.Completed)
 	w.Expect(second, ledger.Completed)
+	w.Expect(third, ledger.Completed)
 	w.Gone("Ana-Name", "ana-loan", "ana-row", "ana-old")
 	w.has("Bo-Name")
 }

@@ -12,7 +12,7 @@ func (Plan) StoredFormat() int { return 3 }
 
 // LowestFormat is 3 only for a plan that concerns obligations, since an older build would take what it keeps.
 func (p Plan) LowestFormat() int {
-	if len(p.Keeps) > 0 || p.Releases || p.From != "" || slices.ContainsFunc(slices.Collect(maps.Values(p.Stores)), Holding.Keeps) {
+	if len(p.Keeps)+len(p.Awaits) > 0 || p.Releases || p.From != "" || slices.ContainsFunc(slices.Collect(maps.Values(p.Stores)), Holding.Keeps) {
 		return 3
 	}
 	return 2

@@ -3,6 +3,7 @@ package journal
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"reflect"
 	"slices"
 	"time"
@@ -23,6 +24,10 @@ type Obligations struct {
 	// Releases, it concerns those alone: it takes the ones whose time is up, and keeps the rest.
 	Keepers  []ledger.Keeper `json:"keepers,omitempty"`
 	Releases bool            `json:"releases,omitempty"`
+	// Awaits lists the person's earlier requests that keep records which this plan has not found,
+	// since what led to them is erased. Awaited counts those records.
+	Awaits  []string         `json:"awaits,omitempty"`
+	Awaited ledger.Retention `json:"awaited,omitempty"`
 }
 
 // Keeping is what a plan leaves whole in one database.
@@ -101,8 +106,21 @@ func (p Plan) Retained() (all ledger.Retention) {
 	for _, h := range p.Stores {
 		all = all.With(h.Retained...)
 	}
-	return all
+	return all.With(p.Awaited...)
 }
+
+// Unhidden says which databases have more kept entities than a request can hide.
+func (p Plan) Unhidden() (databases []string) {
+	for database, ids := range p.Restricted() {
+		if len(ids) > ledger.MaxHidden {
+			databases = append(databases, database)
+		}
+	}
+	return slices.Sorted(slices.Values(databases))
+}
+
+// UnhiddenNote is what a plan and a receipt say of each of those.
+var UnhiddenNote = fmt.Sprintf("the kept entities after the first %d, which datasets go on serving", ledger.MaxHidden)
 
 // Restricted returns the kept entities that are the person's alone, and that nothing may serve.
 func (p Plan) Restricted() ledger.Entities {

@@ -9,30 +9,37 @@ type Hiding struct {
 	restrictions  *Follower[Restriction]
 	byRequest     causes
 	byRestriction causes
+	// byObligation is the part of byRequest that lasts until the records go.
+	byObligation causes
 }
 
 // Hiding returns a new view.
 func (l *Ledger) Hiding() *Hiding {
-	return &Hiding{l.Requests(Present), l.restrictionFollower(), newCauses(), newCauses()}
+	return &Hiding{l.Requests(Present), l.restrictionFollower(), newCauses(), newCauses(), newCauses()}
 }
 
 // Hidden returns which of a database's entities any cause hides.
 func (h *Hiding) Hidden(ctx context.Context, database string, entities []int64) (map[int64]bool, error) {
 	hidden := map[int64]bool{}
-	look := func(c causes) func() {
-		return func() {
-			for _, id := range entities {
-				if c.count[Entity{Database: database, ID: id}] > 0 {
-					hidden[id] = true
-				}
-			}
-		}
-	}
-	if err := h.requests.CatchUp(ctx, func(r Request) { h.byRequest.set(r.ID, r.Hidden) }, look(h.byRequest)); err != nil {
+	look := func(c causes) func() { return c.look(database, entities, hidden) }
+	if err := h.requests.CatchUp(ctx, h.take, look(h.byRequest)); err != nil {
 		return nil, err
 	}
 	err := h.restrictions.CatchUp(ctx, func(r Restriction) { h.byRestriction.set(r.ID, r.Hidden()) }, look(h.byRestriction))
 	return hidden, err
+}
+
+// Withheld returns which of a database's entities are kept only because the law requires them. Nothing will show those again.
+func (h *Hiding) Withheld(ctx context.Context, database string, entities []int64) (map[int64]bool, error) {
+	withheld := map[int64]bool{}
+	return withheld, h.requests.CatchUp(ctx, h.take, h.byObligation.look(database, entities, withheld))
+}
+
+func (h *Hiding) take(r Request) {
+	if h.byRequest.set(r.ID, r.Hidden); r.State != Erased {
+		r.Hidden = nil
+	}
+	h.byObligation.set(r.ID, r.Hidden)
 }
 
 // causes counts, for each entity, the causes that hide it, so each lifts separately.
@@ -42,6 +49,17 @@ type causes struct {
 }
 
 func newCauses() causes { return causes{map[string]Entities{}, map[Entity]int{}} }
+
+// look returns a function that notes which of some entities any of the causes hides.
+func (c causes) look(database string, entities []int64, hidden map[int64]bool) func() {
+	return func() {
+		for _, id := range entities {
+			if c.count[Entity{Database: database, ID: id}] > 0 {
+				hidden[id] = true
+			}
+		}
+	}
+}
 
 func (c causes) set(cause string, hidden Entities) {
 	c.tally(c.hides[cause], -1)
