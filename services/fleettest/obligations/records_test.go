@@ -102,12 +102,24 @@ func TestAStoreKeepsWhatAKeptRecordNeeds(t *testing.T) {
 	w.coreHas("cleared 1", "invoice 1", "line 1")
 	w.clean(first)
 
+	// Bo is erased too, and then comes back to the account that had to stay.
+	second := record(2, "bo-account")
+	second.Tags, second.Needed = account.Tags, true
+	w.core.Put(second, loan(2, "bo-invoice", w.in(-4)))
+	returned := w.Submit(bo).ID
+	w.keeping(returned, "core 1 1")
+	second.Needed = false
+	w.core.Replace(second)
+	scenario.Get[api.Audit](w.World, "POST /v1/verifications", nil)
+	w.Sync()
+
 	account.Tags, account.Needed = nil, false
 	w.core.Replace(account)
 	w.core.Put(line("later-line"), record(1, "came-back"))
 	w.travel(w.in(2))
 	w.Expect(first, ledger.Completed)
-	w.coreHas("came-back 1")
+	w.Expect(returned, ledger.Completed)
+	w.coreHas("bo-account 2", "came-back 1")
 }
 
 func TestWhatIsWrittenDuringTheErasureIsKeptAndGoesToo(t *testing.T) {
@@ -237,4 +249,48 @@ func TestRetentionRulesCountFromARecordsDateAndLeaveWhatIsRequired(t *testing.T)
 	w.has("open-purpose")
 	w.SeriesHas("calls", undated)
 	w.clean()
+}
+
+func TestAHoldCoversWhatNoIdentifierLeadsToAnyMore(t *testing.T) {
+	w := run(t, bankConfig+"retention:\n  - {database: bank, attribute: loan/purpose, after: 30d}\n  - {series: statements, after: 30d, from: closed}\n")
+	w.transact(`{:loan/id "a" :loan/holders [[:customer/id 1]] :loan/closed %s :loan/purpose "ana-purpose"} {:loan/id "b" :loan/holders [[:customer/id 2]] :loan/closed %[1]s :loan/purpose "bo-purpose"}`, w.inst(-4))
+	kept := row(1, "ana-row", w.in(-4))
+	w.rows("statements", kept, row(2, "bo-row", w.in(-4)))
+	w.keeping(w.Submit(ana).ID, bank+" 1 1", "series/statements 1 1")
+	scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("email=ana@example.com"), Reason: "a case"})
+	w.travel(w.in(2))
+	w.Gone("bo-purpose")
+	w.has("ana-purpose")
+	w.SeriesHas("statements", kept)
+}
+
+func TestANarrowActionTakesAKeptRecordsTagsWhenItsTimeIsUp(t *testing.T) {
+	w := run(t, strings.Replace(bankConfig, "tags: {", "tags: {loan/purpose: purpose, offer/text: purpose, ", 1)+
+		"actions:\n  - {name: right-to-be-forgotten, tags: [name, email, purpose]}\n  - {name: purposes, tags: [purpose]}\n")
+	w.transact(`{:loan/id "ana-loan" :loan/holders [[:customer/id 1]] :loan/closed %s :loan/purpose "kept-purpose"} {:loan/id "bare" :loan/holders [[:customer/id 1]]}
+		{:offer/customer [:customer/id 1] :offer/text "ana-offer"}`, w.inst(-4))
+	first := scenario.Get[api.Request](w.World, "POST /v1/requests", api.Submission{Identifiers: scenario.IDs(ana), Action: "purposes"}).ID
+	w.keeping(first, bank+" 1 1")
+	w.Gone("ana-offer")
+	if w.has("kept-purpose"); w.Row("loans", "ana-loan") == "" {
+		t.Error("the loan of a customer who stays is not served")
+	}
+	w.travel(w.in(2))
+	w.Expect(first, ledger.Completed)
+	w.Gone("kept-purpose")
+	w.has("Ana-Name", "ana-loan", "bare")
+}
+
+func TestTheTimeRunsOutWithNobodyAskingAndAcrossARename(t *testing.T) {
+	w := run(t, bankConfig)
+	w.transact(`{:loan/id "ana-loan" :loan/holders [[:customer/id 1]]}`)
+	first := w.Submit(ana).ID
+	w.keeping(first, bank+" 1 open")
+	w.transact(`{:db/id :loan/closed :db/ident :loan/repaid} {:db/id :loan/holders :db/ident :loan/borrowers}`)
+	w.transact(`{:loan/id "ana-loan" :loan/repaid %s}`, w.inst(-6))
+	w.Advance(2 * day)
+	w.Await(first, func(r api.Request) bool { return r.State == ledger.Completed })
+	w.Sync()
+	w.Gone("ana-loan")
+	w.count("loan/holders", 0)
 }

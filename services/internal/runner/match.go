@@ -176,6 +176,9 @@ func (b *Batch) judge(i int, r store.Record, keys []string, fields []field) stor
 		m.Action = store.Unlink
 	case !plan.Narrow && !b.needs(i, r, key, named):
 		m.Action = store.Remove
+	case !plan.Narrow && r.Written.IsZero() && b.Erasures[i].Request.State.Ended():
+		// It has had to stay, under its key, so whatever it holds now may be a returning customer's.
+		b.tallies[i].newer = b.tallies[i].newer || covered(plan, r)
 	case covered(plan, r):
 		m.Action = store.Clear
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -72,7 +73,37 @@ func Trace(ctx context.Context, env boot.Env, q Question, listen Listener) (ledg
 			}
 		}
 	}
-	return f, nil
+	return f, coverKept(ctx, env, &f)
+}
+
+// coverKept adds what an erasure has kept of the person, to which their identifiers may no longer lead.
+func coverKept(ctx context.Context, env boot.Env, f *ledger.Footprint) error {
+	related, err := env.Ledger.Concerning(ctx, f.Hashes)
+	for _, r := range related {
+		plans, err := env.Journal.Plans(ctx, r.Obligation.Keepers)
+		if journal.Lost(err) { // that request is stalled, so nothing of it goes
+			continue
+		} else if err != nil {
+			return err
+		}
+		for _, plan := range plans {
+			if !plan.Own.Has(f.Hashes...) {
+				continue
+			} else if len(f.Person) == 0 { // or else it may be the next owner of their address who is meant
+				f.Hashes = append(f.Hashes, plan.Own...)
+			}
+			for database, k := range plan.Keeps {
+				ids := slices.Clone(k.Parts)
+				for _, record := range k.Records {
+					if !record.Bystander {
+						ids = append(ids, record.ID)
+					}
+				}
+				f.Shared.Add(database, ids...)
+			}
+		}
+	}
+	return err
 }
 
 // listen widens an answer by what the other stores know. The footprint gets the ids of every account there that may be meant.
