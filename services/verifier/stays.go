@@ -13,7 +13,7 @@ import (
 // The others' names come from the configured schema, and are left out without one.
 func (s service) staysInSeries(plan journal.Plan) (stays []receipt.Stay) {
 	for _, series := range s.Config.Series {
-		stay := receipt.Stay{Store: "series/" + series.Name}
+		stay := receipt.Stay{Store: "series/" + series.Name, Until: receipt.Permanent}
 		if series.Erase != config.EraseTagged || plan.Stores[stay.Store].Total() == 0 {
 			continue
 		}

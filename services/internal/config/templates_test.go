@@ -47,7 +47,7 @@ func TestATemplateThatWouldMisleadIsRefusedWithItsLine(t *testing.T) {
 		"erased.en.txt:1: the text must have {kept}":          {"erased.en.txt", "Subject: Done\n\n{stays}\n\n{remains}"},
 		"erased.en.txt:4: {kept} may be empty":                {"erased.en.txt", "Subject: Done\n\n{kept}\n{remains}\n\n{stays}"},
 		"rejected.en.txt:1: {explanation} cannot be here":     {"rejected.en.txt", "Subject: {explanation}\n\n{explanation}"},
-		"cancelled.en.txt:3: {refrence} cannot be here":       {"cancelled.en.txt", "Subject: No\n\n{refrence}"},
+		"cancelled.en.txt:3: {ticket} cannot be here":         {"cancelled.en.txt", "Subject: No\n\n{ticket}"},
 		"cancelled.en.txt:2: this line has a brace":           {"cancelled.en.txt", "Subject: No\n{reference"},
 		"cancelled.en.txt:1: a template begins with":          {"cancelled.en.txt", ""},
 		"erased.en.txt.txt:1: a template is named as in":      {"erased.en.txt.txt", "Subject: Done"},

@@ -64,7 +64,11 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		w.Line("  %s, %s: %s", left.Store, cmp.Or(remainderEnds[left.Until], "until "+string(left.Until)), left.What)
 	}
 	for _, s := range r.Stays {
-		w.Line("  %s, for good, since the action does not cover them: %s", s.Store, cmp.Or(strings.Join(s.Fields, ", "), "the other fields of the person's records"))
+		why := "the action does not cover them"
+		if s.Until == receipt.Completed {
+			why = "a retained record needs their entity"
+		}
+		w.Line("  %s, %s, since %s: %s", s.Store, remainderEnds[s.Until], why, cmp.Or(strings.Join(s.Fields, ", "), "the other fields of the person's records"))
 	}
 	w.Line("\nAudit record: block %d, %s", r.Audit.Block, r.Audit.Hash)
 	w.Line("Signed %s by %s key %s. Use --json for the copy that can be checked.", Time(r.Issued), r.Algorithm, r.KeyID)

@@ -34,7 +34,7 @@ var (
 	phrases = map[string][]string{
 		"date": {"day", "month", "year"}, "months": nil,
 		"until-date": {"date"}, "until-open": nil, "until-unknown": nil, "until-completed": nil, "for-good": nil,
-		"records": {"place", "count"}, "kept": {"place", "count", "basis", "until"}, "other-fields": {"place"},
+		"records": {"place", "count"}, "kept": {"place", "count", "basis", "until"}, "kept-with": {"fields"}, "other-fields": {"place"},
 		"not-personal": nil, "narrow": nil, "backups": {"until"}, "exception": {"place", "until"}, "shared": {"count"}, "unclear": {"count"},
 		"unsearched": {"place"}, "other": {"place", "until"}, "proof": nil, "contact": nil, "documents": nil, "main-systems": nil, "messages": nil,
 		"notice-whole": nil, "notice-narrow": {"tags"},

@@ -89,12 +89,24 @@ func (w words) kept(r receipt.Receipt) (lines []string) {
 		}
 		lines = append(lines, w.Say("kept", letter.Values{"place": line.Store, "count": fmt.Sprint(line.Records), "basis": w.Name(line.Basis, line.Basis), "until": until}))
 	}
+	needed := map[string][]string{}
+	for _, s := range r.Stays {
+		if s.Until == receipt.Completed {
+			needed[s.Store] = s.Fields
+		}
+	}
+	for _, fields := range w.fields(needed) {
+		lines = append(lines, w.Say("kept-with", letter.Values{"fields": fields}))
+	}
 	return lines
 }
 
 func (w words) stays(r receipt.Receipt) (lines []string) {
 	named := map[string][]string{}
 	for _, s := range r.Stays {
+		if s.Until == receipt.Completed {
+			continue
+		}
 		if named[s.Store] = s.Fields; len(s.Fields) == 0 {
 			lines = append(lines, w.Say("other-fields", letter.Values{"place": w.place(s.Store)}))
 		}

@@ -21,7 +21,7 @@ func Samples(l letter.Language) []letter.Letter {
 	erased.Databases = []receipt.Database{{Database: "br/s0/customers", Attributes: []string{"customer/email", "customer/name"}}}
 	erased.Stores = []receipt.Store{{Store: "series/sign-ins", Counts: ledger.Counts{Rows: 12}}}
 	erased.Retained = ledger.Retention{}.With(ledger.Retain("br/s0/loans", "Lei 9.613/1998", 2, done.AddDate(4, 0, 0)), ledger.Retain("br/s0/loans", "Lei 9.613/1998", 1, time.Time{}))
-	erased.Stays = []receipt.Stay{{Store: "br/s0/customers", Fields: []string{"customer/id"}}}
+	erased.Stays = []receipt.Stay{{Store: "br/s0/customers", Fields: []string{"customer/id"}, Until: receipt.Permanent}}
 	erased.Remains = append(receipt.LeftByPlan(plan), receipt.Remainder{Store: receipt.Backups, Until: receipt.By(done.AddDate(0, 1, 0))})
 
 	letters := []letter.Letter{fromReceipt(l, erased), fromReceipt(l, receipt.Searched(r, plan))}

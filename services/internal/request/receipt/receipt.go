@@ -118,6 +118,8 @@ type Stay struct {
 	Store string `json:"store"`
 	// Fields is empty if their names are not known.
 	Fields []string `json:"fields,omitempty"`
+	// Until is Permanent, or Completed for an entity that stays only since a retained record needs it.
+	Until Until `json:"until"`
 }
 
 // Remainder is something that the erasure has not removed.

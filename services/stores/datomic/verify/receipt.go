@@ -34,9 +34,8 @@ func (s service) Describe(ctx context.Context, e runner.Erasure, verified time.T
 			staying, err := s.staying(ctx, e.Plan, name)
 			if err != nil {
 				return err
-			} else if len(staying) > 0 {
-				r.Stays = append(r.Stays, receipt.Stay{Store: name, Fields: staying})
 			}
+			r.Stays = append(r.Stays, staying...)
 		}
 		r.Databases = append(r.Databases, database)
 	}
