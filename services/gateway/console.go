@@ -8,6 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/gateway/internal/console" //nolint:depguard // it is part of this service
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/access/oidc"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 )
 
@@ -22,7 +23,11 @@ func (r router) withConsole(closed http.Handler) http.Handler {
 			}
 		}
 	}
-	pages := console.New(console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort})
+	g := console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort}
+	if s := r.Config.Access.OIDC.SignIn; s.URL != "" {
+		g.Provider = &oidc.Client{Checker: r.oidc, Secret: s.ClientSecret.Value(), Callback: s.URL + console.CallbackPath}
+	}
+	pages := console.New(g)
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		switch path := request.URL.Path; {
 		case strings.HasPrefix(path+"/", console.Root):

@@ -62,7 +62,10 @@ func (r router) legal() {
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decideAndTell(r, api.Reject))
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator), decide(r, api.Cancel))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator),
+		func(ctx context.Context, in *onRequest[reason]) (api.Request, error) {
+			return r.cancelRequest(ctx, api.Decision{Request: in.ID, Reason: in.Body.Reason})
+		})
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decideAndTell(r, api.Extend))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/identify", "Record how the person's identity was checked", submitter, legal),
 		func(ctx context.Context, in *onRequest[identification]) (api.Request, error) {

@@ -150,7 +150,7 @@ func (d dsrChannel) cancel(request *http.Request) (none opendsr.Cancellation, er
 	if err != nil {
 		return none, err
 	}
-	if _, err := api.Cancel.Call(request.Context(), d.Bus.Conn, api.Decision{Request: r.ID, Reason: "the controller cancelled it through OpenDSR"}); err != nil {
+	if _, err := d.cancelRequest(request.Context(), api.Decision{Request: r.ID, Reason: "the controller cancelled it through OpenDSR"}); err != nil {
 		return none, err
 	}
 	reply := opendsr.Cancellation{ControllerID: d.Config.OpenDSR.ControllerID, ID: request.PathValue("id"), Received: received, APIVersion: opendsr.Version}

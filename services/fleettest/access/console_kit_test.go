@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
@@ -18,6 +19,10 @@ type visitor struct {
 	web    *http.Client
 	header http.Header
 	csrf   string
+	// origin is where it reaches the fleet, if not at the gateway's own address.
+	origin string
+	// cookies and addresses are all that it was given.
+	cookies, addresses []string
 }
 
 func newVisitor(w *scenario.World) *visitor {
@@ -48,7 +53,11 @@ func (v *visitor) visit(route string, fields ...string) scenario.Answer {
 	for i := 0; i < len(fields); i += 2 {
 		form.Set(fields[i], fields[i+1])
 	}
-	request, err := http.NewRequest(method, v.Endpoint.URL+path, strings.NewReader(form.Encode()))
+	address := path
+	if strings.HasPrefix(path, "/") {
+		address = cmp.Or(v.origin, v.Endpoint.URL) + path
+	}
+	request, err := http.NewRequest(method, address, strings.NewReader(form.Encode()))
 	v.Must(err)
 	request.Header, request.Close = v.header.Clone(), true
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
@@ -61,6 +70,7 @@ func (v *visitor) visit(route string, fields ...string) scenario.Answer {
 		(!strings.HasPrefix(policy, "default-src 'none'; script-src 'self'; ") || strings.Contains(policy, "unsafe") || !strings.Contains(policy, "frame-ancestors 'none'")) {
 		v.T.Errorf("%s has the content policy %q", route, policy)
 	}
+	v.cookies, v.addresses = append(v.cookies, response.Header.Values("Set-Cookie")...), append(v.addresses, response.Header.Get("Location"))
 	return scenario.Answer{Status: response.StatusCode, Header: response.Header, Body: body}
 }
 
@@ -79,15 +89,21 @@ func (v *visitor) page(path string) string {
 	return string(v.expect(http.StatusOK, "GET "+path).Body)
 }
 
+// next returns where a call sends the browser.
+func (v *visitor) next(route string, fields ...string) string {
+	v.T.Helper()
+	return v.expect(http.StatusSeeOther, route, fields...).Header.Get("Location")
+}
+
 // send posts a form that must succeed, and returns the page that follows.
 func (v *visitor) send(path string, fields ...string) string {
 	v.T.Helper()
-	return v.page(v.expect(http.StatusSeeOther, "POST "+path, fields...).Header.Get("Location"))
+	return v.page(v.next("POST "+path, fields...))
 }
 
 func (v *visitor) isSignedOut() bool {
 	v.T.Helper()
-	return v.visit("GET /console/requests").Header.Get("Location") == "/console/sign-in"
+	return strings.HasPrefix(v.visit("GET /console/requests").Header.Get("Location"), "/console/sign-in")
 }
 
 func lacks(t testing.TB, text string, unwanted ...string) {

@@ -11,6 +11,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -29,19 +30,26 @@ const subject = "lawyer@example.org"
 // provider is an OIDC provider, and a fleet that trusts it. With no key it is down.
 type provider struct {
 	*scenario.World
+	accounts
 	url     string
 	key     atomic.Pointer[jose.JSONWebKey]
 	fetches atomic.Int64
 }
 
-func newProvider(t *testing.T) *provider {
-	p := &provider{}
+// newProvider takes more lines of the configuration, which follow those of access.oidc.
+func newProvider(t *testing.T, more ...string) *provider {
+	p := &provider{accounts: accounts{asked: map[string]url.Values{}}}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch key := p.key.Load(); {
 		case key == nil:
 			panic(http.ErrAbortHandler)
 		case r.URL.Path == "/.well-known/openid-configuration":
-			_ = json.NewEncoder(w).Encode(object{"issuer": "http://" + r.Host, "jwks_uri": "http://" + r.Host + "/keys"})
+			own := "http://" + r.Host
+			_ = json.NewEncoder(w).Encode(object{"issuer": own, "jwks_uri": own + "/keys", "authorization_endpoint": own + "/authorise", "token_endpoint": own + "/token"})
+		case r.URL.Path == "/authorise":
+			p.authorise(w, r)
+		case r.URL.Path == "/token":
+			p.grant(w, r)
 		default:
 			p.fetches.Add(1)
 			_ = json.NewEncoder(w).Encode(object{"keys": []any{object{"kty": "unheard-of"}, key.Public()}})
@@ -57,7 +65,7 @@ access:
     claim: realm.groups
     roles: {legal: [privacy, counsel], reader: [analysts], administrator: [root]}
     pii: [cleared]
-`)
+`+strings.Join(more, ""))
 	return p
 }
 

@@ -4,6 +4,8 @@ package access
 import (
 	"errors"
 	"slices"
+
+	"github.com/expunge-fleet/expunge/pkg/store"
 )
 
 // The reasons why a bearer token is refused. Only whoever holds a genuine token
@@ -63,4 +65,18 @@ type Provider struct {
 	Roles map[Role][]string `yaml:"roles"`
 	// PII lists the claim's values that grant pii clearance.
 	PII []string `yaml:"pii"`
+	// SignIn, if it has a URL, lets the console send people to the provider.
+	SignIn SignIn `yaml:"sign_in"`
+}
+
+// SignIn is the console as a client of the provider.
+type SignIn struct {
+	// URL is where browsers reach the gateway: behind a proxy, the proxy's address.
+	URL string `yaml:"url"`
+	// ClientID defaults to the audience. A token for it is accepted as one for the audience is.
+	ClientID string `yaml:"client_id"`
+	// ClientSecret is left out for a public client.
+	ClientSecret store.Secret `yaml:"client_secret"`
+	// Scopes are asked for besides openid.
+	Scopes []string `yaml:"scopes"`
 }

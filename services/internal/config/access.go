@@ -3,7 +3,9 @@ package config
 import (
 	"cmp"
 	"crypto/tls"
+	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
@@ -104,4 +106,21 @@ func finishOIDC(p *access.Provider, r *report) {
 		filled(path, values)
 	}
 	filled("access.oidc.pii", p.PII)
+	if _, given := r.places["access.oidc.sign_in"]; given {
+		finishSignIn(&p.SignIn, r)
+	}
+}
+
+func finishSignIn(s *access.SignIn, r *report) {
+	const path = "access.oidc.sign_in"
+	s.URL = strings.TrimSuffix(s.URL, "/")
+	if u, _ := url.Parse(s.URL); !safeURL(s.URL) || s.URL != u.Scheme+"://"+u.Host {
+		r.fail(path+".url", "%s.url must be where browsers reach the gateway, with no path, such as https://expunge.example.com; http is allowed only to loopback", path)
+	}
+	if s.ClientSecret != "" && s.ClientSecret.Value() == "" && r.needs(path) {
+		r.fail(path+".client_secret", "%s.client_secret is empty; set the variable that it names", path)
+	}
+	if slices.ContainsFunc(s.Scopes, func(scope string) bool { return len(strings.Fields(scope)) != 1 }) {
+		r.fail(path+".scopes", "each of %s.scopes must be one word, as in [groups, offline_access]", path)
+	}
 }

@@ -113,7 +113,13 @@ type Policy struct {
 	// BackupFirst has a snapshot taken before each erasure; default false. The
 	// request then completes only once that snapshot is retired.
 	BackupFirst bool `yaml:"backup_first"`
+	// SubmittersCancel says whose requests the role submitter may cancel. Left out it is
+	// CancelAny, but `init` writes CancelOwn.
+	SubmittersCancel string `yaml:"submitters_cancel"`
 }
+
+// The requests that a submitter may cancel.
+const CancelAny, CancelOwn = "any", "own"
 
 // Review says who approves a request.
 type Review string

@@ -109,7 +109,7 @@ policy: {review: manual, recovery_window: 0}
 func TestStarterHasNoWarningsAndStatesTheDefaults(t *testing.T) {
 	c := parse(t, string(config.Starter()))
 	expectEqual(t, c.Warnings(), []string(nil))
-	expectEqual(t, settings(c), settings(parse(t, base)))
+	expectEqual(t, settings(c), settings(parse(t, base+"policy: {submitters_cancel: own}")))
 }
 
 func encodeUTF16(order binary.AppendByteOrder, text string) string {

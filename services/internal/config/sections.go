@@ -118,6 +118,9 @@ func finishExcisor(c *Config, r *report) {
 
 func finishPolicy(c *Config, r *report) {
 	oneOf(r, "policy.review", c.Policy.Review, ReviewAuto, ReviewManual)
+	if _, given := r.places["policy.submitters_cancel"]; given {
+		oneOf(r, "policy.submitters_cancel", c.Policy.SubmittersCancel, CancelOwn, CancelAny)
+	}
 	if _, given := r.places["policy.legal_check"]; given {
 		finishWebhook(&c.Policy.LegalCheck, "policy.legal_check", r)
 	}

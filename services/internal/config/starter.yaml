@@ -54,7 +54,7 @@ datasets:
 #   - name: right-to-be-forgotten
 #     tags: [name, email]
 
-# The rest are the defaults.
+# The rest are the defaults, but for submitters_cancel.
 segments:
   max_datoms: 50000     # closes a segment; a transaction is never split
   interval: 5s          # how often each log is tailed
@@ -66,6 +66,7 @@ excisor:
 policy:
   review: auto          # or manual, to wait for approval
   recovery_window: 0s   # how long a request can still be cancelled
+  submitters_cancel: own   # or any, the default, to let them cancel each other's requests
   # identity_check: {required: true}   # hide and erase nothing until one is recorded
 deadlines:
   due_soon: 7d          # `default: gdpr` would give every request a deadline

@@ -16,6 +16,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
+	"github.com/expunge-fleet/expunge/services/internal/access/oidc"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
@@ -40,10 +41,13 @@ type Gateway struct {
 	Now    func() time.Time
 	// Abort breaks the connection of an answer that failed midway.
 	Abort func(context.Context)
+	// Provider is nil unless people sign in through OIDC.
+	Provider *oidc.Client
 }
 
 type console struct {
 	Gateway
+	mux    *http.ServeMux
 	sealer cipher.AEAD
 	pages  map[string]*template.Template
 }
@@ -100,7 +104,7 @@ var routes = []route{
 	{"POST /console/fleet/replay", replayConsumer, (*visit).replay},
 	{"POST /console/fleet/resume", resumeConsumer, (*visit).resume},
 	{"GET /console/catalog", getCatalog, (*visit).catalog},
-	{"POST /console/sign-out", getCaller, (*visit).signOut},
+	{"POST " + signOutPath, getCaller, (*visit).signOut},
 	{"/console/", getCaller, func(*visit) error { return errNoPage }},
 }
 
@@ -112,13 +116,15 @@ var (
 
 // New returns the handler of every path under Root.
 func New(g Gateway) http.Handler {
-	c := &console{Gateway: g, sealer: newSealer(g.Hash), pages: parsePages()}
 	mux := http.NewServeMux()
+	c := &console{Gateway: g, mux: mux, sealer: newSealer(g.Hash), pages: parsePages()}
 	for _, name := range []string{"console.css", "console.js", "icon.svg"} {
 		mux.HandleFunc("GET /console/assets/"+name, func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "assets/"+name) })
 	}
 	mux.Handle("GET "+signInPath, c.serve((*visit).signInPage))
 	mux.Handle("POST "+signInPath, c.serve((*visit).signIn))
+	mux.Handle("GET "+providerPath, c.serve(atProvider((*visit).leaveForProvider)))
+	mux.Handle("GET "+CallbackPath, c.serve(atProvider((*visit).returnFromProvider)))
 	for _, rt := range routes {
 		mux.Handle(rt.pattern, c.serve(rt.enter))
 	}
@@ -146,12 +152,15 @@ func (c *console) serve(handle func(*visit) error) http.Handler {
 // enter handles a route once the session, the role and the form have been checked.
 func (rt route) enter(v *visit) (err error) {
 	if !v.resumeSession() {
-		return v.askToSignIn()
+		return v.askToSignIn(rt)
+	} else if v.renewSession() && v.r.Method == http.MethodGet {
+		// A page may wait long for news, and until it answered, other calls would send the spent refresh token.
+		http.Redirect(v.w, v.r, v.r.URL.RequestURI(), http.StatusTemporaryRedirect)
+		return nil
 	}
 	// The token is checked anew each time, so a session ends with it.
 	if v.Caller, err = call[access.Caller](v, getCaller, nil); statusOf(err) == http.StatusUnauthorized {
-		v.endSession()
-		return v.askToSignIn()
+		return v.askToSignIn(rt)
 	} else if err != nil {
 		return err
 	}
@@ -166,7 +175,7 @@ func (rt route) enter(v *visit) (err error) {
 		if err := v.readForm(); err != nil {
 			return err
 		} else if subtle.ConstantTimeCompare([]byte(v.field("csrf")), []byte(v.CSRF())) != 1 {
-			return errForged
+			return v.ofAnotherSession(rt)
 		}
 	}
 	return rt.handle(v)

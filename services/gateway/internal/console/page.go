@@ -65,9 +65,10 @@ func (v *visit) render(status int, name, title string, data any) error {
 	if err := v.pages[name].Execute(&html, page{v, title, v.menu(), v.takeNotice(), data}); err != nil {
 		return err
 	}
+	whole := v.giveBack(status, html.Bytes())
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
-	_, _ = html.WriteTo(v.w) // the browser has gone
+	_, _ = v.w.Write(whole) // the browser has gone
 	return nil
 }
 

@@ -17,9 +17,9 @@ import (
 const (
 	sessionLife = 12 * time.Hour
 	// A browser drops a cookie of over 4,096 bytes, and an OIDC token may be longer.
-	cookieBytes, cookieParts = 3800, 4
-	maxTokenBytes            = 8 << 10
-	maxNoticeRunes           = 400
+	cookieBytes, sessionParts = 3800, 4
+	maxTokenBytes             = 8 << 10
+	maxNoticeRunes            = 400
 )
 
 // session is kept by the browser, sealed, so that any replica can serve it.
@@ -27,6 +27,11 @@ type session struct {
 	Token string    `json:"token"`
 	CSRF  string    `json:"csrf"`
 	Ends  time.Time `json:"ends"`
+	// Refresh gets the next token of a sign-in through OIDC, from Renew on.
+	Refresh string    `json:"refresh,omitempty"`
+	Renew   time.Time `json:"renew,omitzero"`
+	// Secure means that the browser is known to speak TLS, whatever reaches the gateway.
+	Secure bool `json:"secure,omitempty"`
 }
 
 // notice says on the next page what a form did.
@@ -73,12 +78,18 @@ func (v *visit) cookie(what string) string {
 	return ""
 }
 
-// setCookie removes the cookie if value is empty.
-func (v *visit) setCookie(what, value string) {
+// secure reports whether the browser speaks TLS, to the gateway or to a proxy. Whoever
+// forges a header here only keeps their own cookies from themselves.
+func (v *visit) secure() bool {
+	h := v.r.Header
+	return v.r.TLS != nil || v.session.Secure || strings.HasPrefix(h.Get("Origin"), "https:") || h.Get("X-Forwarded-Proto") == "https"
+}
+
+// setCookie removes the cookie if value is empty. With no life, it lasts until the browser closes.
+func (v *visit) setCookie(what, value string, life time.Duration) {
 	c := &http.Cookie{
-		Name: v.cookieName(what), Value: value, Path: Root, HttpOnly: true, SameSite: http.SameSiteLaxMode,
-		// Behind a proxy that ends TLS, only the form's origin tells.
-		Secure: v.r.TLS != nil || strings.HasPrefix(v.r.Header.Get("Origin"), "https:"),
+		Name: v.cookieName(what), Value: value, Path: Root, MaxAge: int(life.Seconds()),
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: v.secure(),
 	}
 	if value == "" {
 		c.MaxAge = -1
@@ -88,33 +99,53 @@ func (v *visit) setCookie(what, value string) {
 	}
 }
 
-func (v *visit) keepSession(text string) {
-	for i := range cookieParts {
+func (v *visit) longCookie(what string, parts int) (text string) {
+	for i := range parts {
+		text += v.cookie(fmt.Sprint(what, i))
+	}
+	return text
+}
+
+// setLongCookie spreads a text over several cookies, if it fits, and reports whether it did.
+func (v *visit) setLongCookie(what, text string, parts int, life time.Duration) bool {
+	if len(text) > parts*cookieBytes {
+		return false
+	}
+	for i := range parts {
 		part := text[:min(len(text), cookieBytes)]
-		v.setCookie(fmt.Sprint("session", i), part)
+		v.setCookie(fmt.Sprint(what, i), part, life)
 		text = text[len(part):]
 	}
+	return true
 }
 
-func (v *visit) beginSession(token string) {
-	v.keepSession(seal(v.console, "session", session{token, rand.Text(), v.Now().Add(sessionLife)}))
+// keepSession leaves out a refresh token for which there is no room.
+func (v *visit) keepSession() {
+	if !v.setLongCookie("session", seal(v.console, "session", v.session), sessionParts, 0) && v.session.Refresh != "" {
+		v.session.Refresh = ""
+		v.keepSession()
+	}
 }
 
-func (v *visit) endSession() { v.keepSession("") }
+func (v *visit) beginSession() {
+	v.session.CSRF, v.session.Ends, v.session.Secure = rand.Text(), v.Now().Add(sessionLife), v.secure()
+	v.keepSession()
+}
+
+func (v *visit) endSession() {
+	v.session = session{Secure: v.session.Secure}
+	v.setLongCookie("session", "", sessionParts, 0)
+}
 
 func (v *visit) resumeSession() (ok bool) {
-	var text string
-	for i := range cookieParts {
-		text += v.cookie(fmt.Sprint("session", i))
-	}
-	v.session, ok = unseal[session](v.console, "session", text)
+	v.session, ok = unseal[session](v.console, "session", v.longCookie("session", sessionParts))
 	return ok && v.Now().Before(v.session.Ends)
 }
 
 // finish ends a form by going to a page, which shows the notice.
 func (v *visit) finish(path string, n notice) error {
 	n.Text = fmt.Sprintf("%.*s", maxNoticeRunes, n.Text)
-	v.setCookie("notice", seal(v.console, "notice", n))
+	v.setCookie("notice", seal(v.console, "notice", n), 0)
 	return v.goTo(path)
 }
 
@@ -123,6 +154,6 @@ func (v *visit) takeNotice() notice {
 		return notice{} // it is for the page that is about to be loaded
 	}
 	n, _ := unseal[notice](v.console, "notice", v.cookie("notice"))
-	v.setCookie("notice", "")
+	v.setCookie("notice", "", 0)
 	return n
 }

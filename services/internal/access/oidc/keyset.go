@@ -42,17 +42,27 @@ type keySet struct {
 
 type fetchedKeys struct {
 	gooidc.StaticKeySet
-	at time.Time
+	discovery gooidc.ProviderConfig
+	at        time.Time
+}
+
+// known returns the keys, fetched anew if they are old or there are none; nil if there never were any.
+func (k *keySet) known(ctx context.Context) *fetchedKeys {
+	switch keys := k.latest.Load(); {
+	case keys == nil:
+		k.fetching.Lock()
+	// One call waits for old keys to be renewed, and the others go on with them.
+	case k.now().Sub(keys.at) <= keysFreshFor || !k.fetching.TryLock():
+		return keys
+	}
+	defer k.fetching.Unlock()
+	k.renew(ctx)
+	return k.latest.Load()
 }
 
 // VerifySignature returns a token's payload. While the provider is down, the last keys serve.
 func (k *keySet) VerifySignature(ctx context.Context, token string) ([]byte, error) {
-	// One call waits for old keys to be renewed, and the others go on with them.
-	if keys := k.latest.Load(); keys != nil && k.now().Sub(keys.at) > keysFreshFor && k.fetching.TryLock() {
-		k.renew(ctx)
-		k.fetching.Unlock()
-	}
-	known := k.latest.Load()
+	known := k.known(ctx)
 	if known != nil {
 		if payload, err := known.VerifySignature(ctx, token); err == nil {
 			return payload, nil
@@ -80,12 +90,13 @@ func (k *keySet) renew(ctx context.Context) {
 		k.log.Warn().Err(err).Msg("cannot fetch the OIDC provider's keys")
 		return
 	}
-	k.latest.Store(&fetchedKeys{keys, k.tried})
+	keys.at = k.tried
+	k.latest.Store(&keys)
 }
 
-func (k *keySet) fetch(ctx context.Context) (keys gooidc.StaticKeySet, err error) {
-	var discovery gooidc.ProviderConfig
-	if err := getJSON(ctx, strings.TrimSuffix(k.issuer, "/")+"/.well-known/openid-configuration", &discovery); err != nil {
+func (k *keySet) fetch(ctx context.Context) (keys fetchedKeys, err error) {
+	discovery := &keys.discovery
+	if err := getJSON(ctx, strings.TrimSuffix(k.issuer, "/")+"/.well-known/openid-configuration", discovery); err != nil {
 		return keys, err
 	}
 	if discovery.IssuerURL != k.issuer {

@@ -1,4 +1,4 @@
-// Package oidc says who is calling by the token of an OIDC provider.
+// Package oidc says who is calling by the token of an OIDC provider, and signs people in there.
 package oidc
 
 import (
@@ -33,7 +33,7 @@ type Checker struct {
 
 // New returns a checker that judges expiry by now.
 func New(p access.Provider, hash access.Hash, now func() time.Time, log zerolog.Logger) *Checker {
-	config := &gooidc.Config{ClientID: p.Audience, Now: now}
+	config := &gooidc.Config{SkipClientIDCheck: true, Now: now} // verify allows two audiences
 	for _, algorithm := range algorithms {
 		config.SupportedSigningAlgs = append(config.SupportedSigningAlgs, string(algorithm))
 	}
@@ -41,20 +41,33 @@ func New(p access.Provider, hash access.Hash, now func() time.Time, log zerolog.
 	return &Checker{p, hash, keys, gooidc.NewVerifier(p.Issuer, keys, config)}
 }
 
-// Caller returns whom a token stands for. The library's errors are not passed
-// on, since they quote claims.
-func (o *Checker) Caller(ctx context.Context, raw string) (access.Caller, error) {
+// verify does not pass the library's errors on, since they quote claims.
+func (o *Checker) verify(ctx context.Context, raw string) (*gooidc.IDToken, error) {
 	if _, err := jose.ParseSignedCompact(raw, algorithms); err != nil {
-		return access.Caller{}, access.ErrInvalid
+		return nil, access.ErrInvalid
+	}
+	ours := func(audience string) bool {
+		return audience != "" && (audience == o.provider.Audience || audience == o.provider.SignIn.ClientID)
 	}
 	token, err := o.verifier.Verify(ctx, raw)
-	var claims map[string]any
 	switch _, expired := errors.AsType[*gooidc.TokenExpiredError](err); {
 	case expired:
-		return access.Caller{}, access.ErrExpired
+		return nil, access.ErrExpired
 	case err != nil && o.keys.latest.Load() == nil:
-		return access.Caller{}, ErrProviderDown
-	case err != nil || token.Subject == "" || token.Claims(&claims) != nil:
+		return nil, ErrProviderDown
+	case err != nil || token.Subject == "" || !slices.ContainsFunc(token.Audience, ours):
+		return nil, access.ErrInvalid
+	}
+	return token, nil
+}
+
+// Caller returns whom a token stands for.
+func (o *Checker) Caller(ctx context.Context, raw string) (access.Caller, error) {
+	token, err := o.verify(ctx, raw)
+	var claims map[string]any
+	if err != nil {
+		return access.Caller{}, err
+	} else if token.Claims(&claims) != nil {
 		return access.Caller{}, access.ErrInvalid
 	}
 

@@ -64,7 +64,7 @@ func Draft(schemas map[string]datom.Schema, source string) (string, error) {
 		d.database(database)
 	}
 	d.line("\n# Nothing is erased without `expunge approve`. Once the guesses are checked, this may be auto.")
-	d.line("policy: {review: manual}")
+	d.line("policy: {review: manual, submitters_cancel: own}")
 	return d.String(), nil
 }
 

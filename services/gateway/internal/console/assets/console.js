@@ -4,11 +4,15 @@
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let leaving = false;
+// typed means that leaving the page would lose something.
+let typed = Boolean(document.getElementById('unsent'));
+document.addEventListener('input', () => { typed = true; });
 
 // load returns the page that the gateway answers with, or nothing if it sends the browser elsewhere.
 async function load(url, options) {
   const response = await fetch(url, { ...options, headers: { 'Console-Script': '1' } });
   const next = response.status === 204 && response.headers.get('Location');
+  if (next && typed && !options) return { ok: false, ended: true };
   if (next) {
     leaving = true;
     location.assign(next);
@@ -86,6 +90,10 @@ async function follow(source) {
     const answer = await load(source.dataset.source).catch(() => ({ ok: false }));
     if (leaving) continue;
     offline.hidden = answer.ok;
+    if (answer.ended) {
+      offline.textContent = 'Your session has ended, so this page no longer updates. Send the form: nothing is done, and it comes back once you have signed in.';
+      return;
+    }
     for (const region of answer.ok ? regions : []) {
       const fresh = answer.page.getElementById(region.id);
       if (fresh && fresh.outerHTML !== shown.get(region) && !region.querySelector('[aria-busy="true"]')) {
