@@ -93,9 +93,6 @@ func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 			plan.Warnings = append(plan.Warnings, name+" would not be searched: "+why)
 		}
 	}
-	for _, database := range d.Unhidden() {
-		plan.Warnings = append(plan.Warnings, database+": a request cannot hide "+journal.UnhiddenNote)
-	}
 	if !d.Empty() {
 		plan.Outcome = api.Found
 	}

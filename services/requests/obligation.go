@@ -58,8 +58,10 @@ func (s *service) keep(ctx context.Context, r *ledger.Request, keepers []ledger.
 	if slices.Sort(o.Stores); len(o.Retained) == 0 {
 		o = ledger.Obligation{Releases: o.Releases}
 	}
-	r.Obligation = o
-	s.hide(r, hidden)
+	r.Obligation, r.Hidden = o, hidden.AtMost(ledger.MaxHidden)
+	// serving must hear of them again, even if they are the very same, since it now drops their rows, and goes by these plans for any more.
+	r.Announced = maps.Clone(r.Announced)
+	maps.DeleteFunc(r.Announced, func(database string, ids []int64) bool { return slices.Equal(ids, r.Hidden[database]) })
 	return nil
 }
 
@@ -72,11 +74,7 @@ func (s *service) beginObligation(ctx context.Context, r *ledger.Request) error 
 	if err != nil {
 		return err
 	}
-	err = s.keep(ctx, r, slices.Insert(further, 0, ledger.Keeper{Request: r.ID, Round: r.Planned}))
-	// serving must hear of them again, even if they are the very same, since it now drops their rows.
-	r.Announced = maps.Clone(r.Announced)
-	maps.DeleteFunc(r.Announced, func(database string, ids []int64) bool { return slices.Equal(ids, r.Hidden[database]) })
-	return err
+	return s.keep(ctx, r, slices.Insert(further, 0, ledger.Keeper{Request: r.ID, Round: r.Planned}))
 }
 
 func (s *service) releaseName(r ledger.Request, n int) (digest, id string) {

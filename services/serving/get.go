@@ -44,7 +44,7 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 				return api.Rows{}, err
 			}
 		}
-		hidden, err := s.hiding.Hidden(ctx, row.Database, []int64{row.Entity})
+		hidden, _, err := s.unserved(ctx, row.Database, []int64{row.Entity})
 		if err != nil {
 			return api.Rows{}, err
 		}

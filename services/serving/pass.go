@@ -22,6 +22,7 @@ import (
 type wishes struct {
 	filters    []filter
 	visibility []int64 // entities that were hidden or shown
+	everyRow   bool    // others may have been too
 }
 
 // pass is one go at everything that is due in one database's datasets.
@@ -179,7 +180,7 @@ func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	}
 	next := cursor{T: p.cache.T, Epoch: p.cache.Epoch, Generation: p.st.Generation, Definition: o.definition, Refreshed: c.Refreshed}
 	since := c.T
-	if next.Attributes = p.attributes(o.Dataset); !slices.Equal(c.Attributes, next.Attributes) || len(w.erasedAll) > 0 || p.needsEveryRow(o, c, p.cache) {
+	if next.Attributes = p.attributes(o.Dataset); !slices.Equal(c.Attributes, next.Attributes) || len(w.erasedAll) > 0 || p.everyRow || p.needsEveryRow(o, c, p.cache) {
 		since, next.Refreshed = 0, p.began
 		for row, err := range p.table.Scan(ctx, o.Name, table.Whole) {
 			if err != nil {

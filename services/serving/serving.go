@@ -83,6 +83,7 @@ type service struct {
 	journal   journal.Journal
 	ledger    *ledger.Ledger
 	hiding    *ledger.Hiding
+	kept      sync.Map // by ledger.Keeper, the entities that its plan restricts
 	lease     boot.Lease
 
 	preparing sync.Mutex
@@ -111,6 +112,10 @@ func (s *service) hide(ctx context.Context, database string, events []event.Visi
 	var w wishes
 	for _, e := range events {
 		w.visibility = slices.Concat(w.visibility, e.Hidden, e.Shown)
+		more, err := s.overflows(ctx, e)
+		if w.everyRow = w.everyRow || more; err != nil {
+			return worker.Fail(make([]worker.Result, len(events)), err)
+		}
 	}
 	left, err := s.run(ctx, database, w)
 	if err == nil && left.postponed != nil {

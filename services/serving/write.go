@@ -46,11 +46,7 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 		if err != nil {
 			return err
 		}
-		hidden, err := p.hiding.Hidden(ctx, p.database, chunk)
-		if err != nil {
-			return err
-		}
-		withheld, err := p.hiding.Withheld(ctx, p.database, chunk)
+		hidden, withheld, err := p.unserved(ctx, p.database, chunk)
 		if err != nil {
 			return err
 		}

@@ -18,9 +18,6 @@ import (
 // remains lists what a verified request leaves behind, and until when, but for what a store has described itself.
 func (s service) remains(ctx context.Context, e runner.Erasure, report journal.Report) (left []receipt.Remainder, _ error) {
 	left = receipt.LeftByPlan(e.Plan)
-	for _, database := range e.Plan.Unhidden() {
-		left = append(left, receipt.Remainder{Store: database, What: journal.UnhiddenNote, Until: receipt.Completed})
-	}
 	if e.Request.AdHoc == nil {
 		left = append(left, receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed})
 	}

@@ -3,6 +3,7 @@
 package obligations
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -293,4 +295,24 @@ func TestTheTimeRunsOutWithNobodyAskingAndAcrossARename(t *testing.T) {
 	w.Sync()
 	w.Gone("ana-loan")
 	w.count("loan/holders", 0)
+}
+
+func TestMoreKeptEntitiesThanARequestCanListAreInNoDataset(t *testing.T) {
+	w := run(t, strings.Replace(bankConfig, "clearance: general}", "clearance: general, mode: loaded-only}", 1))
+	var loans strings.Builder
+	for i := range ledger.MaxHidden + 2 {
+		fmt.Fprintf(&loans, `{:loan/id "ana-%d" :loan/holders [[:customer/id 1]]}`, i)
+	}
+	w.transact(`{:loan/id "bo-loan" :loan/holders [[:customer/id 2]]} %s`, &loans)
+	w.Sync()
+	w.keeping(w.Submit(ana).ID, fmt.Sprint(bank, " ", ledger.MaxHidden+2, " open"))
+	var served []string
+	for row, err := range w.Env.Table.Scan(t.Context(), "loans", table.Whole) {
+		if w.Must(err); row.Values != nil {
+			served = append(served, string(row.Values))
+		}
+	}
+	if len(served) != 1 || w.Row("loans", "bo-loan") == "" {
+		t.Errorf("%d loans are served", len(served))
+	}
 }

@@ -3,7 +3,6 @@ package journal
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"reflect"
 	"slices"
 	"time"
@@ -108,19 +107,6 @@ func (p Plan) Retained() (all ledger.Retention) {
 	}
 	return all.With(p.Awaited...)
 }
-
-// Unhidden says which databases have more kept entities than a request can hide.
-func (p Plan) Unhidden() (databases []string) {
-	for database, ids := range p.Restricted() {
-		if len(ids) > ledger.MaxHidden {
-			databases = append(databases, database)
-		}
-	}
-	return slices.Sorted(slices.Values(databases))
-}
-
-// UnhiddenNote is what a plan and a receipt say of each of those.
-var UnhiddenNote = fmt.Sprintf("the kept entities after the first %d, which datasets go on serving", ledger.MaxHidden)
 
 // Restricted returns the kept entities that are the person's alone, and that nothing may serve.
 func (p Plan) Restricted() ledger.Entities {

@@ -49,14 +49,14 @@ func (s Entities) List() (list []Entity) {
 	return person.Sorted(list)
 }
 
-// MaxHidden is how many entities of one database a request can hide. It keeps a record far below the size limit of a message.
+// MaxHidden is how many entities of one database a request's record lists as hidden. It keeps that far below the size limit of a message.
 const MaxHidden = 10_000
 
-// AtMost returns the first n entities of each database.
+// AtMost returns the last n entities of each database, which are the newest.
 func (s Entities) AtMost(n int) Entities {
 	some := make(Entities, len(s))
 	for database, ids := range s {
-		some[database] = ids[:min(len(ids), n)]
+		some[database] = ids[max(len(ids)-n, 0):]
 	}
 	return some
 }

@@ -1,6 +1,9 @@
 package ledger
 
-import "context"
+import (
+	"context"
+	"sync"
+)
 
 // Hiding is a view of who is hidden. It reads the ledger itself, so a person is
 // hidden, or shown again, by the very write that decides it.
@@ -9,13 +12,19 @@ type Hiding struct {
 	restrictions  *Follower[Restriction]
 	byRequest     causes
 	byRestriction causes
+
+	mu sync.Mutex
 	// byObligation is the part of byRequest that lasts until the records go.
 	byObligation causes
+	overflowing  map[string][]Keeper
 }
 
 // Hiding returns a new view.
 func (l *Ledger) Hiding() *Hiding {
-	return &Hiding{l.Requests(Present), l.restrictionFollower(), newCauses(), newCauses(), newCauses()}
+	return &Hiding{
+		requests: l.Requests(Present), restrictions: l.restrictionFollower(),
+		byRequest: newCauses(), byRestriction: newCauses(), byObligation: newCauses(), overflowing: map[string][]Keeper{},
+	}
 }
 
 // Hidden returns which of a database's entities any cause hides.
@@ -29,17 +38,32 @@ func (h *Hiding) Hidden(ctx context.Context, database string, entities []int64) 
 	return hidden, err
 }
 
-// Withheld returns which of a database's entities are kept only because the law requires them. Nothing will show those again.
-func (h *Hiding) Withheld(ctx context.Context, database string, entities []int64) (map[int64]bool, error) {
-	withheld := map[int64]bool{}
-	return withheld, h.requests.CatchUp(ctx, h.take, h.byObligation.look(database, entities, withheld))
+// Withheld returns which of a database's entities are kept only because the law requires them, as of
+// the last call of Hidden. more has the plans of the requests that keep more than they can list.
+func (h *Hiding) Withheld(database string, entities []int64) (withheld map[int64]bool, more []Keeper) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	withheld = map[int64]bool{}
+	h.byObligation.look(database, entities, withheld)()
+	for _, keepers := range h.overflowing {
+		more = append(more, keepers...)
+	}
+	return withheld, more
 }
 
 func (h *Hiding) take(r Request) {
 	if h.byRequest.set(r.ID, r.Hidden); r.State != Erased {
 		r.Hidden = nil
 	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	h.byObligation.set(r.ID, r.Hidden)
+	delete(h.overflowing, r.ID)
+	for _, ids := range r.Hidden {
+		if len(ids) >= MaxHidden {
+			h.overflowing[r.ID] = r.Obligation.Keepers
+		}
+	}
 }
 
 // causes counts, for each entity, the causes that hide it, so each lifts separately.
