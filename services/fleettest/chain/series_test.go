@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -103,7 +104,7 @@ func TestSeriesIdentifiersMatchHoweverTheyAreStored(t *testing.T) {
 
 	ids := scenario.IDs("email=alma.leaves@example.com", "cpf=01234567890")
 	plan := scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: ids})
-	if got := plan.Stores["series/"+waitingList]; got != (journal.Holding{Counts: ledger.Counts{Rows: 5, Files: 2}}) {
+	if got := plan.Stores["series/"+waitingList]; !reflect.DeepEqual(got, journal.Holding{Counts: ledger.Counts{Rows: 5, Files: 2}}) {
 		t.Errorf("the plan has %+v", got)
 	}
 	r := w.Erase("email=alma.leaves@example.com", "cpf=01234567890")
