@@ -168,6 +168,12 @@ channels:
   BackedUp:
     address: expunge.chain.backed-up.v1
     messages: {BackedUp: {$ref: '#/components/messages/BackedUp'}}
+  ExportRequested:
+    address: expunge.chain.export-requested.v1
+    messages: {ExportRequested: {$ref: '#/components/messages/ExportRequested'}}
+  Exported:
+    address: expunge.chain.exported.v1
+    messages: {Exported: {$ref: '#/components/messages/Exported'}}
   AuditRequested:
     address: expunge.lake.audit-requested.v1
     messages: {AuditRequested: {$ref: '#/components/messages/AuditRequested'}}
@@ -432,6 +438,20 @@ components:
         allOf:
           - $ref: '#/components/schemas/CloudEvent'
           - properties: {type: {const: expunge.backed-up.v1}, data: {$ref: '#/components/schemas/BackedUp'}}
+    ExportRequested:
+      name: expunge.export-requested.v1
+      summary: Asks the vault for the archive of a round's plan.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.export-requested.v1}, data: {$ref: '#/components/schemas/ExportRequested'}}
+    Exported:
+      name: expunge.exported.v1
+      summary: Says that the archive is stored, that nothing was found, or that the plan is out of date.
+      payload:
+        allOf:
+          - $ref: '#/components/schemas/CloudEvent'
+          - properties: {type: {const: expunge.exported.v1}, data: {$ref: '#/components/schemas/Exported'}}
     AuditRequested:
       name: expunge.audit-requested.v1
       summary: Asks a verifier to check one part of the stores for all past erasures.
@@ -505,7 +525,7 @@ components:
         request: {$ref: '#/components/schemas/Request'}
         database: {$ref: '#/components/schemas/Database'}
         store: {$ref: '#/components/schemas/Store'}
-        state: {type: string, enum: [pending, held, erasing, erased, completed, not-found, cancelled, rejected]}
+        state: {type: string, enum: [pending, held, erasing, erased, completed, not-found, cancelled, rejected, exported]}
         version: {type: integer, description: A higher one is newer.}
     VisibilityChanged:
       type: object
@@ -753,6 +773,28 @@ components:
         database: {$ref: '#/components/schemas/Database'}
         store: {$ref: '#/components/schemas/Store'}
         round: {type: integer}
+    ExportRequested:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        round: {type: integer}
+    Exported:
+      type: object
+      properties:
+        request: {$ref: '#/components/schemas/Request'}
+        database: {$ref: '#/components/schemas/Database'}
+        store: {$ref: '#/components/schemas/Store'}
+        round: {type: integer}
+        again: {type: boolean}
+        archive: {type: string}
+        size: {type: integer}
+        expires: {type: string, format: date-time}
+        records: {type: integer}
+        unexported: {type: array, items: {type: string}}
+        unread: {type: integer}
+        withheld: {type: integer}
     AuditRequested:
       type: object
       properties:

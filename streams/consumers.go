@@ -29,6 +29,7 @@ func Consumers() []Consumer {
 		{"vault-plan", Chain, []event.Event{event.Planned{}}},
 		{"requests-legal", Chain, []event.Event{event.LegalCheckRequested{}}},
 		{"backups-first", Chain, []event.Event{event.BackupRequested{}}},
+		{"vault-export", Chain, []event.Event{event.ExportRequested{}}},
 		{"series-erase", Chain, []event.Event{event.SeriesAuthorised{}}},
 		{"vault-erase", Chain, []event.Event{event.DocumentsAuthorised{}}},
 		{"excisor-excise", Chain, []event.Event{event.Authorised{}}},
@@ -43,7 +44,7 @@ func Consumers() []Consumer {
 		{"requests-progress", Chain, []event.Event{
 			event.Planned{}, event.Excised{}, event.Discovered{}, event.Reextracted{}, event.CacheDeferred{},
 			event.CacheRebuilt{}, event.Served{}, event.Verified{}, event.Notified{}, event.Answered{}, event.Parked{},
-			event.BackedUp{}, event.StoreDeferred{}, event.StoreCleared{}, event.Resurfaced{},
+			event.BackedUp{}, event.StoreDeferred{}, event.StoreCleared{}, event.Resurfaced{}, event.Exported{},
 			event.StorePlanned{Scope: anyStore}, event.StorePostponed{Scope: anyStore}, event.StoreErased{Scope: anyStore}, event.StoreVerified{Scope: anyStore},
 		}},
 		{"requests-source", Chain, []event.Event{event.ExcisionSeen{}, event.SourceRewound{}}},

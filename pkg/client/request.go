@@ -51,7 +51,7 @@ func (s Submission) keyed() (Submission, error) {
 // Request is the state of a request.
 type Request struct {
 	ID string `json:"id"`
-	// State is pending, held, erasing, erased, completed, not-found, cancelled or rejected.
+	// State is pending, held, erasing, erased, completed, not-found, cancelled or rejected. An export ends as exported.
 	State string `json:"state"`
 	// Attention is true while a person must act: it is held, or under review.
 	Attention bool `json:"attention"`
@@ -65,7 +65,7 @@ type Request struct {
 
 // Ended reports whether nothing more will be removed for the request.
 func (r Request) Ended() bool {
-	return slices.Contains([]string{"erased", "completed", "not-found", "cancelled", "rejected"}, r.State)
+	return slices.Contains([]string{"erased", "completed", "not-found", "cancelled", "rejected", "exported"}, r.State)
 }
 
 // Submit makes a request, or returns the one that already has its key.

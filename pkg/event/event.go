@@ -50,6 +50,7 @@ var known = typesOf(
 	LegalCheckRequested{}, NotificationRequested{}, Notified{}, Answered{}, StateChanged{}, VisibilityChanged{},
 	LogExtended{}, CacheExtended{}, ReextractionRequested{}, RowChanged{}, RowDeleted{},
 	SeriesAuthorised{}, DocumentsAuthorised{}, StoreDeferred{}, StoreCleared{}, BackupRequested{}, BackedUp{},
+	ExportRequested{}, Exported{},
 	AuditRequested{}, Resurfaced{}, ExcisionSeen{}, SourceRewound{},
 	StorePlanned{}, StoreAuthorised{}, StorePostponed{}, StoreErased{}, StoreVerificationRequested{}, StoreVerified{},
 )

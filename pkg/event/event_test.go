@@ -61,6 +61,11 @@ var examples = []struct {
 	{event.StoreVerified{Scope: stored, Check: 2}, "store-verified", inStore + `,"check":2`},
 	{event.BackupRequested{Scope: scope, Round: 2}, "backup-requested", scoped + `,"round":2`},
 	{event.BackedUp{Scope: scope, Round: 2}, "backed-up", scoped + `,"round":2`},
+	{event.ExportRequested{Scope: scope, Round: 2}, "export-requested", scoped + `,"round":2`},
+	{
+		event.Exported{Scope: scope, Round: 2, Again: true, Archive: "a", Size: 9, Expires: noon, Records: 3, Unexported: []string{"crm"}, Unread: 1, Withheld: 4}, "exported",
+		scoped + `,"round":2,"again":true,"archive":"a","size":9,"expires":"2026-03-01T12:00:00Z","records":3,"unexported":["crm"],"unread":1,"withheld":4`,
+	},
 	{event.AuditRequested{Scope: scope, Audit: 2, Part: "strays"}, "audit-requested", scoped + `,"audit":2,"part":"strays"`},
 	{event.Resurfaced{Scope: scope, Audit: 2}, "resurfaced", scoped + `,"audit":2`},
 	{event.ExcisionSeen{Scope: scope, T: 2}, "excision-seen", scoped + `,"t":2`},

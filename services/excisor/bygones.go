@@ -43,7 +43,7 @@ func (s *service) bygones(ctx context.Context, out *api.Past) (all []*bygone, _ 
 				catchUps[r.Completes] = map[string]ledger.Request{}
 			}
 			catchUps[r.Completes][r.ID] = r
-		} else if r.AdHoc == nil && r.Completes == "" && r.Planning.Catalog != today {
+		} else if r.AdHoc == nil && r.Export == nil && r.Completes == "" && r.Planning.Catalog != today {
 			firsts[r.ID] = r
 		}
 	}, func() {})

@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
+	"github.com/expunge-fleet/expunge/services/internal/request/archive"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -34,6 +35,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		worker.Every("collect garbage", time.Minute, env.Databases().OnEach(s.collectGarbage)),
 		api.PlanErasure.Serve(s.previewErasure),
 		api.PlanExcision.Serve(s.previewExcision),
+		archive.Serve(env.Runtime, env.Ledger, s.export),
 		api.DescribeCandidates.Serve(s.describe),
 		api.Unhash.Serve(s.unhash),
 		worker.Every("note the catalog", time.Minute, s.keepPromise),

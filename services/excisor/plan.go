@@ -217,6 +217,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 		return d, err
 	}
 	d = s.newDraft()
+	d.answer = answer
 	lost := afterNarrow(narrowed, &answer)
 	answer.Describe(&d.Plan, c, s.Keys, given)
 	if len(lost) > 0 && q.Action.Full {

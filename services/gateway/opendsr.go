@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"net/http"
@@ -39,21 +40,23 @@ func (r router) openDSR() {
 	certificate.Responses = d.responses(http.StatusOK, route.Content[string](r.Router, dsrCertificateType))
 	r.Raw(certificate, d.certificate)
 
-	submit := route.New("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased", access.Submitter)
+	submit := route.New("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased, or with pii clearance for their data", access.Submitter)
 	submit.RequestBody = &huma.RequestBody{Required: true, Content: route.Content[opendsr.SubjectRequest](r.Router, "application/json")}
 	dsrRoute(d, submit, http.StatusCreated, d.submit)
 	dsrRoute(d, route.New("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", access.Submitter), http.StatusOK, d.status)
 	dsrRoute(d, route.New("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", access.Submitter), http.StatusAccepted, d.cancel)
 }
 
-func (d dsrChannel) discover(request *http.Request) (opendsr.Discovery, error) {
-	base := d.Config.OpenDSR.URL
-	if base == "" && request.TLS != nil {
-		base = "https://" + request.Host
-	} else if base == "" {
-		base = "http://" + request.Host
+// base returns where controllers reach the gateway.
+func (d dsrChannel) base(request *http.Request) string {
+	if request.TLS != nil {
+		return cmp.Or(d.Config.OpenDSR.URL, "https://"+request.Host)
 	}
-	return opendsr.Discover(d.Config, base+dsrCertificatePath), nil
+	return cmp.Or(d.Config.OpenDSR.URL, "http://"+request.Host)
+}
+
+func (d dsrChannel) discover(request *http.Request) (opendsr.Discovery, error) {
+	return opendsr.Discover(d.Config, d.base(request)+dsrCertificatePath), nil
 }
 
 func (d dsrChannel) certificate(w http.ResponseWriter, request *http.Request) error {
@@ -73,6 +76,12 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	order, err := opendsr.Read(d.Config, body)
 	if err != nil {
 		return none, err
+	}
+	file := api.Arrive
+	if order.Exports() {
+		if file = api.Export; !route.CallerOf(ctx).PII {
+			return none, huma.Error403Forbidden("access and portability need a token with pii clearance")
+		}
 	}
 	// The terms have the hashes as they were sent, and one that is refused pins nothing.
 	terms := order.Terms(d.Config, d.Keys)
@@ -94,7 +103,7 @@ func (d dsrChannel) submit(request *http.Request) (none opendsr.Acceptance, err 
 	}
 	submitted := api.Submitted{Request: earlier}
 	if earlier.ID == "" {
-		submitted, err = api.Arrive.Call(ctx, d.Bus.Conn, arrival)
+		submitted, err = file.Call(ctx, d.Bus.Conn, arrival)
 	}
 	if err != nil {
 		return none, err
@@ -141,7 +150,7 @@ func (d dsrChannel) status(request *http.Request) (opendsr.Progress, error) {
 	if err != nil {
 		return opendsr.Progress{}, err
 	}
-	return opendsr.ProgressOf(d.Config.OpenDSR, request.PathValue("id"), opendsr.Extension{Request: r.ID, State: r.State}, r.Deadline), nil
+	return opendsr.ProgressOf(d.Config.OpenDSR, d.base(request), request.PathValue("id"), opendsr.Extension{Request: r.ID, State: r.State, Export: r.Export}, r.Deadline), nil
 }
 
 func (d dsrChannel) cancel(request *http.Request) (none opendsr.Cancellation, err error) {

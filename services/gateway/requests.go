@@ -33,7 +33,11 @@ type accepted struct {
 
 // accept registers a route that makes a request: 202 for a new one, 200 for a known key.
 func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submitted]) {
-	op.DefaultStatus, op.Middlewares = http.StatusAccepted, huma.Middlewares{route.AssumeJSON}
+	acceptWith(r, op, func(ctx context.Context, in In) (api.Submitted, error) { return method.Call(ctx, r.Bus.Conn, in) })
+}
+
+func acceptWith[In any](r router, op huma.Operation, submit func(context.Context, In) (api.Submitted, error)) {
+	op.DefaultStatus, op.Middlewares = http.StatusAccepted, append(op.Middlewares, route.AssumeJSON)
 	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](r.Router, "application/json")}}
 	huma.Register(r.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
 		if body, checks := any(in.Body).(interface{ Check() error }); checks {
@@ -41,7 +45,7 @@ func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submi
 				return nil, route.Problem(err)
 			}
 		}
-		submitted, err := method.Call(ctx, r.Bus.Conn, in.Body)
+		submitted, err := submit(ctx, in.Body)
 		if err != nil {
 			return nil, route.Problem(err)
 		}

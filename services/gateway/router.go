@@ -43,6 +43,7 @@ func (s *service) handler() http.Handler {
 	r.API = humago.New(mux, config)
 	r.API.UseMiddleware(authorise, s.limitBody)
 	r.requests()
+	r.exports()
 	r.search()
 	r.legal()
 	r.coverage()

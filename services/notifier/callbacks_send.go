@@ -1,6 +1,7 @@
 package notifier
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -81,7 +82,8 @@ func (c *callbacks) try(ctx context.Context, id callbackID, reply opendsr.Reply)
 	if err != nil {
 		return err
 	}
-	progress := opendsr.ProgressOf(c.settings, reply.ID, opendsr.Extension{Request: r.ID, State: r.State}, r.Due.Erase)
+	base := cmp.Or(c.settings.URL, "https://"+c.settings.Domain)
+	progress := opendsr.ProgressOf(c.settings, base, reply.ID, opendsr.Extension{Request: r.ID, State: r.State, Export: r.Export}, r.Due.Erase)
 	progress.CallbackURL = reply.URLs[id.position]
 
 	var claim time.Time

@@ -76,7 +76,9 @@ func (s *service) getAnswer(ctx context.Context, in api.AnswerQuery) (letter.Let
 		return letter.Letter{}, err
 	}
 	a, there := answer.Latest(r)
-	if !there && !r.Personal() {
+	if r.Export != nil {
+		return letter.Letter{}, rpc.Errorf(rpc.Conflict, "request %s is an export, whose answer is its archive", r.ID)
+	} else if !there && !r.Personal() {
 		return letter.Letter{}, rpc.Errorf(rpc.Conflict, "no person made request %s, so there is nobody to answer", r.ID)
 	} else if !there {
 		return letter.Letter{}, rpc.Errorf(rpc.Conflict, "request %s is %s: there is nothing to tell the person yet", r.ID, r.State)

@@ -58,7 +58,9 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		s.replan(r) // the catalog has changed since
 		return nil
 	}
-	if plan.Empty() {
+	if r.Export != nil {
+		return s.decideExport(ctx, r, plan)
+	} else if plan.Empty() {
 		return s.decideEmpty(ctx, r, plan)
 	}
 	var unseen bool

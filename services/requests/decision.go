@@ -80,6 +80,8 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 			return rpc.Errorf(rpc.Conflict, "the identity of whoever made request %s has yet to be checked: record that first, with `expunge identify`", r.ID)
 		case r.Waits == ledger.Ambiguous:
 			return rpc.Errorf(rpc.Conflict, "it is unsure who request %s means: pick a candidate first", r.ID)
+		case r.Export != nil && r.Waits == ledger.InDoubt:
+			return rpc.Errorf(rpc.Conflict, "an export never has what may be someone else's: spare those records, or cancel request %s", r.ID)
 		case r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt:
 			plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 			if err != nil {

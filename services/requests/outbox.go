@@ -70,6 +70,8 @@ func nextStep(r ledger.Request) []event.Event {
 		return []event.Event{event.LegalCheckRequested{Scope: scope, Round: r.Round}}
 	case r.State.Undecided() && r.Waits == ledger.Backup:
 		return []event.Event{event.BackupRequested{Scope: scope, Round: r.Round}}
+	case r.AwaitsArchive(r.Round):
+		return []event.Event{event.ExportRequested{Scope: scope, Round: r.Round}}
 	case r.AwaitsVerdict():
 		return []event.Event{event.VerificationRequested{Scope: scope}}
 	}

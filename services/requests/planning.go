@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
@@ -29,7 +30,7 @@ func (s *service) nextRound(r *ledger.Request, since int) {
 // storesFor returns the stores, besides the databases, without whose answer a request has no plan.
 func (s *service) storesFor(r ledger.Request) []string {
 	if r.Release != nil {
-		return slices.Clone(r.Release.Stores)
+		return person.Set(r.Release.Stores).With(journal.Documents) // an export's archive may have the records
 	} else if r.AdHoc == nil {
 		return s.Config.StoreNames()
 	} else if name := r.AdHoc.Store(); name != "" {
@@ -119,7 +120,7 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 		x.Unmatched = x.Missed(plan.Removals[x.Database].Cuts)
 	}
 	// A catch-up or a release hides nobody: its entities may be a returning customer's by now.
-	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && !plan.CatchesUp() && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && r.Export == nil && !plan.CatchesUp() && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		hidden := plan.Owned()
 		for database, ids := range plan.Restricted() {
 			hidden.Add(database, ids...)

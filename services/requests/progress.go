@@ -41,6 +41,8 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 			return s.notified(ctx, r, e)
 		case event.Answered:
 			return s.told(ctx, r, e)
+		case event.Exported:
+			return s.exported(ctx, r, e)
 		case event.Resurfaced:
 			return s.resurfaced(ctx, r, e)
 		case event.BackedUp:

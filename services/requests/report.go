@@ -88,6 +88,9 @@ func noOutcomes() map[ledger.Outcome]int {
 
 func (t *tally) add(r ledger.Summary) {
 	key, day := [2]string{cmp.Or(r.Regulation, api.NoRegulation), "erasure"}, r.Asked.UTC().Truncate(24*time.Hour)
+	if r.Export {
+		key[1] = "access"
+	}
 	if t.rows[key] == nil {
 		t.rows[key] = &figures{Figures: api.Figures{Regulation: key[0], Right: key[1], Outcomes: noOutcomes()}}
 	}

@@ -6,7 +6,8 @@
 // for direct excisions and retention rules (raise.go), and when an obligation
 // ends (obligation.go). It follows the stores' events
 // (progress.go), publishes VerificationRequested and NotificationRequested, and
-// announces StateChanged and VisibilityChanged. Its reconciler sends again whatever
+// announces StateChanged and VisibilityChanged. For an export it publishes
+// ExportRequested instead of authorising anything (export.go). Its reconciler sends again whatever
 // step is overdue. It takes lists in batches (list.go), and moves the requests that have
 // ended out of NATS (paging.go).
 package requests
@@ -60,6 +61,8 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		}),
 		api.SubmitBatch.Serve(s.submitBatch),
 		api.Arrive.Serve(s.submit),
+		api.Export.Serve(s.export),
+		api.NoteFetched.Serve(s.noteFetched),
 		api.Check.Serve(s.check),
 		api.Excise.Serve(s.excise),
 		api.Status.Serve(s.status),

@@ -119,6 +119,9 @@ func (s *service) newRequest(in api.Arrival) ledger.Request {
 	if rule, applies := s.Config.Deadlines.Regulations[r.Regulation]; applies {
 		r.Due = rule.Start(asked)
 	}
+	if in.Export {
+		asExport(&r)
+	}
 	return r
 }
 
@@ -131,6 +134,9 @@ func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitte
 	}
 	arrival.Submission = in
 	r, fingerprints := s.newRequest(arrival), s.fingerprints(in)
+	for i := 0; arrival.Export && i < len(fingerprints); i++ {
+		fingerprints[i] = s.Keys.Hash("fingerprint", "export", fingerprints[i])
+	}
 	// A repeat is answered even if it would be refused now: the placeholder's one holder may be erased.
 	if _, err = s.vet(ctx, in.Identifiers); err != nil {
 		if first, unknown := s.Ledger.Get(ctx, r.ID); unknown != nil || !slices.Contains(fingerprints, first.Fingerprint) {
@@ -177,7 +183,7 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 			return err
 		}
 		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
-		asked := r.Completes == "" && (r.AdHoc == nil || !r.AdHoc.Retention && !r.Direct())
+		asked := r.Completes == "" && r.Export == nil && (r.AdHoc == nil || !r.AdHoc.Retention && !r.Direct())
 		r.NeedsReview = fresh.NeedsReview || asked && s.Config.Policy.Review == config.ReviewManual
 		// An attribute is nobody's, so there is no one to hide and to bring back.
 		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {

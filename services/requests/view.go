@@ -44,7 +44,7 @@ func (s *service) urgency(state ledger.State, due deadline.Due) deadline.Urgency
 // view returns a request as its users see it.
 func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, error) {
 	v := api.Request{
-		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc, Follows: r.Completes,
+		ID: r.ID, State: r.State, Origin: r.Origin, Regulation: r.Regulation, Excision: r.AdHoc, Export: r.Export, Follows: r.Completes,
 		Received: r.Received, Updated: r.Updated, Revision: r.Revision,
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open, Retained: r.Obligation.Retained,
@@ -68,7 +68,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 			v.Note += ". The request's own identifiers name candidate 1; the others only share one that was learned"
 		} else if len(plan.Candidates) == 1 {
 			v.Note += ". The request may be for someone else, who had an identifier in common with this candidate; or the stored value only may be the given one"
-		} else if r.Waits == ledger.InDoubt {
+		} else if r.Waits == ledger.InDoubt && r.Export == nil {
 			v.Note = doubtNote(plan)
 		} else if r.Waits == ledger.SharedPart {
 			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now, or an enumerated value that others use: approve to erase it too, "+
@@ -112,7 +112,9 @@ func stages(r ledger.Request) []ledger.Stage {
 
 func note(r ledger.Request) string {
 	until := r.Wake.UTC().Format(time.RFC3339)
-	if r.Recheck.Open {
+	if r.Export != nil && exportNote(r) != "" {
+		return exportNote(r)
+	} else if r.Recheck.Open {
 		return "it is going down the chain again, to be verified anew"
 	}
 	if r.State == ledger.NotFound && len(r.Skipped) > 0 {

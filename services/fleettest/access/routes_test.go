@@ -40,6 +40,8 @@ var allowed = map[string]string{
 	"GET /v1/intake/refused":           "legal operator auditor",
 	"POST /v1/intake/retry":            "operator",
 	"POST /v1/intake/discard":          "legal operator",
+	"POST /v1/exports":                 "submitter legal operator +pii",
+	"GET /v1/requests/{id}/archive":    "submitter legal operator +pii",
 	"POST /v1/plans":                   "legal operator",
 	"POST /v1/excisions":               "operator",
 	"POST /v1/excisions/plans":         "legal operator",

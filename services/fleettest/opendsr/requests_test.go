@@ -26,7 +26,7 @@ func TestAPersonIsErasedWithNoConfiguration(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
 	has(t, call(w, http.StatusOK, discovery, nil), object{
-		"api_version": "2.0", "supported_subject_request_types": []string{"erasure"},
+		"api_version": "2.0", "supported_subject_request_types": []string{"access", "erasure", "portability"},
 		"supported_identities":  inEveryFormat("email"),
 		"processor_certificate": w.Endpoint.URL + "/opendsr/v2/certificate",
 	})
@@ -118,7 +118,7 @@ func TestWhatCannotBeUsedIsRefusedWithoutQuotingIt(t *testing.T) {
 		{"subject_request_id is required", with(good, object{"subject_request_id": private})},
 		{"regulation is required", with(good, object{"regulation": nil})},
 		{"regulation is required", with(good, object{"regulation": private})},
-		{"must be erasure", with(good, object{"subject_request_type": "access"})},
+		{"one of [access erasure portability]", with(good, object{"subject_request_type": "rectification"})},
 		{"submitted_time is required", with(good, object{"submitted_time": private})},
 		{"api_version must be 2.0", with(good, object{"api_version": "1.0"})},
 		{"subject_identities is required", with(good, object{"subject_identities": nil})},

@@ -34,6 +34,8 @@ type Arrival struct {
 	Reply json.RawMessage `json:"reply,omitempty"`
 	// Listed means that it is a row of a list, and Queued that it is to wait for the rows before it.
 	Listed, Queued bool `json:"-"`
+	// Export means that it asks for the person's data, and not for their erasure.
+	Export bool `json:"-"`
 }
 
 // MaxBatch is how many requests a batch may have.
@@ -95,6 +97,8 @@ type Request struct {
 	Stages     []ledger.Stage     `json:"stages"`
 	Stalls     []ledger.Stall     `json:"stalls,omitempty"`
 	Candidates [][]journal.Entity `json:"candidates,omitempty"`
+	// Export is set if the request gives the person their data, and removes nothing.
+	Export *ledger.Export `json:"export,omitempty"`
 	// Retry is about when a stalled request's step is sent again.
 	Retry time.Time `json:"retry,omitzero"`
 	// Acceptable is what stalls it, and could be accepted as an exception.

@@ -66,6 +66,7 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
 	}
 	section("Run a fleet", a.demoCommand(), a.initCommand(), a.checkCommand(), a.catalogCommand(), a.upCommand(), a.deployCommand())
 	section("Erase", a.planCommand(), a.eraseCommand(), a.exciseCommand(), a.statusCommand(), a.listCommand(), a.verifyCommand())
+	section("Give people their data", a.exportCommand())
 	section("Decide", a.decisionCommands()...)
 	section("Hold and hide", append(a.deactivationCommands(), a.holdCommand())...)
 	section("Prove", a.receiptCommand(), a.reportCommand(), a.auditCommand(), a.templatesCommand())

@@ -95,9 +95,9 @@ func (a *app) await(ctx context.Context, r api.Request) error {
 // waitCode is the exit code for a request that is no longer waited for.
 func waitCode(r api.Request) int {
 	switch {
-	case r.State == ledger.Erased || r.State == ledger.Completed:
+	case r.State == ledger.Erased || r.State == ledger.Completed, r.State == ledger.Exported && r.Export.Archive != "":
 		return command.ExitDone
-	case r.State == ledger.NotFound:
+	case r.State == ledger.NotFound, r.State == ledger.Exported:
 		return command.ExitNoMatch
 	case r.Attention:
 		return command.ExitAttention

@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/request/archive"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -33,7 +34,7 @@ type Runner struct {
 	Stores []Store
 }
 
-// Tasks returns its consumers, and its answers to a preview, a screening and a catch-up.
+// Tasks returns its consumers, and its answers to a preview, a screening, a catch-up and an export.
 func (r Runner) Tasks() []worker.Task {
 	return []worker.Task{
 		worker.Batches(r.Service+"-plan", r.plan),
@@ -41,6 +42,7 @@ func (r Runner) Tasks() []worker.Task {
 		previewOf(r.Service).Serve(r.preview),
 		screenOf(r.Service).Serve(r.screen),
 		lookBackOf(r.Service).Serve(r.lookBack),
+		archive.Serve(r.Runtime, r.Ledger, r.export),
 	}
 }
 

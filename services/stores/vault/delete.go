@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,7 +26,7 @@ func (s *service) act(ctx context.Context, id string, change func(*documents.Doc
 		return vaultapi.Document{}, errNone
 	}
 	d, err := s.docs.Change(ctx, id, func(d *documents.Document, _ bool) error {
-		if !d.Kept() {
+		if !d.Kept() || d.Owner.Copy {
 			return errNone
 		}
 		return change(d)
@@ -74,7 +75,7 @@ func (s *service) restore(ctx context.Context, id string) (vaultapi.Document, er
 // record. So a destruction that missed a hold fails once anyone has seen the hold win.
 func (s *service) decide(ctx context.Context, id string) (documents.Document, error) {
 	return s.docs.Change(ctx, id, func(d *documents.Document, _ bool) error {
-		if d.State == documents.Arriving && s.Now().Sub(d.Created) > uploadLife {
+		if d.State == documents.Arriving && s.Now().Sub(d.Created) > uploadLife || d.Owner.Copy && d.State == documents.Stored && !s.Now().Before(d.Expires) {
 			d.Destroy("")
 			return nil
 		} else if d.State != documents.Deleted {
@@ -98,7 +99,7 @@ func (s *service) decide(ctx context.Context, id string) (documents.Document, er
 
 // tend does what is due for a document.
 func (s *service) tend(ctx context.Context, d documents.Document) (_ documents.Document, err error) {
-	if d.State == documents.Deleted || d.State == documents.Arriving {
+	if d.State == documents.Deleted || d.State == documents.Arriving || d.Owner.Copy {
 		d, err = s.decide(ctx, d.ID)
 	}
 	if err == nil && d.State == documents.Destroyed && !d.Collected {
@@ -123,12 +124,12 @@ func (s *service) tend(ctx context.Context, d documents.Document) (_ documents.D
 	return d, err
 }
 
-// tendAll ends recovery windows and abandoned uploads, and finishes what a crash or a lock stopped.
+// tendAll ends recovery windows, archives and abandoned uploads, and finishes what a crash or a lock stopped.
 func (s *service) tendAll(ctx context.Context) error {
 	defer s.Lease(ctx, "due")()
 	due, failures := s.docs.Due(ctx)
 	for _, d := range due {
-		if d.State == documents.Deleted && s.Now().Before(d.RecoveryEnds) && len(d.Untold) == 0 {
+		if d.Kept() && s.Now().Before(cmp.Or(d.RecoveryEnds, d.Expires)) && len(d.Untold) == 0 {
 			continue
 		}
 		if _, err := s.tend(ctx, d); err != nil {

@@ -41,7 +41,7 @@ func (e erasing) Erase(ctx context.Context, batch store.Batch) ([]store.Erased, 
 	}
 	results := make([]store.Erased, len(erasures))
 	for i, erasure := range erasures {
-		results[i].Records, results[i].Err = e.vault.eraseFor(ctx, erasure.Request.ID, erasure.Plan)
+		results[i].Records, results[i].Err = e.vault.eraseFor(ctx, erasure.Request.ID, documents.PlanOf(erasure))
 	}
 	return results, nil
 }
@@ -79,7 +79,7 @@ func (s *service) destroy(ctx context.Context, id, request string, plan journal.
 		// A hold that concerns the plan came too late, and has said so. Any other
 		// names the owner by an identifier that only this document ties to them.
 		holds, err := s.holdsOn(ctx, d.Owner, func(hold ledger.Restriction) bool { return !hold.Concerns(plan.Hashes, plan.Reached()) })
-		if err == nil && len(holds) > 0 {
+		if err == nil && len(holds) > 0 && !d.Owner.Copy {
 			err = worker.Park(fmt.Errorf("hold %s keeps document %s", holds[0], id))
 		}
 		if err == nil {

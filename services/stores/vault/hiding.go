@@ -30,6 +30,13 @@ func (r openRequest) plannedAgain() bool {
 	}, r.waits)
 }
 
+// takes reports whether the request is past the point of no return, and takes a document.
+func (r openRequest) takes(d documents.Document) bool {
+	plan := *r.plan
+	plan.UnderWay = true
+	return r.state.Authorised() && d.TakenBy(plan)
+}
+
 // openRequests is a view of them that is never behind the ledger.
 type openRequests struct {
 	env      boot.Env
@@ -42,7 +49,7 @@ func newOpenRequests(env boot.Env) *openRequests {
 }
 
 func (o *openRequests) changed(r ledger.Request) {
-	if r.State.Ended() || r.Planned == 0 || r.AdHoc != nil || r.NeedsIdentity {
+	if r.State.Ended() || r.Planned == 0 || r.AdHoc != nil || r.Export != nil || r.NeedsIdentity {
 		delete(o.byID, r.ID)
 		return
 	}
@@ -99,9 +106,23 @@ func (s *service) hiding(ctx context.Context) (func(documents.Document) bool, er
 	deactivations, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { return r.Kind == ledger.Deactivation && r.Active() })
 	return func(d documents.Document) bool {
 		return slices.ContainsFunc(open, func(r openRequest) bool {
-			return (r.state.Undecided() || r.lost) && d.Owner.Verdict(*r.plan) == person.Theirs || r.state.Authorised() && d.TakenBy(*r.plan)
+			return (r.state.Undecided() || r.lost) && !r.plan.Narrow && d.Owner.Verdict(*r.plan) == person.Theirs || r.takes(d)
 		}) ||
 			slices.ContainsFunc(deactivations, d.Owner.Under)
+	}, err
+}
+
+// holding returns the test of whether a document's owner is under a hold, or has a request that is held.
+func (s *service) holding(ctx context.Context) (func(documents.Document) bool, error) {
+	open, err := s.open.all(ctx)
+	if err != nil {
+		return nil, err
+	}
+	holds, err := s.restrictions.Where(ctx, ledger.ActiveHold)
+	return func(d documents.Document) bool {
+		held := func(r openRequest) bool { return r.state == ledger.Held && d.Owner.Verdict(*r.plan) == person.Theirs }
+		return (slices.ContainsFunc(holds, d.Owner.Under) || slices.ContainsFunc(open, held)) &&
+			!slices.ContainsFunc(open, func(r openRequest) bool { return r.takes(d) })
 	}, err
 }
 

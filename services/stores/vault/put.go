@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -53,9 +54,13 @@ func (s *service) put(ctx context.Context, call transfer.Call[vaultapi.NewDocume
 	}
 	var size int64
 	if err == nil {
-		err = transfer.Receive(ctx, s.Runtime, call.Transfer, func(content io.Reader) (err error) {
-			size, err = s.encrypt(ctx, d.ID, identity.Recipient(), content)
-			return err
+		err = transfer.Receive(ctx, s.Runtime, call.Transfer, func(content io.Reader) error {
+			return s.encrypt(ctx, d.ID, identity.Recipient(), func(to io.Writer) (err error) {
+				if size, err = io.Copy(to, io.LimitReader(content, s.Config.Vault.MaxBytes()+1)); err == nil && size > s.Config.Vault.MaxBytes() {
+					err = s.tooLarge()
+				}
+				return err
+			})
 		})
 	}
 	// From here on, an erasure that came meanwhile explains a failure best.
@@ -79,6 +84,9 @@ func (s *service) tooLarge() error {
 // plan would not take it, and the receipt would be signed with it still there.
 func (s *service) admit(ctx context.Context, owner documents.Owner) error {
 	open, err := s.open.all(ctx)
+	if owner.Copy {
+		return cmp.Or(err, admitArchive(open, owner))
+	}
 	for _, r := range open {
 		if owner.In(*r.plan) && !r.plannedAgain() {
 			return rpc.Errorf(rpc.Conflict, "request %s is erasing this person, so nothing was stored; if they have returned, try again once it has ended", r.id)
@@ -106,7 +114,7 @@ func (s *service) announce(ctx context.Context, d documents.Document, secret doc
 	if err == nil {
 		err = s.admit(ctx, d.Owner) // again: a request that is authorised from now on finds it
 	}
-	if err != nil || len(d.Owner.Person) > 0 {
+	if err != nil || len(d.Owner.Person) > 0 || d.Owner.Copy {
 		return err
 	}
 	if err := s.docs.BeginFollowing(ctx); err != nil {
@@ -119,23 +127,19 @@ func (s *service) announce(ctx context.Context, d documents.Document, secret doc
 	return s.adopt(ctx, d, answer)
 }
 
-func (s *service) encrypt(ctx context.Context, id string, to age.Recipient, content io.Reader) (size int64, err error) {
-	_, err = s.Lake.Store.Put(ctx, documents.ContentKey(id), func(w io.Writer) error {
+// encrypt stores what write writes as a document's content. A failure of write is returned as it is.
+func (s *service) encrypt(ctx context.Context, id string, to age.Recipient, write func(io.Writer) error) error {
+	var failure error
+	_, err := s.Lake.Store.Put(ctx, documents.ContentKey(id), func(w io.Writer) error {
 		sealing, err := age.Encrypt(w, to)
 		if err != nil {
 			return err
-		}
-		if size, err = io.Copy(sealing, io.LimitReader(content, s.Config.Vault.MaxBytes()+1)); err != nil {
-			return err
-		} else if size > s.Config.Vault.MaxBytes() {
-			return s.tooLarge()
+		} else if failure = write(sealing); failure != nil {
+			return failure
 		}
 		return sealing.Close()
 	})
-	if refusal, ok := errors.AsType[*rpc.Error](err); ok {
-		err = refusal
-	}
-	return size, err
+	return cmp.Or(failure, err)
 }
 
 // conclude ends an upload: the document is stored, or nothing of it stays.

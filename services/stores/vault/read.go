@@ -8,6 +8,7 @@ import (
 	"io"
 	"iter"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
@@ -37,39 +38,69 @@ func (s *service) unseal(ctx context.Context, d documents.Document) (documents.S
 	return secret, err
 }
 
-// visible returns a document that may be read now.
-func (s *service) visible(ctx context.Context, id string) (documents.Document, documents.Secret, error) {
+// reader answers for most callers, or else for legal, who also see what is held.
+type reader struct {
+	*service
+	legal bool
+}
+
+// opened is a document that may be read now. If it is held, only legal may.
+type opened struct {
+	documents.Document
+	secret documents.Secret
+	held   bool
+}
+
+func (s reader) visible(ctx context.Context, id string) (d opened, _ error) {
 	// The ledger first: a request that has left it by then has destroyed what it took.
-	hides, err := s.hiding(ctx)
+	hides, held, err := s.sight(ctx)
 	if err != nil {
-		return documents.Document{}, documents.Secret{}, err
+		return d, err
 	}
-	d, err := s.docs.Get(ctx, id)
-	if errors.Is(err, blob.ErrNotFound) || err == nil && (d.State != documents.Stored || hides(d)) {
+	if d.Document, err = s.docs.Get(ctx, id); errors.Is(err, blob.ErrNotFound) {
 		err = errNone
 	}
 	if err != nil {
-		return d, documents.Secret{}, err
+		return d, err
 	}
-	secret, err := s.unseal(ctx, d)
-	return d, secret, err
+	if d.held = d.State != documents.Stored || hides(d.Document); !d.Kept() || d.Owner.Copy || d.held && !held(d.Document) {
+		return d, errNone
+	}
+	d.secret, err = s.unseal(ctx, d.Document)
+	return d, err
 }
 
-func (s *service) describe(ctx context.Context, id string) (vaultapi.Document, error) {
-	d, secret, err := s.visible(ctx, id)
-	shown := view(d)
-	shown.Name = secret.Name
+// sight returns the tests of whether a document is hidden, and of whether this reader sees it all the same.
+func (s reader) sight(ctx context.Context) (hides, held func(documents.Document) bool, err error) {
+	if hides, err = s.hiding(ctx); err != nil || !s.legal {
+		return hides, func(documents.Document) bool { return false }, err
+	}
+	held, err = s.holding(ctx)
+	return hides, held, err
+}
+
+func (s reader) describe(ctx context.Context, id string) (vaultapi.Document, error) {
+	d, err := s.visible(ctx, id)
+	shown := view(d.Document)
+	shown.Name = d.secret.Name
 	return shown, err
 }
 
-// read sends a document's content, and returns its size.
-func (s *service) read(ctx context.Context, call transfer.Call[string]) (size int64, err error) {
-	d, secret, err := s.visible(ctx, call.Question)
+// read sends a document's content, and returns its size. That a held one is read goes on record first.
+func (s reader) read(ctx context.Context, call transfer.Call[string]) (int64, error) {
+	d, err := s.visible(ctx, call.Question)
+	if err == nil && d.held {
+		_, err = api.Note.Call(ctx, s.Bus.Conn, api.AuditEntry{About: d.ID, Action: "held-document-read"})
+	}
 	if err != nil {
 		return 0, err
 	}
+	return s.send(ctx, call.Transfer, d.Document, d.secret)
+}
+
+func (s *service) send(ctx context.Context, to string, d documents.Document, secret documents.Secret) (size int64, err error) {
 	err = s.docs.Decrypt(ctx, d.ID, secret, func(content io.Reader) (err error) {
-		size, err = transfer.Send(ctx, s.Runtime, call.Transfer, content)
+		size, err = transfer.Send(ctx, s.Runtime, to, content)
 		return err
 	})
 	if err != nil {
@@ -109,14 +140,14 @@ func (s *service) selection(ctx context.Context, in vaultapi.DocumentListing) (i
 	}, func(o documents.Owner) bool { return o.In(owner) }, err
 }
 
-func (s *service) list(ctx context.Context, in vaultapi.DocumentListing) (vaultapi.DocumentPage, error) {
+func (s reader) list(ctx context.Context, in vaultapi.DocumentListing) (vaultapi.DocumentPage, error) {
 	page := vaultapi.DocumentPage{Documents: []vaultapi.Document{}}
 	if in.Limit = cmp.Or(in.Limit, defaultPage); in.Limit < 1 || in.Limit > maxPage {
 		return page, rpc.Errorf(rpc.Invalid, "the limit must be from 1 to %d", maxPage)
 	} else if in.Cursor != "" && !documents.ValidID(in.Cursor) {
 		return page, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
 	}
-	hides, err := s.hiding(ctx)
+	hides, held, err := s.sight(ctx)
 	if err != nil {
 		return page, err
 	}
@@ -127,7 +158,7 @@ func (s *service) list(ctx context.Context, in vaultapi.DocumentListing) (vaulta
 	for id, err := range ids {
 		var shown vaultapi.Document
 		if err == nil {
-			shown, err = s.listed(ctx, id, in.Deleted, func(d documents.Document) bool { return meant(d.Owner) && !hides(d) })
+			shown, err = s.listed(ctx, id, in.Deleted, func(d documents.Document) bool { return meant(d.Owner) && !d.Owner.Copy && (!hides(d) || held(d)) })
 		}
 		switch {
 		case errors.Is(err, documents.ErrDamaged):

@@ -1,7 +1,8 @@
 // Package vault stores people's documents, each encrypted under a key of its
 // own, and erases them by destroying those keys.
 //
-// To the runner it is one store (erase.go).
+// To the runner it is one store (erase.go). It consumes ExportRequested, gathers what every
+// store has of the person into an archive, which it keeps as it does a document, and publishes Exported (export.go).
 // The gateway asks it for everything else, and content
 // travels beside those calls, never through a stream.
 package vault
@@ -24,12 +25,19 @@ import (
 // Service is the vault.
 var Service = boot.Service{Name: "vault", Tasks: func(env boot.Env) []worker.Task {
 	s := newService(env)
+	anyone, legal := reader{s, false}, reader{s, true}
 	run := runner.Runner{Env: env, Stores: []runner.Store{runner.BuiltIn(journal.Documents, erasing{s.docs, s})}}
 	return append(run.Tasks(),
 		vaultapi.PutDocument.Serve(s.put),
-		vaultapi.ReadDocument.Serve(s.read),
-		vaultapi.DescribeDocument.Serve(s.describe),
-		vaultapi.ListDocuments.Serve(s.list),
+		vaultapi.ReadDocument.Serve(anyone.read),
+		vaultapi.DescribeDocument.Serve(anyone.describe),
+		vaultapi.ListDocuments.Serve(anyone.list),
+		vaultapi.ReadHeld.Serve(legal.read),
+		vaultapi.DescribeHeld.Serve(legal.describe),
+		vaultapi.ListHeld.Serve(legal.list),
+		worker.Each("vault-export", s.export),
+		vaultapi.DescribeArchive.Serve(s.describeArchive),
+		vaultapi.ReadArchive.Serve(s.readArchive),
 		vaultapi.DeleteDocument.Serve(s.delete),
 		vaultapi.RestoreDocument.Serve(s.restore),
 		worker.Every("collect", time.Minute, s.tendAll),
@@ -47,8 +55,9 @@ type service struct {
 	restrictions *ledger.Restrictions
 	open         *openRequests
 	mending      mending
+	exporting    chan struct{} // has a value for each archive that is being made
 }
 
 func newService(env boot.Env) *service {
-	return &service{Env: env, docs: documents.Open(env), restrictions: env.Ledger.Restrictions(), open: newOpenRequests(env)}
+	return &service{Env: env, docs: documents.Open(env), restrictions: env.Ledger.Restrictions(), open: newOpenRequests(env), exporting: make(chan struct{}, exportsAtOnce)}
 }

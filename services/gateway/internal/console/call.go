@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -81,7 +82,26 @@ type answer struct {
 func (a *answer) Header() http.Header    { return a.header }
 func (a *answer) WriteHeader(status int) { a.status = status }
 
-// call calls "METHOD /path" of the API with the session's token, from the browser's address.
+func (a *answer) refusal() error {
+	var p api.Problem
+	_ = json.Unmarshal(a.Bytes(), &p) // without it, the status speaks
+	return &refusal{a.status, cmp.Or(p.Detail, http.StatusText(a.status)), a.header.Get("Retry-After")}
+}
+
+// ask calls "METHOD /path" of the API with the session's token, from the browser's address.
+func (v *visit) ask(w http.ResponseWriter, route string, body io.Reader) error {
+	method, path, _ := strings.Cut(route, " ")
+	request, err := http.NewRequestWithContext(v.r.Context(), method, path, body)
+	if err != nil {
+		return errNoPage // its own words would quote the path
+	}
+	request.RemoteAddr = v.r.RemoteAddr
+	request.Header.Set("Authorization", "Bearer "+v.session.Token)
+	v.API.ServeHTTP(w, request)
+	return nil
+}
+
+// call is ask with JSON both ways.
 func call[Out any](v *visit, route string, in any) (out Out, err error) {
 	var body bytes.Buffer
 	if in != nil {
@@ -89,15 +109,10 @@ func call[Out any](v *visit, route string, in any) (out Out, err error) {
 			return out, err
 		}
 	}
-	method, path, _ := strings.Cut(route, " ")
-	request, err := http.NewRequestWithContext(v.r.Context(), method, path, &body)
-	if err != nil {
-		return out, errNoPage // its own words would quote the path
-	}
-	request.RemoteAddr = v.r.RemoteAddr
-	request.Header.Set("Authorization", "Bearer "+v.session.Token)
 	a := &answer{header: http.Header{}, status: http.StatusOK}
-	v.API.ServeHTTP(a, request)
+	if err := v.ask(a, route, &body); err != nil {
+		return out, err
+	}
 	v.answered = a.status
 
 	data := bytes.TrimSpace(a.Bytes())
@@ -105,9 +120,7 @@ func call[Out any](v *visit, route string, in any) (out Out, err error) {
 	case a.status == http.StatusNoContent:
 		return out, nil
 	case a.status/100 != 2:
-		var p api.Problem
-		_ = json.Unmarshal(data, &p) // without it, the status speaks
-		return out, &refusal{a.status, cmp.Or(p.Detail, http.StatusText(a.status)), a.header.Get("Retry-After")}
+		return out, a.refusal()
 	case a.header.Get("Content-Type") != "application/x-ndjson":
 		err = json.Unmarshal(data, &out)
 		return out, err

@@ -33,6 +33,9 @@ var stageNames = map[ledger.StageName]string{
 
 // steps returns a request's whole way, in the large.
 func steps(r api.Request) []step {
+	if r.Export != nil {
+		return exportSteps(r)
+	}
 	stage := func(name ledger.StageName) ledger.Stage {
 		if i := slices.IndexFunc(r.Stages, func(s ledger.Stage) bool { return s.Name == name }); i >= 0 {
 			return r.Stages[i]
@@ -42,18 +45,23 @@ func steps(r api.Request) []step {
 	plan, verify, notify := stage(ledger.Plan), stage(ledger.Verify), stage(ledger.Notify)
 	erased := r.State.Authorised() && r.State.Ended()
 	removing := slices.ContainsFunc(r.Stages, func(s ledger.Stage) bool { return s.Place() != "" && s.Done.IsZero() })
-	all := []struct {
-		step
-		finished bool
-	}{
+	return way(r, erased, []milestone{
 		{step{Name: "Plan", Detail: amounts(plan)}, !plan.Done.IsZero()},
 		{step{Name: "Decide"}, r.State.Authorised()},
 		{step{Name: "Erase"}, erased || r.State.Authorised() && !removing},
 		{step{Name: "Verify", Detail: dayOf(verify.Done)}, erased && !r.Rechecking},
 		{step{Name: "Notify", Detail: amounts(notify)}, !notify.Done.IsZero()},
 		{step{Name: "Complete"}, r.State == ledger.Completed},
-	}
-	var way []step
+	})
+}
+
+type milestone struct {
+	step
+	finished bool
+}
+
+// way says how each step of a request stands. fulfilled means that it has done what it was for.
+func way(r api.Request, fulfilled bool, all []milestone) (way []step) {
 	reached := false
 	for _, s := range all {
 		switch {
@@ -61,11 +69,11 @@ func steps(r api.Request) []step {
 			s.Status = done
 		case reached:
 			s.Status = ahead
-		case r.State.Ended() && !erased:
+		case r.State.Ended() && !fulfilled:
 			return append(way, step{Name: label(r.State), Status: ended, Detail: "Nothing was removed"})
 		case r.Stalled:
 			s.Status, s.Detail = stalled, "Stalled"
-		case r.Waits != "" && !r.Rechecking:
+		case r.Waits != "" && r.Waits != ledger.Archive && !r.Rechecking:
 			s.Status, s.Detail = waits, waiting(r)
 		default:
 			s.Status, s.Detail = working, "In progress"

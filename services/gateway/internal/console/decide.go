@@ -46,10 +46,13 @@ func (v *visit) decisions(r api.Request, candidates []api.Candidate) (all []deci
 	offer(r.Waits == ledger.SharedPart, "approve", decision{
 		ID: "approve-shared", Tone: "danger", Effect: "What someone else now shares is erased too. This cannot be undone.",
 	})
-	offer(r.Waits == ledger.InDoubt, "spare", decision{
+	offer(r.Waits == ledger.InDoubt && r.Export != nil, "spare", decision{
+		Name: "Leave those records out", Tone: "primary", Effect: "The export goes ahead without them, and the archive says how many they are.",
+	})
+	offer(r.Waits == ledger.InDoubt && r.Export == nil, "spare", decision{
 		Name: "Leave those records", Tone: "primary", Effect: "The erasure goes ahead. Those records lose only what is plainly the person’s, and the receipt counts them.",
 	})
-	offer(r.Waits == ledger.InDoubt, "approve", decision{
+	offer(r.Waits == ledger.InDoubt && r.Export == nil, "approve", decision{
 		ID: "approve-doubt", Name: "Erase those records too", Tone: "danger", Effect: "Records that are someone else’s too, or may be, are erased. This cannot be undone.",
 	})
 	offer(r.Waits == ledger.Ambiguous, "pick", decision{
@@ -63,7 +66,7 @@ func (v *visit) decisions(r api.Request, candidates []api.Candidate) (all []deci
 			all = append(all, v.releasing(id, r.ID))
 		}
 	}
-	offer(open && r.Excision == nil && len(r.Holds) == 0, "hold", decision{
+	offer(open && r.Excision == nil && r.Export == nil && len(r.Holds) == 0, "hold", decision{
 		Name: "Place a hold", Effect: "Puts the person under legal hold: nothing of theirs is erased, by any request, until it is released.",
 	})
 	offer(open && r.Waits != ledger.IdentityCheck && !r.Asked.IsZero() && r.IdentityCheck == "", "identify", identify)

@@ -36,7 +36,7 @@ func (v *visit) request() error {
 		return err
 	}
 	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
-	d.HasAnswer = !r.Asked.IsZero() && (r.State.Ended() || r.Extended)
+	d.HasAnswer = !r.Asked.IsZero() && r.Export == nil && (r.State.Ended() || r.Extended)
 	fetched := func(what string, err error) bool {
 		if err != nil {
 			d.Missing = append(d.Missing, what+" cannot be shown now: "+err.Error())
@@ -63,7 +63,7 @@ func (v *visit) request() error {
 		if fetched("the date of the last backup", err) {
 			d.Backups = lastBackup(r, proof)
 		}
-	} else if !r.State.Ended() {
+	} else if !r.State.Ended() && r.Export == nil {
 		d.Backups = "Known once it is erased"
 	}
 	return v.show("request", "Request "+short(r.ID), d)

@@ -28,6 +28,7 @@ var words = template.FuncMap{
 	"upper":     strings.ToUpper,
 	"seconds":   func(n int64) time.Duration { return time.Duration(n) * time.Second },
 	"inc":       func(n int) int { return n + 1 },
+	"bytes":     func(n int64) string { return humanize.Bytes(uint64(n)) },
 }
 
 func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") }
@@ -102,7 +103,9 @@ func actor(name string) string {
 // what says what a request asks for.
 func what(r api.Request) string {
 	x := r.Excision
-	if x == nil {
+	if r.Export != nil {
+		return "Export of a person’s data"
+	} else if x == nil {
 		return "Erasure of a person"
 	}
 	verb, target := "Excision of ", fmt.Sprint("entity ", x.Entity)
@@ -149,6 +152,7 @@ var gates = map[ledger.Gate]string{
 	ledger.LegalAnswer:    "Awaits the legal check",
 	ledger.Backup:         "Awaits a snapshot",
 	ledger.Obliged:        "Keeps what the law requires",
+	ledger.Archive:        "Awaits its archive",
 	ledger.Expiry:         "Waits for backups to expire",
 }
 

@@ -150,6 +150,16 @@ func NeedPII(ctx context.Context) error {
 	return nil
 }
 
+// OnlyWithPII refuses a caller who lacks that clearance, before the body is looked at.
+func OnlyWithPII(ctx huma.Context, next func(huma.Context)) {
+	if err := NeedPII(ctx.Context()); err != nil {
+		request, w := humago.Unwrap(ctx)
+		TurnAway(w, request, err)
+		return
+	}
+	next(ctx)
+}
+
 // AbortKey is the key under which a call's context has the *bool that Abort sets.
 type AbortKey struct{}
 

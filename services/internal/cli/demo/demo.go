@@ -17,6 +17,7 @@ import (
 type Result struct {
 	Data         string         `json:"data,omitempty"` // the data folder, if it outlives the demo
 	Plan         api.Plan       `json:"plan"`
+	Export       api.Request    `json:"export"`
 	Request      api.Request    `json:"request"`
 	Verification journal.Report `json:"verification"`
 }
@@ -38,7 +39,7 @@ type tour struct {
 func Run(ctx context.Context, bank Bank, fleet *client.Client, s *screen.Screen, out *screen.Writer) (Result, error) {
 	// The neighbour signed up next on the same shard, so the two share their files.
 	t := &tour{fleet: fleet, out: out, bank: bank, person: bank.People[0], neighbour: bank.People[len(shards)]}
-	for _, step := range []func(context.Context) error{t.load, t.archive, t.locate, t.erase, t.restore, t.compare, t.compareUntidy, t.verify, t.oblige} {
+	for _, step := range []func(context.Context) error{t.load, t.archive, t.locate, t.export, t.erase, t.exportGone, t.restore, t.compare, t.compareUntidy, t.verify, t.oblige} {
 		t.progress = s.Progress("working")
 		err := step(ctx)
 		t.progress.Stop()

@@ -40,6 +40,10 @@ func (w *Writer) Request(r api.Request) {
 		w.Line("The decision is due by %s.", Time(r.AnswerBy))
 	}
 	switch x := r.Excision; {
+	case r.Export != nil && r.Export.Archive != "":
+		w.Line("Exports the person's data: %s, in an archive that goes at %s.", Count(r.Export.Records, "record"), Time(r.Export.Expires))
+	case r.Export != nil:
+		w.Line("Exports the person's data, and removes nothing.")
 	case x == nil:
 	case x.T != 0:
 		w.Line("Follows the excision that was transacted directly at t %d, in %s.", x.T, x.Database)

@@ -56,6 +56,8 @@ type Answer struct {
 	journal.Verdicts
 	// Keeps has what the law requires, by database. No excision touches it.
 	Keeps map[string]journal.Keeping
+
+	judge *judge
 }
 
 // search is the state of one question.
@@ -100,6 +102,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err erro
 	s.keepSpellings(answer.Identity, spellings)
 	answer.Person = slices.DeleteFunc(slices.Clone(answer.People), func(e Entity) bool { return len(accounts(s.reader(e.Database).entities[e.ID])) > 1 })
 	j := s.newJudge(answer.Members(), answer.Person)
+	answer.judge = j
 	if err := j.keepCompany(ctx, answer.Identity); err != nil {
 		return answer, err
 	}

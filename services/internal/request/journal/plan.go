@@ -74,6 +74,9 @@ type Plan struct {
 
 	Obligations
 
+	// UnderWay is never stored. The vault sets it on the plan of a request that is erasing.
+	UnderWay bool `json:"-"`
+
 	// Before is set by a retention rule. The plan then takes the rows of its series
 	// that are older, but for those with an identifier whose hash is in Kept.
 	Before time.Time `json:"before,omitzero"`

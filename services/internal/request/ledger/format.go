@@ -8,6 +8,9 @@ func (Request) StoredFormat() int { return 2 }
 // LowestFormat is 2 for a request with a field that a build which reads only format 1
 // would pass over, and drop with its next write. Every such field must be tested here.
 func (r Request) LowestFormat() int {
+	if r.Export != nil { // which it would take for an erasure
+		return 2
+	}
 	// A time that came from an intake channel, and an answer with no explanation, are left out: requests of
 	// the kinds that an earlier release takes have them too, and it loses only what it never did.
 	explained := slices.ContainsFunc(r.Owed, func(a Answer) bool { return a.Explanation != nil })

@@ -94,7 +94,7 @@ func locationOf(e sorted.Entry) location {
 }
 
 // pagedStates are stored by their place here.
-var pagedStates = []State{Erased, Completed, NotFound, Cancelled, Rejected}
+var pagedStates = []State{Erased, Completed, NotFound, Cancelled, Rejected, Exported}
 
 func stateByte(s State) byte { return byte(slices.Index(pagedStates, s)) }
 

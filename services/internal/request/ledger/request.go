@@ -22,11 +22,13 @@ const (
 	NotFound  State = "not-found"
 	Cancelled State = "cancelled"
 	Rejected  State = "rejected"
+	// Exported ends an export, whatever it found. It is never NotFound, which is an erasure's, and lets later rows be dropped.
+	Exported State = "exported"
 )
 
 // States returns every state.
 func States() []State {
-	return []State{Pending, Held, Erasing, Erased, Completed, NotFound, Cancelled, Rejected}
+	return []State{Pending, Held, Erasing, Erased, Completed, NotFound, Cancelled, Rejected, Exported}
 }
 
 // Undecided reports whether the request can still end with nothing removed.
@@ -69,7 +71,8 @@ type Request struct {
 	Due deadline.Due `json:"due,omitzero"`
 	// Hashes are the keyed hashes of the identifiers, as given and as learned.
 	Hashes []string `json:"hashes,omitempty"`
-	AdHoc  *AdHoc   `json:"ad_hoc,omitempty"` // nil when a person is to be erased
+	AdHoc  *AdHoc   `json:"ad_hoc,omitempty"` // nil when a person is meant
+	Export *Export  `json:"export,omitempty"` // nil when something is to be removed
 
 	// Round is the newest plan asked for, and Planned the newest one recorded.
 	// From Erasing on, both are the plan that was authorised.
@@ -234,6 +237,8 @@ const (
 	LegalSilence   Gate = "legal-silence"
 	LegalAnswer    Gate = "legal-answer" // the question is on its way
 	Backup         Gate = "backup"       // the snapshot is being taken
+	// Archive is where an export waits while the vault makes it.
+	Archive Gate = "archive"
 	// FurtherRound stands between erasing and erased, if records were written for the person meanwhile.
 	FurtherRound Gate = "further-round"
 	// Obliged, and then Expiry, stand between erased and completed.

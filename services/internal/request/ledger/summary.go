@@ -43,13 +43,14 @@ type Summary struct {
 	State        State
 	Regulation   string
 	Personal     bool
+	Export       bool
 	Asked, Ended time.Time
 	Due          deadline.Due
 }
 
 // Summary returns the request's.
 func (r Request) Summary() Summary {
-	return Summary{Mark: Mark{r.Received, r.ID}, State: r.State, Regulation: r.Regulation, Personal: r.Personal(), Asked: r.AskedAt(), Ended: r.EndedAt(), Due: r.Due}
+	return Summary{Mark: Mark{r.Received, r.ID}, State: r.State, Regulation: r.Regulation, Personal: r.Personal(), Export: r.Export != nil, Asked: r.AskedAt(), Ended: r.EndedAt(), Due: r.Due}
 }
 
 // Deadline returns the one by which it had to end: that of the decision, if it was never decided to erase.

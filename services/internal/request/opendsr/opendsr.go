@@ -22,6 +22,9 @@ const (
 	raw     = "raw"
 )
 
+// types are the types of request. Access and portability are both met by an export.
+var types = []string{"access", erasure, "portability"}
+
 // Status is where a request stands, in the specification's words.
 type Status string
 
@@ -39,7 +42,7 @@ func StatusOf(state ledger.State) Status {
 	switch state {
 	case ledger.Erasing:
 		return InProgress
-	case ledger.Erased, ledger.Completed, ledger.NotFound:
+	case ledger.Erased, ledger.Completed, ledger.NotFound, ledger.Exported:
 		return Completed
 	case ledger.Cancelled, ledger.Rejected:
 		return Cancelled
@@ -72,7 +75,7 @@ type SupportedIdentity struct {
 
 // Discover returns the discovery reply.
 func Discover(c *config.Config, certificateURL string) Discovery {
-	d := Discovery{Version, []SupportedIdentity{}, []string{erasure}, certificateURL}
+	d := Discovery{Version, []SupportedIdentity{}, slices.Clone(types), certificateURL}
 	for _, name := range slices.Sorted(maps.Keys(c.OpenDSR.Identities)) {
 		for _, format := range formats(&c.Catalog, c.OpenDSR.Identities[name]) {
 			d.Identities = append(d.Identities, SupportedIdentity{name, format})
@@ -108,6 +111,8 @@ type Progress struct {
 	Expected     time.Time            `json:"expected_completion_time"`
 	APIVersion   string               `json:"api_version"`
 	CallbackURL  string               `json:"status_callback_url,omitempty"`
+	ResultsURL   string               `json:"results_url,omitempty" doc:"Where an export's archive is, for a token with pii clearance."`
+	ResultsCount *int                 `json:"results_count,omitempty" doc:"How many records an export found."`
 	Extensions   map[string]Extension `json:"extensions" doc:"One entry, under the processor's domain."`
 }
 
@@ -115,14 +120,20 @@ type Progress struct {
 type Extension struct {
 	Request string       `json:"request"`
 	State   ledger.State `json:"state"`
+	// Export says what an archive lacks, and when it expires.
+	Export *ledger.Export `json:"export,omitempty"`
 }
 
-// ProgressOf describes a request, which the controller knows by id.
-func ProgressOf(c config.OpenDSR, id string, request Extension, deadline time.Time) Progress {
-	return Progress{
-		ControllerID: c.ControllerID, ID: id, Status: StatusOf(request.State), Expected: Time(deadline),
-		APIVersion: Version, Extensions: map[string]Extension{c.Domain: request},
+// ProgressOf describes a request, which the controller knows by id. base is where they reach the gateway.
+func ProgressOf(c config.OpenDSR, base, id string, request Extension, deadline time.Time) Progress {
+	p := Progress{ControllerID: c.ControllerID, ID: id, Status: StatusOf(request.State), Expected: Time(deadline), APIVersion: Version}
+	if request.State != ledger.Exported {
+		request.Export = nil
+	} else if p.ResultsCount = &request.Export.Records; request.Export.Archive != "" {
+		p.ResultsURL = base + "/v1/requests/" + request.Request + "/archive"
 	}
+	p.Extensions = map[string]Extension{c.Domain: request}
+	return p
 }
 
 // Time returns a time as the specification's examples have it: whole seconds, in UTC.

@@ -20,7 +20,7 @@ const maxCallbacks = 10
 // SubjectRequest is the body of a controller's request.
 type SubjectRequest struct {
 	ID           string                     `json:"subject_request_id" format:"uuid"`
-	Type         string                     `json:"subject_request_type" enum:"erasure"`
+	Type         string                     `json:"subject_request_type" enum:"access,erasure,portability"`
 	Regulation   string                     `json:"regulation"`
 	Submitted    string                     `json:"submitted_time" format:"date-time"`
 	Identities   []Identity                 `json:"subject_identities"`
@@ -45,6 +45,7 @@ type Reply struct {
 // Order is a request that has been checked.
 type Order struct {
 	Reply
+	Type        string
 	Regulation  string
 	Asked       time.Time
 	Identifiers api.Identifiers // as they were spelt
@@ -72,12 +73,12 @@ func Read(c *config.Config, body []byte) (Order, error) {
 		return Order{}, Refusal{err.Error()}
 	}
 	var faults Refusal
-	order := Order{Reply: Reply{ID: in.ID}, Regulation: strings.ToLower(strings.TrimSpace(in.Regulation))}
+	order := Order{Reply: Reply{ID: in.ID}, Type: in.Type, Regulation: strings.ToLower(strings.TrimSpace(in.Regulation))}
 	if _, ok := Key(in.ID); !ok {
 		faults.add("subject_request_id is required, and must be a version 4 UUID")
 	}
-	if in.Type != erasure {
-		faults.add("subject_request_type must be erasure, the only type that is supported")
+	if !slices.Contains(types, in.Type) {
+		faults.add("subject_request_type is required, and must be one of %v", types)
 	}
 	if _, known := c.Deadlines.Regulations[order.Regulation]; !known {
 		faults.add("regulation is required, and must be one of %v", slices.Sorted(maps.Keys(c.Deadlines.Regulations)))
@@ -152,6 +153,9 @@ func callbackURLs(c config.OpenDSR, given []string, faults *Refusal) (urls []str
 	return urls
 }
 
+// Exports reports whether the order asks for the person's data, and not for their erasure.
+func (o Order) Exports() bool { return o.Type != erasure }
+
 // Arrival returns the order as the requests service takes it.
 func (o Order) Arrival() (arrival api.Arrival, err error) {
 	key, _ := Key(o.ID)
@@ -167,6 +171,9 @@ func (o Order) Arrival() (arrival api.Arrival, err error) {
 func (o Order) Terms(c *config.Config, keys *keyring.Keyring) (all []string) {
 	for _, ids := range o.Identifiers.Generations(&c.Catalog) {
 		head := []string{o.Regulation, o.Asked.UTC().Format(time.RFC3339Nano), strings.Join(ids.Hashes(keys), " ")}
+		if o.Exports() {
+			head = append(head, o.Type)
+		}
 		all = append(all, keys.Hash("opendsr-terms", slices.Concat(head, slices.Sorted(slices.Values(o.URLs)), o.hashedTerms())...))
 	}
 	return all

@@ -211,7 +211,7 @@ func (h *Host) compareKeys(ctx context.Context, was, now checkpoint, owed trails
 	for id, t := range owed {
 		if t.kind != "" || paged[id] == "" {
 			return behind("the newest record of %s %s", cmp.Or(t.kind, "request"), id)
-		} else if paged[id].Authorised() && t.entries > 1 { // such a one can leave its page again
+		} else if (paged[id].Authorised() || paged[id] == ledger.Exported) && t.entries > 1 { // such a one can leave its page again
 			if r, err := h.Ledger.Get(ctx, id); err != nil || len(r.Trail) < t.entries {
 				return cmp.Or(err, behind("the newest record of request %s", id))
 			}

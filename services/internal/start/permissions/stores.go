@@ -18,9 +18,18 @@ func (f *fleet) eraser(name string) *role {
 	service := streams.StoreService(name)
 	f.role("requests").emits(streams.Authorisation(its)).asks(service + ".screen")
 	f.role("excisor").asks(service+".preview", service+".look-back")
+	f.exporter(service)
 	return f.role(service).emits(event.StorePlanned{Scope: its}, event.StorePostponed{Scope: its}, event.StoreErased{Scope: its}).
 		answers("excisor", "requests").knowsPeople().takesLeases().usesKeys("requests").
 		reads(s.Journal, "requests/*").records(s.Journal, "requests/*/store."+strings.ReplaceAll(name, "/", ".")+".*")
+}
+
+// exporter lets the vault, and no other service, ask for a person's records.
+func (f *fleet) exporter(service string) {
+	if service != "vault" {
+		f.role("vault").asks(service+".export", service+".transfer.*")
+		f.role(service).answers("vault")
+	}
 }
 
 // configured grants each configured store its two services. The one that verifies can
@@ -93,7 +102,9 @@ func documents(f *fleet) {
 	s, arrivals := f.Storage, journal.ArrivalsKey(journal.Documents)
 	f.eraser(journal.Documents).emits(event.StoreCleared{}).asks("requests.note").reads(s.Journal, arrivals).records(s.Journal, arrivals).
 		reads(s.Lake, "documents/*").owns(s.Lake, "documents/*").reads(s.Journal, "epochs/*").usesKeys("requests").ownsKeys("documents")
-	f.role("requests").answers("vault")
+	f.role("requests").answers("vault").emits(event.ExportRequested{})
+	f.role("vault").emits(event.Exported{})
+	f.exporter("excisor")
 	f.role("backups").owns(s.Lake, "documents/*").usesKeys("documents") // to restore them
 }
 

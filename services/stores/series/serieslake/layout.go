@@ -19,6 +19,7 @@ type Layout struct {
 	schema      *avro.Schema
 	identifiers []identifier
 	tagged      []taggedField
+	sides       map[string]person.Sides // of the row, and of each list's elements
 	time        *avro.Selector
 	readings    map[readingKey]reading
 	gists       gists
@@ -79,11 +80,11 @@ func (s *Store) Layout(schema *avro.Schema) (*Layout, error) {
 			}
 		}
 	}
-	sides := l.divide()
+	l.sides = l.divide()
 	// Where whole rows go, the tags serve only to unlink, and for an action that is not full.
 	for _, text := range slices.Sorted(maps.Keys(s.Tags)) {
 		if at := find(text, avro.Anything, s.Erase == config.EraseTagged); at != nil {
-			l.addTagged(text, at, sides)
+			l.addTagged(text, at, l.sides)
 		}
 	}
 	switch {

@@ -93,6 +93,8 @@ type Rules struct {
 	oldRows   time.Time         // the latest time that any of those takes rows before
 	undated   bool              // one of them counts from a date that no index has
 	held      map[string]string // a hold, by an identifier's hash
+	// each, if set, gets every row that a search finds to concern the rule that is being planned.
+	each func(*Layout, []byte) error
 }
 
 func newRules(rules []*Rule) *Rules {

@@ -150,14 +150,19 @@ func (f *finder) read(ctx context.Context, reader *avro.Reader, first, end int) 
 		}
 		for row := from; row < to; row++ {
 			if c, notable := f.judge(l, b.Rows[row], f.arrivals.row(places[b.Number].row+row)); notable {
+				c.row = row
 				*changes = append(*changes, c)
 			}
 		}
 		return nil
 	}
-	err := avro.Process(ctx, reader, workers(f.layout, work), func(_ *avro.Block, changes *[]change) error {
+	err := avro.Process(ctx, reader, workers(f.layout, work), func(b *avro.Block, changes *[]change) error {
 		for _, c := range *changes {
-			f.note(c)
+			if f.note(c); f.Rules.each == nil {
+				continue
+			} else if err := f.Rules.each(f.layout, b.Rows[c.row]); err != nil {
+				return err
+			}
 		}
 		if read++; f.brief && f.Taken > 0 {
 			return errEnough

@@ -22,9 +22,6 @@ func (s *Store) Taken(ctx context.Context, plan journal.Plan) (taken []Document,
 
 // Concerning returns, sorted, the ids of the documents that share an entity or an identifier with a plan's person.
 func (s *Store) Concerning(ctx context.Context, plan journal.Plan) ([]string, error) {
-	if plan.Narrow {
-		return nil, nil
-	}
 	return s.near(ctx, plan.People, slices.Concat(plan.Own, plan.Earlier, plan.Common, plan.Doubted))
 }
 
@@ -38,7 +35,7 @@ func (s *Store) concerning(ctx context.Context, plan journal.Plan) (near []Docum
 		case Unreadable(err):
 			if left, err := s.left(ctx, Document{ID: id}); err != nil {
 				return nil, nil, err
-			} else if left != "" {
+			} else if left != "" && !plan.Narrow && !plan.Releases {
 				damaged = append(damaged, id)
 			}
 		case err != nil:
@@ -89,7 +86,7 @@ func (s *Store) find(ctx context.Context, plan journal.Plan, last int64) (journa
 			holding.Documents++
 		case fate == person.Asked:
 			holding.Documents, holding.Unclear = holding.Documents+1, holding.Unclear+1
-		case d.Kept():
+		case d.Kept() && !d.Owner.Copy:
 			holding.Add(verdict)
 		}
 	}
@@ -101,6 +98,9 @@ func (s *Store) find(ctx context.Context, plan journal.Plan, last int64) (journa
 // deep or the index leads to fewer than a plan counted.
 func (s *Store) Verify(ctx context.Context, batch store.Batch) ([]store.Remains, error) {
 	erasures, deep := runner.Of(batch).Plans(), batch.Deep
+	for i, e := range runner.Of(batch).Erasures {
+		erasures[i].Plan = PlanOf(e)
+	}
 	outcomes := make([]store.Remains, len(erasures))
 	taken, damaged := make([][]Document, len(erasures)), make([][]string, len(erasures))
 	read := 0

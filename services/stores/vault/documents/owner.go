@@ -27,6 +27,8 @@ type Owner struct {
 	// may have the ids of the person's devices and the like in Strong too.
 	Kinds []string            `json:"kinds,omitempty"`
 	IDs   map[string][]string `json:"ids,omitempty"`
+	// Copy marks the owner of an export's archive. Nobody is asked about one, and a narrow erasure takes it too.
+	Copy bool `json:"copy,omitempty"`
 
 	// left has, by database, when it was put back to before the person's birth.
 	// Their ids may be someone else's from then on.
@@ -117,7 +119,7 @@ func (o Owner) Under(r ledger.Restriction) bool {
 
 // Verdict says whose the document is, to the person of a plan.
 func (o Owner) Verdict(plan journal.Plan) person.Verdict {
-	if len(plan.Candidates) > 0 || plan.Narrow { // a document has no tags
+	if len(plan.Candidates) > 0 || (plan.Narrow || plan.Releases) && !o.Copy { // a document has no tags, and no obligation keeps one
 		return person.Unrelated
 	}
 	who := plan.Person
@@ -130,6 +132,8 @@ func (o Owner) Verdict(plan journal.Plan) person.Verdict {
 	verdict := o.asOf(plan.Made, plan.Removals).verdict(who, plan.People, plan.Spared)
 	if verdict == person.Shared { // it has one owner, whom the plan spared
 		return person.Others
+	} else if o.Copy && verdict > person.Others {
+		return person.Theirs
 	}
 	return verdict
 }

@@ -35,6 +35,9 @@ type Document struct {
 	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
 	Holds        []string  `json:"holds,omitempty"`
 
+	// Expires is when an archive is destroyed, whatever holds there are.
+	Expires time.Time `json:"expires,omitzero"`
+
 	// Request is the erasure that destroyed it, if one did.
 	Request string `json:"request,omitempty"`
 	// Collected means that its key and its content were removed.
@@ -55,7 +58,9 @@ type Act struct {
 }
 
 // HasPending reports whether the vault must come back to the document unasked.
-func (d Document) HasPending() bool { return len(d.Untold) > 0 || d.State != Stored && !d.Collected }
+func (d Document) HasPending() bool {
+	return len(d.Untold) > 0 || (d.State != Stored || d.Owner.Copy) && !d.Collected
+}
 
 // Kept reports whether the document is whole, and can be read or restored.
 func (d Document) Kept() bool { return d.State == Stored || d.State == Deleted }
@@ -72,6 +77,8 @@ func (d Document) TakenBy(plan journal.Plan) bool { return d.precedes(plan) && d
 func (d Document) precedes(plan journal.Plan) bool {
 	h := plan.Stores[journal.Documents]
 	switch cut := h.CutOff; {
+	case d.Owner.Copy && plan.UnderWay: // it may have been made of what the plan was about to take
+		return true
 	case plan.CatchesUp():
 		return !d.Created.After(plan.AsOf)
 	case d.Number == 0:

@@ -54,11 +54,18 @@ func (s *Store) Change(ctx context.Context, id string, change func(d *Document, 
 }
 
 // Due returns the documents that have work pending, and drops the marks that no longer count.
-func (s *Store) Due(ctx context.Context) (due []Document, failures error) {
-	var stale []string
+func (s *Store) Due(ctx context.Context) ([]Document, error) {
+	due, stale, failures := s.pending(ctx)
+	if len(stale) > 0 {
+		failures = errors.Join(failures, s.blobs.Remove(ctx, stale...))
+	}
+	return due, failures
+}
+
+func (s *Store) pending(ctx context.Context) (due []Document, stale []string, failures error) {
 	for info, err := range s.blobs.List(ctx, duePrefix) {
 		if err != nil {
-			return due, err
+			return due, nil, err
 		}
 		id, number, _ := strings.Cut(path.Base(info.Key), ".")
 		revision, _ := strconv.Atoi(number)
@@ -71,17 +78,14 @@ func (s *Store) Due(ctx context.Context) (due []Document, failures error) {
 			stale = append(stale, info.Key)
 		}
 	}
-	if len(stale) > 0 {
-		failures = errors.Join(failures, s.blobs.Remove(ctx, stale...))
-	}
-	return due, failures
+	return due, stale, failures
 }
 
 func (s *Store) indexKeys(d Document) (keys []string) {
 	for _, folder := range s.folders(d.Owner.Person, slices.Concat(d.Owner.Strong, d.Owner.Given)) {
 		keys = append(keys, folder+d.ID)
 	}
-	if len(d.Owner.Person) == 0 && d.State != Destroyed {
+	if len(d.Owner.Person) == 0 && d.State != Destroyed && !d.Owner.Copy {
 		keys = append(keys, waitingKeys(d)...)
 	}
 	return keys

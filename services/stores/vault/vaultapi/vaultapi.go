@@ -19,7 +19,29 @@ const (
 	RestoreDocument  rpc.Method[string, Document]                     = "vault.restore"
 )
 
+// These are legal's, and also reach the documents that are hidden while their owner is held.
+const (
+	ReadHeld     rpc.Method[transfer.Call[string], int64]  = "vault.read-held"
+	DescribeHeld rpc.Method[string, Document]              = "vault.describe-held"
+	ListHeld     rpc.Method[DocumentListing, DocumentPage] = "vault.list-held"
+)
+
+// The questions about an export's archive. Each takes its id.
+const (
+	DescribeArchive rpc.Method[string, Archive]              = "vault.describe-archive"
+	ReadArchive     rpc.Method[transfer.Call[string], int64] = "vault.read-archive"
+)
+
+// Archive is an export's archive that can be fetched.
+type Archive struct {
+	Size      int64 `json:"size"`
+	LegalOnly bool  `json:"legal_only,omitempty"`
+}
+
 func init() {
+	DescribeArchive.Repeatable()
+	DescribeHeld.Repeatable()
+	ListHeld.Repeatable()
 	DescribeDocument.Repeatable()
 	ListDocuments.Repeatable()
 }

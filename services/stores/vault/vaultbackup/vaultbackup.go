@@ -49,7 +49,9 @@ func (s *section) Save(ctx context.Context, env boot.Env, w snapshot.Writer) err
 		}
 		rpc.Progress(ctx, "saving document %d", len(*s)+1)
 		var d document
-		if d.Record, err = docs.Get(ctx, id); err == nil && d.Record.Kept() {
+		if d.Record, err = docs.Get(ctx, id); d.Record.Owner.Copy {
+			continue // an export's archive
+		} else if err == nil && d.Record.Kept() {
 			d.Content, err = w.Add(ctx, "document/"+id, func(to io.Writer) error {
 				ciphertext, err := env.Lake.Store.Open(ctx, documents.ContentKey(id), 0, -1)
 				if err != nil {

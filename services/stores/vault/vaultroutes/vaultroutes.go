@@ -8,11 +8,11 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
-	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -47,11 +47,14 @@ func Register(r *route.Router) {
 	r.Raw(get, func(w http.ResponseWriter, request *http.Request) error { return getDocument(r, w, request) })
 
 	search := route.New("POST /v1/documents/search", "List documents, all or one person's; needs pii clearance", legal, operator, reader)
-	search.Middlewares = append(search.Middlewares, onlyWithPII)
+	search.Middlewares = append(search.Middlewares, route.OnlyWithPII)
 	route.Answer(r, search, func(ctx context.Context, in *route.Body[*vaultapi.DocumentListing]) (vaultapi.DocumentPage, error) {
 		listing := route.OrZero(in.Body)
 		if listing.Identifiers != nil && len(listing.Identifiers) == 0 {
 			return vaultapi.DocumentPage{}, rpc.Errorf(rpc.Invalid, "identifiers is empty: give some, or leave it out to list everyone's documents")
+		}
+		if isLegal(ctx) {
+			return vaultapi.ListHeld.Call(ctx, r.Bus.Conn, listing)
 		}
 		return vaultapi.ListDocuments.Call(ctx, r.Bus.Conn, listing)
 	})
@@ -63,16 +66,12 @@ func Register(r *route.Router) {
 	}
 	route.Answer(r, route.New("DELETE /v1/documents/{id}", "Delete a document, after the recovery window", submitter, legal, operator), byID(vaultapi.DeleteDocument))
 	route.Answer(r, route.New("POST /v1/documents/{id}/restore", "Undo a document's deletion", submitter, legal, operator), byID(vaultapi.RestoreDocument))
+	registerArchive(r)
 }
 
-// onlyWithPII refuses a caller who lacks that clearance, before the body is looked at.
-func onlyWithPII(ctx huma.Context, next func(huma.Context)) {
-	if err := route.NeedPII(ctx.Context()); err != nil {
-		request, w := humago.Unwrap(ctx)
-		route.TurnAway(w, request, err)
-		return
-	}
-	next(ctx)
+// isLegal asks for that very role: to an administrator, who has every role's routes, what is hidden stays hidden.
+func isLegal(ctx context.Context) bool {
+	return slices.Contains(route.CallerOf(ctx).Roles, access.Legal)
 }
 
 var errDocumentForm = rpc.Errorf(rpc.Invalid, "send multipart/form-data with two whole parts: first document, as JSON, and then content")
@@ -125,38 +124,46 @@ func getDocument(r *route.Router, w http.ResponseWriter, request *http.Request) 
 	if err := route.NeedPII(ctx); err != nil {
 		return err
 	}
-	d, err := vaultapi.DescribeDocument.Call(ctx, r.Bus.Conn, request.PathValue("id"))
+	describe, read := vaultapi.DescribeDocument, vaultapi.ReadDocument
+	if isLegal(ctx) {
+		describe, read = vaultapi.DescribeHeld, vaultapi.ReadHeld
+	}
+	d, err := describe.Call(ctx, r.Bus.Conn, request.PathValue("id"))
 	if err != nil {
 		return err
 	}
-	out := &attachment{w: w, document: d}
+	return (&attachment{w: w, mediaType: bytesType, name: cmp.Or(d.Name, d.ID), size: d.Size}).send(r, request, read, d.ID)
+}
+
+// attachment answers with a file. Until its first byte, a failure can still have its own status.
+type attachment struct {
+	w               http.ResponseWriter
+	mediaType, name string
+	size            int64
+	begun           bool
+}
+
+func (a *attachment) send(r *route.Router, request *http.Request, read rpc.Method[transfer.Call[string], int64], id string) (err error) {
 	if request.Method != http.MethodHead {
-		err = transfer.Download(ctx, r.Bus.Conn, vaultapi.ReadDocument, d.ID, out)
+		err = transfer.Download(request.Context(), r.Bus.Conn, read, id, a)
 	}
 	switch {
 	case err == nil:
-		_, _ = out.Write(nil) // an empty document has its headers too
-	case !out.begun:
+		_, _ = a.Write(nil) // an empty file has its headers too
+	case !a.begun:
 		return err
 	default:
-		route.Abort(ctx)
+		route.Abort(request.Context())
 	}
 	return nil
-}
-
-// attachment answers with a document. Until its first byte, a failure can still have its own status.
-type attachment struct {
-	w        http.ResponseWriter
-	document vaultapi.Document
-	begun    bool
 }
 
 func (a *attachment) Write(p []byte) (int, error) {
 	if header := a.w.Header(); !a.begun {
 		a.begun = true
-		header.Set("Content-Type", bytesType)
-		header.Set("Content-Length", strconv.FormatInt(a.document.Size, 10))
-		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": cmp.Or(a.document.Name, a.document.ID)}))
+		header.Set("Content-Type", a.mediaType)
+		header.Set("Content-Length", strconv.FormatInt(a.size, 10))
+		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": a.name}))
 	}
 	_ = http.NewResponseController(a.w).SetWriteDeadline(time.Now().Add(transfer.Idle)) // fails only once the caller has gone
 	return a.w.Write(p)
