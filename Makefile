@@ -14,6 +14,13 @@ TEST_FLAGS ?= -vet=off
 LEAN ?= -gcflags=all=-dwarf=false -ldflags=-w
 export GOFLAGS := $(shell $(GO) env GOFLAGS) $(LEAN)
 
+# Go records no commit in a linked worktree, or where GOFLAGS has -buildvcs=false, so the linker is told it.
+COMMIT ?= $(shell test -e .git && git describe --always --dirty --abbrev=12 --exclude='*' 2>/dev/null)
+VERSION_PACKAGE := github.com/expunge-fleet/expunge/services/internal/run/version
+STAMP = -X $(VERSION_PACKAGE).commit=$(COMMIT)
+# This takes the place of the -ldflags in GOFLAGS.
+LINK = -ldflags '$(if $(LEAN),-w) $(STAMP)'
+
 # Most of a test's time is fsync, so its files go in memory where there is room and programs may run.
 MEMORY = $(shell df -Pk /dev/shm 2>/dev/null | awk '$$4 > 4000000' | grep -q shm && ! grep -q ' /dev/shm .*noexec' /proc/mounts && echo /dev/shm)
 test test-data test-race: export TMPDIR := $(or $(TMPDIR),$(MEMORY),/tmp)
@@ -27,16 +34,19 @@ PACKAGES := ./... ./e2e/... ./docs/examples/profiles/...
 RACE_PACKAGES ?= $(addprefix ./services/internal/,request/audit storage/blob storage/keyring run/bus run/bus/natsserver run/worker datomic/lake) ./services/cache ./pkg/client
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean
+.PHONY: help build install demo test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 build: ## Build the commands into bin/
-	$(GO) build -o bin/ ./services/cmd/...
+	$(GO) build $(LINK) -o bin/ ./services/cmd/...
+
+install: ## Put expunge where `go install` does
+	$(GO) install $(LINK) ./services/cmd/expunge
 
 demo: ## Erase one customer of a generated bank, and verify it
-	$(GO) build -o bin/ ./services/cmd/expunge
+	$(GO) build $(LINK) -o bin/ ./services/cmd/expunge
 	bin/expunge demo
 
 # Go's test cache does not see the binary that e2e builds, hence -count=1. The

@@ -7,8 +7,11 @@ COPY go.mod go.sum ./
 RUN --mount=type=cache,target=/go/pkg/mod go mod download
 COPY . .
 ARG COMMAND=expunge
+# What --version gives as the commit, since .git does not enter the build.
+ARG COMMIT=
 RUN --mount=type=cache,target=/go/pkg/mod --mount=type=cache,target=/root/.cache/go-build \
-    go build -trimpath -ldflags='-s -w' -o /out/expunge "./services/cmd/${COMMAND}" \
+    go build -trimpath -o /out/expunge \
+        -ldflags="-s -w -X github.com/expunge-fleet/expunge/services/internal/run/version.commit=${COMMIT}" "./services/cmd/${COMMAND}" \
     && mkdir -p /owned/data /owned/tmp
 
 FROM scratch

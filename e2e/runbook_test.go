@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -53,6 +54,9 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	r := &operator{bank: openBank(t, 6), sections: sections, dir: t.TempDir()}
 	first, second, stays := r.people[0], r.people[2], r.people[4]
 	mentions(t, r.follow("Is anything stuck?"), "extractor-erase", brazil, "up to date")
+
+	must(t, r.up.Process.Signal(syscall.SIGHUP)) // every later step needs it to have gone on
+	mentions(t, r.follow("Upgrading"), "Every replica has catalog")
 
 	old := t.TempDir()
 	must(t, os.CopyFS(old, os.DirFS(r.path("lake", "logs"))))

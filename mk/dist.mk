@@ -14,7 +14,7 @@ dist: ## Build an archive for each of DIST_PLATFORMS, with checksums, into bin/d
 		os=$${platform%/*}; arch=$${platform#*/}; name="expunge_$(subst /,-,$(VERSION))_$${os}_$$arch"; \
 		echo "$(DIST)/$$name.tar.gz"; mkdir "$$stage/$$name"; \
 		GOOS=$$os GOARCH=$$arch $(DIST_BUILD) -o "$$stage/$$name/" \
-			-ldflags "-s -w -X github.com/expunge-fleet/expunge/services/internal/run/version.release=$(VERSION)" \
+			-ldflags "-s -w $(STAMP) -X $(VERSION_PACKAGE).release=$(VERSION)" \
 			$(addprefix ./services/cmd/,$(DIST_COMMANDS)); \
 		cp -R README.md docs $(wildcard LICENSE* NOTICE* deploy) "$$stage/$$name/"; \
 		COPYFILE_DISABLE=1 tar -czf "$(DIST)/$$name.tar.gz" -C "$$stage" "$$name"; \

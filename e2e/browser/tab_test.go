@@ -25,6 +25,8 @@ type tab struct {
 	t      *testing.T
 	ctx    context.Context
 	origin string
+	// provider is the origin of an OIDC provider, to which it may go too.
+	provider string
 
 	mu        sync.Mutex
 	errors    []string
@@ -87,7 +89,7 @@ func (b *tab) audit(secrets []string) {
 	}
 	for _, address := range addresses {
 		// Chromium draws its own controls from data: addresses.
-		if !strings.HasPrefix(address, b.origin+"/") && !strings.HasPrefix(address, "data:") {
+		if !strings.HasPrefix(address, b.origin+"/") && !strings.HasPrefix(address, b.provider+"/") && !strings.HasPrefix(address, "data:") {
 			b.t.Errorf("the browser asked for %s", address)
 		}
 		for _, secret := range secrets {

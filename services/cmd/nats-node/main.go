@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -47,6 +48,7 @@ func main() {
 }
 
 func runNode(ctx context.Context, args []string, mayRestart bool) error {
+	signal.Ignore(syscall.SIGHUP) // until the server runs, and takes it for a reload
 	flags := flag.NewFlagSet("nats-node", flag.ExitOnError)
 	ready := flags.Bool("ready", false, "exit 0 if the node that runs with this configuration has caught up")
 	options, err := server.ConfigureOptions(flags, args, server.PrintServerAndExit, flags.Usage, server.PrintTLSHelpAndDie)
@@ -67,7 +69,7 @@ func runNode(ctx context.Context, args []string, mayRestart bool) error {
 	node.Start()
 	if count := tracesOnceCaughtUp(ctx, options.StoreDir, node); count > 0 && mayRestart {
 		node.Warnf("Catching up has left the bytes of %d deleted messages. Restarting to overwrite them", count)
-		signal.Reset() // or a signal before the next start would be lost
+		signal.Reset(os.Interrupt, syscall.SIGTERM) // or a signal before the next start would be lost
 		node.Shutdown()
 		err = errRestart
 	} else if count > 0 {

@@ -38,7 +38,7 @@ func main() {
 	ctx, dir, t := context.Background(), must(os.MkdirTemp("", "expunge-peers-")), &table{}
 	cleanUp = func() { _ = os.RemoveAll(dir) }
 	interrupted := make(chan os.Signal, 1)
-	signal.Notify(interrupted, os.Interrupt, syscall.SIGTERM)
+	signal.Notify(interrupted, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	go func() { check(fmt.Errorf("%v", <-interrupted)) }()
 
 	var small serial

@@ -8,10 +8,8 @@ import (
 	"io"
 	"net"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -20,6 +18,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
+	"github.com/expunge-fleet/expunge/services/internal/run/signals"
 	"github.com/expunge-fleet/expunge/services/internal/run/telemetry"
 	"github.com/expunge-fleet/expunge/services/internal/run/version"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -62,12 +61,8 @@ func Alone(service boot.Service, parts ...Part) Program {
 // Main is the main function of expunge-<service>.
 func Main(service boot.Service, parts ...Part) { MainOf(Alone(service, parts...)) }
 
-// MainOf runs a program until SIGINT or SIGTERM.
-func MainOf(program Program) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	os.Exit(Run(ctx, program, os.Args[1:], os.Stderr))
-}
+// MainOf runs a program until a signal stops it.
+func MainOf(program Program) { os.Exit(Run(signals.Context(), program, os.Args[1:], os.Stderr)) }
 
 // Run runs a program until ctx ends, and returns the exit code.
 func Run(ctx context.Context, program Program, args []string, stderr io.Writer) int {
