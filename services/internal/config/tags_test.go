@@ -51,11 +51,11 @@ func TestTagsAreDescribedInlineOrInAFileAndLeaveTheFingerprint(t *testing.T) {
 func TestAMistakeInTagsStopsOnlyAConfigurationThatNamesTheFile(t *testing.T) {
 	const first = "{:name :name :description \"Full name\"}\n"
 	for text, want := range map[string]string{
-		first + "{:name :a":                  "bad EDN",
-		first + ":a":                         "a tag must be a map",
+		first + "{:name :a":             "bad EDN",
+		first + ":a":                    "a tag must be a map",
 		first + `{:name :a :about "b"}`: `tag "a" needs a description`,
-		first + `{7 "b"}`:                    "a tag must be a keyword or a string",
-		first + first:                        `tag "name" is described twice`,
+		first + `{7 "b"}`:               "a tag must be a keyword or a string",
+		first + first:                   `tag "name" is described twice`,
 	} {
 		dir := t.TempDir()
 		_, err := loadWithTags(t, dir, "tags: br/tags.edn\n", text)
