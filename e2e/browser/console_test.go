@@ -187,6 +187,12 @@ func TestTheDemosLinkOpensOntoRequestsInSeveralStates(t *testing.T) {
 		b.look(strings.ToLower(page[0]))
 	}
 
+	borrower := "/console/requests/" + decode[struct{ ID string }](t, f.run(0, "status", "borrower", "--json")).ID
+	b.open(borrower, "the rules on credit records")
+	b.look("request-keeping")
+	b.open(borrower+"/receipt", "the rules on credit records")
+	b.look("receipt-keeping")
+
 	b.open("/console/requests/"+decode[struct{ ID string }](t, f.run(4, "status", "ticket-102", "--wait", "--json")).ID, "Matches several people")
 	b.press("Pick the person")
 	b.fill("Candidate 1", " ")

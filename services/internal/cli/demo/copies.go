@@ -47,7 +47,7 @@ func (t *tour) load(ctx context.Context) error {
 	t.out.Line("1. Load a bank of %d invented customers, with their cards, devices and history\n", len(t.bank.People))
 	for _, db := range t.bank.Databases {
 		t.progress.Set("loading " + db.Name)
-		loaded, err := datomiccli.Load(ctx, t.fleet, db.Name, []source.File{{Name: db.Name + ".edn", Data: strings.NewReader(db.EDN)}})
+		loaded, err := t.transact(ctx, db.Name, db.EDN)
 		if err != nil {
 			return err
 		}
@@ -59,6 +59,10 @@ func (t *tour) load(ctx context.Context) error {
 	t.out.Line("\nThe fleet has copied it into log segments, caches and served datasets.")
 	t.out.Line("%s and %s share a phone and a joint account, and the bank has guests.", t.person.Name, t.neighbour.Name)
 	return nil
+}
+
+func (t *tour) transact(ctx context.Context, database, edn string) (source.Loaded, error) {
+	return datomiccli.Load(ctx, t.fleet, database, []source.File{{Name: database + ".edn", Data: strings.NewReader(edn)}})
 }
 
 // archive makes the copies that mirror no database.

@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/stores/datomic/datomiccli"
 )
 
 var loanSchema = attribute("loan/number", "string", identity) + attribute("loan/customer-id", "uuid", "") + attribute("loan/repaid", "instant", "")
@@ -24,7 +21,7 @@ func (t *tour) oblige(ctx context.Context) error {
 	borrower := t.bank.People[1]
 	database := borrower.Shard + "/cards"
 	transact := func(format string, args ...any) error {
-		_, err := datomiccli.Load(ctx, t.fleet, database, []source.File{{Name: "loans.edn", Data: strings.NewReader(fmt.Sprintf(format, args...))}})
+		_, err := t.transact(ctx, database, fmt.Sprintf(format, args...))
 		return err
 	}
 	yearsAgo := func(n int) string { return time.Now().UTC().AddDate(-n, 0, 0).Format(time.DateOnly) + "T12:00:00Z" }
