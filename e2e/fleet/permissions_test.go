@@ -29,6 +29,8 @@ func TestNATSRefusesWhatIsNotAUsersJob(t *testing.T) {
 		"expunge.changes.state-changed.v1":                 {"requests"},
 		"expunge.datasets.devices.a":                       {"serving"},
 		"expunge.rpc.requests.submit":                      {"gateway", "backups"},
+		"expunge.rpc.excisor.export":                       {"gateway", "vault"},
+		"expunge.chain.exported.v1":                        {"vault"},
 		"$KV.expunge-ledger.a":                             {"requests", "operator"},
 		"$KV.expunge-restrictions.a":                       {"requests", "operator"},
 		"$KV.expunge-tokens.a":                             {"gateway", "operator", "requests"},

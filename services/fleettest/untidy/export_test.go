@@ -134,6 +134,7 @@ func TestAnExportLeavesOutOtherPartiesAndEarlierOwners(t *testing.T) {
 	 {:db/ident :bo :c/id 7702 :c/name "STAY-bo" :c/email "bo@example.com"}]
 	[{:db/id :ana :c/name "GO-name"} [:db/retract :ana :c/homes :flat] {:db/id :bo :c/homes [:flat]} {:db/id :flat :mark "STAY-flat-now-bos"}]
 	[{:pay/payer 1 :pay/payee 7702 :pay/payer-name "GO-payer" :pay/payee-name "STAY-payee" :mark "GO-amount"}
+	 {:pay/payer 1 :pay/payee 7702 :pay/payer-name "GO-tenant" :pay/payee-name "Bo Silva" :mark "STAY-memo for BO SILVA"}
 	 {:pay/payer 1 :pay/payer-name "GO-payer-abroad" :pay/payee-name "STAY-payee-with-no-id"}
 	 {:group/members [1 7702] :mark "GO-group" :c/segment "STAY-tagged-and-joint"}
 	 {:order/customer 7702 :order/email "ana@example.com" :mark "STAY-present"}
@@ -145,6 +146,7 @@ func TestAnExportLeavesOutOtherPartiesAndEarlierOwners(t *testing.T) {
 		"  - {name: trips, time: at, tags: {'riders[].name': name, note: name}, identifiers: {id: 'driver.id | riders[].id', email: 'payload.to | payload.from'}}\n")}
 	w.Load(bank, bankSchema()+edn)
 	payments := []string{"payer=1 & payee=7702 & payer_name=GO-row-payer & payee_name=STAY-row-payee & mark=GO-row-amount", "payee=1 & payer_name=STAY-stranger & mark=GO-refund"}
+	payments = append(payments, "payer=1 & payee=7702 & payer_name=GO-row-tenant & mark=STAY-row-memo for account 7702")
 	w.add("payments", payments...)
 	trips := []string{
 		`{"at": "GO-when", "driver": {"id": 7702, "car": "STAY-car"}, "riders": [{"id": 1, "name": "GO-rider"}, {"id": 7703, "name": "STAY-rider"}, {"id": 0, "name": "STAY-guest"}], "note": "STAY-note", "payload": ""}`,

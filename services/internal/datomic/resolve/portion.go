@@ -8,6 +8,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/person"
+	"github.com/expunge-fleet/expunge/services/internal/request/archive"
 )
 
 // portion is the person's part of one entity.
@@ -24,6 +25,8 @@ type version struct {
 	ended int64 // the t of that
 	// tenure is what a component inherits.
 	tenure tenure
+	// joint marks a text that is no one party's.
+	joint bool
 }
 
 func versions(history []datom.Datom) (all []version) {
@@ -101,6 +104,7 @@ func (s *sharing) portionOf(id int64, verdict person.Verdict, t tenure) (p porti
 			t, born = t.within(near).within(far), max(born, far.from)
 		}
 	}
+	var secrets archive.Secrets
 	for _, v := range versions(s.r.own[id]) {
 		field, side := person.Field{Name: v.Attribute}, verdict
 		if i := slices.IndexFunc(s.r.slots, func(at *slot) bool { return len(at.path) == 0 && at.attribute == v.Attribute }); i >= 0 {
@@ -119,14 +123,18 @@ func (s *sharing) portionOf(id int64, verdict person.Verdict, t tenure) (p porti
 		if v.tenure = t; side == person.Shared {
 			v.tenure.alone = never
 		}
-		if !given {
-			p.shared = true
+		if v.joint = joint && field.Kind == "" && v.Type == datom.String; !given {
+			if p.shared = true; field.Kind != "" || s.r.catalog.Tags[v.Attribute] != "" {
+				secrets.Add(v.V)
+			}
 		} else if p.values = append(p.values, v); s.r.Schema[v.Attribute].Component {
 			p.components = append(p.components, v)
 		}
 	}
 	// A composite only copies other attributes, and would bring back what they leave out.
-	p.values = slices.DeleteFunc(p.values, func(v version) bool { return len(s.r.Schema[v.Attribute].TupleAttrs) > 0 })
+	p.values = slices.DeleteFunc(p.values, func(v version) bool {
+		return len(s.r.Schema[v.Attribute].TupleAttrs) > 0 || v.joint && secrets.In(v.V)
+	})
 	return p
 }
 

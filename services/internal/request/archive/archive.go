@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -66,4 +68,20 @@ func (o Object) MarshalJSON() ([]byte, error) {
 		}
 	}
 	return append(out.Bytes(), '}'), nil
+}
+
+// Secrets are the personal values that are left out of one record. A text of no one party's, such as a memo, may repeat them.
+type Secrets []string
+
+// Add adds one, unless it is so short that any text may have it.
+func (s *Secrets) Add(value string) {
+	if value = strings.ToLower(strings.TrimSpace(value)); len(value) >= 4 {
+		*s = append(*s, value)
+	}
+}
+
+// In reports whether a text has any of them.
+func (s Secrets) In(text string) bool {
+	text = strings.ToLower(text)
+	return slices.ContainsFunc(s, func(secret string) bool { return strings.Contains(text, secret) })
 }

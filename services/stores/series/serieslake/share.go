@@ -63,6 +63,7 @@ type pruning struct {
 	owners       map[int]*owner
 	tagged, time []avro.Value
 	cut          bool
+	secrets      archive.Secrets
 }
 
 func shareOf(l *Layout, who person.Person, row []byte) (_ archive.Record, theirs bool, _ error) {
@@ -95,7 +96,11 @@ func shareOf(l *Layout, who person.Person, row []byte) (_ archive.Record, theirs
 	if l.time != nil {
 		l.time.Visit(row, func(v avro.Value) { p.time = append(p.time, v) })
 	}
-	left, _ := p.prune(l.schema.Tree(row), scope{owner: p.owners[wholeRow]})
+	tree := l.schema.Tree(row)
+	left, _ := p.prune(tree, scope{owner: p.owners[wholeRow]})
+	if len(p.secrets) > 0 { // now that they are all known
+		left, _ = p.prune(tree, scope{owner: p.owners[wholeRow]})
+	}
 	values, isRecord := left.(archive.Object)
 	if !isRecord {
 		values = archive.Object{{Name: "value", Value: left}}
@@ -125,7 +130,11 @@ func (p *pruning) prune(n avro.Node, in scope) (_ any, given bool) {
 	}
 	if len(n.Children) == 0 {
 		value, given := p.leaf(n, in)
-		p.cut = p.cut || !given && n.Plain != nil && n.Plain != ""
+		if !given && n.Plain != nil && n.Plain != "" {
+			if p.cut = true; in.tagged || slices.ContainsFunc(p.marks, func(m mark) bool { return n.Is(m.stored) && !m.Placeholder }) {
+				p.secrets.Add(fmt.Sprint(n.Plain))
+			}
+		}
 		return value, given
 	}
 	var object archive.Object
@@ -159,7 +168,8 @@ func (p *pruning) leaf(n avro.Node, in scope) (value any, given bool) {
 	case slices.ContainsFunc(p.time, n.Is), side == person.Theirs && !in.joint:
 		return value, true
 	case side >= person.Theirs, !in.named && in.verdict < person.Theirs:
-		return value, !in.tagged
+		text, _ := value.(string)
+		return value, !in.tagged && !p.secrets.In(text)
 	}
 	return nil, false
 }
