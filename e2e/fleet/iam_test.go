@@ -53,7 +53,9 @@ func needsOf(service string, c call, status int) []need {
 	switch {
 	case c.api == "kms":
 		return []need{{service, "kms:" + c.operation, "arn:aws:kms" + account + "key/master"}}
-	case c.operation == "ListTables" || c.operation == "ListBackups":
+	case c.resource == "backup-vaults": // AWS Backup names its calls by their paths, as S3 does
+		return []need{{service, "backup:ListBackupVaults", "*"}}
+	case c.operation == "ListTables" || c.operation == "ListBackups" || c.operation == "ListExports":
 		return []need{{service, "dynamodb:" + c.operation, "*"}}
 	case c.api == "dynamodb":
 		return []need{{service, "dynamodb:" + c.operation, "arn:aws:dynamodb" + account + "table/" + c.resource}}

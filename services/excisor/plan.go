@@ -96,7 +96,7 @@ func (s *service) draftRequest(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return draft{}, err
 	}
-	q := resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen, Spare: request.Spare, Today: request.Planning.Began}
+	q := resolve.Question{Identifiers: given.Identifiers, Chosen: request.Chosen, Spare: request.Spare, Today: request.Planning.Began, Exports: request.Export != nil}
 	if request.Planned > 0 {
 		// A request may wait for months. It stays with whom it first found.
 		earlier, err := s.Journal.Plan(ctx, request.ID, request.Planned)
@@ -208,7 +208,7 @@ func (s *service) draftErasure(ctx context.Context, q resolve.Question, action s
 	if err != nil {
 		return d, err
 	}
-	if len(q.SparedBefore)+len(q.ErasedBefore)+len(q.SharedBefore) > 0 {
+	if len(q.SparedBefore)+len(q.ErasedBefore)+len(q.SharedBefore)+len(q.Contested) > 0 {
 		if answer, err = view.Resolve(ctx, q); err != nil {
 			return d, err
 		}
@@ -260,6 +260,11 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, given, learne
 			continue // its person is still there
 		}
 		q.SparedBefore = append(q.SparedBefore, plan.Spared...)
+		for _, id := range learned.List() {
+			if q.Exports && plan.Left().Undetermined > 0 && plan.Inherited.Has(api.Hasher(s.Keys)(id)) {
+				q.Contested = append(q.Contested, id)
+			}
+		}
 		for _, id := range given.List() {
 			hashes := api.Identifiers{id.Kind: {id.Value}}.AllHashes(c, s.Keys)
 			value, _ := c.Normalize(id.Kind, id.Value) // the question has it

@@ -33,9 +33,13 @@ func exportPopulation(t *testing.T, seed uint64, people int) {
 		after := p.present(w)
 		for _, f := range p.facts {
 			// A shared record stays for the other party, and is the person's all the same.
-			own := slices.Contains(f.owners, h)
-			if want := before[f] && (!after[f] || own && len(f.owners) > 1); strings.Contains(given, f.mark) != want || want && !own {
-				t.Errorf("%s should be in the archive: %t; it is the person's: %t, and the erasure took it: %t", f.mark, want, own, before[f] && !after[f])
+			own, taken, there := slices.Contains(f.owners, h), before[f] && !after[f], strings.Contains(given, f.mark)
+			// What has only a contact that an erased person had too may be theirs. An erasure takes it, and an export only counts it.
+			inherited := f.only != "" && slices.ContainsFunc(p.people, func(other *human) bool {
+				return other != h && other.erased && (other.email == f.only || other.phone == f.only)
+			})
+			if want := own && (taken || before[f] && len(f.owners) > 1); there != want && (there || !inherited || export.Export.Withheld == 0) {
+				t.Errorf("%s is in the archive: %t; it is the person's: %t, and the erasure took it: %t", f.mark, there, own, taken)
 			}
 		}
 		for _, other := range p.people {
@@ -121,6 +125,19 @@ func gives(t *testing.T, archive scenario.Archive, input string) {
 	if t.Failed() {
 		delete(archive, "index.html")
 		t.Log(archive.Text())
+	}
+}
+
+func TestAnExportLacksWhatAnErasedPersonMayHaveLeftUnderASharedAddress(t *testing.T) {
+	t.Parallel()
+	edn := `[{:c/id 1 :c/name "GO-ana" :c/email "family@example.com"} {:c/id 2 :c/name "STAY-bo" :c/email "family@example.com"}
+		{:order/email "family@example.com" :mark "STAY-whose-order"} {:order/customer 1 :order/email "family@example.com" :mark "GO-order"}]`
+	w := open(t, "", edn)
+	w.add("events", "email=family@example.com & mark=STAY-whose-visit")
+	w.Erase("id=2")
+	r, archive := w.Export("id=1")
+	if gives(t, archive, edn+" STAY-whose-visit"); r.Export.Withheld != 2 || !strings.Contains(archive.Text(), `"c/email":"family@example.com"`) {
+		t.Errorf("the request says %+v, of\n%s", r.Export, archive.Text())
 	}
 }
 

@@ -24,6 +24,10 @@ type Question struct {
 	Spare bool
 	// Today is the time by which obligations are judged. With none, they do not count.
 	Today time.Time
+	// Exports means that the person is to be given their records. Contested are the identifiers that they shared with
+	// someone who was erased, and who left records with only that. An erasure may take those, but nobody may be shown them.
+	Exports   bool
+	Contested []person.Identifier
 	// Heard is what other stores have reported. Of what Learn made of it, learned
 	// are among the Identifiers, and disputed are someone else's too.
 	Heard             person.Hearsay
