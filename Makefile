@@ -3,7 +3,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 TOOLS ?= bin/tools
-TAGS := publicdata,fleet,datomic,browser,peers,upgrade,damage
+TAGS := publicdata,fleet,datomic,browser,peers,upgrade,damage,postgres
 
 PYTHON_SOURCES := $(shell find services e2e docs -name "*.py")
 
@@ -70,11 +70,11 @@ public-data:
 		{ echo "set EXPUNGE_TEST_DATA to the absolute path of the public data" >&2; exit 2; }
 
 test-fleet: export PATH := $(abspath $(TOOLS))/bin:$(PATH)
-test-fleet: $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Test the AWS back ends, and a fleet of processes under faults (needs Python 3)
+test-fleet: postgres $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Test the AWS back ends, and a fleet of processes under faults (needs Python 3)
 	$(call tagged,fleet)
 
 test-fleet-500: export PATH := $(abspath $(TOOLS))/bin:$(PATH)
-test-fleet-500: $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Run the fault test with 500 requests, which is too long for CI
+test-fleet-500: postgres $(TOOLS)/bin/versitygw $(TOOLS)/bin/moto_server ## Run the fault test with 500 requests, which is too long for CI
 	EXPUNGE_TEST_REQUESTS=500 $(GO) test $(TEST_FLAGS) -count=1 -timeout 90m -tags fleet -v -run NoDeletionIsLost ./e2e/fleet
 
 $(TOOLS)/bin/versitygw:

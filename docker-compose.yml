@@ -83,6 +83,8 @@ x-nats-settings: &nats-settings
   NATS_PASSWORD_PUBLISHER: ${NATS_PASSWORD_PUBLISHER:?}
   NATS_PASSWORD_SERIES_PUBLISHER: ${NATS_PASSWORD_SERIES_PUBLISHER:?}
   NATS_PASSWORD_FOLLOWER: ${NATS_PASSWORD_FOLLOWER:?}
+  NATS_PASSWORD_STORE_SHOP: ${NATS_PASSWORD_STORE_SHOP:-}
+  NATS_PASSWORD_VERIFY_SHOP: ${NATS_PASSWORD_VERIFY_SHOP:-}
 
 services:
   requests:
@@ -226,6 +228,28 @@ services:
       EXPUNGE_BRIDGE_LISTEN: 0.0.0.0:7481
       EXPUNGE_BRIDGE_TOKEN: ${EXPUNGE_SOURCES_TOKEN}
       EXPUNGE_BRIDGE_URI: ${EXPUNGE_BRIDGE_URI:-}
+
+  # With --profile postgres, these two serve a PostgreSQL store named shop. See docs/deploying.md.
+  store-shop:
+    <<: *service
+    profiles: [postgres]
+    build: {<<: *build, args: {COMMAND: expunge-postgres}}
+    environment:
+      <<: *settings
+      EXPUNGE_NATS_USER: store-shop
+      EXPUNGE_NATS_PASSWORD: ${NATS_PASSWORD_STORE_SHOP:-}
+      SHOP_URL: ${SHOP_URL:-}
+
+  verify-shop:
+    <<: *service
+    profiles: [postgres]
+    build: {<<: *build, args: {COMMAND: expunge-postgres}}
+    command: [--verify]
+    environment:
+      <<: *settings
+      EXPUNGE_NATS_USER: verify-shop
+      EXPUNGE_NATS_PASSWORD: ${NATS_PASSWORD_VERIFY_SHOP:-}
+      SHOP_URL: ${SHOP_READ_ONLY_URL:-}
 
   nats-0:
     <<: *nats

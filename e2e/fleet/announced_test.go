@@ -108,6 +108,7 @@ func (b *bank) look(read map[string]reading) map[int][]trace {
 		}
 	}
 	b.crm.mu.Unlock()
+	note("shop", time.Time{}, b.inShop()...)
 	b.walk(b.volume("db"), func(path string, content []byte) {
 		note(strings.TrimPrefix(path, b.dir+"/"), time.Time{}, ownersOf(content)...)
 	})
@@ -146,7 +147,7 @@ func (b *bank) checkSight(p *person) {
 	b.mu.Unlock()
 	g := glimpse{b.look(map[string]reading{}), announcement{verifying: time.Now()}}
 	for store, p := range map[string]*person{
-		"volumes/db/": p, "expunge-lake/logs/": p, "expunge-lake/caches/": p, seriesBucket: p, "tables/profiles": p, "tables/devices": p, "crm": p,
+		"volumes/db/": p, "expunge-lake/logs/": p, "expunge-lake/caches/": p, seriesBucket: p, "tables/profiles": p, "tables/devices": p, "crm": p, "shop": p,
 		"/keys/documents/": owner, "content.age": owner,
 	} {
 		if !slices.ContainsFunc(g.of(p), func(place string) bool { return strings.Contains(place, store) }) {

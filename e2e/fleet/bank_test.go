@@ -137,6 +137,7 @@ func (b *bank) join(n int) (people []*person) {
 		}
 	}
 	b.mu.Unlock()
+	b.purchase(people)
 	b.transact(edn)
 	return people
 }

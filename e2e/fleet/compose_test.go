@@ -42,8 +42,8 @@ func TestComposeRunsEveryServiceTwiceWithItsOwnSecrets(t *testing.T) {
 	for i, path := range commands {
 		commands[i] = strings.TrimPrefix(filepath.Base(path), "expunge-")
 	}
-	// The sample has no configured store, so nothing runs that type's program.
-	same(t, "services", services, slices.DeleteFunc(commands, func(name string) bool { return name == "webhook" }))
+	// The sample has no configured store, so it runs no program of a type of store.
+	same(t, "services", services, slices.DeleteFunc(commands, func(name string) bool { return slices.Contains([]string{"webhook", "postgres", "parquet"}, name) }))
 
 	for _, name := range services {
 		c := project.Services[name]

@@ -37,7 +37,7 @@ const (
 // addWebhookStore gives the compose project the store's two services, as whoever configures one
 // must. They are like the notifier, but for their command and their secrets.
 func (s *stack) addWebhookStore() {
-	for _, name := range storeServices {
+	for _, name := range storeServices[:2] {
 		variable, password := passwordOf(name), "x"+name+s.secret("S3_SECRET_KEY")
 		s.project.Environment[variable] = password
 		for _, node := range nodes {
@@ -178,7 +178,7 @@ func (b *bank) checkReceipts(requests []request) {
 	type line struct{ Store, Assurance string }
 	for _, r := range requests {
 		receipt := decode[struct{ Stores []line }](b.t, b.call(http.MethodGet, "/v1/requests/"+r.ID+"/receipt", "", nil))
-		same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}})
+		same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}, {"shop", "verified"}})
 	}
 }
 

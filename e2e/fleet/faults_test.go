@@ -188,6 +188,7 @@ func (b *bank) check(when string) {
 	b.checkSeries()
 	b.checkDocuments()
 	b.checkCRM()
+	b.checkShop()
 	b.checkReceipts(requests)
 	b.checkResidue(isRaftLog)
 	b.checkAnnouncements(requests)

@@ -11,13 +11,20 @@ import (
 )
 
 // testSettings follows the sample's last series. It gives that a bucket of its own and adds a
-// trigger and a webhook store, none of which the files in deploy/ allow, and makes a few thousand
+// trigger and two configured stores, none of which the files in deploy/ allow, and makes a few thousand
 // datoms fill many segments and cache parts.
 const testSettings = `    location: s3://` + seriesBucket + `/sign-ins
 triggers:
   - {name: closed, subject: accounts.*.closed, identifiers: {email: identifiers.email}, key: key}
 stores:
   - {name: crm, type: webhook, url: "http://` + crmAddress + `/erasure", secret: "env:CRM_SECRET", identifiers: [customer-id, email]}
+  - name: shop
+    type: postgres
+    url: env:SHOP_URL
+    statement_timeout: 10s
+    tables:
+      - {name: purchase, identifiers: {customer-id: customer_id}, erase: tagged, tags: {recipient: name}}
+      - {name: parcel, via: purchase, erase: row}
 segments: {max_datoms: 400}
 `
 

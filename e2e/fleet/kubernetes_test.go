@@ -74,7 +74,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 			t.Errorf("%s must have the base's node and the overlay's users", name)
 		}
 		p := m.Spec.Template.Spec
-		if strings.HasSuffix(name, "-crm") && m.Kind == "Deployment" && all["ConfigMap/"+p.Containers[0].EnvFrom[0].ConfigMapRef.Name].Kind == "" {
+		if slices.Contains(storeServices, m.Metadata.Name) && m.Kind == "Deployment" && all["ConfigMap/"+p.Containers[0].EnvFrom[0].ConfigMapRef.Name].Kind == "" {
 			t.Errorf("%s lacks the fleet's settings", name)
 		}
 		for _, c := range p.Containers {
@@ -83,7 +83,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 			}
 		}
 	}
-	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats", "Deployment/store-crm", "Deployment/verify-crm"} {
+	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats", "Deployment/store-crm", "Deployment/verify-crm", "Deployment/store-shop", "Deployment/verify-shop"} {
 		if all[name].Kind == "" {
 			t.Errorf("there is no %s", name)
 		}

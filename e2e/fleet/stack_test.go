@@ -17,6 +17,8 @@ import (
 	"github.com/compose-spec/compose-go/v2/types"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/services/stores/postgres/pgtest"
 )
 
 var (
@@ -25,8 +27,8 @@ var (
 		"requests", "excisor", "discovery", "extractor", "cache", "serving",
 		"series", "vault", "backups", "verifier", "notifier", "gateway",
 	}
-	// storeServices are those of the test's webhook store, which the compose file does not have.
-	storeServices = []string{"store-crm", "verify-crm"}
+	// storeServices are those of the test's two configured stores. The compose file has only the shop's.
+	storeServices = []string{"store-crm", "verify-crm", "store-shop", "verify-shop"}
 	everyService  = slices.Concat(services, storeServices)
 )
 
@@ -42,6 +44,7 @@ type stack struct {
 	wire      *wire
 	cloud     *cloud
 	crm       *crm
+	shop      *pgtest.Server
 }
 
 // newStack prepares the named compose services, and starts none.
@@ -56,6 +59,9 @@ func newStack(t *testing.T, names ...string) *stack {
 	s.project = loadCompose(t, filepath.Join(s.dir, "secrets"))
 	grant(t, s.granted(""))
 	s.addWebhookStore()
+	if slices.Contains(names, "store-shop") {
+		s.openShop()
+	}
 	s.wire, s.cloud, s.crm = newWire(s), newCloud(s), newCRM(s)
 	for _, service := range names {
 		c := s.project.Services[service]

@@ -70,6 +70,8 @@ func (s *stack) route(from *process, address string) string {
 		return from.address(port)
 	} else if address == crmAddress {
 		return s.crm.link(from)
+	} else if address == shopAddress {
+		return s.shop.Address
 	}
 	if len(s.processes[host]) == 0 {
 		s.t.Fatalf("%s would call %s, which is not part of the test", from.name, address)

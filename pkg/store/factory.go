@@ -19,6 +19,9 @@ type Factory struct {
 	// Config returns a pointer to a new struct that holds the defaults. The store's
 	// entry is decoded over it by its yaml tags, and any other key is an error.
 	Config func() Config
+	// Draft, if set, serves `expunge init --live --source`. It returns the sections `identifiers` and
+	// `stores` as YAML, with each guess marked "# GUESS", or "" for a source that is not of its type.
+	Draft func(ctx context.Context, source string) (string, error)
 }
 
 // Assurance says, in a receipt, how expunge knows that a store is clear.
@@ -62,6 +65,8 @@ type Resources struct {
 	Catalog *catalog.Catalog
 	Log     zerolog.Logger
 	Now     func() time.Time
+	// Debts can only be listed in the process that verifies.
+	Debts Debts
 
 	// The rest is nil in the process that verifies.
 

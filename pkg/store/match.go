@@ -24,11 +24,20 @@ type Record struct {
 	// Written is when the record was written, if the store knows. Without it, only
 	// the records that a plan named are taken once the request is erased.
 	Written time.Time
+	// Stamp is for a record with no time whose Key can come back, as a serial number does after a restore.
+	// It is what the next record with that Key would not have, such as a digest of the content.
+	// Once the request is erased, the record is taken only if it has the Stamp that its plan saw.
+	Stamp string
 	// Tags are those of the values that it still holds. A narrow request matches by them.
 	Tags []string
 	// Person means that the record stands for someone, as an account does. The other
 	// identifiers of a person's own such record are then searched for in every store.
 	Person bool
+	// Strangers means that it is also someone else's, whom none of its Fields names.
+	Strangers bool
+	// Blocks means that another record cannot go while this one refers to it. If it has the person's id and
+	// is written while their request is erasing, it goes at once, and is not left to a further round.
+	Blocks bool
 	// Shared says what becomes of it if it is another party's too. By default, someone is asked.
 	Shared catalog.Sharing
 	// Obligation is set if the settings have a `keep` for it, whether or not its time is up.

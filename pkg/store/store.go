@@ -43,6 +43,12 @@ type Maintainer interface {
 type Batch struct {
 	Requests []Request
 	Matcher  Matcher
+	// Seeks reports whether a stored identifier concerns any of the requests, or someone under a hold. It notes
+	// nothing, so a store can sift one column with it, and read whole only the records that pass.
+	Seeks func(Field) bool
+	// Releases means that a request ends an obligation, and knows its records by Key alone. So every record that
+	// can have an Obligation, or be Needed, must be shown, whatever Seeks says of it.
+	Releases bool
 	// Deep asks Verify to read everything, and to trust no index.
 	Deep bool
 }
@@ -81,6 +87,8 @@ type Found struct {
 	// Part is the store's own note for Erase and Verify, if it found anything. It is
 	// sealed under the request's key, so it may hold personal data.
 	Part []byte
+	// Advice has warnings for whoever reads a preview, such as that the search was slow, and why.
+	Advice []string
 	// Skipped says why the store cannot look for this person at all. It then takes
 	// no part in the request, and the receipt says so.
 	Skipped string
@@ -102,6 +110,8 @@ type Remains struct {
 	Findings []Finding
 	// Lingering lists the copies, outside the active store, that go by themselves.
 	Lingering []Lingering
+	// Stays names the fields that the person's records keep for good, since the settings leave them. The receipt lists them.
+	Stays []string
 	// Skipped says why the store can no longer look for this person, as when it needs
 	// their Identifiers. Before a request is erased, that counts as a finding.
 	Skipped string

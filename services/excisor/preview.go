@@ -58,6 +58,11 @@ func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error
 			return d, rpc.Errorf(rpc.Unavailable, "%v; a request can be filed without its plan, with --yes, and then waits for the store", err)
 		} else if d.Settled || !again {
 			d.Complete(answers)
+			for i, seen := range sights {
+				for _, advice := range seen.Advice {
+					d.warnings = append(d.warnings, names[i]+": "+advice)
+				}
+			}
 			return d, nil
 		}
 		before = d.Draft

@@ -41,7 +41,7 @@ func (s *service) complete(ctx context.Context, r *ledger.Request) error {
 
 // lingers returns the earliest time at which the last copy in a backup may be
 // gone, or zero if it is. The dates are the receipt's; snapshots and garbage
-// must also really have gone, so the time may be past.
+// must also really have gone, and a store must have paid its debts, so the time may be past.
 func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Time, err error) {
 	signed, err := s.Journal.Receipt(ctx, r.ID)
 	if err != nil {
@@ -75,6 +75,13 @@ func (s *service) lingers(ctx context.Context, r ledger.Request) (until time.Tim
 	}
 	if !until.IsZero() {
 		return until, nil
+	}
+	for _, name := range s.Config.ConfiguredStores() {
+		if !slices.ContainsFunc(proof.Remains, func(left receipt.Remainder) bool { return left.Store == name && left.Awaited }) {
+			continue
+		} else if owed, err := s.Journal.Debts(name).Names(ctx, r.ID); err != nil || owed {
+			return r.Received, err
+		}
 	}
 	if held, err := s.inSnapshots(ctx, proof); err != nil || !held {
 		return until, err

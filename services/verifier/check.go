@@ -63,6 +63,9 @@ func (s service) check(ctx context.Context, b *runner.Batch) ([]journal.Report, 
 // add adds what was seen in one store to a request's report.
 func add(report *journal.Report, request ledger.Request, name string, o journal.Outcome) {
 	report.Checked, report.Lingering = sum(report.Checked, o.Checked), append(report.Lingering, o.Lingering...)
+	if len(o.Stays) > 0 {
+		report.Stays = with(report.Stays, name, o.Stays)
+	}
 	if o.NotCovered != "" {
 		report.NotCovered = with(report.NotCovered, name, o.NotCovered)
 	} else if o.Assurance != store.Verified {
@@ -91,9 +94,9 @@ func sum(all, more []journal.Checked) []journal.Checked {
 	return all
 }
 
-func with(m map[string]string, key, value string) map[string]string {
+func with[T any](m map[string]T, key string, value T) map[string]T {
 	if m == nil {
-		m = map[string]string{}
+		m = map[string]T{}
 	}
 	m[key] = value
 	return m

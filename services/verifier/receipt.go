@@ -76,7 +76,9 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 		if line.Left = plan.Stores[name].Left; slices.Contains(report.Attested, name) {
 			line.Assurance = store.Attested
 		}
-		r.Stores = append(r.Stores, line)
+		if r.Stores = append(r.Stores, line); len(report.Stays[name]) > 0 {
+			r.Stays = append(r.Stays, receipt.Stay{Store: name, Fields: report.Stays[name], Until: receipt.Permanent})
+		}
 	}
 	if request.AdHoc == nil {
 		r.Stays = append(r.Stays, s.staysInSeries(plan)...)

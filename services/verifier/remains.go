@@ -56,7 +56,9 @@ func (s service) backups(ctx context.Context, request ledger.Request, gone time.
 		left = append(left, receipt.Remainder{Store: receipt.Backups, What: what, Until: receipt.Completed, Snapshots: unlisted})
 	}
 	for _, kept := range s.Config.Backups.Elsewhere {
-		if len(kept.Databases) == 0 || slices.ContainsFunc(request.Databases, func(name string) bool { return slices.Contains(kept.Databases, path.Base(name)) }) {
+		if len(kept.Databases) == 0 || slices.ContainsFunc(slices.Concat(request.Databases, request.Stores), func(name string) bool {
+			return slices.Contains(kept.Databases, path.Base(name)) && !strings.HasPrefix(name, journal.SeriesPrefix)
+		}) {
 			left = append(left, receipt.Remainder{Store: receipt.Backups, What: kept.Name + ", kept elsewhere, as declared", Until: receipt.By(gone.Add(kept.Retention))})
 		}
 	}

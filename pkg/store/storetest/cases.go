@@ -18,6 +18,7 @@ var cases = []struct {
 	{"it can be stopped at each write", stopped},
 	{"Verify finds what was left behind", residue},
 	{"a later look tells a restored record from a new one", later},
+	{"a catch-up needs no identifiers", catchUp},
 	{"a shared record stays for its other party", shared},
 	{"a narrow request takes only its tags", narrow},
 	{"what the law requires stays until its time is up", kept},
@@ -151,6 +152,23 @@ func later(x *trial) {
 	same(x, "verified clean after a restore; does the record have the Key that it had?", x.clean(ana), false)
 	x.erase(ana)
 	x.expect([]string{"marker-returning"}, []string{anas.Marker})
+}
+
+func catchUp(x *trial) {
+	if x.ByIdentifiers {
+		return
+	}
+	requests, counts, stays, goes := x.stock()
+	for _, r := range requests {
+		r.Identifiers = nil
+	}
+	same(x, "records planned", x.plan(requests...), counts...)
+	for _, r := range requests {
+		r.Part = nil
+	}
+	same(x, "records erased", x.erase(requests...), counts...)
+	same(x, "verified clean", x.clean(requests...), true, true)
+	x.expect(stays, goes)
 }
 
 func shared(x *trial) {

@@ -20,14 +20,15 @@ type request struct {
 	store.Request
 	id, email string
 	// named has the keys of the records that its plan took. Once it has ended, it takes no other that lacks a time.
-	named map[string]bool
-	ended bool
+	named  map[string]bool
+	stamps map[string]string
+	ended  bool
 	// later is how many years from now it judges obligations.
 	later int
 }
 
 func newRequest(name string) *request {
-	r := &request{id: name + "-k7731", email: name + "@example.com", named: map[string]bool{}}
+	r := &request{id: name + "-k7731", email: name + "@example.com", named: map[string]bool{}, stamps: map[string]string{}}
 	r.Request = store.Request{ID: "request-of-" + name, Identifiers: map[string][]string{ID: {r.id}, Email: {r.email}}, Tags: []string{Tag}}
 	return r
 }
@@ -35,7 +36,10 @@ func newRequest(name string) *request {
 func (r *request) end() { r.ended, r.Identifiers, r.Part = true, nil, nil }
 
 func (x *trial) batch(at step, requests []*request) store.Batch {
-	batch := store.Batch{Matcher: matcher{x, at, requests}}
+	batch := store.Batch{Matcher: matcher{x, at, requests}, Seeks: func(f store.Field) bool {
+		value, _ := Catalog().Identifiers[f.Kind].Normalize(f.Value)
+		return slices.ContainsFunc(requests, func(r *request) bool { return value == r.id || value == r.email })
+	}}
 	for _, r := range requests {
 		batch.Requests = append(batch.Requests, r.Request)
 	}
@@ -82,7 +86,7 @@ func (m matcher) Match(record store.Record) (matches []store.Match) {
 				match.Action = store.Retain
 			} else if r.Narrow {
 				match.Action = store.Clear
-			} else if len(values) > 1 {
+			} else if len(values) > 1 || record.Strangers {
 				match.Action = store.Unlink
 			}
 			if matches = append(matches, match); match.Action == store.Unlink && m.step == erasing {
@@ -98,9 +102,9 @@ func (m matcher) reaches(r *request, record store.Record) bool {
 	case r.Narrow && !slices.ContainsFunc(record.Tags, func(tag string) bool { return slices.Contains(r.Tags, tag) }):
 		return false
 	case m.step == planning:
-		r.named[record.Key] = true
+		r.named[record.Key], r.stamps[record.Key] = true, record.Stamp
 	case !record.Written.IsZero() && !r.named[record.Key]:
 		return !record.Written.After(r.CutOff)
 	}
-	return r.named[record.Key] || !r.ended
+	return r.named[record.Key] && (r.stamps[record.Key] == record.Stamp || !record.Written.IsZero()) || !r.ended
 }

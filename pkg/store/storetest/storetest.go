@@ -84,6 +84,7 @@ type trial struct {
 	mu    sync.Mutex
 	state []byte
 	past  []*request
+	debts []store.Debt
 }
 
 func newTrial(t *testing.T, newSubject func(*testing.T) Subject) *trial {
@@ -96,7 +97,7 @@ func newTrial(t *testing.T, newSubject func(*testing.T) Subject) *trial {
 
 func (x *trial) open(verifies bool) store.Store {
 	x.Helper()
-	resources := store.Resources{Name: "subject", Catalog: Catalog(), Log: zerolog.Nop(), Now: time.Now}
+	resources := store.Resources{Name: "subject", Catalog: Catalog(), Log: zerolog.Nop(), Now: time.Now, Debts: debts{x, verifies}}
 	if !verifies {
 		resources.State = x.changeState
 		resources.Past = func(context.Context) (store.Batch, error) { return x.batch(erasing, x.past), nil }
@@ -119,6 +120,29 @@ func (x *trial) changeState(_ context.Context, change func([]byte) ([]byte, erro
 		x.state = after
 	}
 	return err
+}
+
+// debts is a trial's, as one of the store's two processes has them.
+type debts struct {
+	*trial
+	verifies bool
+}
+
+func (d debts) List(context.Context) ([]store.Debt, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.debts), nil
+}
+
+func (d debts) Change(ctx context.Context, change func([]store.Debt) []store.Debt) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.verifies {
+		d.Error("the process that verifies has changed the debts")
+	} else if ctx.Err() == nil {
+		d.debts = change(slices.Clone(d.debts))
+	}
+	return ctx.Err()
 }
 
 // one returns a call's results, of which there must be one for each request.

@@ -20,6 +20,7 @@ var linkedBy = map[string]string{
 	"github.com/go-jose/":                           "gateway",
 	"github.com/danielgtaylor/huma/":                "gateway",
 	"github.com/wneessen/go-mail":                   "notifier",
+	"github.com/jackc/pgx/":                         "stores",
 	"filippo.io/age":                                "vault backups verifier",
 	"github.com/xuri/excelize/":                     "",
 	"github.com/spf13/cobra":                        "",

@@ -17,6 +17,9 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/expunge-fleet/expunge/services/stores"
+	"github.com/expunge-fleet/expunge/services/stores/postgres"
 )
 
 // serviceVariable makes this program run as one of the fleet's services.
@@ -27,11 +30,13 @@ var (
 	python = flag.String("python", "python3", "a Python that has pyspark")
 	jar    = flag.String("spark-avro", "", "the spark-avro jar")
 	keep   = flag.String("keep", "", "a folder in which to keep the filled lakes for another run")
-	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests, whale, restart")
+	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests, whale, restart, postgres")
 )
 
 func main() {
-	if name := os.Getenv(serviceVariable); name != "" {
+	if name := os.Getenv(serviceVariable); name == "postgres" {
+		stores.Main(postgres.Factory)
+	} else if name != "" {
 		runService(name)
 	}
 	flag.Parse()
@@ -64,6 +69,7 @@ func main() {
 	}{
 		{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests},
 		{"series", measureSeries}, {"whale", measureWhale}, {"restart", measureRestart},
+		{"postgres", measurePostgres},
 	} {
 		if wanted(part.name) {
 			part.measure(ctx, dir, t)

@@ -22,13 +22,15 @@ type CatalogAudit struct {
 	Values int `json:"values"`
 	// Empty lists the databases and series that hold nothing to judge by.
 	Empty []string `json:"empty,omitempty"`
+	// Unaudited lists the stores that cannot be read for an audit, such as webhooks.
+	Unaudited []string `json:"unaudited,omitempty"`
 }
 
 // Gap is one finding about a field, over all shards.
 type Gap struct {
-	Store string `json:"store" doc:"A database's short name, or series/NAME."`
+	Store string `json:"store" doc:"A database's short name, a store's name, or series/NAME."`
 	Field string `json:"field" doc:"An attribute, a path in a row, or a file that cannot be read."`
-	Kind  string `json:"kind" doc:"What untagged values look like: email, cpf, card, phone or ip. Or unreached, unreadable or malformed."`
+	Kind  string `json:"kind" doc:"What untagged values look like: email, cpf, card, phone or ip. Or unreached, uncovered, unreadable, uncanonical or malformed."`
 	// Count of the field's Values are so, past ones included.
 	Count  int `json:"count"`
 	Values int `json:"values"`
@@ -36,9 +38,11 @@ type Gap struct {
 
 // The kinds of gap that are not about what values look like.
 const (
-	Unreached  = "unreached"  // tagged values that no erasure would remove
-	Unreadable = "unreadable" // a series' file that could not be judged
-	Malformed  = "malformed"  // values that should be identifiers, and cannot be read as one
+	Unreached   = "unreached"   // tagged values that no erasure would remove
+	Unreadable  = "unreadable"  // a series' file that could not be judged
+	Uncovered   = "uncovered"   // a table or a column whose name or keys tie it to people, and that the catalog lacks
+	Uncanonical = "uncanonical" // identifiers that are declared canonical, and are spelt otherwise
+	Malformed   = "malformed"   // values that should be identifiers, and cannot be read as one
 )
 
 // ID names the gap, as long as it lasts.

@@ -21,7 +21,7 @@ func (a *app) catalogCommand() *cobra.Command {
 	audit := &cobra.Command{
 		Use:   "audit",
 		Short: "Find the personal data that the catalog misses",
-		Long: `Read every database and series of the running fleet, and report the untagged
+		Long: `Read every database, series and store of the running fleet, and report the untagged
 fields whose values look personal, and the tagged ones that no resolver reaches.
 It prints counts, never values, and exits 1 if it finds a gap that is not ignored.`,
 		Example: `  expunge catalog audit
@@ -99,6 +99,9 @@ func (a *app) reportGaps(found api.CatalogAudit, ignored []string) error {
 		a.Out.Line("%s in %s read; %d ignored.", screen.Count(open, "gap"), screen.Count(found.Values, "value"), len(gaps)-open)
 		if len(found.Empty) > 0 {
 			a.Out.Line("Not judged, being empty: %s", strings.Join(found.Empty, ", "))
+		}
+		if len(found.Unaudited) > 0 {
+			a.Out.Line("Not read, having no audit: %s", strings.Join(found.Unaudited, ", "))
 		}
 		if open > 0 {
 			a.Out.Line("If one is a false alarm, name it with --ignore, or in the file of --ignore-file.")

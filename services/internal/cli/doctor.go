@@ -80,7 +80,7 @@ func patientOf(path, service string) (doctor.Patient, error) {
 	if err == nil && service == "" {
 		err = cfg.CheckStores(fleet.Factories)
 	}
-	return doctor.Patient{Config: cfg, Service: service}, err
+	return doctor.Patient{Config: cfg, Service: service, Factories: fleet.Factories}, err
 }
 
 func (a *app) examine(ctx context.Context, p doctor.Patient) ([]doctor.Finding, error) {

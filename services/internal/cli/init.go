@@ -20,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
+	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 )
 
 func (a *app) initCommand() *cobra.Command {
@@ -32,10 +33,12 @@ func (a *app) initCommand() *cobra.Command {
 
 With --live it drafts the catalog from the schemas of the databases instead, and
 marks each guess. It reads them from --source, from the running fleet, or from
-the data folder of one that is stopped. DB defaults to all in the data folder.`,
+the data folder of one that is stopped. DB defaults to all in the data folder.
+With no DB, --source may be a store's, such as a PostgreSQL URL.`,
 		Example: `  expunge init
   expunge init --live --data expunge-data --config draft.yaml
-  expunge init --live br/s0/customers br/s0/cards --source https://bridge.example.com`,
+  expunge init --live br/s0/customers br/s0/cards --source https://bridge.example.com
+  expunge init --live --source env:SHOP_URL`,
 		Args: func(_ *cobra.Command, args []string) error {
 			switch {
 			case !live && (len(args) > 0 || source != ""):
@@ -48,13 +51,11 @@ the data folder of one that is stopped. DB defaults to all in the data folder.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			content, next := string(config.Starter()), "Describe your databases in it"
 			if live {
-				schemas, err := a.liveSchemas(cmd.Context(), args, source)
+				drafted, err := a.draft(cmd.Context(), args, source)
 				if err != nil {
 					return err
 				}
-				if content, err = coverage.Draft(schemas, source); err != nil {
-					return command.Usagef("%v; run `expunge init` without --live, and describe the databases yourself", err)
-				}
+				content = draftHead + drafted + draftTail
 				next = fmt.Sprintf("Check its %d guesses, each marked GUESS", strings.Count(content, "# GUESS"))
 			}
 			if err := writeNewConfig(path, content); err != nil {
@@ -67,8 +68,40 @@ the data folder of one that is stopped. DB defaults to all in the data folder.`,
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().BoolVar(&live, "live", false, "draft the catalog from the schemas of the databases")
-	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` of the Datomic bridge or of db serve; its token is EXPUNGE_SOURCES_TOKEN")
+	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` of a store, or of the Datomic bridge or db serve, whose token is EXPUNGE_SOURCES_TOKEN")
 	return cmd
+}
+
+const (
+	draftHead = "# Drafted by `expunge init --live`, mostly from names and types. A wrong guess can\n" +
+		"# miss personal data, or erase someone else's: check each line that is marked\n" +
+		"# as one, then run `expunge doctor` and `expunge catalog audit`.\n\n"
+	draftTail = "\n# Nothing is erased without `expunge approve`. Once the guesses are checked, this may be auto.\npolicy: {review: manual, submitters_cancel: own}\n"
+)
+
+// draft asks the type of store that knows a source, or else reads the schemas of some databases.
+func (a *app) draft(ctx context.Context, databases []string, source string) (string, error) {
+	for _, f := range fleet.Factories {
+		if f.Draft == nil || source == "" || len(databases) > 0 {
+			continue
+		}
+		progress := a.Progress("reading the source")
+		drafted, err := f.Draft(ctx, source)
+		if progress.Stop(); err != nil {
+			return "", command.Usagef("%v", err)
+		} else if drafted != "" {
+			return drafted, nil
+		}
+	}
+	schemas, err := a.liveSchemas(ctx, databases, source)
+	if err != nil {
+		return "", err
+	}
+	drafted, err := coverage.Draft(schemas, source)
+	if err != nil {
+		return "", command.Usagef("%v; run `expunge init` without --live, and describe the databases yourself", err)
+	}
+	return drafted, nil
 }
 
 func writeNewConfig(path, content string) error {
@@ -122,7 +155,7 @@ func (a *app) liveSchemas(ctx context.Context, databases []string, source string
 func sourceEndpoint(source string) (*remote.Endpoint, error) {
 	u, err := url.Parse(source)
 	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil || strings.ContainsAny(source, "?#") {
-		return nil, command.Usagef("--source takes an http or https URL with no password or query")
+		return nil, command.Usagef("with DB, --source takes an http or https URL with no password or query")
 	}
 	token := strings.TrimSpace(os.Getenv("EXPUNGE_SOURCES_TOKEN"))
 	if token == "" {

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -64,8 +65,8 @@ func finishBackups(c *Config, r *report) {
 		}
 		names[kept.Name] = true
 		for j, name := range kept.Databases {
-			if _, known := c.Catalog.Database(name); !known {
-				r.fail(fmt.Sprintf("%s.databases[%d]", path, j), "no database is named %q; give a name from databases, without country and shard", name)
+			if _, known := c.Catalog.Database(name); !known && !slices.Contains(c.ConfiguredStores(), name) {
+				r.fail(fmt.Sprintf("%s.databases[%d]", path, j), "no database is named %q; give a name from databases, without country and shard, or from stores", name)
 			}
 		}
 	}

@@ -135,10 +135,11 @@ func (c *Config) settings(s Store, factories []store.Factory, verifies bool, r *
 	if f.Assurance != store.Verified && f.Assurance != store.Attested {
 		r.fail(s.path+".type", "the factory of type %q must say whether it is %s or %s", s.Type, store.Verified, store.Attested)
 	}
-	for _, e := range s.verifying {
-		if verifies {
-			entries = append(slices.DeleteFunc(entries, func(own entry) bool { return own.key == e.key && own.place != e.place }), e)
+	if verifies {
+		replaced := func(own entry) bool {
+			return slices.ContainsFunc(s.verifying, func(e entry) bool { return e.key == own.key })
 		}
+		entries = append(slices.DeleteFunc(entries, replaced), s.verifying...)
 	}
 	settings, d := f.Config(), decoder{report: r, own: true}
 	if v := reflect.ValueOf(settings); v.Kind() != reflect.Pointer || v.Elem().Kind() != reflect.Struct {

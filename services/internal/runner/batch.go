@@ -67,6 +67,8 @@ type Sight struct {
 	person.Hearsay
 	// Late names the places that have gained records of the person, if the batch SeeksLate.
 	Late []journal.Finding
+	// Advice is the store's, for whoever reads a preview.
+	Advice []string `json:"advice,omitempty"`
 }
 
 // SeeksLate reports whether a verification also looks for what was written after an erasure's plan.
@@ -143,6 +145,7 @@ func (s Store) newBatch(ctx context.Context, env boot.Env, purpose Purpose, eras
 			}
 		}
 	}
+	public.Seeks, public.Releases = b.seeks, len(b.byKey) > 0
 	held, err := s.holds.Held(ctx)
 	if err == nil {
 		b.held = held.ByHash

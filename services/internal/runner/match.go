@@ -8,15 +8,18 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
 // tally is what Match has noted of one erasure.
 type tally struct {
 	// fates has, by the keyed hash of its key, each record that a plan has judged.
-	fates map[string]person.Fate
+	fates map[journal.Record]int8
 	// dated has the hashes of those that go with their times, where they have one.
-	dated []string
+	dated []journal.Record
+	// heard has the hearsay so far. A person may have a million records that say the same.
+	heard map[string]bool
 	// hold keeps a record that would go, since it names someone else too.
 	hold string
 	// newer means that a record matches, and that nobody can tell whether it came after the erasure.
@@ -30,13 +33,26 @@ type tally struct {
 
 // first notes a record's fate, unless the plan has judged it already.
 func (t *tally) first(key string, fate person.Fate) bool {
-	if _, counted := t.fates[key]; counted {
+	if _, counted := t.fates[journal.RecordOf(key)]; counted {
 		return false
 	} else if t.fates == nil {
-		t.fates = map[string]person.Fate{}
+		t.fates = map[journal.Record]int8{}
 	}
-	t.fates[key] = fate
+	t.fates[journal.RecordOf(key)] = int8(fate)
 	return true
+}
+
+// news reports whether some identifiers have not been seen together before.
+func (t *tally) news(company []person.Identifier) bool {
+	var text string
+	for _, id := range company {
+		text += person.Plain(id) + "\x00"
+	}
+	if t.heard == nil {
+		t.heard = map[string]bool{}
+	}
+	defer func() { t.heard[text] = true }()
+	return !t.heard[text]
 }
 
 // field is a store.Field as the person model reads it.
@@ -106,8 +122,17 @@ func (b *Batch) read(r store.Record) (fields []field, concerned []int, _ error) 
 		fields = append(fields, field{v, position, f.Party})
 	}
 	concerned = append(concerned, b.releasing(r)...)
+	if r.Strangers {
+		fields = append(fields, field{person.Value{Known: person.Others}, -1, "\x00"})
+	}
 	slices.Sort(concerned)
 	return fields, slices.Compact(concerned), nil
+}
+
+// seeks implements store.Batch.Seeks. It passes a field that it cannot read, so that Match says why.
+func (b *Batch) seeks(f store.Field) bool {
+	fields, concerned, err := b.read(store.Record{Fields: []store.Field{f}})
+	return err != nil || len(concerned) > 0 || len(fields) > 0 && slices.ContainsFunc(slices.Concat(fields[0].Keys, fields[0].Maybe), func(key string) bool { return b.held[key] != "" })
 }
 
 func partiesOf(fields []field) (names []string, parties []person.Party) {
@@ -191,8 +216,8 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 	if !t.first(key, fate) {
 		return
 	}
-	if fate != person.Stays && !r.Written.IsZero() {
-		t.dated = append(t.dated, b.dated(r))
+	if fate != person.Stays && (!r.Written.IsZero() || r.Stamp != "") {
+		t.dated = append(t.dated, journal.RecordOf(b.dated(r)))
 	}
 	switch {
 	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay
@@ -214,7 +239,7 @@ func (b *Batch) hear(i int, r store.Record, parties []person.Party) {
 	}
 	seen := &b.Seen[i]
 	for _, party := range parties {
-		if company := b.Erasures[i].Plan.Company(party); company != nil && !r.Person {
+		if company := b.Erasures[i].Plan.Company(party); company != nil && !r.Person && b.tallies[i].news(company) {
 			seen.Company = append(seen.Company, company)
 		} else if account := b.Erasures[i].Plan.Account(party); account != nil && r.Person {
 			seen.Accounts = append(seen.Accounts, account)

@@ -99,16 +99,17 @@ func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a 
 		Scope: s.scope(e), Round: e.Request.Round, Recorded: !a.Blank() || !a.Empty(),
 		Again: !settled && (!a.Empty() || r.Now().Sub(e.Plan.Made) > draftLife),
 	}
+	part.Named = slices.Grow(a.dated, len(a.fates))
 	for record, fate := range a.fates {
-		if fate == person.Asked {
+		if person.Fate(fate) == person.Asked {
 			part.Asked = append(part.Asked, record)
 		}
-		if fate != person.Stays {
+		if person.Fate(fate) != person.Stays {
 			part.Named = append(part.Named, record)
 		}
 	}
 	part.Kept, part.Unsure, part.Needed = part.Kept.With(a.kept...), part.Unsure.With(a.unsure...), slices.Sorted(maps.Keys(a.needed))
-	part.Named, part.Asked, err = part.Named.With(a.dated...), part.Asked.With(), a.err
+	part.Named, part.Asked, err = journal.Sorted(part.Named), journal.Sorted(part.Asked), a.err
 	if err == nil && len(a.result.Part) > 0 {
 		part.Sealed, err = r.Keys.Seal(ctx, key, a.result.Part)
 	}

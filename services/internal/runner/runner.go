@@ -104,7 +104,7 @@ func Service(cfg *config.Config, entry config.Store, factories []store.Factory, 
 	return boot.Service{Name: name, Tasks: func(env boot.Env) []worker.Task {
 		return []worker.Task{func(g *worker.Group, rt worker.Runtime) error {
 			s := Store{Name: entry.Name, Assurance: f.Assurance, configured: true, holds: env.Ledger.Restrictions()}
-			resources := store.Resources{Name: entry.Name, Catalog: &env.Config.Catalog, Log: env.Log, Now: env.Now}
+			resources := store.Resources{Name: entry.Name, Catalog: &env.Config.Catalog, Log: env.Log, Now: env.Now, Debts: env.Journal.Debts(entry.Name)}
 			if !verifies {
 				resources.State, resources.Past = s.state(env), s.past(env)
 			}
@@ -138,7 +138,7 @@ func (s Store) tasks(env boot.Env, verifies bool) []worker.Task {
 	if verifies {
 		return append(verifying{env, s}.tasks(), settle)
 	}
-	return append(Runner{env, []Store{s}}.Tasks(), settle, worker.Every("maintain", time.Minute, maintain))
+	return append(Runner{env, []Store{s}}.Tasks(), settle, auditOf(env.Service).Serve(s.audit), worker.Every("maintain", time.Minute, maintain))
 }
 
 func (s Store) state(env boot.Env) func(context.Context, func([]byte) ([]byte, error)) error {

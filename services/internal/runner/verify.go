@@ -36,7 +36,7 @@ func (s Store) Label(part string) string {
 
 // Outcome returns what a store saw, as the journal keeps it.
 func (s Store) Outcome(remains store.Remains) journal.Outcome {
-	o := journal.Outcome{Assurance: s.Assurance, NotCovered: remains.Skipped}
+	o := journal.Outcome{Assurance: s.Assurance, NotCovered: remains.Skipped, Stays: remains.Stays}
 	for _, read := range remains.Read {
 		o.Checked = append(o.Checked, journal.Checked{Store: s.Label(read.Part), Places: read.Places, Decoded: read.Decoded})
 	}

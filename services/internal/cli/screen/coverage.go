@@ -33,6 +33,10 @@ func (w *Writer) Gap(g api.Gap) {
 		w.Line("  The file cannot be read, so it was not audited. `expunge series list` says why.")
 	case g.Kind == api.Malformed:
 		w.Line("  It should hold identifiers, and has %s that cannot be read as one. Correct them, or the kind's match.", Count(g.Count, "value"))
+	case g.Kind == api.Uncovered:
+		w.Line("  Its name or its keys suggest personal data, and no erasure covers it. List it, tag it, or ignore it.")
+	case g.Kind == api.Uncanonical:
+		w.Line("  It is declared canonical, and has %s in another spelling, which an erasure would miss. Correct them, or remove it from canonical.", share)
 	case g.Kind == api.Unreached && g.Values == 0:
 		w.Line("  It is tagged, but no resolver erases anything from its database. Add one.")
 	case g.Kind == api.Unreached:

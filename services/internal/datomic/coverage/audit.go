@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
@@ -27,7 +28,7 @@ type tally struct {
 	unreached int
 	// orphaned means that the field is tagged in a database that no resolver erases from.
 	orphaned bool
-	looks    looks
+	looks    looks.Field
 }
 
 type audit struct {
@@ -38,7 +39,7 @@ type audit struct {
 func (a *audit) field(store, field string) *tally {
 	t := a.fields[place{store, field}]
 	if t == nil {
-		t = &tally{looks: looks{named: namesPhone(field)}}
+		t = &tally{looks: looks.Of(field)}
 		a.fields[place{store, field}] = t
 	}
 	return t
@@ -63,7 +64,7 @@ func Audit(ctx context.Context, env boot.Env, stores []Store) (api.CatalogAudit,
 	}
 	for at, t := range a.fields {
 		a.Values += t.values
-		found := t.looks.found()
+		found := t.looks.Found()
 		if t.unreached > 0 || t.orphaned {
 			found[api.Unreached] = t.unreached
 		}
@@ -108,7 +109,7 @@ func (a *audit) database(ctx context.Context, c *catalog.Catalog, shard *resolve
 		case searchable(shard.Schema, d):
 			t := a.field(database.Name, d.Attribute)
 			t.values++
-			t.looks.add(d.V)
+			t.looks.Add(d.V)
 		}
 	})
 }

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
@@ -16,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
@@ -117,7 +117,7 @@ func (s *search) seekRemoved(ctx context.Context, c *catalog.Catalog, shard *res
 
 func (s *search) seek(value string, what sought) {
 	text := fold(value)
-	isNumber := digitsOf(text) == text
+	isNumber := looks.Digits(text) == text
 	if utf8.RuneCountInString(text) < minLetters || isNumber && len(text) < minDigits {
 		return
 	}
@@ -126,7 +126,7 @@ func (s *search) seek(value string, what sought) {
 		spellings = append(spellings, strings.TrimLeft(text, "0")) // as a number keeps it
 	}
 	for _, text := range spellings {
-		parts := strings.FieldsFunc(text, separates)
+		parts := strings.FieldsFunc(text, looks.Separates)
 		if len(parts) == 0 || slices.Contains(s.values[text], what) {
 			continue
 		}
@@ -142,7 +142,7 @@ func (s *search) seek(value string, what sought) {
 func (s *search) look(at place, value string, holdsKeys bool) {
 	var of []string
 	for _, text := range slices.Compact([]string{plain(value), joinDigits(plain(value))}) {
-		for word := range strings.FieldsFuncSeq(text, separates) {
+		for word := range strings.FieldsFuncSeq(text, looks.Separates) {
 			for _, candidate := range s.byWord[word] {
 				if !containsWhole(text, candidate) {
 					continue
@@ -170,7 +170,7 @@ func plain(text string) string { return strings.ToLower(norm.NFC.String(strings.
 // fold ignores case, Unicode form and, in a value that is only a number, punctuation.
 func fold(text string) string {
 	if text = plain(text); strings.Trim(text, "0123456789+-./() ") == "" {
-		return digitsOf(text)
+		return looks.Digits(text)
 	}
 	return text
 }
@@ -191,8 +191,6 @@ func joinDigits(text string) string {
 	}
 }
 
-func separates(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
-
 // containsWhole does not find "Ana Lima" in "Mariana Lima".
 func containsWhole(text, part string) bool {
 	for from := 0; ; from++ {
@@ -203,7 +201,7 @@ func containsWhole(text, part string) bool {
 		from += i
 		before, _ := utf8.DecodeLastRuneInString(text[:from])
 		after, _ := utf8.DecodeRuneInString(text[from+len(part):])
-		if separates(before) && separates(after) {
+		if looks.Separates(before) && looks.Separates(after) {
 			return true
 		}
 	}

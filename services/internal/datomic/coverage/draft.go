@@ -6,11 +6,11 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 )
 
 // ErrNoIdentifier means that no catalog can be drafted, since one needs an identifier.
@@ -30,7 +30,7 @@ type draft struct {
 	kinds map[string]catalog.Match
 }
 
-// Draft returns a configuration for schemas, given by "country/shard/name", that
+// Draft returns the sections `identifiers` and `databases` for schemas, given by "country/shard/name", that
 // a server at the URL source serves, or that are embedded. It goes by names and
 // types alone, and marks each guess.
 func Draft(schemas map[string]datom.Schema, source string) (string, error) {
@@ -48,36 +48,22 @@ func Draft(schemas map[string]datom.Schema, source string) (string, error) {
 	if len(d.kinds) == 0 {
 		return "", ErrNoIdentifier
 	}
-	d.line("# Drafted by `expunge init --live` from the names and types of attributes. A wrong")
-	d.line("# guess can miss personal data, or erase someone else's: check each line that is")
-	d.line("# marked as one, then run `expunge check --live` and `expunge catalog audit`.\n")
 	d.line("identifiers:")
 	for _, kind := range slices.Sorted(maps.Keys(d.kinds)) {
-		d.line("  %s: {match: %s}  # GUESS: from %s", yaml(kind), d.kinds[kind], yaml(origins[kind]))
+		d.line("  %s: {match: %s}  # GUESS: from %s", looks.YAML(kind), d.kinds[kind], looks.YAML(origins[kind]))
 	}
 	d.line("\ndatabases:")
 	for _, database := range databases {
-		d.line("  - name: %s\n    shards: [%s]", yaml(database.name), strings.Join(database.shards, ", "))
+		d.line("  - name: %s\n    shards: [%s]", looks.YAML(database.name), strings.Join(database.shards, ", "))
 		if source != "" {
-			d.line("    source: %s  # its token goes in EXPUNGE_SOURCES_TOKEN", yaml(source))
+			d.line("    source: %s  # its token goes in EXPUNGE_SOURCES_TOKEN", looks.YAML(source))
 		}
 		d.database(database)
 	}
-	d.line("\n# Nothing is erased without `expunge approve`. Once the guesses are checked, this may be auto.")
-	d.line("policy: {review: manual, submitters_cancel: own}")
 	return d.String(), nil
 }
 
 func (d *draft) line(format string, args ...any) { fmt.Fprintf(d, format+"\n", args...) }
-
-var bare = regexp.MustCompile(`^[A-Za-z][\w./-]*$`).MatchString
-
-func yaml(text string) string {
-	if bare(text) && !strings.EqualFold(text, "null") {
-		return text
-	}
-	return strconv.Quote(text)
-}
 
 // group joins the shards of each database. One that is empty has a schema that says nothing.
 func group(schemas map[string]datom.Schema) (databases []*drafted) {
@@ -89,7 +75,7 @@ func group(schemas map[string]datom.Schema) (databases []*drafted) {
 		if i < 0 {
 			i, databases = len(databases), append(databases, &drafted{name: name, attributes: map[string][]datom.Attribute{}, people: map[string]bool{}})
 		}
-		databases[i].shards = append(databases[i].shards, yaml(full[:cut]))
+		databases[i].shards = append(databases[i].shards, looks.YAML(full[:cut]))
 		maps.DeleteFunc(schema, func(attribute string, _ datom.Attribute) bool { return builtIn(attribute) })
 		if shared[name] == nil && len(schema) > 0 {
 			shared[name] = schema
@@ -102,7 +88,7 @@ func group(schemas map[string]datom.Schema) (databases []*drafted) {
 			namespace, name := parts(attribute)
 			database.attributes[namespace] = append(database.attributes[namespace], shared[database.name][attribute])
 			// An order may have an address too, but not as its own unique key.
-			if slices.Contains(personWords, lastWord(namespace)) || ownNames[name] != "" && shared[database.name][attribute].Unique != "" {
+			if looks.Person(lastWord(namespace)) || looks.Identifier(name) != "" && shared[database.name][attribute].Unique != "" {
 				database.people[namespace] = true
 			}
 		}
@@ -118,13 +104,13 @@ func (d *draft) database(database *drafted) {
 		before := len(tags)
 		for _, a := range database.attributes[namespace] {
 			if tag := guessTag(a, database.people[namespace]); tag != "" {
-				tags = append(tags, fmt.Sprintf("%s: %s  # GUESS: by its name", yaml(a.Name), tag))
+				tags = append(tags, fmt.Sprintf("%s: %s  # GUESS: by its name", looks.YAML(a.Name), tag))
 			}
 		}
 		tagged := len(tags) > before
 		found := d.resolvers(database, namespace, tagged)
 		if resolvers = append(resolvers, found...); tagged && found == nil {
-			tags = append(tags, "# Unless those of "+yaml(namespace)+" are on a component or on the person, they need a resolver.")
+			tags = append(tags, "# Unless those of "+looks.YAML(namespace)+" are on a component or on the person, they need a resolver.")
 		}
 	}
 	if tags != nil {
@@ -145,7 +131,7 @@ func (d *draft) resolvers(database *drafted, namespace string, tagged bool) (lin
 			rest += ", erase: tagged"
 		}
 		if tagged || strings.Contains(rest, "yields") {
-			lines = append(lines, fmt.Sprintf("- {identifier: %s, attribute: %s%s}  # GUESS: %s", yaml(kind), yaml(attribute), rest, why))
+			lines = append(lines, fmt.Sprintf("- {identifier: %s, attribute: %s%s}  # GUESS: %s", looks.YAML(kind), looks.YAML(attribute), rest, why))
 		}
 	}
 	own := d.identifiers(database, namespace)
@@ -153,7 +139,7 @@ func (d *draft) resolvers(database *drafted, namespace string, tagged bool) (lin
 		var yields []string
 		for _, other := range slices.Sorted(maps.Keys(own)) {
 			if other != kind || len(own) == 1 { // yielding is what holds a request that matches two people
-				yields = append(yields, yaml(other)+": "+yaml(own[other]))
+				yields = append(yields, looks.YAML(other)+": "+looks.YAML(own[other]))
 			}
 		}
 		add("it names the person", kind, own[kind], ", yields: {"+strings.Join(yields, ", ")+"}")
@@ -169,7 +155,7 @@ func (d *draft) resolvers(database *drafted, namespace string, tagged bool) (lin
 		for _, owner := range slices.Sorted(maps.Keys(database.people)) {
 			if id := d.identifiers(database, owner)[name+"-id"]; a.Type == datom.Ref && !a.Many && lastWord(owner) == name && id != "" {
 				cut := strings.IndexByte(a.Name, '/') + 1
-				add("it refers to their owner", name+"-id", id, ", path: ["+yaml(a.Name[:cut]+"_"+a.Name[cut:])+"]")
+				add("it refers to their owner", name+"-id", id, ", path: ["+looks.YAML(a.Name[:cut]+"_"+a.Name[cut:])+"]")
 			}
 		}
 	}

@@ -52,7 +52,7 @@ func (a *audit) store(ctx context.Context, store Store) error {
 	empty, unread, err := read(ctx, store, a.fields, Reading{Untagged: true, Visit: func(field, text string, _ bool) {
 		t := a.field(name, field)
 		t.values++
-		t.looks.add(text)
+		t.looks.Add(text)
 	}})
 	if empty {
 		a.Empty = append(a.Empty, name)

@@ -17,3 +17,14 @@ func (p Plan) LowestFormat() int {
 	}
 	return 2
 }
+
+// StoredFormat is 2 since a part names its records in a form that a reader of format 1 would pass over.
+func (Part) StoredFormat() int { return 2 }
+
+// LowestFormat is 1 for a part that names none.
+func (p Part) LowestFormat() int {
+	if len(p.Named) > 0 {
+		return 2
+	}
+	return 1
+}

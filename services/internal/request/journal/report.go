@@ -29,6 +29,8 @@ type Report struct {
 	// NotCovered says, by store, what this verification could not judge.
 	NotCovered map[string]string `json:"not_covered,omitempty"`
 	Lingering  []Lingering       `json:"lingering,omitempty"`
+	// Stays has, by store, the fields that the person's records keep.
+	Stays map[string][]string `json:"stays,omitempty"`
 }
 
 // Checked counts what was examined in one kind of store.

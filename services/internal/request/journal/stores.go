@@ -69,9 +69,12 @@ func (h Holding) Fate(v person.Verdict, late bool) person.Fate {
 // Part is a store's answer to a draft.
 type Part struct {
 	Holding Holding `json:"holding"`
-	// Named has the keyed hashes of the records that it takes, and Asked those of them that need approval.
-	Named person.Set `json:"named,omitempty"`
-	Asked person.Set `json:"asked,omitempty"`
+	// Named has the records that it takes, and Asked those of them that need approval.
+	Named Records `json:"takes,omitempty"`
+	Asked Records `json:"asks,omitempty"`
+	// NamedInFull and AskedInFull are the same as format 1 has them. They are only read.
+	NamedInFull []string `json:"named,omitempty"`
+	AskedInFull []string `json:"asked,omitempty"`
 	// Kept and Needed have those of the records that its Holding counts so.
 	Kept   person.Set `json:"kept,omitempty"`
 	Needed person.Set `json:"needed,omitempty"`
@@ -89,7 +92,9 @@ func storeKey(request, writer, name string, n int) string {
 
 // Part returns a store's answer in one round, or blob.ErrNotFound if it found nothing.
 func (j Journal) Part(ctx context.Context, request, name string, round int) (Part, error) {
-	return stored.Get[Part](ctx, j.Store, storeKey(request, "store", name, round))
+	p, err := stored.Get[Part](ctx, j.Store, storeKey(request, "store", name, round))
+	p.Named, p.Asked, p.NamedInFull, p.AskedInFull = p.Named.with(p.NamedInFull), p.Asked.with(p.AskedInFull), nil, nil
+	return p, err
 }
 
 // RecordPart stores a store's answer. The first one stands.
@@ -104,6 +109,7 @@ type Outcome struct {
 	Findings  []Finding   `json:"findings,omitempty"`
 	Late      []Finding   `json:"late,omitempty"`
 	Lingering []Lingering `json:"lingering,omitempty"`
+	Stays     []string    `json:"stays,omitempty"`
 	// Newer means that records which the plan did not name have a contact of the person's, and no time.
 	Newer bool `json:"newer,omitempty"`
 	// NotCovered says what the verification could not judge, though nothing is wrong.

@@ -16,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
@@ -53,6 +54,8 @@ type Patient struct {
 	// Dir is the data folder, if anything is embedded. Unless Running is set, the caller has locked it.
 	Dir     string
 	Running *Running
+	// Factories are the types of store that can be examined.
+	Factories []store.Factory
 }
 
 // Running is the way to what a fleet that runs on the data folder keeps to itself.
@@ -76,7 +79,7 @@ type check struct {
 
 // Examine runs every check side by side, so that one part being down hides no other.
 func Examine(ctx context.Context, p Patient) []Finding {
-	checks := slices.Concat([]check{{"configuration", (*exam).configuration}, {"nats", (*exam).nats}}, p.storeChecks(), p.sourceChecks())
+	checks := slices.Concat([]check{{"configuration", (*exam).configuration}, {"nats", (*exam).nats}}, p.storeChecks(), p.sourceChecks(), p.configuredChecks())
 	results := make([][]Finding, len(checks))
 	var running sync.WaitGroup
 	for i, c := range checks {

@@ -7,11 +7,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/stores/postgres"
 	"github.com/expunge-fleet/expunge/services/stores/webhook"
 )
 
 // Factories lists the types of store that `expunge` runs.
 var Factories = []store.Factory{
+	postgres.Factory,
 	webhook.Factory,
 }
 

@@ -1,4 +1,4 @@
-package coverage
+package looks
 
 import (
 	"fmt"
@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/expunge-fleet/expunge/services/internal/api"
 )
 
 func TestWhatLooksPersonal(t *testing.T) {
@@ -24,9 +22,9 @@ func TestWhatLooksPersonal(t *testing.T) {
 		},
 	} {
 		for _, value := range values {
-			var l looks
-			if l.add(value); strings.Join(slices.Sorted(maps.Keys(l.found())), " ") != want {
-				t.Errorf("%q looks like %v, want %q", value, l.found(), want)
+			var l Field
+			if l.Add(value); strings.Join(slices.Sorted(maps.Keys(l.Found())), " ") != want {
+				t.Errorf("%q looks like %v, want %q", value, l.Found(), want)
 			}
 		}
 	}
@@ -34,33 +32,18 @@ func TestWhatLooksPersonal(t *testing.T) {
 
 func TestCheckDigitsThatPassByChanceAreNoGap(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	var l looks
+	var l Field
 	for range 2000 {
-		l.add(fmt.Sprint(1e10 + random.Int64N(9e10)))
-		l.add(fmt.Sprint(4e15 + random.Int64N(1e15)))
+		l.Add(fmt.Sprint(1e10 + random.Int64N(9e10)))
+		l.Add(fmt.Sprint(4e15 + random.Int64N(1e15)))
 	}
-	if found := l.found(); len(found) > 0 || l.passed[bareCPF] == 0 || l.passed[card] == 0 {
+	if found := l.Found(); len(found) > 0 || l.passed[bareCPF] == 0 || l.passed[card] == 0 {
 		t.Fatalf("found %v, with %v passing", found, l.passed)
 	}
 	for range 100 {
-		l.add("52998224725")
+		l.Add("52998224725")
 	}
-	if found := l.found(); len(found) != 1 || found["cpf"] < 100 {
+	if found := l.Found(); len(found) != 1 || found["cpf"] < 100 {
 		t.Errorf("among other numbers, found %v", found)
-	}
-}
-
-func TestACopyIsAWholeValueInAnySpelling(t *testing.T) {
-	for value, want := range map[string]bool{
-		"Ana Lima": true, "for ANA LIMA.": true, "Mariana Lima": false, "Ana Limas": false, "Mariana Lima and Ana Lima": true,
-		"cpf 012.345.678-90": true, "1234567890": true, "912345678901": false, "call (11) 91234-5678": true, "Rua 12": false,
-	} {
-		s := &search{values: map[string][]sought{}, byWord: map[string][]string{}, found: map[place]*api.Copy{}}
-		for _, own := range []string{"Ana Lima", "01234567890", "11 91234 5678", "12"} {
-			s.seek(own, sought{of: "own"})
-		}
-		if s.look(place{}, value, false); (len(s.found) > 0) != want {
-			t.Errorf("%q: want %t", value, want)
-		}
 	}
 }

@@ -1,4 +1,6 @@
-package coverage
+// Package looks guesses what is personal, from the shape of values and from the names of
+// fields. Audits and drafts of a catalog go by it. Nothing is ever erased by it.
+package looks
 
 import (
 	"math"
@@ -33,8 +35,8 @@ var signs = [...]sign{
 	writtenPhone: {"phone", 0}, barePhone: {"phone", 0.1}, ip: {"ip", 0},
 }
 
-// looks counts, for each sign, the values of one field that have its shape, and those that pass.
-type looks struct {
+// Field counts, for each sign, the values of one field that have its shape, and those that pass.
+type Field struct {
 	named          bool // the field's name says that it is a phone number
 	shaped, passed [len(signs)]int
 }
@@ -52,21 +54,22 @@ var (
 	anyUUID = regexp.MustCompile(`(?i)\b[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\b`)
 )
 
-func namesPhone(field string) bool {
-	return slices.ContainsFunc(words(field), func(word string) bool { return slices.Contains(phoneWords, word) })
+// Of returns the counts of a field with a name, which has no values yet.
+func Of(name string) Field {
+	return Field{named: slices.ContainsFunc(Words(name), func(word string) bool { return slices.Contains(phoneWords, word) })}
 }
 
-// add counts one value, which may be a text with something personal inside.
-func (l *looks) add(value string) {
+// Add counts one value, which may be a text with something personal inside.
+func (l *Field) Add(value string) {
 	var shaped, passed [len(signs)]bool
 	try := func(sign int, passes bool) { shaped[sign], passed[sign] = true, passed[sign] || passes }
 	if strings.Contains(value, "@") || strings.Contains(value, "%40") {
 		try(email, slices.ContainsFunc(address.FindAllString(value, -1), func(found string) bool { return !image(found) }))
 	}
-	if len(digitsOf(value)) >= 4 && strings.Count(value, ".") >= 3 || strings.Count(value, ":") >= 2 {
+	if len(Digits(value)) >= 4 && strings.Count(value, ".") >= 3 || strings.Count(value, ":") >= 2 {
 		try(ip, slices.ContainsFunc(ipShape.FindAllString(value, -1), isIP))
 	}
-	if len(digitsOf(value)) >= 8 {
+	if len(Digits(value)) >= 8 {
 		l.numbers(anyUUID.ReplaceAllString(value, "_"), try)
 	}
 	for i := range signs {
@@ -80,13 +83,13 @@ func (l *looks) add(value string) {
 	}
 }
 
-func (l *looks) numbers(value string, try func(sign int, passes bool)) {
+func (l *Field) numbers(value string, try func(sign int, passes bool)) {
 	for _, masked := range cpfMask.FindAllString(value, -1) {
-		try(maskedCPF, catalog.ValidCPF(digitsOf(masked)))
+		try(maskedCPF, catalog.ValidCPF(Digits(masked)))
 	}
-	try(writtenPhone, phone(value) || l.named && len(digitsOf(value)) <= 15 && strings.Trim(value, "0123456789+-.() ") == "")
+	try(writtenPhone, phone(value) || l.named && len(Digits(value)) <= 15 && strings.Trim(value, "0123456789+-.() ") == "")
 	for _, found := range number.FindAllString(value, -1) {
-		digits := digitsOf(found)
+		digits := Digits(found)
 		// Stored as a number, a CPF has lost its leading zeros.
 		if n := len(digits); n == 11 || n < 11 && found == value {
 			try(bareCPF, catalog.ValidCPF(strings.Repeat("0", 11-n)+digits))
@@ -100,9 +103,9 @@ func (l *looks) numbers(value string, try func(sign int, passes bool)) {
 	}
 }
 
-// found returns the count of each kind that chance does not explain: most of
+// Found returns the count of each kind that chance does not explain: most of
 // the values of its shape pass, or far more than would by accident.
-func (l *looks) found() map[string]int {
+func (l *Field) Found() map[string]int {
 	counts := map[string]int{}
 	for i, s := range signs {
 		passed, expected := float64(l.passed[i]), s.chance*float64(l.shaped[i])
@@ -136,7 +139,8 @@ func luhn(digits string) bool {
 	return sum%10 == 0
 }
 
-func digitsOf(text string) string {
+// Digits returns those of a text.
+func Digits(text string) string {
 	return strings.Map(func(r rune) rune {
 		if r < '0' || r > '9' {
 			return -1
