@@ -150,8 +150,13 @@ func TestARequestIsSubmittedHeldReleasedAndErasedAndAParkedEventIsRetried(t *tes
 	b.see("notify mailing-house")
 	b.look("fleet-parked")
 	mended.Store(true)
+	b.see("A retry has notifier tell the third parties")
 	b.press("Retry")
-	b.see("1 event succeeded")
+	b.see("Notifier is paused, so it was not tried")
+	if told.Load() {
+		t.Error("the retry told the third party during a pause")
+	}
+	f.run(0, "parked", "retry", "--all")
 	b.see("No event is parked")
 	if !told.Load() {
 		t.Error("the retry did not tell the third party")
@@ -195,6 +200,7 @@ func TestTheDemosLinkOpensOntoRequestsInSeveralStates(t *testing.T) {
 
 	b.open("/console/requests/"+decode[struct{ ID string }](t, f.run(4, "status", "ticket-102", "--wait", "--json")).ID, "Matches several people")
 	b.press("Pick the person")
+	b.seeInForm("Name: ", "the erasure begins at once")
 	b.fill("Candidate 1", " ")
 	b.fill("Reason", " ")
 	b.press("Pick the person")

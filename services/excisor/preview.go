@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
@@ -26,6 +27,22 @@ func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Pl
 		return api.Plan{}, err
 	}
 	plan, err := s.preview(ctx, d)
+	if err != nil {
+		return plan, err
+	}
+	if plan.Whom = d.Whom(); len(d.People) > 0 {
+		plan.People = []api.Candidate{{Entities: d.People}}
+	}
+	for _, entities := range d.Candidates {
+		plan.People = append(plan.People, api.Candidate{Entities: entities})
+	}
+	reached := d.Reached()
+	holds, err := s.restrictions.Where(ctx, func(x ledger.Restriction) bool { return ledger.ActiveHold(x) && x.Concerns(d.Hashes, reached) })
+	for _, hold := range holds {
+		if plan.Outcome != api.NotFound { // a request that finds nothing ends at once
+			plan.Holds = append(plan.Holds, hold.ID)
+		}
+	}
 	if err == nil {
 		plan.Unread, err = coverage.Unread(ctx, s.Env, s.audited)
 	}

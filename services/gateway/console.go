@@ -23,7 +23,7 @@ func (r router) withConsole(closed http.Handler) http.Handler {
 			}
 		}
 	}
-	g := console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort}
+	g := console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort, MayCancel: r.mayCancel}
 	if s := r.Config.Access.OIDC.SignIn; s.URL != "" {
 		g.Provider = &oidc.Client{Checker: r.oidc, Secret: s.ClientSecret.Value(), Callback: s.URL + console.CallbackPath}
 	}

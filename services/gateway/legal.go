@@ -25,6 +25,12 @@ type explained struct {
 	Explanation string `json:"explanation,omitempty" doc:"What the person is told of why, in their language. The request must have a confirm_to."`
 }
 
+type extension struct {
+	Reason      string `json:"reason" doc:"Why. It is sealed, and goes with the person's erasure."`
+	Explanation string `json:"explanation,omitempty" doc:"What the person is told of why, in their language. The request must have a confirm_to."`
+	Grounds     string `json:"grounds,omitempty" doc:"complexity, number-of-requests, information-awaited or technical-obstacle. They are kept for good."`
+}
+
 type identification struct {
 	Reason string `json:"reason"`
 	Method string `json:"method" doc:"One of policy.identity_check.methods."`
@@ -51,22 +57,21 @@ func decide[Out any](r router, method rpc.Method[api.Decision, Out]) func(contex
 	}
 }
 
-// decideAndTell is decide for a decision that is explained to the person.
-func decideAndTell(r router, method rpc.Method[api.Decision, api.Request]) func(context.Context, *onRequest[explained]) (api.Request, error) {
-	return func(ctx context.Context, in *onRequest[explained]) (api.Request, error) {
-		return method.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Explanation: in.Body.Explanation})
-	}
-}
-
 func (r router) legal() {
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/approve", "Approve a request under review, or the loss of its shared and unclear records", legal), decide(r, api.Approve))
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/spare", "Let a request go on without its shared and unclear records", legal), decide(r, api.Spare))
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal), decideAndTell(r, api.Reject))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/reject", "Reject a request that has not begun erasing", legal),
+		func(ctx context.Context, in *onRequest[explained]) (api.Request, error) {
+			return api.Reject.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Explanation: in.Body.Explanation})
+		})
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/cancel", "Cancel a request that has not begun erasing", submitter, legal, operator),
 		func(ctx context.Context, in *onRequest[reason]) (api.Request, error) {
 			return r.cancelRequest(ctx, api.Decision{Request: in.ID, Reason: in.Body.Reason})
 		})
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal), decideAndTell(r, api.Extend))
+	route.Answer(r.Router, route.New("POST /v1/requests/{id}/extend", "Extend a request's deadline", legal),
+		func(ctx context.Context, in *onRequest[extension]) (api.Request, error) {
+			return api.Extend.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Explanation: in.Body.Explanation, Grounds: in.Body.Grounds})
+		})
 	route.Answer(r.Router, route.New("POST /v1/requests/{id}/identify", "Record how the person's identity was checked", submitter, legal),
 		func(ctx context.Context, in *onRequest[identification]) (api.Request, error) {
 			return api.Identify.Call(ctx, r.Bus.Conn, api.Decision{Request: in.ID, Reason: in.Body.Reason, Method: in.Body.Method})

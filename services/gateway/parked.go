@@ -91,8 +91,12 @@ func (s *service) noteParked(ctx context.Context, action string, parked []worker
 
 func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying]) (api.Retries, error) {
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.All, "all")
+	var paused map[string]bool
+	if err == nil && in.Body.UnlessPaused {
+		paused, err = s.pausedAmong(ctx, parked)
+	}
 	if err == nil {
-		err = s.noteParked(ctx, "parked-retried", parked)
+		err = s.noteParked(ctx, "parked-retried", slices.DeleteFunc(slices.Clone(parked), func(p worker.ParkedEvent) bool { return paused[p.Consumer] }))
 	}
 	if err != nil {
 		return api.Retries{}, err
@@ -104,7 +108,9 @@ func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying
 	for i, p := range parked {
 		trying.Go(func() (err error) {
 			owner := streams.Consumer{Name: p.Consumer}.Service()
-			if results[i], err = api.RetryParked(owner).Call(ctx, s.Bus.Conn, p.ID); err != nil {
+			if paused[p.Consumer] {
+				results[i] = api.Retried{ID: p.ID, Cause: owner + " is paused, so it was not tried: resume that first"}
+			} else if results[i], err = api.RetryParked(owner).Call(ctx, s.Bus.Conn, p.ID); err != nil {
 				results[i] = api.Retried{ID: p.ID, Cause: err.Error()}
 			}
 			rpc.Progress(ctx, "tried %d of %d", done.Add(1), len(parked))
@@ -112,6 +118,21 @@ func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying
 		})
 	}
 	return api.Retries{Retried: results}, trying.Wait()
+}
+
+// pausedAmong says of the consumer of each event whether it is paused. A retry does not pass through the consumer, so nothing else would stop it.
+func (s *operating) pausedAmong(ctx context.Context, parked []worker.ParkedEvent) (map[string]bool, error) {
+	paused := map[string]bool{}
+	for _, c := range s.Bus.Consumers {
+		if slices.ContainsFunc(parked, func(p worker.ParkedEvent) bool { return p.Consumer == c.Name }) {
+			state, err := s.Bus.Consumer(ctx, c)
+			if err != nil {
+				return nil, err
+			}
+			paused[c.Name] = state.Paused
+		}
+	}
+	return paused, nil
 }
 
 // discardParked forgets records. That loses no deletion: the reconciler goes on

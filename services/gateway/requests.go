@@ -71,10 +71,11 @@ func (r router) requests() {
 		}
 		return nil, nil
 	})
-	route.Long(r.Router, route.New("POST /v1/plans", "Show what erasing a person would remove", legal, operator), route.Forward(r.Router, api.PlanErasure))
+	route.Long(r.Router, route.New("POST /v1/plans", "Show what erasing a person would remove", legal, operator), r.planErasure)
 	route.Long(r.Router, route.New("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), route.Forward(r.Router, api.PlanExcision))
 
 	route.Answer(r.Router, route.New("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), r.watch)
+	route.Answer(r.Router, route.New("GET /v1/requests/{id}/plan", "Show a request's plan and, with pii clearance, whom it concerns", legal, operator), r.brief)
 	route.Answer(r.Router, route.New("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), r.list)
 	route.Long(r.Router, route.New("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), r.verify)
 }

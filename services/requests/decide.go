@@ -40,13 +40,17 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		return err
 	}
 	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "requests" })
-	// Before all else, since even "not found" tells a stranger something of the person.
-	if r.NeedsIdentity {
-		s.wait(ctx, r, ledger.IdentityCheck, time.Time{})
-		return nil
-	}
-	if len(plan.Candidates) > 0 {
-		s.wait(ctx, r, ledger.Ambiguous, time.Time{})
+	if r.NeedsIdentity || len(plan.Candidates) > 0 {
+		gate := ledger.Ambiguous
+		if r.NeedsIdentity { // before all else, since even "not found" tells a stranger something of the person
+			gate = ledger.IdentityCheck
+		}
+		if r.Export == nil { // whoever opens this gate should know of the next
+			if r.Holds, _, err = s.holdsOn(ctx, *r, plan); err != nil {
+				return err
+			}
+		}
+		s.wait(ctx, r, gate, time.Time{})
 		return nil
 	}
 	if r.AdHoc == nil && plan.Rules != spelling.Version && r.Waits != ledger.Following {

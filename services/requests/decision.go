@@ -3,6 +3,7 @@ package requests
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -55,13 +56,18 @@ func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *l
 	if err != nil {
 		return api.Request{}, err
 	}
+	unchanged := false
 	r, err = s.update(ctx, r.ID, func(r *ledger.Request) error {
-		return apply(r, func() ([]byte, error) { return s.sealReason(ctx, r.ID, in.Reason) })
+		err := apply(r, func() ([]byte, error) { return s.sealReason(ctx, r.ID, in.Reason) })
+		unchanged = errors.Is(err, stored.Unchanged)
+		return err
 	})
 	if err != nil {
 		return api.Request{}, err
 	}
-	return s.view(ctx, r)
+	view, err := s.view(ctx, r)
+	view.Unchanged = unchanged
+	return view, err
 }
 
 func tooLate(r *ledger.Request) error {
@@ -99,7 +105,7 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 		if err != nil {
 			return err
 		}
-		r.NeedsReview = false
+		r.NeedsReview, r.Unforeseen = false, false
 		s.log(ctx, r, "approved", "", reason)
 		return s.decide(ctx, r)
 	})
@@ -150,7 +156,7 @@ func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error
 		if err != nil {
 			return err
 		}
-		r.Chosen = plan.Candidates[i]
+		r.Chosen, r.Shown = plan.Candidates[i], ""
 		s.log(ctx, r, "picked", fmt.Sprint("entity ", in.Candidate.ID, " of ", in.Candidate.Database), reason)
 		s.replan(r)
 		return nil
@@ -159,6 +165,12 @@ func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error
 
 // extend moves a deadline, once, by as much as its regulation allows.
 func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, error) {
+	grounds := ""
+	if slices.Contains(api.ExtensionGrounds(), in.Grounds) {
+		grounds = ledger.GroundsMark + in.Grounds
+	} else if in.Grounds != "" {
+		return api.Request{}, rpc.Errorf(rpc.Invalid, "the grounds must be one of %v", api.ExtensionGrounds())
+	}
 	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
 		if r.State.Ended() {
 			return rpc.Errorf(rpc.Conflict, "request %s has already ended as %s", r.ID, r.State)
@@ -173,7 +185,7 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 		}
 		reason, err := seal()
 		r.Due = due
-		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339), reason)
+		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339)+grounds, reason)
 		s.owe(ctx, r, ledger.Answer{Kind: ledger.Extended, Deadline: cmp.Or(due.Answer, due.Erase), Explanation: explanation})
 		return err
 	})

@@ -20,6 +20,7 @@ type entry struct {
 	databases []string
 	updated   time.Time
 	summary   ledger.Summary
+	foldedKey string
 	// erases has the hashes that it concerns, if it is authorised.
 	erases []string
 
@@ -70,7 +71,7 @@ func (x *index) take(r ledger.Request) {
 		delete(x.open, r.ID)
 		return
 	}
-	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated, summary: r.Summary()}
+	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated, summary: r.Summary(), foldedKey: r.FoldedKey}
 	if r.State == ledger.Erasing || r.State.Authorised() && r.AdHoc == nil {
 		e.erases = r.Hashes
 	}

@@ -21,12 +21,15 @@ const (
 	hiccup = 5 * time.Second
 )
 
-// attendance is which services have no replica. It is seen from their consumers, so
+// attendance is which services have no replica, and which are paused. It is seen from their consumers, so
 // nobody is called, and it is kept in memory, so an outage costs no write for each request.
 type attendance struct {
 	mu sync.Mutex
 	// quiet has each consumer whose events wait for a replica to ask for them.
 	quiet map[string]silence
+	// paused is as of the last look, and changed is when it last differed from the look before.
+	paused          []streams.Consumer
+	looked, changed time.Time
 }
 
 type silence struct {
@@ -42,6 +45,7 @@ func (a *attendance) look(ctx context.Context, b *bus.Bus) (idle bool, _ error) 
 	before, quiet := a.quiet, map[string]silence{}
 	a.mu.Unlock()
 	idle = true
+	var paused []streams.Consumer
 	for _, c := range b.Consumers {
 		if c.Stream != streams.Chain {
 			continue
@@ -49,6 +53,9 @@ func (a *attendance) look(ctx context.Context, b *bus.Bus) (idle bool, _ error) 
 		state, err := b.Consumer(ctx, c)
 		if err != nil {
 			return false, err
+		}
+		if state.Paused {
+			paused = append(paused, c)
 		}
 		if idle = idle && state.Lag == 0; !state.Unattended {
 			continue
@@ -59,7 +66,10 @@ func (a *attendance) look(ctx context.Context, b *bus.Bus) (idle bool, _ error) 
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.quiet = quiet
+	if !slices.EqualFunc(paused, a.paused, func(a, b streams.Consumer) bool { return a.Name == b.Name }) {
+		a.changed = time.Now()
+	}
+	a.quiet, a.paused, a.looked = quiet, paused, time.Now()
 	return idle, nil
 }
 

@@ -119,8 +119,9 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 	if x := r.AdHoc; x != nil {
 		x.Unmatched = x.Missed(plan.Removals[x.Database].Cuts)
 	}
+	s.compareShown(ctx, r, plan)
 	// A catch-up or a release hides nobody: its entities may be a returning customer's by now.
-	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && r.Export == nil && !plan.CatchesUp() && !r.NeedsIdentity && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
+	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && r.Export == nil && !plan.CatchesUp() && !r.NeedsIdentity && !r.Unforeseen && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		hidden := plan.Owned()
 		for database, ids := range plan.Restricted() {
 			hidden.Add(database, ids...)

@@ -66,6 +66,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.Check.Serve(s.check),
 		api.Excise.Serve(s.excise),
 		api.Status.Serve(s.status),
+		api.GetBrief.Serve(s.brief),
 		api.GetAnswer.Serve(s.getAnswer),
 		api.List.Serve(s.list),
 		api.SearchRequests.Serve(s.search),

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/deadline"
@@ -30,7 +29,7 @@ func (s *service) search(ctx context.Context, in api.Search) (api.RequestPage, e
 	if err := checkSearch(in); err != nil {
 		return api.RequestPage{}, err
 	}
-	named, err := s.named(ctx, in.Text)
+	named, spared, err := s.named(ctx, in.Text)
 	if err != nil {
 		return api.RequestPage{}, err
 	}
@@ -38,25 +37,11 @@ func (s *service) search(ctx context.Context, in api.Search) (api.RequestPage, e
 	if in.Only != "" {
 		q.open = func(e entry) bool { return slices.Contains(s.concerns(e.id), in.Only) }
 	}
-	return s.page(ctx, q)
-}
-
-// named returns the ids of the requests that a text names, as their id, as their
-// key, or as an identifier of any kind for which it is well formed.
-func (s *service) named(ctx context.Context, text string) (map[string]bool, error) {
-	if text == "" {
-		return nil, nil
+	page, err := s.page(ctx, q)
+	if page.Spared = spared; in.Cursor != "" && len(page.Requests) > 0 {
+		page.Previous = cursor(page.Requests[0].Received, page.Requests[0].ID)
 	}
-	trimmed, ids := strings.TrimSpace(text), api.Identifiers{}
-	named := map[string]bool{strings.ToLower(trimmed): true, s.idFor(text): true, s.idFor(trimmed): true}
-	for kind := range s.Config.Catalog.Identifiers {
-		ids.Add(kind, text)
-	}
-	linked, err := s.Ledger.Concerning(ctx, ids.AllHashes(&s.Config.Catalog, s.Keys))
-	for _, r := range linked {
-		named[r.ID] = true
-	}
-	return named, err
+	return page, err
 }
 
 // concerns may be called only from a test that the index runs, which holds its lock.

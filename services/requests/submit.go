@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -26,7 +27,7 @@ import (
 const originAPI = "api"
 
 // idFor derives a request's id from its key. So the same key is the same
-// request for ever, with no second index, and the key itself is stored nowhere.
+// request for ever, with no second index, and the key itself is kept only sealed, with the identifiers.
 func (s *service) idFor(key string) string {
 	if key == "" {
 		return uuid.NewString()
@@ -34,6 +35,16 @@ func (s *service) idFor(key string) string {
 	digest, _ := hex.DecodeString(s.Keys.Hash("request-key", key)) // Hash gives hex
 	return uuid.NewSHA1(uuid.Nil, digest).String()
 }
+
+// foldedKey returns the hash by which a search finds a key that has capitals.
+func (s *service) foldedKey(key string) string {
+	if lower := strings.ToLower(key); lower != key {
+		return s.Keys.Hash("folded-key", lower)
+	}
+	return ""
+}
+
+var whomDigest = regexp.MustCompile(`^([0-9a-f]{32})?$`)
 
 func checkKey(key string) error {
 	if len(key) > api.MaxValueBytes {
@@ -46,6 +57,9 @@ func checkKey(key string) error {
 func (s *service) normalize(in api.Submission) (api.Submission, error) {
 	if err := checkKey(in.Key); err != nil {
 		return in, err
+	}
+	if !whomDigest.MatchString(in.Shown) {
+		return in, rpc.Errorf(rpc.Invalid, "shown must be the whom of a plan")
 	}
 	action, known := s.Config.Catalog.Action(in.Action)
 	if !known {
@@ -114,13 +128,15 @@ func (s *service) newRequest(in api.Arrival) ledger.Request {
 			asked, r.Asked = at, at.UTC()
 		}
 	}
-	r.Language = in.Submission.Language
+	r.Language, r.FoldedKey = in.Submission.Language, s.foldedKey(in.Submission.Key)
 	s.noteIdentity(&r, in.Submission.IdentityCheck)
 	if rule, applies := s.Config.Deadlines.Regulations[r.Regulation]; applies {
 		r.Due = rule.Start(asked)
 	}
 	if in.Export {
 		asExport(&r)
+	} else {
+		r.Shown = in.Submission.Shown
 	}
 	return r
 }
@@ -147,7 +163,7 @@ func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitte
 		if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
 			return err
 		}
-		r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, sealed.Person{Identifiers: in.Identifiers, ConfirmTo: in.ConfirmTo})
+		r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, sealed.Person{Identifiers: in.Identifiers, ConfirmTo: in.ConfirmTo, Key: in.Key})
 		if err == nil && arrival.Reply != nil {
 			r.Reply, err = s.seal(ctx, ledger.ReplyKey(r.ID), arrival.Reply)
 		}
@@ -166,7 +182,7 @@ func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, e
 		asked = append(asked, fmt.Sprint(x.Entities))
 	}
 	fingerprint := s.Keys.Hash("fingerprint", asked...)
-	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, func(*ledger.Request) error { return nil })
+	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), FoldedKey: s.foldedKey(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, func(*ledger.Request) error { return nil })
 }
 
 // accept records a request unless its key is known. Only then does it call

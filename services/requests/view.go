@@ -19,8 +19,11 @@ const longPoll = 25 * time.Second
 
 func (s *service) status(ctx context.Context, w api.Watch) (api.Request, error) {
 	r, err := s.find(ctx, w.Request)
+	if err == nil && w.After == 0 && len(awaited(r)) > 0 {
+		s.attendance.refresh(ctx, s.Bus)
+	}
 	began, draining := time.Now(), rpc.Draining(ctx)
-	for err == nil && r.Revision <= w.After && time.Since(began) < longPoll {
+	for err == nil && r.Revision <= w.After && time.Since(began) < longPoll && !s.attendance.pauseIsNews(began) {
 		select {
 		case <-draining:
 			return s.view(ctx, r)
@@ -49,12 +52,18 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		Waits: r.Waits, Until: r.Wake, Holds: r.Holds, Note: note(r), Stages: stages(r), Stalls: slices.Concat(r.Stalls, s.outages(r)),
 		Exceptions: r.Exceptions, Rechecking: r.Recheck.Open, Retained: r.Obligation.Retained,
 		Attention:     r.State == ledger.Held || r.Waits == ledger.Review || r.Waits == ledger.IdentityCheck,
-		IdentityCheck: r.Identity.Method, Language: r.Language, Ended: r.EndedAt(),
+		IdentityCheck: r.Identity.Method, Language: r.Language, Ended: r.EndedAt(), Grounds: r.Grounds(), Paused: s.attendance.pausedFor(r),
+	}
+	if r.State.Undecided() {
+		v.NeedsReview, v.RecoveryEnds, v.Unforeseen = r.NeedsReview, r.RecoveryEnds, r.Unforeseen
 	}
 	if r.Personal() {
 		v.Asked = r.AskedAt()
 	}
 	viewLingering(r, &v)
+	if len(v.Paused) > 0 {
+		v.Note = "waits: " + strings.Join(v.Paused, " is paused, and ") + " is paused"
+	}
 	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
 		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}
@@ -74,6 +83,9 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 			v.Note = fmt.Sprintf("entity %d of %s would go as the person's component, but is someone else's now, or an enumerated value that others use: approve to erase it too, "+
 				"or cancel, give its owner a copy of their own, and submit again", plan.Shared[0].ID, plan.Shared[0].Database)
 		}
+	}
+	if len(r.Holds) > 0 && r.Waits != ledger.LegalHold && v.Note != "" {
+		v.Note += ". A legal hold stops it too"
 	}
 	for _, id := range r.Follows {
 		other, err := s.Ledger.Get(ctx, id)
@@ -143,6 +155,9 @@ func note(r ledger.Request) string {
 		}
 		return "the sources hold nothing, but request " + r.Follows[0] + " is still erasing the copies"
 	case ledger.Review:
+		if r.Unforeseen {
+			return unforeseenNote
+		}
 		return "under review: approve or reject it"
 	case ledger.RecoveryWindow:
 		return "it can be cancelled until " + until

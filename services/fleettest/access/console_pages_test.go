@@ -48,7 +48,7 @@ series: [{name: visits, identifiers: {email: who.mail}, tags: {from: ip}}]`, 2)
 	contains(t, v.send("/console/new/confirm", form...), "no new one was made")
 	v.expect(http.StatusNotFound, "GET /console/requests/ticket")
 
-	shown += v.send(at+"/extend", "reason", markup) + v.send(at+"/hold", "reason", markup) + v.page("/console/holds")
+	shown += v.send(at+"/extend", "grounds", "complexity", "reason", markup) + v.send(at+"/hold", "reason", markup) + v.page("/console/holds")
 	shown += string(v.expect(http.StatusOK, "POST /console/requests/search", "text", markup).Body)
 	shown += string(v.expect(http.StatusOK, "POST /console/new", "id-email", markup).Body)
 	lacks(t, shown, "<img src=x", "<b>7", "<script>", " style=")
@@ -149,8 +149,8 @@ func TestRequestsAreCountedSearchedAndPaged(t *testing.T) {
 		t.Errorf("the export is %q", rows)
 	}
 	at := "/console/requests/" + ambiguous
-	contains(t, v.page(at), "customer-id: 4")
-	if page := signedIn(w, newToken(w, "uncleared", false, "legal").Secret).page(at); !strings.Contains(page, "Candidate 2") || strings.Contains(page, "customer-id: ") {
+	contains(t, v.page(at), "Customer id: <bdi>4")
+	if page := signedIn(w, newToken(w, "uncleared", false, "legal").Secret).page(at); !strings.Contains(page, "Candidate 2") || strings.Contains(page, "Customer id: ") {
 		t.Errorf("without pii clearance, the page is %s", page)
 	}
 	v.send(at+"/pick", "candidate", candidateField.FindAllStringSubmatch(v.page(at), -1)[1][1], "reason", "the second")

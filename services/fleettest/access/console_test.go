@@ -35,6 +35,7 @@ var consoleAllowed = map[string]string{
 	"GET /console/requests":                    consoleRoles,
 	"POST /console/requests/search":            consoleRoles,
 	"GET /console/requests.csv":                "legal operator auditor",
+	"POST /console/requests.csv":               "legal operator auditor",
 	"GET /console/new":                         "submitter legal operator",
 	"POST /console/new":                        "submitter legal operator",
 	"POST /console/new/plan":                   "submitter legal operator",

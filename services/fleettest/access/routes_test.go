@@ -27,6 +27,7 @@ var allowed = map[string]string{
 	"POST /v1/requests/{id}/extend":    "legal",
 	"POST /v1/requests/{id}/cancel":    "submitter legal operator",
 	"GET /v1/requests/{id}/candidates": "legal operator +pii",
+	"GET /v1/requests/{id}/plan":       "legal operator",
 	"POST /v1/requests/{id}/pick":      "legal operator",
 	"GET /v1/requests/{id}/audit":      "legal auditor",
 	"GET /v1/requests/{id}/receipt":    "submitter legal operator auditor",

@@ -22,6 +22,7 @@ type Submission struct {
 	Language      string      `json:"language,omitempty" doc:"The language in which they are answered, such as pt; notify.language by default."`
 	Asked         time.Time   `json:"asked,omitzero" required:"false" doc:"When the person asked, if that was before now. The deadline runs from it."`
 	IdentityCheck string      `json:"identity_check,omitempty" doc:"How their identity was checked: one of policy.identity_check.methods."`
+	Shown         string      `json:"shown,omitempty" doc:"The whom of the plan that the sender confirmed. If the request finds anyone else, it waits for approval."`
 }
 
 // Arrival is a submission, and what its intake channel knows besides.
@@ -75,6 +76,15 @@ type Request struct {
 	Until  time.Time   `json:"until,omitzero"`
 	Holds  []string    `json:"holds,omitempty"`
 	Origin string      `json:"origin"`
+	// Paused names the services that it waits for, and that an operator has paused.
+	Paused []string `json:"paused,omitempty"`
+	// NeedsReview and RecoveryEnds are gates that it has yet to pass, whichever it waits at.
+	NeedsReview  bool      `json:"needs_review,omitempty"`
+	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
+	// Unforeseen is true while it has found someone whom the plan that its sender confirmed did not show.
+	Unforeseen bool `json:"unforeseen,omitempty"`
+	// Unchanged is set in the answer to a decision that had been made already, and so was not recorded.
+	Unchanged bool `json:"unchanged,omitempty"`
 	// Follows is the request that this one completes.
 	Follows    string `json:"follows,omitempty"`
 	Regulation string `json:"regulation,omitempty"`
@@ -90,6 +100,7 @@ type Request struct {
 	// AnswerBy is when the decision is due, where a regulation sets that apart.
 	AnswerBy   time.Time          `json:"answer_by,omitzero"`
 	Extended   bool               `json:"extended,omitempty"`
+	Grounds    string             `json:"grounds,omitempty"` // of the extension
 	Excision   *ledger.AdHoc      `json:"excision,omitempty"`
 	Received   time.Time          `json:"received"`
 	Updated    time.Time          `json:"updated"`
@@ -140,13 +151,20 @@ type Listing struct {
 type RequestPage struct {
 	Requests []Request `json:"requests"`
 	Next     string    `json:"next,omitempty"`
+	// Previous, on a search's later page, is the cursor of what comes before it, for a search in the other order.
+	Previous string `json:"previous,omitempty"`
+	// Spared has the ids of the requests that gave the identifier which was searched for, and went on for a person whose own it is not.
+	Spared []string `json:"spared,omitempty"`
 }
 
-// Plan shows what an erasure would remove. It holds no values.
+// Plan shows what an erasure would remove. It holds no values, unless names were asked for.
 type Plan struct {
-	Outcome Outcome `json:"outcome"`
-	Datoms  int     `json:"datoms"`
-	Catalog string  `json:"catalog,omitempty" doc:"The fingerprint of the catalog that made it."`
+	Outcome Outcome     `json:"outcome"`
+	Datoms  int         `json:"datoms"`
+	Catalog string      `json:"catalog,omitempty" doc:"The fingerprint of the catalog that made it."`
+	Whom    string      `json:"whom,omitempty" doc:"A digest of whom it found, to send as a request's shown."`
+	People  []Candidate `json:"people,omitempty" doc:"The person, or each candidate. Only with names=true."`
+	Holds   []string    `json:"holds,omitempty" doc:"The legal holds that would stop the request."`
 	// Identifiers counts the person's identifiers by kind, as given and as learned.
 	Identifiers map[string]int `json:"identifiers,omitempty"`
 	Databases   []DatabasePlan `json:"databases"`

@@ -45,6 +45,13 @@ type Decision struct {
 	Method string `json:"method,omitempty"`
 	// Explanation is, for Reject and Extend, what the person is told of why.
 	Explanation string `json:"explanation,omitempty"`
+	// Grounds is, for Extend, one of ExtensionGrounds.
+	Grounds string `json:"grounds,omitempty"`
+}
+
+// ExtensionGrounds returns the grounds on which a deadline can be extended.
+func ExtensionGrounds() []string {
+	return []string{"complexity", "number-of-requests", "information-awaited", "technical-obstacle"}
 }
 
 // Restricting names the person to hold, deactivate or reactivate.

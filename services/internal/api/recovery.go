@@ -23,7 +23,7 @@ func RetryParked(service string) rpc.Method[string, Retried] {
 func init() {
 	for _, question := range []interface{ Repeatable() }{
 		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
-		PlanErasure, PlanExcision, DescribeCandidates, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
+		PlanErasure, PlanExcision, DescribeCandidates, GetBrief, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
 	} {
 		question.Repeatable()
 	}
@@ -99,8 +99,9 @@ type ParkedPage struct {
 
 // Retrying names the parked events to try again.
 type Retrying struct {
-	IDs []string `json:"ids,omitempty"`
-	All bool     `json:"all,omitempty"`
+	IDs          []string `json:"ids,omitempty"`
+	All          bool     `json:"all,omitempty"`
+	UnlessPaused bool     `json:"unless_paused,omitempty" doc:"Leave the events of paused consumers as they are."`
 }
 
 // Retried is what became of one.

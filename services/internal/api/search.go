@@ -24,7 +24,7 @@ const MaxPage = 1000
 
 // Search selects one page of requests. Those that it gives meet every condition.
 type Search struct {
-	Text  string       `json:"text,omitempty" doc:"A request's id or key, or an identifier of any kind."`
+	Text  string       `json:"text,omitempty" doc:"A request's id or its first eight characters, its key in any letter case, or an identifier of any kind."`
 	State ledger.State `json:"state,omitempty"`
 	Only  Concern      `json:"only,omitempty" enum:"open,attention,overdue,due-soon,review,stalled"`
 	Filter

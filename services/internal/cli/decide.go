@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -37,6 +38,8 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 			return a.Result(r, func() {
 				if a.Out.Outcome(r); name == "extend" {
 					a.Out.Line("It is now due by %s.", screen.Time(r.Deadline))
+				} else if r.Unchanged {
+					a.Out.Line("It was so already, and this reason was not recorded.")
 				}
 			})
 		},
@@ -55,15 +58,21 @@ func (a *app) decisionCommands() []*cobra.Command {
 		})
 	}
 	explained := func(name, short, reason, explanation string) *cobra.Command {
-		var tell string
+		var tell, grounds string
 		cmd := a.decisionCommand(name, short, `--reason "`+reason+`" --tell "`+explanation+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
 			body := map[string]string{"reason": reason}
 			if tell != "" {
 				body["explanation"] = tell
 			}
+			if grounds != "" {
+				body["grounds"] = grounds
+			}
 			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/"+name, body)
 		})
 		cmd.Flags().Var(command.Text(&tell), "tell", "the `TEXT` that explains it to the person, who never sees the reason")
+		if name == "extend" {
+			cmd.Flags().Var(command.Text(&grounds), "grounds", "the `GROUNDS`, which outlast the reason: "+strings.Join(api.ExtensionGrounds(), ", "))
+		}
 		return cmd
 	}
 	return []*cobra.Command{

@@ -138,7 +138,7 @@ func furnishConsole(ctx context.Context, bank demo.Bank, f *fleet.Fleet, dir str
 	if err := demo.FillDesk(ctx, bank, c, f.Env.Bus.Conn); err != nil {
 		return "", err
 	}
-	token, err := c.CreateToken(ctx, access.Grant{Name: api.ConsoleLinkName, Roles: []access.Role{access.Administrator}, ExpiresIn: &life})
+	token, err := c.CreateToken(ctx, access.Grant{Name: api.ConsoleLinkName, Roles: []access.Role{access.Administrator}, PII: true, ExpiresIn: &life})
 	return f.Endpoint.URL + api.ConsoleLinkPath + token.Secret, err
 }
 

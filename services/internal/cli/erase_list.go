@@ -115,6 +115,10 @@ func (b *batch) plan(ctx context.Context) error {
 		return err
 	}
 	for i, plan := range plans {
+		// Rows that share records change each other's plans, so only "nothing matches" is held to.
+		if plan.Outcome == api.NotFound {
+			b.Rows[i].Submission.Shown = plan.Whom
+		}
 		switch plan.Outcome {
 		case api.NotFound:
 			b.Err.Line("%s: nothing matches", b.place(i))

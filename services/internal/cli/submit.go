@@ -42,6 +42,10 @@ func (a *app) submit(ctx context.Context, m manner, in any, planPath, path strin
 		if err := a.confirm(ctx, question); err != nil {
 			return err
 		}
+		if s, personal := in.(api.Submission); personal {
+			s.Shown = p.Whom
+			in = s
+		}
 	}
 	submitted, err := a.Fleet.SubmitTo(ctx, path, in)
 	if err != nil {

@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"crypto/rand"
 	"net/http"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -21,7 +20,7 @@ func (v *visit) draftExport() error {
 		return errNoClearance
 	}
 	d := v.readDraft()
-	d.Once = rand.Text()
+	d.Once = once()
 	return v.show("new-export", "New export", d)
 }
 

@@ -26,6 +26,7 @@ const (
 	postRequest    = "POST /v1/requests"
 	getRequest     = "GET /v1/requests/{id}"
 	getCandidates  = "GET /v1/requests/{id}/candidates"
+	getBrief       = "GET /v1/requests/{id}/plan"
 	getTrail       = "GET /v1/requests/{id}/audit"
 	getReceipt     = "GET /v1/requests/{id}/receipt"
 	getNotices     = "GET /v1/requests/{id}/notices"

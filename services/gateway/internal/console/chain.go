@@ -7,6 +7,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // How a step stands. The words are shown, and are the stylesheet's classes.
@@ -29,6 +30,14 @@ type lane struct {
 
 var stageNames = map[ledger.StageName]string{
 	ledger.Source: "Database", ledger.Discovery: "Find copies", ledger.Segments: "Log segments", ledger.Cache: "Cache",
+}
+
+// serviceOf returns the service that does a stage of a lane.
+func serviceOf(s ledger.Stage) string {
+	if s.Store != "" {
+		return streams.StoreService(s.Store)
+	}
+	return cmp.Or(map[ledger.StageName]string{ledger.Source: "excisor", ledger.Segments: "extractor", ledger.Datasets: "serving"}[s.Name], string(s.Name))
 }
 
 // steps returns a request's whole way, in the large.
@@ -73,7 +82,7 @@ func way(r api.Request, fulfilled bool, all []milestone) (way []step) {
 			return append(way, step{Name: label(r.State), Status: ended, Detail: "Nothing was removed"})
 		case r.Stalled:
 			s.Status, s.Detail = stalled, "Stalled"
-		case r.Waits != "" && r.Waits != ledger.Archive && !r.Rechecking:
+		case len(r.Paused) > 0 || r.Waits != "" && r.Waits != ledger.Archive && !r.Rechecking:
 			s.Status, s.Detail = waits, waiting(r)
 		default:
 			s.Status, s.Detail = working, "In progress"
@@ -107,6 +116,8 @@ func lanes(r api.Request) (all []lane) {
 			next.Status = ahead
 		case slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == s.Place() }):
 			next.Status, next.Detail = stalled, "Stalled"
+		case slices.Contains(r.Paused, serviceOf(s)):
+			next.Status, next.Detail = waits, "Paused"
 		case !s.Until.IsZero() && s.Name == ledger.Verify:
 			next.Status, next.Detail = waits, "Replaced files stay until "+moment(s.Until)
 		case !s.Until.IsZero():

@@ -41,6 +41,8 @@ type Gateway struct {
 	Now    func() time.Time
 	// Abort breaks the connection of an answer that failed midway.
 	Abort func(context.Context)
+	// MayCancel says whether the policy lets a caller cancel a request.
+	MayCancel func(context.Context, access.Caller, string) (bool, error)
 	// Provider is nil unless people sign in through OIDC.
 	Provider *oidc.Client
 }
@@ -72,11 +74,12 @@ type route struct {
 var routes = []route{
 	{"GET /console/{$}", getRequest, (*visit).overview},
 	{"GET /console/requests", getRequest, (*visit).requests},
-	{"POST /console/requests/search", getRequest, (*visit).search},
+	{"POST /console/requests/search", getRequest, recalled((*visit).search)},
 	{"GET /console/requests.csv", searchRequests, (*visit).exportRequests},
+	{"POST /console/requests.csv", searchRequests, recalled((*visit).exportRequests)},
 	{"GET /console/new", postRequest, (*visit).draft},
-	{"POST /console/new", postRequest, (*visit).draft},
-	{"POST /console/new/plan", postRequest, (*visit).preview},
+	{"POST /console/new", postRequest, recalled((*visit).draft)},
+	{"POST /console/new/plan", postRequest, recalled((*visit).preview)},
 	{"POST /console/new/confirm", postRequest, (*visit).submit},
 	{"GET /console/new/export", postExport, (*visit).draftExport},
 	{"POST /console/new/export", postExport, (*visit).submitExport},
@@ -92,7 +95,7 @@ var routes = []route{
 	{"POST /console/requests/{id}/spare", onRequest("spare"), decide("spare", "The request goes on without those records.")},
 	{"POST /console/requests/{id}/reject", onRequest("reject"), tell("reject", "The request is rejected. Nothing was removed.")},
 	{"POST /console/requests/{id}/cancel", onRequest("cancel"), decide("cancel", "The request is cancelled. Nothing was removed.")},
-	{"POST /console/requests/{id}/extend", onRequest("extend"), tell("extend", "The deadline is extended.")},
+	{"POST /console/requests/{id}/extend", onRequest("extend"), (*visit).extend},
 	{"POST /console/requests/{id}/accept", onRequest("accept"), decide("accept", "The exceptions are accepted.")},
 	{"POST /console/requests/{id}/replay", onRequest("replay"), decide("replay", "The request goes down the chain again.")},
 	{"POST /console/requests/{id}/pick", onRequest("pick"), (*visit).pick},

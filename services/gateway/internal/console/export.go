@@ -48,12 +48,12 @@ func (v *visit) exportRequests() error {
 	if err != nil {
 		return err
 	}
-	search.Limit = api.MaxPage
+	search.Text, search.Limit = v.field("text"), api.MaxPage
 	page, err := call[api.RequestPage](v, searchRequests, search)
 	if err != nil {
 		return err
 	}
-	v.beginCSV("requests.csv", "id", "request", "state", "stalled", "origin", "regulation", "received", "updated", "answer_by", "deadline", "urgency", "note", "last_error", "asked", "ended", "identity_check")
+	v.beginCSV("requests.csv", "id", "request", "state", "stalled", "origin", "regulation", "received", "updated", "answer_by", "deadline", "urgency", "note", "last_error", "asked", "ended", "identity_check", "extension_grounds")
 	for err == nil {
 		for _, r := range page.Requests {
 			var causes []string
@@ -61,7 +61,7 @@ func (v *visit) exportRequests() error {
 				causes = append(causes, stall.Cause)
 			}
 			v.row(r.ID, what(r), string(r.State), strconv.FormatBool(r.Stalled), r.Origin, r.Regulation, stamp(r.Received), stamp(r.Updated),
-				stamp(r.AnswerBy), stamp(r.Deadline), string(r.Urgency), r.Note, strings.Join(causes, "\n"), stamp(r.Asked), stamp(r.Ended), r.IdentityCheck)
+				stamp(r.AnswerBy), stamp(r.Deadline), string(r.Urgency), r.Note, strings.Join(causes, "\n"), stamp(r.Asked), stamp(r.Ended), r.IdentityCheck, r.Grounds)
 		}
 		if search.Cursor = page.Next; page.Next == "" {
 			return nil

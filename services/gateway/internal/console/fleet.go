@@ -42,24 +42,6 @@ func (v *visit) fleet() error {
 	return v.show("fleet", "Fleet", data)
 }
 
-func (v *visit) retry() error {
-	retries, err := call[api.Retries](v, retryParked, api.Retrying{IDs: v.r.PostForm["event"], All: v.field("all") != ""})
-	if err != nil {
-		return err
-	}
-	var causes []string
-	for _, r := range retries.Retried {
-		if !r.Succeeded {
-			causes = append(causes, r.Cause)
-		}
-	}
-	n := notice{Text: count(len(retries.Retried)-len(causes), "event") + " succeeded."}
-	if len(causes) > 0 {
-		n = notice{fmt.Sprintf("%s %s failed again: %s", n.Text, number(len(causes)), causes[0]), true}
-	}
-	return v.finish(fleetPath, n)
-}
-
 func (v *visit) replay() (err error) {
 	from := api.Rewinding{Sequence: 1}
 	if since := v.field("since"); since != "" {

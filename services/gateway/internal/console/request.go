@@ -2,9 +2,11 @@ package console
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -13,9 +15,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
 
-// detail is the page of one request.
-type detail struct {
+// requestPage is the page of one request.
+type requestPage struct {
 	api.Request
+	Brief      api.Brief
 	Steps      []step
 	Lanes      []lane
 	Decisions  []decision
@@ -35,7 +38,7 @@ func (v *visit) request() error {
 	if err != nil {
 		return err
 	}
-	d := detail{Request: r, Steps: steps(r), Lanes: lanes(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
+	d := requestPage{Request: r, Steps: steps(r), Lanes: lanes(r), HasReceipt: r.State.Authorised() && r.State.Ended()}
 	d.HasAnswer = !r.Asked.IsZero() && r.Export == nil && (r.State.Ended() || r.Extended)
 	fetched := func(what string, err error) bool {
 		if err != nil {
@@ -45,7 +48,16 @@ func (v *visit) request() error {
 	}
 	candidates, err := v.candidates(r)
 	fetched("who the candidates are", err)
-	d.Decisions = v.decisions(r, candidates)
+	if v.May(getBrief) && (r.State.Undecided() || r.State.Authorised()) {
+		d.Brief, err = call[api.Brief](v, fill(getBrief, r.ID), nil)
+		if fetched("the person and the plan", err) && d.Brief.Unnamed != "" {
+			fetched("the person’s name", errors.New(d.Brief.Unnamed))
+		}
+		if strings.HasPrefix(d.Brief.Key, oncePrefix) {
+			d.Brief.Key = ""
+		}
+	}
+	d.Decisions = v.decisions(r, d.Brief, candidates)
 	if v.May(getTrail) {
 		trail, err := call[api.AuditPage](v, fill(getTrail, r.ID), nil)
 		if fetched("the audit trail", err) {

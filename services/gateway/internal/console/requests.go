@@ -1,7 +1,10 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -92,12 +95,28 @@ func (v *visit) filter() (api.Search, error) {
 	return api.Search{}, invalid("there is no such filter")
 }
 
+// list reads the page that follows a cursor, towards the newer requests or the older.
+func (v *visit) list(data *listing, search api.Search, place url.Values) (err error) {
+	search.Cursor, search.Limit = cmp.Or(place.Get("before"), place.Get("cursor")), pageSize
+	search.OldestFirst = place.Get("before") != ""
+	if data.RequestPage, err = call[api.RequestPage](v, searchRequests, search); err != nil {
+		return err
+	}
+	if data.Later = search.Cursor != ""; search.OldestFirst && data.Next == "" {
+		return v.list(data, api.Search{Text: search.Text, State: search.State, Only: search.Only, Filter: search.Filter}, nil) // so that the first page is full
+	} else if search.OldestFirst {
+		slices.Reverse(data.Requests)
+		data.Next, data.Previous = data.Previous, data.Next
+	}
+	return nil
+}
+
 func (v *visit) requests() error {
 	query := v.r.URL.Query()
 	search, err := v.filter()
-	data := listing{Show: query.Get("show"), Later: query.Has("cursor"), Form: v.narrowing()}
-	if search.Cursor, search.Limit = query.Get("cursor"), pageSize; err == nil && v.May(searchRequests) {
-		data.RequestPage, err = call[api.RequestPage](v, searchRequests, search)
+	data := listing{Show: query.Get("show"), Form: v.narrowing()}
+	if err == nil && v.May(searchRequests) {
+		err = v.list(&data, search, query)
 	}
 	if err != nil {
 		return err
@@ -111,7 +130,7 @@ func (v *visit) search() (err error) {
 	case strings.TrimSpace(data.Text) == "":
 		return v.goTo(requestsPath)
 	case v.May(searchRequests):
-		data.RequestPage, err = call[api.RequestPage](v, searchRequests, api.Search{Text: data.Text, Limit: api.MaxPage})
+		err = v.list(&data, api.Search{Text: data.Text}, v.r.PostForm)
 	default: // a submitter may look a request up, by its id or key only
 		var r api.Request
 		if r, err = call[api.Request](v, fill(getRequest, strings.TrimSpace(data.Text)), nil); err == nil {

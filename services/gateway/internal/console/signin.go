@@ -85,7 +85,7 @@ func (v *visit) signIn() error {
 	case err != nil:
 		return err
 	case isLink:
-		if v.session.Token, err = v.redeem(link); err != nil {
+		if v.session.Token, err = v.redeem(link, caller.PII); err != nil {
 			return err
 		}
 	case v.field("link") != "":
@@ -97,9 +97,9 @@ func (v *visit) signIn() error {
 }
 
 // redeem trades a link's token, which has been in an address, for one that only the session has.
-func (v *visit) redeem(id string) (string, error) {
+func (v *visit) redeem(id string, pii bool) (string, error) {
 	life := int64(sessionLife.Seconds())
-	token, err := call[api.NewToken](v, createToken, access.Grant{Name: "console", Roles: []access.Role{access.Administrator}, ExpiresIn: &life})
+	token, err := call[api.NewToken](v, createToken, access.Grant{Name: "console", Roles: []access.Role{access.Administrator}, PII: pii, ExpiresIn: &life})
 	if err == nil {
 		_, err = call[access.Token](v, fill(revokeToken, id), nil)
 	}

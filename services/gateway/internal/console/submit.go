@@ -44,7 +44,9 @@ type draft struct {
 	Day string
 	// Once stands in for a missing key, so that confirming twice makes one request.
 	Once string
-	Plan *api.Plan // nil if the caller may not see it
+	// Posted means that the form has come back from its plan.
+	Posted bool
+	Plan   *api.Plan // nil if the caller may not see it
 }
 
 func (v *visit) readDraft() draft {
@@ -58,6 +60,7 @@ func (v *visit) readDraft() draft {
 		Fields: v.identifierFields(), Regulations: slices.Sorted(maps.Keys(c.Deadlines.Regulations)),
 		Default: c.Deadlines.Default, Confirms: len(c.Notify.Confirm.Domains) > 0,
 	}
+	d.Posted, d.Shown = v.r.Method == http.MethodPost, v.field("shown")
 	d.Day = strings.TrimSpace(v.field("asked"))
 	d.Asked, _ = time.Parse(time.DateOnly, d.Day) // check refuses what this cannot read
 	for _, a := range c.Catalog.Actions {
@@ -68,6 +71,11 @@ func (v *visit) readDraft() draft {
 	}
 	return d
 }
+
+// oncePrefix marks a key that nobody gave.
+const oncePrefix = "console-once-"
+
+func once() string { return oncePrefix + rand.Text() }
 
 func (d draft) check() error {
 	if d.Day != "" && d.Asked.IsZero() {
@@ -85,8 +93,8 @@ func (v *visit) preview() error {
 	} else if _, err := call[struct{}](v, checkRequest, d.Submission); err != nil {
 		return err
 	}
-	if d.Once = rand.Text(); v.May(postPlan) {
-		plan, err := call[api.Plan](v, postPlan, d.Submission)
+	if d.Once = once(); v.May(postPlan) {
+		plan, err := call[api.Plan](v, postPlan+"?names=true", d.Submission)
 		if err != nil {
 			return err
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"html/template"
-	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -23,12 +22,12 @@ var words = template.FuncMap{
 	"moment": moment, "day": day, "span": span, "count": count, "number": number, "label": label, "sentence": sentence,
 	"kind": kind, "short": short, "actor": actor, "what": what, "waiting": waiting, "due": due, "removed": removed, "until": until,
 	"askedEarlier": askedEarlier, "tongue": tongue,
-	"keptUntil": keptUntil,
-	"join":      func(items []string) string { return strings.Join(items, ", ") },
-	"upper":     strings.ToUpper,
-	"seconds":   func(n int64) time.Duration { return time.Duration(n) * time.Second },
-	"inc":       func(n int) int { return n + 1 },
-	"bytes":     func(n int64) string { return humanize.Bytes(uint64(n)) },
+	"keptUntil": keptUntil, "plain": plain, "detail": detail, "taken": taken, "retries": retries,
+	"join":    func(items []string) string { return strings.Join(items, ", ") },
+	"upper":   strings.ToUpper,
+	"seconds": func(n int64) time.Duration { return time.Duration(n) * time.Second },
+	"inc":     func(n int) int { return n + 1 },
+	"bytes":   func(n int64) string { return humanize.Bytes(uint64(n)) },
 }
 
 func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") }
@@ -73,21 +72,6 @@ func kind(name string) string {
 		return strings.ToUpper(name)
 	}
 	return label(name)
-}
-
-var instant = regexp.MustCompile(`\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ`)
-
-// sentence makes one of a service's message.
-func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	return capital(strings.TrimSuffix(instant.ReplaceAllStringFunc(text, func(found string) string {
-		if t, err := time.Parse(time.RFC3339, found); err == nil {
-			return moment(t)
-		}
-		return found
-	}), ".")) + "."
 }
 
 func short(id string) string { return id[:min(len(id), 8)] }
@@ -153,6 +137,7 @@ var gates = map[ledger.Gate]string{
 	ledger.Backup:         "Awaits a snapshot",
 	ledger.Obliged:        "Keeps what the law requires",
 	ledger.Archive:        "Awaits its archive",
+	ledger.Queued:         "Waits for the rows before it",
 	ledger.Expiry:         "Waits for backups to expire",
 }
 
@@ -160,6 +145,9 @@ var gates = map[ledger.Gate]string{
 func waiting(r api.Request) string {
 	if len(r.Stalls) > 0 {
 		return "Stalled at " + r.Stalls[0].Service
+	}
+	if len(r.Paused) > 0 {
+		return "Waits: " + strings.Join(r.Paused, " is paused, and ") + " is paused"
 	}
 	return cmp.Or(gates[r.Waits], label(r.Waits))
 }

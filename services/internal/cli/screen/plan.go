@@ -18,6 +18,9 @@ const maxListed = 12
 
 // Plan prints what would be removed, store by store.
 func (w *Writer) Plan(plan api.Plan) {
+	if len(plan.Holds) > 0 {
+		w.Line("Under legal hold, so a request would wait for the release of %s.", strings.Join(plan.Holds, ", "))
+	}
 	switch plan.Outcome {
 	case api.Ambiguous:
 		if len(plan.Candidates) == 1 {
@@ -183,6 +186,9 @@ func (w *Writer) Candidates(people []api.Candidate) {
 	}
 	for i, person := range people {
 		w.Line("candidate %d: %s", i+1, entities(person.Entities))
+		for _, tag := range slices.Sorted(maps.Keys(person.Names)) {
+			w.Line("  %s: %s", tag, strings.Join(person.Names[tag], ", "))
+		}
 		for _, kind := range slices.Sorted(maps.Keys(person.Identifiers)) {
 			w.Line("  %s: %s", kind, strings.Join(person.Identifiers[kind], ", "))
 		}

@@ -1,6 +1,9 @@
 package journal
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -175,9 +178,28 @@ func (p Plan) Owned() ledger.Entities {
 	return owned
 }
 
-// Reached returns the entities that are owned or lose a datom to an entity cut.
+// Whom returns a digest that is the same for two plans that find the same person, however much of theirs each takes.
+func (p Plan) Whom() string {
+	var who any = p.Own
+	switch {
+	case len(p.Candidates) > 0:
+		who = "several"
+	case p.Empty():
+		who = "nobody"
+	case len(p.People) > 0:
+		who = person.Sorted(slices.Clone(p.People))
+	}
+	text, _ := json.Marshal(who) // strings and numbers always encode
+	sum := sha256.Sum256(text)
+	return hex.EncodeToString(sum[:16])
+}
+
+// Reached returns the entities that are owned, are a candidate's, or lose a datom to an entity cut.
 func (p Plan) Reached() ledger.Entities {
 	reached := p.Owned()
+	for _, e := range slices.Concat(p.Candidates...) {
+		reached.Add(e.Database, e.ID)
+	}
 	for database, r := range p.Removals {
 		reached.Add(database, slices.Collect(maps.Keys(r.Touched))...)
 	}

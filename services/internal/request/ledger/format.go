@@ -11,6 +11,9 @@ func (r Request) LowestFormat() int {
 	if r.Export != nil { // which it would take for an erasure
 		return 2
 	}
+	if r.Shown != "" || r.Unforeseen { // whose person it would hide or erase unseen
+		return 2
+	}
 	// A time that came from an intake channel, and an answer with no explanation, are left out: requests of
 	// the kinds that an earlier release takes have them too, and it loses only what it never did.
 	explained := slices.ContainsFunc(r.Owed, func(a Answer) bool { return a.Explanation != nil })

@@ -184,7 +184,7 @@ func (p page) index() (entries []sorted.Entry) {
 		if r.State == Erased {
 			entries = append(entries, at.entry(timeKey(byWake, 0, r.Wake, r.ID)))
 		}
-		for _, hash := range r.Hashes {
+		for _, hash := range append([]string{r.FoldedKey}, r.Hashes...) {
 			if key := hashKey(hash); key != nil {
 				entries = append(entries, at.entry(key))
 			}

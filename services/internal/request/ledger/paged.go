@@ -100,6 +100,19 @@ func (p Pages) concerning(ctx context.Context, hashes []string) (ids []string, _
 	return ids, nil
 }
 
+// Beginning returns the ids that begin with some bytes.
+func (p Pages) Beginning(ctx context.Context, prefix []byte) (ids []string, _ error) {
+	first := append([]byte{byID}, prefix...)
+	end := slices.Concat(first, bytes.Repeat([]byte{0xff}, sorted.EntrySize-len(first)))
+	for e, err := range p.ledger.pages.Merge(ctx, p.ranges(first, end), 0, false) {
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, uuid.UUID(e[1:17]).String())
+	}
+	return ids, nil
+}
+
 // Mark is a request's place in the order of their arrival.
 type Mark struct {
 	Received time.Time

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"strings"
 	"time"
 )
 
@@ -24,6 +25,19 @@ type Answer struct {
 
 // Extended is the kind of the answer, and the action in the trail, of an extension.
 const Extended = "extended"
+
+// GroundsMark comes before an extension's grounds in its entry of the trail. They name nobody, so they outlast the reason.
+const GroundsMark = ", on the grounds of "
+
+// Grounds returns those of its extension, if any were given.
+func (r Request) Grounds() string {
+	for _, entry := range r.Trail {
+		if _, grounds, given := strings.Cut(entry.Detail, GroundsMark); given && entry.Action == Extended {
+			return grounds
+		}
+	}
+	return ""
+}
 
 // Personal reports whether a person asked for it, rather than an operator, a rule or another request.
 func (r Request) Personal() bool { return r.AdHoc == nil && r.Completes == "" }

@@ -54,9 +54,11 @@ type Request struct {
 	// Fingerprint is a keyed hash of what was asked, so that a key used for
 	// something else is noticed.
 	Fingerprint string `json:"fingerprint"`
-	Origin      string `json:"origin"` // the intake channel that it came through
-	Regulation  string `json:"regulation,omitempty"`
-	Action      string `json:"action,omitempty"`
+	// FoldedKey is a keyed hash of its key in lower case, if the key has capitals. Only a search goes by it.
+	FoldedKey  string `json:"folded_key,omitempty"`
+	Origin     string `json:"origin"` // the intake channel that it came through
+	Regulation string `json:"regulation,omitempty"`
+	Action     string `json:"action,omitempty"`
 	// Sealed holds what the sender said of the person, under the request's own key.
 	Sealed []byte `json:"sealed,omitempty"`
 	// Reply holds what its intake channel needs to report back, under ReplyKey.
@@ -197,6 +199,11 @@ type Gates struct {
 
 	// NeedsIdentity means that nothing may be hidden or erased until a check of identity is recorded.
 	NeedsIdentity bool `json:"needs_identity,omitempty"`
+
+	// Shown is whom the plan found that the sender confirmed, until a plan of the request's own finds someone.
+	// Unforeseen means that it found someone else, who is neither hidden nor erased unless that is approved.
+	Shown      string `json:"shown,omitempty"`
+	Unforeseen bool   `json:"unforeseen,omitempty"`
 
 	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
 	NeedsReview  bool      `json:"needs_review,omitempty"`

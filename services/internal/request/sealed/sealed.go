@@ -16,6 +16,8 @@ import (
 type Person struct {
 	Identifiers api.Identifiers `json:"identifiers"`
 	ConfirmTo   string          `json:"confirm_to,omitempty"`
+	// Key is the sender's name for the request, which may name the person too.
+	Key string `json:"key,omitempty"`
 }
 
 // Close seals p under the key of a request or restriction, which must exist.

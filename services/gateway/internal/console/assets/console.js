@@ -1,5 +1,5 @@
-// The console works without this script, which adds three things: forms that
-// stay out of the browser's history, pages that update, and sign-in links.
+// The console works without this script, which adds four things: forms that stay out of the
+// browser's history, a Back button that returns to them all the same, pages that update, and sign-in links.
 'use strict';
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -30,10 +30,43 @@ function complain(form, text) {
   problem.scrollIntoView({ block: 'nearest' });
 }
 
+function show(page) {
+  document.title = page.title;
+  document.querySelector('main').replaceWith(page.querySelector('main'));
+  document.querySelector('main').focus({ preventScroll: true });
+  scrollTo(0, 0);
+}
+
+// remember gives the page an entry in the history, which holds its form only as the gateway has sealed it.
+function remember() {
+  const { form, path, before, address } = document.getElementById('again')?.dataset ?? {};
+  if (!form) return;
+  if (before) history.replaceState({ form, path: before }, '', address);
+  history.pushState({ form, path }, '', address);
+}
+
+let recalls = 0;
+async function recall() {
+  const csrf = document.querySelector('.who [name=csrf]')?.value;
+  if (!csrf || !history.state?.form) return;
+  const turn = ++recalls;
+  const body = new URLSearchParams({ csrf, again: history.state.form });
+  const answer = await load(history.state.path, { method: 'POST', body }).catch(() => {
+    document.getElementById('offline').hidden = false;
+  });
+  if (answer && turn === recalls) show(answer.page);
+}
+
+// A link within the page, such as the one that skips to the content, comes here too.
+addEventListener('popstate', () => {
+  if (history.state?.form) recall();
+  else if (!location.hash && document.getElementById('again')) location.reload();
+});
+
 // A form that the browser sent itself would be kept in its history, identifiers and all.
 document.addEventListener('submit', async (event) => {
   const form = event.target;
-  if (form.method !== 'post') return;
+  if (form.method !== 'post' || 'download' in form.dataset) return;
   event.preventDefault();
   if (form.ariaBusy === 'true') return;
   form.ariaBusy = 'true';
@@ -43,10 +76,8 @@ document.addEventListener('submit', async (event) => {
     const answer = await load(url, { method: 'POST', body: new URLSearchParams(new FormData(form)) });
     if (!answer) return;
     if (answer.ok) {
-      document.title = answer.page.title;
-      document.querySelector('main').replaceWith(answer.page.querySelector('main'));
-      document.querySelector('main').focus({ preventScroll: true });
-      scrollTo(0, 0);
+      show(answer.page);
+      remember();
     } else {
       complain(form, answer.page.getElementById('problem').textContent);
     }
@@ -115,5 +146,6 @@ function signInByLink() {
 
 addEventListener('hashchange', signInByLink);
 signInByLink();
+recall();
 const source = document.querySelector('[data-source]');
 if (source) follow(source);
