@@ -162,10 +162,7 @@ func TestARequestIsSubmittedHeldReleasedAndErasedAndAParkedEventIsRetried(t *tes
 		t.Error("the retry did not tell the third party")
 	}
 	b.press("Resume")
-	b.see("The consumer is resumed")
-	b.fill("Service", "discovery")
-	b.press("Replay")
-	b.see("being delivered again")
+	b.see("The pause of notifier has ended")
 	b.look("fleet")
 
 	b.press("Sign out")

@@ -118,6 +118,7 @@ func TestALawyerSignsInThroughTheProviderAndLosesNoTypingWhenTheSessionEnds(t *t
 	b.open("/console/holds", "Sign in")
 	b.fill("Token", token.Token+kb.Enter)
 	b.see("Add a hold")
+	b.press("Add a hold")
 	b.fill("Email", "stayer@example.com")
 	b.fill("Reason", "Court order 12")
 	f.run(0, "token", "revoke", token.ID)

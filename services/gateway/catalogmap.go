@@ -21,6 +21,7 @@ func (r router) catalogMap() {
 	slices.SortFunc(m.Kinds, func(a, b api.MappedKind) int { return strings.Compare(a.Tag, b.Tag) })
 	for i, kind := range m.Kinds {
 		m.Kinds[i].Actions, m.Kinds[i].Description = covering(&r.Config.Catalog, kind.Tag), r.Config.Tags[kind.Tag]
+		r.beyond(&m.Kinds[i])
 	}
 	for _, p := range r.Config.Notify.Parties {
 		m.Parties = append(m.Parties, api.MappedParty{Name: p.Name, Given: p.Identifiers})
@@ -30,6 +31,45 @@ func (r router) catalogMap() {
 	}
 	route.Answer(r.Router, route.New("GET /v1/catalog/map", "Show where each kind of personal data lives, and where it flows", access.Legal, access.Operator, access.Auditor),
 		func(context.Context, *struct{}) (api.CatalogMap, error) { return *m, nil })
+}
+
+// beyond adds where a kind goes that an erasure does not reach at once: into backups, and to the parties.
+func (r router) beyond(kind *api.MappedKind) {
+	kind.Snapshots = len(kind.Series) > 0
+	var databases []string
+	for _, place := range kind.Databases {
+		d, _ := r.Config.Catalog.Database(place.Store)
+		databases, kind.Snapshots = append(databases, d.Name), kind.Snapshots || d.Source == ""
+	}
+	for _, b := range r.Config.Backups.Elsewhere {
+		if len(b.Databases) == 0 || slices.ContainsFunc(b.Databases, func(name string) bool { return slices.Contains(databases, name) }) {
+			kind.Backups = append(kind.Backups, b.Name)
+		}
+	}
+	for _, p := range r.Config.Notify.Parties {
+		if slices.ContainsFunc(p.Identifiers, func(identifier string) bool { return r.tagged(identifier, kind.Tag) }) {
+			kind.Parties = append(kind.Parties, p.Name)
+		}
+	}
+}
+
+// tagged reports whether a kind of identifier has a tag: as its name, or on a field that holds it.
+func (r router) tagged(identifier, tag string) bool {
+	for _, d := range r.Config.Catalog.Databases {
+		for _, resolver := range d.Resolvers {
+			if resolver.Identifier == identifier && d.Tags[resolver.Attribute] == tag || d.Tags[resolver.Yields[identifier]] == tag {
+				return true
+			}
+		}
+	}
+	for _, s := range r.Config.Series {
+		for path := range strings.SplitSeq(s.Identifiers[identifier], "|") {
+			if s.Tags[strings.TrimSpace(path)] == tag {
+				return true
+			}
+		}
+	}
+	return identifier == tag
 }
 
 func covering(c *catalog.Catalog, tag string) (names []string) {

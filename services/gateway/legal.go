@@ -50,6 +50,11 @@ type restrictionQuery struct {
 	All bool `query:"all" doc:"Lifted ones too."`
 }
 
+type auditQuery struct {
+	Paging
+	NewestFirst bool `query:"newest_first"`
+}
+
 // decide returns the handler that passes a decision on a request, and its reason, to a service.
 func decide[Out any](r router, method rpc.Method[api.Decision, Out]) func(context.Context, *onRequest[reason]) (Out, error) {
 	return func(ctx context.Context, in *onRequest[reason]) (Out, error) {
@@ -117,8 +122,8 @@ func (r router) legal() {
 			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Request: in.ID})
 		})
 	route.Answer(r.Router, route.New("GET /v1/audit", "Read the audit record", legal, auditor),
-		func(ctx context.Context, in *Paging) (api.AuditPage, error) {
-			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Cursor: in.Cursor, Limit: in.Limit})
+		func(ctx context.Context, in *auditQuery) (api.AuditPage, error) {
+			return api.ReadAudit.Call(ctx, r.Bus.Conn, api.AuditListing{Cursor: in.Cursor, Limit: in.Limit, NewestFirst: in.NewestFirst})
 		})
 	route.Long(r.Router, route.New("POST /v1/audit/verify", "Check the audit record's chain", legal, operator, auditor),
 		func(ctx context.Context, in *route.Body[*links]) (audit.Verdict, error) {

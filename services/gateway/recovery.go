@@ -87,17 +87,38 @@ func (s *service) replay(ctx context.Context, in *onConsumers[api.Rewinding]) (r
 	}
 	var details []string
 	for _, c := range consumers {
-		var sequence uint64
-		if sequence, err = s.Bus.Rewind(ctx, c, starts[c.Stream]); err != nil {
+		var again api.RewoundConsumer
+		if again, err = s.comesAgain(ctx, c, starts[c.Stream]); err == nil && !in.Body.DryRun {
+			again.Sequence, err = s.Bus.Rewind(ctx, c, starts[c.Stream])
+		}
+		if err != nil {
 			break
 		}
-		rewound.Consumers = append(rewound.Consumers, api.RewoundConsumer{Name: c.Name, Stream: c.Stream, Sequence: sequence})
-		details = append(details, fmt.Sprint(c.Name, " from ", sequence))
+		rewound.Consumers = append(rewound.Consumers, again)
+		details = append(details, fmt.Sprint(c.Name, " from ", again.Sequence))
 	}
-	if len(details) == 0 {
+	if len(details) == 0 || in.Body.DryRun {
 		return rewound, err
 	}
 	return rewound, errors.Join(err, s.noteDone(ctx, "replayed", strings.Join(details, ", ")))
+}
+
+// comesAgain returns which of the events that a consumer has finished a replay from a sequence would deliver.
+func (s *service) comesAgain(ctx context.Context, c streams.Consumer, start uint64) (api.RewoundConsumer, error) {
+	state, err := s.Bus.Consumer(ctx, c)
+	again := api.RewoundConsumer{Name: c.Name, Stream: c.Stream, Sequence: min(max(start, 1), state.Finished+1)}
+	if err != nil {
+		return again, err
+	}
+	for _, e := range c.Events {
+		first, err := s.Bus.MessageOn(ctx, c.Stream, streams.Subject(e), again.Sequence, time.Time{})
+		if err != nil && !errors.Is(err, bus.ErrNoMessage) {
+			return again, err
+		} else if err == nil && first.Sequence <= state.Finished && (again.Through == 0 || first.Stored.Before(again.Oldest)) {
+			again.Through, again.Oldest = state.Finished, first.Stored
+		}
+	}
+	return again, nil
 }
 
 // starts returns where a replay begins in each of the consumers' streams. A

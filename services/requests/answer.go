@@ -60,9 +60,6 @@ func (s *service) told(ctx context.Context, r *ledger.Request, e event.Answered)
 		}
 	}
 	r.Owed = slices.DeleteFunc(r.Owed, settled)
-	if r.State != ledger.Erased { // or else the stall may be about a party
-		r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "notifier" })
-	}
 	return nil
 }
 

@@ -72,7 +72,7 @@ func (s *service) reactivate(ctx context.Context, in api.Restricting) (api.Restr
 		return api.Restrictions{}, rpc.Errorf(rpc.NotFound, "no deactivated person has these identifiers")
 	}
 	for i, r := range active {
-		if active[i], err = s.lift(ctx, ledger.Deactivation, r.ID, in.Reason, false); err != nil {
+		if active[i], _, err = s.lift(ctx, ledger.Deactivation, r.ID, in.Reason, false); err != nil {
 			return api.Restrictions{}, err
 		}
 	}
@@ -122,7 +122,7 @@ func (s *service) endDeactivations(ctx context.Context, r ledger.Request) error 
 	active, err := s.deactivationsOf(ctx, plan.People, plan.Owned())
 	for _, x := range active {
 		if err == nil {
-			_, err = s.lift(ctx, ledger.Deactivation, x.ID, "", true)
+			_, _, err = s.lift(ctx, ledger.Deactivation, x.ID, "", true)
 		}
 	}
 	return err

@@ -143,14 +143,13 @@ func except(all []ledger.Exception, x ledger.Exception) []ledger.Exception {
 // notified ends what needs the person's identifiers. The keys go first, so that
 // the identifiers can then be read nowhere, nor can any reason that may name them.
 func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notified) error {
-	if r.State != ledger.Erased || !r.Stage(ledger.Notify, "").Done.IsZero() {
+	if !unannounced(*r) {
 		return stored.Unchanged
 	}
 	if err := s.forget(ctx, *r); err != nil {
 		return err
 	}
 	record(r, ledger.Stage{Name: ledger.Notify, Done: s.Now().UTC(), Notices: e.Notices})
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "notifier" })
 	return s.complete(ctx, r)
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -17,6 +18,23 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
+
+// What a hold's trail says beyond its beginning and its end. The details of the first two list requests.
+const (
+	holdTooLate   = "hold-came-too-late"
+	holdLifted    = "hold-lifted"
+	matchedNobody = "it matches nobody"
+)
+
+// noted returns the requests that a hold's entries of one action list.
+func noted(hold ledger.Restriction, action string) (ids []string) {
+	for _, e := range hold.Trail {
+		if e.Action == action {
+			ids = append(ids, strings.Fields(e.Detail)...)
+		}
+	}
+	return ids
+}
 
 // addHold holds a person. It does not fail for want of a source or of a clear
 // match: holding too much can be undone, and erasing cannot.
@@ -47,7 +65,20 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 	default:
 		view.Warning = "no one has these identifiers now; it will hold whoever comes to have them"
 	}
-	view.Held, view.TooLate, err = s.enforce(ctx, hold)
+	if view.Held, view.TooLate, err = s.enforce(ctx, hold); err != nil {
+		return view, err
+	}
+	view.MatchesNobody = view.MatchesNobody && len(view.Held)+len(view.TooLate) == 0
+	if view.Others, err = s.otherHolds(ctx, hold); err != nil || len(view.TooLate) == 0 {
+		return view, err
+	}
+	_, err = s.updateRestriction(ctx, hold.ID, func(r *ledger.Restriction, _ bool) error {
+		if !r.Active() {
+			return stored.Unchanged
+		}
+		r.Trail = append(r.Trail, s.entry(ctx, r.ID, len(r.Trail), holdTooLate, strings.Join(view.TooLate[:min(len(view.TooLate), api.MaxHolds)], " "), nil))
+		return nil
+	})
 	return view, err
 }
 
@@ -129,7 +160,7 @@ func (s *service) releaseHold(ctx context.Context, in api.Release) (api.Restrict
 	if err := checkReason(in.Reason); err != nil {
 		return api.Restriction{}, err
 	}
-	hold, err := s.lift(ctx, ledger.Hold, in.Hold, in.Reason, false)
+	hold, already, err := s.lift(ctx, ledger.Hold, in.Hold, in.Reason, false)
 	if err != nil {
 		return api.Restriction{}, err
 	}
@@ -142,5 +173,7 @@ func (s *service) releaseHold(ctx context.Context, in api.Release) (api.Restrict
 	if err != nil {
 		return api.Restriction{}, err
 	}
-	return s.restrictionView(ctx, hold)
+	view, err := s.restrictionView(ctx, hold)
+	view.Already = already
+	return view, err
 }

@@ -27,11 +27,13 @@ type entry struct {
 	// The rest is empty once a request is closed and has nothing pending.
 	follows        []string
 	holds          []string
+	names          []string // the hashes of a person whom it may yet erase
 	waits          ledger.Gate
 	round, planned int
 	catalog        string // of the newest round
 	adHoc, listed  bool
 	delayed        bool // it has a stall, be it one that may pass
+	overtaken      bool // it has one that has outlived its cause
 	wake           time.Time
 	rechecked      bool
 	releasing      bool
@@ -84,7 +86,10 @@ func (x *index) take(r ledger.Request) {
 		return
 	}
 	e.follows, e.holds, e.wake, e.waits, e.round, e.planned = r.Follows, r.Holds, r.Wake, r.Waits, r.Round, r.Planned
-	e.catalog = r.Planning.Catalog
+	e.catalog, e.overtaken = r.Planning.Catalog, slices.ContainsFunc(r.Stalls, overtaken(r))
+	if r.State.Undecided() && r.AdHoc == nil && r.Export == nil {
+		e.names = r.Hashes
+	}
 	e.adHoc, e.listed, e.delayed, e.rechecked = r.AdHoc != nil, r.Listed, len(r.Stalls) > 0, r.Recheck.Open
 	e.hasPending, e.awaits, e.stalled, e.sent, e.resends = r.HasPending(), len(awaited(r)) > 0, slices.ContainsFunc(r.Stalls, setAside), r.Sent, r.Resends
 	// A request that waits only for batch windows is not overdue until they end.

@@ -27,7 +27,7 @@ func (s *service) update(ctx context.Context, id string, change func(*ledger.Req
 		}
 		err := change(r)
 		if err == nil {
-			r.Updated = s.Now().UTC()
+			r.Updated, r.Stalls = s.Now().UTC(), slices.DeleteFunc(r.Stalls, overtaken(*r))
 		}
 		return err
 	})
@@ -55,10 +55,21 @@ func (s *service) await(r *ledger.Request) {
 // awaited returns the events that ask for what a request waits for: its next step, and the answers to the person.
 func awaited(r ledger.Request) []event.Event {
 	events := nextStep(r)
-	if len(r.Owed) > 0 || !r.Working() && r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero() {
+	if len(r.Owed) > 0 || !r.Working() && unannounced(r) {
 		events = append(events, event.NotificationRequested{Scope: event.Scope{Request: r.ID}})
 	}
 	return events
+}
+
+// unannounced reports whether the parties, or the person, have yet to hear of a request's erasure.
+func unannounced(r ledger.Request) bool {
+	return r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero()
+}
+
+// overtaken returns the test for a stall at the notifier, of a request that has nobody left to tell.
+func overtaken(r ledger.Request) func(ledger.Stall) bool {
+	done := len(r.Owed) == 0 && !unannounced(r)
+	return func(stall ledger.Stall) bool { return done && stall.Service == "notifier" }
 }
 
 func nextStep(r ledger.Request) []event.Event {

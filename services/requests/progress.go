@@ -1,6 +1,7 @@
 package requests
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -116,6 +117,12 @@ func (s *service) parked(ctx context.Context, r *ledger.Request, e event.Parked)
 		now := s.Now().UTC()
 		r.Stalls = append(r.Stalls, ledger.Stall{Service: e.Service, Database: e.Database, Store: e.Store, Cause: e.Cause, Since: now, Last: now, Retrying: true})
 	default:
+		// A replay brings the notices of events that have long since succeeded.
+		if still, err := s.parking.Any(ctx, s.Bus, func(p worker.ParkedEvent) bool {
+			return p.Scope == e.Scope && streams.Consumer{Name: p.Consumer}.Service() == e.Service
+		}); err != nil || !still {
+			return cmp.Or(err, stored.Unchanged)
+		}
 		s.stall(ctx, r, e.Service, e.Scope, e.Cause)
 	}
 	return nil

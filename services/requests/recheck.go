@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -62,6 +63,10 @@ func (s *service) resurfaced(ctx context.Context, r *ledger.Request, e event.Res
 
 // rewound applies every past erasure again to a database that was put back.
 func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
+	detail := fmt.Sprintf("%s was put back to t %d, and began epoch %d", e.Database, e.T, e.Epoch)
+	if done, err := s.rewindOnRecord(ctx, e, detail); done || err != nil {
+		return err
+	}
 	concerned := map[string]bool{}
 	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
 		if delete(concerned, r.ID); r.State.Authorised() && slices.Contains(r.Databases, e.Database) || r.State.Undecided() && r.Waits != ledger.Queued {
@@ -71,7 +76,6 @@ func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
 	if err != nil {
 		return err
 	}
-	detail := fmt.Sprintf("%s was put back to t %d, and began epoch %d", e.Database, e.T, e.Epoch)
 	for id := range concerned {
 		_, err := s.update(ctx, id, func(r *ledger.Request) error {
 			switch {
@@ -98,4 +102,17 @@ func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
 	}
 	_, err = s.note(ctx, api.AuditEntry{About: "fleet", Action: "source-rewound", Detail: detail})
 	return err
+}
+
+// rewindOnRecord reports whether the audit record has the entry that ends rewound. If so, the
+// event is being replayed, and the requests that are open now were planned after it.
+func (s *service) rewindOnRecord(ctx context.Context, e event.SourceRewound, detail string) (bool, error) {
+	const skew = 5 * time.Minute // between the extractor's clock and this one
+	rewinds, err := s.Journal.Rewinds(ctx, e.Database)
+	if err != nil || e.Epoch < 1 || e.Epoch > len(rewinds) {
+		return false, err
+	}
+	return s.Audit.Tells(ctx, rewinds[e.Epoch-1].Noticed.Add(-skew), func(told audit.Entry) bool {
+		return told.About == "fleet" && told.Action == "source-rewound" && told.Detail == detail
+	})
 }

@@ -97,6 +97,8 @@ func (s *service) reconcile(ctx context.Context, grace time.Duration, now bool) 
 		}
 		var change func(*ledger.Request) error
 		switch woken := !e.wake.IsZero() && !s.Now().Before(e.wake); {
+		case e.overtaken: // an earlier release left it, and any change drops it
+			change = func(*ledger.Request) error { return nil }
 		case woken && e.state == ledger.Erased && !e.awaits && expiries:
 			change = func(r *ledger.Request) error {
 				if r.Waits != ledger.Expiry {

@@ -86,6 +86,7 @@ func tasks(env boot.Env, sources api.Sources) []worker.Task {
 		api.CatchUp.Serve(s.catchUp),
 
 		api.AddHold.Serve(s.addHold),
+		api.SearchHolds.Serve(s.searchHolds),
 		api.ReleaseHold.Serve(s.releaseHold),
 		api.Deactivate.Serve(s.deactivate),
 		api.Reactivate.Serve(s.reactivate),
@@ -105,6 +106,7 @@ type service struct {
 	intake                        *intake.Service
 	index                         *index
 	restrictions                  *ledger.Restrictions
+	parking                       worker.Parking
 	mending                       mending
 	reviewing                     reviewing
 	attendance                    attendance

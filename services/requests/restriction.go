@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -38,28 +39,41 @@ func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in 
 		return x, err
 	}
 	x.Trail = []audit.Entry{s.entry(ctx, x.ID, 0, string(kind)+"-added", "", reason)}
+	if kind == ledger.Hold && f.Unheard == nil && len(x.Entities)+f.Records == 0 {
+		x.Trail[0].Detail = matchedNobody
+	}
 	return s.updateRestriction(ctx, x.ID, func(r *ledger.Restriction, _ bool) error {
 		*r = x
 		return nil
 	})
 }
 
-// lift ends a restriction of a kind. Ending one twice changes nothing.
-func (s *service) lift(ctx context.Context, kind ledger.RestrictionKind, id, reason string, erased bool) (ledger.Restriction, error) {
-	return s.updateRestriction(ctx, id, func(r *ledger.Restriction, exists bool) error {
+// lift ends a restriction of a kind. Ending one twice changes nothing, and already says so.
+func (s *service) lift(ctx context.Context, kind ledger.RestrictionKind, id, reason string, erased bool) (lifted ledger.Restriction, already bool, err error) {
+	lifted, err = s.updateRestriction(ctx, id, func(r *ledger.Restriction, exists bool) error {
 		if !exists || r.Kind != kind {
 			return rpc.Errorf(rpc.NotFound, "no %s has that id", kind)
-		} else if !r.Active() {
+		} else if already = !r.Active(); already {
 			return stored.Unchanged
 		}
-		why, err := s.sealReason(ctx, id, reason)
-		detail := ""
-		if r.Lifted, r.Erased = s.Now().UTC(), erased; erased {
-			detail = "the person was erased"
+		var detail []string
+		if erased {
+			detail = []string{"the person was erased"}
+		} else if kind == ledger.Hold {
+			stopped, err := s.stoppedBy(ctx, *r)
+			if err != nil {
+				return err
+			}
+			for _, e := range stopped[:min(len(stopped), api.MaxHolds)] {
+				detail = append(detail, e.id)
+			}
 		}
-		r.Trail = append(r.Trail, s.entry(ctx, id, len(r.Trail), string(kind)+"-lifted", detail, why))
+		why, err := s.sealReason(ctx, id, reason)
+		r.Lifted, r.Erased = s.Now().UTC(), erased
+		r.Trail = append(r.Trail, s.entry(ctx, id, len(r.Trail), string(kind)+"-lifted", strings.Join(detail, " "), why))
 		return err
 	})
+	return lifted, already, err
 }
 
 func (s *service) updateRestriction(ctx context.Context, id string, change func(*ledger.Restriction, bool) error) (ledger.Restriction, error) {
@@ -189,6 +203,15 @@ func (s *service) restrictionViews(ctx context.Context, restrictions []ledger.Re
 func (s *service) restrictionView(ctx context.Context, r ledger.Restriction) (api.Restriction, error) {
 	added, err := s.unseal(ctx, r.Trail[0])
 	v := api.Restriction{ID: r.ID, Kind: r.Kind, Active: r.Active(), Created: r.Created, Lifted: r.Lifted, Actor: added.Actor, Reason: added.Reason}
+	v.ReasonErased, v.TooLate = added.ReasonErased, noted(r, holdTooLate)
+	// Without configured stores the databases alone say it, of a hold from before the trail did too.
+	v.MatchesNobody = ledger.ActiveHold(r) && !r.StandsIn() && len(r.Entities)+len(v.TooLate) == 0 &&
+		(added.Detail == matchedNobody || r.Traced != "" && len(s.Config.Stores) == 0)
+	if !r.Active() && err == nil {
+		var lifted api.AuditEntry
+		lifted, err = s.unseal(ctx, r.Trail[len(r.Trail)-1])
+		v.LiftedBy, v.LiftReason = lifted.Actor, lifted.Reason
+	}
 	if r.StandsIn() {
 		v.Warning = "the hold with this id was lost, so this one holds everyone: add the real one again, and then release this one"
 	}

@@ -62,7 +62,7 @@ series: [{name: visits, identifiers: {email: who.mail}, tags: {from: ip}}]`, 2)
 	contains(t, string(submitter.visit("POST /console/requests/search", "text", key).Body), at)
 	lacks(t, string(submitter.expect(http.StatusOK, "POST /console/requests/search", "text", leaver.Email()).Body), at)
 
-	v.send("/console/holds/"+w.Expect(id, ledger.Held).Holds[0]+"/release", "reason", "settled")
+	v.release(w.Expect(id, ledger.Held).Holds[0], "settled")
 	w.Expect(id, ledger.Pending)
 	v.send(at+"/approve", "reason", "asked by "+leaver.Email(), "waits", "review")
 	erased := w.Expect(id, ledger.Erased)

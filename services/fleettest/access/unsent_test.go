@@ -63,7 +63,7 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 		contains(t, page, "nothing was done")
 		return v.send("/console/sign-in", "token", token, "next", formsOn(page)[0].values.Get("next"))
 	}
-	for _, page := range []string{"/console/new", "/console/holds", "/console/fleet", "/console/requests?show=held", "/console/requests/" + review.ID, "/console/requests/" + held.ID} {
+	for _, page := range []string{"/console/new", "/console/holds", "/console/holds/" + held.Holds[0], "/console/fleet", "/console/requests?show=held", "/console/requests/" + review.ID, "/console/requests/" + held.ID} {
 		v.header.Set("Referer", w.Endpoint.URL+page)
 		for i, f := range formsOn(v.page(page)) {
 			if f.action == "" || f.action == "/console/sign-out" {

@@ -44,6 +44,9 @@ type MappedKind struct {
 	Datasets    []Fields `json:"datasets,omitempty"`
 	Series      []Fields `json:"series,omitempty"`
 	Stores      []Fields `json:"stores,omitempty"`
+	Snapshots   bool     `json:"snapshots,omitempty" doc:"The fleet's own snapshots hold it, if any are taken."`
+	Backups     []string `json:"backups,omitempty" doc:"Those that are kept elsewhere, and hold it."`
+	Parties     []string `json:"parties,omitempty" doc:"Those that are sent it, in the notice of an erasure."`
 }
 
 // Fields names some attributes or fields of a store.

@@ -86,6 +86,16 @@ type Restriction struct {
 	Actor    string                 `json:"actor"`
 	Reason   string                 `json:"reason,omitempty"`
 	Entities int                    `json:"entities"`
+	// ReasonErased means that its reasons went with the person.
+	ReasonErased bool   `json:"reason_erased,omitempty"`
+	LiftedBy     string `json:"lifted_by,omitempty"`
+	LiftReason   string `json:"lift_reason,omitempty"`
+	// Already means that it had been released before this call, which recorded nothing.
+	Already bool `json:"already,omitempty"`
+	// MatchesNobody means that no store that can be searched had a hold's identifiers, and no database has gained them.
+	MatchesNobody bool `json:"matches_nobody,omitempty"`
+	// Others lists the other holds in force on the same person.
+	Others []string `json:"others,omitempty"`
 	// Held lists the requests that a new hold has stopped, and TooLate those
 	// that were past the point of no return.
 	Held    []string `json:"held,omitempty"`
@@ -120,17 +130,22 @@ type AuditEntry struct {
 	Reason string    `json:"reason,omitempty"`
 	// ReasonErased means that a reason was given, and went with its person.
 	ReasonErased bool `json:"reason_erased,omitempty"`
+	// Of is "request" or "hold" if About is the id of one. Only a page that is newest first has it.
+	Of string `json:"of,omitempty"`
 }
 
 // AuditListing selects one request's entries, or one page of the whole record.
 type AuditListing struct {
-	Request string `json:"request,omitempty"`
-	Cursor  string `json:"cursor,omitempty"`
-	Limit   int    `json:"limit"`
+	Request     string `json:"request,omitempty"`
+	Cursor      string `json:"cursor,omitempty"`
+	Limit       int    `json:"limit"`
+	NewestFirst bool   `json:"newest_first,omitempty"`
 }
 
-// AuditPage is one page of entries, oldest first. Next is empty on the last.
+// AuditPage is one page of entries, by default oldest first. Next is empty on the last.
 type AuditPage struct {
-	Entries []AuditEntry `json:"entries"`
-	Next    string       `json:"next,omitempty"`
+	Entries  []AuditEntry `json:"entries"`
+	Next     string       `json:"next,omitempty"`
+	Previous string       `json:"previous,omitempty" doc:"With newest_first, the cursor of the newer entries."`
+	Lost     int          `json:"lost,omitempty" doc:"With newest_first, how many of the page's blocks are missing or damaged."`
 }

@@ -77,6 +77,7 @@ type Pausing struct {
 type Rewinding struct {
 	Sequence uint64    `json:"sequence,omitempty" doc:"Of the consumer's stream or, for a service, of EXPUNGE_CHAIN. 1 is the start."`
 	Time     time.Time `json:"time,omitzero" required:"false"`
+	DryRun   bool      `json:"dry_run,omitempty" doc:"Only say what would be delivered again."`
 }
 
 // Rewound says where each consumer starts again.
@@ -86,9 +87,11 @@ type Rewound struct {
 
 // RewoundConsumer says where one consumer starts again.
 type RewoundConsumer struct {
-	Name     string `json:"name"`
-	Stream   string `json:"stream"`
-	Sequence uint64 `json:"sequence"`
+	Name     string    `json:"name"`
+	Stream   string    `json:"stream"`
+	Sequence uint64    `json:"sequence"`
+	Through  uint64    `json:"through,omitempty" doc:"The replay has ended when the consumer has finished this sequence again. Absent if no event comes again."`
+	Oldest   time.Time `json:"oldest,omitzero" doc:"When the first event that comes again was stored."`
 }
 
 // ParkedPage is one page of parked events, oldest first. Next is empty on the last.

@@ -53,6 +53,8 @@ func Concerns() []Concern { return []Concern{Open, Attention, Overdue, DueSoon, 
 type Overview struct {
 	States   map[ledger.State]int `json:"states"`
 	Concerns map[Concern]int      `json:"concerns"`
+	// Paused lists the services of which an operator has paused all or a part.
+	Paused []string `json:"paused,omitempty"`
 	// Oldest is the id of the oldest open request, if there is one.
 	Oldest         string    `json:"oldest,omitempty"`
 	OldestReceived time.Time `json:"oldest_received,omitzero"`

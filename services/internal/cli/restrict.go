@@ -60,6 +60,9 @@ func (a *app) addHold(ctx context.Context, in api.Restricting) error {
 			a.Out.Line("  it stopped request %s", id)
 		}
 	})
+	if len(hold.Others) > 0 {
+		a.Err.Line("Note: the person was under hold already: %s.", strings.Join(hold.Others, ", "))
+	}
 	if hold.Warning != "" {
 		a.Err.Line("Note: %s.", hold.Warning)
 	}
@@ -78,7 +81,11 @@ func (a *app) releaseCommand() *cobra.Command {
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return command.Post(cmd.Context(), &a.App, "/v1/holds/"+client.Escape(args[0])+"/release", map[string]string{"reason": reason}, func(hold api.Restriction) {
-				a.Out.Line("Hold %s is released.", hold.ID)
+				if hold.Already {
+					a.Out.Line("Hold %s had been released already, by %s. Nothing more was recorded.", hold.ID, hold.LiftedBy)
+				} else {
+					a.Out.Line("Hold %s is released.", hold.ID)
+				}
 			})
 		},
 	}

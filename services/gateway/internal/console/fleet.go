@@ -14,6 +14,27 @@ const fleetPath = Root + "fleet"
 type serviceRow struct {
 	api.ServiceState
 	Lag, Parked int
+	// Paused and Missing count consumers. Until is when the last pause ends, unless one has no end.
+	Paused, Missing int
+	Until           time.Time
+}
+
+func newServiceRow(s api.ServiceState) serviceRow {
+	row, endless := serviceRow{ServiceState: s}, false
+	for _, c := range s.Consumers {
+		if row.Lag, row.Parked = row.Lag+c.Lag, row.Parked+c.Parked; c.Missing {
+			row.Missing++
+		} else if c.Paused {
+			row.Paused, endless = row.Paused+1, endless || c.PausedUntil.IsZero()
+		}
+		if c.PausedUntil.After(row.Until) {
+			row.Until = c.PausedUntil
+		}
+	}
+	if endless {
+		row.Until = time.Time{}
+	}
+	return row
 }
 
 func (v *visit) fleet() error {
@@ -33,41 +54,20 @@ func (v *visit) fleet() error {
 		Cursor   string
 	}{ParkedPage: parked, AtIntake: fleet.AtIntake, Cursor: query.Get("cursor")}
 	for _, s := range fleet.Services {
-		row := serviceRow{ServiceState: s}
-		for _, c := range s.Consumers {
-			row.Lag, row.Parked = row.Lag+c.Lag, row.Parked+c.Parked
-		}
-		data.Services = append(data.Services, row)
+		data.Services = append(data.Services, newServiceRow(s))
 	}
 	return v.show("fleet", "Fleet", data)
 }
 
-func (v *visit) replay() (err error) {
-	from := api.Rewinding{Sequence: 1}
-	if since := v.field("since"); since != "" {
-		from = api.Rewinding{}
-		if from.Time, err = time.Parse("2006-01-02T15:04", since); err != nil {
-			return invalid("give the time as 2025-03-31T14:00, in UTC")
-		}
-	}
-	if v.field("service") == "" {
+func (v *visit) resume() error {
+	service := v.field("service")
+	if service == "" {
 		return invalid("choose a service")
 	}
-	rewound, err := call[api.Rewound](v, fill(replayConsumer, v.field("service")), from)
-	if err != nil {
+	if _, err := call[api.Consumers](v, fill(resumeConsumer, service), nil); err != nil {
 		return err
 	}
-	return v.finish(fleetPath, notice{Text: "Past events are being delivered again to " + count(len(rewound.Consumers), "consumer") + "."})
-}
-
-func (v *visit) resume() error {
-	if v.field("consumer") == "" {
-		return invalid("choose a consumer")
-	}
-	if _, err := call[api.Consumers](v, fill(resumeConsumer, v.field("consumer")), nil); err != nil {
-		return err
-	}
-	return v.finish(fleetPath, notice{Text: "The consumer is resumed."})
+	return v.finish(fleetPath, notice{Text: "The pause of " + service + " has ended."})
 }
 
 func (v *visit) catalog() error {

@@ -45,7 +45,8 @@ func (v *visit) menu() []link {
 		{Text: "Overview", Path: Root, needs: getOverview},
 		{Text: "Requests", Path: requestsPath, needs: getRequest},
 		{Text: "Report", Path: reportPath, needs: postReport},
-		{Text: "Holds", Path: holdsPath, needs: listHolds},
+		{Text: "Holds", Path: holdsPath, needs: searchHolds},
+		{Text: "Audit", Path: auditPath, needs: getAudit},
 		{Text: "Fleet", Path: fleetPath, needs: getFleet},
 		{Text: "Catalog", Path: Root + "catalog", needs: getCatalog},
 	}

@@ -35,6 +35,21 @@ func (p *Parking) List(ctx context.Context, b *bus.Bus) ([]ParkedEvent, error) {
 	}), nil
 }
 
+// Any reports whether a parked event passes a test.
+func (p *Parking) Any(ctx context.Context, b *bus.Bus, test func(ParkedEvent) bool) (bool, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.catchUp(ctx, b); err != nil {
+		return false, err
+	}
+	for _, e := range p.events {
+		if test(e) {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
 // has reports whether a key was parked before a time. So one read serves all the events that came before it.
 func (p *Parking) has(ctx context.Context, b *bus.Bus, key string, before time.Time) (bool, error) {
 	p.mu.Lock()
