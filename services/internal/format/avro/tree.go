@@ -84,6 +84,8 @@ func (v Value) plain() any {
 		return nil
 	case s.kind == kindBoolean:
 		return v.data[0] == 1
+	case s.logical == Int96 && len(v.data) == 12:
+		return int96Time(v.data).UTC().Format(time.RFC3339Nano)
 	case bits > 0 && (math.IsNaN(f) || math.IsInf(f, 0)):
 		return fmt.Sprint(f)
 	case bits > 0:

@@ -112,7 +112,7 @@ func (s *Schema) tick() time.Duration {
 		return time.Millisecond
 	case "timestamp-micros":
 		return time.Microsecond
-	case "timestamp-nanos":
+	case "timestamp-nanos", Int96:
 		return time.Nanosecond
 	case "date":
 		return day
@@ -134,6 +134,10 @@ func (v Value) Time(tick time.Duration) (time.Time, bool) {
 		}
 		t, err := time.Parse(time.RFC3339, text)
 		return t, err == nil
+	case kindFixed:
+		if v.schema.logical == Int96 && len(v.data) == 12 {
+			return int96Time(v.data), true
+		}
 	case kindInt, kindLong:
 		if own := v.schema.tick(); own != 0 {
 			tick = own
