@@ -44,13 +44,14 @@ type Store interface {
 	// earlier versions too, in key order. The prefix is empty or ends in a slash.
 	List(ctx context.Context, prefix string) iter.Seq2[Info, error]
 
-	// Folders returns the names of the folders directly under a prefix that ends in a slash,
+	// Folders returns the names of the folders directly under a prefix that is empty or ends in a slash,
 	// at a cost that does not grow with what is in them. Some may be empty.
 	Folders(ctx context.Context, prefix string) ([]string, error)
 
 	// Remove destroys everything stored under each key: every version and every
 	// unfinished write, which then fails. A missing key is no error. It removes
-	// all that it can: if only locks stop it, its error is a *Locked.
+	// all that it can: if only locks stop it, its error is a *Locked. A key may
+	// have [Writes] or [EmptyFolder] after it.
 	Remove(ctx context.Context, keys ...string) error
 
 	// URL says where an object is, for people and other tools.
@@ -96,6 +97,12 @@ func (i Info) Name() string {
 
 // VersionMark stands between a key and a version in a name. No key holds it.
 const VersionMark = "\x00"
+
+// After a key, these name to Remove only its unfinished writes, or the folder of that name, which stays unless it is empty.
+const (
+	Writes      = VersionMark + "unfinished"
+	EmptyFolder = VersionMark + "folder"
+)
 
 // Locked is the error of a removal that left objects under a lock.
 type Locked struct {

@@ -8,7 +8,7 @@ import (
 
 // Folders implements [Store].
 func (f *Folder) Folders(ctx context.Context, prefix string) (names []string, _ error) {
-	root, err := f.enter(ctx, strings.TrimSuffix(prefix, "/"))
+	root, err := f.enter(ctx, prefix+"x") // any name in it
 	if err != nil {
 		return nil, fmt.Errorf("list %q: %w", prefix, err)
 	}

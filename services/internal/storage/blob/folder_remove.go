@@ -2,23 +2,36 @@ package blob
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path"
+	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 )
 
 // Remove implements [Store]. It reads and syncs each folder once, however many
-// of the keys lie in it. Emptied folders stay, since writers lock them.
+// of the keys lie in it. Emptied folders stay unless they are named, since writers lock them.
 func (f *Folder) Remove(ctx context.Context, keys ...string) error {
-	root, err := f.enter(ctx, keys...)
+	plain := make([]string, len(keys))
+	for i, key := range keys {
+		plain[i] = strings.TrimSuffix(strings.TrimSuffix(key, Writes), EmptyFolder)
+	}
+	root, err := f.enter(ctx, plain...)
 	if err != nil {
 		return err
 	}
 	defer root.Close()
 	byFolder := map[string]map[string]bool{}
-	for _, key := range keys {
+	var folders []string
+	for i, key := range keys {
+		if strings.HasSuffix(key, EmptyFolder) {
+			folders = append(folders, plain[i])
+			continue
+		}
 		dir := path.Dir(key)
 		if byFolder[dir] == nil {
 			byFolder[dir] = map[string]bool{}
@@ -28,6 +41,12 @@ func (f *Folder) Remove(ctx context.Context, keys ...string) error {
 	for dir, targets := range byFolder {
 		if err := removeFrom(ctx, root, dir, targets); err != nil {
 			return fmt.Errorf("remove from %s: %w", dir, err)
+		}
+	}
+	slices.Sort(folders)
+	for _, dir := range slices.Backward(folders) { // the inner ones first
+		if err := root.Remove(dir + "/"); err != nil && !missing(err) && !errors.Is(err, fs.ErrExist) {
+			return fmt.Errorf("remove %s: %w", dir, err)
 		}
 	}
 	return nil
@@ -41,13 +60,15 @@ func removeFrom(ctx context.Context, root *os.Root, dir string, targets map[stri
 	defer folder.Close()
 	var doomed []string
 	for _, name := range names {
-		if target, unfinished := targetOf(name); unfinished && targets[target] {
+		if target, unfinished := targetOf(name); unfinished && (targets[target] || targets[target+Writes]) {
 			doomed = append(doomed, name)
 		}
 	}
 	// Every target, seen or not: a write may have finished since the names were read.
 	for target := range targets {
-		doomed = append(doomed, target)
+		if !strings.HasSuffix(target, Writes) {
+			doomed = append(doomed, target)
+		}
 	}
 	// This syncs even if nothing is there, as an earlier Remove may have died before its sync.
 	return changeNames(ctx, folder, func() error {

@@ -39,7 +39,16 @@ func targetOf(name string) (target string, unfinished bool) {
 
 // Put implements [Store].
 func (f *Folder) Put(ctx context.Context, key string, write func(io.Writer) error) (Info, error) {
-	info, err := f.replace(ctx, key, write, func(*os.Root) error { return nil })
+	info, err := f.replace(ctx, key, write, func(folder *os.Root) error {
+		if Replaces(ctx) == "" {
+			return nil
+		}
+		stat, err := folder.Lstat(path.Base(key))
+		if missing(err) || err == nil && describe(key, stat).Stamp != Replaces(ctx) {
+			return ErrConflict
+		}
+		return err
+	})
 	if err != nil {
 		return Info{}, fmt.Errorf("put %s: %w", key, err)
 	}
@@ -75,6 +84,7 @@ func (f *Folder) replace(ctx context.Context, key string, write func(io.Writer) 
 	if _, reserved := targetOf(path.Base(key)); reserved {
 		return Info{}, errors.New("the name is reserved for unfinished writes")
 	}
+	like := modelOf(root, key, Model(ctx))
 	folder, err := enterFolder(root, path.Dir(key))
 	if err != nil {
 		return Info{}, err
@@ -89,6 +99,9 @@ func (f *Folder) replace(ctx context.Context, key string, write func(io.Writer) 
 		}
 	}()
 	info, err := writeFile(ctx, folder, temp, write)
+	if err == nil {
+		err = removedIfMissing(like.apply(root, path.Join(path.Dir(key), temp)))
+	}
 	if err == nil {
 		err = changeNames(ctx, folder, func() error {
 			if err := allow(folder); err != nil {

@@ -29,6 +29,8 @@ func Run(t *testing.T, open func(t *testing.T) blob.Store) {
 		{"remove destroys an unfinished write", removeDestroysUnfinished},
 		{"every version is listed, and opens and goes by its name", versionsByName},
 		{"a put like a missing object is a plain put", putLike},
+		{"a put over some bytes replaces no others", putOver},
+		{"remove can take only the unfinished writes, or an empty folder", removesBesideObjects},
 		{"swap needs the current revision", swapNeedsRevision},
 		{"racing swaps lose no update", racingSwaps},
 	} {

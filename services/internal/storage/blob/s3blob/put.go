@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -115,10 +116,10 @@ func (u *upload) finish() (etag string, err error) {
 		out, err := b.client.PutObject(u.ctx, &s3.PutObjectInput{
 			Bucket: &b.name, Key: b.path(u.key), Metadata: u.mark.metadata(), Tagging: s.tags, StorageClass: s.class,
 			ServerSideEncryption: s.encryption, SSEKMSKeyId: s.kmsKey, BucketKeyEnabled: s.bucketKey,
-			Body: bytes.NewReader(u.buffer), ContentMD5: contentMD5(u.buffer),
+			Body: bytes.NewReader(u.buffer), ContentMD5: contentMD5(u.buffer), IfMatch: optional(blob.Replaces(u.ctx)),
 		})
 		if err != nil {
-			return "", err
+			return u.failed(err)
 		}
 		return aws.ToString(out.ETag), nil
 	}
@@ -127,13 +128,23 @@ func (u *upload) finish() (etag string, err error) {
 	}
 	out, err := b.client.CompleteMultipartUpload(u.ctx, &s3.CompleteMultipartUploadInput{
 		Bucket: &b.name, Key: b.path(u.key), UploadId: u.id, MultipartUpload: &types.CompletedMultipartUpload{Parts: u.parts},
+		IfMatch: optional(blob.Replaces(u.ctx)),
 	})
 	if err == nil {
 		return aws.ToString(out.ETag), nil
 	}
-	// An attempt whose answer was lost may have completed it.
-	if etag, landed := b.landed(u.ctx, u.key, u.mark); landed {
+	return u.failed(err)
+}
+
+// failed judges the error of the call that ends an upload. An attempt whose answer was lost may have completed it.
+func (u *upload) failed(err error) (etag string, _ error) {
+	conditional := blob.Replaces(u.ctx) != ""
+	if u.id == nil && !conditional {
+		return "", err
+	} else if etag, landed := u.bucket.landed(u.ctx, u.key, u.mark); landed {
 		return etag, nil
+	} else if status := statusOf(err); conditional && (status == http.StatusPreconditionFailed || status == http.StatusConflict || absent(err)) {
+		return "", blob.ErrConflict
 	}
 	return "", err
 }

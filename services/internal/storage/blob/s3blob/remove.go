@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -25,6 +26,9 @@ const deletesToACall = 1000
 func (b *bucket) Remove(ctx context.Context, names ...string) error {
 	named, keys := map[string]bool{}, map[string]bool{}
 	for _, name := range names {
+		if folder, is := strings.CutSuffix(name, blob.EmptyFolder); is {
+			name = folder + "/" // the object that a console makes for it
+		}
 		key, _, err := splitName(name)
 		if err != nil {
 			return err
@@ -137,13 +141,13 @@ func (r *removal) deleteLatest(ctx context.Context, latest []version, left map[s
 }
 
 func (r *removal) abortUploads(ctx context.Context) error {
-	keys := slices.DeleteFunc(slices.Clone(r.keys), func(key string) bool { return !r.named[key] })
+	keys := slices.DeleteFunc(slices.Clone(r.keys), func(key string) bool { return !r.named[key] && !r.named[key+blob.Writes] })
 	if len(keys) == 0 {
 		return nil
 	}
 	uploads, err := r.uploads(ctx, commonPrefix(keys))
 	for _, upload := range uploads {
-		if r.named[upload.Key] {
+		if r.named[upload.Key] || r.named[upload.Key+blob.Writes] {
 			if err := r.abort(ctx, upload.Key, upload.Stamp); r.stuck == nil {
 				r.stuck = err
 			}
