@@ -97,7 +97,7 @@ linters:
               desc: Datomic and its copies know nothing of other stores
         stores-start-nothing:
           list-mode: lax
-          files: ["**/services/stores/*/**", "**/services/internal/runner/**", "**/services/internal/request/snapshot/**", "!$test"]
+          files: ["**/services/stores/*/**", "**/services/internal/runner/**", "**/services/internal/sifting/**", "**/services/internal/request/snapshot/**", "!$test"]
           allow:
             - github.com/expunge-fleet/expunge/services/internal/person
             - github.com/expunge-fleet/expunge/services/internal/format
@@ -108,6 +108,7 @@ linters:
             - github.com/expunge-fleet/expunge/services/internal/api
             - github.com/expunge-fleet/expunge/services/internal/datomic
             - github.com/expunge-fleet/expunge/services/internal/runner
+            - github.com/expunge-fleet/expunge/services/internal/sifting
             - github.com/expunge-fleet/expunge/services/internal/access
             - github.com/expunge-fleet/expunge/services/internal/cli/
             - github.com/expunge-fleet/expunge/services/internal/start/boot

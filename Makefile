@@ -3,7 +3,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 TOOLS ?= bin/tools
-TAGS := publicdata,fleet,datomic,browser,peers,upgrade,damage,postgres
+TAGS := publicdata,fleet,datomic,browser,peers,upgrade,damage,postgres,parquet
 
 PYTHON_SOURCES := $(shell find services e2e docs -name "*.py")
 
@@ -97,7 +97,7 @@ lint: $(LINT) $(TOOLS)/bin/moto_server ## Run go vet and golangci-lint, with the
 		(cd $$module && "$(CURDIR)/$(LINT)" run --allow-parallel-runners --build-tags $(TAGS)); \
 	done
 
-tools: $(TOOLS)/bin/moto_server chromium $(LINT) $(TOOLS)/bin/versitygw $(TOOLS)/bin/promtool ## Install what the other targets need
+tools: parquet-tools $(TOOLS)/bin/moto_server chromium $(LINT) $(TOOLS)/bin/versitygw $(TOOLS)/bin/promtool ## Install what the other targets need
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

@@ -5,7 +5,7 @@ FIRST_RELEASE := bin/73fff4b
 
 .PHONY: bench-peers
 
-bench-peers: $(SPARK_AVRO) $(FIRST_RELEASE) postgres ## Measure against goavro and Spark, and write the ratios to BENCH_OUT (needs Linux, Python 3, Java 17, Maven)
+bench-peers: $(SPARK_AVRO) $(FIRST_RELEASE) postgres parquet-tools ## Measure against goavro, Spark, pyarrow and DuckDB, and write the ratios to BENCH_OUT (needs Linux, Python 3, Java 17, Maven)
 	$(GO) run -tags peers ./services/fleettest/peers -python "$(abspath $(SPARK))/bin/python" -spark-avro "$(abspath $<)" -release "$(abspath $(FIRST_RELEASE))" $(PEERS_FLAGS)
 
 $(SPARK_AVRO):

@@ -3,6 +3,7 @@
 package stores
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -23,9 +24,15 @@ import (
 // needs a process of each sort, and --help lists their flags.
 func Main(factories ...store.Factory) {
 	var name string
-	var verifies bool
+	var verifies, usesLake bool
+	lake := func(ctx context.Context, h *host.Host) error {
+		if !usesLake {
+			return nil
+		}
+		return host.Lake(ctx, h)
+	}
 	host.MainOf(host.Program{
-		Name: config.AnyStore, Joins: true, Parts: []host.Part{host.Keyring(kmskey.Open)},
+		Name: config.AnyStore, Joins: true, Parts: []host.Part{host.Keyring(kmskey.Open), lake},
 		Flags: func(flags *pflag.FlagSet) {
 			flags.StringVar(&name, "store", os.Getenv("EXPUNGE_STORE"), "the store's `NAME`, if there are several of this program's types (EXPUNGE_STORE)")
 			flags.BoolVar(&verifies, "verify", false, "verify, and neither plan nor erase")
@@ -35,6 +42,7 @@ func Main(factories ...store.Factory) {
 			if err != nil {
 				return boot.Service{}, err
 			}
+			usesLake = entry.Type == config.Parquet
 			return runner.Service(cfg, entry, factories, verifies)
 		},
 	})

@@ -11,19 +11,21 @@ import (
 
 // linkedBy names, for each large dependency, the commands that may link it besides expunge.
 var linkedBy = map[string]string{
-	"github.com/nats-io/nats-server/":               "nats-node",
-	"modernc.org/sqlite":                            "serving excisor verifier backups",
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb": "serving excisor verifier",
-	"github.com/aws/aws-sdk-go-v2/service/backup":   "serving excisor verifier",
-	"github.com/aws/aws-sdk-go-v2/service/kms":      "requests excisor serving series vault backups verifier notifier gateway stores",
-	"github.com/coreos/go-oidc/":                    "gateway",
-	"github.com/go-jose/":                           "gateway",
-	"github.com/danielgtaylor/huma/":                "gateway",
-	"github.com/wneessen/go-mail":                   "notifier",
-	"github.com/jackc/pgx/":                         "stores",
-	"filippo.io/age":                                "vault backups verifier",
-	"github.com/xuri/excelize/":                     "",
-	"github.com/spf13/cobra":                        "",
+	"github.com/nats-io/nats-server/":                                   "nats-node",
+	"modernc.org/sqlite":                                                "serving excisor verifier backups",
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb":                     "serving excisor verifier",
+	"github.com/aws/aws-sdk-go-v2/service/backup":                       "serving excisor verifier",
+	"github.com/aws/aws-sdk-go-v2/service/kms":                          "requests excisor serving series vault backups verifier notifier gateway stores parquet",
+	"github.com/coreos/go-oidc/":                                        "gateway",
+	"github.com/go-jose/":                                               "gateway",
+	"github.com/danielgtaylor/huma/":                                    "gateway",
+	"github.com/wneessen/go-mail":                                       "notifier",
+	"github.com/jackc/pgx/":                                             "stores",
+	"github.com/andybalholm/brotli":                                     "parquet",
+	"github.com/expunge-fleet/expunge/services/internal/format/parquet": "parquet",
+	"filippo.io/age":                                                    "vault backups verifier",
+	"github.com/xuri/excelize/":                                         "",
+	"github.com/spf13/cobra":                                            "",
 }
 
 func TestACommandLinksOnlyWhatItUses(t *testing.T) {
@@ -35,8 +37,8 @@ func TestACommandLinksOnlyWhatItUses(t *testing.T) {
 	for line := range strings.Lines(string(listing)) {
 		fields := strings.Fields(line)
 		command := strings.TrimPrefix(path.Base(fields[0]), "expunge-")
-		if slices.Contains(fields, "github.com/expunge-fleet/expunge/services/stores") {
-			command = "stores" // the program of any type of store
+		if slices.Contains(fields, "github.com/expunge-fleet/expunge/services/stores") && command != "parquet" {
+			command = "stores" // the program of any other type of store
 		}
 		links[command] = append(links[command], fields[1:]...)
 	}

@@ -27,10 +27,10 @@ const serviceVariable = "PEERS_SERVICE"
 
 var (
 	people = flag.Int64("people", 800_000, "the size of the large lake, at 25 datoms a person")
-	python = flag.String("python", "python3", "a Python that has pyspark")
+	python = flag.String("python", "python3", "a Python that has pyspark, pyarrow and duckdb")
 	jar    = flag.String("spark-avro", "", "the spark-avro jar")
 	keep   = flag.String("keep", "", "a folder in which to keep the filled lakes for another run")
-	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests, whale, restart, postgres")
+	only   = flag.String("only", "", "measure only these, of: scan, spark, serial, rewrite, batch, audit, list, series, history, release, manifests, whale, restart, postgres, parquet")
 )
 
 func main() {
@@ -69,7 +69,7 @@ func main() {
 	}{
 		{"release", measureRelease}, {"history", measureHistory}, {"manifests", measureManifests},
 		{"series", measureSeries}, {"whale", measureWhale}, {"restart", measureRestart},
-		{"postgres", measurePostgres},
+		{"postgres", measurePostgres}, {"parquet", measureParquet},
 	} {
 		if wanted(part.name) {
 			part.measure(ctx, dir, t)

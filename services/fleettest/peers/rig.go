@@ -206,9 +206,12 @@ func (r *rig) usage(ctx context.Context) (total usage) {
 }
 
 // watch passes on each event of a type as it is published, until stop is called.
-func watch[E event.Event](r *rig) (events chan E, stop func()) {
+func watch[E event.Event](r *rig) (events chan E, stop func()) { return watchIn(r, *new(E)) }
+
+// watchIn is watch for the events on the subject of an example, which may name a store.
+func watchIn[E event.Event](r *rig, like E) (events chan E, stop func()) {
 	events = make(chan E, 1<<16)
-	subscription := must(r.bus.Conn.Subscribe(streams.Subject(*new(E)), func(msg *nats.Msg) { events <- must(event.Decode(msg.Data)).Event.(E) }))
+	subscription := must(r.bus.Conn.Subscribe(streams.Subject(like), func(msg *nats.Msg) { events <- must(event.Decode(msg.Data)).Event.(E) }))
 	check(r.bus.Conn.Flush())
 	return events, func() { check(subscription.Unsubscribe()) }
 }

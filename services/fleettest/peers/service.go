@@ -9,12 +9,15 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/streams"
 )
 
 // usage is what one service has asked of the lake and the journal.
@@ -26,15 +29,21 @@ func usageOf(service string) rpc.Method[struct{}, usage] {
 
 // runService is expunge-<name>, with a meter on its object stores.
 func runService(name string) {
-	service := fleet.Services[slices.IndexFunc(fleet.Services, func(s boot.Service) bool { return s.Name == name })]
-	tasks, m := service.Tasks, &meter{}
-	service.Tasks = func(env boot.Env) []worker.Task {
-		env.Lake.Store, env.Journal.Store = metered{env.Lake.Store, m}, metered{env.Journal.Store, m}
-		return append(tasks(env), profileOf(name).Serve(profile), usageOf(name).Serve(func(context.Context, struct{}) (usage, error) {
-			return usage{m.calls.Load(), m.read.Load(), m.written.Load()}, nil
-		}))
-	}
-	host.Main(service, fleet.Parts("")...)
+	host.MainOf(host.Program{Name: name, Parts: fleet.Parts(""), Listens: name == "gateway", Service: func(cfg *config.Config) (service boot.Service, err error) {
+		if i := slices.IndexFunc(fleet.Services, func(s boot.Service) bool { return s.Name == name }); i >= 0 {
+			service = fleet.Services[i]
+		} else if service, err = runner.Service(cfg, cfg.Stores[0], fleet.Factories, name == streams.VerifyingService(cfg.Stores[0].Name)); err != nil {
+			return service, err
+		}
+		tasks, m := service.Tasks, &meter{}
+		service.Tasks = func(env boot.Env) []worker.Task {
+			env.Lake.Store, env.Journal.Store = metered{env.Lake.Store, m}, metered{env.Journal.Store, m}
+			return append(tasks(env), profileOf(name).Serve(profile), usageOf(name).Serve(func(context.Context, struct{}) (usage, error) {
+				return usage{m.calls.Load(), m.read.Load(), m.written.Load()}, nil
+			}))
+		}
+		return service, nil
+	}})
 }
 
 type meter struct{ calls, read, written atomic.Int64 }

@@ -173,7 +173,7 @@ func (c *Config) Coverage() Coverage {
 }
 
 // coveringKeys are those of a store's own settings that count. Any other may hold a secret, or differ between services.
-var coveringKeys = []string{"identifiers", "tables", "tags", "erase", "shared", "time", "keep"}
+var coveringKeys = []string{"identifiers", "tables", "tags", "erase", "shared", "time", "keep", "bytes"}
 
 // canonical returns a text that no order of keys or items changes.
 func (n *node) canonical() string {

@@ -84,10 +84,14 @@ type report struct {
 	places   places
 	errors   []Problem
 	warnings []Problem
+	// byPath has the problems as a store's Check returns them, and adopted the locations of files so far.
+	byPath  []catalog.Problem
+	adopted []Location
 }
 
 func (r *report) fail(path, format string, args ...any) {
 	r.errors = append(r.errors, r.places.of(path).problem(format, args...))
+	r.byPath = append(r.byPath, catalog.Problem{Path: path, Message: fmt.Sprintf(format, args...)})
 }
 
 // file resolves a path against the file that gives it. One from the environment
@@ -103,6 +107,7 @@ func (r *report) add(prefix string, problems []catalog.Problem) {
 	for _, p := range problems {
 		if p.Warning {
 			r.warnings = append(r.warnings, r.places.of(prefix+p.Path).problem("%s", p.Message))
+			r.byPath = append(r.byPath, p)
 		} else {
 			r.fail(prefix+p.Path, "%s", p.Message)
 		}

@@ -96,28 +96,15 @@ func finishSeries(c *Config, r *report) {
 		} else if slices.ContainsFunc(c.Series[:i], func(other Series) bool { return strings.EqualFold(other.Name, s.Name) }) {
 			r.fail(path+".name", "series %q is declared twice; rename one", s.Name)
 		}
-		oneOf(r, path+".erase", s.Erase, EraseRow, EraseTagged)
-		if s.Shared != "" {
-			oneOf(r, path+".shared", s.Shared, catalog.SharedAsk, catalog.SharedErase, catalog.SharedUnlink)
-		}
 		oneOf(r, path+".clearance", s.Clearance, PII, General)
 		oneOf(r, path+".codec", s.Codec, ocf.Codecs()...)
-		if s.TimeUnit != "" {
-			oneOf(r, path+".time_unit", s.TimeUnit, "s", "ms", "us", "ns")
-		}
-		r.add("", s.Keep.Check(path+".keep"))
-		if s.Keep.IsZero() && s.Keep.Key != "" {
-			r.fail(path+".keep", "keep needs a basis, for and from")
-		}
-		checkSeriesPaths(c, r, path, *s, readSeriesSchema(r, path+".schema", s))
-		checkSeriesTags(c, r, path, *s)
-		finishSeriesLocation(c, r, path+".location", i)
+		checkRows(&c.Catalog, r, path, *s, readSeriesSchema(r, path+".schema", s), c.Retention)
+		finishLocation(c, r, path+".location", &s.Location)
 	}
 }
 
-// finishSeriesLocation keeps a series from adopting the files of another store.
-func finishSeriesLocation(c *Config, r *report, path string, i int) {
-	at := &c.Series[i].Location
+// finishLocation keeps a series or a Parquet store from adopting the files of another store.
+func finishLocation(c *Config, r *report, path string, at *Location) {
 	switch scheme, rest := at.Split(); {
 	case *at == "":
 		return
@@ -127,10 +114,8 @@ func finishSeriesLocation(c *Config, r *report, path string, i int) {
 		r.fail(path, "%s must be a path, or s3:// and a name", path)
 	}
 	s := c.Storage
-	others := []Location{s.Lake, s.Journal, s.Keys, s.Backups, s.Tables, s.MasterKey, s.PreviousMasterKey}
-	for _, earlier := range c.Series[:i] {
-		others = append(others, earlier.Location)
-	}
+	others := append([]Location{s.Lake, s.Journal, s.Keys, s.Backups, s.Tables, s.MasterKey, s.PreviousMasterKey}, r.adopted...)
+	r.adopted = append(r.adopted, *at)
 	folder := func(l Location) string { return strings.TrimRight(string(l), "/") + "/" }
 	for _, other := range others {
 		if other != "" && (strings.HasPrefix(folder(*at), folder(other)) || strings.HasPrefix(folder(other), folder(*at))) {

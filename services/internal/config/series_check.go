@@ -9,6 +9,7 @@ import (
 
 	"github.com/linkedin/goavro/v2"
 
+	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 )
@@ -48,7 +49,40 @@ func goavroReads(schema string) (err error) {
 	return err
 }
 
-func checkSeriesPaths(c *Config, r *report, path string, s Series, schema *avro.Schema) {
+// Problems checks the settings that a Parquet store shares with a series, which then has no name.
+func (s Series) Problems(c *catalog.Catalog) []catalog.Problem {
+	r := &report{}
+	checkRows(c, r, "", s, nil, nil)
+	for i := range r.byPath {
+		r.byPath[i].Path, r.byPath[i].Message = strings.TrimPrefix(r.byPath[i].Path, "."), strings.TrimPrefix(r.byPath[i].Message, ".")
+	}
+	return r.byPath
+}
+
+func (s Series) called() string {
+	if s.Name == "" {
+		return "it"
+	}
+	return fmt.Sprintf("series %q", s.Name)
+}
+
+func checkRows(c *catalog.Catalog, r *report, path string, s Series, schema *avro.Schema, retention []Retention) {
+	oneOf(r, path+".erase", s.Erase, EraseRow, EraseTagged)
+	if s.Shared != "" {
+		oneOf(r, path+".shared", s.Shared, catalog.SharedAsk, catalog.SharedErase, catalog.SharedUnlink)
+	}
+	if s.TimeUnit != "" {
+		oneOf(r, path+".time_unit", s.TimeUnit, "s", "ms", "us", "ns")
+	}
+	r.add("", s.Keep.Check(path+".keep"))
+	if s.Keep.IsZero() && s.Keep.Key != "" {
+		r.fail(path+".keep", "keep needs a basis, for and from")
+	}
+	checkSeriesPaths(c, r, path, s, schema, retention)
+	checkSeriesTags(c, r, path, s)
+}
+
+func checkSeriesPaths(c *catalog.Catalog, r *report, path string, s Series, schema *avro.Schema, retention []Retention) {
 	var used []string
 	check := func(at, text string, reach avro.Reach) {
 		used = append(used, text)
@@ -59,11 +93,11 @@ func checkSeriesPaths(c *Config, r *report, path string, s Series, schema *avro.
 		}
 	}
 	if len(s.Identifiers) == 0 {
-		r.fail(path+".identifiers", "series %q has no identifiers; say where one is in a row, as in {email: person.email}", s.Name)
+		r.fail(path+".identifiers", "%s has no identifiers; say where one is in a row, as in {email: person.email}", s.called())
 	}
 	for kind := range s.Identifiers {
 		at := path + ".identifiers." + kind
-		if _, known := c.Catalog.Identifiers[kind]; !known {
+		if _, known := c.Identifiers[kind]; !known {
 			r.fail(at, "unknown identifier kind %q; declare it under identifiers", kind)
 		}
 		for _, text := range s.Paths(kind) {
@@ -93,15 +127,15 @@ func checkSeriesPaths(c *Config, r *report, path string, s Series, schema *avro.
 	single(path+".time", s.Time, "time")
 	single(path+".keep.from", s.Keep.From, "date")
 	single(path+".keep.key", s.Keep.Key, "key")
-	for i, rule := range c.Retention {
+	for i, rule := range retention {
 		if rule.Series == s.Name {
 			single(fmt.Sprintf("retention[%d].from", i), rule.From, "date")
 		}
 	}
 }
 
-func checkSeriesTags(c *Config, r *report, path string, s Series) {
-	action, hasDefault := c.Catalog.Action("")
+func checkSeriesTags(c *catalog.Catalog, r *report, path string, s Series) {
+	action, hasDefault := c.Action("")
 	covered := false
 	for text, tag := range s.Tags {
 		s.Tags[text] = bare(tag)
@@ -114,7 +148,7 @@ func checkSeriesTags(c *Config, r *report, path string, s Series) {
 		return
 	}
 	if len(s.Tags) == 0 || hasDefault && !covered {
-		r.fail(path+".erase", "`erase: tagged` would erase nothing from series %q; give its fields tags that the action covers, or use `erase: row`", s.Name)
+		r.fail(path+".erase", "`erase: tagged` would erase nothing from %s; give its fields tags that the action covers, or use `erase: row`", s.called())
 	}
 	for kind := range s.Identifiers {
 		for _, text := range s.Paths(kind) {
@@ -122,8 +156,8 @@ func checkSeriesTags(c *Config, r *report, path string, s Series) {
 			list := text[:strings.LastIndex(text, "]")+1]
 			cleared := slices.ContainsFunc(slices.Collect(maps.Keys(s.Tags)), func(field string) bool { return strings.HasPrefix(field, list) })
 			if _, tagged := s.Tags[text]; cleared && !tagged && slices.Contains(action.Tags, kind) {
-				r.warnings = append(r.warnings, r.places.of(path+".identifiers."+kind).problem(
-					"series %q keeps %s after an erasure, since it is not under tags; add it there", s.Name, text))
+				r.add("", []catalog.Problem{{Path: path + ".identifiers." + kind, Warning: true,
+					Message: fmt.Sprintf("%s keeps %s after an erasure, since it is not under tags; add it there", s.called(), text)}})
 			}
 		}
 	}

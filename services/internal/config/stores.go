@@ -15,6 +15,9 @@ import (
 // AnyStore is the name under which a store's own program reads the configuration.
 const AnyStore = "store"
 
+// Parquet is the type of store that erases from files as a series does. It keeps its manifest and its indexes in the lake.
+const Parquet = "parquet"
+
 // Store is an entry of `stores`. Its other keys are its type's own, and only a
 // program that has that type's factory reads them.
 type Store struct {
@@ -23,7 +26,8 @@ type Store struct {
 	// External means that a program of someone else's runs it, so `expunge` neither runs nor checks it.
 	External bool `yaml:"external"`
 
-	path string
+	path     string
+	location Location
 	// verifying holds the settings that differ in the process that verifies, such as read-only credentials.
 	settings, verifying []entry
 }
@@ -52,7 +56,13 @@ var validStoreName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,47}$`).Matc
 
 func finishStores(c *Config, r *report) {
 	taken := []string{"documents", "series", "backups"}
-	for _, s := range c.Stores {
+	for i, s := range c.Stores {
+		for _, e := range s.settings {
+			if s.Type == Parquet && e.key == "location" {
+				c.Stores[i].location = Location(e.value.text)
+				finishLocation(c, r, s.path+".location", &c.Stores[i].location)
+			}
+		}
 		folded := strings.ToLower(strings.ReplaceAll(s.Name, "_", "-"))
 		if !validStoreName(s.Name) {
 			r.fail(s.path+".name", "a store needs a name of 1 to 48 letters, digits, - and _, beginning with a letter or a digit")
@@ -64,6 +74,9 @@ func finishStores(c *Config, r *report) {
 		}
 	}
 }
+
+// Location returns where a Parquet store's files are.
+func (s Store) Location() Location { return s.location }
 
 // StoreNames returns every store but the databases, as plans and receipts name them.
 func (c *Config) StoreNames() []string {
@@ -158,6 +171,10 @@ func (d *decoder) resolve(path string, v reflect.Value) {
 	switch value := v.Interface().(type) {
 	case store.Path:
 		v.SetString(d.file(path, string(value)))
+	case Location:
+		if scheme, _ := value.Split(); scheme == "" {
+			v.SetString(d.file(path, string(value)))
+		}
 	case store.Secret:
 		if variable, indirect := strings.CutPrefix(string(value), "env:"); indirect && value.Value() == "" {
 			d.skip(d.places.of(path), "%s names the variable %s, which is not set; set it", path, variable)

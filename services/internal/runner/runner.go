@@ -108,7 +108,7 @@ func Service(cfg *config.Config, entry config.Store, factories []store.Factory, 
 			if !verifies {
 				resources.State, resources.Past = s.state(env), s.past(env)
 			}
-			opened, err := settings.Open(g.Working, resources)
+			opened, err := settings.Open(env.Carry(g.Working), resources)
 			if err != nil {
 				return s.blame(err)
 			}
@@ -138,7 +138,11 @@ func (s Store) tasks(env boot.Env, verifies bool) []worker.Task {
 	if verifies {
 		return append(verifying{env, s}.tasks(), settle)
 	}
-	return append(Runner{env, []Store{s}}.Tasks(), settle, auditOf(env.Service).Serve(s.audit), worker.Every("maintain", time.Minute, maintain))
+	tasks := Runner{env, []Store{s}}.Tasks()
+	if lifter, lifts := s.Verifier.(Lifter); lifts {
+		tasks = append(tasks, LiftOf(s.Name).Serve(lifter.Lift))
+	}
+	return append(tasks, settle, auditOf(env.Service).Serve(s.audit), worker.Every("maintain", time.Minute, maintain))
 }
 
 func (s Store) state(env boot.Env) func(context.Context, func([]byte) ([]byte, error)) error {

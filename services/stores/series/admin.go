@@ -5,7 +5,11 @@ import (
 	"context"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
@@ -105,20 +109,29 @@ func (p *pass) faulty(ctx context.Context, label string) (o serieslake.Object, e
 }
 
 // lift ends the suppression of every erasure that names any of some identifiers.
-func (all service) lift(ctx context.Context, in seriesapi.SeriesLift) (out seriesapi.SeriesLifted, err error) {
+func (all service) lift(ctx context.Context, env boot.Env, in seriesapi.SeriesLift) (out seriesapi.SeriesLifted, err error) {
+	if _, err := in.Identifiers.Normalize(&env.Config.Catalog); err != nil {
+		return out, err
+	}
+	hashes, named := in.Identifiers.AllHashes(&env.Config.Catalog, env.Keys), false
+	for _, other := range env.Config.Stores {
+		if other.Type == config.Parquet && (in.Series == "" || in.Series == other.Name) {
+			requests, err := runner.LiftOf(other.Name).Call(ctx, env.Bus.Conn, hashes)
+			if err != nil {
+				return out, err
+			}
+			out.Requests, named = append(out.Requests, requests...), true
+		}
+	}
 	if in.Series != "" {
-		s, err := all.named(in.Series)
-		if err != nil {
+		if _, err := all.named(in.Series); err != nil && !named {
 			return out, err
 		}
-		all = service{s}
+		all = slices.DeleteFunc(slices.Clone(all), func(s *series) bool { return s.store.Name != in.Series })
 	}
 	for _, s := range all {
-		if _, err := in.Identifiers.Normalize(&s.Config.Catalog); err != nil {
-			return out, err
-		}
 		err = s.work(ctx, func(p *pass) error {
-			requests, err := p.lift(ctx, in.Identifiers.AllHashes(&s.Config.Catalog, s.Keys))
+			requests, err := p.lift(ctx, hashes)
 			out.Requests = append(out.Requests, requests...)
 			return err
 		})
@@ -151,7 +164,7 @@ func (p *pass) lift(ctx context.Context, hashes []string) (requests []string, er
 	if err != nil {
 		return nil, err
 	}
-	p.m.Suppression, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
+	p.m.Suppression, err = stored.Update(ctx, p.Journal.Store, p.store.SuppressionKey(), func(record *sifting.Suppression, _ bool) error {
 		for _, request := range requests {
 			record.Lift(request, now, number)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
@@ -32,7 +33,7 @@ var errNoRows = errors.New("no row is left")
 // write makes a file in a folder of the series from what fill adds, and reads it
 // back. No row may have arrived after number. The file counts for nothing until it is added and committed.
 func (p *pass) write(ctx context.Context, folder string, number int64, header *avro.Header, fill func(*draft) error) (*draft, error) {
-	d, file := &draft{Sieve: serieslake.Sieve{Rules: p.rules, Found: serieslake.Found{}}}, p.m.NewFile(folder, number)
+	d, file := &draft{Sieve: serieslake.Sieve{Rules: p.rules, Found: sifting.Found{}}}, p.m.NewFile(folder, number)
 	info, err := p.store.Files.Put(ctx, p.store.Prefix+file.Key, func(w io.Writer) error {
 		buffered := bufio.NewWriterSize(w, 256<<10)
 		d.Writer = avro.NewWriter(buffered, header)
@@ -79,7 +80,7 @@ func (p *pass) describe(ctx context.Context, d *draft) error {
 	return p.store.SaveIndex(ctx, &d.object)
 }
 
-func holdsBack(found serieslake.Found) bool {
+func holdsBack(found sifting.Found) bool {
 	for _, count := range found {
 		if count.Held > 0 {
 			return true

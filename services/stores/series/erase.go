@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
@@ -106,7 +107,7 @@ func (p *pass) erase(ctx context.Context, asked []string, due bool) (erased map[
 	if due {
 		requests = waiting(p.m)
 	}
-	var rules []*serieslake.Rule
+	var rules []*sifting.Rule
 	for _, request := range requests {
 		if rule := p.rules.Of(request); rule != nil {
 			rules = append(rules, rule)

@@ -15,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
@@ -95,7 +96,7 @@ func (p *pass) importFile(ctx context.Context, file io.Reader, origins map[uint6
 	if err != nil {
 		return nil, err
 	}
-	arrival := serieslake.Arrival{Number: number, At: p.Now().UnixMicro()}
+	arrival := sifting.Arrival{Number: number, At: p.Now().UnixMicro()}
 	return p.write(ctx, ".", number, reader.Header, func(d *draft) error {
 		read, err := d.Pour(ctx, reader, layout, serieslake.Runs{{Arrival: arrival}})
 		origin := serieslake.Origin("", hex.EncodeToString(sum.Sum(nil)))

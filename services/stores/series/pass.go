@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
@@ -19,7 +20,7 @@ import (
 type pass struct {
 	*series
 	m     *serieslake.Manifest
-	rules *serieslake.Rules
+	rules *sifting.Rules
 	// view is the store as tidy left it. It is empty until then.
 	view serieslake.View
 }
@@ -36,7 +37,7 @@ func (s *series) work(ctx context.Context, job func(*pass) error) error {
 		if err = s.store.MendSuppression(ctx, p.m); err != nil {
 			return err
 		}
-		if p.rules, err = s.erasures.Rules(ctx, s.store); err != nil {
+		if p.rules, err = s.erasures.Rules(ctx, s.store.Table); err != nil {
 			return err
 		}
 		if p.m.Lineage == "" {

@@ -8,6 +8,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/refused"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -79,7 +80,7 @@ func (p *pass) storeAgain(ctx context.Context, events []serieslake.Event) error 
 	bySchema, latest := map[*avro.Header][]numbered{}, int64(0)
 	run := serieslake.Run{Origin: serieslake.Origin("", serieslake.NewID())}
 	for _, e := range events {
-		run.First, run.Rows, run.Arrival = run.First+run.Rows, int64(len(e.Rows)), serieslake.Arrival{Number: e.Number, At: e.Arrived.UnixMicro()}
+		run.First, run.Rows, run.Arrival = run.First+run.Rows, int64(len(e.Rows)), sifting.Arrival{Number: e.Number, At: e.Arrived.UnixMicro()}
 		bySchema[e.Header], latest = append(bySchema[e.Header], numbered{e, run}), max(latest, e.Number)
 	}
 	rules := *p.rules

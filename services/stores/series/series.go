@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
@@ -54,7 +55,9 @@ var Service = boot.Service{Name: "series", Tasks: func(env boot.Env) []worker.Ta
 		seriesapi.RestoreSeries.Serve(all.restore),
 		seriesapi.FlushSeries.Serve(all.flush),
 		seriesapi.DropSeriesFile.Serve(all.drop),
-		seriesapi.LiftSuppression.Serve(all.lift),
+		seriesapi.LiftSuppression.Serve(func(ctx context.Context, in seriesapi.SeriesLift) (seriesapi.SeriesLifted, error) {
+			return all.lift(ctx, env, in)
+		}),
 	)
 }}
 
@@ -63,7 +66,7 @@ type service []*series
 type series struct {
 	boot.Env
 	store    *serieslake.Store
-	erasures *serieslake.Erasures
+	erasures *sifting.Erasures
 	refused  *refused.Store
 	// sound means that this process's last pass ended well. The series' lease guards it.
 	sound bool
@@ -87,11 +90,11 @@ func (s *series) start(g *worker.Group, _ worker.Runtime) error {
 	if _, err := s.Bus.Ensure(g.Working, streams.Series(s.store.Name)); err != nil {
 		return err
 	}
-	_, err := stored.Mend(g.Working, s.Journal.Store, s.store.SuppressionKey(), func(record *serieslake.Suppression, _ bool) error {
+	_, err := stored.Mend(g.Working, s.Journal.Store, s.store.SuppressionKey(), func(record *sifting.Suppression, _ bool) error {
 		if n := len(record.Periods); n > 0 && record.Periods[n-1].For == s.store.SuppressFor {
 			return stored.Unchanged
 		}
-		record.Periods = append(record.Periods, serieslake.Period{Since: s.Now().UTC(), For: s.store.SuppressFor})
+		record.Periods = append(record.Periods, sifting.Period{Since: s.Now().UTC(), For: s.store.SuppressFor})
 		return nil
 	})
 	return err

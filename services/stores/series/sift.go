@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
@@ -13,12 +14,12 @@ import (
 const swapEvery = 32
 
 // remains gives, for each rule that still has rows to take, where they are and why.
-type remains map[*serieslake.Rule][]string
+type remains map[*sifting.Rule][]string
 
 // sift searches the objects of the view that pass a test for what some rules
 // take. With apply it removes that, and then what every other rule takes from
 // the same files goes too.
-func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, test func(serieslake.Object) bool) (remains, error) {
+func (p *pass) sift(ctx context.Context, rules *sifting.Rules, apply bool, test func(serieslake.Object) bool) (remains, error) {
 	left, changes := remains{}, 0
 	var doomed [][]*serieslake.Object
 	swap := func() error {
@@ -81,7 +82,7 @@ func (p *pass) sift(ctx context.Context, rules *serieslake.Rules, apply bool, te
 }
 
 // obstacles says what keeps a rule from being done, or nothing.
-func (p *pass) obstacles(rule *serieslake.Rule, left remains) string {
+func (p *pass) obstacles(rule *sifting.Rule, left remains) string {
 	const shown = 5
 	causes, advice, incomplete := left[rule], "", p.incomplete()
 	for _, o := range p.view.Objects {

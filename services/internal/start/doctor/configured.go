@@ -10,6 +10,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/config"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -32,7 +33,7 @@ func (e *exam) configured(ctx context.Context, entry config.Store, verifies bool
 		e.faults(err)
 		return
 	}
-	opened, err := settings.Open(ctx, store.Resources{Name: entry.Name, Catalog: &e.Config.Catalog, Log: zerolog.Nop(), Now: time.Now})
+	opened, err := settings.Open(boot.Env{Config: e.Config}.Carry(ctx), store.Resources{Name: entry.Name, Catalog: &e.Config.Catalog, Log: zerolog.Nop(), Now: time.Now})
 	if err != nil {
 		e.fault(err, fix)
 		return

@@ -7,12 +7,14 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/stores/parquet"
 	"github.com/expunge-fleet/expunge/services/stores/postgres"
 	"github.com/expunge-fleet/expunge/services/stores/webhook"
 )
 
 // Factories lists the types of store that `expunge` runs.
 var Factories = []store.Factory{
+	parquet.Factory,
 	postgres.Factory,
 	webhook.Factory,
 }

@@ -54,7 +54,7 @@ func For(cfg *config.Config, options Options) (Set, error) {
 	}
 	for _, grant := range []func(*fleet){
 		everyService, control, datomic, operations,
-		triggers, datasets, series, documents, configured, backups,
+		triggers, datasets, series, documents, configured, parquet, backups,
 	} {
 		grant(f)
 	}

@@ -4,8 +4,10 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
+	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -46,6 +48,23 @@ func configured(f *fleet) {
 		f.role("verifier").asks(streams.VerifyingService(name) + ".look")
 		f.role(streams.VerifyingService(name)).emits(event.StoreVerified{Scope: its}, event.StorePostponed{Scope: its}).
 			answers("verifier").knowsPeople().usesKeys("requests").reads(s.Journal, "requests/*", journal.DebtsKey(name)).records(s.Journal, "requests/*/verify."+name+".*")
+	}
+}
+
+// parquet grants each such store its files, and its manifest and indexes in the lake.
+func parquet(f *fleet) {
+	s := f.Storage
+	for _, one := range f.Stores {
+		if one.Type != config.Parquet {
+			continue
+		}
+		root, lifts := "manifests/stores/"+one.Name+".json", "stores/"+one.Name+".lifts.json"
+		own, service := []string{"manifests/stores/" + one.Name + "/*", "indexes/stores/" + one.Name + "/*"}, streams.StoreService(one.Name)
+		for _, reader := range []string{service, streams.VerifyingService(one.Name)} {
+			f.role(reader).reads(one.Location(), "*").reads(s.Lake, append(own, root)...).reads(s.Journal, lifts, marks.Prefix+"lake/"+root)
+		}
+		f.role(service).answers("series").owns(one.Location(), "*").owns(s.Lake, append(own, root)...).roots("lake", s.Lake, root).records(s.Journal, lifts)
+		f.role("series").asks(service + ".lift")
 	}
 }
 

@@ -4,30 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"math"
 	"slices"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
-
-// Arrival is when some rows came.
-type Arrival struct {
-	// Number is the series' own count, which orders rows against plans. Rows that the first release
-	// stored have 0. A negative number means that they came no later than that, and perhaps long before.
-	Number int64
-	// At is in microseconds since 1970. It measures how long suppression lasts.
-	At int64
-}
-
-// unnumbered is the Number of rows that the series has yet to take in.
-const unnumbered = math.MaxInt64
-
-// bound returns the number that the rows have at most.
-func (a Arrival) bound() int64 { return max(a.Number, -a.Number) }
-
-// Vague returns an arrival that is no later than this one.
-func (a Arrival) Vague() Arrival { return Arrival{-a.bound(), a.At} }
 
 // Run describes rows that lie side by side and arrived together. A row keeps its
 // origin, position and arrival through every rewrite: the first two tell a restore
@@ -36,7 +18,7 @@ type Run struct {
 	Origin uint64 // a file's content, or one life of the stream
 	First  int64  // the first row's position there
 	Rows   int64
-	Arrival
+	sifting.Arrival
 }
 
 // Origin names where rows came from: a file by its key and checksum, or an
@@ -91,7 +73,7 @@ func Unpack(packed []byte, rows int) (rs Runs, ok bool) {
 			}
 			packed = packed[size:]
 		}
-		if r = (Run{r.Origin + uint64(n[1]), r.First + n[2], n[0], Arrival{r.Number + n[4], r.At + n[3]}}); r.Rows <= 0 || r.Rows > int64(rows) {
+		if r = (Run{r.Origin + uint64(n[1]), r.First + n[2], n[0], sifting.Arrival{Number: r.Number + n[4], At: r.At + n[3]}}); r.Rows <= 0 || r.Rows > int64(rows) {
 			return nil, false
 		}
 		rs, rows = append(rs, r), rows-int(r.Rows)
@@ -142,23 +124,25 @@ func (t timeline) appendTo(rs Runs, row, end int) Runs {
 }
 
 // Latest returns an arrival that none of the runs is after.
-func (rs Runs) Latest() (latest Arrival) {
+func (rs Runs) Latest() (latest sifting.Arrival) {
 	for _, r := range rs {
-		latest = Arrival{max(latest.Number, r.bound()), max(latest.At, r.At)}
+		latest = sifting.Arrival{Number: max(latest.Number, r.Bound()), At: max(latest.At, r.At)}
 	}
 	return latest
 }
 
 // Arrived notes the latest arrival of a file's rows.
-func (f *File) Arrived(latest Arrival) {
-	f.Number, f.Latest = latest.bound(), time.UnixMicro(latest.At).UTC()
+func (f *File) Arrived(latest sifting.Arrival) {
+	f.Number, f.Latest = latest.Bound(), time.UnixMicro(latest.At).UTC()
 }
 
 // Arrival returns the arrival of a row of which only its file is known.
-func (f *File) Arrival() Arrival { return Arrival{-f.Number, f.Latest.UnixMicro()} }
+func (f *File) Arrival() sifting.Arrival {
+	return sifting.Arrival{Number: -f.Number, At: f.Latest.UnixMicro()}
+}
 
 // ArrivedWhole gives all of a file's rows its first origin, and one arrival.
-func (f *File) ArrivedWhole(a Arrival) {
+func (f *File) ArrivedWhole(a sifting.Arrival) {
 	if f.Arrivals = nil; f.Rows > 0 {
 		f.Arrivals = Runs{{f.Origins[0], 0, int64(f.Rows), a}}.Pack()
 	}

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/solo"
 )
 
@@ -20,7 +21,7 @@ func BenchmarkRewrite(b *testing.B) {
 	}
 	fields := []any{object{"name": "email", "type": "string"}, object{"name": "page", "type": "string"}, object{"name": "at", "type": "long"}}
 	o := s.put(object{"type": "record", "name": "Visit", "fields": fields}, "snappy", rows, func() int { return 1000 })
-	rules := newRules([]*Rule{s.rule("email", "person-0@example.com")})
+	rules := sifting.NewRules([]*sifting.Rule{s.rule("email", "person-0@example.com")})
 	b.SetBytes(o.Size)
 	b.ReportAllocs()
 	for b.Loop() {

@@ -3,15 +3,13 @@ package serieslake
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -19,26 +17,13 @@ import (
 // Verify implements store.Verifier. It goes by what the store lists.
 func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Remains, err error) {
 	erasures, deep := runner.Of(batch).Erasures, batch.Deep
-	bound, held, err := s.bounds(ctx)
+	each, rules, err := s.Checking(ctx, erasures)
 	if err != nil || len(erasures) == 0 {
 		return nil, err
 	}
-	var each []*Rule
-	for _, e := range erasures {
-		r := bound(s.newRule(journal.Erasure{Request: e.Request.ID, Plan: e.Plan}))
-		if _, planned := e.Plan.Stores[s.Place()]; !planned && e.Plan.Catalog != "" { // the series is newer, so look as a catch-up does
-			r.asOf, r.until = e.Plan.CutOff(), time.UnixMicro(math.MaxInt64)
-			if !s.Keep.IsZero() {
-				r.under(&journal.Terms{Keep: s.Keep.Keep, Today: e.Plan.Date()})
-			}
-		}
-		r.Open, each = e.Request.State == ledger.Erasing, append(each, r)
-	}
-	rules := newRules(each)
-	rules.held = held
 	var c *check
 	err = Again(func() error {
-		c = &check{Store: s, rules: rules, findings: map[*Rule][]store.Finding{}, doubts: map[*Rule]string{}}
+		c = &check{Store: s, rules: rules, findings: map[*sifting.Rule][]store.Finding{}, doubts: map[*sifting.Rule]string{}}
 		// Events first: one that is gone from the stream is then in a file.
 		if err := c.events(ctx, deep); err != nil {
 			return err
@@ -60,13 +45,13 @@ func (s *Store) Verify(ctx context.Context, batch store.Batch) (all []store.Rema
 
 type check struct {
 	*Store
-	rules    *Rules
+	rules    *sifting.Rules
 	checked  store.Read
-	findings map[*Rule][]store.Finding
-	doubts   map[*Rule]string
+	findings map[*sifting.Rule][]store.Finding
+	doubts   map[*sifting.Rule]string
 }
 
-func (c *check) note(r *Rule, f store.Finding) { c.findings[r] = append(c.findings[r], f) }
+func (c *check) note(r *sifting.Rule, f store.Finding) { c.findings[r] = append(c.findings[r], f) }
 
 func unsearchable(f store.Finding) store.Finding {
 	f.Detail, f.Unread = "cannot be searched: "+f.Detail, true
@@ -86,7 +71,7 @@ func (c *check) events(ctx context.Context, deep bool) error {
 		for r, count := range e.found {
 			// One that has only just come is about to be dropped. Were it to count, a
 			// sender who keeps on would keep the request from ever ending.
-			if deep || r.follows(e.arrival) || c.env.Now().Sub(e.Arrived) > c.Interval+time.Minute {
+			if deep || r.Follows(e.arrival) || c.env.Now().Sub(e.Arrived) > c.Interval+time.Minute {
 				c.note(r, store.Finding{Place: place, Detail: count.String()})
 			}
 		}
@@ -94,15 +79,15 @@ func (c *check) events(ctx context.Context, deep bool) error {
 			continue
 		}
 		// A later one is about to be refused, and sealed.
-		for _, r := range c.rules.all {
-			if r.follows(e.arrival) {
+		for _, r := range c.rules.All() {
+			if r.Follows(e.arrival) {
 				c.note(r, unsearchable(store.Finding{Place: place, Detail: e.Fault}))
 			}
 		}
 	}
 	if unread && err == nil {
-		for _, r := range c.rules.all {
-			if r.reaches(waiting[len(waiting)-1].arrival) {
+		for _, r := range c.rules.All() {
+			if r.Reaches(waiting[len(waiting)-1].arrival) {
 				c.note(r, store.Finding{Place: stream, Detail: fmt.Sprintf("more than %d events wait to be stored", maxSearched)})
 			}
 		}
@@ -133,8 +118,8 @@ func (c *check) files(ctx context.Context, deep bool) error {
 			c.checked.Decoded++
 		}
 		finding := c.place(view.Manifest, o)
-		if o.Fault != "" || o.Archived || o.Index.Undated && len(c.rules.retention) > 0 {
-			for _, r := range c.rules.all {
+		if o.Fault != "" || o.Archived || o.Index.Undated && c.rules.Retention() {
+			for _, r := range c.rules.All() {
 				if fault := o.FaultFor(r); fault != "" {
 					c.note(r, unsearchable(finding(fault)))
 				}
@@ -159,15 +144,15 @@ func (c *check) missing(ctx context.Context, files []File) error {
 		} else if !may {
 			continue
 		}
-		for _, r := range c.rules.all {
+		for _, r := range c.rules.All() {
 			// One that came whole after the erasure was never the erasure's to take from.
 			runs, err := c.Arrivals(ctx, f)
 			if err != nil {
 				return err
-			} else if !slices.ContainsFunc(runs, func(run Run) bool { return r.reaches(run.Arrival) }) {
+			} else if !slices.ContainsFunc(runs, func(run Run) bool { return r.Reaches(run.Arrival) }) {
 				continue
 			}
-			if may, err := c.mayHave(ctx, f, c.rules.Only([]*Rule{r})); err != nil {
+			if may, err := c.mayHave(ctx, f, c.rules.Only([]*sifting.Rule{r})); err != nil {
 				return err
 			} else if may {
 				c.note(r, unsearchable(store.Finding{Place: c.Files.URL(c.Prefix + f.Key), Detail: "it is missing. " + cure}))
@@ -179,17 +164,15 @@ func (c *check) missing(ctx context.Context, files []File) error {
 
 // backdated tells of a person's rows in another writer's file that came after their
 // erasure and is dated before it. It may be an old copy, or that writer's clock may be behind.
-func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Found) error {
+func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found sifting.Found) error {
 	if _, own := m.Wrote(o.File.Key); own || o.Fault != "" || o.Standing == Leftover {
 		return nil
 	}
-	var unbounded []*Rule
+	var unbounded []*sifting.Rule
 	dated := c.onClock(o.Modified)
-	for _, r := range c.rules.all {
-		if _, told := found[r]; !told && !r.Open && !r.Retention() && dated.Before(r.Made) && !r.reaches(Arrival{o.File.Number, o.File.Latest.UnixMicro()}) {
-			wide := *r
-			wide.until, wide.lifted = time.UnixMicro(math.MaxInt64), 0
-			unbounded = append(unbounded, &wide)
+	for _, r := range c.rules.All() {
+		if _, told := found[r]; !told && !r.Open && !r.Retention() && dated.Before(r.Made) && !r.Reaches(sifting.Arrival{Number: o.File.Number, At: o.File.Latest.UnixMicro()}) {
+			unbounded = append(unbounded, r.Unbounded())
 		}
 	}
 	if len(unbounded) == 0 {
@@ -201,8 +184,7 @@ func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Foun
 		if _, has := found[r]; !has && o.awaited[r.Request] == "" {
 			continue
 		}
-		c.doubts[c.rules.Of(r.Request)] = o.Label() + " came after the erasure, is dated before it, and has the person's identifiers: " +
-			"its rows may be a returning customer's, and stay; if it is an old copy, erase the person again, and if not, correct its time"
+		c.doubts[c.rules.Of(r.Request)] = o.Label() + sifting.Backdated
 	}
 	return err
 }
@@ -210,8 +192,8 @@ func (c *check) backdated(ctx context.Context, m *Manifest, o Object, found Foun
 // rewrittenSince reports whether a file may have been rewritten after any of the plans.
 func (c *check) rewrittenSince(f File) bool {
 	name, _ := parseName(f.Key)
-	for _, r := range c.rules.all {
-		if since := r.plan.CutOff; !f.Rewritten.Before(r.Made) || !f.Rewritten.IsZero() && !since.At.IsZero() && name.generation >= since.Generation {
+	for _, r := range c.rules.All() {
+		if since := r.CutOff(); !f.Rewritten.Before(r.Made) || !f.Rewritten.IsZero() && !since.At.IsZero() && name.generation >= since.Generation {
 			return true
 		}
 	}
@@ -233,15 +215,4 @@ func (c *check) place(m *Manifest, o Object) func(detail string) store.Finding {
 		}
 		return f
 	}
-}
-
-func (c Count) String() string {
-	text := fmt.Sprintf("holds %d rows that should be gone", c.Rows)
-	if c.Rows == 1 {
-		text = "holds 1 row that should be gone"
-	}
-	if c.Held > 0 {
-		text += fmt.Sprintf("; hold %s, on someone who is named there, keeps %d", c.Hold, c.Held)
-	}
-	return text
 }

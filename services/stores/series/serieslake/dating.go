@@ -3,6 +3,8 @@ package serieslake
 import (
 	"cmp"
 	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // date says what is known of when the rows came that the manifest does not list.
@@ -11,7 +13,7 @@ func (s *Store) date(v *View) {
 	if !slices.ContainsFunc(v.Objects, func(o Object) bool { return o.undated }) {
 		return
 	}
-	m, present, known := v.Manifest, v.Origins(), map[uint64]Arrival{}
+	m, present, known := v.Manifest, v.Origins(), map[uint64]sifting.Arrival{}
 	for _, f := range m.Files {
 		known[Origin("", f.SHA256)] = f.Arrival()
 		for _, origin := range f.Origins {
@@ -37,11 +39,11 @@ func (s *Store) date(v *View) {
 }
 
 // arrival dates one file. known has arrivals by origin, and by content.
-func (s *Store) arrival(m *Manifest, o *Object, known map[uint64]Arrival) Arrival {
+func (s *Store) arrival(m *Manifest, o *Object, known map[uint64]sifting.Arrival) sifting.Arrival {
 	now, content := s.env.Now().UnixMicro(), Origin("", o.File.SHA256)
 	modified := min(now, s.onClock(o.Modified).UnixMicro())
 	if o.Standing == Leftover {
-		return Arrival{} // it is to go whole, so every erasure counts
+		return sifting.Arrival{} // it is to go whole, so every erasure counts
 	} else if a, was := m.Replaced[content]; was {
 		return a
 	}
@@ -54,26 +56,26 @@ func (s *Store) arrival(m *Manifest, o *Object, known map[uint64]Arrival) Arriva
 	case named:
 		return a
 	case o.Standing == Earlier || !m.Whole:
-		return Arrival{-unnumbered, modified}
+		return sifting.Arrival{Number: -sifting.Unnumbered, At: modified}
 	case o.replaces != nil: // it may have the rows of the file that it replaces
-		return Arrival{-unnumbered, now}
+		return sifting.Arrival{Number: -sifting.Unnumbered, At: now}
 	}
-	return Arrival{unnumbered, now}
+	return sifting.Arrival{Number: sifting.Unnumbered, At: now}
 }
 
 // NamedArrival returns the arrival that the name of a file gives, if the service wrote it.
 // latest stands in for the time where the name has no number.
-func NamedArrival(key string, latest int64) (_ Arrival, named bool) {
+func NamedArrival(key string, latest int64) (_ sifting.Arrival, named bool) {
 	name, named := parseName(key)
-	return Arrival{-name.number, cmp.Or(name.number, latest)}, named // a number is no less than the time at which it was given
+	return sifting.Arrival{Number: -name.number, At: cmp.Or(name.number, latest)}, named // a number is no less than the time at which it was given
 }
 
 // Unnumbered reports whether the file's rows still need a number.
-func (f *File) Unnumbered() bool { return f.Number == unnumbered }
+func (f *File) Unnumbered() bool { return f.Number == sifting.Unnumbered }
 
 // Admit gives a file that is being adopted its number. With vague, it may have been there long before.
 func (f *File) Admit(number int64, vague bool) {
-	a := Arrival{number, f.Latest.UnixMicro()}
+	a := sifting.Arrival{Number: number, At: f.Latest.UnixMicro()}
 	if runs, _ := Unpack(f.Arrivals, f.Rows); vague || len(runs) > 0 && runs[0].Number < 0 {
 		a = a.Vague()
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/framing"
 	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -35,7 +37,7 @@ type Event struct {
 
 	// Header is that of a file for Rows. Events with one schema share it.
 	Header *avro.Header
-	Layout *Layout
+	Layout *sifting.Layout
 	Rows   [][]byte
 	// Fault says why it cannot be stored.
 	Fault   string
@@ -76,8 +78,8 @@ func (w *Watermark) Pass(e Event, number int64) Run {
 	if w.Origin == 0 || e.Sequence <= w.Sequence {
 		w.Origin = Origin("", NewID())
 	}
-	w.Stream, w.Sequence, w.Published = e.stream.UTC(), e.Sequence, later(w.Published, e.Published.UTC())
-	run := Run{w.Origin, w.Rows, int64(len(e.Rows)), Arrival{number, e.Arrived.UnixMicro()}}
+	w.Stream, w.Sequence, w.Published = e.stream.UTC(), e.Sequence, slices.MaxFunc([]time.Time{e.Published.UTC(), w.Published}, time.Time.Compare)
+	run := Run{w.Origin, w.Rows, int64(len(e.Rows)), sifting.Arrival{Number: number, At: e.Arrived.UnixMicro()}}
 	w.Rows += run.Rows
 	return run
 }
@@ -209,13 +211,13 @@ const maxSearched = 20_000
 
 type searched struct {
 	Event
-	arrival Arrival
-	found   Found
+	arrival sifting.Arrival
+	found   sifting.Found
 }
 
 // searchEvents returns what rules take from each waiting event, and whether there are more than it read.
 // Those that a watermark covers are stored already, and have a number that only their file knows.
-func (s *Store) searchEvents(ctx context.Context, rules *Rules, read Watermark) (all []searched, unread bool, err error) {
+func (s *Store) searchEvents(ctx context.Context, rules *sifting.Rules, read Watermark) (all []searched, unread bool, err error) {
 	stream, err := s.Stream(ctx)
 	if err != nil {
 		return nil, false, err
@@ -224,7 +226,7 @@ func (s *Store) searchEvents(ctx context.Context, rules *Rules, read Watermark) 
 		if err != nil || len(all) == maxSearched {
 			return all, true, err
 		}
-		found, arrival := Found{}, Arrival{unnumbered, e.Arrived.UnixMicro()}
+		found, arrival := sifting.Found{}, sifting.Arrival{Number: sifting.Unnumbered, At: e.Arrived.UnixMicro()}
 		if read.Covers(e) {
 			arrival = arrival.Vague()
 		}

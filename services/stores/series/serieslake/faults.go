@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -23,8 +24,8 @@ func (s *Store) Condemn(o *Object, err error) bool {
 }
 
 // await notes which of some rules need an archived object, by its index. The others go on without it.
-func (s *Store) await(ctx context.Context, o *Object, rules []*Rule, cause string) error {
-	where, err := s.lookUp(ctx, o, newRules(rules))
+func (s *Store) await(ctx context.Context, o *Object, rules []*sifting.Rule, cause string) error {
+	where, err := s.lookUp(ctx, o, sifting.NewRules(rules))
 	switch {
 	case err != nil || !where.all && len(where.spans) == 0:
 		return err

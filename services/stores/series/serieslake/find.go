@@ -11,6 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // Plan is that of store.Store. It reads only the blocks that an index points to. A plan that
@@ -36,7 +37,7 @@ func (s *Store) Plan(ctx context.Context, batch store.Batch, admit func(context.
 			}
 			found[i] = store.Found{Records: seen.Rows, Files: seen.Files, Unread: seen.Unsure, Err: err}
 			if b.Seen[i].Holding = seen.Holding; len(s.Identifiers) > 1 && e.Plan.Before.IsZero() && !e.Plan.Releases { // or no kind can stand beside another
-				b.Seen[i].Company = seen.company
+				b.Seen[i].Company = seen.Company
 			}
 		})
 		return nil
@@ -51,7 +52,7 @@ func (s *Store) Plan(ctx context.Context, batch store.Batch, admit func(context.
 
 // finding is what a plan has in the whole series.
 type finding struct {
-	sight
+	sifting.Sight
 	generation int64
 	latest     int64 // the highest number of a file that it has rows in
 	unadmitted bool  // some of them wait in the stream, or are in a file that is not yet adopted
@@ -70,40 +71,20 @@ func (s *Store) cutOff(ctx context.Context, last int64, seen finding) (c journal
 
 // find searches the series. Once all is admitted, it leaves out what has come since.
 func (s *Store) find(ctx context.Context, plan journal.Plan, admitted bool) (all finding, err error) {
-	rule := s.newRule(journal.Erasure{Plan: plan})
-	rule.planning, rule.spare, rule.plan.Sharing = true, plan.Spare, s.Shared
-	terms, counted, err := s.termsFor(ctx, plan)
-	if err != nil {
-		return all, err
-	}
-	rules := newRules([]*Rule{rule.under(terms)})
-	if rule.first == nil {
-		rules.held, err = s.held(ctx)
-	} else if bound, held, failure := s.bounds(ctx); failure == nil {
-		rule.first, rules.held = bound(rule.first), held
-	} else {
-		err = failure
-	}
-	if rule.gathering = terms != nil && terms.Key != ""; err == nil {
-		all, err = s.findAll(ctx, rules, admitted)
-	}
-	if err == nil && len(all.keys) > 0 {
-		retained := s.settleKeys(terms, all.keys)
-		if rule.gathering = false; len(terms.Ended) > 0 { // their rows are yet to be counted
-			all, err = s.findAll(ctx, rules, admitted)
-		}
-		all.Retained = all.Retained.With(retained...)
-	}
-	if all.Terms = terms; !counted {
-		all.Retained = nil
+	seen, err := s.Foresee(ctx, []journal.Plan{plan}, func(sets []*sifting.Rules) (_ []sifting.Sight, err error) {
+		all, err = s.findAll(ctx, sets[0], admitted)
+		return []sifting.Sight{all.Sight}, err
+	})
+	if err == nil {
+		all.Sight = seen[0]
 	}
 	return all, err
 }
 
-func (s *Store) findAll(ctx context.Context, rules *Rules, admitted bool) (all finding, err error) {
+func (s *Store) findAll(ctx context.Context, rules *sifting.Rules, admitted bool) (all finding, err error) {
 	rule := rules.Of("")
 	err = Again(func() (err error) {
-		all = finding{sight: sight{Holding: journal.Holding{Sharing: s.Shared}}}
+		all = finding{Sight: sifting.Sight{Holding: journal.Holding{Sharing: s.Shared}}}
 		// Events first: one that is gone from the stream is then in the manifest.
 		var waiting []searched
 		if !admitted {
@@ -120,8 +101,8 @@ func (s *Store) findAll(ctx context.Context, rules *Rules, admitted bool) (all f
 		all.generation = view.Manifest.Generation
 		for _, e := range waiting {
 			if count := e.found[rule]; !view.Manifest.Read.Covers(e.Event) {
-				all.add(count.seen)
-				all.Rows, all.unadmitted = all.Rows+count.Rows, all.unadmitted || count.concerns()
+				all.Merge(count.Seen)
+				all.Rows, all.unadmitted = all.Rows+count.Rows, all.unadmitted || count.Concerns()
 			}
 		}
 		return s.findInFiles(ctx, view, rules, admitted, &all)
@@ -129,19 +110,19 @@ func (s *Store) findAll(ctx context.Context, rules *Rules, admitted bool) (all f
 	return all, err
 }
 
-func (s *Store) findInFiles(ctx context.Context, view View, rules *Rules, admitted bool, all *finding) error {
+func (s *Store) findInFiles(ctx context.Context, view View, rules *sifting.Rules, admitted bool, all *finding) error {
 	rule := rules.Of("")
 	for _, o := range view.Objects {
 		if admitted && o.Standing == Foreign && o.Fault == "" && o.File.Unnumbered() {
 			continue
 		}
 		found, err := s.Search(ctx, &o, rules, false)
-		switch all.add(found[rule].seen); {
+		switch all.Merge(found[rule].Seen); {
 		case err != nil:
 			return err
 		case o.FaultFor(rule) != "":
 			all.Unsure++
-		case found[rule].concerns():
+		case found[rule].Concerns():
 			all.Rows, all.Files = all.Rows+found[rule].Rows, all.Files+min(found[rule].Rows, 1)
 			if all.unadmitted = all.unadmitted || o.Standing == Foreign; o.Standing == Listed {
 				all.latest = max(all.latest, o.File.Number)
@@ -160,17 +141,17 @@ func (s *Store) findInFiles(ctx context.Context, view View, rules *Rules, admitt
 }
 
 // mayHave asks the stored index of a file that cannot be read.
-func (s *Store) mayHave(ctx context.Context, f File, rules *Rules) (bool, error) {
+func (s *Store) mayHave(ctx context.Context, f File, rules *sifting.Rules) (bool, error) {
 	key, _ := s.Sidecars(f.ID)
 	ix, err := s.readIndex(ctx, key)
 	found := spans{}
 	if err == nil {
-		_, err = s.lookUpStored(ctx, ix, rules.shorts(), found)
+		_, err = s.lookUpStored(ctx, ix, rules.Shorts(), found)
 	}
 	if errors.Is(err, errLostIndex) {
 		return true, nil
 	}
-	return err == nil && (len(found) > 0 || ix.expiring(rules) || ix.SHA256 != f.SHA256 || ix.Layout != s.fingerprint()), err
+	return err == nil && (len(found) > 0 || ix.expiring(rules) || ix.SHA256 != f.SHA256 || ix.Layout != s.Fingerprint()), err
 }
 
 // Unread counts everyone's stored identifiers that cannot be read, from the files' indexes.

@@ -5,8 +5,9 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"strconv"
 	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // Index says which rows of a file have which identifiers. It never misses one.
@@ -55,8 +56,8 @@ func (d *dates) add(more dates) {
 }
 
 // expiring reports whether any row may be old enough for a retention rule.
-func (d dates) expiring(rules *Rules) bool {
-	return rules.undated || len(rules.retention) > 0 && d.Dated && time.Unix(d.Oldest, 0).Before(rules.oldRows)
+func (d dates) expiring(rules *sifting.Rules) bool {
+	return rules.Expires(time.Unix(d.Oldest, 0), d.Dated)
 }
 
 // table is the bulk of an index.
@@ -104,11 +105,6 @@ func (ss spans) add(block uint32, s span) {
 		s = s.with(earlier)
 	}
 	ss[block] = s
-}
-
-func shorten(hash string) uint64 {
-	short, _ := strconv.ParseUint(hash[:min(16, len(hash))], 16, 64) // anything else matches no row anyway
-	return short
 }
 
 func compareEntries(a, b entry) int {

@@ -11,16 +11,18 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // restarted returns the series as a new process has it, and a file as that one sees it.
 func (s shelf) restarted(o Object) (shelf, *Object) {
-	s.Store = Open(s.Env, s.Series)
+	s.Store = Open(s.Env, s.Table.Series)
 	s.Must(s.examine(s.T.Context(), &o, o.File, true, false))
 	return s, &o
 }
 
-func (s shelf) finds(why string, o *Object, rules *Rules) {
+func (s shelf) finds(why string, o *Object, rules *sifting.Rules) {
 	s.T.Helper()
 	_, want := s.judged(o.Info, rules)
 	if got, err := s.Search(s.T.Context(), o, rules, false); err != nil || len(want) == 0 || !reflect.DeepEqual(got, want) {
@@ -66,14 +68,14 @@ func TestALookUpKeepsOnlyThePagesThatItNeeds(t *testing.T) {
 	if !o.Index.Stored || s.cache.size > 0 {
 		t.Fatalf("opening it read %d bytes of its table, or decoded the file", s.cache.size)
 	}
-	var crowd []*Rule
+	var crowd []*sifting.Rule
 	for n := range 30 {
 		crowd = append(crowd, s.rule("email", fmt.Sprintf("p%d@example.com", n)))
 	}
-	if s.finds("one person", o, newRules(crowd[:1])); s.cache.size > 3*pageEntries*entrySize {
+	if s.finds("one person", o, sifting.NewRules(crowd[:1])); s.cache.size > 3*pageEntries*entrySize {
 		t.Errorf("it keeps %d bytes of %d pages", s.cache.size, o.Index.pages())
 	}
-	if s.finds("a crowd", o, newRules(crowd)); o.Decoded {
+	if s.finds("a crowd", o, sifting.NewRules(crowd)); o.Decoded {
 		t.Error("the file was decoded")
 	}
 }
@@ -96,18 +98,18 @@ func TestOneIdentifierMayFillSeveralPages(t *testing.T) {
 	schema, rows := visits(rand.New(rand.NewPCG(5, 6)), 8000, 2, 0)
 	o := s.put(schema, "null", rows, func() int { return 1 })
 	for n := range 2 {
-		s.finds("by address", o, newRules([]*Rule{s.rule("email", fmt.Sprintf("p%d@example.com", n))}))
-		s.finds("by id", o, newRules([]*Rule{s.rule("customer-id", fmt.Sprint("g", n))}))
+		s.finds("by address", o, sifting.NewRules([]*sifting.Rule{s.rule("email", fmt.Sprintf("p%d@example.com", n))}))
+		s.finds("by id", o, sifting.NewRules([]*sifting.Rule{s.rule("customer-id", fmt.Sprint("g", n))}))
 	}
 }
 
 func TestIndexesThatAreNotStoredStayWithinTheCache(t *testing.T) {
 	s, _ := openShelves(t)
-	var rules *Rules
+	var rules *sifting.Rules
 	for range 6 {
 		_, rules = s.sample()
 	}
-	s.Store = Open(s.Env, s.Series)
+	s.Store = Open(s.Env, s.Table.Series)
 	s.cache.limit = 150 << 10
 	view, err := s.Look(t.Context()) // no manifest lists them
 	if s.Must(err); len(view.Objects) != 6 || s.inMemory(view.Objects[0].Index) != nil {

@@ -25,7 +25,7 @@ func (s *Store) index(ctx context.Context, o *Object, known File) (*Index, error
 		case errors.Is(err, errLostIndex):
 		case err != nil:
 			return nil, err
-		case ix.SHA256 == known.SHA256 && ix.Layout == s.fingerprint():
+		case ix.SHA256 == known.SHA256 && ix.Layout == s.Fingerprint():
 			s.remember(o.Info, ix)
 			return ix, nil
 		}

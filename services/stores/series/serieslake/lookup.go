@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // rangedPages is the most pages of an index that are fetched one by one, rather than with all between them.
@@ -12,7 +14,7 @@ const rangedPages = 8
 
 // sought is where in a file some rules may take anything.
 type sought struct {
-	rules  *Rules
+	rules  *sifting.Rules
 	places []place
 	spans  spans
 	all    bool // every row, whatever spans says
@@ -27,12 +29,12 @@ func (w sought) in(block int) (span, bool) {
 }
 
 // lookUp asks an object's index, which it makes again if need be, for the rows that rules may take from.
-func (s *Store) lookUp(ctx context.Context, o *Object, rules *Rules) (w sought, err error) {
+func (s *Store) lookUp(ctx context.Context, o *Object, rules *sifting.Rules) (w sought, err error) {
 	if o.sought.rules == rules {
 		return o.sought, nil
 	}
 	w = sought{rules: rules, spans: spans{}, all: o.Index.expiring(rules)}
-	hashes := rules.shorts()
+	hashes := rules.Shorts()
 	if len(hashes) == 0 && !w.all {
 		return w, nil
 	}

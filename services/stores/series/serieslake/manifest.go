@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
@@ -35,11 +36,11 @@ type Manifest struct {
 	// PutBack means that it lists files which may have been replaced since.
 	PutBack bool `json:"put_back,omitempty"`
 	// Replaced has the arrival of each adopted file that has gone, by its content, in case it is put back.
-	Replaced map[uint64]Arrival `json:"replaced,omitempty"`
+	Replaced map[uint64]sifting.Arrival `json:"replaced,omitempty"`
 	// Read is how far the stream is stored.
 	Read Watermark `json:"read,omitzero"`
 	// Suppression is a copy of the journal's, from which that is mended.
-	Suppression Suppression `json:"suppression,omitzero"`
+	Suppression sifting.Suppression `json:"suppression,omitzero"`
 	// Erasing has the requests that are erasing, or have ended since the last pass.
 	Erasing map[string]Progress `json:"erasing,omitempty"`
 
@@ -136,7 +137,7 @@ func (s *Store) Manifest(ctx context.Context) (*Manifest, error) {
 		m.Erasing = map[string]Progress{}
 	}
 	if m.Replaced == nil {
-		m.Replaced = map[uint64]Arrival{}
+		m.Replaced = map[uint64]sifting.Arrival{}
 	}
 	return &m, nil
 }
@@ -193,4 +194,23 @@ func parseName(key string) (n fileName, ok bool) {
 func (m *Manifest) Wrote(key string) (generation int64, own bool) {
 	name, ok := parseName(key)
 	return name.generation, ok && name.lineage == m.Lineage
+}
+
+// MendSuppression gives the journal's record what only a manifest's copy has, and the
+// manifest the result. Without a lift, an erasure would take a returning customer's rows.
+func (s *Store) MendSuppression(ctx context.Context, m *Manifest) (err error) {
+	kept := m.Suppression
+	m.Suppression, err = stored.Mend(ctx, s.env.Journal.Store, s.SuppressionKey(), func(record *sifting.Suppression, _ bool) error {
+		lifts := len(record.Lifted)
+		for request, at := range kept.Lifted {
+			record.Lift(request, at, kept.Numbers[request])
+		}
+		if n := len(kept.Periods); n > len(record.Periods) || n > 0 && !kept.Periods[0].Since.Equal(record.Periods[0].Since) {
+			record.Periods = kept.Periods
+		} else if lifts == len(record.Lifted) {
+			return stored.Unchanged
+		}
+		return nil
+	})
+	return err
 }

@@ -3,12 +3,12 @@ package serieslake
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/refused"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -39,35 +39,33 @@ func (s *Store) Reread(messages []refused.Message) (events []Event) {
 
 // DropUnfound takes from refused events what the requests since would have, that found nobody.
 // Those leave no rule behind, and the rows that they could not see may be all there was of the person.
-func (s *Store) DropUnfound(ctx context.Context, known *Rules, events []Event) error {
+func (s *Store) DropUnfound(ctx context.Context, known *sifting.Rules, events []Event) error {
 	var hashes []string
 	for _, e := range events {
 		for _, row := range e.Rows {
-			for _, m := range e.Layout.marks(nil, row) {
-				hashes = append(hashes, m.Keys...)
-			}
+			hashes = e.Layout.Keys(hashes, row)
 		}
 	}
 	requests, err := s.env.Ledger.Concerning(ctx, person.Set{}.With(hashes...))
 	if err != nil {
 		return err
 	}
-	var unfound []*Rule
+	var unfound []*sifting.Rule
 	for _, r := range requests {
-		if r.State != ledger.NotFound || r.AdHoc != nil || slices.ContainsFunc(r.Hashes, func(hash string) bool { return known.held[hash] != "" }) {
+		if r.State != ledger.NotFound || r.AdHoc != nil || known.Held(r.Hashes) {
 			continue
 		}
 		plan, err := s.planOfUnfound(ctx, r)
 		if err != nil {
 			return err
 		}
-		unfound = append(unfound, s.newRule(journal.Erasure{Request: r.ID, Plan: plan}))
+		unfound = append(unfound, s.NewRule(journal.Erasure{Request: r.ID, Plan: plan}))
 	}
 	rules := known.Only(unfound)
 	for i, e := range events {
 		events[i].Rows = nil
 		for _, row := range e.Rows {
-			if left := rules.Apply(e.Layout, row, Arrival{e.Number, e.Arrived.UnixMicro()}).Row; left != nil {
+			if left := rules.Apply(e.Layout, row, sifting.Arrival{Number: e.Number, At: e.Arrived.UnixMicro()}).Row; left != nil {
 				events[i].Rows = append(events[i].Rows, left)
 			}
 		}

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -159,12 +160,12 @@ func (r *revision) carry() (kept []entry, reread spans) {
 // is decoded and compared. Each other must be, byte for byte, the one that was decoded for the old index.
 func (s *Store) revised(ctx context.Context, r *revision, file blob.Info) (*Index, error) {
 	kept, reread := r.carry()
-	work := func(l *Layout, b *avro.Block, d *digest) error {
+	work := func(l *sifting.Layout, b *avro.Block, d *digest) error {
 		if b.Number >= len(r.written) {
 			return errMiswritten
 		}
 		want, compared := r.written[b.Number], b.Compressed()
-		if want.altered || l.time != nil {
+		if want.altered || l.Timed() {
 			if err := b.Decode(b.Count); err != nil {
 				return err
 			}
@@ -175,7 +176,7 @@ func (s *Store) revised(ctx context.Context, r *revision, file blob.Info) (*Inde
 		if b.Count != want.count || crc32.ChecksumIEEE(compared) != want.crc {
 			return errMiswritten
 		}
-		d.entries, d.dates = d.entries[:0], l.dates(b.Rows)
+		d.entries, d.dates = d.entries[:0], datesOf(l, b.Rows)
 		if rows, some := reread[uint32(b.Number)]; some {
 			d.read(l, b, rows)
 		}

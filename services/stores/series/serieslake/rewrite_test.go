@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/solo"
 )
@@ -41,16 +42,16 @@ series:
 	return shelf{f, Open(f.Env, f.Config.Series[0])}, shelf{f, Open(f.Env, f.Config.Series[1])}
 }
 
-func (s shelf) rule(kind, value string) *Rule {
+func (s shelf) rule(kind, value string) *sifting.Rule {
 	scope := s.Request(api.Identifiers{kind: {value}}, s.Place())
-	return s.newRule(journal.Erasure{Request: scope.Request, Plan: s.Draft(scope)})
+	return s.NewRule(journal.Erasure{Request: scope.Request, Plan: s.Draft(scope)})
 }
 
 // list describes a file, and stores its index.
 func (s shelf) list(info blob.Info, ix *Index) *Object {
 	o := &Object{Info: info, Index: ix, File: File{ID: NewID(), Key: info.Key, Stamp: info.Stamp, SHA256: ix.SHA256, Rows: ix.Rows}}
 	o.File.Origins = []uint64{1}
-	o.File.ArrivedWhole(Arrival{})
+	o.File.ArrivedWhole(sifting.Arrival{})
 	s.Must(s.SaveIndex(s.T.Context(), o))
 	return o
 }
@@ -94,15 +95,15 @@ func (s shelf) decoded(o blob.Info) (rows []any) {
 }
 
 // judged applies rules to every row of a file, with no index, and returns the bytes that are left.
-func (s shelf) judged(o blob.Info, rules *Rules) (left []byte, found Found) {
+func (s shelf) judged(o blob.Info, rules *sifting.Rules) (left []byte, found sifting.Found) {
 	reader, layout, err := s.Reader(bytes.NewReader(s.content(o.Key)))
 	s.Must(err)
-	found = Found{}
+	found = sifting.Found{}
 	for block, err := range reader.Blocks() {
 		s.Must(err)
 		for _, row := range block.Rows {
-			v := rules.Apply(layout, row, Arrival{})
-			found.Add(v, Arrival{})
+			v := rules.Apply(layout, row, sifting.Arrival{})
+			found.Add(v, sifting.Arrival{})
 			left = append(left, v.Row...)
 		}
 	}
@@ -110,13 +111,13 @@ func (s shelf) judged(o blob.Info, rules *Rules) (left []byte, found Found) {
 }
 
 // pour writes what rules leave of a file.
-func (s shelf) pour(o *Object, rules *Rules) (*Sieve, blob.Info, error) {
+func (s shelf) pour(o *Object, rules *sifting.Rules) (*Sieve, blob.Info, error) {
 	file, err := os.Open(s.path(o.Key))
 	s.Must(err)
 	defer file.Close()
 	reader, err := avro.NewReader(file)
 	s.Must(err)
-	sv := &Sieve{Rules: rules, Found: Found{}}
+	sv := &Sieve{Rules: rules, Found: sifting.Found{}}
 	info, err := s.Store.Files.Put(s.T.Context(), s.Prefix+NewID(), func(w io.Writer) error {
 		sv.Writer = avro.NewWriter(w, reader.Header)
 		if err := s.PourFile(s.T.Context(), sv, o, true); err != nil {
@@ -213,7 +214,7 @@ func without(rows []any, address, guest string, before int64) (left []any, posit
 
 func TestARewriteByTheIndexEqualsOneThatDecodesEverything(t *testing.T) {
 	plain, dated := openShelves(t)
-	var addresses, guests []*Rule
+	var addresses, guests []*sifting.Rule
 	for n := range 3 {
 		addresses, guests = append(addresses, plain.rule("email", fmt.Sprintf("p%d@example.com", n))), append(guests, plain.rule("customer-id", fmt.Sprint("g", n)))
 	}
@@ -227,18 +228,18 @@ func TestARewriteByTheIndexEqualsOneThatDecodesEverything(t *testing.T) {
 		schema, rows := visits(r, count, people, extras)
 		o := s.put(schema, []string{"null", "snappy", "deflate"}[r.IntN(3)], rows, size)
 		for n := range addresses {
-			all, before := []*Rule{addresses[n], guests[n]}, int64(0)
+			all, before := []*sifting.Rule{addresses[n], guests[n]}, int64(0)
 			if s.Time != "" && n == 1 {
 				before = 200
-				all = append(all, s.newRule(journal.Erasure{Request: "old", Plan: journal.Plan{Made: time.Now(), Before: time.Unix(before, 0)}}))
+				all = append(all, s.NewRule(journal.Erasure{Request: "old", Plan: journal.Plan{Made: time.Now(), Before: time.Unix(before, 0)}}))
 			}
 			want, positions := without(s.decoded(o.Info), fmt.Sprintf("p%d@example.com", n), fmt.Sprint("g", n), before)
-			o = s.rewritesTo(fmt.Sprintf("seed %d, erasure %d", seed, n), o, newRules(all), want, positions)
+			o = s.rewritesTo(fmt.Sprintf("seed %d, erasure %d", seed, n), o, sifting.NewRules(all), want, positions)
 		}
 	}
 }
 
-func (s shelf) rewritesTo(trial string, o *Object, rules *Rules, want []any, positions []int64) *Object {
+func (s shelf) rewritesTo(trial string, o *Object, rules *sifting.Rules, want []any, positions []int64) *Object {
 	ctx := s.T.Context()
 	same := func(what string, got, want any) {
 		if !reflect.DeepEqual(got, want) {
@@ -256,7 +257,7 @@ func (s shelf) rewritesTo(trial string, o *Object, rules *Rules, want []any, pos
 	s.Must(err)
 	same("the verdicts", sv.Found, verdicts)
 	same("the rows", fmt.Sprint(s.decoded(info)), fmt.Sprint(want))
-	written, _ := s.judged(info, newRules(nil))
+	written, _ := s.judged(info, sifting.NewRules(nil))
 	same("the bytes", written, bytesLeft)
 	var numbers []int64
 	for _, run := range sv.Runs {
@@ -273,9 +274,9 @@ func (s shelf) rewritesTo(trial string, o *Object, rules *Rules, want []any, pos
 }
 
 // sample is a file whose index has several pages, and the rules that erase one of its people.
-func (s shelf) sample() (*Object, *Rules) {
+func (s shelf) sample() (*Object, *sifting.Rules) {
 	schema, rows := visits(rand.New(rand.NewPCG(1, 2)), 2000, 200, 0)
-	return s.put(schema, "null", rows, func() int { return 50 }), newRules([]*Rule{s.rule("email", "p1@example.com")})
+	return s.put(schema, "null", rows, func() int { return 50 }), sifting.NewRules([]*sifting.Rule{s.rule("email", "p1@example.com")})
 }
 
 func TestARewriteRefusesAFileThatChangedWhereItsIndexDoesNotPoint(t *testing.T) {

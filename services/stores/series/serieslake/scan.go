@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -28,7 +29,7 @@ var errCrowded = avro.Faultf("it has more identifiers than the limit of %d; spli
 func coarse(b *avro.Block) bool { return len(b.Data) > 1<<20 || b.Count >= farRow }
 
 // Reader reads a file's header, and finds the configured paths in its schema.
-func (s *Store) Reader(file io.Reader) (*avro.Reader, *Layout, error) {
+func (s *Store) Reader(file io.Reader) (*avro.Reader, *sifting.Layout, error) {
 	reader, err := avro.NewReader(file)
 	if err != nil {
 		return nil, nil, err
@@ -39,11 +40,11 @@ func (s *Store) Reader(file io.Reader) (*avro.Reader, *Layout, error) {
 
 // scan decodes an object whole. It returns its index, and the CRC of its rows end to end.
 func (s *Store) scan(ctx context.Context, object blob.Info) (ix *Index, crc uint32, err error) {
-	work := func(l *Layout, b *avro.Block, d *digest) error {
+	work := func(l *sifting.Layout, b *avro.Block, d *digest) error {
 		if err := b.Decode(b.Count); err != nil {
 			return err
 		}
-		d.dates = l.dates(b.Rows)
+		d.dates = datesOf(l, b.Rows)
 		d.read(l, b, allRows)
 		return nil
 	}
@@ -58,7 +59,7 @@ func (s *Store) scan(ctx context.Context, object blob.Info) (ix *Index, crc uint
 }
 
 // indexBlocks reads an object, and makes an index of what work finds in each block. A fault is put in the index.
-func (s *Store) indexBlocks(ctx context.Context, object blob.Info, work func(*Layout, *avro.Block, *digest) error, use func(*Index, *avro.Block, *digest) error) (ix *Index, err error) {
+func (s *Store) indexBlocks(ctx context.Context, object blob.Info, work func(*sifting.Layout, *avro.Block, *digest) error, use func(*Index, *avro.Block, *digest) error) (ix *Index, err error) {
 	defer func() {
 		if fault, is := errors.AsType[avro.Fault](err); is {
 			ix, err = &Index{Fault: string(fault)}, nil
@@ -77,7 +78,7 @@ func (s *Store) indexBlocks(ctx context.Context, object blob.Info, work func(*La
 	if err != nil {
 		return nil, err
 	}
-	ix = &Index{Layout: s.fingerprint(), Size: object.Size, Shape: reader.Shape(), Sync: reader.Sync(), Unread: map[string]int{}, table: t}
+	ix = &Index{Layout: s.Fingerprint(), Size: object.Size, Shape: reader.Shape(), Sync: reader.Sync(), Unread: map[string]int{}, table: t}
 	err = avro.Process(ctx, reader, workers(layout, work), func(b *avro.Block, d *digest) error {
 		if len(t.entries)+len(d.entries) > maxIdentifiers {
 			return errCrowded
@@ -99,9 +100,9 @@ func (s *Store) indexBlocks(ctx context.Context, object blob.Info, work func(*La
 }
 
 // workers gives each of avro.Process's workers a layout of its own.
-func workers[T any](layout *Layout, work func(*Layout, *avro.Block, *T) error) func() func(*avro.Block, *T) error {
+func workers[T any](layout *sifting.Layout, work func(*sifting.Layout, *avro.Block, *T) error) func() func(*avro.Block, *T) error {
 	return func() func(*avro.Block, *T) error {
-		own := layout.fresh()
+		own := layout.Fresh()
 		return func(b *avro.Block, result *T) error { return work(own, b, result) }
 	}
 }

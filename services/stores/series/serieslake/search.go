@@ -8,54 +8,9 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
-
-// Count is what a rule has to take from some rows.
-type Count struct {
-	Rows int
-	// Held of those rows stay for now, because of Hold.
-	Held int
-	Hold string
-	// Late of those rows arrived after the rule's plan.
-	Late int
-
-	seen sight
-}
-
-// Found has a Count for each rule that takes anything.
-type Found map[*Rule]Count
-
-// Add counts one row.
-func (f Found) Add(v Verdict, arrived Arrival) {
-	if v.planned != nil {
-		c := f[v.planned]
-		c.seen.add(v.seen)
-		f[v.planned] = c
-	}
-	for _, r := range v.By {
-		c := f[r]
-		if c.Rows++; !r.follows(arrived) {
-			c.Late++
-		}
-		f[r] = c
-	}
-	for _, r := range v.Held {
-		c := f[r]
-		c.Rows, c.Held, c.Hold = c.Rows+1, c.Held+1, v.Hold
-		f[r] = c
-	}
-}
-
-// Removable reports whether any row would change.
-func (f Found) Removable() bool {
-	for _, c := range f {
-		if c.Rows > c.Held {
-			return true
-		}
-	}
-	return false
-}
 
 // rangedBlocks is the most blocks that are fetched one by one, rather than with the whole file.
 const rangedBlocks = 16
@@ -65,14 +20,14 @@ var errEnough = errors.New("enough was found")
 
 // Search counts what rules take from an object, in the rows that its index points to. With brief,
 // and no hold to report, it stops once any row would change. A fault that shows is put in o.
-func (s *Store) Search(ctx context.Context, o *Object, rules *Rules, brief bool) (Found, error) {
+func (s *Store) Search(ctx context.Context, o *Object, rules *sifting.Rules, brief bool) (sifting.Found, error) {
 	if o.Fault != "" {
 		return nil, nil
 	}
-	found, err := s.search(ctx, o, rules, brief && len(rules.held) == 0)
+	found, err := s.search(ctx, o, rules, brief && !rules.Holds())
 	if errors.Is(err, blob.ErrArchived) {
 		o.Archived = true
-		err = s.await(ctx, o, slices.Collect(maps.Values(rules.all)), err.Error())
+		err = s.await(ctx, o, rules.All(), err.Error())
 	}
 	if s.Condemn(o, err) {
 		return nil, nil
@@ -82,7 +37,7 @@ func (s *Store) Search(ctx context.Context, o *Object, rules *Rules, brief bool)
 	return found, nil
 }
 
-func (s *Store) search(ctx context.Context, o *Object, rules *Rules, brief bool) (Found, error) {
+func (s *Store) search(ctx context.Context, o *Object, rules *sifting.Rules, brief bool) (sifting.Found, error) {
 	where, err := s.lookUp(ctx, o, rules)
 	if err != nil || !where.all && len(where.spans) == 0 {
 		return nil, err
@@ -104,7 +59,7 @@ func (s *Store) search(ctx context.Context, o *Object, rules *Rules, brief bool)
 	if err != nil {
 		return nil, err
 	}
-	f := finder{Sieve{Rules: rules, Found: Found{}}, where, layout, runs.timeline(), brief}
+	f := finder{Sieve{Rules: rules, Found: sifting.Found{}}, where, layout, runs.timeline(), brief}
 	if whole {
 		err = f.read(ctx, reader, 0, o.Index.Blocks)
 		o.Decoded = o.Decoded || where.all && err == nil
@@ -128,7 +83,7 @@ func (s *Store) search(ctx context.Context, o *Object, rules *Rules, brief bool)
 type finder struct {
 	Sieve
 	where    sought
-	layout   *Layout
+	layout   *sifting.Layout
 	arrivals timeline
 	brief    bool
 }
@@ -136,7 +91,7 @@ type finder struct {
 // read searches the blocks from one up to another, which must be all that a reader has.
 func (f *finder) read(ctx context.Context, reader *avro.Reader, first, end int) error {
 	places, read := f.where.places[first:end+1], 0
-	work := func(l *Layout, b *avro.Block, changes *[]change) error {
+	work := func(l *sifting.Layout, b *avro.Block, changes *[]change) error {
 		if *changes = (*changes)[:0]; b.Number >= end-first || b.Count != places[b.Number+1].row-places[b.Number].row {
 			return ErrChanged
 		}
@@ -158,9 +113,9 @@ func (f *finder) read(ctx context.Context, reader *avro.Reader, first, end int) 
 	}
 	err := avro.Process(ctx, reader, workers(f.layout, work), func(b *avro.Block, changes *[]change) error {
 		for _, c := range *changes {
-			if f.note(c); f.Rules.each == nil {
+			if f.note(c); f.Rules.Each == nil {
 				continue
-			} else if err := f.Rules.each(f.layout, b.Rows[c.row]); err != nil {
+			} else if err := f.Rules.Each(f.layout, b.Rows[c.row]); err != nil {
 				return err
 			}
 		}

@@ -1,5 +1,5 @@
 // Package serieslake reads the series: their manifests, files and waiting
-// events, and what each erasure takes from a row. Only the series service writes
+// events. Only the series service writes
 // them. docs/series.md describes what is stored.
 package serieslake
 
@@ -8,30 +8,27 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
-	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // Store is one series. Keep it: it remembers a summary of every file, and what it last read of their indexes.
 type Store struct {
-	config.Series
+	*sifting.Table
 	// Files holds the series' files, under Prefix. Its manifest and indexes are always in the lake.
 	Files  blob.Store
 	Prefix string
 
-	env          boot.Env
-	model        *person.Model
-	restrictions func() *ledger.Restrictions
-	fingerprint  func() string
+	env boot.Env
 
 	mu      sync.Mutex
 	indexes map[string]*Index // by an object's name and stamp
@@ -40,12 +37,11 @@ type Store struct {
 
 // Open returns the store. It reads nothing yet.
 func Open(env boot.Env, series config.Series) *Store {
-	s := &Store{Series: series, Files: env.Series[series.Name], env: env, model: person.NewModel(&env.Config.Catalog), indexes: map[string]*Index{}}
+	s := &Store{Table: sifting.NewTable(env, journal.SeriesPrefix+series.Name, series), Files: env.Series[series.Name], env: env, indexes: map[string]*Index{}}
 	s.cache.limit, s.cache.parts = cacheBytes, map[part]*list.Element{}
 	if s.Files == nil {
 		s.Files, s.Prefix = env.Lake.Store, s.Place()+"/"
 	}
-	s.restrictions, s.fingerprint = sync.OnceValue(env.Ledger.Restrictions), sync.OnceValue(s.describeLayout)
 	return s
 }
 
@@ -58,8 +54,10 @@ func Stores(env boot.Env) (all []runner.Store) {
 	return all
 }
 
-// Place is the series' name among a request's stores.
-func (s *Store) Place() string { return journal.SeriesPrefix + s.Name }
+// Follow returns a new view of the erasures that concern any series.
+func Follow(env boot.Env) *sifting.Erasures {
+	return sifting.Follow(env, func(place string) bool { return strings.HasPrefix(place, journal.SeriesPrefix) })
+}
 
 // onClock moves a time that NATS or the store noted to the fleet's clock.
 func (s *Store) onClock(t time.Time) time.Time { return s.env.Now().Add(-time.Since(t)).UTC() }
@@ -76,7 +74,7 @@ func (s *Store) Look(ctx context.Context) (view View, err error) {
 	return view, err
 }
 
-func (s *Store) look(ctx context.Context, deep bool, rules *Rules) (View, error) {
+func (s *Store) look(ctx context.Context, deep bool, rules *sifting.Rules) (View, error) {
 	m, err := s.Manifest(ctx)
 	if err != nil {
 		return View{}, err

@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -13,7 +14,7 @@ const smallBlock = 16 << 10
 
 // Sieve writes what rules leave of some rows, and keeps account.
 type Sieve struct {
-	Rules  *Rules
+	Rules  *sifting.Rules
 	Writer *avro.Writer
 	// Has, if set, says which rows the series has already. It is called from every core.
 	Has    func(Run) bool
@@ -22,7 +23,7 @@ type Sieve struct {
 	// Runs describes the Rows that were written.
 	Runs                    Runs
 	Rows, Taken, Duplicates int
-	Found                   Found
+	Found                   sifting.Found
 
 	crc      uint32    // of the rows, end to end, unless there is a revision
 	revision *revision // if it only rewrites one file, by its index
@@ -31,20 +32,20 @@ type Sieve struct {
 // change is a row that does not simply pass.
 type change struct {
 	row       int // in its block
-	arrived   Arrival
+	arrived   sifting.Arrival
 	duplicate bool
-	Verdict
+	sifting.Verdict
 }
 
 func (c change) alters() bool { return c.duplicate || len(c.By) > 0 }
 
 // judge decides on a row, and reports whether there is anything to note.
-func (sv *Sieve) judge(l *Layout, row []byte, run Run) (change, bool) {
+func (sv *Sieve) judge(l *sifting.Layout, row []byte, run Run) (change, bool) {
 	if sv.Has != nil && sv.Has(run) {
 		return change{duplicate: true}, true
 	}
 	v := sv.Rules.Apply(l, row, run.Arrival)
-	return change{arrived: run.Arrival, Verdict: v}, len(v.By) > 0 || len(v.Held) > 0 || v.planned != nil
+	return change{arrived: run.Arrival, Verdict: v}, v.Notable()
 }
 
 func (sv *Sieve) note(c change) {
@@ -85,13 +86,13 @@ type sifted struct {
 }
 
 // Pour adds a file's rows, on all cores, and counts them. A block that loses nothing is copied as it is.
-func (sv *Sieve) Pour(ctx context.Context, reader *avro.Reader, layout *Layout, runs Runs) (read int, err error) {
+func (sv *Sieve) Pour(ctx context.Context, reader *avro.Reader, layout *sifting.Layout, runs Runs) (read int, err error) {
 	return sv.pour(ctx, reader, layout, runs, sought{all: true})
 }
 
-func (sv *Sieve) pour(ctx context.Context, reader *avro.Reader, layout *Layout, runs Runs, where sought) (read int, err error) {
+func (sv *Sieve) pour(ctx context.Context, reader *avro.Reader, layout *sifting.Layout, runs Runs, where sought) (read int, err error) {
 	arrivals := runs.timeline()
-	work := func(l *Layout, b *avro.Block, out *sifted) error {
+	work := func(l *sifting.Layout, b *avro.Block, out *sifted) error {
 		*out = sifted{changes: out.changes[:0], count: b.Count, data: out.data[:0], compressed: out.compressed}
 		rows, some := where.in(b.Number)
 		if !some && sv.revision != nil {
@@ -127,7 +128,7 @@ func (sv *Sieve) pour(ctx context.Context, reader *avro.Reader, layout *Layout, 
 }
 
 // assemble makes one block of what is left of another, whose later rows need not have been found.
-func (out *sifted) assemble(l *Layout, b *avro.Block) {
+func (out *sifted) assemble(l *sifting.Layout, b *avro.Block) {
 	copied, offset, row, same := 0, 0, 0, len(b.Data)
 	for _, c := range out.changes {
 		if !c.alters() {
@@ -138,10 +139,10 @@ func (out *sifted) assemble(l *Layout, b *avro.Block) {
 		}
 		same = min(same, offset)
 		out.data, copied = append(append(out.data, b.Data[copied:offset]...), c.Row...), offset+len(b.Rows[row])
-		if out.unread = l.unread(out.unread, b.Rows[row]); c.Row == nil {
+		if out.unread = l.Unread(out.unread, b.Rows[row]); c.Row == nil {
 			out.count--
 		} else {
-			out.stillUnread = l.unread(out.stillUnread, c.Row)
+			out.stillUnread = l.Unread(out.stillUnread, c.Row)
 		}
 	}
 	out.data = append(out.data, b.Data[copied:]...)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
@@ -55,8 +56,8 @@ func (o Object) Label() string {
 }
 
 // FaultFor says why a rule cannot be applied to the object.
-func (o Object) FaultFor(r *Rule) string {
-	if o.Fault == "" && r.Retention() && !r.countsFrom() && o.Index.Undated {
+func (o Object) FaultFor(r *sifting.Rule) string {
+	if o.Fault == "" && r.Retention() && !r.CountsFrom() && o.Index.Undated {
 		return "the time of its rows cannot be read; check the series' time and time_unit"
 	}
 	return cmp.Or(o.Fault, o.awaited[r.Request])
@@ -82,7 +83,7 @@ func (s *Store) Survey(ctx context.Context, m *Manifest, deep bool) (View, error
 }
 
 // survey also looks any rules up in each index that it makes, before the next takes its place in the cache.
-func (s *Store) survey(ctx context.Context, m *Manifest, deep bool, rules *Rules) (View, error) {
+func (s *Store) survey(ctx context.Context, m *Manifest, deep bool, rules *sifting.Rules) (View, error) {
 	view := View{Manifest: m}
 	listed, pending, present := map[string]File{}, map[string]File{}, map[string]bool{}
 	for _, f := range m.Files {

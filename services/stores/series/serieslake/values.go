@@ -5,12 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -25,7 +24,7 @@ func Audited(env boot.Env) (stores []coverage.Store) {
 
 // Values implements coverage.Store.
 func (s *Store) Values(ctx context.Context, r coverage.Reading) (empty bool, unread []string, err error) {
-	rules := newRules([]*Rule{s.newRule(journal.Erasure{Plan: r.Without})})
+	rules := sifting.NewRules([]*sifting.Rule{s.NewRule(journal.Erasure{Plan: r.Without})})
 	err = Again(func() error {
 		view, err := s.look(ctx, false, nil)
 		if err != nil {
@@ -50,7 +49,7 @@ func (s *Store) Values(ctx context.Context, r coverage.Reading) (empty bool, unr
 	return empty, unread, err
 }
 
-func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.Reading) error {
+func (s *Store) values(ctx context.Context, o Object, rules *sifting.Rules, r coverage.Reading) error {
 	file, err := s.Files.Open(ctx, o.Name(), 0, -1)
 	if err != nil {
 		return err
@@ -62,7 +61,7 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.R
 	}
 	var except []*avro.Selector
 	if r.Untagged {
-		except = s.described(reader.Schema)
+		except = s.Described(reader.Schema)
 	}
 	identifying := map[string]bool{}
 	for kind := range s.Identifiers {
@@ -76,7 +75,7 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.R
 		}
 		for _, row := range block.Rows {
 			if len(r.Without.Own) > 0 {
-				row = rules.Apply(layout, row, Arrival{}).Row // all that is here now is before the cut-off
+				row = rules.Apply(layout, row, sifting.Arrival{}).Row // all that is here now is before the cut-off
 			}
 			if row != nil {
 				reader.Schema.Leaves(row, except, func(path, text string) { r.Visit(path, text, identifying[path]) })
@@ -84,18 +83,4 @@ func (s *Store) values(ctx context.Context, o Object, rules *Rules, r coverage.R
 		}
 	}
 	return nil
-}
-
-// described selects the fields that the configuration names as personal.
-func (s *Store) described(schema *avro.Schema) (selectors []*avro.Selector) {
-	paths := slices.Collect(maps.Keys(s.Tags))
-	for kind := range s.Identifiers {
-		paths = append(paths, s.Paths(kind)...)
-	}
-	for _, text := range paths {
-		if at := schema.Select(pathOf(text), avro.Anything); at != nil {
-			selectors = append(selectors, at)
-		}
-	}
-	return selectors
 }

@@ -1,4 +1,4 @@
-//go:build fleet
+//go:build fleet || parquet
 
 // Package cloudtest runs stand-ins for AWS on loopback: versitygw for S3, and moto
 // for DynamoDB and KMS. Both programs must be on PATH.

@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"bytes"
@@ -8,21 +8,21 @@ import (
 
 // takeInTime is take, but a catch-up takes only what was written by its cut-off. A row's own time says
 // when that was, and so does an arrival before then. Any other row may have come in an import, so someone is asked.
-func (r *Rule) takeInTime(l *Layout, row []byte, marks []mark, how manner, arrived Arrival) (left []byte, seen sight) {
+func (r *Rule) takeInTime(l *Layout, row []byte, marks []mark, how manner, arrived Arrival) (left []byte, seen Sight) {
 	if r.asOf.IsZero() || arrived.At <= r.asOf.UnixMicro() {
 		return r.take(l, row, marks, how)
 	}
-	written, dated, _ := l.dated(row)
+	written, dated, _ := l.Dated(row)
 	switch {
 	case dated && !written.After(r.asOf):
 		return r.take(l, row, marks, how)
-	case dated, r.searched, !r.planning && (r.plan.Unclear == 0 || !r.follows(arrived)):
+	case dated, r.searched, !r.planning && (r.plan.Unclear == 0 || !r.Follows(arrived)):
 		return row, seen
 	}
 	if left, seen = r.take(l, row, marks, how); left != nil && bytes.Equal(left, row) {
-		return row, sight{}
+		return row, Sight{}
 	} else if r.spare {
-		seen = sight{}
+		seen = Sight{}
 		seen.Add(person.Undetermined)
 		return row, seen
 	}

@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"bytes"
@@ -21,7 +21,7 @@ type taking struct {
 	// texts has what is left of each string that loses a part, by the edit that would clear it.
 	texts map[avro.Edit]string
 	whole bool
-	seen  sight
+	seen  Sight
 }
 
 // manner is how a rule meets a row.
@@ -35,18 +35,19 @@ const (
 	exposed
 )
 
-// sight is what a plan tells of some rows, besides how many lose anything.
-type sight struct {
+// Sight is what a plan tells of some rows, besides how many lose anything.
+type Sight struct {
 	journal.Holding
-	company [][]person.Identifier
+	Company [][]person.Identifier
 	// keeps means that a row stays for the law's sake, or may.
 	keeps bool
 	keys  map[string]keyed
 }
 
-func (s *sight) add(more sight) {
+// Merge adds what was seen of more rows.
+func (s *Sight) Merge(more Sight) {
 	s.Joint, s.Unclear, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Plus(more.Left)
-	s.company = append(s.company, more.company...)
+	s.Company = append(s.Company, more.Company...)
 	if s.keeps = s.keeps || more.keeps; len(more.Retained) > 0 {
 		s.Retained = s.Retained.With(more.Retained...)
 	}
@@ -80,7 +81,7 @@ func recordOf(marks []mark, element int) (r record) {
 }
 
 // take returns what a rule leaves of a row, which is nil if it takes all.
-func (r *Rule) take(l *Layout, row []byte, marks []mark, how manner) (left []byte, seen sight) {
+func (r *Rule) take(l *Layout, row []byte, marks []mark, how manner) (left []byte, seen Sight) {
 	t := taking{Rule: r, Layout: l, row: row, manner: how}
 	var done []int
 	for _, m := range marks {
@@ -170,7 +171,7 @@ func (t *taking) leavesDoubt(marks []mark, settled []int) bool {
 		case m.element == wholeRow || m.Role != person.Contact || len(m.of.list) > 0 && len(m.of.list) < len(pathOf(m.of.text)):
 			return false
 		case len(row.marks) == 0:
-			return t.store.Erase == config.EraseTagged && t.who.Is(m.Value) &&
+			return t.table.Erase == config.EraseTagged && t.who.Is(m.Value) &&
 				t.changes(t.clear(wholeRow, func(f taggedField) bool { return f.depth == 0 && f.text != m.of.text }))
 		}
 		return !slices.Contains(settled, m.element) && t.who.Judge(row.parties...) == person.Theirs && t.changes(t.clear(m.element, func(taggedField) bool { return true }))
@@ -193,7 +194,7 @@ func (t *taking) note(r record, verdict person.Verdict, fate person.Fate, loses 
 	}
 	for _, party := range r.parties {
 		if company := t.who.Company(party); company != nil {
-			t.seen.company = append(t.seen.company, company)
+			t.seen.Company = append(t.seen.Company, company)
 		}
 	}
 }

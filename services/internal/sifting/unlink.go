@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"encoding/json"
@@ -45,7 +45,7 @@ func (t *taking) cut(m mark, theirs, party bool) {
 	without := func(text string) string {
 		return m.of.rule.Without(text, func(value string) bool {
 			return theirs && value == m.Identifier.Value ||
-				t.who.Is(t.store.model.Read(person.Identifier{Kind: m.Kind, Value: value}, nil, api.Hasher(t.store.env.Keys)))
+				t.who.Is(t.table.model.Read(person.Identifier{Kind: m.Kind, Value: value}, nil, api.Hasher(t.table.env.Keys)))
 		})
 	}
 	tree, _ := decodeJSON(text)

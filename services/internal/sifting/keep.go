@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"bytes"
@@ -26,7 +26,7 @@ func (k keyed) plus(more keyed) keyed {
 }
 
 // termsFor returns those of a new plan, or nil if it leaves nothing. counted is false if another plan has counted the rows.
-func (s *Store) termsFor(ctx context.Context, plan journal.Plan) (_ *journal.Terms, counted bool, _ error) {
+func (s *Table) termsFor(ctx context.Context, plan journal.Plan) (_ *journal.Terms, counted bool, _ error) {
 	t := &journal.Terms{Keep: s.Keep.Keep, Key: s.Keep.Key, Today: plan.Date(), From: plan.From}
 	if t.Keep.IsZero() && t.From == "" && !plan.Releases {
 		return nil, false, nil
@@ -56,18 +56,18 @@ func (r *Rule) under(t *journal.Terms) *Rule {
 }
 
 // takeIfFree is takeInTime, but for the rows that the law requires and, in a release, those that were never kept.
-func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arrived Arrival) (left []byte, seen sight) {
+func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arrived Arrival) (left []byte, seen Sight) {
 	t := r.plan.Terms
 	if left, seen = r.takeInTime(l, row, marks, how, arrived); t == nil {
 		return left, seen
 	} else if left != nil && bytes.Equal(left, row) {
-		if r.first != nil && !r.first.reaches(arrived) {
-			seen = sight{}
+		if r.first != nil && !r.first.Reaches(arrived) {
+			seen = Sight{}
 		}
 		return row, seen
 	}
-	date, key, reached := l.dateAt(t.Keep.From, row), l.keyAt(t.Key, row), r.first == nil || r.first.reaches(arrived)
-	stays := sight{company: seen.company, keeps: true}
+	date, key, reached := l.dateAt(t.Keep.From, row), l.keyAt(t.Key, row), r.first == nil || r.first.Reaches(arrived)
+	stays := Sight{Company: seen.Company, keeps: true}
 	switch {
 	case r.gathering && key != "":
 		stays.keys = map[string]keyed{key: {1, date, reached}}
@@ -75,7 +75,7 @@ func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arriv
 		return left, seen
 	case t.Kept.Has(key), !reached:
 	case t.Keep.Binds(date, t.Today):
-		stays.Retained = ledger.Retention{ledger.Retain(l.store.Place(), t.Keep.Basis, 1, t.Keep.Until(date))}
+		stays.Retained = ledger.Retention{ledger.Retain(l.table.Place(), t.Keep.Basis, 1, t.Keep.Until(date))}
 	default:
 		return left, seen
 	}
@@ -83,7 +83,7 @@ func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arriv
 }
 
 // settleKeys says in some terms which records stay and which go, and counts the rows that stay.
-func (s *Store) settleKeys(t *journal.Terms, keys map[string]keyed) (retained ledger.Retention) {
+func (s *Table) settleKeys(t *journal.Terms, keys map[string]keyed) (retained ledger.Retention) {
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		switch k := keys[key]; {
 		case !k.reached:
@@ -101,16 +101,16 @@ func (r *Rule) expires(l *Layout, row []byte) bool {
 	t := r.plan.Terms
 	if t != nil && t.Keep.Binds(l.dateAt(t.Keep.From, row), t.Today) {
 		return false
-	} else if r.countsFrom() {
+	} else if r.CountsFrom() {
 		date := l.dateAt(t.From, row)
 		return catalog.Dated(date) && date.Before(r.before)
 	}
-	written, has, _ := l.dated(row)
+	written, has, _ := l.Dated(row)
 	return has && written.Before(r.before)
 }
 
-// countsFrom reports whether a retention rule goes by another date than the series' time, and so by none that an index has.
-func (r *Rule) countsFrom() bool { return r.plan.Terms != nil && r.plan.Terms.From != "" }
+// CountsFrom reports whether a retention rule goes by another date than the series' time, and so by none that an index has.
+func (r *Rule) CountsFrom() bool { return r.plan.Terms != nil && r.plan.Terms.From != "" }
 
 // visit calls found with what a row has at a path of some plan's, unless its schema lacks that.
 func (l *Layout) visit(text string, row []byte, found func(avro.Value)) {
@@ -129,7 +129,7 @@ func (l *Layout) visit(text string, row []byte, found func(avro.Value)) {
 // dateAt returns zero for a row that has no date there, or none that can be read.
 func (l *Layout) dateAt(path string, row []byte) (date time.Time) {
 	l.visit(path, row, func(v avro.Value) {
-		if t, has := v.Time(l.store.Tick()); has {
+		if t, has := v.Time(l.table.Tick()); has {
 			date = t
 		}
 	})
@@ -140,11 +140,8 @@ func (l *Layout) dateAt(path string, row []byte) (date time.Time) {
 func (l *Layout) keyAt(path string, row []byte) (hash string) {
 	l.visit(path, row, func(v avro.Value) {
 		if text, has := v.Text(); has && text != "" {
-			hash = l.store.env.Keys.Hash("series-record", text)
+			hash = l.table.env.Keys.Hash("series-record", text)
 		}
 	})
 	return hash
 }
-
-// concerns reports whether a plan takes or keeps any of the rows, and so must have them within its cut-off.
-func (c Count) concerns() bool { return c.Rows > 0 || c.seen.keeps }

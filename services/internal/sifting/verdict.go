@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"bytes"
@@ -17,7 +17,7 @@ type Verdict struct {
 
 	// planned is a rule that is being planned, and seen what it tells of the row.
 	planned *Rule
-	seen    sight
+	seen    Sight
 }
 
 // Apply decides on a row. A row that also names a held person stays as it is.
@@ -75,7 +75,7 @@ func (rs *Rules) Apply(l *Layout, row []byte, arrived Arrival) Verdict {
 
 // meets says how the rule meets a row that arrived at some point.
 func (r *Rule) meets(arrived Arrival) manner {
-	if !r.follows(arrived) {
+	if !r.Follows(arrived) {
 		return late
 	}
 	return planned
@@ -87,7 +87,7 @@ func (rs *Rules) concerned(marks []mark, arrived Arrival) (rules []*Rule) {
 		for _, hashes := range [][]string{m.Keys, m.Maybe} {
 			for _, hash := range hashes {
 				for _, r := range rs.seeking(hash) {
-					if r.reaches(arrived) && !slices.Contains(rules, r) {
+					if r.Reaches(arrived) && !slices.Contains(rules, r) {
 						rules = append(rules, r)
 					}
 				}
@@ -107,7 +107,7 @@ func (rs *Rules) holding(r *Rule, marks []mark, arrived Arrival) string {
 	for _, m := range marks {
 		for _, hash := range slices.Concat(m.Keys, m.Maybe) {
 			theirs := r.sought.Has(hash) || r.sought.Has(m.Keys...)
-			if hold := rs.held[hash]; hold != "" && !m.Placeholder && (!theirs || !r.Open && !r.follows(arrived)) {
+			if hold := rs.held[hash]; hold != "" && !m.Placeholder && (!theirs || !r.Open && !r.Follows(arrived)) {
 				return hold
 			}
 		}
@@ -120,14 +120,17 @@ func (rs *Rules) expiring(l *Layout, row []byte, marks []mark, arrived Arrival) 
 	if len(rs.retention) == 0 {
 		return nil
 	}
-	if dated, has, _ := l.dated(row); !rs.undated && (!has || !dated.Before(rs.oldRows)) {
+	if dated, has, _ := l.Dated(row); !rs.undated && (!has || !dated.Before(rs.oldRows)) {
 		return nil
 	}
 	for _, r := range rs.retention {
 		kept := func(m mark) bool { return r.kept.Has(m.Keys...) || r.kept.Has(m.Maybe...) }
-		if r.reaches(arrived) && r.expires(l, row) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
+		if r.Reaches(arrived) && r.expires(l, row) && !slices.ContainsFunc(marks, kept) && rs.holding(r, marks, arrived) == "" {
 			rules = append(rules, r)
 		}
 	}
 	return rules
 }
+
+// Notable reports whether there is anything to count.
+func (v Verdict) Notable() bool { return len(v.By) > 0 || len(v.Held) > 0 || v.planned != nil }

@@ -1,7 +1,9 @@
-package serieslake
+package sifting
 
 import (
 	"cmp"
+	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -43,7 +45,8 @@ type Rule struct {
 	gathering bool
 }
 
-func (s *Store) newRule(e journal.Erasure) *Rule {
+// NewRule returns an erasure's rule, which suppresses nothing.
+func (s *Table) NewRule(e journal.Erasure) *Rule {
 	plan := e.Stores[s.Place()]
 	r := &Rule{
 		Request: e.Request, Made: cmp.Or(plan.CutOff.At, e.Made), who: e.Person, sought: e.Sought(), plan: plan, tags: e.Tags, narrow: e.Narrow,
@@ -55,23 +58,23 @@ func (s *Store) newRule(e journal.Erasure) *Rule {
 // Retention reports whether the rule takes old rows, rather than a person's.
 func (r *Rule) Retention() bool { return !r.before.IsZero() }
 
-// follows reports whether the rule's plan was made after some rows had arrived. Rows that may
+// Follows reports whether the rule's plan was made after some rows had arrived. Rows that may
 // have, count so until the request has ended: nobody returns before they have gone.
-func (r *Rule) follows(a Arrival) bool {
+func (r *Rule) Follows(a Arrival) bool {
 	switch {
 	case r.planning:
 		return true
 	case r.plan.CutOff.At.IsZero():
 		return a.At <= r.Made.UnixMicro()
-	case a.Number == -unnumbered:
+	case a.Number == -Unnumbered:
 		return r.Open || a.At <= r.Made.UnixMicro()
 	}
-	return a.bound() <= r.plan.CutOff.Arrival || r.Open && a.Number < 0
+	return a.Bound() <= r.plan.CutOff.Arrival || r.Open && a.Number < 0
 }
 
-// reaches reports whether the rule takes the person's rows that have some arrival.
-func (r *Rule) reaches(a Arrival) bool {
-	return r.follows(a) || a.At <= r.until.UnixMicro() && (r.lifted == 0 || a.bound() <= r.lifted)
+// Reaches reports whether the rule takes the person's rows that have some arrival.
+func (r *Rule) Reaches(a Arrival) bool {
+	return r.Follows(a) || a.At <= r.until.UnixMicro() && (r.lifted == 0 || a.Bound() <= r.lifted)
 }
 
 // Suppresses reports whether the rule would take a row that came now.
@@ -93,16 +96,17 @@ type Rules struct {
 	oldRows   time.Time         // the latest time that any of those takes rows before
 	undated   bool              // one of them counts from a date that no index has
 	held      map[string]string // a hold, by an identifier's hash
-	// each, if set, gets every row that a search finds to concern the rule that is being planned.
-	each func(*Layout, []byte) error
+	// Each, if set, gets every row that a search finds to concern the rule that is being planned.
+	Each func(*Layout, []byte) error
 }
 
-func newRules(rules []*Rule) *Rules {
+// NewRules returns some rules, under no holds.
+func NewRules(rules []*Rule) *Rules {
 	rs := &Rules{all: map[string]*Rule{}, byHash: map[string][]*Rule{}}
 	for _, r := range rules {
 		if rs.all[r.Request] = r; r.Retention() {
 			rs.retention, rs.oldRows = append(rs.retention, r), later(rs.oldRows, r.before)
-			rs.undated = rs.undated || r.countsFrom()
+			rs.undated = rs.undated || r.CountsFrom()
 		}
 		for _, hash := range r.sought {
 			rs.byHash[hash] = append(rs.byHash[hash], r)
@@ -113,7 +117,7 @@ func newRules(rules []*Rule) *Rules {
 			return rs.past.shorts
 		}
 		for hash := range rs.byHash {
-			shorts = append(shorts, shorten(hash))
+			shorts = append(shorts, Shorten(hash))
 		}
 		slices.Sort(shorts)
 		return shorts
@@ -141,7 +145,7 @@ func (rs *Rules) seeking(hash string) (rules []*Rule) {
 	if len(rs.past.shorts) == 0 {
 		return rs.byHash[hash]
 	}
-	short := shorten(hash)
+	short := Shorten(hash)
 	for i, _ := slices.BinarySearch(rs.past.shorts, short); i < len(rs.past.shorts) && rs.past.shorts[i] == short; i++ {
 		if r := rs.past.rule(rs.past.owners[i]); r != nil && r.sought.Has(hash) {
 			rules = append(rules, r)
@@ -152,7 +156,7 @@ func (rs *Rules) seeking(hash string) (rules []*Rule) {
 
 // Only returns some of the rules, under the same holds.
 func (rs *Rules) Only(rules []*Rule) *Rules {
-	some := newRules(rules)
+	some := NewRules(rules)
 	some.held = rs.held
 	return some
 }
@@ -177,4 +181,47 @@ func (rs *Rules) Unsure() bool {
 		}
 	}
 	return false
+}
+
+// CutOff returns that of the rule's plan.
+func (r *Rule) CutOff() journal.CutOff { return r.plan.CutOff }
+
+// Unbounded returns the rule as it would be if its suppression never ended.
+func (r *Rule) Unbounded() *Rule {
+	wide := *r
+	wide.until, wide.lifted = time.UnixMicro(math.MaxInt64), 0
+	return &wide
+}
+
+// All returns the rules, but not those of past erasures that are still packed.
+func (rs *Rules) All() []*Rule { return slices.Collect(maps.Values(rs.all)) }
+
+// Shorts returns, in order, the hashes that they seek as an index has them.
+func (rs *Rules) Shorts() []uint64 { return rs.shorts() }
+
+// Holds reports whether anyone is under a hold.
+func (rs *Rules) Holds() bool { return len(rs.held) > 0 }
+
+// Held reports whether someone with any of some keyed hashes is.
+func (rs *Rules) Held(hashes []string) bool {
+	return slices.ContainsFunc(hashes, func(hash string) bool { return rs.held[hash] != "" })
+}
+
+// Retention reports whether any of them takes old rows.
+func (rs *Rules) Retention() bool { return len(rs.retention) > 0 }
+
+// Expires reports whether one may take from some rows for their age, given the oldest time that they have, if any.
+func (rs *Rules) Expires(oldest time.Time, dated bool) bool {
+	return rs.undated || rs.Retention() && dated && oldest.Before(rs.oldRows)
+}
+
+// Planning reports whether its plan is still being made.
+func (r *Rule) Planning() bool { return r.planning }
+
+// Shorts returns the hashes that it seeks, as an index has them.
+func (r *Rule) Shorts() (shorts []uint64) {
+	for _, hash := range r.sought {
+		shorts = append(shorts, Shorten(hash))
+	}
+	return shorts
 }

@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"fmt"
@@ -15,7 +15,7 @@ import (
 
 // Layout is where the configured paths lead in one schema. It is not safe for concurrent use.
 type Layout struct {
-	store       *Store
+	table       *Table
 	schema      *avro.Schema
 	identifiers []identifier
 	tagged      []taggedField
@@ -54,14 +54,30 @@ type taggedField struct {
 }
 
 // describeLayout changes with whatever an index depends on, the hashing key too.
-func (s *Store) describeLayout() string {
+func (s *Table) describeLayout() string {
 	return s.env.Keys.Hash("series-layout", spelling.Version, fmt.Sprint(s.Identifiers, s.Bytes, s.env.Config.Catalog.Identifiers, s.Erase, s.Tags, s.Optional, s.Time, s.TimeUnit))
 }
 
 // Layout returns an avro.Fault if the schema lacks a path.
-func (s *Store) Layout(schema *avro.Schema) (*Layout, error) {
-	l := &Layout{store: s, schema: schema, readings: map[readingKey]reading{}}
-	var lacking []string
+func (s *Table) Layout(schema *avro.Schema) (*Layout, error) {
+	switch l, lacking := s.lay(schema); {
+	case len(lacking) > 0:
+		return nil, avro.Faultf("its schema lacks %s", strings.Join(slices.Compact(lacking), " and "))
+	case len(l.identifiers) == 0:
+		return nil, avro.Fault("its schema lacks the path of every identifier")
+	default:
+		return l, nil
+	}
+}
+
+// Part returns the layout of a schema that has only some of a row's fields.
+func (s *Table) Part(schema *avro.Schema) *Layout {
+	l, _ := s.lay(schema)
+	return l
+}
+
+func (s *Table) lay(schema *avro.Schema) (_ *Layout, lacking []string) {
+	l := &Layout{table: s, schema: schema, readings: map[readingKey]reading{}}
 	find := func(text string, reach avro.Reach, needed bool) *avro.Selector {
 		at := schema.Select(pathOf(text), reach)
 		if at == nil && needed && !slices.Contains(s.Optional, text) {
@@ -87,21 +103,15 @@ func (s *Store) Layout(schema *avro.Schema) (*Layout, error) {
 			l.addTagged(text, at, l.sides)
 		}
 	}
-	switch {
-	case len(lacking) > 0:
-		return nil, avro.Faultf("its schema lacks %s", strings.Join(slices.Compact(lacking), " and "))
-	case len(l.identifiers) == 0:
-		return nil, avro.Fault("its schema lacks the path of every identifier")
-	}
 	if path, ok := avro.ParsePath(s.Time); ok {
 		l.time = schema.Select(path, avro.Scalars)
 	}
-	return l, nil
+	return l, lacking
 }
 
-// fresh returns the same layout for another goroutine.
-func (l *Layout) fresh() *Layout {
-	return &Layout{store: l.store, schema: l.schema, identifiers: l.identifiers, tagged: l.tagged, time: l.time, readings: map[readingKey]reading{}}
+// Fresh returns the same layout for another goroutine.
+func (l *Layout) Fresh() *Layout {
+	return &Layout{table: l.table, schema: l.schema, identifiers: l.identifiers, tagged: l.tagged, time: l.time, readings: map[readingKey]reading{}}
 }
 
 func pathOf(text string) avro.Path {
@@ -134,7 +144,7 @@ func (l *Layout) divide() map[string]person.Sides {
 		id := &l.identifiers[i]
 		id.side, id.field = sides[listKey(id.list)].Of(fields[i]), l.schema.Select(pathOf(id.text), avro.Anything)
 		id.loose = sides[listKey(id.list)].Common(fields[i])
-		if id.apart && id.side != "" && l.store.Erase == config.EraseRow && !slices.ContainsFunc(l.identifiers, func(other identifier) bool {
+		if id.apart && id.side != "" && l.table.Erase == config.EraseRow && !slices.ContainsFunc(l.identifiers, func(other identifier) bool {
 			return other.apart && len(record(other)) > len(record(*id)) && strings.HasPrefix(listKey(record(other)), listKey(record(*id))+".")
 		}) {
 			id.field, id.inRecord = l.schema.Select(record(*id), avro.Anything), true
@@ -153,7 +163,7 @@ func (l *Layout) addTagged(text string, at *avro.Selector, sides map[string]pers
 		}
 	}
 	its, name := sides[listKey(owner)], person.Field{Name: text}
-	field := taggedField{text: text, side: its.Of(name), common: its.Common(name), tag: l.store.Tags[text], at: at, depth: depth(owner), element: path[len(path)-1] == avro.Each}
+	field := taggedField{text: text, side: its.Of(name), common: its.Common(name), tag: l.table.Tags[text], at: at, depth: depth(owner), element: path[len(path)-1] == avro.Each}
 	for i, id := range l.identifiers {
 		if listKey(id.list) == listKey(owner) {
 			l.identifiers[i].clears = true
@@ -166,15 +176,18 @@ func (l *Layout) addTagged(text string, at *avro.Selector, sides map[string]pers
 
 func depth(path avro.Path) int { return strings.Count(path.String(), avro.Each) }
 
-// dated returns a row's time. readable is false if it has something else there than a time or null.
-func (l *Layout) dated(row []byte) (t time.Time, has, readable bool) {
+// Dated returns a row's time. readable is false if it has something else there than a time or null.
+func (l *Layout) Dated(row []byte) (t time.Time, has, readable bool) {
 	if readable = l.time != nil; readable {
 		l.time.Visit(row, func(v avro.Value) {
 			if !v.Null() {
-				t, has = v.Time(l.store.Tick())
+				t, has = v.Time(l.table.Tick())
 				readable = has && len(v.Elements) == 0
 			}
 		})
 	}
 	return t, has && readable, readable
 }
+
+// Timed reports whether the schema has the field that dates a row.
+func (l *Layout) Timed() bool { return l.time != nil }

@@ -1,9 +1,11 @@
-package serieslake
+package sifting
 
 import (
 	"context"
+	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -25,7 +27,12 @@ type Period struct {
 }
 
 // SuppressionKey is where the series' Suppression is in the journal.
-func (s *Store) SuppressionKey() string { return s.Place() + ".json" }
+func (s *Table) SuppressionKey() string {
+	if strings.HasPrefix(s.place, journal.SeriesPrefix) {
+		return s.place + ".json"
+	}
+	return "stores/" + s.place + ".lifts.json"
+}
 
 // Lift ends a request's suppression, unless that was done before.
 func (s *Suppression) Lift(request string, at time.Time, number int64) {
@@ -40,27 +47,8 @@ func (s *Suppression) Lift(request string, at time.Time, number int64) {
 	}
 }
 
-// MendSuppression gives the journal's record what only a manifest's copy has, and the
-// manifest the result. Without a lift, an erasure would take a returning customer's rows.
-func (s *Store) MendSuppression(ctx context.Context, m *Manifest) (err error) {
-	kept := m.Suppression
-	m.Suppression, err = stored.Mend(ctx, s.env.Journal.Store, s.SuppressionKey(), func(record *Suppression, _ bool) error {
-		lifts := len(record.Lifted)
-		for request, at := range kept.Lifted {
-			record.Lift(request, at, kept.Numbers[request])
-		}
-		if n := len(kept.Periods); n > len(record.Periods) || n > 0 && !kept.Periods[0].Since.Equal(record.Periods[0].Since) {
-			record.Periods = kept.Periods
-		} else if lifts == len(record.Lifted) {
-			return stored.Unchanged
-		}
-		return nil
-	})
-	return err
-}
-
 // bounds returns the function that gives a rule its suppression, and the holds in force.
-func (s *Store) bounds(ctx context.Context) (bound func(*Rule) *Rule, held map[string]string, _ error) {
+func (s *Table) bounds(ctx context.Context) (bound func(*Rule) *Rule, held map[string]string, _ error) {
 	suppression, err := stored.GetOrZero[Suppression](ctx, s.env.Journal.Store, s.SuppressionKey())
 	if err == nil {
 		held, err = s.held(ctx)
@@ -94,7 +82,7 @@ func (s Suppression) period(at time.Time, configured time.Duration) time.Duratio
 	return configured
 }
 
-func (s *Store) held(ctx context.Context) (map[string]string, error) {
+func (s *Table) held(ctx context.Context) (map[string]string, error) {
 	held, err := s.restrictions().Held(ctx)
 	if err != nil {
 		return nil, err

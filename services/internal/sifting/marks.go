@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"cmp"
@@ -42,7 +42,7 @@ type readingKey struct {
 
 // marks appends a row's identifiers, those that cannot be read too.
 func (l *Layout) marks(marks []mark, row []byte) []mark {
-	tagged := l.store.Erase == config.EraseTagged
+	tagged := l.table.Erase == config.EraseTagged
 	for i := range l.identifiers {
 		id := &l.identifiers[i]
 		id.at.Visit(row, func(v avro.Value) {
@@ -60,8 +60,16 @@ func (l *Layout) marks(marks []mark, row []byte) []mark {
 	return marks
 }
 
-// unread appends the path of each value of a row that is no identifier for certain.
-func (l *Layout) unread(paths []string, row []byte) []string {
+// Keys appends the keyed hashes of the identifiers that a row plainly has.
+func (l *Layout) Keys(hashes []string, row []byte) []string {
+	for _, m := range l.marks(nil, row) {
+		hashes = append(hashes, m.Keys...)
+	}
+	return hashes
+}
+
+// Unread appends the path of each value of a row that is no identifier for certain.
+func (l *Layout) Unread(paths []string, row []byte) []string {
 	for _, m := range l.marks(make([]mark, 0, 4), row) {
 		if m.unread {
 			paths = append(paths, m.of.text)
@@ -84,7 +92,7 @@ func (l *Layout) read(id *identifier, v avro.Value, remember bool) reading {
 	key := readingKey{of: id}
 	f, bits := v.Float()
 	data, isUUID, isBytes := v.Bytes()
-	encoding := l.store.Bytes[id.text]
+	encoding := l.table.Bytes[id.text]
 	switch {
 	case bits > 0:
 		key.form, key.text = fmt.Sprint(bits), fmt.Sprint(f)
@@ -110,8 +118,8 @@ func (l *Layout) read(id *identifier, v avro.Value, remember bool) reading {
 	default:
 		found = id.rule.Read(key.text)
 	}
-	hash := api.Hasher(l.store.env.Keys)
-	r := reading{l.store.model.Read(person.Identifier{Kind: id.kind, Value: found.Value}, found.Maybe, hash), found.Blank, found.Unread()}
+	hash := api.Hasher(l.table.env.Keys)
+	r := reading{l.table.model.Read(person.Identifier{Kind: id.kind, Value: found.Value}, found.Maybe, hash), found.Blank, found.Unread()}
 	if bits == 0 && len(v.Inside) == 0 && (!isBytes || found.Value != "") {
 		// An erasure or a hold from before a rule changed knows the value as that rule spelt it.
 		for _, spelt := range id.rule.Earlier(key.text, found.Value) {

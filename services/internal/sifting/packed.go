@@ -1,4 +1,4 @@
-package serieslake
+package sifting
 
 import (
 	"encoding/binary"

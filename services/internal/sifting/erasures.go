@@ -1,11 +1,10 @@
-package serieslake
+package sifting
 
 import (
 	"cmp"
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -15,9 +14,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
-// Erasures is a view of every authorised erasure that concerns a series.
+// Erasures is a view of every authorised erasure that concerns some tables.
 type Erasures struct {
 	env      boot.Env
+	concerns func(place string) bool
 	follower *ledger.Follower[ledger.Request]
 
 	mu        sync.Mutex
@@ -47,13 +47,13 @@ type past struct {
 	of   func(request string) *Rule
 }
 
-// Follow returns a new view. It reads nothing yet.
-func Follow(env boot.Env) *Erasures {
-	return &Erasures{env: env, follower: env.Ledger.Requests(ledger.Past), all: map[string]*packed{}, open: map[string]bool{}, unread: map[string]*unread{}}
+// Follow returns a new view, for the tables whose places pass a test. It reads nothing yet.
+func Follow(env boot.Env, concerns func(place string) bool) *Erasures {
+	return &Erasures{env: env, concerns: concerns, follower: env.Ledger.Requests(ledger.Past), all: map[string]*packed{}, open: map[string]bool{}, unread: map[string]*unread{}}
 }
 
 // Rules returns a series' rules. It has every one that was authorised before the call, unless its plan is lost.
-func (e *Erasures) Rules(ctx context.Context, s *Store) (*Rules, error) {
+func (e *Erasures) Rules(ctx context.Context, s *Table) (*Rules, error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if err := e.follower.CatchUp(ctx, e.note, func() {}); err != nil {
@@ -72,7 +72,7 @@ func (e *Erasures) Rules(ctx context.Context, s *Store) (*Rules, error) {
 		if !has {
 			var fresh *Rule
 			if erasure, takesPart := p.unpack(s.Place()); takesPart {
-				fresh = bound(s.newRule(erasure))
+				fresh = bound(s.NewRule(erasure))
 				fresh.Open = now.open[p.request]
 			}
 			r, _ = unpacked.LoadOrStore(p, fresh)
@@ -93,13 +93,13 @@ func (e *Erasures) Rules(ctx context.Context, s *Store) (*Rules, error) {
 			retention = append(retention, r)
 		}
 	}
-	rules := newRules(retention)
+	rules := NewRules(retention)
 	rules.past, rules.held = now, held
 	return rules, nil
 }
 
 func (e *Erasures) note(r ledger.Request) {
-	places := slices.DeleteFunc(slices.Clone(r.Stores), func(name string) bool { return !strings.HasPrefix(name, journal.SeriesPrefix) })
+	places := slices.DeleteFunc(slices.Clone(r.Stores), func(name string) bool { return !e.concerns(name) })
 	if !r.State.Authorised() || len(places) == 0 {
 		return
 	}
@@ -142,7 +142,7 @@ func (e *Erasures) readPlans(ctx context.Context) error {
 				return nil
 			}
 			for _, hash := range plan.Sought() {
-				fresh = append(fresh, owned{shorten(hash), p})
+				fresh = append(fresh, owned{Shorten(hash), p})
 			}
 			return nil
 		})
