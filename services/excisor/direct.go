@@ -54,7 +54,17 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 	}
 	past := *shard
 	past.Source = segments{shard.Source, shard.Schema, s.Lake, log}
-	found, err := survey(ctx, &past, excisions, x.T)
+	cuts, err := past.Cuts(ctx, excisions, x.T)
+	if err != nil {
+		return d, err
+	}
+	// The records are read again, since one that is newer than the first reading may have reached these segments.
+	if records, err = shard.Source.Excisions(ctx, ""); err != nil {
+		return d, err
+	} else if err := s.addSevered(ctx, shard, log, records, cuts, x.T); err != nil {
+		return d, err
+	}
+	found, err := surveyCuts(ctx, &past, cuts)
 	if err == nil {
 		err = shard.Steady(ctx)
 	}

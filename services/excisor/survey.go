@@ -30,19 +30,23 @@ type target struct {
 
 // survey reads what the excisions would remove if they were transacted at t.
 func survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
-	f := findings{attributes: map[string]int{}}
 	if len(excisions) == 0 {
-		return f, nil
+		return findings{attributes: map[string]int{}}, nil
 	}
-	var err error
-	if f.Cuts, err = shard.Cuts(ctx, excisions, t); err != nil {
-		return f, err
+	cuts, err := shard.Cuts(ctx, excisions, t)
+	if err != nil {
+		return findings{}, err
 	}
+	return surveyCuts(ctx, shard, cuts)
+}
+
+func surveyCuts(ctx context.Context, shard *resolve.Shard, cuts []datom.Cut) (findings, error) {
+	f := findings{Removal: journal.Removal{Cuts: cuts}, attributes: map[string]int{}}
 	for _, cut := range f.Cuts {
 		f.targets = append(f.targets, target{Cut: cut, byT: map[int64]int{}})
 	}
 	filter := datom.NewFilter(f.Cuts...)
-	err = shard.Remaining(ctx, filter, func(d datom.Datom) {
+	err := shard.Remaining(ctx, filter, func(d datom.Datom) {
 		f.Datoms++
 		f.attributes[d.Attribute]++
 		matching := filter.Matching(d)

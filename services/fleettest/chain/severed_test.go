@@ -1,0 +1,37 @@
+//go:build fleet
+
+package chain
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+)
+
+func TestADirectExcisionTakesAComponentWhoseLinkAnotherHasTakenFromTheSegments(t *testing.T) {
+	t.Parallel()
+	w := scenario.RunShop(t, "segments: {max_datoms: 5}", 3)
+	w.Load(scenario.Shop, `[{:db/ident :customer/home :db/valueType :db.type/ref :db/cardinality :db.cardinality/one :db/isComponent true}
+		{:db/ident :home/street :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]
+		[{:customer/id 1 :customer/home {:home/street "Street of Ana"}}] [{:customer/id 2 :customer/home {:home/street "Street of Bo"}}]`)
+	w.Sync()
+	// A hold on Cy, who has no home, stops only the second excision, so the links leave the segments first.
+	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(cy.ByID()), Reason: "a lawsuit"})
+	exciseDirectly(w, fmt.Sprintf(`[{:db/excise :customer/home}] [{:db/excise %d} {:db/excise %d}]`, entityOf(w, bo.Email()), entityOf(w, cy.Email())))
+	w.Sync()
+	w.Expect(requestsOf(w)[0].ID, ledger.Completed)
+	w.Expect(requestsOf(w)[1].ID, ledger.Held)
+	w.Call("POST /v1/holds/"+hold.ID+"/release", because)
+	w.Sync()
+	for _, r := range requestsOf(w) {
+		w.Expect(r.ID, ledger.Completed)
+	}
+	w.Gone(bo.Values()[0], "Street of Bo")
+	if w.Intact(ana); len(holding(w, logs, "Street of Ana")) == 0 {
+		t.Error("the segments have lost a home that the source has")
+	}
+	inStep(t, w)
+}
