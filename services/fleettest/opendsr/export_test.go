@@ -1,6 +1,8 @@
 package opendsr
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -17,7 +19,9 @@ func TestAccessAndPortabilityEndWithWhereTheArchiveIs(t *testing.T) {
 	uncleared := scenario.Get[api.NewToken](w, "POST /v1/tokens", object{"name": "controller", "roles": []string{"submitter"}}).Secret
 	for _, kind := range []string{"access", "portability"} {
 		id, request := erasure(ana, c.URL)
-		request["subject_request_type"] = kind
+		if request["subject_request_type"] = kind; kind == "portability" {
+			request["subject_identities"] = []object{{"identity_type": "email", "identity_format": "sha256", "identity_value": fmt.Sprintf("%x", sha256.Sum256([]byte(ana.Email())))}}
+		}
 		if answer := w.CallAs(uncleared, submit, request); answer.Status != http.StatusForbidden {
 			t.Errorf("with no pii clearance, %s gives status %d", kind, answer.Status)
 		}
