@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -100,13 +101,8 @@ func (s *service) review(ctx context.Context, in api.Reviewing) ([]api.Reviewed,
 		var asked []*journal.Plan
 		var at []int
 		for i, first := range firsts {
-			lines := slices.DeleteFunc(slices.Clone(first.Obligation.Retained), func(r ledger.Retained) bool { return r.Store != name })
-			switch p := plans[i]; {
-			case failures[i] != nil || !slices.Contains(first.Obligation.Stores, name):
-			case !in.Thorough && slices.Contains(s.Config.ConfiguredStores(), name) && settled(lines, today): // it would have to read everything
-				p.Stores[name] = journal.Holding{Retained: lines}
-			default:
-				p.Basis, p.Through, p.Removals, p.Stores, p.Keeps, p.Verdicts = nil, nil, nil, nil, nil, journal.Verdicts{}
+			if p := plans[i]; failures[i] == nil && slices.Contains(first.Obligation.Stores, name) {
+				p.Basis, p.Through, p.Removals, p.Stores, p.Keeps, p.Awaited, p.Verdicts = nil, nil, nil, nil, nil, nil, journal.Verdicts{}
 				asked, at = append(asked, &p), append(at, i)
 			}
 		}
@@ -133,11 +129,6 @@ func (s *service) review(ctx context.Context, in api.Reviewing) ([]api.Reviewed,
 	return out, nil
 }
 
-// settled reports whether some records all have dates, none of which has come.
-func settled(lines ledger.Retention, today time.Time) bool {
-	return lines.Next().After(today) && !slices.ContainsFunc(lines, func(r ledger.Retained) bool { return r.Until == ledger.Undated })
-}
-
 // keepersOf returns the plans of a request, of its further rounds and of some catch-ups.
 func (s *service) keepersOf(ctx context.Context, first ledger.Request, catchUps ...string) ([]ledger.Keeper, error) {
 	return journal.Keepers(ctx, s.Ledger, slices.Concat([]string{first.ID}, first.Further.Requests, catchUps)...)
@@ -146,7 +137,9 @@ func (s *service) keepersOf(ctx context.Context, first ledger.Request, catchUps 
 // awaitEarlier has a draft tell of what the person's earlier requests keep. Whoever asks again must not hear that nothing was found.
 // They are the same person if they have an id of theirs or, with no id or account at all, the contact that they had last.
 func (s *service) awaitEarlier(ctx context.Context, d *draft) error {
-	if len(d.Candidates) > 0 || d.Narrow || !slices.ContainsFunc(s.Config.Catalog.Databases, resolve.Keeps) {
+	keeps := slices.ContainsFunc(s.Config.Catalog.Databases, resolve.Keeps) || len(s.Config.Stores) > 0 ||
+		slices.ContainsFunc(s.Config.Series, func(series config.Series) bool { return !series.Keep.IsZero() })
+	if len(d.Candidates) > 0 || d.Narrow || !keeps {
 		return nil
 	}
 	related, err := s.Ledger.Concerning(ctx, d.Own)
@@ -171,11 +164,11 @@ func (s *service) awaitEarlier(ctx context.Context, d *draft) error {
 	return err
 }
 
-// await counts what an earlier request keeps in the databases in which the draft keeps nothing.
+// await counts what an earlier request keeps in the places in which the draft keeps nothing.
 func (d *draft) await(earlier ledger.Request) {
 	counted := d.Retained()
 	for _, line := range earlier.Obligation.Retained {
-		if _, database := d.Basis[line.Store]; database && !slices.ContainsFunc(counted, func(r ledger.Retained) bool { return r.Store == line.Store }) {
+		if !slices.ContainsFunc(counted, func(r ledger.Retained) bool { return r.Store == line.Store }) {
 			d.Awaits, d.Awaited = person.Set(d.Awaits).With(earlier.ID), d.Awaited.With(line)
 		}
 	}

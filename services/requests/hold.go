@@ -59,7 +59,7 @@ func (s *service) addHold(ctx context.Context, in api.Restricting) (view api.Res
 		view.Warning = fmt.Sprint("it does not yet cover what only a store could lead to; run `expunge sync` once that answers: ", footprint.Unheard)
 	case len(footprint.Candidates) > 0:
 		view.Warning = fmt.Sprintf("the identifiers match %d people, and all of them are held", len(footprint.Candidates))
-	case len(footprint.Entities)+footprint.Records > 0:
+	case len(footprint.Entities)+len(footprint.Shared)+footprint.Records > 0:
 	case len(s.Config.Stores) > 0:
 		view.Warning = "no store that can be searched has these identifiers now; it holds whoever has them, or comes to"
 	default:

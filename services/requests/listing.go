@@ -38,7 +38,7 @@ func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, er
 		q.named = map[string]bool{s.idFor(in.Key): true}
 	}
 	if in.Urgent {
-		q.open = func(e entry) bool { return s.urgency(e.state, e.due) != "" }
+		q.open = func(e entry) bool { return s.urgency(e.state, e.summary.Regulation, e.due) != "" }
 	}
 	return s.page(ctx, q)
 }

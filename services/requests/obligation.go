@@ -43,11 +43,14 @@ func (s *service) keep(ctx context.Context, r *ledger.Request, keepers []ledger.
 	if err != nil {
 		return err
 	}
-	o, hidden := ledger.Obligation{Keepers: keepers, Releases: r.Obligation.Releases}, ledger.Entities{}
+	o, hidden, masked := ledger.Obligation{Keepers: keepers, Releases: r.Obligation.Releases}, ledger.Entities{}, ledger.Entities{}
 	for _, plan := range plans {
 		o.Retained = o.Retained.With(plan.Retained()...)
 		for database, ids := range plan.Restricted() {
 			hidden.Add(database, ids...)
+		}
+		for database, k := range plan.Keeps {
+			masked.Add(database, k.Masked...)
 		}
 		for name, h := range plan.Stores {
 			if h.Keeps() && !slices.Contains(o.Stores, name) {
@@ -55,6 +58,13 @@ func (s *service) keep(ctx context.Context, r *ledger.Request, keepers []ledger.
 			}
 		}
 	}
+	o.Masked = masked.AtMost(ledger.MaxHidden)
+	for _, earlier := range []ledger.Entities{r.Obligation.Masked, r.Remasked} {
+		for database, ids := range earlier {
+			masked.Add(database, ids...)
+		}
+	}
+	r.Remasked = masked.AtMost(ledger.MaxHidden) // so many have every row computed again
 	if slices.Sort(o.Stores); len(o.Retained) == 0 {
 		o = ledger.Obligation{Releases: o.Releases}
 	}
@@ -86,12 +96,12 @@ func (s *service) reviewObligations(ctx context.Context, wished bool) error {
 	s.reviewing.Lock()
 	defer s.reviewing.Unlock()
 	now := s.Now().UTC()
-	all, thorough := wished || now.Sub(s.reviewing.last).Abs() >= reviewEvery, wished || s.reviewing.last.IsZero()
+	all := wished || now.Sub(s.reviewing.last).Abs() >= reviewEvery
 	woken := func(e entry) bool { return all || !e.wake.IsZero() && !now.Before(e.wake) }
 	waiting, err := s.index.among(ctx, s.index.keeping, func(e entry) bool { return e.releasing || woken(e) })
 	failures := []error{err}
 	for some := range slices.Chunk(waiting, reviewBatch) {
-		in, before := api.Reviewing{Catalog: s.Config.Fingerprint(), Today: now, Thorough: thorough}, []ledger.Request{}
+		in, before := api.Reviewing{Catalog: s.Config.Fingerprint(), Today: now}, []ledger.Request{}
 		for _, e := range some {
 			r, err := s.followReleases(ctx, e.id)
 			if failures = append(failures, err); err == nil && r.Waits == ledger.Obliged && r.Obligation.Releasing == "" && woken(e) {

@@ -120,6 +120,10 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 		}
 	}
 	events := visibility(r.ID, r.ID, r.Revision, r.Announced, r.Hidden, r.State.Authorised())
+	if len(r.Remasked) > 0 { // under a cause that hides nothing, so that no follower takes them for erased
+		_, cause := s.ownName("mask", r.ID)
+		events = append(events, visibility(r.ID, cause, r.Revision, r.Remasked, nil, false)...)
+	}
 	if r.ToldState != r.State {
 		events = append(events, event.StateChanged{Scope: event.Scope{Request: r.ID}, State: string(r.State), Version: r.Revision})
 	}
@@ -134,6 +138,9 @@ func (s *service) flush(ctx context.Context, r ledger.Request) error {
 			return stored.Unchanged
 		}
 		now.Flushed, now.StepSent, now.Told, now.ToldState, now.Announced = r.Revision, r.Step, len(r.Trail), r.State, r.Hidden
+		if now.Obligation.Releases == r.Obligation.Releases && now.Remasked.Equal(r.Remasked) {
+			now.Remasked = nil
+		}
 		if r.Spent() {
 			now.Sealed = nil
 		}

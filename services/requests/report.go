@@ -33,7 +33,7 @@ func (s *service) report(ctx context.Context, in api.Filter) (api.Statistics, er
 	t, present := newTally(s.Now().UTC()), map[string]bool{}
 	count := func(r ledger.Summary) {
 		if r.Personal && test.Passes(r) {
-			t.add(r)
+			t.add(r, s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Deadline()))
 		}
 	}
 	if _, err := s.index.among(ctx, s.index.all, func(e entry) bool {
@@ -86,7 +86,7 @@ func noOutcomes() map[ledger.Outcome]int {
 	return counts
 }
 
-func (t *tally) add(r ledger.Summary) {
+func (t *tally) add(r ledger.Summary, deadline time.Time) {
 	key, day := [2]string{cmp.Or(r.Regulation, api.NoRegulation), "erasure"}, r.Asked.UTC().Truncate(24*time.Hour)
 	if r.Export {
 		key[1] = "access"
@@ -97,12 +97,12 @@ func (t *tally) add(r ledger.Summary) {
 	if t.byDay[day] == nil {
 		t.byDay[day] = map[ledger.Outcome]int{}
 	}
-	t.rows[key].add(r, t.now)
-	t.total.add(r, t.now)
+	t.rows[key].add(r, deadline, t.now)
+	t.total.add(r, deadline, t.now)
 	t.byDay[day][r.State.Outcome()]++
 }
 
-func (f *figures) add(r ledger.Summary, now time.Time) {
+func (f *figures) add(r ledger.Summary, deadline, now time.Time) {
 	f.Received++
 	if f.Outcomes[r.State.Outcome()]++; r.Due.Extended {
 		f.Extended++
@@ -110,7 +110,7 @@ func (f *figures) add(r ledger.Summary, now time.Time) {
 	if r.State.Ended() && r.State != ledger.Cancelled {
 		f.took = append(f.took, max(r.Ended.Sub(r.Asked), 0))
 	}
-	switch deadline := r.Deadline(); {
+	switch {
 	case deadline.IsZero() || r.State == ledger.Cancelled:
 	case !r.State.Ended():
 		if now.After(deadline) {

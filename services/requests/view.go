@@ -37,11 +37,11 @@ func (s *service) status(ctx context.Context, w api.Watch) (api.Request, error) 
 	return s.view(ctx, r)
 }
 
-func (s *service) urgency(state ledger.State, due deadline.Due) deadline.Urgency {
+func (s *service) urgency(state ledger.State, regulation string, due deadline.Due) deadline.Urgency {
 	if state.Ended() {
 		return ""
 	}
-	return due.Urgency(s.Now(), s.Config.Deadlines.DueSoon)
+	return s.Config.Deadlines.Regulations[regulation].Urgency(due, s.Now(), s.Config.Deadlines.DueSoon)
 }
 
 // view returns a request as its users see it.
@@ -67,7 +67,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
 		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}
-	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Due)
+	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Regulation, r.Due)
 	if r.Waits == ledger.Ambiguous || r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt {
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 		if err != nil {

@@ -139,7 +139,7 @@ type content struct {
 }
 
 // compute returns the rows of those of the entities, which are sorted, that have the key.
-func (r reading) compute(ctx context.Context, d config.Dataset, entities []int64) (map[int64]content, error) {
+func (r reading) compute(ctx context.Context, d config.Dataset, entities []int64, u restraints) (map[int64]content, error) {
 	var histories map[int64][]datom.Datom
 	err := r.steadily(ctx, func(cache *lake.Cache) (err error) {
 		histories, err = r.lake.Histories(ctx, cache, entities)
@@ -149,12 +149,12 @@ func (r reading) compute(ctx context.Context, d config.Dataset, entities []int64
 		return nil, err
 	}
 	fed, many := r.columns(d)
-	rows := map[int64]content{}
+	rows, mask := map[int64]content{}, naming.Filter(r.names, u.masks...)
 	var cells []datom.Datom
 	for entity, history := range histories {
 		cells = cells[:0]
 		for _, fact := range history {
-			if columns := fed[fact.Attribute]; len(columns) > 0 && !r.excised.Matches(fact) {
+			if columns := fed[fact.Attribute]; len(columns) > 0 && !r.excised.Matches(fact) && (!u.masked[entity] || !mask.Matches(fact)) {
 				for _, fact.Attribute = range columns {
 					cells = append(cells, fact)
 				}

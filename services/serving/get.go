@@ -35,20 +35,20 @@ func (s *service) get(ctx context.Context, q api.RowQuery) (api.Rows, error) {
 	}
 	var found api.Rows
 	for _, row := range slices.DeleteFunc(rows, func(r table.Row) bool { return !r.Live(s.Now()) }) {
-		if !o.Mode.Loaded() {
+		u, err := s.unserved(ctx, row.Database, []int64{row.Entity})
+		if err != nil {
+			return api.Rows{}, err
+		}
+		if !o.Mode.Loaded() || u.masked[row.Entity] { // the table may not have heard of the mask yet
 			err := lake.Again(func() (err error) {
-				row.Values, err = s.computeOne(ctx, o, row)
+				row.Values, err = s.computeOne(ctx, o, row, u)
 				return err
 			})
 			if err != nil {
 				return api.Rows{}, err
 			}
 		}
-		hidden, _, err := s.unserved(ctx, row.Database, []int64{row.Entity})
-		if err != nil {
-			return api.Rows{}, err
-		}
-		if !hidden[row.Entity] && row.Values != nil {
+		if !u.hidden[row.Entity] && row.Values != nil {
 			found.Rows = append(found.Rows, api.Row{ID: row.ID, Version: row.Version, Expires: row.Expires, Values: row.Values})
 		}
 	}
@@ -80,8 +80,8 @@ func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.R
 	return rows, err
 }
 
-// computeOne serves a row of a dataset whose values are in no table.
-func (s *service) computeOne(ctx context.Context, o outlet, row table.Row) ([]byte, error) {
+// computeOne serves a row from the cache.
+func (s *service) computeOne(ctx context.Context, o outlet, row table.Row, u restraints) ([]byte, error) {
 	st, err := s.state(ctx, row.Database)
 	if err != nil {
 		return nil, err
@@ -90,6 +90,6 @@ func (s *service) computeOne(ctx context.Context, o outlet, row table.Row) ([]by
 	if err != nil {
 		return nil, err
 	}
-	rows, err := r.compute(ctx, o.Dataset, []int64{row.Entity})
+	rows, err := r.compute(ctx, o.Dataset, []int64{row.Entity}, u)
 	return rows[row.Entity].values, err
 }

@@ -83,7 +83,7 @@ type service struct {
 	journal   journal.Journal
 	ledger    *ledger.Ledger
 	hiding    *ledger.Hiding
-	kept      sync.Map // by ledger.Keeper, the entities that its plan restricts
+	kept      sync.Map // by ledger.Keeper, a keeping
 	lease     boot.Lease
 
 	preparing sync.Mutex

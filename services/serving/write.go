@@ -42,16 +42,16 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 	for chunk := range slices.Chunk(entities, chunkSize) {
 		rpc.Progress(ctx, "serving %s from %s: %d of %d entities", w.Name, p.database, done, len(entities))
 		done += len(chunk)
-		contents, err := p.compute(ctx, w.Dataset, chunk)
+		u, err := p.unserved(ctx, p.database, chunk)
 		if err != nil {
 			return err
 		}
-		hidden, withheld, err := p.unserved(ctx, p.database, chunk)
+		contents, err := p.compute(ctx, w.Dataset, chunk, u)
 		if err != nil {
 			return err
 		}
-		maps.DeleteFunc(contents, func(e int64, _ content) bool { return withheld[e] }) // so that no table has their values
-		rows, err := p.rowsFor(ctx, w, chunk, contents, hidden)
+		maps.DeleteFunc(contents, func(e int64, _ content) bool { return u.withheld[e] }) // so that no table has their values
+		rows, err := p.rowsFor(ctx, w, chunk, contents, u.hidden)
 		if err != nil {
 			return err
 		}
@@ -65,7 +65,7 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 		if len(written) < len(rows) {
 			return lake.ErrOvertaken
 		}
-		if err := p.publish(ctx, w, written, contents, hidden); err != nil {
+		if err := p.publish(ctx, w, written, contents, u); err != nil {
 			return err
 		}
 	}
@@ -102,7 +102,7 @@ func (p *pass) rowsFor(ctx context.Context, w work, entities []int64, contents m
 	return rows, err
 }
 
-func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents map[int64]content, hidden map[int64]bool) error {
+func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents map[int64]content, u restraints) error {
 	var mu sync.Mutex
 	g, ctx := errgroup.WithContext(ctx)
 	g.SetLimit(publishers)
@@ -117,16 +117,18 @@ func (p *pass) publish(ctx context.Context, w work, rows []table.Row, contents m
 		// A pass may have died between storing a row and publishing it. Its version
 		// is then past the cursor, or its change of visibility is delivered again.
 		changed, erased := row.Version > w.cursor.Generation || w.visibility[row.Entity] && row.Digest != "", len(erasers) > 0
-		shown := row.Digest != "" && !hidden[row.Entity]
+		shown := row.Digest != "" && !u.hidden[row.Entity]
 		if w.stream == nil || !changed && !erased && (!shown || w.cursor.Definition == w.definition) {
 			continue
 		}
 		// A row that a new cache changes was from a history that its source has left. No
 		// erasure could find those values, since no source ties them to anyone.
 		abandoned := changed && w.cursor.Definition != "" && w.cursor.Epoch != p.cache.Epoch
+		// The earlier messages of one that is newly masked must go too, since they have the person's part.
+		abandoned = abandoned || changed && u.masked[row.Entity] && (w.visibility[row.Entity] || p.everyRow)
 		g.Go(func() error {
 			if erased || abandoned || !shown {
-				if err := p.tombstone(ctx, w.outlet, row, erasers, erased || abandoned || hidden[row.Entity]); err != nil || !shown {
+				if err := p.tombstone(ctx, w.outlet, row, erasers, erased || abandoned || u.hidden[row.Entity]); err != nil || !shown {
 					return err
 				}
 			}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -58,6 +59,7 @@ func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, er
 func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report journal.Report) (receipt.Receipt, error) {
 	request, plan := e.Request, e.Plan
 	r := receipt.About(request, plan)
+	r.LastDayEnds = s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Deadline).Truncate(time.Second)
 	r.Verified, r.Issued, r.Checked = receipt.ToSecond(report.At), receipt.ToSecond(s.Now()), report.Checked
 	r.Retained = plan.Retained()
 	for _, of := range s.stores {

@@ -184,7 +184,7 @@ func TestASecondRequestAndARestoreLeaveWhatIsKept(t *testing.T) {
 	second := w.Submit(ana).ID
 	w.keeping(second, bank+" 1 1", "series/statements 1 1")
 	third := w.Submit("email=ana@example.com").ID
-	w.keeping(third, bank+" 1 1")
+	w.keeping(third, bank+" 1 1", "series/statements 1 1")
 	w.transact(`{:customer/id 3 :customer/name "Next-Owner" :customer/email "ana@example.com"}`)
 	w.Expect(w.Submit("email=ana@example.com").ID, ledger.Erased) // it waits for the backup
 	if all := scenario.Get[api.RequestPage](w.World, "GET /v1/requests", nil).Requests; len(slices.DeleteFunc(all, func(r api.Request) bool { return len(r.Retained) == 0 })) != 3 {

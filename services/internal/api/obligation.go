@@ -15,8 +15,6 @@ type Reviewing struct {
 	Requests []string  `json:"requests"`
 	Catalog  string    `json:"catalog"`
 	Today    time.Time `json:"today"`
-	// Thorough also asks the configured stores whose records all have a date that has not come.
-	Thorough bool `json:"thorough,omitempty"`
 }
 
 // Reviewed is how one request's kept records stand.

@@ -25,6 +25,12 @@ var (
 // parseTime reads a time as people write it. With no zone it is in UTC, so that
 // a command means the same on every machine.
 func parseTime(text string) (time.Time, error) {
+	t, err := parseWithOffset(text)
+	return t.UTC(), err
+}
+
+// parseWithOffset keeps the offset, which tells an evening west of UTC from the next day with no time.
+func parseWithOffset(text string) (time.Time, error) {
 	parts := spelledTime.FindStringSubmatch(strings.ToUpper(strings.Join(strings.Fields(text), " ")))
 	if parts == nil {
 		return time.Time{}, errTime
@@ -45,7 +51,7 @@ func parseTime(text string) (time.Time, error) {
 	clock, offset := cmp.Or(parts[2], "00:00")+parts[3], cmp.Or(parts[4], "+00")+cmp.Or(parts[5], "00")
 	for _, layout := range timeLayouts {
 		if t, err := time.Parse(time.DateOnly+" "+layout+" -0700", day.Format(time.DateOnly)+" "+clock+" "+offset); err == nil {
-			return t.UTC(), nil
+			return t, nil
 		}
 	}
 	return time.Time{}, errTime

@@ -51,7 +51,7 @@ however they are saved, make no second request.`,
 	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
 	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is answered")
 	addLanguageFlag(cmd, &s.Language)
-	cmd.Flags().Var(instant(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
+	cmd.Flags().Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
 	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 	addActionFlag(cmd, &s.Action)
 	m.addFlags(cmd, &s.Key)

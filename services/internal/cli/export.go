@@ -54,7 +54,7 @@ is meant. After ` + "`expunge pick`" + `, fetch the archive with --request.`,
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
 	flags.Var(command.Text(&s.Key), "key", "your name for the request; the same `KEY` is the same request for ever")
 	flags.Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
-	flags.Var(instant(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
+	flags.Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
 	flags.Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 	flags.BoolP("yes", "y", false, "as for erase; an export never asks")
 	flags.Bool("wait", false, "as for erase; an export always waits")

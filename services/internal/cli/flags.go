@@ -44,6 +44,13 @@ func instant(target *time.Time) pflag.Value {
 	}}
 }
 
+func askedAt(target *time.Time) pflag.Value {
+	return &command.Value{Parse: func(s string) (err error) {
+		*target, err = parseWithOffset(s)
+		return err
+	}}
+}
+
 func names(target *[]string) pflag.Value {
 	return &command.Value{Repeats: true, Parse: func(s string) error {
 		for name := range strings.SplitSeq(s, ",") {

@@ -28,6 +28,8 @@ type Erasures struct {
 	// shorts has every hash that any of them seeks, in order, and owners whose each is. They are replaced, never changed.
 	shorts []uint64
 	owners []*packed
+	// released has the requests whose kept records have all gone. Rules reads it without mu.
+	released sync.Map
 }
 
 // unread is an erasure whose plan is still to be read.
@@ -73,7 +75,8 @@ func (e *Erasures) Rules(ctx context.Context, s *Table) (*Rules, error) {
 			var fresh *Rule
 			if erasure, takesPart := p.unpack(s.Place()); takesPart {
 				fresh = bound(s.NewRule(erasure))
-				fresh.Open = now.open[p.request]
+				_, released := e.released.Load(p.request)
+				fresh.Open, fresh.lapsed = now.open[p.request], p.keepsNothing || released
 			}
 			r, _ = unpacked.LoadOrStore(p, fresh)
 		}
@@ -105,6 +108,9 @@ func (e *Erasures) note(r ledger.Request) {
 	}
 	if e.all[r.ID] == nil && e.unread[r.ID] == nil {
 		e.unread[r.ID] = &unread{round: r.Planned, places: places}
+	}
+	if r.Obligation.Ended() {
+		e.released.Store(r.ID, true)
 	}
 	if delete(e.open, r.ID); r.State == ledger.Erasing {
 		e.open[r.ID] = true

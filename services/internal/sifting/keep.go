@@ -55,10 +55,15 @@ func (r *Rule) under(t *journal.Terms) *Rule {
 	return r
 }
 
+// keepsNothing reports whether a plan leaves its request nothing to come back for.
+func keepsNothing(p journal.Plan) bool {
+	return len(p.Keepers) == 0 && !p.CatchesUp() && len(p.Retained()) == 0
+}
+
 // takeIfFree is takeInTime, but for the rows that the law requires and, in a release, those that were never kept.
 func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arrived Arrival) (left []byte, seen Sight) {
 	t := r.plan.Terms
-	if left, seen = r.takeInTime(l, row, marks, how, arrived); t == nil {
+	if left, seen = r.takeInTime(l, row, marks, how, arrived); t == nil || r.lapsed && !r.Follows(arrived) {
 		return left, seen
 	} else if left != nil && bytes.Equal(left, row) {
 		if r.first != nil && !r.first.Reaches(arrived) {

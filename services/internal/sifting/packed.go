@@ -14,12 +14,12 @@ import (
 
 // packed is what the series need of a past plan. One is in memory for every erasure that there has been.
 type packed struct {
-	request            string
-	sets               string // of setsOf
-	made, asOf, before int64  // in microseconds, or 0
-	parts              []packedPart
-	position           int32 // among all, in the order of their reading
-	narrow             bool
+	request              string
+	sets                 string // of setsOf
+	made, asOf, before   int64  // in microseconds, or 0
+	parts                []packedPart
+	position             int32 // among all, in the order of their reading
+	narrow, keepsNothing bool
 }
 
 // packedPart is what one series answered.
@@ -68,6 +68,7 @@ func pack(request string, plan journal.Plan, places []string) *packed {
 		}
 	}
 	p := &packed{request: request, sets: string(sets), made: micros(plan.Made), asOf: micros(plan.AsOf), before: micros(plan.Before), narrow: plan.Narrow}
+	p.keepsNothing = keepsNothing(plan)
 	for _, place := range places {
 		h := plan.Stores[place]
 		its := unique.Make(terms{place, h.Sharing, min(h.Joint, 1), min(h.Unclear, 1), min(h.Unsure, 1)})

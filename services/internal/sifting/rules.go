@@ -41,6 +41,8 @@ type Rule struct {
 
 	// first is set for a release, and reaches as far as the rule that kept the rows did.
 	first *Rule
+	// lapsed means that no release will come for a late row, so it is suppressed even if the law requires it.
+	lapsed bool
 	// gathering means that a plan is still reading the dates of the records that have a key.
 	gathering bool
 }

@@ -111,6 +111,7 @@ func (s *Table) Checking(ctx context.Context, erasures []runner.Erasure) (each [
 				r.under(&journal.Terms{Keep: s.Keep.Keep, Today: e.Plan.Date()})
 			}
 		}
+		r.lapsed = r.asOf.IsZero() && keepsNothing(e.Plan) || e.Request.Obligation.Ended()
 		r.Open, each = e.Request.State == ledger.Erasing, append(each, r)
 	}
 	rules := NewRules(each)

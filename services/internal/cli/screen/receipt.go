@@ -90,7 +90,7 @@ func receiptDeadline(r receipt.Receipt) string {
 	if r.Extended {
 		text += " after an extension"
 	}
-	if cmp.Or(r.Searched, r.Verified).After(r.Deadline) {
+	if r.Missed() {
 		return text + ": missed"
 	}
 	return text + ": met"

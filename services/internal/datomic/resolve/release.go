@@ -163,8 +163,7 @@ func (j *judge) release(ctx context.Context, r *reader, was journal.Keeping, p p
 		answer.Excisions[r.Name] = append(answer.Excisions[r.Name], excisions...)
 	}
 	s.Deferred.Links = p.Removals[r.Name].Links
-	s.tell(answer)
-	return nil
+	return s.tell(ctx, answer)
 }
 
 // stillTheirs returns as targets the records that exist. One that was the person's alone still is, unless it names someone else by now.

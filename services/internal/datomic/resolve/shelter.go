@@ -200,15 +200,17 @@ func (s *shelter) putOff(id int64, attributes []string, before int64) {
 }
 
 // tell adds what is kept to an answer.
-func (s *shelter) tell(answer *Answer) {
+func (s *shelter) tell(ctx context.Context, answer *Answer) error {
 	for _, id := range slices.Sorted(maps.Keys(s.records)) {
 		s.Records = append(s.Records, s.records[id])
 	}
 	if len(s.Records) == 0 {
-		return
+		return nil
 	} else if answer.Keeps == nil {
 		answer.Keeps = map[string]journal.Keeping{}
 	}
 	s.Parts, s.Deferred = distinct(s.Parts), s.Deferred.Identified(s.r.Schema, s.r.Basis)
+	err := s.mask(ctx)
 	answer.Keeps[s.r.Name] = s.Keeping
+	return err
 }

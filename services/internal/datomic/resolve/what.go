@@ -51,10 +51,12 @@ func (j *judge) what(ctx context.Context, answer *Answer) error {
 		if err == nil {
 			err = s.decide(ctx, targets, taken, answer)
 		}
+		if err == nil {
+			err = s.tell(ctx, answer)
+		}
 		if err != nil {
 			return err
 		}
-		s.tell(answer)
 	}
 	return nil
 }

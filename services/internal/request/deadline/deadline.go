@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 )
 
@@ -31,6 +32,30 @@ type Rule struct {
 	Holidays []string `yaml:"holidays"`
 }
 
+// zones has each location that has been read, by name.
+var zones sync.Map
+
+func (r Rule) zone() *time.Location {
+	if zone, known := zones.Load(r.Zone); known {
+		return zone.(*time.Location)
+	}
+	zone, err := time.LoadLocation(r.Zone)
+	if err != nil {
+		zone = time.UTC // the configuration has checked it
+	}
+	zones.Store(r.Zone, zone)
+	return zone
+}
+
+// LastDayEnds returns when a deadline is missed. Laws count in whole days, so that is at the end of its day.
+func (r Rule) LastDayEnds(deadline time.Time) time.Time {
+	if deadline.IsZero() {
+		return deadline
+	}
+	year, month, day := deadline.In(r.zone()).Date()
+	return time.Date(year, month, day, 23, 59, 59, int(time.Second-1), r.zone()).UTC()
+}
+
 // after adds a period, keeping the time of day. That is never later than the end
 // of the last day, which is what laws allow. A month that lacks the day ends on its last.
 func (r Rule) after(from time.Time, p Period) time.Time {
@@ -38,10 +63,7 @@ func (r Rule) after(from time.Time, p Period) time.Time {
 	if parts == nil {
 		return from.UTC()
 	}
-	zone, err := time.LoadLocation(r.Zone)
-	if err != nil {
-		zone = time.UTC // the configuration has checked it
-	}
+	zone := r.zone()
 	n, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
 	at := from.In(zone)
 	switch parts[2] {
@@ -69,8 +91,11 @@ type Due struct {
 	Extended bool      `json:"extended,omitempty"`
 }
 
-// Start starts the clock.
+// Start starts the clock. Midnight with no offset is how a day with no time is sent, and means that day in the rule's zone too.
 func (r Rule) Start(asked time.Time) Due {
+	if _, offset := asked.Zone(); offset == 0 && asked.Equal(asked.Truncate(24*time.Hour)) && asked.In(r.zone()).Day() != asked.Day() {
+		asked = time.Date(asked.Year(), asked.Month(), asked.Day(), 12, 0, 0, 0, r.zone())
+	}
 	if r.Answer == "" {
 		return Due{Erase: r.after(asked, r.Erase)}
 	}
@@ -81,7 +106,7 @@ func (r Rule) Start(asked time.Time) Due {
 // Decided ends the time to answer. An early decision brings the erasure forward;
 // a late one buys no time.
 func (r Rule) Decided(due Due, now time.Time) Due {
-	if now.Before(due.Answer) && r.Erase != "" {
+	if now.Before(r.LastDayEnds(due.Answer)) && r.Erase != "" {
 		due.Erase = r.after(now, r.Erase)
 	}
 	due.Answer = time.Time{}
@@ -98,7 +123,7 @@ func (r Rule) Extend(due Due, now time.Time) (Due, error) {
 		return due, errors.New("its regulation allows no extension")
 	case due.Extended:
 		return due, errors.New("it was extended once already")
-	case due.Urgency(now, 0) == Overdue:
+	case r.Urgency(due, now, 0) == Overdue:
 		return due, errors.New("its deadline has passed")
 	case due.Answer.IsZero():
 		return Due{Erase: r.after(due.Erase, r.Extension), Extended: true}, nil
@@ -117,7 +142,7 @@ const (
 )
 
 // Urgency compares the time with the next thing that is due.
-func (d Due) Urgency(now time.Time, soon time.Duration) Urgency {
+func (r Rule) Urgency(d Due, now time.Time, soon time.Duration) Urgency {
 	next := d.Erase
 	if !d.Answer.IsZero() {
 		next = d.Answer
@@ -125,7 +150,7 @@ func (d Due) Urgency(now time.Time, soon time.Duration) Urgency {
 	switch {
 	case next.IsZero():
 		return ""
-	case now.After(next):
+	case now.After(r.LastDayEnds(next)):
 		return Overdue
 	case next.Sub(now) <= soon:
 		return DueSoon

@@ -39,7 +39,7 @@ func TestPeriodsEndWhereTheCalendarSays(t *testing.T) {
 
 func TestTheSecondPeriodRunsFromTheDecision(t *testing.T) {
 	due := mexico.Start(at("2026-01-05T18:00:00Z"))
-	if got := due.Urgency(at("2026-02-03T00:00:00Z"), 0); got != Overdue {
+	if got := mexico.Urgency(due, at("2026-02-03T06:00:00Z"), 0); got != Overdue {
 		t.Errorf("with no decision after 20 business days it is %q", got)
 	}
 	if early := mexico.Decided(due, at("2026-01-06T18:00:00Z")); early != (Due{Erase: at("2026-01-27T18:00:00Z")}) {
@@ -64,5 +64,19 @@ func TestAnExtensionIsAllowedOnceAndInTime(t *testing.T) {
 	}
 	if _, err := gdpr.Extend(Due{}, now); err == nil {
 		t.Error("no deadline was extended")
+	}
+}
+
+func TestADeadlineIsMissedOnlyOnceItsDayHasEndedInItsZone(t *testing.T) {
+	rule := Rule{Erase: "15 days", Extension: "15 days", Zone: mexico.Zone}
+	for asked, ends := range map[string]string{
+		"2026-03-02T00:00:00Z":      "2026-03-18T06:00:00Z", // a day with no time
+		"2026-03-01T18:00:00-06:00": "2026-03-17T06:00:00Z", // the same moment, as the evening before
+		"2026-03-02T09:00:00-06:00": "2026-03-18T06:00:00Z",
+	} {
+		due, last := rule.Start(at(asked)), at(ends).Add(-time.Second)
+		if _, err := rule.Extend(due, last); err != nil || rule.Urgency(due, last, 0) != DueSoon || rule.Urgency(due, at(ends), 0) != Overdue {
+			t.Errorf("asked at %s, its last day ends at %s, and an extension on it gives %v", asked, rule.LastDayEnds(due.Erase), err)
+		}
 	}
 }

@@ -24,7 +24,7 @@ type Obligations struct {
 	Keepers  []ledger.Keeper `json:"keepers,omitempty"`
 	Releases bool            `json:"releases,omitempty"`
 	// Awaits lists the person's earlier requests that keep records which this plan has not found,
-	// since what led to them is erased. Awaited counts those records.
+	// since what led to them is erased. Awaited counts those records, unless their store has found its own.
 	Awaits  []string         `json:"awaits,omitempty"`
 	Awaited ledger.Retention `json:"awaited,omitempty"`
 }
@@ -38,6 +38,9 @@ type Keeping struct {
 	Spared []int64 `json:"spared,omitempty"`
 	// Deferred has the cuts that would have harmed a record, and the refs that have gone from the paths to one.
 	Deferred Removal `json:"deferred"`
+	// Masked are the entities that are served for another party's sake, and Mask what their rows must leave out. It is never excised.
+	Masked []int64 `json:"masked,omitempty"`
+	Mask   Removal `json:"mask,omitzero"`
 }
 
 // Kept is one entity that the law requires.
@@ -105,7 +108,13 @@ func (p Plan) Retained() (all ledger.Retention) {
 	for _, h := range p.Stores {
 		all = all.With(h.Retained...)
 	}
-	return all.With(p.Awaited...)
+	found := all
+	for _, line := range p.Awaited {
+		if !slices.ContainsFunc(found, func(r ledger.Retained) bool { return r.Store == line.Store }) {
+			all = all.With(line)
+		}
+	}
+	return all
 }
 
 // Restricted returns the kept entities that are the person's alone, and that nothing may serve.

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"slices"
 	"sync"
 )
 
@@ -17,6 +18,9 @@ type Hiding struct {
 	// byObligation is the part of byRequest that lasts until the records go.
 	byObligation causes
 	overflowing  map[string][]Keeper
+	// masking has the obligation of each request that masks anything, and maskedBy those requests by entity.
+	masking  map[string]Obligation
+	maskedBy map[Entity][]string
 }
 
 // Hiding returns a new view.
@@ -24,6 +28,7 @@ func (l *Ledger) Hiding() *Hiding {
 	return &Hiding{
 		requests: l.Requests(Present), restrictions: l.restrictionFollower(),
 		byRequest: newCauses(), byRestriction: newCauses(), byObligation: newCauses(), overflowing: map[string][]Keeper{},
+		masking: map[string]Obligation{}, maskedBy: map[Entity][]string{},
 	}
 }
 
@@ -39,7 +44,7 @@ func (h *Hiding) Hidden(ctx context.Context, database string, entities []int64) 
 }
 
 // Withheld returns which of a database's entities are kept only because the law requires them, as of
-// the last call of Hidden. more has the plans of the requests that keep more than they can list.
+// the last call of Hidden. more has the plans that mask any of them, and those of the requests that keep more than they can list.
 func (h *Hiding) Withheld(database string, entities []int64) (withheld map[int64]bool, more []Keeper) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -48,7 +53,22 @@ func (h *Hiding) Withheld(database string, entities []int64) (withheld map[int64
 	for _, keepers := range h.overflowing {
 		more = append(more, keepers...)
 	}
+	seen := map[string]bool{}
+	for _, id := range entities {
+		for _, request := range h.maskedBy[Entity{Database: database, ID: id}] {
+			if !seen[request] {
+				seen[request], more = true, append(more, h.masking[request].Keepers...)
+			}
+		}
+	}
 	return withheld, more
+}
+
+// Masks reports whether a request lists an entity as masked, as of the last call of Hidden.
+func (h *Hiding) Masks(database string, id int64) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return len(h.maskedBy[Entity{Database: database, ID: id}]) > 0
 }
 
 func (h *Hiding) take(r Request) {
@@ -59,9 +79,31 @@ func (h *Hiding) take(r Request) {
 	defer h.mu.Unlock()
 	h.byObligation.set(r.ID, r.Hidden)
 	delete(h.overflowing, r.ID)
-	for _, ids := range r.Hidden {
-		if len(ids) >= MaxHidden {
-			h.overflowing[r.ID] = r.Obligation.Keepers
+	for _, listed := range []Entities{r.Hidden, r.Obligation.Masked} {
+		for _, ids := range listed {
+			if len(ids) >= MaxHidden {
+				h.overflowing[r.ID] = r.Obligation.Keepers
+			}
+		}
+	}
+	h.mask(r.ID, r.Obligation)
+}
+
+func (h *Hiding) mask(request string, o Obligation) {
+	for database, ids := range h.masking[request].Masked {
+		for _, id := range ids {
+			e := Entity{Database: database, ID: id}
+			if h.maskedBy[e] = slices.DeleteFunc(h.maskedBy[e], func(other string) bool { return other == request }); len(h.maskedBy[e]) == 0 {
+				delete(h.maskedBy, e)
+			}
+		}
+	}
+	delete(h.masking, request)
+	for database, ids := range o.Masked {
+		h.masking[request] = o
+		for _, id := range ids {
+			e := Entity{Database: database, ID: id}
+			h.maskedBy[e] = append(h.maskedBy[e], request)
 		}
 	}
 }

@@ -93,10 +93,15 @@ type Obligation struct {
 	// Keepers are the plans that name them, and Stores those besides the databases that a release must ask.
 	Keepers []Keeper `json:"keepers,omitempty"`
 	Stores  []string `json:"stores,omitempty"`
+	// Masked are the kept entities that are served without the person's part. The Keepers say what that is.
+	Masked Entities `json:"masked,omitempty"`
 	// Releases counts the request's releases that have ended, and Releasing is the one that has not.
 	Releases  int    `json:"releases,omitempty"`
 	Releasing string `json:"releasing,omitempty"`
 }
+
+// Ended reports whether records were kept, and have all gone.
+func (o Obligation) Ended() bool { return o.Releases > 0 && len(o.Retained) == 0 }
 
 // Keeper is a request's plan.
 type Keeper struct {

@@ -280,12 +280,13 @@ type Outbox struct {
 	Told      int      `json:"told"`                // entries of Trail that are in the audit record
 	ToldState State    `json:"told_state"`          // the state last announced
 	Announced Entities `json:"announced,omitempty"` // what was last announced as hidden
+	Remasked  Entities `json:"remasked,omitempty"`  // the entities whose rows must be computed again, since their masks have changed
 }
 
 // HasPending reports whether the outbox holds anything.
 func (r Request) HasPending() bool {
 	return r.StepSent < r.Step || r.Told < len(r.Trail) || r.ToldState != r.State || !r.Announced.Equal(r.Hidden) ||
-		r.Spent() && r.Sealed != nil
+		len(r.Remasked) > 0 || r.Spent() && r.Sealed != nil
 }
 
 // KeyName names the request's own key in the keyring.

@@ -37,6 +37,8 @@ type Receipt struct {
 	Regulation string    `json:"regulation,omitempty"`
 	Deadline   time.Time `json:"deadline,omitzero"`
 	Extended   bool      `json:"extended,omitempty"`
+	// LastDayEnds is the last second of the deadline's day, in the regulation's zone.
+	LastDayEnds time.Time `json:"last_day_ends,omitzero"`
 	// Asked is when the person asked, and IdentityCheck how it was checked that they did.
 	Asked         time.Time `json:"asked,omitzero"`
 	IdentityCheck string    `json:"identity_check,omitempty"`

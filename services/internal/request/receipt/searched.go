@@ -1,6 +1,7 @@
 package receipt
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -25,6 +26,11 @@ func About(request ledger.Request, plan journal.Plan) Receipt {
 		r.Kind, r.Spared = Excision, Spared{UnderHold: len(plan.Spared)}
 	}
 	return r
+}
+
+// Missed reports whether the request ended after its deadline's day. Receipts of earlier releases go by the deadline itself.
+func (r Receipt) Missed() bool {
+	return cmp.Or(r.Searched, r.Verified).After(cmp.Or(r.LastDayEnds, r.Deadline))
 }
 
 // Searched returns the statement of where a request that found nothing has looked, as far as its plan tells.
