@@ -1,24 +1,19 @@
 package excisor
 
 import (
-	"cmp"
 	"context"
-	"iter"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/segment"
-	"github.com/expunge-fleet/expunge/pkg/source"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
 // draftDirect plans the removal, from every copy, of what a transaction excised
-// with no request. The source has forgotten that, so it is read from the segments.
+// with no request. The source has forgotten that, so it is read from the lake.
 func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error) {
 	d := s.newDraft()
 	shard, err := s.shard(ctx, x.Database)
@@ -52,16 +47,20 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 			return d, err
 		}
 	}
+	inLake, err := s.copiesOf(ctx, shard, log)
+	if err != nil {
+		return d, err
+	}
 	past := *shard
-	past.Source = segments{shard.Source, shard.Schema, s.Lake, log}
+	past.Source = inLake
 	cuts, err := past.Cuts(ctx, excisions, x.T)
 	if err != nil {
 		return d, err
 	}
-	// The records are read again, since one that is newer than the first reading may have reached these segments.
+	// The records are read again, since one that is newer than the first reading may have reached these files.
 	if records, err = shard.Source.Excisions(ctx, ""); err != nil {
 		return d, err
-	} else if err := s.addSevered(ctx, shard, log, records, cuts, x.T); err != nil {
+	} else if err := inLake.addSevered(ctx, shard, records, cuts, x.T); err != nil {
 		return d, err
 	}
 	found, err := surveyCuts(ctx, &past, cuts)
@@ -118,35 +117,4 @@ func mirror(ctx context.Context, shard *resolve.Shard, cuts []datom.Cut) error {
 		}
 	}
 	return err
-}
-
-// segments is a source whose history is read from the lake.
-type segments struct {
-	source.Source
-	schema datom.Schema
-	lake   lake.Lake
-	log    *lake.Log
-}
-
-func (s segments) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
-	byID, present := s.schema.ByID(), map[string]string{} // the segments keep the names of their day
-	for name, id := range s.log.Names.IDs {
-		present[name] = byID[id].Name
-	}
-	var attributes []string
-	for _, name := range q.Attributes {
-		attributes = append(attributes, s.log.Names.Of(name, s.schema[name].ID)...)
-	}
-	selection := segment.NewSelection(slices.Concat(q.Entities, q.RefsTo), attributes)
-	return func(yield func(datom.Datom, error) bool) {
-		for _, seg := range s.log.Segments {
-			for d, err := range s.lake.Search(ctx, seg.File, selection) {
-				d.Attribute = cmp.Or(present[d.Attribute], d.Attribute)
-				asked := slices.Contains(q.Entities, d.E) || d.Type == datom.Ref && slices.Contains(q.RefsTo, d.Ref) || slices.Contains(q.Attributes, d.Attribute)
-				if (asked || err != nil) && !yield(d, err) || err != nil {
-					return
-				}
-			}
-		}
-	}
 }

@@ -7,15 +7,14 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 )
 
-// addSevered adds to a direct excision's cuts the components to which the segments have lost the link. An
+// addSevered adds to a direct excision's cuts the components to which the lake has lost the link. An
 // indexing job finds every excision's components before it removes anything, while the copies lose one
-// excision at a time. Such a component is known by the segments having datoms of it that the source has not.
-func (s *service) addSevered(ctx context.Context, shard *resolve.Shard, log *lake.Log, records []source.Record, cuts []datom.Cut, t int64) error {
-	ofEntity := func(c datom.Cut) bool { return c.Attribute == "" }
+// excision at a time. Such a component is known by the lake having datoms of it that the source has not.
+func (c copies) addSevered(ctx context.Context, shard *resolve.Shard, records []source.Record, cuts []datom.Cut, t int64) error {
+	ofEntity := func(cut datom.Cut) bool { return cut.Attribute == "" }
 	if !slices.ContainsFunc(cuts, ofEntity) || !slices.ContainsFunc(records, func(r source.Record) bool { return r.T != t && severs(shard.Schema, r.Excision) }) {
 		return nil
 	}
@@ -25,7 +24,7 @@ func (s *service) addSevered(ctx context.Context, shard *resolve.Shard, log *lak
 			known = append(known, datom.Cut{Excision: r.Excision, T: r.T})
 		}
 	}
-	orphans, err := s.onlyInSegments(ctx, shard, log, datom.NewFilter(known...), t)
+	orphans, err := c.onlyInLake(ctx, datom.NewFilter(known...), t)
 	for i := 0; i < len(cuts) && len(orphans) > 0 && err == nil; i++ {
 		if !ofEntity(cuts[i]) {
 			continue
@@ -59,30 +58,31 @@ func severs(schema datom.Schema, x datom.Excision) bool {
 	return slices.ContainsFunc(x.Attrs, component) || len(x.Attrs) == 0 && (x.BeforeT != 0 || !x.Before.IsZero())
 }
 
-// onlyInSegments returns the entities that a transaction up to t has in the segments and not in the
-// source's log, unless a filter accounts for that. It reads both whole, a segment at a time.
-func (s *service) onlyInSegments(ctx context.Context, shard *resolve.Shard, log *lake.Log, known *datom.Filter, t int64) ([]int64, error) {
+// onlyInLake returns the entities of which the lake has a transaction up to t that the source has not,
+// unless a filter accounts for that. It reads every file whole.
+func (c copies) onlyInLake(ctx context.Context, known *datom.Filter, t int64) ([]int64, error) {
 	found := map[int64]bool{}
-	for _, seg := range log.Segments {
-		if seg.InitialT > t {
-			break
-		}
-		written := map[[2]int64]bool{}
-		for d, err := range s.Lake.Scan(ctx, seg.File, nil) {
-			if err != nil {
-				return nil, err
-			} else if d.T <= t && !known.Matches(d) && !shard.Schema[d.Attribute].NoHistory {
-				written[[2]int64{d.E, d.T}] = true
+	for _, f := range c.folders {
+		for _, file := range f.files {
+			written, entities := map[[2]int64]bool{}, map[int64]bool{}
+			for d, err := range c.lake.Scan(ctx, file, nil) {
+				if err != nil {
+					return nil, err
+				} else if d.T <= t && datom.Partition(d.E) != datom.PartitionDB && !known.Matches(d) && !c.schema[d.Attribute].NoHistory {
+					written[[2]int64{d.E, d.T}], entities[d.E] = true, true
+				}
 			}
-		}
-		for d, err := range shard.Source.Log(ctx, seg.InitialT, min(seg.LastT, t)+1) {
-			if err != nil {
-				return nil, err
+			for some := range slices.Chunk(slices.Sorted(maps.Keys(entities)), 1000) {
+				for d, err := range c.Source.History(ctx, source.Query{Entities: some}) {
+					if err != nil {
+						return nil, err
+					}
+					delete(written, [2]int64{d.E, d.T})
+				}
 			}
-			delete(written, [2]int64{d.E, d.T})
-		}
-		for at := range written {
-			found[at[0]] = true
+			for at := range written {
+				found[at[0]] = true
+			}
 		}
 	}
 	return slices.Sorted(maps.Keys(found)), nil
