@@ -122,7 +122,7 @@ func TestARequestIsSubmittedHeldReleasedAndErasedAndAParkedEventIsRetried(t *tes
 	// The pause makes sure that the page is loaded while the request is still erasing.
 	f.run(0, "pause", "cache-erase")
 	b.decide("Approve", "Identity checked")
-	b.await(`document.querySelector('.lane .working')?.innerText.startsWith('Cache')`)
+	b.await(`document.querySelector('.lane .waiting')?.innerText.startsWith('Cache')`)
 	b.look("request-erasing")
 	b.await(`window.samePage = true`)
 	f.run(0, "resume", "cache-erase")
