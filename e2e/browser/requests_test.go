@@ -62,7 +62,7 @@ func TestEachStepToAnErasureNamesThePersonAndWhatFollows(t *testing.T) {
 	b.see("Matches several people")
 	b.press("Pick the person")
 	b.seeInForm("Ana Leaver", "Bruno Stayer", "waits for approval", "destroyed when the person is erased")
-	b.fill("Candidate 2", " ")
+	b.fill("Candidate 1", kb.ArrowDown)
 	b.await(`document.activeElement.labels[0].innerText.includes('Ana Leaver')`)
 	b.fill("Reason", "She signed the letter")
 	b.look("request-pick")
