@@ -66,6 +66,10 @@ func TestEachStepToAnErasureNamesThePersonAndWhatFollows(t *testing.T) {
 	b.await(`document.activeElement.labels[0].innerText.includes('Ana Leaver')`)
 	b.fill("Reason", "She signed the letter")
 	b.look("request-pick")
+	hold := decode[struct{ ID string }](t, f.run(0, "hold", "add", "--id", "customer-id=1", "--reason", "a dispute", "--json")).ID
+	b.seeInForm("It stays under legal hold")
+	f.run(0, "hold", "release", hold, "--reason", "settled")
+	b.seeInForm("waits for approval")
 	b.press("Pick the person")
 	b.see("Awaits review")
 

@@ -3,6 +3,7 @@ package access
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"path"
 	"regexp"
 	"slices"
@@ -209,6 +210,13 @@ func TestRequestsAreFoundExportedAndPagedBothWays(t *testing.T) {
 	if len(all) != 112 || turn(first, "prev")+turn(third, "next") != "" ||
 		!slices.Equal(listed(back), listed(second)) || !slices.Equal(listed(turn(back, "prev")), listed(first)) || !slices.Equal(listed(turn(back, "next")), listed(third)) {
 		t.Errorf("the pages have %v, and going back gives %v", listed(first+second+third), listed(back))
+	}
+
+	results, last := v.post("/console/requests/search", "text", "99"), func(page string) url.Values { return formsOn(page)[len(formsOn(page))-1].values }
+	older := v.post("/console/requests/search", "text", "99", "cursor", last(results).Get("cursor"))
+	oldest := v.post("/console/requests/search", "text", "99", "cursor", last(older).Get("cursor"))
+	if newer := v.post("/console/requests/search", "text", "99", "before", last(oldest).Get("before")); len(listed(oldest)) != 10 || !slices.Equal(listed(newer), listed(older)) {
+		t.Errorf("the last results are %v, and those before them %v", listed(oldest), listed(newer))
 	}
 
 	// The export has every page of the results, and its form holds the search only sealed.

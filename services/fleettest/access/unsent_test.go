@@ -55,6 +55,8 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 	w := scenario.RunShop(t, manualReview, 2)
 	scenario.Get[api.Restriction](w, "POST /v1/holds", object{"identifiers": object{"customer-id": 2}, "reason": "a dispute"})
 	review, held := w.Expect(w.Submit("customer-id=1").ID, ledger.Pending), w.Expect(w.Submit("customer-id=2").ID, ledger.Held)
+	twofold := scenario.Get[api.Request](w, "POST /v1/requests", api.Submission{Regulation: "gdpr", Identifiers: scenario.IDs("customer-id=1", "customer-id=2")})
+	w.Expect(twofold.ID, ledger.Held) // its page has the forms to pick and to extend
 	const typing = `typed "</textarea><b>é`
 	v, tried := signedIn(w, w.Endpoint.Token), 0
 	signInAgain := func(signIn, token string) string {
@@ -63,7 +65,7 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 		contains(t, page, "nothing was done")
 		return v.send("/console/sign-in", "token", token, "next", formsOn(page)[0].values.Get("next"))
 	}
-	for _, page := range []string{"/console/new", "/console/holds", "/console/holds/" + held.Holds[0], "/console/fleet", "/console/requests?show=held", "/console/requests/" + review.ID, "/console/requests/" + held.ID} {
+	for _, page := range []string{"/console/new", "/console/holds", "/console/holds/" + held.Holds[0], "/console/fleet", "/console/requests?show=held", "/console/requests/" + review.ID, "/console/requests/" + held.ID, "/console/requests/" + twofold.ID} {
 		v.header.Set("Referer", w.Endpoint.URL+page)
 		for i, f := range formsOn(v.page(page)) {
 			if f.action == "" || f.action == "/console/sign-out" {

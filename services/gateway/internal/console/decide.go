@@ -58,7 +58,7 @@ func (v *visit) decisions(r api.Request, brief api.Brief, candidates []api.Candi
 		ID: "approve-doubt", Name: "Erase those records too", Tone: "danger", Effect: "Records that are someone else’s too, or may be, are erased. " + v.next(r, true),
 	})
 	offer(r.Waits == ledger.Ambiguous, "pick", decision{
-		Name: "Pick the person", Tone: "primary", Candidates: candidates, Effect: "The request goes on for all the data of the one you pick. The others are spared. " + v.next(r, false),
+		Name: "Pick the person", Tone: "primary", Candidates: candidates, Effect: "The request goes on for the one you pick. The others are spared. " + v.next(r, false),
 	})
 	offer(len(r.Acceptable) > 0, "accept", decision{
 		Name: "Accept the exceptions", Tone: "danger", Effect: "The request ends as erased although this data remains. The receipt says so.",

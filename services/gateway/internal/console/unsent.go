@@ -54,6 +54,7 @@ func (v *visit) keepUnsent(forms []unsent) bool {
 func (v *visit) setAside(rt route, to string) error {
 	values := maps.Clone(v.r.PostForm)
 	delete(values, "csrf")
+	delete(values, "again") // it opens only in the session that has ended
 	_, others := v.unsentForms(v.here())
 	if !v.keepUnsent(append(others, unsent{v.here(), v.r.URL.Path, rt.needs, values, v.Now().Add(unsentLife)})) {
 		return errUnkept

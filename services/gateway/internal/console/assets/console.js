@@ -97,11 +97,14 @@ addEventListener('pageshow', (event) => {
   if (event.persisted) location.reload();
 });
 
-// update replaces a region, but keeps the focus and any form that someone has unfolded.
+// update replaces a region, but keeps the focus and any form that someone has unfolded. What that says will follow is renewed.
 function update(old, fresh) {
   const focused = old.contains(document.activeElement) ? document.activeElement : null;
   for (const open of old.querySelectorAll('details[open]')) {
-    fresh.querySelector('#' + CSS.escape(open.id))?.replaceWith(open);
+    const twin = fresh.querySelector('#' + CSS.escape(open.id));
+    const says = twin?.querySelector('.says');
+    if (says) open.querySelector('.says').replaceWith(says);
+    twin?.replaceWith(open);
   }
   old.replaceChildren(...fresh.childNodes);
   Object.assign(old.dataset, fresh.dataset);
