@@ -152,7 +152,7 @@ func TestEachFormSaysWhomItConcernsAndNoPageSaysWhatIsNotSo(t *testing.T) {
 	reads(string(v.expect(http.StatusUnprocessableEntity, "POST /console/new/plan").Body), "customer-id and email")
 	for _, page := range []string{
 		"/console/", "/console/requests", at + "/receipt", at + "/answer", "/console/requests/" + w.Expect(w.Submit("customer-id=99").ID, ledger.NotFound).ID,
-		"/console/report", "/console/holds", "/console/fleet", "/console/catalog",
+		"/console/report", "/console/holds", "/console/audit", "/console/fleet", "/console/catalog",
 	} {
 		reads(v.page(page))
 	}
