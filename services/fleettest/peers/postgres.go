@@ -64,7 +64,7 @@ type clocked struct {
 }
 
 type clock struct {
-	erasing, all atomic.Int64
+	erasing, all, batches atomic.Int64
 	// gate holds back erasures, so that requests gather as those of a list do.
 	gate sync.RWMutex
 }
@@ -80,6 +80,7 @@ func (c *clocked) Erase(ctx context.Context, b store.Batch) (erased []store.Eras
 	took := int64(timed(func() { erased, err = c.Store.Erase(ctx, b) }))
 	c.all.Add(took)
 	c.erasing.Add(took)
+	c.batches.Add(1)
 	return erased, err
 }
 
@@ -189,12 +190,13 @@ func measurePostgres(ctx context.Context, dir string, t *table) {
 			check(conn.Exec(ctx, fmt.Sprintf(byHandSQL, strings.Join(addresses, ","))).Close())
 		})
 		people, _ := crowd(k)
-		before := r.erasing.Load()
+		before, batches := r.erasing.Load(), r.batches.Load()
 		r.gate.Lock()
 		r.erase(ctx, r.gate.Unlock, people...)
 		const gone = 15 + 5*leaving
 		agree("the store and the SQL", r.sql(rows) == fmt.Sprint(gone, 5*(customers-gone), 20*(customers-gone)))
 		t.ratio("postgres_vs_sql", time.Duration(r.erasing.Load()-before), byHand, atMost(3))
+		t.note("1,000 people in PostgreSQL", "erased in %d batches", r.batches.Load()-batches)
 	})
 	withShop(ctx, filepath.Join(dir, "shop-whale"), 50_000, true, func(r *shopRig) {
 		r.sql("update invoice set customer_id = 1 where id <= 200000; analyze")

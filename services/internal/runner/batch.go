@@ -56,6 +56,8 @@ type Batch struct {
 	inherited []journal.Part
 	byKey     map[string][]int
 
+	recent recent
+
 	mu      sync.Mutex
 	tallies []tally
 	fault   error

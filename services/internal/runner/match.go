@@ -5,9 +5,7 @@ import (
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/person"
-	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
@@ -16,8 +14,8 @@ import (
 type tally struct {
 	// fates has, by the keyed hash of its key, each record that a plan has judged.
 	fates map[journal.Record]int8
-	// dated has the hashes of those that go with their times, where they have one.
-	dated []journal.Record
+	// named has those that go with their times or stamps, where they have one. After close it has them all, and asked those that need approval.
+	named, asked []journal.Record
 	// heard has the hearsay so far. A person may have a million records that say the same.
 	heard map[string]bool
 	// hold keeps a record that would go, since it names someone else too.
@@ -42,6 +40,20 @@ func (t *tally) first(key string, fate person.Fate) bool {
 	return true
 }
 
+// close ends a plan's tally, and lets its fates go: they take several times the memory of the names.
+func (t *tally) close() {
+	t.named = slices.Grow(t.named, len(t.fates))
+	for record, fate := range t.fates {
+		if person.Fate(fate) == person.Asked {
+			t.asked = append(t.asked, record)
+		}
+		if person.Fate(fate) != person.Stays {
+			t.named = append(t.named, record)
+		}
+	}
+	t.fates = nil
+}
+
 // news reports whether some identifiers have not been seen together before.
 func (t *tally) news(company []person.Identifier) bool {
 	var text string
@@ -53,13 +65,6 @@ func (t *tally) news(company []person.Identifier) bool {
 	}
 	defer func() { t.heard[text] = true }()
 	return !t.heard[text]
-}
-
-// field is a store.Field as the person model reads it.
-type field struct {
-	person.Value
-	position int
-	party    string
 }
 
 // Match implements store.Matcher.
@@ -100,41 +105,6 @@ func (b *Batch) Match(r store.Record) (matches []store.Match) {
 	return matches
 }
 
-// read returns a record's identifiers, and the erasures that seek any of them.
-func (b *Batch) read(r store.Record) (fields []field, concerned []int, _ error) {
-	c, hash := &b.env.Config.Catalog, api.Hasher(b.env.Keys)
-	for position, f := range r.Fields {
-		if _, known := c.Identifiers[f.Kind]; !known {
-			return nil, nil, errors.New("it has shown a kind of identifier that the catalog lacks")
-		}
-		rule := spelling.Of(c, f.Kind)
-		reading := rule.Read(f.Value)
-		if reading.Blank {
-			continue
-		}
-		v := b.model.Read(person.Identifier{Kind: f.Kind, Value: reading.Value}, reading.Maybe, hash)
-		for _, spelt := range rule.Earlier(f.Value, reading.Value) {
-			v.Keys = append(v.Keys, hash(person.Identifier{Kind: f.Kind, Value: spelt}))
-		}
-		for _, key := range slices.Concat(v.Keys, v.Maybe) {
-			concerned = append(concerned, b.byHash[key]...)
-		}
-		fields = append(fields, field{v, position, f.Party})
-	}
-	concerned = append(concerned, b.releasing(r)...)
-	if r.Strangers {
-		fields = append(fields, field{person.Value{Known: person.Others}, -1, "\x00"})
-	}
-	slices.Sort(concerned)
-	return fields, slices.Compact(concerned), nil
-}
-
-// seeks implements store.Batch.Seeks. It passes a field that it cannot read, so that Match says why.
-func (b *Batch) seeks(f store.Field) bool {
-	fields, concerned, err := b.read(store.Record{Fields: []store.Field{f}})
-	return err != nil || len(concerned) > 0 || len(fields) > 0 && slices.ContainsFunc(slices.Concat(fields[0].Keys, fields[0].Maybe), func(key string) bool { return b.held[key] != "" })
-}
-
 func partiesOf(fields []field) (names []string, parties []person.Party) {
 	for _, f := range fields {
 		if !slices.Contains(names, f.party) {
@@ -156,7 +126,10 @@ func (b *Batch) judge(i int, r store.Record, keys []string, fields []field) stor
 	verdict := plan.Judge(parties...)
 	for _, f := range fields {
 		// The person's address beside another party's id is that party's.
-		party := plan.Judge(parties[slices.Index(names, f.party)])
+		party := verdict
+		if len(parties) > 1 {
+			party = plan.Judge(parties[slices.Index(names, f.party)])
+		}
 		if party >= min(verdict, person.Theirs) && plan.Is(f.Value) || party == person.Theirs && !plan.Others.Has(f.Keys...) {
 			m.Own = append(m.Own, f.position)
 		}
@@ -217,7 +190,7 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 		return
 	}
 	if fate != person.Stays && (!r.Written.IsZero() || r.Stamp != "") {
-		t.dated = append(t.dated, journal.RecordOf(b.dated(r)))
+		t.named = append(t.named, journal.RecordOf(b.dated(r)))
 	}
 	switch {
 	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay

@@ -82,6 +82,7 @@ func (s Store) find(ctx context.Context, env boot.Env, b *Batch) []answer[store.
 	answers := call(ctx, env, s, b, s.Verifier.(store.Store).Plan)
 	for i := range answers {
 		a := &answers[i]
+		a.close()
 		a.Counts, a.Unsure, a.Skipped = ledger.Count(s.Name, a.result.Records, a.result.Files), a.result.Unread, a.result.Skipped
 		a.err = errors.Join(a.err, a.result.Err)
 		// They are needed by what another request keeps, and this one must not complete before they go.
@@ -99,17 +100,8 @@ func (r Runner) record(ctx context.Context, s Store, e Erasure, settled bool, a 
 		Scope: s.scope(e), Round: e.Request.Round, Recorded: !a.Blank() || !a.Empty(),
 		Again: !settled && (!a.Empty() || r.Now().Sub(e.Plan.Made) > draftLife),
 	}
-	part.Named = slices.Grow(a.dated, len(a.fates))
-	for record, fate := range a.fates {
-		if person.Fate(fate) == person.Asked {
-			part.Asked = append(part.Asked, record)
-		}
-		if person.Fate(fate) != person.Stays {
-			part.Named = append(part.Named, record)
-		}
-	}
 	part.Kept, part.Unsure, part.Needed = part.Kept.With(a.kept...), part.Unsure.With(a.unsure...), slices.Sorted(maps.Keys(a.needed))
-	part.Named, part.Asked, err = journal.Sorted(part.Named), journal.Sorted(part.Asked), a.err
+	part.Named, part.Asked, err = journal.Sorted(a.named), journal.Sorted(a.asked), a.err
 	if err == nil && len(a.result.Part) > 0 {
 		part.Sealed, err = r.Keys.Seal(ctx, key, a.result.Part)
 	}

@@ -111,11 +111,11 @@ func (e *erasure) carryOut(ctx context.Context, group []int) (err error) {
 	if len(group) == 1 {
 		err = e.peel(ctx, group[0])
 	}
-	var all []change
-	for _, i := range group {
-		all = append(all, e.changes[i]...)
-	}
 	if err == nil {
+		var all []change
+		for _, i := range group {
+			all = append(all, e.changes[i]...)
+		}
 		err = e.write(ctx, all)
 	}
 	_, refused := errors.AsType[refusal](plain(err))

@@ -16,7 +16,7 @@ func (s *search) addOwners(ctx context.Context, t *table, rows []*row, known *li
 		}
 		var q statement
 		at, condition := byPlace(rows), t.at(&q, "t", placesOf(rows))
-		q.sql = "select " + k.owner.selection("u") + ", t.tableoid, t.ctid from " + t.from() + " t join " + k.ownerSQL() + " u on " + k.condition() + " where " + condition
+		q.sql = "select " + k.owner.selection("u", false) + ", t.tableoid, t.ctid from " + t.from() + " t join " + k.ownerSQL() + " u on " + k.condition() + " where " + condition
 		err := s.tx.stream(ctx, q, func(pairs []values) error {
 			var owners []*row
 			distinct := map[place]*row{}

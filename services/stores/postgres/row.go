@@ -90,8 +90,13 @@ const (
 )
 
 // selection returns the columns that parse takes, for the table under an alias.
-func (t *table) selection(alias string) string {
-	columns := []string{alias + ".tableoid", alias + ".ctid", t.keySQL(alias), t.stampSQL(alias), timeSQL(alias, t.written), timeSQL(alias, t.date), "false"}
+func (t *table) selection(alias string, stamped bool) string {
+	columns := []string{alias + ".tableoid", alias + ".ctid", t.keySQL(alias), "''", timeSQL(alias, t.written), timeSQL(alias, t.date), "false"}
+	if stamped && t.written == nil {
+		columns[selectedStamp] = t.stampSQL(alias)
+	} else if stamped { // a row may lack its time
+		columns[selectedStamp] = "case when " + columns[selectedWritten] + " is null then " + t.stampSQL(alias) + " else '' end"
+	}
 	for _, key := range t.outsiders {
 		var pairs []string
 		for i, name := range key.columns {

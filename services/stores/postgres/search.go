@@ -21,6 +21,8 @@ type search struct {
 	tx      *session
 	// needed has the rows that a kept row refers to, or belongs to.
 	needed map[place]bool
+	// stamped means that the rows' stamps are needed: to make a plan, or for a request that has been erased.
+	stamped bool
 	// whole has the tables of which every row is shown.
 	whole map[*table]bool
 
@@ -180,7 +182,7 @@ func (s *search) seeksAny(cells []*cell, texts values) bool {
 // fetch reads the rows of a table that the end of a query selects, visits them, and goes on to those that belong to them.
 // If they were reached through a link, that query has the owner as u, and it is among some rows.
 func (s *search) fetch(ctx context.Context, t *table, q statement, end string, through *link, owners map[place]*row) error {
-	q.sql = "select " + t.selection("t")
+	q.sql = "select " + t.selection("t", s.stamped)
 	if through != nil && through.single {
 		q.sql += ", u.tableoid, u.ctid"
 	}
