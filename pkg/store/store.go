@@ -87,8 +87,9 @@ type Found struct {
 	// Part is the store's own note for Erase and Verify, if it found anything. It is
 	// sealed under the request's key, so it may hold personal data.
 	Part []byte
-	// Advice has warnings for whoever reads a preview, such as that the search was slow, and why.
-	Advice []string
+	// Details and Advice are lines for whoever reads a preview: what would become of which
+	// part of the store, and warnings, such as that the search was slow, and why.
+	Details, Advice []string
 	// Skipped says why the store cannot look for this person at all. It then takes
 	// no part in the request, and the receipt says so.
 	Skipped string

@@ -19,6 +19,7 @@ type draft struct {
 	identifiers api.Identifiers
 	attributes  map[string]map[string]int // by database, datoms by attribute
 	warnings    []string
+	details     map[string][]string
 	answer      resolve.Answer // if it is about a person
 }
 

@@ -75,7 +75,11 @@ func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error
 			return d, rpc.Errorf(rpc.Unavailable, "%v; a request can be filed without its plan, with --yes, and then waits for the store", err)
 		} else if d.Settled || !again {
 			d.Complete(answers)
+			d.details = map[string][]string{}
 			for i, seen := range sights {
+				if seen.Details != nil {
+					d.details[names[i]] = seen.Details
+				}
 				for _, advice := range seen.Advice {
 					d.warnings = append(d.warnings, names[i]+": "+advice)
 				}
@@ -102,7 +106,7 @@ func (s *service) previewExcision(ctx context.Context, in api.Excision) (api.Pla
 func (s *service) preview(ctx context.Context, d draft) (api.Plan, error) {
 	plan := api.Plan{
 		Outcome: api.NotFound, Catalog: s.Config.Fingerprint(), Identifiers: map[string]int{}, Databases: []api.DatabasePlan{},
-		Verdicts: d.Verdicts, Narrow: d.Narrow, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings, Retained: d.Retained(),
+		Verdicts: d.Verdicts, Narrow: d.Narrow, Candidates: d.Candidates, Shared: d.Shared, Warnings: d.warnings, Details: d.details, Retained: d.Retained(),
 	}
 	for kind, values := range d.identifiers {
 		plan.Identifiers[kind] = len(values)

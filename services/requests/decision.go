@@ -93,7 +93,9 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 			if err != nil {
 				return err
 			}
-			if r.Waits == ledger.InDoubt {
+			if several := rivals(plan); several != "" {
+				return rpc.Errorf(rpc.Conflict, "%s", several)
+			} else if r.Waits == ledger.InDoubt {
 				approveDoubts(r, plan)
 			} else {
 				r.Accepted = append(r.Accepted, plan.Shared...)

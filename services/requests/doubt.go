@@ -49,8 +49,25 @@ func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, erro
 	})
 }
 
+// rivals says so if a plan has found several people's accounts, in stores where nobody can be picked. Approval would erase them all.
+func rivals(plan journal.Plan) string {
+	accounts, places := 0, []string{}
+	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
+		if n := plan.Stores[name].Rivals; n > 0 {
+			accounts, places = accounts+n, append(places, name)
+		}
+	}
+	if accounts < 2 {
+		return ""
+	}
+	return fmt.Sprintf("%d people in %s have this contact, and nothing says which of them asks: cancel the request, and file it again by that person's id", accounts, strings.Join(places, " and "))
+}
+
 // doubtNote says which records a request is held for.
 func doubtNote(plan journal.Plan) string {
+	if several := rivals(plan); several != "" {
+		return several
+	}
 	var causes []string
 	describe := func(what string, entities []ledger.Entity, count func(journal.Holding) int) {
 		var places []string

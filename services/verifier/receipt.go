@@ -71,7 +71,7 @@ func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report jour
 	}
 	for _, name := range request.Stores {
 		line := receipt.Cleared(name, request.Stage(ledger.StoreStage(name), name), r.Verified)
-		if slices.Contains(s.Config.ConfiguredStores(), name) {
+		if slices.Contains(s.Config.ConfiguredStores(), name) && !s.OtherCatalog(plan.Catalog) {
 			// A try that was cut short has reported nothing, and the next one finds less.
 			line.Counts = line.Max(plan.Stores[name].Counts)
 		}

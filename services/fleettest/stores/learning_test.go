@@ -100,3 +100,17 @@ func TestAnAccountWithAnothersIDStaysThoughItHasHerAddress(t *testing.T) {
 	has(t, a, "bos 2 person-001@example.com", "bos-order 2")
 	w.Intact(bo)
 }
+
+func TestNoApprovalErasesTwoAccountsThatShareAnAddress(t *testing.T) {
+	accounts := &memstore.Data{}
+	accounts.Put(account("mother", strangersID, stranger), account("son", "customer-id=78", stranger))
+	w := withStores(t, "", accounts)
+	r := w.Expect(w.Submit(stranger).ID, ledger.Held)
+	answer := w.Call("POST /v1/requests/"+r.ID+"/approve", map[string]string{"reason": "routine"})
+	if answer.Status != 409 || !strings.Contains(r.Note, "2 people in a have this contact") {
+		t.Errorf("the note is %q, and approval gives %d: %s", r.Note, answer.Status, answer.Body)
+	}
+	w.Call("POST /v1/requests/"+r.ID+"/cancel", map[string]string{"reason": "it is the mother"})
+	w.Erase(strangersID, stranger)
+	has(t, accounts, "son 78 zoe@example.com")
+}

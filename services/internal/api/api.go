@@ -184,6 +184,8 @@ type Plan struct {
 	Narrow bool `json:"narrow,omitempty"`
 	// Unread counts everyone's stored identifiers that cannot be read.
 	Unread []Unread `json:"unread,omitempty"`
+	// Details has, by store, its own lines on what would become of which of its parts.
+	Details map[string][]string `json:"details,omitempty"`
 }
 
 // Unread counts the values of one field that should be identifiers, and are none for certain.

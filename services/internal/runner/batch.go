@@ -69,8 +69,9 @@ type Sight struct {
 	person.Hearsay
 	// Late names the places that have gained records of the person, if the batch SeeksLate.
 	Late []journal.Finding
-	// Advice is the store's, for whoever reads a preview.
-	Advice []string `json:"advice,omitempty"`
+	// Details and Advice are the store's, for whoever reads a preview.
+	Details []string `json:"details,omitempty"`
+	Advice  []string `json:"advice,omitempty"`
 }
 
 // SeeksLate reports whether a verification also looks for what was written after an erasure's plan.

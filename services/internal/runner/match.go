@@ -201,6 +201,9 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 		seen.Joint++
 	case fate == person.Asked:
 		seen.Unclear++
+		if doubted := b.Erasures[i].Plan.Doubted; r.Person && slices.ContainsFunc(slices.Concat(parties...), func(v person.Value) bool { return doubted.Has(v.Keys...) }) {
+			seen.Rivals++
+		}
 	}
 	b.hear(i, r, parties)
 }

@@ -60,6 +60,6 @@ func (r Runner) preview(ctx context.Context, in Previewing) (Sight, error) {
 	if a.err != nil {
 		return Sight{}, rpc.Errorf(rpc.Unavailable, "%v", s.blame(a.err))
 	}
-	a.Advice = a.result.Advice
+	a.Details, a.Advice = a.result.Details, a.result.Advice
 	return a.Sight, nil
 }

@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -62,10 +63,17 @@ func (c *column) maySpell() bool {
 	return c.isText() || c.isJSON() || c.isArray() || c.typeName == "inet" || c.typeName == "int8" || c.typeName == "numeric"
 }
 
+var (
+	birth      = regexp.MustCompile(`(^|-)(dob|birth|birthday|birthdate|born|nascimento)(-|$)`).MatchString
+	partysName = regexp.MustCompile(`(^|-)(ship|shipping|bill|billing|sender|recipient|payer|payee|customer|client|contact|owner|user|legal|maiden|display)(-to)?-name$`).MatchString
+)
+
 // suggested returns the tag that a column's name suggests.
 func (c *column) suggested(ofPerson bool) string {
 	name := strings.TrimRight(looks.Hyphenated(c.name), digits+"-") // address2 is like address
-	if !c.maySpell() && !c.isInteger() || strings.HasSuffix(name, "-id") && !c.isText() {
+	if birth(name) && c.typeName != "bool" || c.isText() && partysName(name) {
+		return "name" // the usual action has no tag for a date of birth
+	} else if !c.maySpell() && !c.isInteger() || strings.HasSuffix(name, "-id") && !c.isText() {
 		return ""
 	}
 	return looks.Tag(name, !c.isInteger() && c.typeName != "numeric", ofPerson)

@@ -4,6 +4,7 @@ package postgres_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -24,6 +25,7 @@ func TestWhatWouldEraseTooMuchOrTooLittleIsNoticed(t *testing.T) {
 			cause:  "review_about_fkey", cure: "update review set about = null",
 		},
 		"a cascade that sets others' columns": {schema: fmt.Sprintf(reviews, "on delete set null"), cause: "review_about_fkey would cascade", cure: "update review set about = null"},
+		"a foreign key that restricts":        {schema: fmt.Sprintf(reviews, "on delete restrict"), cause: "review_about_fkey of review has rows", cure: "update review set about = null"},
 		"a deferred foreign key":              {schema: fmt.Sprintf(reviews, "deferrable initially deferred"), cause: "review_about_fkey of review", cure: "update review set about = null"},
 		"row-level security": {
 			schema: "alter table customer enable row level security, force row level security; create policy few on customer using (id = 2)",
@@ -101,6 +103,9 @@ func TestWhatWouldEraseTooMuchOrTooLittleIsNoticed(t *testing.T) {
 func TestOneRefusedRequestHoldsUpNoOther(t *testing.T) {
 	s := open(t, customers+`create table review (about int references customer on delete cascade); insert into review values (1);
 		insert into customer select n, 'c' || n || '@example.com', 'C-Name' from generate_series(3, 9) n`, "tables: ["+deleteCustomer+"]")
+	if plan := s.plan(ana); !strings.Contains(fmt.Sprint(plan.Warnings), "review_about_fkey") || fmt.Sprint(plan.Details) != "map[shop:[customer: 1 deleted]]" || len(s.plan(bo).Warnings) > 0 {
+		t.Errorf("her plan warns of %q, and has %v", plan.Warnings, plan.Details)
+	}
 	var requests []string
 	for _, id := range []int{3, 4, 5, 1, 6, 7, 8} {
 		requests = append(requests, s.Submit(fmt.Sprint("customer-id=", id)).ID)
@@ -126,7 +131,7 @@ func TestWhatDefeatsARewriteIsNoticed(t *testing.T) {
 		"a lock":                               {database: "shop", session: "begin; lock table customer in access share mode", cause: "could not be locked"},
 		"a prepared transaction":               {admin: "begin; select pg_current_xact_id(); prepare transaction 'p'", cause: "the prepared transaction", cure: "rollback prepared 'p'"},
 		"a logical replication slot":           {admin: "select pg_create_logical_replication_slot('feed', 'pgoutput')", cause: "the replication slot feed", cure: "select pg_drop_replication_slot('feed')"},
-		"a role that owns no table":            {admin: "alter table customer owner to postgres; alter database shop owner to postgres; grant all on customer to expunge", cause: "may not rewrite customer", cure: "alter database shop owner to expunge"},
+		"a role that owns no table":            {admin: "alter table customer owner to postgres; alter database shop owner to postgres; grant select, update, delete on customer to expunge", cause: "may not rewrite customer", cure: "alter database shop owner to expunge"},
 		"a role that may not touch statistics": {admin: "alter database shop owner to postgres", cause: "may not rewrite pg_statistic", cure: "alter database shop owner to expunge"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -70,7 +70,7 @@ func plain(err error) error {
 	}
 	about := strings.TrimSpace(failure.ConstraintName + " of " + failure.TableName)
 	switch class := failure.Code[:min(2, len(failure.Code))]; {
-	case failure.Code == "23503":
+	case failure.Code == "23503" || failure.Code == "23001":
 		return refusef("the constraint %s has rows that the plan does not take refer to a row that it takes, so nothing was changed; %s", about, widerCure)
 	case failure.Code == "23502":
 		return refusef("column %s of %s cannot be null; give it a value under `replace`", failure.ColumnName, failure.TableName)

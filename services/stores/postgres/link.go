@@ -159,7 +159,11 @@ func (l *layout) bindSides(t *table) error {
 		}
 	}
 	if len(kinds) == 0 {
+		// So user_id, beside assignee_id, is the main party of a row that belongs to users, as it would be under identifiers.
 		kinds = []string{""}
+		for _, k := range t.owners {
+			kinds[0] += " " + singular(k.owner.relation) + " " + k.owner.name
+		}
 	}
 	for _, k := range t.owners {
 		for _, kind := range kinds { // an owner may have an identifier of any kind

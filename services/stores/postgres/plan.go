@@ -34,7 +34,11 @@ func (d *database) Plan(ctx context.Context, batch store.Batch) (found []store.F
 		return d.searching(ctx, batch, func(s *search) error {
 			found = make([]store.Found, len(batch.Requests))
 			parts, all := make([]map[uint32]uint32, len(found)), map[uint32]uint32{}
-			err := s.judge(ctx, true, func(_ *table, r *row, takings []taking) {
+			look := &outlook{deleted: map[*table][]place{}, changed: map[*table][]place{}, counts: map[*table][2]int{}}
+			err := s.judge(ctx, true, func(t *table, r *row, takings []taking) {
+				if len(found) == 1 {
+					look.add(t, r, takings)
+				}
 				for _, i := range requestsOf(takings) {
 					if found[i].Records++; parts[i] == nil {
 						parts[i] = map[uint32]uint32{}
@@ -46,6 +50,11 @@ func (d *database) Plan(ctx context.Context, batch store.Batch) (found []store.F
 				all, err = filesOf(ctx, s.tx, all)
 			}
 			advice := s.advice(d.Catalog)
+			if err == nil && len(found) == 1 { // a preview is of one person
+				var obstacles []string
+				obstacles, err = look.obstacles(ctx, s)
+				found[0].Details, advice = look.details(s.layout), append(obstacles, advice...)
+			}
 			for i, files := range parts {
 				for oid := range files {
 					files[oid] = all[oid]

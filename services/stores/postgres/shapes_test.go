@@ -88,6 +88,12 @@ func TestEveryShapeOfTable(t *testing.T) {
 			{name: transfer, identifiers: {customer-id: "payer_id | payee_id"}, erase: tagged, tags: {payer_name: name, payee_name: name}}`,
 			"table customer; table note; select * from transfer order by amount", "2|bo@example.com|Bo-Name|; 2|Bo-Note; 1||2|Bo-Name|5; 2|Bo-Name|1||6",
 		},
+		"a row that refers to her and to its assignee": {
+			customers + `create table ticket (customer_id int references customer, assignee_id int references customer, full_name text, assignee_name text);
+			insert into ticket values (1, 2, 'Ana-Full', 'Bo-Clerk'), (2, 1, 'Bo-Full', 'Ana-Clerk')`,
+			`{name: ticket, via: customer, shared: unlink, erase: tagged, tags: {full_name: name, assignee_name: name}}, ` + clearCustomer,
+			"select * from ticket order by 1", "1|2||Bo-Clerk; 2|1|Bo-Full|",
+		},
 		"tables that no foreign key ties": {
 			customers + `create table visit (who int, page text); insert into visit values (1, 'Ana-Page'), (2, 'Bo-Page')`,
 			`{name: visit, via: customer, join: {who: id}, erase: row}, ` + clearCustomer,

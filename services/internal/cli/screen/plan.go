@@ -42,7 +42,7 @@ func (w *Writer) Plan(plan api.Plan) {
 		} else if len(plan.Retained) > 0 {
 			w.Line("Nothing would be removed from a database yet.")
 		} else {
-			w.Line("The person is in no database, but these stores have something to remove.")
+			w.Line("Only these stores have something to remove.")
 		}
 		if plan.Narrow {
 			w.Line("The action is not full: it takes its tags, and no whole entity, row or document.")
@@ -76,6 +76,9 @@ func (w *Writer) Plan(plan api.Plan) {
 			w.Line("  %s in %s", Count(h.Total(), h.Noun()), Count(h.Files, "file"))
 		} else {
 			w.Line("  %s", Count(h.Total(), h.Noun()))
+		}
+		for _, line := range plan.Details[name] {
+			w.Line("    %s", line)
 		}
 		if h.Unsure > 0 {
 			w.Line("  WARNING: %s cannot be searched, and would stall the request", Count(h.Unsure, "place"))

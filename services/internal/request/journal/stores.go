@@ -45,6 +45,8 @@ type Holding struct {
 	// Joint and Unclear count the records that go only if that is approved.
 	Joint   int `json:"joint,omitempty"`
 	Unclear int `json:"unclear,omitempty"`
+	// Rivals counts those of the Unclear that stand for people who have one contact in common.
+	Rivals int `json:"rivals,omitempty"`
 	person.Left
 	// Hold is one on someone else, whom a record that would go names too.
 	Hold string `json:"hold,omitempty"`
