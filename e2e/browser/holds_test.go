@@ -76,7 +76,7 @@ func TestAReleaseNamesThePersonAndTheRequestThatThenErases(t *testing.T) {
 	b.fill("Reason", "The case is closed")
 	b.look("hold-releasing")
 	b.press("Release hold")
-	b.see("Request " + leaving[:8] + " will now erase")
+	b.see("Request " + leaving[:8] + " will now go on to erase")
 	b.see("Waits for backups to expire")
 	b.look("hold-released")
 	b.press(leaving[:8])

@@ -3,6 +3,7 @@ package console
 import (
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/google/uuid"
@@ -26,6 +27,9 @@ var holdActs = map[string][2]string{
 	"hold-extended":      {"Hold widened", "to what the person has gained"},
 }
 
+// position is how an operator's act names a consumer's event, as in "cache-erase from 12".
+var position = regexp.MustCompile(`([\w-]+)-(\w+) (from|at) (\d+)`)
+
 func newAuditRow(e api.AuditEntry) auditRow {
 	row := auditRow{AuditEntry: e, Act: label(e.Action), Says: detail(e)}
 	if act, known := holdActs[e.Action]; known {
@@ -33,12 +37,17 @@ func newAuditRow(e api.AuditEntry) auditRow {
 			row.Says = "no request waited for it"
 		}
 	}
+	if e.About == "fleet" && (e.Action == "replayed" || strings.HasPrefix(e.Action, "parked-")) {
+		row.Says = position.ReplaceAllString(e.Detail, "the $2 step of $1 $3 event $4")
+	}
 	return row
 }
 
 // Subject names what an entry is about, if that is neither a request nor a hold.
 func (r auditRow) Subject() string {
-	if uuid.Validate(r.About) == nil {
+	if sort, _, _ := strings.Cut(r.Action, "-"); uuid.Validate(r.About) == nil && (sort == "token" || sort == "deactivation" || sort == "document") {
+		return capital(sort) + " " + short(r.About)
+	} else if uuid.Validate(r.About) == nil {
 		return short(r.About)
 	} else if r.About == "fleet" {
 		return "The fleet"

@@ -69,7 +69,7 @@ func consequences(hold api.Hold) string {
 	if len(hold.Others) > 0 {
 		text = append(text, "The person stays under "+someIDs("hold", hold.Others)+".")
 	} else {
-		text = append(text, "What the law required to be kept, and what retention rules spared for the hold, goes when it is due.")
+		text = append(text, "Any old records that only this hold has kept are removed too.")
 	}
 	return strings.Join(text, " ")
 }
@@ -120,7 +120,7 @@ func (v *visit) release() error {
 		}
 	}
 	if len(erasing) > 0 {
-		n.Text += " " + capital(someIDs("request", erasing)) + " will now erase."
+		n.Text += " " + capital(someIDs("request", erasing)) + " will now go on to erase."
 	}
 	if !slices.ContainsFunc(hold.Stops, func(s api.Stopped) bool { return s.Request != v.field("request") }) {
 		to = v.backTo(to) // that request's page shows all that follows
