@@ -25,7 +25,7 @@ func TestAMistakeInTheSettingsIsNamed(t *testing.T) {
 		url + "tables: [{name: a, via: b}, {name: b, via: a}]":                                     "back to itself",
 		url + "tables: [{name: a, identifiers: {mail: m}}]":                                        `"mail" is no kind`,
 		url + "tables: [{name: a, identifiers: {email: m}}]":                                       "would stay after an erasure",
-		url + "tables: [" + person + ", {name: a, via: customer, erase: tagged, tags: {x: nmae}}]": "would clear nothing",
+		url + "tables: [" + person + ", {name: a, via: customer, erase: tagged, tags: {x: nickname}}]": "would clear nothing",
 		url + "tables: [" + person + ", {name: a, via: customer, erase: rows}]":                    `erase cannot be "rows"`,
 		url + "tables: [" + person + ", {name: a, via: customer, canonical: [x]}]":                 "not under this table's identifiers",
 	} {
