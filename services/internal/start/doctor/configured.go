@@ -56,6 +56,6 @@ func (e *exam) configured(ctx context.Context, entry config.Store, verifies bool
 	if err != nil {
 		e.fault(err, fix)
 	} else if sound {
-		e.ok("it answers, fits the catalog, and allows what this service needs")
+		e.ok("it answers, and its own checks find no fault")
 	}
 }
