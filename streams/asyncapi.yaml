@@ -498,6 +498,7 @@ components:
         language: {type: string, description: 'The language in which they are told, such as pt.'}
         asked: {type: string, format: date-time, description: When the person asked. The deadline runs from it.}
         identity_check: {type: string, description: How their identity was checked; one of policy.identity_check.methods.}
+        shown: {type: string, description: 'The whom of the plan that the sender confirmed. If the request finds anyone else, it waits for approval.'}
     CloudEvent:
       type: object
       required: [specversion, id, source, type, time, datacontenttype, data]

@@ -31,6 +31,8 @@ type Submission struct {
 	Asked time.Time `json:"asked,omitzero"`
 	// IdentityCheck names how their identity was checked, such as "signed-in".
 	IdentityCheck string `json:"identity_check,omitempty"`
+	// Shown is the `whom` of a plan that the sender has confirmed. If the request finds anyone else, it waits for approval.
+	Shown string `json:"shown,omitempty"`
 }
 
 // keyed returns the submission with a key, so that a second try is the same request.

@@ -46,7 +46,7 @@ func TestACallbackURLMustLieUnderAPrefix(t *testing.T) {
 func TestEveryStateHasATruthfulStatus(t *testing.T) {
 	want := map[ledger.State]Status{
 		ledger.Pending: Pending, ledger.Held: Pending, ledger.Erasing: InProgress,
-		ledger.Erased: Completed, ledger.Completed: Completed, ledger.NotFound: Completed,
+		ledger.Erased: Completed, ledger.Completed: Completed, ledger.NotFound: Completed, ledger.Exported: Completed,
 		ledger.Cancelled: Cancelled, ledger.Rejected: Cancelled,
 	}
 	for _, state := range ledger.States() {
