@@ -95,7 +95,7 @@ var (
 	blankPrefixes = map[string]string{"int4": "-20", "int8": "-9000"}
 	blankDigits   = map[string]int{"int4": 8, "int8": 15}
 	blankOfType   = map[string]string{"bool": "false", "bytea": `\x`, "json": "{}", "jsonb": "{}", "inet": "0.0.0.0", "tsvector": "", "interval": "00:00:00"}
-	isBlankText   = regexp.MustCompile(`^(erased(-[a-z2-7]{12})?(@erased\.invalid)?|~[a-z2-7]{0,18}) *$`).MatchString
+	isBlankText   = regexp.MustCompile(`^erased(-[a-z2-7]{12})?(@erased\.invalid)?$`).MatchString
 	isZero        = regexp.MustCompile(`^0(\.0+)?$`).MatchString
 )
 
@@ -163,7 +163,11 @@ func (x *cell) isBlank(text string) bool {
 		return text == *x.replacement || varies && len(text) == len(before)+12+len(after) && strings.HasPrefix(text, before) && strings.HasSuffix(text, after) &&
 			strings.Trim(text[len(before):len(before)+12], letters) == "" && len(before+after) > 0
 	case x.isText():
-		return isBlankText(text) && (x.required || x.oneNull || strings.HasPrefix(text, blankText))
+		if strings.TrimRight(text, letters) == blankShort { // only in a column that has no room for more
+			usual, _ := x.blank()
+			return strings.HasPrefix(usual, blankShort) && len(text) == len(usual)
+		}
+		return strings.HasPrefix(text, blankText) && isBlankText(text)
 	case !x.required && !x.oneNull:
 		return false
 	case x.isTime():

@@ -200,7 +200,7 @@ func (t *table) unlink(r *row, v view, own func(field int) bool, covers func(tag
 		}
 	})
 	for i, c := range e.cuts {
-		if others[c.side] {
+		if others[c.side] || c.scalar() { // a 0 in its place is then not taken for what was to go
 			e.cuts[i].only = some[c.cell]
 		}
 	}

@@ -94,6 +94,11 @@ func TestEveryShapeOfTable(t *testing.T) {
 			`{name: ticket, via: customer, shared: unlink, erase: tagged, tags: {full_name: name, assignee_name: name}}, ` + clearCustomer,
 			"select * from ticket order by 1", "1|2||Bo-Clerk; 2|1|Bo-Full|",
 		},
+		"a party whose columns cannot be null, and a name that only looks like a replacement": {
+			customers + `update customer set name = '~ana' where id = 1; create table transfer (payer_id int not null, payee_id int not null); insert into transfer values (1, 2), (2, 3)`,
+			`{name: transfer, identifiers: {customer-id: "payer_id | payee_id"}, erase: row, shared: unlink}, ` + clearCustomer,
+			"select name from customer order by id; select * from transfer order by 1", "erased; Bo-Name; 0|2; 2|3",
+		},
 		"tables that no foreign key ties": {
 			customers + `create table visit (who int, page text); insert into visit values (1, 'Ana-Page'), (2, 'Bo-Page')`,
 			`{name: visit, via: customer, join: {who: id}, erase: row}, ` + clearCustomer,
