@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
 func TestAPersonLeavesRowsAndPartitionFoldersAndNobodyElseDoes(t *testing.T) {
@@ -34,4 +36,16 @@ func TestAPersonLeavesRowsAndPartitionFoldersAndNobodyElseDoes(t *testing.T) {
 		}
 	}
 	l.Gone(ana, "ana%40example.com")
+}
+
+func TestAFileThatIsNamedForThePersonAndHasOthersRowsStallsTheRequest(t *testing.T) {
+	l := newLake(t, "identifiers: {email: email}")
+	l.put("x/"+ana+".snappy.parquet", "email,page", ana+",/a", bo+",/b")
+	l.put("x/jo"+ana+".parquet", "email,page", bo+",/b2")
+	l.Start()
+	r := l.Submit("email=" + ana)
+	l.stalls(r.ID, "its path")
+	l.Must(os.Rename(filepath.Join(l.dir, "x", ana+".snappy.parquet"), filepath.Join(l.dir, "x/1.parquet")))
+	l.Expect(r.ID, ledger.Completed)
+	l.has("x: "+bo+",/b", "x: "+bo+",/b2")
 }

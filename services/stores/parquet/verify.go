@@ -27,6 +27,7 @@ type checked struct {
 	found sifting.Found
 	// backdated are the rules whose person it names, and that may or may not be meant to reach it.
 	backdated []string
+	mentions  []mention
 }
 
 // Verify implements store.Verifier. It goes by what the location lists, and changes nothing.
@@ -49,6 +50,9 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 			}
 			c, err := q.check(ctx, o, each)
 			if err == nil {
+				c.mentions, err = q.mentions(ctx, o)
+			}
+			if err == nil {
 				seen.Store(o.id, c)
 			}
 			return err
@@ -64,6 +68,10 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 			c, _ := stored.(checked)
 			if c.decoded {
 				read.Decoded++
+			}
+			for _, m := range c.mentions {
+				its := &all[slices.Index(each, m.rule)]
+				its.Findings = append(its.Findings, m.finding(o))
 			}
 			for i := 0; i < len(each) && (o.fault != "" || !c.clean()); i++ {
 				c.report(o, each[i], &all[i])

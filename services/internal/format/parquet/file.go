@@ -86,6 +86,15 @@ func (f *File) Property(key string) (has bool, err error) {
 	return slices.ContainsFunc(f.footer.get(fileProperties).list(), func(pair item) bool { return string(pair.record().get(1).bytes()) == key }), nil
 }
 
+// Properties returns the values of the file's key-value metadata.
+func (f *File) Properties() (values []string, err error) {
+	defer catch(&err)
+	for _, pair := range f.footer.get(fileProperties).list() {
+		values = append(values, string(pair.record().get(2).bytes()))
+	}
+	return values, nil
+}
+
 // Weight estimates the most memory that work on the file takes.
 func (f *File) Weight() (weight int64) {
 	for g := range f.Groups {
