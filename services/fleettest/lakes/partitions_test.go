@@ -2,6 +2,7 @@ package lakes
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -48,4 +49,17 @@ func TestAFileThatIsNamedForThePersonAndHasOthersRowsStallsTheRequest(t *testing
 	l.Must(os.Rename(filepath.Join(l.dir, "x", ana+".snappy.parquet"), filepath.Join(l.dir, "x/1.parquet")))
 	l.Expect(r.ID, ledger.Completed)
 	l.has("x: "+bo+",/b", "x: "+bo+",/b2")
+}
+
+func TestAStallDoesNotRepeatTheIDThatAFileIsNamedFor(t *testing.T) {
+	const id, other = "5f0c1a2e-9b3d-4c7a-8e1f-0a1b2c3d4e5f", "6f0c1a2e-9b3d-4c7a-8e1f-0a1b2c3d4e50"
+	l := newLake(t, "identifiers: {visitor: visitor}")
+	l.Config = strings.Replace(l.Config, kinds, "identifiers: {visitor: {match: uuid}}\n", 1)
+	l.put("x/"+id+".parquet", "visitor,page", id+",/a", other+",/b")
+	l.Start()
+	r := l.Submit("visitor=" + id)
+	if l.stalls(r.ID, "its path"); strings.Contains(fmt.Sprint(l.Status(r.ID))+l.Logs(), id) {
+		t.Errorf("the id is in the log, or in %+v", l.Status(r.ID).Stalls)
+	}
+	l.has("x: " + other + ",/b")
 }

@@ -17,8 +17,9 @@ type mention struct {
 	where, cure string
 }
 
+// finding hides a uuid in the file's own name too. A label leaves that, since writers name most files with one.
 func (m mention) finding(o *object) store.Finding {
-	return store.Finding{Place: o.label, Detail: "has an identifier of the person's in " + m.where + "; " + m.cure, Kept: []string{m.where}}
+	return store.Finding{Place: selfEvident.ReplaceAllString(o.label, "…"), Detail: "has an identifier of the person's in " + m.where + "; " + m.cure, Kept: []string{m.where}}
 }
 
 // selfEvident matches the addresses and the uuids in a text.
