@@ -168,8 +168,7 @@ func (a *audit) judge(r *relation, t *table, tallies []*tally, rows int) {
 		}
 	}
 	for _, field := range slices.Sorted(maps.Keys(tagsOf(t, r))) {
-		usual, _ := a.catalog.Action("")
-		if tag := t.Tags[field]; !slices.Contains(usual.Tags, tag) && !slices.ContainsFunc(a.catalog.Actions, func(x catalog.Action) bool { return slices.Contains(x.Tags, tag) }) {
+		if !someActionCovers(a.catalog, t.Tags[field]) {
 			a.gaps = append(a.gaps, store.Gap{Field: r.String() + "." + field, Kind: api.Unreached, Count: rows, Values: max(rows, 1)})
 		}
 	}

@@ -167,7 +167,7 @@ func checkErase(c *catalog.Catalog, found *problems, path string, e entry) {
 	usual, _ := c.Action("")
 	covered := 0
 	for _, field := range slices.Sorted(maps.Keys(e.Tags)) {
-		if tag := e.Tags[field]; slices.Contains(usual.Tags, tag) || slices.ContainsFunc(c.Actions, func(a catalog.Action) bool { return slices.Contains(a.Tags, tag) }) {
+		if tag := e.Tags[field]; someActionCovers(c, tag) {
 			covered++
 		} else if e.Erase == eraseTagged {
 			found.warn(path+".tags."+field, "no action covers the tag %q, so %s of %s is never cleared; use one of %s, or add it to an action", tag, field, e.Name, strings.Join(usual.Tags, ", "))
@@ -190,6 +190,11 @@ func checkErase(c *catalog.Catalog, found *problems, path string, e entry) {
 	if !slices.Contains([]catalog.Sharing{"", catalog.SharedAsk, catalog.SharedErase, catalog.SharedUnlink}, e.Shared) {
 		found.fail(path+".shared", "shared cannot be %q; write ask, erase or unlink", e.Shared)
 	}
+}
+
+func someActionCovers(c *catalog.Catalog, tag string) bool {
+	usual, _ := c.Action("")
+	return slices.Contains(usual.Tags, tag) || slices.ContainsFunc(c.Actions, func(a catalog.Action) bool { return slices.Contains(a.Tags, tag) })
 }
 
 // personal reports whether an identifier says something of its person by itself, as a customer's number does not.

@@ -86,7 +86,7 @@ type taking struct {
 // judge calls take with each row that the batch's requests change. While planning, the matcher
 // also sees the rows that stand for people and have nothing to take, so that it learns from them.
 func (s *search) judge(ctx context.Context, planning bool, take func(*table, *row, []taking)) error {
-	s.stamped = planning || slices.ContainsFunc(s.Requests, func(r store.Request) bool { return r.Identifiers == nil })
+	s.stamped = planning || s.byHashes()
 	if err := s.findNeeded(ctx); err != nil {
 		return err
 	}

@@ -52,6 +52,14 @@ func (r *relation) family() []*relation {
 	return all
 }
 
+// withAncestors adds to some relations those that they are partitions of, or inherit from.
+func withAncestors(all []*relation) []*relation {
+	for i := 0; i < len(all); i++ {
+		all = append(all, slices.DeleteFunc(slices.Clone(all[i].parents), func(p *relation) bool { return slices.Contains(all, p) })...)
+	}
+	return all
+}
+
 // whole returns the table that it is a partition of, or itself.
 func (r *relation) whole() *relation {
 	for r.partition && len(r.parents) > 0 {

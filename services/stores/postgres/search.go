@@ -81,6 +81,11 @@ func (s *search) each(ctx context.Context, wanted func(*table) bool, visit func(
 	return nil
 }
 
+// byHashes reports whether any of the requests has no identifiers to search by, as one has that is erased already.
+func (s *search) byHashes() bool {
+	return slices.ContainsFunc(s.Requests, func(r store.Request) bool { return r.Identifiers == nil })
+}
+
 func (s *search) leadsOn(t *table) bool {
 	return s.wanted(t) || slices.ContainsFunc(t.dependents, func(k *link) bool { return s.leadsOn(k.table) })
 }
@@ -96,7 +101,7 @@ func (x *cell) trusted(c *catalog.Catalog) bool {
 // lookUp returns a condition that finds every row with one of the batch's identifiers, if there is one that can be trusted to.
 // It may find more, as under a collation that ignores accents. The matcher has the last word.
 func (s *search) lookUp(q *statement, t *table) (_ string, trusted bool) {
-	if s.Deep || slices.ContainsFunc(s.Requests, func(r store.Request) bool { return r.Identifiers == nil }) {
+	if s.Deep || s.byHashes() {
 		return "", false
 	}
 	conditions := []string{"false"}

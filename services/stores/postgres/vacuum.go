@@ -61,17 +61,13 @@ func (r *reclamation) rewrite(ctx context.Context, name, barrier string) error {
 // dependentViews returns the filled materialized views that may have rows of the tables, each after those that it reads.
 // The server does not know what a function reads, so a view that calls one of the database's own is among them.
 func (l *layout) dependentViews(ctx context.Context, s *session) (views []*relation, _ error) {
-	sources := l.erasable()
-	for i := 0; i < len(sources); i++ {
-		sources = append(sources, slices.DeleteFunc(slices.Clone(sources[i].parents), func(p *relation) bool { return slices.Contains(sources, p) })...)
-	}
 	rows, err := s.query(ctx, `with recursive reads(reader, class, source) as (
 			select distinct ev_class, refclassid, refobjid from pg_rewrite w join pg_depend on classid = 'pg_rewrite'::regclass and objid = w.oid where ev_type = '1' and refobjid <> ev_class),
 		reached(reader, depth) as (
 			select reader, 1 from reads where class = 'pg_class'::regclass and source = any($1::oid[])
 				or class = 'pg_proc'::regclass and source >= 16384 and not exists (select from pg_depend where classid = class and objid = source and deptype = 'e')
 			union select reads.reader, depth + 1 from reached join reads on class = 'pg_class'::regclass and source = reached.reader where depth < 64)
-		select reader from reached join pg_class c on c.oid = reader where relkind = 'm' and relispopulated group by 1 order by max(depth), 1`, oids(sources))
+		select reader from reached join pg_class c on c.oid = reader where relkind = 'm' and relispopulated group by 1 order by max(depth), 1`, oids(withAncestors(l.erasable())))
 	for _, v := range rows {
 		if l.byOID[v.oid(0)] == nil {
 			return nil, errMoved
@@ -121,9 +117,7 @@ func (r *reclamation) renewStatistics(ctx context.Context, relations []*relation
 			relations = append(relations, member)
 		}
 	}
-	for i := 0; i < len(relations); i++ {
-		relations = append(relations, slices.DeleteFunc(slices.Clone(relations[i].parents), func(p *relation) bool { return slices.Contains(relations, p) })...)
-	}
+	relations = withAncestors(relations)
 	for _, member := range relations {
 		if !member.partition { // it is analysed with its table
 			if err := r.script(ctx, "analyze "+member.sql()); err != nil {
