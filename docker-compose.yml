@@ -1,5 +1,5 @@
 # The fleet in its production form, on one machine, with stand-ins for AWS. It is for
-# trying things out: moto forgets the master key when it stops. See docs/deploying.md.
+# trying things out: moto forgets the master key when it stops. See docs/guides/deploying.md.
 #
 #   deploy/secrets.sh
 #   export COMPOSE_ENV_FILES=deploy/secrets/env
@@ -229,7 +229,7 @@ services:
       EXPUNGE_BRIDGE_TOKEN: ${EXPUNGE_SOURCES_TOKEN}
       EXPUNGE_BRIDGE_URI: ${EXPUNGE_BRIDGE_URI:-}
 
-  # With --profile postgres, these two serve a PostgreSQL store named shop. See docs/deploying.md.
+  # With --profile postgres, these two serve a PostgreSQL store named shop. See docs/guides/deploying.md.
   store-shop:
     <<: *service
     profiles: [postgres]

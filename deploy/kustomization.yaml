@@ -1,4 +1,4 @@
-# The base. An overlay replaces the images, the ConfigMaps and the roles; see docs/deploying.md.
+# The base. An overlay replaces the images, the ConfigMaps and the roles; see docs/guides/deploying.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: expunge

@@ -18,7 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/e2e/internal/runbook"
 )
 
-// operator has the commands of docs/runbook.md by heading, less those that have been run.
+// operator has the commands of docs/guides/runbook.md by heading, less those that have been run.
 type operator struct {
 	*bank
 	sections  map[string]string
@@ -49,7 +49,7 @@ func (r *operator) follow(heading string) string {
 
 func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	t.Parallel()
-	sections, err := runbook.Read("../docs/runbook.md")
+	sections, err := runbook.Read("../docs/guides/runbook.md")
 	must(t, err)
 	r := &operator{bank: openBank(t, 6), sections: sections, dir: t.TempDir()}
 	first, second, stays := r.people[0], r.people[2], r.people[4]

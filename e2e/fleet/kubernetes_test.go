@@ -41,13 +41,13 @@ type pod struct {
 	}
 }
 
-// buildOverlay builds the overlay that docs/deploying.md shows, and returns its resources by kind and name.
+// buildOverlay builds the overlay that docs/guides/deploying.md shows, and returns its resources by kind and name.
 func buildOverlay(t *testing.T) map[string]manifest {
 	dir := t.TempDir()
 	must(t, os.CopyFS(filepath.Join(dir, "deploy"), os.DirFS(filepath.Join(repository, "deploy"))))
-	overlay := regexp.MustCompile("(?s)```yaml\n(# production/kustomization.yaml.*?)```").FindSubmatch(read(t, repository, "docs/deploying.md"))
+	overlay := regexp.MustCompile("(?s)```yaml\n(# production/kustomization.yaml.*?)```").FindSubmatch(read(t, repository, "docs/guides/deploying.md"))
 	if overlay == nil {
-		t.Fatal("docs/deploying.md shows no overlay")
+		t.Fatal("docs/guides/deploying.md shows no overlay")
 	}
 	dir = filepath.Join(dir, "production")
 	grant(t, dir)

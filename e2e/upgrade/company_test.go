@@ -40,7 +40,7 @@ var ownServices = slices.DeleteFunc(slices.Clone(services), func(s string) bool 
 func newCompany(t *testing.T, widest string) *company {
 	c := &company{apart: noProcesses(t), config: widest}
 	var err error
-	c.runbook, err = runbook.Read("../../docs/runbook.md")
+	c.runbook, err = runbook.Read("../../docs/guides/runbook.md")
 	c.must(err)
 	c.build = today
 	c.spawn("db", today.program("expunge"), "db", "serve", "--data", filepath.Join(c.root, "db"), "--listen", "127.0.0.1:0",

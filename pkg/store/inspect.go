@@ -21,7 +21,7 @@ type Auditor interface {
 
 // Gap is one field that the settings miss. It holds no value.
 type Gap struct {
-	// Kind is one of those in docs/catalog-audit.md.
+	// Kind is one of those in docs/guides/catalog-audit.md.
 	Field, Kind string
 	// Count of the field's Values are so.
 	Count, Values int

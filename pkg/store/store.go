@@ -1,5 +1,5 @@
 // Package store is the contract between expunge and a place that holds personal
-// data. docs/adding-a-store.md shows how to write a store and run it.
+// data. docs/guides/adding-a-store.md shows how to write a store and run it.
 //
 // A store finds records, removes them and looks again. It never decides whose a
 // record is: it shows each one to the batch's [Matcher], and does what that says.

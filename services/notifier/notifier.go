@@ -3,7 +3,7 @@
 //
 // It consumes NotificationRequested, records every try in the journal, and
 // publishes Answered or Notified once no delivery is pending.
-// docs/notices.md has the messages.
+// docs/guides/notices.md has the messages.
 package notifier
 
 import (

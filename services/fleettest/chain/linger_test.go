@@ -25,7 +25,7 @@ func listings(w *scenario.World) (all []api.Files) {
 	return all
 }
 
-// read reads listings to the end, as docs/reading-the-lake.md says, and reports whether each has an address.
+// read reads listings to the end, as docs/guides/reading-the-lake.md says, and reports whether each has an address.
 func read(w *scenario.World, all []api.Files, email string) (has []bool) {
 	w.T.Helper()
 	for _, listing := range all {

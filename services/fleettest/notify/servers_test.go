@@ -175,7 +175,7 @@ type notice struct {
 	Identifiers                   map[string][]string
 }
 
-// hook is a party's webhook. It checks signatures as docs/notices.md says.
+// hook is a party's webhook. It checks signatures as docs/guides/notices.md says.
 type hook struct {
 	url      string
 	failures safe[int] // it answers 503 this many more times

@@ -1,7 +1,7 @@
 //go:build peers
 
 // Command peers measures expunge beside goavro and Spark, on one generated lake,
-// and checks that all give the same answers. docs/performance.md has the method.
+// and checks that all give the same answers. docs/reference/performance.md has the method.
 package main
 
 import (

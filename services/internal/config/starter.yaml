@@ -71,5 +71,5 @@ policy:
 deadlines:
   due_soon: 7d          # `default: gdpr` would give every request a deadline
 
-# More sections, each with a page in docs/: triggers (publishing.md), notify
+# More sections, each with a page in docs/guides: triggers (publishing.md), notify
 # (notices.md), opendsr (opendsr.md) and access (access.md).

@@ -3,7 +3,7 @@
 // Stores report the identifiers that their records carry. Identify turns those of
 // the records that stand for people into a Person, and Person.Judge gives the
 // verdict on any record. The package reads and writes nothing itself.
-// docs/resolving.md gives the rules and their reasons.
+// docs/concepts/whose-data.md gives the rules and their reasons.
 package person
 
 import "slices"

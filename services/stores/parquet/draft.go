@@ -145,7 +145,7 @@ func drafted(at config.Location, samples map[string]*sample) (string, error) {
 		}
 	}
 	if len(paths) == 0 {
-		return "", errors.New("no column looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/parquet.md shows")
+		return "", errors.New("no column looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/guides/parquet.md shows")
 	}
 	text.WriteString("identifiers:\n")
 	for _, kind := range slices.Sorted(maps.Keys(paths)) {

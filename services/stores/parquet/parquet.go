@@ -1,5 +1,5 @@
 // Package parquet is the store of type `parquet`: a folder of someone else's Parquet files,
-// on disk or in S3. docs/parquet.md describes it.
+// on disk or in S3. docs/guides/parquet.md describes it.
 //
 // What an erasure takes from a row is decided by package sifting, as for a series. This package
 // lists the files (look.go), notes when each came and indexes it (adopt.go), finds rows (search.go),

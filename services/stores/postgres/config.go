@@ -1,4 +1,4 @@
-// Package postgres is the store type for a PostgreSQL database. docs/postgres.md is its manual.
+// Package postgres is the store type for a PostgreSQL database. docs/guides/postgres.md is its manual.
 //
 // Every call reads the schema and binds the settings to it (bind.go), finds the rows that may concern its
 // requests (search.go), and shows them to the matcher (judge.go). Erase then changes them in transactions

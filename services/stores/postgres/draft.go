@@ -38,7 +38,7 @@ func draft(ctx context.Context, source string) (string, error) {
 	if err := k.read(ctx, d); err != nil {
 		return "", plain(err)
 	} else if k.guess(); len(k.kinds) == 0 {
-		return "", errors.New("no table looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/postgres.md shows")
+		return "", errors.New("no table looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/guides/postgres.md shows")
 	}
 	config, _ := pgconn.ParseConfig(s.URL.Value()) // Open has read it
 	name := strings.Trim(strings.Map(func(r rune) rune {

@@ -40,7 +40,7 @@ func newServer(t testing.TB, settings ...string) server {
 		s.must(err)
 	}
 	// The manual's own function.
-	manual, err := os.ReadFile("../../../docs/postgres.md")
+	manual, err := os.ReadFile("../../../docs/guides/postgres.md")
 	s.must(err)
 	s.admin(regexp.MustCompile(`(?s)CREATE FUNCTION expunge_forget_statistics.*?TO expunge;`).FindString(string(manual)))
 	return s

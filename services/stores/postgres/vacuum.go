@@ -191,5 +191,5 @@ func (r *reclamation) dropStale(ctx context.Context, relations []*relation) erro
 // mayForget is SQL for the three ways to remove statistics: as a superuser, through a function that one has made, and PostgreSQL 18's own.
 const (
 	mayForget  = `has_table_privilege('pg_statistic', 'delete'), to_regprocedure('expunge_forget_statistics(oid)') is not null, current_setting('server_version_num')::int >= 180000`
-	forgetCure = "only a superuser can remove them, so have one create the function expunge_forget_statistics, as docs/postgres.md shows"
+	forgetCure = "only a superuser can remove them, so have one create the function expunge_forget_statistics, as docs/guides/postgres.md shows"
 )

@@ -1,5 +1,5 @@
 // Package webhook is a store that another team owns. It is asked over HTTP how many
-// of a person's records it has, has removed and still has. docs/webhook-stores.md is the manual.
+// of a person's records it has, has removed and still has. docs/guides/webhook-stores.md is the manual.
 package webhook
 
 import (

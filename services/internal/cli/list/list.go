@@ -1,6 +1,6 @@
 // Package list reads a list of people to erase, one a row: a table whose headers
 // are identifier kinds, as text or as xlsx, or JSON. Its errors name lines and
-// columns, never values. docs/lists.md is the manual.
+// columns, never values. docs/guides/lists.md is the manual.
 package list
 
 import (

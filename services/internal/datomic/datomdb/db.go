@@ -5,7 +5,7 @@
 // (upserts and new ids), change.go (operations to datoms) and install.go (the
 // schema's rules). index.go is the job that removes excised datoms.
 // lookup.go searches by value, in the index that kept.go reads and keep.go writes.
-// docs/embedded-database.md is the manual.
+// docs/reference/embedded-database.md is the manual.
 package datomdb
 
 import (

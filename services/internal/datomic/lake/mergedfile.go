@@ -16,7 +16,7 @@ import (
 )
 
 // A merged index is an index of many files: for each entity, the slots of the files that
-// name it. It is read a page at a time. docs/formats.md gives its bytes.
+// name it. It is read a page at a time. docs/reference/formats.md gives its bytes.
 const (
 	mergedMagic   = "XATL\x01"
 	mergedPrefix  = len(mergedMagic) + 4 // and the directory's length

@@ -1,5 +1,5 @@
 // Package remote carries source.Source over HTTP: a Client for the fleet, and
-// the Server behind `expunge db serve`. docs/source-protocol.md is the
+// the Server behind `expunge db serve`. docs/reference/source-protocol.md is the
 // specification, which services/datomic-bridge implements too.
 package remote
 

@@ -1,6 +1,6 @@
 // Package keyring keeps keys in a blob store, each wrapped by a master key: one
 // long-lived key for hashing identifiers, and named keys that seal data until
-// they are destroyed. docs/formats.md describes what is stored.
+// they are destroyed. docs/reference/formats.md describes what is stored.
 package keyring
 
 import (

@@ -1,6 +1,6 @@
 // Package sorted keeps entries of one size in order, in objects that never change. A
 // look-up reads a few blocks of each object, so memory does not grow with their number.
-// docs/formats.md has the format.
+// docs/reference/formats.md has the format.
 package sorted
 
 import (

@@ -1,6 +1,6 @@
 // Package serieslake reads the series: their manifests, files and waiting
 // events. Only the series service writes
-// them. docs/series.md describes what is stored.
+// them. docs/guides/series.md describes what is stored.
 package serieslake
 
 import (

@@ -1,6 +1,6 @@
 // Package documents is the vault's store: a record and a ciphertext for each
 // document, and an index by owner, all in the lake. Each document has a key of
-// its own in the keyring. docs/documents.md describes what is stored.
+// its own in the keyring. docs/guides/documents.md describes what is stored.
 package documents
 
 import (

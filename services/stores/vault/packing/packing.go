@@ -1,5 +1,5 @@
 // Package packing writes a person's archive: a zip file with JSON for each store, their
-// documents, and a page that they can read. docs/exports.md describes it. Everything
+// documents, and a page that they can read. docs/guides/exports.md describes it. Everything
 // streams, but for the page, which shows only so much and is written last.
 package packing
 

@@ -15,7 +15,7 @@ import javax.net.ssl.HttpsURLConnection;
 
 /**
  * Serves Datomic databases over expunge's source protocol. It reads and transacts, and decides
- * nothing. docs/datomic.md is the manual, and docs/source-protocol.md the specification.
+ * nothing. docs/guides/datomic.md is the manual, and docs/reference/source-protocol.md the specification.
  */
 public final class Main {
   /** Older releases could leave excised datoms in history, or take components added later. */
