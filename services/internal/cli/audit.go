@@ -75,6 +75,6 @@ func (a *app) auditVerifyCommand() *cobra.Command {
 		}
 		links = append(links, audit.Link{Block: block, Hash: strings.ToLower(hash)})
 		return nil
-	}}, "link", "a link `BLOCK:HASH`, kept elsewhere, that the record must still hold")
+	}}, "link", "a `BLOCK:HASH` that you noted earlier and kept elsewhere; the check fails unless the record still has it")
 	return cmd
 }

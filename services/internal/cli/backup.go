@@ -24,8 +24,10 @@ func (a *app) backupCreateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "create", Short: "Take an encrypted snapshot of the databases, series and documents",
 		Long: `Take an encrypted snapshot of the embedded databases, the series and the
-documents' ciphertext. It is retired after backups.keep.manual, 30 days by default.
-Until then, a request that is erased after it stays erased, and is not completed.`,
+documents. It is kept for the time in backups.keep.manual.
+
+If a person is erased after the snapshot was taken, their request reaches the
+state erased. It does not reach completed until the snapshot has expired.`,
 		Example: "  expunge backup create\n  expunge backup create --incremental",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -42,13 +44,13 @@ Until then, a request that is erased after it stays erased, and is not completed
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&in.Incremental, "incremental", false, "store only what the newest snapshot lacks, and retire no later than it")
+	cmd.Flags().BoolVar(&in.Incremental, "incremental", false, "store only what the newest snapshot lacks; the new snapshot expires no later than that one")
 	return cmd
 }
 
 func (a *app) backupListCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "list", Short: "List the snapshots that are not retired, oldest first",
+		Use: "list", Short: "List the snapshots that have not expired, oldest first",
 		Example: "  expunge backup list", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			const row = "%-36s  %-7s  %-11s  %-20s  %-20s  %12v  %s"
@@ -71,10 +73,11 @@ func (a *app) backupRestoreCommand() *cobra.Command {
 	var yes bool
 	var stores, without []string
 	cmd := &cobra.Command{
-		Use: "restore BACKUP", Short: "Restore a snapshot, with every erasure since applied first",
-		Long: `Put the databases back to a snapshot, and give the series and the vault what
-they have lost. Every erasure is applied before anything can be read. Requests,
-holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the datasets.`,
+		Use: "restore BACKUP", Short: "Restore a snapshot, without bringing back anyone who was erased since",
+		Long: `Restore the databases from a snapshot, and restore any series files and
+documents that have been lost. Every past erasure is applied before anything can
+be read, so no erased person comes back. Requests, holds and receipts stay as
+they are. Afterwards, "expunge sync" waits for the datasets to catch up.`,
 		Example: "  expunge backup restore 3c9e5b1a-62d4-4f0b-a7c8-91e0d5f24b67 --store br/s0/customers",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -100,9 +103,9 @@ holds and receipts stay as they are. ` + "`expunge sync`" + ` then waits for the
 			})
 		},
 	}
-	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not say what will change and ask")
-	cmd.Flags().Var(names(&stores), "store", "only this `STORE`: country/shard/name, series/NAME or documents; repeat it for more")
-	cmd.Flags().Var(names(&without), "without", "go on without this `REQUEST` if its records cannot be read, though its person may come back; repeat it for more")
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "restore without asking for confirmation")
+	cmd.Flags().Var(names(&stores), "store", "restore only this `STORE`: country/shard/name, series/NAME or documents; repeat it for more")
+	cmd.Flags().Var(names(&without), "without", "skip this `REQUEST` if its records cannot be read, even though the erased person may then come back; repeat it for more")
 	return cmd
 }
 

@@ -21,9 +21,12 @@ func (a *app) catalogCommand() *cobra.Command {
 	audit := &cobra.Command{
 		Use:   "audit",
 		Short: "Find the personal data that the catalog misses",
-		Long: `Read every database, series and store of the running fleet, and report the untagged
-fields whose values look personal, and the tagged ones that no resolver reaches.
-It prints counts, never values, and exits 1 if it finds a gap that is not ignored.`,
+		Long: `Find the personal data that the catalog misses. The audit reads every database,
+series and store of the running fleet. It reports two kinds of gap: fields with
+no tag whose values look personal, and tagged fields that no resolver reaches.
+
+It prints counts, never values. It exits 1 if it finds a gap that you have not
+ignored.`,
 		Example: `  expunge catalog audit
   expunge catalog audit --ignore customers:app/version:ip --ignore-file audit-ignore.txt`,
 		PreRunE: a.Connect,

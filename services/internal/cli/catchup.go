@@ -16,12 +16,15 @@ func (a *app) catchUpCommand() *cobra.Command {
 	var m manner
 	cmd := &cobra.Command{
 		Use:   "catch-up",
-		Short: "Carry past requests to what the catalog has gained since",
-		Long: `Show what past requests, not-found ones too, would take under today's catalog,
-and take it. Each gets a request that follows it, with a receipt of its own.
+		Short: "Apply past requests to data that the catalog now covers",
+		Long: `Apply past requests to the data that the catalog has begun to cover since. It
+shows what each past request would erase under the current catalog, including
+those that found nobody, and asks first. Each then gets a follow-up request,
+with a receipt of its own.
 
-What was written after a request was planned stays. Where nothing says when a
-record was written, its request is held for approval, and --wait then exits 4.`,
+Data that was written after the original request was planned is left alone. If a
+store cannot tell when a record was written, the follow-up request is held for
+approval, and --wait exits 4.`,
 		Example: "  expunge catch-up\n  expunge catch-up --yes --wait",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -32,7 +35,7 @@ record was written, its request is held for approval, and --wait then exits 4.`,
 			return cmp.Or(a.Result(done, func() { a.Out.CaughtUp(done) }), command.Exit(catchUpCode(done, m.wait)))
 		},
 	}
-	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "do not show what would go and ask")
+	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "go ahead without showing what would be erased or asking for confirmation")
 	addWaitFlag(cmd, &m.wait)
 	return cmd
 }

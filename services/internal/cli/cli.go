@@ -46,16 +46,16 @@ func (a *app) root() *cobra.Command {
 	root.Long = root.Short + `.
 
 Exit codes: 0 done; 1 failed, or data was found that should be gone; 2 bad usage
-or input, and nothing changed; 3 nothing matched; 4 waiting for a person.`
+or input, and nothing changed; 3 nothing matched; 4 waiting for someone's decision.`
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(flagError)
 	a.addVersionFlag(root)
 
 	flags := root.PersistentFlags()
 	flags.Var(command.Text(&a.Data), "data", "the fleet's data `DIR` (EXPUNGE_DATA, default "+command.DefaultData+")")
-	flags.Var(command.Text(&a.Server), "server", "the `URL` of a fleet, instead of its data folder (EXPUNGE_SERVER)")
-	flags.Var(command.Text(&a.Token), "token", "the bearer `TOKEN` for the fleet (EXPUNGE_TOKEN)")
-	flags.BoolVar(&a.JSON, "json", false, "print one JSON value, or one a line for lists")
+	flags.Var(command.Text(&a.Server), "server", "the `URL` of a fleet, instead of its data folder; it needs a token (EXPUNGE_SERVER)")
+	flags.Var(command.Text(&a.Token), "token", "the bearer `TOKEN` for the fleet; other users of the machine can see a flag, so prefer the variable (EXPUNGE_TOKEN)")
+	flags.BoolVar(&a.JSON, "json", false, "print one JSON value, or one on each line for a list")
 
 	section := func(title string, commands ...*cobra.Command) {
 		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})

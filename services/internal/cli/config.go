@@ -47,8 +47,13 @@ func (a *app) checkCommand() *cobra.Command {
 	var path string
 	var live bool
 	cmd := &cobra.Command{
-		Use:     "check",
-		Short:   "Validate a configuration",
+		Use:   "check",
+		Short: "Validate a configuration",
+		Long: `Validate a configuration file, and print every error and warning with its line.
+
+With --live, it also compares the file with the running fleet: with the schemas
+of its databases, its streams and the catalog that it runs now. Do that before
+you deploy a change.`,
 		Example: "  expunge check --config expunge.yaml\n  expunge check --live",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := fleet.Load(path)
@@ -91,6 +96,6 @@ func (a *app) checkCommand() *cobra.Command {
 		},
 	}
 	addConfigFlag(cmd, &path)
-	cmd.Flags().BoolVar(&live, "live", false, "also try it against the running fleet: its schemas, its streams and the catalog that it has now")
+	cmd.Flags().BoolVar(&live, "live", false, "also compare it with the running fleet")
 	return cmd
 }

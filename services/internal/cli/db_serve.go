@@ -32,9 +32,12 @@ func (a *app) dbServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Serve the embedded databases to a fleet that runs elsewhere",
-		Long: `Serve every shard of every configured database from the data folder, until
-SIGINT or SIGTERM. Callers need the token in sources.token or EXPUNGE_SOURCES_TOKEN.
-The databases' source URLs are ignored, so the fleet's own configuration serves.`,
+		Long: `Serve the embedded databases over the source protocol, until SIGINT or SIGTERM.
+It serves every shard of every configured database from the data folder. Callers
+need the token in sources.token or EXPUNGE_SOURCES_TOKEN.
+
+It ignores each database's source URL, so you can give it the same configuration
+as the fleet.`,
 		Example: "  expunge db serve --config expunge.yaml --data /var/lib/expunge --listen 127.0.0.1:7480\n  expunge db serve --ready",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			s.listen = cmp.Or(listen.given, os.Getenv("EXPUNGE_LISTEN"), listen.usual)

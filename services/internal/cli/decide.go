@@ -15,18 +15,20 @@ import (
 )
 
 func addReasonFlag(cmd *cobra.Command, target *string, required bool) {
-	cmd.Flags().Var(command.Text(target), "reason", "`WHY`, for the audit record, where it is sealed")
+	cmd.Flags().Var(command.Text(target), "reason", "your reason, as `TEXT`, which is stored encrypted in the audit record")
 	if required {
 		cobra.CheckErr(cmd.MarkFlagRequired("reason"))
 	}
 }
 
 // decisionCommand returns a command that applies a decision to a request, with a reason.
-func (a *app) decisionCommand(name, short, example string, decide func(ctx context.Context, request, reason string) (api.Request, error)) *cobra.Command {
+// The first sentence of its help is its summary.
+func (a *app) decisionCommand(name, help, example string, decide func(ctx context.Context, request, reason string) (api.Request, error)) *cobra.Command {
 	var reason string
 	var wait bool
+	short, _, _ := strings.Cut(help, ".")
 	cmd := &cobra.Command{
-		Use: name + " REQUEST --reason R", Short: short, Example: "  expunge " + name + " ticket-4711 " + example,
+		Use: name + " REQUEST --reason TEXT", Short: short, Long: help, Example: "  expunge " + name + " ticket-4711 " + example,
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			r, err := decide(cmd.Context(), args[0], reason)
@@ -52,14 +54,14 @@ func (a *app) decisionCommand(name, short, example string, decide func(ctx conte
 }
 
 func (a *app) decisionCommands() []*cobra.Command {
-	plain := func(name, short, reason string) *cobra.Command {
-		return a.decisionCommand(name, short, `--reason "`+reason+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
+	plain := func(name, help, reason string) *cobra.Command {
+		return a.decisionCommand(name, help, `--reason "`+reason+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
 			return a.Fleet.Decide(ctx, request, name, reason)
 		})
 	}
-	explained := func(name, short, reason, explanation string) *cobra.Command {
+	explained := func(name, help, reason, explanation string) *cobra.Command {
 		var tell, grounds string
-		cmd := a.decisionCommand(name, short, `--reason "`+reason+`" --tell "`+explanation+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
+		cmd := a.decisionCommand(name, help, `--reason "`+reason+`" --tell "`+explanation+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
 			body := map[string]string{"reason": reason}
 			if tell != "" {
 				body["explanation"] = tell
@@ -69,31 +71,52 @@ func (a *app) decisionCommands() []*cobra.Command {
 			}
 			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/"+name, body)
 		})
-		cmd.Flags().Var(command.Text(&tell), "tell", "the `TEXT` that explains it to the person, who never sees the reason")
+		cmd.Flags().Var(command.Text(&tell), "tell", "the `TEXT` that explains the decision to the person, who never sees --reason")
 		if name == "extend" {
-			cmd.Flags().Var(command.Text(&grounds), "grounds", "the `GROUNDS`, which outlast the reason: "+strings.Join(api.ExtensionGrounds(), ", "))
+			cmd.Flags().Var(command.Text(&grounds), "grounds", "the `GROUNDS`, which the audit record keeps after the reason is erased with the person; one of: "+strings.Join(api.ExtensionGrounds(), ", "))
 		}
 		return cmd
 	}
 	return []*cobra.Command{
 		a.identifyCommand(),
-		plain("approve", "Approve a request that is under review, or the loss of its shared and unclear records", "identity confirmed"),
-		plain("spare", "Let a held request go on, and leave its shared and unclear records to the others", "the account stays with its other holder"),
-		explained("reject", "Refuse a request that has not begun erasing", "identity not confirmed", "We could not confirm that the request came from you."),
-		plain("cancel", "Withdraw a request that has not begun erasing, and show the person again", "asked in error"),
+		plain("approve", `Approve a request that is under review, or held for shared or unclear records.
+
+Those records are then erased too, even though they may also be someone else's.
+Legal holds and the recovery window still apply. It exits 2 if the request's
+state does not allow approval.`, "identity confirmed"),
+		plain("spare", `Let a held request go on without erasing its shared or unclear records.
+
+These are the records that also belong to someone else, or that may not be the
+person's. Everything else in the plan is erased.`, "the account stays with its other holder"),
+		explained("reject", `Refuse a request that has not begun erasing.
+
+It exits 2 if the request's state does not allow that.`, "identity not confirmed", "We could not confirm that the request came from you."),
+		plain("cancel", `Withdraw a request that has not begun erasing.
+
+The request no longer hides the person. It exits 2 if the request's state does
+not allow that.`, "asked in error"),
 		a.candidatesCommand(),
 		a.pickCommand(),
-		plain("accept", "Let a stalled request end, with a locked object or a value that cannot be excised as an exception", "retention is required by law"),
-		explained("extend", "Extend a request's deadline, once, as far as its regulation allows", "many systems to search", "We have many systems to search."),
+		plain("accept", `Let a stalled request end, although some data could not be erased.
+
+This is for data that expunge cannot remove, such as a locked object or a value
+that the database cannot excise. The receipt lists that data as an exception.`, "retention is required by law"),
+		explained("extend", `Extend a request's deadline by the time that its regulation allows.
+
+A deadline can be extended once, and only before it has passed. Otherwise the
+command exits 2.`, "many systems to search", "We have many systems to search."),
 	}
 }
 
 func (a *app) identifyCommand() *cobra.Command {
 	var method string
-	cmd := a.decisionCommand("identify", "Record how the person's identity was checked", `--method call-back --reason "rang the number on file"`,
+	cmd := a.decisionCommand("identify", `Record how the person's identity was checked.
+
+Under policy.identity_check.required, a request waits until this is done.`, `--method call-back --reason "rang the number on file"`,
 		func(ctx context.Context, request, reason string) (api.Request, error) {
 			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/identify", map[string]string{"reason": reason, "method": method})
 		})
+	cmd.Use = "identify REQUEST --method METHOD --reason TEXT"
 	cmd.Flags().Var(command.Text(&method), "method", "the `METHOD`, one of policy.identity_check.methods")
 	cobra.CheckErr(cmd.MarkFlagRequired("method"))
 	return cmd
@@ -102,7 +125,9 @@ func (a *app) identifyCommand() *cobra.Command {
 func (a *app) candidatesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "candidates REQUEST", Short: "Show the identifiers of each person whom a held request may mean",
-		Long:    "Show the identifiers of each person whom a held request may mean, to pick one.\nIt needs pii clearance, and exits 3 if the request has no candidates.",
+		Long: `Show the names and identifiers of each person whom a held request may mean, so
+that you can choose one with "expunge pick". The caller needs pii clearance. It
+exits 3 if the request has no candidates.`,
 		Example: "  expunge candidates ticket-4711", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			found, err := client.Call[api.Candidates](cmd.Context(), a.Fleet, http.MethodGet, client.RequestPath(args[0])+"/candidates", nil)
@@ -116,7 +141,9 @@ func (a *app) candidatesCommand() *cobra.Command {
 
 func (a *app) pickCommand() *cobra.Command {
 	var n int64
-	cmd := a.decisionCommand("pick", "Say which of a held request's candidates is meant", `--candidate 2 --reason "date of birth matches"`,
+	cmd := a.decisionCommand("pick", `Say which person is meant, when a request matches several.
+
+"expunge candidates" shows who they are.`, `--candidate 2 --reason "date of birth matches"`,
 		func(ctx context.Context, request, reason string) (api.Request, error) {
 			r, err := a.Fleet.Request(ctx, request)
 			if err != nil {
@@ -127,6 +154,7 @@ func (a *app) pickCommand() *cobra.Command {
 			choice := map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]}
 			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
 		})
+	cmd.Use = "pick REQUEST --candidate N --reason TEXT"
 	cmd.Flags().Var(command.Number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")
 	cobra.CheckErr(cmd.MarkFlagRequired("candidate"))
 	return cmd

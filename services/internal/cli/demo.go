@@ -34,13 +34,16 @@ func (a *app) demoCommand() *cobra.Command {
 	var serve, noOpen bool
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Erase one customer of a generated bank, and verify it",
+		Short: "Erase one customer of a generated bank, and verify the erasure",
 		Long: `Start a fleet on free loopback ports, load a generated bank, erase one customer
-and verify it. The data goes in a temporary folder, which is removed afterwards.
-With --data it goes in that folder, which must be new or empty and is kept.
+and verify the erasure.
 
-With --serve the fleet keeps running, with requests in several states. The demo
-prints an address that signs in to the console once, and on a desktop opens it.`,
+The data is kept in a temporary folder, which is removed afterwards. To keep it,
+name a new or empty folder with --data. EXPUNGE_DATA is ignored.
+
+With --serve, the fleet keeps running, with requests in several states. The demo
+prints an address that signs you in to the console once, and opens it on a
+desktop.`,
 		Example: "  expunge demo\n  expunge demo --serve",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			signal.Ignore(syscall.SIGPIPE) // `demo | head` must still remove its folder

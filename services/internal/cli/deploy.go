@@ -28,11 +28,12 @@ func (a *app) permissionsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "permissions",
 		Short: "Print the NATS users and IAM policies that a configuration needs",
-		Long: `Print the NATS users and IAM policies that a configuration needs.
+		Long: `Print the NATS users and IAM policies that a configuration needs. With no other
+flag, it prints every file under its name.
 
 It needs no fleet, no network and none of the configuration's secrets. Variables
-such as EXPUNGE_STORAGE_LAKE apply, as they do to a service. Run it again when a
-series, dataset, trigger or store changes.`,
+such as EXPUNGE_STORAGE_LAKE apply, as they do to a service. Run it again
+whenever a series, dataset, trigger or store changes.`,
 		Example: `  expunge deploy permissions --config expunge.yaml --out deploy
   expunge deploy permissions --nats --client website=intake,series/sign-ins > users.conf
   expunge deploy permissions --policy verifier`,
@@ -82,7 +83,7 @@ series, dataset, trigger or store changes.`,
 		}
 		options.Clients[name] = append(options.Clients[name], strings.Split(reach, ",")...)
 		return nil
-	}}, "client", "a NATS user for another team, as `NAME=WHAT,...`, each of intake, trigger/NAME, series/NAME or dataset/NAME; repeat it for more")
+	}}, "client", "add a NATS user for another team, as `NAME=WHAT,...`, where each WHAT is intake, trigger/NAME, series/NAME or dataset/NAME; repeat it for more")
 	return cmd
 }
 

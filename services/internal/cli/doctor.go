@@ -38,13 +38,14 @@ func (a *app) doctorCommands() []*cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check connections, permissions and settings, and say what to fix",
-		Long: `Check connections, permissions and settings, and say what to fix. It exits 1 on
-a fault. All that it writes is probe objects, which it removes.
+		Long: `Check connections, permissions and settings, and say what to fix. It exits 1 if
+it finds a fault. It writes only probe objects, which it removes again.
 
-It uses the credentials of its own environment. With --service it checks what that
-service needs, so run it where the service runs. Without, it goes by nats.user if
-that names a service or is "operator", and otherwise checks the whole fleet, which
-may be running or stopped. With --server it also asks which services have a replica.`,
+It uses the credentials of its own environment. With --service, it checks what
+that service needs, so run it where the service runs. Without --service, it
+checks the whole fleet, running or stopped, unless nats.user names a service or
+is "operator": then it checks what that user needs. With --server, it also asks
+which services have a running replica.`,
 		Example: "  expunge doctor --config expunge.yaml\n  expunge doctor --service extractor --json",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -14,12 +14,13 @@ func (a *app) eraseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "erase (--id KIND=VALUE... | --file FILE)",
 		Short: "Erase a person, or a list of people, from every store",
-		Long: `Erase a person from every store. Without --yes it shows the plan and asks.
-Without --wait it exits 0 once the request is accepted.
+		Long: `Erase a person from every store. Without --yes, it shows the plan and asks
+first. Without --wait, it exits 0 as soon as the request is accepted.
 
-A list has one person a row: CSV or xlsx whose headers are identifier kinds, or
-JSON lines. All of it is checked before anything is submitted. The same people,
-however they are saved, make no second request.`,
+With --file, it erases a list of people. The list has one person in each row, as
+CSV or xlsx whose headers are kinds of identifier, or as JSON lines. The whole
+list is checked before anything is submitted. Submitting the same people again
+makes no second request, even from a file in another format.`,
 		Example: `  expunge erase --id email=someone@example.com --wait
   expunge erase --id cpf=123.456.789-00 --key ticket-4711 --regulation lgpd --yes
   expunge erase --id customer-id=7 --asked "3 May 2024" --identity-check call-back
@@ -48,8 +49,8 @@ however they are saved, make no second request.`,
 	}
 	command.AddIDFlag(cmd, &s.Identifiers)
 	file.addFlags(cmd)
-	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
-	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "an e-mail `ADDRESS` at which the person is answered")
+	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
+	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "the e-mail `ADDRESS` to which the outcome is sent")
 	addLanguageFlag(cmd, &s.Language)
 	cmd.Flags().Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
 	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")

@@ -34,10 +34,10 @@ func (f *listFile) addFlags(cmd *cobra.Command) {
 		}
 		f.Columns = append(f.Columns, choice)
 		return nil
-	}}, "column", "read only this column, as `KIND=HEADER` or KIND=LETTER; repeat it for more")
+	}}, "column", "read a kind of identifier from this column, and ignore columns that are not named, as `KIND=HEADER` or KIND=LETTER; repeat it for more")
 	flags.Var(command.Text(&f.Sheet), "sheet", "the `NAME` of the workbook's sheet to read")
-	flags.Var(command.Text(&f.Key), "list-key", "your name for the list; a person under the same `KEY` is the same request for ever")
-	flags.BoolVar(&f.dryRun, "dry-run", false, "check the list and say how it reads, but submit nothing")
+	flags.Var(command.Text(&f.Key), "list-key", "your own `KEY` for the list; a person who was submitted under it before gets no second request")
+	flags.BoolVar(&f.dryRun, "dry-run", false, "check the list and show how it is read, but submit nothing")
 }
 
 // tuned reports whether a flag was given that only a list takes.

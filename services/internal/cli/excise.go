@@ -22,12 +22,13 @@ func (a *app) exciseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "excise DB (--entity E... | --file FILE | --attribute A)",
 		Short: "Excise entities or an attribute from a database and its copies",
-		Long: `Excise entities, with their components and the refs to them, or an attribute's
-values on every entity. The excision goes down the same chain as an erasure.
-Without --yes it shows the plan and asks.
+		Long: `Excise entities or an attribute from a Datomic or embedded database, and from
+every copy made of it. To excise is to remove datoms from the history too. An
+entity is excised with its components and the refs to it. An attribute is
+excised from every entity. Without --yes, it shows the plan and asks first.
 
-Up to 5,000 entities make one request, with one receipt. A file has one id a line,
-or an EDN or JSON list of ids.`,
+Up to 5,000 entities make one request, with one receipt. A file has one entity
+id on each line, or an EDN or JSON list of ids.`,
 		Example: `  expunge excise br/s0/customers --entity 17592186045418 --attrs customer/name,customer/email
   expunge excise br/s0/customers --file entities.txt --key ticket-4711 --yes --wait
   expunge excise br/s0/customers --attribute device/ip --before 2024-01-01 --yes --wait`,
@@ -63,9 +64,9 @@ or an EDN or JSON list of ids.`,
 	flags.Var(entityIDs(&x.Entities), "entity", "the `ID` of an entity to excise; repeat it, or separate several by commas")
 	flags.Var(command.Text(&file), "file", "a `FILE` that lists entities' ids, or - for standard input")
 	flags.Var(command.Text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
-	flags.Var(names(&x.Attrs), "attrs", "of each entity, only the attributes `A,B`")
-	flags.Var(command.Number(&beforeT, 1), "before-t", "only datoms with a t below `T`, a t or a transaction id")
-	flags.Var(instant(&x.Before), "before", "only datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
+	flags.Var(names(&x.Attrs), "attrs", "excise only the attributes `A,B` of each entity")
+	flags.Var(command.Number(&beforeT, 1), "before-t", "excise only the datoms transacted before `T`, which is a t or a transaction id")
+	flags.Var(instant(&x.Before), "before", "excise only the datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
 	m.addFlags(cmd, &x.Key)
 	return cmd
 }

@@ -25,12 +25,13 @@ func (a *app) exportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export (--id KIND=VALUE... | --request REQUEST) --out FILE",
 		Short: "Give a person everything that is held on them, as a zip file",
-		Long: `Give a person everything that is held on them: a page that they can read, JSON for
-each store, and their documents. It finds them as an erasure would, changes nothing,
-and needs pii clearance.
+		Long: `Give a person everything that is held on them, as a zip file with a readable
+page, JSON for each store, and their documents. It finds the person as an
+erasure would, and changes nothing. The caller needs pii clearance.
 
-It waits for the archive. It exits 3 if nothing was found, and 4 if it is unsure who
-is meant. After ` + "`expunge pick`" + `, fetch the archive with --request.`,
+It waits until the archive is ready. It exits 3 if nothing was found, and 4 if
+it is unclear who is meant. In that case, decide with "expunge pick", and then
+fetch the archive with --request.`,
 		Example: `  expunge export --id email=someone@example.com --out someone.zip
   expunge export --id cpf=123.456.789-00 --key ticket-4712 --regulation lgpd --out 4712.zip
   expunge export --request ticket-4712 --out 4712.zip`,
@@ -49,15 +50,15 @@ is meant. After ` + "`expunge pick`" + `, fetch the archive with --request.`,
 	}
 	command.AddIDFlag(cmd, &s.Identifiers)
 	flags := cmd.Flags()
-	flags.Var(command.Text(&request), "request", "the id or the key of an earlier export's `REQUEST`")
+	flags.Var(command.Text(&request), "request", "fetch the archive of an earlier export, given the id or the key of its `REQUEST`")
 	flags.Var(command.Text(&out), "out", "save the archive as this new `FILE`")
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
-	flags.Var(command.Text(&s.Key), "key", "your name for the request; the same `KEY` is the same request for ever")
-	flags.Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the law behind the request, such as lgpd")
+	flags.Var(command.Text(&s.Key), "key", "your own `KEY` for the request, such as a ticket's number; using it again returns the same request")
+	flags.Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
 	flags.Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
 	flags.Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
-	flags.BoolP("yes", "y", false, "as for erase; an export never asks")
-	flags.Bool("wait", false, "as for erase; an export always waits")
+	flags.BoolP("yes", "y", false, "has no effect, since an export never asks")
+	flags.Bool("wait", false, "has no effect, since an export always waits")
 	return cmd
 }
 

@@ -69,5 +69,5 @@ func addConfigFlag(cmd *cobra.Command, target *string) {
 }
 
 func addLanguageFlag(cmd *cobra.Command, target *string) {
-	cmd.Flags().Var(command.Text(target), "language", "the `LANGUAGE` in which the person is answered, such as en, pt or es")
+	cmd.Flags().Var(command.Text(target), "language", "the `LANGUAGE` of the messages to the person, such as en, pt or es")
 }

@@ -31,10 +31,13 @@ func (a *app) initCommand() *cobra.Command {
 		Short: "Write a commented starter configuration, or draft one from live schemas",
 		Long: `Write a commented starter configuration. It never overwrites a file.
 
-With --live it drafts the catalog from the schemas of the databases instead, and
-marks each guess. It reads them from --source, from the running fleet, or from
-the data folder of one that is stopped. DB defaults to all in the data folder.
-With no DB, --source may be a store's, such as a PostgreSQL URL.`,
+With --live, it drafts the configuration from real schemas instead, and marks
+each guess for you to check. It reads the schemas from --source, from the
+running fleet, or from the data folder of a stopped fleet. Without DB, it reads
+every database in the data folder.
+
+To draft a store, give no DB, and let --source be a PostgreSQL URL or a folder
+of Parquet files.`,
 		Example: `  expunge init
   expunge init --live --data expunge-data --config draft.yaml
   expunge init --live br/s0/customers br/s0/cards --source https://bridge.example.com
@@ -68,7 +71,7 @@ With no DB, --source may be a store's, such as a PostgreSQL URL.`,
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().BoolVar(&live, "live", false, "draft the catalog from the schemas of the databases")
-	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` of a store, or of the Datomic bridge or db serve, whose token is EXPUNGE_SOURCES_TOKEN")
+	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` or folder of a store, or the URL of the Datomic bridge or of db serve, whose token is read from EXPUNGE_SOURCES_TOKEN")
 	return cmd
 }
 

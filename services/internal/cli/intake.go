@@ -22,10 +22,12 @@ func (a *app) intakeRefusedCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "refused",
 		Short: "List the messages that intake, the triggers and the series refused",
-		Long: `List the messages that intake, the triggers and the series refused, oldest first.
-Each is kept sealed for intake.keep_refused, and until then it can be retried.
-SEQUENCE is the one in the ack that the publisher got. A request's key is shown
-to a caller with pii clearance.`,
+		Long: `List the published messages that intake, the triggers and the series refused,
+oldest first. Each is kept, encrypted, for the time in intake.keep_refused, and
+can be retried until then.
+
+The column SEQUENCE has the number that the publisher got in its
+acknowledgement. A request's key is shown only to a caller with pii clearance.`,
 		Example: "  expunge intake refused\n  expunge intake refused --json",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -57,18 +59,20 @@ func (a *app) choosingRefused(cmd *cobra.Command, run func(*cobra.Command, api.R
 		choice.IDs = ids
 		return run(cmd, choice)
 	}
-	cmd.Flags().BoolVar(&choice.All, "all", false, "every refused message")
-	cmd.Flags().StringVar(&choice.Channel, "channel", "", "every one of a `CHANNEL`: intake, trigger:NAME or series:NAME")
+	cmd.Flags().BoolVar(&choice.All, "all", false, "choose every refused message")
+	cmd.Flags().StringVar(&choice.Channel, "channel", "", "choose every refused message of one `CHANNEL`: intake, trigger:NAME or series:NAME")
 	return cmd
 }
 
 func (a *app) intakeRetryCommand() *cobra.Command {
 	return a.choosingRefused(&cobra.Command{
 		Use:   "retry",
-		Short: "Send refused messages through again, under today's configuration",
-		Long: `Send refused messages through again, under today's configuration, in the order in
-which they were published. A request's deadline still runs from its publication, and
-the erasures that ran meanwhile apply to a series' rows. It exits 1 if any stays refused.`,
+		Short: "Process refused messages again, under the current configuration",
+		Long: `Process refused messages again under the current configuration, in the order in
+which they were published. It exits 1 if any is refused again.
+
+A request's deadline still runs from the time of its publication. Erasures that
+ran in the meantime are applied to the rows of a series.`,
 		Example: "  expunge intake retry --all\n  expunge intake retry 9f86d081884c7d65-17",
 	}, func(cmd *cobra.Command, choice api.RefusedChoice) error {
 		retries, err := command.Follow[api.RefusedRetries](cmd.Context(), &a.App, "trying the refused messages", "/v1/intake/retry", choice)
@@ -96,10 +100,10 @@ the erasures that ran meanwhile apply to a series' rows. It exits 1 if any stays
 func (a *app) intakeDiscardCommand() *cobra.Command {
 	return a.choosingRefused(&cobra.Command{
 		Use:   "discard",
-		Short: "Give up refused messages, and destroy them",
-		Long: `Give up refused messages, and destroy them. If one asked for an erasure, nobody is
-erased for it, so discard only junk and what its publisher has sent again. The audit
-record says who discarded what.`,
+		Short: "Destroy refused messages",
+		Long: `Destroy refused messages. If one of them asked for an erasure, that erasure
+never happens. So discard only junk, and messages that their publisher has sent
+again. The audit record says who discarded what.`,
 		Example: "  expunge intake discard 9f86d081884c7d65-17\n  expunge intake discard --channel series:sign-ins",
 	}, func(cmd *cobra.Command, choice api.RefusedChoice) error {
 		return command.PostLong(cmd.Context(), &a.App, "discarding refused messages", "/v1/intake/discard", choice, func(done api.RefusedDiscards) {

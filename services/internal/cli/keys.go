@@ -24,12 +24,14 @@ func (a *app) rotateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rotate",
 		Short: "Move every key from the previous master key to the present one",
-		Long: `Rewrap every key that storage.previous_master_key wraps with storage.master_key,
-and remove the earlier versions that the previous one could unwrap.
+		Long: `Re-encrypt every key that is wrapped by storage.previous_master_key under
+storage.master_key. It also removes the earlier versions of those keys, which
+the previous master key could still unwrap.
 
-It works on the stores, not through the fleet. The fleet may run meanwhile, if
+It works on the storage directly. The fleet may keep running, provided that
 every service has been restarted with both keys. It is safe to interrupt and run
-again. Once a run rewraps nothing, the previous master key is no longer needed.`,
+again. Once a run finds nothing to re-encrypt, the previous master key is no
+longer needed.`,
 		Example: "  expunge keys rotate --config expunge.yaml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.Load(path)

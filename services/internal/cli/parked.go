@@ -22,8 +22,10 @@ func (a *app) parkedCommand() *cobra.Command {
 
 func (a *app) parkedListCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "list",
-		Short:   "List the parked events with their causes, oldest first",
+		Use:   "list",
+		Short: "List the parked events with their causes, oldest first",
+		Long: `List the parked events with their causes, oldest first. A parked event is a step
+that could not succeed, and was set aside so that other work can go on.`,
 		Example: "  expunge parked list\n  expunge parked list --json",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -80,12 +82,12 @@ func (a *app) parkedDiscardCommand() *cobra.Command {
 	var stale bool
 	cmd := &cobra.Command{
 		Use:   "discard {ID... | --stale}",
-		Short: "Forget parked events",
-		Long: `Forget parked events. No erasure is lost by it: a request that still waits for the
-step stays stalled, and the step is sent again.
+		Short: "Discard parked events",
+		Long: `Discard parked events. No erasure is lost: a request that still needs the step
+stays stalled, and the step is sent again.
 
-An event is stale if it is unreadable or gone from its stream, or if its request is
-unknown or ended over a day ago.`,
+An event is stale if it is unreadable, if it is gone from its stream, or if its
+request is unknown or ended more than a day ago.`,
 		Example: "  expunge parked discard --stale\n  expunge parked discard cache-erase.1b4e28ba-2fa1-51d2-883f-0016d3cca427",
 		Args:    takes("[ID]..."),
 		PreRunE: a.Connect,
@@ -98,6 +100,6 @@ unknown or ended over a day ago.`,
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&stale, "stale", false, "forget every stale event")
+	cmd.Flags().BoolVar(&stale, "stale", false, "discard every stale event")
 	return cmd
 }

@@ -16,11 +16,12 @@ func (a *app) planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan --id KIND=VALUE...",
 		Short: "Show what erasing a person would remove, and change nothing",
-		Long: `Show what erasing a person would remove, store by store, and change nothing.
-It exits 3 if nothing matches, and 4 if the identifiers match several people.
+		Long: `Show what erasing a person would remove, store by store, and change nothing. It
+exits 3 if nothing matches, and 4 if the identifiers match several people.
 
-With --copies it also reads every database and series, and counts the person's
-values that the erasure would leave, such as a name inside someone's note.`,
+With --copies, it also reads every database and series, and counts the person's
+values that the erasure would leave behind, such as a name inside someone else's
+note.`,
 		Example: "  expunge plan --id email=someone@example.com\n  expunge plan --id email=someone@example.com --copies",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -55,5 +56,5 @@ values that the erasure would leave, such as a name inside someone's note.`,
 }
 
 func addActionFlag(cmd *cobra.Command, target *string) {
-	cmd.Flags().Var(command.Text(target), "action", "the catalog's `ACTION`, which says what tags to erase (default right-to-be-forgotten)")
+	cmd.Flags().Var(command.Text(target), "action", "the `ACTION`, which says which tags are erased (default right-to-be-forgotten)")
 }

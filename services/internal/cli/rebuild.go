@@ -22,13 +22,15 @@ func (a *app) rebuildCommand() *cobra.Command {
 	var path string
 	cmd := &cobra.Command{
 		Use:   "rebuild",
-		Short: "Rebuild what NATS has lost from the journal",
-		Long: `Rebuild what NATS has lost from the journal: the streams, every request, hold,
-deactivation, token and pause. Open requests then go on from where they were. It exits 1,
-and names them, if the audit record tells of some that the journal has lost too.
+		Short: "Rebuild from the journal what NATS has lost",
+		Long: `Rebuild from the journal what NATS has lost: the streams, and every request,
+hold, deactivation, token and pause. Open requests then continue from where they
+were. If the audit record mentions any that the journal has lost too, it names
+them and exits 1.
 
-It works on the stores directly, and needs no fleet. Services that run alone wait
-for it; stop ` + "`expunge up`" + ` first. It is safe to run again.`,
+It works on the storage directly, and needs no fleet. Stop "expunge up" first.
+Services that run alone may keep running, since they wait for it. It is safe to
+run again.`,
 		Example: "  expunge rebuild --config expunge.yaml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := config.LoadFor("operator", path)

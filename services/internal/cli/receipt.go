@@ -25,14 +25,18 @@ func (a *app) receiptCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "receipt REQUEST",
 		Short: "Print a request's signed receipt, or check one offline",
-		Long: `Print what an erased request removed, store by store, and what remains. With
---json it prints the signed receipt, which anyone can check offline. If there is
-no receipt it exits 3 when the request is unknown or found nobody, 4 when it
-waits for a person, and otherwise 1.
+		Long: `Print the receipt of an erased request: what was removed from each store, and
+what remains. With --json, it prints the signed receipt, which anyone can check
+offline.
 
-With --searched it looks again for a request that found nobody, and prints the
-signed statement of where was searched. With --plain it prints what the person
-is told, also of a request that found nobody, was rejected or was extended.`,
+If there is no receipt, it exits 3 when the request is unknown or found nobody,
+4 when the request is waiting for someone's decision, and 1 otherwise.
+
+A request that found nobody has no receipt. For such a request, --searched
+searches again, and prints a signed statement of the places that were searched.
+
+With --plain, it prints what the person is told. That also works for a request
+that found nobody, was rejected or was extended.`,
 		Example: "  expunge receipt ticket-4711\n  expunge receipt ticket-4711 --json > receipt.json\n  expunge receipt ticket-4711 --plain --language pt\n  expunge receipt ticket-4712 --searched",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -58,8 +62,8 @@ is told, also of a request that found nobody, was rejected or was extended.`,
 			return a.Result(signed, func() { a.Out.Receipt(r) })
 		},
 	}
-	cmd.Flags().BoolVar(&searched, "searched", false, "for a request that found nobody, the signed statement of where was searched")
-	cmd.Flags().BoolVar(&plain, "plain", false, "the version for the person, in plain words")
+	cmd.Flags().BoolVar(&searched, "searched", false, "for a request that found nobody, print a signed statement of the places that were searched")
+	cmd.Flags().BoolVar(&plain, "plain", false, "print the version for the person, in plain words")
 	addLanguageFlag(cmd, &language)
 	cmd.AddCommand(a.receiptKeyCommand(), a.receiptVerifyCommand())
 	return cmd
@@ -101,10 +105,10 @@ func (a *app) receiptVerifyCommand() *cobra.Command {
 	var keyFile string
 	cmd := &cobra.Command{
 		Use:   "verify FILE --public-key PEM",
-		Short: "Check a receipt's signature, with no fleet",
-		Long: `Check that a receipt is as the key's owner signed it. It needs no fleet. It
-exits 1 if anything was altered or added, or if another key signed it. Layout,
-line ends and text encoding make no difference.`,
+		Short: "Check a receipt's signature offline",
+		Long: `Check a receipt's signature. It needs no fleet. It exits 1 if anything in the
+receipt was altered or added, or if another key signed it. Layout, line ends and
+text encoding make no difference.`,
 		Example: "  expunge receipt verify receipt.json --public-key fleet.pem",
 		RunE:    func(_ *cobra.Command, args []string) error { return a.verifyReceipt(args[0], keyFile) },
 	}

@@ -18,9 +18,11 @@ import (
 func (a *app) receiptKeyCommand() *cobra.Command {
 	var id string
 	cmd := &cobra.Command{
-		Use:     "key",
-		Short:   "Print the public keys that check this fleet's receipts, as PEM",
-		Long:    "Print the public key that checks this fleet's receipts, as PEM, and after it each\nkey that has been retired. The whole file checks every receipt.",
+		Use:   "key",
+		Short: "Print the public keys that check this fleet's receipts, as PEM",
+		Long: `Print the public keys that check this fleet's receipts, as PEM: first the
+current key, then each retired one. The whole output can check any receipt that
+the fleet has signed.`,
 		Example: "  expunge receipt key > fleet.pem",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -42,7 +44,7 @@ func (a *app) receiptKeyCommand() *cobra.Command {
 			return a.Result(key, func() { fmt.Fprint(a.Out, text) })
 		},
 	}
-	cmd.Flags().Var(command.Text(&id), "key-id", "only the key with this `ID`, which is a receipt's key_id")
+	cmd.Flags().Var(command.Text(&id), "key-id", "print only the key with this `ID`, which is a receipt's key_id")
 	cmd.AddCommand(a.rotateReceiptKeyCommand())
 	return cmd
 }
@@ -67,9 +69,10 @@ func pemOf(keys []api.ReceiptKey) (string, error) {
 func (a *app) rotateReceiptKeyCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "rotate",
-		Short: "Have a new key sign receipts from now on",
-		Long: `Have a new key sign receipts from now on. Those that are signed stay as they are,
-and the retired key still checks them. Upgrade every verifier first.`,
+		Short: "Sign receipts with a new key from now on",
+		Long: `Make a new key, which signs receipts from now on. Existing receipts stay as they
+are, and the retired key still checks them. Upgrade every replica of the
+verifier first.`,
 		Example: "  expunge receipt key rotate && expunge receipt key > fleet.pem",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {

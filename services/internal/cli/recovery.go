@@ -35,8 +35,10 @@ func (a *app) fleetCommand() *cobra.Command {
 
 func (a *app) syncCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "sync",
-		Short:   "Wait until every store has caught up and all due work is done",
+		Use:   "sync",
+		Short: "Wait until every store has caught up and all due work is done",
+		Long: `Wait until every store has caught up and all work that is due has been done. It
+warns of any stalled requests.`,
 		Example: "  expunge db load br/s0/customers data.edn && expunge sync",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -59,13 +61,15 @@ func (a *app) replayCommand() *cobra.Command {
 	var request string
 	cmd := &cobra.Command{
 		Use:   "replay {SERVICE|CONSUMER --from start|SEQ|TIME | --request REQUEST}",
-		Short: "Deliver past events to a service again, or send one request down the chain again",
-		Long: `Deliver past events to a service again, or send one request down the chain again.
-It returns once the replay has begun; ` + "`expunge sync`" + ` waits for its end.
+		Short: "Deliver past events to a service again, or repeat every step of one request",
+		Long: `Deliver past events to a service again, or repeat every step of one request. It
+returns once the replay has begun, and "expunge sync" waits for its end. A
+replay never skips an unfinished event.
 
-Each stream counts its own sequences. With a consumer, SEQ is of that consumer's
-stream. With a service it is of EXPUNGE_CHAIN, and the service's consumers on other
-streams go back to the moment of that event. No unfinished event is ever skipped.`,
+SEQ is a sequence number, and each stream has its own. For a consumer, it is a
+number in that consumer's stream. For a service, it is a number in the stream
+EXPUNGE_CHAIN, and the service's consumers on other streams go back to the time
+of that event.`,
 		Example: "  expunge replay cache --from start\n  expunge replay serving-hide --from 1200\n" +
 			"  expunge replay extractor --from 2024-05-01T12:00:00Z\n  expunge replay --request ticket-4711",
 		Args:    takes("[SERVICE]"),
@@ -86,7 +90,7 @@ streams go back to the moment of that event. No unfinished event is ever skipped
 			})
 		},
 	}
-	cmd.Flags().Var(replayStart(&from), "from", "`WHERE` to begin: start, a sequence, or a time")
+	cmd.Flags().Var(replayStart(&from), "from", "`WHERE` to begin: start, a sequence number, or a time")
 	cmd.Flags().Var(command.Text(&request), "request", "the id or key of the `REQUEST` to replay")
 	return cmd
 }
@@ -108,9 +112,9 @@ func (a *app) pauseCommand() *cobra.Command {
 	var pausing api.Pausing
 	cmd := a.steeringCommand("pause", "Stop delivering events to a service, or to one consumer",
 		"  expunge pause excisor --for 2h\n  expunge pause cache-erase", &pausing)
-	cmd.Long = cmd.Short + `. The events wait, and
-the pause outlasts restarts, replays and the loss of NATS.
-Work in hand, periodic jobs and intake go on.`
+	cmd.Long = cmd.Short + `. The events wait until
+it is resumed. The pause survives restarts, replays and the loss of NATS.
+Work that has already begun, periodic jobs and intake are not paused.`
 	cmd.Flags().Var(seconds(&pausing.For, "30m or 2d"), "for", "end the pause after a `DURATION` such as 30m (default never)")
 	return cmd
 }

@@ -18,9 +18,10 @@ func (a *app) reportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "report",
 		Short: "Count people's requests by regulation and outcome, with how many were on time",
-		Long: `Count the requests that people made in a period, by regulation and outcome, with
-how many were answered on time and how long that took. A request belongs to the
-day on which the person asked. Both days are included.`,
+		Long: `Count the requests that people made in a period, by regulation and outcome. It
+also says how many were answered on time, and how long that took. A request is
+counted on the day on which the person asked. The period includes its first and
+last days.`,
 		Example: "  expunge report --from 2024-05-01 --to 2024-05-31\n  expunge report --from 2024-01-01 --to 2024-12-31 --csv > 2024.csv",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -42,9 +43,9 @@ day on which the person asked. Both days are included.`,
 }
 
 func addFilterFlags(cmd *cobra.Command, f *api.Filter) {
-	cmd.Flags().Var(dayOrTime(&f.From), "from", "only what was asked for on or after `DATE`, such as 2024-05-01; UTC unless it has a time with an offset")
-	cmd.Flags().Var(dayOrTime(&f.To), "to", "only what was asked for on or before `DATE`")
-	cmd.Flags().Var(command.Text(&f.Regulation), "regulation", "only the requests under the law of this `NAME`, or none")
+	cmd.Flags().Var(dayOrTime(&f.From), "from", "only the requests made on or after `DATE`, such as 2024-05-01; UTC unless it has a time with an offset")
+	cmd.Flags().Var(dayOrTime(&f.To), "to", "only the requests made on or before `DATE`")
+	cmd.Flags().Var(command.Text(&f.Regulation), "regulation", "only the requests under the regulation `NAME`; none means those that have no regulation")
 }
 
 // dayOrTime keeps a day apart from its midnight, since a period includes all of its last day.

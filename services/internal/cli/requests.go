@@ -22,7 +22,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Short: "Show a request's state, stage by stage",
 		Long: `Show a request's state, stage by stage. REQUEST is its id, or the key that its
 sender gave it. It exits 3 if the request is unknown or found nobody, and 4 if
-it waits for a person.`,
+the request is waiting for someone's decision.`,
 		Example: "  expunge status ticket-4711\n  expunge status ticket-4711 --wait",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -48,6 +48,7 @@ func (a *app) listCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List requests, oldest first",
+		Long:    `List requests, oldest first, with their states and deadlines.`,
 		Example: "  expunge list\n  expunge list --state held --json\n  expunge list --from 2024-05-01 --to 2024-05-31 --regulation lgpd --outcome rejected\n  expunge list --key ticket-4711",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {

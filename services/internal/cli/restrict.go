@@ -41,10 +41,10 @@ func (a *app) personCommand(cmd *cobra.Command, reason reasoning, act func(conte
 func (a *app) holdCommand() *cobra.Command {
 	const example = `  expunge hold add --id email=someone@example.com --reason "legal action"`
 	add := a.personCommand(&cobra.Command{
-		Use: "add --id KIND=VALUE... --reason R", Short: "Stop anything of a person from being erased", Example: example,
-		Long: `Stop anything of a person from being erased, whichever identifier a request
-names them by. It exits 1 if an erasure of theirs is already past the point of no
-return; the hold stands all the same.`,
+		Use: "add --id KIND=VALUE... --reason TEXT", Short: "Place a legal hold, which stops a person from being erased", Example: example,
+		Long: `Place a legal hold on a person. None of their data is erased until the hold is
+released, whichever identifier a request names them by. If an erasure of their
+data has already begun, it exits 1, and the hold is placed anyway.`,
 	}, requiredReason, a.addHold)
 	return command.Group("hold", "Add, list and release legal holds", example, add, a.restrictionListCommand("hold list", "holds"), a.releaseCommand())
 }
@@ -76,7 +76,7 @@ func (a *app) addHold(ctx context.Context, in api.Restricting) error {
 func (a *app) releaseCommand() *cobra.Command {
 	var reason string
 	cmd := &cobra.Command{
-		Use: "release HOLD --reason R", Short: "Release a hold, and resume the requests that it stopped",
+		Use: "release HOLD --reason TEXT", Short: "Release a hold, and resume the requests that it stopped",
 		Example: `  expunge hold release 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11 --reason "case closed"`,
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -116,14 +116,17 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 				})
 		},
 	}
-	cmd.Flags().BoolVar(&all, "all", false, "the lifted ones too")
+	cmd.Flags().BoolVar(&all, "all", false, "also list those that have ended")
 	return cmd
 }
 
 func (a *app) deactivationCommands() []*cobra.Command {
 	return []*cobra.Command{
 		a.personCommand(&cobra.Command{
-			Use: "deactivate --id KIND=VALUE...", Short: "Hide a person from every read, with no end date",
+			Use: "deactivate --id KIND=VALUE...", Short: "Hide a person from what the fleet serves, without erasing them",
+			Long: `Hide a person from the datasets and documents that the fleet serves, until
+"expunge reactivate" or their erasure. Nothing is removed. If the identifiers
+match several people, it changes nothing and exits 4.`,
 			Example: "  expunge deactivate --id email=someone@example.com",
 		}, optionalReason, func(ctx context.Context, in api.Restricting) error {
 			r, err := client.Call[api.Restriction](ctx, a.Fleet, http.MethodPost, "/v1/deactivations", in)
@@ -133,7 +136,9 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			return a.deactivation(r, "Deactivation %s hides %s.")
 		}),
 		a.personCommand(&cobra.Command{
-			Use: "reactivate --id KIND=VALUE...", Short: "Undo a deactivation; an open request still hides the person",
+			Use: "reactivate --id KIND=VALUE...", Short: "Undo a deactivation",
+			Long: `Undo a deactivation. A person who also has an open request stays hidden. If the
+identifiers match several people, it changes nothing and exits 4.`,
 			Example: "  expunge reactivate --id email=someone@example.com",
 		}, optionalReason, func(ctx context.Context, in api.Restricting) error {
 			lifted, err := client.Call[api.Restrictions](ctx, a.Fleet, http.MethodPost, "/v1/reactivations", in)
@@ -143,7 +148,10 @@ func (a *app) deactivationCommands() []*cobra.Command {
 			return a.deactivation(lifted.Restrictions[0], "Deactivation %s no longer hides %s.")
 		}),
 		a.personCommand(&cobra.Command{
-			Use: "deactivated --id KIND=VALUE...", Short: "Exit 0 if a deactivation or an open request hides a person, and 3 if not",
+			Use: "deactivated --id KIND=VALUE...", Short: "Say whether a person is hidden",
+			Long: `Say whether a person is hidden, by a deactivation or by an open request. It
+exits 0 if they are, 3 if they are not, and 2 if the identifiers match several
+people.`,
 			Example: "  expunge deactivated --id email=someone@example.com",
 		}, noReason, a.deactivated),
 		a.restrictionListCommand("deactivations", "deactivations"),

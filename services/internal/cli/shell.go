@@ -26,8 +26,12 @@ func (a *app) printVersion() error {
 
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "version", Short: "Print the version", Example: "  expunge version --json",
-		RunE: func(*cobra.Command, []string) error { return a.printVersion() },
+		Use: "version", Short: "Print the version",
+		Long: `Print the version and the commit. A build by make always knows its commit. One
+by "go build" does too, unless it has -buildvcs=false or runs in a linked
+worktree.`,
+		Example: "  expunge version --json",
+		RunE:    func(*cobra.Command, []string) error { return a.printVersion() },
 	}
 }
 

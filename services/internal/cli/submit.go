@@ -18,13 +18,13 @@ import (
 type manner struct{ yes, wait bool }
 
 func (m *manner) addFlags(cmd *cobra.Command, key *string) {
-	cmd.Flags().Var(command.Text(key), "key", "your name for the request; the same `KEY` is the same request for ever")
-	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "do not show the plan and ask")
+	cmd.Flags().Var(command.Text(key), "key", "your own `KEY` for the request, such as a ticket's number; using it again returns the same request")
+	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "go ahead without showing the plan or asking for confirmation")
 	addWaitFlag(cmd, &m.wait)
 }
 
 func addWaitFlag(cmd *cobra.Command, target *bool) {
-	cmd.Flags().BoolVar(target, "wait", false, "wait until the request has ended, is stalled or needs a person")
+	cmd.Flags().BoolVar(target, "wait", false, "wait until the request has ended, is stalled or needs someone's decision")
 }
 
 // submit takes one request from its plan to its end, as far as m says.

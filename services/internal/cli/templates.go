@@ -14,7 +14,7 @@ import (
 )
 
 func (a *app) templatesCommand() *cobra.Command {
-	return command.Group("templates", "Change the messages that people get", "  expunge templates write messages\n  expunge templates preview --language pt",
+	return command.Group("templates", "Customise the messages that are sent to people", "  expunge templates write messages\n  expunge templates preview --language pt",
 		a.writeTemplatesCommand(), a.previewTemplatesCommand())
 }
 
@@ -41,7 +41,7 @@ func (a *app) previewTemplatesCommand() *cobra.Command {
 	var path, language string
 	cmd := &cobra.Command{
 		Use:     "preview",
-		Short:   "Show each answer to an invented person, as a configuration would write it",
+		Short:   "Show each message as your templates would write it, for an invented person",
 		Example: "  expunge templates preview --config expunge.yaml --language pt",
 		RunE: func(*cobra.Command, []string) error {
 			cfg, err := config.LoadWithoutSecrets(path)

@@ -28,9 +28,9 @@ func (a *app) tokenCreateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "create --name NAME --role ROLE...",
 		Short: "Create an API token, and print it once",
-		Long: `Create an API token, and print it alone on standard output. The fleet keeps only
-its hash, so it cannot be shown again. Its name stays in the audit record for
-good: name a system or a team, not a person.`,
+		Long: `Create an API token, and print nothing else on standard output. The fleet keeps
+only its hash, so it cannot be shown again. Its name stays in the audit record
+permanently, so name a system or a team, not a person.`,
 		Example: "  expunge token create --name support-desk --role submitter\n  expunge token create --name crm --role reader --pii --expires 90d",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -56,10 +56,10 @@ good: name a system or a team, not a person.`,
 			})
 		},
 	}
-	cmd.Flags().Var(command.Text(&grant.Name), "name", "the `NAME` of what will use it")
+	cmd.Flags().Var(command.Text(&grant.Name), "name", "the `NAME` of the system or team that will use it")
 	cmd.Flags().Var(names(&roles), "role", "a `ROLE`, one of "+roleList(access.Roles(), ", ")+"; repeat it for more")
 	cmd.Flags().BoolVar(&grant.PII, "pii", false, "give it clearance to read personal data")
-	cmd.Flags().Var(seconds(&lifetime, "12h or 90d"), "expires", "end it after a `DURATION` such as 12h or 90d (default never)")
+	cmd.Flags().Var(seconds(&lifetime, "12h or 90d"), "expires", "let the token expire after a `DURATION` such as 12h or 90d (default never)")
 	return cmd
 }
 
@@ -90,8 +90,8 @@ func (a *app) tokenListCommand() *cobra.Command {
 func (a *app) tokenRevokeCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "revoke ID",
-		Short:   "Revoke an API token, at once and for good",
-		Long:    "Revoke an API token, at once and for good. ID is as in `expunge token list`.",
+		Short:   "Revoke an API token, at once and permanently",
+		Long:    "Revoke an API token, at once and permanently. ID is as in `expunge token list`.",
 		Example: "  expunge token revoke 019a4c1e-7b52-7d10-9c3e-5f0c1f6e8a3b",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -29,10 +29,12 @@ func (a *app) upCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Run the whole fleet in this process",
-		Long: `Run the whole fleet in this process, until SIGINT or SIGTERM.
+		Long: `Run the whole fleet in this process. On SIGINT or SIGTERM, it finishes the work
+in hand and stops.
 
-Once it is ready it writes endpoint.json in the data folder, through which the
-other commands find it. Port 0 picks a free port.`,
+Once it is ready, it writes endpoint.json in the data folder, which is how the
+other commands find it. If a default port is taken, it picks a free one, as it
+does for port 0. It logs to standard error, as JSON unless that is a terminal.`,
 		Example: "  expunge up --config expunge.yaml\n  expunge up --data /var/lib/expunge --listen 127.0.0.1:8080",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := fleet.Load(path)
@@ -51,8 +53,8 @@ other commands find it. Port 0 picks a free port.`,
 		},
 	}
 	addConfigFlag(cmd, &path)
-	cmd.Flags().Var(web.flag(), "listen", "the HTTP API's `ADDR` (default "+web.usual+", or a free port)")
-	cmd.Flags().Var(nats.flag(), "nats-listen", "NATS's `ADDR` (default "+nats.usual+", or a free port)")
+	cmd.Flags().Var(web.flag(), "listen", "the `ADDR` of the HTTP API and the console (default "+web.usual+", or a free port)")
+	cmd.Flags().Var(nats.flag(), "nats-listen", "the `ADDR` of the embedded NATS server (default "+nats.usual+", or a free port)")
 	cmd.Flags().Var(probes.flag(), "probe-listen", "serve /livez, /readyz and /metrics at `ADDR`")
 	cmd.Flags().Var(oneOf(&level, "debug", "info", "warn", "error"), "log-level", "the lowest `LEVEL` to log: debug, info, warn or error (default info)")
 	return cmd

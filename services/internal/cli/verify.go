@@ -18,13 +18,14 @@ func (a *app) verifyCommand() *cobra.Command {
 	var deep, all, last bool
 	cmd := &cobra.Command{
 		Use:   "verify REQUEST | --all | --last",
-		Short: "Look again for anything that a request should have removed",
-		Long: `Look again, in every store, for anything that a request should have removed.
-It exits 1 and names each place if something is left, or could not be read. It
-exits 4 if it found nothing, but a store can no longer look for the person.
+		Short: "Search again for anything that a request should have removed",
+		Long: `Search every store again for anything that a request should have removed. If
+something is left, or a place could not be read, it names each place and exits
+1. It exits 4 if it found nothing, but some store can no longer search for the
+person, and it says which.
 
-With --all it checks every past erasure in one pass, as the scheduled audit does,
-and has whatever came back removed again.`,
+With --all, it checks every past erasure in one pass, as the scheduled check
+does. Any data that has come back is erased again.`,
 		Example: "  expunge verify ticket-4711 --deep\n  expunge verify --all",
 		Args: func(cmd *cobra.Command, args []string) error {
 			if all || last {
@@ -53,8 +54,8 @@ and has whatever came back removed again.`,
 		},
 	}
 	cmd.Flags().BoolVar(&deep, "deep", false, "decode every stored object, trusting no index or manifest")
-	cmd.Flags().BoolVar(&all, "all", false, "check all past erasures, deeply, and repair what came back")
-	cmd.Flags().BoolVar(&last, "last", false, "show the newest check of all past erasures")
+	cmd.Flags().BoolVar(&all, "all", false, "check all past erasures as --deep does, and erase again whatever came back")
+	cmd.Flags().BoolVar(&last, "last", false, "show the result of the latest check of all past erasures")
 	cmd.MarkFlagsMutuallyExclusive("all", "last")
 	return cmd
 }
@@ -77,12 +78,17 @@ func (a *app) realignCommand() *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "realign --yes",
-		Short: "Go on from stores that are missing, damaged or earlier copies",
-		Long: `Go on from stores that are missing, damaged or earlier copies, which doctor lists.
-It checks every past erasure, has whatever came back removed again, and then takes
-each of those stores as it is. If the real one is only elsewhere, put it back instead:
-nothing would erase from it any more. It also gives up the shards, tags and stores
-that have left the catalog while they held data. It exits 1 if something could not be read.`,
+		Short: "Accept stores that are missing, damaged or restored from an earlier copy",
+		Long: `Accept stores that are missing, damaged or restored from an earlier copy, so
+that the fleet can go on. "expunge doctor" lists such stores. The command checks
+every past erasure, erases again whatever has come back, and then accepts each
+of those stores as it now is. It exits 1 if something could not be read.
+
+Do not use it if the real store has only been moved. Move that back instead, or
+nothing would erase from it any more.
+
+It also stops tracking the shards, tags and stores that were removed from the
+catalog while they still held data.`,
 		Example: "  expunge realign --yes && expunge sync",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {

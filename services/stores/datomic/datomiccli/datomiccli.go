@@ -17,9 +17,13 @@ import (
 // Get returns `get`.
 func Get(a *command.App) *cobra.Command {
 	return &cobra.Command{
-		Use:     "get DATASET KEY",
-		Short:   "Print a served row as JSON",
-		Long:    "Print a served row as JSON. If several entities have the key, each gets a line.\n\nThe built-in datasets excise-requests and excise-fields say what a request has\nexcised. Their key is its id.",
+		Use:   "get DATASET KEY",
+		Short: "Print a row of a dataset as JSON",
+		Long: `Print the row of a dataset that has a key, as one line of JSON. If several
+entities have the key, each gets a line.
+
+The built-in datasets excise-requests and excise-fields say what a request has
+excised. Their key is the request's id.`,
 		Example: "  expunge get profiles 5f0c1f6e-8a3b-4c57-9d21-0b6f4e7a9c13\n  expunge get excise-fields 0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -45,8 +49,8 @@ func Rows(ctx context.Context, c *client.Client, dataset, key string) ([]api.Row
 
 // Cache returns `cache`, with its subcommands.
 func Cache(a *command.App) *cobra.Command {
-	return command.Group("cache", "Flush or rebuild the raw caches", "  expunge cache flush\n  expunge cache rebuild br/s0/customers",
-		cacheWork(a, "flush", "Apply now the deletions that wait for the batch window"),
+	return command.Group("cache", "Flush or rebuild the caches, which hold the current values of each database", "  expunge cache flush\n  expunge cache rebuild br/s0/customers",
+		cacheWork(a, "flush", "Apply the waiting deletions now, before cache.batch_window ends"),
 		cacheWork(a, "rebuild", "Build a whole cache again from its segments"))
 }
 
@@ -54,7 +58,7 @@ func cacheWork(a *command.App, name, short string) *cobra.Command {
 	return &cobra.Command{
 		Use:     name + " [DB]",
 		Short:   short,
-		Long:    short + ". Without DB, do so for every database.",
+		Long:    short + ".\nWithout DB, it does so for every database.",
 		Example: "  expunge cache " + name + "\n  expunge cache " + name + " br/s0/customers",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {

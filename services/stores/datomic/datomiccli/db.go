@@ -27,9 +27,9 @@ func DB(a *command.App, serve *cobra.Command) *cobra.Command {
 func dbLoadCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "load DB FILE...",
-		Short: "Transact EDN files",
-		Long: `Transact EDN files, in order. Each top-level vector is one transaction.
-If any file has a fault, nothing is loaded.`,
+		Short: "Load EDN files into a database",
+		Long: `Load EDN files into a database, in order. Each top-level vector is one
+transaction. If any file has a fault, nothing is loaded.`,
 		Example: "  expunge db load br/s0/customers schema.edn data.edn",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -87,8 +87,8 @@ func dbLogCommand(a *command.App) *cobra.Command {
 			return cmp.Or(err, out.Flush())
 		},
 	}
-	cmd.Flags().Var(command.Number(&from, 0), "from", "begin at this `T`")
-	cmd.Flags().Var(command.Number(&to, 1), "to", "stop before this `T`")
+	cmd.Flags().Var(command.Number(&from, 0), "from", "begin with the transaction whose t is `T`")
+	cmd.Flags().Var(command.Number(&to, 1), "to", "stop before the transaction whose t is `T`")
 	return cmd
 }
 

@@ -17,13 +17,13 @@ import (
 
 // Extraction returns `extraction`, with its subcommands.
 func Extraction(a *command.App) *cobra.Command {
-	return command.Group("extraction", "See how far the logs have been extracted and into which files, and follow a source that was replaced", "  expunge extraction status",
+	return command.Group("extraction", "Inspect and repair the segments, which are the copy of each database's log", "  expunge extraction status",
 		extractionStatusCommand(a), filesCommand(a), realignCommand(a))
 }
 
 func extractionStatusCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever put back",
+		Use: "status", Short: "Show how far each database has been extracted, and whether it was ever restored",
 		Example: "  expunge extraction status", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			all, err := client.Call[[]api.LogProgress](cmd.Context(), a.Fleet, http.MethodGet, "/v1/extractions", nil)
@@ -38,11 +38,11 @@ func extractionStatusCommand(a *command.App) *cobra.Command {
 func filesCommand(a *command.App) *cobra.Command {
 	var cache bool
 	cmd := &cobra.Command{
-		Use: "files DB", Short: "List the files that make up a database's segments now, for an outside reader",
-		Long: `List the files that make up a database's segments now, for an outside reader.
-
-Together they hold each datom once, which a listing of their folder may not. Each
-stays for at least segments.linger, even if an erasure replaces it meanwhile.`,
+		Use: "files DB", Short: "List the files that currently make up a database's segments",
+		Long: `List the files that currently make up a database's segments, for a program that
+reads the lake directly. Together they hold each datom exactly once, which may
+not be true of a listing of their folder. Each file stays for at least
+segments.linger, even if an erasure replaces it meanwhile.`,
 		Example: "  expunge extraction files br/s0/customers\n  expunge extraction files br/s0/customers --cache --json", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := fmt.Sprintf("/v1/extractions/files?database=%s&cache=%t", url.QueryEscape(args[0]), cache)
@@ -64,12 +64,15 @@ stays for at least segments.linger, even if an erasure replaces it meanwhile.`,
 func realignCommand(a *command.App) *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
-		Use: "realign DB --yes", Short: "Drop the segments that a database no longer has, even all of them",
-		Long: `Drop the segments that a database no longer has, even all of them.
+		Use: "realign DB --yes", Short: "Start again from a source database that was replaced",
+		Long: `Drop every segment whose transactions the source database no longer has, even if
+that is all of them.
 
-The extractor follows a restored source by itself. It refuses only one that has
-none of the lake's transactions, since that is more often a wrong address. Past
-erasures are not applied to such a source: its ids mean nothing to them.`,
+You do not need this after an ordinary restore, which the extractor follows
+automatically. The extractor stops only if the source has none of the lake's
+transactions, because that usually means a wrong address. This command confirms
+that the source is right. Past erasures are not applied to such a source, since
+its entity ids are unrelated to the old ones.`,
 		Example: "  expunge extraction realign br/s0/customers --yes", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {

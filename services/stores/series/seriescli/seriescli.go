@@ -27,10 +27,12 @@ func Command(a *command.App) *cobra.Command {
 func importCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "import NAME FILE...", Short: "Copy Avro files into a series",
-		Long: `Copy Avro container files, in any schema that has the series' paths, into a
-series. If any file has a fault, nothing is imported. A file that the series has
-had before is passed over, and the rows of recently erased people are left out.
-The files that you name stay where they are, beyond any erasure: delete them.`,
+		Long: `Copy Avro container files into a series. They may have any schema that has the
+configured paths. If any file has a fault, nothing is imported. A file that was
+imported before is skipped, and the rows of recently erased people are left out.
+
+The original files stay where they are, and no erasure reaches them, so delete
+them afterwards.`,
 		Example: "  expunge series import waiting-list 2023.avro 2024.avro",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -96,7 +98,7 @@ func listCommand(a *command.App) *cobra.Command {
 
 func flushCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "flush NAME", Short: "Apply the deletions that wait for a series' batch window",
+		Use: "flush NAME", Short: "Apply the waiting erasures now, before the batch_window of the series ends",
 		Example: "  expunge series flush waiting-list", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return command.PostLong(cmd.Context(), a, "compacting "+args[0], seriesPath(args[0])+"/flush", nil, func(done seriesapi.SeriesFlushed) {
@@ -110,8 +112,10 @@ func liftCommand(a *command.App) *cobra.Command {
 	var in seriesapi.SeriesLift
 	cmd := &cobra.Command{
 		Use: "lift [NAME] --id KIND=VALUE...", Short: "Store new events again for an erased person who has returned",
-		Long: `End the suppression of an erased person's events, under all their identifiers,
-in one series or in all. What was dropped stays dropped.`,
+		Long: `Store an erased person's new events again. For a time after an erasure, a series
+drops new events about that person, which is called suppression. This command
+ends it for all their identifiers, in the series or Parquet store NAME, or else
+in all of them. Events that were already dropped do not come back.`,
 		Example: "  expunge series lift --id email=someone@example.com", PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			in.Series = strings.Join(args, "")
@@ -130,9 +134,11 @@ func dropCommand(a *command.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "drop NAME FILE --yes", Short: "Destroy a file that cannot be searched",
 		Long: `Destroy a file that "expunge series list" shows as faulty, so that erasures can
-end. Everyone's rows in it are lost, so first try to put a good copy in its place,
-to restore a backup, or, if its schema lacks a path, to correct the configuration.
-A file that can be searched is never dropped.`,
+finish. Everyone's rows in that file are lost. So first try to replace it with a
+good copy, or to restore a backup. If its schema lacks a path, correct the
+configuration instead.
+
+It refuses to drop a file that can be searched.`,
 		Example: "  expunge series drop waiting-list dt=2021-03-04/part-0.avro --yes",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -145,6 +151,6 @@ A file that can be searched is never dropped.`,
 			})
 		},
 	}
-	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that the file's rows are given up")
+	cmd.Flags().BoolVar(&yes, "yes", false, "confirm that every row in the file may be lost")
 	return cmd
 }

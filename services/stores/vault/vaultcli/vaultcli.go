@@ -59,7 +59,7 @@ the person, whichever identifier the request names. A FILE of - is standard inpu
 	}
 	command.AddIDFlag(cmd, &in.Identifiers)
 	cobra.CheckErr(cmd.MarkFlagRequired("id"))
-	cmd.Flags().Var(command.Text(&in.Name), "name", "the document's `NAME` (default the file's)")
+	cmd.Flags().Var(command.Text(&in.Name), "name", "the document's `NAME` (default the file's name)")
 	return cmd
 }
 
@@ -114,16 +114,19 @@ func listCommand(a *command.App) *cobra.Command {
 		},
 	}
 	command.AddIDFlag(cmd, &in.Identifiers)
-	cmd.Flags().BoolVar(&in.Deleted, "deleted", false, "also the deleted ones that can be restored")
+	cmd.Flags().BoolVar(&in.Deleted, "deleted", false, "also list the deleted documents that can still be restored")
 	return cmd
 }
 
 func deleteCommand(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use: "delete DOC", Short: "Hide a document, and destroy it after the recovery window",
-		Long: `Hide a document, and destroy it once policy.recovery_window has passed: at once,
-by default. Under a legal hold it is hidden and kept, and the exit code is 4.
-One whose record is lost or damaged is destroyed at once, unless a hold may keep it.`,
+		Long: `Hide a document, and destroy it once policy.recovery_window has passed, which by
+default is at once. If its owner is under a legal hold, the document is hidden
+but kept, and the command exits 4.
+
+A document whose record is lost or damaged is destroyed at once, unless a hold
+may apply to it.`,
 		Example: "  expunge doc delete " + exampleDocument,
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, args []string) error {
