@@ -23,21 +23,32 @@ type Catalog struct {
 
 // Action is a named set of tags to erase.
 type Action struct {
-	Name        string   `yaml:"name"`
-	Description string   `yaml:"description"`
-	Tags        []string `yaml:"tags"`
-	// Full makes it a whole erasure. [Catalog.Action] also sets it on an action that
-	// covers all the default's tags. Any other action takes its tags and nothing else.
+	// Name is what a request calls the action, as in `--action payroll`. Required.
+	Name string `yaml:"name"`
+	// Description tells people what the action is for.
+	Description string `yaml:"description"`
+	// Tags lists the tags that the action covers, at least one. Required.
+	Tags []string `yaml:"tags"`
+	// Full makes the action a whole erasure, which also removes whole records. An action that covers every tag of the
+	// default action is always full. Any other action erases only the fields that have its tags.
 	Full bool `yaml:"full"`
 }
 
 // Database describes one database, which has the same schema on every shard.
 type Database struct {
-	Name      string            `yaml:"name"`
-	Shards    []string          `yaml:"shards"` // each "country/shard"
-	Source    string            `yaml:"source"` // the URL of a server of the source protocol; empty for embedded shards
-	Tags      map[string]string `yaml:"tags"`   // attribute to tag
-	Resolvers []Resolver        `yaml:"resolvers"`
+	// Name is the database's short name. Commands name one shard of it, as `country/shard/name`. Required.
+	Name string `yaml:"name"`
+	// Shards lists the shards, each as `country/shard`. All have the same schema, though a rename may reach them one
+	// at a time. Required.
+	Shards []string `yaml:"shards"`
+	// Source is the URL of the Datomic bridge, or of `expunge db serve`. It may have a path. Plain http beyond
+	// loopback gets a warning. Without it, each shard is an embedded database, which is created when missing.
+	Source string `yaml:"source"`
+	// Tags gives the tag of each attribute that holds personal data.
+	Tags map[string]string `yaml:"tags"`
+	// Resolvers lists the ways from an identifier to a person's entities. Each needs `erase`, `yields` or both, which
+	// apply to the entities at the end of its `path`.
+	Resolvers []Resolver `yaml:"resolvers"`
 
 	identifiers map[string]Identifier // its catalog's, for CheckSchema
 }
@@ -45,13 +56,25 @@ type Database struct {
 // Resolver finds the entities whose Attribute matches an identifier, then
 // follows Path. Yields and Erase apply to the entities at the end of the path.
 type Resolver struct {
-	Identifier string            `yaml:"identifier"`
-	Attribute  string            `yaml:"attribute"`
-	Path       []string          `yaml:"path"`                  // refs; "device/_customer" follows device/customer backwards
-	Yields     map[string]string `yaml:"yields"`                // identifier kind to the attribute that holds it
-	Erase      Erase             `yaml:"erase"`                 // empty for a resolver that only yields
-	Shared     Sharing           `yaml:"shared"`                // empty for SharedAsk
-	Keep       Keep              `yaml:"keep" json:",omitzero"` // From is an attribute of the entities at the end of the path
+	// Identifier is the kind of identifier that the resolver starts from. Required.
+	Identifier string `yaml:"identifier"`
+	// Attribute is the attribute whose values are compared with the identifier. Required.
+	Attribute string `yaml:"attribute"`
+	// Path lists ref attributes to follow in turn from the matching entities. `device/_customer` follows
+	// `device/customer` backwards.
+	Path []string `yaml:"path"`
+	// Yields gives, for each other kind of identifier, the attribute that holds it. The person is then searched for
+	// under those identifiers too.
+	Yields map[string]string `yaml:"yields"`
+	// Erase says how much is erased. `entity` excises the entity, its components and the refs to it. `tagged` excises
+	// only the attributes whose tag the action covers. Without it, the resolver erases nothing.
+	Erase Erase `yaml:"erase"`
+	// Shared says what happens to an entity that also belongs to someone else. `ask` holds the request for a decision,
+	// `erase` erases the entity anyway, and `unlink` removes only the person's own identifiers, refs and tagged
+	// attributes. Default: `ask`.
+	Shared Sharing `yaml:"shared"`
+	// Keep declares that the law requires these entities for a time. An erasure leaves them until then.
+	Keep Keep `yaml:"keep" json:",omitzero"`
 }
 
 // Sharing says what becomes of a record whose removal would take another party's data.

@@ -10,12 +10,18 @@ import (
 
 // Identifier is one kind of value that names a person.
 type Identifier struct {
+	// Match is the rule that decides which spellings are the same value. It is applied to the value in a request and
+	// to stored values alike, so a number matches its text. Required.
 	Match Match `yaml:"match"`
-	// Role is by default RoleID for UUID, Integer, CPF and CNPJ, and otherwise RoleContact.
+	// Role says whether a value can pass from one person to another. An `id` names one person for ever. A `contact`
+	// can be shared, or handed on to someone else. Default: `id` for `uuid`, `integer`, `cpf` and `cnpj`, otherwise
+	// `contact`.
 	Role Role `yaml:"role"`
-	// Region is the country, such as BR, of a phone number that has no country code.
+	// Region is the country, such as `BR`, that is assumed for a phone number with no country code. `match: phone`
+	// requires it.
 	Region string `yaml:"region"`
-	// Placeholders, if set, replace those that are built into the rule.
+	// Placeholders lists the values that name nobody, such as the 0 of a guest. The list replaces the built-in one, so
+	// `[]` means that there are none. Default: those of the `match` rule.
 	Placeholders Placeholders `yaml:"placeholders"`
 }
 

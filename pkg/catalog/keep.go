@@ -12,10 +12,15 @@ import (
 // Keep is an obligation: the law requires some records until For after the date in their
 // field From. While a record has no date there, as an open loan has none, the time has not begun.
 type Keep struct {
-	// Basis names the law. Receipts and the person's confirmation quote it.
+	// Basis names the law, in one line of up to 200 characters. The plan, the receipt and the person's confirmation
+	// quote it. Required.
 	Basis string `yaml:"basis" json:"basis"`
-	For   Period `yaml:"for" json:"for"`
-	From  string `yaml:"from" json:"from"`
+	// For is how long a record must be kept: calendar years in UTC as `5y`, days as `180d`, or a Go duration.
+	// Required.
+	For Period `yaml:"for" json:"for"`
+	// From is the field with the date at which that time begins: an attribute of type instant, a column, or a path
+	// into a row. While a record has no date, the time has not begun. Required.
+	From string `yaml:"from" json:"from"`
 }
 
 // maxBasis is in characters.

@@ -55,28 +55,33 @@ func (c Caller) Has(roles ...Role) bool {
 
 // Provider says whose OIDC tokens to accept, and what they allow.
 type Provider struct {
-	// Issuer must equal the tokens' iss exactly, a final slash included.
-	Issuer   string `yaml:"issuer"`
+	// Issuer is the provider's URL. It must equal the `iss` of its tokens exactly, a final slash included. It is
+	// https, or http to loopback. Required.
+	Issuer string `yaml:"issuer"`
+	// Audience is the `aud` that the provider puts in tokens for this fleet. Required.
 	Audience string `yaml:"audience"`
-	// Claim holds a list of strings, or one string; default groups. Dots lead
-	// into objects, unless a claim has the whole name.
+	// Claim names the claim from which roles are read. It holds a list of strings, or one string. Dots lead into
+	// objects, as in `realm_access.roles`, unless a claim has the whole name.
 	Claim string `yaml:"claim"`
-	// Roles gives, for each role, the claim's values that grant it.
+	// Roles gives, for each role, the values of the claim that grant it. The roles are `submitter`, `legal`,
+	// `operator`, `auditor`, `reader` and `administrator`. Required.
 	Roles map[Role][]string `yaml:"roles"`
-	// PII lists the claim's values that grant pii clearance.
+	// PII lists the values of the claim that grant clearance to read personal data.
 	PII []string `yaml:"pii"`
-	// SignIn, if it has a URL, lets the console send people to the provider.
+	// SignIn lets people sign in to the console through the provider.
 	SignIn SignIn `yaml:"sign_in"`
 }
 
 // SignIn is the console as a client of the provider.
 type SignIn struct {
-	// URL is where browsers reach the gateway: behind a proxy, the proxy's address.
+	// URL is the address at which browsers reach the gateway, with no path. Behind a proxy, give the proxy's address.
+	// Required.
 	URL string `yaml:"url"`
-	// ClientID defaults to the audience. A token for it is accepted as one for the audience is.
+	// ClientID is the console's client id at the provider. The API accepts a token for it as it does one for the
+	// audience. Default: the `audience`.
 	ClientID string `yaml:"client_id"`
-	// ClientSecret is left out for a public client.
+	// ClientSecret is the console's client secret. Leave it out for a public client.
 	ClientSecret store.Secret `yaml:"client_secret"`
-	// Scopes are asked for besides openid.
+	// Scopes lists the scopes to ask for besides `openid`, such as `groups` and `offline_access`.
 	Scopes []string `yaml:"scopes"`
 }

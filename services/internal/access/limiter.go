@@ -12,8 +12,10 @@ const generation = 10_000
 
 // Rate allows Calls at once, and gives them back evenly over Per.
 type Rate struct {
-	Calls int           `yaml:"calls"`
-	Per   time.Duration `yaml:"per"`
+	// Calls is how many calls are allowed at once.
+	Calls int `yaml:"calls"`
+	// Per is the time over which that allowance is evenly refilled.
+	Per time.Duration `yaml:"per"`
 }
 
 // Limiter applies a Rate to each key, in bounded memory. A key that it has

@@ -13,35 +13,41 @@ import (
 
 // Access says how callers reach the gateway.
 type Access struct {
-	// AdminToken is always an administrator's. Without one, `up` makes its own, and
-	// a gateway that runs alone admits only the tokens that were created, and OIDC.
+	// AdminToken is a token of at least 16 bytes that always has the role `administrator`. Without it, `expunge up`
+	// makes its own, and a gateway that runs alone admits only created tokens and OIDC.
 	AdminToken Secret `yaml:"admin_token" env:"EXPUNGE_ACCESS_ADMIN_TOKEN"`
-	TLS        TLS    `yaml:"tls"`
-	// OIDC, if it has an issuer, lets that provider's tokens in.
-	OIDC   access.Provider `yaml:"oidc"`
-	Limits Limits          `yaml:"limits"`
+	// TLS makes the gateway speak only TLS 1.2 or later. The files are read once, so restart it to load a renewed
+	// certificate.
+	TLS TLS `yaml:"tls"`
+	// OIDC accepts the tokens of an OpenID Connect provider.
+	OIDC access.Provider `yaml:"oidc"`
+	// Limits bounds what callers may ask of each gateway.
+	Limits Limits `yaml:"limits"`
 }
 
-// TLS names PEM files, relative to the configuration file. They are read once, at start.
+// TLS names PEM files, relative to the configuration file.
 type TLS struct {
-	Certificate string `yaml:"certificate"` // the gateway's own, then any intermediates
-	Key         string `yaml:"key"`
+	// Certificate is a PEM file with the gateway's certificate, followed by any intermediates. Required.
+	Certificate string `yaml:"certificate"`
+	// Key is a PEM file with the certificate's unencrypted key. Required.
+	Key string `yaml:"key"`
 	// Pair is what the files hold; nil without TLS.
 	Pair *tls.Certificate `yaml:"-"`
 }
 
 // Limits bounds what callers may ask of each gateway.
 type Limits struct {
-	// Rate applies to each caller; default 1,000 calls per 1s.
+	// Rate limits the calls of each token, and of each OIDC subject.
 	Rate access.Rate `yaml:"rate"`
-	// LimitEndpointToken applies Rate to the token in endpoint.json too; default false.
+	// LimitEndpointToken applies `rate` to the token in `endpoint.json` too.
 	LimitEndpointToken bool `yaml:"limit_endpoint_token"`
-	// Failures applies to each address's failed authentications; default 120 calls per 1m.
+	// Failures limits the failed authentications from each address, or IPv6 /64. Past it, a bad token gets 429 instead
+	// of 401, and a valid one still works.
 	Failures access.Rate `yaml:"failures"`
-	// BodyTimeout is how long a body may take to arrive; default 10s. It does not apply to uploads.
+	// BodyTimeout is how long the body of a call may take to arrive. It does not apply to uploads.
 	BodyTimeout time.Duration `yaml:"body_timeout"`
-	// UploadPause is how long an upload may stand still; default 2m, after which
-	// the services behind the gateway give up anyway.
+	// UploadPause is how long an upload may stand still. The services behind the gateway wait no longer than the
+	// default.
 	UploadPause time.Duration `yaml:"upload_pause"`
 }
 
@@ -55,19 +61,11 @@ func finishAccess(c *Config, r *report) {
 	if _, given := r.places["access.oidc"]; given {
 		finishOIDC(&c.Access.OIDC, r)
 	}
-	limits := &c.Access.Limits
-	limits.Rate.Calls = cmp.Or(limits.Rate.Calls, 1000)
-	limits.Failures.Calls = cmp.Or(limits.Failures.Calls, 120)
-	period := func(path string, d *time.Duration, usual time.Duration) {
-		if _, given := r.places[path]; !given {
-			*d = usual
-		}
-		positive(r, path, *d)
-	}
-	period("access.limits.rate.per", &limits.Rate.Per, time.Second)
-	period("access.limits.failures.per", &limits.Failures.Per, time.Minute)
-	period("access.limits.body_timeout", &limits.BodyTimeout, 10*time.Second)
-	period("access.limits.upload_pause", &limits.UploadPause, 2*time.Minute)
+	limits := c.Access.Limits
+	positive(r, "access.limits.rate.per", limits.Rate.Per)
+	positive(r, "access.limits.failures.per", limits.Failures.Per)
+	positive(r, "access.limits.body_timeout", limits.BodyTimeout)
+	positive(r, "access.limits.upload_pause", limits.UploadPause)
 }
 
 func finishAccessTLS(t *TLS, r *report) {

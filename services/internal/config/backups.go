@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,49 +10,54 @@ import (
 
 // Backups configures the snapshots, and declares the backups that are kept elsewhere.
 type Backups struct {
-	Keep      Keep        `yaml:"keep"`
+	// Keep says how long each kind of snapshot is kept. A change applies only to new snapshots, because receipts have
+	// promised the dates of the others.
+	Keep Keep `yaml:"keep"`
+	// Elsewhere declares the backups that expunge does not take, such as Datomic's own. Each receipt lists them.
 	Elsewhere []Elsewhere `yaml:"elsewhere"`
 }
 
-// Keep says how long each kind of snapshot is kept. A change applies only to new
-// ones, since receipts have promised the dates of the others.
+// Keep says how long each kind of snapshot is kept.
 type Keep struct {
-	// Daily, Weekly and Monthly each schedule a cycle. By default there is none.
-	Daily   time.Duration `yaml:"daily"`
-	Weekly  time.Duration `yaml:"weekly"`
+	// Daily takes a snapshot each day, in UTC, and keeps it this long: at least `1d`. It is incremental if another
+	// snapshot lasts as long, and otherwise full. Default: none is taken.
+	Daily time.Duration `yaml:"daily"`
+	// Weekly takes a full snapshot each week, counted from Monday, and keeps it this long: at least `1d`.
+	// Default: none is taken.
+	Weekly time.Duration `yaml:"weekly"`
+	// Monthly takes a full snapshot each month, and keeps it this long: at least `1d`. Default: none is taken.
 	Monthly time.Duration `yaml:"monthly"`
-	// Manual is for `backup create`; default 30d.
+	// Manual is how long a snapshot from `expunge backup create` is kept: at least `1h`.
 	Manual time.Duration `yaml:"manual"`
-	// First is for policy.backup_first; default 7d.
+	// First is how long a snapshot from `policy.backup_first` is kept: at least `1h`. Requests that were planned
+	// before such a snapshot began share it.
 	First time.Duration `yaml:"first"`
 }
 
 // Elsewhere is a backup that expunge does not take, such as Datomic's own.
 type Elsewhere struct {
+	// Name is what receipts call the backup. Required.
 	Name string `yaml:"name"`
-	// Databases names those that it holds; default all stores.
+	// Databases lists the databases, by short name, and the stores that the backup holds. Default: all stores.
 	Databases []string `yaml:"databases"`
-	// Retention is how long it keeps what has been erased.
+	// Retention is how long the backup keeps data that has since been erased. A request is not `completed` until that
+	// time has passed. Required.
 	Retention time.Duration `yaml:"retention"`
 }
 
 func finishBackups(c *Config, r *report) {
-	keep := &c.Backups.Keep
-	for _, k := range []struct {
-		name           string
-		value          *time.Duration
-		least, initial time.Duration
-	}{
-		{"daily", &keep.Daily, day, 0}, {"weekly", &keep.Weekly, day, 0}, {"monthly", &keep.Monthly, day, 0},
-		{"manual", &keep.Manual, time.Hour, 30 * day}, {"first", &keep.First, time.Hour, 7 * day},
-	} {
-		path := "backups.keep." + k.name
-		if _, given := r.places[path]; !given {
-			*k.value = k.initial
-		} else if *k.value < k.least && (*k.value != 0 || k.initial != 0) {
-			r.fail(path, "%s must be at least %.0fh; give a longer time, or remove the key", path, k.least.Hours())
+	atLeast := func(key string, value, least time.Duration) {
+		if path := "backups.keep." + key; value < least {
+			r.fail(path, "%s must be at least %.0fh; give a longer time, or remove the key", path, least.Hours())
 		}
 	}
+	keep := c.Backups.Keep
+	// A cycle of zero is not scheduled.
+	atLeast("daily", cmp.Or(keep.Daily, day), day)
+	atLeast("weekly", cmp.Or(keep.Weekly, day), day)
+	atLeast("monthly", cmp.Or(keep.Monthly, day), day)
+	atLeast("manual", keep.Manual, time.Hour)
+	atLeast("first", keep.First, time.Hour)
 	names := map[string]bool{}
 	for i, kept := range c.Backups.Elsewhere {
 		path := fmt.Sprintf("backups.elsewhere[%d]", i)

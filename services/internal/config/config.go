@@ -1,8 +1,11 @@
 // Package config reads and validates the fleet's one YAML file.
 //
-// To add a section, give [Config] a field with a yaml tag, put its defaults in
-// defaults and its rules in sections. Strict decoding and line numbers follow
-// from the tags.
+// To add a section, give [Config] a field with a yaml tag, put its defaults in defaults and its rules in
+// sections, and give it a heading in docs/reference/configuration.md. Strict decoding and line numbers
+// follow from the tags.
+//
+// A field's comment is its row on that page, which `make docs` writes. End the comment with "Required.",
+// or with "Default: ..." if the default depends on something else. Any other default is read from the loader.
 package config
 
 import (
@@ -48,73 +51,79 @@ type Config struct {
 
 // Segments configures the extractor.
 type Segments struct {
-	// MaxDatoms closes a segment; default 50,000. A transaction is never split,
-	// so one larger than this gets a segment to itself.
+	// MaxDatoms is the number of datoms at which a segment is closed. A transaction is never split, so a larger one
+	// gets a segment to itself.
 	MaxDatoms int `yaml:"max_datoms"`
-	// Interval is how often each log is tailed; default 5s. An erasure does not wait for it.
+	// Interval is how often each database's log is read. An erasure does not wait for it. It cannot be zero.
 	Interval time.Duration `yaml:"interval"`
-	// MaxRate limits the datoms read from each log in a second; default no limit. An
-	// erasure waits for the extractor, so keep it well above the rate of writing.
+	// MaxRate is the most datoms that are read from each log in a second, to spare a production database. An erasure
+	// waits for the extractor to catch up, so keep it well above the rate of writing. Default: no limit.
 	MaxRate int `yaml:"max_rate"`
-	// Linger is how long a replaced segment or cache part stays for outside readers; default 0s.
-	// A request is not erased until those that hold its data have gone.
+	// Linger is how long a replaced segment or cache part stays, so that outside readers can finish with it. A request
+	// is not `erased` until the replaced files that hold its data are gone.
 	Linger time.Duration `yaml:"linger"`
 }
 
 // Events configures the fleet's own streams.
 type Events struct {
-	// Keep is how long a finished event stays for replay; default 30d.
+	// Keep is how long a finished step, or a change of a request's state, stays in NATS, where `expunge replay` can
+	// deliver it again. It cannot be zero.
 	Keep time.Duration `yaml:"keep"`
 }
 
 // Cache configures the raw caches.
 type Cache struct {
-	// BatchWindow is how long deletions gather before a rebuild; default 0s.
-	// Their requests stay erasing until then.
+	// BatchWindow is how long deletions are collected before one rebuild applies them all. Their requests stay
+	// `erasing` until then.
 	BatchWindow time.Duration `yaml:"batch_window"`
-	// PartDatoms is the size of a part; default Segments.MaxDatoms. An entity is never split.
+	// PartDatoms is the number of datoms in one file of a cache. An entity is never split.
+	// Default: `segments.max_datoms`.
 	PartDatoms int `yaml:"part_datoms"`
 }
 
 // Excisor configures how sources are excised.
 type Excisor struct {
-	// BatchDatoms limits what one indexing job removes; default 4,000.
+	// BatchDatoms is the most datoms that one indexing job of the database is asked to remove.
 	BatchDatoms int `yaml:"batch_datoms"`
-	// SyncTimeout limits one wait for an indexing job; default 10m. The wait is then retried.
+	// SyncTimeout is the longest wait for one indexing job. After that the request shows as stalled, and the wait is
+	// tried again. It cannot be zero.
 	SyncTimeout time.Duration `yaml:"sync_timeout"`
-	// CollectGarbage, if it has Every, has the sources free the storage that excisions gave up.
+	// CollectGarbage asks Datomic, on a schedule, to free the storage that still holds excised data. A request is then
+	// `completed` only after a run has covered its excision.
 	CollectGarbage Collection `yaml:"collect_garbage"`
 }
 
 // Collection schedules the sources' storage garbage collection.
 type Collection struct {
+	// Every is the time between two runs. Required.
 	Every time.Duration `yaml:"every"`
-	// OlderThan is how far back the cut-off lies; default 30d, and less than 1d is raised to that.
-	// A peer that still reads a database value from before the cut-off fails.
+	// OlderThan is the least age of the garbage that a run frees. A peer that still reads a database value older than
+	// this fails, so less than `1d` is raised to `1d`.
 	OlderThan time.Duration `yaml:"older_than"`
 }
 
 // Audit configures the verifier's check of all past erasures.
 type Audit struct {
-	// Interval is the time between two audits; default 7d. With 0 none is scheduled.
+	// Interval is the time between two checks of all past erasures. With `0`, none is scheduled.
 	Interval time.Duration `yaml:"interval"`
 }
 
 // Policy says when an accepted request starts erasing.
 type Policy struct {
-	// Review says whether a person must approve each request; default ReviewAuto.
+	// Review says who approves a request. With `manual`, each request waits for `expunge approve`.
 	Review Review `yaml:"review"`
-	// IdentityCheck says how the identity of whoever asks is checked, and whether it must be.
+	// IdentityCheck says how you check that whoever asks is the person.
 	IdentityCheck IdentityCheck `yaml:"identity_check"`
-	// RecoveryWindow is how long a request can still be cancelled; default 0s.
+	// RecoveryWindow is how long a request waits after its arrival before anything is erased. It can be cancelled
+	// during that time.
 	RecoveryWindow time.Duration `yaml:"recovery_window"`
-	// LegalCheck, if it has a URL, is asked before each erasure.
+	// LegalCheck is a webhook of yours that is asked, just before each erasure, whether it may go ahead.
 	LegalCheck Webhook `yaml:"legal_check"`
-	// BackupFirst has a snapshot taken before each erasure; default false. The
-	// request then completes only once that snapshot is retired.
+	// BackupFirst takes a snapshot before each erasure. The request is then `completed` only once that snapshot has
+	// expired.
 	BackupFirst bool `yaml:"backup_first"`
-	// SubmittersCancel says whose requests the role submitter may cancel. Left out it is
-	// CancelAny, but `init` writes CancelOwn.
+	// SubmittersCancel says whose requests a caller with the role `submitter` may cancel: `any`, or only its `own`.
+	// `expunge init` writes `own`. Default: `any`.
 	SubmittersCancel string `yaml:"submitters_cancel"`
 }
 
@@ -129,73 +138,6 @@ const (
 	ReviewAuto   Review = "auto"
 	ReviewManual Review = "manual"
 )
-
-// Dataset has a row for each entity of a database that has the key, over all shards.
-type Dataset struct {
-	Name       string    `yaml:"name"`
-	Database   string    `yaml:"database"`
-	Key        string    `yaml:"key"`
-	Attributes []string  `yaml:"attributes"`
-	Clearance  Clearance `yaml:"clearance"` // default PII
-	Mode       Mode      `yaml:"mode"`      // default LoadedAndPropagated
-}
-
-// Clearance says who may read a dataset.
-type Clearance string
-
-// The clearances.
-const (
-	PII     Clearance = "pii"
-	General Clearance = "general"
-)
-
-// Mode says whether a dataset is loaded into a table, published on a stream, or both.
-type Mode string
-
-// The modes.
-const (
-	LoadedAndPropagated Mode = "loaded-and-propagated"
-	LoadedOnly          Mode = "loaded-only"
-	PropagatedOnly      Mode = "propagated-only"
-)
-
-// Loaded reports whether rows can be read by key.
-func (m Mode) Loaded() bool { return m != PropagatedOnly }
-
-// Propagated reports whether changes are published on a stream.
-func (m Mode) Propagated() bool { return m != LoadedOnly }
-
-// Columns returns the key, then the other attributes.
-func (d Dataset) Columns() []string {
-	columns := []string{d.Key}
-	for _, a := range d.Attributes {
-		if a != d.Key {
-			columns = append(columns, a)
-		}
-	}
-	return columns
-}
-
-// Dataset returns the named one of those that are offered.
-func (c *Config) Dataset(name string) (Dataset, bool) {
-	for _, d := range c.Offered() {
-		if d.Name == name {
-			return d, true
-		}
-	}
-	return Dataset{}, false
-}
-
-// DatasetsOf returns the datasets of a database, given by its short name.
-func (c *Config) DatasetsOf(database string) []Dataset {
-	var datasets []Dataset
-	for _, d := range c.Datasets {
-		if d.Database == database && !d.OfDeletions() {
-			datasets = append(datasets, d)
-		}
-	}
-	return datasets
-}
 
 // Warnings returns what is allowed but probably not meant, each as "file:line: message".
 func (c *Config) Warnings() []string {

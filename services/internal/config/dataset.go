@@ -9,6 +9,81 @@ import (
 	"strings"
 )
 
+// Dataset has a row for each entity of a database that has the key, over all shards.
+type Dataset struct {
+	// Name is what `expunge get` and the dataset's stream call it. Required.
+	Name string `yaml:"name"`
+	// Database is the short name of the database that the rows come from. Required.
+	Database string `yaml:"database"`
+	// Key is the attribute that identifies a row. It must have cardinality one. Required.
+	Key string `yaml:"key"`
+	// Attributes lists the other columns.
+	Attributes []string `yaml:"attributes"`
+	// Clearance says who may read the rows. `pii` needs clearance to read personal data. `general` does not, so it
+	// allows no tagged attribute as key or column, and no composite tuple that copies one.
+	Clearance Clearance `yaml:"clearance"`
+	// Mode says how the rows are offered. `loaded-only` fills a table that is read by key, `propagated-only` publishes
+	// changes on a stream, and `loaded-and-propagated` does both.
+	Mode Mode `yaml:"mode"`
+}
+
+// Clearance says who may read a dataset.
+type Clearance string
+
+// The clearances.
+const (
+	PII     Clearance = "pii"
+	General Clearance = "general"
+)
+
+// Mode says whether a dataset is loaded into a table, published on a stream, or both.
+type Mode string
+
+// The modes.
+const (
+	LoadedAndPropagated Mode = "loaded-and-propagated"
+	LoadedOnly          Mode = "loaded-only"
+	PropagatedOnly      Mode = "propagated-only"
+)
+
+// Loaded reports whether rows can be read by key.
+func (m Mode) Loaded() bool { return m != PropagatedOnly }
+
+// Propagated reports whether changes are published on a stream.
+func (m Mode) Propagated() bool { return m != LoadedOnly }
+
+// Columns returns the key, then the other attributes.
+func (d Dataset) Columns() []string {
+	columns := []string{d.Key}
+	for _, a := range d.Attributes {
+		if a != d.Key {
+			columns = append(columns, a)
+		}
+	}
+	return columns
+}
+
+// Dataset returns the named one of those that are offered.
+func (c *Config) Dataset(name string) (Dataset, bool) {
+	for _, d := range c.Offered() {
+		if d.Name == name {
+			return d, true
+		}
+	}
+	return Dataset{}, false
+}
+
+// DatasetsOf returns the datasets of a database, given by its short name.
+func (c *Config) DatasetsOf(database string) []Dataset {
+	var datasets []Dataset
+	for _, d := range c.Datasets {
+		if d.Database == database && !d.OfDeletions() {
+			datasets = append(datasets, d)
+		}
+	}
+	return datasets
+}
+
 // A dataset's name becomes part of a stream's name, its subjects and a table's name.
 var validDatasetName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`).MatchString
 

@@ -14,10 +14,10 @@ import (
 type Deadlines struct {
 	// Default is the regulation of a request that names none. Without it, such a request has no deadline.
 	Default string `yaml:"default"`
-	// DueSoon is how long before its deadline a request shows as due soon; default 7d.
+	// DueSoon is how long before its deadline a request shows as `due-soon`.
 	DueSoon time.Duration `yaml:"due_soon"`
-	// Regulations adds to the built-in ones. An entry of the same name that gives
-	// no period keeps the built-in periods.
+	// Regulations adds regulations, or changes built-in ones. An entry for a built-in regulation that gives no period
+	// keeps the built-in periods. Default: `gdpr`, `ccpa`, `mexico` and `lgpd`.
 	Regulations map[string]deadline.Rule `yaml:"regulations"`
 }
 

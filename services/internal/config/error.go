@@ -84,9 +84,9 @@ type report struct {
 	places   places
 	errors   []Problem
 	warnings []Problem
-	// byPath has the problems as a store's Check returns them, and adopted the locations of files so far.
-	byPath  []catalog.Problem
-	adopted []Location
+	// byPath has the problems as a store's Check returns them.
+	byPath []catalog.Problem
+	claims []claim
 }
 
 func (r *report) fail(path, format string, args ...any) {

@@ -8,13 +8,13 @@ import (
 
 // IdentityCheck says how it is known that whoever asks is the person.
 type IdentityCheck struct {
-	// Required keeps a request from hiding or erasing anything until a check is recorded; default false.
+	// Required makes each request wait until a check is recorded. Until then nobody is hidden and nothing is erased.
 	Required bool `yaml:"required"`
-	// Methods names the ways to check. A request records only such a name, so that
-	// nothing personal is in the ledger. There are a few by default.
+	// Methods names the ways in which you check. A request records only the name, so that the record holds nothing
+	// personal.
 	Methods []string `yaml:"methods"`
-	// Channels gives the method of each intake channel whose senders check before they send:
-	// api, intake, opendsr or trigger:<name>.
+	// Channels gives a method for each channel whose senders check the person's identity before they send. The
+	// channels are `api`, `intake`, `opendsr` and `trigger:NAME`.
 	Channels map[string]string `yaml:"channels"`
 }
 

@@ -14,14 +14,16 @@ import (
 
 // Notify says who hears of an erasure. Nothing is sent to anyone else.
 type Notify struct {
-	// SMTP is the server through which all mail goes.
-	SMTP    SMTP    `yaml:"smtp"`
+	// SMTP is the server through which all mail is sent. It is needed if a party has `email`, or `confirm` has
+	// `domains`.
+	SMTP SMTP `yaml:"smtp"`
+	// Parties lists the third parties that are told of each erasure. Each has either `email` or `webhook`.
 	Parties []Party `yaml:"parties"`
+	// Confirm configures the mail to the person.
 	Confirm Confirm `yaml:"confirm"`
-	// Language is that of a request that names none; default en.
+	// Language is the language of a request that names none. Default: `en`.
 	Language string `yaml:"language"`
-	// Templates is a folder of files that replace the built-in messages. It is
-	// looked for relative to the configuration.
+	// Templates is a folder of files that replace the built-in messages. `expunge templates write` makes one.
 	Templates string `yaml:"templates"`
 
 	letters letter.Set
@@ -29,24 +31,26 @@ type Notify struct {
 
 // Party is a third party that is told of each erasure, by Email or by Webhook.
 type Party struct {
-	// Name is what its deliveries are recorded under. Renamed, it is a new
-	// party, and is told again of the requests that have not completed.
-	Name    string  `yaml:"name"`
-	Email   string  `yaml:"email"`
+	// Name is what the party's deliveries are recorded under. A renamed party counts as a new one, and is told again
+	// of the requests that have not completed. Required.
+	Name string `yaml:"name"`
+	// Email is the address to which its notices are mailed.
+	Email string `yaml:"email"`
+	// Webhook is the endpoint to which its notices are posted.
 	Webhook Webhook `yaml:"webhook"`
-	// Identifiers lists the only kinds of identifier that it is given.
+	// Identifiers lists the only kinds of identifier that the party is given, whether the request named them or
+	// expunge learned them. Required.
 	Identifiers []string `yaml:"identifiers"`
-	// Language is that of its mail; default en.
+	// Language is the language of its mail.
 	Language string `yaml:"language"`
 }
 
 // Confirm configures the mail to the person.
 type Confirm struct {
-	// Domains is the allow-list for confirm_to; default none. A domain does not
-	// cover its subdomains, and "*" allows every domain.
+	// Domains lists the domains that a request's `confirm_to` address may have. A domain does not include its
+	// subdomains, and `"*"` allows every domain. Without it, no mail is sent to people.
 	Domains []string `yaml:"domains"`
-	// GiveUpAfter is how long a confirmation that keeps failing is tried, and
-	// so keeps the person's identifiers; default 3d.
+	// GiveUpAfter is how long a mail to the person is retried while it fails. Their identifiers are kept until then.
 	GiveUpAfter time.Duration `yaml:"give_up_after"`
 }
 

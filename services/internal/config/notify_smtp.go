@@ -11,19 +11,23 @@ import (
 
 // SMTP is a mail server.
 type SMTP struct {
+	// Host is the server's name or address, with no port. Required.
 	Host string `yaml:"host"`
-	// Port defaults to 587, 465 or 25, by TLS.
+	// Port is the server's port. Default: 587 for `starttls`, 465 for `implicit`, 25 for `none`.
 	Port int `yaml:"port"`
-	// TLS defaults to StartTLS, or to NoTLS for a host on loopback.
+	// TLS says how the connection is protected. With `starttls`, a server that does not offer it is sent nothing.
+	// `none` is allowed only on loopback, because notices hold personal data. Default: `starttls`, but `none` on
+	// loopback.
 	TLS MailTLS `yaml:"tls"`
-	// CAFile holds PEM certificates to trust in place of the system's. It is
-	// looked for relative to the configuration.
+	// CAFile is a PEM file of the roots to trust, in place of the system's.
 	CAFile string `yaml:"ca_file"`
-	// From is the sender, with or without a name.
-	From     string `yaml:"from"`
+	// From is the sender's address, with or without a name. Required.
+	From string `yaml:"from"`
+	// Username is the user for AUTH PLAIN or LOGIN. It needs `password`.
 	Username string `yaml:"username"`
+	// Password is that user's password.
 	Password Secret `yaml:"password"`
-	// Timeout limits the sending of one message; default 30s.
+	// Timeout limits the sending of one message.
 	Timeout time.Duration `yaml:"timeout"`
 
 	roots *x509.CertPool

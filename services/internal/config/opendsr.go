@@ -17,24 +17,25 @@ import (
 
 // OpenDSR configures the fleet as an OpenDSR 2.0 processor. Every key is optional.
 type OpenDSR struct {
-	// URL is where controllers reach the gateway. Without it, discovery names the
-	// address that it was asked at, which is wrong behind a proxy.
+	// URL is the address at which controllers reach the gateway. Set it behind a proxy, where the default is wrong.
+	// Default: the address at which discovery was called.
 	URL string `yaml:"url"`
-	// Domain is the processor's name in signed messages; default URL's host, or localhost.
+	// Domain is the processor's name in signed messages. Default: the host of `url`, or `localhost`.
 	Domain string `yaml:"domain"`
-	// ControllerID is the controller's name in replies and callbacks; default "default".
+	// ControllerID is the controller's name in replies and callbacks.
 	ControllerID string `yaml:"controller_id"`
-	// Identities maps identity types to identifier kinds. By default each of the
-	// specification's types maps to the kind of that name, if there is one.
+	// Identities gives the kind of identifier for each OpenDSR identity type. Default: each standard type maps to the
+	// kind of the same name, if there is one.
 	Identities map[string]string `yaml:"identities"`
-	// Certificate and Key are PEM files, relative to the configuration. Without
-	// them the fleet signs its own certificate, which a strict controller refuses.
+	// Certificate is a PEM file with an RSA or ECDSA certificate that is issued for `domain`. Default: a self-signed
+	// one, which a strict controller refuses.
 	Certificate string `yaml:"certificate"`
-	Key         string `yaml:"key"`
-	// Callbacks lists the prefixes under which a callback URL must lie. By default
-	// there is none, so a request that asks for callbacks is refused.
+	// Key is a PEM file with that certificate's key.
+	Key string `yaml:"key"`
+	// Callbacks lists the prefixes with which a callback URL must begin: https, or http to loopback. Without it, a
+	// request that asks for callbacks is refused.
 	Callbacks []string `yaml:"callbacks"`
-	// Timeout limits one callback; default 10s.
+	// Timeout limits one callback.
 	Timeout time.Duration `yaml:"timeout"`
 
 	// Pair is what Certificate and Key hold, or nil.

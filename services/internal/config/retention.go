@@ -12,14 +12,18 @@ import (
 // Retention removes what is older than After, for everyone but the people under a hold
 // and the records that the law requires: an attribute's values from a database, or the rows of a series.
 type Retention struct {
-	Database  string        `yaml:"database"`
-	Attribute string        `yaml:"attribute"`
-	Series    string        `yaml:"series"`
-	After     time.Duration `yaml:"after"`
-	// From is the attribute, or the path, of the date from which After counts. What has none stays.
-	// Without it, a value's age is that of its transaction, and a row's that of the series' time.
+	// Database is the short name of the database to erase from. It needs `attribute`.
+	Database string `yaml:"database"`
+	// Attribute is the attribute whose old values are erased.
+	Attribute string `yaml:"attribute"`
+	// Series is the series whose old rows are erased, in place of `database` and `attribute`.
+	Series string `yaml:"series"`
+	// After is the age at which data is erased. Required.
+	After time.Duration `yaml:"after"`
+	// From is the date from which the age counts: an instant attribute of the same entity, or a path into a row. A
+	// record with no date there loses nothing. Default: the time of the value's transaction, or the series' `time`.
 	From string `yaml:"from"`
-	// Every is the time between two runs; default 1d. Each run may cost the source an indexing job.
+	// Every is the time between two runs. Each run may cost the database an indexing job.
 	Every time.Duration `yaml:"every"`
 }
 

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/services/internal/access"
 )
 
 // defaults returns the configuration that the file is decoded over.
@@ -20,6 +22,12 @@ func defaults() *Config {
 		Audit:     Audit{Interval: 7 * day},
 		Policy:    Policy{Review: ReviewAuto},
 		Deadlines: Deadlines{DueSoon: 7 * day},
+		Vault:     Vault{MaxMiB: 10 << 10, KeepArchives: 7 * day},
+		Backups:   Backups{Keep: Keep{Manual: 30 * day, First: 7 * day}},
+		Access: Access{Limits: Limits{
+			Rate: access.Rate{Calls: 1000, Per: time.Second}, Failures: access.Rate{Calls: 120, Per: time.Minute},
+			BodyTimeout: 10 * time.Second, UploadPause: 2 * time.Minute,
+		}},
 	}
 }
 
@@ -28,9 +36,7 @@ func defaults() *Config {
 var sections = []func(*Config, *report){
 	finishCatalog,
 	finishTags,
-	finishSegments,
-	finishEvents,
-	finishCache,
+	finishChain,
 	finishExcisor,
 	finishDatasets,
 	finishPolicy,
@@ -93,14 +99,10 @@ func (c *Config) besideOtherStores(problems []catalog.Problem) []catalog.Problem
 	return problems
 }
 
-func finishSegments(c *Config, r *report) { positive(r, "segments.interval", c.Segments.Interval) }
-
-func finishEvents(c *Config, r *report) { positive(r, "events.keep", c.Events.Keep) }
-
-func finishCache(c *Config, _ *report) {
-	if c.Cache.PartDatoms == 0 {
-		c.Cache.PartDatoms = c.Segments.MaxDatoms
-	}
+func finishChain(c *Config, r *report) {
+	positive(r, "segments.interval", c.Segments.Interval)
+	positive(r, "events.keep", c.Events.Keep)
+	c.Cache.PartDatoms = cmp.Or(c.Cache.PartDatoms, c.Segments.MaxDatoms)
 }
 
 func finishExcisor(c *Config, r *report) {

@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -13,50 +12,59 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 )
 
-// Series is an event series, of which the lake is the only copy.
+// Series is an event series, of which the lake is the only copy. Once it is loaded, Schema is never a file's name.
 type Series struct {
+	// Name is what commands call the series. Plans and receipts call it `series/NAME`. Required.
 	Name string `yaml:"name"`
-	// Identifiers gives each kind's path, or several with | between them.
+	// Identifiers gives, for each kind of identifier, its path in a row. Separate several paths with `|`, as in
+	// `"sender.email | recipient.email"`. Required.
 	Identifiers map[string]string `yaml:"identifiers"`
-	Erase       SeriesErase       `yaml:"erase"` // default EraseRow
-	// Tags gives the tag of the field at each path.
+	// Erase says how much of a row is erased. `row` removes it. `tagged` keeps it, and clears the fields whose tag the
+	// action covers.
+	Erase SeriesErase `yaml:"erase"`
+	// Tags gives the tag of each path that holds personal data, as in `{person.name: name}`.
 	Tags map[string]string `yaml:"tags"`
-	// Shared says what becomes of a row that names another party too; default ask.
+	// Shared says what happens to a row that also names someone else. `ask` holds the request for a decision, `erase`
+	// erases the row anyway, and `unlink` clears only the person's own part. Default: `ask`.
 	Shared catalog.Sharing `yaml:"shared"`
-	// Bytes says how the identifier at a path is encoded, where the schema only says bytes.
-	// Without it, someone is asked about bytes that can be read in two ways.
+	// Bytes gives the encoding of the identifier at a path, where the schema says only `bytes`, as in
+	// `{user: dotnet}`. Without it, bytes that can be read in two ways hold the request for a decision.
 	Bytes map[string]spelling.Encoding `yaml:"bytes"`
-	// Optional lists the paths that a file's schema may lack. Nobody is told when
-	// one does, so a misspelt path here finds nothing, in silence.
+	// Optional lists the paths under `identifiers` or `tags` that a file's schema may lack. Nobody is told when one is
+	// missing, so a misspelt path that is listed here silently finds nothing.
 	Optional []string `yaml:"optional"`
-	// BatchWindow is how long deletions gather before a compaction; default 0s.
+	// BatchWindow is how long erasures are collected. When the oldest is due, one pass over the files applies them
+	// all.
 	BatchWindow time.Duration `yaml:"batch_window"`
-	// SuppressFor is how long after its plan an erasure takes the person's new
-	// rows; default 30d. A change applies to later erasures only.
+	// SuppressFor is how long after its plan an erasure also removes the person's newly arriving rows. A change
+	// applies only to later erasures.
 	SuppressFor time.Duration `yaml:"suppress_for"`
-	Clearance   Clearance     `yaml:"clearance"` // default PII
-	// Schema is an .avsc file or, if it begins with a brace, the schema itself.
-	// Once the configuration is loaded it is always the latter.
+	// Clearance labels the series as holding personal data (`pii`) or not. A `general` series may have no `tags`.
+	Clearance Clearance `yaml:"clearance"`
+	// Schema is an `.avsc` file or, if it begins with `{`, the Avro schema itself. Published events that are not
+	// container files need it.
 	Schema string `yaml:"schema"`
-	// Codec compresses published events; default snappy. Other files keep their own.
+	// Codec compresses the files in which published events are stored: `null`, `snappy`, `deflate` or `zstandard`.
+	// Other files keep their own codec.
 	Codec string `yaml:"codec"`
-	// Interval is how often published events are stored; default 5s. An erasure does not wait for it.
+	// Interval is how often published events are stored. An erasure does not wait for it.
 	Interval time.Duration `yaml:"interval"`
-	// Location is a folder or s3://bucket/prefix; default series/<name> in the
-	// lake. Every file under it is taken to be the series', and may be rewritten.
+	// Location is a folder or `s3://bucket/prefix` of existing files to adopt where they are. Every file under it is
+	// treated as part of the series, and may be rewritten. Default: `series/NAME` in the lake.
 	Location Location `yaml:"location"`
-	// Time is the path of the field that dates a row, which a retention rule needs.
+	// Time is the path of the field that dates a row. A retention rule with no `from` needs it.
 	Time string `yaml:"time"`
-	// TimeUnit is what a date counts where it is a plain number: s, ms, us or ns.
-	TimeUnit string     `yaml:"time_unit"`
-	Keep     SeriesKeep `yaml:"keep"`
+	// TimeUnit is the unit of a date that is stored as a plain number: `s`, `ms`, `us` or `ns`.
+	TimeUnit string `yaml:"time_unit"`
+	// Keep declares that the law requires the rows for a time. An erasure leaves them until then.
+	Keep SeriesKeep `yaml:"keep"`
 }
 
 // SeriesKeep is the obligation that a series' rows are under.
 type SeriesKeep struct {
 	catalog.Keep `yaml:",inline"`
-	// Key is the path of the field by which rows are one record, as the events of a loan are. They then
-	// share the latest of their dates. Without it, a row that has no date is kept for as long as it is there.
+	// Key is the path of a field that makes several rows one record, such as the id of a loan. They then share the
+	// latest of their dates. Without it, a row that has no date is kept indefinitely.
 	Key string `yaml:"key"`
 }
 
@@ -99,27 +107,6 @@ func finishSeries(c *Config, r *report) {
 		oneOf(r, path+".clearance", s.Clearance, PII, General)
 		oneOf(r, path+".codec", s.Codec, ocf.Codecs()...)
 		checkRows(&c.Catalog, r, path, *s, readSeriesSchema(r, path+".schema", s), c.Retention)
-		finishLocation(c, r, path+".location", &s.Location)
-	}
-}
-
-// finishLocation keeps a series or a Parquet store from adopting the files of another store.
-func finishLocation(c *Config, r *report, path string, at *Location) {
-	switch scheme, rest := at.Split(); {
-	case *at == "":
-		return
-	case scheme == "":
-		*at = Location(filepath.Clean(r.file(path, rest)))
-	case scheme != "s3" || rest == "" || rest[0] == '/':
-		r.fail(path, "%s must be a path, or s3:// and a name", path)
-	}
-	s := c.Storage
-	others := append([]Location{s.Lake, s.Journal, s.Keys, s.Backups, s.Tables, s.MasterKey, s.PreviousMasterKey}, r.adopted...)
-	r.adopted = append(r.adopted, *at)
-	folder := func(l Location) string { return strings.TrimRight(string(l), "/") + "/" }
-	for _, other := range others {
-		if other != "" && (strings.HasPrefix(folder(*at), folder(other)) || strings.HasPrefix(folder(other), folder(*at))) {
-			r.fail(path, "%s overlaps %s; give each a place of its own", path, other)
-		}
+		finishLocation(r, path+".location", "s3", &s.Location)
 	}
 }

@@ -12,11 +12,12 @@ const DBServe = "db"
 
 // Sources says how the databases that have a source URL are reached.
 type Sources struct {
-	// Token is what the fleet sends, and what `db serve` asks for.
+	// Token is the token that the fleet sends, and that `expunge db serve` asks for: at least 16 ASCII characters with
+	// no space. It allows every operation. A database with a `source` needs one.
 	Token Secret `yaml:"token" env:"EXPUNGE_SOURCES_TOKEN"`
-	// Tokens gives some source URLs a token of their own, in place of Token.
+	// Tokens gives some `source` URLs a token of their own, in place of `token`.
 	Tokens map[string]Secret `yaml:"tokens"`
-	// CA names a PEM file of the roots to trust, in place of the system's.
+	// CA is a PEM file of the roots to trust, in place of the system's.
 	CA string `yaml:"ca" env:"EXPUNGE_SOURCES_CA"`
 }
 

@@ -21,9 +21,12 @@ const Parquet = "parquet"
 // Store is an entry of `stores`. Its other keys are its type's own, and only a
 // program that has that type's factory reads them.
 type Store struct {
+	// Name is what plans and receipts call the store: 1 to 48 letters, digits, `-` and `_`. The names `documents`,
+	// `series` and `backups` are taken. Required.
 	Name string `yaml:"name"`
+	// Type is the store's type: one that is built in, or one of your own. Required.
 	Type string `yaml:"type"`
-	// External means that a program of someone else's runs it, so `expunge` neither runs nor checks it.
+	// External says that a program of your own runs the store, so `expunge` neither runs it nor checks its other keys.
 	External bool `yaml:"external"`
 
 	path     string
@@ -60,7 +63,7 @@ func finishStores(c *Config, r *report) {
 		for _, e := range s.settings {
 			if s.Type == Parquet && e.key == "location" {
 				c.Stores[i].location = Location(e.value.text)
-				finishLocation(c, r, s.path+".location", &c.Stores[i].location)
+				finishLocation(r, s.path+".location", "s3", &c.Stores[i].location)
 			}
 		}
 		folded := strings.ToLower(strings.ReplaceAll(s.Name, "_", "-"))

@@ -18,31 +18,38 @@ import (
 
 // Intake configures what is published to the fleet.
 type Intake struct {
-	// KeepRefused is how long a message that intake, a trigger or a series refused is kept,
-	// sealed; default 14d. With 0 none is. A change applies to later refusals.
+	// KeepRefused is how long a message that intake, a trigger or a series refused is kept, encrypted, for
+	// `expunge intake retry`. With `0`, none is kept. A change applies only to later refusals.
 	KeepRefused time.Duration `yaml:"keep_refused"`
 }
 
 // Trigger raises a request for each JSON event on a subject. Its intake channel keeps a
 // copy of it as JSON, for the events that still wait if it is removed.
 type Trigger struct {
+	// Name is what the trigger is called: up to 64 lower-case letters, digits, `-` and `_`. Required.
 	Name string `yaml:"name" json:"name"`
-	// Stream names someone else's stream, which is followed, and from which nothing is deleted.
+	// Stream names an existing stream to follow. Nothing is deleted from it. Default: expunge makes
+	// `EXPUNGE_TRIGGER_<name>`, and deletes each event that it has handled.
 	Stream string `yaml:"stream" json:"stream,omitempty"`
-	// From is a date or an RFC 3339 time, from which Stream is read; default its first message.
+	// From is the date, in UTC, or the RFC 3339 time from which `stream` is read. It must have passed. Default: the
+	// first message, so every event that the stream still holds is carried out.
 	From string `yaml:"from" json:"from,omitempty"`
-	// Subject may have wildcards. Without Stream, expunge makes one, so no other may have it.
+	// Subject is the NATS subject of the events, which may have wildcards. It cannot overlap that of another trigger,
+	// nor start with `expunge`, a wildcard, `$` or `_`. Without `stream`, no other stream may have it. Required.
 	Subject string `yaml:"subject" json:"subject"`
-	// Identifiers says where each kind is. An event must have at least one.
+	// Identifiers gives, for each kind of identifier, its path in the event. An event that has none of them is
+	// refused. Required.
 	Identifiers map[string]jsonpath.Path `yaml:"identifiers" json:"identifiers"`
-	// Key is where the event's own id is. The request's key is then "<name>:<id>".
-	// Without it, an event that is published twice makes two requests.
+	// Key is the path of the event's own id. The request's key is then `<name>:<id>`. Without it, an event that is
+	// published twice makes two requests.
 	Key jsonpath.Path `yaml:"key" json:"key,omitempty"`
-	// When lists what must be at some paths. An event with another value raises nothing, and one with none is refused.
+	// When gives the value that an event must have at each of some paths. An event with another value is ignored. One
+	// with no value there is refused, since the field may have been renamed.
 	When map[jsonpath.Path]string `yaml:"when" json:"when,omitempty"`
-	// Optional lists the paths of When that an event may lack. It then raises nothing, even if the field was renamed.
+	// Optional lists the paths under `when` that an event may lack. Such an event is then ignored, even if the field
+	// was only renamed.
 	Optional []jsonpath.Path `yaml:"optional" json:"optional,omitempty"`
-	// Regulation defaults to Deadlines.Default.
+	// Regulation is the regulation of the requests. Default: `deadlines.default`.
 	Regulation string `yaml:"regulation" json:"regulation,omitempty"`
 }
 

@@ -18,9 +18,11 @@ type Secret = store.Secret
 
 // Webhook is an HTTP endpoint that takes signed messages.
 type Webhook struct {
-	URL    string `yaml:"url"`
+	// URL is the endpoint's address: https, or http to loopback. Redirects are not followed. Required.
+	URL string `yaml:"url"`
+	// Secret signs each call. It has at least 16 bytes. Required.
 	Secret Secret `yaml:"secret"`
-	// Timeout limits one call; default 10s.
+	// Timeout limits one call.
 	Timeout time.Duration `yaml:"timeout"`
 }
 

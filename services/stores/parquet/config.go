@@ -20,22 +20,34 @@ var Factory = store.Factory{
 	Config: func() store.Config { return &settings{Erase: config.EraseRow, SuppressFor: 30 * 24 * time.Hour} },
 }
 
-// settings mean what they do in [config.Series].
+// settings are those of a [config.Series] that apply to files which others write.
 type settings struct {
-	// Location is a folder or s3://bucket/prefix. Every file under it is taken to be the store's, and may be rewritten.
-	Location    config.Location              `yaml:"location"`
-	Identifiers map[string]string            `yaml:"identifiers"`
-	Erase       config.SeriesErase           `yaml:"erase"`
-	Tags        map[string]string            `yaml:"tags"`
-	Shared      catalog.Sharing              `yaml:"shared"`
-	Bytes       map[string]spelling.Encoding `yaml:"bytes"`
-	Optional    []string                     `yaml:"optional"`
-	SuppressFor time.Duration                `yaml:"suppress_for"`
-	// Time is the path of the field that says when a row was written. A row then counts
-	// as having come no later, so an erasure reaches it in whatever file it turns up.
-	Time     string            `yaml:"time"`
-	TimeUnit string            `yaml:"time_unit"`
-	Keep     config.SeriesKeep `yaml:"keep"`
+	// Location is a folder, which must exist, or `s3://bucket/prefix`. Every file under it is treated as part of the
+	// store, and may be rewritten. Required.
+	Location config.Location `yaml:"location"`
+	// Identifiers gives, for each kind of identifier, its path in a row. Separate several paths with `|`. Required.
+	Identifiers map[string]string `yaml:"identifiers"`
+	// Erase says how much of a row is erased. `row` removes it. `tagged` keeps it, and clears the fields whose tag the
+	// action covers.
+	Erase config.SeriesErase `yaml:"erase"`
+	// Tags gives the tag of each path that holds personal data.
+	Tags map[string]string `yaml:"tags"`
+	// Shared says what happens to a row that also names someone else, as in a series. Default: `ask`.
+	Shared catalog.Sharing `yaml:"shared"`
+	// Bytes gives the encoding of the identifier at a path whose column is plain bytes, as in a series.
+	Bytes map[string]spelling.Encoding `yaml:"bytes"`
+	// Optional lists the paths under `identifiers` or `tags` that some files lack. A misspelt path that is listed here
+	// silently finds nothing.
+	Optional []string `yaml:"optional"`
+	// SuppressFor is how long after its plan an erasure also removes the person's rows from new files.
+	SuppressFor time.Duration `yaml:"suppress_for"`
+	// Time is the path of the field that says when a row was written. Set it if any tool merges or rewrites the files.
+	// Otherwise an old row in a new file counts as new, and a past erasure may leave it.
+	Time string `yaml:"time"`
+	// TimeUnit is the unit of a date that is stored as a plain number: `s`, `ms`, `us` or `ns`.
+	TimeUnit string `yaml:"time_unit"`
+	// Keep declares that the law requires the rows for a time. An erasure leaves them until then.
+	Keep config.SeriesKeep `yaml:"keep"`
 }
 
 func (s *settings) rows() config.Series {

@@ -27,43 +27,70 @@ func defaults() *settings {
 }
 
 type settings struct {
+	// URL is the connection URL. With several hosts, erasures go to whichever is the primary. Required.
 	URL store.Secret `yaml:"url"`
-	// Reclaim says when tables are rewritten: now, which is the default, never, or on a schedule.
+	// Reclaim says when tables are rewritten, which removes erased rows from the database's files: `now`, `never`, or
+	// a time in UTC such as `daily 03:00` or `sunday 03:00`. With `never`, no request is `completed`.
 	Reclaim string `yaml:"reclaim"`
-	// WAL is how long the write-ahead log, its archive and the replicas keep a row; default 7d.
+	// WAL is how long your write-ahead log, its archive and your replicas keep a row.
 	WAL time.Duration `yaml:"wal"`
-	// Connections is the most that one process opens; default 4.
+	// Connections is the most connections that one process opens: at least 2.
 	Connections int `yaml:"connections"`
-	// StatementTimeout does not bound a rewrite, which takes as long as the table is large; default 1m.
+	// StatementTimeout limits each statement, except the rewrite of a table.
 	StatementTimeout time.Duration `yaml:"statement_timeout"`
-	// LockTimeout is how long others may have to queue behind a statement that waits for a lock; default 5s.
+	// LockTimeout is how long a statement may wait for a lock. Your own queries queue behind it meanwhile.
 	LockTimeout time.Duration `yaml:"lock_timeout"`
-	Tables      []entry       `yaml:"tables"`
-	// Ignore lists tables that hold no personal data, though they look as if they did.
+	// Tables lists the tables that hold personal data, or that lead to it. Required.
+	Tables []entry `yaml:"tables"`
+	// Ignore lists whole tables that hold no personal data, though they look as if they did. For a single column, use
+	// `expunge catalog audit --ignore`.
 	Ignore []string `yaml:"ignore"`
-	// MayChange lists tables in which a trigger may insert or update during an erasure. What it writes there must not be personal.
+	// MayChange lists the tables in which a trigger may insert or update during an erasure, such as counters. What the
+	// trigger writes there must not be personal.
 	MayChange []string `yaml:"may_change"`
 }
 
 // entry is one of `tables`.
 type entry struct {
-	Name   string `yaml:"name"`
-	Person bool   `yaml:"person"`
-	// Identifiers gives, by kind, a column or a path in one, or several with | between them.
+	// Name is `schema.table`, or a `table` that the role's search path finds. Put a name that has a dot between double
+	// quotes. Partitions and inheriting tables are included, so list a child table only for the columns that it adds.
+	// Required.
+	Name string `yaml:"name"`
+	// Person says that each row stands for one person. The other identifiers in the row are then searched for in every
+	// store.
+	Person bool `yaml:"person"`
+	// Identifiers gives, for each kind of identifier, the column that holds it, or a path into a JSON column. Separate
+	// several with `|`. An array stands for its elements. A table needs `identifiers`, `via` or both.
 	Identifiers map[string]string `yaml:"identifiers"`
-	// Canonical lists the columns whose identifiers are all in their normal spelling, so that an index can find them.
+	// Canonical lists the identifier columns in which every value has its normal spelling, so that an index can find
+	// them. If that is not true of a column, an erasure misses rows.
 	Canonical []string `yaml:"canonical"`
-	// Via names the table whose rows these belong to, or several with | between them.
+	// Via names the table to whose rows these rows belong. Separate several with `|`. Every foreign key between the
+	// two tables counts, in either direction.
 	Via string `yaml:"via"`
-	// Join pairs this table's columns with those of Via, where no foreign key does.
-	Join  map[string]string `yaml:"join"`
-	Erase string            `yaml:"erase"`
-	Tags  map[string]string `yaml:"tags"`
-	// Replace gives, by column, what to write in place of a value, where a constraint refuses the usual.
+	// Join pairs this table's columns with those of the `via` table, where no foreign key does, as in
+	// `{who: customer_id}`.
+	Join map[string]string `yaml:"join"`
+	// Erase says how much is erased. `row` deletes the row. `tagged` clears the values whose tag the action covers,
+	// and any contact or CPF under `identifiers`. Without it, the rows stay, but they still lead to other rows and are
+	// exported.
+	Erase string `yaml:"erase"`
+	// Tags gives the tag of each column or JSON path that holds personal data. An action that is not full clears only
+	// these, even under `erase: row`.
+	Tags map[string]string `yaml:"tags"`
+	// Replace gives, for a column, what to write in place of a cleared value, where a constraint refuses the usual
+	// one. `{random}` stands for twelve random letters and digits.
 	Replace map[string]string `yaml:"replace"`
-	Shared  catalog.Sharing   `yaml:"shared"`
-	Time    string            `yaml:"time"`
-	Keep    catalog.Keep      `yaml:"keep"`
+	// Shared says what happens to a row that also belongs to someone else. `ask` holds the request for a decision,
+	// `erase` erases the row anyway, and `unlink` leaves it for the others, without the person's own values.
+	// Default: `ask`.
+	Shared catalog.Sharing `yaml:"shared"`
+	// Time is the column that says when a row was written. With it, `expunge catch-up` need not ask whether a row is
+	// older than a past request.
+	Time string `yaml:"time"`
+	// Keep declares that the law requires the rows for a time. The table needs a primary key. Rows that refer to a
+	// kept row through `via` are kept with it.
+	Keep catalog.Keep `yaml:"keep"`
 }
 
 // The values of Erase. Without one, a table's rows only lead to others, and are exported.

@@ -18,9 +18,9 @@ var Factory = store.Factory{Type: "webhook", Assurance: store.Attested, Config: 
 
 type settings struct {
 	config.Webhook `yaml:",inline"`
-	// Identifiers lists the kinds that the system is told.
+	// Identifiers lists the kinds of identifier that the system is given. Required.
 	Identifiers []string `yaml:"identifiers"`
-	// Concurrency is how many calls it gets at once; default 8.
+	// Concurrency is how many calls one process makes at once.
 	Concurrency int `yaml:"concurrency"`
 }
 

@@ -21,14 +21,16 @@ func (p Period) Valid() bool { return periodSyntax.MatchString(string(p)) }
 
 // Rule is one regulation's clock.
 type Rule struct {
-	// Answer, if set, is the time to decide. Erase then runs from the decision.
+	// Answer is the time allowed for the decision, if the regulation has one. `erase` then runs from the decision.
 	Answer Period `yaml:"answer"`
-	Erase  Period `yaml:"erase"`
-	// Extension is what one extension adds. Without it there is none.
+	// Erase is the time allowed for the erasure, as in `1 month`, `45 days` or `20 business days`. Only an entry for a
+	// built-in regulation may leave it out.
+	Erase Period `yaml:"erase"`
+	// Extension is the time that one extension adds. Without it, a deadline cannot be extended.
 	Extension Period `yaml:"extension"`
-	// Zone is the IANA time zone whose days count; default UTC.
+	// Zone is the IANA time zone in which days are counted. Default: `UTC`, but `America/Mexico_City` for `mexico`.
 	Zone string `yaml:"zone"`
-	// Holidays are the dates, as YYYY-MM-DD, that are no business days besides weekends.
+	// Holidays lists the dates, as `YYYY-MM-DD`, that are not business days. Saturdays and Sundays never are.
 	Holidays []string `yaml:"holidays"`
 }
 
