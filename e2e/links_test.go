@@ -81,12 +81,13 @@ func TestEveryLinkLeadsSomewhereAndTheContentsListEveryPage(t *testing.T) {
 func TestTheArchitecturePageHasARowForEachFolderAndNoOther(t *testing.T) {
 	t.Parallel()
 	files := repository(t)
-	var rows, folders []string
+	var rows []string
 	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z0-9/-]+)/` \\|").FindAllStringSubmatch(files["docs/architecture.md"], -1) {
 		rows = append(rows, row[1])
 	}
 	// These are described folder by folder. Any other is described as a whole.
 	opened := []string{".", "services", "services/stores", "services/internal"}
+	folders := slices.Clone(opened[1:])
 	for name := range files {
 		if !slices.Contains([]string{".go", ".java", ".md", ".mk", ".conf"}, path.Ext(name)) {
 			continue
