@@ -34,7 +34,7 @@ PACKAGES := ./... ./e2e/... ./docs/examples/profiles/...
 RACE_PACKAGES ?= $(addprefix ./services/internal/,request/audit storage/blob storage/keyring run/bus run/bus/natsserver run/worker datomic/lake) ./services/cache ./pkg/client
 
 .DEFAULT_GOAL := help
-.PHONY: help build install demo test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean
+.PHONY: help build install demo docs test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -48,6 +48,9 @@ install: ## Put expunge where `go install` does
 demo: ## Erase one customer of a generated bank, and verify it
 	$(GO) build $(LINK) -o bin/ ./services/cmd/expunge
 	bin/expunge demo
+
+docs: ## Rewrite the generated parts of docs/reference, which `make test` checks
+	$(GO) test $(TEST_FLAGS) -count=1 -run '^TestTheReferenceOf' ./services/internal/cli -update
 
 # Go's test cache does not see the binary that e2e builds, hence -count=1. The
 # tests wait much, so more of them run at once than there are cores.

@@ -34,7 +34,7 @@ func (f *listFile) addFlags(cmd *cobra.Command) {
 		}
 		f.Columns = append(f.Columns, choice)
 		return nil
-	}}, "column", "read a kind of identifier from this column, and ignore columns that are not named, as `KIND=HEADER` or KIND=LETTER; repeat it for more")
+	}}, "column", "a column to read, as `KIND=HEADER` or KIND=LETTER; repeat it for more, since all other columns are then ignored")
 	flags.Var(command.Text(&f.Sheet), "sheet", "the `NAME` of the workbook's sheet to read")
 	flags.Var(command.Text(&f.Key), "list-key", "your own `KEY` for the list; a person who was submitted under it before gets no second request")
 	flags.BoolVar(&f.dryRun, "dry-run", false, "check the list and show how it is read, but submit nothing")

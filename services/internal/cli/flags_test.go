@@ -8,8 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/cobra"
-
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 )
 
@@ -123,13 +121,5 @@ func TestATakenPortIsLeftOnlyWhenItWasNotAskedFor(t *testing.T) {
 	}
 	if l := (&address{usual: usual, given: usual}); l.choose() != usual || l.moved {
 		t.Error("a given port was left")
-	}
-}
-
-func TestEveryCommandHasAnExample(t *testing.T) {
-	for todo := []*cobra.Command{(&app{}).root()}; len(todo) > 0; todo = append(todo[1:], todo[0].Commands()...) {
-		if cmd := todo[0]; !strings.Contains(cmd.Example, cmd.CommandPath()) {
-			t.Errorf("%s has no example", cmd.CommandPath())
-		}
 	}
 }

@@ -19,7 +19,7 @@ func Get(a *command.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "get DATASET KEY",
 		Short: "Print a row of a dataset as JSON",
-		Long: `Print the row of a dataset that has a key, as one line of JSON. If several
+		Long: `Look up KEY in a dataset, and print the row as one line of JSON. If several
 entities have the key, each gets a line.
 
 The built-in datasets excise-requests and excise-fields say what a request has
