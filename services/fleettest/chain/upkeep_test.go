@@ -21,6 +21,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
@@ -129,10 +130,10 @@ func TestARebuildAfterNATSIsLostForgetsNothing(t *testing.T) {
 	w.Must(os.RemoveAll(filepath.Join(w.Dir, "nats")))
 	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
 	w.Must(err)
-	if _, err := fleet.Start(t.Context(), fleet.Options{Config: cfg, Dir: w.Dir, Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0"}); !errors.Is(err, host.ErrLost) {
+	if _, err := fleet.Start(t.Context(), fleet.Options{Config: cfg, Dir: w.Dir, Listen: "127.0.0.1:0", NATSListen: "127.0.0.1:0"}); !errors.Is(err, recovery.ErrLost) {
 		t.Fatalf("starting with no ledger gives %v", err)
 	}
-	for _, want := range []host.Rebuilt{{Requests: 3, Restrictions: 2, Tokens: 2}, {}} {
+	for _, want := range []recovery.Rebuilt{{Requests: 3, Restrictions: 2, Tokens: 2}, {}} {
 		h, err := host.Lock(w.Dir)
 		w.Must(err)
 		w.Must(h.Open(t.Context(), host.Options{Config: cfg}, fleet.Parts("127.0.0.1:0")...))

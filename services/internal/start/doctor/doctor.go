@@ -147,13 +147,13 @@ func (e *exam) used(ctx context.Context) (bool, error) {
 func (e *exam) advise(ctx context.Context, part any, role string) {
 	if advisor, ok := part.(interface {
 		Advise(ctx context.Context, role string) []string
-	}); ok && (e.Service == "" || e.Service == Operator) {
+	}); ok && e.whole() {
 		e.warn(advisor.Advise(ctx, role)...)
 	}
 }
 
 func (e *exam) configuration(context.Context) {
-	if err := e.Config.CheckAlone(); err != nil && e.Service != "" && e.Service != Operator && e.Config.NATS.URL != "" {
+	if err := e.Config.CheckAlone(); err != nil && !e.whole() && e.Config.NATS.URL != "" {
 		e.faults(err)
 	} else {
 		e.ok("it is valid, and its catalog is %s", e.Config.Fingerprint())

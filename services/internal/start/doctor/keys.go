@@ -12,7 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
@@ -30,15 +30,15 @@ func (e *exam) keys(ctx context.Context) error {
 	keys := e.keyring(ctx)
 	if keys == nil {
 		return nil
-	} else if err := host.CheckKeyring(ctx, e.h.Journal, keys); err != nil {
+	} else if err := recovery.CheckKeyring(ctx, e.h.Journal, keys); err != nil {
 		return err
 	}
 	open := map[string][]byte{}
-	err = e.h.Ledger.Requests(ledger.Present).CatchUp(ctx, func(r ledger.Request) {
+	err = e.h.Ledger.Each(ctx, ledger.Present, func(r ledger.Request) {
 		if delete(open, r.ID); !r.State.Ended() && r.Sealed != nil {
 			open[r.ID] = r.Sealed
 		}
-	}, func() {})
+	})
 	for _, r := range restrictions {
 		if !r.StandsIn() {
 			open[r.ID] = r.Sealed

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
@@ -59,7 +59,7 @@ func (e *exam) masterKey(ctx context.Context, wraps bool) {
 		e.ok("it opens the keyring")
 	case errors.Is(err, errNewKeyring) || keys == nil:
 		if used, _ := e.used(ctx); used && keys != nil {
-			e.fault(fmt.Errorf("the fleet has been used, but %s has no keyring", keys.URL("")), host.KeyringCure)
+			e.fault(fmt.Errorf("the fleet has been used, but %s has no keyring", keys.URL("")), recovery.KeyringCure)
 		} else if e.opened(absent, fix) {
 			e.ok("it is there, and no keyring has been tried with it")
 		}

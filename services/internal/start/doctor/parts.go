@@ -19,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob/s3blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
@@ -37,7 +38,8 @@ var errAbsent = errors.New("does not exist")
 type parts struct{ h *host.Host }
 
 func partsOf(cfg *config.Config, dir string) parts {
-	return parts{&host.Host{Env: boot.Env{Config: cfg, Runtime: worker.Runtime{Log: zerolog.Nop()}}, Dir: dir}}
+	env := boot.Env{Config: cfg, Runtime: worker.Runtime{Log: zerolog.Nop()}}
+	return parts{&host.Host{State: recovery.State{Env: env}, Dir: dir}}
 }
 
 func present(file string) error {

@@ -17,7 +17,7 @@ import (
 func (e *exam) live() bool { return e.Running != nil || e.Config.NATS.URL != "" }
 
 // whole reports whether the examination is for the fleet, and not for one service.
-func (e *exam) whole() bool { return e.Service == "" || e.Service == Operator }
+func (p Patient) whole() bool { return p.Service == "" || p.Service == Operator }
 
 // replicas finds each service for which events wait, and that has no replica. It sees that
 // from the service's consumers, since only the gateway may call it.

@@ -9,14 +9,14 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/host"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 )
 
 // state looks at what the fleet has on record, for whoever may read all of it: is anything
 // missing or stale, and does any request stand still?
 func (e *exam) state(ctx context.Context) {
-	if e.name = "state"; e.Service != "" && e.Service != Operator {
+	if e.name = "state"; !e.whole() {
 		return
 	}
 	if e.openState(ctx) != nil {
@@ -71,7 +71,7 @@ func (e *exam) ledger(ctx context.Context) error {
 	if err := e.h.Ledger.CheckIndex(ctx); err != nil {
 		return err
 	}
-	if err := e.h.Compare(ctx); errors.Is(err, host.ErrBehind) {
+	if err := e.h.Compare(ctx); errors.Is(err, recovery.ErrBehind) {
 		e.fault(err, "restart `expunge up`, or the requests service, which repairs NATS from the journal")
 	} else if err != nil {
 		return err
@@ -85,7 +85,7 @@ const maxCauses = 10
 // stalls gives each cause for which requests have been set aside.
 func (e *exam) stalls(ctx context.Context) error {
 	open := map[string][]ledger.Stall{}
-	err := e.h.Ledger.Requests(ledger.Present).CatchUp(ctx, func(r ledger.Request) { open[r.ID] = r.Stalls }, func() {})
+	err := e.h.Ledger.Each(ctx, ledger.Present, func(r ledger.Request) { open[r.ID] = r.Stalls })
 	byCause := map[string][]string{}
 	for _, id := range slices.Sorted(maps.Keys(open)) {
 		for _, stall := range open[id] {

@@ -55,7 +55,7 @@ func (p Patient) storeChecks() (checks []check) {
 			checks = append(checks, check{"storage.master_key", func(e *exam, ctx context.Context) { e.masterKey(ctx, n.removes) }})
 		}
 	}
-	if p.Service == "" || p.Service == Operator || p.Service == "serving" || p.Service == "verifier" {
+	if p.whole() || p.Service == "serving" || p.Service == "verifier" {
 		checks = append(checks, check{"storage.tables", (*exam).tables})
 	}
 	for _, series := range p.Config.Series {

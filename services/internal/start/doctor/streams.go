@@ -86,7 +86,7 @@ func (e *exam) copies(info *jetstream.StreamInfo, want int) {
 func (e *exam) consumers(ctx context.Context, b *broker) {
 	e.name = "nats consumers"
 	own := slices.DeleteFunc(e.Config.Consumers(), func(c streams.Consumer) bool {
-		return !slices.Contains([]string{"", Operator, c.Service()}, e.Service)
+		return !e.whole() && e.Service != c.Service()
 	})
 	before, found := len(e.findings), map[string][]jetstream.Consumer{}
 	for _, c := range own {

@@ -1,6 +1,6 @@
-// Package host is the start-up path of every process: it opens the bus, the journal
-// and the parts that the process lists, and runs services on them. A back end that
-// only some services use is handed in, so that the others do not link it.
+// Package host starts a process: it opens the bus, the journal and the parts that the
+// process lists, and runs services on them. A back end that only some services use is
+// handed in, so that the others do not link it. main.go is the main function of a service.
 package host
 
 import (
@@ -18,15 +18,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/request/audit"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/telemetry"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/cloud"
-	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
-	"github.com/expunge-fleet/expunge/streams"
 )
 
 // ErrInUse means that another fleet runs on the data folder.
@@ -46,7 +42,7 @@ type Options struct {
 
 // Host is an open environment. The zero Host has no data folder, so it embeds nothing.
 type Host struct {
-	boot.Env
+	recovery.State
 	// Dir is the data folder, which has the stores that the configuration leaves out.
 	Dir string
 	// NATSURL is where others reach NATS. It has the embedded server's credentials.
@@ -54,9 +50,6 @@ type Host struct {
 
 	cloud   *cloud.Cloud
 	closers []func() error
-	// facts is the bucket with what is known of the ledger and the journal as wholes.
-	facts *bus.Bucket
-	lose  context.CancelCauseFunc // ends what Join returned
 }
 
 // Part opens one part of a host's environment. What no part opens is nil there.
@@ -118,31 +111,12 @@ func (h *Host) Connect(url string, options ...nats.Option) (err error) {
 	return err
 }
 
-// OpenBuckets opens the state that NATS keeps. streams/ must have been applied.
-func (h *Host) OpenBuckets(ctx context.Context) (err error) {
-	own := &h.Roots.Journal
-	if h.Ledger, err = ledger.Open(ctx, h.Bus, own.Store); err != nil {
-		return err
-	}
-	if h.Audit, err = audit.Open(ctx, h.Bus, own.Store); err != nil {
-		return err
-	}
-	if h.facts, err = h.Bus.Bucket(ctx, streams.Audit); err != nil {
-		return err
-	}
-	own.Marks = marks.In(h.facts, h.Log)
-	h.Journal.Store = *own
-	if h.Leases = (&boot.Leases{}); h.Config.NATS.URL != "" {
-		h.Leases.Shared, err = h.Bus.Bucket(ctx, streams.Leases)
-	}
-	return err
-}
-
 // OnClose adds to what Close closes.
 func (h *Host) OnClose(closer func() error) { h.closers = append(h.closers, closer) }
 
 // Close closes everything, in the reverse order of opening.
 func (h *Host) Close() error {
+	h.Leave()
 	var failures []error
 	for _, closer := range slices.Backward(h.closers) {
 		failures = append(failures, closer())

@@ -9,15 +9,11 @@ import (
 	"os"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
+	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob/s3blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
-
-// keyringKey is where the journal says under which keyring it was written.
-const keyringKey = "ledger/keyring.json"
 
 // openMasters opens the previous master key first, if one is set, so that a mistake there
 // creates no new one. Only a new keyring, or one that is being rotated, gets a new master key.
@@ -50,7 +46,7 @@ func Keyring(kms OnAWS[keyring.Master]) Part {
 		if err = cmp.Or(err, failure); err != nil {
 			return err
 		} else if used && !there {
-			return fmt.Errorf("the fleet has been used, but %s has no keyring; %s", store.URL(""), KeyringCure)
+			return fmt.Errorf("the fleet has been used, but %s has no keyring; %s", store.URL(""), recovery.KeyringCure)
 		}
 		master, previous, err := h.openMasters(ctx, kms, !there)
 		if err != nil {
@@ -61,31 +57,8 @@ func Keyring(kms OnAWS[keyring.Master]) Part {
 		if h.Keys, err = keyring.Open(ctx, store, master); err != nil {
 			return err
 		}
-		return CheckKeyring(ctx, h.Journal, h.Keys)
+		return recovery.CheckKeyring(ctx, h.Journal, h.Keys)
 	}
-}
-
-// KeyringCure says what to do about a keyring that is lost.
-const KeyringCure = "put back the keyring that this fleet began with: under any other, no hold, request key or past erasure would match"
-
-// CheckKeyring fails if a journal was written under another keyring.
-func CheckKeyring(ctx context.Context, j journal.Journal, keys *keyring.Keyring) error {
-	known, err := stored.Salvage[string](ctx, j.Store, keyringKey)
-	if err == nil && known != "" && known != keys.Hash("keyring") {
-		return errors.New("storage.keys has another keyring than the journal was written under; " + KeyringCure)
-	}
-	return err
-}
-
-func (h *Host) noteKeyring(ctx context.Context) error {
-	_, err := stored.Mend(ctx, h.Journal.Store, keyringKey, func(known *string, exists bool) error {
-		if exists || h.Keys == nil {
-			return stored.Unchanged
-		}
-		*known = h.Keys.Hash("keyring")
-		return nil
-	})
-	return err
 }
 
 // ErrNoPrevious means that the configuration names no master key to move from.

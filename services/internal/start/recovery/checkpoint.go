@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -58,10 +58,10 @@ func behind(format string, args ...any) error {
 }
 
 // reaches returns how far each of some streams has got. One that is not there is left out.
-func (h *Host) reaches(ctx context.Context, names ...string) (map[string]reach, error) {
+func (s *State) reaches(ctx context.Context, names ...string) (map[string]reach, error) {
 	all := map[string]reach{}
 	for _, name := range names {
-		if info, err := h.Bus.Info(ctx, name); err == nil {
+		if info, err := s.Bus.Info(ctx, name); err == nil {
 			all[name] = reach{info.Created.UnixMilli(), info.State.LastSeq}
 		} else if !errors.Is(err, jetstream.ErrStreamNotFound) {
 			return nil, fmt.Errorf("look at stream %s: %w", name, err)
@@ -71,12 +71,12 @@ func (h *Host) reaches(ctx context.Context, names ...string) (map[string]reach, 
 }
 
 // checkPulse keeps a service from starting on a ledger that requests has yet to repair.
-func (h *Host) checkPulse(ctx context.Context, joined string) error {
-	known, err := stored.Salvage[pulse](ctx, h.Roots.Journal.Store, journal.PulseKey)
+func (s *State) checkPulse(ctx context.Context, joined string) error {
+	known, err := stored.Salvage[pulse](ctx, s.Roots.Journal.Store, journal.PulseKey)
 	if err != nil || known.Ledger != joined {
 		return err
 	}
-	now, err := h.reaches(ctx, "KV_"+streams.Ledger, "KV_"+streams.Restrictions, "KV_"+streams.Tokens)
+	now, err := s.reaches(ctx, "KV_"+streams.Ledger, "KV_"+streams.Restrictions, "KV_"+streams.Tokens)
 	for name, got := range now {
 		if got.Last < known.Streams[name].Last {
 			return behind("the end of %s; requests repairs that as it starts", name)
@@ -86,23 +86,23 @@ func (h *Host) checkPulse(ctx context.Context, joined string) error {
 }
 
 // vouch compares NATS with the journal, and then takes a checkpoint.
-func (h *Host) vouch(ctx context.Context) error {
-	head, err := h.Audit.Head(ctx)
-	has, failure := h.Audit.Has(ctx, head.Block)
+func (s *State) vouch(ctx context.Context) error {
+	head, err := s.Audit.Head(ctx)
+	has, failure := s.Audit.Has(ctx, head.Block)
 	if err = cmp.Or(err, failure); err == nil && !has {
-		err = h.doubtJournal(ctx)
+		err = s.doubtJournal(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	was, now, err := h.compare(ctx)
+	was, now, err := s.compare(ctx)
 	if err != nil {
 		return err
 	}
 	if reflect.DeepEqual(was.Keys, now.Keys) && was.Block == now.Block && was.Ledger == now.Ledger && maps.Equal(datasetsOf(was.pulse), datasetsOf(now.pulse)) {
 		return nil
 	}
-	return h.keep(ctx, now)
+	return s.keep(ctx, now)
 }
 
 func datasetsOf(p pulse) map[string]reach {
@@ -112,17 +112,17 @@ func datasetsOf(p pulse) map[string]reach {
 }
 
 // keep stores a checkpoint. The pulse of a journal that has had a setback stays as it is, and so goes on showing that.
-func (h *Host) keep(ctx context.Context, now checkpoint) error {
-	err := stored.Put(ctx, h.Journal.Store, journal.PulseKey, now.pulse)
+func (s *State) keep(ctx context.Context, now checkpoint) error {
+	err := stored.Put(ctx, s.Journal.Store, journal.PulseKey, now.pulse)
 	if _, setback := errors.AsType[*marks.Setback](err); err != nil && !setback {
 		return err
 	}
-	return stored.Put(ctx, h.Journal.Store, checkpointKey, now)
+	return stored.Put(ctx, s.Journal.Store, checkpointKey, now)
 }
 
 // doubtJournal gives a setback to a journal that lacks the end of the audit record, though its pulse may be the newest.
-func (h *Host) doubtJournal(ctx context.Context) error {
-	g := h.Roots.Journal
+func (s *State) doubtJournal(ctx context.Context) error {
+	g := s.Roots.Journal
 	root := g.Root(journal.PulseKey)
 	p, next, err := g.Marks.Check(ctx, root)
 	if _, known := errors.AsType[*marks.Setback](err); known {
@@ -135,8 +135,8 @@ func (h *Host) doubtJournal(ctx context.Context) error {
 
 // Vouch is the task that compares NATS with the journal: every minute, after each new connection,
 // and as the process stops. If they disagree it ends what Join returned, and the next start repairs NATS.
-func (h *Host) Vouch(g *worker.Group, rt worker.Runtime) error {
-	failed, reconnected := rt.Telemetry.Job(rt.Service, "vouch"), h.Bus.Conn.StatusChanged(nats.CONNECTED)
+func (s *State) Vouch(g *worker.Group, rt worker.Runtime) error {
+	failed, reconnected := rt.Telemetry.Job(rt.Service, "vouch"), s.Bus.Conn.StatusChanged(nats.CONNECTED)
 	g.Go(func() {
 		for rest := time.Minute; g.Accepting.Err() == nil; {
 			select {
@@ -146,11 +146,11 @@ func (h *Host) Vouch(g *worker.Group, rt worker.Runtime) error {
 			}
 			ctx, cancel := context.WithCancel(g.Working)
 			began, stop := time.Now(), context.AfterFunc(g.Accepting, func() { time.AfterFunc(2*time.Second, cancel) })
-			err := h.vouch(ctx)
+			err := s.vouch(ctx)
 			stop()
 			cancel()
 			if rest = max(time.Minute, 50*time.Since(began)); errors.Is(err, ErrBehind) {
-				h.lose(err)
+				s.lose(err)
 			} else if err != nil && g.Accepting.Err() == nil {
 				failed()
 				rest = 5 * time.Second

@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -19,37 +19,37 @@ import (
 )
 
 // Compare returns ErrBehind if NATS lacks anything that the journal says that it had. It changes nothing.
-func (h *Host) Compare(ctx context.Context) error {
-	_, _, err := h.compare(ctx)
+func (s *State) Compare(ctx context.Context) error {
+	_, _, err := s.compare(ctx)
 	return err
 }
 
 // compare returns the last checkpoint, and the one that NATS would give now.
 // It reads the journal before NATS, so that what is written meanwhile raises no alarm.
-func (h *Host) compare(ctx context.Context) (was, now checkpoint, err error) {
-	if was, err = stored.Salvage[checkpoint](ctx, h.Journal.Store, checkpointKey); err != nil {
+func (s *State) compare(ctx context.Context) (was, now checkpoint, err error) {
+	if was, err = stored.Salvage[checkpoint](ctx, s.Journal.Store, checkpointKey); err != nil {
 		return was, now, err
 	}
-	if now.Ledger, err = h.mark(ctx); err != nil {
+	if now.Ledger, err = s.mark(ctx); err != nil {
 		return was, now, err
 	} else if was.Ledger != now.Ledger {
 		was = checkpoint{pulse: pulse{Streams: datasetsOf(was.pulse)}}
 	}
-	head, err := h.Audit.Head(ctx)
+	head, err := s.Audit.Head(ctx)
 	if err != nil {
 		return was, now, err
 	} else if head.Block < was.Block {
 		return was, now, behind("the end of the audit record")
 	}
 	owed := trails{}
-	if _, err := h.Audit.Since(ctx, was.Block, head.Block, owed.note); err != nil {
+	if _, err := s.Audit.Since(ctx, was.Block, head.Block, owed.note); err != nil {
 		return was, now, err
 	}
 	now.Block = head.Block
-	if now.Streams, now.Keys, err = h.survey(ctx, owed); err != nil {
+	if now.Streams, now.Keys, err = s.survey(ctx, owed); err != nil {
 		return was, now, err
 	}
-	return was, now, cmp.Or(h.compareStreams(ctx, was, now), h.compareKeys(ctx, was, now, owed))
+	return was, now, cmp.Or(s.compareStreams(ctx, was, now), s.compareKeys(ctx, was, now, owed))
 }
 
 // trails says how many entries the audit record has of each request, restriction and token.
@@ -81,21 +81,21 @@ func (t trails) note(e audit.Entry) {
 }
 
 // survey reads every bucket, and takes out of owed what it finds there.
-func (h *Host) survey(ctx context.Context, owed trails) (map[string]reach, map[string]map[string]uint64, error) {
+func (s *State) survey(ctx context.Context, owed trails) (map[string]reach, map[string]map[string]uint64, error) {
 	names := []string{streams.Chain, streams.Changes, streams.Lake, streams.Intake}
-	for _, d := range h.Config.Datasets {
+	for _, d := range s.Config.Datasets {
 		names = append(names, streams.Dataset(d.Name).Name)
 	}
 	for _, bucket := range streams.Buckets() {
 		names = append(names, "KV_"+bucket)
 	}
-	reaches, err := h.reaches(ctx, names...)
+	reaches, err := s.reaches(ctx, names...)
 	if err != nil {
 		return nil, nil, err
 	}
 	keys, unlinked := map[string]map[string]uint64{streams.Ledger: {}, streams.Restrictions: {}, streams.Tokens: {}}, map[[2]string]bool{}
 	for _, name := range streams.Buckets() { // the ledger comes before its links, which are written first
-		err := h.scan(ctx, name, func(e bus.Entry) error {
+		err := s.scan(ctx, name, func(e bus.Entry) error {
 			if keys[name] != nil {
 				keys[name][e.Key] = e.Revision
 			}
@@ -105,7 +105,7 @@ func (h *Host) survey(ctx context.Context, owed trails) (map[string]reach, map[s
 			return nil, nil, err
 		}
 	}
-	pages, err := h.Ledger.Pages(ctx)
+	pages, err := s.Ledger.Pages(ctx)
 	for link := range unlinked {
 		if paged, failure := pages.StatesOf(ctx, link[1:]); cmp.Or(err, failure) != nil {
 			return nil, nil, cmp.Or(err, failure)
@@ -151,12 +151,12 @@ func takeIn(bucket string, e bus.Entry, owed trails, unlinked map[[2]string]bool
 var errUnreadable = fmt.Errorf("%w: a message cannot be read", ErrBehind)
 
 // scan passes on every key of a bucket. If that stood still meanwhile, they must be as many as NATS counts.
-func (h *Host) scan(ctx context.Context, name string, each func(bus.Entry) error) error {
-	bucket, err := h.Bus.Bucket(ctx, name)
+func (s *State) scan(ctx context.Context, name string, each func(bus.Entry) error) error {
+	bucket, err := s.Bus.Bucket(ctx, name)
 	if err != nil {
 		return err
 	}
-	before, err := h.Bus.Info(ctx, "KV_"+name)
+	before, err := s.Bus.Info(ctx, "KV_"+name)
 	if err != nil {
 		return err
 	}
@@ -169,20 +169,20 @@ func (h *Host) scan(ctx context.Context, name string, each func(bus.Entry) error
 			return err
 		}
 	}
-	after, err := h.Bus.Info(ctx, "KV_"+name)
+	after, err := s.Bus.Info(ctx, "KV_"+name)
 	if err == nil && after.State.LastSeq == before.State.LastSeq && read < after.State.Msgs {
 		return fmt.Errorf("%w in %s", errUnreadable, name)
 	}
 	return err
 }
 
-func (h *Host) compareStreams(ctx context.Context, was, now checkpoint) error {
+func (s *State) compareStreams(ctx context.Context, was, now checkpoint) error {
 	for _, name := range slices.Sorted(maps.Keys(now.Streams)) {
 		if now.Streams[name].before(was.Streams[name]) {
 			return behind("the end of %s", name)
 		}
 	}
-	ahead, err := h.Bus.Ahead(ctx)
+	ahead, err := s.Bus.Ahead(ctx)
 	if len(ahead) > 0 {
 		return behind("the end of %s", ahead[0].Stream)
 	}
@@ -190,7 +190,7 @@ func (h *Host) compareStreams(ctx context.Context, was, now checkpoint) error {
 }
 
 // compareKeys looks for what the checkpoint or the audit record has, and no bucket has. Only a request may have gone, to a page.
-func (h *Host) compareKeys(ctx context.Context, was, now checkpoint, owed trails) error {
+func (s *State) compareKeys(ctx context.Context, was, now checkpoint, owed trails) error {
 	for bucket, keys := range was.Keys {
 		for key, revision := range keys {
 			if has := now.Keys[bucket][key]; has == 0 && bucket == streams.Ledger && uuid.Validate(key) == nil {
@@ -200,7 +200,7 @@ func (h *Host) compareKeys(ctx context.Context, was, now checkpoint, owed trails
 			}
 		}
 	}
-	pages, err := h.Ledger.Pages(ctx)
+	pages, err := s.Ledger.Pages(ctx)
 	if err != nil {
 		return err
 	}
@@ -212,7 +212,7 @@ func (h *Host) compareKeys(ctx context.Context, was, now checkpoint, owed trails
 		if t.kind != "" || paged[id] == "" {
 			return behind("the newest record of %s %s", cmp.Or(t.kind, "request"), id)
 		} else if (paged[id].Authorised() || paged[id] == ledger.Exported) && t.entries > 1 { // such a one can leave its page again
-			if r, err := h.Ledger.Get(ctx, id); err != nil || len(r.Trail) < t.entries {
+			if r, err := s.Ledger.Get(ctx, id); err != nil || len(r.Trail) < t.entries {
 				return cmp.Or(err, behind("the newest record of request %s", id))
 			}
 		}

@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -17,12 +17,12 @@ const lostAction = "record-lost"
 
 // accountForLosses finds what the audit record tells of, and a rebuild could not put back. A hold
 // gets a stand-in, which holds everyone. Each of the others is put on record, unless it was given up before.
-func (h *Host) accountForLosses(ctx context.Context, told trails, restrictions map[string][]audit.Entry, givenUp map[string]bool) (map[string]string, error) {
-	_, keys, err := h.survey(ctx, trails{})
+func (s *State) accountForLosses(ctx context.Context, told trails, restrictions map[string][]audit.Entry, givenUp map[string]bool) (map[string]string, error) {
+	_, keys, err := s.survey(ctx, trails{})
 	if err != nil {
 		return nil, err
 	}
-	pages, err := h.Ledger.Pages(ctx)
+	pages, err := s.Ledger.Pages(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +41,7 @@ func (h *Host) accountForLosses(ctx context.Context, told trails, restrictions m
 			continue
 		case t.kind == string(ledger.Hold):
 			lost[id] = "a hold. In its place is one that holds everyone: add the real one again, and then release this one"
-			if err := h.standIn(ctx, id, trail); err != nil {
+			if err := s.standIn(ctx, id, trail); err != nil {
 				return nil, err
 			}
 		case givenUp[id]:
@@ -51,20 +51,20 @@ func (h *Host) accountForLosses(ctx context.Context, told trails, restrictions m
 		default:
 			lost[id] = "a request. File it again; until then, no audit or restore applies it"
 		}
-		h.Log.Error().Str("id", id).Msg("neither NATS nor the journal has " + lost[id])
-		entries = append(entries, audit.Entry{About: id, At: h.Now().UTC(), Actor: "expunge", Action: lostAction, Detail: cmp.Or(t.kind, "request")})
+		s.Log.Error().Str("id", id).Msg("neither NATS nor the journal has " + lost[id])
+		entries = append(entries, audit.Entry{About: id, At: s.Now().UTC(), Actor: "expunge", Action: lostAction, Detail: cmp.Or(t.kind, "request")})
 	}
 	if len(entries) == 0 {
 		return nil, nil
 	}
-	return lost, h.Audit.Append(ctx, entries...)
+	return lost, s.Audit.Append(ctx, entries...)
 }
 
-func (h *Host) standIn(ctx context.Context, id string, trail []audit.Entry) error {
+func (s *State) standIn(ctx context.Context, id string, trail []audit.Entry) error {
 	if len(trail) == 0 {
-		trail = []audit.Entry{{About: id, At: h.Now().UTC(), Action: "hold-added"}}
+		trail = []audit.Entry{{About: id, At: s.Now().UTC(), Action: "hold-added"}}
 	}
-	_, err := h.Ledger.UpdateRestriction(ctx, id, func(r *ledger.Restriction, _ bool) error {
+	_, err := s.Ledger.UpdateRestriction(ctx, id, func(r *ledger.Restriction, _ bool) error {
 		// A real copy that turns up later has a higher revision, and takes its place at the next rebuild.
 		*r = ledger.Restriction{ID: id, Revision: -revisionGap, Kind: ledger.Hold, Created: trail[0].At, Hashes: []string{ledger.Everyone}, Trail: trail, Told: len(trail)}
 		r.Flushed = r.Revision

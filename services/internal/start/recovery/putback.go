@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -18,13 +18,13 @@ import (
 // after its copy was made, since followers take the higher one for the newer.
 const revisionGap = 100_000
 
-func (h *Host) rebuildRequests(ctx context.Context, told trails) (n int, err error) {
-	if n, err = h.Ledger.Recover(ctx, func(id string) bool { return told[id].entries > 0 }); err != nil {
+func (s *State) rebuildRequests(ctx context.Context, told trails) (n int, err error) {
+	if n, err = s.Ledger.Recover(ctx, func(id string) bool { return told[id].entries > 0 }); err != nil {
 		return n, fmt.Errorf("read the ledger's pages: %w", err)
 	}
-	err = h.Journal.Copies(ctx, func(copied ledger.Request, round int) error {
+	err = s.Journal.Copies(ctx, func(copied ledger.Request, round int) error {
 		put := false
-		now, err := h.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
+		now, err := s.Ledger.Update(ctx, copied.ID, func(r *ledger.Request, _ bool) error {
 			if put = false; r.Revision >= copied.Revision {
 				return stored.Unchanged
 			}
@@ -38,20 +38,20 @@ func (h *Host) rebuildRequests(ctx context.Context, told trails) (n int, err err
 		if rpc.Progress(ctx, "%d requests", n); err != nil || now.Paged {
 			return err
 		}
-		return h.Ledger.Link(ctx, copied.ID, now.Hashes)
+		return s.Ledger.Link(ctx, copied.ID, now.Hashes)
 	})
 	if err != nil {
 		return n, err
 	}
 	// Those of which the journal has no copy have their links too.
 	var open []ledger.Request
-	err = h.Ledger.Requests(ledger.Present).CatchUp(ctx, func(r ledger.Request) {
+	err = s.Ledger.Each(ctx, ledger.Present, func(r ledger.Request) {
 		if !r.Paged && r.Planned > 0 {
 			open = append(open, ledger.Request{ID: r.ID, Hashes: r.Hashes})
 		}
-	}, func() {})
+	})
 	for _, r := range open {
-		err = cmp.Or(err, h.Ledger.Link(ctx, r.ID, r.Hashes))
+		err = cmp.Or(err, s.Ledger.Link(ctx, r.ID, r.Hashes))
 	}
 	return n, err
 }
@@ -72,11 +72,13 @@ func resumed(r ledger.Request, round, told int) ledger.Request {
 	return r
 }
 
-func (h *Host) rebuildRestrictions(ctx context.Context, told trails) (n int, err error) {
-	copies, err := h.Journal.Restrictions(ctx)
-	for id, copied := range copies {
-		put := false
-		_, err := h.Ledger.UpdateRestriction(ctx, id, func(r *ledger.Restriction, exists bool) error {
+func (s *State) rebuildRestrictions(ctx context.Context, told trails) (n int, err error) {
+	copies, err := s.Journal.Restrictions(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return putBack(copies, func(id string, copied ledger.Restriction) (put bool, err error) {
+		_, err = s.Ledger.UpdateRestriction(ctx, id, func(r *ledger.Restriction, exists bool) error {
 			if put = !exists || r.Revision < copied.Revision; !put {
 				return stored.Unchanged
 			}
@@ -84,24 +86,21 @@ func (h *Host) rebuildRestrictions(ctx context.Context, told trails) (n int, err
 			r.Revision, r.Told, r.Announced = r.Revision+revisionGap, min(told[id].entries, len(r.Trail)), nil
 			return nil
 		})
-		if err != nil {
-			return n, err
-		} else if put {
-			n++
-		}
-	}
-	return n, err
+		return put, err
+	})
 }
 
-func (h *Host) rebuildTokens(ctx context.Context, told trails) (n int, err error) {
-	bucket, err := h.Bus.Bucket(ctx, streams.Tokens)
+func (s *State) rebuildTokens(ctx context.Context, told trails) (n int, err error) {
+	bucket, err := s.Bus.Bucket(ctx, streams.Tokens)
 	if err != nil {
 		return 0, err
 	}
-	copies, err := h.Journal.Tokens(ctx)
-	for id, copied := range copies {
-		put := false
-		_, err := stored.Update(ctx, bucket, id, func(record *json.RawMessage, _ bool) error {
+	copies, err := s.Journal.Tokens(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return putBack(copies, func(id string, copied json.RawMessage) (put bool, err error) {
+		_, err = stored.Update(ctx, bucket, id, func(record *json.RawMessage, _ bool) error {
 			// A copy that lacks its revocation is stale, and is better lost.
 			if put = changesOf(*record) < changesOf(copied) && changesOf(copied) >= told[id].entries; !put {
 				return stored.Unchanged
@@ -109,13 +108,20 @@ func (h *Host) rebuildTokens(ctx context.Context, told trails) (n int, err error
 			*record = copied
 			return nil
 		})
-		if err != nil {
+		return put, err
+	})
+}
+
+// putBack offers each of the journal's copies to NATS, and counts those that were written.
+func putBack[T any](copies map[string]T, write func(id string, copied T) (put bool, err error)) (n int, _ error) {
+	for id, copied := range copies {
+		if put, err := write(id, copied); err != nil {
 			return n, err
 		} else if put {
 			n++
 		}
 	}
-	return n, err
+	return n, nil
 }
 
 // changesOf counts what a token's record has been through: it is created, and may be revoked.

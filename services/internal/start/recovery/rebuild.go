@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -30,18 +30,18 @@ type Rebuilt struct {
 // older form of. The ledger is marked as whole last, so no service starts on half
 // of it, and a rebuild that was cut short can simply be run again. The lake needs
 // nothing: its manifests say how far each store has got.
-func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
-	if err := h.Bus.Apply(ctx); err != nil {
+func (s *State) Rebuild(ctx context.Context) (done Rebuilt, err error) {
+	if err := s.Bus.Apply(ctx); err != nil {
 		return done, err
 	}
-	if err := h.OpenBuckets(ctx); err != nil {
+	if err := s.OpenBuckets(ctx); err != nil {
 		return done, err
 	}
-	if err := h.clearDamage(ctx); err != nil {
+	if err := s.clearDamage(ctx); err != nil {
 		return done, fmt.Errorf("clear what is damaged in NATS: %w", err)
 	}
 	told, restrictions, given := trails{}, map[string][]audit.Entry{}, map[string]bool{}
-	err = h.Audit.Recover(ctx, func(e audit.Entry) {
+	err = s.Audit.Recover(ctx, func(e audit.Entry) {
 		if told.note(e); told[e.About].restricts() && e.N == len(restrictions[e.About]) {
 			restrictions[e.About] = append(restrictions[e.About], e)
 		}
@@ -52,67 +52,67 @@ func (h *Host) Rebuild(ctx context.Context) (done Rebuilt, err error) {
 	if err != nil {
 		return done, fmt.Errorf("read the audit record: %w", err)
 	}
-	if done.Restrictions, err = h.rebuildRestrictions(ctx, told); err != nil {
+	if done.Restrictions, err = s.rebuildRestrictions(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the holds and deactivations: %w", err)
 	}
-	if done.Tokens, err = h.rebuildTokens(ctx, told); err != nil {
+	if done.Tokens, err = s.rebuildTokens(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the tokens: %w", err)
 	}
-	if done.Requests, err = h.rebuildRequests(ctx, told); err != nil {
+	if done.Requests, err = s.rebuildRequests(ctx, told); err != nil {
 		return done, fmt.Errorf("rebuild the requests: %w", err)
 	}
-	if done.Lost, err = h.accountForLosses(ctx, told, restrictions, given); err != nil {
+	if done.Lost, err = s.accountForLosses(ctx, told, restrictions, given); err != nil {
 		return done, fmt.Errorf("account for what is lost: %w", err)
 	}
-	return done, h.begin(ctx)
+	return done, s.begin(ctx)
 }
 
 // clearDamage empties what cannot be written over, once every service has stopped.
-func (h *Host) clearDamage(ctx context.Context) error {
-	was, err := stored.Salvage[checkpoint](ctx, h.Journal.Store, checkpointKey)
+func (s *State) clearDamage(ctx context.Context) error {
+	was, err := stored.Salvage[checkpoint](ctx, s.Journal.Store, checkpointKey)
 	if err != nil {
 		return err
 	}
-	misindexed := h.Ledger.CheckIndex(ctx)
+	misindexed := s.Ledger.CheckIndex(ctx)
 	if misindexed != nil && !errors.Is(misindexed, sorted.ErrDamaged) {
 		return misindexed
 	} else if err = misindexed; err == nil {
-		err = h.Compare(ctx)
+		err = s.Compare(ctx)
 	}
 	if misindexed != nil || errors.Is(err, ErrBehind) {
-		err = h.unmark(ctx)
+		err = s.unmark(ctx)
 	}
 	if err != nil && !errors.Is(err, errUnprepared) {
 		return err
 	}
 	if misindexed != nil {
-		if err := h.Ledger.ForgetIndex(ctx); err != nil {
+		if err := s.Ledger.ForgetIndex(ctx); err != nil {
 			return err
 		}
 	}
 	// An earlier copy of a dataset's stream has values that were erased since. serving publishes a new one.
-	now, err := h.reaches(ctx, slices.Collect(maps.Keys(datasetsOf(was.pulse)))...)
+	now, err := s.reaches(ctx, slices.Collect(maps.Keys(datasetsOf(was.pulse)))...)
 	for name, got := range now {
 		if err == nil && got.before(was.Streams[name]) {
-			err = h.Bus.JS.DeleteStream(ctx, name)
+			err = s.Bus.JS.DeleteStream(ctx, name)
 		}
 	}
-	return cmp.Or(err, h.purgeUnreadable(ctx), h.Bus.PullBack(ctx))
+	return cmp.Or(err, s.purgeUnreadable(ctx), s.Bus.PullBack(ctx))
 }
 
 // purgeUnreadable writes anew each bucket that has a message which NATS cannot read. No write can replace such a one.
-func (h *Host) purgeUnreadable(ctx context.Context) error {
+func (s *State) purgeUnreadable(ctx context.Context) error {
 	for _, name := range streams.Buckets() {
 		var readable []bus.Entry
-		err := h.scan(ctx, name, func(e bus.Entry) error {
+		err := s.scan(ctx, name, func(e bus.Entry) error {
 			if name != streams.Leases {
 				readable = append(readable, e)
 			}
 			return nil
 		})
 		if errors.Is(err, errUnreadable) {
-			h.Log.Error().Str("bucket", name).Msg("dropping a message that NATS cannot read")
-			err = h.Bus.Refill(ctx, name, readable)
+			s.Log.Error().Str("bucket", name).Msg("dropping a message that NATS cannot read")
+			err = s.Bus.Refill(ctx, name, readable)
 		}
 		if err != nil {
 			return err
@@ -122,17 +122,17 @@ func (h *Host) purgeUnreadable(ctx context.Context) error {
 }
 
 // begin marks the ledger as whole, and takes its first checkpoint.
-func (h *Host) begin(ctx context.Context) error {
+func (s *State) begin(ctx context.Context) error {
 	var now checkpoint
-	head, err := h.Audit.Head(ctx)
+	head, err := s.Audit.Head(ctx)
 	if now.Block = head.Block; err == nil {
-		now.Streams, now.Keys, err = h.survey(ctx, trails{})
+		now.Streams, now.Keys, err = s.survey(ctx, trails{})
 	}
 	if err == nil {
-		now.Ledger, err = stored.Create(ctx, h.facts, markKey, uuid.NewString())
+		now.Ledger, err = stored.Create(ctx, s.facts, markKey, uuid.NewString())
 	}
 	if err != nil {
 		return err
 	}
-	return h.keep(ctx, now)
+	return s.keep(ctx, now)
 }

@@ -1,4 +1,4 @@
-package host
+package recovery
 
 import (
 	"cmp"
@@ -28,26 +28,26 @@ const markKey = "ledger"
 // Prepare applies streams/, and marks the ledger as whole if the fleet is new. If NATS
 // has lost some of what the journal has, it repairs that. A NATS with nothing at all may be
 // the wrong one, so that takes an operator.
-func (h *Host) Prepare(ctx context.Context) error {
-	h.Bus.Scans = true
-	if err := h.Bus.Apply(ctx); err != nil {
+func (s *State) Prepare(ctx context.Context) error {
+	s.Bus.Scans = true
+	if err := s.Bus.Apply(ctx); err != nil {
 		return err
 	}
 	// The journal first: a request that another replica takes meanwhile comes after its mark.
-	used, err := h.Journal.Used(ctx)
+	used, err := s.Journal.Used(ctx)
 	if err == nil {
-		err = errors.Join(h.OpenBuckets(ctx), h.noteKeyring(ctx))
+		err = errors.Join(s.OpenBuckets(ctx), s.noteKeyring(ctx))
 	}
 	if err != nil {
 		return err
 	}
-	if err = h.vouch(ctx); errors.Is(err, errUnprepared) {
-		published, failure := h.Bus.Published(ctx)
+	if err = s.vouch(ctx); errors.Is(err, errUnprepared) {
+		published, failure := s.Bus.Published(ctx)
 		switch {
 		case failure != nil:
 			return failure
 		case !used:
-			return cmp.Or(h.purgeUnreadable(ctx), h.begin(ctx))
+			return cmp.Or(s.purgeUnreadable(ctx), s.begin(ctx))
 		case published == 0:
 			return ErrLost
 		}
@@ -57,14 +57,14 @@ func (h *Host) Prepare(ctx context.Context) error {
 		return err
 	}
 	// Nothing is repaired from a journal that is itself behind. No plan is made meanwhile.
-	g := h.Roots.Journal
+	g := s.Roots.Journal
 	if setbacks, failure := g.Marks.Survey(ctx, g.Root(journal.PulseKey)); failure != nil || len(setbacks) > 0 && !errors.Is(err, ErrBehind) {
 		return failure
 	} else if len(setbacks) > 0 {
 		return fmt.Errorf("%w, and %s: put the newest journal back; or else run `expunge rebuild`", err, setbacks[0].What())
 	}
-	h.Log.Error().Err(err).Msg("repairing NATS from the journal")
-	_, err = h.Rebuild(ctx)
+	s.Log.Error().Err(err).Msg("repairing NATS from the journal")
+	_, err = s.Rebuild(ctx)
 	return err
 }
 
@@ -72,8 +72,8 @@ func (h *Host) Prepare(ctx context.Context) error {
 const lookEvery = 2 * time.Second
 
 // unmark has every service stop, and start again once the ledger is whole.
-func (h *Host) unmark(ctx context.Context) error {
-	if err := h.facts.Delete(ctx, markKey); err != nil || h.Config.NATS.URL == "" {
+func (s *State) unmark(ctx context.Context) error {
+	if err := s.facts.Delete(ctx, markKey); err != nil || s.Config.NATS.URL == "" {
 		return err
 	}
 	select {
@@ -84,8 +84,8 @@ func (h *Host) unmark(ctx context.Context) error {
 }
 
 // mark returns the mark of a whole ledger, or errUnprepared.
-func (h *Host) mark(ctx context.Context) (mark string, err error) {
-	bucket, err := h.Bus.Bucket(ctx, streams.Audit)
+func (s *State) mark(ctx context.Context) (mark string, err error) {
+	bucket, err := s.Bus.Bucket(ctx, streams.Audit)
 	if err == nil {
 		mark, err = stored.Get[string](ctx, bucket, markKey)
 	}
@@ -96,8 +96,8 @@ func (h *Host) mark(ctx context.Context) (mark string, err error) {
 }
 
 // Marked reports whether NATS has a whole ledger.
-func (h *Host) Marked(ctx context.Context) (bool, error) {
-	_, err := h.mark(ctx)
+func (s *State) Marked(ctx context.Context) (bool, error) {
+	_, err := s.mark(ctx)
 	if errors.Is(err, errUnprepared) {
 		return false, nil
 	}
@@ -106,20 +106,19 @@ func (h *Host) Marked(ctx context.Context) (bool, error) {
 
 // Join opens the buckets of a whole ledger. The context that it returns ends with
 // ctx, or once NATS has lost that ledger: what services remember of it is then void.
-func (h *Host) Join(ctx context.Context) (context.Context, error) {
-	joined, err := h.mark(ctx)
+func (s *State) Join(ctx context.Context) (context.Context, error) {
+	joined, err := s.mark(ctx)
 	if err == nil {
-		err = h.OpenBuckets(ctx)
+		err = s.OpenBuckets(ctx)
 	}
-	if err == nil && h.Config.NATS.URL != "" {
-		err = h.checkPulse(ctx, joined)
+	if err == nil && s.Config.NATS.URL != "" {
+		err = s.checkPulse(ctx, joined)
 	}
 	if err != nil {
 		return ctx, err
 	}
 	ctx, lose := context.WithCancelCause(ctx)
-	h.OnClose(func() error { lose(nil); return nil })
-	if h.lose = lose; h.Config.NATS.URL == "" {
+	if s.lose = lose; s.Config.NATS.URL == "" {
 		return ctx, nil
 	}
 	go func() {
@@ -128,11 +127,18 @@ func (h *Host) Join(ctx context.Context) (context.Context, error) {
 			case <-ctx.Done():
 				return
 			case <-ticks:
-				if mark, err := h.mark(ctx); errors.Is(err, errUnprepared) || err == nil && mark != joined {
+				if mark, err := s.mark(ctx); errors.Is(err, errUnprepared) || err == nil && mark != joined {
 					lose(errors.New("NATS no longer has the ledger that this process began with"))
 				}
 			}
 		}
 	}()
 	return ctx, nil
+}
+
+// Leave ends the context that Join returned, if it has.
+func (s *State) Leave() {
+	if s.lose != nil {
+		s.lose(nil)
+	}
 }
