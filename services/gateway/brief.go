@@ -9,18 +9,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
-// namingPatience keeps an excisor that is down from holding up the rest of a brief.
-const namingPatience = 5 * time.Second
-
 // brief says whom a request concerns, as far as the caller is cleared, and what its plan takes.
 func (s *service) brief(ctx context.Context, in *RequestPath) (api.Brief, error) {
 	b, err := api.GetBrief.Call(ctx, s.Bus.Conn, in.ID)
 	if !route.CallerOf(ctx).PII {
 		b.Key, b.Given = "", nil
 	} else if err == nil && b.Person != nil {
-		ctx, cancel := context.WithTimeout(ctx, namingPatience)
-		defer cancel()
-		if people, failure := s.describe(ctx, []api.Candidate{*b.Person}); failure != nil {
+		if people, failure := s.describeSoon(ctx, []api.Candidate{*b.Person}); failure != nil {
 			b.Unnamed = failure.Error()
 		} else {
 			b.Person = &people[0]
@@ -50,4 +45,11 @@ func (s *service) describe(ctx context.Context, people []api.Candidate) ([]api.C
 	}
 	described, err := api.DescribeCandidates.Call(ctx, s.Bus.Conn, entities)
 	return described.Candidates, err
+}
+
+// describeSoon is describe for an answer that is of use without the names, and must not wait for an excisor that is down.
+func (s *service) describeSoon(ctx context.Context, people []api.Candidate) ([]api.Candidate, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	return s.describe(ctx, people)
 }

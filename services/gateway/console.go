@@ -14,18 +14,18 @@ import (
 
 // withConsole puts the console beside the API, of which it is a client. It
 // comes after every route, since the console takes its roles from theirs.
-func (r router) withConsole(closed http.Handler) http.Handler {
+func (s *service) withConsole(closed http.Handler) http.Handler {
 	roles := map[string][]access.Role{}
-	for _, item := range r.API.OpenAPI().Paths {
+	for _, item := range s.API.OpenAPI().Paths {
 		for _, op := range []*huma.Operation{item.Get, item.Post} {
 			if op != nil {
 				roles[op.Method+" "+op.Path], _ = op.Extensions[route.RolesKey].([]access.Role)
 			}
 		}
 	}
-	g := console.Gateway{API: closed, Roles: roles, Config: r.Config, Hash: r.Keys.Hash, Now: r.Now, Abort: route.Abort, MayCancel: r.mayCancel}
-	if s := r.Config.Access.OIDC.SignIn; s.URL != "" {
-		g.Provider = &oidc.Client{Checker: r.oidc, Secret: s.ClientSecret.Value(), Callback: s.URL + console.CallbackPath}
+	g := console.Gateway{API: closed, Roles: roles, Config: s.Config, Hash: s.Keys.Hash, Now: s.Now, Abort: route.Abort, MayCancel: s.mayCancel}
+	if in := s.Config.Access.OIDC.SignIn; in.URL != "" {
+		g.Provider = &oidc.Client{Checker: s.oidc, Secret: in.ClientSecret.Value(), Callback: in.URL + console.CallbackPath}
 	}
 	pages := console.New(g)
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {

@@ -1,5 +1,8 @@
-// Package gateway is the HTTP API. It checks who is calling, and asks the
-// services. All that it stores is the hashes of API tokens.
+// Package gateway serves the HTTP API and the console.
+//
+// It consumes and publishes no events. It checks who is calling (auth.go), and asks the services over core NATS.
+// router.go lists the groups of routes, and each group has a file. It stores only the hashes of API tokens, and
+// of the terms of OpenDSR requests.
 package gateway
 
 import (
@@ -58,6 +61,7 @@ type service struct {
 	oidc      *oidc.Checker   // nil unless configured
 	calls     *access.Limiter // by caller
 	failures  *access.Limiter // by address
+	parking   worker.Parking
 }
 
 func (s *service) serve(g *worker.Group, listener net.Listener) {

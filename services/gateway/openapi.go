@@ -33,12 +33,12 @@ func schemaName(t reflect.Type, hint string) string {
 
 // openAPI serves the document. It comes after every other route, since it
 // adds to each the refusals that they all share.
-func (r router) openAPI() {
-	document := r.API.OpenAPI()
+func (s *service) openAPI() {
+	document := s.API.OpenAPI()
 	encoded := sync.OnceValues(func() ([]byte, error) { return json.Marshal(document) })
 	self := route.New("GET /v1/openapi.json", "This document", anyone...)
-	self.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: route.Content[map[string]any](r.Router, "application/json")}}
-	r.Raw(self, func(w http.ResponseWriter, _ *http.Request) error {
+	self.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: route.Content[map[string]any](s.Router, "application/json")}}
+	s.Raw(self, func(w http.ResponseWriter, _ *http.Request) error {
 		data, err := encoded()
 		if err != nil {
 			return err
@@ -49,23 +49,23 @@ func (r router) openAPI() {
 	for _, item := range document.Paths {
 		for _, op := range []*huma.Operation{item.Get, item.Post, item.Put, item.Patch, item.Delete} {
 			if op != nil {
-				r.describeErrors(op)
+				s.describeErrors(op)
 			}
 		}
 	}
 	document.AddOperation(&huma.Operation{
 		OperationID: "get-healthz", Method: http.MethodGet, Path: healthPath, Summary: "Say whether the gateway can work; needs no token",
 		Responses: map[string]*huma.Response{
-			"200": {Description: "OK", Content: route.Content[map[string]string](r.Router, "application/json")},
-			"503": {Description: "NATS is out of reach", Content: route.Content[huma.ErrorModel](r.Router, route.ProblemType)},
+			"200": {Description: "OK", Content: route.Content[map[string]string](s.Router, "application/json")},
+			"503": {Description: "NATS is out of reach", Content: route.Content[huma.ErrorModel](s.Router, route.ProblemType)},
 		},
 	})
 }
 
-func (r router) describeErrors(op *huma.Operation) {
-	shape := route.Content[huma.ErrorModel](r.Router, route.ProblemType)
+func (s *service) describeErrors(op *huma.Operation) {
+	shape := route.Content[huma.ErrorModel](s.Router, route.ProblemType)
 	if strings.HasPrefix(op.Path, route.OpenDSRShapeUnder) {
-		shape = route.Content[opendsr.Failure](r.Router, "application/json")
+		shape = route.Content[opendsr.Failure](s.Router, "application/json")
 	}
 	describe := func(status int, description string) *huma.Response {
 		key := strconv.Itoa(status)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
@@ -28,23 +27,23 @@ var (
 
 // dsrChannel serves OpenDSR 2.0, as a processor.
 type dsrChannel struct {
-	router
+	*service
 	signer *opendsr.Signer
 }
 
-func (r router) openDSR() {
-	d := dsrChannel{r, opendsr.NewSigner(r.Config.OpenDSR, r.Keys, r.Journal)}
+func (s *service) openDSR() {
+	d := dsrChannel{s, opendsr.NewSigner(s.Config.OpenDSR, s.Keys, s.Journal)}
 
 	dsrRoute(d, route.New("GET /opendsr/v2/discovery", "OpenDSR: what this processor supports", anyone...), http.StatusOK, d.discover)
 	certificate := route.New("GET "+dsrCertificatePath, "OpenDSR: the certificate that signs replies and callbacks", anyone...)
-	certificate.Responses = d.responses(http.StatusOK, route.Content[string](r.Router, dsrCertificateType))
-	r.Raw(certificate, d.certificate)
+	certificate.Responses = d.responses(http.StatusOK, route.Content[string](s.Router, dsrCertificateType))
+	s.Raw(certificate, d.certificate)
 
-	submit := route.New("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased, or with pii clearance for their data", access.Submitter)
-	submit.RequestBody = &huma.RequestBody{Required: true, Content: route.Content[opendsr.SubjectRequest](r.Router, "application/json")}
+	submit := route.New("POST /opendsr/v2/requests", "OpenDSR: ask for a person to be erased, or with pii clearance for their data", submitter)
+	submit.RequestBody = &huma.RequestBody{Required: true, Content: route.Content[opendsr.SubjectRequest](s.Router, "application/json")}
 	dsrRoute(d, submit, http.StatusCreated, d.submit)
-	dsrRoute(d, route.New("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", access.Submitter), http.StatusOK, d.status)
-	dsrRoute(d, route.New("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", access.Submitter), http.StatusAccepted, d.cancel)
+	dsrRoute(d, route.New("GET /opendsr/v2/requests/{id}", "OpenDSR: show a request's status", submitter), http.StatusOK, d.status)
+	dsrRoute(d, route.New("DELETE /opendsr/v2/requests/{id}", "OpenDSR: cancel a pending request", submitter), http.StatusAccepted, d.cancel)
 }
 
 // base returns where controllers reach the gateway.

@@ -74,11 +74,7 @@ func (d dsrChannel) fail(w http.ResponseWriter, request *http.Request, err error
 	} else if status == http.StatusConflict {
 		status = http.StatusBadRequest
 	}
-	summary := opendsr.FailureSummary{Code: status, Message: messages.Error()}
-	for _, message := range messages {
-		summary.Errors = append(summary.Errors, opendsr.FailureCause{Domain: domain, Reason: reason, Message: message})
-	}
-	body, err := json.Marshal(opendsr.Failure{Error: summary})
+	body, err := json.Marshal(opendsr.FailureOf(status, domain, reason, messages...))
 	if err != nil {
 		return err
 	}

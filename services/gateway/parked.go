@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
@@ -30,18 +29,18 @@ const (
 	idsInAnEntry = 20
 )
 
-func (r router) parked(o *operating) {
-	route.Answer(r.Router, route.New("GET /v1/parked", "List the parked events, oldest first", access.Operator, access.Auditor), o.listParked)
-	route.Long(r.Router, route.New("POST /v1/parked/retry", "Try parked events again", access.Operator), o.retryParked)
-	route.Long(r.Router, route.New("POST /v1/parked/discard", "Forget parked events", access.Operator), o.discardParked)
+func (s *service) parked() {
+	route.Answer(s.Router, route.New("GET /v1/parked", "List the parked events, oldest first", operator, auditor), s.listParked)
+	route.Long(s.Router, route.New("POST /v1/parked/retry", "Try parked events again", operator), s.retryParked)
+	route.Long(s.Router, route.New("POST /v1/parked/discard", "Forget parked events", operator), s.discardParked)
 }
 
-func (s *operating) listParked(ctx context.Context, in *Paging) (api.ParkedPage, error) {
+func (s *service) listParked(ctx context.Context, in *Paging) (api.ParkedPage, error) {
 	page := api.ParkedPage{Parked: []worker.ParkedEvent{}}
 	at, id, _ := strings.Cut(in.Cursor, "_")
 	micros, err := strconv.ParseInt(at, 10, 64)
 	if in.Cursor != "" && err != nil {
-		return page, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+		return page, rpc.ErrCursor
 	}
 	parked, err := s.parking.List(ctx, s.Bus)
 	for _, p := range parked {
@@ -59,7 +58,7 @@ func (s *operating) listParked(ctx context.Context, in *Paging) (api.ParkedPage,
 }
 
 // chooseParked returns the parked events that have the ids, or else all of them.
-func (s *operating) chooseParked(ctx context.Context, ids []string, all bool, flag string) ([]worker.ParkedEvent, error) {
+func (s *service) chooseParked(ctx context.Context, ids []string, all bool, flag string) ([]worker.ParkedEvent, error) {
 	if (len(ids) > 0) == all {
 		return nil, rpc.Errorf(rpc.Invalid, "give either ids or %s", flag)
 	}
@@ -89,7 +88,7 @@ func (s *service) noteParked(ctx context.Context, action string, parked []worker
 	return nil
 }
 
-func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying]) (api.Retries, error) {
+func (s *service) retryParked(ctx context.Context, in *route.Body[api.Retrying]) (api.Retries, error) {
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.All, "all")
 	var paused map[string]bool
 	if err == nil && in.Body.UnlessPaused {
@@ -121,7 +120,7 @@ func (s *operating) retryParked(ctx context.Context, in *route.Body[api.Retrying
 }
 
 // pausedAmong says of the consumer of each event whether it is paused. A retry does not pass through the consumer, so nothing else would stop it.
-func (s *operating) pausedAmong(ctx context.Context, parked []worker.ParkedEvent) (map[string]bool, error) {
+func (s *service) pausedAmong(ctx context.Context, parked []worker.ParkedEvent) (map[string]bool, error) {
 	paused := map[string]bool{}
 	for _, c := range s.Bus.Consumers {
 		if slices.ContainsFunc(parked, func(p worker.ParkedEvent) bool { return p.Consumer == c.Name }) {
@@ -137,7 +136,7 @@ func (s *operating) pausedAmong(ctx context.Context, parked []worker.ParkedEvent
 
 // discardParked forgets records. That loses no deletion: the reconciler goes on
 // sending the step of any request that still waits for it.
-func (s *operating) discardParked(ctx context.Context, in *route.Body[api.Discarding]) (api.Discarded, error) {
+func (s *service) discardParked(ctx context.Context, in *route.Body[api.Discarding]) (api.Discarded, error) {
 	out := api.Discarded{Discarded: []worker.ParkedEvent{}}
 	parked, err := s.chooseParked(ctx, in.Body.IDs, in.Body.Stale, "stale")
 	if err != nil {

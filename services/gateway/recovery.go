@@ -9,12 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/access"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/api/route"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/streams"
 )
 
@@ -30,21 +28,14 @@ type onConsumers[T any] struct {
 	Body T
 }
 
-// operating is the gateway with its view of the parked events.
-type operating struct {
-	*service
-	parking worker.Parking
-}
-
-func (r router) recovery() {
-	o := &operating{service: r.service}
-	route.Long(r.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", access.Operator), r.sync)
-	route.Answer(r.Router, route.New("GET /v1/fleet", "Show each service's replicas and each consumer's lag", access.Operator, access.Auditor), o.survey)
-	route.Answer(r.Router, route.New("POST /v1/requests/{id}/replay", "Send a request down the chain again", access.Operator), r.replayRequest)
-	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/replay", "Deliver past events again", access.Operator), r.replay)
-	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/pause", "Stop delivering events", access.Operator), o.pause)
-	route.Answer(r.Router, route.New("POST /v1/consumers/{name}/resume", "End a pause", access.Operator), o.resume)
-	r.parked(o)
+func (s *service) recovery() {
+	route.Long(s.Router, route.New("POST /v1/sync", "Wait until the fleet is idle", operator), s.sync)
+	route.Answer(s.Router, route.New("GET /v1/fleet", "Show each service's replicas and each consumer's lag", operator, auditor), s.survey)
+	route.Answer(s.Router, route.New("POST /v1/requests/{id}/replay", "Send a request down the chain again", operator), s.replayRequest)
+	route.Answer(s.Router, route.New("POST /v1/consumers/{name}/replay", "Deliver past events again", operator), s.replay)
+	route.Answer(s.Router, route.New("POST /v1/consumers/{name}/pause", "Stop delivering events", operator), s.pause)
+	route.Answer(s.Router, route.New("POST /v1/consumers/{name}/resume", "End a pause", operator), s.resume)
+	s.parked()
 }
 
 func (s *service) consumersOf(name string) []streams.Consumer {
@@ -157,7 +148,7 @@ func (s *service) starts(ctx context.Context, consumers []streams.Consumer, from
 	return starts, nil
 }
 
-func (s *operating) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
+func (s *service) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (api.Consumers, error) {
 	seconds, detail := route.OrZero(in.Body).For, in.Name
 	if seconds < 0 || seconds > int64(longestPause.Seconds()) {
 		return api.Consumers{}, rpc.Errorf(rpc.Invalid, "a pause lasts from a second to 365 days, or has no end")
@@ -171,12 +162,12 @@ func (s *operating) pause(ctx context.Context, in *onConsumers[*api.Pausing]) (a
 	})
 }
 
-func (s *operating) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
+func (s *service) resume(ctx context.Context, in *ConsumerPath) (api.Consumers, error) {
 	return s.steer(ctx, *in, "resumed", in.Name, s.Bus.Resume)
 }
 
 // steer does something to the consumers, records it, and returns their states.
-func (s *operating) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, ...streams.Consumer) error) (out api.Consumers, err error) {
+func (s *service) steer(ctx context.Context, path ConsumerPath, action, detail string, act func(context.Context, ...streams.Consumer) error) (out api.Consumers, err error) {
 	consumers, err := s.consumers(path)
 	if err != nil {
 		return out, err

@@ -32,14 +32,14 @@ type accepted struct {
 }
 
 // accept registers a route that makes a request: 202 for a new one, 200 for a known key.
-func accept[In any](r router, op huma.Operation, method rpc.Method[In, api.Submitted]) {
-	acceptWith(r, op, func(ctx context.Context, in In) (api.Submitted, error) { return method.Call(ctx, r.Bus.Conn, in) })
+func accept[In any](s *service, op huma.Operation, method rpc.Method[In, api.Submitted]) {
+	acceptWith(s, op, func(ctx context.Context, in In) (api.Submitted, error) { return method.Call(ctx, s.Bus.Conn, in) })
 }
 
-func acceptWith[In any](r router, op huma.Operation, submit func(context.Context, In) (api.Submitted, error)) {
+func acceptWith[In any](s *service, op huma.Operation, submit func(context.Context, In) (api.Submitted, error)) {
 	op.DefaultStatus, op.Middlewares = http.StatusAccepted, append(op.Middlewares, route.AssumeJSON)
-	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](r.Router, "application/json")}}
-	huma.Register(r.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
+	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](s.Router, "application/json")}}
+	huma.Register(s.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
 		if body, checks := any(in.Body).(interface{ Check() error }); checks {
 			if err := body.Check(); err != nil {
 				return nil, route.Problem(err)
@@ -57,27 +57,27 @@ func acceptWith[In any](r router, op huma.Operation, submit func(context.Context
 	})
 }
 
-func (r router) requests() {
-	accept(r, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
-	accept(r, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
+func (s *service) requests() {
+	accept(s, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
+	accept(s, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
 	batch := route.New("POST /v1/requests/batch", "Ask for the people of a list to be erased, a thousand at a time", submitter, legal, operator)
 	batch.Middlewares = huma.Middlewares{route.AssumeJSON}
-	route.Answer(r.Router, batch, route.Forward(r.Router, api.SubmitBatch))
+	route.Answer(s.Router, batch, route.Forward(s.Router, api.SubmitBatch))
 	check := route.New("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
 	check.Middlewares = huma.Middlewares{route.AssumeJSON}
-	huma.Register(r.API, check, func(ctx context.Context, in *route.Body[api.Submission]) (*struct{}, error) {
-		if _, err := api.Check.Call(ctx, r.Bus.Conn, in.Body); err != nil {
+	huma.Register(s.API, check, func(ctx context.Context, in *route.Body[api.Submission]) (*struct{}, error) {
+		if _, err := api.Check.Call(ctx, s.Bus.Conn, in.Body); err != nil {
 			return nil, route.Problem(err)
 		}
 		return nil, nil
 	})
-	route.Long(r.Router, route.New("POST /v1/plans", "Show what erasing a person would remove", legal, operator), r.planErasure)
-	route.Long(r.Router, route.New("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), route.Forward(r.Router, api.PlanExcision))
+	route.Long(s.Router, route.New("POST /v1/plans", "Show what erasing a person would remove", legal, operator), s.planErasure)
+	route.Long(s.Router, route.New("POST /v1/excisions/plans", "Show what an ad hoc excision would remove", legal, operator), route.Forward(s.Router, api.PlanExcision))
 
-	route.Answer(r.Router, route.New("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), r.watch)
-	route.Answer(r.Router, route.New("GET /v1/requests/{id}/plan", "Show a request's plan and, with pii clearance, whom it concerns", legal, operator), r.brief)
-	route.Answer(r.Router, route.New("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), r.list)
-	route.Long(r.Router, route.New("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), r.verify)
+	route.Answer(s.Router, route.New("GET /v1/requests/{id}", "Show a request", submitter, legal, operator, auditor), s.watch)
+	route.Answer(s.Router, route.New("GET /v1/requests/{id}/plan", "Show a request's plan and, with pii clearance, whom it concerns", legal, operator), s.brief)
+	route.Answer(s.Router, route.New("GET /v1/requests", "List requests, oldest first", legal, operator, auditor), s.list)
+	route.Long(s.Router, route.New("POST /v1/requests/{id}/verify", "Look again for what is left", legal, operator, auditor), s.verify)
 }
 
 func (s *service) watch(ctx context.Context, in *struct {
@@ -118,4 +118,13 @@ func (s *service) verify(ctx context.Context, in *struct {
 		return journal.Report{}, err
 	}
 	return api.Verify.Call(ctx, s.Bus.Conn, api.Verification{Request: request.ID, Deep: in.Deep})
+}
+
+// exports has the route that asks for one. The vault's routes have the archive.
+func (s *service) exports() {
+	op := route.New("POST /v1/exports", "Ask for everything that is held on a person; needs pii clearance", submitter, legal, operator)
+	op.Middlewares = huma.Middlewares{route.OnlyWithPII}
+	acceptWith(s, op, func(ctx context.Context, in api.Submission) (api.Submitted, error) {
+		return api.Export.Call(ctx, s.Bus.Conn, api.Arrival{Submission: in})
+	})
 }

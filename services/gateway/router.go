@@ -19,9 +19,6 @@ import (
 
 const healthPath = "/healthz"
 
-// router registers the gateway's own routes.
-type router struct{ *service }
-
 func (s *service) handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+healthPath, s.health) // so that other methods get a 405
@@ -36,31 +33,30 @@ func (s *service) handler() http.Handler {
 	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
 	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[api.Identifiers](), reflect.TypeFor[identifiersSchema]())
 
-	r := router{s}
-	r.Catalog = api.CatalogMap{ // no list is ever null
+	s.Catalog = api.CatalogMap{ // no list is ever null
 		Kinds: []api.MappedKind{}, Databases: []api.MappedDatabase{}, Series: []api.MappedStore{}, Stores: []api.ConfiguredStore{}, Parties: []api.MappedParty{}, Backups: []api.MappedBackup{},
 	}
-	r.API = humago.New(mux, config)
-	r.API.UseMiddleware(authorise, s.limitBody)
-	r.requests()
-	r.exports()
-	r.search()
-	r.legal()
-	r.coverage()
-	r.intake()
-	r.receipts()
-	r.tokens()
-	r.openDSR()
-	r.recovery()
-	r.upkeep()
+	s.API = humago.New(mux, config)
+	s.API.UseMiddleware(authorise, s.limitBody)
+	s.requests()
+	s.exports()
+	s.search()
+	s.legal()
+	s.coverage()
+	s.intake()
+	s.receipts()
+	s.tokens()
+	s.openDSR()
+	s.recovery()
+	s.upkeep()
 	for _, register := range s.stores {
 		register(s.Router)
 	}
-	r.catalogMap()
-	r.backups()
-	r.openAPI()
+	s.catalogMap()
+	s.backups()
+	s.openAPI()
 
-	closed := r.withConsole(s.authenticate(dispatch(mux)))
+	closed := s.withConsole(s.authenticate(dispatch(mux)))
 	return s.guard(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		if request.ContentLength != 0 {
 			// Set before any refusal, so that not even a refused body holds its connection for long.
@@ -122,7 +118,7 @@ func (s *service) guard(next http.Handler) http.Handler {
 	})
 }
 
-var anyone = []access.Role{access.Submitter, access.Legal, access.Operator, access.Auditor, access.Reader}
+var anyone = []access.Role{submitter, legal, operator, auditor, access.Reader}
 
 // identifiersSchema documents api.Identifiers, which reads more than it writes.
 type identifiersSchema map[string]any

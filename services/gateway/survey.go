@@ -18,7 +18,7 @@ import (
 // roll is how long replicas have to answer a roll call.
 const roll = 500 * time.Millisecond
 
-func (s *operating) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) {
+func (s *service) survey(ctx context.Context, _ *struct{}) (api.Fleet, error) {
 	parked, err := s.parking.List(ctx, s.Bus)
 	if err != nil {
 		return api.Fleet{}, err

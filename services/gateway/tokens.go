@@ -16,17 +16,17 @@ type tokenPath struct {
 	ID string `path:"id" doc:"The token's id, not the token itself."`
 }
 
-func (r router) tokens() {
+func (s *service) tokens() {
 	create := route.New("POST /v1/tokens", "Create an API token, and show it once")
 	create.DefaultStatus = http.StatusCreated
-	route.Answer(r.Router, create, r.createToken)
-	route.Answer(r.Router, route.New("GET /v1/tokens", "List API tokens, oldest first"),
+	route.Answer(s.Router, create, s.createToken)
+	route.Answer(s.Router, route.New("GET /v1/tokens", "List API tokens, oldest first"),
 		func(ctx context.Context, in *Paging) (page api.TokenPage, err error) {
-			page.Tokens, page.Next, err = r.apiTokens.List(ctx, in.Cursor, in.Limit)
+			page.Tokens, page.Next, err = s.apiTokens.List(ctx, in.Cursor, in.Limit)
 			return page, err
 		})
-	route.Answer(r.Router, route.New("POST /v1/tokens/{id}/revoke", "Revoke an API token"), r.revokeToken)
-	route.Answer(r.Router, route.New("GET /v1/caller", "Show the caller's roles, clearance and name in the audit record", anyone...),
+	route.Answer(s.Router, route.New("POST /v1/tokens/{id}/revoke", "Revoke an API token"), s.revokeToken)
+	route.Answer(s.Router, route.New("GET /v1/caller", "Show the caller's roles, clearance and name in the audit record", anyone...),
 		func(ctx context.Context, _ *struct{}) (access.Caller, error) { return route.CallerOf(ctx), nil })
 }
 

@@ -1,9 +1,8 @@
-// Package notifier tells third parties of an erasure, and then the person, whom it
-// also tells when their request finds nothing, is extended, or ends in another way.
+// Package notifier tells people and systems outside the fleet what became of a request.
 //
-// It consumes NotificationRequested, records every try in the journal, and
-// publishes Answered or Notified once no delivery is pending.
-// docs/guides/notices.md has the messages.
+// It consumes NotificationRequested, tells the third parties (deliver.go) and then the person (person.go), records
+// every try in the journal, and publishes Answered or Notified once no delivery is pending. It also consumes
+// StateChanged, for the callbacks of OpenDSR (callbacks.go). docs/guides/notices.md has the messages.
 package notifier
 
 import (

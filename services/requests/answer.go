@@ -25,7 +25,7 @@ func (s *service) answerable(ctx context.Context, r ledger.Request) bool {
 	return err != nil || given.ConfirmTo != ""
 }
 
-// owe has the notifier tell the person, if they can be told. The request's key stays until it has.
+// owe queues an answer to the person for the notifier, if they left an address. The request's key is kept until it is sent.
 func (s *service) owe(ctx context.Context, r *ledger.Request, a ledger.Answer) {
 	if a.Explanation != nil || s.answerable(ctx, *r) {
 		a.At = s.Now().UTC()
@@ -44,7 +44,7 @@ func (s *service) explain(ctx context.Context, r ledger.Request, text string) ([
 	return s.Keys.Seal(ctx, ledger.KeyName(r.ID), []byte(text))
 }
 
-// told takes in the answers that are no longer pending.
+// told removes from that queue the answers that the notifier has delivered or given up, and logs how each ended.
 func (s *service) told(ctx context.Context, r *ledger.Request, e event.Answered) error {
 	settled := func(a ledger.Answer) bool { return slices.Contains(e.Answers, a.Kind) }
 	if !slices.ContainsFunc(r.Owed, settled) {

@@ -40,7 +40,7 @@ func (s *service) readAudit(ctx context.Context, in api.AuditListing) (api.Audit
 	} else {
 		after, err := strconv.ParseUint("0"+in.Cursor, 10, 62)
 		if err != nil {
-			return page, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+			return page, rpc.ErrCursor
 		}
 		var last int64
 		if entries, last, err = s.Audit.Read(ctx, int64(after), in.Limit); err != nil {
@@ -78,7 +78,7 @@ func (s *service) newestEntries(ctx context.Context, in api.AuditListing, page *
 		first, step = -first, 1
 	}
 	if err != nil || first == 0 || first > head.Block {
-		return nil, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+		return nil, rpc.ErrCursor
 	}
 	last := first
 	for n := first; n >= 1 && n <= head.Block && len(entries)+page.Lost < in.Limit; n += step {

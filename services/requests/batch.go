@@ -1,10 +1,8 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -22,14 +20,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
 // A list's rows are first screened together. Those of which no store has a trace end at once as
-// not-found, all in one page of the ledger. The others become requests like any other. They are
-// planned as they are accepted, which ties each to its person, and then erased in turns. Either is done
-// for listWindow at a time, so that a request which comes alone waits for no more.
-const listWindow = 256
+// not-found, all in one page of the ledger. The others become requests like any other (queue.go).
 
 // row is one submission of a batch.
 type row struct {
@@ -93,18 +87,16 @@ func (s *service) acceptRows(ctx context.Context, rows []*row) error {
 	if err != nil {
 		return err
 	}
-	failures := make([]error, len(rows))
-	worker.SideBySide(len(rows), func(i int) {
+	return worker.All(len(rows), func(i int) error {
 		submitted, err := s.submit(ctx, api.Arrival{Submission: rows[i].in, Origin: originAPI, Listed: true, Queued: i >= room || len(queued) > 0})
-		if kind := rpc.KindOf(err); err == nil {
-			rows[i].Request, rows[i].Created = &submitted.Request, submitted.Created
-		} else if kind == rpc.Invalid || kind == rpc.Conflict {
+		if kind := rpc.KindOf(err); kind == rpc.Invalid || kind == rpc.Conflict {
 			rows[i].Refused = err.Error()
-		} else {
-			failures[i] = err
+			return nil
+		} else if err == nil {
+			rows[i].Request, rows[i].Created = &submitted.Request, submitted.Created
 		}
+		return err
 	})
-	return cmp.Or(failures...)
 }
 
 // screenable returns the rows that are sound, ask for a whole erasure, and name no placeholder.
@@ -196,7 +188,7 @@ func (s *service) endUnknown(ctx context.Context, rows []*row, plan journal.Plan
 		r.Stages, r.Planning.Catalog = []ledger.Stage{{Name: ledger.Plan, Done: now}}, plan.Catalog
 		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
 		s.log(rpc.WithActor(ctx, ""), r, "planned", "screened with its list: no store has a trace", nil)
-		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, nil)
+		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, "", nil)
 		r.Outbox = ledger.Outbox{Flushed: 1, Told: len(r.Trail), ToldState: r.State} // the page has the outbox
 	}
 	if err := pages.Add(ctx, ended); err != nil {
@@ -233,48 +225,3 @@ func (s *service) announceScreened(ctx context.Context) error {
 		return s.PublishAll(ctx, events)
 	})
 }
-
-// listRoom returns how many more rows of lists may be under way, and those that wait, oldest first.
-// One that is stalled, or has long stood still, takes no room.
-func (s *service) listRoom(ctx context.Context) (room int, queued []entry, err error) {
-	room = listWindow
-	queued, err = s.index.where(ctx, func(e entry) bool {
-		if now := s.Now(); e.listed && e.awaits && !e.state.Ended() && !e.delayed && !e.sent.After(now) && now.Sub(e.updated) < time.Minute {
-			room--
-		}
-		return e.waits == ledger.Queued
-	})
-	return room, queued, err
-}
-
-// admitKnown is admit, if a row is known to wait. The reconciler brings the index up to date, and in a flood does so less often.
-func (s *service) admitKnown(ctx context.Context) error {
-	if s.index.queued.Load() == 0 {
-		return nil
-	}
-	return s.admit(ctx)
-}
-
-// admit starts the next rows once most of the earlier ones have ended, so that they too go in a batch.
-func (s *service) admit(ctx context.Context) error {
-	s.admitting.Lock()
-	defer s.admitting.Unlock()
-	room, queued, err := s.listRoom(ctx)
-	if err != nil || room < listWindow*3/4 {
-		return err
-	}
-	failures := make([]error, min(room, len(queued)))
-	worker.SideBySide(len(failures), func(i int) {
-		_, failures[i] = s.update(ctx, queued[i].id, func(r *ledger.Request) error {
-			if r.Waits != ledger.Queued {
-				return stored.Unchanged
-			}
-			r.Deferred = false
-			s.replan(r)
-			return nil
-		})
-	})
-	return cmp.Or(failures...)
-}
-
-var queuedNote = fmt.Sprintf("it came in a list, and waits behind the rows before it, which go %d at a time; `expunge replay --request` starts it now", listWindow)

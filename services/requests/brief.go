@@ -2,7 +2,6 @@ package requests
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
@@ -10,8 +9,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 const unforeseenNote = "it has found someone whom the plan that was confirmed did not show, so nobody is hidden or erased: look at who it is, and approve or reject it"
@@ -23,8 +20,8 @@ func (s *service) brief(ctx context.Context, idOrKey string) (b api.Brief, _ err
 		return b, err
 	}
 	if !r.State.Ended() {
-		given, err := sealed.Open(ctx, s.Keys, r.ID, r.Sealed)
-		if err != nil && !errors.Is(err, keyring.ErrNoKey) {
+		given, err := s.stillKnown(ctx, r.ID, r.Sealed)
+		if err != nil {
 			return b, err
 		}
 		b.Key, b.Given = given.Key, given.Identifiers

@@ -53,8 +53,8 @@ func (s *service) anyBehind(ctx context.Context, recorded bool) (behind bool, _ 
 		}
 		return behind, err
 	}
-	err := s.Ledger.Requests(ledger.Everything).CatchUp(ctx, func(r ledger.Request) {
+	err := s.Ledger.Each(ctx, ledger.Everything, func(r ledger.Request) {
 		behind = behind || r.AdHoc == nil && r.Export == nil && s.OtherCatalog(r.Planning.Catalog)
-	}, func() {})
+	})
 	return behind, err
 }

@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -18,7 +17,7 @@ import (
 )
 
 // catchUp has the excisor search for every past request under today's catalog. For each that
-// is owed something it raises a request, which is planned, gated and verified as any is.
+// has data left in what the catalog has gained, it raises a request, which is planned, gated and verified as any is.
 func (s *service) catchUp(ctx context.Context, in api.CatchingUp) (api.CaughtUp, error) {
 	out := api.CaughtUp{Catalog: s.Config.Fingerprint(), Owed: []api.Owed{}, Requests: []api.Request{}}
 	if err := s.noteCatalog(ctx); err != nil {
@@ -38,10 +37,13 @@ func (s *service) catchUp(ctx context.Context, in api.CatchingUp) (api.CaughtUp,
 		return out, err
 	}
 	if in.Take {
-		raised, failures := make([]api.Request, len(past.Arrears)), make([]error, len(past.Arrears))
-		worker.SideBySide(len(raised), func(i int) { raised[i], failures[i] = s.raiseCatchUp(ctx, past.Arrears[i], i >= listWindow) })
-		if out.Requests = append(out.Requests, raised...); cmp.Or(failures...) != nil {
-			return out, cmp.Or(failures...)
+		raised := make([]api.Request, len(past.Arrears))
+		err := worker.All(len(raised), func(i int) (err error) {
+			raised[i], err = s.raiseCatchUp(ctx, past.Arrears[i], i >= listWindow)
+			return err
+		})
+		if out.Requests = append(out.Requests, raised...); err != nil {
+			return out, err
 		}
 	}
 	if out.Due = !in.Take && len(out.Owed) > 0 || len(past.UnderWay)+len(past.Unchecked) > 0; out.Due {
@@ -76,12 +78,7 @@ func (s *service) raiseCatchUp(ctx context.Context, owed api.Arrears, queued boo
 		r.NeedsReview, r.RecoveryEnds = s.Config.Policy.Review == config.ReviewManual, first.Received.Add(s.Config.Policy.RecoveryWindow)
 		r.Identity, r.NeedsIdentity = first.Identity, s.Config.Policy.IdentityCheck.Required && first.Identity.Method == ""
 	}
-	submitted, err := s.accept(ctx, r, []string{digest}, func(r *ledger.Request) (err error) {
-		if err = s.Keys.Create(ctx, ledger.KeyName(id)); err == nil {
-			r.Sealed, err = sealed.Close(ctx, s.Keys, id, sealed.Person{Identifiers: owed.Identifiers})
-		}
-		return err
-	})
+	submitted, err := s.accept(ctx, r, []string{digest}, &sealed.Person{Identifiers: owed.Identifiers}, nil)
 	return submitted.Request, err
 }
 

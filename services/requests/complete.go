@@ -27,7 +27,7 @@ func (s *service) complete(ctx context.Context, r *ledger.Request) error {
 	case err != nil:
 		return err
 	case until.IsZero() && !r.Recheck.Open:
-		s.close(ctx, r, ledger.Completed, nil)
+		s.close(ctx, r, ledger.Completed, "", nil)
 	case r.Waits != ledger.Expiry:
 		r.Waits, r.Wake = ledger.Expiry, cmp.Or(until, s.Now().UTC())
 		s.log(ctx, r, "waits", string(ledger.Expiry), nil)

@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"path"
 	"sync"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // mending is when the journal and the keyring were last brought in line with the ledger.
@@ -29,7 +27,7 @@ func (s *service) mendDaily(ctx context.Context) error {
 	return s.mendIf(ctx, false)
 }
 
-// mendIf mends once after each start and then daily, or else at an operator's wish.
+// mendIf restores the journal's lost copies and destroys stray keys: after each start, daily, and whenever an operator asks.
 func (s *service) mendIf(ctx context.Context, wished bool) error {
 	s.mending.Lock()
 	defer s.mending.Unlock()
@@ -50,55 +48,21 @@ func (s *service) mendCopies(ctx context.Context) error {
 		return err
 	}
 	requests, err := s.index.among(ctx, s.index.all, func(entry) bool { return true })
-	failures := make([]error, len(restrictions)+len(requests))
-	worker.SideBySide(len(failures), func(i int) {
-		// What only cleared an outbox was never copied.
-		if i < len(restrictions) {
-			x := restrictions[i]
-			x.Revision = x.Flushed
-			failures[i] = s.Journal.RecordRestriction(ctx, x)
-		} else if r, err := s.Ledger.Get(ctx, requests[i-len(restrictions)].id); err != nil {
-			failures[i] = err
-		} else if copied, err := s.Journal.Request(ctx, r.ID); err != nil || len(copied.Trail) < r.Told {
-			failures[i] = cmp.Or(err, s.Journal.RecordRequest(ctx, r))
-		}
+	lostRestriction := worker.All(len(restrictions), func(i int) error {
+		x := restrictions[i]
+		x.Revision = x.Flushed // what only cleared an outbox was never copied
+		return s.Journal.RecordRestriction(ctx, x)
 	})
-	return cmp.Or(err, cmp.Or(failures...))
+	return cmp.Or(err, lostRestriction, worker.All(len(requests), func(i int) error { return s.mendCopy(ctx, requests[i].id) }))
 }
 
-// sweepKeys destroys again the keys that an earlier copy of the keyring has brought back.
-func (s *service) sweepKeys(ctx context.Context) error {
-	var ids []string
-	for name, err := range s.Keys.Names(ctx, "requests/") {
-		if err != nil {
-			return err
-		}
-		ids = append(ids, path.Base(name))
-	}
-	active := map[string]bool{}
-	if _, err := s.restrictions.Where(ctx, func(r ledger.Restriction) bool { active[r.ID] = r.Active(); return false }); err != nil {
-		return err
-	}
-	var failures []error
-	for _, id := range ids {
-		if needed, restricts := active[id]; restricts && !needed {
-			failures = append(failures, s.Keys.Destroy(ctx, ledger.KeyName(id)))
-		} else if !restricts {
-			failures = append(failures, s.sweepKey(ctx, id))
-		}
-	}
-	return errors.Join(failures...)
-}
-
-func (s *service) sweepKey(ctx context.Context, id string) error {
+func (s *service) mendCopy(ctx context.Context, id string) error {
 	r, err := s.Ledger.Get(ctx, id)
-	notified := !r.Stage(ledger.Notify, "").Done.IsZero()
-	if errors.Is(err, blob.ErrNotFound) || err == nil && (r.HasPending() || !notified && !r.Spent()) {
-		return nil // a key comes before its record, and an outbox destroys its own
-	} else if err != nil {
+	if err != nil {
 		return err
-	} else if notified {
-		return s.forget(ctx, r)
 	}
-	return s.Keys.Destroy(ctx, ledger.KeyName(id))
+	if copied, err := s.Journal.Request(ctx, id); err != nil || len(copied.Trail) < r.Told {
+		return cmp.Or(err, s.Journal.RecordRequest(ctx, r))
+	}
+	return nil
 }

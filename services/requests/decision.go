@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -26,25 +24,12 @@ func checkReason(reason string) error {
 	return nil
 }
 
-// sealReason seals free text, which may name the person.
-func (s *service) sealReason(ctx context.Context, about, reason string) ([]byte, error) {
-	if reason == "" {
-		return nil, nil
-	}
-	return s.seal(ctx, audit.ReasonKey(about), []byte(reason))
-}
+// reasonSealer seals a decision's reason. A decision calls it only after its
+// own checks, so that one which is refused leaves no key behind.
+type reasonSealer func() ([]byte, error)
 
-// seal seals under a key, which it makes if need be.
-func (s *service) seal(ctx context.Context, key string, plain []byte) ([]byte, error) {
-	if err := s.Keys.Create(ctx, key); err != nil {
-		return nil, err
-	}
-	return s.Keys.Seal(ctx, key, plain)
-}
-
-// decision applies a person's decision. apply gets a function that seals the
-// reason, so that a decision which is refused leaves no key behind.
-func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, reason func() ([]byte, error)) error) (api.Request, error) {
+// decision applies an operator's or an officer's decision to a request, and returns the request as it then is.
+func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, seal reasonSealer) error) (api.Request, error) {
 	if err := checkReason(in.Reason); err != nil {
 		return api.Request{}, err
 	} else if len(in.Explanation) > api.MaxReasonBytes {
@@ -78,7 +63,7 @@ func tooLate(r *ledger.Request) error {
 }
 
 func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		switch {
 		case !r.State.Undecided():
 			return tooLate(r)
@@ -116,7 +101,7 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 // end returns the decision that ends a request with nothing removed.
 func (s *service) end(state ledger.State) func(context.Context, api.Decision) (api.Request, error) {
 	return func(ctx context.Context, in api.Decision) (api.Request, error) {
-		return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+		return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 			if r.State == state {
 				return stored.Unchanged
 			} else if !r.State.Undecided() {
@@ -130,7 +115,7 @@ func (s *service) end(state ledger.State) func(context.Context, api.Decision) (a
 			if err != nil {
 				return err
 			}
-			s.close(ctx, r, state, reason)
+			s.close(ctx, r, state, "", reason)
 			s.owe(ctx, r, ledger.Answer{Kind: string(state), Explanation: explanation})
 			// It may not have been planned yet, and a later erasure must find its reason.
 			return s.Ledger.Link(ctx, r.ID, r.Hashes)
@@ -140,7 +125,7 @@ func (s *service) end(state ledger.State) func(context.Context, api.Decision) (a
 
 // pick says which candidate is meant. The others are then spared.
 func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		if !r.State.Undecided() {
 			return tooLate(r)
 		} else if r.Waits != ledger.Ambiguous {
@@ -173,7 +158,7 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 	} else if in.Grounds != "" {
 		return api.Request{}, rpc.Errorf(rpc.Invalid, "the grounds must be one of %v", api.ExtensionGrounds())
 	}
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		if r.State.Ended() {
 			return rpc.Errorf(rpc.Conflict, "request %s has already ended as %s", r.ID, r.State)
 		}
@@ -188,7 +173,7 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 		reason, err := seal()
 		r.Due = due
 		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339)+grounds, reason)
-		s.owe(ctx, r, ledger.Answer{Kind: ledger.Extended, Deadline: cmp.Or(due.Answer, due.Erase), Explanation: explanation})
+		s.owe(ctx, r, ledger.Answer{Kind: ledger.Extended, Deadline: due.Next(), Explanation: explanation})
 		return err
 	})
 }

@@ -32,7 +32,7 @@ func approveDoubts(r *ledger.Request, plan journal.Plan) {
 
 // spare lets a request go on without the records that it was held for.
 func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		if !r.State.Undecided() {
 			return tooLate(r)
 		} else if r.Waits != ledger.InDoubt {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
@@ -30,18 +29,14 @@ func (s *service) export(ctx context.Context, in api.Arrival) (api.Submitted, er
 
 // asExport makes a new request an export. Where a regulation sets a time to answer, the archive is that answer.
 func asExport(r *ledger.Request) {
-	r.Export, r.Due = &ledger.Export{}, deadline.Due{Erase: cmp.Or(r.Due.Answer, r.Due.Erase)}
+	r.Export, r.Due = &ledger.Export{}, deadline.Due{Erase: r.Due.Next()}
 }
 
 // decideExport passes none of the gates that guard a removal. It waits only until it is sure what is the person's.
 func (s *service) decideExport(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
-	others, err := s.erasingBeside(ctx, *r, plan)
-	switch {
-	case err != nil:
+	switch follows, err := s.followErasures(ctx, r, plan); {
+	case follows || err != nil:
 		return err
-	case len(others) > 0:
-		s.wait(ctx, r, ledger.Following, time.Time{})
-		r.Follows = others
 	case r.Waits != "" && r.Waits != ledger.Archive:
 		s.replan(r)
 	case unclear(plan) > 0:
@@ -69,8 +64,7 @@ func (s *service) exported(ctx context.Context, r *ledger.Request, e event.Expor
 		return nil
 	}
 	r.Export = &ledger.Export{Archive: e.Archive, Size: e.Size, Expires: e.Expires, Records: e.Records, Unexported: e.Unexported, Unread: e.Unread, Withheld: e.Withheld}
-	s.close(ctx, r, ledger.Exported, nil)
-	r.Trail[len(r.Trail)-1].Detail = fmt.Sprint(e.Records, " records")
+	s.close(ctx, r, ledger.Exported, fmt.Sprint(e.Records, " records"), nil)
 	return nil
 }
 
@@ -89,32 +83,4 @@ func (s *service) noteFetched(ctx context.Context, id string) (struct{}, error) 
 		return nil
 	})
 	return struct{}{}, err
-}
-
-// exportNote is note for an export, where it differs from an erasure's.
-func exportNote(r ledger.Request) string {
-	switch r.Waits {
-	case ledger.IdentityCheck:
-		return "no archive is made until the person's identity has been checked: record that with `expunge identify`, or reject it"
-	case ledger.Archive:
-		return "the archive is being made"
-	case ledger.Following:
-		return "request " + r.Follows[0] + " is erasing this person, and goes first"
-	case ledger.InDoubt:
-		return "some records only may be the person's, and `expunge plan` shows where: spare to go on without them, or cancel and ask again by an id of theirs"
-	}
-	var notes []string
-	if r.State == ledger.Exported && r.Export.Archive == "" {
-		notes = append(notes, "nothing was found that is the person's for certain")
-	}
-	if len(r.Export.Unexported) > 0 {
-		notes = append(notes, "it has nothing from "+strings.Join(r.Export.Unexported, " and ")+", which cannot export or could not be searched")
-	}
-	if r.Export.Unread > 0 {
-		notes = append(notes, fmt.Sprintf("damaged files could not be searched (%d)", r.Export.Unread))
-	}
-	if r.Export.Withheld > 0 {
-		notes = append(notes, fmt.Sprintf("records are left out since nobody can tell whose they are (%d)", r.Export.Withheld))
-	}
-	return strings.Join(notes, "; ")
 }

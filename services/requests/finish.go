@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -106,7 +104,7 @@ func unlocked(report journal.Report) (until time.Time) {
 // acceptExceptions lets a request end though the newest verification found what
 // no repair can remove. Anything else that it found still stalls the request.
 func (s *service) acceptExceptions(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		report, err := s.Journal.Report(ctx, r.ID, r.Recheck.N)
 		if err != nil && !errors.Is(err, blob.ErrNotFound) {
 			return err
@@ -140,8 +138,8 @@ func except(all []ledger.Exception, x ledger.Exception) []ledger.Exception {
 	return all
 }
 
-// notified ends what needs the person's identifiers. The keys go first, so that
-// the identifiers can then be read nowhere, nor can any reason that may name them.
+// notified ends the last step that needs the person's identifiers. It destroys their keys before
+// it records the step, so no crash can leave a completed request that is still readable.
 func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notified) error {
 	if !unannounced(*r) {
 		return stored.Unchanged
@@ -151,42 +149,4 @@ func (s *service) notified(ctx context.Context, r *ledger.Request, e event.Notif
 	}
 	record(r, ledger.Stage{Name: ledger.Notify, Done: s.Now().UTC(), Notices: e.Notices})
 	return s.complete(ctx, r)
-}
-
-func (s *service) forget(ctx context.Context, r ledger.Request) error {
-	about, err := s.aboutTheSamePerson(ctx, r)
-	for _, id := range about {
-		err = cmp.Or(err, s.Keys.Destroy(ctx, audit.ReasonKey(id)))
-	}
-	if err != nil {
-		return err
-	}
-	return s.Keys.Destroy(ctx, ledger.KeyName(r.ID))
-}
-
-// aboutTheSamePerson returns the ids of a person's ended requests and lifted restrictions.
-func (s *service) aboutTheSamePerson(ctx context.Context, r ledger.Request) ([]string, error) {
-	if r.AdHoc != nil {
-		return nil, nil // no person was erased, and the reason is the excision's only account
-	}
-	ids := []string{r.ID}
-	plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
-	if err != nil || plan.Narrow || plan.CatchesUp() {
-		return ids, err
-	}
-	r.Hashes = slices.DeleteFunc(slices.Clone(r.Hashes), func(hash string) bool { return plan.Common.Has(hash) })
-	related, err := s.Ledger.Concerning(ctx, r.Hashes)
-	if err != nil {
-		return nil, err
-	}
-	for _, other := range related {
-		if other.State.Closed() {
-			ids = append(ids, other.ID)
-		}
-	}
-	lifted, err := s.restrictions.Where(ctx, func(x ledger.Restriction) bool { return !x.Active() && x.Concerns(r.Hashes, nil) })
-	for _, x := range lifted {
-		ids = append(ids, x.ID)
-	}
-	return ids, err
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
-// takeTurn reports whether a plan may leave its shared entities now, and otherwise has it wait or
-// made again. If two parties left one at once, each would keep it for the other, and it would be nobody's.
+// takeTurn reports whether a plan may unlink its person from shared entities now. If not, the request waits or is planned
+// again. Two parties must not unlink one entity at once: each plan would keep it for the other, and it would outlive both.
 func (s *service) takeTurn(ctx context.Context, r *ledger.Request, plan journal.Plan) (ready bool, _ error) {
 	var follows, ahead []string
 	stale := false
@@ -57,4 +57,38 @@ func (s *service) takeTurn(ctx context.Context, r *ledger.Request, plan journal.
 		s.replan(r)
 	}
 	return len(follows) == 0 && !stale, nil
+}
+
+// followErasures has a request wait for the others that are erasing what it names, and reports whether there are any.
+func (s *service) followErasures(ctx context.Context, r *ledger.Request, plan journal.Plan) (bool, error) {
+	others, err := s.erasingBeside(ctx, *r, plan)
+	if err != nil || len(others) == 0 {
+		return false, err
+	}
+	s.wait(ctx, r, ledger.Following, time.Time{})
+	r.Follows = others
+	return true, nil
+}
+
+// erasingBeside returns the other requests that are erasing what this one names.
+func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan journal.Plan) ([]string, error) {
+	var ids []string
+	if r.AdHoc != nil && r.AdHoc.Retention || r.Completes != "" && r.Release == nil {
+		return nil, nil // it speaks for no one, or the request that does waits for it
+	} else if r.AdHoc != nil {
+		open, err := s.index.where(ctx, func(e entry) bool { return e.erasing() })
+		for _, e := range open {
+			if slices.Contains(e.databases, r.AdHoc.Database) {
+				ids = append(ids, e.id)
+			}
+		}
+		return ids[:min(len(ids), 100)], err
+	}
+	related, err := s.Ledger.Concerning(ctx, append(slices.Clone(plan.Hashes), ledger.Everyone))
+	for _, other := range related {
+		if other.Working() {
+			ids = append(ids, other.ID)
+		}
+	}
+	return ids, err
 }

@@ -65,9 +65,7 @@ func (s *service) hideKept(ctx context.Context, r *ledger.Request, round ledger.
 	}
 	plan, err := s.Journal.PlanOf(ctx, round)
 	hidden := plan.Restricted()
-	for database, ids := range r.Hidden {
-		hidden.Add(database, ids...)
-	}
+	hidden.AddAll(r.Hidden)
 	s.hide(r, hidden)
 	return err
 }
@@ -85,12 +83,7 @@ func (s *service) raiseFurther(ctx context.Context, first ledger.Request) error 
 	digest, id := s.ownName(originLate, first.ID, fmt.Sprint(len(first.Further.Requests)-1))
 	round := ledger.Request{ID: id, Origin: originLate, Action: first.Action, Completes: first.ID, Exceptions: first.Exceptions}
 	round.Spare, round.BackedUp = first.Spare, first.BackedUp
-	_, err = s.accept(ctx, round, []string{digest}, func(r *ledger.Request) (err error) {
-		if err = s.Keys.Create(ctx, ledger.KeyName(id)); err == nil {
-			r.Sealed, err = sealed.Close(ctx, s.Keys, id, known)
-		}
-		return err
-	})
+	_, err = s.accept(ctx, round, []string{digest}, &known, nil)
 	return err
 }
 
@@ -108,7 +101,7 @@ func (s *service) viewFurther(ctx context.Context, r ledger.Request, v *api.Requ
 		v.Note = "records were written for the person meanwhile, and request " + round.ID + ", which would take them, is held: see to it, or cancel it to leave them"
 	}
 	if i := slices.IndexFunc(round.Stalls, setAside); i >= 0 {
-		v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + round.ID + ", which is stalled", Since: round.Stalls[i].Since, Last: round.Stalls[i].Last})
+		v.Stalls = append(v.Stalls, stalledBehind(round.ID, round.Stalls[i]))
 	}
 	return err
 }

@@ -22,9 +22,11 @@ const (
 	backupLife = 24 * time.Hour
 )
 
-// decide takes a request as far as it may go. It runs inside the compare-and-set
-// that commits its verdict, and reads the holds after the record. A new hold is
-// written first and then rewrites every undecided request, so of a hold, a
+// decide takes a planned request through the gates in order. It stops at the first that is shut, or
+// else authorises the plan, which is the point of no return.
+//
+// It runs inside the compare-and-set that commits its verdict, and reads the holds after the record.
+// A new hold is written first and then rewrites every undecided request, so of a hold, a
 // cancellation and the point of no return, exactly one wins.
 func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 	if !r.State.Undecided() || r.Planned < r.Round {
@@ -39,7 +41,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 	} else if err != nil {
 		return err
 	}
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == "requests" })
+	dropStalls(r, func(stall ledger.Stall) bool { return stall.Service == "requests" })
 	if r.NeedsIdentity || len(plan.Candidates) > 0 {
 		gate := ledger.Ambiguous
 		if r.NeedsIdentity { // before all else, since even "not found" tells a stranger something of the person
@@ -172,49 +174,20 @@ func (s *service) holdsOn(ctx context.Context, r ledger.Request, plan journal.Pl
 // same person is open, the sources are empty but their copies may not be. It
 // is not planned again: whoever has the identifiers by then is someone new.
 func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
-	others, err := s.erasingBeside(ctx, *r, plan)
-	switch {
-	case err != nil:
+	if follows, err := s.followErasures(ctx, r, plan); follows || err != nil {
 		return err
-	case len(others) > 0:
-		s.wait(ctx, r, ledger.Following, time.Time{})
-		r.Follows = others
-	default:
-		if left := plan.Left(); r.AdHoc == nil {
-			r.Left = left.Others + left.Undetermined
-			r.Skipped = slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Stores)), func(name string) bool { return plan.Stores[name].Skipped == "" })
-		}
-		s.close(ctx, r, ledger.NotFound, nil)
-		s.owe(ctx, r, ledger.Answer{Kind: string(ledger.NotFound)})
 	}
+	if left := plan.Left(); r.AdHoc == nil {
+		r.Left = left.Others + left.Undetermined
+		r.Skipped = slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Stores)), func(name string) bool { return plan.Stores[name].Skipped == "" })
+	}
+	s.close(ctx, r, ledger.NotFound, "", nil)
+	s.owe(ctx, r, ledger.Answer{Kind: string(ledger.NotFound)})
 	return nil
 }
 
-// erasingBeside returns the other requests that are erasing what this one names.
-func (s *service) erasingBeside(ctx context.Context, r ledger.Request, plan journal.Plan) ([]string, error) {
-	var ids []string
-	if r.AdHoc != nil && r.AdHoc.Retention || r.Completes != "" && r.Release == nil {
-		return nil, nil // it speaks for no one, or the request that does waits for it
-	} else if r.AdHoc != nil {
-		open, err := s.index.where(ctx, func(e entry) bool { return e.erasing() })
-		for _, e := range open {
-			if slices.Contains(e.databases, r.AdHoc.Database) {
-				ids = append(ids, e.id)
-			}
-		}
-		return ids[:min(len(ids), 100)], err
-	}
-	related, err := s.Ledger.Concerning(ctx, append(slices.Clone(plan.Hashes), ledger.Everyone))
-	for _, other := range related {
-		if other.Working() {
-			ids = append(ids, other.ID)
-		}
-	}
-	return ids, err
-}
-
 // close ends a request for good.
-func (s *service) close(ctx context.Context, r *ledger.Request, state ledger.State, reason []byte) {
+func (s *service) close(ctx context.Context, r *ledger.Request, state ledger.State, detail string, reason []byte) {
 	r.State, r.Gates, r.Hidden, r.Stalls = state, ledger.Gates{}, nil, nil
-	s.log(ctx, r, string(state), "", reason)
+	s.log(ctx, r, string(state), detail, reason)
 }

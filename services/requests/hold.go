@@ -13,9 +13,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -90,8 +90,8 @@ func (s *service) heldHashes(ctx context.Context, hold ledger.Restriction) ([]st
 	}
 	hashes, known := s.rehashed.Load(hold.ID)
 	if !known {
-		given, err := sealed.Open(ctx, s.Keys, hold.ID, hold.Sealed)
-		if err != nil && !errors.Is(err, keyring.ErrNoKey) { // or it was lifted just now
+		given, err := s.stillKnown(ctx, hold.ID, hold.Sealed)
+		if err != nil {
 			return nil, err
 		}
 		hashes, _ = s.rehashed.LoadOrStore(hold.ID, given.Identifiers.Readable(&s.Config.Catalog).Hashes(s.Keys))
@@ -176,4 +176,22 @@ func (s *service) releaseHold(ctx context.Context, in api.Release) (api.Restrict
 	view, err := s.restrictionView(ctx, hold)
 	view.Already = already
 	return view, err
+}
+
+// holdRequest holds the person whom a request names, for someone who cannot read its identifiers.
+func (s *service) holdRequest(ctx context.Context, in api.Decision) (api.Restriction, error) {
+	r, err := s.find(ctx, in.Request)
+	switch {
+	case err != nil:
+		return api.Restriction{}, err
+	case !r.State.Undecided():
+		return api.Restriction{}, tooLate(&r)
+	case r.AdHoc != nil:
+		return api.Restriction{}, rpc.Errorf(rpc.Conflict, "request %s names no person: add a hold by identifier", r.ID)
+	}
+	person, err := sealed.Open(ctx, s.Keys, r.ID, r.Sealed)
+	if err != nil {
+		return api.Restriction{}, err
+	}
+	return s.addHold(ctx, api.Restricting{Identifiers: person.Identifiers, Reason: in.Reason})
 }

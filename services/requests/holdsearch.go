@@ -3,16 +3,13 @@ package requests
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 // shortHoldID is how much of an id names a hold. Less could as well be a customer's number.
@@ -81,8 +78,8 @@ func (s *service) holdView(ctx context.Context, hold ledger.Restriction) (view a
 		view.Resumed = noted(hold, holdLifted)
 		return view, err
 	}
-	given, err := sealed.Open(ctx, s.Keys, hold.ID, hold.Sealed)
-	if err != nil && !errors.Is(err, keyring.ErrNoKey) { // or it stands in for a lost one, or was lifted just now
+	given, err := s.stillKnown(ctx, hold.ID, hold.Sealed)
+	if err != nil {
 		return view, err
 	}
 	if view.Others, err = s.otherHolds(ctx, hold); err != nil {

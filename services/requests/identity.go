@@ -47,7 +47,7 @@ func (s *service) noteIdentity(r *ledger.Request, method string) {
 
 // identify records how the person's identity was checked.
 func (s *service) identify(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal func() ([]byte, error)) error {
+	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
 		method, err := s.checkMethod(in.Method)
 		switch {
 		case err != nil:

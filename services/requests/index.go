@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/request/deadline"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
@@ -16,7 +15,6 @@ type entry struct {
 	id        string
 	received  time.Time
 	state     ledger.State
-	due       deadline.Due
 	databases []string
 	updated   time.Time
 	summary   ledger.Summary
@@ -59,6 +57,7 @@ func newIndex(l *ledger.Ledger) *index {
 	return &index{follower: l.Requests(ledger.Present), all: map[string]entry{}, open: map[string]entry{}, keeping: map[string]entry{}, erased: map[string]int{}}
 }
 
+// take brings the index up to date with one record of the ledger.
 func (x *index) take(r ledger.Request) {
 	for _, hash := range x.all[r.ID].erases {
 		if x.erased[hash]--; x.erased[hash] == 0 {
@@ -73,7 +72,7 @@ func (x *index) take(r ledger.Request) {
 		delete(x.open, r.ID)
 		return
 	}
-	e := entry{id: r.ID, received: r.Received, state: r.State, due: r.Due, databases: r.Databases, updated: r.Updated, summary: r.Summary(), foldedKey: r.FoldedKey}
+	e := entry{id: r.ID, received: r.Received, state: r.State, databases: r.Databases, updated: r.Updated, summary: r.Summary(), foldedKey: r.FoldedKey}
 	if r.State == ledger.Erasing || r.State.Authorised() && r.AdHoc == nil {
 		e.erases = r.Hashes
 	}
@@ -127,8 +126,6 @@ func (x *index) knows(id string, hashes []string) bool {
 // erasing reports whether it is going down the chain, for the first time or again.
 func (e entry) erasing() bool { return e.state == ledger.Erasing || e.rechecked }
 
-func setAside(stall ledger.Stall) bool { return !stall.Retrying }
-
 // windowsEnd returns when the last batch window ends, if the request waits for nothing else.
 func windowsEnd(r ledger.Request) (last time.Time) {
 	for _, place := range r.Awaited() {
@@ -147,6 +144,16 @@ func (x *index) where(ctx context.Context, test func(entry) bool) ([]entry, erro
 	return x.among(ctx, x.open, test)
 }
 
+// each shows visit every request in NATS, with the index locked.
+func (x *index) each(ctx context.Context, visit func(entry)) error {
+	return x.look(ctx, func() {
+		for _, e := range x.all {
+			visit(e)
+		}
+	})
+}
+
+// among is where for another of the index's maps.
 func (x *index) among(ctx context.Context, entries map[string]entry, test func(entry) bool) (found []entry, err error) {
 	err = x.look(ctx, func() {
 		for _, e := range entries {

@@ -38,7 +38,7 @@ func (s *service) list(ctx context.Context, in api.Listing) (api.RequestPage, er
 		q.named = map[string]bool{s.idFor(in.Key): true}
 	}
 	if in.Urgent {
-		q.open = func(e entry) bool { return s.urgency(e.state, e.summary.Regulation, e.due) != "" }
+		q.open = func(e entry) bool { return s.urgency(e.summary) != "" }
 	}
 	return s.page(ctx, q)
 }
@@ -152,12 +152,11 @@ func entryOf(r ledger.Summary) entry {
 // census shows each request in NATS to visit, and counts all requests by state.
 func (s *service) census(ctx context.Context, visit func(entry)) (map[ledger.State]int, error) {
 	counts, ended := map[ledger.State]int{}, []string{}
-	_, err := s.index.among(ctx, s.index.all, func(e entry) bool {
+	err := s.index.each(ctx, func(e entry) {
 		if visit(e); e.state.Ended() {
 			ended = append(ended, e.id)
 		}
 		counts[e.state]++
-		return false
 	})
 	pages, failure := s.Ledger.Pages(ctx)
 	if err = errors.Join(err, failure); err != nil {
@@ -182,7 +181,7 @@ func parseCursor(text string) (entry, error) {
 	at, id, _ := strings.Cut(text, "_")
 	nanos, err := strconv.ParseInt(at, 10, 64)
 	if err != nil {
-		return entry{}, rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+		return entry{}, rpc.ErrCursor
 	}
 	return entry{id: id, received: time.Unix(0, nanos)}, nil
 }

@@ -50,7 +50,7 @@ func (s *service) countRequests(ctx context.Context, report telemetry.Report) er
 		if !e.state.Ended() {
 			oldest = max(oldest, s.Now().Sub(e.received))
 		}
-		if s.urgency(e.state, e.summary.Regulation, e.due) == deadline.Overdue {
+		if s.urgency(e.summary) == deadline.Overdue {
 			overdue++
 		}
 	})

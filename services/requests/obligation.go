@@ -46,9 +46,7 @@ func (s *service) keep(ctx context.Context, r *ledger.Request, keepers []ledger.
 	o, hidden, masked := ledger.Obligation{Keepers: keepers, Releases: r.Obligation.Releases}, ledger.Entities{}, ledger.Entities{}
 	for _, plan := range plans {
 		o.Retained = o.Retained.With(plan.Retained()...)
-		for database, ids := range plan.Restricted() {
-			hidden.Add(database, ids...)
-		}
+		hidden.AddAll(plan.Restricted())
 		for database, k := range plan.Keeps {
 			masked.Add(database, k.Masked...)
 		}
@@ -59,11 +57,8 @@ func (s *service) keep(ctx context.Context, r *ledger.Request, keepers []ledger.
 		}
 	}
 	o.Masked = masked.AtMost(ledger.MaxHidden)
-	for _, earlier := range []ledger.Entities{r.Obligation.Masked, r.Remasked} {
-		for database, ids := range earlier {
-			masked.Add(database, ids...)
-		}
-	}
+	masked.AddAll(r.Obligation.Masked)
+	masked.AddAll(r.Remasked)
 	r.Remasked = masked.AtMost(ledger.MaxHidden) // so many have every row computed again
 	if slices.Sort(o.Stores); len(o.Retained) == 0 {
 		o = ledger.Obligation{Releases: o.Releases}
@@ -170,12 +165,7 @@ func (s *service) reviewed(ctx context.Context, before ledger.Request, seen api.
 	if seen.Due {
 		release := ledger.Request{ID: id, Origin: originObligation, Action: before.Action, Completes: before.ID, Exceptions: before.Exceptions, Listed: true}
 		release.Release = &ledger.Release{Keepers: before.Obligation.Keepers, Stores: before.Obligation.Stores}
-		_, err := s.accept(ctx, release, []string{digest}, func(r *ledger.Request) (err error) {
-			if err = s.Keys.Create(ctx, ledger.KeyName(id)); err == nil {
-				r.Sealed, err = sealed.Close(ctx, s.Keys, id, sealed.Person{})
-			}
-			return err
-		})
+		_, err := s.accept(ctx, release, []string{digest}, &sealed.Person{}, nil)
 		if err != nil {
 			return err
 		}
@@ -203,7 +193,7 @@ func (s *service) reviewed(ctx context.Context, before ledger.Request, seen api.
 		default:
 			return stored.Unchanged
 		}
-		r.Stalls = slices.DeleteFunc(r.Stalls, ours)
+		dropStalls(r, ours)
 		return nil
 	})
 	return err
@@ -221,11 +211,4 @@ func (s *service) releasesLinger(ctx context.Context, r ledger.Request) (until t
 		}
 	}
 	return until, nil
-}
-
-func obligationNote(o ledger.Obligation) string {
-	if o.Releasing != "" {
-		return "the time of some records that the law required is up, and request " + o.Releasing + " is taking them"
-	}
-	return "it completes once the records that the law requires have gone, which they do by themselves when their time is up"
 }

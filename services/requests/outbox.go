@@ -46,7 +46,7 @@ func (s *service) entry(ctx context.Context, about string, n int, action, detail
 	return audit.Entry{About: about, N: n, At: s.Now().UTC(), Actor: rpc.Actor(ctx), Action: action, Detail: detail, Reason: reason}
 }
 
-// await notes that the request now waits for another step, which is to be sent.
+// await notes that the request now waits for another step. The next flush publishes the events that nextStep gives for it.
 func (s *service) await(r *ledger.Request) {
 	r.Step, r.Sent, r.Resends = r.Step+1, s.Now().UTC(), 0
 	r.Moved, r.Lingers = r.Sent, time.Time{}
@@ -66,12 +66,7 @@ func unannounced(r ledger.Request) bool {
 	return r.State == ledger.Erased && r.Stage(ledger.Notify, "").Done.IsZero()
 }
 
-// overtaken returns the test for a stall at the notifier, of a request that has nobody left to tell.
-func overtaken(r ledger.Request) func(ledger.Stall) bool {
-	done := len(r.Owed) == 0 && !unannounced(r)
-	return func(stall ledger.Stall) bool { return done && stall.Service == "notifier" }
-}
-
+// nextStep works out from a request's state alone which events ask for its next step, so they can be sent again at any time.
 func nextStep(r ledger.Request) []event.Event {
 	scope := event.Scope{Request: r.ID}
 	switch {

@@ -39,7 +39,7 @@ func (s *service) storesFor(r ledger.Request) []string {
 	return nil
 }
 
-// answered takes in one store's part of a round.
+// answered records one store's answer in a round of planning. The last answer ends the round.
 func (s *service) answered(ctx context.Context, r *ledger.Request, e event.StorePlanned) error {
 	p := &r.Planning
 	if !r.AwaitsPlan(e.Round) || !slices.Contains(p.Unanswered, e.Store) {
@@ -49,7 +49,7 @@ func (s *service) answered(ctx context.Context, r *ledger.Request, e event.Store
 		p.Recorded = append(p.Recorded, e.Store)
 	}
 	r.Stages = slices.DeleteFunc(r.Stages, func(stage ledger.Stage) bool { return stage.Store == e.Store })
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool {
+	dropStalls(r, func(stall ledger.Stall) bool {
 		return stall.Service == "excisor" || stall.Service == streams.StoreService(e.Store)
 	})
 	if len(p.Unanswered) > 0 {
@@ -101,7 +101,7 @@ func without(places []string, place string) []string {
 	return slices.DeleteFunc(places, func(other string) bool { return other == place })
 }
 
-// planned takes in the plan that the request awaited.
+// planned gives a request its finished plan, hides the person from the datasets, and goes on to the gates.
 func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.Plan) error {
 	// Link before the decision can be seen, so a later request finds this one.
 	r.Hashes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Hashes, plan.Hashes, plan.Inherited))))
@@ -123,9 +123,7 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 	// A catch-up or a release hides nobody: its entities may be a returning customer's by now.
 	if len(plan.Removals)+len(plan.Keeps) > 0 && !plan.Narrow && r.Export == nil && !plan.CatchesUp() && !r.NeedsIdentity && !r.Unforeseen && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 		hidden := plan.Owned()
-		for database, ids := range plan.Restricted() {
-			hidden.Add(database, ids...)
-		}
+		hidden.AddAll(plan.Restricted())
 		s.hide(r, hidden)
 	}
 	return s.decide(ctx, r)

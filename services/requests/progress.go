@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -13,7 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/streams"
 )
 
-// progress takes an event of the chain into the ledger. One that the request
+// progress applies another service's answer to its request. An answer to a step that the request
 // has moved past changes nothing. The next step goes out through the outbox.
 func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event, error) {
 	_, err := s.update(ctx, e.About().Request, func(r *ledger.Request) error {
@@ -72,7 +71,7 @@ func postponed(r *ledger.Request, e event.StorePostponed) error {
 		stage.Done = time.Time{}
 	}
 	record(r, stage)
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool {
+	dropStalls(r, func(stall ledger.Stall) bool {
 		return stall.Store == e.Store || stall.Place() == "" && stall.Service == streams.StoreService(e.Store)
 	})
 	return nil
@@ -80,7 +79,7 @@ func postponed(r *ledger.Request, e event.StorePostponed) error {
 
 // finished notes that a place has carried out the plan. After the last, each configured store is verified by its own process.
 func (s *service) finished(r *ledger.Request, place string) {
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == place })
+	dropStalls(r, func(stall ledger.Stall) bool { return stall.Place() == place })
 	if r.Unfinished = without(r.Unfinished, place); len(r.Unfinished) > 0 {
 		return
 	}
@@ -99,31 +98,9 @@ func (s *service) storeVerified(r *ledger.Request, e event.StoreVerified) error 
 	stage := r.Stage(ledger.StoreStage(e.Store), e.Store)
 	stage.Until = time.Time{}
 	record(r, stage)
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Store == e.Store })
+	dropStalls(r, func(stall ledger.Stall) bool { return stall.Store == e.Store })
 	if r.Unverified = without(r.Unverified, e.Store); len(r.Unverified) == 0 {
 		s.await(r)
-	}
-	return nil
-}
-
-// parked shows why a step does not succeed, unless the request has moved past it.
-func (s *service) parked(ctx context.Context, r *ledger.Request, e event.Parked) error {
-	_, awaits := waitsFor(*r)[e.Service]
-	known := slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == e.Service && stall.Place() == e.Place() })
-	switch {
-	case len(awaited(*r)) == 0, e.Place() != "" && !slices.Contains(r.Awaited(), e.Place()), e.Retrying && (known || !awaits):
-		return stored.Unchanged
-	case e.Retrying:
-		now := s.Now().UTC()
-		r.Stalls = append(r.Stalls, ledger.Stall{Service: e.Service, Database: e.Database, Store: e.Store, Cause: e.Cause, Since: now, Last: now, Retrying: true})
-	default:
-		// A replay brings the notices of events that have long since succeeded.
-		if still, err := s.parking.Any(ctx, s.Bus, func(p worker.ParkedEvent) bool {
-			return p.Scope == e.Scope && streams.Consumer{Name: p.Consumer}.Service() == e.Service
-		}); err != nil || !still {
-			return cmp.Or(err, stored.Unchanged)
-		}
-		s.stall(ctx, r, e.Service, e.Scope, e.Cause)
 	}
 	return nil
 }
@@ -142,17 +119,4 @@ func record(r *ledger.Request, stage ledger.Stage) {
 	stage.Datoms, stage.Ts = max(stage.Datoms, old.Datoms), max(stage.Ts, old.Ts)
 	stage.Counts = stage.Max(old.Counts)
 	r.Stages[i] = stage
-}
-
-// stall notes why a service does not advance at a place, and returns that note.
-func (s *service) stall(ctx context.Context, r *ledger.Request, service string, at event.Scope, cause string) *ledger.Stall {
-	i := slices.IndexFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Service == service && stall.Place() == at.Place() })
-	if i < 0 {
-		i, r.Stalls = len(r.Stalls), append(r.Stalls, ledger.Stall{Service: service, Database: at.Database, Store: at.Store, Since: s.Now().UTC(), Retrying: true})
-	}
-	if r.Stalls[i].Retrying {
-		s.log(ctx, r, "stalled", "at "+service, nil)
-	}
-	r.Stalls[i].Cause, r.Stalls[i].Last, r.Stalls[i].Step, r.Stalls[i].Retrying = cause, s.Now().UTC(), r.Step, false
-	return &r.Stalls[i]
 }

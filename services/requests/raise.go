@@ -38,7 +38,7 @@ func (s *service) raise(ctx context.Context, origin string, x ledger.AdHoc, name
 		return nil
 	}
 	r := ledger.Request{ID: id, Origin: origin, AdHoc: &x}
-	_, err := s.accept(rpc.WithActor(ctx, ""), r, []string{digest}, func(*ledger.Request) error { return nil })
+	_, err := s.accept(rpc.WithActor(ctx, ""), r, []string{digest}, nil, nil)
 	if err == nil {
 		s.raised.Store(digest, true)
 	}

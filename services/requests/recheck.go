@@ -68,11 +68,11 @@ func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
 		return err
 	}
 	concerned := map[string]bool{}
-	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
+	err := s.Ledger.Each(ctx, ledger.Past, func(r ledger.Request) {
 		if delete(concerned, r.ID); r.State.Authorised() && slices.Contains(r.Databases, e.Database) || r.State.Undecided() && r.Waits != ledger.Queued {
 			concerned[r.ID] = true
 		}
-	}, func() {})
+	})
 	if err != nil {
 		return err
 	}

@@ -1,15 +1,3 @@
-// Package requests owns every request's state, and the holds and deactivations.
-//
-// It accepts requests and publishes PlanRequested. It gathers every store's answer,
-// in rounds (planning.go), decides (decide.go) and, past the point of no return,
-// publishes each database's and store's authorisation. It raises requests of its own
-// for direct excisions and retention rules (raise.go), and when an obligation
-// ends (obligation.go). It follows the stores' events
-// (progress.go), publishes VerificationRequested and NotificationRequested, and
-// announces StateChanged and VisibilityChanged. For an export it publishes
-// ExportRequested instead of authorising anything (export.go). Its reconciler sends again whatever
-// step is overdue. It takes lists in batches (list.go), and moves the requests that have
-// ended out of NATS (paging.go).
 package requests
 
 import (

@@ -30,10 +30,7 @@ func (s *service) restrict(ctx context.Context, kind ledger.RestrictionKind, in 
 	}
 	reason, err := s.sealReason(ctx, x.ID, in.Reason)
 	if err == nil {
-		err = s.Keys.Create(ctx, ledger.KeyName(x.ID))
-	}
-	if err == nil {
-		x.Sealed, err = sealed.Close(ctx, s.Keys, x.ID, sealed.Person{Identifiers: in.Identifiers})
+		x.Sealed, err = s.sealPerson(ctx, x.ID, sealed.Person{Identifiers: in.Identifiers})
 	}
 	if err != nil {
 		return x, err
@@ -148,9 +145,8 @@ func (s *service) extendRestrictions(ctx context.Context) error {
 	due, failure := s.restrictions.Where(ctx, func(r ledger.Restriction) bool {
 		return r.Active() && !r.StandsIn() && (!same || r.Traced != s.catalog)
 	})
-	failures := make([]error, len(due))
-	worker.SideBySide(len(due), func(i int) { failures[i] = s.extendRestriction(rpc.WithActor(ctx, ""), due[i].ID) })
-	if err = cmp.Or(err, failure, cmp.Or(failures...)); err != nil || len(due) == 0 || slices.Equal(before, now) {
+	unextended := worker.All(len(due), func(i int) error { return s.extendRestriction(rpc.WithActor(ctx, ""), due[i].ID) })
+	if err = cmp.Or(err, failure, unextended); err != nil || len(due) == 0 || slices.Equal(before, now) {
 		return err
 	}
 	return stored.Put(ctx, marks, extendedKey, now)

@@ -50,7 +50,7 @@ func (s *service) concerns(id string) (found []api.Concern) {
 	if !open {
 		return nil
 	}
-	switch s.urgency(e.state, e.summary.Regulation, e.due) {
+	switch s.urgency(e.summary) {
 	case deadline.Overdue:
 		found = append(found, api.Overdue)
 	case deadline.DueSoon:

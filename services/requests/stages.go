@@ -43,7 +43,7 @@ func (s *service) advanced(r *ledger.Request, e worker.Scoped) error {
 		return stored.Unchanged
 	}
 	record(r, stage)
-	r.Stalls = slices.DeleteFunc(r.Stalls, func(stall ledger.Stall) bool {
+	dropStalls(r, func(stall ledger.Stall) bool {
 		return stall.Place() == database && (stall.Service == chain[i].service || last)
 	})
 	if last {

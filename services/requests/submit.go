@@ -1,15 +1,10 @@
 package requests
 
 import (
-	"cmp"
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
-	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -25,98 +20,6 @@ import (
 )
 
 const originAPI = "api"
-
-// idFor derives a request's id from its key. So the same key is the same
-// request for ever, with no second index, and the key itself is kept only sealed, with the identifiers.
-func (s *service) idFor(key string) string {
-	if key == "" {
-		return uuid.NewString()
-	}
-	digest, _ := hex.DecodeString(s.Keys.Hash("request-key", key)) // Hash gives hex
-	return uuid.NewSHA1(uuid.Nil, digest).String()
-}
-
-// foldedKey returns the hash by which a search finds a key that has capitals.
-func (s *service) foldedKey(key string) string {
-	if lower := strings.ToLower(key); lower != key {
-		return s.Keys.Hash("folded-key", lower)
-	}
-	return ""
-}
-
-var whomDigest = regexp.MustCompile(`^([0-9a-f]{32})?$`)
-
-func checkKey(key string) error {
-	if len(key) > api.MaxValueBytes {
-		return rpc.Errorf(rpc.Invalid, "the key is longer than %d bytes", api.MaxValueBytes)
-	}
-	return nil
-}
-
-// normalize applies the rules that every intake channel shares.
-func (s *service) normalize(in api.Submission) (api.Submission, error) {
-	if err := checkKey(in.Key); err != nil {
-		return in, err
-	}
-	if !whomDigest.MatchString(in.Shown) {
-		return in, rpc.Errorf(rpc.Invalid, "shown must be the whom of a plan")
-	}
-	action, known := s.Config.Catalog.Action(in.Action)
-	if !known {
-		return in, rpc.Errorf(rpc.Invalid, "the catalog has no such action; see actions in the configuration")
-	}
-	in.Action, in.Regulation = action.Name, cmp.Or(strings.ToLower(strings.TrimSpace(in.Regulation)), s.Config.Deadlines.Default)
-	if _, known := s.Config.Deadlines.Regulations[in.Regulation]; !known && in.Regulation != "" {
-		return in, rpc.Errorf(rpc.Invalid, "the regulation must be one of %v", slices.Sorted(maps.Keys(s.Config.Deadlines.Regulations)))
-	}
-	err := s.checkAsked(in.Asked)
-	if err == nil && in.IdentityCheck != "" {
-		in.IdentityCheck, err = s.checkMethod(in.IdentityCheck)
-	}
-	if err != nil {
-		return in, err
-	}
-	if in.Language != "" {
-		if in.Language, err = s.Config.Notify.CheckLanguage(in.Language); err != nil {
-			return in, rpc.Errorf(rpc.Invalid, "language: %v", err)
-		}
-	}
-	if in.ConfirmTo != "" {
-		if in.ConfirmTo, err = s.Config.Notify.CheckConfirm(in.ConfirmTo); err != nil {
-			return in, rpc.Errorf(rpc.Invalid, "confirm_to: %v", err)
-		}
-	}
-	return in, nil
-}
-
-// vet returns identifiers in their one spelling, and refuses those that name nobody.
-func (s *service) vet(ctx context.Context, given api.Identifiers) (api.Identifiers, error) {
-	ids, err := given.Normalize(&s.Config.Catalog)
-	if err != nil {
-		return nil, err
-	}
-	return ids, s.sources.Vet(ctx, ids)
-}
-
-func (s *service) check(ctx context.Context, in api.Submission) (struct{}, error) {
-	_, err := s.normalize(in)
-	if err == nil {
-		_, err = s.vet(ctx, in.Identifiers)
-	}
-	return struct{}{}, err
-}
-
-// fingerprints returns that of a submission under each version of the matching rules, today's first.
-func (s *service) fingerprints(in api.Submission) (all []string) {
-	for _, ids := range in.Identifiers.Generations(&s.Config.Catalog) {
-		all = append(all, s.fingerprint(in.Action, ids.Hashes(s.Keys)))
-	}
-	return all
-}
-
-func (s *service) fingerprint(action string, hashes []string) string {
-	return s.Keys.Hash("fingerprint", slices.Concat([]string{"person", action}, hashes)...)
-}
 
 // newRequest returns the record of an arrival that has been normalised.
 func (s *service) newRequest(in api.Arrival) ledger.Request {
@@ -159,16 +62,8 @@ func (s *service) submit(ctx context.Context, arrival api.Arrival) (api.Submitte
 			return api.Submitted{}, err
 		}
 	}
-	return s.accept(ctx, r, fingerprints, func(r *ledger.Request) (err error) {
-		if err := s.Keys.Create(ctx, ledger.KeyName(r.ID)); err != nil {
-			return err
-		}
-		r.Sealed, err = sealed.Close(ctx, s.Keys, r.ID, sealed.Person{Identifiers: in.Identifiers, ConfirmTo: in.ConfirmTo, Key: in.Key})
-		if err == nil && arrival.Reply != nil {
-			r.Reply, err = s.seal(ctx, ledger.ReplyKey(r.ID), arrival.Reply)
-		}
-		return err
-	})
+	given := sealed.Person{Identifiers: in.Identifiers, ConfirmTo: in.ConfirmTo, Key: in.Key}
+	return s.accept(ctx, r, fingerprints, &given, arrival.Reply)
 }
 
 // excise accepts an ad hoc excision.
@@ -182,21 +77,29 @@ func (s *service) excise(ctx context.Context, in api.Excision) (api.Submitted, e
 		asked = append(asked, fmt.Sprint(x.Entities))
 	}
 	fingerprint := s.Keys.Hash("fingerprint", asked...)
-	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), FoldedKey: s.foldedKey(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, func(*ledger.Request) error { return nil })
+	return s.accept(ctx, ledger.Request{ID: s.idFor(in.Key), FoldedKey: s.foldedKey(in.Key), Origin: originAPI, AdHoc: &x}, []string{fingerprint}, nil, nil)
 }
 
-// accept records a request unless its key is known. Only then does it call
-// seal, so that a repeat does not bring back a key that was destroyed.
-func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints []string, seal func(*ledger.Request) error) (api.Submitted, error) {
+// accept records a request and asks for its first plan, unless its id is known. It seals the person, and the reply
+// address of the intake channel, only for a new one, so that a repeat does not bring back a key that was destroyed.
+// Either may be nil. A known request must have one of the fingerprints.
+func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints []string, given *sealed.Person, reply []byte) (api.Submitted, error) {
 	created := false
-	r, err := s.Ledger.Update(ctx, fresh.ID, func(r *ledger.Request, exists bool) error {
+	r, err := s.Ledger.Update(ctx, fresh.ID, func(r *ledger.Request, exists bool) (err error) {
 		if created = !exists; exists {
 			return stored.Unchanged
 		}
 		*r = fresh
 		r.Fingerprint = fingerprints[0]
-		if err := seal(r); err != nil {
-			return err
+		if given != nil {
+			if r.Sealed, err = s.sealPerson(ctx, r.ID, *given); err != nil {
+				return err
+			}
+		}
+		if reply != nil {
+			if r.Reply, err = s.seal(ctx, ledger.ReplyKey(r.ID), reply); err != nil {
+				return err
+			}
 		}
 		r.State, r.Received, r.Updated = ledger.Pending, s.Now().UTC(), s.Now().UTC()
 		asked := r.Completes == "" && r.Export == nil && (r.AdHoc == nil || !r.AdHoc.Retention && !r.Direct())

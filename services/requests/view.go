@@ -37,11 +37,11 @@ func (s *service) status(ctx context.Context, w api.Watch) (api.Request, error) 
 	return s.view(ctx, r)
 }
 
-func (s *service) urgency(state ledger.State, regulation string, due deadline.Due) deadline.Urgency {
-	if state.Ended() {
+func (s *service) urgency(r ledger.Summary) deadline.Urgency {
+	if r.State.Ended() {
 		return ""
 	}
-	return s.Config.Deadlines.Regulations[regulation].Urgency(due, s.Now(), s.Config.Deadlines.DueSoon)
+	return s.Config.Deadlines.Regulations[r.Regulation].Urgency(r.Due, s.Now(), s.Config.Deadlines.DueSoon)
 }
 
 // view returns a request as its users see it.
@@ -67,7 +67,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 	if waits := waitsFor(r); v.Note == "" && len(v.Stalls) == 0 && len(waits) > 0 && windowsEnd(r).IsZero() && (r.Resends > 0 || s.Now().Sub(r.Sent) > time.Minute) {
 		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}
-	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.State, r.Regulation, r.Due)
+	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.Summary())
 	if r.Waits == ledger.Ambiguous || r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt {
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 		if err != nil {
@@ -93,7 +93,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 			return v, err
 		}
 		if slices.ContainsFunc(other.Stalls, setAside) {
-			v.Stalls = append(v.Stalls, ledger.Stall{Service: "requests", Cause: "it waits for request " + id + ", which is stalled", Since: other.Stalls[0].Since, Last: other.Stalls[0].Last})
+			v.Stalls = append(v.Stalls, stalledBehind(id, other.Stalls[0]))
 		}
 	}
 	if err := s.viewFurther(ctx, r, &v); err != nil {
@@ -120,63 +120,4 @@ func stages(r ledger.Request) []ledger.Stage {
 		all = append(all, r.Stage(ledger.StoreStage(store), store))
 	}
 	return append(all, r.Stage(ledger.Verify, ""), r.Stage(ledger.Notify, ""))
-}
-
-func note(r ledger.Request) string {
-	until := r.Wake.UTC().Format(time.RFC3339)
-	if r.Export != nil && exportNote(r) != "" {
-		return exportNote(r)
-	} else if r.Recheck.Open {
-		return "it is going down the chain again, to be verified anew"
-	}
-	if r.State == ledger.NotFound && len(r.Skipped) > 0 {
-		return "nothing was found, but " + strings.Join(r.Skipped, " and ") + " could not be searched for this request; `expunge plan` says why"
-	} else if r.State == ledger.NotFound && r.Left > 0 {
-		return fmt.Sprintf("nothing is the person's for certain. Records that have one of the identifiers, and stay: %d; `expunge plan` shows where", r.Left)
-	}
-	switch r.Waits {
-	case ledger.IdentityCheck:
-		return identityNote
-	case ledger.Queued:
-		return queuedNote
-	case ledger.Backup:
-		return "a snapshot is being taken first"
-	case ledger.Obliged:
-		return obligationNote(r.Obligation)
-	case ledger.Expiry:
-		return "it completes once the last backup that holds the data is gone, at " + until + " or later"
-	case ledger.Ambiguous:
-		return "it is unsure who is meant: look at the candidates and pick one, or cancel"
-	case ledger.LegalHold:
-		return "under legal hold: " + strings.Join(r.Holds, ", ")
-	case ledger.Following:
-		if !r.Wake.IsZero() {
-			return "request " + r.Follows[0] + " is leaving a record that this person shares, and goes first"
-		}
-		return "the sources hold nothing, but request " + r.Follows[0] + " is still erasing the copies"
-	case ledger.Review:
-		if r.Unforeseen {
-			return unforeseenNote
-		}
-		return "under review: approve or reject it"
-	case ledger.RecoveryWindow:
-		return "it can be cancelled until " + until
-	case ledger.LegalRefusal:
-		return "the legal check said no, and is asked again at " + until
-	case ledger.LegalSilence:
-		return "the legal check did not answer, and is asked again at " + until
-	case ledger.LegalAnswer:
-		return "the legal check is being asked"
-	}
-	for _, stage := range r.Stages {
-		if slices.Contains(r.Awaited(), stage.Place()) && !stage.Until.IsZero() {
-			if stage.Store != "" && !stage.Until.After(r.Updated) {
-				return stage.Store + " is not ready, and is asked again"
-			} else if stage.Store != "" {
-				return "the batch window of " + stage.Store + " ends at " + stage.Until.UTC().Format(time.RFC3339)
-			}
-			return "the cache's batch window ends at " + stage.Until.UTC().Format(time.RFC3339) + "; flush the cache to finish sooner"
-		}
-	}
-	return ""
 }

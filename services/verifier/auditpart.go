@@ -36,11 +36,11 @@ func (s service) erasuresOf(ctx context.Context, audit int) (_ *runner.Batch, le
 		return s.past.all, s.past.left, nil
 	}
 	requests := map[string]ledger.Request{}
-	err := s.Ledger.Requests(ledger.Past).CatchUp(ctx, func(r ledger.Request) {
+	err := s.Ledger.Each(ctx, ledger.Past, func(r ledger.Request) {
 		if r.State.Authorised() && r.State.Ended() {
 			requests[r.ID] = ledger.Request{ID: r.ID, State: r.State, Planned: r.Planned, Exceptions: r.Exceptions, Recheck: r.Recheck}
 		}
-	}, func() {})
+	})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -56,11 +56,17 @@ func (s service) getReceipt(ctx context.Context, id string) (json.RawMessage, er
 	return s.Journal.Receipt(ctx, id)
 }
 
+// date sets the times of a statement that is about to be signed.
+func (s service) date(r *receipt.Receipt, report journal.Report) {
+	r.LastDayEnds = s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Deadline).Truncate(time.Second)
+	r.Verified, r.Issued = receipt.ToSecond(report.At), receipt.ToSecond(s.Now())
+}
+
 func (s service) draftReceipt(ctx context.Context, e runner.Erasure, report journal.Report) (receipt.Receipt, error) {
 	request, plan := e.Request, e.Plan
 	r := receipt.About(request, plan)
-	r.LastDayEnds = s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Deadline).Truncate(time.Second)
-	r.Verified, r.Issued, r.Checked = receipt.ToSecond(report.At), receipt.ToSecond(s.Now()), report.Checked
+	s.date(&r, report)
+	r.Checked = report.Checked
 	r.Retained = plan.Retained()
 	for _, of := range s.stores {
 		if own, describes := of.Verifier.(runner.Describer); describes {

@@ -2,15 +2,19 @@ package verifier
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
+	"maps"
 	"path"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
@@ -63,4 +67,45 @@ func (s service) backups(ctx context.Context, request ledger.Request, gone time.
 		}
 	}
 	return left, err
+}
+
+// unsearched lists the published messages that may name the person, and that no erasure can search.
+func (s service) unsearched(ctx context.Context) (left []receipt.Remainder, _ error) {
+	var followed []string
+	for _, t := range s.Config.Triggers {
+		if t.Stream != "" && !slices.Contains(followed, t.Stream) {
+			followed = append(followed, t.Stream)
+			what := "any events about the person in stream " + t.Stream + ", which a trigger follows and only its owner deletes from"
+			left = append(left, receipt.Remainder{Store: "stream/" + t.Stream, What: what, Until: receipt.Unknown})
+		}
+	}
+	bundles, err := s.refused.List(ctx)
+	tallies := refused.Tallies(bundles)
+	for _, channel := range slices.Sorted(maps.Keys(tallies)) {
+		if t := tallies[channel]; t.Kept > 0 {
+			what := fmt.Sprintf("sealed messages that %s refused (%d), which were not searched and may name the person", channel, t.Kept)
+			left = append(left, receipt.Remainder{Store: "refused", What: what, Until: receipt.By(t.Last)})
+		}
+	}
+	return left, err
+}
+
+// staysInSeries lists the series whose rows of the person stay, less their tagged fields.
+// The others' names come from the configured schema, and are left out without one.
+func (s service) staysInSeries(plan journal.Plan) (stays []receipt.Stay) {
+	for _, series := range s.Config.Series {
+		stay := receipt.Stay{Store: "series/" + series.Name, Until: receipt.Permanent}
+		if series.Erase != config.EraseTagged || plan.Stores[stay.Store].Total() == 0 {
+			continue
+		}
+		var schema struct{ Fields []struct{ Name string } }
+		_ = json.Unmarshal([]byte(series.Schema), &schema) // the configuration has checked it, if there is one
+		for _, field := range schema.Fields {
+			if !slices.Contains(plan.Tags, series.Tags[field.Name]) {
+				stay.Fields = append(stay.Fields, field.Name)
+			}
+		}
+		stays = append(stays, stay)
+	}
+	return stays
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -42,8 +41,8 @@ func (s service) getSearched(ctx context.Context, id string) (json.RawMessage, e
 		return nil, rpc.Errorf(rpc.Failed, "nothing is signed, since a new look does not bear request %s out: %s; see `expunge verify %[1]s`", id, report.Findings[i])
 	}
 	r := receipt.Searched(request, e.Plan)
-	r.LastDayEnds = s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Deadline).Truncate(time.Second)
-	r.Verified, r.Issued, r.Checked = receipt.ToSecond(report.At), receipt.ToSecond(s.Now()), append([]journal.Checked{}, report.Checked...)
+	s.date(&r, report)
+	r.Checked = append([]journal.Checked{}, report.Checked...)
 	for i := range r.Stores {
 		line := &r.Stores[i]
 		line.Assurance, line.Verified = store.Verified, r.Verified

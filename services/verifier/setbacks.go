@@ -1,7 +1,6 @@
 package verifier
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,7 +10,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
-	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 )
 
@@ -102,39 +100,4 @@ func (s service) settle(ctx context.Context, _ api.Settling) (api.Settled, error
 		_, err = s.awaitAudit(ctx, a)
 	}
 	return api.Settled{}, err
-}
-
-// lookAgain is a verification on demand. It cannot be clean while something is missing or stale.
-// It covers the person's earlier erasures too, which are why a later request may have found nothing.
-func (s service) lookAgain(ctx context.Context, e runner.Erasure, deep bool) (journal.Report, error) {
-	setbacks, err := s.Setbacks(ctx)
-	if err != nil {
-		return journal.Report{}, err
-	}
-	b := &runner.Batch{Purpose: runner.Asked, Deep: deep, Erasures: []runner.Erasure{e}}
-	if e.Request.AdHoc == nil && len(e.Plan.Removals) == 0 {
-		related, err := s.Ledger.Concerning(ctx, e.Plan.Own)
-		for _, r := range related {
-			if err == nil && r.ID != e.Request.ID && r.State.Authorised() && r.AdHoc == nil {
-				var plan journal.Plan
-				if plan, err = s.Journal.PlanOf(ctx, r); plan.Own.Has(e.Plan.Own...) {
-					b.Erasures = append(b.Erasures, runner.Erasure{Request: r, Plan: plan})
-				}
-			}
-		}
-		if err != nil {
-			return journal.Report{}, err
-		}
-	}
-	reports, failures := s.check(marks.Regardless(ctx), b)
-	report := reports[0]
-	for _, earlier := range reports[1:] {
-		report.Checked, report.Findings = sum(report.Checked, earlier.Checked), append(report.Findings, earlier.Findings...)
-	}
-	for _, x := range setbacks {
-		report.Findings = append(report.Findings, findingOf(x))
-	}
-	report.Clean = len(report.Findings) == 0
-	err = s.tellOfGrowth(ctx, e, &report)
-	return report, cmp.Or(append(failures, err)...)
 }

@@ -1,10 +1,12 @@
-// Package verifier has every store searched for what is left of an erasure, and signs
-// the receipt. No store vouches for itself: those that its main lists are read in this
-// process, and each configured store by a verifying process of its own.
+// Package verifier checks that nothing is left of an erasure, and signs the receipt if so.
 //
-// It consumes VerificationRequested, records its report in the journal, with a
-// signed receipt if that is clean, and only then publishes Verified. On a schedule
-// it checks all past erasures (audit.go), and publishes Resurfaced for what came back.
+// It consumes VerificationRequested and publishes Verified. In between it has every store searched (check.go),
+// and records the report and the signed receipt in the journal (receipt.go, remains.go). No store vouches for
+// itself: those that its main lists are read in this process, and each configured store by a verifying process
+// of its own.
+//
+// On a schedule it checks all past erasures (audit.go). It shares that work among its replicas with
+// AuditRequested, and publishes Resurfaced for data that has come back.
 package verifier
 
 import (

@@ -145,7 +145,7 @@ func (ts *Tokens) copy(ctx context.Context, r record) error {
 // page's cursor if there is one.
 func (ts *Tokens) List(ctx context.Context, cursor string, limit int) (page []Token, next string, err error) {
 	if cursor != "" && uuid.Validate(cursor) != nil {
-		return nil, "", rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+		return nil, "", rpc.ErrCursor
 	}
 	// The bucket's own order will not do: a revocation moves a token to its end.
 	found := map[string]Token{}

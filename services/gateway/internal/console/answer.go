@@ -37,21 +37,6 @@ func (v *visit) answer() (err error) {
 	return v.show("answer", data.Subject, data)
 }
 
-func (v *visit) identify() error {
-	body := v.reason()
-	body["method"] = v.field("method")
-	return v.apply("identify", body, "The check of identity is recorded.")
-}
-
-// tell is decide for a decision that may be explained to the person.
-func tell(verb, result string) func(*visit) error {
-	return func(v *visit) error {
-		body := v.reason()
-		body["explanation"] = v.field("explanation")
-		return v.apply(verb, body, result)
-	}
-}
-
 // tongue names a language in itself, if it is a built-in one.
 func tongue(tag string) string {
 	return cmp.Or(map[string]string{"en": "English", "es": "Español", "pt": "Português"}[tag], strings.ToUpper(tag))

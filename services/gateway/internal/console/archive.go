@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"net/http"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -26,18 +25,8 @@ func (v *visit) draftExport() error {
 
 func (v *visit) submitExport() error {
 	d := v.readDraft()
-	if err := d.check(); err != nil {
-		return err
-	}
-	s := d.Submission
-	s.Key, s.Action = cmp.Or(s.Key, v.field("once")), ""
-	r, err := call[api.Request](v, postExport, s)
-	if err != nil {
-		return err
-	} else if v.answered != http.StatusAccepted {
-		return v.finish(requestPath(r.ID), notice{"This key already names the request below, so no new one was made.", true})
-	}
-	return v.finish(requestPath(r.ID), notice{Text: "The export is submitted."})
+	d.Action = ""
+	return v.file(d, postExport, "The export is submitted.")
 }
 
 // passing hands a successful answer of the API on to the browser as it comes, and keeps any other.

@@ -101,8 +101,15 @@ func (v *visit) apply(verb string, body any, result string) error {
 	return v.finish(requestPath(v.id()), notice{Text: result})
 }
 
-func decide(verb, result string) func(*visit) error {
-	return func(v *visit) error { return v.apply(verb, v.reason(), result) }
+// decide returns the handler of a decision that passes on its reason, and some other fields of its form.
+func decide(verb, result string, fields ...string) func(*visit) error {
+	return func(v *visit) error {
+		body := v.reason()
+		for _, name := range fields {
+			body[name] = v.field(name)
+		}
+		return v.apply(verb, body, result)
+	}
 }
 
 // approve opens only the gate that the page showed: at another, approval erases more.
@@ -120,9 +127,7 @@ func (v *visit) extend() error {
 	if v.field("grounds") == "" {
 		return invalid("choose the grounds for the extension")
 	}
-	body := v.reason()
-	body["explanation"], body["grounds"] = v.field("explanation"), v.field("grounds")
-	return v.apply("extend", body, "The deadline is extended.")
+	return decide("extend", "The deadline is extended.", "explanation", "grounds")(v)
 }
 
 func (v *visit) pick() error {

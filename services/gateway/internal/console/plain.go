@@ -53,7 +53,6 @@ func sentence(text string) string {
 
 // detail puts that of an entry of the audit record into words.
 func detail(e api.AuditEntry) string {
-	spaced := strings.NewReplacer("-", " ", "_", " ").Replace
 	text := e.Detail
 	switch e.Action {
 	case "waits":

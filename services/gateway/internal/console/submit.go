@@ -104,18 +104,22 @@ func (v *visit) preview() error {
 }
 
 func (v *visit) submit() error {
-	d := v.readDraft()
+	return v.file(v.readDraft(), postRequest, "The request is submitted.")
+}
+
+// file sends a draft to the API, and goes to the page of its request.
+func (v *visit) file(d draft, route, result string) error {
 	if err := d.check(); err != nil {
 		return err
 	}
 	s := d.Submission
 	s.Key = cmp.Or(s.Key, v.field("once"))
-	r, err := call[api.Request](v, postRequest, s)
+	r, err := call[api.Request](v, route, s)
 	if err != nil {
 		return err
 	}
 	if v.answered != http.StatusAccepted {
 		return v.finish(requestPath(r.ID), notice{"This key already names the request below, so no new one was made.", true})
 	}
-	return v.finish(requestPath(r.ID), notice{Text: "The request is submitted."})
+	return v.finish(requestPath(r.ID), notice{Text: result})
 }

@@ -61,9 +61,11 @@ func capital(text string) string {
 	return string(unicode.ToUpper(first)) + text[size:]
 }
 
+var spaced = strings.NewReplacer("-", " ", "_", " ").Replace
+
 // label makes words of a name such as not-found.
 func label(name any) string {
-	return capital(strings.NewReplacer("-", " ", "_", " ").Replace(fmt.Sprint(name)))
+	return capital(spaced(fmt.Sprint(name)))
 }
 
 // kind names a kind of identifier. A very short one, such as cpf, is taken for initials.

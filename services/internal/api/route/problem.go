@@ -75,9 +75,8 @@ func TurnAway(w http.ResponseWriter, request *http.Request, err error) {
 		return
 	}
 	model := Problem(err)
-	cause := opendsr.FailureCause{Domain: "Access", Reason: strings.ReplaceAll(model.Title, " ", ""), Message: model.Detail}
+	failure := opendsr.FailureOf(model.Status, "Access", strings.ReplaceAll(model.Title, " ", ""), model.Detail)
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(model.Status)
-	summary := opendsr.FailureSummary{Code: model.Status, Message: model.Detail, Errors: []opendsr.FailureCause{cause}}
-	_ = json.NewEncoder(w).Encode(opendsr.Failure{Error: summary}) // the caller has gone
+	_ = json.NewEncoder(w).Encode(failure) // the caller has gone
 }

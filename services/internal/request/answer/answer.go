@@ -22,7 +22,7 @@ func Latest(r ledger.Request) (_ ledger.Answer, there bool) {
 	case r.AdHoc != nil:
 		return ledger.Answer{}, false
 	case !r.State.Ended():
-		return ledger.Answer{Kind: ledger.Extended, At: r.When(ledger.Extended), Deadline: cmp.Or(r.Due.Answer, r.Due.Erase)}, r.Due.Extended
+		return ledger.Answer{Kind: ledger.Extended, At: r.When(ledger.Extended), Deadline: r.Due.Next()}, r.Due.Extended
 	case r.State.Authorised():
 		return ledger.Answer{}, true
 	}

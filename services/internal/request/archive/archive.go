@@ -1,5 +1,5 @@
-// Package archive is what a store gives towards a person's archive, and how that reaches
-// the vault, which writes it. Records travel over core NATS, so no stream stores them.
+// Package archive carries a person's records from each store to the vault, which writes
+// the archive of an export. They travel over core NATS, so no stream stores them.
 package archive
 
 import (

@@ -2,6 +2,7 @@
 package deadline
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
@@ -93,6 +94,9 @@ type Due struct {
 	Extended bool      `json:"extended,omitempty"`
 }
 
+// Next returns the deadline that is running: that of the decision, or else that of the erasure.
+func (d Due) Next() time.Time { return cmp.Or(d.Answer, d.Erase) }
+
 // Start starts the clock. Midnight with no offset is how a day with no time is sent, and means that day in the rule's zone too.
 func (r Rule) Start(asked time.Time) Due {
 	if _, offset := asked.Zone(); offset == 0 && asked.Equal(asked.Truncate(24*time.Hour)) && asked.In(r.zone()).Day() != asked.Day() {
@@ -145,11 +149,7 @@ const (
 
 // Urgency compares the time with the next thing that is due.
 func (r Rule) Urgency(d Due, now time.Time, soon time.Duration) Urgency {
-	next := d.Erase
-	if !d.Answer.IsZero() {
-		next = d.Answer
-	}
-	switch {
+	switch next := d.Next(); {
 	case next.IsZero():
 		return ""
 	case now.After(r.LastDayEnds(next)):

@@ -1,5 +1,8 @@
-// Package journal keeps plans, excisions, verifications and decisions outside
-// NATS, for good. It holds ids, counts, keyed hashes and sealed bytes only.
+// Package journal keeps the permanent records of each request in object storage, so that they
+// outlive NATS. It holds only ids, counts, keyed hashes and sealed bytes.
+//
+// A request's records come in this order: the excisor's [Draft], each store's [Part], the [Plan]
+// made of them, each database's [Removal], the verifier's [Report], the receipt, and the [Notices].
 package journal
 
 import (

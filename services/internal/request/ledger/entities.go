@@ -20,6 +20,13 @@ func (s Entities) Add(database string, ids ...int64) {
 	}
 }
 
+// AddAll adds every entity of another set.
+func (s Entities) AddAll(other Entities) {
+	for database, ids := range other {
+		s.Add(database, ids...)
+	}
+}
+
 // Has reports whether an entity is in the set.
 func (s Entities) Has(database string, id int64) bool {
 	_, has := slices.BinarySearch(s[database], id)

@@ -84,6 +84,11 @@ func (l *Ledger) Requests(reach Reach) *Follower[Request] {
 	return &Follower[Request]{read: f.read}
 }
 
+// Each passes on the requests once, for a caller that keeps no view. A request may come twice, and the later copy is the newer.
+func (l *Ledger) Each(ctx context.Context, reach Reach, visit func(Request)) error {
+	return l.Requests(reach).CatchUp(ctx, visit, func() {})
+}
+
 // RequestsAfter is Requests with the reach Past, for someone who has seen the pages up to one.
 func (l *Ledger) RequestsAfter(page int) *Follower[Request] {
 	f := &requestTail{tail: tail{bucket: l.requests}, pages: Pages{ledger: l}, reach: Past, begun: true, done: page, present: map[string]int{}}

@@ -24,13 +24,9 @@ type Footprint struct {
 func (f Footprint) Cover(r *Restriction) bool {
 	entities := Entities{}
 	maps.Copy(entities, r.Entities)
-	for database, ids := range f.Entities {
-		entities.Add(database, ids...)
-	}
-	for database, ids := range f.Shared {
-		if r.Kind == Hold {
-			entities.Add(database, ids...)
-		}
+	entities.AddAll(f.Entities)
+	if r.Kind == Hold {
+		entities.AddAll(f.Shared)
 	}
 	hashes, common := person.Set(r.Hashes).With(f.Hashes...), person.Set(r.Common).With(f.Common...)
 	grew := len(hashes) > len(r.Hashes) || len(common) > len(r.Common) || !entities.Equal(r.Entities)

@@ -1,5 +1,10 @@
-// Package ledger is the truth about every request. The requests service writes
-// it; the others read it, and believe it over any event.
+// Package ledger stores the state of every request, hold and deactivation. Only the requests
+// service writes it. The others read it, and believe it over any event.
+//
+// An open request is a [Request] in a NATS bucket, changed by compare-and-set (ledger.go). Once it
+// has ended it moves to a page, which is an immutable file in the journal with a sorted index
+// (page.go has the format, paging.go writes, paged.go reads). [Ledger.Get] looks in both.
+// A [Follower] keeps a view in memory up to date, such as that of who is hidden (hiding.go).
 package ledger
 
 import (

@@ -130,7 +130,7 @@ func TestAFollowerThatSleptMissesNoEnding(t *testing.T) {
 	must(0, follower.CatchUp(ctx, func(r Request) { present[r.ID] = r.State }, func() {}))
 	must(0, move(ctx, l, end(t, l, id, Cancelled)))
 	must(0, follower.CatchUp(ctx, func(r Request) { present[r.ID] = r.State }, func() {}))
-	must(0, l.Requests(Past).CatchUp(ctx, func(r Request) { past[r.ID] = r.State }, func() {}))
+	must(0, l.Each(ctx, Past, func(r Request) { past[r.ID] = r.State }))
 	if len(present) != 1 || present[id] != Cancelled || len(past) != 2 || past[old.ID] != Completed {
 		t.Errorf("the present is %v, and the past %v", present, past)
 	}

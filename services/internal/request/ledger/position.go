@@ -17,11 +17,11 @@ type Position struct {
 // Position returns where the ledger stands now.
 func (l *Ledger) Position(ctx context.Context) (Position, error) {
 	at := Position{Planned: map[string]int{}}
-	err := l.Requests(Present).CatchUp(ctx, func(r Request) {
+	err := l.Each(ctx, Present, func(r Request) {
 		if at.Planned[r.ID] = r.Planned; r.Paged {
 			delete(at.Planned, r.ID)
 		}
-	}, func() {})
+	})
 	if err != nil {
 		return at, err
 	}

@@ -9,40 +9,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
-// State is where a request stands.
-type State string
-
-// The states.
-const (
-	Pending   State = "pending"
-	Held      State = "held"
-	Erasing   State = "erasing"
-	Erased    State = "erased"
-	Completed State = "completed"
-	NotFound  State = "not-found"
-	Cancelled State = "cancelled"
-	Rejected  State = "rejected"
-	// Exported ends an export, whatever it found. It is never NotFound, which is an erasure's, and lets later rows be dropped.
-	Exported State = "exported"
-)
-
-// States returns every state.
-func States() []State {
-	return []State{Pending, Held, Erasing, Erased, Completed, NotFound, Cancelled, Rejected, Exported}
-}
-
-// Undecided reports whether the request can still end with nothing removed.
-func (s State) Undecided() bool { return s == Pending || s == Held }
-
-// Authorised reports whether the request is past the point of no return.
-func (s State) Authorised() bool { return s == Erasing || s == Erased || s == Completed }
-
-// Closed reports whether no step is left, but perhaps to answer the person.
-func (s State) Closed() bool { return s.Ended() && s != Erased }
-
-// Ended reports whether nothing more will be removed for the request.
-func (s State) Ended() bool { return !s.Undecided() && s != Erasing }
-
 // Request is the ledger's record of one request.
 type Request struct {
 	ID       string    `json:"id"`
@@ -161,13 +127,10 @@ func (r Request) Awaited() []string {
 }
 
 // EraseAll has every place of the authorised plan carry it out, once more if need be.
-func (r *Request) EraseAll() { r.Unfinished, r.Unverified = r.Places(), nil }
+func (r *Request) EraseAll() { r.Unfinished, r.Unverified = slices.Concat(r.Databases, r.Stores), nil }
 
 // Working reports whether the request is going down the chain, for the first time or again.
 func (r Request) Working() bool { return r.State == Erasing || r.Recheck.Open }
-
-// Places returns the databases and the other stores that the authorised plan concerns.
-func (r Request) Places() []string { return slices.Concat(r.Databases, r.Stores) }
 
 // Direct reports whether the request only follows an excision that someone transacted.
 func (r Request) Direct() bool { return r.AdHoc != nil && r.AdHoc.T != 0 }
@@ -188,105 +151,6 @@ type Exception struct {
 	Place      string    `json:"place"` // the object's URL, or the database
 	Until      time.Time `json:"until,omitzero"`
 	Attributes []string  `json:"attributes,omitempty"`
-}
-
-// Gates is what stands between a request and the point of no return.
-type Gates struct {
-	// Waits says which gate is shut. It is empty while none is.
-	Waits Gate `json:"waits,omitempty"`
-	// Wake is when that gate is looked at again, unless something opens it sooner.
-	Wake time.Time `json:"wake,omitzero"`
-
-	// NeedsIdentity means that nothing may be hidden or erased until a check of identity is recorded.
-	NeedsIdentity bool `json:"needs_identity,omitempty"`
-
-	// Shown is whom the plan found that the sender confirmed, until a plan of the request's own finds someone.
-	// Unforeseen means that it found someone else, who is neither hidden nor erased unless that is approved.
-	Shown      string `json:"shown,omitempty"`
-	Unforeseen bool   `json:"unforeseen,omitempty"`
-
-	RecoveryEnds time.Time `json:"recovery_ends,omitzero"`
-	NeedsReview  bool      `json:"needs_review,omitempty"`
-	Chosen       []Entity  `json:"chosen,omitempty"`   // the candidate that an operator picked
-	Accepted     []Entity  `json:"accepted,omitempty"` // entities, shared or unclear, whose loss was approved
-	// Approved counts the rows and documents of each store, shared or unclear, whose loss was approved.
-	Approved map[string]int `json:"approved,omitempty"`
-	// Spare means that such entities, rows and documents are to stay instead.
-	Spare bool     `json:"spare,omitempty"`
-	Holds []string `json:"holds,omitempty"`
-	// Deferred means that it is a list's row, and has yet to be given its turn.
-	Deferred bool `json:"deferred,omitempty"`
-	// Follows lists the open erasures of the same person that must end before
-	// this request may say not-found.
-	Follows []string `json:"follows,omitempty"`
-	// PlannedAfter lists the requests that had left a shared entity before the plan was asked for, each with the database.
-	PlannedAfter []string `json:"planned_after,omitempty"`
-	Legal        Legal    `json:"legal,omitzero"`
-	// BackedUp is when the snapshot that the policy asks for was complete.
-	BackedUp time.Time `json:"backed_up,omitzero"`
-}
-
-// Gate is one reason to wait.
-type Gate string
-
-// The gates, in the order in which they are passed.
-const (
-	IdentityCheck  Gate = "identity-check"
-	Ambiguous      Gate = "ambiguous"
-	LegalHold      Gate = "hold"
-	InDoubt        Gate = "record-in-doubt"
-	SharedPart     Gate = "shared-component"
-	Following      Gate = "another-request"
-	Review         Gate = "review"
-	RecoveryWindow Gate = "recovery-window"
-	Queued         Gate = "list" // it waits for the rows before it
-	LegalRefusal   Gate = "legal-refusal"
-	LegalSilence   Gate = "legal-silence"
-	LegalAnswer    Gate = "legal-answer" // the question is on its way
-	Backup         Gate = "backup"       // the snapshot is being taken
-	// Archive is where an export waits while the vault makes it.
-	Archive Gate = "archive"
-	// FurtherRound stands between erasing and erased, if records were written for the person meanwhile.
-	FurtherRound Gate = "further-round"
-	// Obliged, and then Expiry, stand between erased and completed.
-	Obliged Gate = "obligation"
-	Expiry  Gate = "backups-expire"
-)
-
-// Legal is where the legal check stands.
-type Legal struct {
-	Cleared  int       `json:"cleared,omitempty"` // the round to which it said yes
-	Refused  bool      `json:"refused,omitempty"`
-	Silences int       `json:"silences,omitempty"` // questions in a row with no answer
-	Next     time.Time `json:"next,omitzero"`      // it is not asked again before
-}
-
-// Outbox is what a change of the record still has to tell the world outside it. It
-// is written with the change and cleared once flushed, so a crash only delays it.
-type Outbox struct {
-	// Step counts the steps that the request has awaited, and StepSent those sent.
-	Step     int `json:"step"`
-	StepSent int `json:"step_sent"`
-	// Sent is when the awaited step was last due, and Resends how often it was sent again.
-	Sent    time.Time `json:"sent"`
-	Resends int       `json:"resends,omitempty"`
-	// Moved is when the request last came further, which a step that is only repeated does not.
-	Moved time.Time `json:"moved,omitzero"`
-	// Lingers is when the replaced files that are all that keeps it from being erased will have gone.
-	Lingers time.Time `json:"lingers,omitzero"`
-
-	// Flushed is the newest revision whose outbox was flushed.
-	Flushed   int      `json:"paid"`
-	Told      int      `json:"told"`                // entries of Trail that are in the audit record
-	ToldState State    `json:"told_state"`          // the state last announced
-	Announced Entities `json:"announced,omitempty"` // what was last announced as hidden
-	Remasked  Entities `json:"remasked,omitempty"`  // the entities whose rows must be computed again, since their masks have changed
-}
-
-// HasPending reports whether the outbox holds anything.
-func (r Request) HasPending() bool {
-	return r.StepSent < r.Step || r.Told < len(r.Trail) || r.ToldState != r.State || !r.Announced.Equal(r.Hidden) ||
-		len(r.Remasked) > 0 || r.Spent() && r.Sealed != nil
 }
 
 // KeyName names the request's own key in the keyring.

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
 	"iter"
 	"slices"
@@ -54,7 +53,7 @@ func (r Request) Summary() Summary {
 }
 
 // Deadline returns the one by which it had to end: that of the decision, if it was never decided to erase.
-func (s Summary) Deadline() time.Time { return cmp.Or(s.Due.Answer, s.Due.Erase) }
+func (s Summary) Deadline() time.Time { return s.Due.Next() }
 
 // A page is read whole if a chunk of so many requests has wholePage of them in it.
 const chunk, wholePage = 4000, 8

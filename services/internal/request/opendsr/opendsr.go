@@ -144,6 +144,15 @@ type Failure struct {
 	Error FailureSummary `json:"error"`
 }
 
+// FailureOf returns the reply for one or more messages that have the same cause.
+func FailureOf(status int, domain, reason string, messages ...string) Failure {
+	summary := FailureSummary{Code: status, Message: Refusal(messages).Error()}
+	for _, message := range messages {
+		summary.Errors = append(summary.Errors, FailureCause{domain, reason, message})
+	}
+	return Failure{summary}
+}
+
 // FailureSummary is the specification's error object.
 type FailureSummary struct {
 	Code    int            `json:"code"`

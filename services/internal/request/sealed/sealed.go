@@ -1,5 +1,5 @@
-// Package sealed keeps what is said of a person unreadable, but to whoever has
-// the key of their request or restriction. Destroying that key ends it.
+// Package sealed encrypts a person's identifiers under the key of one request, hold or
+// deactivation. Destroying that key makes every copy of them unreadable.
 package sealed
 
 import (

@@ -65,11 +65,11 @@ func (b *Bus) Backlog(ctx context.Context) (map[string]int, error) {
 func (b *Bus) Published(ctx context.Context) (uint64, error) {
 	var total uint64
 	for _, name := range []string{streams.Chain, streams.Changes} {
-		stream, err := b.stream(ctx, name)
+		info, err := b.Info(ctx, name)
 		if err != nil {
 			return 0, fmt.Errorf("look at stream %s: %w", name, err)
 		}
-		total += stream.CachedInfo().State.LastSeq
+		total += info.State.LastSeq
 	}
 	return total, nil
 }

@@ -31,6 +31,8 @@ func (b *Bus) Bucket(ctx context.Context, name string) (*Bucket, error) {
 	return &Bucket{kv, stream, b}, nil
 }
 
+func (b *Bucket) streamName() string { return "KV_" + b.kv.Bucket() }
+
 // Read returns a key's value and revision, or blob.ErrNotFound.
 func (b *Bucket) Read(ctx context.Context, key string) ([]byte, string, error) {
 	entry, err := retry(ctx, func(ctx context.Context) (jetstream.KeyValueEntry, error) { return b.kv.Get(ctx, key) })
@@ -72,11 +74,11 @@ func (b *Bucket) Delete(ctx context.Context, key string) error {
 
 // Len returns how many keys there are.
 func (b *Bucket) Len(ctx context.Context) (int, error) {
-	stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
+	info, err := b.bus.Info(ctx, b.streamName())
 	if err != nil {
 		return 0, err
 	}
-	return int(stream.CachedInfo().State.Msgs), nil
+	return int(info.State.Msgs), nil
 }
 
 // Compact writes each key again with the value that keep gives it, and drops those for which that is nil.
@@ -85,11 +87,11 @@ func (b *Bucket) Len(ctx context.Context) (int, error) {
 // Keys go only together with all that was written before them. If one is purged by itself,
 // NATS brings back its previous value after a crash.
 func (b *Bucket) Compact(ctx context.Context, keep func(Entry) ([]byte, error)) error {
-	stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
+	info, err := b.bus.Info(ctx, b.streamName())
 	if err != nil {
 		return err
 	}
-	last := stream.CachedInfo().State.LastSeq
+	last := info.State.LastSeq
 	for entry, err := range b.Since(ctx, 0) {
 		if err == nil && entry.Revision > last {
 			break
@@ -103,5 +105,5 @@ func (b *Bucket) Compact(ctx context.Context, keep func(Entry) ([]byte, error)) 
 			return err
 		}
 	}
-	return b.bus.Trim(ctx, "KV_"+b.kv.Bucket(), ">", last+1)
+	return b.bus.Trim(ctx, b.streamName(), ">", last+1)
 }

@@ -83,11 +83,11 @@ func (b *Bucket) changes(ctx context.Context, position uint64, yield func(Change
 // missing was overwritten, perhaps after that last, so only a round that misses none is sure to be done.
 func (b *Bucket) chase(ctx context.Context, position *uint64, yield func(Change) bool) (done bool, err error) {
 	for !done {
-		stream, err := b.bus.stream(ctx, "KV_"+b.kv.Bucket())
+		info, err := b.bus.Info(ctx, b.streamName())
 		if err != nil {
 			return false, err
 		}
-		last := stream.CachedInfo().State.LastSeq
+		last := info.State.LastSeq
 		if last <= *position {
 			return false, nil
 		}

@@ -12,7 +12,7 @@ const minScan, maxScanBytes = 256, 64 << 20
 // scan reads a whole bucket through a consumer, which is many times quicker than a call for each key. It
 // returns nothing unless that gave just what the stream's leader has: a consumer may run on any replica.
 func (b *Bucket) scan(ctx context.Context) (all []Change) {
-	name := "KV_" + b.kv.Bucket()
+	name := b.streamName()
 	before, err := b.bus.Info(ctx, name)
 	if err != nil || before.State.Msgs < minScan || before.State.Bytes > maxScanBytes {
 		return nil

@@ -1,4 +1,4 @@
-// Package patient reads an HTTP body that may take any time in all, but may not stand still.
+// Package patient reads an HTTP body with a timeout for each read, and none for the whole.
 package patient
 
 import (

@@ -31,6 +31,9 @@ func Errorf(kind Kind, format string, args ...any) error {
 	return &Error{kind, fmt.Sprintf(format, args...)}
 }
 
+// ErrCursor refuses the cursor of a listing.
+var ErrCursor = Errorf(Invalid, "the cursor is not one that a page gave")
+
 // KindOf returns the kind of any error.
 func KindOf(err error) Kind {
 	if e, ok := errors.AsType[*Error](err); ok {

@@ -1,5 +1,5 @@
-// Package rpc carries the gateway's synchronous questions to services, over
-// core NATS. No stream stores these messages, so they may hold personal data.
+// Package rpc carries a question to a service and its answer back, over core NATS.
+// No stream stores these messages, so they may hold personal data.
 package rpc
 
 import (

@@ -1,4 +1,4 @@
-// Package signals gives signals one meaning in every main.
+// Package signals decides which signals stop a process, in the same way for every main.
 package signals
 
 import (

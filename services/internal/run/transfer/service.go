@@ -72,6 +72,15 @@ func (e *end) Write(p []byte) (n int, err error) {
 	return n, nil
 }
 
+// finish sends what is buffered, and answers the caller until it has seen the end.
+func (e *end) finish(pieces *bufio.Writer) error {
+	err := pieces.Flush()
+	for err == nil && !e.ended {
+		_, err = e.next(nil)
+	}
+	return err
+}
+
 // Receive gives read what the caller of Upload sends. Only whole content ends in io.EOF.
 func Receive(ctx context.Context, rt worker.Runtime, transfer string, read func(io.Reader) error) error {
 	return listen(ctx, rt, transfer, func(e *end) error { return read(e) })
@@ -81,13 +90,10 @@ func Receive(ctx context.Context, rt worker.Runtime, transfer string, read func(
 func Send(ctx context.Context, rt worker.Runtime, transfer string, content io.Reader) (size int64, err error) {
 	err = listen(ctx, rt, transfer, func(e *end) error {
 		pieces := bufio.NewWriterSize(e, pieceSize)
-		if size, err = pieces.ReadFrom(content); err == nil {
-			err = pieces.Flush()
+		if size, err = pieces.ReadFrom(content); err != nil {
+			return err
 		}
-		for err == nil && !e.ended {
-			_, err = e.next(nil)
-		}
-		return err
+		return e.finish(pieces)
 	})
 	return size, err
 }

@@ -15,14 +15,11 @@ import (
 func SendText(ctx context.Context, rt worker.Runtime, transfer string, write func(io.Writer) error) (size int64, err error) {
 	err = listen(ctx, rt, transfer, func(e *end) error {
 		t := &text{pieces: bufio.NewWriterSize(e, pieceSize)}
-		if err := t.while(Idle/4, write); err != nil {
+		if err := t.keepAlive(write); err != nil {
 			return err
 		}
-		size, err = t.size, t.pieces.Flush()
-		for err == nil && !e.ended {
-			_, err = e.next(nil)
-		}
-		return err
+		size = t.size
+		return e.finish(t.pieces)
 	})
 	return size, err
 }
@@ -40,14 +37,14 @@ func (t *text) Write(p []byte) (int, error) {
 	return t.pieces.Write(p)
 }
 
-// while runs write, and flushes at an interval until that returns.
-func (t *text) while(every time.Duration, write func(io.Writer) error) error {
+// keepAlive runs write, and sends a blank line every quarter of Idle until that returns.
+func (t *text) keepAlive(write func(io.Writer) error) error {
 	done := make(chan struct{})
 	var flushing sync.WaitGroup
 	defer flushing.Wait()
 	defer close(done)
 	flushing.Go(func() {
-		for ticks := time.Tick(every); ; {
+		for ticks := time.Tick(Idle / 4); ; {
 			select {
 			case <-done:
 				return

@@ -1,7 +1,6 @@
 package boot
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,12 +69,14 @@ func (all Databases) excised(ctx context.Context, j journal.Journal, scope event
 // Repairing reports whether any of a batch is going down the chain again because
 // something was found. Such a batch does not take a listed file to be as it was written.
 func Repairing[T worker.Scoped](ctx context.Context, l *ledger.Ledger, events []T) (bool, error) {
-	repairing, failures := make([]bool, len(events)), make([]error, len(events))
-	worker.SideBySide(len(events), func(i int) {
+	repairing := make([]bool, len(events))
+	err := worker.All(len(events), func(i int) error {
 		r, err := l.Get(ctx, events[i].About().Request)
-		if !errors.Is(err, blob.ErrNotFound) {
-			repairing[i], failures[i] = r.Working() && (r.Repairs > 0 || r.Recheck.Deep), err
+		if errors.Is(err, blob.ErrNotFound) {
+			return nil
 		}
+		repairing[i] = r.Working() && (r.Repairs > 0 || r.Recheck.Deep)
+		return err
 	})
-	return slices.Contains(repairing, true), cmp.Or(failures...)
+	return slices.Contains(repairing, true), err
 }

@@ -1,5 +1,5 @@
-// Package boot is what a service is given: the bus, the stores and the
-// configuration. Package host opens them.
+// Package boot defines the environment that a service is started with: the bus, the stores
+// and the configuration. Package host opens them.
 package boot
 
 import (

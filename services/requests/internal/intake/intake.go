@@ -1,7 +1,9 @@
-// Package intake turns the messages of the intake stream, and of each trigger's, into
-// requests. It overwrites each message once it is in the ledger, or among the refused,
-// unless the stream is someone else's (follow.go). It tells publishers what became of
-// their messages (outcome.go), and looks after all that was refused, a series' too.
+// Package intake turns published messages into requests.
+//
+// A channel is the intake stream, or a trigger's (channel.go, trigger.go). Each message is read (event.go), submitted in
+// its key's order (order.go), and then overwritten, unless the stream is someone else's (follow.go). One that cannot be
+// read is kept as refused, for an operator to retry or discard, as are a series' (refused.go, retry.go). A publisher can
+// ask what became of a message (outcome.go).
 package intake
 
 import (

@@ -119,7 +119,7 @@ func (s *Service) listRefused(ctx context.Context, in api.RefusedListing) (page 
 func (s *Service) listReleased(ctx context.Context, cursor string, add func(api.RefusedMessage, string) (full bool)) error {
 	after, err := strconv.ParseUint("0"+cursor, 10, 62)
 	if err != nil {
-		return rpc.Errorf(rpc.Invalid, "the cursor is not one that a page gave")
+		return rpc.ErrCursor
 	}
 	bucket, err := s.Bus.Bucket(ctx, streams.Refused)
 	if err != nil {

@@ -1,5 +1,5 @@
-// Package natsserver runs nats-server in this process, and overwrites the deleted
-// messages in a server's files.
+// Package natsserver runs nats-server in this process. NATS leaves the bytes of a deleted
+// message in its files, so the package also overwrites those (overwrite.go).
 package natsserver
 
 import (
