@@ -4,6 +4,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 func TestABadTransactionNamesItsLineAndLoadsNothing(t *testing.T) {
@@ -21,7 +23,7 @@ func TestABadTransactionNamesItsLineAndLoadsNothing(t *testing.T) {
 		mentions(t, o.stderr, path+":3", c.cause)
 	}
 	b.sync()
-	sameRecords(t, "the log", b.log(brazil), b.loaded[brazil])
+	stores.Same(t, "the log", b.log(brazil), b.loaded[brazil])
 	b.mustHaveLostOnly()
 	b.mustBeNowhere(unloaded)
 }

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -9,14 +8,18 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
-	"time"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 )
 
-// patience only ends a hang. It is far above what anything takes on a busy machine.
-const patience = 3 * time.Minute
+const patience = process.Patience
+
+// binary is the path of the expunge under test.
+var binary string
+
+func TestMain(m *testing.M) { process.Main(m, "..", &binary) }
 
 // The exit codes.
 const (
@@ -35,27 +38,14 @@ type outcome struct {
 
 // command prepares a run of the binary that the user's own settings cannot reach.
 func command(ctx context.Context, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, binary, args...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EXPUNGE_") })
-	return cmd
+	return process.Command(ctx, binary, args...)
 }
 
 // expunge runs a command to its end, which must come with the given exit code.
 func expunge(t *testing.T, exit int, args ...string) outcome {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	defer cancel()
-	var stdout, stderr bytes.Buffer
-	cmd := command(ctx, args...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Run(); cmd.ProcessState == nil {
-		t.Fatal(err)
-	}
-	o := outcome{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}
-	if o.exit != exit {
-		t.Fatalf("expunge %s: exit %d, want %d\nstdout: %.2000s\nstderr: %.2000s", strings.Join(args, " "), o.exit, exit, o.stdout, o.stderr)
-	}
-	return o
+	stdout, stderr := process.Run(t, exit, command(t.Context(), args...))
+	return outcome{exit, stdout, stderr}
 }
 
 // decodeAll decodes text that holds nothing but JSON values.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 const extractions = "/api/admin/extractions/"
@@ -63,7 +65,7 @@ func (f *fleet) mustDescribe(database string, x extraction) {
 	equal(f.t, "the requested range", x.Range, [2]int64{x.InitialT, x.LastT + 1})
 	held := readAvro(f.t, f.path("lake/logs", database, path.Base(x.Path)))
 	equal(f.t, "the first t", held.ts()[0], x.InitialT)
-	sameRecords(f.t, x.Path, held, f.log(database).where(func(r record) bool { return x.LastBatchT < r.T && r.T <= x.LastT }))
+	stores.Same(f.t, x.Path, held, f.log(database).where(func(r record) bool { return x.LastBatchT < r.T && r.T <= x.LastT }))
 }
 
 func TestCorrentezaRoutesResolveAndReextract(t *testing.T) {

@@ -1,24 +1,17 @@
 package e2e
 
 import (
-	"bufio"
-	"bytes"
 	"context"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"syscall"
 	"testing"
-	"time"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 )
 
 const anyPort = "127.0.0.1:0"
 
-type endpoint struct {
-	URL     string `json:"url"`
-	Token   string `json:"token"`
-	NATSURL string `json:"nats_url"`
-}
+type endpoint process.Endpoint
 
 // fleet is a data folder, and the `expunge up` that may be running on it.
 type fleet struct {
@@ -32,16 +25,8 @@ type fleet struct {
 func newFleet(t *testing.T, config string) *fleet {
 	f := &fleet{t: t, config: config, root: t.TempDir()}
 	t.Cleanup(func() {
-		if f.up != nil {
-			f.kill()
-		}
-		if log, err := os.ReadFile(f.logPath()); err == nil && t.Failed() {
-			from := bytes.Index(log, []byte("panic: "))
-			if from < 0 {
-				from = max(0, len(log)-2000)
-			}
-			t.Logf("from the fleet's log:\n%.2000s", log[from:])
-		}
+		f.kill()
+		process.ShowLog(t, f.logPath())
 	})
 	return f
 }
@@ -64,44 +49,19 @@ func (f *fleet) logPath() string { return filepath.Join(f.root, "log") }
 // a search of the log covers all that can be written there.
 func (f *fleet) start() {
 	f.t.Helper()
-	log, err := os.OpenFile(f.logPath(), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
-	must(f.t, err)
-	defer log.Close()
-	up := command(context.Background(), "up", "--data", f.path(), "--config", f.config,
+	f.up = command(context.Background(), "up", "--data", f.path(), "--config", f.config,
 		"--listen", anyPort, "--nats-listen", anyPort, "--log-level", "debug")
-	up.Stderr = log
-	stdout, err := up.StdoutPipe()
-	must(f.t, err)
-	must(f.t, up.Start())
-	f.up = up
-	defer f.killIfHung().Stop()
-	if _, err := bufio.NewReader(stdout).ReadString('\n'); err != nil {
-		f.t.Fatal("the fleet ended before it was ready")
-	}
-	text, err := os.ReadFile(f.path("endpoint.json"))
-	must(f.t, err)
-	f.endpoint = decode[endpoint](f.t, string(text))
+	f.endpoint = endpoint(process.Up(f.t, f.up, f.path(), f.logPath()))
 }
 
-func (f *fleet) killIfHung() *time.Timer {
-	process := f.up.Process
-	return time.AfterFunc(patience, func() { _ = process.Kill() })
-}
-
-// stop sends SIGTERM, which must end in exit 0.
 func (f *fleet) stop() {
 	f.t.Helper()
-	defer f.killIfHung().Stop()
-	must(f.t, f.up.Process.Signal(syscall.SIGTERM))
-	err := f.up.Wait()
-	if f.up = nil; err != nil {
-		f.t.Fatalf("after SIGTERM: %v", err)
-	}
+	process.Stop(f.t, f.up)
+	f.up = nil
 }
 
 func (f *fleet) kill() {
-	_ = f.up.Process.Kill() // it may have ended already
-	_ = f.up.Wait()         // the error is the kill
+	process.Kill(f.up)
 	f.up = nil
 }
 

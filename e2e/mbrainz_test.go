@@ -5,6 +5,8 @@ package e2e
 import (
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 func TestPublicDataMbrainz(t *testing.T) {
@@ -33,7 +35,7 @@ func TestPublicDataMbrainz(t *testing.T) {
 	held := decode[request](t, f.run(waiting, "erase", "--id", "artist-name=John Williams", "--yes", "--wait", "--json").stdout)
 	equal(t, "an ambiguous request", held.State, "held")
 	f.sync()
-	sameRecords(t, "the log while a request is held", f.mirrored(music), loaded)
+	stores.Same(t, "the log while a request is held", f.mirrored(music), loaded)
 
 	artist := loaded.entity(t, "artist/gid", gid)
 	concerns := func(r record) bool { return r.E == artist || r.Ref == artist }

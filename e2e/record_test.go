@@ -1,37 +1,20 @@
 package e2e
 
 import (
-	"bytes"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/linkedin/goavro/v2"
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
-// record is a datom, from `db log` or from an Avro file. A null ref is 0.
-type record struct {
-	E         int64     `json:"e"`
-	Ref       int64     `json:"ref"`
-	Attribute string    `json:"attribute_name"`
-	Type      string    `json:"value_type"`
-	V         string    `json:"v"`
-	T         int64     `json:"t"`
-	Instant   time.Time `json:"tx_instant"`
-	Added     bool      `json:"added"`
-}
-
-// bookkeeping is true of what the database, or expunge, writes for itself.
-func (r record) bookkeeping() bool {
-	return strings.HasPrefix(r.Attribute, "db/") || strings.HasPrefix(r.Attribute, "db.") || strings.HasPrefix(r.Attribute, "expunge/")
-}
-
-type records []record
+type (
+	record  = stores.Record
+	records []record
+)
 
 func (rs records) where(keep func(record) bool) records {
 	return rs.without(func(r record) bool { return !keep(r) })
@@ -41,7 +24,7 @@ func (rs records) without(drop func(record) bool) records {
 	return slices.DeleteFunc(slices.Clone(rs), drop)
 }
 
-func (rs records) data() records { return rs.without(record.bookkeeping) }
+func (rs records) data() records { return rs.without(record.Bookkeeping) }
 
 func (rs records) of(attribute string) records {
 	return rs.where(func(r record) bool { return r.Attribute == attribute })
@@ -64,27 +47,6 @@ func (rs records) entity(t *testing.T, attribute, value string) int64 {
 		t.Fatalf("%d entities have %s %q, want one", len(found), attribute, value)
 	}
 	return found[0].E
-}
-
-// sameRecords ignores order, but not how often a record occurs.
-func sameRecords(t *testing.T, place string, got, want records) {
-	t.Helper()
-	surplus := make(map[record]int, len(got))
-	for _, r := range got {
-		surplus[r]++
-	}
-	for _, r := range want {
-		surplus[r]--
-	}
-	var differences []string
-	for r, n := range surplus {
-		if n != 0 {
-			differences = append(differences, fmt.Sprintf("%+d of %+v", n, r))
-		}
-	}
-	if n := len(differences); n > 0 {
-		t.Errorf("%s has %d records, want %d; %d differ, such as:\n%s", place, len(got), len(want), n, strings.Join(differences[:min(n, 10)], "\n"))
-	}
 }
 
 func (f *fleet) log(database string) records {
@@ -124,27 +86,9 @@ func readAvro(t *testing.T, path string) records {
 }
 
 // decodeAvro returns, with an error, the records that came before it.
-func decodeAvro(content []byte) (all records, err error) {
-	reader, err := goavro.NewOCFReader(bytes.NewReader(content))
-	if err != nil {
-		return nil, err
-	}
-	for reader.Scan() {
-		datum, err := reader.Read()
-		if err != nil {
-			return all, err
-		}
-		fields := datum.(map[string]any)
-		r := record{
-			E: fields["e"].(int64), Attribute: fields["attribute_name"].(string), Type: fields["value_type"].(string),
-			V: fields["v"].(string), T: fields["t"].(int64), Instant: fields["tx_instant"].(time.Time).UTC(), Added: fields["added"].(bool),
-		}
-		if union, ok := fields["ref"].(map[string]any); ok {
-			r.Ref = union["long"].(int64)
-		}
-		all = append(all, r)
-	}
-	return all, reader.Err()
+func decodeAvro(content []byte) (records, error) {
+	rows, err := stores.Rows(content)
+	return stores.Records(rows), err
 }
 
 // mirrored returns a database's log, having checked that its segments and its
@@ -152,8 +96,8 @@ func decodeAvro(content []byte) (all records, err error) {
 func (f *fleet) mirrored(database string) records {
 	f.t.Helper()
 	log := f.log(database)
-	sameRecords(f.t, "the segments of "+database, f.lake("logs/"+database), log)
-	sameRecords(f.t, "the cache of "+database, f.lake("caches/"+database), log)
+	stores.Same(f.t, "the segments of "+database, f.lake("logs/"+database), log)
+	stores.Same(f.t, "the cache of "+database, f.lake("caches/"+database), log)
 	return log
 }
 
@@ -162,6 +106,6 @@ func (f *fleet) mirrored(database string) records {
 func (f *fleet) mustHold(database string, survivors records) {
 	f.t.Helper()
 	last := slices.Max(survivors.ts())
-	log := f.mirrored(database).without(func(r record) bool { return r.T > last && r.bookkeeping() })
-	sameRecords(f.t, "the log of "+database, log, survivors)
+	log := f.mirrored(database).without(func(r record) bool { return r.T > last && r.Bookkeeping() })
+	stores.Same(f.t, "the log of "+database, log, survivors)
 }

@@ -62,10 +62,10 @@ func TestARequestIsSubmittedHeldReleasedAndErasedAndAParkedEventIsRetried(t *tes
 		}
 	}))
 	t.Cleanup(party.Close)
-	f := serve(t, "up", "--config", file(t, "expunge.yaml", fmt.Sprintf(shopConfig, party.URL)), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	f := up(t, fmt.Sprintf(shopConfig, party.URL))
 	f.run(0, "db", "load", "br/s0/shop", file(t, "shop.edn", shopData))
 	f.run(0, "sync")
-	token := decode[struct{ Token string }](t, f.run(0, "token", "create", "--name", "privacy-team", "--role", "legal", "--role", "operator", "--json")).Token
+	token := f.token("privacy-team", "--role", "legal", "--role", "operator")
 
 	b := newTab(t, f.address, token, "leaver", "ticket")
 	b.open("/", "Sign in")

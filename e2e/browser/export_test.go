@@ -18,10 +18,10 @@ import (
 func TestAPersonsDataIsExportedAndTheirPageCanBeRead(t *testing.T) {
 	t.Parallel()
 	config, _, _ := strings.Cut(shopConfig, "notify:")
-	f := serve(t, "up", "--config", file(t, "expunge.yaml", config), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	f := up(t, config)
 	f.run(0, "db", "load", "br/s0/shop", file(t, "shop.edn", shopData+`[{:customer/id 1 :customer/name "Ana <b>Married</b> `+strings.Repeat("Long", 40)+`"}]`))
 	f.run(0, "doc", "put", file(t, "claim.txt", "her claim"), "--id", "customer-id=1")
-	token := decode[struct{ Token string }](t, f.run(0, "token", "create", "--name", "privacy-team", "--role", "legal", "--pii", "--json")).Token
+	token := f.token("privacy-team", "--role", "legal", "--pii")
 
 	b := newTab(t, f.address, token, "leaver", "ticket")
 	b.open("/", "Sign in")

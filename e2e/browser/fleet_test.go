@@ -6,17 +6,16 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 )
 
 // patience only keeps a test that would hang from doing so.
@@ -25,28 +24,7 @@ const patience = 2 * time.Minute
 // binary is the path of the expunge under test.
 var binary string
 
-func TestMain(m *testing.M) {
-	if err := buildAndRun(m); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
-}
-
-func buildAndRun(m *testing.M) error {
-	dir, err := os.MkdirTemp("", "expunge-browser-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	binary = filepath.Join(dir, "expunge")
-	build := exec.Command("go", "build", "-o", binary, "./services/cmd/expunge")
-	build.Dir = "../.."
-	if output, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("build expunge: %w\n%s", err, output)
-	}
-	m.Run() // the test binary exits with its result once TestMain returns
-	return nil
-}
+func TestMain(m *testing.M) { process.Main(m, "../..", &binary) }
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -80,7 +58,7 @@ func serve(t *testing.T, args ...string) *fleet {
 			t.Errorf("the fleet ended with %v, and its log with:\n%s", err, log.Bytes()[max(0, log.Len()-3000):])
 		}
 	})
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer process.KillIfHung(cmd).Stop()
 	for lines := bufio.NewScanner(stdout); f.address == ""; f.address = printedAddress.FindString(lines.Text()) {
 		if !lines.Scan() {
 			t.Fatal("the fleet ended before it was ready")
@@ -91,24 +69,14 @@ func serve(t *testing.T, args ...string) *fleet {
 }
 
 func (f *fleet) command(ctx context.Context, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, binary, append([]string{"--data", f.data}, args...)...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EXPUNGE_") })
-	return cmd
+	return process.Command(ctx, binary, append([]string{"--data", f.data}, args...)...)
 }
 
 // run returns the output of a command, which must end with the exit code.
 func (f *fleet) run(exit int, args ...string) string {
 	f.t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	var stderr strings.Builder
-	cmd := f.command(ctx, args...)
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if cmd.ProcessState.ExitCode() != exit {
-		f.t.Fatalf("%q: %v, want exit %d\n%s%s", args, err, exit, out, &stderr)
-	}
-	return string(out)
+	stdout, _ := process.Run(f.t, exit, f.command(context.Background(), args...))
+	return stdout
 }
 
 func file(t *testing.T, name, content string) string {
@@ -116,4 +84,16 @@ func file(t *testing.T, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	must(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
+}
+
+// up starts a fleet with a configuration.
+func up(t *testing.T, config string) *fleet {
+	t.Helper()
+	return serve(t, "up", "--config", file(t, "expunge.yaml", config), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+}
+
+// token creates an API token.
+func (f *fleet) token(name string, flags ...string) string {
+	f.t.Helper()
+	return decode[struct{ Token string }](f.t, f.run(0, append([]string{"token", "create", "--json", "--name", name}, flags...)...)).Token
 }

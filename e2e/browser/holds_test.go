@@ -20,10 +20,10 @@ func unreviewedShop(t *testing.T, party http.HandlerFunc) (*fleet, *tab) {
 	server := httptest.NewServer(party)
 	t.Cleanup(server.Close)
 	config := strings.Replace(fmt.Sprintf(shopConfig, server.URL), "policy: {review: manual}\n", "", 1)
-	f := serve(t, "up", "--config", file(t, "expunge.yaml", config), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	f := up(t, config)
 	f.run(0, "db", "load", "br/s0/shop", file(t, "shop.edn", shopData))
 	f.run(0, "sync")
-	token := decode[struct{ Token string }](t, f.run(0, "token", "create", "--name", "counsel", "--role", "legal", "--role", "operator", "--pii", "--json")).Token
+	token := f.token("counsel", "--role", "legal", "--role", "operator", "--pii")
 	b := newTab(t, f.address, token, "leaver", "stayer")
 	b.open("/", "Sign in")
 	b.fill("Token", token+kb.Enter)

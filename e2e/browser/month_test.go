@@ -15,8 +15,7 @@ import (
 func TestAnIdentityIsCheckedThePersonIsAnsweredAndTheMonthIsReported(t *testing.T) {
 	t.Parallel()
 	shop, _, _ := strings.Cut(shopConfig, "policy:")
-	f := serve(t, "up", "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0", "--config",
-		file(t, "expunge.yaml", shop+"policy: {identity_check: {required: true}}\nbackups: {elsewhere: [{name: nightly-tapes, retention: 30d}]}\n"))
+	f := up(t, shop+"policy: {identity_check: {required: true}}\nbackups: {elsewhere: [{name: nightly-tapes, retention: 30d}]}\n")
 	f.run(0, "db", "load", "br/s0/shop", file(t, "shop.edn", shopData))
 	ago := func(days int) time.Time { return time.Now().UTC().AddDate(0, 0, -days) }
 	ask := func(exit, customer, days int, regulation string, more ...string) string {
@@ -28,7 +27,7 @@ func TestAnIdentityIsCheckedThePersonIsAnsweredAndTheMonthIsReported(t *testing.
 	ask(4, 2, 44, "gdpr")
 	nobody := ask(3, 98, 9, "gdpr", "--identity-check", "signed-in")
 	ask(3, 99, 9, "lgpd", "--identity-check", "signed-in")
-	token := decode[struct{ Token string }](t, f.run(0, "token", "create", "--name", "privacy-team", "--role", "legal", "--json")).Token
+	token := f.token("privacy-team", "--role", "legal")
 
 	b := newTab(t, f.address, token, "leaver")
 	b.open("/", "Sign in")

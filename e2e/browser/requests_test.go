@@ -19,10 +19,10 @@ import (
 func openShop(t *testing.T, secrets ...string) (*fleet, *tab) {
 	t.Helper()
 	config, _, _ := strings.Cut(shopConfig, "notify:")
-	f := serve(t, "up", "--config", file(t, "expunge.yaml", config), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	f := up(t, config)
 	f.run(0, "db", "load", "br/s0/shop", file(t, "shop.edn", shopData))
 	f.run(0, "sync")
-	token := decode[struct{ Token string }](t, f.run(0, "token", "create", "--name", "privacy-team", "--role", "legal", "--pii", "--json")).Token
+	token := f.token("privacy-team", "--role", "legal", "--pii")
 	b := newTab(t, f.address, append(secrets, token)...)
 	b.open("/console/requests", "Sign in")
 	b.fill("Token", token+kb.Enter)

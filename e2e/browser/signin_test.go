@@ -65,7 +65,7 @@ func TestALawyerSignsInThroughTheProviderAndLosesNoTypingWhenTheSessionEnds(t *t
 	t.Cleanup(proxy.Close)
 	settings := fmt.Sprintf(shopConfig, provider.Addr()) + // nobody is erased, so no party is told
 		fmt.Sprintf(signInConfig, provider.Issuer(), provider.ClientID, proxy.URL, provider.ClientSecret)
-	f := serve(t, "up", "--config", file(t, "expunge.yaml", settings), "--listen", "127.0.0.1:0", "--nats-listen", "127.0.0.1:0")
+	f := up(t, settings)
 	address, err := url.Parse(f.address)
 	must(t, err)
 	gateway.Store(address)

@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // announcement is a request that was called erased just now.
@@ -76,7 +78,7 @@ func (b *bank) witness() {
 
 func ownersOf(content []byte) (owners []int) {
 	if bytes.HasPrefix(content, []byte("Obj\x01")) {
-		rows, _ := decodeAvro(content) // as far as it can be read
+		rows, _ := stores.Rows(content) // as far as it can be read
 		content = fmt.Append(content, rows)
 	}
 	for _, mark := range marks.FindAllSubmatch(content, -1) {

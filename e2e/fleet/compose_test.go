@@ -12,6 +12,8 @@ import (
 
 	"github.com/compose-spec/compose-go/v2/cli"
 	"github.com/compose-spec/compose-go/v2/types"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // drain is how long a service may work on after SIGTERM.
@@ -43,7 +45,7 @@ func TestComposeRunsEveryServiceTwiceWithItsOwnSecrets(t *testing.T) {
 		commands[i] = strings.TrimPrefix(filepath.Base(path), "expunge-")
 	}
 	// The sample has no configured store, so it runs no program of a type of store.
-	same(t, "services", services, slices.DeleteFunc(commands, func(name string) bool { return slices.Contains([]string{"webhook", "postgres", "parquet"}, name) }))
+	stores.Same(t, "services", services, slices.DeleteFunc(commands, func(name string) bool { return slices.Contains([]string{"webhook", "postgres", "parquet"}, name) }))
 
 	for _, name := range services {
 		c := project.Services[name]

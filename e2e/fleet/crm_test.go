@@ -19,6 +19,8 @@ import (
 	"time"
 
 	"github.com/compose-spec/compose-go/v2/types"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 const (
@@ -169,7 +171,7 @@ func (b *bank) checkCRM() {
 	}
 	b.crm.mu.Lock()
 	defer b.crm.mu.Unlock()
-	same(b.t, "records in the CRM", slices.Collect(maps.Keys(b.crm.records)), want)
+	stores.Same(b.t, "records in the CRM", slices.Collect(maps.Keys(b.crm.records)), want)
 }
 
 // checkReceipts fails unless each has the CRM as attested, and every other store as verified.
@@ -178,7 +180,7 @@ func (b *bank) checkReceipts(requests []request) {
 	type line struct{ Store, Assurance string }
 	for _, r := range requests {
 		receipt := decode[struct{ Stores []line }](b.t, b.call(http.MethodGet, "/v1/requests/"+r.ID+"/receipt", "", nil))
-		same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}, {"shop", "verified"}})
+		stores.Same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}, {"shop", "verified"}})
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 func TestAnExportCrossesSeparateServicesWithinTheirPermissions(t *testing.T) {
@@ -39,7 +41,7 @@ func TestAnExportCrossesSeparateServicesWithinTheirPermissions(t *testing.T) {
 			with = append(with, strings.TrimSuffix(f.Name, p.value("claim.txt")))
 		}
 	}
-	same(t, "files with the person's data", with, []string{"databases/customers.json", "databases/cards.json", "series/sign-ins.json", "stores/shop.json", "documents/1-", "documents.json", "index.html"})
+	stores.Same(t, "files with the person's data", with, []string{"databases/customers.json", "databases/cards.json", "series/sign-ins.json", "stores/shop.json", "documents/1-", "documents.json", "index.html"})
 	if !slices.Equal(export.Export.Unexported, []string{"crm"}) {
 		t.Errorf("the archive lacks %v", export.Export.Unexported)
 	}

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // One fleet goes through all of this, in order, since each part needs what the last has left.
@@ -119,7 +121,7 @@ func (b *bank) rebuildAfterLosingNATS(defendant, erased *person) {
 	b.expunge(0, "rebuild")
 	b.awaitReady(everyService...)
 
-	same(b.t, "requests after the rebuild", b.requests(), before)
+	stores.Same(b.t, "requests after the rebuild", b.requests(), before)
 	if again := string(b.expunge(0, "receipt", erased.key(), "--json")); again != receipt {
 		b.t.Errorf("the receipt was %s, and is %s", receipt, again)
 	}

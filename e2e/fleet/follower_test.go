@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // checkFollower reads the general dataset's stream with the calls that pkg/client
@@ -43,7 +45,7 @@ func (b *bank) checkFollower() {
 			got = append(got, fmt.Sprint(r.Values))
 		}
 	}
-	same(b.t, "rows that a follower has", got, b.rows("devices"))
+	stores.Same(b.t, "rows that a follower has", got, b.rows("devices"))
 }
 
 // rows returns the model's rows of a dataset, as text.

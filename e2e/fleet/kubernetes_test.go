@@ -13,6 +13,8 @@ import (
 
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // manifest has the fields that the test reads, of any kind of resource.
@@ -102,7 +104,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 			}
 		}
 		want := slices.DeleteFunc(slices.Collect(maps.Keys(compose)), regexp.MustCompile(`^AWS_|_ENDPOINT$|_LOG_LEVEL$`).MatchString)
-		same(t, "settings of "+service, got, want)
+		stores.Same(t, "settings of "+service, got, want)
 	}
 
 	nats := all["StatefulSet/nats"]
@@ -111,7 +113,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 	for _, variable := range c.Env {
 		got = append(got, variable.Name)
 	}
-	same(t, "settings of NATS", got, slices.DeleteFunc(slices.Collect(maps.Keys(compose.Environment)), regexp.MustCompile("PASSWORD").MatchString))
+	stores.Same(t, "settings of NATS", got, slices.DeleteFunc(slices.Collect(maps.Keys(compose.Environment)), regexp.MustCompile("PASSWORD").MatchString))
 	if nats.Spec.Replicas != 3 || c.Image != *compose.Build.Args["COMMAND"] {
 		t.Errorf("NATS is %d nodes of %s, want three of what compose builds", nats.Spec.Replicas, c.Image)
 	}

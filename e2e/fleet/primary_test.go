@@ -11,6 +11,8 @@ import (
 
 	"github.com/linkedin/goavro/v2"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // fileClaims stores a document for every third of these people.
@@ -43,8 +45,8 @@ func (b *bank) checkDocuments() {
 			contents = append(contents, filepath.Base(filepath.Dir(key)))
 		}
 	}
-	same(b.t, "documents' keys", keys, want)
-	same(b.t, "documents' ciphertexts", contents, want)
+	stores.Same(b.t, "documents' keys", keys, want)
+	stores.Same(b.t, "documents' ciphertexts", contents, want)
 }
 
 // nextSignIn adds a row of the series to the model.
@@ -86,7 +88,7 @@ func (b *bank) checkSeries() {
 			want = append(want, p.signIns...)
 		}
 	}
-	same(b.t, "rows in the series", got, want)
+	stores.Same(b.t, "rows in the series", got, want)
 }
 
 // snapshot asks for one amid the faults, which may well end it.

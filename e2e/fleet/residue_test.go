@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
 
 // search returns, for each file or table that has personal values, whose they are.
@@ -29,7 +31,7 @@ func (b *bank) search() map[string][]*person {
 		look(place, []byte(place))
 		look(place, content)
 		if bytes.HasPrefix(content, []byte("Obj\x01")) {
-			rows, _ := decodeAvro(content) // as far as it can be read
+			rows, _ := stores.Rows(content) // as far as it can be read
 			look(place, fmt.Append(nil, rows))
 		}
 	})

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 	"github.com/expunge-fleet/expunge/services/stores/postgres/pgtest"
 )
 
@@ -61,6 +62,6 @@ func (b *bank) checkShop() {
 			rows, staying = append(rows, row, row), append(staying, p.n)
 		}
 	}
-	same(b.t, "rows in the shop", b.sql("select recipient, label from purchase join parcel on purchase_id = id"), rows)
-	same(b.t, "people in the shop's files", b.inShop(), staying)
+	stores.Same(b.t, "rows in the shop", b.sql("select recipient, label from purchase join parcel on purchase_id = id"), rows)
+	stores.Same(b.t, "people in the shop's files", b.inShop(), staying)
 }

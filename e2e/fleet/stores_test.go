@@ -3,7 +3,6 @@
 package fleet
 
 import (
-	"bytes"
 	"encoding/json"
 	"encoding/xml"
 	"fmt"
@@ -14,56 +13,22 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"testing"
-	"time"
 
-	"github.com/linkedin/goavro/v2"
+	"github.com/expunge-fleet/expunge/e2e/internal/stores"
 )
-
-// record is a datom, from `db log` or from an Avro file. A null ref is 0.
-type record struct {
-	E         int64     `json:"e"`
-	Ref       int64     `json:"ref"`
-	Attribute string    `json:"attribute_name"`
-	V         string    `json:"v"`
-	T         int64     `json:"t"`
-	Instant   time.Time `json:"tx_instant"`
-	Added     bool      `json:"added"`
-}
-
-// same ignores order, but not how often something occurs.
-func same[T comparable](t *testing.T, place string, got, want []T) {
-	t.Helper()
-	surplus := map[T]int{}
-	for _, v := range got {
-		surplus[v]++
-	}
-	for _, v := range want {
-		surplus[v]--
-	}
-	var differences []string
-	for v, n := range surplus {
-		if n != 0 {
-			differences = append(differences, fmt.Sprintf("%+d of %+v", n, v))
-		}
-	}
-	if slices.Sort(differences); len(differences) > 0 {
-		t.Errorf("%s: %d, want %d; %d differ, such as:\n%s", place, len(got), len(want), len(differences), strings.Join(differences[:min(len(differences), 8)], "\n"))
-	}
-}
 
 // checkStores compares the source, the segments, the caches and the tables with the model.
 func (b *bank) checkStores() {
 	b.t.Helper()
 	for _, database := range databases {
-		log := decodeLines[record](b.t, b.expunge(0, "db", "log", database))
+		log := decodeLines[stores.Record](b.t, b.expunge(0, "db", "log", database))
 		var want []fact
 		for _, p := range b.people {
 			want = append(want, p.facts(database)...)
 		}
-		same(b.t, "datoms in "+database, factsOf(log), want)
-		same(b.t, "records in the segments of "+database, b.datoms("logs/"+database), log)
-		same(b.t, "records in the cache of "+database, b.datoms("caches/"+database), log)
+		stores.Same(b.t, "datoms in "+database, factsOf(log), want)
+		stores.Same(b.t, "records in the segments of "+database, b.datoms("logs/"+database), log)
+		stores.Same(b.t, "records in the cache of "+database, b.datoms("caches/"+database), log)
 	}
 	for _, dataset := range []string{"profiles", "devices"} {
 		var got []string
@@ -72,12 +37,12 @@ func (b *bank) checkStores() {
 				got = append(got, fmt.Sprint(decode[map[string]any](b.t, []byte(values.(string)))))
 			}
 		}
-		same(b.t, "rows in "+dataset, got, b.rows(dataset))
+		stores.Same(b.t, "rows in "+dataset, got, b.rows(dataset))
 	}
 }
 
 // factsOf leaves out what the database and expunge write for themselves.
-func factsOf(log []record) (facts []fact) {
+func factsOf(log []stores.Record) (facts []fact) {
 	named := map[int64]string{}
 	for _, r := range log {
 		if slices.Contains(names, r.Attribute) {
@@ -112,26 +77,11 @@ func (b *bank) walk(dir string, visit func(path string, content []byte)) {
 	}))
 }
 
-func decodeAvro(content []byte) (rows []map[string]any, err error) {
-	reader, err := goavro.NewOCFReader(bytes.NewReader(content))
-	if err != nil {
-		return nil, err
-	}
-	for reader.Scan() {
-		row, err := reader.Read()
-		if err != nil {
-			return rows, err
-		}
-		rows = append(rows, row.(map[string]any))
-	}
-	return rows, reader.Err()
-}
-
 // objects returns the rows of a folder's current objects, which versitygw keeps as plain files.
 func (b *bank) objects(bucket, folder string) (all []map[string]any) {
 	b.t.Helper()
 	b.walk(filepath.Join(b.volume("s3-objects"), bucket, folder), func(path string, content []byte) {
-		rows, err := decodeAvro(content)
+		rows, err := stores.Rows(content)
 		if all = append(all, rows...); err != nil {
 			b.t.Errorf("%s: %v", path, err)
 		}
@@ -139,19 +89,9 @@ func (b *bank) objects(bucket, folder string) (all []map[string]any) {
 	return all
 }
 
-func (b *bank) datoms(folder string) (all []record) {
+func (b *bank) datoms(folder string) []stores.Record {
 	b.t.Helper()
-	for _, row := range b.objects("expunge-lake", folder) {
-		r := record{
-			E: row["e"].(int64), Attribute: row["attribute_name"].(string), V: row["v"].(string),
-			T: row["t"].(int64), Instant: row["tx_instant"].(time.Time).UTC(), Added: row["added"].(bool),
-		}
-		if union, ok := row["ref"].(map[string]any); ok {
-			r.Ref = union["long"].(int64)
-		}
-		all = append(all, r)
-	}
-	return all
+	return stores.Records(b.objects("expunge-lake", folder))
 }
 
 // item is a DynamoDB item: each attribute's value, by its type.

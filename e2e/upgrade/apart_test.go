@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 )
 
 // services are today's, with those of the webhook store.
@@ -30,21 +32,20 @@ type apart struct {
 	crm *crm
 	// release and today have the same configuration, but that the release's has no stores.
 	release, today build
-	processes      map[string]*process
+	processes      map[string]*child
 }
 
-type process struct {
+type child struct {
 	*exec.Cmd
 	log string
 }
 
 // noProcesses starts nothing, and sees to it that whatever is spawned ends with the test.
 func noProcesses(t *testing.T) *apart {
-	a := &apart{shop: &shop{fleet: newFleet(t)}, processes: map[string]*process{}}
+	a := &apart{shop: &shop{fleet: newFleet(t)}, processes: map[string]*child{}}
 	t.Cleanup(func() {
 		for _, p := range a.processes {
-			_ = p.Process.Kill() // it may have ended already
-			_ = p.Wait()         // the error is the kill
+			process.Kill(p.Cmd)
 			if log := a.logOf(p); t.Failed() {
 				t.Logf("%s ends:\n%s", filepath.Base(p.log), log[max(0, len(log)-800):])
 			}
@@ -75,13 +76,13 @@ func (a *apart) spawn(name, program string, args ...string) {
 	log, err := os.CreateTemp(a.root, name+".log.")
 	a.must(err)
 	defer log.Close()
-	cmd := exec.CommandContext(context.Background(), program, args...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = environment(), log, log
+	cmd := process.Command(context.Background(), program, args...)
+	cmd.Stdout, cmd.Stderr = log, log
 	a.must(cmd.Start())
-	a.processes[name] = &process{cmd, log.Name()}
+	a.processes[name] = &child{cmd, log.Name()}
 }
 
-func (a *apart) logOf(p *process) string {
+func (a *apart) logOf(p *child) string {
 	log, _ := os.ReadFile(p.log) // it was made before the process
 	return string(log)
 }
@@ -137,7 +138,7 @@ func (a *apart) halt(services ...string) {
 	a.t.Helper()
 	for _, service := range services {
 		old := a.processes[service]
-		defer time.AfterFunc(patience, func() { _ = old.Process.Kill() }).Stop()
+		defer process.KillIfHung(old.Cmd).Stop()
 		a.must(old.Process.Signal(syscall.SIGTERM))
 	}
 	for _, service := range services {

@@ -18,6 +18,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 	"github.com/expunge-fleet/expunge/e2e/internal/runbook"
 )
 
@@ -135,7 +136,7 @@ func (c *company) shell(commands []string, variables ...string) string {
 	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
 	defer cancel()
 	shell := exec.CommandContext(ctx, "sh", "-euxc", strings.Join(commands, ""))
-	shell.Dir, shell.WaitDelay, shell.Env = c.root, patience, slices.Concat(environment(), variables, []string{
+	shell.Dir, shell.WaitDelay, shell.Env = c.root, patience, slices.Concat(process.Environment(), variables, []string{
 		"PATH=" + today.dir + ":" + os.Getenv("PATH"), "EXPUNGE_SERVER=" + c.endpoint.URL, "EXPUNGE_TOKEN=" + secret, "CONFIG=" + c.operatorsConfig(),
 	})
 	output, err := shell.CombinedOutput()

@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/e2e/internal/process"
 )
 
 // releaseCommit is the build whose data every later one must take over.
@@ -69,24 +71,15 @@ func buildRelease(repository string) error {
 	}
 	defer os.RemoveAll(dir)
 	archive := filepath.Join(dir, "release.tar")
-	if err := runIn(repository, "git", "archive", "--prefix=release/", "--output", archive, releaseCommit); err != nil {
+	if err := process.RunIn(repository, "git", "archive", "--prefix=release/", "--output", archive, releaseCommit); err != nil {
 		return fmt.Errorf("the history must have the release; in a shallow clone, run `git fetch --unshallow`: %w", err)
 	}
-	if err := runIn(dir, "tar", "-xf", archive); err != nil {
+	if err := process.RunIn(dir, "tar", "-xf", archive); err != nil {
 		return err
 	}
 	return buildIn(filepath.Join(dir, "release"), release.dir, missing...)
 }
 
 func buildIn(source, into string, packages ...string) error {
-	return runIn(source, "go", append([]string{"build", "-buildvcs=false", "-o", into + "/"}, packages...)...)
-}
-
-func runIn(dir, name string, args ...string) error {
-	cmd := exec.Command(name, args...)
-	cmd.Dir = dir
-	if output, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w\n%s", cmd, err, output)
-	}
-	return nil
+	return process.RunIn(source, "go", append([]string{"build", "-buildvcs=false", "-o", into + "/"}, packages...)...)
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -253,11 +252,8 @@ func (m *mixed) checkReceipts(people ...*person) {
 // events counts those of one type in the chain.
 func (m *mixed) events(name string) (n int) {
 	m.t.Helper()
-	conn, err := nats.Connect(m.endpoint.NATSURL, nats.NoReconnect(), nats.Timeout(patience))
-	m.must(err)
-	defer conn.Close()
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(patience))
-	m.must(err)
+	js := m.jetStream()
+	defer js.Conn().Close()
 	chain, err := js.Stream(m.t.Context(), "EXPUNGE_CHAIN")
 	m.must(err)
 	info, err := chain.Info(m.t.Context(), jetstream.WithSubjectFilter("expunge.chain."+name+".>"))

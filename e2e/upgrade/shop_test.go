@@ -5,9 +5,6 @@ package upgrade
 import (
 	"fmt"
 	"strings"
-
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 )
 
 const (
@@ -150,11 +147,8 @@ func (s *shop) load(database, edn string) {
 
 func (s *shop) publish(visits ...string) {
 	s.t.Helper()
-	conn, err := nats.Connect(s.endpoint.NATSURL, nats.NoReconnect(), nats.Timeout(patience))
-	s.must(err)
-	defer conn.Close()
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(patience))
-	s.must(err)
+	js := s.jetStream()
+	defer js.Conn().Close()
 	for _, event := range visits {
 		_, err := js.Publish(s.t.Context(), "expunge.series.visits", []byte(event))
 		s.must(err)
