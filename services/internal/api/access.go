@@ -2,9 +2,6 @@ package api
 
 import "github.com/expunge-fleet/expunge/services/internal/access"
 
-// CertificateFile lies beside EndpointFile when the gateway has TLS, and holds its certificate.
-const CertificateFile = "endpoint.pem"
-
 // NewToken is an API token as it is shown once.
 type NewToken struct {
 	access.Token
@@ -16,3 +13,11 @@ type TokenPage struct {
 	Tokens []access.Token `json:"tokens"`
 	Next   string         `json:"next,omitempty"`
 }
+
+// A sign-in link is ConsoleLinkPath, then an administrator's API token whose name
+// is ConsoleLinkName. The console revokes that token as it takes it, so the link
+// works once. A browser sends no fragment, so the link is in no server's log.
+const (
+	ConsoleLinkPath = "/console/sign-in#link="
+	ConsoleLinkName = "console-link"
+)

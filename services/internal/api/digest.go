@@ -16,8 +16,6 @@ import (
 // The answer has the normalised values for each, in order.
 const Unhash rpc.Method[[]Digest, [][]string] = "excisor.unhash"
 
-func init() { Unhash.Repeatable() }
-
 // Algorithms are those by which a sender may have hashed an identifier.
 var Algorithms = map[string]func() hash.Hash{"md5": md5.New, "sha1": sha1.New, "sha256": sha256.New}
 

@@ -8,11 +8,6 @@ const (
 	ListCache    rpc.Method[string, Files] = "cache.files"
 )
 
-func init() {
-	ListSegments.Repeatable()
-	ListCache.Repeatable()
-}
-
 // Files is a database's segments, or its cache, at one moment. Together they hold each datom once.
 type Files struct {
 	Database string            `json:"database"`

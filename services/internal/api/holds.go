@@ -9,8 +9,6 @@ import (
 // SearchHolds finds holds, with the identifiers of each. The gateway shows those only to a caller with clearance.
 const SearchHolds rpc.Method[HoldSearch, Holds] = "requests.search-holds"
 
-func init() { SearchHolds.Repeatable() }
-
 // MaxHolds is the most holds that one page has, and the most requests that one hold names.
 const MaxHolds = 100
 

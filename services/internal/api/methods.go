@@ -1,11 +1,12 @@
 package api
 
 import (
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
 
-// The questions that the gateway asks.
+// The questions on the way of a request, and about the stores. Every other file declares those of its own subject.
 const (
 	Submit      rpc.Method[Submission, Submitted] = "requests.submit"
 	SubmitBatch rpc.Method[Batch, Batched]        = "requests.submit-batch"
@@ -29,7 +30,28 @@ const (
 	Verify rpc.Method[Verification, journal.Report] = "verifier.verify" // by id
 )
 
+// The questions about exports. Export is a method of its own, so that a service of an earlier release cannot take one for an erasure.
+const (
+	Export      rpc.Method[Arrival, Submitted] = "requests.export"
+	NoteFetched rpc.Method[string, struct{}]   = "requests.note-fetched" // by a request's id
+)
+
 // Settle returns the question that makes a service do what is due.
 func Settle(service string) rpc.Method[Settling, Settled] {
 	return rpc.Method[Settling, Settled](service + ".settle")
+}
+
+// The questions that change nothing, or nothing more when they are asked twice.
+func init() {
+	for _, question := range []interface{ Repeatable() }{
+		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
+		PlanErasure, PlanExcision, DescribeCandidates, GetBrief, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
+		SearchRequests, SearchHolds, GetOverview, GetReport, Unhash, ListSegments, ListCache,
+	} {
+		question.Repeatable()
+	}
+	for _, service := range new(config.Config).Services() {
+		Settle(service).Repeatable()
+		RetryParked(service).Repeatable()
+	}
 }

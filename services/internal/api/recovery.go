@@ -3,7 +3,6 @@ package api
 import (
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -17,20 +16,6 @@ func Ping(service string) rpc.Method[struct{}, Replica] {
 // RetryParked returns the question that makes a service try a parked event again, by its id.
 func RetryParked(service string) rpc.Method[string, Retried] {
 	return rpc.Method[string, Retried](service + ".retry-parked")
-}
-
-// The questions that change nothing, or nothing more when they are asked twice.
-func init() {
-	for _, question := range []interface{ Repeatable() }{
-		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
-		PlanErasure, PlanExcision, DescribeCandidates, GetBrief, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
-	} {
-		question.Repeatable()
-	}
-	for _, service := range new(config.Config).Services() {
-		Settle(service).Repeatable()
-		RetryParked(service).Repeatable()
-	}
 }
 
 // Fleet is the state of every service.

@@ -12,8 +12,6 @@ import (
 // GetReport counts the requests that people made.
 const GetReport rpc.Method[Filter, Statistics] = "requests.report"
 
-func init() { GetReport.Repeatable() }
-
 // Statistics is a report: the figures that a regulator asks for, as they stand when it is made.
 type Statistics struct {
 	Filter

@@ -14,11 +14,6 @@ const (
 	HoldRequest    rpc.Method[Decision, Restriction] = "requests.hold-request"
 )
 
-func init() {
-	SearchRequests.Repeatable()
-	GetOverview.Repeatable()
-}
-
 // MaxPage is the most requests that one page holds.
 const MaxPage = 1000
 

@@ -14,9 +14,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
-func (a *app) backupCommands() []*cobra.Command {
-	return []*cobra.Command{command.Group("backup", "Take, list and restore snapshots", "  expunge backup create\n  expunge backup list",
-		a.backupCreateCommand(), a.backupListCommand(), a.backupRestoreCommand())}
+func (a *app) backupCommand() *cobra.Command {
+	return command.Group("backup", "Take, list and restore snapshots", "  expunge backup create\n  expunge backup list",
+		a.backupCreateCommand(), a.backupListCommand(), a.backupRestoreCommand())
 }
 
 func (a *app) backupCreateCommand() *cobra.Command {

@@ -7,7 +7,6 @@ package cli
 import (
 	"context"
 	"io"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -72,8 +71,9 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for someone's decisi
 	section("Prove", a.receiptCommand(), a.reportCommand(), a.auditCommand(), a.templatesCommand())
 	section("Work with the stores", datomiccli.DB(&a.App, a.dbServeCommand()), datomiccli.Get(&a.App), a.syncCommand(),
 		datomiccli.Cache(&a.App), datomiccli.Extraction(&a.App))
-	section("Series, documents and backups", append([]*cobra.Command{seriescli.Command(&a.App), vaultcli.Command(&a.App)}, a.backupCommands()...)...)
-	section("Operate and recover", slices.Concat(a.doctorCommands(), a.recoveryCommands(), []*cobra.Command{a.rebuildCommand()}, a.keyCommands())...)
+	section("Series, documents and backups", seriescli.Command(&a.App), vaultcli.Command(&a.App), a.backupCommand())
+	section("Operate and recover", a.doctorCommand(), a.fleetCommand(), a.parkedCommand(), a.replayCommand(), a.pauseCommand(), a.resumeCommand(),
+		a.realignCommand(), a.catchUpCommand(), a.rebuildCommand(), a.keysCommand())
 	section("Intake and access", a.intakeCommand(), a.tokenCommand())
 	root.AddCommand(a.versionCommand(), a.completionCommand())
 	takesAsUsed(root)

@@ -56,20 +56,20 @@ func (a *app) decisionCommand(name, help, example string, decide func(ctx contex
 func (a *app) decisionCommands() []*cobra.Command {
 	plain := func(name, help, reason string) *cobra.Command {
 		return a.decisionCommand(name, help, `--reason "`+reason+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
-			return a.Fleet.Decide(ctx, request, name, reason)
+			return a.Fleet.Decide(ctx, request, name, map[string]any{"reason": reason})
 		})
 	}
 	explained := func(name, help, reason, explanation string) *cobra.Command {
 		var tell, grounds string
 		cmd := a.decisionCommand(name, help, `--reason "`+reason+`" --tell "`+explanation+`"`, func(ctx context.Context, request, reason string) (api.Request, error) {
-			body := map[string]string{"reason": reason}
+			body := map[string]any{"reason": reason}
 			if tell != "" {
 				body["explanation"] = tell
 			}
 			if grounds != "" {
 				body["grounds"] = grounds
 			}
-			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/"+name, body)
+			return a.Fleet.Decide(ctx, request, name, body)
 		})
 		cmd.Flags().Var(command.Text(&tell), "tell", "the `TEXT` that explains the decision to the person, who never sees --reason")
 		if name == "extend" {
@@ -114,7 +114,7 @@ func (a *app) identifyCommand() *cobra.Command {
 
 Under policy.identity_check.required, a request waits until this is done.`, `--method call-back --reason "rang the number on file"`,
 		func(ctx context.Context, request, reason string) (api.Request, error) {
-			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(request)+"/identify", map[string]string{"reason": reason, "method": method})
+			return a.Fleet.Decide(ctx, request, "identify", map[string]any{"reason": reason, "method": method})
 		})
 	cmd.Use = "identify REQUEST --method METHOD --reason TEXT"
 	cmd.Flags().Var(command.Text(&method), "method", "the `METHOD`, one of policy.identity_check.methods")
@@ -151,8 +151,7 @@ func (a *app) pickCommand() *cobra.Command {
 			} else if n > int64(len(r.Candidates)) {
 				return r, command.Usagef("request %s has %s; `expunge candidates` shows them", r.ID, screen.Count(len(r.Candidates), "candidate"))
 			}
-			choice := map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]}
-			return client.Call[api.Request](ctx, a.Fleet, http.MethodPost, client.RequestPath(r.ID)+"/pick", choice)
+			return a.Fleet.Decide(ctx, r.ID, "pick", map[string]any{"reason": reason, "candidate": r.Candidates[n-1][0]})
 		})
 	cmd.Use = "pick REQUEST --candidate N --reason TEXT"
 	cmd.Flags().Var(command.Number(&n, 1), "candidate", "the candidate's number `N`, as status shows it")

@@ -33,7 +33,7 @@ type diagnosis struct {
 	Findings []doctor.Finding `json:"findings"`
 }
 
-func (a *app) doctorCommands() []*cobra.Command {
+func (a *app) doctorCommand() *cobra.Command {
 	var path, service string
 	cmd := &cobra.Command{
 		Use:   "doctor",
@@ -63,7 +63,7 @@ which services have a running replica.`,
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().StringVar(&service, "service", "", "check only what the service `NAME` needs")
-	return []*cobra.Command{cmd}
+	return cmd
 }
 
 func patientOf(path, service string) (doctor.Patient, error) {

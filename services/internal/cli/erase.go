@@ -49,11 +49,9 @@ makes no second request, even from a file in another format.`,
 	}
 	command.AddIDFlag(cmd, &s.Identifiers)
 	file.addFlags(cmd)
-	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
+	addLegalFlags(cmd, &s)
 	cmd.Flags().Var(command.Text(&s.ConfirmTo), "confirm-to", "the e-mail `ADDRESS` to which the outcome is sent")
 	addLanguageFlag(cmd, &s.Language)
-	cmd.Flags().Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
-	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 	addActionFlag(cmd, &s.Action)
 	m.addFlags(cmd, &s.Key)
 	return cmd

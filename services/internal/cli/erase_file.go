@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"time"
@@ -50,17 +51,22 @@ func (f *listFile) place(line int) string {
 	return fmt.Sprintf("%s:%d", f.path, line)
 }
 
+// open opens a file that the user named, or standard input for "-".
+func (a *app) open(path string) (io.ReadCloser, error) {
+	if path == "-" {
+		return io.NopCloser(a.Stdin), nil
+	}
+	file, _, err := command.OpenInput(path)
+	return file, err
+}
+
 // readList returns a list only if the fleet would accept all of it.
 func (a *app) readList(ctx context.Context, f listFile) (none list.List, err error) {
-	in := a.Stdin
-	if f.path != "-" {
-		file, _, err := command.OpenInput(f.path)
-		if err != nil {
-			return none, err
-		}
-		defer file.Close()
-		in = file
+	in, err := a.open(f.path)
+	if err != nil {
+		return none, err
 	}
+	defer in.Close()
 	if f.Kinds, err = a.Fleet.Kinds(ctx); err != nil {
 		return none, err
 	}

@@ -90,17 +90,14 @@ func entityIDs(target *[]int64) pflag.Value {
 }
 
 func (a *app) readEntities(path string) ([]int64, error) {
-	in := a.Stdin
 	if path == "" {
 		return nil, nil
-	} else if path != "-" {
-		file, _, err := command.OpenInput(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		in = file
 	}
+	in, err := a.open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer in.Close()
 	ids, fault := list.Entities(in)
 	if fault != nil {
 		return nil, command.Problems{fmt.Sprint((&listFile{path: path}).place(fault.Line), ": ", fault.Reason)}

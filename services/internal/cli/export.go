@@ -53,10 +53,8 @@ fetch the archive with --request.`,
 	flags.Var(command.Text(&request), "request", "fetch the archive of an earlier export, given the id or the key of its `REQUEST`")
 	flags.Var(command.Text(&out), "out", "save the archive as this new `FILE`")
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
-	flags.Var(command.Text(&s.Key), "key", "your own `KEY` for the request, such as a ticket's number; using it again returns the same request")
-	flags.Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
-	flags.Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
-	flags.Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
+	addKeyFlag(cmd, &s.Key)
+	addLegalFlags(cmd, &s)
 	flags.BoolP("yes", "y", false, "has no effect, since an export never asks")
 	flags.Bool("wait", false, "has no effect, since an export always waits")
 	return cmd
@@ -99,11 +97,7 @@ func (a *app) awaitExport(ctx context.Context, s api.Submission, request string)
 	if request != "" {
 		r, err = a.Fleet.Request(ctx, request)
 	} else {
-		var submitted api.Submitted
-		submitted, err = a.Fleet.SubmitTo(ctx, "/v1/exports", s)
-		if r = submitted.Request; err == nil && !submitted.Created {
-			a.Err.Line("The key is known, so no new request was made. To ask afresh, use another key.")
-		}
+		r, err = a.file(ctx, "/v1/exports", s)
 	}
 	if err != nil {
 		return r, err

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 )
@@ -70,4 +71,15 @@ func addConfigFlag(cmd *cobra.Command, target *string) {
 
 func addLanguageFlag(cmd *cobra.Command, target *string) {
 	cmd.Flags().Var(command.Text(target), "language", "the `LANGUAGE` of the messages to the person, such as en, pt or es")
+}
+
+func addKeyFlag(cmd *cobra.Command, key *string) {
+	cmd.Flags().Var(command.Text(key), "key", "your own `KEY` for the request, such as a ticket's number; using it again returns the same request")
+}
+
+// addLegalFlags adds what a deadline and a receipt need to know of how a person asked.
+func addLegalFlags(cmd *cobra.Command, s *api.Submission) {
+	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
+	cmd.Flags().Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
+	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring/kmskey"
 )
 
-func (a *app) keyCommands() []*cobra.Command {
-	return []*cobra.Command{command.Group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml", a.rotateCommand())}
+func (a *app) keysCommand() *cobra.Command {
+	return command.Group("keys", "Manage the master key", "  expunge keys rotate --config expunge.yaml", a.rotateCommand())
 }
 
 func (a *app) rotateCommand() *cobra.Command {

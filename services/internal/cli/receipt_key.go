@@ -76,11 +76,7 @@ verifier first.`,
 		Example: "  expunge receipt key rotate && expunge receipt key > fleet.pem",
 		PreRunE: a.Connect,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			key, err := client.Call[api.ReceiptKey](cmd.Context(), a.Fleet, http.MethodPost, "/v1/receipt-key/rotate", nil)
-			if err != nil {
-				return err
-			}
-			return a.Result(key, func() {
+			return command.Post(cmd.Context(), &a.App, "/v1/receipt-key/rotate", nil, func(key api.ReceiptKey) {
 				a.Out.Line("Key %s signs receipts from now on.", key.KeyID)
 				a.Out.Line("Give your auditors the new output of `expunge receipt key`, which checks the earlier receipts too.")
 			})

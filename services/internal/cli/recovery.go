@@ -13,10 +13,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/screen"
 )
 
-func (a *app) recoveryCommands() []*cobra.Command {
-	return []*cobra.Command{a.fleetCommand(), a.parkedCommand(), a.replayCommand(), a.pauseCommand(), a.resumeCommand(), a.realignCommand(), a.catchUpCommand()}
-}
-
 func (a *app) fleetCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "fleet",

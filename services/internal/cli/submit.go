@@ -18,7 +18,7 @@ import (
 type manner struct{ yes, wait bool }
 
 func (m *manner) addFlags(cmd *cobra.Command, key *string) {
-	cmd.Flags().Var(command.Text(key), "key", "your own `KEY` for the request, such as a ticket's number; using it again returns the same request")
+	addKeyFlag(cmd, key)
 	cmd.Flags().BoolVarP(&m.yes, "yes", "y", false, "go ahead without showing the plan or asking for confirmation")
 	addWaitFlag(cmd, &m.wait)
 }
@@ -47,13 +47,9 @@ func (a *app) submit(ctx context.Context, m manner, in any, planPath, path strin
 			in = s
 		}
 	}
-	submitted, err := a.Fleet.SubmitTo(ctx, path, in)
+	r, err := a.file(ctx, path, in)
 	if err != nil {
 		return err
-	}
-	r := submitted.Request
-	if !submitted.Created {
-		a.Err.Line("The key is known, so no new request was made. To ask afresh, use another key.")
 	}
 	if m.wait {
 		return a.await(ctx, r)
@@ -62,6 +58,15 @@ func (a *app) submit(ctx context.Context, m manner, in any, planPath, path strin
 		a.Out.Outcome(r)
 		a.Out.Line("Follow it with: expunge status %s --wait", r.ID)
 	})
+}
+
+// file sends a request to a route, and warns if its key was known.
+func (a *app) file(ctx context.Context, path string, in any) (api.Request, error) {
+	submitted, err := a.Fleet.SubmitTo(ctx, path, in)
+	if err == nil && !submitted.Created {
+		a.Err.Line("The key is known, so no new request was made. To ask afresh, use another key.")
+	}
+	return submitted.Request, err
 }
 
 // confirm asks a question, and returns a usage error for anything but yes.

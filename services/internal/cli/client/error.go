@@ -64,6 +64,8 @@ type Unreachable struct{ message string }
 
 func (u *Unreachable) Error() string { return u.message }
 
+var errNotAFleet = errors.New("the answer is not what a fleet sends; check the address, and that both sides have the same version")
+
 // broken explains why an answer could not be read to its end.
 func broken(ctx context.Context, err error) error {
 	_, syntax := errors.AsType[*json.SyntaxError](err)
@@ -72,7 +74,7 @@ func broken(ctx context.Context, err error) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case syntax || shape:
-		return errors.New("the answer is not what a fleet sends; check the address, and that both sides have the same version")
+		return errNotAFleet
 	}
 	return &Unreachable{"the fleet's answer broke off; look at its log, then try again"}
 }

@@ -43,7 +43,7 @@ func (c *Client) SubmitBatch(ctx context.Context, rows []api.Submission) ([]api.
 	}
 	answer, err := Call[api.Batched](ctx, c, http.MethodPost, "/v1/requests/batch", api.Batch{Requests: rows[:n]})
 	if err == nil && len(answer.Rows) != n {
-		err = errors.New("the answer is not what a fleet sends; check the address, and that both sides have the same version")
+		err = errNotAFleet
 	}
 	return answer.Rows, err
 }
@@ -119,7 +119,7 @@ func mayBeRestart(err error) bool {
 	return unreachable || Status(err) >= http.StatusInternalServerError
 }
 
-// Decide applies a decision, such as "approve", to a request.
-func (c *Client) Decide(ctx context.Context, request, decision, reason string) (api.Request, error) {
-	return Call[api.Request](ctx, c, http.MethodPost, RequestPath(request)+"/"+decision, map[string]string{"reason": reason})
+// Decide applies a decision, such as "approve", to a request. The body has its reason.
+func (c *Client) Decide(ctx context.Context, request, decision string, body map[string]any) (api.Request, error) {
+	return Call[api.Request](ctx, c, http.MethodPost, RequestPath(request)+"/"+decision, body)
 }

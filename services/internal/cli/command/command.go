@@ -1,4 +1,4 @@
-// Package command is what a command is written with, in package cli or in a store's folder.
+// Package command has the helpers for writing a command, in package cli or in a store's folder.
 //
 // Its RunE calls the fleet through [Post], [PostLong] or a.Fleet, prints through
 // [App.Result], and returns an error, from which [App.Finish] takes the exit code.

@@ -55,8 +55,8 @@ type Problems []string
 
 func (p Problems) Error() string { return strings.Join(p, "\n") }
 
-// ExitCode returns the code with which an error ends a command.
-func ExitCode(err error) int {
+// exitCode returns the code with which an error ends a command.
+func exitCode(err error) int {
 	if e, ok := errors.AsType[*exitError](err); ok {
 		return e.code
 	}
@@ -75,7 +75,7 @@ func ExitCode(err error) int {
 
 // Finish reports a command's error and returns its exit code.
 func (a *App) Finish(err error) int {
-	code := ExitCode(err)
+	code := exitCode(err)
 	if e, ok := errors.AsType[*exitError](err); ok && e.cause == nil {
 		err = nil
 	}

@@ -1,4 +1,4 @@
-// Package demo generates a small bank, and shows one of its customers being erased.
+// Package demo is the tour of `expunge demo`: it erases one customer of a generated bank, and shows each step.
 package demo
 
 import (

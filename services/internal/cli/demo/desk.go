@@ -50,7 +50,7 @@ func FillDesk(ctx context.Context, bank Bank, fleet *client.Client, bus *nats.Co
 			_, err = fleet.Wait(ctx, submitted.Request, func(api.Request) {}, func(string) {})
 		}
 		if err == nil && c.decision != "" {
-			_, err = fleet.Decide(ctx, key, c.decision, c.reason)
+			_, err = fleet.Decide(ctx, key, c.decision, map[string]any{"reason": c.reason})
 		}
 		if err != nil {
 			return fmt.Errorf("make request %s: %w", key, err)

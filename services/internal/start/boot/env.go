@@ -12,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/audit"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
@@ -76,4 +77,9 @@ func (e Env) Source(database string) (source.Source, error) {
 		return nil, e.Databases().unknown(database)
 	}
 	return s, nil
+}
+
+// Refused returns a new view of the messages that intake, the triggers and the series have refused.
+func (e Env) Refused() *refused.Store {
+	return &refused.Store{Journal: e.Journal.Store, Keys: e.Keys, Now: e.Now, For: e.Config.Intake.KeepRefused}
 }

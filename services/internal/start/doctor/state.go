@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/recovery"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
@@ -106,4 +107,20 @@ func (e *exam) stalls(ctx context.Context) error {
 		e.fault(fmt.Errorf("requests are stalled for %d more causes", len(causes)-maxCauses), "see `expunge list` and `expunge status`")
 	}
 	return err
+}
+
+// catalog compares the configuration's catalog with the fleet's, and that with its past requests and catalogs.
+func (e *exam) catalog(ctx context.Context) error {
+	fleet, err := e.h.Journal.Catalog(ctx)
+	if own := e.Config.Fingerprint(); fleet.Fingerprint != "" && fleet.Fingerprint != own {
+		e.warn(fmt.Sprintf("this configuration has catalog %s, and requests last ran with %s; `expunge check --live` says what deploying it would change", own, fleet.Fingerprint))
+	}
+	if why := fleet.Growth(); why != "" {
+		e.fault(errors.New(why), "run `expunge catch-up`")
+	}
+	promise, unread := e.h.Journal.Promise(ctx)
+	if breach := promise.Breach(); breach != "" {
+		e.fault(errors.New(breach), journal.PromiseCure)
+	}
+	return errors.Join(err, unread)
 }
