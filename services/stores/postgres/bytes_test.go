@@ -4,11 +4,14 @@ package postgres_test
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
@@ -87,7 +90,15 @@ func TestARequestCompletesOnlyOnceTheRewriteAndTheLogAreDone(t *testing.T) {
 		}
 	}
 	has := func(folder string) bool { return len(s.inFiles(folder, "Ana-Name")) > 0 }
+	// Only the list of debts shows that anything is left to do, so the request must outlast the loss of either copy.
+	lose := func(nth int) {
+		t.Helper()
+		if err := os.Remove(filepath.Join(s.Dir, "journal", journal.DebtsKeys("shop")[nth])); err != nil {
+			t.Fatal(err)
+		}
+	}
 
+	lose(0)
 	end := s.session("shop", "begin; lock table customer in access share mode")
 	s.Advance(rewritten.Add(-2 * time.Hour).Sub(s.Now()))
 	refuses("could not be locked")
@@ -101,6 +112,7 @@ func TestARequestCompletesOnlyOnceTheRewriteAndTheLogAreDone(t *testing.T) {
 	if s.Expect(r.ID, ledger.Erased); has("base") || !has("pg_wal") {
 		t.Errorf("after the next window, the files have her: %t, and the log: %t", has("base"), has("pg_wal"))
 	}
+	lose(1)
 	s.Advance(49 * time.Hour)
 	refuses("the replication slot standby")
 	s.admin("select pg_drop_replication_slot('standby')")

@@ -39,15 +39,15 @@ func (f *fleet) exporter(service string) {
 func configured(f *fleet) {
 	s := f.Storage
 	for _, name := range f.ConfiguredStores() {
-		its, state := event.Scope{Store: name}, "stores/"+name+".json"
+		its, state, debts := event.Scope{Store: name}, "stores/"+name+".json", journal.DebtsKeys(name)
 		f.role("requests").asks(streams.StoreService(name) + ".preview") // about a held person
-		f.eraser(name).reads(s.Journal, state, journal.DebtsKey(name)).records(s.Journal, state, journal.DebtsKey(name))
-		f.role("requests").reads(s.Journal, journal.DebtsKey(name))
+		f.eraser(name).reads(s.Journal, state).records(s.Journal, state).reads(s.Journal, debts...).records(s.Journal, debts...)
+		f.role("requests").reads(s.Journal, debts...)
 		f.role("excisor").asks(streams.StoreService(name) + ".audit-catalog")
 		f.role("requests").emits(event.StoreVerificationRequested{Scope: its})
 		f.role("verifier").asks(streams.VerifyingService(name) + ".look")
 		f.role(streams.VerifyingService(name)).emits(event.StoreVerified{Scope: its}, event.StorePostponed{Scope: its}).
-			answers("verifier").knowsPeople().usesKeys("requests").reads(s.Journal, "requests/*", journal.DebtsKey(name)).records(s.Journal, "requests/*/verify."+name+".*")
+			answers("verifier").knowsPeople().usesKeys("requests").reads(s.Journal, "requests/*").reads(s.Journal, debts...).records(s.Journal, "requests/*/verify."+name+".*")
 	}
 }
 
