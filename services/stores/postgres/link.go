@@ -31,6 +31,16 @@ func (k *link) condition() string {
 	return strings.Join(pairs, " and ")
 }
 
+// referredBy returns the condition that a row of a foreign key's table, as from, refers to one of this table, as to.
+func (t *table) referredBy(key foreignKey, from, to string) string {
+	pairs := make([]string, len(key.columns))
+	for i, name := range key.columns {
+		target, _ := t.column(key.targets[i]) // the caller has checked that it has them
+		pairs[i] = from + "." + quote(name) + target.equals() + to + "." + quote(target.name)
+	}
+	return strings.Join(pairs, " and ")
+}
+
 // ownerSQL names the owner's table. A foreign key does not reach the tables that inherit from it.
 func (k *link) ownerSQL() string {
 	if k.single && k.owner.kind == ordinary {

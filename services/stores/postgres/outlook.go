@@ -63,11 +63,7 @@ func (o *outlook) obstacles(ctx context.Context, s *search) (warnings []string, 
 			continue
 		}
 		var q statement
-		conditions := []string{to.at(&q, "u", o.deleted[to])}
-		for i, name := range key.columns {
-			target, _ := to.column(key.targets[i])
-			conditions = append(conditions, "t."+quote(name)+target.equals()+"u."+quote(target.name))
-		}
+		conditions := []string{to.at(&q, "u", o.deleted[to]), to.referredBy(key, "t", "u")}
 		if len(o.changed[from]) > 0 {
 			conditions = append(conditions, "not ("+from.at(&q, "t", o.changed[from])+")")
 		}

@@ -98,12 +98,7 @@ func (t *table) selection(alias string, stamped bool) string {
 		columns[selectedStamp] = "case when " + columns[selectedWritten] + " is null then " + t.stampSQL(alias) + " else '' end"
 	}
 	for _, key := range t.outsiders {
-		var pairs []string
-		for i, name := range key.columns {
-			target, _ := t.column(key.targets[i])
-			pairs = append(pairs, "o."+quote(name)+target.equals()+alias+"."+quote(target.name))
-		}
-		columns[selectedOutsiders] += " or exists (select from " + key.from.sql() + " o where " + strings.Join(pairs, " and ") + ")"
+		columns[selectedOutsiders] += " or exists (select from " + key.from.sql() + " o where " + t.referredBy(key, "o", alias) + ")"
 	}
 	for _, x := range t.cells {
 		columns = append(columns, x.sql(alias))
