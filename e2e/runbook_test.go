@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"os"
 	"os/exec"
@@ -14,11 +15,12 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/expunge-fleet/expunge/e2e/internal/runbook"
 )
 
-// operator has the commands of docs/guides/runbook.md by heading, less those that have been run.
+// operator has the commands of the runbook and the guide to upgrading by heading, less those that have been run.
 type operator struct {
 	*bank
 	sections  map[string]string
@@ -51,12 +53,16 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	t.Parallel()
 	sections, err := runbook.Read("../docs/guides/runbook.md")
 	must(t, err)
+	upgrading, err := runbook.Read("../docs/guides/upgrading.md")
+	must(t, err)
+	maps.Copy(sections, upgrading)
 	r := &operator{bank: openBank(t, 6), sections: sections, dir: t.TempDir()}
 	first, second, stays := r.people[0], r.people[2], r.people[4]
 	mentions(t, r.follow("Is anything stuck?"), "extractor-erase", brazil, "up to date")
 
 	must(t, r.up.Process.Signal(syscall.SIGHUP)) // every later step needs it to have gone on
-	mentions(t, r.follow("Upgrading"), "Every replica has catalog")
+	mentions(t, r.follow("Before you upgrade"), "is valid", "0 faults")
+	mentions(t, r.follow("Check that the upgrade worked"), "Every replica has catalog")
 
 	old := t.TempDir()
 	must(t, os.CopyFS(old, os.DirFS(r.path("lake", "logs"))))
@@ -72,6 +78,20 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	mentions(t, r.follow("A reader of the lake meets a missing file"), "/logs/"+brazil, "/caches/"+brazil)
 	r.follow("After a faulty release")
 	r.mustHaveErased(first, second)
+
+	must(t, r.jetStream().DeleteConsumer(t.Context(), "EXPUNGE_CHAIN", "cache-erase"))
+	for began := time.Now(); strings.Contains(r.run(done, "fleet").stdout, "missing"); time.Sleep(250 * time.Millisecond) {
+		if time.Since(began) > patience {
+			t.Fatal("the consumer was not created again")
+		}
+	}
+	mentions(t, r.follow("A NATS consumer is missing"), "The fleet is idle", "0 faults")
+
+	must(t, r.jetStream().DeleteStream(t.Context(), "EXPUNGE_CHAIN"))
+	mentions(t, r.run(failed, "doctor", "--config", r.config).stdout, "stream EXPUNGE_CHAIN is missing")
+	r.stop()
+	r.start()
+	mentions(t, r.follow("A NATS stream is missing"), "0 faults", "completed")
 
 	segments, err := filepath.Glob(filepath.Join(old, brazil, "*.avro"))
 	must(t, err)
@@ -144,10 +164,20 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 	r.stop()
 	must(t, os.RemoveAll(r.path("databases", brazil)))
 	r.start()
-	mentions(t, r.follow("A source was put back"), "no longer has", "follow its source")
+	mentions(t, r.follow("A source database was restored"), "no longer has", "follow its source")
 	r.sync()
 	r.mustBeNowhere(stays.email)
 	equal(t, "the sections that were not run", r.sections, map[string]string{})
+}
+
+// jetStream connects to the fleet's NATS until the test ends.
+func (r *operator) jetStream() jetstream.JetStream {
+	conn, err := nats.Connect(r.NATSURL, nats.NoReconnect())
+	must(r.t, err)
+	r.t.Cleanup(conn.Close)
+	js, err := jetstream.New(conn)
+	must(r.t, err)
+	return js
 }
 
 // refuse publishes messages that intake refuses, and returns the id of the first.

@@ -1,4 +1,4 @@
-// Package runbook reads the commands out of docs/guides/runbook.md, for the tests that run them.
+// Package runbook reads the commands out of the operator's guides, for the tests that run them.
 package runbook
 
 import (

@@ -1,5 +1,5 @@
 // Package telemetry holds one process's metrics and traces. Both carry only
-// names from the configuration, ids and counts. docs/guides/monitoring.md lists them.
+// names from the configuration, ids and counts. docs/reference/metrics.md lists them.
 package telemetry
 
 import (

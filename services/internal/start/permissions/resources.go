@@ -7,7 +7,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 )
 
-// docs/guides/aws.md says which calls need each action. A store that is not on AWS adds nothing to a policy.
+// docs/guides/aws.md says what each action is for. A store that is not on AWS adds nothing to a policy.
 var (
 	toList   = []string{"s3:ListBucket", "s3:ListBucketVersions", "s3:ListBucketMultipartUploads"}
 	toRead   = []string{"s3:GetObject", "s3:GetObjectVersion"}

@@ -12,7 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
-// The attributes of an item. docs/guides/aws.md describes them.
+// The attributes of an item. docs/reference/formats.md describes them.
 const (
 	formatField     = "format"
 	idField         = "id"
