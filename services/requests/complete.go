@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
@@ -19,7 +21,7 @@ import (
 func (s *service) complete(ctx context.Context, r *ledger.Request) error {
 	if kept := r.Obligation.Retained; len(kept) > 0 {
 		r.Waits, r.Wake = ledger.Obliged, kept.Next()
-		s.log(ctx, r, "waits", fmt.Sprint(ledger.Obliged, ": ", kept.Records(), " records"), nil)
+		s.log(ctx, r, "waits", fmt.Sprint(ledger.Obliged, ": ", english.Plural(kept.Records(), "record", "")), nil)
 		return nil
 	}
 	until, err := s.lingers(ctx, *r)

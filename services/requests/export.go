@@ -3,8 +3,9 @@ package requests
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
+
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -64,7 +65,7 @@ func (s *service) exported(ctx context.Context, r *ledger.Request, e event.Expor
 		return nil
 	}
 	r.Export = &ledger.Export{Archive: e.Archive, Size: e.Size, Expires: e.Expires, Records: e.Records, Unexported: e.Unexported, Unread: e.Unread, Withheld: e.Withheld}
-	s.close(ctx, r, ledger.Exported, fmt.Sprint(e.Records, " records"), nil)
+	s.close(ctx, r, ledger.Exported, english.Plural(e.Records, "record", ""), nil)
 	return nil
 }
 

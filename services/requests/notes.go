@@ -32,7 +32,7 @@ func note(r ledger.Request) string {
 	case ledger.Obliged:
 		return obligationNote(r.Obligation)
 	case ledger.Expiry:
-		return "it completes once the last backup that holds the data is gone, at " + until + " or later"
+		return "it completes once the last backup or log that holds the data has expired, at " + until + " or later"
 	case ledger.Ambiguous:
 		return "it is unsure who is meant: look at the candidates and pick one, or cancel"
 	case ledger.LegalHold:
@@ -101,5 +101,5 @@ func obligationNote(o ledger.Obligation) string {
 	if o.Releasing != "" {
 		return "the time of some records that the law required is up, and request " + o.Releasing + " is taking them"
 	}
-	return "it completes once the records that the law requires have gone, which they do by themselves when their time is up"
+	return "it completes once the records that the law requires are erased, which happens automatically when their time is up"
 }

@@ -86,7 +86,7 @@ func (a *app) export(ctx context.Context, s api.Submission, request, out string)
 	}
 	return cmp.Or(a.Result(r, func() {
 		if a.Out.Outcome(r); code == command.ExitDone {
-			a.Out.Line("Saved %s in %s. The fleet's sealed copy goes at %s.", screen.Count(r.Export.Records, "record"), out, screen.Time(r.Export.Expires))
+			a.Out.Line("Saved %s in %s. expunge deletes its own encrypted copy at %s.", screen.Count(r.Export.Records, "record"), out, screen.Time(r.Export.Expires))
 		} else if !r.State.Ended() {
 			a.Out.Line("Once it can go on, fetch it with: expunge export --request %s --out FILE", r.ID)
 		}

@@ -103,7 +103,7 @@ func (a *app) restrictionListCommand(path, collection string) *cobra.Command {
 				func(p api.Restrictions) ([]api.Restriction, string) { return p.Restrictions, p.Next })
 			const row = "%-36s  %-20s  %-20s  %-16s  %s"
 			return command.PrintList(&a.App, collection, restrictions,
-				func() { a.Out.Line(row, "ID", "SINCE", "LIFTED", "BY", "REASON") },
+				func() { a.Out.Line(row, "ID", "SINCE", "ENDED", "BY", "REASON") },
 				func(r api.Restriction) {
 					lifted := "-"
 					if !r.Active {

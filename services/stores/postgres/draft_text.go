@@ -23,6 +23,7 @@ func (k *sketch) text(name, url string) string {
 		}
 	}
 	line("\nstores:\n  - name: %s\n    type: postgres\n    url: %s", looks.YAML(name), url)
+	line("    # verify: {url: env:READ_ONLY_URL}  # a role that can only read, for the process that checks each erasure")
 	line("    reclaim: now  # it locks each table while it rewrites it; for a large one, write a time in UTC, as in \"sunday 03:00\"")
 	line("    wal: 7d  # GUESS: how long the write-ahead log, its archive and the replicas keep a row")
 	line("    tables:")

@@ -71,7 +71,7 @@ func (o *outlook) obstacles(ctx context.Context, s *search) (warnings []string, 
 		if err != nil {
 			return nil, err
 		} else if left.number(0) > 0 {
-			warnings = append(warnings, fmt.Sprintf("%s rows of %s that the plan does not take refer to rows of %s that it deletes, so the erasure may stall on %s; %s", left[0], key.from, to.Name, key.name, widerCure))
+			warnings = append(warnings, fmt.Sprintf("rows of %s that the plan does not take (%s) refer to rows of %s that it deletes, so the erasure may stall on %s; %s", key.from, left[0], to.Name, key.name, widerCure))
 		}
 	}
 	return warnings, nil

@@ -108,7 +108,7 @@ func (s system) fill(q *question, r store.Request) (skipped string) {
 	case r.Narrow:
 		return "the action takes only some tags, and a webhook erases the whole person"
 	case r.Identifiers == nil:
-		return "a webhook needs the person's identifiers, which go when the request ends"
+		return "a webhook needs the person's identifiers, which were destroyed once the request's notices were sent"
 	case len(q.Identifiers) == 0:
 		return "no " + strings.Join(s.Identifiers, " or ") + " is known that is the person's alone"
 	}

@@ -42,7 +42,7 @@ func (w *Writer) Plan(plan api.Plan) {
 		} else if len(plan.Retained) > 0 {
 			w.Line("Nothing would be removed from a database yet.")
 		} else {
-			w.Line("Only these stores have something to remove.")
+			w.Line("These records would be erased.")
 		}
 		if plan.Narrow {
 			w.Line("The action is not full: it takes its tags, and no whole entity, row or document.")
@@ -53,7 +53,11 @@ func (w *Writer) Plan(plan api.Plan) {
 	}
 	for _, d := range plan.Databases {
 		w.Line("\n%s", d.Database)
-		w.Line("  source    %s in %s", Count(d.Datoms, "datom"), Count(d.Ts, "transaction"))
+		if d.Ts > 0 {
+			w.Line("  source    %s in %s", Count(d.Datoms, "datom"), Count(d.Ts, "transaction"))
+		} else { // the transactions are counted in the lake
+			w.Line("  source    %s, none of which has been copied to the lake yet", Count(d.Datoms, "datom"))
+		}
 		w.wrapped(counts(d.Attributes))
 		for _, cut := range d.Excisions[:min(len(d.Excisions), maxListed)] {
 			w.Line("            excise %s", describeCut(cut))

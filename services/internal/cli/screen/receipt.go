@@ -30,7 +30,7 @@ func (w *Writer) Receipt(r receipt.Receipt) {
 		w.Line("The action took only its tags. The person's other data stays.")
 	}
 	if r.Follows != "" {
-		w.Line("It completes request %s.", r.Follows)
+		w.Line("It continues the erasure of request %s.", r.Follows)
 	}
 	for _, id := range r.FollowedBy {
 		w.Line("Records were written for the person meanwhile: see request %s.", id)

@@ -15,12 +15,16 @@ import (
 var placeNouns = map[string]string{"source": "database", "segments": "file", "cache": "file", "table": "row", "stream": "message", "series": "file", "documents": "document"}
 
 func (w *Writer) checked(all []journal.Checked) {
+	width := len("segments")
+	for _, c := range all {
+		width = max(width, len(c.Store))
+	}
 	for _, c := range all {
 		text := Count(c.Places, cmp.Or(placeNouns[c.Store], "place")) + " checked"
 		if c.Decoded > 0 {
 			text += fmt.Sprintf(", %d decoded in full", c.Decoded)
 		}
-		w.Line("  %-8s  %s", c.Store, text)
+		w.Line("  %-*s  %s", width, c.Store, text)
 	}
 }
 

@@ -26,7 +26,7 @@ import (
 )
 
 // ErrInUse means that another fleet runs on the data folder.
-var ErrInUse = errors.New("another fleet is running on this data folder")
+var ErrInUse = errors.New("another fleet is running on this data folder, or a command such as `doctor` is using it")
 
 // Options says what to open, and for whom.
 type Options struct {
