@@ -1,5 +1,5 @@
 // Package letter holds the templates of the messages that people read, in each
-// language, and fills them in. docs/guides/templates.md describes the files.
+// language, and fills them in. docs/guides/notices.md#change-the-wording describes the files.
 package letter
 
 import (

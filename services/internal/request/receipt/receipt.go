@@ -1,5 +1,5 @@
 // Package receipt is the signed statement that an erasure was verified, and the
-// means to check one offline. docs/guides/receipts.md gives the bytes that are signed.
+// means to check one offline. docs/reference/receipt.md gives the bytes that are signed.
 package receipt
 
 import (
