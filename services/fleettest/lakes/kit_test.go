@@ -13,8 +13,8 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
-	"github.com/expunge-fleet/expunge/services/internal/testkit/flatfile"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/parquet/flatfile"
 )
 
 const (

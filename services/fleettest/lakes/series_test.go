@@ -122,7 +122,7 @@ func TestAFaultyFileStallsARequestAndIsLeftAlone(t *testing.T) {
 	l.put("other.parquet", "mail", ana)
 	l.Start()
 	r := l.Submit("email=" + ana)
-	l.stalls(r.ID, "cut.parquet: it is cut short", "email=…/notes.csv", "not a Parquet file", "secret.parquet: it is encrypted", "taken as unfinished", "other.parquet: its schema lacks email")
+	l.stalls(r.ID, "cut.parquet: it is cut short", "email=…/notes.csv", "not a Parquet file", "secret.parquet: it is encrypted", "may be unfinished", "other.parquet: its schema lacks email")
 	l.Gone(ana)
 	for name, data := range faulty {
 		if !bytes.Equal(l.read(name), data) {
@@ -201,6 +201,21 @@ func TestAnIndexFollowsItsFileThroughSmallAndLargeErasures(t *testing.T) {
 	l.has("stays@example.com")
 }
 
+func TestARowThatStandsForAPersonLeadsToTheirRowsInOtherTables(t *testing.T) {
+	l := newLake(t, "")
+	l.put("customers/0.parquet", "id,email", "1,"+ana, "2,"+bo, "3,family@example.com", "4,family@example.com")
+	l.put("contacts/0.parquet", "customer_id,email", "2,cy@example.com")
+	l.put("orders/0.parquet", "customer_id,item", "1,tea", "2,rice", "3,salt", "4,oil")
+	var err error
+	l.Config, err = parquet.Factory.Draft(t.Context(), l.dir)
+	l.Must(err)
+	l.Start()
+	l.Erase("email=" + ana)
+	l.Erase("email=cy@example.com")
+	l.Expect(l.Submit("email=family@example.com").ID, ledger.Held)
+	l.has("customers: 2,"+bo, "customers: 3,family@example.com", "customers: 4,family@example.com", "orders: 2,rice", "orders: 3,salt", "orders: 4,oil", "contacts/")
+}
+
 func TestADraftWorksAndTheAuditAndTheDoctorSayWhatItMisses(t *testing.T) {
 	l := newLake(t, "")
 	var rows []string
@@ -220,6 +235,11 @@ func TestADraftWorksAndTheAuditAndTheDoctorSayWhatItMisses(t *testing.T) {
 	l.Erase("customer-id=1")
 	if left := rowsOf(l.read("day=1/0.parquet")); len(left) != 30 || !strings.HasPrefix(left[0], "p1@") {
 		t.Errorf("it leaves %q", left)
+	}
+
+	copies := scenario.Get[api.Copies](l.World, "POST /v1/plans/copies", api.Submission{Identifiers: scenario.IDs("customer-id=2")})
+	if !slices.Equal(copies.UnsearchedStores, l.Env.Config.ConfiguredStores()) {
+		t.Errorf("a search for copies does not say that it left the store out: %+v", copies)
 	}
 
 	l.write("notes.csv", []byte("this is no Parquet file"))

@@ -18,8 +18,8 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/storage/cloud/cloudtest"
-	"github.com/expunge-fleet/expunge/services/internal/testkit/flatfile"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/parquet/flatfile"
 )
 
 // startTools starts testdata/tools.py, and returns the function that has it take a step.

@@ -53,6 +53,8 @@ type Copies struct {
 	Copies []Copy `json:"copies"`
 	// Unsearched lists the series' files that could not be read.
 	Unsearched []string `json:"unsearched,omitempty"`
+	// UnsearchedStores lists the stores in which copies are not looked for.
+	UnsearchedStores []string `json:"unsearched_stores,omitempty"`
 }
 
 // Copy counts the values of one field that contain one of the person's.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,11 +21,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 )
 
 func (a *app) initCommand() *cobra.Command {
-	var path, source string
+	var path string
+	var sources []string
 	var live bool
 	cmd := &cobra.Command{
 		Use:   "init [--live [DB...]]",
@@ -37,15 +40,18 @@ running fleet, or from the data folder of a stopped fleet. Without DB, it reads
 every database in the data folder.
 
 To draft a store, give no DB, and let --source be a PostgreSQL URL or a folder
-of Parquet files.`,
+or s3:// prefix of Parquet files. Repeat --source to draft one configuration
+for several stores.`,
 		Example: `  expunge init
   expunge init --live --data expunge-data --config draft.yaml
   expunge init --live br/s0/customers br/s0/cards --source https://bridge.example.com
-  expunge init --live --source env:SHOP_URL`,
+  expunge init --live --source env:SHOP_URL --source /data/lake`,
 		Args: func(_ *cobra.Command, args []string) error {
 			switch {
-			case !live && (len(args) > 0 || source != ""):
+			case !live && (len(args) > 0 || len(sources) > 0):
 				return errors.New("DB and --source go with --live")
+			case len(args) > 0 && len(sources) > 1:
+				return errors.New("with DB, give one --source")
 			case slices.ContainsFunc(args, func(name string) bool { return !validDatabase(name) }):
 				return errDatabaseName
 			}
@@ -54,12 +60,15 @@ of Parquet files.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			content, next := string(config.Starter()), "Describe your databases in it"
 			if live {
-				drafted, err := a.draft(cmd.Context(), args, source)
+				drafted, err := a.draft(cmd.Context(), args, sources)
 				if err != nil {
 					return err
 				}
 				content = draftHead + drafted + draftTail
 				next = fmt.Sprintf("Check its %d guesses, each marked GUESS", strings.Count(content, "# GUESS"))
+				if strings.Contains(content, "# NOT COVERED") {
+					next += ", and what it marks NOT COVERED"
+				}
 			}
 			if err := writeNewConfig(path, content); err != nil {
 				return err
@@ -71,7 +80,12 @@ of Parquet files.`,
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().BoolVar(&live, "live", false, "draft the catalog from the schemas of the databases")
-	cmd.Flags().Var(command.Text(&source), "source", "with --live, the `URL` or folder of a store, or the URL of the Datomic bridge or of db serve, whose token is read from EXPUNGE_SOURCES_TOKEN")
+	cmd.Flags().Var(&command.Value{Repeats: true, Parse: func(s string) error {
+		if !slices.Contains(sources, s) {
+			sources = append(sources, s)
+		}
+		return nil
+	}}, "source", "with --live, the `URL` or folder of a store, or the URL of the Datomic bridge or of db serve, whose token is read from EXPUNGE_SOURCES_TOKEN")
 	return cmd
 }
 
@@ -82,20 +96,33 @@ const (
 	draftTail = "\n# Nothing is erased without `expunge approve`. Once the guesses are checked, this may be auto.\npolicy: {review: manual, submitters_cancel: own}\n"
 )
 
-// draft asks the type of store that knows a source, or else reads the schemas of some databases.
-func (a *app) draft(ctx context.Context, databases []string, source string) (string, error) {
+// draftStore asks the type of store that knows a source.
+func (a *app) draftStore(ctx context.Context, source string) (string, error) {
+	defer a.Progress("reading the source").Stop()
 	for _, f := range fleet.Factories {
-		if f.Draft == nil || source == "" || len(databases) > 0 {
+		if f.Draft == nil {
 			continue
-		}
-		progress := a.Progress("reading the source")
-		drafted, err := f.Draft(ctx, source)
-		if progress.Stop(); err != nil {
-			return "", command.Usagef("%v", err)
-		} else if drafted != "" {
-			return drafted, nil
+		} else if drafted, err := f.Draft(ctx, source); err != nil || drafted != "" {
+			return drafted, err
 		}
 	}
+	return "", errors.New("a --source is no PostgreSQL URL, no s3:// prefix and no folder that exists; for Datomic, name the databases, as in: expunge init --live br/s0/customers --source URL")
+}
+
+// draft describes some stores, or else reads the schemas of some databases.
+func (a *app) draft(ctx context.Context, databases, sources []string) (string, error) {
+	if len(databases) == 0 && len(sources) > 0 {
+		var drafts []string
+		for _, source := range sources {
+			drafted, err := a.draftStore(ctx, source)
+			if err != nil {
+				return "", command.Usagef("%v", err)
+			}
+			drafts = append(drafts, drafted)
+		}
+		return looks.Join(drafts...), nil
+	}
+	source := cmp.Or(sources...)
 	schemas, err := a.liveSchemas(ctx, databases, source)
 	if err != nil {
 		return "", err

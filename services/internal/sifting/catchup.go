@@ -23,7 +23,7 @@ func (r *Rule) takeInTime(l *Layout, row []byte, marks []mark, how manner, arriv
 		return row, Sight{}
 	} else if r.spare {
 		seen = Sight{}
-		seen.Add(person.Undetermined)
+		seen.Left.Add(person.Undetermined)
 		return row, seen
 	}
 	seen.Unclear = max(seen.Unclear, 1)

@@ -55,15 +55,20 @@ func (rs *Rules) Named(l *Layout, row []byte, arrived Arrival) (owners []*Rule) 
 	return owners
 }
 
-// Evidently returns the rules that erase someone whose address or uuid a text is, wherever it stands.
-func (s *Table) Evidently(rules *Rules, text string) (owners []*Rule) {
+// EvidentHashes returns the keyed hashes of a text as an address or a uuid, which is one wherever it stands.
+func (s *Table) EvidentHashes(text string) (hashes []string) {
 	for kind := range s.Identifiers {
 		if spelling.Of(&s.env.Config.Catalog, kind).SelfEvident() {
-			_, hashes := api.StoredHashes(&s.env.Config.Catalog, s.env.Keys, kind, text)
-			owners = append(owners, rules.Naming(hashes)...)
+			_, its := api.StoredHashes(&s.env.Config.Catalog, s.env.Keys, kind, text)
+			hashes = append(hashes, its...)
 		}
 	}
-	return slices.DeleteFunc(owners, func(r *Rule) bool { return r.narrow })
+	return hashes
+}
+
+// Erasing is Naming, without the rules that only clear some tags.
+func (rs *Rules) Erasing(hashes []string) []*Rule {
+	return slices.DeleteFunc(rs.Naming(hashes), func(r *Rule) bool { return r.narrow })
 }
 
 func (rs *Rules) owners(owners []*Rule, l *Layout, m mark, arrived Arrival) []*Rule {

@@ -62,9 +62,9 @@ func (s *Table) describeLayout() string {
 func (s *Table) Layout(schema *avro.Schema) (*Layout, error) {
 	switch l, lacking := s.lay(schema); {
 	case len(lacking) > 0:
-		return nil, avro.Faultf("its schema lacks %s", strings.Join(slices.Compact(lacking), " and "))
+		return nil, avro.Faultf("its schema lacks %s; correct the path, or list it under `optional` if some files do not have it", strings.Join(slices.Compact(lacking), " and "))
 	case len(l.identifiers) == 0:
-		return nil, avro.Fault("its schema lacks the path of every identifier")
+		return nil, avro.Fault("its schema lacks the path of every identifier; add the path that it has, or move it out of the location")
 	default:
 		return l, nil
 	}

@@ -23,6 +23,8 @@ import (
 // Table is the settings of one series, or of another store of files.
 type Table struct {
 	config.Series
+	// Person means that each row stands for someone, as an account does.
+	Person bool
 
 	place        string
 	env          boot.Env

@@ -38,7 +38,7 @@ const (
 // Sight is what a plan tells of some rows, besides how many lose anything.
 type Sight struct {
 	journal.Holding
-	Company [][]person.Identifier
+	person.Hearsay
 	// keeps means that a row stays for the law's sake, or may.
 	keeps bool
 	keys  map[string]keyed
@@ -46,8 +46,8 @@ type Sight struct {
 
 // Merge adds what was seen of more rows.
 func (s *Sight) Merge(more Sight) {
-	s.Joint, s.Unclear, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Plus(more.Left)
-	s.Company = append(s.Company, more.Company...)
+	s.Joint, s.Unclear, s.Rivals, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Rivals+more.Rivals, s.Plus(more.Left)
+	s.Hearsay.Add(more.Hearsay)
 	if s.keeps = s.keeps || more.keeps; len(more.Retained) > 0 {
 		s.Retained = s.Retained.With(more.Retained...)
 	}
@@ -91,7 +91,7 @@ func (r *Rule) take(l *Layout, row []byte, marks []mark, how manner) (left []byt
 		}
 	}
 	if t.planning && !t.whole && len(t.edits) > 0 && t.leavesDoubt(marks, done) {
-		t.seen.Add(person.Undetermined)
+		t.seen.Left.Add(person.Undetermined)
 	}
 	switch {
 	case t.whole:
@@ -183,18 +183,23 @@ func (t *taking) changes(edits []avro.Edit) bool {
 }
 
 func (t *taking) note(r record, verdict person.Verdict, fate person.Fate, loses bool) {
+	stands := t.table.Person && r.marks[0].element == wholeRow
 	switch {
 	case fate < person.Asked:
-		t.seen.Add(verdict)
+		t.seen.Left.Add(verdict)
 	case fate == person.Goes || !loses:
 	case verdict == person.Shared:
 		t.seen.Joint++
 	default:
-		t.seen.Unclear++
+		if t.seen.Unclear++; stands && slices.ContainsFunc(r.marks, func(m mark) bool { return t.who.Doubted.Has(m.Keys...) }) {
+			t.seen.Rivals++
+		}
 	}
 	for _, party := range r.parties {
-		if company := t.who.Company(party); company != nil {
+		if company := t.who.Company(party); company != nil && !stands {
 			t.seen.Company = append(t.seen.Company, company)
+		} else if stands && t.who.Account(party) != nil {
+			t.seen.Accounts = append(t.seen.Accounts, t.who.Account(party))
 		}
 	}
 }

@@ -2,6 +2,7 @@ package parquet
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -154,13 +156,25 @@ func (s *folder) index(ctx context.Context, o *object) error {
 					return nil
 				},
 				Stray: func(c *parquet.Column, value []byte) error {
-					for _, short := range f.layout.Shorts([]uint64{s.valueHash(c, value)}, uses[c.Number], c.AppendAvro(nil, value)) {
+					if c.Ordered {
+						w.add(s.valueHash(c, value), ranked)
+					} else {
+						w.add(s.valueHash(c, value), outside)
+					}
+					for _, short := range f.layout.Shorts(nil, uses[c.Number], c.AppendAvro(nil, value)) {
 						w.add(short, outside)
 					}
 					return nil
 				},
 			})
-			return errors.Join(err, w.finish(&ix))
+			if err == nil {
+				err = f.Categories(ctx, parquet.NoEdits, func(c *parquet.Column, value []byte) { w.add(s.valueHash(c, value), inUse) })
+			}
+			mentioned, failure := s.inMetadata(f.File)
+			for _, hash := range mentioned {
+				w.add(sifting.Shorten(hash), inMetadata)
+			}
+			return cmp.Or(err, failure, w.finish(&ix))
 		})
 		if err == nil {
 			o.Index, o.Rows, o.findings = ix, f.Rows, found
@@ -168,7 +182,7 @@ func (s *folder) index(ctx context.Context, o *object) error {
 		return err
 	})
 	if fault, damaged := errors.AsType[avro.Fault](err); damaged { // it stays so until its stamp changes
-		s.faults.Store(o.id, string(fault))
+		s.faults.Store(o.id, fault)
 	}
 	return err
 }

@@ -27,6 +27,9 @@ type settings struct {
 	Location config.Location `yaml:"location"`
 	// Identifiers gives, for each kind of identifier, its path in a row. Separate several paths with `|`. Required.
 	Identifiers map[string]string `yaml:"identifiers"`
+	// Person says that each row stands for one person, as in a table of customers. The other identifiers in the row are
+	// then searched for in every store.
+	Person bool `yaml:"person"`
 	// Erase says how much of a row is erased. `row` removes it. `tagged` keeps it, and clears the fields whose tag the
 	// action covers.
 	Erase config.SeriesErase `yaml:"erase"`
@@ -72,7 +75,9 @@ func (s *settings) Open(ctx context.Context, r store.Resources) (store.Store, er
 	if !carried {
 		return nil, errors.New("a Parquet store is opened by stores.Main")
 	}
-	return open(env, r.Name, s.rows()), nil
+	opened := open(env, r.Name, s.rows())
+	opened.Person = s.Person
+	return opened, nil
 }
 
 // personal returns the paths under identifiers and tags.

@@ -2,166 +2,153 @@ package parquet
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+	"sync"
+	"unicode"
 
-	"github.com/google/uuid"
-
-	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/format/avro"
-	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
 	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
-// A draft goes by the first rows of some files.
-const sampleFiles, sampleRows = 20, 1000
-
-// sample is what the values at one path are like.
-type sample struct {
-	looks                  looks.Field
-	values, numbers, uuids int
-}
-
-// draft implements store.Factory.Draft, for a source that is a folder or in S3.
+// draft implements store.Factory.Draft, for a source that is a folder or in S3. It gives each table of a lake a store.
 func draft(ctx context.Context, source string) (_ string, err error) {
-	at := config.Location(source)
-	if scheme, _ := at.Split(); scheme == "" {
+	if scheme, _ := config.Location(source).Split(); scheme == "" {
 		if _, err := os.Stat(source); err != nil {
 			return "", nil //nolint:nilerr // it is another type's, if anyone's
+		} else if source, err = filepath.Abs(source); err != nil {
+			return "", err
 		}
-		source, err = filepath.Abs(source)
-		at = config.Location(source)
 	} else if scheme != "s3" {
 		return "", nil
 	}
 	aws := config.AWS{Region: os.Getenv("EXPUNGE_AWS_REGION"), S3Endpoint: os.Getenv("EXPUNGE_AWS_S3_ENDPOINT")} // there is no configuration yet
-	s := open(boot.Env{Config: &config.Config{AWS: aws}}, "", config.Series{Location: at})
-	defer s.hide(&err)
-	samples := map[string]*sample{}
-	if err == nil {
-		err = s.sample(ctx, samples)
-	}
+	l := &lake{folder: open(boot.Env{Config: &config.Config{AWS: aws}}, "", config.Series{Location: config.Location(strings.TrimRight(source, "/"))})}
+	defer l.hide(&err)
+	objects, err := l.read(ctx)
 	if err != nil {
 		return "", err
 	}
-	return drafted(at, samples)
+	var drafts []string
+	for _, t := range l.tables("", objects) {
+		if text, err := l.drafted(ctx, t); err != nil {
+			return "", err
+		} else if text != "" {
+			drafts = append(drafts, text)
+		}
+	}
+	notes := atMost(20, l.notes)
+	if len(drafts) == 0 {
+		return "", fmt.Errorf("%s has no Parquet table to draft from; write the store by hand, as docs/guides/parquet.md shows. %s", l.Location, strings.Join(notes, " "))
+	}
+	text := looks.Join(drafts...)
+	for _, note := range notes {
+		text += "  # " + note + "\n"
+	}
+	return text, nil
 }
 
-func (s *folder) sample(ctx context.Context, samples map[string]*sample) error {
-	v, err := s.list(ctx, &manifest{})
-	if err != nil {
-		return err
+// lake is a location that may hold several tables.
+type lake struct {
+	*folder
+	// columns has the names of each readable file's, as one text. notes say what the draft leaves out.
+	columns map[*object]string
+	notes   []string
+}
+
+// table is a folder of the lake, with all that is under it.
+type table struct {
+	// prefix is empty, or ends in a slash.
+	prefix  string
+	objects []*object
+}
+
+// leaveOut notes that no store covers something.
+func (l *lake) leaveOut(what, why string) {
+	l.notes = append(l.notes, fmt.Sprintf("NOT COVERED: %q, since %s.", what, strings.Join(strings.Fields(why), " ")))
+}
+
+// read lists the files, and reads every footer. The whole of a table that has a log is one faulty object.
+func (l *lake) read(ctx context.Context) ([]*object, error) {
+	if err := l.connect(ctx); err != nil {
+		return nil, err
 	}
-	files := slices.DeleteFunc(v.objects, func(o *object) bool { return o.fault != "" || !o.Current() })
-	fault := ""
-	for i := 0; i < len(files); i += max(1, len(files)/sampleFiles) {
-		f := &file{object: files[i]}
-		if f.File, err = s.footer(ctx, f.object); err == nil {
-			f.view, err = f.View(everything, constantsOf(f.object.Key))
+	v, logged := &view{manifest: &manifest{}}, map[string]string{}
+	for info, err := range l.files.List(ctx, "") {
+		if err != nil {
+			return nil, err
+		} else if format, root := tableFormat(info.Key); format != "" && info.Current() {
+			logged[root] = format
+		} else if info.Current() {
+			l.sort(v, info)
 		}
-		if err == nil {
-			err = f.rows(ctx, []span{{0, sampleRows}}, func(_ int, row parquet.Row) error {
-				f.view.Schema.Leaves(row.Data, nil, func(path, text string) { samples[path] = samples[path].with(path, text) })
-				return nil
-			})
+	}
+	for _, root := range slices.Sorted(maps.Keys(logged)) {
+		if root == "" {
+			return nil, refusal(logged[root])
 		}
-		if err != nil && !f.object.condemn(err) {
+		whole := &object{label: l.mask(root), fault: "it is " + logged[root] + ", " + wouldBreak}
+		whole.Key = strings.TrimSuffix(root, "/")
+		v.objects = append(slices.DeleteFunc(v.objects, func(o *object) bool { return strings.HasPrefix(o.Key, root) }), whole)
+	}
+	var mu sync.Mutex
+	l.columns = map[*object]string{}
+	return v.objects, l.each(ctx, v.objects, func(ctx context.Context, o *object) error {
+		f, err := l.footer(ctx, o)
+		if err != nil {
 			return err
-		} else if err != nil {
-			fault = "; of one file, " + f.object.fault
 		}
-	}
-	if len(samples) == 0 {
-		return fmt.Errorf("%s has no Parquet file with rows to draft from%s", s.Location, fault)
-	}
-	return nil
+		var names []string
+		for _, c := range f.Columns {
+			names = append(names, c.Path)
+		}
+		for _, c := range constantsOf(o.Key) {
+			names = append(names, c.Name)
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		l.columns[o] = strings.Join(names, "\n")
+		return nil
+	})
 }
 
-func (s *sample) with(path, text string) *sample {
-	if s == nil {
-		s = &sample{looks: looks.Of(path)}
+// tables divides the objects under a prefix. Stores cannot overlap, so a folder with a Parquet file or a partition directly
+// in it is one table. So is one whose files are all alike, which then also covers the folders that are added later.
+func (l *lake) tables(prefix string, objects []*object) (tables []table) {
+	folders, schemas, whole := map[string][]*object{}, map[string]bool{}, false
+	var faulty []*object
+	for _, o := range objects {
+		name, _, below := strings.Cut(o.Key[len(prefix):], "/")
+		if schemas[l.columns[o]] = true; below {
+			folders[name] = append(folders[name], o)
+		} else {
+			faulty = append(faulty, o) // or else the folder is whole
+		}
+		whole = whole || o.fault == "" && (!below || strings.Contains(name, "=") || strings.TrimFunc(name, inDate) == "")
 	}
-	s.looks.Add(text)
-	if _, err := strconv.ParseInt(text, 10, 64); err == nil {
-		s.numbers++
-	} else if uuid.Validate(text) == nil {
-		s.uuids++
+	if whole || len(schemas) == 1 && !schemas[""] {
+		return []table{{prefix, objects}}
 	}
-	s.values++
-	return s
+	for _, o := range faulty {
+		why, _, _ := strings.Cut(o.fault, ";")
+		l.leaveOut(o.label, why)
+	}
+	for _, name := range slices.Sorted(maps.Keys(folders)) {
+		tables = append(tables, l.tables(prefix+name+"/", folders[name])...)
+	}
+	return tables
 }
 
-// identifier returns the kind that a path seems to hold, if any. One that may be another party's, as referrer_email, is none.
-func (s *sample) identifier(path string) (kind string, match catalog.Match) {
-	words := looks.Words(path)
-	last := looks.Hyphenated(path[strings.LastIndexAny(path, ".")+1:])
-	if len(words) > 1 && looks.Person(words[0]) {
-		last = strings.Join(words[1:], "-")
-	}
-	switch match = looks.Identifier(last); {
-	case match != "":
-		return match.String(), match
-	case last != "id" || len(words) != 2 || !looks.Person(words[0]):
-		return "", ""
-	case s.numbers == s.values:
-		return words[0] + "-id", catalog.Integer
-	case s.uuids == s.values:
-		return words[0] + "-id", catalog.UUID
-	}
-	return words[0] + "-id", catalog.Exact
+func inDate(r rune) bool { return unicode.IsDigit(r) || r == '-' }
+
+func (l *lake) location(t table) string {
+	return strings.TrimSuffix(string(l.Location)+"/"+t.prefix, "/")
 }
 
-var (
-	tagOfLook = map[string]string{"email": "email", "cpf": "cpf", "card": "pan", "phone": "phone-number", "ip": "ip"}
-	notInName = regexp.MustCompile(`[^a-z0-9]+`)
-)
-
-func drafted(at config.Location, samples map[string]*sample) (string, error) {
-	paths, matches := map[string][]string{}, map[string]catalog.Match{}
-	var tags, text strings.Builder
-	for _, field := range slices.Sorted(maps.Keys(samples)) {
-		s := samples[field]
-		if _, valid := avro.ParsePath(field); !valid {
-			continue
-		} else if kind, match := s.identifier(field); kind != "" {
-			paths[kind], matches[kind] = append(paths[kind], field), match
-		}
-		tag, why := looks.Tag(looks.Hyphenated(field), s.numbers < s.values, slices.ContainsFunc(looks.Words(field), looks.Person)), "its name"
-		if found := slices.Sorted(maps.Keys(s.looks.Found())); tag == "" && len(found) > 0 {
-			tag, why = tagOfLook[found[0]], "its values"
-		}
-		if tag != "" {
-			fmt.Fprintf(&tags, "      %s: %s  # GUESS: by %s\n", looks.YAML(field), tag, why)
-		}
-	}
-	if len(paths) == 0 {
-		return "", errors.New("no column looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/guides/parquet.md shows")
-	}
-	text.WriteString("identifiers:\n")
-	for _, kind := range slices.Sorted(maps.Keys(paths)) {
-		fmt.Fprintf(&text, "  %s: {match: %s}  # GUESS: from %s\n", kind, matches[kind], looks.YAML(paths[kind][0]))
-	}
-	name := strings.Trim(notInName.ReplaceAllString(strings.ToLower(path.Base(string(at))), "-"), "-")
-	if name == "" || len(name) > 48 || slices.Contains([]string{"documents", "series", "backups"}, name) {
-		name = config.Parquet
-	}
-	fmt.Fprintf(&text, "\nstores:\n  - name: %q\n    type: %s\n    location: %q\n    identifiers:\n", name, config.Parquet, at)
-	for _, kind := range slices.Sorted(maps.Keys(paths)) {
-		fmt.Fprintf(&text, "      %s: %s  # GUESS: by its name\n", kind, looks.YAML(strings.Join(paths[kind], " | ")))
-	}
-	text.WriteString("    erase: row  # GUESS: a row is all its person's. With tagged, it stays and loses the fields under tags\n")
-	if tags.Len() > 0 {
-		text.WriteString("    tags:\n" + tags.String())
-	}
-	return text.String(), nil
-}
+func (l *lake) name(t table) string { return path.Base(l.location(t)) }

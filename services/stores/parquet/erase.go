@@ -13,8 +13,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
-const cure = "Put a good copy in its place, move it out of the location, or correct the configuration; then run `expunge sync`"
-
 // Erase implements store.Store. It rewrites a file once, for all the requests.
 func (s *folder) Erase(ctx context.Context, batch store.Batch) (results []store.Erased, err error) {
 	defer s.hide(&err)
@@ -56,15 +54,11 @@ func (p *pass) outcome(rule *sifting.Rule) (erased store.Erased) {
 	advice := ""
 	for _, o := range p.objects {
 		if fault := o.stops(rule); fault != "" {
-			causes, advice = append(causes, o.label+": "+fault), ". "+cure
+			causes, advice = append(causes, o.label+": "+fault), ". Then run `expunge sync`"
 		}
 	}
-	const shown = 5
-	if len(causes) > shown {
-		causes = append(causes[:shown], fmt.Sprintf("and %d more", len(causes)-shown))
-	}
 	if len(causes) > 0 {
-		erased.Err = worker.Park(errors.New(strings.Join(causes, "; ") + advice)) // it is stalled now, so the reconciler asks again
+		erased.Err = worker.Park(errors.New(strings.Join(atMost(5, causes), ". ") + advice)) // it is stalled now, so the reconciler asks again
 	}
 	return erased
 }

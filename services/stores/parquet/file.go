@@ -49,12 +49,19 @@ func (s *folder) footer(ctx context.Context, o *object) (*parquet.File, error) {
 	return f, ofTable(f)
 }
 
+// openFile returns one that has no layout yet.
+func (s *folder) openFile(ctx context.Context, o *object, wanted fields) (f *file, err error) {
+	f = &file{object: o}
+	if f.File, err = s.footer(ctx, o); err == nil {
+		f.view, err = f.View(wanted, constantsOf(o.Key))
+	}
+	return f, err
+}
+
 // with opens an object, and works on it once there is room in memory.
-func (s *folder) with(ctx context.Context, o *object, wanted fields, work func(*file) error) (err error) {
-	f := &file{object: o}
-	if f.File, err = s.footer(ctx, o); err != nil {
-		return err
-	} else if f.view, err = f.View(wanted, constantsOf(o.Key)); err != nil {
+func (s *folder) with(ctx context.Context, o *object, wanted fields, work func(*file) error) error {
+	f, err := s.openFile(ctx, o, wanted)
+	if err != nil {
 		return err
 	} else if f.Rows == 0 { // whatever its schema lacks, no row does
 		f.layout = s.Part(f.view.Schema)
@@ -75,8 +82,8 @@ type span struct{ from, to int64 }
 // places says where in a file some people may be.
 type places struct {
 	spans []span
-	// strays means that they may be outside its rows too.
-	strays bool
+	// strays means that they may be outside its rows too, and mentioned that they may be in its key-value metadata.
+	strays, mentioned bool
 }
 
 var allRows = []span{{0, 1 << 62}}
@@ -173,13 +180,15 @@ func (f *file) survey(ctx context.Context, surveyor parquet.Surveyor) (found fin
 	found.Residue, err = f.Survey(ctx, surveyor)
 	uses := f.uses()
 	for _, column := range slices.Concat(found.Residue.Strays, found.Residue.Stale) {
-		found.Loose = append(found.Loose, f.Columns[column].Path)
+		if c := f.Columns[column]; !c.Ordered || slices.Contains(found.Residue.Stale, column) {
+			found.Loose = append(found.Loose, c.Path)
+		}
+	}
+	for _, c := range f.Columns {
+		if c.Categorical {
+			found.Categorical, found.Ordered = append(found.Categorical, c.Path), found.Ordered || c.Ordered
+		}
 	}
 	found.Blind = slices.ContainsFunc(found.Residue.Blind, func(column int) bool { return uses[column] != nil })
 	return found, err
-}
-
-// valueHash is how an index has a value that is outside the rows, whatever its column holds.
-func (s *folder) valueHash(c *parquet.Column, value []byte) uint64 {
-	return sifting.Shorten(s.env.Keys.Hash("parquet-value", c.Path, string(value)))
 }

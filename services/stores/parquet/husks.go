@@ -88,7 +88,7 @@ func (s *folder) owners(h husk, rules *sifting.Rules) (owners []*sifting.Rule) {
 			named = append(named, rules.Named(layout, row, sifting.Arrival{})...)
 		}
 		for name := range strings.SplitSeq(path.Dir(key), "/") {
-			named = append(named, s.Evidently(rules, unescape(name[strings.IndexByte(name, '=')+1:]))...)
+			named = append(named, rules.Erasing(s.EvidentHashes(unescape(name[strings.IndexByte(name, '=')+1:])))...)
 		}
 	}
 	for _, r := range named {

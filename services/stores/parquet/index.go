@@ -13,13 +13,17 @@ import (
 // keyed hash, and the number of a stretch of rows. So many entries are sorted together, and no more are
 // in memory: a large file's pages begin again from the lowest hash. Each part ends in its CRC-32.
 const (
-	indexVersion = 1
+	indexVersion = 2
 	pageEntries  = 1024
 	sortedAtOnce = 1 << 20
 
 	stretchBits = 24
-	// outside is the stretch of a value that is in no row.
+	// outside is the stretch of a value that is in no row. No file has so many rows that it has this one, or those below.
 	outside = 1<<stretchBits - 1
+	// inUse is that of a category that some row has, and ranked that of an ordered one that none has.
+	inUse, ranked = outside - 1, outside - 2
+	// inMetadata is that of an identifier in the key-value metadata.
+	inMetadata = outside - 3
 	// maxSlack is how many rows a file may lose before it is indexed again.
 	maxSlack = 2048
 )

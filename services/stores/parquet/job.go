@@ -29,13 +29,21 @@ type job struct {
 	left int64
 }
 
-// fate is what becomes of a row. It has a folder if it moves there.
+// fate is what becomes of a row, and by which request. It has a folder if it moves there.
 type fate struct {
 	parquet.Edit
-	folder string
+	request, folder string
 }
 
-func (j *job) changes() bool { return j.edited > 0 || j.stale }
+func editsOf(fates []fate) []parquet.Edit {
+	edits := make([]parquet.Edit, len(fates))
+	for i, its := range fates {
+		edits[i] = its.Edit
+	}
+	return edits
+}
+
+func (j *job) changes() bool { return j.edited > 0 || j.stale || len(j.withdrawn) > 0 }
 
 func (j *job) heldBack() bool {
 	for _, count := range j.found {
@@ -56,7 +64,7 @@ func (p *pass) examine(ctx context.Context, o *object) (err error) {
 			return p.note(j, f, group, row)
 		})
 	}
-	if err == nil && j.edited > 0 && len(p.loose) > 0 {
+	if err == nil && j.edited > 0 && len(p.loose)+len(p.categorical) > 0 {
 		err = p.noteTaken(j, opened)
 	}
 	if err != nil {
@@ -101,8 +109,9 @@ func (p *pass) note(j *job, f *file, group int, row parquet.Row) error {
 func (f *file) fateOf(row parquet.Row, verdict sifting.Verdict) (its fate, changes bool, _ error) {
 	if len(verdict.By) == 0 {
 		return its, false, nil
-	} else if verdict.Row == nil {
-		return fate{Edit: parquet.Edit{Row: row.Number, Drop: true}}, true, nil
+	} else if its.request = verdict.By[0].Request; verdict.Row == nil {
+		its.Edit = parquet.Edit{Row: row.Number, Drop: true}
+		return its, true, nil
 	}
 	edit, constants, err := f.view.Edit(row, verdict.Row)
 	if err != nil {
@@ -147,28 +156,4 @@ func (p *pass) editsIn(j *job, f *file, group int, folder string) (edits []parqu
 	}
 	dropUpTo(f.Groups[group].Rows)
 	return edits, err
-}
-
-// noteTaken hashes the values that go, in the columns in which some file has values outside its rows.
-func (p *pass) noteTaken(j *job, f *file) error {
-	var hashes []uint64
-	for group := range f.Groups {
-		fates, err := p.fatesIn(j, f, group)
-		edits := make([]parquet.Edit, len(fates))
-		for i, its := range fates {
-			edits[i] = its.Edit
-		}
-		for _, c := range f.Columns {
-			if err == nil && p.loose[c.Path] {
-				err = f.Taken(group, c.Number, edits, func(value []byte) { hashes = append(hashes, p.valueHash(c, value)) })
-			}
-		}
-		if err != nil {
-			return err
-		}
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.taken = append(p.taken, hashes...)
-	return nil
 }

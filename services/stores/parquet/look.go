@@ -2,17 +2,11 @@ package parquet
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
-	"path"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/format/avro"
-	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
@@ -27,24 +21,6 @@ type object struct {
 	// fault says why it cannot be searched, for anyone or, if only is not nil, for those who have any of some hashes.
 	fault string
 	only  hits
-}
-
-// condemn reports whether an error is the object's fault, and puts that in it.
-func (o *object) condemn(err error) bool {
-	fault, damaged := errors.AsType[avro.Fault](err)
-	switch {
-	case damaged:
-		o.fault = string(fault)
-	case errors.Is(err, blob.ErrArchived):
-		o.fault = blob.ErrArchived.Error()
-	case errors.Is(err, blob.ErrNotFound), errors.Is(err, parquet.ErrShrunk):
-		o.fault = "it is a symbolic link, or it changed while it was read"
-	case errors.Is(err, os.ErrPermission):
-		o.fault = "this process is not permitted to read or replace it"
-	default:
-		return false
-	}
-	return true
 }
 
 // view is the store as it is listed.
@@ -64,27 +40,24 @@ func (s *folder) list(ctx context.Context, m *manifest) (*view, error) {
 	for info, err := range s.files.List(ctx, "") {
 		if err != nil {
 			return nil, err
-		} else if format := tableFormat(info.Key); format != "" && info.Current() {
+		} else if format, _ := tableFormat(info.Key); format != "" && info.Current() {
 			return nil, refusal(format)
 		}
-		o := &object{Info: info, label: s.label(info)}
-		switch {
-		case info.Unfinished && (movedName.MatchString(info.Key) || slices.Contains(m.Writing, s.nameOf(info.Key))):
-			v.begun = append(v.begun, info)
-			continue
-		case info.Unfinished:
-			o.fault = "it is an unfinished write"
-		case info.Size == 0 || isMarker(info.Key):
-			v.markers = append(v.markers, info)
-			continue
-		case info.Current() && path.Base(info.Key) == "_metadata":
-			o.fault = "it is a summary of other files, whose statistics it repeats; delete it"
-		case info.Current() && slices.ContainsFunc(strings.Split(info.Key, "/"), hidden):
-			o.fault = "its name, or its folder's, begins with _ or a dot, so it is taken as unfinished; let its writer finish, or rename it"
-		}
-		v.objects = append(v.objects, o)
+		s.sort(v, info)
 	}
 	return v, nil
+}
+
+// sort adds to a view one thing that is listed.
+func (s *folder) sort(v *view, info blob.Info) {
+	switch {
+	case info.Unfinished && (movedName.MatchString(info.Key) || len(v.Writing) > 0 && slices.Contains(v.Writing, s.nameOf(info.Key))):
+		v.begun = append(v.begun, info)
+	case !info.Unfinished && (info.Size == 0 || isMarker(info.Key)):
+		v.markers = append(v.markers, info)
+	default:
+		v.objects = append(v.objects, &object{Info: info, label: s.label(info), fault: faultOfName(info)})
+	}
 }
 
 // look is list, with what the manifest knows of each file.
@@ -102,7 +75,7 @@ func (s *folder) look(ctx context.Context) (*view, error) {
 	for _, o := range v.objects {
 		o.id = s.idOf(o.Info)
 		if fault, known := s.faults.Load(o.id); known && o.fault == "" {
-			o.fault = fault.(string)
+			o.condemn(fault.(error))
 		}
 		o.entry = m.Files[o.id]
 	}
@@ -155,15 +128,4 @@ func (s *folder) label(info blob.Info) string {
 		return label + "?version=" + info.Version
 	}
 	return label
-}
-
-// isMarker knows the files that Hadoop and Spark leave beside their output, which hold no values.
-func isMarker(key string) bool {
-	name := path.Base(key)
-	return strings.HasSuffix(name, ".crc") || name == "_SUCCESS" || name == "_common_metadata" || strings.HasPrefix(name, "_started_") || strings.HasPrefix(name, "_committed_")
-}
-
-// hidden reports whether readers pass over a name.
-func hidden(name string) bool {
-	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "_") && !strings.Contains(name, "=")
 }

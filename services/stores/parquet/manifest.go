@@ -21,6 +21,8 @@ type manifest struct {
 	Gone  map[string]origin `json:"gone,omitempty"`
 	// Writing has the keyed hashes of the names that an erasure may have begun to write.
 	Writing []string `json:"writing,omitempty"`
+	// Withdrawn has, by its keyed hash, each category that only an erased person's rows had, with that request.
+	Withdrawn map[uint64]string `json:"withdrawn,omitempty"`
 
 	revision string
 	// doubtful means that it was lost or put back, so a file that it lacks may be an old one.
@@ -59,7 +61,12 @@ type findings struct {
 	// Loose has the paths of the columns with such values, and Blind means that a bloom filter may have anyone's identifier.
 	Loose []string `json:"loose,omitempty"`
 	Blind bool     `json:"blind,omitempty"`
+	// Categorical has the paths of such columns. Ordered means that one is, and so may keep categories that are in no row, and not in Loose.
+	Categorical []string `json:"categorical,omitempty"`
+	Ordered     bool     `json:"ordered,omitempty"`
 }
+
+func (f findings) mayStray() bool { return len(f.Loose) > 0 || f.Ordered }
 
 func (s *folder) manifestKey() string { return "manifests/stores/" + s.Place() + ".json" }
 
@@ -87,6 +94,9 @@ func (s *folder) manifest(ctx context.Context) (m *manifest, _ error) {
 	}
 	if m.Gone == nil {
 		m.Gone = map[string]origin{}
+	}
+	if m.Withdrawn == nil {
+		m.Withdrawn = map[uint64]string{}
 	}
 	return m, nil
 }

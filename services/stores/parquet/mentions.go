@@ -1,6 +1,7 @@
 package parquet
 
 import (
+	"bytes"
 	"context"
 	"path"
 	"regexp"
@@ -8,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
 	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
@@ -25,36 +27,56 @@ func (m mention) finding(o *object) store.Finding {
 // selfEvident matches the addresses and the uuids in a text.
 var selfEvident = regexp.MustCompile(`[\pL\pN._%+-]+@[\pL\pN.-]*[\pL\pN]|\b[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b`)
 
-// mentions looks at an object's name and, if the object is one to decode, at its key-value metadata.
-// Only a request that is erasing counts, since later the address may be a returning customer's.
-func (q inquiry) mentions(ctx context.Context, o *object) (all []mention, err error) {
-	look := func(text, where, cure string) {
-		for _, value := range selfEvident.FindAllString(text, -1) {
-			// An address in a file's name runs on into its extensions.
-			for slices.Contains(extensions, strings.ToLower(path.Ext(value))) {
-				value = strings.TrimSuffix(value, path.Ext(value))
-			}
-			for _, r := range q.Evidently(q.rules, value) {
-				if m := (mention{r, where, cure}); r.Open && !slices.Contains(all, m) {
-					all = append(all, m)
-				}
+// evidentIn returns the keyed hashes of the addresses and the uuids in a text.
+func (s *folder) evidentIn(text string) (hashes []string) {
+	for _, value := range selfEvident.FindAllString(text, -1) {
+		// An address in a file's name runs on into its extensions.
+		for slices.Contains(extensions, strings.ToLower(path.Ext(value))) {
+			value = strings.TrimSuffix(value, path.Ext(value))
+		}
+		hashes = append(hashes, s.EvidentHashes(value)...)
+	}
+	return hashes
+}
+
+// inMetadata does that for a file's key-value metadata.
+func (s *folder) inMetadata(f *parquet.File) (hashes []string, _ error) {
+	texts, err := f.Metadata()
+	for _, text := range texts {
+		if bytes.ContainsAny(text, "@-") { // or it has neither, and the search is slow
+			hashes = append(hashes, s.evidentIn(string(text))...)
+		}
+	}
+	return hashes, err
+}
+
+// mentions looks at an object's name and, if a search has decoded the object or its index points there, at its key-value metadata.
+// A file that came once suppression had ended does not count, since the address may then be a returning customer's.
+func (q inquiry) mentions(ctx context.Context, o *object, seen searched) (all []mention, err error) {
+	note := func(hashes []string, where, cure string) {
+		if !o.Current() {
+			cure = "delete that version"
+		}
+		for _, r := range q.rules.Erasing(hashes) {
+			if m := (mention{r, where, cure}); (r.Open || r.Reaches(o.arrival())) && !slices.Contains(all, m) {
+				all = append(all, m)
 			}
 		}
 	}
 	for name := range strings.SplitSeq(o.Key, "/") {
 		if !q.telling.MatchString(name) { // a partition folder is a column of its rows
-			look(unescape(name), "its path", "rename it")
+			note(q.evidentIn(unescape(name)), "its path", "rename it")
 		}
 	}
-	if o.fault != "" || !q.distrusts(o) {
+	if !seen.decoded && !seen.mentioned {
 		return all, nil
 	}
 	footer, err := q.footer(ctx, o)
 	if err != nil {
 		return nil, err
 	}
-	values, err := footer.Properties()
-	look(strings.Join(values, "\n"), "its key-value metadata", "write the file again without that")
+	hashes, err := q.inMetadata(footer)
+	note(hashes, "its key-value metadata", "write the file again without that")
 	return all, err
 }
 

@@ -1,5 +1,5 @@
-// Package parquet is the store of type `parquet`: a folder of someone else's Parquet files,
-// on disk or in S3. docs/guides/parquet.md describes it.
+// Package parquet erases people from a folder of someone else's Parquet files, on disk or in S3.
+// It is the store of type `parquet`, which docs/guides/parquet.md describes.
 //
 // What an erasure takes from a row is decided by package sifting, as for a series. This package
 // lists the files (look.go), notes when each came and indexes it (adopt.go), finds rows (search.go),

@@ -20,8 +20,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
-	"github.com/expunge-fleet/expunge/services/internal/testkit/flatfile"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/solo"
+	"github.com/expunge-fleet/expunge/services/stores/parquet/flatfile"
 )
 
 func TestSuite(t *testing.T) {

@@ -1,11 +1,8 @@
 package parquet
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"path"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -24,9 +21,11 @@ type pass struct {
 
 	mu   sync.Mutex
 	jobs map[*object]*job
-	// taken has the hashes of the values that go, in the columns that some file has strays in.
-	taken []uint64
-	loose map[string]bool
+	// taken has the hashes of the values that go, in the columns that are loose or categorical in
+	// some file. A category has the request that takes it, and is carried if a row that stays has it.
+	taken              map[uint64]string
+	carried            map[uint64]bool
+	loose, categorical map[string]bool
 	// remembered counts the edits that wait in memory.
 	remembered atomic.Int64
 }
@@ -35,11 +34,15 @@ type pass struct {
 // dictionaries of files that have no row of the people, while the rows still say what they are. It replaces the files with such rows.
 // Then it removes what is left of the old files, and only then commits: until that, a new file is known by its origin.
 func (p *pass) run(ctx context.Context, objects []*object) error {
-	p.jobs, p.loose = map[*object]*job{}, map[string]bool{}
+	p.jobs, p.loose, p.categorical = map[*object]*job{}, map[string]bool{}, map[string]bool{}
+	p.taken, p.carried, p.inquiry.withdrawals = map[uint64]string{}, map[uint64]bool{}, p.manifest.withdrawals(p.rules)
 	for _, o := range p.objects {
 		if o.entry != nil {
 			for _, column := range o.Loose {
 				p.loose[column] = true
+			}
+			for _, column := range o.Categorical {
+				p.categorical[column] = true
 			}
 		}
 	}
@@ -50,6 +53,8 @@ func (p *pass) run(ctx context.Context, objects []*object) error {
 	if err := p.remove(ctx, p.view, begun); err != nil {
 		return err
 	} else if err := p.each(ctx, objects, p.examine); err != nil {
+		return err
+	} else if err := p.settleCategories(ctx); err != nil {
 		return err
 	} else if err := p.findStrays(ctx); err != nil {
 		return err
@@ -85,29 +90,17 @@ func (p *pass) run(ctx context.Context, objects []*object) error {
 		return err
 	} else if err := p.each(ctx, rewritten, p.rewrite); err != nil {
 		return err
-	} else if err := p.clear(ctx, true); err != nil || !p.dirty {
+	} else if err := p.clear(ctx, true); err != nil {
 		return err
+	}
+	if p.past {
+		p.forgetCategories()
+	}
+	if !p.dirty {
+		return nil
 	}
 	p.Writing = nil
 	return p.commit(ctx, p.manifest)
-}
-
-// findStrays adds the files that have a value which goes, outside their rows. pyarrow repeats a categorical column's whole dictionary in every file.
-func (p *pass) findStrays(ctx context.Context) error {
-	slices.Sort(p.taken)
-	loose := slices.DeleteFunc(slices.Clone(p.objects), func(o *object) bool { return len(p.taken) == 0 || o.entry == nil || len(o.Loose) == 0 })
-	return p.each(ctx, loose, func(ctx context.Context, o *object) error {
-		found, err := p.lookUp(ctx, o.Index, slices.Clip(p.taken))
-		if err != nil && !errors.Is(err, errLostIndex) {
-			return err
-		} else if err != nil || len(found) > 0 {
-			p.mu.Lock()
-			defer p.mu.Unlock()
-			p.jobs[o], o.only = cmp.Or(p.jobs[o], &job{object: o, searched: searched{findings: o.findings}}), nil
-			p.jobs[o].stale = true
-		}
-		return nil
-	})
 }
 
 // clear removes the earlier versions that have anything of the people, and all those of a file that was rewritten.

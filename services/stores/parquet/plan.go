@@ -44,7 +44,7 @@ func (s *folder) Plan(ctx context.Context, batch store.Batch) (found []store.Fou
 		}
 		found = append(found, store.Found{Records: seen.Rows, Files: seen.Files, Unread: seen.Unsure})
 		if b.Seen[i].Holding = seen.Holding; len(s.Identifiers) > 1 && !plans[i].Releases { // or no kind can stand beside another
-			b.Seen[i].Company = seen.Company
+			b.Seen[i].Hearsay = seen.Hearsay
 		}
 	}
 	return found, nil
@@ -73,10 +73,17 @@ func (s *folder) foresee(ctx context.Context, v *view, sets []*sifting.Rules) ([
 			}
 			return nil
 		})
+		var mentions []mention
+		if err == nil {
+			mentions, err = q.mentions(ctx, o, seen)
+		}
 		mu.Lock()
 		defer mu.Unlock()
 		for i, rule := range rules {
 			rows := seen.records(found, rule)
+			if rows == 0 && slices.ContainsFunc(mentions, func(m mention) bool { return m.rule == rule }) {
+				rows = 1 // or a person who is nowhere else would be reported as not found
+			}
 			sights[i].Merge(found[rule].Seen)
 			sights[i].Rows, sights[i].Files = sights[i].Rows+rows, sights[i].Files+min(rows, 1)
 		}

@@ -50,10 +50,10 @@ func (p *pass) rewrite(ctx context.Context, o *object) error {
 // write stores the rows of a file that are to be in some folder, and adds that file to the manifest.
 func (p *pass) write(ctx context.Context, j *job, f *file, key, folder string) (rows int64, _ error) {
 	e := &entry{origin: j.origin, Name: p.nameOf(key), Index: j.Index, Unsifted: j.heldBack() || j.Unsifted && !p.past}
-	e.Rewritten, e.Residue.Shared = p.number, j.Residue.Shared
+	e.Rewritten, e.Residue.Shared, e.Categorical, e.Ordered = p.number, j.Residue.Shared, j.Categorical, j.Ordered
 	info, err := p.files.Put(ctx, key, func(w io.Writer) (err error) {
 		sum := xxhash.New()
-		e.Rows, err = f.Rewrite(ctx, io.MultiWriter(w, sum), j.Residue, func(group int) ([]parquet.Edit, error) { return p.editsIn(j, f, group, folder) })
+		e.Rows, err = f.Rewrite(ctx, io.MultiWriter(w, sum), j.Residue, func(group int) ([]parquet.Edit, error) { return p.editsIn(j, f, group, folder) }, p.keeps(j, f))
 		if e.Content = p.contentOf(key, sum); err != nil {
 			return err
 		}
@@ -62,7 +62,10 @@ func (p *pass) write(ctx context.Context, j *job, f *file, key, folder string) (
 	if err != nil {
 		return 0, err
 	}
-	if e.Index.Slack += f.Rows - e.Rows; e.Index.Slack > maxSlack || j.renamed || p.distrusts != nil && p.distrusts(j.object) {
+	// Someone else's identifier may have left the rows and stayed among ordered categories, where the old index does not have it.
+	uses := f.uses()
+	ranks := slices.ContainsFunc(f.Columns, func(c *parquet.Column) bool { return c.Ordered && uses[c.Number] != nil })
+	if e.Index.Slack += f.Rows - e.Rows; e.Index.Slack > maxSlack || j.renamed || ranks || p.distrusts != nil && p.distrusts(j.object) {
 		e.Index = index{}
 	}
 	p.mu.Lock()

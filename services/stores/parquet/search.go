@@ -17,6 +17,8 @@ type inquiry struct {
 	spelt  sifting.Spellings
 	// distrusts says which objects to decode, whatever their indexes say.
 	distrusts func(*object) bool
+	// withdrawals, if set, gives the categories that are sought too, and their hashes in order.
+	withdrawals func() (withdrawals, []uint64)
 }
 
 // searched is what a search has seen of one object.
@@ -26,6 +28,9 @@ type searched struct {
 	// decoded means that the findings are fresh, and owners take an identifier that is outside its rows.
 	decoded bool
 	owners  []*sifting.Rule
+	// unused has the hashes of the ordered categories that no row has, and withdrawn the categories that should have gone.
+	unused    []uint64
+	withdrawn withdrawals
 }
 
 // records counts what a rule takes. An identifier outside the rows is what is left of one.
@@ -66,9 +71,12 @@ func (q inquiry) locate(ctx context.Context, o *object) (p places, err error) {
 	}
 	for _, stretches := range found {
 		for _, n := range stretches {
-			if n == outside {
-				p.strays = len(o.Loose) > 0 // or else they have gone since
-			} else {
+			switch n {
+			case outside:
+				p.strays = o.mayStray() // or else they have gone since
+			case inMetadata:
+				p.mentioned = true
+			default:
 				p.spans = append(p.spans, span{n<<o.Index.Shift - o.Index.Slack, (n + 1) << o.Index.Shift})
 			}
 		}
@@ -77,8 +85,17 @@ func (q inquiry) locate(ctx context.Context, o *object) (p places, err error) {
 	for _, short := range q.inFolders(o.Key) {
 		p.spans, found[prefixOf(short)] = allRows, []int64{0}
 	}
-	o.only = found
-	return p, nil
+	if o.only = found; q.withdrawals == nil || len(o.Categorical) == 0 || !o.mayStray() {
+		return p, nil
+	}
+	all, hashes := q.withdrawals()
+	categories, err := q.lookUp(ctx, o.Index, hashes)
+	for _, hash := range hashes {
+		if categories[prefixOf(hash)] != nil && all[hash].Reaches(o.arrival()) {
+			p.strays, o.only = true, nil
+		}
+	}
+	return p, err
 }
 
 // inFolders returns the sought hashes that a key's folders have.
@@ -100,7 +117,7 @@ func (q inquiry) seeks(short uint64) bool {
 
 // scan decodes a file, and trusts no index.
 func (q inquiry) scan(ctx context.Context, f *file, seen *searched) (err error) {
-	*seen = searched{decoded: true}
+	*seen = searched{decoded: true, withdrawn: withdrawals{}}
 	uses := f.uses()
 	seen.findings, err = f.survey(ctx, parquet.Surveyor{
 		Watch: func(c *parquet.Column) parquet.Reader {
@@ -132,9 +149,19 @@ func (q inquiry) scan(ctx context.Context, f *file, seen *searched) (err error) 
 					seen.owners = append(seen.owners, r)
 				}
 			}
+			if !c.Categorical || q.withdrawals == nil {
+				return nil
+			}
+			hash := q.valueHash(c, value)
+			if all, _ := q.withdrawals(); all[hash] != nil && all[hash].Reaches(f.object.arrival()) {
+				seen.withdrawn[hash] = all[hash]
+			} else if c.Ordered {
+				seen.unused = append(seen.unused, hash)
+			}
 			return nil
 		},
 	})
+	slices.Sort(seen.unused)
 	if seen.spans = joined(seen.spans); len(q.inFolders(f.object.Key)) > 0 {
 		seen.spans = allRows
 	}

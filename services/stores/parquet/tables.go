@@ -21,22 +21,23 @@ const (
 	hudi    = "a Hudi table"
 	iceberg = "an Iceberg table"
 
-	wouldBreak = "whose log has the size and the statistics of each file, so rewriting one would break it. Delete through the table's own engine, as a webhook store can"
+	wouldBreak = "whose log has the size and the statistics of each file, so rewriting one would break it; delete through the table's own engine, as a webhook store can"
 )
 
 var logFolders = map[string]string{"_delta_log": delta, ".hoodie": hudi, "_spark_metadata": "the file sink of a Spark stream"}
 
-// tableFormat names the format whose log a key is a part of, if any.
-func tableFormat(key string) string {
+// tableFormat names the format whose log a key is a part of, if any, and gives the prefix of that table.
+func tableFormat(key string) (format, root string) {
 	for folder := range strings.SplitSeq(path.Dir(key), "/") {
-		if format := logFolders[folder]; format != "" {
-			return format
+		if format = logFolders[folder]; format != "" {
+			return format, root
 		}
+		root += folder + "/"
 	}
 	if name := strings.TrimSuffix(path.Base(key), ".gz"); path.Base(path.Dir(key)) == "metadata" && (strings.HasSuffix(name, ".metadata.json") || name == "version-hint.text") {
-		return iceberg
+		return iceberg, strings.TrimSuffix(root, "metadata/")
 	}
-	return ""
+	return "", ""
 }
 
 func refusal(format string) error {
@@ -52,7 +53,7 @@ func insideTable(ctx context.Context, aws config.AWS, at config.Location) error 
 	for dir := path.Dir(strings.TrimRight(rest, "/")); dir != "." && dir != "/"; dir = path.Dir(dir) {
 		for _, log := range []string{"_delta_log", ".hoodie", "metadata"} {
 			for _, name := range namesIn(ctx, aws, scheme, dir+"/"+log) {
-				if format := tableFormat(log + "/" + name); format != "" {
+				if format, _ := tableFormat(log + "/" + name); format != "" {
 					return worker.Park(fmt.Errorf("its location is inside %s, %s", format, wouldBreak))
 				}
 			}

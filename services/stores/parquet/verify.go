@@ -2,6 +2,7 @@ package parquet
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -38,10 +39,11 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 	if err != nil {
 		return nil, err
 	}
-	q := inquiry{s, rules, s.needed(rules), s.Spellings(batch.Requests, b.Plans()), distrust(each, batch.Deep)}
+	q := inquiry{folder: s, rules: rules, wanted: s.needed(rules), spelt: s.Spellings(batch.Requests, b.Plans()), distrusts: distrust(each, batch.Deep)}
 	var seen sync.Map // by an object's id, so that a second try reads only what has changed
 	err = s.steadily(ctx, s.look, func(v *view) error {
 		known := s.history(v, sifting.Unnumbered, false)
+		q.withdrawals = v.withdrawals(rules)
 		err := s.each(ctx, v.objects, func(ctx context.Context, o *object) error {
 			if err := known.date(ctx, o); err != nil {
 				return err
@@ -50,7 +52,7 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 			}
 			c, err := q.check(ctx, o, each)
 			if err == nil {
-				c.mentions, err = q.mentions(ctx, o)
+				c.mentions, err = q.mentions(ctx, o, c.searched)
 			}
 			if err == nil {
 				seen.Store(o.id, c)
@@ -114,7 +116,9 @@ func (q inquiry) check(ctx context.Context, o *object, each []*sifting.Rule) (c 
 	return c, err
 }
 
-func (c checked) clean() bool { return len(c.found)+len(c.owners)+len(c.backdated)+len(c.Loose) == 0 }
+func (c checked) clean() bool {
+	return len(c.found)+len(c.owners)+len(c.withdrawn)+len(c.backdated)+len(c.Loose) == 0
+}
 
 // report adds what is left of one rule's person in an object.
 func (c checked) report(o *object, r *sifting.Rule, into *store.Remains) {
@@ -129,6 +133,8 @@ func (c checked) report(o *object, r *sifting.Rule, into *store.Remains) {
 		f.Detail = count.String()
 	case slices.Contains(c.owners, r):
 		f.Detail = "has an identifier of the person's in a dictionary, a statistic or a page index"
+	case slices.Contains(slices.Collect(maps.Values(c.withdrawn)), r):
+		f.Detail = "has, in a dictionary, a category that only the person's rows had"
 	case c.Blind && r.Follows(o.arrival()):
 		f.Detail = "has a bloom filter with an identifier that none of its rows has"
 	case c.decoded && len(c.Loose) > 0 && o.Rewritten > r.CutOff().Arrival:

@@ -183,16 +183,7 @@ func tagsOf(t *table, r *relation) map[string]string {
 }
 
 // singular returns the last word of a table's name, without a plural's s.
-func singular(r *relation) string {
-	words := append([]string{""}, looks.Words(r.name)...)
-	last := words[len(words)-1]
-	if last == "people" {
-		return "person"
-	} else if strings.HasSuffix(last, "ss") {
-		return last
-	}
-	return strings.TrimSuffix(last, "s")
-}
+func singular(r *relation) string { return looks.Singular(r.name) }
 
 // ofPeople reports whether a table's name, or a unique address or CPF, suggests that each row stands for a person.
 func ofPeople(r *relation) bool {

@@ -41,15 +41,7 @@ func draft(ctx context.Context, source string) (string, error) {
 		return "", errors.New("no table looks as if it held a person's id, e-mail address or CPF; write the store by hand, as docs/guides/postgres.md shows")
 	}
 	config, _ := pgconn.ParseConfig(s.URL.Value()) // Open has read it
-	name := strings.Trim(strings.Map(func(r rune) rune {
-		if r >= 'a' && r <= 'z' || r >= '0' && r <= '9' {
-			return r
-		}
-		return '-'
-	}, strings.ToLower(config.Database)), "-")
-	if name == "" || len(name) > 48 || slices.Contains([]string{"documents", "series", "backups"}, name) {
-		name = "postgres"
-	}
+	name := looks.StoreName(config.Database, "postgres")
 	setting := looks.YAML(source)
 	if _, secret := address.User.Password(); err != nil || !strings.HasPrefix(source, "env:") && (secret || address.Query().Has("password")) {
 		setting = "env:" + strings.ToUpper(strings.ReplaceAll(name, "-", "_")) + "_URL  # set this variable to the URL, which has a password"
@@ -82,8 +74,6 @@ type sketched struct {
 
 // sampleSize is how many rows of each table are looked at.
 const sampleSize = 1000
-
-var tagOfLook = map[string]string{"email": "email", "cpf": "cpf", "card": "pan", "phone": "phone-number", "ip": "ip"}
 
 func (k *sketch) read(ctx context.Context, d *database) error {
 	err := d.transact(ctx, reading, func(tx *session) (err error) {
@@ -134,7 +124,7 @@ func (k *sketch) sample(ctx context.Context, tx *session, t *sketched) error {
 			}
 		}
 		if found := slices.Sorted(maps.Keys(seen.Found())); len(found) > 0 {
-			t.tags[c.name] = [2]string{tagOfLook[found[0]], "by its values; all of the column is cleared"}
+			t.tags[c.name] = [2]string{looks.TagOfLook[found[0]], "by its values; all of the column is cleared"}
 		}
 	}
 	return err

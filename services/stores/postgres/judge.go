@@ -8,6 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 )
 
 // view is a row as the matcher is shown it.
@@ -28,7 +29,7 @@ func (s *search) views(t *table, r *row) []view {
 	for _, x := range t.cells {
 		tag := x.tag
 		if tag == "" && x.personal && whole.Needed { // it would have gone with the row
-			tag = cmp.Or(tagOfLook[s.catalog.Identifiers[x.kinds[0]].Match.String()], x.kinds[0])
+			tag = cmp.Or(looks.TagOfLook[s.catalog.Identifiers[x.kinds[0]].Match.String()], x.kinds[0])
 		}
 		if tag != "" && len(x.held(r.cells[x.position])) > 0 {
 			if common = common || x.common; !slices.Contains(all[0].Tags, tag) {

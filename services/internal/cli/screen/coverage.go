@@ -11,7 +11,9 @@ import (
 
 // Copies prints where a person's values would stay.
 func (w *Writer) Copies(found api.Copies) {
-	if len(found.Copies) == 0 {
+	if len(found.Copies) == 0 && len(found.UnsearchedStores) > 0 {
+		w.Line("\nNo copy of the person's values was found in what was searched.")
+	} else if len(found.Copies) == 0 {
 		w.Line("\nNo copy of the person's values was found outside the plan.")
 	} else {
 		w.Line("\nOutside the plan, these hold the person's values, or a namesake's. They would stay:")
@@ -21,6 +23,9 @@ func (w *Writer) Copies(found api.Copies) {
 	}
 	for _, file := range found.Unsearched {
 		w.Line("  WARNING: %s cannot be read, and was not searched", file)
+	}
+	if len(found.UnsearchedStores) > 0 {
+		w.Line("  WARNING: --copies cannot search what is under `stores`, so it did not look in %s. `expunge catalog audit` finds personal data outside the tagged fields.", strings.Join(found.UnsearchedStores, ", "))
 	}
 }
 

@@ -77,7 +77,7 @@ func Copies(ctx context.Context, env boot.Env, stores []Store, plan journal.Plan
 			return api.Copies{}, err
 		}
 	}
-	copies := api.Copies{Copies: []api.Copy{}, Unsearched: s.unsearched}
+	copies := api.Copies{Copies: []api.Copy{}, Unsearched: s.unsearched, UnsearchedStores: env.Config.ConfiguredStores()}
 	for found := range maps.Values(s.found) {
 		copies.Copies = append(copies.Copies, *found)
 	}

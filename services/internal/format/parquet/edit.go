@@ -102,19 +102,6 @@ func (sh *shredder) leaf(c *Column) []byte {
 	return value
 }
 
-// Taken calls visit with each value that some edits take from a column of a row group.
-func (f *File) Taken(group, column int, edits []Edit, visit func(value []byte)) (err error) {
-	defer catch(&err)
-	if edits = touching(edits, column); len(edits) > 0 {
-		r := &revision{pages: f.load(f.chunks(group)[column])}
-		r.apply(edits)
-		for value := range r.taken {
-			visit([]byte(value))
-		}
-	}
-	return nil
-}
-
 func touching(edits []Edit, column int) (some []Edit) {
 	if !slices.ContainsFunc(edits, func(e Edit) bool { return !e.Changes(column) }) {
 		return edits

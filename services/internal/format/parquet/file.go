@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
@@ -14,6 +15,9 @@ const magic = "PAR1"
 
 // ErrShrunk means that a file ended before the size that it was opened with.
 var ErrShrunk = errors.New("the file changed while it was read")
+
+// ErrNotParquet is the fault of a file that neither begins nor ends as one does.
+const ErrNotParquet = avro.Fault("it is not a Parquet file")
 
 // Source opens a range of a file's bytes.
 type Source func(offset, length int64) (io.ReadCloser, error)
@@ -46,7 +50,9 @@ type Group struct {
 func Open(source Source, size int64) (_ *File, err error) {
 	defer catch(&err)
 	f := &File{source: source, blocks: map[int64][]byte{}}
-	if size < 12 {
+	if size < 12 && !strings.HasPrefix(magic, string(f.read(0, min(size, 3)))) {
+		check(ErrNotParquet)
+	} else if size < 12 {
 		refuse("it is too short to be a Parquet file")
 	}
 	tail := f.read(max(size-64<<10, 0), min(size, 64<<10))
@@ -57,7 +63,7 @@ func Open(source Source, size int64) (_ *File, err error) {
 	case string(f.read(0, 3)) == magic[:3]:
 		refuse("it is cut short, or still being written: it has no footer")
 	default:
-		refuse("it is not a Parquet file")
+		check(ErrNotParquet)
 	}
 	length := int64(binary.LittleEndian.Uint32(tail[len(tail)-8:]))
 	sound(length <= size-12, "its footer claims to be larger than the file")
@@ -65,6 +71,7 @@ func Open(source Source, size int64) (_ *File, err error) {
 		tail = f.read(f.end, length+8)
 	}
 	f.describe(tail[len(tail)-8-int(length) : len(tail)-8])
+	f.readCategories()
 	return f, nil
 }
 
@@ -84,15 +91,6 @@ func (f *File) describe(footer []byte) {
 func (f *File) Property(key string) (has bool, err error) {
 	defer catch(&err)
 	return slices.ContainsFunc(f.footer.get(fileProperties).list(), func(pair item) bool { return string(pair.record().get(1).bytes()) == key }), nil
-}
-
-// Properties returns the values of the file's key-value metadata.
-func (f *File) Properties() (values []string, err error) {
-	defer catch(&err)
-	for _, pair := range f.footer.get(fileProperties).list() {
-		values = append(values, string(pair.record().get(2).bytes()))
-	}
-	return values, nil
 }
 
 // Weight estimates the most memory that work on the file takes.

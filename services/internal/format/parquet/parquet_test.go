@@ -56,6 +56,8 @@ func eachRow(f *File, v *View, visit func(group int, number int64, row Row) erro
 	return nil
 }
 
+func keepsNone(*Column, []byte) bool { return false }
+
 // rewriting names the rows that go, those that lose every value, and those that lose the first element of each list.
 type rewriting struct {
 	Old, New                    string
@@ -88,7 +90,7 @@ func (r rewriting) apply(data []byte) ([]byte, error) {
 	})
 	var out bytes.Buffer
 	if err == nil {
-		_, err = f.Rewrite(context.Background(), &out, residue, func(group int) ([]Edit, error) { return edits[group], nil })
+		_, err = f.Rewrite(context.Background(), &out, residue, func(group int) ([]Edit, error) { return edits[group], nil }, keepsNone)
 	}
 	if err != nil {
 		return nil, err
@@ -207,7 +209,7 @@ func TestASurveyFindsWhatAnotherToolLeftOutsideTheRows(t *testing.T) {
 // dropCarelessly takes the first row, and leaves the other row groups' dictionaries alone.
 func dropCarelessly(f *File) ([]byte, error) {
 	var out bytes.Buffer
-	_, err := f.Rewrite(context.Background(), &out, Residue{}, func(group int) ([]Edit, error) { return []Edit{{Drop: true}}[:1-min(group, 1)], nil })
+	_, err := f.Rewrite(context.Background(), &out, Residue{}, func(group int) ([]Edit, error) { return []Edit{{Drop: true}}[:1-min(group, 1)], nil }, keepsNone)
 	return out.Bytes(), err
 }
 

@@ -99,7 +99,7 @@ func (r *rechunking) redictionary() {
 	words, from := &values{r.width, make([]byte, 0, len(old.data)), make([]uint32, 0, len(old.ends))}, 0
 	r.remap = make([]uint32, old.len())
 	// The order of texts may be that of categories. Elsewhere the last entry fills a lone gap, so most pages keep their indices.
-	if last := old.len() - 1; r.width > 0 && r.physical != fixedArray && len(r.dropped) == 1 && int(r.dropped[0]) < last {
+	if last := old.len() - 1; r.width > 0 && r.physical != fixedArray && !r.Ordered && len(r.dropped) == 1 && int(r.dropped[0]) < last {
 		for i := range r.remap {
 			r.remap[i] = uint32(i)
 		}

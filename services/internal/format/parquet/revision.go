@@ -10,8 +10,8 @@ type revision struct {
 	*pages
 	// changed has what is left of the pages that lose or gain a value, by position.
 	changed map[int]*change
-	// taken has the values that went, and doubted the dictionary's entries among them.
-	taken   map[string]struct{}
+	// taken has the values that went, each with a row that had it, and doubted the dictionary's entries among them.
+	taken   map[string]int
 	doubted map[uint32]struct{}
 	// gained means that a value came, and added has the positions of those that the dictionary lacked.
 	gained bool
@@ -30,7 +30,7 @@ type change struct {
 
 // apply makes the edits, which touch the column, in memory. It decodes no page that it can pass over.
 func (r *revision) apply(edits []Edit) {
-	r.changed, r.taken, r.doubted, r.added = map[int]*change{}, map[string]struct{}{}, map[uint32]struct{}{}, map[string]uint32{}
+	r.changed, r.taken, r.doubted, r.added = map[int]*change{}, map[string]int{}, map[uint32]struct{}{}, map[string]uint32{}
 	row := 0 // how many have begun
 	for i, p := range r.data {
 		if len(edits) == 0 {
@@ -66,7 +66,7 @@ func (r *revision) apply(edits []Edit) {
 				r.changed[i] = c
 			}
 			if keep(at); r.defined(old, at, at+1) == 1 {
-				r.take(old, held)
+				r.take(old, held, row-1)
 				held++
 			}
 			if copied++; begins {
@@ -106,8 +106,8 @@ func (ct *content) addRange(other *content, from, to, first, end int) {
 	}
 }
 
-func (r *revision) take(old *content, i int) {
-	if r.taken[string(r.value(old, i))] = struct{}{}; old.indexed {
+func (r *revision) take(old *content, i, row int) {
+	if r.taken[string(r.value(old, i))] = row; old.indexed {
 		r.doubted[old.indices[i]] = struct{}{}
 	}
 }
@@ -185,29 +185,4 @@ func (r *revision) unused(all bool) (entries []uint32) {
 		}
 	}
 	return entries
-}
-
-// strays returns the values that a column's dictionaries have, and that none of its rows has once some edits are made.
-func (f *File) strays(column int, edits func(group int) []Edit) map[string]struct{} {
-	strays := map[string]struct{}{}
-	revised := func(group int) *revision {
-		r := &revision{pages: f.load(f.chunks(group)[column])}
-		r.apply(touching(edits(group), column))
-		return r
-	}
-	for group := range f.Groups {
-		r := revised(group)
-		for _, entry := range r.unused(true) {
-			strays[string(r.dictionary().at(int(entry)))] = struct{}{}
-		}
-	}
-	for group := 0; group < len(f.Groups) && len(strays) > 0; group++ {
-		r := revised(group)
-		for i := 0; i < len(r.data) && len(strays) > 0; i++ {
-			for ct, n := r.content(i), 0; n < ct.present(); n++ {
-				delete(strays, string(r.value(ct, n)))
-			}
-		}
-	}
-	return strays
 }

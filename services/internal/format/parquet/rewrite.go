@@ -6,31 +6,30 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"maps"
 	"slices"
 )
 
-// Rewrite writes the file with some edits made, and returns how many rows it has then. edits gives those of a row group, in
-// order, and may be asked more than once. Whatever no row of the new file has leaves its dictionaries, statistics and
-// bloom filters, provided that the Residue is what [File.Survey] gave for this file, or for the one that it was made from.
+// Rewrite writes the file with some edits made, and returns how many rows it has then. Whatever no row of the new file has leaves
+// its dictionaries, statistics and bloom filters, provided that the Residue is what [File.Survey] gave for this file, or for the
+// one that it was made from. Only an ordered column's dictionary has such values afterwards: those that pass keeps.
 //
 // Each page that it encodes is decoded again and compared before it is written, and the footer is read as a file's would be.
-func (f *File) Rewrite(ctx context.Context, to io.Writer, residue Residue, edits func(group int) ([]Edit, error)) (rows int64, err error) {
+func (f *File) Rewrite(ctx context.Context, to io.Writer, residue Residue, edits Edits, keeps func(c *Column, value []byte) bool) (rows int64, err error) {
 	defer catch(&err)
-	editsOf := func(group int) []Edit {
-		some, err := edits(group)
-		check(errors.Join(err, ctx.Err()))
-		return some
-	}
 	strays := map[int]map[string]struct{}{}
-	for _, column := range residue.Shared {
-		strays[column] = f.strays(column, editsOf)
+	for i, c := range f.Columns {
+		if c.Ordered || slices.Contains(residue.Shared, i) {
+			strays[i] = f.strays(ctx, i, edits)
+			maps.DeleteFunc(strays[i], func(value string, _ struct{}) bool { return c.Ordered && keeps(c, []byte(value)) })
+		}
 	}
 	w := &writer{File: f, out: bufio.NewWriterSize(to, 256<<10)}
 	defer w.hangUp()
 	w.write([]byte(magic))
 	check(inOrder(ctx, func(start func(func() func())) {
 		for group, g := range f.Groups {
-			some, header := editsOf(group), g.encoded.record()
+			some, header := edits.of(ctx, group), g.encoded.record()
 			left := g.Rows
 			for _, e := range some {
 				if e.Drop {

@@ -19,6 +19,8 @@ type Column struct {
 	// Number is its position among the file's columns, and Path its names joined by dots.
 	Number int
 	Path   string
+	// Categorical means that its writer gave it a list of categories, which is its dictionary, and Ordered that the list ranks them.
+	Categorical, Ordered bool
 
 	physical int64
 	width    int // of a value, or 0 if that varies. A boolean takes a byte.

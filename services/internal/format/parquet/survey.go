@@ -80,7 +80,7 @@ func (f *File) Survey(ctx context.Context, s Surveyor) (residue Residue, err err
 	}))
 	residue = Residue{Shared: slices.Sorted(maps.Keys(shared)), Stale: slices.Sorted(maps.Keys(stale)), Blind: slices.Sorted(maps.Keys(blind))}
 	for _, column := range residue.Shared {
-		strays := f.strays(column, func(int) []Edit { check(ctx.Err()); return nil })
+		strays := f.strays(ctx, column, NoEdits)
 		if len(strays) > 0 {
 			residue.Strays = append(residue.Strays, column)
 		}

@@ -63,14 +63,19 @@ func (p Patient) storeChecks() (checks []check) {
 			checks = append(checks, check{"series." + series.Name, func(e *exam, ctx context.Context) { e.series(ctx, series.Location) }})
 		}
 	}
+	for _, one := range p.Config.Stores {
+		if scheme, _ := one.Location().Split(); scheme == "s3" && (p.Service == "" || p.Service == Operator) {
+			checks = append(checks, check{"stores." + one.Name, func(e *exam, ctx context.Context) { e.series(ctx, one.Location()) }})
+		}
+	}
 	return checks
 }
 
 var seriesReaders = []string{"", Operator, "series", "excisor", "verifier", "backups"}
 
-// series looks at a series' own bucket. Others read there too, so it gets no probe.
+// series looks at the bucket of a series, or of a Parquet store. Others read there too, so it gets no probe.
 func (e *exam) series(ctx context.Context, at config.Location) {
-	const fix = "check the series' location, that the store is up, and that these credentials may "
+	const fix = "check its location, that the store is up, and that these credentials may "
 	store, err := e.blobsAt(ctx, "series", at)
 	if e.opened(err, fix+"open it") && e.lists(ctx, store, "", fix) {
 		e.ok("%s can be listed", store.URL(""))

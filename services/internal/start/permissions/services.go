@@ -107,6 +107,9 @@ func operations(f *fleet) {
 	for _, series := range f.Series {
 		stores = append(stores, series.Location)
 	}
+	for _, one := range f.Stores {
+		stores = append(stores, one.Location())
+	}
 	for _, store := range stores {
 		operator.reads(store).onBucket("Advise", toAdvise, store)
 	}

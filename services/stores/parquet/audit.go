@@ -2,36 +2,13 @@ package parquet
 
 import (
 	"context"
-	"fmt"
 	"sync"
 
-	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
 	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 )
-
-// Examine implements store.Examiner. It reads every footer.
-func (s *folder) Examine(ctx context.Context, _ bool) (problems []catalog.Problem, err error) {
-	defer s.hide(&err)
-	v, err := s.list(ctx, &manifest{})
-	if err != nil {
-		return nil, err
-	} else if len(v.objects) == 0 {
-		return []catalog.Problem{{Warning: true, Message: fmt.Sprintf("%s has no files, so nobody is found there; check the location, and that it is mounted", s.Location)}}, nil
-	}
-	err = s.each(ctx, v.objects, func(ctx context.Context, o *object) error {
-		return s.with(ctx, o, s.needed(), func(*file) error { return nil })
-	})
-	const shown = 20
-	for _, o := range v.objects {
-		if o.fault != "" && len(problems) < shown {
-			problems = append(problems, catalog.Problem{Message: o.label + ": " + o.fault + ". " + cure})
-		}
-	}
-	return problems, err
-}
 
 // tally is what the values at one path are like.
 type tally struct {

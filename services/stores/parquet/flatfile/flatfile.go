@@ -1,5 +1,7 @@
 // Package flatfile writes the simplest Parquet files, for tests that have only Go: one row group
 // of optional strings, plain and not compressed. So a search of the bytes finds every value.
+//
+// It is no part of the stable API.
 package flatfile
 
 import (
@@ -52,4 +54,12 @@ func Of(header string, rows ...string) []byte {
 	group := thrift{}.list(1, 12, chunks...).i64(2, len(file)-4).i64(3, len(rows)).end()
 	footer := thrift{}.i32(1, 1).list(2, 12, schema...).i64(3, len(rows)).list(4, 12, group).end()
 	return slices.Concat(file, binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), []byte("PAR1"))
+}
+
+// With returns a file from [Of] that has one pair of key-value metadata.
+func With(file []byte, key, value string) []byte {
+	end := len(file) - 8
+	start, pair := end-int(binary.LittleEndian.Uint32(file[end:])), thrift{}.field(1, 8, text(key)...).field(2, 8, text(value)...).end()
+	footer := thrift(file[start:end-1]).list(5, 12, pair).end()
+	return slices.Concat(file[:start], binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), []byte("PAR1"))
 }

@@ -1,0 +1,53 @@
+//go:build fleet
+
+package lakes
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
+	"github.com/expunge-fleet/expunge/services/stores/parquet/flatfile"
+)
+
+func TestAnAddressInTheMetadataOfAFileWithNoRowOfThePersonStallsTheRequest(t *testing.T) {
+	l := newLake(t, "identifiers: {email: email}")
+	l.write("0.parquet", flatfile.With(flatfile.Of("email", bo), "query", `{"where": "email <> 'Ana@example.com'"}`))
+	l.write("1.parquet", flatfile.With(flatfile.Of("email", bo), "author", "jo"+ana))
+	l.Start()
+	r := l.Submit("email=" + ana)
+	if l.stalls(r.ID, "0.parquet", "key-value metadata"); strings.Contains(fmt.Sprint(l.Status(r.ID).Stalls), "1.parquet") {
+		t.Errorf("someone else's address stalls it: %+v", l.Status(r.ID).Stalls)
+	}
+	l.put("0.parquet", "email", bo)
+	l.Expect(r.ID, ledger.Completed)
+	l.has(bo, bo)
+
+	l.write("late.parquet", flatfile.With(flatfile.Of("email", bo), ana, "excluded"))
+	l.put("for-"+bo+"/"+ana+".parquet", "email,page", bo+",/b")
+	l.Sync()
+	if found := fmt.Sprint(l.Verify(r.ID, false).Findings); !strings.Contains(found, "key-value metadata") || !strings.Contains(found, "its path") {
+		t.Errorf("the verifier finds %s", found)
+	}
+	l.Gone(ana)
+}
+
+func TestAnAcceptedMentionStaysAcceptedAndOneAfterSuppressionIsNotThePersons(t *testing.T) {
+	l := newLake(t, "identifiers: {email: email}")
+	l.write("0.parquet", flatfile.With(flatfile.Of("email", ana, bo), "author", ana))
+	l.Start()
+	r := l.Submit("email=" + ana)
+	l.stalls(r.ID, "key-value metadata")
+	scenario.Get[api.Request](l.World, "POST /v1/requests/"+r.ID+"/accept", map[string]string{"reason": "she wrote it"})
+	l.Expect(r.ID, ledger.Completed)
+	l.Advance(31 * day)
+	l.write("1.parquet", flatfile.With(flatfile.Of("email,page", bo+",/b"), "author", ana))
+	l.Sync()
+	if report := l.Verify(r.ID, false); strings.Contains(fmt.Sprint(report.Findings), "1.parquet") || l.Status(r.ID).State != ledger.Completed {
+		t.Errorf("the request is %s, and the verifier finds %+v", l.Status(r.ID).State, report.Findings)
+	}
+	l.has(bo, bo+",/b")
+}
