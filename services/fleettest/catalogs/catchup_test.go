@@ -35,15 +35,15 @@ func TestAnAddedTagIsTakenButNotFromWhoeverCameBack(t *testing.T) {
 	w.keeps(shop, "first-note")
 
 	done := w.catchUp(true)
-	second := w.receipt(w.follower(done, gone.ID, ledger.Completed).ID)
-	if second.Follows != gone.ID || second.Catalog != w.Env.Config.Fingerprint() || w.receipt(gone.ID).Catalog != before || before == second.Catalog {
+	second := w.Receipt(w.follower(done, gone.ID, ledger.Completed).ID)
+	if second.Follows != gone.ID || second.Catalog != w.Env.Config.Fingerprint() || w.Receipt(gone.ID).Catalog != before || before == second.Catalog {
 		t.Errorf("the receipt follows %s, and covers %s", second.Follows, second.Catalog)
 	}
 	w.follower(done, back.ID, ledger.Completed)
 	// The old note is repeated in the very transaction that wrote the new one.
 	asked := w.follower(done, rewritten.ID, ledger.Held)
 	w.keeps(shop, "newer-note")
-	w.decide(asked.ID, "approve")
+	w.Decide(asked.ID, "approve")
 	w.Expect(asked.ID, ledger.Completed)
 
 	w.Gone("first-note", "second-note", "third-note")
@@ -143,8 +143,8 @@ func TestADatabaseThatBeganLaterIsAskedAbout(t *testing.T) {
 	done := w.catchUp(true)
 	approved, spared := w.follower(done, moved.ID, ledger.Held), w.follower(done, returned.ID, ledger.Held)
 	w.keeps(club, "moved-member")
-	w.decide(approved.ID, "approve")
-	w.decide(spared.ID, "spare")
+	w.Decide(approved.ID, "approve")
+	w.Decide(spared.ID, "spare")
 	w.Expect(approved.ID, ledger.Completed)
 	w.Expect(spared.ID, ledger.NotFound)
 	w.Gone("moved-member", "moved-visit")
@@ -161,7 +161,7 @@ func TestARequestThatFoundNobodyIsStillReviewed(t *testing.T) {
 	first := w.Expect(w.Submit(email(11)).ID, ledger.NotFound)
 	w.deploy(withShard + review)
 	r := w.follower(w.catchUp(true), first.ID, ledger.Pending)
-	if w.decide(r.ID, "reject"); r.Waits != ledger.Review {
+	if w.Decide(r.ID, "reject"); r.Waits != ledger.Review {
 		t.Errorf("it waits for %q", r.Waits)
 	}
 	w.nothingMoreIsDue()

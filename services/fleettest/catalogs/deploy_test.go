@@ -58,7 +58,7 @@ func TestServicesThatDisagreeWait(t *testing.T) {
 			w.deploy(withTag)
 			w.Expect(r.ID, ledger.Completed)
 			w.Gone("her-note")
-			if w.Intact(2); w.receipt(r.ID).Catalog != w.Env.Config.Fingerprint() {
+			if w.Intact(2); w.Receipt(r.ID).Catalog != w.Env.Config.Fingerprint() {
 				t.Error("the receipt names another catalog")
 			}
 		})
@@ -77,7 +77,7 @@ func TestAnAuthorisedRequestFinishesUnderItsOwnCatalog(t *testing.T) {
 	w.deploy(withTag)
 	scenario.Get[api.CacheDone](w.World, "POST /v1/caches/flush", api.CacheWork{})
 	w.Expect(r.ID, ledger.Completed)
-	if signed := w.receipt(r.ID); signed.Catalog != before || !slices.ContainsFunc(signed.Remains, func(x receipt.Remainder) bool { return x.Store == "catalog" }) {
+	if signed := w.Receipt(r.ID); signed.Catalog != before || !slices.ContainsFunc(signed.Remains, func(x receipt.Remainder) bool { return x.Store == "catalog" }) {
 		t.Errorf("the receipt covers %s, and leaves %+v", signed.Catalog, signed.Remains)
 	}
 	w.follower(w.catchUp(true), r.ID, ledger.Completed)

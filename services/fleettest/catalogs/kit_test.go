@@ -9,7 +9,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -73,14 +72,6 @@ func (w world) follower(done api.CaughtUp, first string, state ledger.State) api
 		w.T.Fatalf("no request follows %s: %+v", first, done)
 	}
 	return w.Expect(done.Requests[i].ID, state)
-}
-
-func (w world) decide(request, decision string) {
-	scenario.Get[api.Request](w.World, "POST /v1/requests/"+request+"/"+decision, map[string]string{"reason": "it was looked at"})
-}
-
-func (w world) receipt(request string) receipt.Receipt {
-	return scenario.Get[receipt.Receipt](w.World, "GET /v1/requests/"+request+"/receipt", nil)
 }
 
 func (w world) keeps(database string, values ...string) {

@@ -39,8 +39,8 @@ func TestAnAddedSeriesGoesByWhenARowWasWritten(t *testing.T) {
 	done := w.catchUp(true)
 	w.follower(done, dated.ID, ledger.Completed)
 	yes, no := w.follower(done, approved.ID, ledger.Held), w.follower(done, spared.ID, ledger.Held)
-	w.decide(yes.ID, "approve")
-	w.decide(no.ID, "spare")
+	w.Decide(yes.ID, "approve")
+	w.Decide(no.ID, "spare")
 	w.Expect(yes.ID, ledger.Completed)
 	w.Expect(no.ID, ledger.NotFound)
 	w.Gone("old-click", "undated-click")
@@ -77,7 +77,7 @@ func TestAnAddedStoreIsSearchedByHashesAndAWebhookIsNotCovered(t *testing.T) {
 	if len(data.Dump()) != 3 {
 		t.Errorf("before the approval the store has %q", data.Dump())
 	}
-	w.decide(asked.ID, "approve")
+	w.Decide(asked.ID, "approve")
 	w.Expect(asked.ID, ledger.Completed)
 	if want := []string{"new person-001@example.com", "bystander person-003@example.com"}; !slices.Equal(data.Dump(), want) {
 		t.Errorf("the store has %q", data.Dump())

@@ -139,7 +139,7 @@ func TestAnErasureOnAWSLeavesNoValueInAnyVersion(t *testing.T) {
 	if w.Must(err); len(tags.TagSet) != 1 {
 		t.Errorf("the new segment has the tags %v", tags.TagSet)
 	}
-	if remains := receiptOf(w.World, r.ID).Remains; !slices.ContainsFunc(remains, func(left receipt.Remainder) bool {
+	if remains := w.Receipt(r.ID).Remains; !slices.ContainsFunc(remains, func(left receipt.Remainder) bool {
 		until, _ := left.Until.Time()
 		return strings.Contains(left.What, "point-in-time recovery") && until.Sub(w.Now()).Round(24*time.Hour) == 35*24*time.Hour
 	}) || !slices.ContainsFunc(remains, func(left receipt.Remainder) bool { // moto lacks that call
@@ -173,7 +173,7 @@ func TestASegmentUnderObjectLockStallsItsRequestUntilTheLockEnds(t *testing.T) {
 	w.s3.Retain(t, w.bucket, key, until)
 
 	id := w.Submit(bo.ByID()).ID
-	if r := stalledBy(w.World, id, "locked until "+until.Format(time.RFC3339)); !r.Stalls[0].Until.Equal(until) {
+	if r := w.StalledBy(id, ledger.Erasing, "locked until "+until.Format(time.RFC3339)); !r.Stalls[0].Until.Equal(until) {
 		t.Errorf("the request is %s, with the stalls %+v", r.State, r.Stalls)
 	}
 	places := w.places(bo.Values()...)

@@ -71,11 +71,7 @@ func TestABatchRewritesEachFileOnce(t *testing.T) {
 	t.Parallel()
 	var opened, written atomic.Int64
 	w := scenario.New(t, scenario.ShopConfig+"segments: {max_datoms: 100, interval: 1h}\ncache: {batch_window: 1h}")
-	w.Adapt = func(service string, env *boot.Env) {
-		if service == "cache" {
-			env.Lake.Store = counting{env.Lake.Store, &opened, &written}
-		}
-	}
+	w.WrapLake("cache", func(s blob.Store) blob.Store { return counting{s, &opened, &written} })
 	w.Start()
 	w.Stock(30)
 	var erased []string

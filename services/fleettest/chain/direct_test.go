@@ -12,7 +12,6 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -31,10 +30,10 @@ func TestADirectExcisionReachesEveryCopyWithItsComponents(t *testing.T) {
 		[{:customer/id 1 :customer/home {:home/street "Street of Ana"}}] [{:customer/id 2 :customer/home {:home/street "Street of Bo"}}]`)
 	w.Sync()
 	exciseDirectly(w, fmt.Sprintf(`[{:db/excise %d}]`, entityOf(w, bo.Email())))
-	for len(requestsOf(w)) == 0 { // the extractor's own tailing brings it
+	for len(w.Requests()) == 0 { // the extractor's own tailing brings it
 		time.Sleep(20 * time.Millisecond)
 	}
-	r := w.Await(requestsOf(w)[0].ID, func(r api.Request) bool { return r.State.Closed() })
+	r := w.Await(w.Requests()[0].ID, func(r api.Request) bool { return r.State.Closed() })
 	if w.Sync(); r.State != ledger.Completed || r.Origin != "source" || records(w) != 1 {
 		t.Errorf("the request is %+v, and the source has %d records", r, records(w))
 	}
@@ -43,10 +42,10 @@ func TestADirectExcisionReachesEveryCopyWithItsComponents(t *testing.T) {
 	inStep(t, w)
 
 	// A hold keeps the copies, which are all that is left.
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(cy.ByID()), Reason: "a lawsuit"})
+	hold := w.Hold(cy.ByID())
 	exciseDirectly(w, fmt.Sprintf(`[{:db/excise %d :db.excise/attrs [:customer/name]}]`, entityOf(w, cy.Email())))
 	w.Sync()
-	held := w.Expect(requestsOf(w)[1].ID, ledger.Held)
+	held := w.Expect(w.Requests()[1].ID, ledger.Held)
 	if len(holding(w, logs, cy.Values()[0])) == 0 {
 		t.Error("the held person's copies are gone")
 	}
@@ -62,8 +61,8 @@ func TestOurOwnExcisionsOpenNoSecondRequest(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
 	w.Erase(bo.ByID())
-	if w.Restart(); len(requestsOf(w)) != 1 {
-		t.Errorf("the requests are %+v", requestsOf(w))
+	if w.Restart(); len(w.Requests()) != 1 {
+		t.Errorf("the requests are %+v", w.Requests())
 	}
 }
 
@@ -102,18 +101,15 @@ func TestCopiesFollowWhatADirectExcisionBeforeATimeReallyRemoved(t *testing.T) {
 				w.Load(scenario.Shop, fmt.Sprintf(`[{:customer/id 2 :customer/notes %q}]`, note))
 			}
 			written := slices.DeleteFunc(w.Log(scenario.Shop), func(d datom.Datom) bool { return d.Attribute != "customer/notes" })
-			w.Adapt = func(_ string, env *boot.Env) {
-				env.Sources = map[string]source.Source{scenario.Shop: askedBefore{env.Sources[scenario.Shop], written[2].Instant}}
-			}
-			w.Restart()
+			through(w, func(s source.Source) source.Source { return askedBefore{s, written[2].Instant} })
 			w.Sync()
 			exciseDirectly(w, fmt.Sprintf(`[{:db/excise %d :db.excise/attrs [:customer/notes] :db.excise/beforeT %d}]`, written[0].E, written[c.removed].T))
 			w.Call("POST /v1/sync", nil)
 			if c.stalls {
-				stalledBy(w, requestsOf(w)[0].ID, "still holds the data")
+				w.StalledBy(w.Requests()[0].ID, ledger.Erasing, "still holds the data")
 				return
 			}
-			w.Expect(requestsOf(w)[0].ID, ledger.Completed)
+			w.Expect(w.Requests()[0].ID, ledger.Completed)
 			w.Gone(notes[:c.removed]...)
 			for _, note := range notes[c.removed:] {
 				if len(holding(w, logs, note)) == 0 {

@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
@@ -52,7 +51,7 @@ func TestATuplesCopyOfARefGoesUnlessItIsAlsoSomeoneElses(t *testing.T) {
 	if w.Row("profiles", ana.Key()) == "" {
 		t.Error("someone who only refers to the person is hidden")
 	}
-	scenario.Get[api.Request](w, "POST /v1/requests/"+id+"/approve", `{"reason": "yes"}`)
+	w.Decide(id, "approve")
 	w.Expect(id, ledger.Completed)
 
 	tuples := map[int64]int{}
@@ -94,7 +93,7 @@ func TestAComponentThatIsNowSomeoneElsesHoldsTheRequest(t *testing.T) {
 	if !strings.Contains(r.Note, "someone else's now") || len(w.Traces("first-street")) == 0 {
 		t.Fatalf("the note is %q", r.Note)
 	}
-	scenario.Get[api.Request](w, "POST /v1/requests/"+r.ID+"/approve", `{"reason": "they have moved too"}`)
+	w.Decide(r.ID, "approve")
 	w.Expect(r.ID, ledger.Completed)
 	w.Gone("first-street")
 	w.Intact(bo, cy)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -21,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -50,18 +50,14 @@ func (s spy) RequestIndex(ctx context.Context) error {
 
 func spyOn(t *testing.T, configuration string, customers int, s spy) *scenario.World {
 	w := scenario.New(t, configuration)
-	w.Adapt = func(_ string, env *boot.Env) {
-		s := s
-		s.Source, env.Sources = env.Sources[scenario.Shop], maps.Clone(env.Sources)
-		env.Sources[scenario.Shop] = s
-	}
+	w.WrapSource(scenario.Shop, func(real source.Source) source.Source { return spy{real, s.excise, s.index} })
 	w.Start()
 	w.Stock(customers)
 	return w
 }
 
 func load(src source.Source, edn string) error {
-	_, err := src.Load(context.Background(), func(yield func(source.File, error) bool) { yield(source.File{Data: strings.NewReader(edn)}, nil) })
+	_, err := src.Load(context.Background(), edntext.File(edn))
 	return err
 }
 
@@ -274,10 +270,7 @@ func TestASourceThatKeepsTheDataStallsTheRequest(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
 	kept := w.Log(scenario.Shop)
-	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = map[string]source.Source{scenario.Shop: haunted{env.Sources[scenario.Shop], kept}}
-	}
-	w.Restart()
+	through(w, func(s source.Source) source.Source { return haunted{s, kept} })
 	id := w.Submit(bo.ByID()).ID
 	w.Sync()
 	sent := records(w)

@@ -17,8 +17,7 @@ func raiseFormat(w *scenario.World, pattern string) (path string, newer []byte) 
 	if w.Must(err); len(paths) != 1 {
 		w.T.Fatalf("%s matches %q", pattern, paths)
 	}
-	data, err := os.ReadFile(paths[0])
-	w.Must(err)
+	data := fileBytes(w, paths[0])
 	newer = bytes.Replace(data, []byte(`{"format":1,`), []byte(`{"format":9,`), 1)
 	w.Must(os.WriteFile(paths[0], newer, 0o600))
 	return paths[0], newer

@@ -149,8 +149,7 @@ func TestOrphansGoWithTheErasure(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
 	for _, file := range slices.Concat(w.Files(logs), w.Files(caches)) {
-		data, err := os.ReadFile(file)
-		w.Must(err)
+		data := fileBytes(w, file)
 		w.Must(os.WriteFile(filepath.Join(filepath.Dir(file), "orphan.avro"), data, 0o600))
 	}
 	w.Await(w.Submit(bo.ByID()).ID, func(r api.Request) bool { return r.State.Ended() })
@@ -161,8 +160,7 @@ func TestOrphansGoWithTheErasure(t *testing.T) {
 func TestAFileThatIsNotOursStallsTheRequestUntilItGoes(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
-	data, err := os.ReadFile(w.Files(logs)[0])
-	w.Must(err)
+	data := fileBytes(w, w.Files(logs)[0])
 	copied := filepath.Join(w.Dir, "lake", logs, "segment.bak")
 	w.Must(os.WriteFile(copied, data, 0o600))
 

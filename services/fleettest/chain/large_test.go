@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -16,7 +15,6 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -114,10 +112,7 @@ func TestALargePersonIsReadAFixedNumberOfTimes(t *testing.T) {
 	const pairs = 100
 	var calls, datoms atomic.Int64
 	w := scenario.New(t, sliced)
-	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = maps.Clone(env.Sources)
-		env.Sources[scenario.Shop] = tally{env.Sources[scenario.Shop], &calls, &datoms}
-	}
+	w.WrapSource(scenario.Shop, func(s source.Source) source.Source { return tally{s, &calls, &datoms} })
 	w.Start()
 	w.Stock(3)
 	enlarge(w, pairs)

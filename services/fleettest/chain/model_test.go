@@ -137,7 +137,7 @@ func (m *model) remove() string {
 	request = m.Await(request.ID, func(r api.Request) bool { return excised(r) || r.Attention })
 	if request.Waits == ledger.SharedPart {
 		// The model takes a former component whoever has it now, as an approval does.
-		scenario.Get[api.Request](m.World, "POST /v1/requests/"+request.ID+"/approve", map[string]string{"reason": "the part goes too"})
+		m.Decide(request.ID, "approve")
 	}
 	return m.Await(request.ID, excised).ID
 }

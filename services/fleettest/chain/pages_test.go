@@ -55,8 +55,7 @@ func TestAPagedLakeIsListedOnlyToVerifyAndStillHidesNothing(t *testing.T) {
 
 	// One copy is an orphan. The other takes the place of a file that no index connects with the person.
 	for _, folder := range []string{logs, caches} {
-		data, err := os.ReadFile(holding(w, folder, bo.Email())[0])
-		w.Must(err)
+		data := fileBytes(w, holding(w, folder, bo.Email())[0])
 		w.Must(os.WriteFile(filepath.Join(w.Dir, "lake", folder, "orphan.avro"), data, 0o600))
 		w.Must(os.WriteFile(holding(w, folder, scenario.Customer(120).Email())[0], data, 0o600))
 	}

@@ -158,8 +158,7 @@ func TestANameThatPassesToAnotherAttributeTakesNoValuesWithIt(t *testing.T) {
 		t.Run(title, func(t *testing.T) {
 			t.Parallel()
 			w := phoneShop(t, "segments: {interval: 1h}")
-			stale, err := os.ReadFile(w.Files("logs/" + scenario.Shop)[0])
-			w.Must(err)
+			stale := fileBytes(w, w.Files("logs/" + scenario.Shop)[0])
 			change(w)
 			w.Sync()
 			serves(w, bo, `"c/phone":"new-phone-2",`)
@@ -216,8 +215,8 @@ func TestAnErasureMeansTheSameAttributeAfterLaterRenames(t *testing.T) {
 			w.Load(scenario.Shop, rename("c/phone", "c/tel"))
 			id := w.Expect(w.Submit(bo.ByID()).ID, ledger.Erased).ID
 			schema, err := w.Env.Sources[scenario.Shop].Schema(t.Context())
-			if w.Must(err); receiptOf(w, id).Databases[0].AttributeIDs["c/tel"] != schema["c/tel"].ID {
-				t.Errorf("the receipt has %+v", receiptOf(w, id).Databases[0])
+			if w.Must(err); w.Receipt(id).Databases[0].AttributeIDs["c/tel"] != schema["c/tel"].ID {
+				t.Errorf("the receipt has %+v", w.Receipt(id).Databases[0])
 			}
 			if released {
 				withoutIDs(w, id)
@@ -264,7 +263,7 @@ func TestAnExcisionThatWaitsKeepsToItsAttribute(t *testing.T) {
 	id := excise(w, api.Excision{Attribute: "c/phone"})
 	w.Sync()
 	w.Load(scenario.Shop, handOn)
-	scenario.Get[any](w, "POST /v1/requests/"+id+"/approve", `{"reason": "yes"}`)
+	w.Decide(id, "approve")
 	w.Expect(id, ledger.Completed)
 	w.Gone("old-phone")
 	everywhere(w, scenario.Shop, "new-phone-1", "new-phone-2", "new-phone-3")
@@ -324,7 +323,7 @@ func TestADirectExcisionOfAnAttributeThatLostItsNameReachesTheCopies(t *testing.
 	w.Sync()
 	w.Gone("old-phone-2")
 	everywhere(w, scenario.Shop, "new-phone-2", "old-phone-1")
-	if all := requestsOf(w); len(all) != 1 || all[0].State != ledger.Completed {
+	if all := w.Requests(); len(all) != 1 || all[0].State != ledger.Completed {
 		t.Errorf("the requests are %+v", all)
 	}
 }

@@ -2,9 +2,7 @@ package chain
 
 import (
 	"bytes"
-	"context"
 	"errors"
-	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -16,9 +14,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob/blobtest"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/streams"
@@ -85,33 +83,9 @@ func TestAnEventAloneErasesNothingFromASeries(t *testing.T) {
 	w.SeriesHas(waitingList, joined("alma", 1))
 }
 
-// hookedLake lets a test stand before and after each change that series makes.
-type hookedLake struct {
-	blob.Store
-	around func(key string, change func() error) error
-}
-
-func (h hookedLake) Put(ctx context.Context, key string, write func(io.Writer) error) (info blob.Info, err error) {
-	err = h.around(key, func() (err error) { info, err = h.Store.Put(ctx, key, write); return err })
-	return info, err
-}
-
-func (h hookedLake) Swap(ctx context.Context, key string, data []byte, revision string) (next string, err error) {
-	err = h.around(key, func() (err error) { next, err = h.Store.Swap(ctx, key, data, revision); return err })
-	return next, err
-}
-
-func (h hookedLake) Remove(ctx context.Context, keys ...string) error {
-	return h.around("", func() error { return h.Store.Remove(ctx, keys...) })
-}
-
 func hookedSeries(t *testing.T, around func(key string, change func() error) error) *scenario.World {
 	w := scenario.New(t, waitingConfig)
-	w.Adapt = func(service string, env *boot.Env) {
-		if service == "series" {
-			env.Lake.Store = hookedLake{env.Lake.Store, around}
-		}
-	}
+	w.WrapLake("series", func(s blob.Store) blob.Store { return blobtest.Hooked{Store: s, Around: around} })
 	w.Start()
 	w.Sync()
 	return w

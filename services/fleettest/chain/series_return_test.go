@@ -167,7 +167,7 @@ func TestASeriesRestoreBringsBackOnlyWhatWasLost(t *testing.T) {
 	w.Emit(waitingList, joined("alma", 9))
 	w.Sync()
 	// A hold on her partner must not bring her row back.
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("cpf=11122233344"), Reason: "a case"})
+	w.Hold("cpf=11122233344")
 	restore(seriesapi.SeriesAdded{Suppressed: 2, Duplicates: 42}, joined("alma", 9))
 
 	carlas := files[slices.IndexFunc(files, func(f serieslake.File) bool { return f.Rows == 1 })]

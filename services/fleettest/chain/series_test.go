@@ -81,11 +81,10 @@ func seriesStage(r api.Request) ledger.Stage {
 
 func seriesStalls(w *scenario.World, request string, causes ...string) {
 	w.T.Helper()
-	w.Sync()
-	r := w.Status(request)
-	for _, cause := range causes {
-		if r.State != ledger.Erasing || !r.Stalled || !strings.Contains(fmt.Sprint(r.Stalls), cause) {
-			w.T.Fatalf("the request is %s with stalls %+v, want one about %q", r.State, r.Stalls, cause)
+	stalls := fmt.Sprint(w.StalledBy(request, ledger.Erasing, causes[0]).Stalls)
+	for _, cause := range causes[1:] {
+		if !strings.Contains(stalls, cause) {
+			w.T.Fatalf("the stalls are %s, want one about %q", stalls, cause)
 		}
 	}
 }
@@ -305,7 +304,7 @@ func TestASeriesRowThatNamesAHeldPersonWaitsForTheHold(t *testing.T) {
 	t.Parallel()
 	w := scenario.Run(t, waitingConfig)
 	w.Import(waitingList, waitingFile(w, joined("alma", 1, "11122233344"), joined("alma", 2), joined("bruno", 3, "11122233344")))
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("cpf=11122233344"), Reason: "a case"})
+	hold := w.Hold("cpf=11122233344")
 	r := w.Submit("email=alma@example.com")
 	seriesStalls(w, r.ID, hold.ID)
 	w.SeriesHas(waitingList, joined("alma", 1, "11122233344"), joined("bruno", 3, "11122233344"))
@@ -321,7 +320,7 @@ func TestSeriesRetentionDropsOldRowsButAHeldPersons(t *testing.T) {
 	ago := func(days int64) int64 { return w.Now().Unix() - days*86400 }
 	old, held, recent := joined("alma", ago(101)), joined("bruno", ago(500)), joined("carla", ago(90))
 	w.Import(waitingList, waitingFile(w, old, held, recent))
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("email=bruno@example.com"), Reason: "a case"})
+	hold := w.Hold("email=bruno@example.com")
 	w.Advance(seriesDay)
 	w.Sync()
 	w.SeriesHas(waitingList, held, recent)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
@@ -31,14 +30,14 @@ func exciseTwice(t *testing.T, first func(*scenario.World) string) {
 		[{:customer/id 1 :customer/name "Renamed" :customer/home {:home/street "Street of Ana"}} {:customer/id 2 :customer/home {:home/street "Street of Bo"}}]`)
 	w.Sync()
 	// A hold on Cy, who has no home, stops only the second excision, so the first reaches the copies before the second is planned for good.
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(cy.ByID()), Reason: "a lawsuit"})
+	hold := w.Hold(cy.ByID())
 	exciseDirectly(w, fmt.Sprintf(`[%s] [{:db/excise %d} {:db/excise %d}]`, first(w), entityOf(w, bo.Email()), entityOf(w, cy.Email())))
 	w.Sync()
-	w.Expect(requestsOf(w)[0].ID, ledger.Completed)
-	w.Expect(requestsOf(w)[1].ID, ledger.Held)
+	w.Expect(w.Requests()[0].ID, ledger.Completed)
+	w.Expect(w.Requests()[1].ID, ledger.Held)
 	w.Call("POST /v1/holds/"+hold.ID+"/release", because)
 	w.Sync()
-	for _, r := range requestsOf(w) {
+	for _, r := range w.Requests() {
 		w.Expect(r.ID, ledger.Completed)
 	}
 	w.Gone(bo.Values()[0], "Street of Bo")

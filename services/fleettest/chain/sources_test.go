@@ -30,10 +30,6 @@ func entityOf(w *scenario.World, value string) int64 {
 	return log[slices.IndexFunc(log, func(d datom.Datom) bool { return d.V == value })].E
 }
 
-func requestsOf(w *scenario.World) []api.Request {
-	return scenario.Get[api.RequestPage](w, "GET /v1/requests", nil).Requests
-}
-
 // copyDatabase copies the shop's files as they are, as a restore of a disk does.
 func copyDatabase(w *scenario.World, from, to string) {
 	w.Stop()
@@ -142,21 +138,18 @@ func TestAValueThatTheSourceKeepsIsReportedAndEndsOnlyAsAnException(t *testing.T
 	w := scenario.RunShop(t, "excisor: {collect_garbage: {every: 7d}}", 2)
 	names := slices.DeleteFunc(w.Log(scenario.Shop), func(d datom.Datom) bool { return d.V != bo.Values()[0] })
 	var collected atomic.Pointer[time.Time]
-	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = map[string]source.Source{scenario.Shop: datomicLike{haunted{env.Sources[scenario.Shop], names}, &collected}}
-	}
-	w.Restart()
+	through(w, func(s source.Source) source.Source { return datomicLike{haunted{s, names}, &collected} })
 	plan := scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(bo.ByID())})
 	if len(plan.Warnings) != 1 || !strings.Contains(plan.Warnings[0], "customer/name is a fulltext attribute") {
 		t.Errorf("the plan warns of %q", plan.Warnings)
 	}
 	id := w.Submit(bo.ByID()).ID
-	stalledBy(w, id, "still holds the data")
+	w.StalledBy(id, ledger.Erasing, "still holds the data")
 	w.Gone(bo.Values()[1:]...)
 
-	scenario.Get[api.Request](w, "POST /v1/requests/"+id+"/accept", because)
+	w.Decide(id, "accept")
 	w.Expect(id, ledger.Erased)
-	if remains := fmt.Sprint(receiptOf(w, id).Remains); !strings.Contains(remains, "values of customer/name") || !strings.Contains(remains, receipt.Garbage) ||
+	if remains := fmt.Sprint(w.Receipt(id).Remains); !strings.Contains(remains, "values of customer/name") || !strings.Contains(remains, receipt.Garbage) ||
 		!strings.Contains(remains, "does not confirm") || !strings.Contains(remains, "valcache or a peer's memory unknown") {
 		t.Errorf("the receipt names %s", remains)
 	}

@@ -17,7 +17,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -33,9 +32,7 @@ func asUnsure(s source.Source) source.Source { return unsure{s} }
 
 // through restarts the fleet, with every service reaching the shop through wrap.
 func through(w *scenario.World, wrap func(source.Source) source.Source) {
-	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = map[string]source.Source{scenario.Shop: wrap(env.Sources[scenario.Shop])}
-	}
+	w.WrapSource(scenario.Shop, wrap)
 	w.Restart()
 }
 
@@ -56,10 +53,6 @@ func excise(w *scenario.World, x api.Excision) string {
 	return scenario.Get[api.Request](w, "POST /v1/excisions", x).ID
 }
 
-func accept(w *scenario.World, request string) api.Request {
-	return scenario.Get[api.Request](w, "POST /v1/requests/"+request+"/accept", because)
-}
-
 func exceptionsIn(r receipt.Receipt) string {
 	return fmt.Sprint(slices.DeleteFunc(r.Remains, func(left receipt.Remainder) bool { return !left.Exception }))
 }
@@ -67,7 +60,7 @@ func exceptionsIn(r receipt.Receipt) string {
 func TestAValueThatTheSourceCannotExciseStallsThoughItsDatomsAreGone(t *testing.T) {
 	t.Parallel()
 	erase := func(w *scenario.World) string { return w.Submit(bo.ByID()).ID }
-	raised := func(w *scenario.World) string { w.Sync(); return requestsOf(w)[0].ID }
+	raised := func(w *scenario.World) string { w.Sync(); return w.Requests()[0].ID }
 	name, claim := bo.Values()[0], bo.Values()[2]
 	for title, c := range map[string]struct {
 		sections, attribute, flag, value string
@@ -90,7 +83,7 @@ func TestAValueThatTheSourceCannotExciseStallsThoughItsDatomsAreGone(t *testing.
 		"a retention rule": {"retention: [{database: shop, attribute: customer/note, after: 10d}]", "customer/note", "fulltext", "Note on Bo", func(w *scenario.World) string {
 			w.Advance(11 * 24 * time.Hour)
 			w.Sync()
-			all := requestsOf(w)
+			all := w.Requests()
 			return all[len(all)-1].ID
 		}},
 	} {
@@ -99,21 +92,21 @@ func TestAValueThatTheSourceCannotExciseStallsThoughItsDatomsAreGone(t *testing.
 			w := flaggedShop(t, c.sections, c.attribute, c.flag)
 			through(w, asUnsure)
 			id, cause := c.request(w), c.attribute+", a "+c.flag+" attribute"
-			stalledBy(w, id, cause)
+			w.StalledBy(id, ledger.Erasing, cause)
 			w.Gone(c.value)
 
 			w.Restart()
 			scenario.Get[any](w, "POST /v1/requests/"+id+"/replay", nil)
-			if r := stalledBy(w, id, cause); len(r.Acceptable) != 1 || !slices.Equal(r.Acceptable[0].Kept, []string{c.attribute}) {
+			if r := w.StalledBy(id, ledger.Erasing, cause); len(r.Acceptable) != 1 || !slices.Equal(r.Acceptable[0].Kept, []string{c.attribute}) {
 				t.Errorf("it offers to accept %+v", r.Acceptable)
 			}
 			if w.Verify(id, false).Clean || w.Verify(id, true).Clean || w.Call("GET /v1/requests/"+id+"/receipt", nil).Status < 400 {
 				t.Error("before it is accepted, it verifies or has a receipt")
 			}
 
-			accept(w, id)
+			w.Decide(id, "accept")
 			w.Expect(id, ledger.Completed)
-			if named := exceptionsIn(receiptOf(w, id)); !strings.Contains(named, "values of "+c.attribute+" in "+scenario.Shop) {
+			if named := exceptionsIn(w.Receipt(id)); !strings.Contains(named, "values of "+c.attribute+" in "+scenario.Shop) {
 				t.Errorf("the receipt's exceptions are %s", named)
 			}
 			if report := w.Verify(id, true); !report.Clean {
@@ -133,7 +126,7 @@ func TestARequestThatTakesNoUnexcisableValueDoesNotStall(t *testing.T) {
 	w.Config = strings.Replace(w.Config, "tags: {", "tags: {customer/old-name: name, ", 1)
 	w.Restart()
 	through(w, asUnsure)
-	if named := exceptionsIn(receiptOf(w, w.Erase(cy.ByID()).ID)); named != "[]" {
+	if named := exceptionsIn(w.Receipt(w.Erase(cy.ByID()).ID)); named != "[]" {
 		t.Errorf("the receipt's exceptions are %s", named)
 	}
 	w.Gone(cy.Values()...)
@@ -145,11 +138,11 @@ func TestRenamingAnUnexcisableAttributeDoesNotEndTheStall(t *testing.T) {
 	w := flaggedShop(t, "", "home/street", "fulltext")
 	through(w, asUnsure)
 	id := w.Submit(bo.ByID()).ID
-	stalledBy(w, id, "home/street")
+	w.StalledBy(id, ledger.Erasing, "home/street")
 	w.Load(scenario.Shop, `[{:db/id :home/street :db/ident :home/old-street}]
 		[{:db/ident :home/street :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]`)
-	stalledBy(w, id, "home/old-street")
-	accept(w, id)
+	w.StalledBy(id, ledger.Erasing, "home/old-street")
+	w.Decide(id, "accept")
 	w.Expect(id, ledger.Completed)
 }
 
@@ -167,7 +160,7 @@ func TestAnErasureThatEndedWithoutTheExceptionIsFoundOut(t *testing.T) {
 	if w.Sync(); !w.Status(id).Stalled {
 		t.Fatalf("the request is %+v", w.Status(id))
 	}
-	accept(w, id)
+	w.Decide(id, "accept")
 	if r := w.Expect(id, ledger.Completed); r.Stalled || len(r.Exceptions) != 1 || !scenario.Get[api.Audit](w, "POST /v1/verifications", nil).Clean {
 		t.Errorf("once it is accepted, the request is %+v, or the audit is not clean", r)
 	}
@@ -184,13 +177,12 @@ func TestAnExceptionDoesNotExcuseWhatTheLogNoLongerHas(t *testing.T) {
 			through(w, func(s source.Source) source.Source { return unsure{haunted{s, ghosts}} })
 			old, rows := map[string][]byte{}, stored(t, w, "profiles")
 			for _, file := range []string{holding(w, logs, name)[0], holding(w, caches, name)[0]} {
-				data, err := os.ReadFile(file)
-				w.Must(err)
+				data := fileBytes(w, file)
 				old[file] = data
 			}
 			id := excise(w, api.Excision{Entity: entityOf(w, name), Attrs: []string{"customer/name"}})
-			stalledBy(w, id, "fulltext")
-			accept(w, id)
+			w.StalledBy(id, ledger.Erasing, "fulltext")
+			w.Decide(id, "accept")
 			w.Expect(id, ledger.Completed)
 
 			for file, data := range old {
@@ -254,10 +246,10 @@ func TestAPastNoHistoryValueThatOnlyTheLogShowsEndsAsAnException(t *testing.T) {
 	past := slices.DeleteFunc(w.Log(scenario.Shop), func(d datom.Datom) bool { return d.Attribute != "customer/note" })
 	through(w, func(s source.Source) source.Source { return unsure{forgetful{s, past}} })
 	id := excise(w, api.Excision{Entity: past[0].E})
-	stalledBy(w, id, "still holds the data")
-	accept(w, id)
+	w.StalledBy(id, ledger.Erasing, "still holds the data")
+	w.Decide(id, "accept")
 	w.Expect(id, ledger.Completed)
-	if named := exceptionsIn(receiptOf(w, id)); !strings.Contains(named, "values of customer/note") || !w.Verify(id, true).Clean {
+	if named := exceptionsIn(w.Receipt(id)); !strings.Contains(named, "values of customer/note") || !w.Verify(id, true).Clean {
 		t.Errorf("the receipt's exceptions are %s, and verify gives %+v", named, w.Verify(id, true))
 	}
 	w.Gone(bo.Values()[:2]...)
@@ -269,13 +261,13 @@ func TestASecondAcceptKeepsTheFirstException(t *testing.T) {
 	w := flaggedShop(t, "", "customer/name", "fulltext")
 	through(w, asUnsure)
 	id := w.Submit(bo.ByID()).ID
-	stalledBy(w, id, "customer/name")
+	w.StalledBy(id, ledger.Erasing, "customer/name")
 	w.Load(scenario.Shop, `[{:db/id :claim/text :db/noHistory true}]`)
-	accept(w, id)
-	stalledBy(w, id, "claim/text")
-	accept(w, id)
+	w.Decide(id, "accept")
+	w.StalledBy(id, ledger.Erasing, "claim/text")
+	w.Decide(id, "accept")
 	w.Expect(id, ledger.Completed)
-	if named := exceptionsIn(receiptOf(w, id)); !strings.Contains(named, "values of claim/text, customer/name") {
+	if named := exceptionsIn(w.Receipt(id)); !strings.Contains(named, "values of claim/text, customer/name") {
 		t.Errorf("the receipt's exceptions are %s", named)
 	}
 }
@@ -304,6 +296,6 @@ func TestAnUnexcisableValueGainedSinceThePlanStallsToo(t *testing.T) {
 	w.Await(id, func(r api.Request) bool { return r.State == ledger.Erasing })
 	w.Load(scenario.Shop, `[{:claim/id 1 :customer/note "A late note"}]`)
 	scenario.Get[any](w, "POST /v1/consumers/excisor-excise/resume", nil)
-	stalledBy(w, id, "customer/note, a fulltext attribute")
+	w.StalledBy(id, ledger.Erasing, "customer/note, a fulltext attribute")
 	w.Gone("A late note")
 }

@@ -28,20 +28,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
-func receiptOf(w *scenario.World, request string) receipt.Receipt {
-	return scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request+"/receipt", nil)
-}
-
-func stalledBy(w *scenario.World, request, cause string) api.Request {
-	w.T.Helper()
-	w.Sync()
-	r := w.Status(request)
-	if r.State != ledger.Erasing || !r.Stalled || !strings.Contains(fmt.Sprint(r.Stalls), cause) {
-		w.T.Fatalf("the request is %s, with stalls %v; want it stalled by %q", r.State, r.Stalls, cause)
-	}
-	return r
-}
-
 var because = map[string]string{"reason": "the law asks for it"}
 
 func TestTheScheduledAuditRepairsWhatCameBack(t *testing.T) {
@@ -50,8 +36,7 @@ func TestTheScheduledAuditRepairsWhatCameBack(t *testing.T) {
 	segment, part := holding(w, logs, bo.Email())[0], holding(w, caches, bo.Email())[0]
 	old := map[string][]byte{}
 	for _, file := range []string{segment, part} {
-		data, err := os.ReadFile(file)
-		w.Must(err)
+		data := fileBytes(w, file)
 		old[file] = data
 	}
 	rows := stored(t, w, "profiles")
@@ -94,8 +79,7 @@ func TestTheScheduledAuditRepairsWhatCameBack(t *testing.T) {
 func TestWhatNoRepairReachesKeepsAnErasedRequestStalled(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
-	data, err := os.ReadFile(holding(w, logs, bo.Email())[0])
-	w.Must(err)
+	data := fileBytes(w, holding(w, logs, bo.Email())[0])
 	id, stray := w.Erase(bo.ByID()).ID, filepath.Join(w.Dir, "lake", "export.avro")
 	w.Must(os.WriteFile(stray, data, 0o600))
 	scenario.Get[api.Audit](w, "POST /v1/verifications", nil)
@@ -117,7 +101,7 @@ func TestARebuildAfterNATSIsLostForgetsNothing(t *testing.T) {
 	w.Sync()
 	w.Advance(time.Hour)
 	w.Expect(erased.ID, ledger.Completed)
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByEmail()), Reason: "a lawsuit"})
+	hold := w.Hold(bo.ByEmail())
 	scenario.Get[api.Restriction](w, "POST /v1/deactivations", api.Restricting{Identifiers: scenario.IDs(dee.ByID())})
 	held, halfway := w.Submit(bo.ByID()), w.Submit(cy.ByID())
 	w.Expect(halfway.ID, ledger.Erasing)
@@ -148,7 +132,7 @@ func TestARebuildAfterNATSIsLostForgetsNothing(t *testing.T) {
 	if w.Row("profiles", dee.Key()) != "" || w.Row("profiles", bo.Key()) != "" || w.Row("profiles", "5") == "" || len(messages(t, w, "claims")) == 0 {
 		t.Error("the datasets do not show exactly who is not hidden")
 	}
-	if r := w.Status("first"); r.ID != erased.ID || r.State != ledger.Completed || receiptOf(w, r.ID).Request != r.ID {
+	if r := w.Status("first"); r.ID != erased.ID || r.State != ledger.Completed || w.Receipt(r.ID).Request != r.ID {
 		t.Errorf("the first request is %+v", r)
 	}
 	if w.CallAs(kept.Secret, "GET /v1/holds", nil).Status != http.StatusOK || w.CallAs(revoked.Secret, "GET /v1/holds", nil).Status != http.StatusUnauthorized {
@@ -197,21 +181,21 @@ func TestALockedSegmentIsNeverReportedAsErased(t *testing.T) {
 	}
 	w.Restart()
 	waits, accepted := w.Submit(bo.ByID()).ID, w.Submit(cy.ByID()).ID
-	if r := stalledBy(w, waits, "locked until "+until.Format(time.RFC3339)); !r.Stalls[0].Until.Equal(until) {
+	if r := w.StalledBy(waits, ledger.Erasing, "locked until "+until.Format(time.RFC3339)); !r.Stalls[0].Until.Equal(until) {
 		t.Errorf("the stall ends %s, want %s", r.Stalls[0].Until, until)
 	}
 	if places := w.Traces(bo.Email()); slices.ContainsFunc(places, func(place string) bool { return !strings.Contains(place, filepath.Base(file)) }) {
 		t.Errorf("the lock held up other stores: %v", places)
 	}
 
-	scenario.Get[api.Request](w, "POST /v1/requests/"+accepted+"/accept", because)
+	w.Decide(accepted, "accept")
 	w.Expect(accepted, ledger.Completed)
-	if !slices.ContainsFunc(receiptOf(w, accepted).Remains, func(left receipt.Remainder) bool {
+	if !slices.ContainsFunc(w.Receipt(accepted).Remains, func(left receipt.Remainder) bool {
 		return left.Exception && strings.Contains(left.What, filepath.Base(file)) && left.Until == receipt.By(until)
 	}) {
-		t.Errorf("the receipt names no exception: %+v", receiptOf(w, accepted).Remains)
+		t.Errorf("the receipt names no exception: %+v", w.Receipt(accepted).Remains)
 	}
-	stalledBy(w, waits, "locked")
+	w.StalledBy(waits, ledger.Erasing, "locked")
 
 	w.Advance(31 * 24 * time.Hour)
 	w.Await(waits, func(r api.Request) bool { return r.State == ledger.Completed })
@@ -225,7 +209,7 @@ func TestARequestCompletesOnTheDateInItsReceipt(t *testing.T) {
 	const day = 24 * time.Hour
 	w := scenario.RunShop(t, "backups: {elsewhere: [{name: nightly, databases: [shop], retention: 35d}]}", 2)
 	r := w.Expect(w.Submit(bo.ByID()).ID, ledger.Erased)
-	remains := receiptOf(w, r.ID).Remains
+	remains := w.Receipt(r.ID).Remains
 	date, dated := remains[len(remains)-1].Until.Time()
 	if !dated || !date.Equal(r.Until) || date.Sub(w.Now()).Round(day) != 35*day {
 		t.Fatalf("the request waits until %s, and its receipt says %+v", r.Until, remains)
@@ -246,7 +230,7 @@ func TestARetentionRuleExcisesOldValuesAndSparesTheHeld(t *testing.T) {
 	then := fmt.Sprintf(`[{:db/id "datomic.tx" :db/txInstant #inst %q}`, w.Now().Add(-399*24*time.Hour).Format(time.RFC3339))
 	w.Sync()
 	w.Load(scenario.Shop, then+scenario.ShopSchema[1:]+then+ana.EDN()[1:]+then+bo.EDN()[1:]+`[{:claim/id 9 :claim/text "a young claim"}]`)
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByEmail()), Reason: "a lawsuit"})
+	hold := w.Hold(bo.ByEmail())
 	w.Sync()
 	w.Intact(ana, bo)
 	for range 2 {

@@ -10,7 +10,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"iter"
 	"math"
 	"os"
 	"os/exec"
@@ -24,6 +23,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 const (
@@ -142,15 +142,9 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func oneFile(text string) iter.Seq2[source.File, error] {
-	return func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "test.edn", Data: strings.NewReader(text)}, nil)
-	}
-}
-
 func load(t *testing.T, src source.Source, text string) source.Loaded {
 	t.Helper()
-	loaded, err := src.Load(t.Context(), oneFile(text))
+	loaded, err := src.Load(t.Context(), edntext.File(text))
 	check(t, err)
 	return loaded
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
@@ -58,12 +58,10 @@ func (m meddled) RequestIndex(ctx context.Context) error {
 
 func (w shop) meddle(write string) {
 	once := sync.OnceValue(func() error {
-		_, err := standIn.endpoint.Database(w.name).Load(w.T.Context(), oneFile(write))
+		_, err := standIn.endpoint.Database(w.name).Load(w.T.Context(), edntext.File(write))
 		return err
 	})
-	w.Adapt = func(_ string, env *boot.Env) {
-		env.Sources = map[string]source.Source{w.name: meddled{env.Sources[w.name], once}}
-	}
+	w.WrapSource(w.name, func(s source.Source) source.Source { return meddled{s, once} })
 	w.Restart()
 }
 

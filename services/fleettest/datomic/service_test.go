@@ -20,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 func post(t *testing.T, path, authorization, body string) (int, string) {
@@ -64,7 +65,7 @@ func TestBadCallsChangeNothing(t *testing.T) {
 		`[{:p/number #=(+ 1 2)}]`,
 		strings.Repeat("[", 1e6),
 	} {
-		_, err := db.Load(t.Context(), oneFile(code))
+		_, err := db.Load(t.Context(), edntext.File(code))
 		if _, refused := errors.AsType[*source.InputError](err); !refused {
 			t.Errorf("%.80s: got %v", code, err)
 		}
@@ -189,7 +190,7 @@ func TestAProductionBridgeUsesTLSCreatesNothingAndKeepsItsURIs(t *testing.T) {
 			t.Log(err)
 		}
 	}
-	if _, err := endpoint.Database("br/s0/missing").Load(t.Context(), oneFile("[]")); err == nil || !strings.Contains(err.Error(), "EXPUNGE_BRIDGE_SANDBOX") {
+	if _, err := endpoint.Database("br/s0/missing").Load(t.Context(), edntext.File("[]")); err == nil || !strings.Contains(err.Error(), "EXPUNGE_BRIDGE_SANDBOX") {
 		t.Errorf("a load gave %v", err)
 	}
 	if check(t, b.stop()); strings.Contains(b.log.String(), "secret") || !strings.Contains(b.log.String(), "br/s0/broken") {

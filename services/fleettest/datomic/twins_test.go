@@ -16,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // firstOwnID is the first id that is not in Datomic's bootstrap.
@@ -57,8 +58,8 @@ func (w *twins) try(text string) (took bool, difference string) {
 
 func (w *twins) tryEach(text func(*side) string) (took bool, difference string) {
 	w.Helper()
-	_, theirs := w.datomic.Load(w.Context(), oneFile(text(w.datomic)))
-	_, ours := w.ours.Load(w.Context(), oneFile(text(w.ours)))
+	_, theirs := w.datomic.Load(w.Context(), edntext.File(text(w.datomic)))
+	_, ours := w.ours.Load(w.Context(), edntext.File(text(w.ours)))
 	for _, err := range []error{theirs, ours} {
 		if _, refused := errors.AsType[*source.InputError](err); !refused {
 			check(w.T, err)

@@ -3,9 +3,7 @@
 package life
 
 import (
-	"context"
 	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -18,38 +16,10 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob/blobtest"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/stores/vault/vaultapi"
 )
-
-// dying is a store whose writer dies after some writes: none after them happens.
-type dying struct {
-	blob.Store
-	left *atomic.Int64
-}
-
-var errDead = errors.New("the writer is dead")
-
-func (d dying) Put(ctx context.Context, key string, write func(io.Writer) error) (blob.Info, error) {
-	if d.left.Add(-1) < 0 {
-		return blob.Info{}, errDead
-	}
-	return d.Store.Put(ctx, key, write)
-}
-
-func (d dying) Swap(ctx context.Context, key string, data []byte, revision string) (string, error) {
-	if d.left.Add(-1) < 0 {
-		return "", errDead
-	}
-	return d.Store.Swap(ctx, key, data, revision)
-}
-
-func (d dying) Remove(ctx context.Context, keys ...string) error {
-	if d.left.Add(-1) < 0 {
-		return errDead
-	}
-	return d.Store.Remove(ctx, keys...)
-}
 
 // dieAtEveryWrite returns a shop, and a function that runs some work again and
 // again, with a service dying one write later each time, until it lives through it.
@@ -57,9 +27,17 @@ func dieAtEveryWrite(t *testing.T, victim string) (*scenario.World, func(prepare
 	const never = 1 << 40
 	w, left := scenario.New(t, scenario.ShopConfig), &atomic.Int64{}
 	left.Store(never)
+	dying := func(s blob.Store) blob.Store {
+		return blobtest.Hooked{Store: s, Around: func(_ string, change func() error) error {
+			if left.Add(-1) < 0 {
+				return errors.New("the writer is dead")
+			}
+			return change()
+		}}
+	}
 	w.Adapt = func(service string, env *boot.Env) {
 		if service == victim {
-			env.Lake.Store, env.Backups = dying{env.Lake.Store, left}, dying{env.Backups, left}
+			env.Lake.Store, env.Backups = dying(env.Lake.Store), dying(env.Backups)
 		}
 	}
 	w.Start()

@@ -98,7 +98,7 @@ func eraseOne(w *world, p scenario.Customer) {
 		w.T.Error("their visit is still there")
 	}
 	w.Reads(document, "")
-	r := w.receipt(id)
+	r := w.Receipt(id)
 	if len(remaining(r, fmt.Sprintf("snapshots from before the erasure (%d)", len(w.Backups())))) != 1 || len(r.FollowedBy) > 0 {
 		w.T.Errorf("the receipt lists %+v", r.Remains)
 	}

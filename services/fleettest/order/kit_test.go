@@ -13,9 +13,9 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/pkg/store"
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/memstore"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
@@ -136,9 +136,7 @@ func (w *world) reach(at moment) {
 // write transacts from any goroutine. ANA and BO stand for their entities, and CLAIM for that of ana's claim.
 func (w *world) write(database, edn string) {
 	edn = strings.NewReplacer("ANA", fmt.Sprint(w.ids[ana]), "BO", fmt.Sprint(w.ids[bo]), "CLAIM", fmt.Sprint(w.claims[ana])).Replace(edn)
-	_, err := w.Env.Sources[database].Load(context.Background(), func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "late.edn", Data: strings.NewReader(edn)}, nil)
-	})
+	_, err := w.Env.Sources[database].Load(context.Background(), edntext.File(edn))
 	if err != nil {
 		w.T.Error(err)
 	}
@@ -164,16 +162,6 @@ func (s watched) Excise(ctx context.Context, records []source.Record) (int64, er
 func (s watched) SyncExcise(ctx context.Context, t int64) error {
 	defer s.w.reach(indexed)
 	return s.Source.SyncExcise(ctx, t)
-}
-
-func (w *world) receipt(request string) receipt.Receipt {
-	w.T.Helper()
-	return scenario.Get[receipt.Receipt](w.World, "GET /v1/requests/"+request+"/receipt", nil)
-}
-
-func (w *world) decide(request, decision string) {
-	w.T.Helper()
-	scenario.Get[api.Request](w.World, "POST /v1/requests/"+request+"/"+decision, map[string]string{"reason": "it was looked at"})
 }
 
 // sources returns all that the databases hold.

@@ -43,7 +43,7 @@ func TestWhatIsWrittenAtAnyStepOfAnErasureGoesBeforeItIsCalledErased(t *testing.
 				w.Gone("late-claim", "late-photo", "late-text", "late-name", "late-device", "late-ticket", "late-crash", ana.Values()[0], ana.Values()[2])
 				w.has("bos-claim", "next-owner", "by-address-alone", "bos-ticket")
 				w.Intact(bo, cy)
-				if r := w.receipt(id); len(r.FollowedBy) != 1 || w.receipt(r.FollowedBy[0]).Follows != id || len(remaining(r, "written")) > 0 {
+				if r := w.Receipt(id); len(r.FollowedBy) != 1 || w.Receipt(r.FollowedBy[0]).Follows != id || len(remaining(r, "written")) > 0 {
 					t.Errorf("the receipt is %+v", r)
 				}
 			})
@@ -59,7 +59,7 @@ func TestOthersWritesCostNoFurtherRound(t *testing.T) {
 		w.write(shop, `[{:claim/id 50 :claim/customer BO} {:db/id CLAIM :claim/text "used-again" :claim/customer BO} {:db/id ANA :customer/id 9 :customer/name "newcomer"}]`)
 		w.write(desk, `[{:ticket/email "person-001@example.com" :ticket/text "by-address-alone"}]`)
 	})
-	if r := w.receipt(w.Erase(ana.ByID()).ID); len(r.FollowedBy) > 0 {
+	if r := w.Receipt(w.Erase(ana.ByID()).ID); len(r.FollowedBy) > 0 {
 		t.Errorf("the receipt is %+v", r)
 	}
 	w.has("moved-on", "used-again", "newcomer", "by-address-alone")
@@ -95,7 +95,7 @@ func TestAuditsAndRestoresApplyAFurtherRound(t *testing.T) {
 	close(saved)
 	w.Expect(id, ledger.Erased)
 	w.crmHas("bos", "by-address-alone")
-	if r := w.receipt(id); !slices.Equal(remaining(r, "only a contact"), []string{"crm"}) {
+	if r := w.Receipt(id); !slices.Equal(remaining(r, "only a contact"), []string{"crm"}) {
 		t.Errorf("the receipt is %+v", r)
 	}
 
@@ -117,7 +117,7 @@ func TestAFurtherRoundAsksBeforeItTakesAnotherPartysData(t *testing.T) {
 			w := newWorld(t, config+"policy: {review: manual}", nil)
 			w.once(transacting, func() { w.write(shop, `[{:gift/text "for-bo" :gift/giver ANA :gift/taker BO}]`) })
 			id := w.Expect(w.Submit(ana.ByID()).ID, ledger.Pending).ID
-			w.decide(id, "approve")
+			w.Decide(id, "approve")
 			if r := w.Expect(id, ledger.Erasing); !r.Attention {
 				t.Errorf("nobody is asked: %q", r.Note)
 			}
@@ -131,9 +131,9 @@ func TestAFurtherRoundAsksBeforeItTakesAnotherPartysData(t *testing.T) {
 				w.Expect(round, ledger.Held)
 			}
 			w.has("for-bo")
-			w.decide(round, decision)
+			w.Decide(round, decision)
 			w.Expect(id, ledger.Completed)
-			r, text := w.receipt(id), map[string]string{"spare": "shared records", "cancel": "an operator ended"}[decision]
+			r, text := w.Receipt(id), map[string]string{"spare": "shared records", "cancel": "an operator ended"}[decision]
 			if decision == "approve" {
 				w.Gone("for-bo")
 			} else if w.has("for-bo"); len(remaining(r, text)) != 1 {

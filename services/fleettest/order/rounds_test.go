@@ -29,7 +29,7 @@ func TestIfTheWritesNeverStopTheReceiptSaysWhere(t *testing.T) {
 		w.crm.Put(r, record(text+"-undated", ana.ByID()))
 	})
 	w.always(transacting, func() { w.write(shop, `[{:claim/text "orphan" :claim/customer ANA}]`) })
-	r := w.receipt(w.Erase(ana.ByID()).ID)
+	r := w.Receipt(w.Erase(ana.ByID()).ID)
 	if stores := remaining(r, "still being written"); len(r.FollowedBy) != ledger.MaxFurther || !slices.Equal(stores, []string{"source", "source", "store/crm"}) {
 		t.Errorf("the receipt is %+v", r)
 	}
@@ -86,7 +86,7 @@ func TestBesideAWriterThatNeverStopsNothingStaysUnsaid(t *testing.T) {
 	id := w.Await(w.Submit(ana.ByID()).ID, func(r api.Request) bool { return r.State.Ended() }).ID
 	stop()
 	gone, left := last.Load(), w.sources()
-	if len(remaining(w.receipt(id), "still being written")) > 0 {
+	if len(remaining(w.Receipt(id), "still being written")) > 0 {
 		gone = first.Load()
 	}
 	for n := range gone {

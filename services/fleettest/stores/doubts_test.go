@@ -34,7 +34,7 @@ func TestAWebhookIsNotSentAContactThatMayBeEitherOfTwoPeoples(t *testing.T) {
 	w.Start()
 	w.Stock(2)
 	r := w.Expect(w.Submit(home).ID, ledger.Held)
-	decide(w, r.ID, "spare")
+	w.Decide(r.ID, "spare")
 	if w.Sync(); theirs.Dump() == "[]" {
 		t.Errorf("it has %s after %v", theirs.Dump(), theirs.Calls())
 	}
@@ -92,7 +92,7 @@ func TestAskingAgainByASharedPhoneIsHeldThoughNoDatabaseKnowsWhoIsLeft(t *testin
 	w.Erase("customer-id=77")
 	again := w.Expect(w.Submit(home).ID, ledger.Held)
 	has(t, a, "son 78 202 555 0101")
-	decide(w, again.ID, "approve")
+	w.Decide(again.ID, "approve")
 	w.Expect(again.ID, ledger.Completed)
 	has(t, a)
 }
@@ -170,9 +170,9 @@ func TestAcceptedLocksDoNotHideTheFindingsBehindThem(t *testing.T) {
 	w.Start()
 	w.Stock(1)
 	r := w.Submit(ana.ByID())
-	stalledBy(w, r.ID, ledger.Erasing, "expunge accept")
-	decide(w, r.ID, "accept")
-	stalledBy(w, r.ID, ledger.Erasing, "it is still there")
+	w.StalledBy(r.ID, ledger.Erasing, "expunge accept")
+	w.Decide(r.ID, "accept")
+	w.StalledBy(r.ID, ledger.Erasing, "it is still there")
 }
 
 func TestWhatAnAuditFindsInAStoreThatWasAddedLaterIsNotCalledGone(t *testing.T) {

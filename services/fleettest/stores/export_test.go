@@ -77,7 +77,7 @@ func TestAnExportLearnsFromEveryStoreAndGivesOnlyThePersonsParty(t *testing.T) {
 	w.Must(err)
 	erasure := w.Submit(ana.ByID())
 	w.Sync()
-	decide(w, erasure.ID, "spare")
+	w.Decide(erasure.ID, "spare")
 	w.Expect(erasure.ID, ledger.Completed)
 	if fetches(w, r.ID, http.StatusNotFound); sealedCopies(w) != 2 || !strings.Contains(bos.Text(), "bos-scan") {
 		t.Errorf("%d ciphertexts are left, want Bo's document and his archive", sealedCopies(w))
@@ -90,7 +90,7 @@ func TestAnExportLearnsFromEveryStoreAndGivesOnlyThePersonsParty(t *testing.T) {
 
 func TestAnExportNamesWhatItLacksAndItsArchiveExpires(t *testing.T) {
 	w, theirs := withCRM(t, "vault: {keep_archives: 2d}\nactions: [{name: right-to-be-forgotten, tags: [name, email]}, {name: names, tags: [name]}]\n")
-	hold(w, ana.ByID()) // it keeps no copy
+	w.Hold(ana.ByID()) // it keeps no copy
 	r, archive := w.Export(ana.ByID())
 	archived(t, archive["index.html"], []string{"What is not included", "<b>crm</b>", "2 of yours"}, nil)
 	if archived(t, archive["contents.json"], []string{"not_exported"}, nil); !slices.Equal(r.Export.Unexported, []string{"crm"}) || !strings.Contains(r.Note, "crm") {
@@ -106,7 +106,7 @@ func TestAnExportNamesWhatItLacksAndItsArchiveExpires(t *testing.T) {
 	// An excision names nobody, so its receipt dates the archives.
 	excision := scenario.Get[api.Request](w, "POST /v1/excisions", api.Excision{Database: scenario.Shop, Attribute: "claim/text"})
 	w.Expect(excision.ID, ledger.Completed)
-	archived(t, fmt.Sprint(receiptOf(w, excision.ID).Remains), []string{"earlier exports (1)", r.Export.Expires.Format(time.RFC3339)}, nil)
+	archived(t, fmt.Sprint(w.Receipt(excision.ID).Remains), []string{"earlier exports (1)", r.Export.Expires.Format(time.RFC3339)}, nil)
 
 	w.Advance(47 * time.Hour)
 	w.Sync()
@@ -140,8 +140,8 @@ func TestAnExportWaitsForAStoreThatIsDownAndForADoubt(t *testing.T) {
 		t.Fatalf("the request waits for %q, and an approval gives %s", r.Waits, answer.Body)
 	}
 	down.Store(true)
-	decide(w, r.ID, "spare")
-	stalledBy(w, r.ID, ledger.Pending, "a: it is down")
+	w.Decide(r.ID, "spare")
+	w.StalledBy(r.ID, ledger.Pending, "a: it is down")
 	if fetches(w, r.ID, http.StatusConflict); sealedCopies(w) != 0 {
 		t.Error("a part of an archive is left")
 	}

@@ -17,10 +17,6 @@ import (
 // No database knows customer 77.
 const stranger, strangersID = "email=zoe@example.com", "customer-id=77"
 
-func hold(w *scenario.World, id string) api.Restriction {
-	return scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(id), Reason: "a lawsuit"})
-}
-
 func TestAnAccountOutranksWhatOtherRecordsSuggest(t *testing.T) {
 	accounts, orders := &memstore.Data{}, &memstore.Data{}
 	accounts.Put(account("hers", strangersID, stranger))
@@ -35,7 +31,7 @@ func TestAHoldByIDStopsARequestByTheAddressOfItsAccount(t *testing.T) {
 	accounts.Put(account("hers", strangersID, stranger))
 	orders.Put(record("order", strangersID, stranger))
 	w := withStores(t, "", accounts, orders)
-	if warning := hold(w, strangersID).Warning; warning != "" {
+	if warning := w.Hold(strangersID).Warning; warning != "" {
 		t.Errorf("it warns: %s", warning)
 	}
 	w.Expect(w.Submit(stranger).ID, ledger.Held)
@@ -51,12 +47,12 @@ func TestAHoldCoversTheIDsOfEveryAccountThatMayBeMeant(t *testing.T) {
 			accounts.Put(account("earlier", "customer-id=76", more), account("hers", strangersID, stranger))
 			payments.Put(transfer)
 			w := withStores(t, "", accounts, payments)
-			held := hold(w, stranger)
+			held := w.Hold(stranger)
 			plan := scenario.Get[api.Plan](w, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(ana.ByID())})
 			if !strings.Contains(strings.Join(plan.Warnings, " "), held.ID) {
 				t.Errorf("the plan warns only of %q", plan.Warnings)
 			}
-			stalledBy(w, w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
+			w.StalledBy(w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
 			has(t, payments, "transfer 1 77")
 		})
 	}
@@ -74,19 +70,19 @@ func TestAHoldIsPlacedThoughAStoreIsDownAndLaterLearnsFromIt(t *testing.T) {
 		return errors.New("it is down")
 	}
 	w := withStores(t, "", a)
-	held := hold(w, stranger)
+	held := w.Hold(stranger)
 	if !held.Active || !strings.Contains(held.Warning, "a: it is down") {
 		t.Errorf("the hold is %+v", held)
 	}
 	up.Store(true)
 	w.Sync()
-	stalledBy(w, w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
+	w.StalledBy(w.Submit(ana.ByID()).ID, ledger.Erasing, held.ID)
 	has(t, a, "hers 77 zoe@example.com", "transfer 1 77")
 }
 
 func TestAWebhookIsNotToldWhoIsHeld(t *testing.T) {
 	w, theirs := withCRM(t, "")
-	hold(w, ana.ByID())
+	w.Hold(ana.ByID())
 	if w.Sync(); len(theirs.Calls()) > 0 {
 		t.Errorf("it was sent %v", theirs.Calls())
 	}

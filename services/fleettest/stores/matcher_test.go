@@ -64,10 +64,6 @@ func has(t *testing.T, data *memstore.Data, want ...string) {
 	}
 }
 
-func decide(w *scenario.World, request, decision string) {
-	scenario.Get[api.Request](w, "POST /v1/requests/"+request+"/"+decision, map[string]string{"reason": "it was looked at"})
-}
-
 func TestThePersonModelDecidesInAnyStore(t *testing.T) {
 	data := &memstore.Data{}
 	var part atomic.Value
@@ -99,7 +95,7 @@ func TestASharedRecordGoesOnlyAsSomeoneHasSaid(t *testing.T) {
 			w := withStores(t, "", data)
 			r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
 			has(t, data, "transfer 1 other@example.com 2", "set-to-unlink 3 1")
-			decide(w, r.ID, decision)
+			w.Decide(r.ID, decision)
 			w.Expect(r.ID, ledger.Completed)
 			has(t, data, want...)
 		})
@@ -118,12 +114,12 @@ func TestAnApprovalDoesNotCoverASharedRecordThatIsMadeSince(t *testing.T) {
 	data.Put(record("transfer", "payer:customer-id=1", "payee:customer-id=2"))
 	w := withStores(t, "", data)
 	r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
-	decide(w, r.ID, "approve")
+	w.Decide(r.ID, "approve")
 	w.Expect(r.ID, ledger.Erasing)
 	has(t, data, "made-since 1 3")
 	first, err := w.Env.Ledger.Get(t.Context(), r.ID)
 	w.Must(err)
-	decide(w, first.Further.Last(), "spare")
+	w.Decide(first.Further.Last(), "spare")
 	w.Expect(r.ID, ledger.Completed)
 	has(t, data, "made-since 3")
 }
@@ -133,9 +129,9 @@ func TestARecordThatNamesAHeldPersonStaysUntilTheRelease(t *testing.T) {
 	transfer.Shared = catalog.SharedErase
 	data.Put(transfer, record("hers", ana.ByID()))
 	w := withStores(t, "", data)
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByID()), Reason: "a lawsuit"})
+	hold := w.Hold(bo.ByID())
 	r := w.Submit(ana.ByID())
-	stalledBy(w, r.ID, ledger.Erasing, hold.ID)
+	w.StalledBy(r.ID, ledger.Erasing, hold.ID)
 	has(t, data, "transfer 1 2")
 	scenario.Get[api.Restriction](w, "POST /v1/holds/"+hold.ID+"/release", map[string]string{"reason": "settled"})
 	w.Expect(r.ID, ledger.Completed)
@@ -249,8 +245,8 @@ func TestARequestCompletesOnlyOnceAStoresCopyHasExpired(t *testing.T) {
 	data.Put(record("hers", ana.ByID()))
 	w := withStores(t, "", data)
 	r := w.Expect(w.Submit(ana.ByID()).ID, ledger.Erased)
-	if want := (receipt.Remainder{Store: "a", What: "its nightly dump", Until: receipt.By(data.Lingers), Awaited: true}); !slices.ContainsFunc(receiptOf(w, r.ID).Remains, func(left receipt.Remainder) bool { return reflect.DeepEqual(left, want) }) {
-		t.Errorf("the receipt leaves %+v", receiptOf(w, r.ID).Remains)
+	if want := (receipt.Remainder{Store: "a", What: "its nightly dump", Until: receipt.By(data.Lingers), Awaited: true}); !slices.ContainsFunc(w.Receipt(r.ID).Remains, func(left receipt.Remainder) bool { return reflect.DeepEqual(left, want) }) {
+		t.Errorf("the receipt leaves %+v", w.Receipt(r.ID).Remains)
 	}
 	w.Advance(49 * time.Hour)
 	w.Expect(r.ID, ledger.Completed)
@@ -272,7 +268,7 @@ func TestAFaultyStoreStallsThePlanWithItsCause(t *testing.T) {
 				data.Before = func(string, store.Batch) error { spoil(data); return nil } // it drops them after each pass
 			}
 			w := withStores(t, "", data)
-			stalledBy(w, w.Submit(ana.ByID()).ID, ledger.Pending, cause)
+			w.StalledBy(w.Submit(ana.ByID()).ID, ledger.Pending, cause)
 			if w.Intact(ana); strings.Contains(w.Logs(), ana.Email()) {
 				t.Error("the log has her address")
 			}

@@ -33,30 +33,14 @@ func withCRM(t *testing.T, sections string) (*scenario.World, *crm.System) {
 	return scenario.RunShop(t, hook(theirs.URL, "customer-id, email")+sections, 3), theirs
 }
 
-func receiptOf(w *scenario.World, request string) receipt.Receipt {
-	return scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request+"/receipt", nil)
-}
-
 func lineOf(w *scenario.World, request, name string) receipt.Store {
 	w.T.Helper()
-	lines := receiptOf(w, request).Stores
+	lines := w.Receipt(request).Stores
 	i := slices.IndexFunc(lines, func(s receipt.Store) bool { return s.Store == name })
 	if i < 0 {
 		w.T.Fatalf("the receipt has no line for %s: %+v", name, lines)
 	}
 	return lines[i]
-}
-
-// stalledBy syncs, and fails unless the request is then in a state and stalled for a cause.
-func stalledBy(w *scenario.World, request string, state ledger.State, cause string) {
-	w.T.Helper()
-	w.Sync()
-	if r := w.Status(request); r.State != state || !r.Stalled || !strings.Contains(fmt.Sprint(r.Stalls), cause) {
-		w.T.Fatalf("the request is %s with the stalls %+v, want %s and %q", r.State, r.Stalls, state, cause)
-	}
-	if answer := w.Call("GET /v1/requests/"+request+"/receipt", nil); answer.Status == 200 {
-		w.T.Fatal("it has a receipt")
-	}
 }
 
 func TestAWebhookIsPlannedErasedAndVerifiedBeforeTheReceipt(t *testing.T) {
@@ -80,7 +64,7 @@ func TestAWebhookIsPlannedErasedAndVerifiedBeforeTheReceipt(t *testing.T) {
 		t.Errorf("it has %s", got)
 	}
 	if line := lineOf(w, r.ID, "crm"); line.Assurance != store.Attested || line.Records != 2 || lineOf(w, r.ID, "documents").Assurance != store.Verified {
-		t.Errorf("the receipt says %+v", receiptOf(w, r.ID).Stores)
+		t.Errorf("the receipt says %+v", w.Receipt(r.ID).Stores)
 	}
 	w.Intact(bo, cy)
 	w.Gone(ana.Values()...)
@@ -119,8 +103,8 @@ func TestAStoreThatIsDownBlocksThePlanAndIsNamed(t *testing.T) {
 	if r := w.Await(known.ID, func(r api.Request) bool { return len(r.Stalls) > 0 }); !strings.Contains(r.Stalls[0].Cause, "crm: it answered with status 503") {
 		t.Errorf("its first cause is %+v", r.Stalls)
 	}
-	stalledBy(w, known.ID, ledger.Pending, "crm")
-	stalledBy(w, unknown.ID, ledger.Pending, "crm")
+	w.StalledBy(known.ID, ledger.Pending, "crm")
+	w.StalledBy(unknown.ID, ledger.Pending, "crm")
 	w.Intact(ana)
 
 	// What she gains during the outage goes too.
@@ -149,7 +133,7 @@ func TestNothingButATrueZeroMakesARequestErased(t *testing.T) {
 			w, theirs := withCRM(t, "")
 			theirs.Answer(c.step, c.status, c.body)
 			r := w.Submit(ana.ByID())
-			stalledBy(w, r.ID, ledger.Erasing, c.cause)
+			w.StalledBy(r.ID, ledger.Erasing, c.cause)
 			w.Gone(ana.Values()...) // the other stores have not waited
 
 			theirs.Answer(c.step, 0, "")
@@ -188,7 +172,7 @@ func TestAWebhookIsNotAskedWhatItCouldGetWrong(t *testing.T) {
 
 	narrow := scenario.Get[api.Request](w, "POST /v1/requests", api.Submission{Identifiers: scenario.IDs(ana.ByID()), Action: "no-name"})
 	w.Expect(narrow.ID, ledger.Completed)
-	proof := receiptOf(w, narrow.ID)
+	proof := w.Receipt(narrow.ID)
 	if !slices.ContainsFunc(proof.Remains, func(left receipt.Remainder) bool { return left.Store == "crm" }) ||
 		slices.ContainsFunc(proof.Stores, func(s receipt.Store) bool { return s.Store == "crm" }) {
 		t.Errorf("the receipt of a narrow action says %+v", proof)
@@ -203,7 +187,7 @@ func TestAWebhookIsNotAskedWhatItCouldGetWrong(t *testing.T) {
 
 func TestAHeldPersonsRecordsAreNotSentForErasure(t *testing.T) {
 	w, theirs := withCRM(t, "")
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(ana.ByID()), Reason: "a lawsuit"})
+	w.Hold(ana.ByID())
 	r := w.Expect(w.Submit(ana.ByEmail()).ID, ledger.Held)
 	w.Must(w.Env.Publish(t.Context(), event.StoreAuthorised{Scope: event.Scope{Request: r.ID, Store: "crm"}}))
 	if w.Sync(); !strings.Contains(theirs.Dump(), "ticket-of-ana") {

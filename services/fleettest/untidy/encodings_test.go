@@ -61,7 +61,7 @@ series: [{name: s, identifiers: `+c.series+`}]`)}
 			r := w.Submit(c.ask)
 			if c.held {
 				w.Expect(r.ID, ledger.Held)
-				w.decide(r.ID, "approve")
+				w.Decide(r.ID, "approve")
 			}
 			w.finished(r.ID)
 			var left []any

@@ -19,12 +19,7 @@ func TestAnExportHasWhatAnErasureTakesAndNothingOfAnyoneElse(t *testing.T) { exp
 func exportPopulation(t *testing.T, seed uint64, people int) {
 	t.Parallel()
 	p, shared := generate(seed, 24, 4), []string{"", "unlink"}[seed%2]
-	w := open(t, shared, p.edn.String())
-	w.add("events", p.events...)
-	w.add("payments", p.payments...)
-	for f, owner := range p.documents {
-		f.document = w.Put(f.mark, owner...)
-	}
+	w := p.open(t, shared)
 	for _, i := range rand.New(rand.NewPCG(seed, 18)).Perm(len(p.people) - 2)[:people] {
 		h := p.people[i+2]
 		before := p.present(w)

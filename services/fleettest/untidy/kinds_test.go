@@ -163,7 +163,7 @@ func TestWhatGoesAndWhatStays(t *testing.T) {
 			if c.answer == "pick" {
 				scenario.Get[api.Request](w.World, "POST /v1/requests/"+r.ID+"/pick", map[string]any{"reason": "she asked", "candidate": r.Candidates[0][0]})
 			} else if c.answer != "" {
-				w.decide(r.ID, c.answer)
+				w.Decide(r.ID, c.answer)
 			}
 			if got := w.finished(r.ID).Spared; got != c.left {
 				t.Errorf("the receipt leaves %+v, want %+v", got, c.left)
@@ -236,7 +236,7 @@ func TestANarrowActionTakesOnlyItsTags(t *testing.T) {
 		t.Error("the customer is hidden")
 	}
 	scenario.Get[api.Restriction](w.World, "POST /v1/deactivations", api.Restricting{Identifiers: scenario.IDs("id=1")})
-	w.decide(r.ID, "approve")
+	w.Decide(r.ID, "approve")
 	if got := w.finished(r.ID); !got.Narrow || w.Row("profiles", "1") != "" {
 		t.Errorf("the receipt is %+v, or the deactivation has ended", got)
 	}

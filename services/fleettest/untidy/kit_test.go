@@ -135,11 +135,6 @@ func (w world) settled(input string, series ...string) {
 	}
 }
 
-func (w world) decide(request, verb string) {
-	w.T.Helper()
-	scenario.Get[api.Request](w.World, "POST /v1/requests/"+request+"/"+verb, map[string]string{"reason": "looked at it"})
-}
-
 func (w world) plan(pairs ...string) api.Plan {
 	w.T.Helper()
 	return scenario.Get[api.Plan](w.World, "POST /v1/plans", api.Submission{Identifiers: scenario.IDs(pairs...)})
@@ -152,12 +147,7 @@ func (w world) finished(request string) receipt.Receipt {
 	if report := w.Verify(request, true); !report.Clean {
 		w.T.Errorf("a deep verification finds %v", report.Findings)
 	}
-	return w.receipt(request)
-}
-
-func (w world) receipt(request string) receipt.Receipt {
-	w.T.Helper()
-	return scenario.Get[receipt.Receipt](w.World, "GET /v1/requests/"+request+"/receipt", nil)
+	return w.Receipt(request)
 }
 
 func device(n int) string { return fmt.Sprintf("de71ce00-0000-4000-8000-%012d", n) }

@@ -143,7 +143,7 @@ func TestANarrowActionDoesNotHideAPersonFromTheirErasure(t *testing.T) {
 		t.Errorf("by the address that was taken, the plan is %+v", plan)
 	}
 	r := w.Expect(w.Submit("id=1").ID, ledger.Held)
-	w.decide(r.ID, "approve")
+	w.Decide(r.ID, "approve")
 	w.finished(r.ID)
 	w.settled(edn+row, "rows")
 }

@@ -17,12 +17,7 @@ func TestAnUntidyPopulationLosesOnlyWhatIsThePersons(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			p, shared := generate(seed, 24, 4), []string{"", "unlink"}[seed%2]
-			w := open(t, shared, p.edn.String())
-			w.add("events", p.events...)
-			w.add("payments", p.payments...)
-			for f, owner := range p.documents {
-				f.document = w.Put(f.mark, owner...)
-			}
+			w := p.open(t, shared)
 			for _, i := range p.Perm(len(p.people) - 2)[:10] {
 				if p.erase(w, p.people[i+2], shared == ""); t.Failed() {
 					t.Logf("erasing %+v of\n%s\n%s", p.people[i+2], p.edn.String(), strings.Join(slices.Concat(p.events, p.payments), "\n"))
@@ -60,10 +55,10 @@ func (p *population) erase(w world, h *human, asks bool) {
 	if (r.Waits == ledger.InDoubt) != (asks && twoParties) {
 		w.T.Fatalf("the person shares a record: %t; the request waits for %q: %s", twoParties, r.Waits, r.Note)
 	} else if r.Waits == ledger.InDoubt {
-		w.decide(r.ID, "spare")
+		w.Decide(r.ID, "spare")
 	}
 	w.Expect(r.ID, ledger.Completed)
-	left := w.receipt(r.ID).Spared
+	left := w.Receipt(r.ID).Spared
 
 	contents, undetermined, unlinked := w.contents(), 0, 0
 	for _, f := range p.facts {
@@ -89,4 +84,15 @@ func (p *population) erase(w world, h *human, asks bool) {
 		w.T.Errorf("the receipt leaves %+v, and %d undetermined and %d shared records of the person's stay", left, undetermined, unlinked)
 	}
 	h.erased = true
+}
+
+// open starts a fleet that holds the population.
+func (p *population) open(t *testing.T, shared string) world {
+	w := open(t, shared, p.edn.String())
+	w.add("events", p.events...)
+	w.add("payments", p.payments...)
+	for f, owner := range p.documents {
+		f.document = w.Put(f.mark, owner...)
+	}
+	return w
 }

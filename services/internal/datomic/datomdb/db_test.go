@@ -4,7 +4,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"iter"
 	"math"
 	"os"
 	"path/filepath"
@@ -20,6 +19,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/pkg/source/sourcetest"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // onRequest lets a job run only when a test asks for one.
@@ -40,16 +40,10 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func file(text string) iter.Seq2[source.File, error] {
-	return func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "test.edn", Data: strings.NewReader(text)}, nil)
-	}
-}
-
 // load returns the t of the last transaction.
 func load(t *testing.T, db *DB, text string) int64 {
 	t.Helper()
-	loaded, err := db.Load(t.Context(), file(text))
+	loaded, err := db.Load(t.Context(), edntext.File(text))
 	check(t, err)
 	return loaded.BasisT
 }
@@ -179,7 +173,7 @@ func TestClosedDatabaseRefusesWork(t *testing.T) {
 	waiting := make(chan error)
 	go func() { waiting <- db.SyncExcise(t.Context(), excision) }()
 	check(t, db.Close())
-	_, loadErr := db.Load(t.Context(), file(`[]`))
+	_, loadErr := db.Load(t.Context(), edntext.File(`[]`))
 	_, logErr := source.Collect(db.Log(t.Context(), 0, excision))
 	_, infoErr := db.Info(t.Context())
 	for i, err := range []error{<-waiting, loadErr, logErr, infoErr, db.RequestIndex(t.Context())} {
@@ -197,7 +191,7 @@ func TestReadersSeeWholeTransactionsBesideWritesAndJobs(t *testing.T) {
 		group.Go(func() error {
 			for i := range 8 {
 				text := fmt.Sprintf(`[{:p/id "%d-%d" :p/name "n"}] [{:db/excise [:p/id "%[1]d-%[2]d"]}]`, worker, i)
-				loaded, err := db.Load(ctx, file(text))
+				loaded, err := db.Load(ctx, edntext.File(text))
 				log, logErr := source.Collect(db.Log(ctx, 0, math.MaxInt64))
 				if err := errors.Join(err, logErr, db.RequestIndex(ctx), db.SyncExcise(ctx, loaded.BasisT)); err != nil {
 					return err

@@ -16,6 +16,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // inFiles returns the distinct matches of a pattern in the folder's raw bytes.
@@ -184,7 +185,7 @@ func TestARefusedLoadLeavesNoValueInTheFiles(t *testing.T) {
 	load(t, db, people)
 	_, err := db.writer.Exec(`PRAGMA cache_size = 10`) // so that a small load spills
 	check(t, err)
-	if _, err := db.Load(t.Context(), file(`[{:p/name "`+strings.Repeat("refused ", 50_000)+`"}] [{:p/unknown 1}]`)); err == nil {
+	if _, err := db.Load(t.Context(), edntext.File(`[{:p/name "`+strings.Repeat("refused ", 50_000)+`"}] [{:p/unknown 1}]`)); err == nil {
 		t.Fatal("the load succeeded")
 	}
 	if len(inFiles(t, dir, "refused")) != 0 {

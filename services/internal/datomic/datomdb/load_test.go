@@ -4,6 +4,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 func TestAnOversizedLoadIsRefusedBeforeItIsBuilt(t *testing.T) {
@@ -24,7 +26,7 @@ func TestAnOversizedLoadIsRefusedBeforeItIsBuilt(t *testing.T) {
 		text := c.before + strings.Repeat(c.each, c.times) + c.after
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		_, err := db.Load(t.Context(), file(text))
+		_, err := db.Load(t.Context(), edntext.File(text))
 		runtime.ReadMemStats(&after)
 		if taken := (after.TotalAlloc - before.TotalAlloc) >> 20; err == nil || !strings.Contains(err.Error(), c.reason) || taken > c.mebibytes {
 			t.Errorf("%s: got %v after allocating %d MiB, want %q within %d", name, err, taken, c.reason, c.mebibytes)

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // counting is the rule exact, and counts the values that it reads.
@@ -175,7 +176,7 @@ func BenchmarkLookupOfAThousandAbsent(b *testing.B) {
 	for i := range values {
 		values[i] = fmt.Sprint("nobody-", i)
 	}
-	_, err = db.Load(b.Context(), file(people+crowd(0, 100_000)))
+	_, err = db.Load(b.Context(), edntext.File(people+crowd(0, 100_000)))
 	if err == nil {
 		_, err = db.Lookup(b.Context(), "p/name", exact{}, nil)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 func TestRefusalsSayWhyAndChangeNothing(t *testing.T) {
@@ -60,7 +61,7 @@ func TestRefusalsSayWhyAndChangeNothing(t *testing.T) {
 		`{:db/excise :p/name :db.excise/attrs [:the/record]}`:         "not an attribute",
 		`{:db/id :the/record :db.excise/beforeT 2000}`:                "cannot be changed",
 	} {
-		_, err := db.Load(t.Context(), file("[{:p/id \"fine\"}\n"+forms+"]"))
+		_, err := db.Load(t.Context(), edntext.File("[{:p/id \"fine\"}\n"+forms+"]"))
 		input, ok := errors.AsType[*source.InputError](err)
 		if !ok || input.Line != 2 || !strings.Contains(input.Reason, reason) || strings.Contains(input.Reason, "secret") {
 			t.Errorf("%s: got %v, want %q on line 2", forms, err, reason)
@@ -99,7 +100,7 @@ func TestUpsertsTakeOnePass(t *testing.T) {
 	if owners := historyOf(t, db, "p/owner"); len(owners) != 1 || historyOf(t, db, "p/tags")[0].E != owners[0].E {
 		t.Errorf("owners: %+v", owners)
 	}
-	if _, err := db.Load(t.Context(), file(account)); err == nil {
+	if _, err := db.Load(t.Context(), edntext.File(account)); err == nil {
 		t.Error("an identity that is itself a tempid upserted")
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob/blobtest"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -26,18 +27,17 @@ func named(name string, n int) (files []File) {
 
 // process is the store as another process has it, which has seen no page yet.
 type process struct {
-	blob.Store
+	blobtest.Hooked
 	id            int64
 	reads, writes atomic.Int64 // of pages
-	// around, if set, stands in for each write and removal; beforePage runs before a page is read.
-	around     func(key string, do func() error) error
-	beforePage func()
+	beforePage    func()       // runs before a page is read
 }
 
 var processes atomic.Int64
 
 func (r rig) process() (*process, CacheFolder) {
-	p := &process{Store: r.Store, id: processes.Add(1), around: func(_ string, do func() error) error { return do() }, beforePage: func() {}}
+	p := &process{id: processes.Add(1), beforePage: func() {}}
+	p.Store, p.Around = r.Store, func(_ string, do func() error) error { return do() }
 	return p, Lake{Store: p, Now: time.Now}.Cache("a/b/c")
 }
 
@@ -51,19 +51,9 @@ func (p *process) Read(ctx context.Context, key string) ([]byte, string, error) 
 	return p.Store.Read(ctx, key)
 }
 
-func (p *process) Put(ctx context.Context, key string, write func(io.Writer) error) (info blob.Info, err error) {
+func (p *process) Put(ctx context.Context, key string, write func(io.Writer) error) (blob.Info, error) {
 	p.writes.Add(1)
-	err = p.around(key, func() (err error) { info, err = p.Store.Put(ctx, key, write); return err })
-	return info, err
-}
-
-func (p *process) Swap(ctx context.Context, key string, data []byte, revision string) (next string, err error) {
-	err = p.around(key, func() (err error) { next, err = p.Store.Swap(ctx, key, data, revision); return err })
-	return next, err
-}
-
-func (p *process) Remove(ctx context.Context, keys ...string) error {
-	return p.around("", func() error { return p.Store.Remove(ctx, keys...) })
+	return p.Hooked.Put(ctx, key, write)
 }
 
 func (r rig) set(folder CacheFolder, parts []File) error {
@@ -198,7 +188,7 @@ func TestNoRootNamesAPageThatIsGone(t *testing.T) {
 			r, parts, meddled := newRig(t), named("new", 200), false
 			r.must(r.set(r.folder, named("old", 200)))
 			writer, folder := r.process()
-			writer.around = func(key string, do func() error) error {
+			writer.Around = func(key string, do func() error) error {
 				if key != folder.manifestKey() || meddled {
 					return do()
 				}
@@ -230,7 +220,7 @@ func TestAReleasedManifestGetsItsPagesThoughKilledAtAnyWrite(t *testing.T) {
 		r.released(parts)
 		var writes atomic.Int64
 		dying, folder := r.process()
-		dying.around = func(_ string, do func() error) error {
+		dying.Around = func(_ string, do func() error) error {
 			// It dies before each write in turn, and just after it.
 			switch n := int(writes.Add(1)) - 1; {
 			case n < step/2:

@@ -20,6 +20,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // bridged is the embedded database behind a server that, like the bridge, knows no rule and honours cursors.
@@ -60,7 +61,7 @@ func (b *bridged) replace(names ...string) {
 }
 
 func (b *bridged) load(text string) {
-	_, err := b.db.Load(b.t.Context(), func(yield func(source.File, error) bool) { yield(source.File{Data: strings.NewReader(text)}, nil) })
+	_, err := b.db.Load(b.t.Context(), edntext.File(text))
 	check(b.t, err)
 }
 

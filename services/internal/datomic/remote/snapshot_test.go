@@ -12,13 +12,14 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 func TestAnEmbeddedDatabaseIsDumpedAndRestored(t *testing.T) {
 	_, server := embedded(t)
 	c := clientOf(t, server)
 	transact := func(edn string) int64 {
-		loaded, err := c.Load(t.Context(), func(yield func(source.File, error) bool) { yield(source.File{Data: strings.NewReader(edn)}, nil) })
+		loaded, err := c.Load(t.Context(), edntext.File(edn))
 		check(t, err)
 		return loaded.BasisT
 	}

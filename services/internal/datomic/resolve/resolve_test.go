@@ -11,6 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 const head = `
@@ -80,9 +81,7 @@ func open(t *testing.T, yaml, br, mx string) (*View, map[Entity]string, error) {
 		if sources[name] = db; edn == "" {
 			continue
 		}
-		if _, err := db.Load(t.Context(), func(yield func(source.File, error) bool) {
-			yield(source.File{Name: name, Data: strings.NewReader(schema() + edn)}, nil)
-		}); err != nil {
+		if _, err := db.Load(t.Context(), edntext.File(schema()+edn)); err != nil {
 			t.Fatal(err)
 		}
 		for d, err := range db.History(t.Context(), source.Query{Attributes: []string{"n"}}) {

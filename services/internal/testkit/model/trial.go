@@ -14,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // Subject is a new, empty database that runs an indexing job only when it is asked to.
@@ -59,9 +60,7 @@ func (r *Trial) check(err error) {
 
 func (r *Trial) load(forms string) error {
 	text := fmt.Sprintf(`[{:db/id "datomic.tx" :db/txInstant #inst "%d"} %s]`, r.year, forms)
-	loaded, err := r.db.Load(r.Context(), func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "model.edn", Data: strings.NewReader(text)}, nil)
-	})
+	loaded, err := r.db.Load(r.Context(), edntext.File(text))
 	if err == nil {
 		r.ts, r.years = append(r.ts, loaded.BasisT), append(r.years, r.year)
 	}

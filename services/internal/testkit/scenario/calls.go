@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
 	"math"
 	"net/http"
@@ -14,8 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // patience only keeps a test that would hang from doing so.
@@ -83,9 +81,7 @@ func Get[T any](w *World, route string, body any) (result T) {
 // Load transacts EDN on a database.
 func (w *World) Load(database, edn string) source.Loaded {
 	w.T.Helper()
-	loaded, err := w.Env.Sources[database].Load(context.Background(), func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "test.edn", Data: strings.NewReader(edn)}, nil)
-	})
+	loaded, err := w.Env.Sources[database].Load(context.Background(), edntext.File(edn))
 	w.Must(err)
 	return loaded
 }
@@ -112,53 +108,6 @@ func IDs(pairs ...string) api.Identifiers {
 		ids[kind] = append(ids[kind], value)
 	}
 	return ids
-}
-
-// Submit asks for a person to be erased, and does not wait.
-func (w *World) Submit(pairs ...string) api.Request {
-	w.T.Helper()
-	return Get[api.Request](w, "POST /v1/requests", api.Submission{Identifiers: IDs(pairs...)})
-}
-
-// Status returns a request by its id or key.
-func (w *World) Status(request string) api.Request {
-	w.T.Helper()
-	return Get[api.Request](w, "GET /v1/requests/"+request, nil)
-}
-
-// Expect syncs, and fails unless the request is then in the state and not stalled.
-func (w *World) Expect(request string, state ledger.State) api.Request {
-	w.T.Helper()
-	w.Sync()
-	r := w.Status(request)
-	if r.State != state || r.Stalled {
-		w.T.Fatalf("the request is %s, want %s; note %q, stalls %+v", r.State, state, r.Note, r.Stalls)
-	}
-	return r
-}
-
-// Erase erases a person, and fails unless the request completes.
-func (w *World) Erase(pairs ...string) api.Request {
-	w.T.Helper()
-	return w.Expect(w.Submit(pairs...).ID, ledger.Completed)
-}
-
-// Await returns a request once it passes a test, without making the fleet do anything.
-func (w *World) Await(request string, test func(api.Request) bool) api.Request {
-	w.T.Helper()
-	r := w.Status(request)
-	for began := time.Now(); !test(r); r = Get[api.Request](w, fmt.Sprintf("GET /v1/requests/%s?after=%d", r.ID, r.Revision), nil) {
-		if time.Since(began) > patience {
-			w.T.Fatalf("the request stays %s; note %q, stalls %+v", r.State, r.Note, r.Stalls)
-		}
-	}
-	return r
-}
-
-// Verify checks a request again.
-func (w *World) Verify(request string, deep bool) journal.Report {
-	w.T.Helper()
-	return Get[journal.Report](w, fmt.Sprintf("POST /v1/requests/%s/verify?deep=%t", request, deep), nil)
 }
 
 // Row returns the values of the first row that has a key, or "" if none is served.

@@ -1,10 +1,11 @@
 // Package scenario runs a whole fleet inside a test, on a real NATS server and
-// real files, with a clock that the test moves. Its subfolders hold the tests.
+// real files, with a clock that the test moves. The tests are in services/fleettest.
 package scenario
 
 import (
 	"bytes"
 	"context"
+	"maps"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -13,11 +14,13 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // World is a fleet and its data folder. Its methods fail the test on any error
@@ -127,4 +130,21 @@ func (b *logBuffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.text.Write(p)
+}
+
+// WrapSource has every service reach a database through wrap, from the next start on. It replaces Adapt.
+func (w *World) WrapSource(database string, wrap func(source.Source) source.Source) {
+	w.Adapt = func(_ string, env *boot.Env) {
+		env.Sources = maps.Clone(env.Sources)
+		env.Sources[database] = wrap(env.Sources[database])
+	}
+}
+
+// WrapLake has one service reach the lake through wrap, from the next start on. It replaces Adapt.
+func (w *World) WrapLake(service string, wrap func(blob.Store) blob.Store) {
+	w.Adapt = func(starting string, env *boot.Env) {
+		if starting == service {
+			env.Lake.Store = wrap(env.Lake.Store)
+		}
+	}
 }

@@ -1,10 +1,9 @@
 package solo
 
 import (
-	"strings"
 	"testing"
 
-	"github.com/expunge-fleet/expunge/pkg/source"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // Shop is the one database of OpenShop.
@@ -34,8 +33,6 @@ databases:
 // Load transacts EDN on the shop.
 func (f *Fleet) Load(edn string) {
 	f.T.Helper()
-	_, err := f.Sources[Shop].Load(f.T.Context(), func(yield func(source.File, error) bool) {
-		yield(source.File{Name: "test.edn", Data: strings.NewReader(edn)}, nil)
-	})
+	_, err := f.Sources[Shop].Load(f.T.Context(), edntext.File(edn))
 	f.Must(err)
 }
