@@ -10,11 +10,12 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
 // draftCatchUp plans a request that carries a past one to what the catalog has gained.
 func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (draft, error) {
-	first, err := s.request(ctx, request.Completes)
+	first, err := runner.Request(ctx, s.Env, request.Completes)
 	if err != nil {
 		return draft{}, err
 	}
@@ -27,9 +28,9 @@ func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (dra
 		return draft{}, err
 	}
 	if request.CatchUp.Under != s.Config.Fingerprint() { // the catalog has changed again while it waited
-		e := &bygone{Request: first, CatchUp: *request.CatchUp}
+		e := &pastRequest{Request: first, CatchUp: *request.CatchUp}
 		if err = s.readPlans(ctx, e); err == nil {
-			err = s.recognise(ctx, view, []*bygone{e})
+			err = s.recognise(ctx, view, []*pastRequest{e})
 		}
 		if known.Identifiers = e.known; err != nil {
 			return draft{}, err
@@ -37,7 +38,7 @@ func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (dra
 	}
 	return s.draftRound(ctx, request, func(heard person.Hearsay) (draft, error) {
 		q := resolve.Question{Identifiers: known.Identifiers.Readable(&s.Config.Catalog), Chosen: request.Chosen, Spare: request.Spare, Heard: heard, Today: request.Planning.Began}
-		d, _, err := s.draftArrears(ctx, view, first, *request.CatchUp, q)
+		d, _, err := s.draftPastRequest(ctx, view, first, *request.CatchUp, q)
 		if errors.Is(err, resolve.ErrNoAction) {
 			err = worker.Park(err)
 		}
@@ -45,8 +46,8 @@ func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (dra
 	})
 }
 
-// draftArrears plans a past request under today's catalog. fresh is false if the databases owe it nothing.
-func (s *service) draftArrears(ctx context.Context, view *resolve.View, first ledger.Request, c ledger.CatchUp, q resolve.Question) (_ draft, fresh bool, _ error) {
+// draftPastRequest plans a past request under today's catalog. fresh is false if the databases owe it nothing.
+func (s *service) draftPastRequest(ctx context.Context, view *resolve.View, first ledger.Request, c ledger.CatchUp, q resolve.Question) (_ draft, fresh bool, _ error) {
 	d := s.newDraft()
 	if _, err := s.recall(ctx, &q, q.Identifiers, api.Identifiers{}); err != nil {
 		return d, false, err
@@ -59,14 +60,12 @@ func (s *service) draftArrears(ctx context.Context, view *resolve.View, first le
 	if err != nil {
 		return d, false, err
 	}
-	a.Plan.Made, a.Plan.Basis, a.Plan.Removals = d.Made, d.Basis, d.Removals
-	if d.Plan, d.identifiers = a.Plan, a.IDs; !a.Learned && c.Under == s.Config.Fingerprint() {
+	d.adopt(a.Plan)
+	if d.identifiers = a.IDs; !a.Learned && c.Under == s.Config.Fingerprint() {
 		d.Searched = c.Searched
 	}
-	for _, shard := range view.Shards {
-		if err := d.add(ctx, shard, a.Excisions[shard.Name]); err != nil {
-			return d, false, err
-		}
+	if err := d.addAll(ctx, view, a.Excisions); err != nil {
+		return d, false, err
 	}
 	return d, a.Fresh || len(d.Candidates) > 0, nil
 }

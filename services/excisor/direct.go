@@ -33,7 +33,7 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 	if d.Basis[x.Database] = x.T; len(excisions) == 0 {
 		return d, nil // the source has been put back to before it
 	}
-	log, err := s.aligned(ctx, shard)
+	log, err := s.aligned(ctx, x.Database)
 	if err != nil {
 		return d, err
 	} else if log.T() < x.T {
@@ -47,7 +47,7 @@ func (s *service) draftDirect(ctx context.Context, x ledger.AdHoc) (draft, error
 			return d, err
 		}
 	}
-	inLake, err := s.copiesOf(ctx, shard, log)
+	inLake, err := s.lakeHistoryOf(ctx, shard, log)
 	if err != nil {
 		return d, err
 	}

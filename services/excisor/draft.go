@@ -84,3 +84,19 @@ func (d *draft) warnOf(answer resolve.Answer) {
 		d.warnings = append(d.warnings, fmt.Sprintf("this person's %s is, or may be, someone else's too, so what has only that stays", kind))
 	}
 }
+
+// adopt continues the draft from a plan in which package resolve has said who is meant.
+func (d *draft) adopt(plan journal.Plan) {
+	plan.Made, plan.Basis, plan.Removals = d.Made, d.Basis, d.Removals
+	d.Plan = plan
+}
+
+// addAll plans the excisions on every database of a view.
+func (d *draft) addAll(ctx context.Context, view *resolve.View, excisions map[string][]datom.Excision) error {
+	for _, shard := range view.Shards {
+		if err := d.add(ctx, shard, excisions[shard.Name]); err != nil {
+			return err
+		}
+	}
+	return nil
+}

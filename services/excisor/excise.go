@@ -1,7 +1,6 @@
 package excisor
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,8 +9,6 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
@@ -45,7 +42,7 @@ func (s *excising) exciseAll(ctx context.Context, database string, events []even
 	results := make([]worker.Result, len(events))
 	shard, err := s.shard(ctx, database)
 	if err == nil {
-		_, err = s.aligned(ctx, shard)
+		_, err = s.aligned(ctx, database)
 	}
 	if err != nil {
 		return worker.Fail(results, err)
@@ -77,24 +74,6 @@ func (s *excising) exciseAll(ctx context.Context, database string, events []even
 		results[i] = worker.Result{Events: []event.Event{event.Excised{Scope: e.Scope, T: j.T(), Datoms: j.Datoms}}, Err: j.err}
 	}
 	return worker.Fail(results, err)
-}
-
-// each does something for every job, side by side, and returns the first failure.
-func each(jobs []*job, do func(*job) error) error {
-	failures := make([]error, len(jobs))
-	worker.SideBySide(len(jobs), func(i int) { failures[i] = do(jobs[i]) })
-	return cmp.Or(failures...)
-}
-
-// aligned returns a database's segments. It fails while the source has another
-// history than they have: no plan can be trusted until the extractor has found
-// where the two part.
-func (s *service) aligned(ctx context.Context, shard *resolve.Shard) (*lake.Log, error) {
-	log, err := s.Lake.Log(shard.Name).Manifest(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return log, epoch.Check(ctx, shard.Source, s.Journal, shard.Name, log)
 }
 
 // run excises until the source holds nothing that the jobs' cuts match, or keeps
@@ -142,10 +121,6 @@ func (s *excising) resume(ctx context.Context, shard *resolve.Shard, jobs []*job
 		return nil
 	}
 	return s.indexInTurn(ctx, shard, t)
-}
-
-func (s *excising) indexInTurn(ctx context.Context, shard *resolve.Shard, t int64) error {
-	return s.indexing.take(ctx, shard.Name, func() error { return s.index(ctx, shard.Source, t) })
 }
 
 // send transacts every job's todo, at most BatchDatoms at a time.

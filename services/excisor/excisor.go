@@ -8,15 +8,14 @@ package excisor
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/archive"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -38,7 +37,7 @@ func tasks(env boot.Env, audited []coverage.Store) []worker.Task {
 		archive.Serve(env.Runtime, env.Ledger, s.export),
 		api.DescribeCandidates.Serve(s.describe),
 		api.Unhash.Serve(s.unhash),
-		worker.Every("note the catalog", time.Minute, s.keepPromise),
+		worker.Every("note the catalog", time.Minute, s.checkPromise),
 		api.GiveUp.Serve(s.giveUp),
 		api.TryCatalog.Serve(s.tryCatalog),
 		api.SearchPast.Serve(s.searchPast),
@@ -61,54 +60,28 @@ func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, erro
 	return api.Settled{}, s.Databases().Each(ctx, s.collectGarbage)
 }
 
-// collectGarbage has a source free its storage, if that is scheduled and due.
-func (s *service) collectGarbage(ctx context.Context, database string) error {
-	schedule := s.Config.Excisor.CollectGarbage
-	if schedule.Every == 0 {
-		return nil
+func (s *service) shard(ctx context.Context, database string) (*resolve.Shard, error) {
+	if _, err := s.Source(database); err != nil {
+		return nil, err
 	}
-	defer s.Lease(ctx, database)()
-	last, err := s.Journal.Garbage(ctx, database)
-	now := s.Now().UTC()
-	if err != nil || now.Sub(last.Ran).Abs() < schedule.Every {
-		return err
-	}
-	run := journal.Garbage{Ran: now, CutOff: now.Add(-schedule.OlderThan)}
-	if run.T, err = settledT(ctx, s.Sources[database], last.T); err != nil {
-		return err
-	}
-	if err := s.Sources[database].CollectGarbage(ctx, run.CutOff); err != nil {
-		return fmt.Errorf("collect garbage: %w", err)
-	}
-	return s.Journal.RecordGarbage(ctx, database, run)
+	return resolve.OpenConfigured(ctx, s.Config, s.Sources, database)
 }
 
-// settledT returns a source's t, unless an excision still waits for its indexing job. Then it returns an earlier answer.
-func settledT(ctx context.Context, src source.Source, earlier int64) (int64, error) {
-	info, err := src.Info(ctx)
+// aligned returns the manifest of a database's segments. It fails while the source has another history than they
+// have, since no plan can be trusted until the extractor has found where the two part.
+func (s *service) aligned(ctx context.Context, database string) (*lake.Log, error) {
+	log, err := s.Lake.Log(database).Manifest(ctx)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	brief, cancel := context.WithTimeout(ctx, 10*time.Second)
-	defer cancel()
-	if src.SyncExcise(brief, info.BasisT) != nil {
-		return min(earlier, info.BasisT), ctx.Err()
-	}
-	return info.BasisT, nil
+	return log, epoch.Check(ctx, s.Sources[database], s.Journal, database, log)
 }
 
-// index runs one indexing job, and waits until the excisions up to t have taken effect.
-func (s *service) index(ctx context.Context, src source.Source, t int64) error {
-	if err := src.RequestIndex(ctx); err != nil {
-		return fmt.Errorf("request an indexing job: %w", err)
+// today returns the time by which a plan judges obligations: the earlier of this clock
+// and that of requests, so that one which is ahead cannot end an obligation early.
+func (s *service) today(asked time.Time) time.Time {
+	if now := s.Now().UTC(); asked.IsZero() || now.Before(asked) {
+		return now
 	}
-	patient, cancel := context.WithTimeout(ctx, s.Config.Excisor.SyncTimeout)
-	defer cancel()
-	err := src.SyncExcise(patient, t)
-	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
-		return worker.Park(fmt.Errorf("the indexing job has not applied t %d within %s", t, s.Config.Excisor.SyncTimeout))
-	} else if err != nil {
-		return fmt.Errorf("wait for the indexing job: %w", err)
-	}
-	return nil
+	return asked
 }

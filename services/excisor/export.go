@@ -24,16 +24,16 @@ func (s *service) export(ctx context.Context, request ledger.Request, _ string, 
 	} else if len(d.Candidates) > 0 {
 		return none, archive.ErrStale
 	}
-	kept, err := s.keptOf(ctx, d)
+	kept, err := s.keepingPlans(ctx, d)
 	if err != nil {
 		return none, err
 	}
 	return none, d.answer.Share(ctx, kept, emit)
 }
 
-// keptOf returns the plans that keep entities of a draft's person, if they were erased. No identifier may lead to those any
+// keepingPlans returns the plans that keep entities of a draft's person, if they were erased. No identifier may lead to those any
 // more. Only an id that stands for the person shows that it is they: an address may be its next owner's.
-func (s *service) keptOf(ctx context.Context, d draft) (plans []journal.Plan, _ error) {
+func (s *service) keepingPlans(ctx context.Context, d draft) (plans []journal.Plan, _ error) {
 	ids := api.IdentifiersOf(d.answer.Standing()).AllHashes(&s.Config.Catalog, s.Keys)
 	keeping, err := runner.Keeping(ctx, s.Env, ids)
 	if err != nil {

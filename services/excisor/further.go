@@ -10,12 +10,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
 // draftFurther plans a further round of an erasure. Who is meant was settled by the first plan.
 func (s *service) draftFurther(ctx context.Context, request ledger.Request) (draft, error) {
 	d := s.newDraft()
-	first, err := s.request(ctx, request.Completes)
+	first, err := runner.Request(ctx, s.Env, request.Completes)
 	if err != nil {
 		return d, err
 	}
@@ -30,12 +31,10 @@ func (s *service) draftFurther(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return d, err
 	}
-	late.Plan.Made, late.Plan.Basis, late.Plan.Removals, late.Plan.Rules = d.Made, d.Basis, d.Removals, spelling.Version
-	d.Plan, d.Settled = late.Plan, true
-	for _, shard := range late.Shards {
-		if err := d.add(ctx, shard, late.Excisions[shard.Name]); err != nil {
-			return d, err
-		}
+	d.adopt(late.Plan)
+	d.Rules, d.Settled = spelling.Version, true
+	if err := d.addAll(ctx, late.View, late.Excisions); err != nil {
+		return d, err
 	}
 	// Nobody is asked again about what has gone already.
 	gone := func(e journal.Entity) bool {
@@ -56,11 +55,4 @@ func midway(shard *resolve.Shard, found findings) []journal.Link {
 		}
 	}
 	return links
-}
-
-// survey also notes the refs that were written since the plan, for a further round to go by.
-func (j *job) survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
-	found, err := survey(ctx, shard, excisions, t)
-	found.Links = j.steps.Late(found.refs, j.basis)
-	return found, err
 }

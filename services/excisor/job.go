@@ -1,6 +1,7 @@
 package excisor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
 // job is one request's work on one database.
@@ -44,7 +46,7 @@ type job struct {
 // load works out where a request stands. The ledger alone authorises, and the
 // source's permanent records say what an earlier try has already sent.
 func (s *service) load(ctx context.Context, shard *resolve.Shard, j *job) error {
-	request, err := s.request(ctx, j.request)
+	request, err := runner.Request(ctx, s.Env, j.request)
 	if err != nil {
 		return err
 	}
@@ -165,4 +167,18 @@ func (s *service) saveGains(ctx context.Context, database string, j *job, found 
 	}
 	_, err := s.Journal.RecordRemoval(ctx, j.request, database, gains.Identified(j.schema, math.MaxInt64))
 	return err
+}
+
+// survey also notes the refs that were written since the plan, for a further round to go by.
+func (j *job) survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
+	found, err := survey(ctx, shard, excisions, t)
+	found.Links = j.steps.Late(found.refs, j.basis)
+	return found, err
+}
+
+// each does something for every job, side by side, and returns the first failure.
+func each(jobs []*job, do func(*job) error) error {
+	failures := make([]error, len(jobs))
+	worker.SideBySide(len(jobs), func(i int) { failures[i] = do(jobs[i]) })
+	return cmp.Or(failures...)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -52,19 +53,19 @@ func (j *job) leftovers(ctx context.Context, shard *resolve.Shard) ([]datom.Exci
 		excisions = append(excisions, x)
 	}
 	if j.person && !j.Done {
-		copies, err := j.copies(ctx, shard, filter.Entities())
-		return append(excisions, copies...), err
+		retractions, err := j.lateRetractions(ctx, shard, filter.Entities())
+		return append(excisions, retractions...), err
 	}
 	return excisions, nil
 }
 
-// copies finds erased values that came back as retractions. Between an excision
+// lateRetractions finds erased values that came back as retractions. Between an excision
 // and its indexing job the old value is still there, so a write that replaces
 // it retracts it, by value, after the cut-off.
-func (j *job) copies(ctx context.Context, shard *resolve.Shard, entities []int64) ([]datom.Excision, error) {
+func (j *job) lateRetractions(ctx context.Context, shard *resolve.Shard, entities []int64) ([]datom.Excision, error) {
 	unbounded := slices.Clone(j.Cuts)
 	for i := range unbounded {
-		unbounded[i].T = 1<<63 - 1
+		unbounded[i].T = math.MaxInt64
 	}
 	filter := datom.NewFilter(unbounded...)
 	type fact struct {

@@ -1,19 +1,13 @@
 package excisor
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -39,29 +33,13 @@ func (s *service) notePromise(ctx context.Context) (breach string, _ error) {
 	return p.Breach(), err
 }
 
-// keepPromise fails while something that may hold data has left the catalog.
-func (s *service) keepPromise(ctx context.Context) error {
+// checkPromise fails while something that may hold data has left the catalog.
+func (s *service) checkPromise(ctx context.Context) error {
 	breach, err := s.notePromise(ctx)
 	if err == nil && breach != "" {
 		err = errors.New(breach + ": " + journal.PromiseCure)
 	}
 	return err
-}
-
-// keepTags fails while an attribute that has values has lost its tag with its name, though the catalog has not changed.
-func (s *service) keepTags(ctx context.Context, database string) error {
-	src := s.Sources[database]
-	schema, err := naming.Read(ctx, src)
-	if err != nil {
-		return fmt.Errorf("read the schema: %w", err)
-	}
-	left := s.Config.LeftUntagged(database, schema)
-	for _, name := range slices.Sorted(maps.Keys(left)) {
-		for _, err := range src.History(ctx, source.Query{Attributes: []string{name}}) {
-			return cmp.Or(err, errors.New(left[name]+": it still has values, so tag it too; if they are to stay, choose a tag that no action erases"))
-		}
-	}
-	return nil
 }
 
 // giveUp takes an operator's word that the catalog is meant as it is. It returns what that gives up.
@@ -102,7 +80,7 @@ func (s *service) holdingData(ctx context.Context, was, next config.Coverage) (d
 		case config.CoversShard:
 			holds, err = s.extracted(ctx, c.Place)
 		case config.CoversTag:
-			holds, err = s.untagged(ctx, c, was, next)
+			holds, err = s.untaggedByCatalog(ctx, c, was, next)
 		case config.CoversField:
 			holds = has(config.CoversStore, samePlace) && !has(config.CoversField, func(x config.Cover) bool { return samePlace(x) && x.Name == c.Name && erased(next, x.Value) })
 		case config.CoversAction:
@@ -125,37 +103,4 @@ func erased(under config.Coverage, tag string) bool {
 func (s *service) extracted(ctx context.Context, database string) (bool, error) {
 	log, err := s.Lake.Log(database).Manifest(ctx)
 	return err == nil && log.T() >= datom.FirstT, err
-}
-
-// untagged reports whether an attribute has values, and no tag any more. A tag that has only followed a rename stays.
-func (s *service) untagged(ctx context.Context, tag config.Cover, was, next config.Coverage) (bool, error) {
-	tags := slices.DeleteFunc(slices.Clone(next), func(c config.Cover) bool {
-		return c.Kind != config.CoversTag || c.Place != tag.Place || !erased(next, c.Value)
-	})
-	added, names := tags.Without(was), []string{tag.Name}
-	for _, c := range added {
-		names = append(names, c.Name)
-	}
-	db, _ := s.Config.Catalog.Database(tag.Place)
-	for _, name := range db.Shards {
-		shard, err := resolve.OpenConfigured(ctx, s.Config, s.Sources, name+"/"+db.Name, names...)
-		if err != nil {
-			return false, err
-		}
-		schema, err := naming.WithPast(ctx, shard.Source, shard.Schema)
-		if err != nil {
-			return false, err
-		}
-		attribute, installed := schema.Find(tag.Name)
-		if !installed || slices.ContainsFunc(tags, func(c config.Cover) bool {
-			other, _ := schema.Find(c.Name)
-			return other.ID == attribute.ID || slices.Contains(added, c) && slices.Contains(other.Names(), tag.Name)
-		}) {
-			continue
-		}
-		for _, err := range shard.Source.History(ctx, source.Query{Attributes: []string{attribute.Name}}) {
-			return err == nil, err
-		}
-	}
-	return false, nil
 }

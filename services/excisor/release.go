@@ -7,9 +7,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
-	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
@@ -18,18 +16,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// today returns the time by which a plan judges obligations: the earlier of this clock
-// and that of requests, so that one which is ahead cannot end an obligation early.
-func (s *service) today(asked time.Time) time.Time {
-	if now := s.Now().UTC(); asked.IsZero() || now.Before(asked) {
-		return now
-	}
-	return asked
-}
-
 // draftRelease plans a request that takes the kept records whose time is up.
 func (s *service) draftRelease(ctx context.Context, request ledger.Request) (draft, error) {
-	first, err := s.request(ctx, request.Completes)
+	first, err := runner.Request(ctx, s.Env, request.Completes)
 	if err != nil {
 		return draft{}, err
 	}
@@ -37,14 +26,14 @@ func (s *service) draftRelease(ctx context.Context, request ledger.Request) (dra
 	if err != nil {
 		return draft{}, err
 	}
-	d, err := s.draftEnding(ctx, view, first, request.Release.Keepers, request.Spare, s.today(request.Planning.Began))
+	d, err := s.draftDueRecords(ctx, view, first, request.Release.Keepers, request.Spare, s.today(request.Planning.Began))
 	if err == nil {
 		d.Sealed, err = sealed.Close(ctx, s.Keys, request.ID, sealed.Person{})
 	}
 	return d, err
 }
 
-func (s *service) draftEnding(ctx context.Context, view *resolve.View, first ledger.Request, keepers []ledger.Keeper, spare bool, today time.Time) (draft, error) {
+func (s *service) draftDueRecords(ctx context.Context, view *resolve.View, first ledger.Request, keepers []ledger.Keeper, spare bool, today time.Time) (draft, error) {
 	d := s.newDraft()
 	plans, err := s.Journal.Plans(ctx, keepers)
 	if err != nil {
@@ -54,17 +43,14 @@ func (s *service) draftEnding(ctx context.Context, view *resolve.View, first led
 	if err != nil {
 		return d, err
 	}
-	a.Plan.Made, a.Plan.Basis, a.Plan.Removals = d.Made, d.Basis, d.Removals
-	d.Plan, d.Settled = a.Plan, true
-	d.Today, d.Keepers, d.Releases = today, keepers, true
-	for _, shard := range view.Shards {
-		if err := d.add(ctx, shard, a.Excisions[shard.Name]); err != nil {
-			return d, err
-		}
+	d.adopt(a.Plan)
+	d.Settled, d.Today, d.Keepers, d.Releases = true, today, keepers, true
+	if err := d.addAll(ctx, view, a.Excisions); err != nil {
+		return d, err
 	}
 	for _, plan := range plans {
 		for _, id := range plan.Awaits {
-			earlier, err := s.request(ctx, id)
+			earlier, err := runner.Request(ctx, s.Env, id)
 			if err != nil {
 				return d, err
 			}
@@ -87,8 +73,8 @@ func (s *service) review(ctx context.Context, in api.Reviewing) ([]api.Reviewed,
 	firsts, plans, failures := make([]ledger.Request, n), make([]journal.Plan, n), make([]error, n)
 	worker.SideBySide(n, func(i int) {
 		var d draft
-		if firsts[i], failures[i] = s.request(ctx, in.Requests[i]); failures[i] == nil {
-			d, failures[i] = s.draftEnding(ctx, view, firsts[i], firsts[i].Obligation.Keepers, false, today)
+		if firsts[i], failures[i] = runner.Request(ctx, s.Env, in.Requests[i]); failures[i] == nil {
+			d, failures[i] = s.draftDueRecords(ctx, view, firsts[i], firsts[i].Obligation.Keepers, false, today)
 		}
 		plans[i], plans[i].Stores = d.Plan, map[string]journal.Holding{}
 		for _, name := range firsts[i].Obligation.Stores {
@@ -132,44 +118,4 @@ func (s *service) review(ctx context.Context, in api.Reviewing) ([]api.Reviewed,
 // keepersOf returns the plans of a request, of its further rounds and of some catch-ups.
 func (s *service) keepersOf(ctx context.Context, first ledger.Request, catchUps ...string) ([]ledger.Keeper, error) {
 	return journal.Keepers(ctx, s.Ledger, slices.Concat([]string{first.ID}, first.Further.Requests, catchUps)...)
-}
-
-// awaitEarlier has a draft tell of what the person's earlier requests keep. Whoever asks again must not hear that nothing was found.
-// They are the same person if they have an id of theirs or, with no id or account at all, the contact that they had last.
-func (s *service) awaitEarlier(ctx context.Context, d *draft) error {
-	keeps := slices.ContainsFunc(s.Config.Catalog.Databases, resolve.Keeps) || len(s.Config.Stores) > 0 ||
-		slices.ContainsFunc(s.Config.Series, func(series config.Series) bool { return !series.Keep.IsZero() })
-	if len(d.Candidates) > 0 || d.Narrow || !keeps {
-		return nil
-	}
-	related, err := s.Ledger.Concerning(ctx, d.Own)
-	model := person.NewModel(&s.Config.Catalog)
-	for _, r := range related {
-		if len(r.Obligation.Retained) == 0 {
-			continue
-		}
-		plan, err := s.Journal.PlanOf(ctx, r)
-		if journal.Lost(err) { // that request says so, and holds up no other
-			continue
-		} else if err != nil {
-			return err
-		}
-		if slices.ContainsFunc(d.identifiers.List(), func(id person.Identifier) bool {
-			v := model.Read(id, nil, api.Hasher(s.Keys))
-			return plan.Names(v) || len(d.People)+len(d.Standing) == 0 && plan.Is(v) && !plan.Former.Has(v.Keys...)
-		}) {
-			d.await(r)
-		}
-	}
-	return err
-}
-
-// await counts what an earlier request keeps in the places in which the draft keeps nothing.
-func (d *draft) await(earlier ledger.Request) {
-	counted := d.Retained()
-	for _, line := range earlier.Obligation.Retained {
-		if !slices.ContainsFunc(counted, func(r ledger.Retained) bool { return r.Store == line.Store }) {
-			d.Awaits, d.Awaited = person.Set(d.Awaits).With(earlier.ID), d.Awaited.With(line)
-		}
-	}
 }

@@ -13,7 +13,7 @@ import (
 // addSevered adds to a direct excision's cuts the components to which the lake has lost the link. An
 // indexing job finds every excision's components before it removes anything, while the copies lose one
 // excision at a time. Such a component is known by the lake having datoms of it that the source has not.
-func (c copies) addSevered(ctx context.Context, shard *resolve.Shard, records []source.Record, cuts []datom.Cut, t int64) error {
+func (c lakeHistory) addSevered(ctx context.Context, shard *resolve.Shard, records []source.Record, cuts []datom.Cut, t int64) error {
 	ofEntity := func(cut datom.Cut) bool { return cut.Attribute == "" }
 	if !slices.ContainsFunc(cuts, ofEntity) || !slices.ContainsFunc(records, func(r source.Record) bool { return r.T != t && severs(shard.Schema, r.Excision) }) {
 		return nil
@@ -60,7 +60,7 @@ func severs(schema datom.Schema, x datom.Excision) bool {
 
 // onlyInLake returns the entities of which the lake has a transaction up to t that the source has not,
 // unless a filter accounts for that. It reads every file whole.
-func (c copies) onlyInLake(ctx context.Context, known *datom.Filter, t int64) ([]int64, error) {
+func (c lakeHistory) onlyInLake(ctx context.Context, known *datom.Filter, t int64) ([]int64, error) {
 	found := map[int64]bool{}
 	for _, f := range c.folders {
 		for _, file := range f.files {

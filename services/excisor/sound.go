@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
@@ -49,7 +48,7 @@ func (s *service) soundFor(ctx context.Context, adHoc bool) error {
 	if err := s.sound.state.take(ctx, s.checkState); err != nil || adHoc {
 		return err
 	}
-	return s.sound.tags.take(ctx, func(ctx context.Context) error { return s.Databases().Each(ctx, s.keepTags) })
+	return s.sound.tags.take(ctx, func(ctx context.Context) error { return s.Databases().Each(ctx, s.checkUntaggedByRename) })
 }
 
 // checkState fails while a source, a manifest, a table or the journal is behind where it was, or has left the catalog. A plan would then
@@ -62,11 +61,8 @@ func (s *service) checkState(ctx context.Context) error {
 			return &x
 		}
 	}
-	return cmp.Or(err, s.keepPromise(ctx), s.Databases().Each(ctx, func(ctx context.Context, database string) error {
-		log, err := s.Lake.Log(database).Manifest(ctx)
-		if err != nil {
-			return err
-		}
-		return epoch.Check(ctx, s.Sources[database], s.Journal, database, log)
+	return cmp.Or(err, s.checkPromise(ctx), s.Databases().Each(ctx, func(ctx context.Context, database string) error {
+		_, err := s.aligned(ctx, database)
+		return err
 	}))
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/coverage"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/drafting"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/remote"
 	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
@@ -127,7 +127,7 @@ func (a *app) draft(ctx context.Context, databases, sources []string) (string, e
 	if err != nil {
 		return "", err
 	}
-	drafted, err := coverage.Draft(schemas, source)
+	drafted, err := drafting.Draft(schemas, source)
 	if err != nil {
 		return "", command.Usagef("%v; run `expunge init` without --live, and describe the databases yourself", err)
 	}

@@ -52,11 +52,11 @@ func (who *Identity) weighUse(at use, strangers []Identifier, hasID bool) {
 	switch {
 	case who.IsPlaceholder(at.own):
 		if who.Role(at.kind) == Contact { // guests have it too
-			who.share(at.own)
+			who.MakeCommon(at.own)
 		}
 	// One stranger may have borrowed an address or a phone. More show that it is nobody's alone.
 	case (!who.given[at.own] || slices.Contains(who.Learned, at.own)) && (ids && len(strangers) > 1 || who.Model.kinds[at.kind].Match == catalog.Email && len(strangers) >= manyAddresses):
-		who.share(at.own)
+		who.MakeCommon(at.own)
 	case !ids || hasID || slices.Contains(who.Former, at.own):
 	case len(unowned) > 1 && !slices.Contains(who.Doubted, at.own): // either of two customers may be asking
 		who.Doubted, who.surmised = append(who.Doubted, at.own), append(who.surmised, at.own)
@@ -65,8 +65,8 @@ func (who *Identity) weighUse(at use, strangers []Identifier, hasID bool) {
 	}
 }
 
-// share moves an identifier from Own to Common.
-func (who *Identity) share(id Identifier) {
+// MakeCommon moves an identifier from Own to Common.
+func (who *Identity) MakeCommon(id Identifier) {
 	if i := slices.Index(who.Own, id); i >= 0 {
 		who.Own, who.Common = slices.Delete(who.Own, i, i+1), append(who.Common, id)
 	}

@@ -55,7 +55,7 @@ func (who *Identity) Among(accounts [][]Identifier) error {
 		for _, id := range account {
 			switch own := p.Own.Has(Plain(id)); {
 			case own && (verdict == Others && who.Role(id.Kind) == Contact || (verdict == Others || anothers) && slices.Contains(who.Learned, id)):
-				if who.share(id); !slices.Contains(who.Inherited, id) {
+				if who.MakeCommon(id); !slices.Contains(who.Inherited, id) {
 					who.Inherited = append(who.Inherited, id)
 				}
 			case verdict == Others && !own && who.Role(id.Kind) != Contact:

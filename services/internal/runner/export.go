@@ -9,14 +9,8 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/archive"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
-
-// Sharer is a built-in store that exports. It asks the person model itself, and gives only the person's part of each record.
-type Sharer interface {
-	Share(ctx context.Context, plan journal.Plan, emit archive.Emit) (unread int, err error)
-}
 
 // export gives the records that one store has of a request's person.
 func (r Runner) export(ctx context.Context, request ledger.Request, name string, emit archive.Emit) (summary archive.Summary, _ error) {

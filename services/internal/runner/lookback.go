@@ -72,18 +72,13 @@ func (r Runner) lookBack(ctx context.Context, in lookingBack) ([]journal.Holding
 		holdings := look(in.Plans...)
 		return holdings, err
 	}
-	// As in a screening, many are asked about as if they were one.
-	var halve func(plans []*journal.Plan) []journal.Holding
-	halve = func(plans []*journal.Plan) []journal.Holding {
-		switch {
-		case len(plans) == 1 && err == nil:
-			return look(plans[0])
-		case len(plans) == 0 || err != nil || look(together(plans))[0].Blank():
-			return make([]journal.Holding, len(plans))
+	holdings := make([]journal.Holding, len(in.Plans))
+	anything := func(from, to int) bool { return err == nil && !look(together(in.Plans[from:to]))[0].Blank() }
+	bisect(0, len(in.Plans), anything, func(i int) {
+		if err == nil {
+			holdings[i] = look(in.Plans[i])[0]
 		}
-		return slices.Concat(halve(plans[:len(plans)/2]), halve(plans[len(plans)/2:]))
-	}
-	holdings := halve(in.Plans)
+	})
 	return holdings, err
 }
 

@@ -71,21 +71,14 @@ func (r Runner) screen(ctx context.Context, in screening) (lacks []int, _ error)
 		}
 		return lacks, err
 	}
-	// A store with an index is asked about many as if they were one, and about each half if it has something.
-	var halve func(from, to int)
-	halve = func(from, to int) {
-		switch {
-		case from == to || err != nil:
-		case look(in.People[from:to])[0]:
-			for n := from; n < to; n++ {
-				lacks = append(lacks, n)
-			}
-		case to-from > 1:
-			halve(from, (from+to)/2)
-			halve((from+to)/2, to)
+	has := make([]bool, len(in.People))
+	anything := func(from, to int) bool { return err == nil && !look(in.People[from:to])[0] }
+	bisect(0, len(in.People), anything, func(n int) { has[n] = anything(n, n+1) })
+	for n := range has {
+		if !has[n] && err == nil {
+			lacks = append(lacks, n)
 		}
 	}
-	halve(0, len(in.People))
 	return lacks, err
 }
 
@@ -110,4 +103,15 @@ func (r Runner) anyOf(people []api.Identifiers) Erasure {
 	}
 	e.Plan.Hashes = e.Plan.Own
 	return e
+}
+
+// bisect calls each with the positions, from one up to another, that may have something in a store. A store with an
+// index is asked about many people as if they were one, and about each half only if it has anything.
+func bisect(from, to int, anything func(from, to int) bool, each func(i int)) {
+	if to-from == 1 {
+		each(from)
+	} else if to > from && anything(from, to) {
+		bisect(from, (from+to)/2, anything, each)
+		bisect((from+to)/2, to, anything, each)
+	}
 }

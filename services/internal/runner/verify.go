@@ -6,13 +6,11 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -176,16 +174,4 @@ func (v verifying) look(ctx context.Context, in looking) ([]journal.Outcome, err
 		}
 	}
 	return outcomes, nil
-}
-
-// Parted is a built-in store whose audit is shared among the verifier's replicas.
-type Parted interface {
-	Parts() []string
-	// VerifyPart checks one of them. whole takes the counts and whatever cannot be read, which are no one request's.
-	VerifyPart(ctx context.Context, b *Batch, part string) (each []store.Remains, whole store.Remains, _ error)
-}
-
-// Describer is a built-in store that writes its own lines of a receipt.
-type Describer interface {
-	Describe(ctx context.Context, e Erasure, verified time.Time, r *receipt.Receipt) error
 }

@@ -8,6 +8,8 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/store"
+	"github.com/expunge-fleet/expunge/services/internal/request/archive"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/sifting"
@@ -142,4 +144,13 @@ func (p *pass) erase(ctx context.Context, asked []string, due bool) (erased map[
 		}
 	}
 	return erased, p.commit(ctx)
+}
+
+// Share implements runner.Sharer. It first stores the events that wait.
+func (s *series) Share(ctx context.Context, plan journal.Plan, emit archive.Emit) (int, error) {
+	if err := s.work(ctx, func(p *pass) error { return p.admit(ctx) }); err != nil {
+		return 0, err
+	}
+	defer s.Lease(ctx, s.store.Name)()
+	return s.store.Share(ctx, plan, emit)
 }

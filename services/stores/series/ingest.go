@@ -10,6 +10,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/request/refused"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 	"github.com/expunge-fleet/expunge/streams"
@@ -117,20 +118,21 @@ type numbered struct {
 func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []serieslake.Event, shred func(serieslake.Event) bool) error {
 	before, bySchema := p.m.Read, map[*avro.Header][]numbered{}
 	var refusals []refused.Message
+	var arrival int64
 	number := sync.OnceValues(func() (int64, error) { return p.number(ctx) })
 	for _, e := range batch {
 		if e.Padding || p.m.Read.Covers(e) {
 			continue
 		}
-		n, err := number()
-		if err != nil {
+		var err error
+		if arrival, err = number(); err != nil {
 			return err
 		}
-		if run := p.m.Read.Pass(e, n); e.Fault == "" {
+		if run := p.m.Read.Pass(e, arrival); e.Fault == "" {
 			bySchema[e.Header] = append(bySchema[e.Header], numbered{e, run})
 		} else {
 			p.refuse(e)
-			refusals = append(refusals, p.store.Refusal(e, n))
+			refusals = append(refusals, p.store.Refusal(e, arrival))
 		}
 	}
 	if p.refused.For > 0 {
@@ -138,12 +140,8 @@ func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []
 			return err
 		}
 	}
-	for header, events := range bySchema {
-		d, err := p.write(ctx, ".", events[0].run.Number, header, func(d *draft) error { return d.addEvents(events) })
-		if err != nil {
-			return err
-		}
-		p.add(d, 0)
+	if err := p.writeEvents(ctx, p.rules, arrival, bySchema); err != nil {
+		return err
 	}
 	if p.m.Read != before {
 		if err := p.commit(ctx); err != nil {
@@ -160,11 +158,22 @@ func (p *pass) storeBatch(ctx context.Context, stream jetstream.Stream, batch []
 	return shredding.Wait()
 }
 
-func (d *draft) addEvents(events []numbered) error {
-	for _, e := range events {
-		if err := d.Add(e.Event, e.run); err != nil {
+// writeEvents adds a file for the events of each schema. None of them arrived after latest.
+func (p *pass) writeEvents(ctx context.Context, rules *sifting.Rules, latest int64, bySchema map[*avro.Header][]numbered) error {
+	for header, events := range bySchema {
+		d, err := p.write(ctx, ".", latest, header, func(d *draft) error {
+			d.Rules = rules
+			for _, e := range events {
+				if err := d.Add(e.Event, e.run); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
 			return err
 		}
+		p.add(d, 0)
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/transfer"
+	"github.com/expunge-fleet/expunge/services/internal/sifting"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 	"github.com/expunge-fleet/expunge/services/stores/series/seriesapi"
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
@@ -39,12 +40,15 @@ func (all service) restore(ctx context.Context, call transfer.Call[seriesapi.Ser
 				return rpc.Errorf(rpc.Invalid, "%v", err)
 			}
 			rpc.Progress(ctx, "restoring %s/%s", p.store.Place(), file.Key)
-			d, err := p.restoreFile(ctx, file, io.LimitReader(exports, file.Size), have)
+			runs, ok := serieslake.Unpack(file.Arrivals, file.Rows)
+			if !ok {
+				return badInput(file.Key, avro.Fault("its arrivals are damaged"))
+			}
+			d, err := p.restoreFile(ctx, file, runs, io.LimitReader(exports, file.Size), have)
 			if err != nil {
 				return badInput(file.Key, err)
 			}
 			d.count(out)
-			runs, _ := serieslake.Unpack(file.Arrivals, file.Rows) // restoreFile has refused damaged ones
 			offered = append(offered, runs...)
 		}
 	})
@@ -73,11 +77,7 @@ func (p *pass) forgetRestored(ctx context.Context, have inventory, offered serie
 	return p.swap(ctx)
 }
 
-func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Reader, have inventory) (*draft, error) {
-	runs, ok := serieslake.Unpack(file.Arrivals, file.Rows)
-	if !ok {
-		return nil, avro.Fault("its arrivals are damaged")
-	}
+func (p *pass) restoreFile(ctx context.Context, file serieslake.File, runs serieslake.Runs, data io.Reader, have inventory) (*draft, error) {
 	// After the manifest was lost, or the folder put back, the same file is there under another origin.
 	origin := serieslake.Origin(file.Key, file.SHA256)
 	if len(runs) == 0 || have.files[origin] || have.origins[origin] && !slices.Contains(file.Origins, origin) {
@@ -89,10 +89,8 @@ func (p *pass) restoreFile(ctx context.Context, file serieslake.File, data io.Re
 	if err != nil {
 		return nil, err
 	}
-	rules := *p.rules
-	rules.Restoring = true
 	d, err := p.write(ctx, path.Dir(file.Key), runs.Latest().Number, reader.Header, func(d *draft) error {
-		d.Rules, d.Has, d.origins = &rules, have.row, file.Origins
+		d.Rules, d.Has, d.origins = p.restoringRules(), have.row, file.Origins
 		read, err := d.Pour(ctx, reader, layout, runs)
 		if err == nil && (read != file.Rows || hex.EncodeToString(sum.Sum(nil)) != file.SHA256) {
 			err = serieslake.ErrChanged
@@ -175,4 +173,11 @@ func (have inventory) row(run serieslake.Run) bool {
 	spans := have.rows[run.Origin]
 	i, _ := slices.BinarySearchFunc(spans, run.First+1, func(s span, end int64) int { return cmp.Compare(s.end, end) })
 	return i < len(spans) && spans[i].first <= run.First && run.First+run.Rows <= spans[i].end
+}
+
+// restoringRules returns the rules for rows that come back with the arrival that they once had.
+func (p *pass) restoringRules() *sifting.Rules {
+	rules := *p.rules
+	rules.Restoring = true
+	return &rules
 }

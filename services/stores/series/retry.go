@@ -83,17 +83,5 @@ func (p *pass) storeAgain(ctx context.Context, events []serieslake.Event) error 
 		run.First, run.Rows, run.Arrival = run.First+run.Rows, int64(len(e.Rows)), sifting.Arrival{Number: e.Number, At: e.Arrived.UnixMicro()}
 		bySchema[e.Header], latest = append(bySchema[e.Header], numbered{e, run}), max(latest, e.Number)
 	}
-	rules := *p.rules
-	rules.Restoring = true
-	for header, events := range bySchema {
-		d, err := p.write(ctx, ".", latest, header, func(d *draft) error {
-			d.Rules = &rules
-			return d.addEvents(events)
-		})
-		if err != nil {
-			return err
-		}
-		p.add(d, 0)
-	}
-	return nil
+	return p.writeEvents(ctx, p.restoringRules(), latest, bySchema)
 }

@@ -25,10 +25,7 @@ func (s *service) who(ctx context.Context, ids api.Identifiers, asOf map[string]
 	if err != nil {
 		return resolve.Answer{}, err
 	}
-	answer, err := view.Resolve(ctx, resolve.Question{Identifiers: ids})
-	if err == nil && answer.Named {
-		answer, err = view.Resolve(ctx, resolve.Question{Identifiers: ids, Chosen: answer.Candidates[0]})
-	}
+	answer, err := view.ResolveNamed(ctx, &resolve.Question{Identifiers: ids})
 	if err == nil && len(answer.Candidates) > 0 {
 		err = errSeveral
 	}

@@ -62,10 +62,10 @@ func Copies(ctx context.Context, env boot.Env, stores []Store, plan journal.Plan
 	}
 	for _, shard := range view.Shards {
 		database := shard.Catalog(c)
-		planned, keys := datom.NewFilter(plan.Removals[shard.Name].Cuts...), resolved(database)
+		planned, keys := datom.NewFilter(plan.Removals[shard.Name].Cuts...), resolve.KindsByAttribute(database)
 		err := assertions(ctx, shard, func(d datom.Datom) {
 			if searchable(shard.Schema, d) && !planned.Matches(d) {
-				s.look(place{shard.Name, d.Attribute}, d.V, keys[d.Attribute])
+				s.look(place{shard.Name, d.Attribute}, d.V, keys[d.Attribute] != nil)
 			}
 		})
 		if err != nil {
@@ -87,30 +87,18 @@ func Copies(ctx context.Context, env boot.Env, stores []Store, plan journal.Plan
 	return copies, nil
 }
 
-// resolved returns the attributes that hold identifiers.
-func resolved(database catalog.Database) map[string]bool {
-	attributes := map[string]bool{}
-	for _, r := range database.Resolvers {
-		attributes[r.Attribute] = true
-		for _, attribute := range r.Yields {
-			attributes[attribute] = true
-		}
-	}
-	return attributes
-}
-
 func (s *search) seekRemoved(ctx context.Context, c *catalog.Catalog, shard *resolve.Shard, cuts []datom.Cut) error {
 	if len(cuts) == 0 {
 		return nil
 	}
 	database := shard.Catalog(c)
-	identifying := resolved(database)
+	identifying := resolve.KindsByAttribute(database)
 	return shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {
 		_, tagged := database.Tags[d.Attribute]
 		known := slices.ContainsFunc(s.values[fold(d.V)], func(other sought) bool { return other.key })
 		// An untagged number, such as an amount, is nobody's.
 		if d.Type != datom.Tuple && searchable(shard.Schema, d) && !known && (tagged || d.Type != datom.Long && d.Type != datom.BigInt) {
-			s.seek(d.V, sought{of: d.Attribute, common: !tagged && !identifying[d.Attribute]})
+			s.seek(d.V, sought{of: d.Attribute, common: !tagged && identifying[d.Attribute] == nil})
 		}
 	})
 }

@@ -105,7 +105,7 @@ func open(dir string, delays timing) (_ *DB, err error) {
 		return nil, err
 	}
 	db.head.Store(head)
-	pending, err := pendingExcisions(db.writer)
+	pending, err := excisionsAfter(db.writer, "scrubbed_t") // those that have not taken full effect
 	if err != nil {
 		return nil, err
 	}

@@ -8,9 +8,6 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/datom"
 )
 
-// pendingExcisions returns the Ts of the excisions that have not taken full effect.
-func pendingExcisions(q querier) ([]int64, error) { return excisionsAfter(q, "scrubbed_t") }
-
 // excisionsAfter returns, in order, the Ts with an excision after a mark in head.
 func excisionsAfter(q querier, mark string) ([]int64, error) {
 	return selectInts(q, `SELECT DISTINCT pos >> ?1 FROM datoms WHERE a = ?2 AND added AND pos >= ((SELECT `+mark+` FROM head) + 1) << ?1 ORDER BY 1`,

@@ -11,6 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 // An index is made with at most bucketEntries in the average bucket, and made again at four times that.
@@ -53,7 +54,7 @@ func (db *DB) keep(ctx context.Context, key lookupKey, m source.Matcher, afresh 
 
 // catchUp returns, by hash, the entries that an index lacks, and counts them in.
 func (db *DB) catchUp(ctx context.Context, q querier, k *kept, m source.Matcher) (entries []entry, _ error) {
-	for hash, end := k.hasher(), firstPos(db.head.Load().basisT+1); k.next < end; {
+	for hash, end := keyring.ShortHash(k.secret), firstPos(db.head.Load().basisT+1); k.next < end; {
 		rows, err := attributePage(q, k.attribute, k.next, end)
 		if err = cmp.Or(err, db.usable(ctx)); err != nil {
 			return nil, err

@@ -1,14 +1,14 @@
 package datomdb
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
 	"database/sql"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"slices"
+
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 // A kept index lies in the database's own file, and changes in the same transactions as
@@ -69,16 +69,6 @@ func (k kept) sum() int64 {
 	return int64(crc32.Checksum(fmt.Appendf(nil, "%d %d %d %q %x %d %d %d", keptVersion, k.id, k.attribute, k.rule, k.secret, k.bits, k.size, k.next), castagnoli))
 }
 
-// hasher returns the keyed hash, for one goroutine.
-func (k kept) hasher() func(string) uint64 {
-	mac, buffer := hmac.New(sha256.New, k.secret), make([]byte, 0, 128)
-	return func(text string) uint64 {
-		mac.Reset()
-		mac.Write(append(buffer, text...))
-		return binary.BigEndian.Uint64(mac.Sum(buffer))
-	}
-}
-
 func (k kept) bucket(hash uint64) int64 { return k.id<<32 | int64(hash>>(64-k.bits)) }
 
 // seed starts a bucket's checksum, so that it is valid in no other place, and in no other index.
@@ -130,7 +120,7 @@ func searchKept(q querier, key lookupKey, values []string) (positions []int64, n
 	if err != nil {
 		return nil, 0
 	}
-	hash, hashes := k.hasher(), make([]uint64, len(values))
+	hash, hashes := keyring.ShortHash(k.secret), make([]uint64, len(values))
 	for i, v := range values {
 		hashes[i] = hash(v)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb/dump"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
@@ -122,7 +123,7 @@ func TestAnIndexKeepsNothingOfTheExcised(t *testing.T) {
 				check(t, db.checkpoint())
 				data, err := os.ReadFile(filepath.Join(dir, fileName))
 				check(t, err)
-				return bytes.Contains(data, binary.BigEndian.AppendUint64(nil, k.hasher()(value)))
+				return bytes.Contains(data, binary.BigEndian.AppendUint64(nil, keyring.ShortHash(k.secret)(value)))
 			}
 			if !stored("name-7") {
 				t.Fatal("the index is not in the file")

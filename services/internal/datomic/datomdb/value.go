@@ -144,7 +144,7 @@ func (tx *transaction) value(a *attribute, v edn.Value) (value, error) {
 		types = append(types, tx.catalog.attributes[id].typ)
 	}
 	if a.tupleType != "" {
-		if !tupleSized(len(v.Items)) {
+		if len(v.Items) < 2 || len(v.Items) > 8 {
 			return value{}, refuse(v.Line, ":%s takes a tuple of 2 to 8 values", a.name)
 		}
 		types = slices.Repeat([]datom.Type{a.tupleType}, len(v.Items))
@@ -181,7 +181,5 @@ func (tx *transaction) scalar(a *attribute, typ datom.Type, v edn.Value) (value,
 }
 
 func refTo(e *entity) value { return value{typ: datom.Ref, ref: e} }
-
-func tupleSized(n int) bool { return n >= 2 && n <= 8 }
 
 func sequential(v edn.Value) bool { return v.Kind == edn.KindVector || v.Kind == edn.KindList }

@@ -175,7 +175,7 @@ func FuzzMergedIndexPage(f *testing.F) {
 	f.Add(pages[:len(pages)-4])
 	f.Fuzz(func(t *testing.T, data []byte) {
 		slots := map[int]bool{}
-		if (page{first: 1}).mark(appendSum(data, 0), []int64{5, 9}, slots); len(slots) > len(data)/2 {
+		if (page{first: 1}).mark(appendSum(data), []int64{5, 9}, slots); len(slots) > len(data)/2 {
 			t.Errorf("%d bytes name %d slots", len(data), len(slots))
 		}
 	})

@@ -31,8 +31,8 @@ var (
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 )
 
-func appendSum(data []byte, from int) []byte {
-	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data[from:], castagnoli))
+func appendSum(data []byte) []byte {
+	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
 }
 
 // unsummed returns data without its checksum, if that holds.
@@ -101,14 +101,14 @@ func weave(all []*strand, w io.Writer) (head []byte, _ error) {
 				heap.Pop(&next)
 			}
 		}
-		data = appendSum(data, 0)
+		data = appendSum(data)
 		if _, err := w.Write(data); err != nil {
 			return nil, err
 		}
 		directory, data = binary.AppendUvarint(binary.AppendVarint(directory, first), uint64(len(data))), data[:0]
 	}
 	head = binary.LittleEndian.AppendUint32([]byte(mergedMagic), uint32(len(directory)))
-	return appendSum(append(head, directory...), 0), nil
+	return appendSum(append(head, directory...)), nil
 }
 
 // encodeMerged merges the packed ids of each slot.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
+	"github.com/expunge-fleet/expunge/pkg/source"
 )
 
 var (
@@ -81,7 +82,7 @@ func (c *Client) stream(ctx context.Context, operation string, body io.Reader, r
 
 func (c *Client) wrap(ctx context.Context, operation string, err error) error {
 	if f, ok := errors.AsType[*failure](err); ok && f.Kind == kindInput {
-		return f.err()
+		return &source.InputError{File: f.File, Line: f.Line, Reason: f.Message}
 	}
 	if err == nil || errors.Is(err, errEnough) {
 		return nil

@@ -2,9 +2,6 @@ package remote
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"path"
@@ -18,6 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
@@ -41,14 +39,7 @@ func (c *Client) Keep(k Keeping) *Client {
 func (c *Client) prefix() string { return "lookups/" + c.name + "/" }
 
 // hasher returns the keyed hash of one index, for one goroutine.
-func (f folder) hasher() func(string) uint64 {
-	mac, buffer := hmac.New(sha256.New, []byte(f.Secret+f.prefix)), make([]byte, 0, 128)
-	return func(text string) uint64 {
-		mac.Reset()
-		mac.Write(append(buffer, text...))
-		return binary.BigEndian.Uint64(mac.Sum(buffer))
-	}
-}
+func (f folder) hasher() func(string) uint64 { return keyring.ShortHash([]byte(f.Secret + f.prefix)) }
 
 // recall fills a new index from the kept one, which it first makes if there is none to trust.
 func (c *Client) recall(ctx context.Context, x *index, attribute string, m source.Matcher) error {

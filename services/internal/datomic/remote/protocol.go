@@ -90,13 +90,6 @@ func failureOf(err error) *failure {
 	return &failure{Kind: kindFailed, Message: err.Error()}
 }
 
-func (f *failure) err() error {
-	if f.Kind == kindInput {
-		return &source.InputError{File: f.File, Line: f.Line, Reason: f.Message}
-	}
-	return f
-}
-
 // The arguments and results of the operations.
 type (
 	none    struct{}

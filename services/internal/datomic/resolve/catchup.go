@@ -77,7 +77,7 @@ func (v *View) CatchUp(ctx context.Context, env boot.Env, first ledger.Request, 
 		err = j.tagAgain(ctx, p)
 	}
 	if err == nil {
-		err = j.what(ctx, &found)
+		err = j.decideAll(ctx, &found)
 	}
 	if err != nil {
 		return a, err
@@ -94,37 +94,6 @@ func (v *View) CatchUp(ctx context.Context, env boot.Env, first ledger.Request, 
 		}
 	}
 	return a, a.bound(ctx, v, p, found.Excisions, undated)
-}
-
-// recallAll is recall for a request that has ended, with what its catch-ups have done, learned and been told.
-func recallAll(ctx context.Context, env boot.Env, first ledger.Request, earlier []string) (past, error) {
-	p, err := recall(ctx, env, first)
-	if err != nil {
-		return p, err
-	}
-	p.Own, p.Basis = p.Own.With(p.Earlier...), maps.Collect(maps.All(p.Basis))
-	for _, id := range earlier {
-		e, err := env.Ledger.Get(ctx, id)
-		if err != nil {
-			return p, err
-		} else if !e.State.Authorised() && e.State != ledger.NotFound {
-			continue
-		}
-		plan, err := env.Journal.Plan(ctx, id, e.Planned)
-		if err != nil {
-			return p, err
-		}
-		p.Person, p.People, p.Hashes = plan.Person, person.Sorted(slices.Concat(p.People, plan.People)), plan.Hashes
-		for database, t := range plan.Through {
-			if t >= datom.FirstT || plan.Spare { // so nobody is asked about an undated database twice
-				p.Basis[database] = t
-			}
-		}
-		if err := p.add(ctx, env, id, plan); err != nil {
-			return p, err
-		}
-	}
-	return p, nil
 }
 
 // tagAgain takes today's tags from the entities that lost their tags before. No resolver may lead to them any more.
@@ -176,4 +145,49 @@ func (a *Arrears) bound(ctx context.Context, now *View, p past, excisions map[st
 	}
 	plan.Unclear = person.Sorted(plan.Unclear)
 	return nil
+}
+
+// bounded is what one excision takes, if it may take only what was written up to a t.
+type bounded struct {
+	// old is the excision so limited. It has no Entity if there is nothing to take.
+	old datom.Excision
+	// copies take the later retractions, which repeat old values. With entangled, newer values would go with them.
+	copies    []datom.Excision
+	entangled bool
+	// fresh means that it takes something which no earlier cut was meant to.
+	fresh bool
+}
+
+func (shard *Shard) bound(ctx context.Context, x datom.Excision, t int64, taken *datom.Filter) (b bounded, _ error) {
+	cut, err := shard.Cut(ctx, x, shard.Basis)
+	if err != nil {
+		return b, err
+	}
+	type field struct {
+		entity    int64
+		attribute string
+	}
+	old, later := map[field][]string{}, []datom.Datom{}
+	err = shard.Remaining(ctx, datom.NewFilter(cut), func(d datom.Datom) {
+		if at := (field{d.E, d.Attribute}); d.T <= t {
+			old[at], b.fresh = append(old[at], d.V), b.fresh || !taken.Matches(d)
+		} else if d.Type != datom.Ref {
+			later = append(later, d)
+		}
+	})
+	if err != nil || len(old) == 0 {
+		return b, err
+	}
+	b.old = x
+	b.old.BeforeT = t + 1
+	for _, d := range later {
+		if d.Added || !slices.Contains(old[field{d.E, d.Attribute}], d.V) {
+			continue
+		}
+		b.copies = append(b.copies, datom.Excision{Entity: d.E, Attrs: []string{d.Attribute}, BeforeT: d.T + 1})
+		b.entangled = b.entangled || slices.ContainsFunc(later, func(newer datom.Datom) bool {
+			return newer.Added && newer.E == d.E && newer.Attribute == d.Attribute && newer.T <= d.T
+		})
+	}
+	return b, nil
 }

@@ -52,8 +52,8 @@ func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err erro
 		}
 	}
 	for _, id := range j.Contested {
-		if i := slices.Index(who.Own, id); i >= 0 && j.model.Role(id.Kind) != person.Standing {
-			who.Own, who.Common = slices.Delete(who.Own, i, i+1), append(who.Common, id)
+		if j.model.Role(id.Kind) != person.Standing {
+			who.MakeCommon(id)
 		}
 	}
 	if err := who.Among(j.Heard.Accounts); err != nil {

@@ -133,3 +133,11 @@ func (shard *Shard) DatedBefore(ctx context.Context, ids []int64, attribute stri
 	}
 	return old, nil
 }
+
+func idsOf(records []journal.Kept) []int64 {
+	ids := make([]int64, len(records))
+	for i, k := range records {
+		ids[i] = k.ID
+	}
+	return ids
+}

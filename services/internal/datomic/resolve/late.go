@@ -61,7 +61,7 @@ func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.I
 	}
 	var answer Answer
 	if err = j.followBelongings(ctx, p.Person); err == nil {
-		err = j.what(ctx, &answer)
+		err = j.decideAll(ctx, &answer)
 	}
 	late.IDs, late.Excisions, late.Taken = api.IdentifiersOf(j.sought), answer.Excisions, p.Removals
 	late.Plan = journal.Plan{Person: j.who, People: j.people, Verdicts: answer.Verdicts, Tags: p.Tags, Spare: spare, Hashes: j.who.Own.With(p.Hashes...)}

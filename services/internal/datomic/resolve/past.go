@@ -3,11 +3,14 @@ package resolve
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
+	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
@@ -41,16 +44,7 @@ func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, er
 		if i == len(first.Further.Requests)-1 && first.Waits == ledger.FurtherRound {
 			break
 		}
-		round, err := env.Ledger.Get(ctx, id)
-		if err != nil {
-			return p, err
-		} else if !round.State.Authorised() && round.State != ledger.NotFound {
-			continue
-		}
-		if plan, err = env.Journal.Plan(ctx, id, round.Planned); err == nil {
-			err = p.add(ctx, env, id, plan)
-		}
-		if err != nil {
+		if _, _, err := p.addFollowUp(ctx, env, id); err != nil {
 			return p, err
 		}
 	}
@@ -60,11 +54,7 @@ func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, er
 func (p *past) add(ctx context.Context, env boot.Env, request string, plan journal.Plan) error {
 	p.Spared, p.Joint = slices.Concat(p.Spared, plan.Spared, plan.Undetermined, plan.Unlinked), slices.Concat(p.Joint, plan.Joint, plan.Unclear)
 	for database, k := range plan.Keeps {
-		ids := make([]int64, len(k.Records))
-		for i, record := range k.Records {
-			ids[i] = record.ID
-		}
-		p.kept.Add(database, ids...)
+		p.kept.Add(database, idsOf(k.Records)...)
 	}
 	for database, planned := range plan.Removals {
 		src, configured := env.Sources[database]
@@ -95,4 +85,59 @@ func (p *past) add(ctx context.Context, env boot.Env, request string, plan journ
 		p.Removals[database] = all
 	}
 	return nil
+}
+
+// addFollowUp adds the work of a further round or a catch-up, and returns its plan. One that was cancelled, or still waits, does not count.
+func (p *past) addFollowUp(ctx context.Context, env boot.Env, id string) (plan journal.Plan, counts bool, _ error) {
+	r, err := env.Ledger.Get(ctx, id)
+	if err != nil || !r.State.Authorised() && r.State != ledger.NotFound {
+		return plan, false, err
+	}
+	if plan, err = env.Journal.Plan(ctx, id, r.Planned); err != nil {
+		return plan, false, err
+	}
+	return plan, true, p.add(ctx, env, id, plan)
+}
+
+// recallAll is recall for a request that has ended, with what its catch-ups have done, learned and been told.
+func recallAll(ctx context.Context, env boot.Env, first ledger.Request, earlier []string) (past, error) {
+	p, err := recall(ctx, env, first)
+	if err != nil {
+		return p, err
+	}
+	p.Own, p.Basis = p.Own.With(p.Earlier...), maps.Collect(maps.All(p.Basis))
+	for _, id := range earlier {
+		plan, counts, err := p.addFollowUp(ctx, env, id)
+		if err != nil {
+			return p, err
+		} else if !counts {
+			continue
+		}
+		p.Person, p.People, p.Hashes = plan.Person, person.Sorted(slices.Concat(p.People, plan.People)), plan.Hashes
+		for database, t := range plan.Through {
+			if t >= datom.FirstT || plan.Spare { // so nobody is asked about an undated database twice
+				p.Basis[database] = t
+			}
+		}
+
+	}
+	return p, nil
+}
+
+// recallKeepers is recall for the request whose obligations end, be it a catch-up, and for its last release.
+func recallKeepers(ctx context.Context, env boot.Env, first ledger.Request, keepers []journal.Erasure) (p past, err error) {
+	var catchUps []string
+	if first.CatchUp != nil {
+		catchUps = append(slices.Clone(first.CatchUp.Earlier), first.ID)
+		if first, err = env.Ledger.Get(ctx, first.Completes); err != nil {
+			return p, err
+		}
+	}
+	p, err = recallAll(ctx, env, first, catchUps)
+	for _, keeper := range keepers {
+		if err == nil && keeper.Releases {
+			err = p.add(ctx, env, keeper.Request, keeper.Plan)
+		}
+	}
+	return p, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
@@ -94,7 +95,7 @@ func (r *reader) load(ctx context.Context, ids []int64, inbound bool) (map[int64
 
 // ages returns how an attribute's history stands to each value, or to each entity that a ref joins.
 func ages[K comparable](history []datom.Datom, attribute string, of func(datom.Datom) K) map[K]person.Age {
-	const standing = 1<<63 - 1
+	const standing = math.MaxInt64
 	until, newest := map[K]int64{}, int64(0)
 	for _, d := range history {
 		if d.Attribute != attribute {

@@ -59,24 +59,6 @@ func (v *View) Release(ctx context.Context, env boot.Env, first ledger.Request, 
 	return a, nil
 }
 
-// recallKeepers is recall for the request whose obligations end, be it a catch-up, and for its last release.
-func recallKeepers(ctx context.Context, env boot.Env, first ledger.Request, keepers []journal.Erasure) (p past, err error) {
-	var catchUps []string
-	if first.CatchUp != nil {
-		catchUps = append(slices.Clone(first.CatchUp.Earlier), first.ID)
-		if first, err = env.Ledger.Get(ctx, first.Completes); err != nil {
-			return p, err
-		}
-	}
-	p, err = recallAll(ctx, env, first, catchUps)
-	for _, keeper := range keepers {
-		if err == nil && keeper.Releases {
-			err = p.add(ctx, env, keeper.Request, keeper.Plan)
-		}
-	}
-	return p, err
-}
-
 // inherit adds what a plan keeps in a shard to all, in the present names. If the shard was put back
 // since, an id counts only if its entity is older than where the two histories part.
 func (j *judge) inherit(ctx context.Context, env boot.Env, r *reader, plan journal.Plan, p *past, all journal.Keeping) (journal.Keeping, error) {
@@ -109,11 +91,7 @@ func (j *judge) inherit(ctx context.Context, env boot.Env, r *reader, plan journ
 
 // olderOf returns the records that a shard had by its basis, and the deferred cuts as far as they reach only what it had.
 func (r *reader) olderOf(ctx context.Context, k journal.Keeping, deferred journal.Removal) (journal.Keeping, journal.Removal, error) {
-	var ids []int64
-	for _, record := range k.Records {
-		ids = append(ids, record.ID)
-	}
-	own, err := r.load(ctx, ids, false)
+	own, err := r.load(ctx, idsOf(k.Records), false)
 	k.Records = slices.DeleteFunc(slices.Clone(k.Records), func(record journal.Kept) bool { return len(own[record.ID]) == 0 })
 	deferred.Cuts, deferred.Links = slices.Clone(deferred.Cuts), slices.DeleteFunc(slices.Clone(deferred.Links), func(l journal.Link) bool { return l.T > r.Basis })
 	for i, c := range deferred.Cuts {
@@ -169,11 +147,7 @@ func (j *judge) release(ctx context.Context, r *reader, was journal.Keeping, p p
 // stillTheirs returns as targets the records that exist. One that was the person's alone still is, unless it names someone else by now.
 func (s *shelter) stillTheirs(ctx context.Context, records []journal.Kept, basis int64) (map[int64]target, error) {
 	r, targets := s.r, map[int64]target{}
-	var ids []int64
-	for _, k := range records {
-		ids = append(ids, k.ID)
-	}
-	if err := s.describe(ctx, r, distinct(ids)); err != nil {
+	if err := s.describe(ctx, r, distinct(idsOf(records))); err != nil {
 		return nil, err
 	}
 	for _, k := range records {

@@ -13,16 +13,8 @@ import (
 // normalised identifiers, or what may be one. It takes two look-ups for each attribute.
 func (v *View) Screen(ctx context.Context, people []api.Identifiers) ([]bool, error) {
 	absent := slices.Repeat([]bool{true}, len(people))
-	for _, shard := range v.Shards {
-		searched := map[matchKey]bool{}
-		for _, at := range shard.slots {
-			if key := (matchKey{kind: at.kind, attribute: at.attribute}); !searched[key] {
-				searched[key] = true
-				if err := shard.screen(ctx, at, people, absent); err != nil {
-					return nil, err
-				}
-			}
-		}
+	if err := v.eachAttribute(func(shard *Shard, at *slot) error { return shard.screen(ctx, at, people, absent) }); err != nil {
+		return nil, err
 	}
 	return absent, nil
 }

@@ -55,11 +55,10 @@ func (s *shelter) retain(ctx context.Context, targets map[int64]target, answer *
 }
 
 func (s *shelter) keep(ctx context.Context, records ...journal.Kept) error {
-	ids := make([]int64, len(records))
-	for i, k := range records {
-		s.records[k.ID], ids[i] = k, k.ID
+	for _, k := range records {
+		s.records[k.ID] = k
 	}
-	components, err := s.protect(ctx, ids)
+	components, err := s.protect(ctx, idsOf(records))
 	for i, its := range components {
 		if !records[i].Doubtful && !records[i].Bystander {
 			s.Parts = append(s.Parts, its...)
@@ -173,7 +172,8 @@ func (s *shelter) losses(ctx context.Context, taken cuts, before int64) (map[int
 // blocked returns the attributes of each entity that cannot be cut: a record's refs to it, its
 // refs that tie a record to the person, and those that lead to a component which cannot go whole.
 func (s *shelter) blocked(lost map[int64][]datom.Datom) map[int64][]string {
-	blocked, ties := map[int64][]string{}, StepsOf(catalog.Database{Resolvers: slices.DeleteFunc(slices.Clone(s.r.catalog.Resolvers), func(r catalog.Resolver) bool { return r.Keep.IsZero() })})
+	keeping := slices.DeleteFunc(slices.Clone(s.r.catalog.Resolvers), func(r catalog.Resolver) bool { return !keeps(r) })
+	blocked, ties := map[int64][]string{}, StepsOf(catalog.Database{Resolvers: keeping})
 	for grown := true; grown; {
 		grown = false
 		for id, datoms := range lost {

@@ -72,3 +72,31 @@ func findSlot(slots []*slot, kind, attribute string, path []string) *slot {
 	}
 	return nil
 }
+
+// eachAttribute calls do once for each attribute of each shard, and each kind of identifier that it holds.
+func (v *View) eachAttribute(do func(*Shard, *slot) error) error {
+	for _, shard := range v.Shards {
+		for _, at := range shard.slots {
+			if len(at.path) > 0 { // the attribute at a path's start has a slot of its own
+				continue
+			} else if err := do(shard, at); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// KindsByAttribute returns the kinds of identifier that each attribute of some databases holds.
+func KindsByAttribute(databases ...catalog.Database) map[string][]string {
+	kinds := map[string][]string{}
+	for _, d := range databases {
+		for _, r := range d.Resolvers {
+			kinds[r.Attribute] = person.Set(kinds[r.Attribute]).With(r.Identifier)
+			for kind, attribute := range r.Yields {
+				kinds[attribute] = person.Set(kinds[attribute]).With(kind)
+			}
+		}
+	}
+	return kinds
+}

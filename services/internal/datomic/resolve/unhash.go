@@ -17,18 +17,7 @@ import (
 // It reads every value of their kinds, since an index of plain hashes would be one more copy to erase from.
 func (v *View) Unhash(ctx context.Context, digests []api.Digest) ([][]string, error) {
 	found := make([][]string, len(digests))
-	for _, shard := range v.Shards {
-		searched := map[matchKey]bool{}
-		for _, at := range shard.slots {
-			if key := (matchKey{kind: at.kind, attribute: at.attribute}); !searched[key] {
-				searched[key] = true
-				if err := shard.unhash(ctx, at, digests, found); err != nil {
-					return nil, err
-				}
-			}
-		}
-	}
-	return found, nil
+	return found, v.eachAttribute(func(shard *Shard, at *slot) error { return shard.unhash(ctx, at, digests, found) })
 }
 
 func (s *Shard) unhash(ctx context.Context, at *slot, digests []api.Digest, found [][]string) error {

@@ -92,3 +92,53 @@ func (j *judge) unlink(r *reader, e *entity, taken cuts) bool {
 	}
 	return true
 }
+
+// takeTags takes the covered attributes of some entities, and of the components
+// that this would leave, since a component is part of its entity.
+func (j *judge) takeTags(ctx context.Context, r *reader, ids []int64, taken cuts) error {
+	covered := r.catalog.Covered(j.Action)
+	for seen := map[int64]bool{}; len(ids) > 0; {
+		from := ids
+		ids = nil
+		for _, id := range from {
+			seen[id] = true
+			taken.add(id, covered...)
+		}
+		for _, attribute := range r.Schema {
+			if !attribute.Component || slices.Contains(covered, attribute.Name) {
+				continue
+			}
+			components, err := r.components(ctx, from, attribute.Name, seen)
+			if err != nil {
+				return err
+			}
+			for _, id := range components {
+				seen[id], ids = true, append(ids, id)
+			}
+		}
+	}
+	return nil
+}
+
+// components returns what an attribute of some entities leads to, that is not
+// yet one of the owners, and that one of them has or was the last to have.
+func (r *reader) components(ctx context.Context, from []int64, attribute string, owners map[int64]bool) ([]int64, error) {
+	reached, err := r.follow(ctx, from, []string{attribute})
+	if err != nil {
+		return nil, err
+	}
+	holders, err := r.step(ctx, reached, attribute, true)
+	if err != nil {
+		return nil, err
+	}
+	var theirs []int64
+	for _, id := range reached {
+		for holder, age := range holders[id] {
+			if !owners[id] && owners[holder] && age >= person.Last {
+				theirs = append(theirs, id)
+				break
+			}
+		}
+	}
+	return theirs, nil
+}

@@ -83,6 +83,16 @@ func (k *Keyring) Hash(purpose string, parts ...string) string {
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
+// ShortHash returns a keyed hash of 64 bits, for an index whose hits are compared again. It serves one goroutine.
+func ShortHash(secret []byte) func(string) uint64 {
+	mac, buffer := hmac.New(sha256.New, secret), make([]byte, 0, 128)
+	return func(text string) uint64 {
+		mac.Reset()
+		mac.Write(append(buffer, text...))
+		return binary.BigEndian.Uint64(mac.Sum(buffer))
+	}
+}
+
 func appendFramed(message []byte, s string) []byte {
 	return append(binary.BigEndian.AppendUint64(message, uint64(len(s))), s...)
 }

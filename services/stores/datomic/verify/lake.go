@@ -45,29 +45,6 @@ func (r *run) checkLake(ctx context.Context, sc *scope) error {
 	return r.noteLocks(ctx, sc)
 }
 
-// noteLocks explains the findings in files that their writer could not remove.
-// It makes no finding go away; only an operator can.
-func (r *run) noteLocks(ctx context.Context, sc *scope) error {
-	found := slices.DeleteFunc(slices.Clone(sc.cases), func(c *inquiry) bool { return len(c.findings) == 0 })
-	if len(found) == 0 {
-		return nil
-	}
-	log, err := r.Lake.Log(sc.database).Manifest(ctx)
-	if err != nil {
-		return err
-	}
-	cache, err := r.Lake.Cache(sc.database).Manifest(ctx)
-	for _, locked := range []map[string]time.Time{log.Locked, cache.Locked} {
-		for name, until := range locked {
-			key, _, _ := strings.Cut(name, blob.VersionMark)
-			for _, c := range found {
-				c.locks[r.Lake.Store.URL(key)] = until
-			}
-		}
-	}
-	return err
-}
-
 // checkStrays decodes whatever lies in the lake outside every database's folders. The copies of
 // a shard that has left the catalog are no strays: with no source, nothing says what should be in them.
 func (r *run) checkStrays(ctx context.Context) error {

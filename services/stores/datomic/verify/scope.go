@@ -5,11 +5,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/naming"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
@@ -52,9 +52,7 @@ func (r *run) scope(ctx context.Context, database string) (*scope, error) {
 		sc.witnesses = []*inquiry{r.audit}
 	}
 	if r.deep {
-		for _, db := range r.Config.Catalog.Databases {
-			addKinds(sc.kinds, db)
-		}
+		sc.kinds = resolve.KindsByAttribute(r.Config.Catalog.Databases...)
 	}
 	widen := map[string]func(journal.Removal) journal.Removal{}
 	for name := range r.Sources {
@@ -97,20 +95,6 @@ func (sc *scope) learn(schema datom.Schema) {
 	for _, a := range schema {
 		for _, had := range a.Names() {
 			sc.bearers[had] = append(sc.bearers[had], a.Name)
-		}
-	}
-}
-
-func addKinds(kinds map[string][]string, db catalog.Database) {
-	add := func(attribute, kind string) {
-		if !slices.Contains(kinds[attribute], kind) {
-			kinds[attribute] = append(kinds[attribute], kind)
-		}
-	}
-	for _, r := range db.Resolvers {
-		add(r.Attribute, r.Identifier)
-		for kind, attribute := range r.Yields {
-			add(attribute, kind)
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/datomic/epoch"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
@@ -119,4 +120,27 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 		}
 	}
 	return nil
+}
+
+// astray returns why a source proves nothing, if it was put back and that has not been followed yet. What
+// an erasure's ids match there may be someone new, and a copy that the source lacks may be rightly kept.
+func (r *run) astray(ctx context.Context, database string) (why string, _ error) {
+	why, known := r.strayed[database]
+	if known {
+		return why, nil
+	}
+	log, err := r.Lake.Log(database).Manifest(ctx)
+	if err == nil {
+		err = epoch.Check(ctx, r.Sources[database], r.Journal, database, log)
+	}
+	if errors.Is(err, epoch.ErrLeft) {
+		why = err.Error()
+	} else if err != nil {
+		return "", err
+	}
+	if r.strayed == nil {
+		r.strayed = map[string]string{}
+	}
+	r.strayed[database] = why
+	return why, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"path"
 	"slices"
 	"strconv"
@@ -17,10 +16,7 @@ import (
 
 // mark writes an object whose name says it all. Its content is the format's version.
 func (s *Store) mark(ctx context.Context, key string) error {
-	_, err := s.blobs.Put(ctx, key, func(w io.Writer) error {
-		_, err := fmt.Fprintln(w, stored.Format)
-		return err
-	})
+	_, err := s.blobs.Put(ctx, key, blob.Bytes(fmt.Appendln(nil, stored.Format)))
 	return err
 }
 

@@ -143,7 +143,7 @@ func (u *upload) failed(err error) (etag string, _ error) {
 		return "", err
 	} else if etag, landed := u.bucket.landed(u.ctx, u.key, u.mark); landed {
 		return etag, nil
-	} else if status := statusOf(err); conditional && (status == http.StatusPreconditionFailed || status == http.StatusConflict || absent(err)) {
+	} else if status := cloud.StatusOf(err); conditional && (status == http.StatusPreconditionFailed || status == http.StatusConflict || absent(err)) {
 		return "", blob.ErrConflict
 	}
 	return "", err

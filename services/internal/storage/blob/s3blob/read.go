@@ -85,11 +85,11 @@ func (d *download) request() error {
 	switch {
 	case err == nil:
 		d.body, d.etag = out.Body, aws.ToString(out.ETag)
-	case absent(err) || statusOf(err) == http.StatusPreconditionFailed:
+	case absent(err) || cloud.StatusOf(err) == http.StatusPreconditionFailed:
 		return fmt.Errorf("%s: %w", d.bucket.URL(d.name), blob.ErrNotFound)
 	case cloud.HasCode(err, "InvalidObjectState"):
 		return fmt.Errorf("%s: %w", d.bucket.URL(d.name), blob.ErrArchived)
-	case statusOf(err) != http.StatusRequestedRangeNotSatisfiable:
+	case cloud.StatusOf(err) != http.StatusRequestedRangeNotSatisfiable:
 		return d.failure(err)
 	}
 	return nil

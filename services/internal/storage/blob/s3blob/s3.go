@@ -89,12 +89,3 @@ func optional(s string) *string {
 	}
 	return &s
 }
-
-// statusOf returns the HTTP status that came with an error, or 0.
-func statusOf(err error) int {
-	var answer interface{ HTTPStatusCode() int }
-	if errors.As(err, &answer) {
-		return answer.HTTPStatusCode()
-	}
-	return 0
-}

@@ -36,8 +36,8 @@ func (b *bucket) Swap(ctx context.Context, key string, data []byte, revision str
 	if err == nil {
 		return aws.ToString(out.ETag), nil
 	}
-	lost := statusOf(err) == http.StatusPreconditionFailed ||
-		revision != "" && (cloud.HasCode(err, "NoSuchKey") || statusOf(err) == http.StatusConflict)
+	lost := cloud.StatusOf(err) == http.StatusPreconditionFailed ||
+		revision != "" && (cloud.HasCode(err, "NoSuchKey") || cloud.StatusOf(err) == http.StatusConflict)
 	if !lost {
 		return "", fmt.Errorf("swap %s: %w", b.URL(key), err)
 	} else if !tries.unanswered {
@@ -56,7 +56,7 @@ type doubts struct {
 }
 
 func (d *doubts) RetryDelay(attempt int, err error) (time.Duration, error) {
-	if refused := statusOf(err)/100 == 4 || cloud.HasCode(err, "SlowDown"); !refused {
+	if refused := cloud.StatusOf(err)/100 == 4 || cloud.HasCode(err, "SlowDown"); !refused {
 		d.unanswered = true
 	}
 	return d.Retryer.RetryDelay(attempt, err)

@@ -13,6 +13,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 	"github.com/aws/smithy-go"
 
+	"github.com/expunge-fleet/expunge/services/internal/storage/cloud"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
@@ -98,9 +99,8 @@ func (t *tables) search(ctx context.Context, kind copyKind, of *types.TableDescr
 
 // passing reports whether AWS only asks for patience. Another server's 500 says that it lacks the call.
 func (t *tables) passing(err error) bool {
-	var answer interface{ HTTPStatusCode() int }
 	return retry.IsErrorThrottles(retry.DefaultThrottles).IsErrorThrottle(err) == aws.TrueTernary ||
-		!t.standIn && errors.As(err, &answer) && answer.HTTPStatusCode() >= http.StatusInternalServerError
+		!t.standIn && cloud.StatusOf(err) >= http.StatusInternalServerError
 }
 
 // summarise returns one copy for those that have an end, so that the request waits for it, and one for the rest.

@@ -20,25 +20,8 @@ type target struct {
 // care orders the settings: where resolvers differ, the most careful counts.
 var care = []catalog.Sharing{"", catalog.SharedErase, catalog.SharedUnlink, catalog.SharedAsk}
 
-// cuts is what goes from one shard: the attributes of each entity, or nil for all of it.
-type cuts map[int64][]string
-
-func (c cuts) add(id int64, attributes ...string) {
-	if have, there := c[id]; len(attributes) > 0 && (!there || have != nil) {
-		c[id] = append(slices.Clip(have), attributes...)
-	}
-}
-
-// list returns the excisions, each limited to the Ts before one unless that is 0.
-func (c cuts) list(r *reader, before int64) (excisions []datom.Excision) {
-	for _, id := range slices.Sorted(maps.Keys(c)) {
-		excisions = append(excisions, datom.Excision{Entity: id, Attrs: WithTuples(r.Schema, c[id]), BeforeT: before})
-	}
-	return excisions
-}
-
-// what runs every resolver that erases, and decides on each entity that it reaches.
-func (j *judge) what(ctx context.Context, answer *Answer) error {
+// decideAll runs every resolver that erases, and decides on each entity that it reaches.
+func (j *judge) decideAll(ctx context.Context, answer *Answer) error {
 	answer.Excisions = map[string][]datom.Excision{}
 	for _, r := range j.readers {
 		targets, err := j.targets(ctx, r)
@@ -190,69 +173,4 @@ func (j *judge) settle(r *reader, id int64, t target, taken cuts, answer *Answer
 		answer.Spared = append(answer.Spared, e)
 	}
 	return false, nil
-}
-
-// takeTags takes the covered attributes of some entities, and of the components
-// that this would leave, since a component is part of its entity.
-func (j *judge) takeTags(ctx context.Context, r *reader, ids []int64, taken cuts) error {
-	covered := r.catalog.Covered(j.Action)
-	for seen := map[int64]bool{}; len(ids) > 0; {
-		from := ids
-		ids = nil
-		for _, id := range from {
-			seen[id] = true
-			taken.add(id, covered...)
-		}
-		for _, attribute := range r.Schema {
-			if !attribute.Component || slices.Contains(covered, attribute.Name) {
-				continue
-			}
-			components, err := r.components(ctx, from, attribute.Name, seen)
-			if err != nil {
-				return err
-			}
-			for _, id := range components {
-				seen[id], ids = true, append(ids, id)
-			}
-		}
-	}
-	return nil
-}
-
-// components returns what an attribute of some entities leads to, that is not
-// yet one of the owners, and that one of them has or was the last to have.
-func (r *reader) components(ctx context.Context, from []int64, attribute string, owners map[int64]bool) ([]int64, error) {
-	reached, err := r.follow(ctx, from, []string{attribute})
-	if err != nil {
-		return nil, err
-	}
-	holders, err := r.step(ctx, reached, attribute, true)
-	if err != nil {
-		return nil, err
-	}
-	var theirs []int64
-	for _, id := range reached {
-		for holder, age := range holders[id] {
-			if !owners[id] && owners[holder] && age >= person.Last {
-				theirs = append(theirs, id)
-				break
-			}
-		}
-	}
-	return theirs, nil
-}
-
-// WithTuples returns the attributes and the composite tuples that copy any of
-// them, sorted, since a tuple keeps its copy of an excised value.
-func WithTuples(schema datom.Schema, attributes []string) []string {
-	all := map[string]bool{}
-	for _, name := range attributes {
-		all[name] = true
-		for _, a := range schema {
-			if slices.Contains(a.TupleAttrs, name) {
-				all[a.Name] = true
-			}
-		}
-	}
-	return slices.Sorted(maps.Keys(all))
 }

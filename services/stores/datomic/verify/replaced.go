@@ -2,9 +2,12 @@ package verify
 
 import (
 	"context"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
+	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 )
 
 // noteLingering notes the files that stay for outside readers. They are searched as any other, and
@@ -14,19 +17,25 @@ func (r *run) noteLingering(ctx context.Context, sc *scope) error {
 	if r.Lake.Linger == nil {
 		return nil
 	}
-	logFolder, cacheFolder := r.Lake.Log(sc.database), r.Lake.Cache(sc.database)
-	log, err := logFolder.Manifest(ctx)
-	if err != nil {
-		return err
-	}
-	cache, err := cacheFolder.Manifest(ctx)
+	heads, err := r.heads(ctx, sc.database)
 	sc.lingering = map[string]lingering{}
-	for prefix, head := range map[string]lake.Head{logFolder.Prefix: log.Head, cacheFolder.Prefix: cache.Head} {
+	for prefix, head := range heads {
 		for key, left := range r.Lake.Linger.Left(head) {
 			sc.lingering[key] = lingering{r.Lake.Store.URL(prefix) + " (replaced files that linger)", r.Now().Add(left).UTC()}
 		}
 	}
 	return err
+}
+
+// heads returns, by folder, what the manifests of a database's segments and cache say of their replaced files.
+func (r *run) heads(ctx context.Context, database string) (map[string]lake.Head, error) {
+	logFolder, cacheFolder := r.Lake.Log(database), r.Lake.Cache(database)
+	log, err := logFolder.Manifest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	cache, err := cacheFolder.Manifest(ctx)
+	return map[string]lake.Head{logFolder.Prefix: log.Head, cacheFolder.Prefix: cache.Head}, err
 }
 
 // lingering is where a replaced file is reported, and when it will have gone. A
@@ -51,4 +60,23 @@ func (l lingering) found(cases []*inquiry) {
 			c.lingers[l.place] = l.until
 		}
 	}
+}
+
+// noteLocks explains the findings in files that their writer could not remove.
+// It makes no finding go away; only an operator can.
+func (r *run) noteLocks(ctx context.Context, sc *scope) error {
+	found := slices.DeleteFunc(slices.Clone(sc.cases), func(c *inquiry) bool { return len(c.findings) == 0 })
+	if len(found) == 0 {
+		return nil
+	}
+	heads, err := r.heads(ctx, sc.database)
+	for _, head := range heads {
+		for name, until := range head.Locked {
+			key, _, _ := strings.Cut(name, blob.VersionMark)
+			for _, c := range found {
+				c.locks[r.Lake.Store.URL(key)] = until
+			}
+		}
+	}
+	return err
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/resolve"
 )
 
-// copies is a source whose history is read from the lake. The segments alone will not do: a transaction that
+// lakeHistory is a source whose history is read from the lake. The segments alone will not do: a transaction that
 // is extracted again, for any request's sake, loses all that the source has excised of it, which the cache still has.
-type copies struct {
+type lakeHistory struct {
 	source.Source
 	schema  datom.Schema
 	lake    lake.Lake
@@ -28,8 +28,8 @@ type folder struct {
 	files []lake.File
 }
 
-func (s *service) copiesOf(ctx context.Context, shard *resolve.Shard, log *lake.Log) (copies, error) {
-	c, segments := copies{Source: shard.Source, schema: shard.Schema, lake: s.Lake}, folder{names: log.Names}
+func (s *service) lakeHistoryOf(ctx context.Context, shard *resolve.Shard, log *lake.Log) (lakeHistory, error) {
+	c, segments := lakeHistory{Source: shard.Source, schema: shard.Schema, lake: s.Lake}, folder{names: log.Names}
 	cache, err := s.Lake.Cache(shard.Name).Manifest(ctx)
 	if err != nil {
 		return c, err
@@ -43,7 +43,7 @@ func (s *service) copiesOf(ctx context.Context, shard *resolve.Shard, log *lake.
 	return c, nil
 }
 
-func (c copies) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
+func (c lakeHistory) History(ctx context.Context, q source.Query) iter.Seq2[datom.Datom, error] {
 	type write struct {
 		e, t, ref int64
 		attribute string

@@ -1,4 +1,5 @@
-package coverage
+// Package drafting
+package drafting
 
 import (
 	"errors"
@@ -13,8 +14,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 )
 
-// ErrNoIdentifier means that no catalog can be drafted, since one needs an identifier.
-var ErrNoIdentifier = errors.New("no attribute looks like a person's id, e-mail address or CPF")
+// errNoIdentifier means that no catalog can be drafted, since one needs an identifier.
+var errNoIdentifier = errors.New("no attribute looks like a person's id, e-mail address or CPF")
 
 // drafted is one database of a draft.
 type drafted struct {
@@ -46,7 +47,7 @@ func Draft(schemas map[string]datom.Schema, source string) (string, error) {
 		}
 	}
 	if len(d.kinds) == 0 {
-		return "", ErrNoIdentifier
+		return "", errNoIdentifier
 	}
 	d.line("identifiers:")
 	for _, kind := range slices.Sorted(maps.Keys(d.kinds)) {

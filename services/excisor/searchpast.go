@@ -21,7 +21,7 @@ func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past,
 		return out, rpc.Errorf(rpc.Unavailable, "%v", err)
 	}
 	out.Unchecked, out.NotCovered = map[string]string{}, map[string]string{}
-	all, err := s.bygones(ctx, &out)
+	all, err := s.pastRequests(ctx, &out)
 	if err != nil || len(all) == 0 {
 		return out, err
 	}
@@ -29,13 +29,13 @@ func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past,
 	if err != nil {
 		return out, err
 	}
-	if all, err = forAll(all, &out, func(e *bygone) error { return s.readPlans(ctx, e) }); err != nil {
+	if all, err = forAll(all, &out, func(e *pastRequest) error { return s.readPlans(ctx, e) }); err != nil {
 		return out, err
 	} else if err := s.recognise(ctx, view, all); err != nil {
 		return out, err
 	}
 	rpc.Progress(ctx, "planning %d past requests again", len(all))
-	if all, err = forAll(all, &out, func(e *bygone) error { return s.planAgain(ctx, view, e) }); err != nil {
+	if all, err = forAll(all, &out, func(e *pastRequest) error { return s.planAgain(ctx, view, e) }); err != nil {
 		return out, err
 	} else if err := s.askStores(ctx, all, &out); err != nil {
 		return out, err
@@ -50,7 +50,7 @@ func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past,
 }
 
 // forAll does one step for each, and returns those that are left. One whose records are lost holds up no other.
-func forAll(all []*bygone, out *api.Past, step func(*bygone) error) (left []*bygone, _ error) {
+func forAll(all []*pastRequest, out *api.Past, step func(*pastRequest) error) (left []*pastRequest, _ error) {
 	failures := make([]error, len(all))
 	worker.SideBySide(len(all), func(i int) { failures[i] = step(all[i]) })
 	for i, err := range failures {
@@ -69,8 +69,8 @@ func forAll(all []*bygone, out *api.Past, step func(*bygone) error) (left []*byg
 }
 
 // recognise gives each the identifiers that the databases still hold, in one pass over them.
-func (s *service) recognise(ctx context.Context, view *resolve.View, all []*bygone) error {
-	byHash := map[string][]*bygone{}
+func (s *service) recognise(ctx context.Context, view *resolve.View, all []*pastRequest) error {
+	byHash := map[string][]*pastRequest{}
 	for _, e := range all {
 		for _, hash := range e.plan.Own {
 			byHash[hash] = append(byHash[hash], e)
@@ -86,11 +86,11 @@ func (s *service) recognise(ctx context.Context, view *resolve.View, all []*bygo
 	})
 }
 
-func (s *service) planAgain(ctx context.Context, view *resolve.View, e *bygone) error {
+func (s *service) planAgain(ctx context.Context, view *resolve.View, e *pastRequest) error {
 	if !e.traced && len(e.known) == 0 {
 		return nil
 	}
-	d, fresh, err := s.draftArrears(ctx, view, e.Request, e.CatchUp, resolve.Question{Identifiers: e.known})
+	d, fresh, err := s.draftPastRequest(ctx, view, e.Request, e.CatchUp, resolve.Question{Identifiers: e.known})
 	if e.plan.Person, e.plan.Searched = d.Person, d.Searched; err != nil || !fresh {
 		return err
 	}
@@ -102,8 +102,8 @@ func (s *service) planAgain(ctx context.Context, view *resolve.View, e *bygone) 
 }
 
 // askStores adds what each store has.
-func (s *service) askStores(ctx context.Context, all []*bygone, out *api.Past) error {
-	some := slices.DeleteFunc(slices.Clone(all), func(e *bygone) bool { return len(e.plan.Own) == 0 })
+func (s *service) askStores(ctx context.Context, all []*pastRequest, out *api.Past) error {
+	some := slices.DeleteFunc(slices.Clone(all), func(e *pastRequest) bool { return len(e.plan.Own) == 0 })
 	plans := make([]*journal.Plan, len(some))
 	for i, e := range some {
 		plans[i] = e.plan

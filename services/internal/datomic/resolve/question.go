@@ -2,7 +2,6 @@ package resolve
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 // Question is whom to look for. The fields that person.Question has too mean the same.
@@ -64,23 +64,6 @@ type Answer struct {
 	judge *judge
 }
 
-// search is the state of one question.
-type search struct {
-	*View
-	Question
-	readers   []*reader
-	sightings map[person.Identifier][]person.Sighting
-	claimed   map[person.Identifier][]Entity
-}
-
-func (v *View) newSearch(q Question) *search {
-	s := &search{View: v, Question: q, sightings: map[person.Identifier][]person.Sighting{}, claimed: map[person.Identifier][]Entity{}}
-	for _, shard := range v.Shards {
-		s.readers = append(s.readers, newReader(shard))
-	}
-	return s
-}
-
 // Resolve answers a question.
 func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err error) {
 	s := v.newSearch(q)
@@ -110,7 +93,7 @@ func (v *View) Resolve(ctx context.Context, q Question) (answer Answer, err erro
 	if err := j.keepCompany(ctx, answer.Identity); err != nil {
 		return answer, err
 	}
-	if err := j.what(ctx, &answer); err != nil {
+	if err := j.decideAll(ctx, &answer); err != nil {
 		return answer, err
 	}
 	answer.Spared = slices.DeleteFunc(person.Sorted(append(answer.Spared, answer.Strangers...)), j.decided)
@@ -136,84 +119,35 @@ func (v *View) Again(ctx context.Context, own api.Identifiers, action catalog.Ac
 	j.who, j.key, j.sought, j.kept = plan.Person, key, own.List(), plan.Keeps
 	j.untouched = person.Sorted(slices.Concat(plan.Spared, plan.Undetermined, plan.Unlinked))
 	var answer Answer
-	err = j.what(ctx, &answer)
+	err = j.decideAll(ctx, &answer)
 	return answer.Excisions, err
 }
 
-func accounts(e *entity) []*party {
-	return slices.DeleteFunc(slices.Clone(e.parties), func(p *party) bool { return !p.Account })
+// ResolveNamed is Resolve for a hold or a document. If the identifiers name one of two accounts that may be the same
+// person's, it takes that one, and notes the choice in the question. Only an erasure has someone asked about those.
+func (v *View) ResolveNamed(ctx context.Context, q *Question) (Answer, error) {
+	answer, err := v.Resolve(ctx, *q)
+	if err != nil || !answer.Named {
+		return answer, err
+	}
+	q.Chosen = answer.Candidates[0]
+	return v.Resolve(ctx, *q)
 }
 
-// recordsOf returns the party of each entity that the given identifiers name, or else its first.
-func (s *search) recordsOf(ctx context.Context, entities []Entity) (records []*person.Record, _ error) {
-	for _, ref := range entities {
-		r := s.reader(ref.Database)
-		if r == nil {
-			continue
-		}
-		if err := s.describe(ctx, r, []int64{ref.ID}); err != nil {
-			return nil, err
-		}
-		parties := accounts(r.entities[ref.ID])
-		if len(parties) == 0 {
-			parties = r.entities[ref.ID].parties
-		}
-		if len(parties) == 0 { // it has lost all its identifiers
-			records = append(records, &person.Record{Ref: ref, Family: r.catalog.Name})
-			continue
-		}
-		named := slices.IndexFunc(parties, func(p *party) bool {
-			return slices.ContainsFunc(p.Facts, func(f person.Fact) bool { return s.Identifiers.Has(f.Kind, f.Value) })
-		})
-		records = append(records, parties[max(named, 0)].Record)
+// Describe writes into a plan who is meant, as keyed hashes. given are the
+// question's identifiers as they were spelt, which earlier rules may have read otherwise.
+func (a Answer) Describe(plan *journal.Plan, c *catalog.Catalog, keys *keyring.Keyring, given api.Identifiers) {
+	own := api.IdentifiersOf(a.Own)
+	plan.Rules, plan.Candidates, plan.Named = spelling.Version, a.Candidates, a.Named
+	if plan.Hashes = given.AllHashes(c, keys).With(own.AllHashes(c, keys)...); len(a.Candidates) > 0 {
+		return
 	}
-	return records, nil
-}
-
-func (s *search) reader(database string) *reader {
-	for _, r := range s.readers {
-		if r.Name == database {
-			return r
+	plan.Person, plan.People, plan.Verdicts, plan.Keeps = a.Keys(api.Hasher(keys)), a.Person, a.Verdicts, a.Keeps
+	plan.Inherited = api.IdentifiersOf(a.Inherited).Hashes(keys)
+	for _, id := range given.List() {
+		if value, err := c.Normalize(id.Kind, id.Value); err == nil && own.Has(id.Kind, value) {
+			own.Add(id.Kind, id.Value)
 		}
 	}
-	return nil
-}
-
-// Identify returns the identifiers that some entities have or, of a kind that one has no more, had last.
-func (v *View) Identify(ctx context.Context, entities []Entity) (api.Identifiers, error) {
-	records, err := v.newSearch(Question{}).recordsOf(ctx, entities)
-	all := api.Identifiers{}
-	for _, record := range records {
-		for _, f := range record.Facts {
-			if f.Age >= person.Last && !spelling.IsKey(f.Value) {
-				all.Add(f.Kind, f.Value)
-			}
-		}
-	}
-	return all, err
-}
-
-// Unread counts the stored identifiers that cannot be read, by database and attribute.
-func (v *View) Unread(ctx context.Context) (places []api.Unread, _ error) {
-	counts := map[[2]string]int{}
-	for _, shard := range v.Shards {
-		for _, at := range shard.slots {
-			if len(at.path) > 0 {
-				continue
-			}
-			found, err := shard.Source.Lookup(ctx, at.attribute, at.rule, []string{spelling.UnreadKey})
-			if err != nil {
-				return nil, err
-			}
-			for _, d := range found {
-				if d.Added {
-					counts[[2]string{shard.catalog.Name, at.attribute}]++
-				}
-			}
-		}
-	}
-	for _, at := range slices.SortedFunc(maps.Keys(counts), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
-		places = append(places, api.Unread{Store: at[0], Field: at[1], Values: counts[at]})
-	}
-	return places, nil
+	plan.Earlier = slices.DeleteFunc(own.AllHashes(c, keys), func(hash string) bool { return plan.Own.Has(hash) })
 }

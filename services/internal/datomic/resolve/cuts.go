@@ -3,6 +3,7 @@ package resolve
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
@@ -92,4 +93,36 @@ func (shard *Shard) Remaining(ctx context.Context, filter *datom.Filter, found f
 		}
 	}
 	return nil
+}
+
+// cuts is what goes from one shard: the attributes of each entity, or nil for all of it.
+type cuts map[int64][]string
+
+func (c cuts) add(id int64, attributes ...string) {
+	if have, there := c[id]; len(attributes) > 0 && (!there || have != nil) {
+		c[id] = append(slices.Clip(have), attributes...)
+	}
+}
+
+// list returns the excisions, each limited to the Ts before one unless that is 0.
+func (c cuts) list(r *reader, before int64) (excisions []datom.Excision) {
+	for _, id := range slices.Sorted(maps.Keys(c)) {
+		excisions = append(excisions, datom.Excision{Entity: id, Attrs: WithTuples(r.Schema, c[id]), BeforeT: before})
+	}
+	return excisions
+}
+
+// WithTuples returns the attributes and the composite tuples that copy any of
+// them, sorted, since a tuple keeps its copy of an excised value.
+func WithTuples(schema datom.Schema, attributes []string) []string {
+	all := map[string]bool{}
+	for _, name := range attributes {
+		all[name] = true
+		for _, a := range schema {
+			if slices.Contains(a.TupleAttrs, name) {
+				all[a.Name] = true
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(all))
 }

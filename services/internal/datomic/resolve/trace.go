@@ -30,11 +30,7 @@ func Trace(ctx context.Context, env boot.Env, q Question, listen Listener) (ledg
 	if err != nil {
 		return ledger.Footprint{}, err
 	}
-	first, err := view.Resolve(ctx, q)
-	if err == nil && first.Named {
-		q.Chosen = first.Candidates[0]
-		first, err = view.Resolve(ctx, q)
-	}
+	first, err := view.ResolveNamed(ctx, &q)
 	if err != nil {
 		return ledger.Footprint{}, err
 	}

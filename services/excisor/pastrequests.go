@@ -15,8 +15,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// bygone is a request that has ended under another catalog.
-type bygone struct {
+// pastRequest is a request that has ended under another catalog.
+type pastRequest struct {
 	ledger.Request
 	CatchUp ledger.CatchUp
 	// plan has what a store needs to look for the person, and known the identifiers that a database holds.
@@ -27,9 +27,9 @@ type bygone struct {
 	owed   api.Owed
 }
 
-// bygones returns the requests that were planned under another catalog. One that has been caught up
+// pastRequests returns the requests that were planned under another catalog. One that has been caught up
 // is searched for again, since old data may have been moved into a new place after that.
-func (s *service) bygones(ctx context.Context, out *api.Past) (all []*bygone, _ error) {
+func (s *service) pastRequests(ctx context.Context, out *api.Past) (all []*pastRequest, _ error) {
 	record, err := s.Journal.Catalog(ctx)
 	if err != nil {
 		return nil, err
@@ -50,7 +50,7 @@ func (s *service) bygones(ctx context.Context, out *api.Past) (all []*bygone, _ 
 	byAge := func(a, b ledger.Request) int { return cmp.Or(a.Received.Compare(b.Received), cmp.Compare(a.ID, b.ID)) }
 	unchanged := s.unchanged(record)
 	for _, first := range slices.SortedFunc(maps.Values(firsts), byAge) {
-		e, last := &bygone{Request: first, CatchUp: ledger.CatchUp{Under: today}}, first
+		e, last := &pastRequest{Request: first, CatchUp: ledger.CatchUp{Under: today}}, first
 		for _, last = range slices.SortedFunc(maps.Values(catchUps[first.ID]), byAge) {
 			e.CatchUp.Earlier = append(e.CatchUp.Earlier, last.ID)
 		}
@@ -79,7 +79,7 @@ func (s *service) unchanged(record journal.Catalog) []string {
 }
 
 // readPlans learns who a past request's person is, as keyed hashes.
-func (s *service) readPlans(ctx context.Context, e *bygone) error {
+func (s *service) readPlans(ctx context.Context, e *pastRequest) error {
 	plan, err := s.Journal.PlanOf(ctx, e.Request)
 	if err != nil {
 		return err
