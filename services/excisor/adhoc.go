@@ -16,8 +16,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
 
-// draftExcision plans an ad hoc excision. It names no person, so every hold is
-// resolved afresh to see whose data it would take.
+// draftExcision plans an operator's excision, or a retention rule's run on a database. It names no person, so every
+// hold is resolved afresh to see whether it would take a held person's data.
 func (s *service) draftExcision(ctx context.Context, x ledger.AdHoc) (draft, error) {
 	d := s.newDraft()
 	if err := s.checkAge(x); err != nil {
@@ -90,7 +90,7 @@ func (s *service) holds(ctx context.Context, d *draft) ([]ledger.Restriction, er
 	return holds, nil
 }
 
-// heed notes the holds whose people the draft reaches.
+// heed notes in the draft each hold that covers an entity which the draft would change.
 func (d *draft) heed(holds []ledger.Restriction) {
 	reached := d.Reached()
 	for _, hold := range holds {
@@ -121,10 +121,10 @@ func (s *service) draftOldRows(ctx context.Context, x ledger.AdHoc) (draft, erro
 	return d, nil
 }
 
-// spare turns the excision of an attribute into one for each entity, if a held
-// person has that attribute. Where that cannot work, the holds block the plan:
-// when no one else has it, and for a component, which would go with its entity.
-// A rule that will run again need not wait for the first of these.
+// spare turns the excision of a whole attribute into one for each entity, leaving out those of held people. In two
+// cases that cannot work, and the holds block the plan instead: if only held people have the attribute, and if it
+// is a component, since excising it from an entity takes the component too. again is true for a retention rule,
+// which runs again later, and so is not blocked in the first case.
 func (d *draft) spare(ctx context.Context, shard *resolve.Shard, x datom.Excision, holds []ledger.Restriction, again bool) ([]datom.Excision, error) {
 	if len(holds) == 0 {
 		return []datom.Excision{x}, nil

@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// draftCatchUp plans a request that carries a past one to what the catalog has gained.
+// draftCatchUp plans a catch-up: a request that applies a past one to what the catalog has gained since.
 func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (draft, error) {
 	first, err := runner.Request(ctx, s.Env, request.Completes)
 	if err != nil {
@@ -46,7 +46,8 @@ func (s *service) draftCatchUp(ctx context.Context, request ledger.Request) (dra
 	})
 }
 
-// draftPastRequest plans a past request under today's catalog. fresh is false if the databases owe it nothing.
+// draftPastRequest plans a past request under today's catalog. fresh is false if the databases have nothing new for
+// it.
 func (s *service) draftPastRequest(ctx context.Context, view *resolve.View, first ledger.Request, c ledger.CatchUp, q resolve.Question) (_ draft, fresh bool, _ error) {
 	d := s.newDraft()
 	if _, err := s.recall(ctx, &q, q.Identifiers, api.Identifiers{}); err != nil {

@@ -103,8 +103,8 @@ func mirrorLimit(ctx context.Context, shard *resolve.Shard, x *datom.Excision, t
 	return nil
 }
 
-// mirror takes out of the cuts each component that the source has left alone.
-// The copies follow what it did, whatever this program would have done.
+// mirror takes out of the cuts each component that the source has left alone. The copies must follow what the
+// source did, even where expunge would have done otherwise.
 func mirror(ctx context.Context, shard *resolve.Shard, cuts []datom.Cut) error {
 	left := map[int64]bool{}
 	err := shard.Remaining(ctx, datom.NewFilter(cuts...), func(d datom.Datom) {

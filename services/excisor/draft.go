@@ -13,7 +13,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
-// draft is a plan, with what a preview shows beside it.
+// draft is a plan that is being made, with the details that only a preview shows.
 type draft struct {
 	journal.Draft
 	identifiers api.Identifiers

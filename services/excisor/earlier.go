@@ -47,8 +47,8 @@ func (s *service) forgetRewound(ctx context.Context, earlier journal.Plan, q *re
 	return nil
 }
 
-// recall adds to a question what earlier erasures of these identifiers left alone, and took.
-// It returns the plans of the narrow actions among them.
+// recall adds to a question what earlier erasures of the same identifiers spared and erased. It returns the plans
+// of the narrow actions among them, which took only some tags and left their person in place.
 func (s *service) recall(ctx context.Context, q *resolve.Question, given, learned api.Identifiers) (narrowed []journal.Plan, _ error) {
 	c := &s.Config.Catalog
 	earlier, err := s.Ledger.Concerning(ctx, given.AllHashes(c, s.Keys).With(learned.AllHashes(c, s.Keys)...))
@@ -92,9 +92,9 @@ func (s *service) recall(ctx context.Context, q *resolve.Question, given, learne
 	return narrowed, nil
 }
 
-// afterNarrow makes up for the identifiers that narrow actions took from people who are still there.
-// If the answer has nobody, they become its candidates. If it has one of them, it
-// returns the hashes that they had then, which may have gone to someone else since.
+// afterNarrow allows for narrow actions, which may have taken the given identifiers from a person who is still
+// there. If the answer has nobody, those people become its candidates. If it has one of them, afterNarrow returns
+// the hashes of the identifiers that they had then, which may have passed to someone else since.
 func afterNarrow(narrowed []journal.Plan, answer *resolve.Answer) (hashes []string) {
 	nobody := len(answer.People)+len(answer.Targets)+len(answer.Candidates) == 0
 	for _, plan := range narrowed {
@@ -108,8 +108,9 @@ func afterNarrow(narrowed []journal.Plan, answer *resolve.Answer) (hashes []stri
 	return hashes
 }
 
-// awaitEarlier has a draft tell of what the person's earlier requests keep. Whoever asks again must not hear that nothing was found.
-// They are the same person if they have an id of theirs or, with no id or account at all, the contact that they had last.
+// awaitEarlier adds to a draft the records that the person's earlier requests keep for the law, so that someone who
+// asks again is not told that nothing was found. It is the same person if they share an id. With no id or account
+// at all, the contact that they had last is enough.
 func (s *service) awaitEarlier(ctx context.Context, d *draft) error {
 	keeps := slices.ContainsFunc(s.Config.Catalog.Databases, resolve.Keeps) || len(s.Config.Stores) > 0 ||
 		slices.ContainsFunc(s.Config.Series, func(series config.Series) bool { return !series.Keep.IsZero() })

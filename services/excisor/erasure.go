@@ -17,6 +17,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
+// draftRequest plans a person's erasure or export, for the round that the request is in.
 func (s *service) draftRequest(ctx context.Context, request ledger.Request) (draft, error) {
 	given, err := sealed.Open(ctx, s.Keys, request.ID, request.Sealed)
 	if err != nil {
@@ -66,7 +67,8 @@ func (s *service) draftRound(ctx context.Context, request ledger.Request, with f
 	return d, err
 }
 
-// follow notes whether a draft knows any more of the person than the one before, of which there were so many.
+// follow marks a draft as settled if it knows no identifier of the person's that the draft before it lacked. It
+// fails if the plan is still not settled after too many rounds.
 func (d *draft) follow(before journal.Draft, rounds int) error {
 	d.Settled = !before.Made.IsZero() && !slices.ContainsFunc(d.Own, func(hash string) bool { return !before.Own.Has(hash) })
 	if !d.Settled && !before.Made.IsZero() && rounds >= resolve.MaxRounds {
@@ -75,6 +77,7 @@ func (d *draft) follow(before journal.Draft, rounds int) error {
 	return nil
 }
 
+// draftErasure resolves a question in every database, and plans what an action takes from that person.
 func (s *service) draftErasure(ctx context.Context, q resolve.Question, action string) (d draft, err error) {
 	// The catalog may have changed since the request was accepted.
 	c, given := &s.Config.Catalog, q.Identifiers

@@ -25,9 +25,9 @@ type excising struct {
 	indexing turns
 }
 
-// excise carries out the authorised plans of a batch of requests on one
-// database. They share transactions and indexing jobs. A large one goes beside the
-// batches, which pass between its slices.
+// excise carries out the authorised plans of a batch of requests on one database. They share transactions and
+// indexing jobs. A large request runs apart from the batch, in slices, and later batches take their turns between
+// those.
 func (s *excising) excise(ctx context.Context, database string, events []event.Authorised) []worker.Result {
 	results := s.exciseAll(ctx, database, events, false)
 	for i, r := range results {

@@ -1,9 +1,3 @@
-// Package excisor removes a person from the source databases.
-//
-// It consumes PlanRequested, resolves the request on every shard, records the
-// draft of its plan in the journal and publishes Planned, which the other stores answer.
-// It consumes Authorised, excises
-// that plan from one database, waits for the effect and publishes Excised.
 package excisor
 
 import (

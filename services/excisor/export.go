@@ -31,8 +31,9 @@ func (s *service) export(ctx context.Context, request ledger.Request, _ string, 
 	return none, d.answer.Share(ctx, kept, emit)
 }
 
-// keepingPlans returns the plans that keep entities of a draft's person, if they were erased. No identifier may lead to those any
-// more. Only an id that stands for the person shows that it is they: an address may be its next owner's.
+// keepingPlans returns the plans of earlier erasures that have kept entities of a draft's person, because the law
+// requires them. No identifier may lead to those entities any more. A plan counts only if it has an id that stands
+// for the person, since an address may have passed to someone else.
 func (s *service) keepingPlans(ctx context.Context, d draft) (plans []journal.Plan, _ error) {
 	ids := api.IdentifiersOf(d.answer.Standing()).AllHashes(&s.Config.Catalog, s.Keys)
 	keeping, err := runner.Keeping(ctx, s.Env, ids)

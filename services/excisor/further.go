@@ -45,8 +45,9 @@ func (s *service) draftFurther(ctx context.Context, request ledger.Request) (dra
 	return d, err
 }
 
-// midway returns the refs that a plan takes, and by which a further round would reach what
-// is attached beyond them. Of a shared entity's other party, it keeps only that there is one.
+// midway returns the refs that a plan removes from the middle of a resolver's path. A further round needs them to
+// reach whatever is attached beyond them later. If a ref joins a shared entity to its other party, that party's id
+// is left out.
 func midway(shard *resolve.Shard, found findings) []journal.Link {
 	links, within := shard.Midway(found.refs), datom.NewFilter(found.Cuts...).Entities()
 	for i, l := range links {

@@ -31,7 +31,8 @@ func (s *service) collectGarbage(ctx context.Context, database string) error {
 	return s.Journal.RecordGarbage(ctx, database, run)
 }
 
-// settledT returns a source's t, unless an excision still waits for its indexing job. Then it returns an earlier answer.
+// settledT returns a source's t. While an excision still waits for its indexing job, it returns the earlier t that
+// it is given.
 func settledT(ctx context.Context, src source.Source, earlier int64) (int64, error) {
 	info, err := src.Info(ctx)
 	if err != nil {

@@ -169,7 +169,8 @@ func (s *service) saveGains(ctx context.Context, database string, j *job, found 
 	return err
 }
 
-// survey also notes the refs that were written since the plan, for a further round to go by.
+// survey is the function survey, and also notes the refs that were written since the plan, for a further round to
+// follow.
 func (j *job) survey(ctx context.Context, shard *resolve.Shard, excisions []datom.Excision, t int64) (findings, error) {
 	found, err := survey(ctx, shard, excisions, t)
 	found.Links = j.steps.Late(found.refs, j.basis)

@@ -50,8 +50,9 @@ func (w *watch) follow(ctx context.Context, shard *resolve.Shard, t int64) (bool
 	return true, nil
 }
 
-// noteSteps remembers what steps transacted at t remove. It reports whether the journal must hear of
-// that before the source forgets it: the journal has a watched job's survey, and the source its records.
+// noteSteps remembers what some steps, transacted at t, remove. It reports whether that must be journalled before
+// the source forgets it. For a watched job it usually need not be: the journal has its survey, and the source has
+// its records.
 func (j *job) noteSteps(ctx context.Context, shard *resolve.Shard, steps []step, t int64) (news bool, _ error) {
 	if j.watch != nil {
 		if same, err := j.watch.follow(ctx, shard, t); err != nil {
@@ -68,7 +69,8 @@ func (j *job) noteSteps(ctx context.Context, shard *resolve.Shard, steps []step,
 	return true, j.note(ctx, shard, excisions, t)
 }
 
-// noteWatched passes over a target's earlier slices, which take nothing that its last step does not.
+// noteWatched is noteSteps for a job whose watch still holds. It notes only each target's last step, since the
+// earlier slices take nothing that the last does not.
 func (j *job) noteWatched(steps []step, t int64) (news bool) {
 	var cuts []datom.Cut
 	for _, step := range steps {

@@ -15,7 +15,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// pastRequest is a request that has ended under another catalog.
+// pastRequest is a request that was planned under another catalog than today's.
 type pastRequest struct {
 	ledger.Request
 	CatchUp ledger.CatchUp

@@ -49,7 +49,8 @@ func (s *service) plan(ctx context.Context, asked event.PlanRequested) ([]event.
 	return []event.Event{event.Planned(asked)}, err
 }
 
-// date notes in which history of each database the plan was made.
+// date notes the epoch of each database in a plan, and the time of its basis. They show later whether the source
+// was restored since.
 func (s *service) date(ctx context.Context, d draft) error {
 	date := func(database string, removal *journal.Removal) error {
 		rewinds, err := s.Journal.Rewinds(ctx, database)

@@ -46,7 +46,7 @@ func (s *service) previewErasure(ctx context.Context, in api.Submission) (api.Pl
 	return plan, err
 }
 
-// rehearse goes through the rounds of a plan at once, for someone who waits. It records nothing.
+// rehearse goes through all the rounds of a plan in one call, for a preview. It records nothing.
 func (s *service) rehearse(ctx context.Context, in api.Submission) (draft, error) {
 	if _, err := s.checkSound(ctx, struct{}{}); err != nil {
 		return draft{}, rpc.Errorf(rpc.Unavailable, "%v", err)

@@ -14,8 +14,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/stored"
 )
 
-// notePromise adds the catalog to what the fleet has promised, and returns the breach, if there is one.
-// The catalog of a process never changes, so once there is none it does not look again.
+// notePromise adds the catalog to the journal's record of all that the fleet has promised to erase from. It returns
+// the breach, if something that may hold data has left the catalog. The catalog of a process never changes, so once
+// there is no breach it does not look again.
 func (s *service) notePromise(ctx context.Context) (breach string, _ error) {
 	if s.sound.promised.Load() {
 		return "", nil
@@ -42,7 +43,8 @@ func (s *service) checkPromise(ctx context.Context) error {
 	return err
 }
 
-// giveUp takes an operator's word that the catalog is meant as it is. It returns what that gives up.
+// giveUp accepts an operator's word that what has left the catalog is meant to be out of reach. It returns those
+// shards, stores and tags.
 func (s *service) giveUp(ctx context.Context, catalog string) (dropped config.Coverage, _ error) {
 	if breach, err := s.notePromise(ctx); breach == "" || err != nil {
 		return nil, err

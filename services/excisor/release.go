@@ -33,6 +33,7 @@ func (s *service) draftRelease(ctx context.Context, request ledger.Request) (dra
 	return d, err
 }
 
+// draftDueRecords plans the erasure of those kept records of a request that the law no longer requires.
 func (s *service) draftDueRecords(ctx context.Context, view *resolve.View, first ledger.Request, keepers []ledger.Keeper, spare bool, today time.Time) (draft, error) {
 	d := s.newDraft()
 	plans, err := s.Journal.Plans(ctx, keepers)

@@ -14,7 +14,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
-// searchPast finds what past requests are owed under today's catalog. It records nothing.
+// searchPast finds the past requests whose people have data that only today's catalog reaches. It records nothing.
 func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past, _ error) {
 	_, err := s.checkSound(ctx, struct{}{})
 	if err = cmp.Or(s.SameCatalog(catalog), err); err != nil {
@@ -49,7 +49,8 @@ func (s *service) searchPast(ctx context.Context, catalog string) (out api.Past,
 	return out, nil
 }
 
-// forAll does one step for each, and returns those that are left. One whose records are lost holds up no other.
+// forAll does one step for each request, and returns those that can go on. One whose records are lost, or whose
+// action has left the catalog, is noted in out, and holds up no other.
 func forAll(all []*pastRequest, out *api.Past, step func(*pastRequest) error) (left []*pastRequest, _ error) {
 	failures := make([]error, len(all))
 	worker.SideBySide(len(all), func(i int) { failures[i] = step(all[i]) })
@@ -68,7 +69,8 @@ func forAll(all []*pastRequest, out *api.Past, step func(*pastRequest) error) (l
 	return left, nil
 }
 
-// recognise gives each the identifiers that the databases still hold, in one pass over them.
+// recognise gives each request those of its person's identifiers that the databases still hold. Only their keyed
+// hashes are left, so it hashes every identifier, in one pass for all the requests.
 func (s *service) recognise(ctx context.Context, view *resolve.View, all []*pastRequest) error {
 	byHash := map[string][]*pastRequest{}
 	for _, e := range all {

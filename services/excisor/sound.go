@@ -18,7 +18,8 @@ type soundness struct {
 	promised atomic.Bool
 }
 
-// look is a check that stands for a while once it has found nothing.
+// look is a check that is not repeated for a while once it has passed: a hundred times as long as it took, or a
+// second.
 type look struct {
 	sync.Mutex
 	until time.Time
@@ -43,7 +44,8 @@ func (s *service) checkSound(ctx context.Context, _ struct{}) (struct{}, error) 
 	return struct{}{}, s.soundFor(ctx, false)
 }
 
-// soundFor spares an ad hoc excision the look at tags: it goes by none, and may be the cure.
+// soundFor fails while a plan could miss something. It does not check the tags for an ad hoc excision, which uses
+// none, and may be the operator's way to remove the untagged values.
 func (s *service) soundFor(ctx context.Context, adHoc bool) error {
 	if err := s.sound.state.take(ctx, s.checkState); err != nil || adHoc {
 		return err

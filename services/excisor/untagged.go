@@ -17,7 +17,8 @@ import (
 // An attribute that has values and no tag is out of every erasure's reach. It can lose its tag in two ways: the source
 // gives its name to another attribute, or the catalog drops the tag.
 
-// checkUntaggedByRename fails while an attribute that has values has lost its tag with its name, though the catalog has not changed.
+// checkUntaggedByRename fails while an attribute has values, and has lost its tag because the source gave its name
+// to another.
 func (s *service) checkUntaggedByRename(ctx context.Context, database string) error {
 	src := s.Sources[database]
 	schema, err := naming.Read(ctx, src)
@@ -33,7 +34,8 @@ func (s *service) checkUntaggedByRename(ctx context.Context, database string) er
 	return nil
 }
 
-// untaggedByCatalog reports whether an attribute has values, and no tag any more. A tag that has only followed a rename stays.
+// untaggedByCatalog reports whether an attribute that has values loses its tag in the next catalog. A tag that has
+// only followed a rename is not lost.
 func (s *service) untaggedByCatalog(ctx context.Context, tag config.Cover, was, next config.Coverage) (bool, error) {
 	tags := slices.DeleteFunc(slices.Clone(next), func(c config.Cover) bool {
 		return c.Kind != config.CoversTag || c.Place != tag.Place || !erased(next, c.Value)

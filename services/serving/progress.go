@@ -55,7 +55,8 @@ func (s *service) standings(ctx context.Context, database string) (all map[strin
 	return all, err
 }
 
-// meet has every row computed again in a table that is behind its state, or ahead of it. It reports whether a pass is due.
+// meet compares the state with how far each table has got. If one is behind the state, or ahead of it, all its rows
+// are computed again. It reports whether a pass is due.
 func (st *state) meet(tables map[string]standing) (due bool) {
 	begun := st.Generation
 	for name, t := range tables {

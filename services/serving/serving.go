@@ -1,12 +1,13 @@
-// Package serving computes datasets from the caches, loads them into the table
+// Package serving keeps the datasets up to date: it computes their rows from the caches, loads them into the table
 // and publishes them on their streams.
 //
-// It consumes CacheExtended and VisibilityChanged, and brings rows up to date.
-// It consumes Excised, and from then on filters the cache by that excision, so
-// rows change at once even while the cache waits for its batch window. It
+// It consumes CacheExtended and VisibilityChanged, and brings rows up to date. It consumes Excised, and from then
+// on filters the cache by that excision, so rows change at once even while the cache waits for its batch window. It
 // consumes CacheRebuilt and publishes Served.
 //
-// It also serves the two datasets of deletions, from the ledger and the journal.
+// Every event leads to one pass over a database's datasets (pass.go), which computes the rows that are due
+// (compute.go), and stores and publishes them (write.go). The two datasets of deletions are in no table, and come
+// from the ledger and the journal (deletions.go, feed.go).
 package serving
 
 import (

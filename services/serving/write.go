@@ -175,9 +175,9 @@ func (p *pass) tombstone(ctx context.Context, o outlet, row table.Row, erasers [
 	return p.shred(ctx, o.stream, stale, erasers)
 }
 
-// recall takes back what a pass published if another has begun meanwhile: that
-// one may have purged a row just before this one published its old values. It
-// first orders every row to be published again, since not all of these are stale.
+// recall deletes the messages that a failed pass has published, if another pass has begun meanwhile. That one may
+// have purged a row just before this one published its old values. Not all of these messages are stale, so it first
+// has every row published again.
 func (p *pass) recall(ctx context.Context) error {
 	if len(p.sent) == 0 {
 		return nil

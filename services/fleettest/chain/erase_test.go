@@ -1,3 +1,5 @@
+// Package chain tests that an erasure passes through every store of a whole fleet, from the plan to
+// the verification, and that it still ends well when a service or a write fails on the way.
 package chain
 
 import (

@@ -1,3 +1,5 @@
+// Package life tests, in a whole fleet, what can happen to a person's data before and after it is
+// erased: a request's states, holds and hiding, documents, snapshots and restores.
 package life
 
 import (

@@ -14,8 +14,8 @@ type use struct {
 	kind string
 }
 
-// Beside takes in the company that the person's identifiers keep in some records.
-// It learns which identifiers are someone else's, and which are in common use.
+// Beside takes in which other identifiers stand beside the person's in some records. From that it learns which
+// identifiers are someone else's, and which are in common use.
 func (who *Identity) Beside(companies [][]Identifier) error {
 	known, own := map[Identifier]bool{}, map[Identifier]bool{}
 	for i, id := range slices.Concat(who.Own, who.Common, who.Others) {

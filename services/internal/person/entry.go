@@ -68,7 +68,8 @@ func (s *search) borrowed(r *Record, f Fact) bool {
 	return f.Kind == r.Key && s.trust[r] != vouched && !s.given[f.Identifier]
 }
 
-// lenders returns the people whose ids the circle's entries have, beside a contact that those people lack.
+// lenders returns the people whose ids the circle's entries carry, beside a contact that those people lack. An
+// order with one customer's id and another's address may belong to either.
 func (c *circle) lenders() (circles []*circle, _ error) {
 	for _, r := range c.members {
 		key := r.latest(r.Key)

@@ -40,9 +40,9 @@ func (p Person) Account(party Party) (ids []Identifier) {
 	return ids
 }
 
-// Among takes in other stores' accounts. A contact that someone else's has too is not the
-// person's alone. One that leads to two accounts, with different ids, may be either's.
-// What was only learned is shared with anyone else's account that has it, even if it is an id.
+// Among takes in the accounts of other stores. A contact that someone else's account has too is not the person's
+// alone. A contact that leads to two accounts with different ids may belong to either. An identifier that was only
+// learned, and not given, counts as shared if anyone else's account has it, even if it is an id.
 func (who *Identity) Among(accounts [][]Identifier) error {
 	p, users := who.Keys(Plain), map[use][]Identifier{}
 	for _, account := range accounts {

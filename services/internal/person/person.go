@@ -1,9 +1,12 @@
-// Package person is the one model of who is meant, and of whose a record is.
+// Package person decides who a request means, and whose a record is. It reads and writes nothing itself, so the
+// planner, the stores and the verifier cannot disagree. docs/concepts/whose-data.md gives the rules and their
+// reasons.
 //
-// Stores report the identifiers that their records carry. Identify turns those of
-// the records that stand for people into a Person, and Person.Judge gives the
-// verdict on any record. The package reads and writes nothing itself.
-// docs/concepts/whose-data.md gives the rules and their reasons.
+// Stores report the identifiers that their records carry (record.go), and roles.go says which kinds name a person
+// for good. [Model.Identify] (who.go) grows a circle of the accounts that are one person's (circle.go), and sorts
+// their identifiers by who else has them (identity.go). What other records and stores show refines that
+// (company.go, hearsay.go). The result is a [Person], whose Judge gives the verdict on any record (evidence.go),
+// and [Verdict.Fate] says what an erasure then does.
 package person
 
 import "slices"

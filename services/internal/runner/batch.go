@@ -37,7 +37,8 @@ type Erasure struct {
 	Identifiers api.Identifiers
 }
 
-// Batch is what lies behind a store.Batch, whose Matcher it is.
+// Batch is the requests of one call to a store, with their plans. It is the Matcher of the store.Batch that the
+// store is given.
 type Batch struct {
 	Purpose  Purpose
 	Deep     bool
@@ -74,8 +75,9 @@ type Sight struct {
 	Advice  []string `json:"advice,omitempty"`
 }
 
-// SeeksLate reports whether a verification also looks for what was written after an erasure's plan.
-// After a narrow action the person stays, and a further round is followed by a look of the first request's.
+// SeeksLate reports whether a verification also looks for what was written after an erasure's plan. It does not
+// after a narrow action, since the person stays. Nor does it for a further round, since the first request is
+// verified again afterwards.
 func (b *Batch) SeeksLate(i int) bool {
 	r := b.Erasures[i].Request
 	return b.Purpose == Due && r.State == ledger.Erasing && r.AdHoc == nil && r.Completes == "" && !b.Erasures[i].Plan.Narrow

@@ -7,13 +7,15 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 )
 
-// reaches reports whether a record is from before an erasure's cut-off. What the plan named is,
-// whatever its time says. After the erasure a key may have come back for a new record, so the
-// time, or else the stamp, must be the same too. byID means that the record has one of the person's own ids.
+// reaches reports whether an erasure may take a record, because it is from before the cut-off. byID means that the
+// record has one of the person's own ids.
 //
-// While the request is erasing, any other record with an id of theirs is left to a further round,
-// which journals it, unless the planned ones cannot go without it.
-// One with only a contact and no time may be its next owner's, and stays.
+// A record that the plan named is, whatever its time says. Once the request has ended, its key may have been given
+// to a new record, so its time, or else its stamp, must also be the same.
+//
+// While the request is erasing, any other record with an id of the person's is left to a further round, which
+// journals it. It is taken now only if the planned records cannot go without it. A record with only a contact and
+// no time may belong to the contact's next owner, and stays.
 func (b *Batch) reaches(i int, r store.Record, key string, byID bool) bool {
 	e, named := &b.Erasures[i], b.parts[i].Named
 	erasing := e.Request.State == ledger.Erasing

@@ -82,7 +82,8 @@ func (r Runner) lookBack(ctx context.Context, in lookingBack) ([]journal.Holding
 	return holdings, err
 }
 
-// together returns a catch-up that every record concerns which one of some others does.
+// together returns one plan that seeks all the people of some catch-ups. A record concerns it if it concerns any of
+// them.
 func together(plans []*journal.Plan) *journal.Plan {
 	var all journal.Plan
 	for _, p := range plans {

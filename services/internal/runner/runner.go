@@ -1,10 +1,3 @@
-// Package runner runs stores. It gives each one its subjects, batches, retries and
-// parking, and a matcher that applies the person model, the approvals and the holds.
-//
-// It consumes Planned, and publishes StorePlanned (plan.go). It consumes each store's
-// authorisation, and publishes StoreErased (erase.go). In another process it consumes
-// StoreVerificationRequested, and publishes StoreVerified (verify.go). A store that
-// is not ready for any of the three steps is announced by StorePostponed.
 package runner
 
 import (

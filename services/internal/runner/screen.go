@@ -82,7 +82,8 @@ func (r Runner) screen(ctx context.Context, in screening) (lacks []int, _ error)
 	return lacks, err
 }
 
-// anyOf returns an erasure that every record concerns which has, or may have, an identifier of any of some people.
+// anyOf returns one erasure that seeks all of some people. A record concerns it if it has, or may have, an
+// identifier of any of them.
 func (r Runner) anyOf(people []api.Identifiers) Erasure {
 	c, hash := &r.Config.Catalog, api.Hasher(r.Keys)
 	e := Erasure{Request: ledger.Request{ID: uuid.NewString()}, Plan: journal.Plan{Made: r.Now(), Rules: spelling.Version}, Identifiers: api.Identifiers{}}

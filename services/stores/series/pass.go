@@ -13,10 +13,11 @@ import (
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
-// pass is one stretch of work on a series. Its commits form a chain that anyone
-// else's commit breaks, and it reads the rules after the manifest. An erasure
-// commits before it searches. So a pass that did not know of an erasure either
-// commits in time for its files to be searched, or not at all.
+// pass is one stretch of work on a series, under its lease.
+//
+// No pass can bring erased rows back. It reads the rules of the erasures after the manifest, and its next commit
+// fails if anyone else has committed since. An erasure commits before it searches. So a pass that did not know of
+// an erasure either commits in time for its files to be searched, or does not commit at all.
 type pass struct {
 	*series
 	m     *serieslake.Manifest
@@ -55,7 +56,7 @@ func (s *series) work(ctx context.Context, job func(*pass) error) error {
 	})
 }
 
-// admit gives a number to every row that has come so far.
+// admit stores the waiting events and adopts the new files, so that every row so far has its arrival number.
 func (p *pass) admit(ctx context.Context) error {
 	if err := p.ingest(ctx); err != nil {
 		return err

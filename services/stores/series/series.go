@@ -1,9 +1,13 @@
-// Package series stores event series, of which the lake is the only copy, and
-// erases from them by compaction.
+// Package series stores event series as Avro files, and erases from them by rewriting those files. The lake has the
+// only copy, so nothing here can be made again from a source.
 //
-// It takes events from each series' stream (ingest.go, retry.go), and files from imports,
-// restores and other writers (import.go, restore.go, tidy.go). To the runner,
-// each series is a store (erase.go).
+// It consumes each series' stream of events (ingest.go, retry.go), and takes files from imports, restores and other
+// writers (import.go, restore.go, tidy.go). To package runner each series is a store (erase.go), so through that it
+// consumes Planned and SeriesAuthorised, and publishes StorePlanned and StoreErased.
+//
+// Every change is made in a pass (pass.go), and every new file is written as a draft (draft.go), which applies all
+// past erasures to its rows. sift.go finds the files that an erasure must change, rewrite.go replaces them, and
+// compact.go merges small ones. Package serieslake does the reading.
 package series
 
 import (

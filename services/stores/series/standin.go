@@ -6,7 +6,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/stores/series/serieslake"
 )
 
-// lacking returns the listed files whose rows a leftover may be the last copy of.
+// lacking returns the listed files that are missing or faulty. A file that they replaced may then be the last copy
+// of their rows.
 func (p *pass) lacking() (files []serieslake.File) {
 	for _, f := range p.view.Missing {
 		if _, own := p.m.Wrote(f.Key); own {
@@ -23,13 +24,15 @@ func (p *pass) lacking() (files []serieslake.File) {
 
 func (p *pass) incomplete() bool { return len(p.lacking()) > 0 }
 
-// succeeded reports whether a file was listed as it is, and its rows are in a sound file now.
+// succeeded reports whether a leftover file has a successor: a sound, listed file that was made from these very
+// bytes.
 func succeeded(o serieslake.Object, origins map[uint64]bool) bool {
 	return o.Fault == "" && origins[serieslake.Origin(o.File.Key, o.File.SHA256)]
 }
 
-// callStandIns has the leftovers adopted while the series is incomplete, as when its folder was put
-// back. They can be neither swept nor left as they are: every past erasure must be applied to them.
+// callStandIns has replaced files adopted again while listed ones are missing, as after the folder was restored
+// from a copy. They stand in for the missing files. A sweep would lose their rows, and leaving them alone would
+// keep erased rows, so every past erasure is applied to them.
 func (p *pass) callStandIns() {
 	lacking := p.lacking()
 	if len(lacking) == 0 {
@@ -79,7 +82,8 @@ func (p *pass) relieveStandIns() (changed bool) {
 	return changed
 }
 
-// keepStandIns makes them files like any other, once what they stand in for may never be back.
+// keepStandIns turns the stand-ins into ordinary files, once an operator has given up a file that they stand in
+// for.
 func (p *pass) keepStandIns() {
 	for i := range p.m.Files {
 		p.m.Files[i].StandIn = false

@@ -70,9 +70,10 @@ func (s *service) restore(ctx context.Context, id string) (vaultapi.Document, er
 	})
 }
 
-// decide destroys a deleted document whose time has come. It reads the holds
-// after the record, and whoever is told of a hold is told by a write to that
-// record. So a destruction that missed a hold fails once anyone has seen the hold win.
+// decide destroys a deleted document, an archive or an abandoned upload whose time is up.
+//
+// It reads the holds after the record. Nobody is told that a hold keeps a document before that is written to its
+// record. So a destruction that missed the hold fails its compare-and-set once anyone has been told.
 func (s *service) decide(ctx context.Context, id string) (documents.Document, error) {
 	return s.docs.Change(ctx, id, func(d *documents.Document, _ bool) error {
 		if d.State == documents.Arriving && s.Now().Sub(d.Created) > uploadLife || d.Owner.Copy && d.State == documents.Stored && !s.Now().Before(d.Expires) {
@@ -97,7 +98,8 @@ func (s *service) decide(ctx context.Context, id string) (documents.Document, er
 	})
 }
 
-// tend does what is due for a document.
+// tend does what is due for a document: it destroys one whose time is up, removes its key and content, and writes
+// its entries in the audit record.
 func (s *service) tend(ctx context.Context, d documents.Document) (_ documents.Document, err error) {
 	if d.State == documents.Deleted || d.State == documents.Arriving || d.Owner.Copy {
 		d, err = s.decide(ctx, d.ID)

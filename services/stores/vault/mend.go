@@ -20,7 +20,8 @@ type mending struct {
 	ended atomic.Int64 // the last that ended well
 }
 
-// mend has the index and the destroyed documents looked over, after the call.
+// mend repairs the index, and removes whatever has come back of destroyed documents. It returns after a check that
+// began after the call.
 func (s *service) mend(ctx context.Context) error { return s.mendAfter(ctx, s.mending.begun.Load()) }
 
 func (s *service) mendAfter(ctx context.Context, earlier int64) error {

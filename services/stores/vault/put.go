@@ -95,8 +95,8 @@ func (s *service) admit(ctx context.Context, owner documents.Owner) error {
 	return err
 }
 
-// announce writes all of a document but its content. The key comes first, so
-// that it cannot appear after an erasure has destroyed the record.
+// announce writes a new document's key, record and index entries, but not its content. The key comes first, so that
+// it cannot appear after an erasure has destroyed the record.
 func (s *service) announce(ctx context.Context, d documents.Document, secret documents.Secret, ids api.Identifiers) (err error) {
 	d.Sealed, err = s.docs.Seal(ctx, d.ID, secret)
 	if d.Created = s.Now().UTC(); err == nil {

@@ -1,10 +1,10 @@
-// Package vault stores people's documents, each encrypted under a key of its
-// own, and erases them by destroying those keys.
+// Package vault keeps people's files, each encrypted under a key of its own, and erases them by destroying those
+// keys. A file is a document that someone uploaded, or the archive of an export.
 //
-// To the runner it is one store (erase.go). It consumes ExportRequested, gathers what every
-// store has of the person into an archive, which it keeps as it does a document, and publishes Exported (export.go).
-// The gateway asks it for everything else, and content
-// travels beside those calls, never through a stream.
+// To package runner it is one store (erase.go), so through that it consumes Planned and its authorisations, and
+// publishes StorePlanned and StoreErased. It also consumes ExportRequested, gathers what every store has of the
+// person into an archive, and publishes Exported (export.go, gather.go). The gateway calls it to store, read and
+// delete documents (put.go, read.go, delete.go). Content travels beside those calls, never through a stream.
 package vault
 
 import (

@@ -1,4 +1,4 @@
-// Package webhook is a store that another team owns. It is asked over HTTP how many
+// Package webhook is the type of store for a system that another team owns. It asks that system over HTTP how many
 // of a person's records it has, has removed and still has. docs/guides/webhook-stores.md is the manual.
 package webhook
 

@@ -1,7 +1,6 @@
-// Package coverage finds what a catalog misses: personal values that it does not
-// tag, tagged ones that no erasure reaches, and copies of one person's values
-// outside their plan. It streams, and returns counts, never values. It also
-// drafts a catalog from schemas. docs/guides/catalog-audit.md is the manual.
+// Package coverage finds what a catalog misses: personal values that it does not tag, tagged ones that no erasure
+// reaches, and copies of one person's values outside their plan. It streams, and returns counts, never values.
+// docs/guides/catalog-audit.md is the manual.
 package coverage
 
 import (

@@ -1,5 +1,5 @@
-// Package dataset is what serving, the planner and the verifier must agree on:
-// how a row is named, how its values are written, and which rows a removal reaches.
+// Package dataset defines a dataset's rows, on which serving, the excisor and the verifier must agree: how a row is
+// named, how its values are written, and which rows a removal reaches.
 package dataset
 
 import (

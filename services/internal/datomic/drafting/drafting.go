@@ -1,4 +1,4 @@
-// Package drafting
+// Package drafting guesses a first catalog from the schemas of some databases, for `expunge init`.
 package drafting
 
 import (

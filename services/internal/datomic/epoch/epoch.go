@@ -1,6 +1,6 @@
-// Package epoch tells whether a source still has the history that the lake, or a
-// plan, was made from. A source that is put back gives out the same Ts and ids
-// again, so a t counts as the same only if its transaction has the same time.
+// Package epoch tells whether a source still has the history that the lake, or a plan, was made from. A source that
+// is restored to an earlier state gives out the same Ts and ids again, so a t counts as the same only if its
+// transaction has the same time.
 package epoch
 
 import (

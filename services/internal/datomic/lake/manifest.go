@@ -1,9 +1,10 @@
-// Package lake keeps the segments and caches of every database: Avro files,
-// an exact index of each, and one manifest for each folder.
+// Package lake stores the segments and the cache of every database: Avro files, an exact index of each, and one
+// manifest for each folder.
 //
-// A manifest is a root that changes only by compare-and-set and, once it is long, a tree
-// of immutable pages. Every change is: write the new files and pages, swap the root with
-// the old ones recorded as pending, remove those.
+// A manifest lists the files that count (manifest.go). It is a root that changes only by compare-and-set (root.go)
+// and, once it is long, a tree of immutable pages (pages.go). Every change writes the new files, swaps the root
+// with the old ones recorded as pending, and then removes those (folder.go, sweep.go). A merged index combines the
+// indexes of many files, so that a search opens few of them (merged.go, join.go).
 package lake
 
 import (

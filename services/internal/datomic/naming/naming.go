@@ -1,5 +1,5 @@
-// Package naming keeps an attribute the same attribute while its name changes. A source gives
-// present names. The lake, the journal and the configuration each have those of their own day.
+// Package naming follows attributes through renames. A source gives only their present names, while the lake, the
+// journal and the configuration each use the names of the day on which they were written.
 package naming
 
 import (

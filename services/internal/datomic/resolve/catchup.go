@@ -18,7 +18,7 @@ import (
 // ErrNoAction means that a past request cannot be caught up.
 var ErrNoAction = errors.New("the catalog no longer has its action")
 
-// Arrears is what today's catalog reaches of a past request's person, as of that request's cut-off.
+// Arrears is what a catch-up or a release still has to erase for a past request.
 type Arrears struct {
 	// Plan has who is meant, the verdicts and the cut-offs.
 	Plan      journal.Plan
@@ -96,7 +96,8 @@ func (v *View) CatchUp(ctx context.Context, env boot.Env, first ledger.Request, 
 	return a, a.bound(ctx, v, p, found.Excisions, undated)
 }
 
-// tagAgain takes today's tags from the entities that lost their tags before. No resolver may lead to them any more.
+// tagAgain applies today's tags to the entities that lost their tagged attributes before. No resolver may lead to
+// them any more.
 func (j *judge) tagAgain(ctx context.Context, p past) error {
 	for _, r := range j.readers {
 		var ids []int64
@@ -112,7 +113,8 @@ func (j *judge) tagAgain(ctx context.Context, p past) error {
 	return nil
 }
 
-// bound limits some excisions to the cut-offs, and has someone asked where those cannot tell old from new.
+// bound limits some excisions to what was written before the request's cut-off. Where a limit cannot tell old
+// values from new ones, the plan asks for approval.
 func (a *Arrears) bound(ctx context.Context, now *View, p past, excisions map[string][]datom.Excision, undated []string) error {
 	plan, taking := &a.Plan, map[Entity]bool{}
 	a.Excisions = map[string][]datom.Excision{}

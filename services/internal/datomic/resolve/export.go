@@ -95,7 +95,8 @@ func (s *sharing) gather(ctx context.Context, kept []int64) error {
 	return nil
 }
 
-// standing returns the verdict on an entity. A component that names nobody else is its owner's.
+// standing returns the verdict on an entity, for an export. A component that names nobody else belongs to whoever
+// has it.
 func (s *sharing) standing(id int64) (_ person.Verdict, ours bool) {
 	verdict := s.verdict(s.r, id)
 	if verdict >= person.Theirs {

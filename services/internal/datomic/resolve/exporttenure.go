@@ -7,7 +7,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 )
 
-// tenure is when an entity was the person's. Before from it was someone else's, and before alone theirs too.
+// tenure says since when an entity has been the person's, in Ts. Before from it was only someone else's, and
+// between from and alone it was shared.
 type tenure struct{ from, alone int64 }
 
 const never = math.MaxInt64

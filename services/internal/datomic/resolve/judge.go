@@ -8,7 +8,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
-// judge puts entities before the person model.
+// judge asks the person model whose each entity is, and remembers the verdicts.
 type judge struct {
 	*search
 	who person.Person
@@ -42,7 +42,8 @@ func (j *judge) learn(who *person.Identity) {
 	clear(j.verdicts)
 }
 
-// keepCompany tells the identity what stands beside its identifiers, here and in the other stores.
+// keepCompany shows the identity which other identifiers stand beside the person's, here and in the other stores.
+// From that it learns which of them are someone else's, or shared.
 func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err error) {
 	for _, id := range j.disputed {
 		if j.model.Role(id.Kind) == person.Standing {
@@ -104,7 +105,7 @@ func (j *judge) verdict(r *reader, id int64) person.Verdict {
 	return verdict
 }
 
-// decided reports whether an entity was found to be more than someone else's.
+// decided reports whether an entity was found to be the person's, or possibly so.
 func (j *judge) decided(e Entity) bool {
 	return j.verdicts[e] > person.Others || slices.Contains(j.people, e)
 }
@@ -141,7 +142,8 @@ func (j *judge) standsForThePerson(r *reader, id int64) bool {
 	})
 }
 
-// values returns a party as the model judges it. A path counts as what its start is found to be.
+// values returns a party as the model judges it. Where a path leads to the entity, the value is the verdict on the
+// entity at the path's start.
 func (j *judge) values(r *reader, p *party) (values person.Party) {
 	if j.members[p.Record] {
 		values = append(values, person.Value{Known: person.Theirs})
@@ -169,8 +171,8 @@ func (j *judge) value(h holding) person.Value {
 	return v
 }
 
-// start judges the entity at which a path begins by its own attributes. The one
-// customer to whom every guest's order refers is nobody.
+// start judges the entity at which a path begins, by its own attributes alone. someone is false if it has only a
+// placeholder, as the one customer does to whom all guests' orders refer.
 func (j *judge) start(r *reader, h holding) (_ person.Verdict, someone bool) {
 	if slices.Contains(j.people, r.ref(h.start)) {
 		return person.Theirs, true
@@ -190,8 +192,9 @@ func (j *judge) start(r *reader, h holding) (_ person.Verdict, someone bool) {
 	return max(j.who.Judge(parties...), person.Others), named || !guest
 }
 
-// handedOn reports whether a contact that an entity has no more counts for another
-// entity: one alone can hold it, or this one has moved on, or an earlier erasure said so.
+// handedOn reports whether a contact that an entity once had now counts only for another entity. That is so if an
+// earlier erasure spared this one. It is also so if another has the contact now, and either the attribute is unique
+// or this entity has had a newer contact.
 func (j *judge) handedOn(r *reader, h holding) bool {
 	if !j.who.Is(j.value(h)) {
 		return false

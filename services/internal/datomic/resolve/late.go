@@ -74,7 +74,7 @@ func FindLate(ctx context.Context, env boot.Env, first ledger.Request, own api.I
 	return late, err
 }
 
-// seek makes some ids all that the person is known by.
+// seek replaces the identifiers by which the person is known and searched for.
 func (j *judge) seek(ids []person.Identifier) {
 	j.sought, j.who.Own = ids, nil
 	for _, id := range ids {
@@ -83,7 +83,8 @@ func (j *judge) seek(ids []person.Identifier) {
 	clear(j.verdicts)
 }
 
-// recognise notes whose the erased entities are, since what said so has gone, and has their cuts made again.
+// recognise restores the verdicts on the entities that were erased, since the identifiers that showed whose they
+// are have gone. It also has their cuts made again.
 func (j *judge) recognise(ctx context.Context, p past) error {
 	owned := p.Owned()
 	j.erased, j.again = map[Entity]erased{}, map[string]cuts{}

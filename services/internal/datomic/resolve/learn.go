@@ -38,8 +38,9 @@ func (v *View) Learn(ctx context.Context, q *Question) (Answer, error) {
 	}
 }
 
-// Either makes candidates of the people whom the databases know by the ids of accounts that may be meant.
-// To approve those accounts' removal would take several people's, and leave each in the databases.
+// Either handles other stores' accounts that may each be the person's. If the databases know people by those
+// accounts' ids, it makes them the candidates. Otherwise an approval would remove several people's accounts, and
+// leave each of them in the databases.
 func (v *View) Either(ctx context.Context, q Question, answer *Answer) error {
 	if len(answer.Candidates)+len(answer.People)+len(q.Chosen) > 0 {
 		return nil

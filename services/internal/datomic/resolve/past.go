@@ -27,6 +27,7 @@ type past struct {
 	kept ledger.Entities
 }
 
+// recall reads from the journal what a request and its further rounds have done.
 func recall(ctx context.Context, env boot.Env, first ledger.Request) (p past, err error) {
 	if p.Plan, err = env.Journal.PlanOf(ctx, first); err != nil {
 		return p, err
@@ -99,7 +100,7 @@ func (p *past) addFollowUp(ctx context.Context, env boot.Env, id string) (plan j
 	return plan, true, p.add(ctx, env, id, plan)
 }
 
-// recallAll is recall for a request that has ended, with what its catch-ups have done, learned and been told.
+// recallAll is recall for a request that has ended. It adds what the given catch-ups have erased and learned.
 func recallAll(ctx context.Context, env boot.Env, first ledger.Request, earlier []string) (past, error) {
 	p, err := recall(ctx, env, first)
 	if err != nil {
@@ -124,7 +125,8 @@ func recallAll(ctx context.Context, env boot.Env, first ledger.Request, earlier 
 	return p, nil
 }
 
-// recallKeepers is recall for the request whose obligations end, be it a catch-up, and for its last release.
+// recallKeepers is recall for a release. It adds the catch-ups, if it is one of them that kept the records, and the
+// release before this one.
 func recallKeepers(ctx context.Context, env boot.Env, first ledger.Request, keepers []journal.Erasure) (p past, err error) {
 	var catchUps []string
 	if first.CatchUp != nil {

@@ -49,7 +49,7 @@ func (s *search) vet(ctx context.Context) (given []person.Identifier, refusal, _
 	return given, refusal, nil
 }
 
-// claims reports whether the placeholder that an entity holds really is its id.
+// claims reports whether a placeholder, such as 0, really is the id of the entity that holds it.
 func (s *search) claims(ctx context.Context, r *reader, v holding, id person.Identifier) (bool, error) {
 	// Clerks type a dummy CPF, even just once. A number that a database gave out may well be 0.
 	if s.claimed == nil || !s.Identifiers.Has(id.Kind, id.Value) && (authority(r, v.slot) < ownKey || v.rule.Match == catalog.CPF) {

@@ -24,7 +24,8 @@ type party struct {
 	holds []holding
 }
 
-// holding is one slot's value, or one way in which its path arrives.
+// holding is one identifier that an entity carries: a value in its own attribute, or a path that leads to it from
+// one.
 type holding struct {
 	*slot
 	spelling.Reading
@@ -124,7 +125,7 @@ func divide(id int64, holds []holding) *entity {
 	return e
 }
 
-// record tells a party as the person model takes it.
+// record fills in the person.Record of one party of an entity.
 func (s *search) record(ctx context.Context, r *reader, id int64, p *party) error {
 	p.Record = &person.Record{Ref: r.ref(id), Family: r.catalog.Name}
 	var kinds []string // that could say whose it is

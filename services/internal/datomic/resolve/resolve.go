@@ -1,8 +1,3 @@
-// Package resolve turns identifiers into entities, by the catalog's resolvers,
-// over every shard of every database and all of their history.
-//
-// It reports what entities carry (slots.go, records.go) to the person model, which
-// says who is meant and whose each one is, and turns that into excisions (what.go).
 package resolve
 
 import (

@@ -63,7 +63,7 @@ func accounts(e *entity) []*party {
 	return slices.DeleteFunc(slices.Clone(e.parties), func(p *party) bool { return !p.Account })
 }
 
-// find is the person model's directory.
+// find returns every record that has or had an identifier. It is the person.Directory that the model searches.
 func (s *search) find(ctx context.Context, id person.Identifier) ([]person.Sighting, error) {
 	if found, known := s.sightings[id]; known {
 		return found, nil

@@ -11,8 +11,9 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
-// shelter keeps one shard's cuts away from the records that the law requires. The excision of an entity
-// takes its components and the refs to it, so one that would harm such a record goes by attributes instead.
+// shelter keeps one shard's cuts away from the records that the law requires. Excising an entity also takes its
+// components and the refs to it. So an entity whose excision would harm such a record loses single attributes
+// instead, and the rest is deferred to a release.
 type shelter struct {
 	*judge
 	r       *reader
@@ -30,7 +31,8 @@ func (j *judge) shelterIn(ctx context.Context, r *reader) (*shelter, error) {
 	return s, s.keep(ctx, j.kept[r.Name].Records...)
 }
 
-// watches reports whether any record may be required. Whoever asks for everything of a person's gives no date.
+// watches reports whether obligations apply. A question with no date, such as a hold's, asks for everything of the
+// person's.
 func (s *shelter) watches() bool { return !s.Today.IsZero() && Keeps(s.r.catalog) }
 
 // retain takes the records that the law requires out of some targets. Nobody is asked about one before its time is up.
@@ -98,7 +100,8 @@ func (s *shelter) ownedElsewhere(refs []datom.Datom, owners ...int64) bool {
 	return slices.ContainsFunc(datom.Current(refs), func(d datom.Datom) bool { return s.r.Schema[d.Attribute].Component && !slices.Contains(owners, d.E) })
 }
 
-// admit returns the excisions of some cuts, each limited to the Ts before one unless that is 0, and defers what they must leave.
+// admit returns the excisions of some cuts, as far as they harm no kept record, and defers the rest. Unless before
+// is 0, each is limited to the Ts before it.
 func (s *shelter) admit(ctx context.Context, taken cuts, before int64) ([]datom.Excision, error) {
 	if len(taken) == 0 || !s.watches() && len(s.whole) == 0 {
 		return taken.list(s.r, before), nil
@@ -190,8 +193,8 @@ func (s *shelter) blocked(lost map[int64][]datom.Datom) map[int64][]string {
 	return blocked
 }
 
-// putOff leaves a cut to a release. What a record gains meanwhile goes with it. What any
-// other entity gains may be a returning customer's, so that cut ends at the plan's basis.
+// putOff defers a cut to a release. A kept record then goes whole, with whatever it has gained. Any other entity
+// may have gained a returning customer's data, so its cut ends at the plan's basis.
 func (s *shelter) putOff(id int64, attributes []string, before int64) {
 	if before == 0 && !s.whole[id] {
 		before = s.r.Basis + 1
@@ -199,7 +202,7 @@ func (s *shelter) putOff(id int64, attributes []string, before int64) {
 	s.Deferred.Cuts = append(s.Deferred.Cuts, datom.Cut{Excision: cuts{id: attributes}.list(s.r, before)[0], T: s.r.Basis})
 }
 
-// tell adds what is kept to an answer.
+// tell adds the kept records and the deferred cuts to an answer.
 func (s *shelter) tell(ctx context.Context, answer *Answer) error {
 	for _, id := range slices.Sorted(maps.Keys(s.records)) {
 		s.Records = append(s.Records, s.records[id])

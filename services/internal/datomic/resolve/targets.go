@@ -116,8 +116,8 @@ func (j *judge) reach(ctx context.Context, r *reader, at *slot, path []string) (
 	return ids, j.describe(ctx, r, ids)
 }
 
-// lacking returns the person's entities that should yield an id in a slot, and have
-// none, such as a customer with only an address. They are erased as if they had it.
+// lacking returns the person's entities that should have an id in a slot, and have none, such as a customer with
+// only an address. They are erased as if they had the id.
 func (j *judge) lacking(r *reader, at *slot) (ids []int64) {
 	for record := range j.members {
 		if record.Database != r.Name || !at.yields || !at.rule.IsID() || slices.ContainsFunc(record.Facts, func(f person.Fact) bool { return f.Kind == at.kind && !f.Doubtful }) {

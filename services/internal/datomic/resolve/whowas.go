@@ -7,8 +7,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/person"
 )
 
-// whoWas says who a past request meant. If it found its person, what it knew of them decides
-// which other accounts are theirs, since what tied those to them may have been erased.
+// whoWas works out whom a past request meant. If the request found its person, its plan decides which other
+// accounts are theirs too, since the identifiers that tied them together may have been erased.
 func (v *View) whoWas(ctx context.Context, q *Question, p past, key person.Keyer) (Answer, error) {
 	if len(q.Chosen) > 0 || len(p.People)+len(p.Standing) == 0 {
 		q.Chosen = person.Sorted(slices.Concat(q.Chosen, p.People))

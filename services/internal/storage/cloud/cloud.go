@@ -1,6 +1,6 @@
-// Package cloud is what the back ends on AWS share: s3blob, dynamotable and kmskey.
-// Opening one calls no service, so a process needs permission only for what it
-// goes on to use. docs/guides/aws.md lists the actions.
+// Package cloud sets up the AWS SDK, with its retries and errors, for s3blob, dynamotable and kmskey. Opening one
+// of those calls no service, so a process needs permission only for what it goes on to use. docs/guides/aws.md
+// lists the actions.
 package cloud
 
 import (

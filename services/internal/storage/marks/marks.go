@@ -1,8 +1,8 @@
-// Package marks remembers how far each thing has got, somewhere else than the thing
-// itself. So one that is missing is not taken for empty, nor an earlier copy for the truth.
+// Package marks notices when stored data is lost, or replaced by an earlier copy of itself. It keeps a mark, the
+// number of a thing's last change, in another store than the thing, and compares the two on every read. So a
+// missing thing is not taken for an empty one, nor an old one for the truth.
 //
-// A mark only rises. It is raised after the thing has moved, so a crash can leave it
-// behind, but never ahead.
+// A mark only rises. It is raised after the thing has changed, so a crash can leave it behind, but never ahead.
 package marks
 
 import (

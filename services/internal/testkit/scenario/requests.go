@@ -11,7 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
 )
 
-// Requests lists the requests, oldest first.
+// Requests returns the first page of the list of requests.
 func (w *World) Requests() []api.Request {
 	w.T.Helper()
 	return Get[api.RequestPage](w, "GET /v1/requests", nil).Requests

@@ -1,5 +1,9 @@
-// Package backup saves the embedded databases in snapshots, and restores them
-// with every later erasure applied first.
+// Package backup is the embedded databases' section of a snapshot: it saves them, and restores them with every
+// later erasure applied first.
+//
+// A restore opens each saved database as a temporary copy (draft.go), applies the ledger's erasures to it
+// (eraser.go) and only then swaps it in (databases.go). If a plan never saw part of the snapshot, search.go looks
+// for its person there.
 package backup
 
 import (

@@ -1,5 +1,5 @@
-// Package sources answers what requests must ask of the databases at once, off any
-// erasure's path: whom a hold covers, and what was excised or collected without it.
+// Package sources answers the questions that the requests service has for the databases, such as whom a hold
+// covers. requests calls it directly, and no step of an erasure waits for it.
 package sources
 
 import (

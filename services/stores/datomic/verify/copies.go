@@ -26,8 +26,9 @@ type suspect struct {
 	cases []*inquiry
 }
 
-// judge notes as residue each suspect for which the source has no datom that no cut matches. A copy of such a datom
-// is a later write, or what the catalog leaves, or someone else's, or of another attribute that has had the same name.
+// judge reports each suspect as a finding, unless the source still has a matching datom that no cut takes. The copy
+// then mirrors something that may stay: a later write, a value that the catalog leaves, someone else's value, or
+// one of another attribute that once had the same name.
 func (r *run) judge(ctx context.Context, sc *scope, suspects []suspect) error {
 	src, configured := r.Sources[sc.database]
 	if configured && len(suspects) > 0 {

@@ -45,8 +45,8 @@ func (r *run) checkLake(ctx context.Context, sc *scope) error {
 	return r.noteLocks(ctx, sc)
 }
 
-// checkStrays decodes whatever lies in the lake outside every database's folders. The copies of
-// a shard that has left the catalog are no strays: with no source, nothing says what should be in them.
+// checkStrays decodes whatever lies in the lake outside every database's folders. It passes over the copies of a
+// shard that has left the catalog, since without their source nothing says what they should hold.
 func (r *run) checkStrays(ctx context.Context) error {
 	promise, err := r.Journal.Promise(ctx)
 	if err != nil {

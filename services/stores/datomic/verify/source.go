@@ -122,8 +122,9 @@ func (r *run) resolveAgain(ctx context.Context, c *inquiry) error {
 	return nil
 }
 
-// astray returns why a source proves nothing, if it was put back and that has not been followed yet. What
-// an erasure's ids match there may be someone new, and a copy that the source lacks may be rightly kept.
+// astray returns why a source proves nothing, if it was restored to an earlier state and the extractor has not
+// followed it yet. An erasure's ids may then match someone new there, and a copy may rightly hold what the source
+// lacks.
 func (r *run) astray(ctx context.Context, database string) (why string, _ error) {
 	why, known := r.strayed[database]
 	if known {

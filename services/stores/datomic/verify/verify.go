@@ -1,6 +1,10 @@
-// Package verify looks for what is left of an erasure in the databases and in their
-// copies: segments, caches, tables and streams. It reads each of them itself, and
-// takes no service's word for anything but the plan.
+// Package verify looks for what is left of an erasure in the databases and in their copies: segments, caches,
+// tables and streams. It reads each of them itself, and takes no service's word for anything but the plan.
+//
+// A run (run.go) checks a batch of requests, and notes each one's findings in an inquiry (inquiry.go). For each
+// database it builds a scope, which matches the datoms that must be gone (scope.go), and applies that to the source
+// (source.go), the lake (lake.go) and the datasets (datasets.go). A value in a copy is a finding unless the source
+// shows that it may stay (copies.go). receipt.go writes the databases' lines of the receipt.
 package verify
 
 import (

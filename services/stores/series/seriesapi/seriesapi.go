@@ -1,4 +1,4 @@
-// Package seriesapi is what the series service is asked, and what it answers.
+// Package seriesapi declares the calls that the series service answers, so that a caller need not link the service.
 package seriesapi
 
 import (

@@ -7,8 +7,8 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
-// date says what is known of when the rows came that the manifest does not list.
-// A file's own time says little: a copy moves it, and so does a wrong clock.
+// date gives an arrival to each file that the manifest does not list. A file's own time says little: a copy changes
+// it, and so does a wrong clock.
 func (s *Store) date(v *View) {
 	if !slices.ContainsFunc(v.Objects, func(o Object) bool { return o.undated }) {
 		return

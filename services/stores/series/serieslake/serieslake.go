@@ -1,6 +1,13 @@
-// Package serieslake reads the series: their manifests, files and waiting
-// events. Only the series service writes
-// them. docs/guides/series.md describes what is stored.
+// Package serieslake reads a series: its manifest, its files and the events that wait in its stream. The series
+// service, the verifier, the excisor and backups share it, and only the first changes a series.
+//
+// A survey (survey.go) lists the store and compares it with the manifest (manifest.go). Each file has an index of
+// its rows by keyed hash (index.go, stored as indexfile.go says), so a search (search.go) decodes only the blocks
+// that may hold the person. Plans (find.go), verifications (check.go) and exports (share.go) are such searches.
+//
+// Each row also keeps its arrival: a number that says which plans it came before, whatever any clock said
+// (arrivals.go, dating.go). A [Sieve] copies the rows that erasures leave into a new file (sieve.go), and
+// revision.go derives that file's index from the old one. docs/reference/formats.md describes what is stored.
 package serieslake
 
 import (

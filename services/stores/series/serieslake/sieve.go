@@ -12,7 +12,7 @@ import (
 // smallBlock is the size under which Repack packs blocks together.
 const smallBlock = 16 << 10
 
-// Sieve writes what rules leave of some rows, and keeps account.
+// Sieve copies rows into a new file, less what the rules of the erasures take, and counts both.
 type Sieve struct {
 	Rules  *sifting.Rules
 	Writer *avro.Writer

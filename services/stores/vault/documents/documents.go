@@ -1,6 +1,5 @@
-// Package documents is the vault's store: a record and a ciphertext for each
-// document, and an index by owner, all in the lake. Each document has a key of
-// its own in the keyring. docs/guides/documents.md describes what is stored.
+// Package documents keeps the vault's data in the lake: a record and a ciphertext for each document, and an index
+// by owner. Each document has a key of its own in the keyring. docs/reference/formats.md describes what is stored.
 package documents
 
 import (

@@ -1,4 +1,4 @@
-// Package vaultapi is what the vault is asked, and what it answers.
+// Package vaultapi declares the calls that the vault answers, so that a caller need not link the service.
 package vaultapi
 
 import (
