@@ -85,6 +85,8 @@ x-nats-settings: &nats-settings
   NATS_PASSWORD_FOLLOWER: ${NATS_PASSWORD_FOLLOWER:?}
   NATS_PASSWORD_STORE_SHOP: ${NATS_PASSWORD_STORE_SHOP:-}
   NATS_PASSWORD_VERIFY_SHOP: ${NATS_PASSWORD_VERIFY_SHOP:-}
+  NATS_PASSWORD_STORE_CLICKS: ${NATS_PASSWORD_STORE_CLICKS:-}
+  NATS_PASSWORD_VERIFY_CLICKS: ${NATS_PASSWORD_VERIFY_CLICKS:-}
 
 services:
   requests:
@@ -250,6 +252,26 @@ services:
       EXPUNGE_NATS_USER: verify-shop
       EXPUNGE_NATS_PASSWORD: ${NATS_PASSWORD_VERIFY_SHOP:-}
       SHOP_URL: ${SHOP_READ_ONLY_URL:-}
+
+  # With --profile parquet, these two serve a Parquet store named clicks, whose location is in S3.
+  store-clicks:
+    <<: *service
+    profiles: [parquet]
+    build: {<<: *build, args: {COMMAND: expunge-parquet}}
+    environment:
+      <<: *settings
+      EXPUNGE_NATS_USER: store-clicks
+      EXPUNGE_NATS_PASSWORD: ${NATS_PASSWORD_STORE_CLICKS:-}
+
+  verify-clicks:
+    <<: *service
+    profiles: [parquet]
+    build: {<<: *build, args: {COMMAND: expunge-parquet}}
+    command: [--verify]
+    environment:
+      <<: *settings
+      EXPUNGE_NATS_USER: verify-clicks
+      EXPUNGE_NATS_PASSWORD: ${NATS_PASSWORD_VERIFY_CLICKS:-}
 
   nats-0:
     <<: *nats

@@ -16,8 +16,9 @@ command -v openssl >/dev/null || { echo "openssl is not installed" >&2; exit 1; 
 mkdir -m 700 "$dir"
 cd "$dir"
 
-# Some users come and go with the series, the datasets and the store shop, so they always get a password.
-users=$(printf '%s\n' NATS_PASSWORD_SERIES_PUBLISHER NATS_PASSWORD_FOLLOWER NATS_PASSWORD_STORE_SHOP NATS_PASSWORD_VERIFY_SHOP |
+# Some users come and go with the series, the datasets and the stores shop and clicks, so they always get a password.
+users=$(printf '%s\n' NATS_PASSWORD_SERIES_PUBLISHER NATS_PASSWORD_FOLLOWER NATS_PASSWORD_STORE_SHOP NATS_PASSWORD_VERIFY_SHOP \
+	NATS_PASSWORD_STORE_CLICKS NATS_PASSWORD_VERIFY_CLICKS |
 	grep -ho 'NATS_PASSWORD_[A-Z0-9_]*' - "$here/nats/users.conf" | sort -u)
 # Each starts with a letter, or NATS would read it as a number.
 for name in $users EXPUNGE_ACCESS_ADMIN_TOKEN EXPUNGE_SOURCES_TOKEN S3_SECRET_KEY; do

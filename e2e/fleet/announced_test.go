@@ -149,7 +149,7 @@ func (b *bank) checkSight(p *person) {
 	b.mu.Unlock()
 	g := glimpse{b.look(map[string]reading{}), announcement{verifying: time.Now()}}
 	for store, p := range map[string]*person{
-		"volumes/db/": p, "expunge-lake/logs/": p, "expunge-lake/caches/": p, seriesBucket: p, "tables/profiles": p, "tables/devices": p, "crm": p, "shop": p,
+		"volumes/db/": p, "expunge-lake/logs/": p, "expunge-lake/caches/": p, seriesBucket: p, clicksBucket: p, "tables/profiles": p, "tables/devices": p, "crm": p, "shop": p,
 		"/keys/documents/": owner, "content.age": owner,
 	} {
 		if !slices.ContainsFunc(g.of(p), func(place string) bool { return strings.Contains(place, store) }) {

@@ -40,7 +40,7 @@ func openBank(t *testing.T) *bank {
 	b.stack = newStack(t, slices.Concat(nodes, []string{"s3", "moto", "provision", "db", "operator"}, everyService)...)
 	t.Cleanup(b.users.Wait)
 	b.start(append([]string{"s3", "moto", "db"}, nodes...)...)
-	b.run(0, "provision", seriesBucket)
+	b.run(0, "provision", seriesBucket, clicksBucket)
 	b.start("requests") // only its role may make the hashing key, for which the others would wait
 	b.start(everyService[1:]...)
 	b.publisher, b.website = b.connect("publisher"), b.connect("series-publisher")
@@ -138,6 +138,7 @@ func (b *bank) join(n int) (people []*person) {
 	}
 	b.mu.Unlock()
 	b.purchase(people)
+	b.click("day=1", people...)
 	b.transact(edn)
 	return people
 }

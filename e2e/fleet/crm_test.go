@@ -180,7 +180,7 @@ func (b *bank) checkReceipts(requests []request) {
 	type line struct{ Store, Assurance string }
 	for _, r := range requests {
 		receipt := decode[struct{ Stores []line }](b.t, b.call(http.MethodGet, "/v1/requests/"+r.ID+"/receipt", "", nil))
-		stores.Same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}, {"shop", "verified"}})
+		stores.Same(b.t, "stores in the receipt of "+r.ID, receipt.Stores, []line{{"clicks", "verified"}, {"crm", "attested"}, {"documents", "verified"}, {"series/sign-ins", "verified"}, {"shop", "verified"}})
 	}
 }
 

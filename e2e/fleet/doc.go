@@ -2,7 +2,7 @@
 //
 // It runs what docker-compose.yml describes as processes on loopback, with the
 // permissions that `expunge deploy permissions` gives for the test's configuration.
-// That adds a webhook store, whose system is the test's own, and a PostgreSQL store.
+// That adds a webhook store, whose system is the test's own, a PostgreSQL store and a Parquet store.
 // Between each replica
 // and NATS, S3, DynamoDB and KMS lies a proxy, which brings the faults and notes
 // the calls. The tests need Linux and PostgreSQL, and openssl, versitygw, moto_server and its

@@ -41,7 +41,7 @@ func TestAnExportCrossesSeparateServicesWithinTheirPermissions(t *testing.T) {
 			with = append(with, strings.TrimSuffix(f.Name, p.value("claim.txt")))
 		}
 	}
-	stores.Same(t, "files with the person's data", with, []string{"databases/customers.json", "databases/cards.json", "series/sign-ins.json", "stores/shop.json", "documents/1-", "documents.json", "index.html"})
+	stores.Same(t, "files with the person's data", with, []string{"databases/customers.json", "databases/cards.json", "series/sign-ins.json", "stores/shop.json", "stores/clicks.json", "documents/1-", "documents.json", "index.html"})
 	if !slices.Equal(export.Export.Unexported, []string{"crm"}) {
 		t.Errorf("the archive lacks %v", export.Export.Unexported)
 	}

@@ -133,6 +133,7 @@ func (b *bank) rebuildAfterLosingNATS(defendant, erased *person) {
 	b.expunge(0, "hold", "release", hold.ID, "--reason", "settled")
 	defendant.erased = true
 	b.signIn(erased) // a late event, which must be dropped
+	b.click("day=2", erased)
 	b.expunge(0, "sync")
 	b.expunge(4, "verify", "--all") // it finds nothing, and cannot ask the CRM
 	b.check("after losing all of NATS")
@@ -191,6 +192,7 @@ func (b *bank) check(when string) {
 	b.checkDocuments()
 	b.checkCRM()
 	b.checkShop()
+	b.checkClicks()
 	b.checkReceipts(requests)
 	b.checkResidue(isRaftLog)
 	b.checkAnnouncements(requests)

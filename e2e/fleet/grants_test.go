@@ -11,7 +11,7 @@ import (
 )
 
 // testSettings follows the sample's last series. It gives that a bucket of its own and adds a
-// trigger and two configured stores, none of which the files in deploy/ allow, and makes a few thousand
+// trigger and three configured stores, none of which the files in deploy/ allow, and makes a few thousand
 // datoms fill many segments and cache parts.
 const testSettings = `    location: s3://` + seriesBucket + `/sign-ins
 triggers:
@@ -25,6 +25,7 @@ stores:
     tables:
       - {name: purchase, identifiers: {customer-id: customer_id}, erase: tagged, tags: {recipient: name}}
       - {name: parcel, via: purchase, erase: row}
+  - {name: clicks, type: parquet, location: s3://` + clicksBucket + `/clicks, identifiers: {customer-id: customer}}
 segments: {max_datoms: 400}
 `
 

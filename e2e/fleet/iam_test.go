@@ -188,6 +188,9 @@ func TestEachStoreHasOneWriterInIAM(t *testing.T) {
 		{"s3:PutObject", "arn:aws:s3:::website/sign-ins/a.avro", []string{"series"}},
 		{"s3:GetObject", "arn:aws:s3:::website/sign-ins/a.avro", []string{"series", "excisor", "verifier", "backups"}},
 		{"s3:GetObject", "arn:aws:s3:::website/sign-ins-old/a.avro", nil},
+		{"s3:PutObject", "arn:aws:s3:::analytics/clicks/a.parquet", []string{"store-clicks"}},
+		{"s3:GetObject", "arn:aws:s3:::analytics/clicks/a.parquet", []string{"store-clicks", "verify-clicks"}},
+		{"s3:PutObject", s3 + "lake/manifests/stores/clicks.json", []string{"store-clicks"}},
 		{"dynamodb:PutItem", "arn:aws:dynamodb:us-east-1:123456789012:table/expunge-profiles", []string{"serving"}},
 		{"dynamodb:Scan", "arn:aws:dynamodb:us-east-1:123456789012:table/expunge-profiles", []string{"serving", "excisor", "verifier"}},
 	} {

@@ -85,7 +85,7 @@ func TestKustomizeBuildsWhatComposeRuns(t *testing.T) {
 			}
 		}
 	}
-	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats", "Deployment/store-crm", "Deployment/verify-crm", "Deployment/store-shop", "Deployment/verify-shop"} {
+	for _, name := range []string{"Deployment/datomic-bridge", "PodDisruptionBudget/nats", "Deployment/store-crm", "Deployment/verify-crm", "Deployment/store-shop", "Deployment/verify-shop", "Deployment/store-clicks", "Deployment/verify-clicks"} {
 		if all[name].Kind == "" {
 			t.Errorf("there is no %s", name)
 		}

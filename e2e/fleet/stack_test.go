@@ -27,8 +27,8 @@ var (
 		"requests", "excisor", "discovery", "extractor", "cache", "serving",
 		"series", "vault", "backups", "verifier", "notifier", "gateway",
 	}
-	// storeServices are those of the test's two configured stores. The compose file has only the shop's.
-	storeServices = []string{"store-crm", "verify-crm", "store-shop", "verify-shop"}
+	// storeServices are those of the test's three configured stores. The compose file lacks the CRM's.
+	storeServices = []string{"store-crm", "verify-crm", "store-shop", "verify-shop", "store-clicks", "verify-clicks"}
 	everyService  = slices.Concat(services, storeServices)
 )
 
