@@ -121,13 +121,18 @@ func (s *Table) Checking(ctx context.Context, erasures []runner.Erasure) (each [
 	return each, rules, nil
 }
 
-// Described selects the fields that the configuration names as personal.
-func (s *Table) Described(schema *avro.Schema) (selectors []*avro.Selector) {
+// Personal returns the paths under identifiers and tags.
+func Personal(s config.Series) []string {
 	paths := slices.Collect(maps.Keys(s.Tags))
 	for kind := range s.Identifiers {
 		paths = append(paths, s.Paths(kind)...)
 	}
-	for _, text := range paths {
+	return paths
+}
+
+// Described selects the fields that the configuration names as personal.
+func (s *Table) Described(schema *avro.Schema) (selectors []*avro.Selector) {
+	for _, text := range Personal(s.Series) {
 		if at := schema.Select(pathOf(text), avro.Anything); at != nil {
 			selectors = append(selectors, at)
 		}

@@ -47,7 +47,7 @@ type Sight struct {
 // Merge adds what was seen of more rows.
 func (s *Sight) Merge(more Sight) {
 	s.Joint, s.Unclear, s.Rivals, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Rivals+more.Rivals, s.Plus(more.Left)
-	s.Hearsay.Add(more.Hearsay)
+	s.Add(more.Hearsay)
 	if s.keeps = s.keeps || more.keeps; len(more.Retained) > 0 {
 		s.Retained = s.Retained.With(more.Retained...)
 	}

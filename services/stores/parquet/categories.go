@@ -64,6 +64,9 @@ func (p *pass) settleCategories(ctx context.Context) error {
 			doubted = append(doubted, j.unused...)
 		}
 	}
+	if len(doubted) == 0 {
+		return nil
+	}
 	slices.Sort(doubted)
 	doubted = slices.Compact(doubted)
 	err := p.each(ctx, p.objects, func(ctx context.Context, o *object) error { return p.findCarried(ctx, o, doubted) })
@@ -123,10 +126,8 @@ func (p *pass) findCarried(ctx context.Context, o *object, doubted []uint64) err
 // findStrays adds the files that have a value which goes, outside their rows.
 func (p *pass) findStrays(ctx context.Context) error {
 	taken := slices.Sorted(maps.Keys(p.taken))
-	return p.each(ctx, p.objects, func(ctx context.Context, o *object) error {
-		if len(taken) == 0 || o.entry == nil || !o.mayStray() {
-			return nil
-		}
+	loose := slices.DeleteFunc(slices.Clone(p.objects), func(o *object) bool { return len(taken) == 0 || o.entry == nil || !o.mayStray() })
+	return p.each(ctx, loose, func(ctx context.Context, o *object) error {
 		found, err := p.lookUp(ctx, o.Index, taken)
 		if err != nil && !errors.Is(err, errLostIndex) {
 			return err
@@ -158,8 +159,8 @@ func (p *pass) keeps(j *job, f *file) func(*parquet.Column, []byte) bool {
 // withdrawals has, by its hash, each category that only the rows of one of some rules' people had.
 type withdrawals map[uint64]*sifting.Rule
 
-// withdrawals returns the function that works them out, once a file calls for them.
-func (m *manifest) withdrawals(rules *sifting.Rules) func() (withdrawals, []uint64) {
+// withdrawnBy returns the function that works them out, once a file calls for them.
+func (m *manifest) withdrawnBy(rules *sifting.Rules) func() (withdrawals, []uint64) {
 	return sync.OnceValues(func() (withdrawals, []uint64) {
 		all := withdrawals{}
 		for hash, request := range m.Withdrawn {

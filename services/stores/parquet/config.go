@@ -3,8 +3,6 @@ package parquet
 import (
 	"context"
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
@@ -78,13 +76,4 @@ func (s *settings) Open(ctx context.Context, r store.Resources) (store.Store, er
 	opened := open(env, r.Name, s.rows())
 	opened.Person = s.Person
 	return opened, nil
-}
-
-// personal returns the paths under identifiers and tags.
-func personal(s config.Series) []string {
-	paths := slices.Collect(maps.Keys(s.Tags))
-	for kind := range s.Identifiers {
-		paths = append(paths, s.Paths(kind)...)
-	}
-	return paths
 }

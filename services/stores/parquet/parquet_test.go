@@ -3,9 +3,11 @@
 package parquet
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -72,15 +74,18 @@ func (s *stopping) Err() error {
 	return s.Context.Err()
 }
 
-func TestRowsThatChangeFoldersAreThereOnceWhereverTheErasureIsStopped(t *testing.T) {
+// stopEverywhere erases someone from some files, stopping at the first look at the context, then at the second, and so on. Each
+// time the erasure is repeated, and sound is asked about the folder.
+func stopEverywhere(t *testing.T, settings config.Series, id string, files map[string][]byte, sound func(dir string, left map[string][]byte) bool) {
 	f := solo.Open(t, solo.Kinds+"stores: [{name: clicks, type: parquet}]")
 	for n, stopped := 1, true; stopped; n++ {
-		id, name := fmt.Sprint("person", n), fmt.Sprint("clicks", n)
+		name := fmt.Sprint("clicks", n)
 		dir := filepath.Join(f.Dir, name)
-		s := open(f.Env, name, config.Series{
-			Location: config.Location(dir), Erase: config.EraseTagged, Identifiers: map[string]string{storetest.ID: "user"}, Tags: map[string]string{"user": "name"},
-		})
-		f.Write(filepath.Join(dir, "user="+id, "0.parquet"), flatfile.Of("page", "/stays"), time.Now())
+		settings.Location = config.Location(dir)
+		s := open(f.Env, name, settings)
+		for key, data := range files {
+			f.Write(filepath.Join(dir, key), data, time.Now())
+		}
 		scope := f.Request(api.Identifiers{storetest.ID: {id}}, name)
 		f.Draft(scope, func(d *journal.Draft) { d.Tags = []string{"name"} })
 		f.Authorise(scope, map[string]journal.Holding{name: {CutOff: journal.CutOff{At: time.Now(), Until: time.Now().Add(time.Hour)}}})
@@ -93,10 +98,39 @@ func TestRowsThatChangeFoldersAreThereOnceWhereverTheErasureIsStopped(t *testing
 		stopped = ctx.left.Load() <= 0
 		_, err = s.Erase(t.Context(), batch)
 		f.Must(err)
-		left, _ := filepath.Glob(filepath.Join(dir, "*", "*"))
-		folders, _ := filepath.Glob(filepath.Join(dir, "*"))
-		if len(left) != 1 || len(folders) != 1 || !strings.Contains(left[0], nullPartition) || !strings.Contains(string(f.Files(name)[left[0]]), "/stays") {
-			t.Fatalf("stopped at look %d, it leaves %q in %q", n, left, folders)
+		if left := f.Files(name); !sound(dir, left) {
+			t.Fatalf("stopped at look %d, it leaves %q", n, left)
 		}
 	}
+}
+
+func TestRowsThatChangeFoldersAreThereOnceWhereverTheErasureIsStopped(t *testing.T) {
+	settings := config.Series{Erase: config.EraseTagged, Identifiers: map[string]string{storetest.ID: "user"}, Tags: map[string]string{"user": "name"}}
+	stopEverywhere(t, settings, "ana", map[string][]byte{"user=ana/0.parquet": flatfile.Of("page", "/stays")}, func(dir string, files map[string][]byte) bool {
+		left, _ := filepath.Glob(filepath.Join(dir, "*", "*"))
+		folders, _ := filepath.Glob(filepath.Join(dir, "*"))
+		return len(left) == 1 && len(folders) == 1 && strings.Contains(left[0], nullPartition) && strings.Contains(string(files[left[0]]), "/stays")
+	})
+}
+
+// pyarrow wrote each file with the ordered categories <never>, <low>, <rare> and <high>. Only the person's
+// row in a has <rare>. Their row in b has <low>, as someone else's in c does.
+func TestOnlyThePersonsOwnCategoryLeavesEveryFileWhereverTheErasureIsStopped(t *testing.T) {
+	files, survivors := map[string][]byte{}, map[string]string{"a.parquet": "<bo>", "b.parquet": "<cy>", "c.parquet": "<di>"}
+	for name := range survivors {
+		var err error
+		if files[name], err = os.ReadFile(filepath.Join("testdata", name)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	settings := config.Series{Erase: config.EraseRow, Identifiers: map[string]string{storetest.ID: "email"}}
+	stopEverywhere(t, settings, "<ana>", files, func(dir string, left map[string][]byte) bool {
+		for name, survivor := range survivors {
+			has := func(text string) bool { return bytes.Contains(left[filepath.Join(dir, name)], []byte(text)) }
+			if has("<ana>") || has("<rare>") || !has("<never>") || !has("<low>") || !has(survivor) {
+				return false
+			}
+		}
+		return true
+	})
 }

@@ -35,7 +35,7 @@ type pass struct {
 // Then it removes what is left of the old files, and only then commits: until that, a new file is known by its origin.
 func (p *pass) run(ctx context.Context, objects []*object) error {
 	p.jobs, p.loose, p.categorical = map[*object]*job{}, map[string]bool{}, map[string]bool{}
-	p.taken, p.carried, p.inquiry.withdrawals = map[uint64]string{}, map[uint64]bool{}, p.manifest.withdrawals(p.rules)
+	p.taken, p.carried, p.withdrawals = map[uint64]string{}, map[uint64]bool{}, p.withdrawnBy(p.rules)
 	for _, o := range p.objects {
 		if o.entry != nil {
 			for _, column := range o.Loose {

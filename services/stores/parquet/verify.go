@@ -43,7 +43,7 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 	var seen sync.Map // by an object's id, so that a second try reads only what has changed
 	err = s.steadily(ctx, s.look, func(v *view) error {
 		known := s.history(v, sifting.Unnumbered, false)
-		q.withdrawals = v.withdrawals(rules)
+		q.withdrawals = v.withdrawnBy(rules)
 		err := s.each(ctx, v.objects, func(ctx context.Context, o *object) error {
 			if err := known.date(ctx, o); err != nil {
 				return err

@@ -35,7 +35,7 @@ func (w *Writer) Gap(g api.Gap) {
 	what := map[string]string{"email": "an e-mail address", "cpf": "a CPF", "card": "a card number", "phone": "a phone number", "ip": "an IP address"}
 	switch w.Line("%s", g.ID()); {
 	case g.Kind == api.Unreadable:
-		w.Line("  The file cannot be read, so it was not audited. `expunge series list` says why.")
+		w.Line("  The file cannot be read, so it was not audited. `expunge series list` says why, or `expunge doctor` for a Parquet store.")
 	case g.Kind == api.Malformed:
 		w.Line("  It should hold identifiers, and has %s that cannot be read as one. Correct them, or the kind's match.", Count(g.Count, "value"))
 	case g.Kind == api.Uncovered:
