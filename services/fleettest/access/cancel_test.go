@@ -25,10 +25,10 @@ func TestASubmitterCancelsOnlyItsOwnRequestsIfThePolicySaysSo(t *testing.T) {
 	expect(w, http.StatusForbidden, site, first, why)
 	expect(w, http.StatusForbidden, site, "POST /v1/requests/first/cancel", why)
 	expect(w, http.StatusNotFound, site, "POST /v1/requests/unknown/cancel", why)
-	contains(t, string(signedIn(w, site).expect(http.StatusForbidden, "POST /console/requests/"+w.Status("first").ID+"/cancel", "reason", "withdrawn").Body), "only its own")
+	scenario.Contains(t, string(signedIn(w, site).expect(http.StatusForbidden, "POST /console/requests/"+w.Status("first").ID+"/cancel", "reason", "withdrawn").Body), "only its own")
 	at := "/console/requests/" + w.Expect("first", ledger.Pending).ID
 	lacks(t, signedIn(w, site).page(at), at+"/cancel")
-	contains(t, signedIn(w, crm).page(at), at+"/cancel")
+	scenario.Contains(t, signedIn(w, crm).page(at), at+"/cancel")
 	expect(w, http.StatusOK, newToken(w, "crm", false, "submitter").Secret, first, why)
 	w.Expect("first", ledger.Cancelled)
 	for _, role := range []string{"legal", "operator"} {

@@ -46,12 +46,12 @@ func TestAHoldSaysWhoseItIsAndWhatItsReleaseDoes(t *testing.T) {
 	}
 
 	first, page := add("customer-id", "1", "Court Order 12")
-	contains(t, page, "notice good", "In force", leaver.Email(), "No request waits for it")
+	scenario.Contains(t, page, "notice good", "In force", leaver.Email(), "No request waits for it")
 	second, page := add("email", leaver.Email(), "a second case")
-	contains(t, page, "held already, by hold "+first[:8])
+	scenario.Contains(t, page, "held already, by hold "+first[:8])
 	lacks(t, page, "notice good")
 	mistyped, page := add("customer-id", "11", "a slip")
-	contains(t, page, "it matches nobody", "Matches nobody")
+	scenario.Contains(t, page, "it matches nobody", "Matches nobody")
 	lacks(t, page, "notice good", "In force", "is in force")
 
 	// A request counts from when it is filed, though it has not met the hold yet.
@@ -61,34 +61,34 @@ func TestAHoldSaysWhoseItIsAndWhatItsReleaseDoes(t *testing.T) {
 	v.expect(http.StatusConflict, "POST /console/holds/"+second+"/release", "reason", "unaware", "stakes", blind)
 	w.Call("POST /v1/consumers/excisor/resume", nil)
 	w.Expect(request, ledger.Held)
-	contains(t, v.page("/console/holds/"+second), "Request "+request[:8]+" will still be stopped by another hold")
+	scenario.Contains(t, v.page("/console/holds/"+second), "Request "+request[:8]+" will still be stopped by another hold")
 	lacks(t, v.release(second, "a duplicate"), "will now go on to erase")
 	w.Expect(request, ledger.Held)
-	contains(t, v.page("/console/requests/"+request), leaver.Email(), "Request "+request[:8]+" will go on to erase the person")
+	scenario.Contains(t, v.page("/console/requests/"+request), leaver.Email(), "Request "+request[:8]+" will go on to erase the person")
 
 	for _, text := range []string{strings.ToUpper(leaver.Email()), "court order", strings.ToUpper(first[:8])} {
 		page := search(auditor, text)
-		contains(t, page, "/console/holds/"+first)
+		scenario.Contains(t, page, "/console/holds/"+first)
 		lacks(t, page, "/console/holds/"+mistyped, leaver.Email())
 	}
-	contains(t, search(auditor, stayer.Email()), "No hold matches")
+	scenario.Contains(t, search(auditor, stayer.Email()), "No hold matches")
 	lacks(t, auditor.page("/console/holds")+string(w.CallAs(newToken(w, "api", false, "legal").Secret, "POST /v1/holds/search", object{}).Body), leaver.Email(), `"identifiers"`)
 
-	contains(t, v.release(first, "case closed"), "Request "+request[:8]+" will now go on to erase", `href="/console/requests/`+request)
+	scenario.Contains(t, v.release(first, "case closed"), "Request "+request[:8]+" will now go on to erase", `href="/console/requests/`+request)
 	w.Expect(request, ledger.Completed)
 	page = v.send("/console/holds/"+first+"/release", "reason", "once more")
-	contains(t, page, "had been released already, by counsel", "The reasons were erased with the person")
+	scenario.Contains(t, page, "had been released already, by counsel", "The reasons were erased with the person")
 	lacks(t, page, "notice good", leaver.Email())
-	contains(t, auditor.page("/console/holds?show=released"), first[:8], second[:8], "Released", ">counsel<")
-	contains(t, auditor.page("/console/audit"), "Hold released", `href="/console/holds/`+first, `href="/console/requests/`+request, ">counsel<")
+	scenario.Contains(t, auditor.page("/console/holds?show=released"), first[:8], second[:8], "Released", ">counsel<")
+	scenario.Contains(t, auditor.page("/console/audit"), "Hold released", `href="/console/holds/`+first, `href="/console/requests/`+request, ">counsel<")
 
 	w.Call("POST /v1/consumers/excisor-excise/pause", nil)
 	erasing := w.Await(w.Submit(late.ByID()).ID, func(r api.Request) bool { return r.State == ledger.Erasing }).ID
 	tardy, page := add("customer-id", "2", "too late")
-	contains(t, page, "came too late: request "+erasing[:8])
+	scenario.Contains(t, page, "came too late: request "+erasing[:8])
 	w.Call("POST /v1/consumers/excisor/resume", nil)
 	w.Expect(erasing, ledger.Completed)
-	contains(t, v.page("/console/holds/"+tardy), "Came too late", erasing)
+	scenario.Contains(t, v.page("/console/holds/"+tardy), "Came too late", erasing)
 	lacks(t, v.page("/console/holds"), "In force")
 	w.Gone(append(leaver.Values(), late.Values()...)...)
 	w.Intact(stayer)
@@ -124,24 +124,24 @@ notify: {parties: [{name: ads, identifiers: [email], webhook: {url: "`+party.URL
 			t.Errorf("the catalog has %+v", kind)
 		}
 	}
-	contains(t, v.page("/console/catalog"), `"Sent to">ads<`, "<div>tapes</div>")
+	scenario.Contains(t, v.page("/console/catalog"), `"Sent to">ads<`, "<div>tapes</div>")
 
-	contains(t, preview("discovery"), "There is nothing to replay")
-	contains(t, v.send("/console/fleet/replay/confirm", "service", "discovery"), "nothing was done")
+	scenario.Contains(t, preview("discovery"), "There is nothing to replay")
+	scenario.Contains(t, v.send("/console/fleet/replay/confirm", "service", "discovery"), "nothing was done")
 	w.Expect(w.Submit("customer-id=99").ID, ledger.NotFound)
 	w.Call("POST /v1/consumers/excisor/pause", nil)
-	contains(t, signedIn(w, newToken(w, "counsel", false, "legal").Secret).page("/console/"), "waits: excisor is paused")
-	contains(t, preview("excisor"), "You gave no time", "It will wait: excisor is paused")
+	scenario.Contains(t, signedIn(w, newToken(w, "counsel", false, "legal").Secret).page("/console/"), "waits: excisor is paused")
+	scenario.Contains(t, preview("excisor"), "You gave no time", "It will wait: excisor is paused")
 	lacks(t, v.page("/console/audit"), "Replayed")
 
 	progress := v.next("POST /console/fleet/replay/confirm", "service", "excisor")
 	page := v.page(progress)
-	contains(t, page, "The replay waits: excisor is paused")
+	scenario.Contains(t, page, "The replay waits: excisor is paused")
 	lacks(t, page, "being delivered", "has ended")
 	v.send("/console/fleet/resume", "service", "excisor")
 	w.Sync()
-	contains(t, v.page(progress), "The replay has ended")
+	scenario.Contains(t, v.page(progress), "The replay has ended")
 	lacks(t, v.page("/console/"), "is paused")
-	contains(t, v.page("/console/audit"), "the plan step of excisor from event 1")
+	scenario.Contains(t, v.page("/console/audit"), "the plan step of excisor from event 1")
 	w.Intact(1)
 }

@@ -114,3 +114,16 @@ func lacks(t testing.TB, text string, unwanted ...string) {
 		}
 	}
 }
+
+// stakes returns what a hold's form for its release carries now.
+func (v *visitor) stakes(hold string) string {
+	v.T.Helper()
+	forms := formsOn(v.page("/console/holds/" + hold))
+	return forms[len(forms)-1].values.Get("stakes")
+}
+
+// release sends that form, and returns the page that follows.
+func (v *visitor) release(hold, reason string) string {
+	v.T.Helper()
+	return v.send("/console/holds/"+hold+"/release", "reason", reason, "stakes", v.stakes(hold))
+}

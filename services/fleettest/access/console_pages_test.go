@@ -39,40 +39,40 @@ series: [{name: visits, identifiers: {email: who.mail}, tags: {from: ip}}]`, 2)
 	form := []string{"id-email", " " + strings.ToUpper(leaver.Email()), "key", key, "regulation", "gdpr"}
 
 	shown := string(v.expect(http.StatusOK, "POST /console/new/plan", form...).Body)
-	contains(t, shown, "customer/email × 1", "1 row of profiles", html.EscapeString(key))
+	scenario.Contains(t, shown, "customer/email × 1", "1 row of profiles", html.EscapeString(key))
 	if len(v.table("/console/requests.csv")) > 0 {
 		t.Fatal("showing the plan made a request")
 	}
 	at := v.expect(http.StatusSeeOther, "POST /console/new/confirm", form...).Header.Get("Location")
 	id := w.Expect(path.Base(at), ledger.Pending).ID
-	contains(t, v.send("/console/new/confirm", form...), "no new one was made")
+	scenario.Contains(t, v.send("/console/new/confirm", form...), "no new one was made")
 	v.expect(http.StatusNotFound, "GET /console/requests/ticket")
 
 	shown += v.send(at+"/extend", "grounds", "complexity", "reason", markup) + v.send(at+"/hold", "reason", markup) + v.page("/console/holds")
 	shown += string(v.expect(http.StatusOK, "POST /console/requests/search", "text", markup).Body)
 	shown += string(v.expect(http.StatusOK, "POST /console/new", "id-email", markup).Body)
 	lacks(t, shown, "<img src=x", "<b>7", "<script>", " style=")
-	contains(t, html.UnescapeString(v.page(at)), markup)
-	contains(t, html.UnescapeString(v.page("/console/holds")), markup)
+	scenario.Contains(t, html.UnescapeString(v.page(at)), markup)
+	scenario.Contains(t, html.UnescapeString(v.page("/console/holds")), markup)
 	if trail := v.table(at + "/audit.csv"); !slices.ContainsFunc(trail, func(row []string) bool { return row[2] == "extended" && row[4] == "'"+markup }) {
 		t.Errorf("the exported trail is %q", trail)
 	}
 
 	submitter := signedIn(w, newToken(w, "crm", false, "submitter").Secret)
-	contains(t, string(submitter.visit("POST /console/requests/search", "text", key).Body), at)
+	scenario.Contains(t, string(submitter.visit("POST /console/requests/search", "text", key).Body), at)
 	lacks(t, string(submitter.expect(http.StatusOK, "POST /console/requests/search", "text", leaver.Email()).Body), at)
 
 	v.release(w.Expect(id, ledger.Held).Holds[0], "settled")
 	w.Expect(id, ledger.Pending)
 	v.send(at+"/approve", "reason", "asked by "+leaver.Email(), "waits", "review")
 	erased := w.Expect(id, ledger.Erased)
-	contains(t, v.page(at), "Last backup expires</dt><dd>"+erased.Until.UTC().Format("2 Jan 2006"), "The reason was erased with the person", "Log segments")
-	contains(t, v.page(at+"/receipt"), "Tapes, kept elsewhere", "<b>met</b>")
+	scenario.Contains(t, v.page(at), "Last backup expires</dt><dd>"+erased.Until.UTC().Format("2 Jan 2006"), "The reason was erased with the person", "Log segments")
+	scenario.Contains(t, v.page(at+"/receipt"), "Tapes, kept elsewhere", "<b>met</b>")
 	if v.page(at+"/receipt.json") != string(w.Call("GET /v1/requests/"+id+"/receipt", nil).Body) {
 		t.Error("the receipt that is downloaded is not the signed one")
 	}
 	v.expect(http.StatusConflict, "POST "+at+"/hold", "reason", "too late")
-	contains(t, v.page("/console/catalog"), `profiles <span class="quiet">customer/email`, `visits <span class="quiet">who.mail`, `visits <span class="quiet">from`, "for 30 days")
+	scenario.Contains(t, v.page("/console/catalog"), `profiles <span class="quiet">customer/email`, `visits <span class="quiet">who.mail`, `visits <span class="quiet">from`, "for 30 days")
 	w.Gone(append(leaver.Values(), strings.ToUpper(leaver.Email()), key)...)
 	w.Intact(2)
 }
@@ -86,9 +86,9 @@ stores:
   - {name: exports, type: folder, external: true}`, theirs.URL, crm.Secret))
 
 	answer := string(w.Call("GET /v1/catalog/map", nil).Body)
-	contains(t, answer, `"series":[]`, `"stores":[{"name":"crm","type":"webhook"},{"name":"exports","type":"folder"}]`)
+	scenario.Contains(t, answer, `"series":[]`, `"stores":[{"name":"crm","type":"webhook"},{"name":"exports","type":"folder"}]`)
 	page := signedIn(w, w.Endpoint.Token).page("/console/catalog")
-	contains(t, page, "of type webhook</small><b>crm</b>", "of type folder</small><b>exports</b>")
+	scenario.Contains(t, page, "of type webhook</small><b>crm</b>", "of type folder</small><b>exports</b>")
 	lacks(t, answer+page, theirs.URL, crm.Secret)
 }
 
@@ -144,12 +144,12 @@ func TestRequestsAreCountedSearchedAndPaged(t *testing.T) {
 	}
 
 	v := signedIn(w, w.Endpoint.Token)
-	contains(t, v.page("/console/"), "<b>1</b> Overdue", "<b>26 days</b> Oldest still open")
+	scenario.Contains(t, v.page("/console/"), "<b>1</b> Overdue", "<b>26 days</b> Oldest still open")
 	if rows := v.table("/console/requests.csv?show=due-soon"); len(rows) != 1 || rows[0][0] != soon {
 		t.Errorf("the export is %q", rows)
 	}
 	at := "/console/requests/" + ambiguous
-	contains(t, v.page(at), "Customer id: <bdi>4")
+	scenario.Contains(t, v.page(at), "Customer id: <bdi>4")
 	if page := signedIn(w, newToken(w, "uncleared", false, "legal").Secret).page(at); !strings.Contains(page, "Candidate 2") || strings.Contains(page, "Customer id: ") {
 		t.Errorf("without pii clearance, the page is %s", page)
 	}

@@ -1,7 +1,6 @@
 package access
 
 import (
-	"maps"
 	"net/http"
 	"regexp"
 	"slices"
@@ -13,15 +12,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
-
-func init() {
-	maps.Copy(allowed, map[string]string{
-		"POST /v1/requests/search":    "legal operator auditor",
-		"GET /v1/overview":            "legal operator auditor",
-		"GET /v1/catalog/map":         "legal operator auditor",
-		"POST /v1/requests/{id}/hold": "legal",
-	})
-}
 
 const (
 	consoleRoles = "submitter legal operator auditor"
@@ -65,6 +55,11 @@ var consoleAllowed = map[string]string{
 	"POST /console/fleet/replay":               "operator",
 	"POST /console/fleet/resume":               "operator",
 	"GET /console/catalog":                     "legal operator auditor",
+	"POST /console/holds/search":               "legal auditor",
+	"GET /console/holds/{id}":                  "legal auditor",
+	"GET /console/audit":                       "legal auditor",
+	"GET /console/fleet/replay":                "operator auditor",
+	"POST /console/fleet/replay/confirm":       "operator",
 }
 
 var (
@@ -160,7 +155,7 @@ func TestAConsoleSessionOutlivesItsGatewayButNotItsToken(t *testing.T) {
 	first, second, third, fourth := signedIn(w, revoked.Secret), signedIn(w, brief.Secret), signedIn(w, w.Endpoint.Token), signedIn(w, w.Endpoint.Token)
 
 	cookie := newVisitor(w).visit("POST /console/sign-in", "token", " Bearer "+revoked.Secret+"\n").Header.Get("Set-Cookie")
-	contains(t, cookie, "HttpOnly", "SameSite=Lax", "Path=/console/")
+	scenario.Contains(t, cookie, "HttpOnly", "SameSite=Lax", "Path=/console/")
 	lacks(t, cookie+first.page("/console/"), revoked.Secret[len(revoked.Secret)-20:])
 	pair, _, _ := strings.Cut(cookie, ";")
 	for text, refused := range map[string]bool{pair: false, pair[:len(pair)-4]: true} {
@@ -215,7 +210,7 @@ func TestALongOIDCTokenAndALinkSignIn(t *testing.T) {
 
 	link, v := newToken(p.World, api.ConsoleLinkName, false, "administrator").Secret, newVisitor(p.World)
 	v.expect(http.StatusUnprocessableEntity, "POST /console/sign-in", "token", long, "link", "yes")
-	contains(t, v.send("/console/sign-in", "token", link, "link", "yes", "request", "//elsewhere.example"), "<h1>Overview")
+	scenario.Contains(t, v.send("/console/sign-in", "token", link, "link", "yes", "request", "//elsewhere.example"), "<h1>Overview")
 	newVisitor(p.World).expect(http.StatusUnauthorized, "POST /console/sign-in", "token", link, "link", "yes")
 	p.answers(http.StatusUnauthorized, link)
 }

@@ -26,24 +26,24 @@ func TestExportFromTheCommandLine(t *testing.T) {
 		}
 		return stdout + stderr
 	}
-	contains(t, export(2), "either")
-	contains(t, export(2, "--id", "email=nonsense"), "email")
-	contains(t, export(3, "--id", "customer-id=404", "--identity-check", "document"), "nothing was found")
+	scenario.Contains(t, export(2), "either")
+	scenario.Contains(t, export(2, "--id", "email=nonsense"), "email")
+	scenario.Contains(t, export(3, "--id", "customer-id=404", "--identity-check", "document"), "nothing was found")
 
-	contains(t, export(4, "--id", first.ByEmail(), "--key", "t-1", "--regulation", "gdpr", "--asked", "2024-01-31"), "identity has been checked")
+	scenario.Contains(t, export(4, "--id", first.ByEmail(), "--key", "t-1", "--regulation", "gdpr", "--asked", "2024-01-31"), "identity has been checked")
 	command(t, 0, "identify", "t-1", "--data", w.Dir, "--method", "document", "--reason", "a passport")
-	contains(t, export(4, "--request", "t-1"), "unsure who is meant", "export --request")
+	scenario.Contains(t, export(4, "--request", "t-1"), "unsure who is meant", "export --request")
 	command(t, 0, "pick", "t-1", "--data", w.Dir, "--candidate", "1", "--reason", "she gave her number")
-	contains(t, export(0, "--request", "t-1"), "Saved 2 records")
+	scenario.Contains(t, export(0, "--request", "t-1"), "Saved 2 records")
 	data, err := os.ReadFile(out)
 	w.Must(err)
 	text := w.Unzip(data).Text()
-	contains(t, text, first.Values()...)
+	scenario.Contains(t, text, first.Values()...)
 	lacks(t, text, "The twin")
 	if info, _ := os.Stat(out); info.Mode().Perm() != 0o600 || w.Status("t-1").Deadline.Format(time.DateOnly) != "2024-02-29" {
 		t.Errorf("the file's mode is %v, and the deadline %v", info.Mode(), w.Status("t-1").Deadline)
 	}
-	contains(t, export(2, "--request", "t-1"), "exists")
+	scenario.Contains(t, export(2, "--request", "t-1"), "exists")
 	report, _ := command(t, 0, "report", "--data", w.Dir, "--from", "2024-01-01", "--to", "2024-02-01", "--json")
 	if rows := decode[api.Statistics](w, []byte(report)).Rows; len(rows) != 1 || rows[0].Right != "access" || rows[0].Outcomes["exported"] != 1 || rows[0].Late != 1 {
 		t.Errorf("the report is %s", report)
@@ -56,20 +56,20 @@ func TestOnlyLegalReadsWhatIsHeld(t *testing.T) {
 	w, held, leaving := scenario.RunShop(t, "policy: {recovery_window: 7d}", 2), scenario.Customer(1), scenario.Customer(2)
 	legal, operator := newToken(w, "legal", true, "legal").Secret, newToken(w, "operator", true, "operator").Secret
 	scan, deleted, others := w.Put("her-scan", held.ByID()), w.Put("her-deleted-scan", held.ByID()), w.Put("his-scan", leaving.ByID())
-	hold := scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(held.ByID()), Reason: "a lawsuit"})
+	hold := w.Hold(held.ByID())
 	expect(w, http.StatusOK, operator, "DELETE /v1/documents/"+deleted, nil)
 	erasure := w.Submit(held.ByID())
 	w.Submit(leaving.ByID())
 	w.Expect(erasure.ID, ledger.Held)
 
 	for _, id := range []string{scan, deleted} {
-		contains(t, string(expect(w, http.StatusOK, legal, "GET /v1/documents/"+id, nil).Body), "her-")
+		scenario.Contains(t, string(expect(w, http.StatusOK, legal, "GET /v1/documents/"+id, nil).Body), "her-")
 		expect(w, http.StatusNotFound, operator, "GET /v1/documents/"+id, nil)
 		w.Reads(id, "")
 	}
 	expect(w, http.StatusNotFound, legal, "GET /v1/documents/"+others, nil) // he is hidden, and not held
 	listed := string(expect(w, http.StatusOK, legal, "POST /v1/documents/search", object{"deleted": true}).Body)
-	if contains(t, listed, scan, deleted); strings.Contains(listed, others) {
+	if scenario.Contains(t, listed, scan, deleted); strings.Contains(listed, others) {
 		t.Errorf("legal is shown %s", listed)
 	}
 	expect(w, http.StatusNotFound, operator, "POST /v1/documents/search", object{"identifiers": scenario.IDs(held.ByID())})
@@ -79,12 +79,12 @@ func TestOnlyLegalReadsWhatIsHeld(t *testing.T) {
 
 	// Nor is an export a way round that.
 	r, archive := w.Export(held.ByID())
-	contains(t, archive.Text(), "her-scan", "her-deleted-scan")
+	scenario.Contains(t, archive.Text(), "her-scan", "her-deleted-scan")
 	expect(w, http.StatusForbidden, operator, "GET /v1/requests/"+r.ID+"/archive", nil)
 	expect(w, http.StatusOK, legal, "GET /v1/requests/"+r.ID+"/archive", nil)
 	expect(w, http.StatusNotFound, legal, "GET /v1/documents/"+r.Export.Archive, nil)
 	signedIn(w, operator).expect(http.StatusForbidden, "GET /console/requests/"+r.ID+"/archive.zip")
-	contains(t, w.Unzip(signedIn(w, legal).expect(http.StatusOK, "GET /console/requests/"+r.ID+"/archive.zip").Body).Text(), "her-scan")
+	scenario.Contains(t, w.Unzip(signedIn(w, legal).expect(http.StatusOK, "GET /console/requests/"+r.ID+"/archive.zip").Body).Text(), "her-scan")
 
 	expect(w, http.StatusOK, legal, "POST /v1/holds/"+hold.ID+"/release", object{"reason": "settled"})
 	w.Sync()

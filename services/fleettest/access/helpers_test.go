@@ -1,3 +1,4 @@
+// Package access tests who may do what: tokens, roles, sign-in and the console.
 package access
 
 import (
@@ -82,13 +83,4 @@ func write(t testing.TB, dir, name, content string) string {
 		t.Fatal(err)
 	}
 	return path
-}
-
-func contains(t testing.TB, text string, wanted ...string) {
-	t.Helper()
-	for _, part := range wanted {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is missing from: %s", part, text)
-		}
-	}
 }

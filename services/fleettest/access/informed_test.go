@@ -61,8 +61,8 @@ func TestARequestErasesOnlyWhomItsPlanShowed(t *testing.T) {
 		return v.next("POST /console/new/confirm", fieldsOf(t, plan, "/console/new/confirm")...)
 	}
 	nobody, first := v.post("/console/new/plan", "id-email", newcomer.Email()), v.post("/console/new/plan", "id-email", scenario.Customer(1).Email())
-	contains(t, nobody, "No store has anything")
-	contains(t, textOf(first), "Name: "+scenario.Customer(1).Values()[0])
+	scenario.Contains(t, nobody, "No store has anything")
+	scenario.Contains(t, textOf(first), "Name: "+scenario.Customer(1).Values()[0])
 	lacks(t, signedIn(w, newToken(w, "uncleared", false, "legal").Secret).post("/console/new/plan", "id-customer-id", "1"), scenario.Customer(1).Values()...)
 
 	w.Load(scenario.Shop, newcomer.EDN())
@@ -70,8 +70,8 @@ func TestARequestErasesOnlyWhomItsPlanShowed(t *testing.T) {
 	if r := w.Expect(path.Base(at), ledger.Pending); r.Waits != ledger.Review || !r.Unforeseen {
 		t.Fatalf("the request is %+v", r)
 	}
-	contains(t, textOf(v.page(at)), "did not show", newcomer.Values()[0])
-	contains(t, w.Row("profiles", "3"), newcomer.Email())
+	scenario.Contains(t, textOf(v.page(at)), "did not show", newcomer.Values()[0])
+	scenario.Contains(t, w.Row("profiles", "3"), newcomer.Email())
 	other := scenario.Get[api.Request](w, "POST /v1/requests", api.Submission{
 		Identifiers: scenario.IDs("customer-id=2"), Shown: formsOn(first)[1].values.Get("shown"),
 	})
@@ -97,7 +97,7 @@ func TestEachFormSaysWhomItConcernsAndNoPageSaysWhatIsNotSo(t *testing.T) {
 	reads := func(page string, want ...string) {
 		t.Helper()
 		read = append(read, textOf(page))
-		contains(t, textOf(page), want...)
+		scenario.Contains(t, textOf(page), want...)
 	}
 
 	scenario.Get[api.Consumers](w, "POST /v1/consumers/excisor/pause", nil)
@@ -139,11 +139,11 @@ func TestEachFormSaysWhomItConcernsAndNoPageSaysWhatIsNotSo(t *testing.T) {
 	found := v.post("/console/requests/search", "text", spared.Email())
 	reads(found, "0 requests found", id[:8], "was spared")
 	lacks(t, found, `class="badge erased"`)
-	contains(t, v.post("/console/requests/search", "text", leaver.Email()), `class="badge erased"`)
+	scenario.Contains(t, v.post("/console/requests/search", "text", leaver.Email()), `class="badge erased"`)
 
 	for verb, state := range map[string]string{"reject": "rejected", "cancel": "cancelled"} {
 		ended := "/console/requests/" + w.Submit("customer-id=3").ID
-		contains(t, v.send(ended+"/"+verb, "reason", "first"), `class="notice good"`)
+		scenario.Contains(t, v.send(ended+"/"+verb, "reason", "first"), `class="notice good"`)
 		again := v.send(ended+"/"+verb, "reason", "second")
 		reads(again, "was "+state+" already")
 		lacks(t, again, `class="notice good"`)

@@ -122,7 +122,7 @@ func TestEachCallerHasItsOwnRate(t *testing.T) {
 
 	// An hour is more than the command line will wait.
 	_, stderr := command(t, 1, "--data", w.Dir, "--token", busy, "get", "claims", "1")
-	contains(t, stderr, "2 calls per 2h", "try again in")
+	scenario.Contains(t, stderr, "2 calls per 2h", "try again in")
 
 	w.Advance(time.Duration(wait) * time.Second)
 	statuses(busy, 200, 429)

@@ -140,7 +140,7 @@ func TestOIDCTokensAreCheckedAndMapped(t *testing.T) {
 		t.Errorf("%s is not in the audit record: %+v", lawyer.Name, entries)
 	}
 	p.Advance(61 * time.Minute)
-	contains(t, string(p.answers(http.StatusUnauthorized, token)), "expired")
+	scenario.Contains(t, string(p.answers(http.StatusUnauthorized, token)), "expired")
 	p.Gone(subject, token)
 }
 
@@ -151,7 +151,7 @@ func TestOIDCOutlastsOutagesAndFollowsKeyChanges(t *testing.T) {
 	p.answers(http.StatusServiceUnavailable, p.sign(first, nil))
 	p.answers(http.StatusUnauthorized, "no-jwt")
 	p.answers(http.StatusOK, p.Endpoint.Token)
-	contains(t, p.Logs(), "cannot fetch the OIDC provider's keys")
+	scenario.Contains(t, p.Logs(), "cannot fetch the OIDC provider's keys")
 
 	p.key.Store(first)
 	p.Advance(time.Minute)

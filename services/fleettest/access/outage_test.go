@@ -6,12 +6,8 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/services/requests"
@@ -21,29 +17,20 @@ import (
 func TestTheConsoleSaysThatAServiceIsDownAndGoesOnOnceItIsBack(t *testing.T) {
 	t.Parallel()
 	w := scenario.New(t, scenario.ShopConfig)
-	var own *bus.Bus
-	w.Adapt = func(service string, env *boot.Env) {
-		if service == "requests" {
-			var err error
-			own, err = bus.Connect(env.Bus.Conn.ConnectedUrl(), nats.InProcessServer(env.Bus.Conn.Opts.InProcessServer))
-			w.Must(err)
-			env.Bus = own
-		}
-	}
-	w.Start()
+	cut := w.StartApart("requests")
 	w.Stock(2)
 	token := newToken(w, "team", false, "legal", "operator").Secret
-	own.Close()
+	cut()
 
 	// A form waits through a sign-in that leads to a page which cannot be shown yet.
 	v, hold := newVisitor(w), []string{"id-customer-id", "2", "reason", "a dispute"}
 	v.next("POST /console/holds", hold...)
 	v.next("POST /console/sign-in", "token", token)
 	fleet := v.page("/console/fleet")
-	contains(t, fleet, ">Down<")
+	scenario.Contains(t, fleet, ">Down<")
 	v.csrf = csrfField.FindStringSubmatch(fleet)[1]
 	for _, route := range []string{"GET /console/", "GET /console/holds", "POST /console/holds"} {
-		contains(t, string(v.expect(http.StatusServiceUnavailable, route, hold...).Body), "Not available now", "replica of requests", "Sign out")
+		scenario.Contains(t, string(v.expect(http.StatusServiceUnavailable, route, hold...).Body), "Not available now", "replica of requests", "Sign out")
 	}
 
 	g := worker.NewGroup()
@@ -52,8 +39,8 @@ func TestTheConsoleSaysThatAServiceIsDownAndGoesOnOnceItIsBack(t *testing.T) {
 	if holds := scenario.Get[api.Restrictions](w, "GET /v1/holds", nil).Restrictions; len(holds) > 0 {
 		t.Errorf("a refused form made %+v", holds)
 	}
-	contains(t, v.page("/console/holds"), "nothing was done", ">a dispute</textarea>")
-	contains(t, v.send("/console/holds", hold...), "is in force")
+	scenario.Contains(t, v.page("/console/holds"), "nothing was done", ">a dispute</textarea>")
+	scenario.Contains(t, v.send("/console/holds", hold...), "is in force")
 	w.Erase("customer-id=1")
 	w.Gone(scenario.Customer(1).Values()...)
 	w.Intact(2)

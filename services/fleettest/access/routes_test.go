@@ -68,6 +68,50 @@ var allowed = map[string]string{
 	"POST /api/admin/extractions/{prototype}/{database}/resolve":      "operator",
 	"POST /api/admin/extractions/{prototype}/{database}/reextract/ts": "operator",
 
+	"POST /v1/requests/search":    "legal operator auditor",
+	"GET /v1/overview":            "legal operator auditor",
+	"GET /v1/catalog/map":         "legal operator auditor",
+	"POST /v1/requests/{id}/hold": "legal",
+	"POST /v1/holds/search":       "legal auditor",
+	"GET /v1/identifiers":         "submitter legal operator auditor",
+	"POST /v1/catalog/audit":      "legal operator auditor",
+	"POST /v1/plans/copies":       "legal operator",
+
+	"POST /v1/requests/{id}/accept": "legal operator",
+	"POST /v1/verifications":        "operator auditor",
+	"POST /v1/catch-up":             "operator",
+	"POST /v1/catalog/trials":       "operator auditor",
+	"POST /v1/realign":              "operator",
+	"GET /v1/verifications/latest":  "legal operator auditor",
+	"GET /v1/extractions":           "operator auditor",
+	"GET /v1/extractions/files":     "operator auditor reader",
+	"POST /v1/extractions/realign":  "operator",
+
+	"GET /v1/fleet":                    "operator auditor",
+	"GET /v1/parked":                   "operator auditor",
+	"POST /v1/parked/retry":            "operator",
+	"POST /v1/parked/discard":          "operator",
+	"POST /v1/requests/{id}/replay":    "operator",
+	"POST /v1/consumers/{name}/replay": "operator",
+	"POST /v1/consumers/{name}/pause":  "operator",
+	"POST /v1/consumers/{name}/resume": "operator",
+
+	"POST /v1/backups":              "operator",
+	"GET /v1/backups":               "legal operator auditor",
+	"POST /v1/backups/{id}/restore": "operator",
+
+	"POST /v1/documents":              "submitter operator",
+	"GET /v1/documents/{id}":          "legal operator reader +pii",
+	"POST /v1/documents/search":       "legal operator reader +pii",
+	"DELETE /v1/documents/{id}":       "submitter legal operator",
+	"POST /v1/documents/{id}/restore": "submitter legal operator",
+
+	"GET /v1/series":               "operator auditor",
+	"POST /v1/series/{name}/files": "operator",
+	"POST /v1/series/{name}/flush": "operator",
+	"POST /v1/series/{name}/drop":  "",
+	"POST /v1/series/lifts":        "legal operator",
+
 	"POST /v1/tokens":             "",
 	"GET /v1/tokens":              "",
 	"POST /v1/tokens/{id}/revoke": "",
@@ -164,7 +208,7 @@ func TestEveryRouteWithEveryRole(t *testing.T) {
 	}
 
 	reader := newToken(w, "general", false, "reader").Secret
-	contains(t, string(expect(w, http.StatusOK, reader, "POST /v1/datasets/claims/lookup", object{"key": "1"}).Body), "claim-001-text")
+	scenario.Contains(t, string(expect(w, http.StatusOK, reader, "POST /v1/datasets/claims/lookup", object{"key": "1"}).Body), "claim-001-text")
 }
 
 func TestOnlyHealthIsOpenAndAWrongMethodIsNamed(t *testing.T) {

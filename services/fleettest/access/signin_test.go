@@ -97,7 +97,7 @@ func TestSignInThroughTheProviderBehindATLSProxyWithTwoGateways(t *testing.T) {
 	if to := v.next("GET " + second); to != "/console/requests?show=held" {
 		t.Errorf("the link leads to %s", to)
 	}
-	contains(t, v.arrive(first), "Audit trail", r.ID)
+	scenario.Contains(t, v.arrive(first), "Audit trail", r.ID)
 	v.header.Set("Origin", c.proxy.URL)
 	v.expect(http.StatusForbidden, "GET /console/fleet")
 
@@ -118,7 +118,7 @@ func TestSignInThroughTheProviderBehindATLSProxyWithTwoGateways(t *testing.T) {
 	c.Expect(r.ID, ledger.Rejected)
 	c.Intact(1, 2)
 	trail := scenario.Get[api.AuditPage](c.World, "GET /v1/requests/"+r.ID+"/audit", nil).Entries
-	contains(t, trail[len(trail)-1].Actor, "oidc:")
+	scenario.Contains(t, trail[len(trail)-1].Actor, "oidc:")
 
 	// The roles follow the provider's, and the session ends once that renews no more.
 	c.set(object{"realm": object{"groups": []string{"root"}}}, "")
@@ -128,12 +128,12 @@ func TestSignInThroughTheProviderBehindATLSProxyWithTwoGateways(t *testing.T) {
 	c.set(nil, "access_denied")
 	c.Advance(61 * time.Minute)
 	signIn := v.next("POST /console/holds", "id-customer-id", "2", "reason", "a dispute")
-	contains(t, v.page(signIn), "nothing was done")
+	scenario.Contains(t, v.page(signIn), "nothing was done")
 	c.set(nil, "")
-	contains(t, v.arrive(v.leave("/console/holds")), "nothing was done", `value="2"`, ">a dispute</textarea>")
+	scenario.Contains(t, v.arrive(v.leave("/console/holds")), "nothing was done", `value="2"`, ">a dispute</textarea>")
 
 	for _, cookie := range v.cookies {
-		contains(t, cookie, "; Secure", "; HttpOnly")
+		scenario.Contains(t, cookie, "; Secure", "; HttpOnly")
 	}
 	lacks(t, c.Logs(), subject, c.secret)
 }
@@ -145,7 +145,7 @@ func TestASignInThatIsNotSoundBeginsNoSession(t *testing.T) {
 	refused := func(v *visitor, callback, why string) {
 		t.Helper()
 		shown := v.arrive(callback)
-		contains(t, shown, "You are not signed in", why)
+		scenario.Contains(t, shown, "You are not signed in", why)
 		if lacks(t, shown, subject); !v.isSignedOut() {
 			t.Fatalf("there is a session despite %q", why)
 		}
@@ -190,10 +190,10 @@ func TestASignInThatIsNotSoundBeginsNoSession(t *testing.T) {
 
 	c.set(nil, "")
 	callback := v.leave(page)
-	contains(t, v.arrive(callback), "<h1>Legal holds")
+	scenario.Contains(t, v.arrive(callback), "<h1>Legal holds")
 	v.send("/console/sign-out")
 	refused(v, callback, "invalid_grant")
-	contains(t, c.Logs(), "cannot sign someone in", "access_denied")
+	scenario.Contains(t, c.Logs(), "cannot sign someone in", "access_denied")
 	lacks(t, c.Logs(), subject)
 
 	// Whatever is given as the page to follow, it is one of the console's.

@@ -32,9 +32,9 @@ series: [{name: visits, identifiers: {email: mail}, tags: {from: ip}}]`, 2)
 
 	v := signedIn(w, w.Endpoint.Token)
 	catalog := v.page("/console/catalog")
-	contains(t, catalog, "<b>excise-requests</b>", "<b>excise-fields</b>")
+	scenario.Contains(t, catalog, "<b>excise-requests</b>", "<b>excise-fields</b>")
 	for _, page := range []string{catalog, string(v.expect(http.StatusOK, "POST /console/new/plan", "id-customer-id", "1").Body)} {
-		contains(t, html.UnescapeString(page), markup, "Where mail goes", "Whence they came")
+		scenario.Contains(t, html.UnescapeString(page), markup, "Where mail goes", "Whence they came")
 		lacks(t, page, "<b>name", "Used nowhere")
 	}
 }

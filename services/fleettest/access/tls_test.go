@@ -63,13 +63,13 @@ func TestThroughDataOnlyTheFleetsOwnCertificateIsTrusted(t *testing.T) {
 	another, _ := selfSigned(w, net.IPv4(127, 0, 0, 1))
 	write(t, w.Dir, api.CertificateFile, another)
 	_, stderr := command(t, 1, "--data", w.Dir, "list")
-	contains(t, stderr, "is not the one in endpoint.pem")
+	scenario.Contains(t, stderr, "is not the one in endpoint.pem")
 
 	// The files are found beside the configuration, wherever the command runs.
 	command(t, 0, "check", "--config", write(t, dir, "good.yaml", scenario.ShopConfig+"access: {tls: {certificate: gateway.pem, key: gateway.key}}"))
 	write(t, dir, "another.pem", another)
 	_, stderr = command(t, 2, "check", "--config", write(t, dir, "bad.yaml", scenario.ShopConfig+"access: {tls: {certificate: another.pem, key: gateway.key}}"))
-	contains(t, stderr, "does not match")
+	scenario.Contains(t, stderr, "does not match")
 }
 
 func TestThroughServerTheAuthorityMustBeGiven(t *testing.T) {
@@ -79,7 +79,7 @@ func TestThroughServerTheAuthorityMustBeGiven(t *testing.T) {
 	for _, file := range []string{"", write(t, dir, "another.pem", another), write(t, dir, "empty.pem", ""), filepath.Join(dir, "gateway.key"), filepath.Join(dir, "missing")} {
 		t.Setenv("EXPUNGE_CA", file)
 		_, stderr := command(t, 1, list...)
-		contains(t, stderr, "EXPUNGE_CA")
+		scenario.Contains(t, stderr, "EXPUNGE_CA")
 	}
 	t.Setenv("EXPUNGE_CA", filepath.Join(dir, "gateway.pem"))
 	command(t, 0, list...)

@@ -25,7 +25,7 @@ func TestATokenWorksUntilRevokedAndIsKeptNowhere(t *testing.T) {
 	}
 	expect(w, http.StatusNotFound, w.Endpoint.Token, "POST /v1/tokens/"+desk.Secret+"/revoke", nil)
 	expect(w, http.StatusOK, w.Endpoint.Token, "POST /v1/tokens/"+desk.ID+"/revoke", nil)
-	contains(t, string(expect(w, http.StatusUnauthorized, desk.Secret, "GET /v1/caller", nil).Body), "revoked")
+	scenario.Contains(t, string(expect(w, http.StatusUnauthorized, desk.Secret, "GET /v1/caller", nil).Body), "revoked")
 	w.Restart()
 	expect(w, http.StatusUnauthorized, desk.Secret, "GET /v1/caller", nil)
 	expect(w, http.StatusOK, other.Secret, "GET /v1/caller", nil)
@@ -66,7 +66,7 @@ func TestGrantsExpiryAndPaging(t *testing.T) {
 	w.Advance(50 * time.Minute)
 	expect(w, http.StatusOK, brief.Secret, "GET /v1/caller", nil)
 	w.Advance(10 * time.Minute)
-	contains(t, string(expect(w, http.StatusUnauthorized, brief.Secret, "GET /v1/caller", nil).Body), "expired")
+	scenario.Contains(t, string(expect(w, http.StatusUnauthorized, brief.Secret, "GET /v1/caller", nil).Body), "expired")
 
 	first := scenario.Get[api.TokenPage](w, "GET /v1/tokens?limit=2", nil)
 	expect(w, http.StatusOK, w.Endpoint.Token, "POST /v1/tokens/"+uncleared.ID+"/revoke", nil)
@@ -92,7 +92,7 @@ func TestTokenCommands(t *testing.T) {
 		run(2, "token create "+bad)
 	}
 	secret := strings.TrimSpace(run(0, "token create --name crm --role reader --role auditor --pii --expires 90d"))
-	contains(t, run(0, "get profiles 1 --token "+secret), scenario.Customer(1).Email())
+	scenario.Contains(t, run(0, "get profiles 1 --token "+secret), scenario.Customer(1).Email())
 	run(1, "token list --token "+secret)
 
 	token := decode[access.Token](w, []byte(run(0, "token list --json")))
@@ -103,5 +103,5 @@ func TestTokenCommands(t *testing.T) {
 	run(0, "token revoke "+secret)
 	run(0, "token revoke "+token.ID)
 	run(1, "get profiles 1 --token "+secret)
-	contains(t, run(0, "token list"), token.ID, "crm", "revoked", "pii", "auditor,reader")
+	scenario.Contains(t, run(0, "token list"), token.ID, "crm", "revoked", "pii", "auditor,reader")
 }

@@ -62,7 +62,7 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 	signInAgain := func(signIn, token string) string {
 		t.Helper()
 		page := v.page(signIn)
-		contains(t, page, "nothing was done")
+		scenario.Contains(t, page, "nothing was done")
 		return v.send("/console/sign-in", "token", token, "next", formsOn(page)[0].values.Get("next"))
 	}
 	for _, page := range []string{"/console/new", "/console/holds", "/console/holds/" + held.Holds[0], "/console/fleet", "/console/requests?show=held", "/console/requests/" + review.ID, "/console/requests/" + held.ID, "/console/requests/" + twofold.ID} {
@@ -80,7 +80,7 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 			}
 			w.Advance(12 * time.Hour)
 			shown := signInAgain(v.next("POST "+f.action, fields...), w.Endpoint.Token)
-			contains(t, shown, "nothing was done", "is as you left it")
+			scenario.Contains(t, shown, "nothing was done", "is as you left it")
 			for j, again := range formsOn(shown) {
 				if i == j && fmt.Sprint(again) != fmt.Sprint(f) || i != j && strings.Contains(fmt.Sprint(again), "typed") {
 					t.Errorf("%s of %s was sent as %v, and form %d is now %v", f.action, page, f, j, again)
@@ -109,17 +109,17 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 		fields = append(fields, name, typing)
 	}
 	shown := signInAgain(late("POST /console/new/confirm", fields...), w.Endpoint.Token)
-	contains(t, shown, `<option value="lgpd" selected="">`)
-	contains(t, formsOn(shown)[1].values.Get("id-email"), typing)
+	scenario.Contains(t, shown, `<option value="lgpd" selected="">`)
+	scenario.Contains(t, formsOn(shown)[1].values.Get("id-email"), typing)
 
 	// A form that now means something else is not filled in, nor is any other.
 	shown = signInAgain(late("POST /console/requests/"+review.ID+"/approve", "reason", typing, "waits", "shared-component"), w.Endpoint.Token)
-	contains(t, shown, "no longer on this page", html.EscapeString(typing))
+	scenario.Contains(t, shown, "no longer on this page", html.EscapeString(typing))
 	lacks(t, fmt.Sprint(formsOn(shown)), "typed")
 
 	// It is for nobody who could not have sent it, and not for ever.
 	shown = signInAgain(late("POST /console/holds", "reason", typing), newToken(w, "auditor", false, "auditor").Secret)
-	contains(t, shown, "nothing was done")
+	scenario.Contains(t, shown, "nothing was done")
 	lacks(t, shown, "typed")
 	late("POST /console/holds", "reason", typing)
 	w.Advance(61 * time.Minute)
@@ -127,8 +127,8 @@ func TestEveryFormThatComesAfterItsSessionIsGivenBackUnsent(t *testing.T) {
 
 	// This page was loaded before a sign-in in another tab.
 	v.header.Set("Sec-Fetch-Site", "same-origin")
-	contains(t, v.send("/console/holds", "id-customer-id", "1", "reason", typing), "nothing was done", html.EscapeString(typing))
-	contains(t, string(v.expect(http.StatusUnauthorized, "POST /console/holds", "reason", strings.Repeat("x", 9000)).Body), "nothing was done", "too long")
+	scenario.Contains(t, v.send("/console/holds", "id-customer-id", "1", "reason", typing), "nothing was done", html.EscapeString(typing))
+	scenario.Contains(t, string(v.expect(http.StatusUnauthorized, "POST /console/holds", "reason", strings.Repeat("x", 9000)).Body), "nothing was done", "too long")
 
 	if holds := scenario.Get[api.Restrictions](w, "GET /v1/holds", nil).Restrictions; len(holds) != 1 {
 		t.Errorf("the holds are %+v", holds)

@@ -78,7 +78,7 @@ func TestRequestsThatMissedAShardFollowIt(t *testing.T) {
 	}
 	w.deploy(withShard)
 	w.Load(otherShard, scenario.Customer(16).EDN())
-	hold := scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(email(13)), Reason: "a lawsuit"})
+	hold := w.Hold(email(13))
 	if w.Verify(single.ID, false).Clean {
 		t.Error("the verification did not look in the shard")
 	}
@@ -93,7 +93,7 @@ func TestRequestsThatMissedAShardFollowIt(t *testing.T) {
 		t.Errorf("the catch-ups are %+v and %+v", done, again)
 	}
 
-	scenario.Get[api.Restriction](w.World, "POST /v1/holds/"+hold.ID+"/release", map[string]string{"reason": "it is settled"})
+	w.Release(hold.ID)
 	w.Expect(held.ID, ledger.Completed)
 	w.Gone(scenario.Customer(13).Values()...)
 	for c := scenario.Customer(14); c <= 16; c++ {

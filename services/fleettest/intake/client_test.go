@@ -63,7 +63,7 @@ func TestTheClientErasesOverHTTPAndNATS(t *testing.T) {
 		t.Errorf("a wrong URL gives %v", err)
 	}
 
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(cy.ByID()), Reason: "a lawsuit"})
+	w.Hold(cy.ByID())
 	if r, err := c.Wait(ctx, w.Submit(cy.ByEmail()).ID); err != nil || !r.Attention || r.Ended() {
 		t.Errorf("a held request gives %+v, %v", r, err)
 	}

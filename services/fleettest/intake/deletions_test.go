@@ -69,7 +69,7 @@ func TestAnalystsReadAndFollowWhatWasExcised(t *testing.T) {
 	w.Config += "  - {name: excise-requests, clearance: pii}\n  - {name: excise-fields}\n"
 	w.Restart()
 	names := scenario.Get[api.Request](w, "POST /v1/excisions", api.Excision{Database: scenario.Shop, Attribute: "customer/name", BeforeT: &limit}).ID
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(scenario.Customer(4).ByID()), Reason: "a lawsuit"})
+	w.Hold(scenario.Customer(4).ByID())
 	w.Expect(names, ledger.Completed)
 	held := w.Expect(w.Submit(scenario.Customer(4).ByID()).ID, ledger.Held).ID
 	for _, key := range []string{held, "no id", "0b0e7c1e-5f0a-4c55-9d0c-2f6a1f3c9a11"} {

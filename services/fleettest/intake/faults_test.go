@@ -8,7 +8,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -26,15 +25,6 @@ func waiting(w *scenario.World, channel string) int {
 	backlog, err := w.Env.Bus.Backlog(w.T.Context())
 	w.Must(err)
 	return backlog[channel]
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for began := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(began) > time.Minute {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
 }
 
 // undeletable is a JetStream on which some messages cannot be deleted.
@@ -79,7 +69,7 @@ func TestAMessageThatOutlivesItsRequestMakesNoSecondOneAndSheltersNoOther(t *tes
 	p.send(intake, erase(bo), "Mark", "left-waiting")
 	p.send(intake, "malformed")
 	p.send(intake, erase(cy), "Mark", "last-of-its-block")
-	eventually(t, "two messages are left", func() bool {
+	scenario.Eventually(t, "two messages are left", func() bool {
 		_, second := failed.Load(uint64(2))
 		_, third := failed.Load(uint64(3))
 		return second && third && waiting(w, streams.Intake) == 2

@@ -92,7 +92,7 @@ func TestTheFirstMessageWithAKeyWinsItThoughAnotherReplicaHasItInHand(t *testing
 		p.send("accounts.br.closed", about("e1", cy))
 	})
 	w.Start()
-	eventually(t, "the later two are refused", func() bool { return len(keptFiles(w, "journal")) == 2 })
+	scenario.Eventually(t, "the later two are refused", func() bool { return len(keptFiles(w, "journal")) == 2 })
 	for _, reply := range held {
 		w.Must(connect(w).Conn().Publish(reply, []byte("-NAK")))
 	}

@@ -1,3 +1,4 @@
+// Package intake tests the ways by which requests and rows come in, and what is refused there.
 package intake
 
 import (

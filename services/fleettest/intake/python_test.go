@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
 func TestThePublisherInPythonHearsOfAnErasureAndOfARefusal(t *testing.T) {
@@ -15,7 +17,7 @@ func TestThePublisherInPythonHearsOfAnErasureAndOfARefusal(t *testing.T) {
 		python := exec.CommandContext(patient(t), "python3", "../../../docs/examples/publisher.py", "ticket", identifier)
 		python.Env = append(os.Environ(), "NATS_URL="+g.url, "NATS_USER=publisher", "NATS_PASSWORD="+password)
 		out, err := python.CombinedOutput()
-		if mentions(g.World, string(out), says); python.ProcessState.ExitCode() != exit {
+		if scenario.Contains(g.T, string(out), says); python.ProcessState.ExitCode() != exit {
 			t.Fatalf("want exit %d, got %v", exit, err)
 		}
 	}

@@ -34,16 +34,7 @@ func run(w *scenario.World, exit int, command string, says ...string) {
 	if code := cli.Run(w.T.Context(), args, nil, &out, &out); code != exit {
 		w.T.Fatalf("%s exits %d, want %d: %s", command, code, exit, &out)
 	}
-	mentions(w, out.String(), says...)
-}
-
-func mentions(w *scenario.World, text string, wanted ...string) {
-	w.T.Helper()
-	for _, want := range wanted {
-		if !strings.Contains(text, want) {
-			w.T.Errorf("want %q in:\n%s", want, text)
-		}
-	}
+	scenario.Contains(w.T, out.String(), says...)
 }
 
 func measures(w *scenario.World, lines ...string) {
@@ -53,7 +44,7 @@ func measures(w *scenario.World, lines ...string) {
 	own := slices.DeleteFunc(strings.Split(page.Body.String(), "\n"), func(line string) bool {
 		return !strings.HasPrefix(line, "expunge_trigger") && !strings.HasPrefix(line, "expunge_refused")
 	})
-	mentions(w, strings.Join(own, "\n"), lines...)
+	scenario.Contains(w.T, strings.Join(own, "\n"), lines...)
 }
 
 // keptFiles returns the records of refused messages, or their keys.
@@ -68,7 +59,7 @@ func keptFiles(w *scenario.World, store string) (files []string) {
 }
 
 func remainder(w *scenario.World, request, store string) receipt.Remainder {
-	remains := scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request+"/receipt", nil).Remains
+	remains := w.Receipt(request).Remains
 	if i := slices.IndexFunc(remains, func(left receipt.Remainder) bool { return left.Store == store }); i >= 0 {
 		return remains[i]
 	}
@@ -96,8 +87,8 @@ func TestAnEventThatHasChangedIsKeptUntilTheTriggerIsCorrected(t *testing.T) {
 
 	erased := expectRequests(t, w, 1, ledger.Completed)[0]
 	all := refused(w)
-	mentions(w, fmt.Sprint(len(all), all[renamed].Key, " ", all[renamed].Cause), "4closed:zuleika the event has nothing at reason")
-	mentions(w, all[junk].Cause, "schema registry's framing")
+	scenario.Contains(w.T, fmt.Sprint(len(all), all[renamed].Key, " ", all[renamed].Cause), "4closed:zuleika the event has nothing at reason")
+	scenario.Contains(w.T, all[junk].Cause, "schema registry's framing")
 	measures(w, `expunge_refused_messages{channel="trigger:closed"} 4`, `expunge_refused_messages{channel="intake"} 0`, `stream_missing{trigger="closed"} 0`,
 		`{outcome="accepted",trigger="closed"} 1`, `{outcome="filtered",trigger="closed"} 1`, `{outcome="refused",trigger="closed"} 4`)
 	if left := remainder(w, erased.ID, "refused"); !strings.Contains(left.What, "(4)") || left.Until < receipt.By(w.Now().Add(13*day)) {
@@ -119,13 +110,13 @@ func TestAnEventThatHasChangedIsKeptUntilTheTriggerIsCorrected(t *testing.T) {
 	if r := w.Expect("closed:zuleika", ledger.Completed); !r.Deadline.Before(r.Received.Add(12 * day)) {
 		t.Errorf("the deadline must run from the event, and is %v", r.Deadline)
 	}
-	mentions(w, refused(w)[usurper].Cause, "this key already names")
+	scenario.Contains(w.T, refused(w)[usurper].Cause, "this key already names")
 	run(w, 0, "intake discard "+all[junk].ID+" "+all[usurper].ID, "Discarded 2")
 	run(w, 0, "doctor")
 	if left := append(keptFiles(w, "journal"), keptFiles(w, "keys/keys")...); len(left) > 0 {
 		t.Errorf("these are left: %q", left)
 	}
-	mentions(w, fmt.Sprint(scenario.Get[api.AuditPage](w, "GET /v1/audit?limit=1000", nil)), "refused-retried", "refused-discarded")
+	scenario.Contains(w.T, fmt.Sprint(scenario.Get[api.AuditPage](w, "GET /v1/audit?limit=1000", nil)), "refused-retried", "refused-discarded")
 	w.Gone(append(ana.Values(), bo.Values()...)...)
 	w.Intact(cy)
 }

@@ -36,7 +36,7 @@ func TestARetriedRowMeetsTheErasuresAsIfItHadBeenStoredAtOnce(t *testing.T) {
 	w.Expect(w.Submit(stranger.ByEmail()).ID, ledger.NotFound)
 	scenario.Get[any](w, "POST /v1/requests/batch", `{"requests": [`+eraseAs("row", listed)+`]}`)
 	w.Expect("row", ledger.NotFound)
-	mentions(w, remainder(w, erased.ID, "refused").What, "series:visits refused (5)")
+	scenario.Contains(w.T, remainder(w, erased.ID, "refused").What, "series:visits refused (5)")
 	w.Emit("visits", visit(ana, "suppressed"))
 	w.Sync()
 	w.Advance(2 * day)

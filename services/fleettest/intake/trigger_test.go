@@ -88,7 +88,7 @@ func TestARemovedTriggerFinishesItsEventsAndGivesUpItsSubject(t *testing.T) {
 	p.send("accounts.br.closed", `{"who": 2}`)
 
 	expectRequests(t, w, 2, ledger.Completed)
-	eventually(t, "the old stream is deleted", func() bool {
+	scenario.Eventually(t, "the old stream is deleted", func() bool {
 		_, err := p.Stream(t.Context(), streams.TriggerPrefix+"closed")
 		return errors.Is(err, jetstream.ErrStreamNotFound)
 	})

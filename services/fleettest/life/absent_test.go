@@ -17,7 +17,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/run/bus/bustest"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/streams"
@@ -56,18 +55,9 @@ func TestAQuestionThatChangesSomethingIsAskedOnce(t *testing.T) {
 func TestSyncNamesAServiceWithNoReplicaAndALostConsumerComesBack(t *testing.T) {
 	t.Parallel()
 	w := scenario.New(t, scenario.ShopConfig)
-	var own *bus.Bus
-	w.Adapt = func(service string, env *boot.Env) {
-		if service == "discovery" {
-			var err error
-			own, err = bus.Connect(env.Bus.Conn.ConnectedUrl(), nats.InProcessServer(env.Bus.Conn.Opts.InProcessServer))
-			w.Must(err)
-			env.Bus = own
-		}
-	}
-	w.Start()
+	cut := w.StartApart("discovery")
 	w.Stock(2)
-	own.Close()
+	cut()
 	r := w.Submit(scenario.Customer(1).ByID())
 	if answer := w.Call("POST /v1/sync", nil); !strings.Contains(string(answer.Body), "no replica of discovery") {
 		t.Errorf("sync answers %s", answer.Body)

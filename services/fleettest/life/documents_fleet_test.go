@@ -93,10 +93,10 @@ func TestAHoldByAnIdentifierThatOnlyADocumentKnowsKeepsIt(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 0)
 	id := w.Put("contract", ana.ByEmail(), ana.ByID())
-	h := hold(w, ana.ByID())
+	h := w.Hold(ana.ByID())
 	request := w.Await(w.Submit(ana.ByEmail()).ID, func(r api.Request) bool { return r.Stalled || r.State.Ended() })
 	onDisk(w, true, id)
-	release(w, h)
+	w.Release(h.ID)
 	w.Expect(request.ID, ledger.Completed)
 	onDisk(w, false, id)
 }

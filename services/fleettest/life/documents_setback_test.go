@@ -87,7 +87,7 @@ func TestADocumentWithNoRecordStallsItsOwnerUntilItIsGivenUp(t *testing.T) {
 	w.Must(os.Remove(record(lost)))
 	w.Must(os.WriteFile(record(damaged), []byte("{"), 0o600))
 	w.Must(os.Remove(record(held)))
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByEmail()), Reason: "a case"})
+	w.Hold(bo.ByEmail())
 	calls(w, "DELETE /v1/documents/"+held, nil, http.StatusConflict)
 
 	r := w.Await(w.Submit(ana.ByEmail()).ID, func(r api.Request) bool { return r.Stalled || r.State.Ended() })

@@ -79,7 +79,7 @@ func TestADeletedDocumentWaitsForItsWindowAndItsHolds(t *testing.T) {
 		deleteDocument(w, id)
 		w.Reads(id, "")
 	}
-	h := hold(w, bo.ByID())
+	h := w.Hold(bo.ByID())
 	w.Advance(47 * time.Hour)
 	w.Sync()
 	calls(w, "POST /v1/documents/"+kept+"/restore", nil, http.StatusOK)
@@ -94,7 +94,7 @@ func TestADeletedDocumentWaitsForItsWindowAndItsHolds(t *testing.T) {
 	if all, shown := listedNames(w, vaultapi.DocumentListing{Deleted: true}), listedNames(w, vaultapi.DocumentListing{}); all != "held-scan kept-scan" || shown != "kept-scan" {
 		t.Errorf("listed %q, and with the deleted ones %q", shown, all)
 	}
-	release(w, h)
+	w.Release(h.ID)
 	w.Sync()
 	onDisk(w, false, held)
 
@@ -145,7 +145,7 @@ func TestAHoldThatWasSeenToWinBeatsAFrozenDestruction(t *testing.T) {
 		deleted <- d
 	}()
 	<-frozen
-	hold(w, ana.ByID())
+	w.Hold(ana.ByID())
 	if got := listedNames(w, vaultapi.DocumentListing{Deleted: true}); got != "evidence" {
 		t.Errorf("listed %q", got)
 	}

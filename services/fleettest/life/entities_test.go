@@ -15,12 +15,12 @@ func TestManyEntitiesAreOneRequestThatAnyOfTheirHoldsStops(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
 	const nobody = 1 << 50
-	h, claims := hold(w, bo.ByID()), []int64{entity(w, bo.Values()[2]), nobody, entity(w, ana.Values()[2])}
+	h, claims := w.Hold(bo.ByID()), []int64{entity(w, bo.Values()[2]), nobody, entity(w, ana.Values()[2])}
 	id := excise(w, api.Excision{Key: "claims", Entities: claims})
 	w.Expect(id, ledger.Held)
 	w.Intact(ana, bo, cy)
 
-	release(w, h)
+	w.Release(h.ID)
 	if x := w.Expect(id, ledger.Completed).Excision; len(x.Entities) != 3 || !slices.Equal(x.Unmatched, []int64{nobody}) {
 		t.Errorf("the request shows %+v", x)
 	}

@@ -26,15 +26,15 @@ func excise(w *scenario.World, x api.Excision) string {
 func TestAHoldStaysWithThePersonWhenIdentifiersChange(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 2)
-	first, second := hold(w, ana.ByEmail()), hold(w, ana.ByID())
+	first, second := w.Hold(ana.ByEmail()), w.Hold(ana.ByID())
 	w.Load(scenario.Shop, `[{:customer/id 1 :customer/email "changed@example.com"}]`)
 	id := w.Submit("email=changed@example.com").ID
 	w.Expect(id, ledger.Held)
 	w.Erase(bo.ByID())
-	release(w, first)
+	w.Release(first.ID)
 	w.Expect(id, ledger.Held)
 	w.Intact(ana)
-	release(w, second)
+	w.Release(second.ID)
 	w.Expect(id, ledger.Completed)
 	w.Gone(append(ana.Values(), "changed@example.com")...)
 }
@@ -42,7 +42,7 @@ func TestAHoldStaysWithThePersonWhenIdentifiersChange(t *testing.T) {
 func TestAHoldAwaitsAPersonWhoIsNotThereYet(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 0)
-	if h := hold(w, ana.ByEmail()); h.Warning == "" {
+	if h := w.Hold(ana.ByEmail()); h.Warning == "" {
 		t.Error("a hold that matches no one gives no warning")
 	}
 	w.Load(scenario.Shop, ana.EDN())
@@ -52,7 +52,7 @@ func TestAHoldAwaitsAPersonWhoIsNotThereYet(t *testing.T) {
 func TestHoldsGovernAdHocExcisions(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
-	h := hold(w, bo.ByID())
+	h := w.Hold(bo.ByID())
 	w.Load(scenario.Shop, `[{:claim/id 99 :claim/text "newer-than-the-hold" :claim/customer [:customer/id 2]}]`)
 	claim := excise(w, api.Excision{Entity: entity(w, "newer-than-the-hold")})
 	w.Await(claim, func(r api.Request) bool { return r.State != ledger.Pending })
@@ -64,7 +64,7 @@ func TestHoldsGovernAdHocExcisions(t *testing.T) {
 
 	rest := excise(w, api.Excision{Attribute: "customer/name"})
 	w.Expect(rest, ledger.Held)
-	release(w, h)
+	w.Release(h.ID)
 	w.Expect(rest, ledger.Completed)
 	w.Expect(claim, ledger.Completed)
 	w.Gone(bo.Values()[0], "newer-than-the-hold")
@@ -75,7 +75,7 @@ func TestAnErasureThatWouldCostAHeldPersonADatomWaits(t *testing.T) {
 	w := scenario.RunShop(t, "", 2)
 	w.Load(scenario.Shop, `[{:db/ident :customer/witnessed :db/valueType :db.type/ref :db/cardinality :db.cardinality/one}]
 		[{:customer/id 2 :customer/witnessed [:claim/id 1]}]`)
-	hold(w, bo.ByID())
+	w.Hold(bo.ByID())
 	w.Expect(w.Submit(ana.ByID()).ID, ledger.Held)
 }
 
@@ -132,7 +132,7 @@ func TestAHoldMadeWhileTheLegalCheckAnswersStillWins(t *testing.T) {
 	w := scenario.RunShop(t, fmt.Sprintf("policy: {legal_check: {url: %q, secret: sixteen-bytes-or-more, timeout: 1m}}", server.URL), 1)
 	id := w.Submit(ana.ByID()).ID
 	<-arrived
-	hold(w, ana.ByEmail())
+	w.Hold(ana.ByEmail())
 	close(held)
 	w.Expect(id, ledger.Held)
 	w.Intact(ana)
@@ -174,7 +174,7 @@ func TestHoldsCancelsDuplicatesAndRestartsInAnyOrder(t *testing.T) {
 			}
 			for i := range fates {
 				if f := &fates[i]; f.hold != nil {
-					release(w, *f.hold)
+					w.Release(f.hold.ID)
 					f.hold, f.protected = nil, false
 				}
 			}
@@ -198,7 +198,7 @@ func (f *fate) act(w *scenario.World, c scenario.Customer, random *rand.Rand) {
 			})
 			f.requests = append(f.requests, r.ID)
 		case n == 1 && f.hold == nil:
-			h := hold(w, name())
+			h := w.Hold(name())
 			f.hold, f.protected = &h, len(h.TooLate) == 0 && !slices.ContainsFunc(f.requests, func(id string) bool { return w.Status(id).State.Ended() && w.Status(id).State.Authorised() })
 		case n == 2:
 			id := f.requests[random.IntN(len(f.requests))]

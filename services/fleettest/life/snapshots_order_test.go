@@ -91,7 +91,7 @@ func TestASnapshotThatIsNotListedHoldsPeopleUntilItIsSwept(t *testing.T) {
 	}
 
 	request := w.Await(w.Submit(ana.ByEmail()).ID, func(r api.Request) bool { return r.Waits == ledger.Expiry || r.State.Closed() })
-	remains := scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request.ID+"/receipt", nil).Remains
+	remains := w.Receipt(request.ID).Remains
 	if request.State != ledger.Erased || !slices.ContainsFunc(remains, func(left receipt.Remainder) bool { return slices.Contains(left.Snapshots, retired.ID) }) {
 		t.Fatalf("the request is %s, and leaves %+v", request.State, remains)
 	}

@@ -20,7 +20,7 @@ const oneDay = 24 * time.Hour
 // promised returns the date by which a receipt says that the last backup is gone.
 func promised(w *scenario.World, request string) (last time.Time) {
 	w.T.Helper()
-	for _, left := range scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request+"/receipt", nil).Remains {
+	for _, left := range w.Receipt(request).Remains {
 		if until, _ := left.Until.Time(); left.Store == receipt.Backups && until.After(last) {
 			last = until
 		}

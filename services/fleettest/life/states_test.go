@@ -29,16 +29,6 @@ func decide(w *scenario.World, request, decision string, want int) {
 	}
 }
 
-func hold(w *scenario.World, pairs ...string) api.Restriction {
-	w.T.Helper()
-	return scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(pairs...), Reason: "legal action"})
-}
-
-func release(w *scenario.World, hold api.Restriction) {
-	w.T.Helper()
-	scenario.Get[api.Restriction](w, "POST /v1/holds/"+hold.ID+"/release", why)
-}
-
 func shown(w *scenario.World, c scenario.Customer, want bool) {
 	w.T.Helper()
 	if profile, claim := w.Row("profiles", c.Key()), w.Row("claims", c.Key()); (profile != "") != want || (claim != "") != want {
@@ -63,13 +53,13 @@ func TestARequestPassesEveryGateInTurn(t *testing.T) {
 	shown(w, ana, false)
 	shown(w, bo, true)
 
-	h := hold(w, ana.ByID())
+	h := w.Hold(ana.ByID())
 	if r := w.Status(id); r.State != ledger.Held || !slices.Equal(h.Held, []string{id}) {
 		t.Errorf("when the hold returns, the request is %s and the hold names %v", r.State, h.Held)
 	}
 	decide(w, id, "approve", http.StatusOK)
 	w.Expect(id, ledger.Held)
-	release(w, h)
+	w.Release(h.ID)
 	if r := w.Expect(id, ledger.Pending); r.Attention || r.Waits != ledger.RecoveryWindow {
 		t.Errorf("it waits for %q", r.Waits)
 	}
@@ -96,7 +86,7 @@ func TestWhichDecisionEachStateTakes(t *testing.T) {
 	next := scenario.Customer(0)
 	reach := map[string]func() string{
 		"under review": func() string { return w.Submit(next.ByID()).ID },
-		"held":         func() string { hold(w, next.ByEmail()); return w.Submit(next.ByID()).ID },
+		"held":         func() string { w.Hold(next.ByEmail()); return w.Submit(next.ByID()).ID },
 		"not-found":    func() string { return w.Submit("email=nobody@example.com").ID },
 	}
 	after := func(decision string) func() string {
@@ -162,7 +152,7 @@ func TestTheSameKeyIsTheSameRequestForEver(t *testing.T) {
 		t.Errorf("statuses %d, %d and %d", first.Status, again.Status, other.Status)
 	}
 	w.Sync()
-	if n := len(scenario.Get[api.RequestPage](w, "GET /v1/requests", nil).Requests); n != 1 || !strings.Contains(w.Row("profiles", "1"), "Came Back") {
+	if n := len(w.Requests()); n != 1 || !strings.Contains(w.Row("profiles", "1"), "Came Back") {
 		t.Errorf("there are %d requests, and the row is %s", n, w.Row("profiles", "1"))
 	}
 	w.Gone(ana.Email())

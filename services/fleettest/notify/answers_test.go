@@ -16,15 +16,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
-func has(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is not in:\n%s", part, text)
-		}
-	}
-}
-
 func keyRemains(w *scenario.World, request string) bool {
 	remains, err := w.Env.Keys.Remains(w.T.Context(), ledger.KeyName(w.Status(request).ID))
 	w.Must(err)
@@ -51,19 +42,19 @@ func TestEveryoneIsAnsweredOnceInTheirLanguage(t *testing.T) {
 	expunge(w, 0, "reject", "refused", "--reason", "INTERNAL", "--tell", "Hay un litigio abierto.")
 	expunge(w, 0, "cancel", "withdrawn", "--reason", "INTERNAL")
 	w.Sync()
-	has(t, only(t, "letter", post.to("slow@mail.example")).body, "responderemos até", "Temos {asked} sistemas.")
+	scenario.Contains(t, only(t, "letter", post.to("slow@mail.example")).body, "responderemos até", "Temos {asked} sistemas.")
 	expunge(w, 0, "approve", "slow", "--reason", "INTERNAL")
 	w.Expect("slow", ledger.Completed)
 	w.Restart()
 	w.Sync()
 
-	has(t, only(t, "letter", post.to("refused@mail.example")).body, "decidimos rechazar", "Hay un litigio abierto.")
-	has(t, only(t, "letter", post.to("withdrawn@mail.example")).body, "was withdrawn", w.Status("withdrawn").ID)
-	has(t, only(t, "letter", post.to("stranger@mail.example")).body, "found nothing to erase", "- shop")
+	scenario.Contains(t, only(t, "letter", post.to("refused@mail.example")).body, "decidimos rechazar", "Hay un litigio abierto.")
+	scenario.Contains(t, only(t, "letter", post.to("withdrawn@mail.example")).body, "was withdrawn", w.Status("withdrawn").ID)
+	scenario.Contains(t, only(t, "letter", post.to("stranger@mail.example")).body, "found nothing to erase", "- shop")
 	confirmation := only(t, "confirmation", post.to("slow@mail.example")[1:]).body
-	has(t, confirmation, "cadastro: email, name", "cadastro: número")
-	has(t, expunge(w, 0, "receipt", "slow", "--plain"), strings.ReplaceAll(confirmation, "\r", ""))
-	has(t, expunge(w, 0, "receipt", "slow", "--plain", "--language", "en"), "does not cover it:\n- customer: id\n")
+	scenario.Contains(t, confirmation, "cadastro: email, name", "cadastro: número")
+	scenario.Contains(t, expunge(w, 0, "receipt", "slow", "--plain"), strings.ReplaceAll(confirmation, "\r", ""))
+	scenario.Contains(t, expunge(w, 0, "receipt", "slow", "--plain", "--language", "en"), "does not cover it:\n- customer: id\n")
 	if slices.ContainsFunc(post.letters.all(), func(l letter) bool { return strings.Contains(l.body, "INTERNAL") || strings.Contains(l.body, "@") }) {
 		t.Errorf("a reason or an address was sent: %+v", post.letters.all())
 	}
@@ -114,7 +105,7 @@ func TestNothingIsHiddenErasedOrDeniedUntilTheIdentityIsChecked(t *testing.T) {
 	expunge(w, 0, "doc", "list", "--id", ana.ByID())
 
 	expunge(w, 0, "identify", "ana", "--method", "Call-Back", "--reason", "rang the number on file", "--wait")
-	if r := receiptOf(w, "ana"); !r.Asked.Equal(asked) || r.IdentityCheck != "call-back" || !r.Received.After(asked.AddDate(0, 0, 9)) {
+	if r := w.Receipt("ana"); !r.Asked.Equal(asked) || r.IdentityCheck != "call-back" || !r.Received.After(asked.AddDate(0, 0, 9)) {
 		t.Errorf("the receipt is %+v", r)
 	}
 	expunge(w, 3, "erase", "--yes", "--wait", "--id", "customer-id=98", "--identity-check", "signed-in")
@@ -149,7 +140,7 @@ func TestReceiptsAndSearchesCheckAcrossRotations(t *testing.T) {
 	}
 	expunge(w, 1, "receipt", "verify", file(t, newest), "--public-key", oldKey)
 	expunge(w, 1, "receipt", "verify", file(t, strings.Replace(searched, `"search"`, `"erasure"`, 1)), "--public-key", keys)
-	has(t, expunge(w, 0, "receipt", "verify", file(t, searched), "--public-key", keys), "found nothing")
-	has(t, searched, `"database":"br/s0/shop"`, `"store":"documents","assurance":"verified"`)
-	has(t, expunge(w, 0, "audit", "list"), "receipt-key-rotated")
+	scenario.Contains(t, expunge(w, 0, "receipt", "verify", file(t, searched), "--public-key", keys), "found nothing")
+	scenario.Contains(t, searched, `"database":"br/s0/shop"`, `"store":"documents","assurance":"verified"`)
+	scenario.Contains(t, expunge(w, 0, "audit", "list"), "receipt-key-rotated")
 }

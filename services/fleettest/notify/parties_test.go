@@ -139,7 +139,7 @@ func TestAnAddressThatIsAlsoSomeoneElsesGoesToNoParty(t *testing.T) {
 	if delivery(w, id, "ads", journal.Skipped); len(ads.ids.all()) > 0 {
 		t.Error("a party was called with no identifier")
 	}
-	if spared := receiptOf(w, id).Spared; spared.SomeoneElses == 0 || spared.UnderHold != 0 {
+	if spared := w.Receipt(id).Spared; spared.SomeoneElses == 0 || spared.UnderHold != 0 {
 		t.Errorf("the receipt spares %+v, want someone else's entities", spared)
 	}
 }

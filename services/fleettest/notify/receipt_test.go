@@ -1,3 +1,4 @@
+// Package notify tests what a fleet tells others: notices, receipts and reports.
 package notify
 
 import (
@@ -18,18 +19,13 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
-func receiptOf(w *scenario.World, request string) receipt.Receipt {
-	w.T.Helper()
-	return scenario.Get[receipt.Receipt](w, "GET /v1/requests/"+request+"/receipt", nil)
-}
-
 func TestAReceiptSaysWhatWentAndChecksOffline(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "", 3)
 	request := scenario.Get[api.Request](w, "POST /v1/requests", api.Submission{Key: "ticket/1", Identifiers: scenario.IDs(bo.ByEmail()), Regulation: "gdpr"})
 	w.Expect(request.ID, ledger.Completed)
 
-	r := receiptOf(w, request.ID)
+	r := w.Receipt(request.ID)
 	if r.Format != 1 || r.Kind != receipt.Erasure || r.Regulation != "gdpr" || r.Deadline.Unix() != request.Deadline.Unix() || len(r.Remains) == 0 {
 		t.Errorf("the receipt is %+v", r)
 	}
@@ -87,7 +83,7 @@ func TestARequestThatRemovedNothingHasNoReceipt(t *testing.T) {
 
 	excision := scenario.Get[api.Request](w, "POST /v1/excisions", api.Excision{Database: scenario.Shop, Attribute: "customer/name"})
 	w.Expect(excision.ID, ledger.Completed)
-	if r := receiptOf(w, excision.ID); r.Kind != receipt.Excision || r.Spared != (receipt.Spared{UnderHold: 1}) {
+	if r := w.Receipt(excision.ID); r.Kind != receipt.Excision || r.Spared != (receipt.Spared{UnderHold: 1}) {
 		t.Errorf("an excision that spared a held person has the receipt %+v", r)
 	}
 }
@@ -133,7 +129,7 @@ func TestARequestIsNotErasedUntilItsReceiptIsStored(t *testing.T) {
 	if _, err := w.Env.Journal.Receipt(t.Context(), id); err != nil {
 		t.Fatal(err)
 	}
-	if r := receiptOf(w, id); r.Verified.Unix() != report.At.Unix() {
+	if r := w.Receipt(id); r.Verified.Unix() != report.At.Unix() {
 		t.Errorf("the receipt was verified at %s, and the report that stands at %s", r.Verified, report.At)
 	}
 }

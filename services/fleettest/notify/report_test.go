@@ -75,7 +75,7 @@ total received=26 erased=2 not_found=20 cancelled=1 rejected=1 open=2 extended=1
 		if got := figures(w); got != want {
 			t.Fatalf("after %s:\n%s", wait, got)
 		}
-		has(t, figures(w, "--from", ago(20), "--to", ago(10)), "total received=3 erased=2 open=1 extended=1 on_time=1 late=1 median_days=15.0")
+		scenario.Contains(t, figures(w, "--from", ago(20), "--to", ago(10)), "total received=3 erased=2 open=1 extended=1 on_time=1 late=1 median_days=15.0")
 		for want, args := range map[string][]string{
 			"timely.late.":          {"--outcome", "erased"},
 			"timely.late.extended.": {"--from", ago(20), "--to", ago(10)},

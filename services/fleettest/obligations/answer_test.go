@@ -21,7 +21,7 @@ func TestThePersonIsToldWhatIsKeptEachTimeThatTheyAsk(t *testing.T) {
 		return scenario.Get[api.Request](w.World, "POST /v1/requests", in).ID
 	}
 	first := w.Expect(ask(""), ledger.Pending).ID
-	w.loseNATS()
+	w.LoseNATS()
 	if r := w.Expect(first, ledger.Pending); r.Waits != ledger.IdentityCheck || w.Row("loans", "ana-open") == "" {
 		t.Fatalf("after a rebuild the request waits for %q, or has hidden the loan", r.Waits)
 	}

@@ -34,7 +34,7 @@ func TestACustomerLosesEachRecordAtItsMoment(t *testing.T) {
 	w.retains("the plan", plan.Retained, both...)
 	first := w.Submit("email=ana@example.com").ID
 	w.keeping(first, both...)
-	proof := w.receipt(first)
+	proof := w.Receipt(first)
 	if w.retains("the receipt", proof.Retained, both...); proof.Retained[0].Basis != law {
 		t.Errorf("the basis is %q", proof.Retained[0].Basis)
 	}
@@ -79,28 +79,28 @@ func TestACustomerLosesEachRecordAtItsMoment(t *testing.T) {
 	one := []string{bank + " 1 6", "core 1 6", "series/events 2 6"}
 	w.keeping(first, one...)
 	second := w.Expect(w.release(first, 1).ID, ledger.Completed).ID
-	if proof = w.receipt(second); proof.Follows != first {
+	if proof = w.Receipt(second); proof.Follows != first {
 		t.Errorf("the receipt follows %q", proof.Follows)
 	}
 	w.retains("the second receipt", proof.Retained, one...)
 	w.Gone("ana-closed", "closed-term")
 	w.has("ana-open", "open-term", "later-purpose", "later-term", "later-note")
 	w.SeriesHas("events", anasOpen, closing, anasNew, bos)
-	w.loseNATS()
+	w.LoseNATS()
 	w.keeping(first, one...)
 	hidden()
 
 	// The other's is too, but there is a hold.
-	hold := scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("email=ana@example.com"), Reason: "a case"})
+	hold := w.Hold("email=ana@example.com")
 	w.travel(w.in(6).Add(2 * day))
 	third := w.Expect(w.release(first, 2).ID, ledger.Held).ID
 	w.keeping(first, one...)
 	w.has("ana-open", "later-note")
 	w.coreHas("ana-open 1", "bo-old 2", "ana-new 1")
-	scenario.Get[api.Restriction](w.World, "POST /v1/holds/"+hold.ID+"/release", map[string]string{"reason": "it is settled"})
+	w.Release(hold.ID)
 	w.Expect(third, ledger.Completed)
 	w.retains("the completed request", w.Expect(first, ledger.Completed).Retained)
-	if proof = w.receipt(third); proof.Follows != first || len(proof.Retained) > 0 {
+	if proof = w.Receipt(third); proof.Follows != first || len(proof.Retained) > 0 {
 		t.Errorf("the last receipt is %+v", proof)
 	}
 	w.Gone("ana-open", "open-term", "later-purpose", "later-term", "later-note")

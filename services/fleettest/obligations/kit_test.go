@@ -2,10 +2,7 @@
 package obligations
 
 import (
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,11 +11,7 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/request/receipt"
-	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
-	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/memstore"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
@@ -169,26 +162,16 @@ func (w world) keeping(request string, want ...string) {
 	w.retains("the request", w.Expect(request, ledger.Erased).Retained, want...)
 }
 
-func (w world) receipt(request string) receipt.Receipt {
-	w.T.Helper()
-	return scenario.Get[receipt.Receipt](w.World, "GET /v1/requests/"+request+"/receipt", nil)
-}
-
 // release returns the newest of a request's releases, of which there must be so many.
 func (w world) release(first string, n int) api.Request {
 	w.T.Helper()
-	all := slices.DeleteFunc(scenario.Get[api.RequestPage](w.World, "GET /v1/requests", nil).Requests, func(r api.Request) bool { return r.Follows != first || r.Origin != "obligation" })
+	all := slices.DeleteFunc(w.Requests(), func(r api.Request) bool { return r.Follows != first || r.Origin != "obligation" })
 	if len(all) != n {
 		w.T.Fatalf("the request has %d releases, want %d: %+v", len(all), n, all)
 	} else if n == 0 {
 		return api.Request{}
 	}
 	return slices.MaxFunc(all, func(a, b api.Request) int { return a.Received.Compare(b.Received) })
-}
-
-func (w world) decide(request, decision string) {
-	w.T.Helper()
-	scenario.Get[api.Request](w.World, "POST /v1/requests/"+request+"/"+decision, map[string]string{"reason": "it was looked at"})
 }
 
 // clean fails unless a deep verification of each request, and an audit, find nothing.
@@ -202,17 +185,4 @@ func (w world) clean(requests ...string) {
 	if audit := scenario.Get[api.Audit](w.World, "POST /v1/verifications", nil); len(audit.Findings) > 0 {
 		w.T.Errorf("the audit finds %+v", audit.Findings)
 	}
-}
-
-func (w world) loseNATS() {
-	w.T.Helper()
-	w.Stop()
-	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
-	w.Must(errors.Join(err, os.RemoveAll(filepath.Join(w.Dir, "nats"))))
-	h, err := host.Lock(w.Dir)
-	w.Must(err)
-	w.Must(h.Open(w.T.Context(), host.Options{Config: cfg}, fleet.Parts("127.0.0.1:0")...))
-	_, err = h.Rebuild(w.T.Context())
-	w.Must(errors.Join(err, h.Close()))
-	w.Start()
 }

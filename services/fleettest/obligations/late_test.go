@@ -54,7 +54,7 @@ func TestWhoeverAsksAgainByAnAddressHearsOfWhatOnlyTheirIDLedTo(t *testing.T) {
 	for _, id := range []string{ana, "email=ana@example.com", ana} {
 		request := w.Submit(id).ID
 		w.keeping(request, "core 1 1", "series/statements 1 1")
-		w.retains("the receipt", w.receipt(request).Retained, "core 1 1", "series/statements 1 1")
+		w.retains("the receipt", w.Receipt(request).Retained, "core 1 1", "series/statements 1 1")
 		requests = append(requests, request)
 	}
 	w.travel(w.in(2))
@@ -73,7 +73,7 @@ func TestAnAnswerOnTheDeadlinesDayIsOnTime(t *testing.T) {
 		r := scenario.Get[api.Request](w.World, "POST /v1/requests", api.Submission{Identifiers: scenario.IDs(id), Regulation: "lgpd", Asked: asked})
 		w.Expect(r.ID, ledger.Completed)
 		total := scenario.Get[api.Statistics](w.World, "POST /v1/report", api.Filter{}).Total
-		if missed := w.receipt(r.ID).Missed(); total.OnTime != 1 || total.Late != late || missed != (late > 0) {
+		if missed := w.Receipt(r.ID).Missed(); total.OnTime != 1 || total.Late != late || missed != (late > 0) {
 			t.Errorf("%d days after the deadline's, the report has %+v, and the receipt says missed: %v", late, total, missed)
 		}
 	}

@@ -78,10 +78,10 @@ func TestARecordThatIsAnothersByThenIsNotTakenUnasked(t *testing.T) {
 	w.core.Replace(loan(2, "sold", w.in(-4)))
 
 	w.travel(w.in(6))
-	w.decide(w.Expect(w.release(first, 1).ID, ledger.Held).ID, "cancel")
+	w.Decide(w.Expect(w.release(first, 1).ID, ledger.Held).ID, "cancel")
 	w.Sync()
 	w.travel(w.in(7))
-	w.decide(w.Expect(w.release(first, 2).ID, ledger.Held).ID, "spare")
+	w.Decide(w.Expect(w.release(first, 2).ID, ledger.Held).ID, "spare")
 	w.keeping(first, bank+" 1 open")
 	w.has("sold", "joint", "reopened", "Bo-Name")
 	if w.coreHas("sold 2"); strings.Contains(w.facts("loan/id")[2].V, "deleted") || len(w.facts("loan/id")) != 3 || w.Row("loans", "sold") == "" {
@@ -141,7 +141,7 @@ func TestWhatIsWrittenDuringTheErasureIsKeptAndGoesToo(t *testing.T) {
 	}
 	first := w.Submit(ana).ID
 	w.keeping(first, bank+" 2 5", "core 2 5")
-	if w.retains("the receipt", w.receipt(first).Retained, bank+" 2 5", "core 2 5"); w.Row("loans", "late-loan") != "" {
+	if w.retains("the receipt", w.Receipt(first).Retained, bank+" 2 5", "core 2 5"); w.Row("loans", "late-loan") != "" {
 		t.Error("the late loan is served")
 	}
 	late := row(1, "in-flight", w.in(0))
@@ -166,7 +166,7 @@ func TestALostKeepEndsNoObligationUnasked(t *testing.T) {
 	w.Sync()
 	asked := w.Expect(w.release(first, 1).ID, ledger.Held)
 	w.has("ana-loan")
-	w.decide(asked.ID, "approve")
+	w.Decide(asked.ID, "approve")
 	w.keeping(first, "series/statements 1 5")
 	w.Gone("ana-loan")
 	w.SeriesHas("statements", kept)
@@ -187,7 +187,7 @@ func TestASecondRequestAndARestoreLeaveWhatIsKept(t *testing.T) {
 	w.keeping(third, bank+" 1 1", "series/statements 1 1")
 	w.transact(`{:customer/id 3 :customer/name "Next-Owner" :customer/email "ana@example.com"}`)
 	w.Expect(w.Submit("email=ana@example.com").ID, ledger.Erased) // it waits for the backup
-	if all := scenario.Get[api.RequestPage](w.World, "GET /v1/requests", nil).Requests; len(slices.DeleteFunc(all, func(r api.Request) bool { return len(r.Retained) == 0 })) != 3 {
+	if all := w.Requests(); len(slices.DeleteFunc(all, func(r api.Request) bool { return len(r.Retained) == 0 })) != 3 {
 		t.Errorf("the address's next owner is told of the loan: %+v", all)
 	}
 	w.Restore(backup.ID)
@@ -237,7 +237,7 @@ func TestRetentionRulesCountFromARecordsDateAndLeaveWhatIsRequired(t *testing.T)
 		{:loan/id "b" :loan/holders [[:customer/id 1]] :loan/closed %s :loan/purpose "old-purpose" :loan/terms [{:term/text "old-term"}]}
 		{:loan/id "c" :loan/holders [[:customer/id 1]] :loan/closed %s :loan/purpose "recent-purpose"}
 		{:loan/id "d" :loan/holders [[:customer/id 2]] :loan/closed %[1]s :loan/purpose "held-purpose"}`, w.inst(-7), w.inst(-5))
-	scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo), Reason: "a case"})
+	w.Hold(bo)
 	undated, recent, required := row(1, "undated", open), row(1, "recent", w.in(0)), row(1, "required", w.in(-2))
 	w.rows("calls", undated, recent, row(1, "old-call", w.in(-2)))
 	w.rows("statements", required, row(1, "old-statement", w.in(-6)))
@@ -259,7 +259,7 @@ func TestAHoldCoversWhatNoIdentifierLeadsToAnyMore(t *testing.T) {
 	kept := row(1, "ana-row", w.in(-4))
 	w.rows("statements", kept, row(2, "bo-row", w.in(-4)))
 	w.keeping(w.Submit(ana).ID, bank+" 1 1", "series/statements 1 1")
-	scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs("email=ana@example.com"), Reason: "a case"})
+	w.Hold("email=ana@example.com")
 	w.travel(w.in(2))
 	w.Gone("bo-purpose")
 	w.has("ana-purpose")

@@ -7,10 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
-	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
 func TestASharedKeptRecordIsServedWithoutThePersonsPart(t *testing.T) {
@@ -71,7 +69,7 @@ func TestASharedKeptRecordIsServedWithoutThePersonsPart(t *testing.T) {
 	w.release(first, 1)
 	w.Gone("Ana-Pays", "Ana-Corrected")
 	served()
-	if hold := scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(ana), Reason: "a case"}); hold.Warning != "" {
+	if hold := w.Hold(ana); hold.Warning != "" {
 		t.Errorf("a hold on her kept records warns that %s", hold.Warning)
 	}
 }

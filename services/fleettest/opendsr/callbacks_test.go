@@ -36,7 +36,7 @@ func TestEachURLHearsEachStatusOnceAndInOrder(t *testing.T) {
 	call(w, http.StatusCreated, submit, request)
 	w.Expect(key(id), ledger.Pending)
 	announce(w, id, ledger.Completed) // the ledger says otherwise
-	decide(w, id, "approve")
+	w.Decide(key(id), "approve")
 	w.Expect(key(id), ledger.Erasing)
 	has(t, call(w, http.StatusOK, status+id, nil), object{"request_status": "in_progress"})
 	refused(w, http.StatusBadRequest, cancel+id, nil, "past the point of no return")
@@ -82,7 +82,7 @@ func TestARequestThatRemovesNothingIsNeverCompleted(t *testing.T) {
 	for range 2 {
 		has(t, call(w, http.StatusAccepted, cancel+held, nil), object{"subject_request_id": held, "controller_id": "acme", "api_version": "2.0"})
 	}
-	decide(w, rejected, "reject")
+	w.Decide(key(rejected), "reject")
 
 	for id, state := range map[string]ledger.State{held: ledger.Cancelled, rejected: ledger.Rejected} {
 		r := w.Expect(key(id), state)
@@ -116,7 +116,7 @@ func TestACallbackStaysPendingAcrossARestartAndStallsNothing(t *testing.T) {
 	w.Advance(2 * time.Hour)
 	w.Start()
 
-	eventually(t, "the URLs' key is destroyed", func() bool { return !urlsReadable(w, id) })
+	scenario.Eventually(t, "the URLs' key is destroyed", func() bool { return !urlsReadable(w, id) })
 	down.expect(w, id, "completed")
 	if up.called() != upCalls || retired.called() != retiredCalls {
 		t.Error("a URL was called that had been told already, or that is no longer allowed")
@@ -135,9 +135,9 @@ func TestAURLThatHangsHoldsUpNoOther(t *testing.T) {
 	id, request := erasure(ana, hanging.URL, up.URL)
 
 	call(w, http.StatusCreated, submit, request)
-	eventually(t, "the other URL hears pending", func() bool { return up.statuses(w, id) == "pending" })
-	decide(w, id, "approve")
-	eventually(t, "the other URL hears completed", func() bool { return strings.HasSuffix(up.statuses(w, id), "completed") })
+	scenario.Eventually(t, "the other URL hears pending", func() bool { return up.statuses(w, id) == "pending" })
+	w.Decide(key(id), "approve")
+	scenario.Eventually(t, "the other URL hears completed", func() bool { return strings.HasSuffix(up.statuses(w, id), "completed") })
 
 	if !urlsReadable(w, id) {
 		t.Error("the URLs' key went while a callback was owed")

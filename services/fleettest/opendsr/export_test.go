@@ -32,7 +32,7 @@ func TestAccessAndPortabilityEndWithWhereTheArchiveIs(t *testing.T) {
 		if text := w.Fetch(r.ID).Text(); !strings.Contains(text, ana.Values()[2]) || strings.Contains(text, bo.Email()) {
 			t.Errorf("the archive is %s", text)
 		}
-		eventually(t, "the last callback", func() bool { return strings.HasSuffix(c.statuses(w, id), "completed") })
+		scenario.Eventually(t, "the last callback", func() bool { return strings.HasSuffix(c.statuses(w, id), "completed") })
 		heard := c.heard(w)
 		if url, _ := heard[len(heard)-1]["results_url"].(string); !strings.HasSuffix(url, path) {
 			t.Errorf("the callback is %v", heard[len(heard)-1])

@@ -1,3 +1,4 @@
+// Package opendsr tests a fleet as an OpenDSR controller sees it.
 package opendsr
 
 import (
@@ -16,7 +17,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/google/uuid"
 
@@ -117,20 +117,6 @@ func has(t *testing.T, got, want object) {
 	for field, value := range want {
 		if fmt.Sprint(got[field]) != fmt.Sprint(value) {
 			t.Errorf("%s is %v, want %v", field, got[field], value)
-		}
-	}
-}
-
-func decide(w *scenario.World, id, decision string) {
-	w.T.Helper()
-	scenario.Get[object](w, "POST /v1/requests/"+key(id)+"/"+decision, object{"reason": "reviewed"})
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for began := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(began) > time.Minute {
-			t.Fatalf("it never happened: %s", what)
 		}
 	}
 }

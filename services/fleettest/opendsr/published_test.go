@@ -90,7 +90,7 @@ func TestThePublishedExamples(t *testing.T) {
 	like("cancel_response.json", call(w, http.StatusAccepted, cancel+second, nil))
 
 	w.Sync()
-	decide(w, id, "approve")
+	w.Decide(key(id), "approve")
 	w.Expect(key(id), ledger.Completed)
 	if heard := c.statuses(w, id); !strings.HasPrefix(heard, "pending") || !strings.HasSuffix(heard, "completed") {
 		t.Errorf("the controller heard %q", heard)

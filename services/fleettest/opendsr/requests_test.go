@@ -78,7 +78,7 @@ func TestARepeatIsOneRequestAndAChangedOneIsRefused(t *testing.T) {
 		refused(w, http.StatusBadRequest, submit, with(request, object{field: value}), "asks for something else")
 	}
 
-	if all := scenario.Get[api.RequestPage](w, "GET /v1/requests", nil).Requests; len(all) != 1 || all[0].Origin != "opendsr" {
+	if all := w.Requests(); len(all) != 1 || all[0].Origin != "opendsr" {
 		t.Errorf("the requests are %+v, want one from opendsr", all)
 	}
 	w.Sync()
@@ -137,7 +137,7 @@ func TestWhatCannotBeUsedIsRefusedWithoutQuotingIt(t *testing.T) {
 	}
 
 	w.Sync()
-	if all := scenario.Get[api.RequestPage](w, "GET /v1/requests", nil).Requests; len(all) > 0 || c.called() > 0 {
+	if all := w.Requests(); len(all) > 0 || c.called() > 0 {
 		t.Errorf("refused requests left %d requests and %d callbacks", len(all), c.called())
 	}
 	w.Gone(private)

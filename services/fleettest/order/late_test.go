@@ -124,10 +124,10 @@ func TestAFurtherRoundAsksBeforeItTakesAnotherPartysData(t *testing.T) {
 			first, err := w.Env.Ledger.Get(t.Context(), id)
 			w.Must(err)
 			round := w.Expect(first.Further.Last(), ledger.Held).ID
-			hold := scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByID()), Reason: "a case"})
+			hold := w.Hold(bo.ByID())
 			w.Restart()
 			if w.Expect(id, ledger.Erasing); decision != "cancel" {
-				scenario.Get[api.Restriction](w.World, "POST /v1/holds/"+hold.ID+"/release", map[string]string{"reason": "closed"})
+				w.Release(hold.ID)
 				w.Expect(round, ledger.Held)
 			}
 			w.has("for-bo")
@@ -155,11 +155,11 @@ func TestAHoldThatCameTooLateStopsAFurtherRound(t *testing.T) {
 	})
 	id := w.Submit(ana.ByID()).ID
 	<-reached
-	hold := scenario.Get[api.Restriction](w.World, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(ana.ByEmail()), Reason: "a case"})
+	hold := w.Hold(ana.ByEmail())
 	close(held)
 	w.Expect(id, ledger.Erasing)
 	w.has("late-ticket")
-	scenario.Get[api.Restriction](w.World, "POST /v1/holds/"+hold.ID+"/release", map[string]string{"reason": "closed"})
+	w.Release(hold.ID)
 	w.Expect(id, ledger.Completed)
 	w.Gone("late-ticket")
 }

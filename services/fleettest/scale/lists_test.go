@@ -196,7 +196,7 @@ func TestARowThatWaitsLetsASingleRequestPassAndStaysWithItsPerson(t *testing.T) 
 		t.Error("someone whose row waits is still served")
 	}
 
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByID()), Reason: "a lawsuit"})
+	w.Hold(bo.ByID())
 	w.Load(scenario.Shop, fmt.Sprintf(`[{:customer/id 1 :customer/email "moved@example.com"}] [{:customer/id 99 :customer/email %q :customer/name "The Next Owner"}]`, ana.Email()))
 	_, err = w.Env.Bus.JS.ResumeConsumer(t.Context(), streams.Chain, "store-crm-erase")
 	w.Must(err)

@@ -1,20 +1,14 @@
 package scale
 
 import (
-	"errors"
 	"maps"
 	"net/url"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
-	"github.com/expunge-fleet/expunge/services/internal/start/fleet"
-	"github.com/expunge-fleet/expunge/services/internal/start/host"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 	"github.com/expunge-fleet/expunge/streams"
 )
@@ -46,17 +40,9 @@ func search(t *testing.T, w *scenario.World, in api.Search) (ids []string) {
 }
 
 func loseNATS(t *testing.T, w *scenario.World, requests int) {
-	w.Stop()
-	cfg, err := config.Parse("expunge.yaml", []byte(w.Config))
-	w.Must(errors.Join(err, os.RemoveAll(filepath.Join(w.Dir, "nats"))))
-	h, err := host.Lock(w.Dir)
-	w.Must(err)
-	w.Must(h.Open(t.Context(), host.Options{Config: cfg}, fleet.Parts("127.0.0.1:0")...))
-	done, err := h.Rebuild(t.Context())
-	if w.Must(errors.Join(err, h.Close())); done.Requests != requests {
+	if done := w.LoseNATS(); done.Requests != requests {
 		t.Errorf("the rebuild put back %+v", done)
 	}
-	w.Start()
 	w.Sync()
 }
 
@@ -65,7 +51,7 @@ func TestWhatHasEndedLeavesNATSAndIsFoundAsBefore(t *testing.T) {
 	w := scenario.RunShop(t, "", 3)
 	erased := scenario.Get[api.Request](w, "POST /v1/requests", api.Submission{Key: "ticket-1", Identifiers: scenario.IDs(ana.ByEmail())})
 	list(w, nobodies(5)...)
-	scenario.Get[api.Restriction](w, "POST /v1/holds", api.Restricting{Identifiers: scenario.IDs(bo.ByID()), Reason: "a lawsuit"})
+	w.Hold(bo.ByID())
 	w.Expect(w.Submit(bo.ByID()).ID, ledger.Held)
 	w.Erase(cy.ByID())
 	w.Expect(w.Submit("email=stranger@example.com").ID, ledger.NotFound)

@@ -92,3 +92,9 @@ func (w *World) Verify(request string, deep bool) journal.Report {
 	w.T.Helper()
 	return Get[journal.Report](w, fmt.Sprintf("POST /v1/requests/%s/verify?deep=%t", request, deep), nil)
 }
+
+// Release releases a legal hold.
+func (w *World) Release(hold string) {
+	w.T.Helper()
+	Get[api.Restriction](w, "POST /v1/holds/"+hold+"/release", map[string]string{"reason": "it is settled"})
+}
