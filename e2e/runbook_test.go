@@ -62,7 +62,7 @@ func TestEveryCommandOfTheRunbookDoesWhatItSays(t *testing.T) {
 
 	must(t, r.up.Process.Signal(syscall.SIGHUP)) // every later step needs it to have gone on
 	mentions(t, r.follow("Before you upgrade"), "is valid", "0 faults")
-	mentions(t, r.follow("Check that the upgrade worked"), "Every replica has catalog")
+	mentions(t, r.follow("Check that the upgrade worked"), "Every replica has catalog", "Every replica runs build")
 
 	old := t.TempDir()
 	must(t, os.CopyFS(old, os.DirFS(r.path("lake", "logs"))))

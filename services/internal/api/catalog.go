@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -85,17 +86,24 @@ type Arrears struct {
 }
 
 // Catalogs returns a line for each catalog that a replica has: its fingerprint, and the services.
-func (f Fleet) Catalogs() (lines []string) {
+func (f Fleet) Catalogs() []string { return f.servicesBy(func(r Replica) string { return r.Catalog }) }
+
+// Builds returns a line for each build that a replica runs: its name, and the services.
+func (f Fleet) Builds() []string {
+	return f.servicesBy(func(r Replica) string { return cmp.Or(r.Build, "unknown") })
+}
+
+func (f Fleet) servicesBy(trait func(Replica) string) (lines []string) {
 	services := map[string][]string{}
 	for _, s := range f.Services {
 		for _, r := range s.Replicas {
-			if r.Catalog != "" {
-				services[r.Catalog] = slices.Compact(append(services[r.Catalog], s.Name))
+			if its := trait(r); its != "" {
+				services[its] = slices.Compact(append(services[its], s.Name))
 			}
 		}
 	}
-	for _, catalog := range slices.Sorted(maps.Keys(services)) {
-		lines = append(lines, catalog+" in "+strings.Join(services[catalog], ", "))
+	for _, its := range slices.Sorted(maps.Keys(services)) {
+		lines = append(lines, its+" in "+strings.Join(services[its], ", "))
 	}
 	return lines
 }

@@ -37,6 +37,7 @@ type Replica struct {
 	PID     int       `json:"pid"`
 	Started time.Time `json:"started"`
 	Catalog string    `json:"catalog,omitempty" doc:"The fingerprint of its catalog."`
+	Build   string    `json:"build,omitempty" doc:"Its release, or else its commit. An older build does not say."`
 }
 
 // ConsumerState is how one consumer stands.

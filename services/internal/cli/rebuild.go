@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -61,8 +62,8 @@ run again.`,
 				return err
 			}
 			return cmp.Or(a.Result(done, func() {
-				a.Out.Line("Put back %s, %d holds and deactivations, and %s. The fleet can start.",
-					screen.Count(done.Requests, "request"), done.Restrictions, screen.Count(done.Tokens, "token"))
+				a.Out.Line("Restored %s, %s, and %s. The fleet can start.",
+					screen.Count(done.Requests, "request"), english.Plural(done.Restrictions, "hold or deactivation", "holds and deactivations"), screen.Count(done.Tokens, "token"))
 				for _, id := range slices.Sorted(maps.Keys(done.Lost)) {
 					a.Out.Line("LOST: the journal has no copy of %s, %s.", id, done.Lost[id])
 				}

@@ -26,7 +26,7 @@ func (r *Refusal) Error() string {
 	case r.Status == http.StatusServiceUnavailable:
 		return "the fleet cannot do that now: " + detail
 	case r.Status >= http.StatusInternalServerError:
-		return "the fleet failed: " + detail + "; look at its log, then try again"
+		return "the fleet failed: " + detail + "; run `expunge doctor` or look at its log, then try again"
 	}
 	return detail
 }

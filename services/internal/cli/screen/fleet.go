@@ -49,6 +49,11 @@ func (w *Writer) Fleet(fleet api.Fleet) {
 	} else if len(catalogs) == 1 {
 		w.Line("Every replica has catalog %s.", strings.Fields(catalogs[0])[0])
 	}
+	if builds := fleet.Builds(); len(builds) > 1 {
+		w.Line("The replicas run different builds: %s.", strings.Join(builds, "; "))
+	} else if len(builds) == 1 {
+		w.Line("Every replica runs build %s.", strings.Fields(builds[0])[0])
+	}
 	if fleet.AtIntake > 0 {
 		w.Line("Waiting at intake and the triggers: %s.", Count(fleet.AtIntake, "message"))
 	}

@@ -40,6 +40,12 @@ func Current() Build {
 	return Build{cmp.Or(release, module, "devel"), cmp.Or(commit, recorded), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
 }
 
+// Name returns the running binary's release or, if it is none, its commit.
+func Name() string {
+	b := Current()
+	return cmp.Or(release, b.Commit, b.Version)
+}
+
 func (b Build) String() string {
 	if b.Commit == "" {
 		return fmt.Sprintf("%s (%s, %s)", b.Version, b.Go, b.Platform)

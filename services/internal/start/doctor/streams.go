@@ -89,10 +89,18 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 		return !e.whole() && e.Service != c.Service()
 	})
 	before, found := len(e.findings), map[string][]jetstream.Consumer{}
+	var lost []string
 	for _, c := range own {
 		consumer, err := try(ctx, b, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
-		if errors.Is(err, jetstream.ErrConsumerNotFound) || errors.Is(err, jetstream.ErrStreamNotFound) {
-			e.fault(fmt.Errorf("consumer %s is missing", c.Name), applyFix+"; if NATS cannot create its store, remove its damaged folder under obs/ on that server")
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			if !slices.Contains(lost, c.Stream) {
+				e.fault(fmt.Errorf("the consumers of stream %s are missing with it", c.Stream), applyFix)
+			}
+			lost = append(lost, c.Stream)
+			continue
+		} else if errors.Is(err, jetstream.ErrConsumerNotFound) {
+			e.fault(fmt.Errorf("consumer %s is missing", c.Name), "wait five seconds, in which a running requests service creates it again. If it stays missing, "+
+				applyFix+"; if NATS cannot create its store, remove its damaged folder under obs/ on that server")
 			continue
 		} else if e.failed(err) {
 			return

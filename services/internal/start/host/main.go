@@ -155,7 +155,7 @@ func (p *process) run(ctx context.Context, cfg *config.Config, log zerolog.Logge
 	measures := telemetry.New(cfg.Telemetry.OTLPEndpoint, own)
 	defer measures.Close()
 	probes.Measure(measures.Handler())
-	own.Info().Str("probes", probes.Address).Msg("starting")
+	own.Info().Str("build", version.Name()).Str("probes", probes.Address).Msg("starting")
 	for _, warning := range cfg.Warnings() {
 		own.Warn().Msg(warning)
 	}

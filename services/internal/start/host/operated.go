@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
+	"github.com/expunge-fleet/expunge/services/internal/run/version"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
@@ -44,7 +45,7 @@ func retries(g *worker.Group, rt worker.Runtime) error {
 
 func presence(catalog string) worker.Task {
 	return func(g *worker.Group, rt worker.Runtime) error {
-		self := api.Replica{PID: os.Getpid(), Started: rt.Now().UTC(), Catalog: catalog}
+		self := api.Replica{PID: os.Getpid(), Started: rt.Now().UTC(), Catalog: catalog, Build: version.Name()}
 		self.Host, _ = os.Hostname() // it is only a label
 		return api.Ping(rt.Service).ServeAll(func(context.Context, struct{}) (api.Replica, error) { return self, nil })(g, rt)
 	}
