@@ -60,6 +60,10 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 	if r.Personal() {
 		v.Asked = r.AskedAt()
 	}
+	for n := range r.Obligation.Releases {
+		_, id := s.releaseName(r, n)
+		v.Releases = append(v.Releases, id)
+	}
 	viewLingering(r, &v)
 	if len(v.Paused) > 0 {
 		v.Note = "waits: " + strings.Join(v.Paused, " is paused, and ") + " is paused"

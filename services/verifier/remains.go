@@ -23,7 +23,7 @@ import (
 func (s service) remains(ctx context.Context, e runner.Erasure, report journal.Report) (left []receipt.Remainder, _ error) {
 	left = receipt.LeftByPlan(e.Plan)
 	if e.Request.AdHoc == nil {
-		left = append(left, receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, sealed under a key that is then destroyed", Until: receipt.Completed})
+		left = append(left, receipt.Remainder{Store: "journal", What: "the identifiers and any confirmation address, encrypted under a key that is destroyed as soon as the notices are sent, which may be much earlier", Until: receipt.Completed})
 	}
 	if today := s.Config.Fingerprint(); e.Request.AdHoc == nil && s.OtherCatalog(e.Plan.Catalog) {
 		what := "whatever catalogs " + e.Plan.Catalog + " and " + today + " do not both cover, since the catalog changed while the request was erasing"
@@ -52,7 +52,7 @@ func (s service) backups(ctx context.Context, request ledger.Request, gone time.
 	listed, unlisted, err := snapshot.Holding(ctx, s.Env)
 	if len(listed) > 0 {
 		last := slices.MaxFunc(listed, func(a, b snapshot.Snapshot) int { return a.Retires.Compare(b.Retires) })
-		what := fmt.Sprintf("encrypted snapshots from before the erasure (%d), to which a restore applies it first", len(listed))
+		what := fmt.Sprintf("encrypted snapshots from before the erasure (%d); if one is restored, the person is first erased from it", len(listed))
 		left = append(left, receipt.Remainder{Store: receipt.Backups, What: what, Until: receipt.By(last.Retires)})
 	}
 	if len(unlisted) > 0 {

@@ -100,6 +100,9 @@ func TestACustomerLosesEachRecordAtItsMoment(t *testing.T) {
 	w.Release(hold.ID)
 	w.Expect(third, ledger.Completed)
 	w.retains("the completed request", w.Expect(first, ledger.Completed).Retained)
+	if named := w.Status(first).Releases; len(named) != 2 || named[1] != third {
+		t.Errorf("the first request names %q as its releases, of which the last is %s", named, third)
+	}
 	if proof = w.Receipt(third); proof.Follows != first || len(proof.Retained) > 0 {
 		t.Errorf("the last receipt is %+v", proof)
 	}

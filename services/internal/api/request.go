@@ -115,6 +115,8 @@ type Request struct {
 	Exceptions []ledger.Exception `json:"exceptions,omitempty"`
 	// Retained is what an erased request still keeps because the law requires it, as of the last look.
 	Retained ledger.Retention `json:"retained,omitempty"`
+	// Releases are the ended requests that were raised to erase such records when their time was up.
+	Releases []string `json:"releases,omitempty"`
 	// Rechecking is true while an erased request goes down the chain again.
 	Rechecking bool `json:"rechecking,omitempty"`
 }

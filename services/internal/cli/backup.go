@@ -95,7 +95,7 @@ they are. Afterwards, "expunge sync" waits for the datasets to catch up.`,
 				a.Err.Line("Note: %s.", warning)
 			}
 			return a.Result(done, func() {
-				a.Out.Line("Restored %s, with %s applied first. Put back %s of series and %s.", screen.Count(len(done.Databases), "database"),
+				a.Out.Line("Restored %s, with %s applied first. Also restored %s of series and %s.", screen.Count(len(done.Databases), "database"),
 					screen.Count(done.Erasures, "erasure"), screen.Count(done.Rows, "row"), screen.Count(done.Documents, "document"))
 				for _, id := range done.Resubmitted {
 					a.Out.Line("  request %s erases someone who was asked for while they were missing", id)

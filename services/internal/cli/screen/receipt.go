@@ -88,6 +88,9 @@ func receiptDeadline(r receipt.Receipt) string {
 		return ""
 	}
 	text := ", due " + Time(r.Deadline)
+	if !r.LastDayEnds.IsZero() {
+		text = ", due by " + Time(r.LastDayEnds)
+	}
 	if r.Extended {
 		text += " after an extension"
 	}

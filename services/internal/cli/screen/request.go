@@ -41,7 +41,7 @@ func (w *Writer) Request(r api.Request) {
 	}
 	switch x := r.Excision; {
 	case r.Export != nil && r.Export.Archive != "":
-		w.Line("Exports the person's data: %s, in an archive that goes at %s.", Count(r.Export.Records, "record"), Time(r.Export.Expires))
+		w.Line("Exports the person's data: %s, in an archive that is deleted at %s.", Count(r.Export.Records, "record"), Time(r.Export.Expires))
 	case r.Export != nil:
 		w.Line("Exports the person's data, and removes nothing.")
 	case x == nil:
@@ -53,6 +53,9 @@ func (w *Writer) Request(r api.Request) {
 		w.Line("Drops the rows of %s from before %s.", strings.Replace(x.Store(), "/", " ", 1), Time(x.Before))
 	default:
 		w.Line("Excises %s, in %s.", describeExcision(x.Excision, x.Entities), x.Database)
+	}
+	for _, id := range r.Releases {
+		w.Line("The time of some kept records came later: see request %s, and its receipt.", id)
 	}
 	for _, x := range r.Exceptions {
 		w.Line("Accepted as an exception: %s %s %s", x.Store, x.Place, strings.Join(x.Attributes, ", "))
