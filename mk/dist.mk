@@ -16,7 +16,7 @@ dist: ## Build an archive for each of DIST_PLATFORMS, with checksums, into bin/d
 		GOOS=$$os GOARCH=$$arch $(DIST_BUILD) -o "$$stage/$$name/" \
 			-ldflags "-s -w $(STAMP) -X $(VERSION_PACKAGE).release=$(VERSION)" \
 			$(addprefix ./services/cmd/,$(DIST_COMMANDS)); \
-		cp -R README.md docs $(wildcard LICENSE* NOTICE* deploy) "$$stage/$$name/"; \
+		cp -R README.md CONTRIBUTING.md docs $(wildcard LICENSE* NOTICE* deploy) "$$stage/$$name/"; \
 		COPYFILE_DISABLE=1 tar -czf "$(DIST)/$$name.tar.gz" -C "$$stage" "$$name"; \
 	done; \
 	cd "$(DIST)"; \

@@ -78,7 +78,7 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 			if err != nil {
 				return err
 			}
-			if several := rivals(plan); several != "" {
+			if several := journal.Rivalry(plan.Stores); several != "" {
 				return rpc.Errorf(rpc.Conflict, "%s", several)
 			} else if r.Waits == ledger.InDoubt {
 				approveDoubts(r, plan)

@@ -38,6 +38,12 @@ func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, erro
 		} else if r.Waits != ledger.InDoubt {
 			return rpc.Errorf(rpc.Conflict, "request %s is not held for a shared or unclear record, and nothing else can be spared", r.ID)
 		}
+		// With all the accounts spared, a customer who has asked would be told that nothing was found.
+		if plan, err := s.Journal.Plan(ctx, r.ID, r.Planned); err != nil {
+			return err
+		} else if several := journal.Rivalry(plan.Stores); several != "" && r.Export == nil && r.Completes == "" {
+			return rpc.Errorf(rpc.Conflict, "%s", several)
+		}
 		reason, err := seal()
 		if err != nil {
 			return err
@@ -49,23 +55,9 @@ func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, erro
 	})
 }
 
-// rivals says so if a plan has found several people's accounts, in stores where nobody can be picked. Approval would erase them all.
-func rivals(plan journal.Plan) string {
-	accounts, places := 0, []string{}
-	for _, name := range slices.Sorted(maps.Keys(plan.Stores)) {
-		if n := plan.Stores[name].Rivals; n > 0 {
-			accounts, places = accounts+n, append(places, name)
-		}
-	}
-	if accounts < 2 {
-		return ""
-	}
-	return fmt.Sprintf("%d people in %s have this contact, and nothing says which of them asks: cancel the request, and file it again by that person's id", accounts, strings.Join(places, " and "))
-}
-
 // doubtNote says which records a request is held for.
 func doubtNote(plan journal.Plan) string {
-	if several := rivals(plan); several != "" {
+	if several := journal.Rivalry(plan.Stores); several != "" {
 		return several
 	}
 	var causes []string

@@ -103,8 +103,11 @@ func TestNoApprovalErasesTwoAccountsThatShareAnAddress(t *testing.T) {
 	w := withStores(t, "", accounts)
 	r := w.Expect(w.Submit(stranger).ID, ledger.Held)
 	answer := w.Call("POST /v1/requests/"+r.ID+"/approve", map[string]string{"reason": "routine"})
-	if answer.Status != 409 || !strings.Contains(r.Note, "2 people in a have this contact") {
+	if answer.Status != 409 || !strings.Contains(r.Note, "several people in a have this contact") {
 		t.Errorf("the note is %q, and approval gives %d: %s", r.Note, answer.Status, answer.Body)
+	}
+	if answer := w.Call("POST /v1/requests/"+r.ID+"/spare", map[string]string{"reason": "routine"}); answer.Status != 409 {
+		t.Errorf("sparing both would tell a customer that nothing was found, yet it gives %d: %s", answer.Status, answer.Body)
 	}
 	w.Call("POST /v1/requests/"+r.ID+"/cancel", map[string]string{"reason": "it is the mother"})
 	w.Erase(strangersID, stranger)

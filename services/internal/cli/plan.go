@@ -8,6 +8,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/cli/client"
 	"github.com/expunge-fleet/expunge/services/internal/cli/command"
+	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 )
 
 func (a *app) planCommand() *cobra.Command {
@@ -46,7 +47,7 @@ note.`,
 					a.Out.Copies(*found)
 				}
 			})
-			return cmp.Or(err, command.ExitIf(plan.Outcome == api.NotFound, command.ExitNoMatch), command.ExitIf(plan.Outcome == api.Ambiguous, command.ExitAttention))
+			return cmp.Or(err, command.ExitIf(plan.Outcome == api.NotFound, command.ExitNoMatch), command.ExitIf(plan.Outcome == api.Ambiguous || journal.Rivalry(plan.Stores) != "", command.ExitAttention))
 		},
 	}
 	command.AddIDFlag(cmd, &s.Identifiers)

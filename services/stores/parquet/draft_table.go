@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +20,9 @@ import (
 
 // A draft goes by the first rows of some files, and of one with each set of columns.
 const sampleFiles, sampleRows = 20, 1000
+
+// copySuffix matches the end of a folder's name that does not say what its rows are, as in customers_dump.
+var copySuffix = regexp.MustCompile(`(?i)([_.-](dump|export|snapshot|backup|copy|latest|raw|full|daily|parquet|v?\d+))+$`)
 
 // sample is what the values at one path are like.
 type sample struct {
@@ -71,7 +75,11 @@ func (s *sample) identifier(path, row string) (kind, rule string) {
 	} else if len(words) > 1 && looks.Person(words[0]) {
 		last = strings.Join(words[1:], "-")
 	}
-	switch match := looks.Identifier(last); {
+	match := looks.Identifier(last)
+	if match == "" && !looks.Person(row) { // a person's row would make such an address theirs in every store
+		match = looks.Sender(last)
+	}
+	switch {
 	case match != "":
 		return match.String(), match.String()
 	case last != "id" || len(words) != 2 || !looks.Person(words[0]):
@@ -104,7 +112,7 @@ func (l *lake) drafted(ctx context.Context, t table) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	paths, row := map[string][]string{}, looks.Singular(l.name(t))
+	paths, row := map[string][]string{}, looks.Singular(copySuffix.ReplaceAllString(l.name(t), ""))
 	var text, tags strings.Builder
 	var identifying, optional []string
 	for _, path := range slices.Sorted(maps.Keys(samples)) {

@@ -59,7 +59,8 @@ func TestADraftGivesEachTableAStoreThatPassesAndSaysWhatItLeavesOut(t *testing.T
 	click := flatfile.Of("user_email,page", "ana@example.com,/a")
 	dir := lakeOf(t, map[string][]byte{
 		"README.md":                    []byte("# The lake of the shop"),
-		"customers/0.parquet":          flatfile.Of("id,name,email", "1,Ana,ana@example.com"),
+		"customers_dump/0.parquet":     flatfile.Of("id,name,email,billing_email", "1,Ana,ana@example.com,clerk@example.com"),
+		"tickets/0.parquet":            flatfile.Of("from_email", "ana@example.com"),
 		"orders/day=1/0.parquet":       flatfile.Of("id,customer_id", "7,1"),
 		"orders/day=2/0.parquet":       flatfile.Of("id,customer_id,email", "8,1,ana@example.com"),
 		"web/clicks/2024/01/0.parquet": click,
@@ -74,11 +75,11 @@ func TestADraftGivesEachTableAStoreThatPassesAndSaysWhatItLeavesOut(t *testing.T
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(examined(t, text, false)); got != "map[clicks: clicks-2: customers: orders:]" {
+	if got := fmt.Sprint(examined(t, text, false)); got != "map[clicks: clicks-2: customers-dump: orders: tickets:]" {
 		t.Errorf("the doctor says %s of:\n%s", got, text)
 	}
 	for _, want := range []string{
-		`/app/clicks"`, `/web/clicks"`, "customer-id: id ", "customer-id: customer_id", "name: name", "optional: [email]", "person: true",
+		`/app/clicks"`, `/web/clicks"`, "customer-id: id ", "customer-id: customer_id", "name: name", "optional: [email]", "person: true", "email: from_email",
 		`NOT COVERED: "README.md"`, `NOT COVERED: "ledger/", since it is a Delta Lake table`, `/app/products", since no column`,
 	} {
 		if strings.Count(text, want) != 1 {

@@ -89,6 +89,8 @@ type tally struct {
 	// left counts the values that an erasure would leave, and faults the identifiers by their kind of gap.
 	values, left int
 	faults       map[string]int
+	// orphaned counts the values that an erasure would take, but that are in rows which lead to nobody.
+	orphaned int
 }
 
 func (a *audit) read(ctx context.Context, tx *session, r *relation) error {
@@ -99,9 +101,9 @@ func (a *audit) read(ctx context.Context, tx *session, r *relation) error {
 		if t != nil {
 			one.cells = slices.DeleteFunc(slices.Clone(t.cells), func(x *cell) bool { return x.name != c.name })
 		}
-		identifies := slices.ContainsFunc(one.cells, func(x *cell) bool { return len(x.kinds) > 0 })
+		identifies := slices.ContainsFunc(one.cells, func(x *cell) bool { return len(x.kinds) > 0 || x.link != nil })
 		one.covered = one.covered || slices.ContainsFunc(one.cells, func(x *cell) bool { return len(x.path) == 0 && (x.tag != "" || len(x.kinds) > 0 || x.link != nil) })
-		if identifies || !one.covered && (c.maySpell() || c.suggested(false) != "") {
+		if identifies || c.maySpell() || c.suggested(false) != "" {
 			tallies, selected = append(tallies, one), append(selected, (&cell{column: c, kinds: []string{""}}).sql("t"))
 		}
 	}
@@ -109,8 +111,11 @@ func (a *audit) read(ctx context.Context, tx *session, r *relation) error {
 	err := tx.stream(ctx, statement{sql: "select " + strings.Join(selected, ", ") + " from " + r.ownRows() + " t"}, func(piece []values) error {
 		rows += len(piece)
 		for _, v := range piece {
+			orphan := t != nil && a.leadsToNobody(t, tallies, v)
 			for i, one := range tallies {
-				a.add(one, v[i])
+				if a.add(one, v[i]); orphan {
+					one.addOrphan(v[i])
+				}
 			}
 		}
 		return nil
@@ -119,6 +124,45 @@ func (a *audit) read(ctx context.Context, tx *session, r *relation) error {
 		a.judge(r, t, tallies, rows)
 	}
 	return err
+}
+
+// leadsToNobody reports whether a row has neither an identifier nor an owner, as a guest's order with the customer 0 has not.
+func (a *audit) leadsToNobody(t *table, tallies []*tally, row values) bool {
+	if t.Person || slices.ContainsFunc(t.owners, func(k *link) bool { return !k.outward }) {
+		return false
+	}
+	for i, one := range tallies {
+		for _, x := range one.cells {
+			kinds := x.kinds
+			if x.link != nil && row[i] != null {
+				target := slices.IndexFunc(x.link.owner.cells, func(y *cell) bool { return y.column == x.link.targets[0] && len(y.kinds) > 0 })
+				if target < 0 {
+					return false
+				}
+				kinds = x.link.owner.cells[target].kinds
+			}
+			for _, kind := range kinds {
+				if slices.ContainsFunc(x.held(row[i]), func(value string) bool {
+					reading := spelling.Of(a.catalog, kind).Read(value)
+					return !reading.Blank && !a.catalog.Identifiers[kind].IsPlaceholder(reading.Value)
+				}) {
+					return false
+				}
+			}
+		}
+	}
+	return true
+}
+
+// addOrphan counts a value of a row that leads to nobody, if it is tagged, or looks personal where whole rows are erased.
+func (one *tally) addOrphan(text string) {
+	if slices.ContainsFunc(one.cells, func(x *cell) bool { return x.tag != "" && len(x.kinds) == 0 && len(x.held(text)) > 0 }) {
+		one.orphaned++
+	} else if seen := looks.Of(one.name); one.covered && len(one.cells) == 0 && text != null {
+		if seen.Add(text); seen.Found()["email"] > 0 {
+			one.orphaned++
+		}
+	}
 }
 
 func (a *audit) add(one *tally, text string) {
@@ -162,14 +206,17 @@ func (a *audit) judge(r *relation, t *table, tallies []*tally, rows int) {
 		if len(found) == 0 && one.left > 0 && one.suggested(t != nil && t.Person || t == nil && ofPeople(r)) != "" {
 			found[api.Uncovered] = one.left
 		}
-		maps.Copy(found, one.faults)
+		if maps.Copy(found, one.faults); one.orphaned > 0 {
+			found[api.Unreached] = one.orphaned
+		}
 		for kind, count := range found {
 			a.gaps = append(a.gaps, store.Gap{Field: r.String() + "." + written(one.name), Kind: kind, Count: count, Values: one.values})
 		}
 	}
 	for _, field := range slices.Sorted(maps.Keys(tagsOf(t, r))) {
 		if !someActionCovers(a.catalog, t.Tags[field]) {
-			a.gaps = append(a.gaps, store.Gap{Field: r.String() + "." + field, Kind: api.Unreached, Count: rows, Values: max(rows, 1)})
+			all := store.Gap{Field: r.String() + "." + field, Kind: api.Unreached, Count: rows, Values: max(rows, 1)}
+			a.gaps = append(slices.DeleteFunc(a.gaps, func(some store.Gap) bool { return some.Field == all.Field && some.Kind == all.Kind }), all)
 		}
 	}
 }

@@ -154,11 +154,7 @@ func (k *sketch) guess() {
 	people := slices.DeleteFunc(slices.Clone(k.tables), func(t *sketched) bool { return !t.person })
 	slices.SortStableFunc(people, func(a, b *sketched) int { return cmp.Compare(weight(b), weight(a)) })
 	for _, t := range k.tables {
-		for _, c := range t.columns {
-			if match := looks.Identifier(looks.Hyphenated(c.name)); match != "" && (c.isText() || match == catalog.CPF && c.isInteger()) && t.identifiers[match.String()] == "" {
-				t.identifiers[match.String()], k.kinds[match.String()] = c.name, match
-			}
-		}
+		k.identify(t, looks.Identifier)
 	}
 	for _, p := range people {
 		kind := singular(p.relation) + "-id"
@@ -179,6 +175,20 @@ func (k *sketch) guess() {
 			if !t.reached() && k.link(t, people) {
 				grown = true
 			}
+		}
+	}
+	for _, t := range k.tables {
+		if !t.person && !t.inward { // a person's row would make such an address theirs in every store
+			k.identify(t, looks.Sender)
+		}
+	}
+}
+
+// identify gives a table the first column of each kind that a rule finds by its name.
+func (k *sketch) identify(t *sketched, rule func(name string) catalog.Match) {
+	for _, c := range t.columns {
+		if match := rule(looks.Hyphenated(c.name)); match != "" && (c.isText() || match == catalog.CPF && c.isInteger()) && t.identifiers[match.String()] == "" {
+			t.identifiers[match.String()], k.kinds[match.String()] = c.name, match
 		}
 	}
 }

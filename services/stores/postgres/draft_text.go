@@ -58,7 +58,8 @@ func (t *sketched) write(line func(string, ...any)) {
 	}
 	if pairs != nil {
 		line("        identifiers: {%s}  # GUESS: by names and keys", strings.Join(pairs, ", "))
-	} else {
+	}
+	if t.via != nil {
 		line("        via: %s  # GUESS: by the foreign key", looks.YAML(t.via.String()))
 	}
 	if t.inward {

@@ -119,3 +119,38 @@ func TestTheAuditAndTheDoctorSayWhatIsMissing(t *testing.T) {
 	s.admin("alter table customer owner to postgres, enable row level security; grant select on customer to expunge; alter database shop owner to postgres")
 	command(t, 1, []string{`GRANT UPDATE ON "public"."customer" TO "expunge"`, `ALTER ROLE "reader" BYPASSRLS`, "may not rewrite customer"}, doctor...)
 }
+
+const guests = `create table customers (id int primary key, email text, name text); create table orders (id int primary key, customer_id int references customers, guest_email text, total int);
+	create table tickets (order_id int references orders, from_email text);
+	insert into customers values (0, null, 'Guest'), (1, 'ana@example.com', 'Ana'), (2, 'bo@example.com', 'Bo'), (3, 'twins@example.com', 'Cy'), (4, 'twins@example.com', 'Di');
+	insert into orders values (1, 1, null, 10), (2, 0, 'ANA@example.com', 20), (3, 0, 'stranger@example.com', 30), (4, 2, 'ana@example.com', 40), (5, 2, null, 50);
+	insert into tickets values (null, 'ana@example.com'), (5, 'bo@example.com'), (1, 'ana@example.com'), (1, 'courier@example.com')`
+
+func TestADraftReachesWhatACustomerDidAsAGuest(t *testing.T) {
+	t.Parallel()
+	server, path := newServer(t), filepath.Join(t.TempDir(), "expunge.yaml")
+	server.admin(guests)
+	command(t, 0, nil, "init", "--live", "--source", server.URL("postgres", "shop"), "--config", path)
+	draft, err := os.ReadFile(path)
+	server.must(err)
+	s := shop{scenario.Run(t, string(draft)), server}
+	s.Expect(s.approved("email=ana@example.com"), ledger.Erased)
+	s.is("select string_agg(id || ' ' || guest_email, ', ' order by id) from orders; select string_agg(from_email, ', ' order by from_email) from tickets", "3 stranger@example.com, 4 ana@example.com; bo@example.com, courier@example.com")
+	command(t, 4, []string{"several people in shop"}, "plan", "--id", "email=twins@example.com", "--data", s.Dir)
+}
+
+func TestTheAuditFindsValuesInRowsThatLeadToNobody(t *testing.T) {
+	s := open(t, guests, `tables: [{name: customers, person: true, identifiers: {customer-id: id, email: email}, erase: tagged, tags: {name: name}},
+		{name: orders, via: customers, erase: tagged, tags: {guest_email: email}}, {name: tickets, via: orders, erase: row}]`)
+	var gaps []string
+	for _, gap := range scenario.Get[api.CatalogAudit](s.World, "POST /v1/catalog/audit", nil).Gaps {
+		gaps = append(gaps, fmt.Sprint(gap.ID(), " ", gap.Count))
+	}
+	if got, want := strings.Join(gaps, ", "), "shop:orders.guest_email:unreached 2, shop:tickets.from_email:unreached 1"; got != want {
+		t.Errorf("the gaps are %s, want %s", got, want)
+	}
+	// None of her orders has a value to clear, and the receipt must name what they keep all the same.
+	if stays := fmt.Sprint(s.receipt(s.erase("customer-id=1").ID).Stays); !strings.Contains(stays, "orders.total") {
+		t.Errorf("the receipt says that %s stay", stays)
+	}
+}

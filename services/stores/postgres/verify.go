@@ -90,7 +90,7 @@ func (l *layout) staying(r store.Request) (fields []string) {
 		touched[l.tableOf[oid]] = true
 	}
 	for _, t := range l.tables {
-		refers := t.Erase == "" && slices.ContainsFunc(l.tables, func(other *table) bool {
+		refers := (t.Erase == "" || t.Erase == eraseTagged && !t.Person) && slices.ContainsFunc(l.tables, func(other *table) bool {
 			return touched[other] && (t.dependsOn(other) || other.Person && slices.ContainsFunc(slices.Collect(maps.Keys(t.Identifiers)), func(kind string) bool { return other.Identifiers[kind] != "" }))
 		})
 		for _, c := range t.columns {

@@ -45,7 +45,7 @@ func (w *Writer) Gap(g api.Gap) {
 	case g.Kind == api.Unreached && g.Values == 0:
 		w.Line("  It is tagged, but no resolver erases anything from its database. Add one.")
 	case g.Kind == api.Unreached:
-		w.Line("  It is tagged, but no erasure reaches %s. Add a resolver, or have an action cover its tag.", share)
+		w.Line("  It is personal, but no erasure reaches %s. Add a resolver, list the column under `identifiers`, or have an action cover its tag.", share)
 	default:
 		w.Line("  It has no tag, and what looks like %s in %s. Tag it.", what[g.Kind], share)
 	}

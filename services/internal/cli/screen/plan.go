@@ -21,6 +21,10 @@ func (w *Writer) Plan(plan api.Plan) {
 	if len(plan.Holds) > 0 {
 		w.Line("Under legal hold, so a request would wait for the release of %s.", strings.Join(plan.Holds, ", "))
 	}
+	if several := journal.Rivalry(plan.Stores); several != "" {
+		w.Line("A request would be held, because %s.", several)
+		return
+	}
 	switch plan.Outcome {
 	case api.Ambiguous:
 		if len(plan.Candidates) == 1 {

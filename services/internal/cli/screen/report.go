@@ -20,6 +20,9 @@ func (w *Writer) checked(all []journal.Checked) {
 		width = max(width, len(c.Store))
 	}
 	for _, c := range all {
+		if _, builtIn := placeNouns[c.Store]; builtIn && c.Places == 0 && len(all) > 1 {
+			continue // such as Datomic's, in a fleet that has none
+		}
 		text := Count(c.Places, cmp.Or(placeNouns[c.Store], "place")) + " checked"
 		if c.Decoded > 0 {
 			text += fmt.Sprintf(", %d decoded in full", c.Decoded)

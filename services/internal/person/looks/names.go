@@ -62,6 +62,16 @@ func Person(word string) bool { return slices.Contains(personWords, word) }
 // Identifier returns the rule of the identifier that a person has under a name, if any.
 func Identifier(name string) catalog.Match { return ownNames[name] }
 
+// Sender returns the rule of the identifier that a name gives to whoever a record is from, such as guest-email on an order.
+// Such a record often has no id, so nothing else leads to it.
+func Sender(name string) catalog.Match {
+	first, rest, _ := strings.Cut(name, "-")
+	if Person(first) && !slices.Contains([]string{"staff", "employee"}, first) || slices.Contains([]string{"guest", "from", "sender", "requester", "buyer", "billing"}, first) {
+		return Identifier(rest)
+	}
+	return ""
+}
+
 // Tag returns the tag that the name of a text, or else of a whole number, suggests.
 func Tag(name string, isText, ofPerson bool) string {
 	usual, _ := new(catalog.Catalog).Action("")

@@ -3,6 +3,8 @@ package journal
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -136,4 +138,19 @@ func (j Journal) Outcome(ctx context.Context, request, name string, check int) (
 // RecordOutcome stores that. The newest look stands.
 func (j Journal) RecordOutcome(ctx context.Context, request, name string, check int, o Outcome) error {
 	return stored.Put(ctx, j.Store, storeKey(request, "verify", name, check), o)
+}
+
+// Rivalry says so if several people's accounts were found in stores where nobody can be picked. Approval would erase them all.
+func Rivalry(stores map[string]Holding) string {
+	accounts, places := 0, []string{}
+	for _, name := range slices.Sorted(maps.Keys(stores)) {
+		if n := stores[name].Rivals; n > 0 {
+			accounts, places = accounts+n, append(places, name)
+		}
+	}
+	if accounts < 2 { // one person may be counted in each store, so the number is not shown
+		return ""
+	}
+	return "several people in " + strings.Join(places, " and ") + " have this contact, and nothing says which of them asks: " +
+		"cancel the request, look up that person's id in your own system, and file it again by the id"
 }
