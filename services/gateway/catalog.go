@@ -12,10 +12,7 @@ import (
 )
 
 func (s *service) catalogChanges() {
-	route.Long(s.Router, route.New("POST /v1/catch-up", "Find what past requests would take under today's catalog, and take it", operator),
-		func(ctx context.Context, in *struct{ Body api.CatchingUp }) (api.CaughtUp, error) {
-			return api.CatchUp.Call(ctx, s.Bus.Conn, in.Body)
-		})
+	route.Long(s.Router, route.New("POST /v1/catch-up", "Find what past requests would take under today's catalog, and take it", operator), route.Forward(s.Router, api.CatchUp))
 	route.Long(s.Router, route.New("POST /v1/catalog/trials", "Show what another catalog would change", operator, auditor), s.tryCatalog)
 }
 

@@ -62,10 +62,8 @@ func (s *service) tagged(identifier, tag string) bool {
 		}
 	}
 	for _, series := range s.Config.Series {
-		for path := range strings.SplitSeq(series.Identifiers[identifier], "|") {
-			if series.Tags[strings.TrimSpace(path)] == tag {
-				return true
-			}
+		if slices.ContainsFunc(series.Paths(identifier), func(path string) bool { return series.Tags[path] == tag }) {
+			return true
 		}
 	}
 	return identifier == tag

@@ -32,12 +32,8 @@ type accepted struct {
 }
 
 // accept registers a route that makes a request: 202 for a new one, 200 for a known key.
-func accept[In any](s *service, op huma.Operation, method rpc.Method[In, api.Submitted]) {
-	acceptWith(s, op, func(ctx context.Context, in In) (api.Submitted, error) { return method.Call(ctx, s.Bus.Conn, in) })
-}
-
-func acceptWith[In any](s *service, op huma.Operation, submit func(context.Context, In) (api.Submitted, error)) {
-	op.DefaultStatus, op.Middlewares = http.StatusAccepted, append(op.Middlewares, route.AssumeJSON)
+func accept[In any](s *service, op huma.Operation, submit func(context.Context, *route.Body[In]) (api.Submitted, error)) {
+	op.DefaultStatus = http.StatusAccepted
 	op.Responses = map[string]*huma.Response{"200": {Description: "The key was known", Content: route.Content[api.Request](s.Router, "application/json")}}
 	huma.Register(s.API, op, func(ctx context.Context, in *route.Body[In]) (*accepted, error) {
 		if body, checks := any(in.Body).(interface{ Check() error }); checks {
@@ -45,7 +41,7 @@ func acceptWith[In any](s *service, op huma.Operation, submit func(context.Conte
 				return nil, route.Problem(err)
 			}
 		}
-		submitted, err := submit(ctx, in.Body)
+		submitted, err := submit(ctx, in)
 		if err != nil {
 			return nil, route.Problem(err)
 		}
@@ -58,13 +54,10 @@ func acceptWith[In any](s *service, op huma.Operation, submit func(context.Conte
 }
 
 func (s *service) requests() {
-	accept(s, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), api.Submit)
-	accept(s, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), api.Excise)
-	batch := route.New("POST /v1/requests/batch", "Ask for the people of a list to be erased, a thousand at a time", submitter, legal, operator)
-	batch.Middlewares = huma.Middlewares{route.AssumeJSON}
-	route.Answer(s.Router, batch, route.Forward(s.Router, api.SubmitBatch))
+	accept(s, route.New("POST /v1/requests", "Ask for a person to be erased", submitter, legal, operator), route.Forward(s.Router, api.Submit))
+	accept(s, route.New("POST /v1/excisions", "Ask for an ad hoc excision", operator), route.Forward(s.Router, api.Excise))
+	route.Answer(s.Router, route.New("POST /v1/requests/batch", "Ask for the people of a list to be erased, a thousand at a time", submitter, legal, operator), route.Forward(s.Router, api.SubmitBatch))
 	check := route.New("POST /v1/requests/check", "Check a request without making it", submitter, legal, operator)
-	check.Middlewares = huma.Middlewares{route.AssumeJSON}
 	huma.Register(s.API, check, func(ctx context.Context, in *route.Body[api.Submission]) (*struct{}, error) {
 		if _, err := api.Check.Call(ctx, s.Bus.Conn, in.Body); err != nil {
 			return nil, route.Problem(err)
@@ -123,8 +116,8 @@ func (s *service) verify(ctx context.Context, in *struct {
 // exports has the route that asks for one. The vault's routes have the archive.
 func (s *service) exports() {
 	op := route.New("POST /v1/exports", "Ask for everything that is held on a person; needs pii clearance", submitter, legal, operator)
-	op.Middlewares = huma.Middlewares{route.OnlyWithPII}
-	acceptWith(s, op, func(ctx context.Context, in api.Submission) (api.Submitted, error) {
-		return api.Export.Call(ctx, s.Bus.Conn, api.Arrival{Submission: in})
+	op.Middlewares = append(op.Middlewares, route.OnlyWithPII)
+	accept(s, op, func(ctx context.Context, in *route.Body[api.Submission]) (api.Submitted, error) {
+		return api.Export.Call(ctx, s.Bus.Conn, api.Arrival{Submission: in.Body})
 	})
 }

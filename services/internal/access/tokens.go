@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -161,10 +162,7 @@ func (ts *Tokens) List(ctx context.Context, cursor string, limit int) (page []To
 		}
 		found[r.ID] = r.at(ts.Now())
 	}
-	page = make([]Token, 0, len(found))
-	for _, t := range found {
-		page = append(page, t)
-	}
+	page = slices.AppendSeq([]Token{}, maps.Values(found))
 	slices.SortFunc(page, func(a, b Token) int { return strings.Compare(a.ID, b.ID) })
 	if len(page) > limit {
 		return page[:limit], page[limit-1].ID, nil

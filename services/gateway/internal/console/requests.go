@@ -67,11 +67,7 @@ type listing struct {
 func (listing) Filters() (filters []link) {
 	names := map[api.Concern]string{api.Attention: "Needs attention", api.UnderReview: "Under review"}
 	for _, c := range api.Concerns() {
-		text, special := names[c]
-		if !special {
-			text = label(c)
-		}
-		filters = append(filters, link{Text: text, Path: string(c)})
+		filters = append(filters, link{Text: cmp.Or(names[c], label(c)), Path: string(c)})
 	}
 	for _, s := range ledger.States() {
 		filters = append(filters, link{Text: label(s), Path: string(s)})
@@ -81,16 +77,11 @@ func (listing) Filters() (filters []link) {
 
 // filter reads the one parameter that names a state or a concern, and those that narrow it.
 func (v *visit) filter() (api.Search, error) {
-	show, f := v.r.URL.Query().Get("show"), v.narrowing().Filter
-	for _, c := range api.Concerns() {
-		if show == string(c) {
-			return api.Search{Only: c, Filter: f}, nil
-		}
-	}
-	for _, s := range append(ledger.States(), "") {
-		if show == string(s) {
-			return api.Search{State: s, Filter: f}, nil
-		}
+	switch show, f := v.r.URL.Query().Get("show"), v.narrowing().Filter; {
+	case slices.Contains(api.Concerns(), api.Concern(show)):
+		return api.Search{Only: api.Concern(show), Filter: f}, nil
+	case show == "" || slices.Contains(ledger.States(), ledger.State(show)):
+		return api.Search{State: ledger.State(show), Filter: f}, nil
 	}
 	return api.Search{}, invalid("there is no such filter")
 }

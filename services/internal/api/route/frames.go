@@ -24,7 +24,6 @@ const (
 // Long registers a route whose work may take long. It answers in JSON lines:
 // progress, which also keeps the connection alive, then the result or the error.
 func Long[In, Out any](r *Router, op huma.Operation, handle func(context.Context, *In) (Out, error)) {
-	op.Middlewares = append(op.Middlewares, AssumeJSON)
 	op.Responses = map[string]*huma.Response{"200": {Description: "Frames, one a line", Content: Content[api.Frame[Out]](r, LinesType)}}
 	huma.Register(r.API, op, func(ctx context.Context, in *In) (*huma.StreamResponse, error) {
 		return &huma.StreamResponse{Body: func(stream huma.Context) {

@@ -41,6 +41,7 @@ func New(pattern, summary string, roles ...access.Role) huma.Operation {
 		Method:      method, Path: path, Summary: summary,
 		Security:         []map[string][]string{{"bearer": {}}},
 		Extensions:       map[string]any{RolesKey: append([]access.Role{access.Administrator}, roles...)},
+		Middlewares:      huma.Middlewares{assumeJSON},
 		MaxBodyBytes:     api.MaxBodyBytes,
 		BodyReadTimeout:  -1,   // limitBody has read it
 		SkipValidateBody: true, // api.Decode and the services do, with errors that quote no value
@@ -52,7 +53,6 @@ type Body[T any] struct{ Body T }
 
 // Answer registers a route that answers with one JSON value.
 func Answer[In, Out any](r *Router, op huma.Operation, handle func(context.Context, *In) (Out, error)) {
-	op.Middlewares = append(op.Middlewares, AssumeJSON)
 	huma.Register(r.API, op, func(ctx context.Context, in *In) (*Body[Out], error) {
 		out, err := handle(ctx, in)
 		if err != nil {
@@ -80,8 +80,8 @@ func Ask[Out any](r *Router, method rpc.Method[struct{}, Out]) func(context.Cont
 	return func(ctx context.Context, _ *struct{}) (Out, error) { return method.Call(ctx, r.Bus.Conn, struct{}{}) }
 }
 
-// AssumeJSON reads a body as JSON whatever it is said to be, as curl -d needs.
-func AssumeJSON(ctx huma.Context, next func(huma.Context)) {
+// assumeJSON reads a body as JSON whatever it is said to be, as curl -d needs. A Raw route does not pass through it.
+func assumeJSON(ctx huma.Context, next func(huma.Context)) {
 	request, _ := humago.Unwrap(ctx)
 	request.Header.Set("Content-Type", "application/json")
 	next(ctx)

@@ -68,9 +68,9 @@ func Register(r *route.Router) {
 func mapCatalog(r *route.Router) {
 	for _, s := range r.Config.Series {
 		tags := map[string]string{}
-		for kind, paths := range s.Identifiers {
-			for path := range strings.SplitSeq(paths, "|") {
-				tags[strings.TrimSpace(path)] = kind // unless it has a tag, an identifier is a kind of its own
+		for kind := range s.Identifiers {
+			for _, path := range s.Paths(kind) {
+				tags[path] = kind // unless it has a tag, an identifier is a kind of its own
 			}
 		}
 		maps.Copy(tags, s.Tags)
