@@ -23,15 +23,12 @@ var (
 	errDatabaseName = errors.New("a database is named country/shard/name, as in br/s0/customers")
 )
 
-// takesAsUsed gives each command with no Args those that its usage names before any flag,
+// takesAsUsed gives a command with no Args those that its usage names before any flag,
 // and a last one that follows a repeated flag.
 func takesAsUsed(cmd *cobra.Command) {
 	if cmd.Args == nil {
 		used := usedArguments.FindStringSubmatch(cmd.Use)
 		cmd.Args = takes(strings.Fields(used[1] + used[2])...)
-	}
-	for _, child := range cmd.Commands() {
-		takesAsUsed(child)
 	}
 }
 

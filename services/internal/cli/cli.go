@@ -28,8 +28,15 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetOut(a.Out)
 	root.SetErr(a.Err)
 
-	began := false
-	onRun(root, func() { began = true })
+	began := false // an error before a command's own code begins is cobra's, about usage
+	for _, cmd := range withDescendants(root) {
+		if run := cmd.RunE; run != nil {
+			cmd.RunE = func(cmd *cobra.Command, args []string) error {
+				began = true
+				return run(cmd, args)
+			}
+		}
+	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !began {
 		// Parsing may have stopped short of --json.
@@ -76,22 +83,20 @@ or input, and nothing changed; 3 nothing matched; 4 waiting for someone's decisi
 		a.realignCommand(), a.catchUpCommand(), a.rebuildCommand(), a.keysCommand())
 	section("Intake and access", a.intakeCommand(), a.tokenCommand())
 	root.AddCommand(a.versionCommand(), a.completionCommand())
-	takesAsUsed(root)
-	a.complete(root)
+	for _, cmd := range withDescendants(root) {
+		takesAsUsed(cmd)
+		a.complete(cmd)
+	}
 	return root
 }
 
-// onRun calls f when a command's own code begins. An error before that is cobra's, about usage.
-func onRun(cmd *cobra.Command, f func()) {
-	if run := cmd.RunE; run != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			f()
-			return run(cmd, args)
-		}
-	}
+// withDescendants returns a command, and then everything under it.
+func withDescendants(cmd *cobra.Command) []*cobra.Command {
+	all := []*cobra.Command{cmd}
 	for _, child := range cmd.Commands() {
-		onRun(child, f)
+		all = append(all, withDescendants(child)...)
 	}
+	return all
 }
 
 func asksForJSON(args []string) bool {

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -86,11 +85,7 @@ func TestACatalogWithGaps(t *testing.T) {
 		u, path := user{t: t, dir: u.dir}, filepath.Join(files, "draft.yaml")
 		u.run(0, "init", "--live", "--config", path)
 		u.run(0, "check", "--live", "--config", path).omits("warning")
-		draft, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		output{t: t, stdout: string(draft)}.omits("erase: entity", "customer/note").
+		output{t: t, stdout: textOf(t, path)}.omits("erase: entity", "customer/note").
 			says("customer/name: name  # GUESS", "path: [device/_customer], erase: tagged}  # GUESS", "yields: {customer-id: customer/id}", "review: manual")
 	})
 	t.Run("an old list is not taken to have erased someone who came back", func(t *testing.T) {

@@ -66,7 +66,7 @@ id on each line, or an EDN or JSON list of ids.`,
 	flags.Var(command.Text(&x.Attribute), "attribute", "the `NAME` of the attribute to excise from every entity")
 	flags.Var(names(&x.Attrs), "attrs", "excise only the attributes `A,B` of each entity")
 	flags.Var(command.Number(&beforeT, 1), "before-t", "excise only the datoms transacted before `T`, which is a t or a transaction id")
-	flags.Var(instant(&x.Before), "before", "excise only the datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
+	flags.Var(instant(&x.Before, parseTime), "before", "excise only the datoms transacted before `TIME`, such as 2024-05-01 or \"1 May 2024 12:00\"; UTC unless it has an offset")
 	m.addFlags(cmd, &x.Key)
 	return cmd
 }

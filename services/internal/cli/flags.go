@@ -38,16 +38,9 @@ func seconds(target *int64, examples string) pflag.Value {
 	}}
 }
 
-func instant(target *time.Time) pflag.Value {
+func instant(target *time.Time, parse func(string) (time.Time, error)) pflag.Value {
 	return &command.Value{Parse: func(s string) (err error) {
-		*target, err = parseTime(s)
-		return err
-	}}
-}
-
-func askedAt(target *time.Time) pflag.Value {
-	return &command.Value{Parse: func(s string) (err error) {
-		*target, err = parseWithOffset(s)
+		*target, err = parse(s)
 		return err
 	}}
 }
@@ -80,6 +73,6 @@ func addKeyFlag(cmd *cobra.Command, key *string) {
 // addLegalFlags adds what a deadline and a receipt need to know of how a person asked.
 func addLegalFlags(cmd *cobra.Command, s *api.Submission) {
 	cmd.Flags().Var(command.Text(&s.Regulation), "regulation", "the `NAME` of the regulation that sets the deadline, such as gdpr or lgpd")
-	cmd.Flags().Var(askedAt(&s.Asked), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
+	cmd.Flags().Var(instant(&s.Asked, parseWithOffset), "asked", "the `TIME` at which the person asked, such as 2024-05-01, from which the deadline runs; UTC unless it has an offset")
 	cmd.Flags().Var(command.Text(&s.IdentityCheck), "identity-check", "the `METHOD` by which their identity was checked, such as signed-in or document")
 }

@@ -97,7 +97,7 @@ func replayStart(from *api.Rewinding) pflag.Value {
 			from.Sequence = max(sequence, 1)
 		} else if s == "start" {
 			from.Sequence = 1
-		} else if instant(&from.Time).Set(s) != nil {
+		} else if from.Time, err = parseTime(s); err != nil {
 			return errors.New("takes start, a sequence such as 1200, a time such as 2024-05-01T12:00:00Z, or a date in UTC")
 		}
 		return nil

@@ -27,11 +27,8 @@ var generatedPart = regexp.MustCompile(`(?s)<!-- generated: ([a-z ]+) -->\n.*?<!
 func checkReference(t *testing.T, name string, parts map[string]string) string {
 	t.Helper()
 	path := filepath.Join(repository, "docs/reference", name)
-	old, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	page := generatedPart.ReplaceAllStringFunc(string(old), func(found string) string {
+	old := textOf(t, path)
+	page := generatedPart.ReplaceAllStringFunc(old, func(found string) string {
 		part := generatedPart.FindStringSubmatch(found)[1]
 		text, known := parts[part]
 		if delete(parts, part); !known {
@@ -46,7 +43,7 @@ func checkReference(t *testing.T, name string, parts map[string]string) string {
 		if err := os.WriteFile(path, []byte(page), 0o644); err != nil {
 			t.Fatal(err)
 		}
-	} else if page != string(old) {
+	} else if page != old {
 		t.Errorf("docs/reference/%s is stale; run make docs", name)
 	}
 	return page
@@ -57,15 +54,6 @@ func tableRow(cells ...string) string {
 		cells[i] = strings.ReplaceAll(cells[i], "|", `\|`)
 	}
 	return "| " + strings.Join(cells, " | ") + " |\n"
-}
-
-// withDescendants returns a command, and then everything under it.
-func withDescendants(cmd *cobra.Command) []*cobra.Command {
-	all := []*cobra.Command{cmd}
-	for _, child := range cmd.Commands() {
-		all = append(all, withDescendants(child)...)
-	}
-	return all
 }
 
 // codeInHelp matches a quoted command, a flag, a variable, or a dotted name such as a configuration key.

@@ -103,9 +103,6 @@ func (a *app) complete(cmd *cobra.Command) {
 	}
 	cmd.Flags().VisitAll(each)
 	cmd.PersistentFlags().VisitAll(each)
-	for _, child := range cmd.Commands() {
-		a.complete(child)
-	}
 }
 
 // suggest never offers a person's value.

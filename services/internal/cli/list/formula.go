@@ -1,7 +1,6 @@
 package list
 
 import (
-	"iter"
 	"maps"
 	"regexp"
 	"slices"
@@ -64,16 +63,10 @@ func (fs *formulas) of(c markedCell, line int) (formula, error) {
 	return f, nil
 }
 
-// spilled yields the columns of a line that an array formula fills.
-func (fs *formulas) spilled(line int) iter.Seq2[int, formula] {
+// spilled returns, by column, the array formulas that fill a line.
+func (fs *formulas) spilled(line int) map[int]array {
 	maps.DeleteFunc(fs.arrays, func(_ int, a array) bool { return a.bottom < line })
-	return func(yield func(int, formula) bool) {
-		for column, a := range fs.arrays {
-			if !yield(column, a.formula) {
-				return
-			}
-		}
-	}
+	return fs.arrays
 }
 
 func setOf(words string) map[string]bool {

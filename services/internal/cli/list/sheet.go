@@ -93,9 +93,9 @@ func (w *workbook) record(marked markedRow, values []string, known *formulas) (r
 		*row.reach(m.column) = w.results.judge(c, m.hasResult)
 	}
 	// An array formula that was never computed may have no cells but its first.
-	for column, f := range known.spilled(row.line) {
+	for column, a := range known.spilled(row.line) {
 		if c := row.reach(column); c.formula == noFormula {
-			*c = w.results.judge(cell{formula: f}, false)
+			*c = w.results.judge(cell{formula: a.formula}, false)
 		}
 	}
 	return row, nil
