@@ -61,13 +61,8 @@ func (e *exam) ownedStreams(ctx context.Context, b *broker) {
 }
 
 func (e *exam) differs(what string, settings map[string]bool) {
-	var names []string
-	for name, differs := range settings {
-		if differs {
-			names = append(names, name)
-		}
-	}
-	if slices.Sort(names); len(names) > 0 {
+	maps.DeleteFunc(settings, func(_ string, differs bool) bool { return !differs })
+	if names := slices.Sorted(maps.Keys(settings)); len(names) > 0 {
 		e.fault(fmt.Errorf("%s differs from its declaration in %s", what, strings.Join(names, ", ")), applyFix)
 	}
 }

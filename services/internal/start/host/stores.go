@@ -21,25 +21,18 @@ import (
 // OnAWS opens a store at what follows the scheme of its location.
 type OnAWS[T any] func(*cloud.Cloud, string) (T, error)
 
-// locate returns where a store is: as configured, or else under a name in the data folder.
-func (h *Host) locate(setting string, at config.Location, name string) (scheme, rest string, err error) {
-	if at == "" && h.Dir == "" {
-		return "", "", fmt.Errorf("storage.%s is not set, and a service that runs alone has no data folder to keep it in", setting)
-	} else if at == "" {
-		return "", filepath.Join(h.Dir, name), nil
-	}
-	scheme, rest = at.Split()
-	return scheme, rest, nil
-}
-
-// OpenAt opens a store on this machine or on AWS, as its location says.
+// OpenAt opens a store on this machine or on AWS, as its location says, or else under a name in the data folder.
 func OpenAt[T any](ctx context.Context, h *Host, setting string, at config.Location, name string, local func(string) (T, error), remote OnAWS[T]) (store T, err error) {
-	scheme, rest, err := h.locate(setting, at, name)
-	if err == nil && scheme != "" && h.cloud == nil {
-		h.cloud, err = cloud.Open(ctx, h.Config.AWS)
-	}
-	if err != nil {
-		return store, err
+	scheme, rest := at.Split()
+	switch {
+	case at == "" && h.Dir == "":
+		return store, fmt.Errorf("storage.%s is not set, and a service that runs alone has no data folder to keep it in", setting)
+	case at == "":
+		rest = filepath.Join(h.Dir, name)
+	case scheme != "" && h.cloud == nil:
+		if h.cloud, err = cloud.Open(ctx, h.Config.AWS); err != nil {
+			return store, err
+		}
 	}
 	if scheme == "" {
 		store, err = local(rest)
