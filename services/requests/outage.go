@@ -123,7 +123,10 @@ func waitsFor(r ledger.Request) map[string]event.Scope {
 			waits[streams.StoreService(place)] = event.Scope{Store: place}
 		default:
 			next := slices.IndexFunc(chain, func(l link) bool { return r.Stage(l.stage, place).Done.IsZero() })
-			waits[chain[max(next, 0)].service] = event.Scope{Database: place}
+			service := chain[max(next, 0)].service
+			if waits[service] = (event.Scope{Database: place}); service == "discovery" {
+				waits["extractor"] = waits[service] // discovery waits until the segments have passed the excision
+			}
 		}
 	}
 	return waits

@@ -52,7 +52,7 @@ func runNode(ctx context.Context, args []string, mayRestart bool) error {
 	flags := flag.NewFlagSet("nats-node", flag.ExitOnError)
 	ready := flags.Bool("ready", false, "exit 0 if the node that runs with this configuration has caught up")
 	options, err := server.ConfigureOptions(flags, args, server.PrintServerAndExit, flags.Usage, server.PrintTLSHelpAndDie)
-	if err != nil || options.CheckConfig {
+	if err != nil || options == nil || options.CheckConfig { // there are no options after -h
 		return err
 	}
 	if *ready {

@@ -77,3 +77,15 @@ func TestSyncNamesAServiceWithNoReplicaAndALostConsumerComesBack(t *testing.T) {
 	w.Gone(scenario.Customer(1).Values()...)
 	w.Intact(2)
 }
+
+func TestARequestThatWaitsInDiscoveryNamesTheExtractorIfThatIsDown(t *testing.T) {
+	t.Parallel()
+	w := scenario.New(t, scenario.ShopConfig)
+	cut := w.StartApart("extractor")
+	w.Stock(2)
+	cut()
+	r := w.Submit(scenario.Customer(1).ByID())
+	if r = w.Await(r.ID, func(r api.Request) bool { return r.Stalled }); len(r.Stalls) != 1 || !strings.Contains(r.Stalls[0].Cause, "no replica of extractor") {
+		t.Errorf("its stalls are %+v", r.Stalls)
+	}
+}

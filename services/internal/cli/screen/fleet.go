@@ -40,7 +40,11 @@ func (w *Writer) Fleet(fleet api.Fleet) {
 			w.Line(row, name, replicas, "", "", "", "")
 		}
 		for _, c := range s.Consumers {
-			w.Line(row, name, replicas, c.Name, c.Lag, c.Parked, Flow(c))
+			lag := any(c.Lag)
+			if c.Missing {
+				lag = "-"
+			}
+			w.Line(row, name, replicas, c.Name, lag, c.Parked, Flow(c))
 			name, replicas = "", ""
 		}
 	}

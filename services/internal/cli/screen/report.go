@@ -70,6 +70,7 @@ func (w *Writer) Report(report journal.Report) {
 // PastErasures prints an audit of all past erasures.
 func (w *Writer) PastErasures(a api.Audit) {
 	w.Line("Audit %d began %s, and covers %s.", a.N, Time(a.Began), Count(a.Erasures, "erasure"))
+	w.Line("It leaves out any request that has not reached `erased`: `expunge list` shows those.")
 	w.checked(a.Checked)
 	partial := w.notCovered(a.NotCovered)
 	for _, request := range slices.Sorted(maps.Keys(a.Findings)) {

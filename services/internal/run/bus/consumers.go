@@ -39,8 +39,10 @@ func (b *Bus) Consumer(ctx context.Context, c streams.Consumer) (ConsumerState, 
 
 func (b *Bus) consumerInfo(ctx context.Context, c streams.Consumer) (*jetstream.ConsumerInfo, error) {
 	consumer, err := retry(ctx, func(ctx context.Context) (jetstream.Consumer, error) { return b.JS.Consumer(ctx, c.Stream, c.Name) })
-	if err != nil {
-		return nil, fmt.Errorf("look at consumer %s: %w", c.Name, err)
+	if errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return nil, fmt.Errorf("consumer %s is missing until a running requests service creates it again: %w", c.Name, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("read the state of consumer %s: %w", c.Name, err)
 	}
 	return consumer.CachedInfo(), nil
 }

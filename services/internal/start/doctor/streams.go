@@ -94,7 +94,7 @@ func (e *exam) consumers(ctx context.Context, b *broker) {
 			lost = append(lost, c.Stream)
 			continue
 		} else if errors.Is(err, jetstream.ErrConsumerNotFound) {
-			e.fault(fmt.Errorf("consumer %s is missing", c.Name), "wait five seconds, in which a running requests service creates it again. If it stays missing, "+
+			e.fault(fmt.Errorf("consumer %s is missing", c.Name), "start the requests service if it is down; a running one creates it again within five seconds. If it stays missing, "+
 				applyFix+"; if NATS cannot create its store, remove its damaged folder under obs/ on that server")
 			continue
 		} else if e.failed(err) {
