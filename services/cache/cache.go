@@ -14,29 +14,23 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 )
 
 // Service is the cache service.
 var Service = boot.Service{Name: "cache", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{
-		Runtime: env.Runtime, settings: env.Config.Cache, databases: env.Databases(),
-		lake: env.Lake, journal: env.Journal, ledger: env.Ledger, lease: env.Lease,
-	}
+	s := &service{env}
 	// Besides ending batch windows, the tick makes up for a lost LogExtended.
 	tick := time.Minute
-	if window := s.settings.BatchWindow; window > 0 {
+	if window := s.Config.Cache.BatchWindow; window > 0 {
 		tick = min(tick, max(window/10, 100*time.Millisecond))
 	}
 	return []worker.Task{
-		worker.Every("upkeep", tick, s.databases.OnEach(s.upkeep)),
-		worker.Every("tidy", 10*time.Minute, s.databases.OnEach(s.tidy)),
-		s.databases.Expiring(s.lake.Linger, func(ctx context.Context, database string) error { return s.lake.Cache(database).Expire(ctx) }),
+		worker.Every("upkeep", tick, s.Databases().OnEach(s.upkeep)),
+		worker.Every("tidy", 10*time.Minute, s.Databases().OnEach(s.tidy)),
+		s.Databases().Expiring(s.Lake.Linger, func(ctx context.Context, database string) error { return s.Lake.Cache(database).Expire(ctx) }),
 		worker.Batches("cache-extend", s.extend),
 		worker.Passes("cache-erase", s.erase),
 		api.ListCache.Serve(s.files),
@@ -46,18 +40,10 @@ var Service = boot.Service{Name: "cache", Tasks: func(env boot.Env) []worker.Tas
 	}
 }}
 
-type service struct {
-	worker.Runtime
-	settings  config.Cache
-	databases boot.Databases
-	lake      lake.Lake
-	journal   journal.Journal
-	ledger    *ledger.Ledger
-	lease     boot.Lease
-}
+type service struct{ boot.Env }
 
 func (s *service) extend(ctx context.Context, database string, events []event.LogExtended) []worker.Result {
-	err := s.databases.Check(database)
+	err := s.Databases().Check(database)
 	if err == nil {
 		err = s.change(ctx, database, (*draft).catchUp)
 	}
@@ -69,7 +55,7 @@ func (s *service) upkeep(ctx context.Context, database string) error {
 	due := false
 	err := s.change(ctx, database, func(d *draft, ctx context.Context) error {
 		// A window that has yet to begin was dated by a clock that was ahead.
-		due = len(d.Deferred) > 0 && s.Now().Sub(d.Deferred[0].Since).Abs() >= s.settings.BatchWindow
+		due = len(d.Deferred) > 0 && s.Now().Sub(d.Deferred[0].Since).Abs() >= s.Config.Cache.BatchWindow
 		return d.catchUp(ctx)
 	})
 	if err == nil && due {
@@ -99,27 +85,27 @@ func (s *service) tidy(ctx context.Context, database string) error {
 }
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
-	return api.Settled{}, errors.Join(s.databases.Each(ctx, s.upkeep), s.databases.Each(ctx, s.tidy))
+	return api.Settled{}, errors.Join(s.Databases().Each(ctx, s.upkeep), s.Databases().Each(ctx, s.tidy))
 }
 
 func (s *service) files(ctx context.Context, database string) (api.Files, error) {
-	if err := s.databases.Check(database); err != nil {
+	if err := s.Databases().Check(database); err != nil {
 		return api.Files{}, err
 	}
-	cache, err := s.lake.Cache(database).Manifest(ctx)
-	return boot.Listing(s.lake, database, cache.T, cache.Names, cache.Files()), err
+	cache, err := s.Lake.Cache(database).Manifest(ctx)
+	return boot.Listing(s.Lake, database, cache.T, cache.Names, cache.Files()), err
 }
 
 // operate answers an operator who names one cache, or none for all.
 func (s *service) operate(work func(context.Context, string) (api.CacheDone, error)) func(context.Context, api.CacheWork) (api.CacheDone, error) {
 	return func(ctx context.Context, in api.CacheWork) (total api.CacheDone, err error) {
 		if in.Database != "" {
-			if err := s.databases.Check(in.Database); err != nil {
+			if err := s.Databases().Check(in.Database); err != nil {
 				return total, err
 			}
 			return work(ctx, in.Database)
 		}
-		err = s.databases.Each(ctx, func(ctx context.Context, database string) error {
+		err = s.Databases().Each(ctx, func(ctx context.Context, database string) error {
 			done, err := work(ctx, database)
 			total.Requests, total.Parts = total.Requests+done.Requests, total.Parts+done.Parts
 			return err
@@ -146,7 +132,7 @@ func (s *service) rebuildAndFlush(ctx context.Context, database string) (api.Cac
 // change runs work on a database's cache, again if it is overtaken. If the
 // cache turns out to be damaged, it is first rebuilt from the segments.
 func (s *service) change(ctx context.Context, database string, work func(*draft, context.Context) error) error {
-	defer s.lease(ctx, database)()
+	defer s.Lease(ctx, database)()
 	try := func(work func(*draft, context.Context) error) error {
 		return lake.Again(func() error {
 			d, err := s.open(ctx, database)
@@ -154,7 +140,7 @@ func (s *service) change(ctx context.Context, database string, work func(*draft,
 				return err
 			}
 			if err = work(d, ctx); err != nil {
-				return errors.Join(err, s.lake.Discard(ctx, d.fresh))
+				return errors.Join(err, s.Lake.Discard(ctx, d.fresh))
 			}
 			return nil
 		})

@@ -12,7 +12,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/chaintest"
 )
 
@@ -27,19 +26,17 @@ var (
 
 func start(t *testing.T, window time.Duration) (*chaintest.Fleet, *service) {
 	f := chaintest.Start(t)
-	return f, &service{
-		Runtime: f.Runtime, settings: config.Cache{PartDatoms: 10, BatchWindow: window}, databases: boot.Databases{database},
-		lake: f.Lake, journal: f.Journal, ledger: f.Ledger, lease: chaintest.Alone,
-	}
+	f.Config.Cache = config.Cache{PartDatoms: 10, BatchWindow: window}
+	return f, &service{f.Env}
 }
 
 // wantCached reads every file of the cache, listed or not.
 func wantCached(t *testing.T, s *service, want []datom.Datom) {
 	t.Helper()
 	var cached []datom.Datom
-	for object, err := range s.lake.Store.List(t.Context(), lake.CachesPrefix) {
+	for object, err := range s.Lake.Store.List(t.Context(), lake.CachesPrefix) {
 		must(t, err)
-		for d, err := range s.lake.Scan(t.Context(), lake.File{Key: object.Key}, nil) {
+		for d, err := range s.Lake.Scan(t.Context(), lake.File{Key: object.Key}, nil) {
 			must(t, err)
 			cached = append(cached, d)
 		}

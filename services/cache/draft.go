@@ -42,7 +42,7 @@ type draft struct {
 }
 
 func (s *service) open(ctx context.Context, database string) (*draft, error) {
-	d := &draft{s: s, database: database, folder: s.lake.Cache(database)}
+	d := &draft{s: s, database: database, folder: s.Lake.Cache(database)}
 	base, err := d.folder.Manifest(ctx)
 	d.reset(base)
 	return d, err
@@ -58,7 +58,7 @@ func (d *draft) save(ctx context.Context, kind string, file *lake.Draft) (lake.F
 	if files := d.base.Files(); len(files) > 0 {
 		ctx = blob.Like(ctx, files[0].Key)
 	}
-	saved, err := d.s.lake.Save(ctx, d.folder.Prefix+kind+"-"+uuid.NewString()+".avro", file)
+	saved, err := d.s.Lake.Save(ctx, d.folder.Prefix+kind+"-"+uuid.NewString()+".avro", file)
 	if saved.AsOf = max(d.T, saved.MaxT); err == nil {
 		d.saving.Lock()
 		defer d.saving.Unlock()
@@ -82,7 +82,7 @@ func (d *draft) commit(ctx context.Context) error {
 			scratch = append(scratch, file)
 		}
 	}
-	if err := d.s.lake.Discard(ctx, scratch); err != nil {
+	if err := d.s.Lake.Discard(ctx, scratch); err != nil {
 		return err
 	}
 	d.fresh = nil // from here on, Commit or the sweep answers for them
@@ -135,7 +135,7 @@ func (d *draft) rebuild(ctx context.Context) error {
 // takeIn adds each new segment as a run, so that a segment costs one small file
 // rather than a rewrite of every part. It calls merged after each merge.
 func (d *draft) takeIn(ctx context.Context, merged func(context.Context) error) error {
-	log, err := d.s.lake.Log(d.database).Manifest(ctx)
+	log, err := d.s.Lake.Log(d.database).Manifest(ctx)
 	if err != nil {
 		return err
 	}
@@ -165,7 +165,7 @@ func (d *draft) takeIn(ctx context.Context, merged func(context.Context) error) 
 
 func (d *draft) addRun(ctx context.Context, seg lake.Segment) error {
 	datoms := make([]datom.Datom, 0, seg.Count)
-	for fact, err := range d.s.lake.Scan(ctx, seg.File, nil) {
+	for fact, err := range d.s.Lake.Scan(ctx, seg.File, nil) {
 		if err != nil {
 			return err
 		}

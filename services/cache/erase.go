@@ -20,11 +20,11 @@ import (
 
 // erase applies a batch of deletions, or defers them to the end of the batch window.
 func (s *service) erase(ctx context.Context, database string, events []event.Reextracted) []worker.Result {
-	removals, results := boot.Removals(ctx, s.databases, s.journal, events)
+	removals, results := boot.Removals(ctx, s.Databases(), s.Journal, events)
 	if !slices.ContainsFunc(results, func(r worker.Result) bool { return r.Err == nil }) {
 		return results
 	}
-	repairing, err := boot.Repairing(ctx, s.ledger, events)
+	repairing, err := boot.Repairing(ctx, s.Ledger, events)
 	if err != nil {
 		return worker.Fail(results, err)
 	}
@@ -40,7 +40,7 @@ func (s *service) erase(ctx context.Context, database string, events []event.Ree
 		if err != nil {
 			return err
 		}
-		deferring := s.settings.BatchWindow > 0
+		deferring := s.Config.Cache.BatchWindow > 0
 		if !deferring {
 			if err := d.remove(ctx, found); err != nil {
 				return err
@@ -61,7 +61,7 @@ func (s *service) erase(ctx context.Context, database string, events []event.Ree
 }
 
 func (s *service) windowEnd(deferred []lake.Deferred) time.Time {
-	return deferred[0].Since.Add(s.settings.BatchWindow)
+	return deferred[0].Since.Add(s.Config.Cache.BatchWindow)
 }
 
 // flush applies every deferred deletion now. It forgets them only after their
@@ -74,7 +74,7 @@ func (s *service) flush(ctx context.Context, database string) (done api.CacheDon
 		}
 		removals := make([]journal.Removal, len(deferred))
 		for i, w := range deferred {
-			if removals[i], err = s.journal.Excised(ctx, w.Request, database); err != nil {
+			if removals[i], err = s.Journal.Excised(ctx, w.Request, database); err != nil {
 				return err
 			}
 		}
@@ -138,11 +138,11 @@ func (d *draft) find(ctx context.Context, removals []journal.Removal) (matches, 
 	if slices.ContainsFunc(removals, func(r journal.Removal) bool { return r.T() > d.T }) {
 		return m, worker.Wait("the segments have not reached the excision")
 	}
-	files, err := d.s.lake.Candidates(ctx, d.Files(), filter)
+	files, err := d.s.Lake.Candidates(ctx, d.Files(), filter)
 	if err != nil {
 		return m, err
 	}
-	for file, facts := range d.s.lake.SearchAll(ctx, files, m.selection) {
+	for file, facts := range d.s.Lake.SearchAll(ctx, files, m.selection) {
 		counted := map[int]bool{}
 		for fact, err := range facts {
 			if err != nil {
@@ -169,7 +169,7 @@ func (d *draft) remove(ctx context.Context, m matches) error {
 				continue
 			}
 			g.Go(func() error {
-				rest, err := d.s.lake.Edit(ctx, file, func(index *segment.Index) []segment.Extent { return index.Find(m.selection) },
+				rest, err := d.s.Lake.Edit(ctx, file, func(index *segment.Index) []segment.Extent { return index.Find(m.selection) },
 					func(to *lake.Draft, block *segment.Block) error { return copyWithout(to, block, m) })
 				if files[i] = (lake.File{}); err != nil || rest.Count() == 0 {
 					return damaged(err)

@@ -22,7 +22,7 @@ type cursor struct {
 
 func (d *draft) cursor(ctx context.Context, file lake.File) (*cursor, error) {
 	c := &cursor{left: file.Count + 1}
-	c.next, c.stop = iter.Pull2(d.s.lake.Scan(ctx, file, nil))
+	c.next, c.stop = iter.Pull2(d.s.Lake.Scan(ctx, file, nil))
 	return c, c.advance()
 }
 
@@ -85,7 +85,7 @@ func (d *draft) mergePart(ctx context.Context, old []lake.File, runs []*cursor, 
 	}
 	cursors := append([]*cursor{part}, runs...) // oldest first, which keeps each entity in t order
 	var written []lake.File
-	limit, file := d.s.settings.PartDatoms, lake.NewDraft()
+	limit, file := d.s.Config.Cache.PartDatoms, lake.NewDraft()
 	for entity := lowest(cursors); entity < bound; {
 		for _, c := range cursors {
 			for c.head.E == entity {

@@ -10,8 +10,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/rs/zerolog"
-
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
@@ -28,18 +26,12 @@ const maxRanges = 5000
 
 // Service is discovery.
 var Service = boot.Service{Name: "discovery", Tasks: func(env boot.Env) []worker.Task {
-	s := service{log: env.Log, databases: env.Databases(), lake: env.Lake, journal: env.Journal, ledger: env.Ledger}
+	s := service{env}
 	large := func(e event.Excised) bool { return e.Datoms > env.Config.Excisor.BatchDatoms }
 	return []worker.Task{worker.Passes("discovery-find", worker.Apart(large, s.find))}
 }}
 
-type service struct {
-	log       zerolog.Logger
-	databases boot.Databases
-	lake      lake.Lake
-	journal   journal.Journal
-	ledger    *ledger.Ledger
-}
+type service struct{ boot.Env }
 
 // affected is what the segments hold of one request.
 type affected struct {
@@ -50,8 +42,8 @@ type affected struct {
 
 // find looks for a batch of excisions in one pass over a database's indexes.
 func (s service) find(ctx context.Context, database string, events []event.Excised) []worker.Result {
-	removals, results := boot.Removals(ctx, s.databases, s.journal, events)
-	log, err := s.lake.Log(database).Manifest(ctx)
+	removals, results := boot.Removals(ctx, s.Databases(), s.Journal, events)
+	log, err := s.Lake.Log(database).Manifest(ctx)
 	if err != nil {
 		return worker.Fail(results, err)
 	}
@@ -72,12 +64,12 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 		found[i].ts = map[int64]bool{}
 	}
 	filter := naming.Filter(log.Names, removals...)
-	files, err := s.lake.Candidates(ctx, log.Files(), filter)
+	files, err := s.Lake.Candidates(ctx, log.Files(), filter)
 	if err != nil {
 		return worker.Fail(results, err)
 	}
 	segments := log.Segments
-	for file, datoms := range s.lake.SearchAll(ctx, files, lake.Select(filter)) {
+	for file, datoms := range s.Lake.SearchAll(ctx, files, lake.Select(filter)) {
 		segments = segments[slices.IndexFunc(segments, func(seg lake.Segment) bool { return seg.Key == file.Key }):]
 		if err := s.note(ctx, database, segments[0], datoms, filter, found); err != nil {
 			return worker.Fail(results, err)
@@ -93,7 +85,7 @@ func (s service) find(ctx context.Context, database string, events []event.Excis
 // behind waits for the extractor, unless that has given up on this very try.
 func (s service) behind(ctx context.Context, scope event.Scope) error {
 	const reason = "the extractor has not reached the excision"
-	request, err := s.ledger.Get(ctx, scope.Request)
+	request, err := s.Ledger.Get(ctx, scope.Request)
 	if err != nil {
 		return err
 	}
@@ -109,7 +101,7 @@ func (s service) behind(ctx context.Context, scope event.Scope) error {
 func (s service) note(ctx context.Context, database string, seg lake.Segment, datoms iter.Seq2[datom.Datom, error], filter journal.Filter, found []affected) error {
 	for d, err := range datoms {
 		if errors.Is(err, blob.ErrNotFound) {
-			log, err := s.lake.Log(database).Manifest(ctx)
+			log, err := s.Lake.Log(database).Manifest(ctx)
 			if err != nil {
 				return err
 			}
@@ -119,7 +111,7 @@ func (s service) note(ctx context.Context, database string, seg lake.Segment, da
 		}
 		if lake.Damaged(err) {
 			// It may hold anything, and re-extraction replaces it from the source.
-			s.log.Warn().Err(err).Msg("a segment is damaged, so all of its Ts are named")
+			s.Log.Warn().Err(err).Msg("a segment is damaged, so all of its Ts are named")
 			for i := range found {
 				found[i].whole = append(found[i].whole, event.Range{First: seg.InitialT, Last: seg.LastT})
 			}

@@ -11,19 +11,17 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/chaintest"
 )
 
 var name = chaintest.Name
 
 func find(t *testing.T, f *chaintest.Fleet, scopes ...event.Scope) []worker.Result {
-	s := service{log: f.Log, databases: boot.Databases{chaintest.Database}, lake: f.Lake, journal: f.Journal, ledger: f.Ledger}
 	var events []event.Excised
 	for _, scope := range scopes {
 		events = append(events, event.Excised{Scope: scope})
 	}
-	return s.find(t.Context(), chaintest.Database, events)
+	return service{f.Env}.find(t.Context(), chaintest.Database, events)
 }
 
 func at(t int64) event.Range { return event.Range{First: t, Last: t} }

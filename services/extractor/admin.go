@@ -11,19 +11,19 @@ import (
 )
 
 func (s *service) files(ctx context.Context, database string) (api.Files, error) {
-	if err := s.databases.Check(database); err != nil {
+	if err := s.Databases().Check(database); err != nil {
 		return api.Files{}, err
 	}
-	log, err := s.lake.Log(database).Manifest(ctx)
-	return boot.Listing(s.lake, database, log.T(), log.Names, log.Files()), err
+	log, err := s.Lake.Log(database).Manifest(ctx)
+	return boot.Listing(s.Lake, database, log.T(), log.Names, log.Files()), err
 }
 
 // resolve returns the distinct segments that hold the Ts, in t order.
 func (s *service) resolve(ctx context.Context, in api.Ts) ([]api.Extraction, error) {
-	if err := s.databases.Check(in.Database); err != nil {
+	if err := s.Databases().Check(in.Database); err != nil {
 		return nil, err
 	}
-	log, err := s.lake.Log(in.Database).Manifest(ctx)
+	log, err := s.Lake.Log(in.Database).Manifest(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +41,7 @@ func (s *service) resolve(ctx context.Context, in api.Ts) ([]api.Extraction, err
 	for _, seg := range holding(log, ts) {
 		extractions = append(extractions, api.Extraction{
 			InitialT: seg.InitialT, LastBatchT: seg.LastBatchT, LastT: seg.LastT,
-			Timestamp: seg.Written.UnixMilli(), Path: s.lake.Store.URL(seg.Key),
+			Timestamp: seg.Written.UnixMilli(), Path: s.Lake.Store.URL(seg.Key),
 		})
 	}
 	return extractions, nil

@@ -17,12 +17,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
-	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
@@ -32,14 +28,11 @@ const sweepInterval = 10 * time.Minute
 
 // Service is the extractor.
 var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{
-		Runtime: env.Runtime, settings: env.Config.Segments, databases: env.Databases(), sources: env.Sources,
-		lake: env.Lake, journal: env.Journal, ledger: env.Ledger, lease: env.Lease,
-	}
+	s := &service{Env: env}
 	return []worker.Task{
-		worker.Every("tail", s.settings.Interval, s.databases.OnEach(s.tail)),
-		worker.Every("tidy", sweepInterval, s.databases.OnEach(s.tidy)),
-		s.databases.Expiring(s.lake.Linger, func(ctx context.Context, database string) error { return s.lake.Log(database).Expire(ctx) }),
+		worker.Every("tail", s.Config.Segments.Interval, s.Databases().OnEach(s.tail)),
+		worker.Every("tidy", sweepInterval, s.Databases().OnEach(s.tidy)),
+		s.Databases().Expiring(s.Lake.Linger, func(ctx context.Context, database string) error { return s.Lake.Log(database).Expire(ctx) }),
 		worker.Batches("extractor-flush", s.flush),
 		worker.Passes("extractor-erase", s.erase),
 		worker.Batches("extractor-reextract", s.reextract),
@@ -53,15 +46,8 @@ var Service = boot.Service{Name: "extractor", Tasks: func(env boot.Env) []worker
 }}
 
 type service struct {
-	worker.Runtime
-	settings  config.Segments
-	databases boot.Databases
-	sources   map[string]source.Source
-	lake      lake.Lake
-	journal   journal.Journal
-	ledger    *ledger.Ledger
-	lease     boot.Lease
-	named     sync.Map // for each database, the source's t and the manifest's generation when their names were last the same
+	boot.Env
+	named sync.Map // for each database, the source's t and the manifest's generation when their names were last the same
 }
 
 // flush extracts up to an excision now, since discovery waits for that.
@@ -70,8 +56,8 @@ func (s *service) flush(ctx context.Context, database string, events []event.Exc
 }
 
 func (s *service) sweep(ctx context.Context, database string) error {
-	release := s.lease(ctx, database)
-	lost, err := s.lake.Log(database).Tidy(ctx)
+	release := s.Lease(ctx, database)
+	lost, err := s.Lake.Log(database).Tidy(ctx)
 	if release(); err != nil {
 		return err
 	}
@@ -83,12 +69,12 @@ func (s *service) tidy(ctx context.Context, database string) error {
 	if err := s.sweep(ctx, database); err != nil {
 		return err
 	}
-	defer s.lease(ctx, database)()
-	return lake.Again(func() error { return s.lake.Log(database).MergeIndexes(ctx) })
+	defer s.Lease(ctx, database)()
+	return lake.Again(func() error { return s.Lake.Log(database).MergeIndexes(ctx) })
 }
 
 func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, error) {
-	return api.Settled{}, s.databases.Each(ctx, func(ctx context.Context, database string) error {
+	return api.Settled{}, s.Databases().Each(ctx, func(ctx context.Context, database string) error {
 		if err := s.tail(ctx, database); err != nil {
 			return err
 		}
@@ -98,11 +84,11 @@ func (s *service) settle(ctx context.Context, _ api.Settling) (api.Settled, erro
 
 // save stores a draft as the segment of a range of Ts, under a new name.
 func (s *service) save(ctx context.Context, database string, seg lake.Segment, draft *lake.Draft) (lake.Segment, error) {
-	key := fmt.Sprintf("%s%s-%d-%d.avro", s.lake.Log(database).Prefix, uuid.NewString(), seg.LastBatchT, seg.LastT)
+	key := fmt.Sprintf("%s%s-%d-%d.avro", s.Lake.Log(database).Prefix, uuid.NewString(), seg.LastBatchT, seg.LastT)
 	if seg.Key != "" {
 		ctx = blob.Like(ctx, seg.Key)
 	}
-	file, err := s.lake.Save(ctx, key, draft)
+	file, err := s.Lake.Save(ctx, key, draft)
 	// Runbooks wait for the timestamp to grow, whatever the clocks say.
 	if !file.Written.After(seg.Written) {
 		file.Written = seg.Written.Add(time.Millisecond)

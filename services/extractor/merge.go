@@ -15,7 +15,7 @@ const mergeAt = 8
 // does not end as thousands of files.
 func (s *service) mergeSmall(ctx context.Context, database string, log *lake.Log) error {
 	var swaps []swap
-	for _, group := range smallGroups(log.Segments, s.settings.MaxDatoms) {
+	for _, group := range smallGroups(log.Segments, s.Config.Segments.MaxDatoms) {
 		draft, merged := lake.NewDraft(), group[len(group)-1]
 		merged.LastBatchT, merged.InitialT = group[0].LastBatchT, group[0].InitialT
 		err := s.concatenate(ctx, draft, group)
@@ -36,7 +36,7 @@ func (s *service) mergeSmall(ctx context.Context, database string, log *lake.Log
 
 func (s *service) concatenate(ctx context.Context, draft *lake.Draft, segments []lake.Segment) error {
 	for _, seg := range segments {
-		for block, err := range s.lake.Blocks(ctx, seg.File) {
+		for block, err := range s.Lake.Blocks(ctx, seg.File) {
 			if err == nil {
 				err = draft.AppendBlock(block)
 			}

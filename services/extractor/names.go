@@ -19,14 +19,14 @@ func (s *service) name(ctx context.Context, database string, log *lake.Log, basi
 	if last, _ := s.named.Load(database); last == at {
 		return log, nil
 	}
-	schema, err := s.sources[database].Schema(ctx)
+	schema, err := s.Sources[database].Schema(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("read the schema: %w", err)
 	} else if log.Names.Same(lake.NamesOf(schema)) {
 		s.named.Store(database, at)
 		return log, nil
 	}
-	if schema, err = naming.WithPast(ctx, s.sources[database], schema); err != nil {
+	if schema, err = naming.WithPast(ctx, s.Sources[database], schema); err != nil {
 		return nil, err
 	}
 	next := *log
@@ -74,13 +74,13 @@ func (s *service) relabel(ctx context.Context, database string, old lake.Segment
 	names := slices.Collect(maps.Keys(moved))
 	selection := segment.NewSelection(nil, names)
 	unknown := segment.NewSelection(nil, slices.DeleteFunc(names, func(name string) bool { return moved[name] != "" }))
-	index, err := s.lake.Index(ctx, old.File)
+	index, err := s.Lake.Index(ctx, old.File)
 	if err != nil || index != nil && len(index.Find(selection)) == 0 {
 		return nil, err
 	}
 	if index != nil && len(index.Find(unknown)) == 0 {
 		holding := func(index *segment.Index) []segment.Extent { return index.Find(selection) }
-		draft, err := s.lake.Edit(ctx, old.File, holding, func(draft *lake.Draft, block *segment.Block) error {
+		draft, err := s.Lake.Edit(ctx, old.File, holding, func(draft *lake.Draft, block *segment.Block) error {
 			datoms, err := block.Select(nil)
 			for i := 0; i < len(datoms) && err == nil; i++ {
 				if name, changes := moved[datoms[i].Attribute]; changes {
@@ -99,7 +99,7 @@ func (s *service) relabel(ctx context.Context, database string, old lake.Segment
 
 // stillNamed returns lake.ErrOvertaken if the source may have given datoms under names that a manifest lacks.
 func (s *service) stillNamed(ctx context.Context, database string, log *lake.Log) error {
-	schema, err := s.sources[database].Schema(ctx)
+	schema, err := s.Sources[database].Schema(ctx)
 	if err != nil {
 		return fmt.Errorf("read the schema: %w", err)
 	}

@@ -21,7 +21,7 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 		all = append(all, e.Ts...)
 	}
 	results := make([]worker.Result, len(events))
-	repairing, err := boot.Repairing(ctx, s.ledger, events)
+	repairing, err := boot.Repairing(ctx, s.Ledger, events)
 	if err == nil && repairing {
 		err = s.restoreAltered(ctx, database)
 	}
@@ -33,7 +33,7 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 		// What the verifier found may be an orphan: an older copy of an affected segment.
 		err = s.sweep(ctx, database)
 	} else if err == nil {
-		err = s.lake.Log(database).Collect(ctx)
+		err = s.Lake.Log(database).Collect(ctx)
 	}
 	if err != nil {
 		return worker.Fail(results, err)
@@ -46,11 +46,11 @@ func (s *service) erase(ctx context.Context, database string, events []event.Dis
 
 // restoreAltered reads again each segment that was changed where it lies, of which discovery's indexes know nothing.
 func (s *service) restoreAltered(ctx context.Context, database string) error {
-	log, err := s.lake.Log(database).Manifest(ctx)
+	log, err := s.Lake.Log(database).Manifest(ctx)
 	if err != nil {
 		return err
 	}
-	altered, err := s.lake.Log(database).Altered(ctx, log)
+	altered, err := s.Lake.Log(database).Altered(ctx, log)
 	if err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func overlap(ts []event.Range, first, last int64) (int, bool) {
 
 // replace writes new segments for the Ts, and returns the manifest that it worked from.
 func (s *service) replace(ctx context.Context, database string, ts []event.Range, whole bool) (log *lake.Log, err error) {
-	defer s.lease(ctx, database)()
+	defer s.Lease(ctx, database)()
 	ts = disjoint(ts)
 	err = lake.Again(func() error {
 		if log, _, err = s.manifest(ctx, database); err != nil {
@@ -153,7 +153,7 @@ func (s *service) patch(ctx context.Context, database string, old lake.Segment, 
 			return !affected
 		})
 	}
-	return s.lake.Edit(ctx, old.File, affected, func(draft *lake.Draft, block *segment.Block) error {
+	return s.Lake.Edit(ctx, old.File, affected, func(draft *lake.Draft, block *segment.Block) error {
 		return draft.AppendWhere(block, func(t int64) (bool, error) {
 			i, replaced := overlap(ts, t, t)
 			if !replaced || i <= copied {
@@ -166,7 +166,7 @@ func (s *service) patch(ctx context.Context, database string, old lake.Segment, 
 }
 
 func (s *service) copyLog(ctx context.Context, database string, draft *lake.Draft, ts event.Range) error {
-	for d, err := range s.sources[database].Log(ctx, ts.First, ts.Last+1) {
+	for d, err := range s.Sources[database].Log(ctx, ts.First, ts.Last+1) {
 		if err == nil {
 			err = draft.Append(d)
 		}

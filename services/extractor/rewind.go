@@ -23,7 +23,7 @@ func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int
 	if err != nil {
 		return nil, 0, err
 	}
-	info, err := s.sources[database].Info(ctx)
+	info, err := s.Sources[database].Info(ctx)
 	if err != nil {
 		return nil, 0, fmt.Errorf("reach the source: %w", err)
 	}
@@ -36,7 +36,7 @@ func (s *service) manifest(ctx context.Context, database string) (*lake.Log, int
 // realign follows a source whatever it has become, and extracts it.
 func (s *service) realign(ctx context.Context, database string) (struct{}, error) {
 	err := lake.Again(func() error {
-		defer s.lease(ctx, database)()
+		defer s.Lease(ctx, database)()
 		_, err := s.follow(ctx, database, true)
 		return err
 	})
@@ -51,15 +51,15 @@ func (s *service) realign(ctx context.Context, database string) (struct{}, error
 // so that takes force. The rewind is on record before the segments change: until
 // they have, the excisor trusts no plan.
 func (s *service) follow(ctx context.Context, database string, force bool) (*lake.Log, error) {
-	if err := s.databases.Check(database); err != nil {
+	if err := s.Databases().Check(database); err != nil {
 		return nil, err
 	}
-	log, err := s.lake.Log(database).Manifest(ctx)
+	log, err := s.Lake.Log(database).Manifest(ctx)
 	if err != nil {
 		return nil, err
 	}
-	src := s.sources[database]
-	reach, err := s.journal.Reach(ctx, database)
+	src := s.Sources[database]
+	reach, err := s.Journal.Reach(ctx, database)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func (s *service) follow(ctx context.Context, database string, force bool) (*lak
 	// If the source has got further than the segments, it is they that came back, from an epoch that has ended.
 	n, scope := reach.Epoch, event.Scope{Database: database}
 	if !reaches || reach.T <= log.T() {
-		if n, err = s.journal.RecordRewind(ctx, database, rewind); err != nil {
+		if n, err = s.Journal.RecordRewind(ctx, database, rewind); err != nil {
 			return nil, err
 		}
 		if err := s.Publish(ctx, event.SourceRewound{Scope: scope, T: rewind.T, Epoch: n}); err != nil {
@@ -93,7 +93,7 @@ func (s *service) follow(ctx context.Context, database string, force bool) (*lak
 		}
 	}
 	base := log
-	log, err = s.lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
+	log, err = s.Lake.Log(database).Commit(ctx, base, fresh, func(m *lake.Log) error {
 		if m.Generation != base.Generation {
 			return lake.ErrOvertaken
 		}
@@ -110,19 +110,19 @@ func (s *service) follow(ctx context.Context, database string, force bool) (*lak
 
 // noteReach tells the journal how far the segments are, if the source still has that.
 func (s *service) noteReach(ctx context.Context, database string, log *lake.Log) error {
-	known, err := s.journal.Reach(ctx, database) // its epoch first: the look below must be of no earlier one
+	known, err := s.Journal.Reach(ctx, database) // its epoch first: the look below must be of no earlier one
 	if err != nil || known.T >= log.T() {
 		return err
-	} else if same, err := epoch.Continues(ctx, s.sources[database], log); err != nil || !same {
+	} else if same, err := epoch.Continues(ctx, s.Sources[database], log); err != nil || !same {
 		return err
 	}
-	return s.journal.RecordReach(ctx, database, journal.Reach{Epoch: known.Epoch, T: log.T(), Instant: log.Segments[len(log.Segments)-1].LastInstant})
+	return s.Journal.RecordReach(ctx, database, journal.Reach{Epoch: known.Epoch, T: log.T(), Instant: log.Segments[len(log.Segments)-1].LastInstant})
 }
 
 // shared returns the segments of the history that the source still has. The last
 // may be fresh. It is cut from the old one, since the source may have erased data back.
 func (s *service) shared(ctx context.Context, database string, log *lake.Log) (kept []lake.Segment, fresh []lake.File, err error) {
-	src := s.sources[database]
+	src := s.Sources[database]
 	n := sort.Search(len(log.Segments), func(i int) bool {
 		same, failure := epoch.Has(ctx, src, log.Segments[i].LastT, log.Segments[i].LastInstant)
 		err = errors.Join(err, failure)
@@ -140,7 +140,7 @@ func (s *service) shared(ctx context.Context, database string, log *lake.Log) (k
 		instants[d.T] = d.Instant
 	}
 	draft := lake.NewDraft()
-	for d, err := range s.lake.Scan(ctx, seg.File, nil) {
+	for d, err := range s.Lake.Scan(ctx, seg.File, nil) {
 		if err == nil && !instants[d.T].Equal(d.Instant) {
 			break
 		} else if err == nil {
@@ -159,8 +159,8 @@ func (s *service) shared(ctx context.Context, database string, log *lake.Log) (k
 
 func (s *service) progress(ctx context.Context, _ struct{}) ([]api.LogProgress, error) {
 	all := []api.LogProgress{}
-	err := s.databases.Each(ctx, func(ctx context.Context, database string) error {
-		log, err := s.lake.Log(database).Manifest(ctx)
+	err := s.Databases().Each(ctx, func(ctx context.Context, database string) error {
+		log, err := s.Lake.Log(database).Manifest(ctx)
 		if err != nil {
 			return err
 		}
@@ -168,16 +168,16 @@ func (s *service) progress(ctx context.Context, _ struct{}) ([]api.LogProgress, 
 		for _, seg := range log.Segments {
 			p.Datoms += seg.Count
 		}
-		info, trouble := s.sources[database].Info(ctx)
+		info, trouble := s.Sources[database].Info(ctx)
 		if p.BasisT = info.BasisT; trouble == nil {
-			if same, unread := epoch.Continues(ctx, s.sources[database], log); !same {
+			if same, unread := epoch.Continues(ctx, s.Sources[database], log); !same {
 				trouble = cmp.Or(unread, errors.New("the source no longer has the lake's last transaction"))
 			}
 		}
 		if trouble != nil {
 			p.Error = trouble.Error()
 		}
-		p.Rewinds, err = s.journal.Rewinds(ctx, database)
+		p.Rewinds, err = s.Journal.Rewinds(ctx, database)
 		all = append(all, p)
 		return err
 	})

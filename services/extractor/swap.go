@@ -43,7 +43,7 @@ func (s *service) rewrite(ctx context.Context, database string, segments []lake.
 	}
 	err := g.Wait()
 	if swaps = slices.DeleteFunc(swaps, func(w swap) bool { return w.new.Key == "" }); err != nil {
-		return nil, errors.Join(err, s.lake.Discard(ctx, newFiles(swaps)))
+		return nil, errors.Join(err, s.Lake.Discard(ctx, newFiles(swaps)))
 	}
 	return swaps, nil
 }
@@ -66,9 +66,9 @@ func (s *service) swapIn(ctx context.Context, database string, base *lake.Log, s
 // are still there. So an older reading never replaces a newer. The new ones have base's names.
 func (s *service) commit(ctx context.Context, database string, base *lake.Log, swaps []swap, change func(*lake.Log) error) (*lake.Log, error) {
 	if err := s.stillNamed(ctx, database, base); err != nil {
-		return nil, errors.Join(err, s.lake.Discard(ctx, newFiles(swaps)))
+		return nil, errors.Join(err, s.Lake.Discard(ctx, newFiles(swaps)))
 	}
-	return s.lake.Log(database).Commit(ctx, base, newFiles(swaps), func(m *lake.Log) error {
+	return s.Lake.Log(database).Commit(ctx, base, newFiles(swaps), func(m *lake.Log) error {
 		if err := change(m); err != nil {
 			return err
 		}

@@ -20,7 +20,7 @@ import (
 // tail extracts what the source has and the lake lacks. Each segment is
 // committed as it is finished, so an interrupted run loses at most one.
 func (s *service) tail(ctx context.Context, database string) error {
-	defer s.lease(ctx, database)()
+	defer s.Lease(ctx, database)()
 	return lake.Again(func() error {
 		log, basis, err := s.manifest(ctx, database)
 		if err != nil {
@@ -43,21 +43,21 @@ func (s *service) tail(ctx context.Context, database string) error {
 
 func (s *service) extract(ctx context.Context, database string, log *lake.Log, basis int64) (*lake.Log, error) {
 	seg, draft := lake.Segment{LastBatchT: max(log.T(), datom.FirstT-1)}, lake.NewDraft()
-	told, pace := time.Now(), newPace(s.settings.MaxRate)
+	told, pace := time.Now(), newPace(s.Config.Segments.MaxRate)
 	began := log
 	finish := func() (err error) {
 		if seg, err = s.save(ctx, database, seg, draft); err != nil {
 			return err
 		}
 		// The source may have been put back since the look that came before the reading.
-		if same, err := epoch.Continues(ctx, s.sources[database], log); err != nil || !same {
+		if same, err := epoch.Continues(ctx, s.Sources[database], log); err != nil || !same {
 			return cmp.Or(err, lake.ErrOvertaken)
 		}
 		if err := s.stillNamed(ctx, database, began); err != nil {
-			return errors.Join(err, s.lake.Discard(ctx, []lake.File{seg.File}))
+			return errors.Join(err, s.Lake.Discard(ctx, []lake.File{seg.File}))
 		}
 		from := log.T()
-		log, err = s.lake.Log(database).Commit(ctx, log, []lake.File{seg.File}, func(m *lake.Log) error {
+		log, err = s.Lake.Log(database).Commit(ctx, log, []lake.File{seg.File}, func(m *lake.Log) error {
 			if m.T() != from || m.Epoch != began.Epoch {
 				return lake.ErrOvertaken
 			}
@@ -72,7 +72,7 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 		seg, draft = lake.Segment{LastBatchT: seg.LastT}, lake.NewDraft()
 		return err
 	}
-	for tx, err := range transactions(s.sources[database].Log(ctx, seg.LastBatchT+1, basis+1)) {
+	for tx, err := range transactions(s.Sources[database].Log(ctx, seg.LastBatchT+1, basis+1)) {
 		if err != nil {
 			return nil, fmt.Errorf("read the log: %w", err)
 		}
@@ -84,7 +84,7 @@ func (s *service) extract(ctx context.Context, database string, log *lake.Log, b
 				return nil, err
 			}
 		}
-		if draft.Count() > 0 && draft.Count()+len(tx) > s.settings.MaxDatoms {
+		if draft.Count() > 0 && draft.Count()+len(tx) > s.Config.Segments.MaxDatoms {
 			if err := finish(); err != nil {
 				return nil, err
 			}

@@ -34,14 +34,14 @@ type reading struct {
 // read opens the cache. st must have been read first: a filter is dropped only
 // once the cache is clean, so in this order one of the two always excludes it.
 func (s *service) read(ctx context.Context, database string, st state) (r reading, err error) {
-	r = reading{lake: s.lake, database: database, st: st}
+	r = reading{lake: s.Lake, database: database, st: st}
 	if r.removals, err = s.removalsOf(ctx, database, st.Filters); err != nil {
 		return r, err
 	}
-	if r.cache, err = s.lake.Cache(database).Manifest(ctx); err != nil {
+	if r.cache, err = s.Lake.Cache(database).Manifest(ctx); err != nil {
 		return r, err
 	}
-	if r.schema, err = s.sources[database].Schema(ctx); err != nil {
+	if r.schema, err = s.Sources[database].Schema(ctx); err != nil {
 		return r, fmt.Errorf("read the schema: %w", err)
 	}
 	if r.names = r.cache.Names; len(r.names.IDs) == 0 {
@@ -49,7 +49,7 @@ func (s *service) read(ctx context.Context, database string, st state) (r readin
 	}
 	// Earlier messages may have an erased attribute's values under a column that now means another.
 	if len(r.removals) > 0 && len(r.names.Reused) > 0 {
-		if r.schema, err = naming.WithPast(ctx, s.sources[database], r.schema); err != nil {
+		if r.schema, err = naming.WithPast(ctx, s.Sources[database], r.schema); err != nil {
 			return r, err
 		}
 	}
@@ -61,10 +61,10 @@ func (s *service) read(ctx context.Context, database string, st state) (r readin
 		return r, nil
 	}
 	var columns []string
-	for _, d := range s.datasetsOf(database) {
+	for _, d := range dataset.Of(s.Config, database) {
 		columns = append(columns, d.Columns()...)
 	}
-	r.schema, err = naming.Of(ctx, s.sources).Borrow(&s.catalog, database, r.schema, columns)
+	r.schema, err = naming.Of(ctx, s.Sources).Borrow(&s.Config.Catalog, database, r.schema, columns)
 	return r, err
 }
 

@@ -67,7 +67,7 @@ func (r reach) with(c datom.Cut) reach {
 
 // deletionRows returns a request's rows in one of the two datasets. Each id begins with the request's.
 func (s *service) deletionRows(ctx context.Context, dataset, id string) (rows []api.Row, _ error) {
-	r, err := s.ledger.Get(ctx, id)
+	r, err := s.Ledger.Get(ctx, id)
 	if err != nil || !r.State.Authorised() {
 		return nil, err
 	}
@@ -84,7 +84,7 @@ func (s *service) deletionRows(ctx context.Context, dataset, id string) (rows []
 		if excised.IsZero() && r.State == ledger.Erasing {
 			continue // its rows would lack their time, and be published twice
 		}
-		removal, err := s.journal.Excised(ctx, r.ID, database)
+		removal, err := s.Journal.Excised(ctx, r.ID, database)
 		if errors.Is(err, journal.ErrNotExcised) && r.Working() {
 			continue
 		} else if err != nil {

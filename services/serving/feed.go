@@ -37,7 +37,7 @@ type feed struct {
 
 func (s *service) feeds() func(context.Context) error {
 	var all []*feed
-	for _, d := range s.datasets {
+	for _, d := range s.Config.Offered() {
 		if d.OfDeletions() && d.Mode.Propagated() {
 			all = append(all, &feed{service: s, Dataset: d})
 		}
@@ -60,7 +60,7 @@ func (f *feed) publishChanges(ctx context.Context) error {
 		return err
 	}
 	// Read this first: the follower then passes on at least these pages.
-	pages, err := f.ledger.Pages(ctx)
+	pages, err := f.Ledger.Pages(ctx)
 	if err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (f *feed) open(ctx context.Context) (jetstream.StreamConfig, error) {
 		if stream, err = f.Bus.Ensure(ctx, want); err != nil {
 			return want, err
 		}
-		f.requests, f.owed, f.told = f.ledger.RequestsAfter(page), map[string]bool{}, map[string]uuid.UUID{}
+		f.requests, f.owed, f.told = f.Ledger.RequestsAfter(page), map[string]bool{}, map[string]uuid.UUID{}
 	}
 	f.page = page
 	return stream.CachedInfo().Config, nil

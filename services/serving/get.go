@@ -12,7 +12,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
-func (s *service) keyHash(dataset, key string) string { return s.keys.Hash("row-key", dataset, key) }
+func (s *service) keyHash(dataset, key string) string { return s.Keys.Hash("row-key", dataset, key) }
 
 // get returns the rows that are live and not hidden. The answer is the same for
 // a row that never was, and for one that is expired, hidden or erased.
@@ -68,14 +68,14 @@ func errPropagatedOnly(d config.Dataset) error {
 
 func (s *service) find(ctx context.Context, o outlet, q api.RowQuery) ([]table.Row, error) {
 	if q.ID != "" {
-		return s.table.Get(ctx, o.Name, q.ID)
+		return s.Table.Get(ctx, o.Name, q.ID)
 	}
 	if !o.Mode.Loaded() {
 		return nil, errPropagatedOnly(o.Dataset)
 	}
-	rows, err := s.table.ByKey(ctx, o.Name, s.keyHash(o.Name, q.Key))
+	rows, err := s.Table.ByKey(ctx, o.Name, s.keyHash(o.Name, q.Key))
 	if plain, ok := catalog.UUID.Normalize(q.Key); ok && err == nil && len(rows) == 0 {
-		return s.table.ByKey(ctx, o.Name, s.keyHash(o.Name, plain))
+		return s.Table.ByKey(ctx, o.Name, s.keyHash(o.Name, plain))
 	}
 	return rows, err
 }

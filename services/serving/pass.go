@@ -46,14 +46,14 @@ type outcome struct {
 
 // run does whatever is due.
 func (s *service) run(ctx context.Context, database string, w wishes) (left outcome, err error) {
-	if err := cmp.Or(s.databases.Check(database), s.prepare(ctx)); err != nil {
+	if err := cmp.Or(s.Databases().Check(database), s.prepare(ctx)); err != nil {
 		return left, err
 	}
 	err = lake.Again(func() error {
 		// A pass that was overtaken has lost its lease. Beginning again without
 		// one would overtake the other pass, which would then do the same.
-		defer s.lease(ctx, database)()
-		cache, err := s.lake.Cache(database).Manifest(ctx)
+		defer s.Lease(ctx, database)()
+		cache, err := s.Lake.Cache(database).Manifest(ctx)
 		if err != nil {
 			return err
 		}
@@ -62,8 +62,8 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 			return err
 		}
 		due := false
-		left.state, err = stored.Update(ctx, s.lake.Store, stateKey(database), func(st *state, _ bool) error {
-			due = st.meet(tables) || len(w.visibility) > 0 && len(s.datasetsOf(database)) > 0
+		left.state, err = stored.Update(ctx, s.Lake.Store, stateKey(database), func(st *state, _ bool) error {
+			due = st.meet(tables) || len(w.visibility) > 0 && len(dataset.Of(s.Config, database)) > 0
 			for _, f := range w.filters {
 				due = st.add(f) || due
 			}
@@ -91,7 +91,7 @@ func (s *service) run(ctx context.Context, database string, w wishes) (left outc
 
 func (s *service) due(database string, st state, cache *lake.Cache) bool {
 	return slices.ContainsFunc(st.Filters, func(f filter) bool { return !f.Applied && f.T <= cache.T }) ||
-		slices.ContainsFunc(s.datasetsOf(database), func(d config.Dataset) bool {
+		slices.ContainsFunc(dataset.Of(s.Config, database), func(d config.Dataset) bool {
 			c := st.Cursors[d.Name]
 			return c.T != cache.T || c.Attributes == nil || s.needsEveryRow(s.outlets[d.Name], c, cache)
 		})
@@ -100,7 +100,7 @@ func (s *service) due(database string, st state, cache *lake.Cache) bool {
 // gainedColumn reports whether a column that meant no attribute now does. That may be
 // another shard's doing, which no transaction of this one tells of.
 func (s *service) gainedColumn(ctx context.Context, database string, st state, cache *lake.Cache) bool {
-	return cache.T > 0 && slices.ContainsFunc(s.datasetsOf(database), func(d config.Dataset) bool {
+	return cache.T > 0 && slices.ContainsFunc(dataset.Of(s.Config, database), func(d config.Dataset) bool {
 		was := st.Cursors[d.Name].Attributes
 		if !slices.Contains(was, 0) {
 			return false
@@ -117,7 +117,7 @@ func (s *service) needsEveryRow(o outlet, c cursor, cache *lake.Cache) bool {
 
 func (p *pass) run(ctx context.Context, tables map[string]standing) (state, error) {
 	cursors, scrub := map[string]cursor{}, false
-	for _, d := range p.datasetsOf(p.database) {
+	for _, d := range dataset.Of(p.Config, p.database) {
 		old := p.st.Cursors[d.Name]
 		next, err := p.update(ctx, p.outlets[d.Name], old)
 		if err != nil {
@@ -133,14 +133,14 @@ func (p *pass) run(ctx context.Context, tables map[string]standing) (state, erro
 		scrub = scrub || !f.Applied && f.T <= p.cache.T && p.rows[f.Request] > 0
 	}
 	if scrub {
-		if err := p.table.Scrub(ctx); err != nil {
+		if err := p.Table.Scrub(ctx); err != nil {
 			return state{}, fmt.Errorf("scrub the table: %w", err)
 		}
 	}
 	if err := p.noteProgress(ctx, tables); err != nil {
 		return state{}, err
 	}
-	return stored.Update(ctx, p.reading.lake.Store, stateKey(p.database), func(st *state, _ bool) error {
+	return stored.Update(ctx, p.Lake.Store, stateKey(p.database), func(st *state, _ bool) error {
 		if st.Generation != p.st.Generation {
 			return lake.ErrOvertaken
 		}
@@ -182,7 +182,7 @@ func (p *pass) update(ctx context.Context, o outlet, c cursor) (cursor, error) {
 	since := c.T
 	if next.Attributes = p.attributes(o.Dataset); !slices.Equal(c.Attributes, next.Attributes) || len(w.erasedAll) > 0 || p.everyRow || p.needsEveryRow(o, c, p.cache) {
 		since, next.Refreshed = 0, p.began
-		for row, err := range p.table.Scan(ctx, o.Name, table.Whole) {
+		for row, err := range p.Table.Scan(ctx, o.Name, table.Whole) {
 			if err != nil {
 				return c, err
 			}

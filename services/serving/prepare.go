@@ -46,10 +46,10 @@ func (s *service) prepare(ctx context.Context) error {
 	if s.outlets != nil {
 		return nil
 	}
-	defer s.lease(ctx, "shapes")()
-	shapes, err := stored.Update(ctx, s.lake.Store, shapesKey, func(known *map[string]shape, _ bool) error {
+	defer s.Lease(ctx, "shapes")()
+	shapes, err := stored.Update(ctx, s.Lake.Store, shapesKey, func(known *map[string]shape, _ bool) error {
 		shapes := map[string]shape{}
-		for _, d := range s.datasets {
+		for _, d := range s.Config.Offered() {
 			if !d.OfDeletions() || d.Mode.Propagated() { // otherwise nothing of it is stored
 				shapes[d.Name] = s.shapeOf(d)
 			}
@@ -66,7 +66,7 @@ func (s *service) prepare(ctx context.Context) error {
 		return err
 	}
 	outlets := map[string]outlet{}
-	for _, d := range s.datasets {
+	for _, d := range s.Config.Offered() {
 		o := outlet{Dataset: d, definition: fmt.Sprint(shapes[d.Name])}
 		if d.Mode.Propagated() && !d.OfDeletions() { // a feed makes its own
 			if o.stream, err = s.Bus.Ensure(ctx, streams.Dataset(d.Name)); err != nil {
@@ -82,7 +82,7 @@ func (s *service) prepare(ctx context.Context) error {
 }
 
 func (s *service) shapeOf(d config.Dataset) shape {
-	db, _ := s.catalog.Database(d.Database)
+	db, _ := s.Config.Catalog.Database(d.Database)
 	now := shape{Columns: d.Columns(), Clearance: d.Clearance, Mode: d.Mode, Incarnation: uuid.NewString()}
 	for _, shard := range db.Shards {
 		now.Shards = append(now.Shards, shard+"/"+db.Name)
@@ -108,8 +108,8 @@ func (s *service) retire(ctx context.Context, name string, old shape, shapes map
 		shapes[name] = now
 		return nil
 	}
-	if err := s.table.Drop(ctx, name); err != nil {
+	if err := s.Table.Drop(ctx, name); err != nil {
 		return err
 	}
-	return s.table.Scrub(ctx)
+	return s.Table.Scrub(ctx)
 }

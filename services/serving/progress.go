@@ -27,12 +27,12 @@ type standing struct {
 func (t standing) behind() bool { return t.reached > max(t.generation, 1) }
 
 func (s *service) tableOf(name, database string) marks.Thing {
-	return dataset.Table(s.table, s.tablesAt, name, database)
+	return dataset.Table(s.Table, s.Config.Storage.Tables, name, database)
 }
 
 // standingOf fails for a table that is behind, and is not where it was: the one there still has everyone.
 func (s *service) standingOf(ctx context.Context, name, database string) (standing, error) {
-	p, next, err := s.marks.Check(ctx, s.tableOf(name, database))
+	p, next, err := s.Roots.Marks().Check(ctx, s.tableOf(name, database))
 	t := standing{p.Serial, next - 1}
 	if setback, is := errors.AsType[*marks.Setback](err); is && !setback.Moved() {
 		t.reached, err = max(t.reached, 2), nil
@@ -47,7 +47,7 @@ func (s *service) standingOf(ctx context.Context, name, database string) (standi
 
 func (s *service) standings(ctx context.Context, database string) (all map[string]standing, err error) {
 	all = map[string]standing{}
-	for _, d := range s.datasetsOf(database) {
+	for _, d := range dataset.Of(s.Config, database) {
 		if all[d.Name], err = s.standingOf(ctx, d.Name, database); err != nil {
 			break
 		}
@@ -81,7 +81,7 @@ func (p *pass) noteProgress(ctx context.Context, tables map[string]standing) err
 		if !p.changedRows[name] && t.generation > 0 && !t.behind() {
 			continue
 		}
-		if _, err := p.table.Put(ctx, name, []table.Row{dataset.Progress(p.database, p.st.Generation)}); err != nil {
+		if _, err := p.Table.Put(ctx, name, []table.Row{dataset.Progress(p.database, p.st.Generation)}); err != nil {
 			return fmt.Errorf("dataset %s: %w", name, err)
 		}
 		its := p.tableOf(name, p.database)
@@ -89,14 +89,14 @@ func (p *pass) noteProgress(ctx context.Context, tables map[string]standing) err
 		if err != nil {
 			return fmt.Errorf("dataset %s: %w", name, err)
 		}
-		p.marks.Raise(ctx, its.Name, reached)
+		p.Roots.Marks().Raise(ctx, its.Name, reached)
 	}
 	return nil
 }
 
 // checkSound refuses to answer from a table that is behind. It would lack the living, or have the erased.
 func (s *service) checkSound(ctx context.Context, o outlet) error {
-	db, _ := s.catalog.Database(o.Database)
+	db, _ := s.Config.Catalog.Database(o.Database)
 	for _, shard := range db.Shards {
 		if _, sound := s.sound.Load([2]string{o.Name, shard + "/" + db.Name}); sound {
 			continue

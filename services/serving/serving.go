@@ -18,19 +18,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/event"
-	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/api"
-	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
-	"github.com/expunge-fleet/expunge/services/internal/storage/table"
 )
 
 const (
@@ -42,11 +35,7 @@ const (
 
 // Service is the serving service.
 var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.Task {
-	s := &service{
-		Runtime: env.Runtime, catalog: env.Config.Catalog, datasets: env.Config.Offered(), databases: env.Databases(), sources: env.Sources,
-		lake: env.Lake, table: env.Table, keys: env.Keys, journal: env.Journal, ledger: env.Ledger, hiding: env.Ledger.Hiding(), lease: env.Lease,
-		marks: env.Roots.Marks(), tablesAt: env.Config.Storage.Tables,
-	}
+	s := &service{Env: env, hiding: env.Ledger.Hiding()}
 	publishDeletions := s.feeds()
 	return []worker.Task{
 		func(g *worker.Group, _ worker.Runtime) error {
@@ -56,8 +45,8 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 			}
 			return err
 		},
-		worker.Every("refresh", time.Minute, s.databases.OnEach(s.catchUp)),
-		worker.Every("prune", 10*time.Minute, s.databases.OnEach(s.prune)),
+		worker.Every("refresh", time.Minute, s.Databases().OnEach(s.catchUp)),
+		worker.Every("prune", 10*time.Minute, s.Databases().OnEach(s.prune)),
 		worker.Lightly("deletions", 2*time.Second, publishDeletions),
 		worker.Batches("serving-extend", s.extend),
 		worker.Passes("serving-hide", s.hide),
@@ -65,38 +54,20 @@ var Service = boot.Service{Name: "serving", Tasks: func(env boot.Env) []worker.T
 		worker.Passes("serving-erase", s.erase),
 		api.GetRows.Serve(s.get),
 		api.Settle("serving").Serve(func(ctx context.Context, _ api.Settling) (api.Settled, error) {
-			return api.Settled{}, errors.Join(s.databases.Each(ctx, s.catchUp), s.databases.Each(ctx, s.prune), publishDeletions(ctx))
+			return api.Settled{}, errors.Join(s.Databases().Each(ctx, s.catchUp), s.Databases().Each(ctx, s.prune), publishDeletions(ctx))
 		}),
 	}
 }}
 
 type service struct {
-	worker.Runtime
-	catalog   catalog.Catalog
-	datasets  []config.Dataset
-	databases boot.Databases
-	sources   map[string]source.Source // asked only for their schemas
-	lake      lake.Lake
-	table     table.Store
-	tablesAt  config.Location
-	marks     *marks.Marks
-	keys      *keyring.Keyring
-	journal   journal.Journal
-	ledger    *ledger.Ledger
-	hiding    *ledger.Hiding
-	kept      sync.Map // by ledger.Keeper, a keeping
-	lease     boot.Lease
+	boot.Env // its sources are asked only for their schemas
+	hiding   *ledger.Hiding
+	kept     sync.Map // by ledger.Keeper, a keeping
 
 	preparing sync.Mutex
 	outlets   map[string]outlet // by dataset; fixed once prepare has run
 	removals  sync.Map          // filterKey to journal.Removal, for the filters in force
 	sound     sync.Map          // each dataset and database whose rows were last seen to be as far as they had got
-}
-
-// datasetsOf returns the datasets that a country/shard/name feeds.
-func (s *service) datasetsOf(database string) []config.Dataset {
-	db, _ := s.catalog.Instance(database)
-	return slices.DeleteFunc(slices.Clone(s.datasets), func(d config.Dataset) bool { return d.Database != db.Name || d.OfDeletions() })
 }
 
 func (s *service) catchUp(ctx context.Context, database string) error {
@@ -127,7 +98,7 @@ func (s *service) hide(ctx context.Context, database string, events []event.Visi
 
 // filtersFor returns a filter for each event that has a finished excision.
 func filtersFor[T worker.Scoped](ctx context.Context, s *service, events []T) (wishes, []worker.Result) {
-	removals, results := boot.Removals(ctx, s.databases, s.journal, events)
+	removals, results := boot.Removals(ctx, s.Databases(), s.Journal, events)
 	var w wishes
 	for i, e := range events {
 		if results[i].Err == nil {
@@ -170,7 +141,7 @@ func (s *service) prune(ctx context.Context, database string) error {
 	}
 	finished := map[string]bool{}
 	for _, f := range st.Filters {
-		request, err := s.ledger.Get(ctx, f.Request)
+		request, err := s.Ledger.Get(ctx, f.Request)
 		if err != nil {
 			return err
 		}

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/pkg/source"
@@ -17,7 +16,6 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/marks"
 	"github.com/expunge-fleet/expunge/services/internal/storage/table/sqlitetable"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/chaintest"
@@ -42,13 +40,9 @@ func open(t *testing.T, clearance config.Clearance) shop {
 	db, err := datomdb.Open(t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { must(t, db.Close()) })
-	p := shop{f, &service{
-		Runtime: f.Runtime, databases: boot.Databases{database}, sources: map[string]source.Source{database: db},
-		catalog:  catalog.Catalog{Databases: []catalog.Database{{Name: "shop", Shards: []string{"br/s0"}}}},
-		datasets: []config.Dataset{{Name: "names", Database: "shop", Key: "customer/name", Clearance: clearance, Mode: config.LoadedAndPropagated}},
-		lake:     f.Lake, table: rows, keys: f.Keys, journal: f.Journal, ledger: f.Ledger, hiding: f.Ledger.Hiding(), lease: chaintest.Alone,
-		marks: marks.In(f.Journal.Store, f.Log),
-	}, t}
+	f.Table, f.Sources, f.Roots.Lake.Marks = rows, map[string]source.Source{database: db}, marks.In(f.Journal.Store, f.Log)
+	f.Config.Datasets = []config.Dataset{{Name: "names", Database: "shop", Key: "customer/name", Clearance: clearance, Mode: config.LoadedAndPropagated}}
+	p := shop{f, &service{Env: f.Env, hiding: f.Ledger.Hiding()}, t}
 	must(t, p.s.prepare(t.Context()))
 	p.cache(1002, name(1, 1001), name(2, 1001))
 	must(t, p.s.catchUp(t.Context(), database))

@@ -44,7 +44,7 @@ type cursor struct {
 func stateKey(database string) string { return lake.ManifestsPrefix + "datasets/" + database + ".json" }
 
 func (s *service) state(ctx context.Context, database string) (state, error) {
-	return stored.GetOrZero[state](ctx, s.lake.Store, stateKey(database))
+	return stored.GetOrZero[state](ctx, s.Lake.Store, stateKey(database))
 }
 
 func (st *state) filter(request string) *filter {
@@ -69,7 +69,7 @@ func (st *state) add(f filter) bool {
 
 // dropFilters forgets the applied filters of requests whose datoms have left the cache.
 func (s *service) dropFilters(ctx context.Context, database string, finished map[string]bool) error {
-	_, err := stored.Update(ctx, s.lake.Store, stateKey(database), func(st *state, _ bool) error {
+	_, err := stored.Update(ctx, s.Lake.Store, stateKey(database), func(st *state, _ bool) error {
 		before := len(st.Filters)
 		st.Filters = slices.DeleteFunc(st.Filters, func(f filter) bool {
 			drop := f.Applied && finished[f.Request]
@@ -99,7 +99,7 @@ func (s *service) removalsOf(ctx context.Context, database string, filters []fil
 		key := filterKey{database, f.Request, f.T}
 		known, ok := s.removals.Load(key)
 		if !ok {
-			removal, err := s.journal.Excised(ctx, f.Request, database)
+			removal, err := s.Journal.Excised(ctx, f.Request, database)
 			if err != nil {
 				return nil, err
 			}

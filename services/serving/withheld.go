@@ -61,7 +61,7 @@ func (s *service) keeping(ctx context.Context, keeper ledger.Keeper) (keeping, e
 	if k, known := s.kept.Load(keeper); known {
 		return k.(keeping), nil
 	}
-	plan, err := s.journal.Plan(ctx, keeper.Request, keeper.Round)
+	plan, err := s.Journal.Plan(ctx, keeper.Request, keeper.Round)
 	if err != nil {
 		return keeping{}, err
 	}
@@ -83,7 +83,7 @@ func (s *service) overflows(ctx context.Context, e event.VisibilityChanged) (boo
 	if e.Request == "" || len(e.Hidden)+len(e.Shown) < ledger.MaxHidden {
 		return false, nil
 	}
-	r, err := s.ledger.Get(ctx, e.Request)
+	r, err := s.Ledger.Get(ctx, e.Request)
 	if errors.Is(err, blob.ErrNotFound) {
 		err = nil
 	}

@@ -55,7 +55,7 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 		if err != nil {
 			return err
 		}
-		written, err := p.table.Put(ctx, w.Name, rows)
+		written, err := p.Table.Put(ctx, w.Name, rows)
 		if err != nil {
 			return err
 		}
@@ -76,8 +76,8 @@ func (p *pass) write(ctx context.Context, w work, entities []int64) error {
 // An erased entity gets a tombstone in any case, to fence out a slower pass
 // that is about to write its first row.
 func (p *pass) rowsFor(ctx context.Context, w work, entities []int64, contents map[int64]content, hidden map[int64]bool) ([]table.Row, error) {
-	ids := dataset.RowIDs(p.keys, w.Name, p.database, entities)
-	existing, err := p.table.Get(ctx, w.Name, ids...)
+	ids := dataset.RowIDs(p.Keys, w.Name, p.database, entities)
+	existing, err := p.Table.Get(ctx, w.Name, ids...)
 	had := map[int64]bool{}
 	for _, row := range existing {
 		had[row.Entity] = true
@@ -87,7 +87,7 @@ func (p *pass) rowsFor(ctx context.Context, w work, entities []int64, contents m
 		row := table.Row{ID: ids[i], Database: p.database, Entity: e, Generation: p.st.Generation}
 		c, live := contents[e]
 		if live {
-			row.Digest = p.keys.Hash("row-content", row.ID, string(c.values), strconv.FormatBool(hidden[e]))
+			row.Digest = p.Keys.Hash("row-content", row.ID, string(c.values), strconv.FormatBool(hidden[e]))
 			if w.Mode.Loaded() {
 				row.KeyHash, row.Values = p.keyHash(w.Name, c.key), c.values
 			}
@@ -183,7 +183,7 @@ func (p *pass) recall(ctx context.Context) error {
 		return nil
 	}
 	overtaken := false
-	_, err := stored.Update(ctx, p.reading.lake.Store, stateKey(p.database), func(st *state, _ bool) error {
+	_, err := stored.Update(ctx, p.Lake.Store, stateKey(p.database), func(st *state, _ bool) error {
 		if overtaken = st.Generation != p.st.Generation; !overtaken {
 			return stored.Unchanged
 		}

@@ -23,9 +23,6 @@ type Leases struct {
 	locks  sync.Map
 }
 
-// Lease is one service's [Env.Lease].
-type Lease func(ctx context.Context, name string) (release func())
-
 // Lease waits for this service's lease on a database, or on anything else with a
 // name of letters, digits, slashes, dashes and underscores. It returns the
 // function that ends the lease.

@@ -4,7 +4,6 @@ package chaintest
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"path/filepath"
 	"reflect"
@@ -14,13 +13,16 @@ import (
 	"github.com/google/uuid"
 	"github.com/rs/zerolog"
 
+	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/event"
+	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/lake"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/run/bus/bustest"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
@@ -30,12 +32,7 @@ const Database = "br/s0/shop"
 
 // Fleet is what a service under test shares with the others.
 type Fleet struct {
-	worker.Runtime
-	Lake    lake.Lake
-	Journal journal.Journal
-	Ledger  *ledger.Ledger
-	Keys    *keyring.Keyring
-
+	boot.Env
 	t testing.TB
 }
 
@@ -55,7 +52,8 @@ func Start(t testing.TB) *Fleet {
 		Must(t, err)
 		return store
 	}
-	f := &Fleet{t: t, Lake: lake.Lake{Store: folder(), Now: time.Now}, Journal: journal.Journal{Store: folder()}}
+	f := &Fleet{t: t, Env: boot.Env{Lake: lake.Lake{Store: folder(), Now: time.Now}, Journal: journal.Journal{Store: folder()}, Leases: &boot.Leases{}}}
+	f.Config = &config.Config{Catalog: catalog.Catalog{Databases: []catalog.Database{{Name: "shop", Shards: []string{"br/s0"}}}}}
 	f.Bus, f.Now, f.Log = bustest.Start(t), time.Now, zerolog.Nop()
 	master, err := keyring.OpenMasterFile(filepath.Join(t.TempDir(), "master.key"))
 	Must(t, err)
@@ -65,9 +63,6 @@ func Start(t testing.TB) *Fleet {
 	Must(t, err)
 	return f
 }
-
-// Alone is the lease of a service that has no replica and does one thing at a time.
-func Alone(context.Context, string) (release func()) { return func() {} }
 
 // Entity returns the id of the nth entity.
 func Entity(n int64) int64 { return datom.ID(datom.PartitionUser, 5000+n) }
