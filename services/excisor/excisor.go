@@ -61,14 +61,8 @@ func (s *service) shard(ctx context.Context, database string) (*resolve.Shard, e
 	return resolve.OpenConfigured(ctx, s.Config, s.Sources, database)
 }
 
-// aligned returns the manifest of a database's segments. It fails while the source has another history than they
-// have, since no plan can be trusted until the extractor has found where the two part.
 func (s *service) aligned(ctx context.Context, database string) (*lake.Log, error) {
-	log, err := s.Lake.Log(database).Manifest(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return log, epoch.Check(ctx, s.Sources[database], s.Journal, database, log)
+	return epoch.Aligned(ctx, s.Sources[database], s.Journal, s.Lake, database)
 }
 
 // today returns the time by which a plan judges obligations: the earlier of this clock

@@ -1,7 +1,6 @@
 package excisor
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -179,7 +178,5 @@ func (j *job) survey(ctx context.Context, shard *resolve.Shard, excisions []dato
 
 // each does something for every job, side by side, and returns the first failure.
 func each(jobs []*job, do func(*job) error) error {
-	failures := make([]error, len(jobs))
-	worker.SideBySide(len(jobs), func(i int) { failures[i] = do(jobs[i]) })
-	return cmp.Or(failures...)
+	return worker.All(len(jobs), func(i int) error { return do(jobs[i]) })
 }

@@ -29,17 +29,14 @@ type folder struct {
 }
 
 func (s *service) lakeHistoryOf(ctx context.Context, shard *resolve.Shard, log *lake.Log) (lakeHistory, error) {
-	c, segments := lakeHistory{Source: shard.Source, schema: shard.Schema, lake: s.Lake}, folder{names: log.Names}
+	c := lakeHistory{Source: shard.Source, schema: shard.Schema, lake: s.Lake}
 	cache, err := s.Lake.Cache(shard.Name).Manifest(ctx)
 	if err != nil {
 		return c, err
 	} else if cache.LogEpoch == log.Epoch { // or else it is about to be rebuilt
 		c.folders = append(c.folders, folder{cache.Names, cache.Files()})
 	}
-	for _, seg := range log.Segments {
-		segments.files = append(segments.files, seg.File)
-	}
-	c.folders = append(c.folders, segments)
+	c.folders = append(c.folders, folder{log.Names, log.Files()})
 	return c, nil
 }
 

@@ -52,8 +52,13 @@ func Reaches(ctx context.Context, src source.Source, r journal.Reach, log *lake.
 // ErrLeft means that a source has another history than its segments, or than the journal knows of.
 var ErrLeft = errors.New("the source was put back to an earlier state, which the extractor has not yet followed")
 
-// Check returns ErrLeft until the extractor has followed a source that was put back.
-func Check(ctx context.Context, src source.Source, j journal.Journal, database string, log *lake.Log) error {
+// Aligned returns the manifest of a database's segments. It fails with ErrLeft while the source has another history
+// than they have, since no plan can be trusted until the extractor has found where the two part.
+func Aligned(ctx context.Context, src source.Source, j journal.Journal, l lake.Lake, database string) (*lake.Log, error) {
+	log, err := l.Log(database).Manifest(ctx)
+	if err != nil {
+		return nil, err
+	}
 	reach, err := j.Reach(ctx, database)
 	same := false
 	if err == nil {
@@ -65,7 +70,7 @@ func Check(ctx context.Context, src source.Source, j journal.Journal, database s
 	if err == nil && !same {
 		err = fmt.Errorf("%w. If the source is lost, put it back or restore it; if it is to stay so, run `expunge extraction realign %s`", ErrLeft, database)
 	}
-	return err
+	return log, err
 }
 
 // ErrUnknown means that a plan's history is gone, and nothing says how much of it.

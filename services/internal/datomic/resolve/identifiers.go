@@ -52,12 +52,7 @@ func (v *View) Unread(ctx context.Context) (places []api.Unread, _ error) {
 // on with its keyed hashes. That is how a person is found once their request's key is destroyed.
 func (v *View) Recognise(ctx context.Context, keys *keyring.Keyring, found func(kind, value string, hashes []string)) error {
 	for _, shard := range v.Shards {
-		kinds := map[string][]string{}
-		for _, at := range shard.slots {
-			if len(at.path) == 0 {
-				kinds[at.attribute] = append(kinds[at.attribute], at.kind)
-			}
-		}
+		kinds := KindsByAttribute(shard.catalog)
 		if len(kinds) == 0 {
 			continue
 		}

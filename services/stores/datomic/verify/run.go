@@ -33,7 +33,7 @@ type run struct {
 }
 
 func (s service) newRun(deep bool) *run {
-	return &run{service: s, deep: deep, shards: map[string]*resolve.Shard{}, named: map[string][]*inquiry{}}
+	return &run{service: s, deep: deep, shards: map[string]*resolve.Shard{}, strayed: map[string]string{}, named: map[string][]*inquiry{}}
 }
 
 func (r *run) take(e erasure) *inquiry {

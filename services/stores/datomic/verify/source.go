@@ -130,17 +130,10 @@ func (r *run) astray(ctx context.Context, database string) (why string, _ error)
 	if known {
 		return why, nil
 	}
-	log, err := r.Lake.Log(database).Manifest(ctx)
-	if err == nil {
-		err = epoch.Check(ctx, r.Sources[database], r.Journal, database, log)
-	}
-	if errors.Is(err, epoch.ErrLeft) {
+	if _, err := epoch.Aligned(ctx, r.Sources[database], r.Journal, r.Lake, database); errors.Is(err, epoch.ErrLeft) {
 		why = err.Error()
 	} else if err != nil {
 		return "", err
-	}
-	if r.strayed == nil {
-		r.strayed = map[string]string{}
 	}
 	r.strayed[database] = why
 	return why, nil
