@@ -66,15 +66,8 @@ func TestARestoreOfACopyLeavesNoByteOfWhatWasCutOrReplaced(t *testing.T) {
 	defer c.Close()
 	check(t, c.Cut(t.Context(), datom.Cut{Excision: datom.Excision{Entity: datom.ID(datom.PartitionUser, datom.FirstT+1)}, T: seen}))
 	check(t, db.Restore(t.Context(), dump.Restoration{Seen: seen}, c.Dump(t.Context())))
-	var all []byte
-	names, _ := filepath.Glob(filepath.Join(dir, "*"))
-	for _, name := range names {
-		data, err := os.ReadFile(name)
-		check(t, err)
-		all = append(all, data...)
-	}
 	for word, want := range map[string]bool{"cut-out": false, "replaced": false, "survivor": true} {
-		if bytes.Contains(all, []byte(word)) != want {
+		if inFiles(t, dir, word)[word] != want {
 			t.Errorf("%q is in the files: %v", word, !want)
 		}
 	}

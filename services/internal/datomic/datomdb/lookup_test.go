@@ -141,19 +141,11 @@ func TestAnIndexKeepsNothingOfTheExcised(t *testing.T) {
 
 func TestARestoreBringsPeopleBackIntoTheIndex(t *testing.T) {
 	db, dir := indexed(t)
-	var pieces [][]byte
-	for piece, err := range db.Dump(t.Context()) {
-		check(t, err)
-		pieces = append(pieces, piece)
-	}
+	pieces := dumpOf(t, db)
 	seen := load(t, db, crowd(1000, 2000)+`[{:db/excise [:p/id "id-7"]}]`)
 	runJob(t, db)
 	expectNames(t, db, "p/name", 2000, 1999)
-	check(t, db.Restore(t.Context(), dump.Restoration{Seen: seen}, func(yield func([]byte, error) bool) {
-		for i := 0; i < len(pieces) && yield(pieces[i], nil); {
-			i++
-		}
-	}))
+	check(t, db.Restore(t.Context(), dump.Restoration{Seen: seen}, piecesOf(pieces)))
 	expectNames(t, db, "p/name", 8, 8)
 	expectNames(t, reopened(t, db, dir), "p/name", 2000, 1000)
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/datom"
 	"github.com/expunge-fleet/expunge/pkg/segment"
@@ -21,17 +20,9 @@ func (entities) Attributes() []string { return nil }
 
 // randomLog is a log whose segments each name random entities.
 type randomLog struct {
-	Lake
-	t      *testing.T
+	rig
 	random *rand.Rand
 	names  map[string][]int64 // by key
-}
-
-func (c randomLog) must(err error) {
-	c.t.Helper()
-	if err != nil {
-		c.t.Fatal(err)
-	}
 }
 
 func (c randomLog) grow(segments int) *Log {
@@ -92,10 +83,7 @@ func (c randomLog) exact(log *Log) {
 }
 
 func newRandomLog(t *testing.T) randomLog {
-	store, err := blob.OpenFolder(t.TempDir())
-	c := randomLog{Lake{Store: store, Now: time.Now}, t, rand.New(rand.NewPCG(1, 1)), map[string][]int64{}}
-	c.must(err)
-	return c
+	return randomLog{newRig(t), rand.New(rand.NewPCG(1, 1)), map[string][]int64{}}
 }
 
 func TestMergedIndexesNameExactlyTheFilesThatHoldAnEntityAndStayFew(t *testing.T) {

@@ -20,7 +20,6 @@ import (
 	"github.com/expunge-fleet/expunge/pkg/source"
 	"github.com/expunge-fleet/expunge/services/internal/datomic/datomdb"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/testkit/edntext"
 )
 
 // bridged is the embedded database behind a server that, like the bridge, knows no rule and honours cursors.
@@ -60,10 +59,7 @@ func (b *bridged) replace(names ...string) {
 	}
 }
 
-func (b *bridged) load(text string) {
-	_, err := b.db.Load(b.t.Context(), edntext.File(text))
-	check(b.t, err)
-}
+func (b *bridged) load(text string) { load(b.t, b.db, text) }
 
 // scan's cursor does not name the attribute, so only the client can tell that a name has changed hands.
 func (b *bridged) scan(ctx context.Context, x *exchange, a scanArgs) (any, error) {
