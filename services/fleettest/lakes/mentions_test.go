@@ -51,3 +51,34 @@ func TestAnAcceptedMentionStaysAcceptedAndOneAfterSuppressionIsNotThePersons(t *
 	}
 	l.has(bo, bo+",/b")
 }
+
+func TestAMentionIsFoundWhateverIsJoinedToIt(t *testing.T) {
+	const id, irish = "5f0c1a2e-9b3d-4c7a-8e1f-0a1b2c3d4e5f", "o'hara@example.com"
+	l := newLake(t, "identifiers: {customer-id: customer}, tags: {contact: email}")
+	l.Config = strings.Replace(l.Config, "identifiers: {email:", "identifiers: {visitor: {match: uuid}, email:", 1)
+	theirs := []string{
+		"export_" + ana + ".parquet", ana + "-0001.parquet", ana + ".2026.parquet", ana + "_0.parquet", "customer=" + ana + ".parquet",
+		"contact=" + ana + "/0.parquet", irish + ".parquet", "user_" + id + "/0.parquet", id + "_" + bo + ".parquet",
+	}
+	others := []string{"jo" + ana + ".parquet", "jo." + ana + ".parquet", ana + ".br.parquet"}
+	for i, name := range theirs {
+		l.put(fmt.Sprint("theirs", i, "/", name), "customer", "2")
+	}
+	for _, name := range others {
+		l.put("others/"+name, "customer", "2")
+	}
+	l.write("others/0.parquet", flatfile.With(flatfile.Of("customer", "2"), "author", "jo_"+ana))
+	l.write("quoted.parquet", flatfile.With(flatfile.Of("customer", "2"), "author", "b'"+ana+"'"))
+	l.Start()
+	r := l.Submit("email="+ana, "email="+irish, "visitor="+id)
+	l.stalls(r.ID, "its path")
+	found := fmt.Sprint(l.Verify(r.ID, false).Findings)
+	for i, name := range theirs {
+		if !strings.Contains(found, fmt.Sprint("theirs", i, "/")) {
+			t.Errorf("%s is not found", name)
+		}
+	}
+	if !strings.Contains(found, "quoted.parquet") || strings.Contains(found, "others/") || strings.Contains(found+l.Logs(), id) {
+		t.Errorf("the id is in the log, or the verifier finds %s", found)
+	}
+}

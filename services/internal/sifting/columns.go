@@ -55,9 +55,9 @@ func (rs *Rules) Named(l *Layout, row []byte, arrived Arrival) (owners []*Rule) 
 	return owners
 }
 
-// EvidentHashes returns the keyed hashes of a text as an address or a uuid, which is one wherever it stands.
+// EvidentHashes returns the keyed hashes of a text as an address or a uuid, which is one wherever it stands, even in a table that has no such column.
 func (s *Table) EvidentHashes(text string) (hashes []string) {
-	for kind := range s.Identifiers {
+	for kind := range s.env.Config.Catalog.Identifiers {
 		if spelling.Of(&s.env.Config.Catalog, kind).SelfEvident() {
 			_, its := api.StoredHashes(&s.env.Config.Catalog, s.env.Keys, kind, text)
 			hashes = append(hashes, its...)

@@ -13,7 +13,7 @@ import (
 // keyed hash, and the number of a stretch of rows. So many entries are sorted together, and no more are
 // in memory: a large file's pages begin again from the lowest hash. Each part ends in its CRC-32.
 const (
-	indexVersion = 2
+	indexVersion = 3
 	pageEntries  = 1024
 	sortedAtOnce = 1 << 20
 

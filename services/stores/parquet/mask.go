@@ -9,7 +9,7 @@ import (
 )
 
 // evident matches an address in any name, and a uuid that is a folder's name or its value.
-var evident = regexp.MustCompile(`[^/\s=]*(@|%40)[^/\s]*|\b[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}(/)`)
+var evident = regexp.MustCompile(`[^/\s=]*(@|%40)[^/\s]*|[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}(/)`)
 
 // tellingIn returns the pattern of the partition folders whose value is personal.
 func tellingIn(settings config.Series) *regexp.Regexp {

@@ -3,7 +3,6 @@ package parquet
 import (
 	"bytes"
 	"context"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -21,20 +20,35 @@ type mention struct {
 
 // finding hides a uuid in the file's own name too. A label leaves that, since writers name most files with one.
 func (m mention) finding(o *object) store.Finding {
-	return store.Finding{Place: selfEvident.ReplaceAllString(o.label, "…"), Detail: "has an identifier of the person's in " + m.where + "; " + m.cure, Kept: []string{m.where}}
+	return store.Finding{Place: uuids.ReplaceAllString(o.label, "…"), Detail: "has an identifier of the person's in " + m.where + "; " + m.cure, Kept: []string{m.where}}
 }
 
-// selfEvident matches the addresses and the uuids in a text.
-var selfEvident = regexp.MustCompile(`[\pL\pN._%+-]+@[\pL\pN.-]*[\pL\pN]|\b[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b`)
+var (
+	uuids     = regexp.MustCompile(`[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}`)
+	addresses = regexp.MustCompile(`[\pL\pM\pN._%+'-]+@[\pL\pM\pN.-]*[\pL\pM\pN]`)
+	// suffix matches the last of what a file's name may add to an address: an extension, a number, or a word after a hyphen.
+	suffix = regexp.MustCompile(`(?i)(\.(parquet|parq|pq|snappy|zstd?|gz|gzip|lz4|csv|json|\d+)|-[^.-]*)$`)
+)
 
-// evidentIn returns the keyed hashes of the addresses and the uuids in a text.
-func (s *folder) evidentIn(text string) (hashes []string) {
-	for _, value := range selfEvident.FindAllString(text, -1) {
-		// An address in a file's name runs on into its extensions.
-		for slices.Contains(extensions, strings.ToLower(path.Ext(value))) {
-			value = strings.TrimSuffix(value, path.Ext(value))
-		}
+// longestAddress is the most bytes that one can have.
+const longestAddress = 254
+
+// evidentIn returns the keyed hashes of the addresses and the uuids in a text. Nothing shows where
+// an address begins in export_ana@example.com, so one may also begin after any of some joiners.
+func (s *folder) evidentIn(text, joiners string) (hashes []string) {
+	for _, value := range uuids.FindAllString(text, -1) {
 		hashes = append(hashes, s.EvidentHashes(value)...)
+	}
+	for _, value := range addresses.FindAllString(text, -1) {
+		box, domain, _ := strings.Cut(value, "@")
+		domain = domain[:min(len(domain), longestAddress)]
+		for longer := ""; domain != longer; longer, domain = domain, suffix.ReplaceAllString(domain, "") {
+			for start := max(0, len(box)-longestAddress); start < len(box); start++ {
+				if start == 0 || strings.IndexByte(joiners, box[start-1]) >= 0 {
+					hashes = append(hashes, s.EvidentHashes(box[start:]+"@"+domain)...)
+				}
+			}
+		}
 	}
 	return hashes
 }
@@ -44,7 +58,7 @@ func (s *folder) inMetadata(f *parquet.File) (hashes []string, _ error) {
 	texts, err := f.Metadata()
 	for _, text := range texts {
 		if bytes.ContainsAny(text, "@-") { // or it has neither, and the search is slow
-			hashes = append(hashes, s.evidentIn(string(text))...)
+			hashes = append(hashes, s.evidentIn(string(text), "'")...)
 		}
 	}
 	return hashes, err
@@ -63,9 +77,10 @@ func (q inquiry) mentions(ctx context.Context, o *object, seen searched) (all []
 			}
 		}
 	}
-	for name := range strings.SplitSeq(o.Key, "/") {
-		if !q.telling.MatchString(name) { // a partition folder is a column of its rows
-			note(q.evidentIn(unescape(name)), "its path", "rename it")
+	for name := range strings.SplitAfterSeq(o.Key, "/") {
+		// A partition folder that is an identifier's column goes, or stays, with its rows.
+		if len(q.inFolders(name)) == 0 {
+			note(q.evidentIn(unescape(name), "'_-"), "its path", "rename it")
 		}
 	}
 	if !seen.decoded && !seen.mentioned {
@@ -79,5 +94,3 @@ func (q inquiry) mentions(ctx context.Context, o *object, seen searched) (all []
 	note(hashes, "its key-value metadata", "write the file again without that")
 	return all, err
 }
-
-var extensions = []string{".parquet", ".parq", ".pq", ".snappy", ".zstd", ".zst", ".gz", ".gzip", ".lz4"}
