@@ -82,3 +82,18 @@ func TestAMentionIsFoundWhateverIsJoinedToIt(t *testing.T) {
 		t.Errorf("the id is in the log, or the verifier finds %s", found)
 	}
 }
+
+func TestAPersonsRowThatNamesSomeoneElseStillLeadsToTheirOtherRows(t *testing.T) {
+	l := newLake(t, "identifiers: {customer-id: customer}")
+	customers := lake{l.World, t.TempDir()}
+	l.Config = strings.Replace(l.Config, "stores: [", fmt.Sprintf(`stores: [{name: customers, type: parquet, location: %q, person: true, erase: tagged,
+  identifiers: {customer-id: id | referrer_id, email: email}, tags: {email: email, name: name}}, `, customers.dir), 1)
+	customers.put("0.parquet", "id,email,name,referrer_id", "1,"+ana+",Ana,2", "2,"+bo+",Bo,")
+	l.put("0.parquet", "customer,page", "1,/a", "2,/b")
+	l.Start()
+	l.Erase("email=" + ana)
+	l.has("2,/b")
+	if left := string(customers.read("0.parquet")); strings.Contains(left, ana) || !strings.Contains(left, bo) {
+		t.Errorf("the customers are %q", left)
+	}
+}

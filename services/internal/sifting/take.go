@@ -122,6 +122,9 @@ func (t *taking) settle(r record) {
 	}
 	if verdict == person.Shared && clears && alone && (!t.changes(common) || r.apart(sides) && !t.changes(t.clear(element, func(f taggedField) bool { return f.spans }))) {
 		t.edits = slices.Concat(t.edits, own, common) // party by party, so nobody else's goes
+		if t.planning && t.stands(r) {
+			t.hear(r)
+		}
 		return
 	}
 	fate := t.plan.Fate(verdict, t.manner == late)
@@ -183,7 +186,6 @@ func (t *taking) changes(edits []avro.Edit) bool {
 }
 
 func (t *taking) note(r record, verdict person.Verdict, fate person.Fate, loses bool) {
-	stands := t.table.Person && r.marks[0].element == wholeRow
 	switch {
 	case fate < person.Asked:
 		t.seen.Left.Add(verdict)
@@ -191,10 +193,19 @@ func (t *taking) note(r record, verdict person.Verdict, fate person.Fate, loses 
 	case verdict == person.Shared:
 		t.seen.Joint++
 	default:
-		if t.seen.Unclear++; stands && slices.ContainsFunc(r.marks, func(m mark) bool { return t.who.Doubted.Has(m.Keys...) }) {
+		if t.seen.Unclear++; t.stands(r) && slices.ContainsFunc(r.marks, func(m mark) bool { return t.who.Doubted.Has(m.Keys...) }) {
 			t.seen.Rivals++
 		}
 	}
+	t.hear(r)
+}
+
+// stands reports whether a record stands for someone, as an account does.
+func (t *taking) stands(r record) bool { return t.table.Person && r.marks[0].element == wholeRow }
+
+// hear notes the identifiers that a record has beside the person's.
+func (t *taking) hear(r record) {
+	stands := t.stands(r)
 	for _, party := range r.parties {
 		if company := t.who.Company(party); company != nil && !stands {
 			t.seen.Company = append(t.seen.Company, company)
