@@ -49,6 +49,16 @@ func (f Found) Removable() bool {
 	return false
 }
 
+// HeldBack reports whether a hold keeps any row that would.
+func (f Found) HeldBack() bool {
+	for _, c := range f {
+		if c.Held > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // Concerns reports whether a plan takes or keeps any of the rows, and so must have them within its cut-off.
 func (c Count) Concerns() bool { return c.Rows > 0 || c.Seen.keeps }
 

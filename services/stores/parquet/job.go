@@ -45,15 +45,6 @@ func editsOf(fates []fate) []parquet.Edit {
 
 func (j *job) changes() bool { return j.edited > 0 || j.stale || len(j.withdrawn) > 0 }
 
-func (j *job) heldBack() bool {
-	for _, count := range j.found {
-		if count.Held > 0 {
-			return true
-		}
-	}
-	return false
-}
-
 // examine finds what goes from an object.
 func (p *pass) examine(ctx context.Context, o *object) (err error) {
 	j := &job{object: o, found: sifting.Found{}, fates: map[int][]fate{}}
@@ -73,10 +64,10 @@ func (p *pass) examine(ctx context.Context, o *object) (err error) {
 	j.stale = len(j.owners) > 0 || j.Blind && len(p.rules.Shorts()) > 0 || j.decoded && o.Rewritten > 0 && len(j.Loose) > 0
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if unsifted := j.heldBack() || o.Unsifted && (!p.past || j.changes()); unsifted != o.Unsifted {
+	if unsifted := j.found.HeldBack() || o.Unsifted && (!p.past || j.changes()); unsifted != o.Unsifted {
 		o.Unsifted, p.dirty = unsifted, true
 	}
-	if j.changes() || j.heldBack() {
+	if j.changes() || j.found.HeldBack() {
 		p.jobs[o] = j
 	}
 	return nil

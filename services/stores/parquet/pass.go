@@ -114,7 +114,7 @@ func (p *pass) clear(ctx context.Context, last bool) error {
 			if replaced[o.Key] = true; j.left == 0 && last {
 				doomed, emptied = append(doomed, o.Key), append(emptied, o.Key)
 			}
-		case !o.Current() && o.fault == "" && j.changes() && !j.heldBack() && (last || j.edited == 0):
+		case !o.Current() && o.fault == "" && j.changes() && !j.found.HeldBack() && (last || j.edited == 0):
 			doomed, j.done = append(doomed, o.Info.Name()), true
 		}
 	}
@@ -130,7 +130,7 @@ func (p *pass) clear(ctx context.Context, last bool) error {
 		}
 	}
 	for _, o := range p.objects {
-		if last && o.Version != "" && ours[o.Key] && (replaced[o.Key] || p.jobs[o] == nil || !p.jobs[o].heldBack()) {
+		if last && o.Version != "" && ours[o.Key] && (replaced[o.Key] || p.jobs[o] == nil || !p.jobs[o].found.HeldBack()) {
 			doomed = append(doomed, o.Info.Name())
 		}
 	}

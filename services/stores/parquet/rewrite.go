@@ -49,7 +49,7 @@ func (p *pass) rewrite(ctx context.Context, o *object) error {
 
 // write stores the rows of a file that are to be in some folder, and adds that file to the manifest.
 func (p *pass) write(ctx context.Context, j *job, f *file, key, folder string) (rows int64, _ error) {
-	e := &entry{origin: j.origin, Name: p.nameOf(key), Index: j.Index, Unsifted: j.heldBack() || j.Unsifted && !p.past}
+	e := &entry{origin: j.origin, Name: p.nameOf(key), Index: j.Index, Unsifted: j.found.HeldBack() || j.Unsifted && !p.past}
 	e.Rewritten, e.Residue.Shared, e.Categorical, e.Ordered = p.number, j.Residue.Shared, j.Categorical, j.Ordered
 	info, err := p.files.Put(ctx, key, func(w io.Writer) (err error) {
 		sum := xxhash.New()

@@ -70,7 +70,7 @@ func (p *pass) describe(ctx context.Context, d *draft) error {
 			d.origins = append(d.origins, run.Origin)
 		}
 	}
-	file.Origins, file.Unsifted = slices.Compact(slices.Sorted(slices.Values(d.origins))), holdsBack(d.Found)
+	file.Origins, file.Unsifted = slices.Compact(slices.Sorted(slices.Values(d.origins))), d.Found.HeldBack()
 	_, key := p.store.Sidecars(file.ID)
 	if packed := d.Runs.Pack(); len(packed) <= inlineArrivals {
 		file.Arrivals = packed
@@ -78,15 +78,6 @@ func (p *pass) describe(ctx context.Context, d *draft) error {
 		return err
 	}
 	return p.store.SaveIndex(ctx, &d.object)
-}
-
-func holdsBack(found sifting.Found) bool {
-	for _, count := range found {
-		if count.Held > 0 {
-			return true
-		}
-	}
-	return false
 }
 
 // add lists a draft in the manifest, and credits each erasure with what it took.

@@ -129,7 +129,7 @@ type span struct{ first, end int64 }
 // inventory decodes every file, since a restore is often run because one is damaged.
 func (p *pass) inventory(ctx context.Context) (have inventory, err error) {
 	have = inventory{map[uint64]bool{}, map[uint64]bool{}, map[uint64][]span{}}
-	if p.view, err = p.store.Survey(ctx, p.m, true); err != nil {
+	if p.view, err = p.store.Survey(ctx, p.m, true, nil); err != nil {
 		return have, err
 	}
 	for _, o := range p.view.Objects {

@@ -54,7 +54,7 @@ func (p *pass) sift(ctx context.Context, rules *sifting.Rules, apply bool, test 
 			why = "it waits for the batch window"
 		case o.Standing == serieslake.Listed:
 			doomed, changes = append(doomed, []*serieslake.Object{o}), changes+1
-		case holdsBack(found):
+		case found.HeldBack():
 			why = "it is an earlier version, which can only go whole"
 		case slices.ContainsFunc(p.view.Missing, func(f serieslake.File) bool { return f.Key == o.File.Key }):
 			why = "it is the last copy of a file that was deleted from the store; make it current again, or drop the file"

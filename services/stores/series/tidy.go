@@ -14,7 +14,7 @@ import (
 // tidy brings the manifest and the store in step: it adopts what others have put
 // there, applies past erasures to that, and sweeps what this service left behind.
 func (p *pass) tidy(ctx context.Context) (err error) {
-	if p.view, err = p.store.Survey(ctx, p.m, false); err != nil {
+	if p.view, err = p.store.Survey(ctx, p.m, false, nil); err != nil {
 		return err
 	}
 	if p.view.Ahead {

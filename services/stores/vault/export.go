@@ -33,12 +33,10 @@ const (
 
 // export makes the archive that a request waits for.
 func (s *service) export(ctx context.Context, asked event.ExportRequested) ([]event.Event, error) {
-	select {
-	case s.exporting <- struct{}{}:
-		defer func() { <-s.exporting }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	if err := s.exporting.Acquire(ctx, 1); err != nil {
+		return nil, err
 	}
+	defer s.exporting.Release(1)
 	e, err := runner.Load(ctx, s.Env, asked.Request, func(r ledger.Request) bool { return r.AwaitsArchive(asked.Round) })
 	if e == nil {
 		return nil, err

@@ -12,6 +12,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
@@ -55,9 +57,9 @@ type service struct {
 	restrictions *ledger.Restrictions
 	open         *openRequests
 	mending      mending
-	exporting    chan struct{} // has a value for each archive that is being made
+	exporting    *semaphore.Weighted
 }
 
 func newService(env boot.Env) *service {
-	return &service{Env: env, docs: documents.Open(env), restrictions: env.Ledger.Restrictions(), open: newOpenRequests(env), exporting: make(chan struct{}, exportsAtOnce)}
+	return &service{Env: env, docs: documents.Open(env), restrictions: env.Ledger.Restrictions(), open: newOpenRequests(env), exporting: semaphore.NewWeighted(exportsAtOnce)}
 }

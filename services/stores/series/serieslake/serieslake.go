@@ -86,7 +86,7 @@ func (s *Store) look(ctx context.Context, deep bool, rules *sifting.Rules) (View
 	if err != nil {
 		return View{}, err
 	}
-	view, err := s.survey(ctx, m, deep, rules)
+	view, err := s.Survey(ctx, m, deep, rules)
 	if err != nil || len(view.Missing) == 0 && !view.Ahead {
 		return view, err
 	}

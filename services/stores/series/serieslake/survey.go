@@ -77,13 +77,8 @@ type View struct {
 }
 
 // Survey lists the store, and compares it with a manifest that was read before.
-// With deep it decodes everything.
-func (s *Store) Survey(ctx context.Context, m *Manifest, deep bool) (View, error) {
-	return s.survey(ctx, m, deep, nil)
-}
-
-// survey also looks any rules up in each index that it makes, before the next takes its place in the cache.
-func (s *Store) survey(ctx context.Context, m *Manifest, deep bool, rules *sifting.Rules) (View, error) {
+// With deep it decodes everything. It also looks any rules up in each index that it makes, before the next takes its place in the cache.
+func (s *Store) Survey(ctx context.Context, m *Manifest, deep bool, rules *sifting.Rules) (View, error) {
 	view := View{Manifest: m}
 	listed, pending, present := map[string]File{}, map[string]File{}, map[string]bool{}
 	for _, f := range m.Files {
