@@ -71,7 +71,7 @@ func TestAMentionIsFoundWhateverIsJoinedToIt(t *testing.T) {
 	l.write("quoted.parquet", flatfile.With(flatfile.Of("customer", "2"), "author", "b'"+ana+"'"))
 	l.Start()
 	r := l.Submit("email="+ana, "email="+irish, "visitor="+id)
-	l.stalls(r.ID, "its path")
+	l.stalls(r.ID, "10 places")
 	found := fmt.Sprint(l.Verify(r.ID, false).Findings)
 	for i, name := range theirs {
 		if !strings.Contains(found, fmt.Sprint("theirs", i, "/")) {

@@ -43,12 +43,13 @@ func TestAFileThatIsNamedForThePersonAndHasOthersRowsStallsTheRequest(t *testing
 	l := newLake(t, "identifiers: {email: email}")
 	l.put("x/"+ana+".snappy.parquet", "email,page", ana+",/a", bo+",/b")
 	l.put("x/jo"+ana+".parquet", "email,page", bo+",/b2")
+	l.put("email=jo_"+ana+"/0.parquet", "page", "/j")
 	l.Start()
 	r := l.Submit("email=" + ana)
 	l.stalls(r.ID, "its path")
 	l.Must(os.Rename(filepath.Join(l.dir, "x", ana+".snappy.parquet"), filepath.Join(l.dir, "x/1.parquet")))
 	l.Expect(r.ID, ledger.Completed)
-	l.has("x: "+bo+",/b", "x: "+bo+",/b2")
+	l.has("x: "+bo+",/b", "x: "+bo+",/b2", "email=jo_"+ana+": /j")
 }
 
 func TestAStallDoesNotRepeatTheIDThatAFileIsNamedFor(t *testing.T) {

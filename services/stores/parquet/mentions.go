@@ -79,7 +79,7 @@ func (q inquiry) mentions(ctx context.Context, o *object, seen searched) (all []
 	}
 	for name := range strings.SplitAfterSeq(o.Key, "/") {
 		// A partition folder that is an identifier's column goes, or stays, with its rows.
-		if len(q.inFolders(name)) == 0 {
+		if layout, row := q.partition(name); layout == nil || len(layout.Keys(nil, row)) == 0 {
 			note(q.evidentIn(unescape(name), "'_-"), "its path", "rename it")
 		}
 	}
