@@ -53,17 +53,13 @@ func (s *service) catchUp(ctx context.Context, in api.CatchingUp) (api.CaughtUp,
 }
 
 func (s *service) views(ctx context.Context, ids []string) ([]api.Request, error) {
-	views := make([]api.Request, len(ids))
-	for i, id := range ids {
+	return worker.Map(ids, func(id string) (api.Request, error) {
 		r, err := s.Ledger.Get(ctx, id)
-		if err == nil {
-			views[i], err = s.view(ctx, r)
-		}
 		if err != nil {
-			return nil, err
+			return api.Request{}, err
 		}
-	}
-	return views, nil
+		return s.view(ctx, r)
+	})
 }
 
 // raiseCatchUp accepts the request that follows a past one. Many go in turns, as a list's rows do.

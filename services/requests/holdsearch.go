@@ -49,10 +49,9 @@ func (s *service) searchHolds(ctx context.Context, in api.HoldSearch) (page api.
 	if first+limit < len(found) {
 		page.Next = at(first + limit)
 	}
-	page.Total, page.Holds = len(found), make([]api.Hold, min(limit, len(found)-first))
-	failures := make([]error, len(page.Holds))
-	worker.SideBySide(len(page.Holds), func(i int) { page.Holds[i], failures[i] = s.holdView(ctx, found[first+i]) })
-	return page, cmp.Or(failures...)
+	page.Total = len(found)
+	page.Holds, err = worker.Map(found[first:min(first+limit, len(found))], func(hold ledger.Restriction) (api.Hold, error) { return s.holdView(ctx, hold) })
+	return page, err
 }
 
 // holdsNamed keeps the holds that a text names: by id, as an identifier, or in a reason.
@@ -62,15 +61,14 @@ func (s *service) holdsNamed(ctx context.Context, holds []ledger.Restriction, te
 		ids.Add(kind, text)
 	}
 	hashes := ids.AllHashes(&s.Config.Catalog, s.Keys)
-	views, failures := make([]api.Restriction, len(holds)), make([]error, len(holds))
-	worker.SideBySide(len(holds), func(i int) { views[i], failures[i] = s.restrictionView(ctx, holds[i]) })
+	views, err := s.restrictionViews(ctx, holds)
 	for i, hold := range holds {
 		if len(text) >= shortHoldID && strings.HasPrefix(hold.ID, lower) || hold.Concerns(hashes, nil) ||
-			strings.Contains(strings.ToLower(views[i].Reason+"\n"+views[i].LiftReason), lower) {
+			strings.Contains(strings.ToLower(views.Restrictions[i].Reason+"\n"+views.Restrictions[i].LiftReason), lower) {
 			named = append(named, hold)
 		}
 	}
-	return named, cmp.Or(failures...)
+	return named, err
 }
 
 func (s *service) holdView(ctx context.Context, hold ledger.Restriction) (view api.Hold, err error) {

@@ -1,7 +1,6 @@
 package requests
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,10 +76,8 @@ func (s *service) page(ctx context.Context, q selection) (api.RequestPage, error
 	if entries = slices.CompactFunc(entries, func(a, b entry) bool { return a.id == b.id }); len(entries) > q.limit {
 		entries, page.Next = entries[:q.limit], cursor(entries[q.limit-1].received, entries[q.limit-1].id)
 	}
-	page.Requests = make([]api.Request, len(entries))
-	failures := make([]error, len(entries))
-	worker.SideBySide(len(entries), func(i int) { page.Requests[i], failures[i] = s.status(ctx, api.Watch{Request: entries[i].id}) })
-	return page, cmp.Or(failures...)
+	page.Requests, err = worker.Map(entries, func(e entry) (api.Request, error) { return s.status(ctx, api.Watch{Request: e.id}) })
+	return page, err
 }
 
 // paged returns enough of a selection's requests from the ledger's pages.

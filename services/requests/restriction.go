@@ -186,14 +186,8 @@ func (s *service) listRestrictions(ctx context.Context, in api.RestrictionListin
 }
 
 func (s *service) restrictionViews(ctx context.Context, restrictions []ledger.Restriction) (api.Restrictions, error) {
-	page := api.Restrictions{Restrictions: make([]api.Restriction, len(restrictions))}
-	for i, r := range restrictions {
-		var err error
-		if page.Restrictions[i], err = s.restrictionView(ctx, r); err != nil {
-			return page, err
-		}
-	}
-	return page, nil
+	views, err := worker.Map(restrictions, func(r ledger.Restriction) (api.Restriction, error) { return s.restrictionView(ctx, r) })
+	return api.Restrictions{Restrictions: views}, err
 }
 
 func (s *service) restrictionView(ctx context.Context, r ledger.Restriction) (api.Restriction, error) {

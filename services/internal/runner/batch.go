@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -226,12 +227,9 @@ func call[T any](ctx context.Context, env boot.Env, s Store, like *Batch, method
 
 // blame names the store in a failure, unless that is no failure.
 func (s Store) blame(failures ...error) error {
-	for _, err := range failures {
-		if err != nil && s.Name != "" {
-			return fmt.Errorf("%s: %w", s.Name, err)
-		} else if err != nil {
-			return err
-		}
+	err := cmp.Or(failures...)
+	if err != nil && s.Name != "" {
+		return fmt.Errorf("%s: %w", s.Name, err)
 	}
-	return nil
+	return err
 }

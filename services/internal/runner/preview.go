@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -32,13 +31,11 @@ func previewOf(service string) rpc.Method[Previewing, Sight] {
 
 // Preview asks some stores what each would plan, and returns the first failure too. It records nothing.
 func Preview(ctx context.Context, env boot.Env, names []string, in Previewing) ([]Sight, error) {
-	sights, failures := make([]Sight, len(names)), make([]error, len(names))
-	worker.SideBySide(len(names), func(i int) {
+	return worker.Map(names, func(name string) (Sight, error) {
 		in := in
-		in.Store, in.Plan.Removals = names[i], nil
-		sights[i], failures[i] = previewOf(streams.StoreService(names[i])).Call(ctx, env.Bus.Conn, in)
+		in.Store, in.Plan.Removals = name, nil
+		return previewOf(streams.StoreService(name)).Call(ctx, env.Bus.Conn, in)
 	})
-	return sights, cmp.Or(failures...)
 }
 
 // previewPatience is how long someone who waits is kept waiting for a store that is not ready: about ten seconds.

@@ -33,16 +33,14 @@ func screenOf(service string) rpc.Method[screening, []int] {
 // Screen returns, for each of some people, whether every store was searched and has no record
 // with any of their identifiers, be it theirs or not. It records nothing.
 func Screen(ctx context.Context, env boot.Env, people []api.Identifiers) ([]bool, error) {
-	names := env.Config.StoreNames()
-	answers, failures := make([][]int, len(names)), make([]error, len(names))
-	worker.SideBySide(len(names), func(i int) {
-		answers[i], failures[i] = screenOf(streams.StoreService(names[i])).Call(ctx, env.Bus.Conn, screening{names[i], people, env.Config.Fingerprint()})
+	answers, err := worker.Map(env.Config.StoreNames(), func(name string) ([]int, error) {
+		return screenOf(streams.StoreService(name)).Call(ctx, env.Bus.Conn, screening{name, people, env.Config.Fingerprint()})
 	})
 	absent := make([]bool, len(people))
 	for n := range absent {
 		absent[n] = !slices.ContainsFunc(answers, func(lacks []int) bool { _, listed := slices.BinarySearch(lacks, n); return !listed })
 	}
-	return absent, cmp.Or(failures...)
+	return absent, err
 }
 
 // screen returns, in order, the positions of the people whom a store lacks.

@@ -42,3 +42,12 @@ func All(n int, do func(i int) error) error {
 	SideBySide(n, func(i int) { failures[i] = do(i) })
 	return cmp.Or(failures...)
 }
+
+// Map is All for work that gives a result for each of some items. The results are in the items' order.
+func Map[In, Out any](items []In, do func(In) (Out, error)) ([]Out, error) {
+	results := make([]Out, len(items))
+	return results, All(len(items), func(i int) (err error) {
+		results[i], err = do(items[i])
+		return err
+	})
+}
