@@ -56,7 +56,7 @@ func (s *service) told(ctx context.Context, r *ledger.Request, e event.Answered)
 	}
 	for _, d := range notices.Deliveries {
 		if slices.ContainsFunc(r.Owed, func(a ledger.Answer) bool { return a.Kind == d.Answer && settled(a) }) {
-			s.log(ctx, r, "answered", d.Answer+": "+cmp.Or(d.Cause, string(d.State)), nil)
+			s.log(ctx, r, "answered", d.Answer+": "+cmp.Or(d.Cause, string(d.State)))
 		}
 	}
 	r.Owed = slices.DeleteFunc(r.Owed, settled)

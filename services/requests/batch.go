@@ -186,9 +186,9 @@ func (s *service) endUnknown(ctx context.Context, rows []*row, plan journal.Plan
 		*r = x.request
 		r.Revision, r.Received, r.Updated, r.Screening, r.Round, r.Planned = 1, now, now, screening, 1, 1
 		r.Stages, r.Planning.Catalog = []ledger.Stage{{Name: ledger.Plan, Done: now}}, plan.Catalog
-		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
-		s.log(rpc.WithActor(ctx, ""), r, "planned", "screened with its list: no store has a trace", nil)
-		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, "", nil)
+		s.log(ctx, r, "submitted", "through "+r.Origin)
+		s.log(rpc.WithActor(ctx, ""), r, "planned", "screened with its list: no store has a trace")
+		s.close(rpc.WithActor(ctx, ""), r, ledger.NotFound, "")
 		r.Outbox = ledger.Outbox{Flushed: 1, Told: len(r.Trail), ToldState: r.State} // the page has the outbox
 	}
 	if err := pages.Add(ctx, ended); err != nil {

@@ -62,7 +62,7 @@ func (s *service) compareShown(ctx context.Context, r *ledger.Request, plan jour
 	}
 	if r.Shown != plan.Whom() {
 		r.Unforeseen, r.NeedsReview = true, true
-		s.log(ctx, r, "plan-differs", "it found someone whom the confirmed plan did not show", nil)
+		s.log(ctx, r, "plan-differs", "it found someone whom the confirmed plan did not show")
 	}
 	r.Shown = ""
 }

@@ -21,7 +21,7 @@ import (
 func (s *service) complete(ctx context.Context, r *ledger.Request) error {
 	if kept := r.Obligation.Retained; len(kept) > 0 {
 		r.Waits, r.Wake = ledger.Obliged, kept.Next()
-		s.log(ctx, r, "waits", fmt.Sprint(ledger.Obliged, ": ", english.Plural(kept.Records(), "record", "")), nil)
+		s.log(ctx, r, "waits", fmt.Sprint(ledger.Obliged, ": ", english.Plural(kept.Records(), "record", "")))
 		return nil
 	}
 	until, err := s.lingers(ctx, *r)
@@ -29,10 +29,10 @@ func (s *service) complete(ctx context.Context, r *ledger.Request) error {
 	case err != nil:
 		return err
 	case until.IsZero() && !r.Recheck.Open:
-		s.close(ctx, r, ledger.Completed, "", nil)
+		s.close(ctx, r, ledger.Completed, "")
 	case r.Waits != ledger.Expiry:
 		r.Waits, r.Wake = ledger.Expiry, cmp.Or(until, s.Now().UTC())
-		s.log(ctx, r, "waits", string(ledger.Expiry), nil)
+		s.log(ctx, r, "waits", string(ledger.Expiry))
 	case until.After(r.Wake):
 		r.Wake = until
 	default:

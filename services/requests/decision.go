@@ -24,12 +24,12 @@ func checkReason(reason string) error {
 	return nil
 }
 
-// reasonSealer seals a decision's reason. A decision calls it only after its
-// own checks, so that one which is refused leaves no key behind.
-type reasonSealer func() ([]byte, error)
+// reasonAdder seals a decision's reason, and adds it to the entry that the decision has just logged.
+// A decision calls it only after its own checks, so that one which is refused leaves no key behind.
+type reasonAdder func() error
 
 // decision applies an operator's or an officer's decision to a request, and returns the request as it then is.
-func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, seal reasonSealer) error) (api.Request, error) {
+func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *ledger.Request, addReason reasonAdder) error) (api.Request, error) {
 	if err := checkReason(in.Reason); err != nil {
 		return api.Request{}, err
 	} else if len(in.Explanation) > api.MaxReasonBytes {
@@ -43,7 +43,10 @@ func (s *service) decision(ctx context.Context, in api.Decision, apply func(r *l
 	}
 	unchanged := false
 	r, err = s.update(ctx, r.ID, func(r *ledger.Request) error {
-		err := apply(r, func() ([]byte, error) { return s.sealReason(ctx, r.ID, in.Reason) })
+		err := apply(r, func() (err error) {
+			r.Trail[len(r.Trail)-1].Reason, err = s.sealReason(ctx, r.ID, in.Reason)
+			return err
+		})
 		unchanged = errors.Is(err, stored.Unchanged)
 		return err
 	})
@@ -63,7 +66,7 @@ func tooLate(r *ledger.Request) error {
 }
 
 func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		switch {
 		case !r.State.Undecided():
 			return tooLate(r)
@@ -88,12 +91,11 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 		case !r.NeedsReview:
 			return rpc.Errorf(rpc.Conflict, "request %s is not under review, and approval opens no other gate", r.ID)
 		}
-		reason, err := seal()
-		if err != nil {
+		r.NeedsReview, r.Unforeseen = false, false
+		s.log(ctx, r, "approved", "")
+		if err := addReason(); err != nil {
 			return err
 		}
-		r.NeedsReview, r.Unforeseen = false, false
-		s.log(ctx, r, "approved", "", reason)
 		return s.decide(ctx, r)
 	})
 }
@@ -101,7 +103,7 @@ func (s *service) approve(ctx context.Context, in api.Decision) (api.Request, er
 // end returns the decision that ends a request with nothing removed.
 func (s *service) end(state ledger.State) func(context.Context, api.Decision) (api.Request, error) {
 	return func(ctx context.Context, in api.Decision) (api.Request, error) {
-		return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+		return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 			if r.State == state {
 				return stored.Unchanged
 			} else if !r.State.Undecided() {
@@ -111,11 +113,10 @@ func (s *service) end(state ledger.State) func(context.Context, api.Decision) (a
 			if err != nil {
 				return err
 			}
-			reason, err := seal()
-			if err != nil {
+			s.close(ctx, r, state, "")
+			if err := addReason(); err != nil {
 				return err
 			}
-			s.close(ctx, r, state, "", reason)
 			s.owe(ctx, r, ledger.Answer{Kind: string(state), Explanation: explanation})
 			// It may not have been planned yet, and a later erasure must find its reason.
 			return s.Ledger.Link(ctx, r.ID, r.Hashes)
@@ -125,7 +126,7 @@ func (s *service) end(state ledger.State) func(context.Context, api.Decision) (a
 
 // pick says which candidate is meant. The others are then spared.
 func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		if !r.State.Undecided() {
 			return tooLate(r)
 		} else if r.Waits != ledger.Ambiguous {
@@ -139,14 +140,10 @@ func (s *service) pick(ctx context.Context, in api.Decision) (api.Request, error
 		if i < 0 {
 			return rpc.Errorf(rpc.Invalid, "that entity belongs to none of the candidates of request %s", r.ID)
 		}
-		reason, err := seal()
-		if err != nil {
-			return err
-		}
 		r.Chosen, r.Shown = plan.Candidates[i], ""
-		s.log(ctx, r, "picked", fmt.Sprint("entity ", in.Candidate.ID, " of ", in.Candidate.Database), reason)
+		s.log(ctx, r, "picked", fmt.Sprint("entity ", in.Candidate.ID, " of ", in.Candidate.Database))
 		s.replan(r)
-		return nil
+		return addReason()
 	})
 }
 
@@ -158,7 +155,7 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 	} else if in.Grounds != "" {
 		return api.Request{}, rpc.Errorf(rpc.Invalid, "the grounds must be one of %v", api.ExtensionGrounds())
 	}
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		if r.State.Ended() {
 			return rpc.Errorf(rpc.Conflict, "request %s has already ended as %s", r.ID, r.State)
 		}
@@ -170,10 +167,9 @@ func (s *service) extend(ctx context.Context, in api.Decision) (api.Request, err
 		if err != nil {
 			return err
 		}
-		reason, err := seal()
 		r.Due = due
-		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339)+grounds, reason)
+		s.log(ctx, r, ledger.Extended, "until "+due.Erase.Format(time.RFC3339)+grounds)
 		s.owe(ctx, r, ledger.Answer{Kind: ledger.Extended, Deadline: due.Next(), Explanation: explanation})
-		return err
+		return addReason()
 	})
 }

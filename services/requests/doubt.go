@@ -32,7 +32,7 @@ func approveDoubts(r *ledger.Request, plan journal.Plan) {
 
 // spare lets a request go on without the records that it was held for.
 func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		if !r.State.Undecided() {
 			return tooLate(r)
 		} else if r.Waits != ledger.InDoubt {
@@ -44,14 +44,10 @@ func (s *service) spare(ctx context.Context, in api.Decision) (api.Request, erro
 		} else if several := journal.Rivalry(plan.Stores); several != "" && r.Export == nil && r.Completes == "" {
 			return rpc.Errorf(rpc.Conflict, "%s", several)
 		}
-		reason, err := seal()
-		if err != nil {
-			return err
-		}
 		r.Spare = true
-		s.log(ctx, r, "spared", "", reason)
+		s.log(ctx, r, "spared", "")
 		s.replan(r)
-		return nil
+		return addReason()
 	})
 }
 

@@ -65,7 +65,7 @@ func (s *service) exported(ctx context.Context, r *ledger.Request, e event.Expor
 		return nil
 	}
 	r.Export = &ledger.Export{Archive: e.Archive, Size: e.Size, Expires: e.Expires, Records: e.Records, Unexported: e.Unexported, Unread: e.Unread, Withheld: e.Withheld}
-	s.close(ctx, r, ledger.Exported, english.Plural(e.Records, "record", ""), nil)
+	s.close(ctx, r, ledger.Exported, english.Plural(e.Records, "record", ""))
 	return nil
 }
 
@@ -80,7 +80,7 @@ func (s *service) noteFetched(ctx context.Context, id string) (struct{}, error) 
 		return s.note(ctx, api.AuditEntry{About: r.Export.Archive, Action: "fetched", Detail: "the archive of request " + r.ID})
 	}
 	_, err = s.update(ctx, r.ID, func(r *ledger.Request) error {
-		s.log(ctx, r, "fetched", "the archive", nil)
+		s.log(ctx, r, "fetched", "the archive")
 		return nil
 	})
 	return struct{}{}, err

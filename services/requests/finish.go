@@ -34,7 +34,7 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 	}
 	if r.State != ledger.Erasing {
 		r.Recheck.Open, r.Recheck.Deep, r.Stalls, r.Unfinished, r.Unverified = false, false, nil, nil, nil
-		s.log(ctx, r, "verified-again", "", nil)
+		s.log(ctx, r, "verified-again", "")
 		s.await(r)
 		return nil
 	}
@@ -51,7 +51,7 @@ func (s *service) verified(ctx context.Context, r *ledger.Request, e event.Verif
 	}
 	r.State, r.Stalls, r.Unfinished, r.Unverified = ledger.Erased, nil, nil, nil
 	record(r, ledger.Stage{Name: ledger.Verify, Done: report.At})
-	s.log(ctx, r, "erased", "verified", nil)
+	s.log(ctx, r, "erased", "verified")
 	s.await(r)
 	return nil
 }
@@ -104,7 +104,7 @@ func unlocked(report journal.Report) (until time.Time) {
 // acceptExceptions lets a request end though the newest verification found what
 // no repair can remove. Anything else that it found still stalls the request.
 func (s *service) acceptExceptions(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		report, err := s.Journal.Report(ctx, r.ID, r.Recheck.N)
 		if err != nil && !errors.Is(err, blob.ErrNotFound) {
 			return err
@@ -118,11 +118,10 @@ func (s *service) acceptExceptions(ctx context.Context, in api.Decision) (api.Re
 		if !r.Working() || len(places) == 0 {
 			return rpc.Errorf(rpc.Conflict, "request %s is not stalled by a locked object, or by a value that its source cannot excise, and nothing else can be accepted", r.ID)
 		}
-		reason, err := seal()
-		s.log(ctx, r, "exception-accepted", strings.Join(places, " "), reason)
+		s.log(ctx, r, "exception-accepted", strings.Join(places, " "))
 		r.Stalls = nil
 		s.await(r)
-		return err
+		return addReason()
 	})
 }
 

@@ -24,7 +24,7 @@ func onlyLate(report journal.Report) bool {
 func (s *service) goFurther(ctx context.Context, r *ledger.Request) {
 	_, id := s.ownName(originLate, r.ID, fmt.Sprint(len(r.Further.Requests)))
 	r.Further.Requests, r.Waits, r.Stalls = append(r.Further.Requests, id), ledger.FurtherRound, nil
-	s.log(ctx, r, "waits", fmt.Sprint(ledger.FurtherRound, " ", id), nil)
+	s.log(ctx, r, "waits", fmt.Sprint(ledger.FurtherRound, " ", id))
 }
 
 // pursue raises the round for which a request waits or, once that has ended, has the request verified again.
@@ -49,7 +49,7 @@ func (s *service) pursue(ctx context.Context, id string) error {
 			return err
 		}
 		r.Recheck.N++ // so that the report which asked for this round cannot ask for another
-		s.log(ctx, r, "further-round-ended", fmt.Sprint(round.ID, " ", round.State), nil)
+		s.log(ctx, r, "further-round-ended", fmt.Sprint(round.ID, " ", round.State))
 		if len(r.Unfinished) == 0 { // or else it is being replayed, and is verified after that
 			s.finished(r, "")
 		}

@@ -107,7 +107,7 @@ func (s *service) decide(ctx context.Context, r *ledger.Request) error {
 		r.State, r.Waits, r.Databases, r.Stores = ledger.Erasing, "", plan.Databases(), plan.Taking()
 		r.EraseAll()
 		r.Due = s.Config.Deadlines.Regulations[r.Regulation].Decided(r.Due, now)
-		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"), nil)
+		s.log(ctx, r, "erasing", fmt.Sprint("plan ", r.Planned, " authorised"))
 		s.await(r)
 	}
 	return nil
@@ -140,7 +140,7 @@ func (s *service) wait(ctx context.Context, r *ledger.Request, gate ledger.Gate,
 	}
 	// A silent legal check is asked often, and that need be said only once.
 	if r.Waits != gate && (gate != ledger.LegalSilence || r.Legal.Silences == 1) {
-		s.log(ctx, r, "waits", strings.TrimSpace(fmt.Sprint(gate, " ", strings.Join(r.Holds, " "))), nil)
+		s.log(ctx, r, "waits", strings.TrimSpace(fmt.Sprint(gate, " ", strings.Join(r.Holds, " "))))
 	}
 	r.Waits, r.Wake, r.Stalls = gate, wake, nil
 }
@@ -181,13 +181,13 @@ func (s *service) decideEmpty(ctx context.Context, r *ledger.Request, plan journ
 		r.Left = left.Others + left.Undetermined
 		r.Skipped = slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Stores)), func(name string) bool { return plan.Stores[name].Skipped == "" })
 	}
-	s.close(ctx, r, ledger.NotFound, "", nil)
+	s.close(ctx, r, ledger.NotFound, "")
 	s.owe(ctx, r, ledger.Answer{Kind: string(ledger.NotFound)})
 	return nil
 }
 
 // close ends a request for good.
-func (s *service) close(ctx context.Context, r *ledger.Request, state ledger.State, detail string, reason []byte) {
+func (s *service) close(ctx context.Context, r *ledger.Request, state ledger.State, detail string) {
 	r.State, r.Gates, r.Hidden, r.Stalls = state, ledger.Gates{}, nil, nil
-	s.log(ctx, r, string(state), detail, reason)
+	s.log(ctx, r, string(state), detail)
 }

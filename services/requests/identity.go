@@ -47,7 +47,7 @@ func (s *service) noteIdentity(r *ledger.Request, method string) {
 
 // identify records how the person's identity was checked.
 func (s *service) identify(ctx context.Context, in api.Decision) (api.Request, error) {
-	return s.decision(ctx, in, func(r *ledger.Request, seal reasonSealer) error {
+	return s.decision(ctx, in, func(r *ledger.Request, addReason reasonAdder) error {
 		method, err := s.checkMethod(in.Method)
 		switch {
 		case err != nil:
@@ -57,9 +57,8 @@ func (s *service) identify(ctx context.Context, in api.Decision) (api.Request, e
 		case r.AdHoc != nil:
 			return rpc.Errorf(rpc.Conflict, "request %s names no person, so there is no identity to check", r.ID)
 		}
-		reason, err := seal()
 		r.Identity = ledger.Identity{Method: method, Recorded: s.Now().UTC()}
-		s.log(ctx, r, "identity-checked", method, reason)
+		s.log(ctx, r, "identity-checked", method)
 		if r.NeedsIdentity {
 			// The window is for the person to notice that they are hidden, which begins only now.
 			if window := s.Config.Policy.RecoveryWindow; !r.RecoveryEnds.IsZero() {
@@ -68,6 +67,6 @@ func (s *service) identify(ctx context.Context, in api.Decision) (api.Request, e
 			r.NeedsIdentity = false
 			s.replan(r)
 		}
-		return err
+		return addReason()
 	})
 }

@@ -63,10 +63,10 @@ func (s *service) askLegal(ctx context.Context, e event.LegalCheckRequested) ([]
 			r.Legal.Next = s.Now().UTC().Add(silencePatience.Delay(r.Legal.Silences))
 		case allowed:
 			r.Legal = ledger.Legal{Cleared: r.Round}
-			s.log(ctx, r, "legal-check", "yes", nil)
+			s.log(ctx, r, "legal-check", "yes")
 		default:
 			r.Legal = ledger.Legal{Refused: true, Next: s.Now().UTC().Add(askAgainAfter)}
-			s.log(ctx, r, "legal-check", "no", nil)
+			s.log(ctx, r, "legal-check", "no")
 		}
 		return s.decide(ctx, r)
 	})

@@ -34,7 +34,7 @@ func (s *service) metrics() []worker.Task {
 		s.Telemetry.Watch(g.Accepting, "requests", s.countRequests)
 		s.Telemetry.Watch(g.Accepting, "lag", s.countLag)
 		s.Telemetry.Watch(g.Accepting, "streams", s.findStreams)
-		s.Telemetry.Watch(g.Accepting, "parked", s.countParked())
+		s.Telemetry.Watch(g.Accepting, "parked", s.countParked)
 		return nil
 	}}
 	if s.Telemetry.Traces() {
@@ -122,22 +122,19 @@ func (s *service) countLag(ctx context.Context, report telemetry.Report) error {
 	return failures
 }
 
-func (s *service) countParked() func(context.Context, telemetry.Report) error {
-	var parking worker.Parking
-	return func(ctx context.Context, report telemetry.Report) error {
-		parked, err := parking.List(ctx, s.Bus)
-		if err != nil {
-			return err
-		}
-		counts := map[string]float64{}
-		for _, p := range parked {
-			counts[p.Consumer]++
-		}
-		for _, c := range s.Bus.Consumers {
-			report(parkedGauge, counts[c.Name], c.Name)
-		}
-		return nil
+func (s *service) countParked(ctx context.Context, report telemetry.Report) error {
+	parked, err := s.parking.List(ctx, s.Bus)
+	if err != nil {
+		return err
 	}
+	counts := map[string]float64{}
+	for _, p := range parked {
+		counts[p.Consumer]++
+	}
+	for _, c := range s.Bus.Consumers {
+		report(parkedGauge, counts[c.Name], c.Name)
+	}
+	return nil
 }
 
 // traceEndings records the root span of each request that ends while this replica

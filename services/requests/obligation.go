@@ -147,7 +147,7 @@ func (s *service) followReleases(ctx context.Context, id string) (ledger.Request
 				r.Wake = release.Updated.Add(releaseGap)
 			}
 			if len(r.Obligation.Retained) == 0 {
-				s.log(ctx, r, "obligations-ended", "with request "+next, nil)
+				s.log(ctx, r, "obligations-ended", "with request "+next)
 				return s.complete(ctx, r)
 			}
 		}

@@ -38,8 +38,8 @@ func (s *service) update(ctx context.Context, id string, change func(*ledger.Req
 }
 
 // log adds an entry to the request's trail, from which it reaches the audit record.
-func (s *service) log(ctx context.Context, r *ledger.Request, action, detail string, reason []byte) {
-	r.Trail = append(r.Trail, s.entry(ctx, r.ID, len(r.Trail), action, detail, reason))
+func (s *service) log(ctx context.Context, r *ledger.Request, action, detail string) {
+	r.Trail = append(r.Trail, s.entry(ctx, r.ID, len(r.Trail), action, detail, nil))
 }
 
 func (s *service) entry(ctx context.Context, about string, n int, action, detail string, reason []byte) audit.Entry {

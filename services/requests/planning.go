@@ -114,7 +114,7 @@ func (s *service) planned(ctx context.Context, r *ledger.Request, plan journal.P
 		stage.Datoms += removal.Datoms
 	}
 	if r.Planned == 0 || r.Stage(ledger.Plan, "").Datoms != stage.Datoms {
-		s.log(ctx, r, "planned", english.Plural(stage.Datoms, "datom", "")+" in "+english.Plural(len(plan.Removals), "database", ""), nil)
+		s.log(ctx, r, "planned", english.Plural(stage.Datoms, "datom", "")+" in "+english.Plural(len(plan.Removals), "database", ""))
 	}
 	r.Planned, r.Planning, r.Stages, r.Stalls, r.Hidden = r.Round, ledger.Planning{Since: r.Planning.Since, Began: r.Planning.Began, Catalog: plan.Catalog}, []ledger.Stage{stage}, nil, nil
 	if x := r.AdHoc; x != nil {

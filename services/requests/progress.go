@@ -50,7 +50,7 @@ func (s *service) progress(ctx context.Context, e worker.Scoped) ([]event.Event,
 				return stored.Unchanged
 			}
 			r.BackedUp, r.Stalls = s.Now().UTC(), nil
-			s.log(ctx, r, "backed-up", "", nil)
+			s.log(ctx, r, "backed-up", "")
 			return s.decide(ctx, r)
 		case event.Parked:
 			return s.parked(ctx, r, e)

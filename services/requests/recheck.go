@@ -21,7 +21,7 @@ func (s *service) recheck(ctx context.Context, r *ledger.Request, action, detail
 	r.Recheck.N, r.Recheck.Open = r.Recheck.N+1, r.State != ledger.Erasing
 	r.EraseAll()
 	r.Repairs = 0
-	s.log(ctx, r, action, detail, nil)
+	s.log(ctx, r, action, detail)
 	s.await(r)
 }
 
@@ -36,7 +36,7 @@ func (s *service) replay(ctx context.Context, idOrKey string) (api.Request, erro
 		case r.State.Authorised():
 			s.recheck(ctx, r, "replayed", "")
 		case r.State.Undecided():
-			s.log(ctx, r, "replayed", "", nil)
+			s.log(ctx, r, "replayed", "")
 			r.Deferred = false
 			s.replan(r)
 		default:
@@ -82,7 +82,7 @@ func (s *service) rewound(ctx context.Context, e event.SourceRewound) error {
 			case slices.ContainsFunc(r.Trail, func(told audit.Entry) bool { return told.Action == "source-rewound" && told.Detail == detail }):
 				return stored.Unchanged
 			case r.State.Undecided():
-				s.log(ctx, r, "source-rewound", detail, nil)
+				s.log(ctx, r, "source-rewound", detail)
 				s.replan(r)
 				return nil
 			case !slices.Contains(r.Databases, e.Database):

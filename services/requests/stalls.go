@@ -23,7 +23,7 @@ func (s *service) stall(ctx context.Context, r *ledger.Request, service string, 
 		i, r.Stalls = len(r.Stalls), append(r.Stalls, ledger.Stall{Service: service, Database: at.Database, Store: at.Store, Since: s.Now().UTC(), Retrying: true})
 	}
 	if r.Stalls[i].Retrying {
-		s.log(ctx, r, "stalled", "at "+service, nil)
+		s.log(ctx, r, "stalled", "at "+service)
 	}
 	r.Stalls[i].Cause, r.Stalls[i].Last, r.Stalls[i].Step, r.Stalls[i].Retrying = cause, s.Now().UTC(), r.Step, false
 	return &r.Stalls[i]

@@ -108,9 +108,9 @@ func (s *service) accept(ctx context.Context, fresh ledger.Request, fingerprints
 		if window := s.Config.Policy.RecoveryWindow; asked && window > 0 && (r.AdHoc == nil || r.AdHoc.Attribute == "") {
 			r.RecoveryEnds = r.Received.Add(window)
 		}
-		s.log(ctx, r, "submitted", "through "+r.Origin, nil)
+		s.log(ctx, r, "submitted", "through "+r.Origin)
 		if r.Identity.Method != "" {
-			s.log(ctx, r, "identity-checked", r.Identity.Method, nil)
+			s.log(ctx, r, "identity-checked", r.Identity.Method)
 		}
 		s.replan(r)
 		return nil
