@@ -69,16 +69,7 @@ func (m Method[In, Out]) respond(ctx context.Context, rt worker.Runtime, msg *na
 	actor, _ := url.QueryUnescape(msg.Header.Get(actorHeader)) // Call escaped it
 	ctx, cancel := context.WithCancel(WithProgress(WithActor(ctx, actor), func(text string) { progress.Store(text) }))
 	defer cancel()
-	go func() {
-		for ticks := time.Tick(beat); ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticks:
-				send(msg, frameProgress, []byte(progress.Load().(string)))
-			}
-		}
-	}()
+	defer worker.Beat(ctx, beat, func() { send(msg, frameProgress, []byte(progress.Load().(string))) })()
 
 	var body []byte
 	err := rt.Guard(func() error {

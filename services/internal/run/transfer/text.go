@@ -5,7 +5,6 @@ import (
 	"context"
 	"io"
 	"sync"
-	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
 )
@@ -15,7 +14,7 @@ import (
 func SendText(ctx context.Context, rt worker.Runtime, transfer string, write func(io.Writer) error) (size int64, err error) {
 	err = listen(ctx, rt, transfer, func(e *end) error {
 		t := &text{pieces: bufio.NewWriterSize(e, pieceSize)}
-		if err := t.keepAlive(write); err != nil {
+		if err := t.keepAlive(ctx, write); err != nil {
 			return err
 		}
 		size = t.size
@@ -38,23 +37,12 @@ func (t *text) Write(p []byte) (int, error) {
 }
 
 // keepAlive runs write, and sends a blank line every quarter of Idle until that returns.
-func (t *text) keepAlive(write func(io.Writer) error) error {
-	done := make(chan struct{})
-	var flushing sync.WaitGroup
-	defer flushing.Wait()
-	defer close(done)
-	flushing.Go(func() {
-		for ticks := time.Tick(Idle / 4); ; {
-			select {
-			case <-done:
-				return
-			case <-ticks:
-				_, _ = t.Write([]byte("\n")) // a failure stays, and the next Write has it
-				t.mu.Lock()
-				_ = t.pieces.Flush()
-				t.mu.Unlock()
-			}
-		}
-	})
+func (t *text) keepAlive(ctx context.Context, write func(io.Writer) error) error {
+	defer worker.Beat(ctx, Idle/4, func() {
+		_, _ = t.Write([]byte("\n")) // a failure stays, and the next Write has it
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		_ = t.pieces.Flush()
+	})()
 	return write(t)
 }

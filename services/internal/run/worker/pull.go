@@ -49,9 +49,7 @@ func (c *consumer) pull() (jetstream.ConsumeContext, error) {
 
 // run keeps fetching until a drain begins, and then waits for the lanes. pulling may be nil.
 func (c *consumer) run(pulling jetstream.ConsumeContext) {
-	beating, stop := context.WithCancel(context.Background())
-	defer stop()
-	go c.heartbeat(beating)
+	defer Beat(context.Background(), streams.AckWait/4, c.heartbeat)()
 	for pulling != nil || c.group.Accepting.Err() == nil {
 		if pulling == nil {
 			sleep(c.group.Accepting, fetchBeat/4)
@@ -111,17 +109,15 @@ func (c *consumer) holds(d *delivery) bool {
 	return c.held[d.sequence] == d
 }
 
-func (c *consumer) heartbeat(ctx context.Context) {
-	for ; ctx.Err() == nil; sleep(ctx, streams.AckWait/4) {
-		c.mu.Lock()
-		for _, d := range c.held {
-			_ = d.msg.InProgress() // at worst the event is delivered twice
+func (c *consumer) heartbeat() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, d := range c.held {
+		_ = d.msg.InProgress() // at worst the event is delivered twice
+	}
+	for sequence, f := range c.failures {
+		if time.Since(f.last) > time.Hour { // another replica finished it
+			delete(c.failures, sequence)
 		}
-		for sequence, f := range c.failures {
-			if time.Since(f.last) > time.Hour { // another replica finished it
-				delete(c.failures, sequence)
-			}
-		}
-		c.mu.Unlock()
 	}
 }

@@ -77,12 +77,23 @@ func (g *Group) Drain(grace time.Duration) {
 }
 
 func sleep(ctx context.Context, d time.Duration) {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
 	select {
 	case <-ctx.Done():
-	case <-timer.C:
+	case <-time.After(d):
 	}
+}
+
+// Beat calls show at an interval, so that someone knows that the caller's work goes on.
+// It ends with ctx, or with stop, which waits for a call that is under way.
+func Beat(ctx context.Context, interval time.Duration, show func()) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var beating sync.WaitGroup
+	beating.Go(func() {
+		for sleep(ctx, interval); ctx.Err() == nil; sleep(ctx, interval) {
+			show()
+		}
+	})
+	return func() { cancel(); beating.Wait() }
 }
 
 // Guard turns a panic in f into an error that parks. It logs the stack but not

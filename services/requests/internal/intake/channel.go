@@ -136,22 +136,13 @@ func (k *receiver) round() error {
 
 func (k *receiver) handle(msg jetstream.Msg, meta *jetstream.MsgMetadata, take turn) {
 	// At worst a report is lost, and the message is delivered twice.
-	beat := time.NewTicker(streams.AckWait / 4)
-	defer beat.Stop()
-	done := make(chan error, 1)
-	go func() { done <- k.finish(meta.Sequence.Stream, take) }()
-	for {
-		select {
-		case <-beat.C:
-			_ = msg.InProgress()
-		case err := <-done:
-			if err != nil {
-				_ = msg.NakWithDelay(k.Patience.Delay(int(meta.NumDelivered)))
-			} else if k.follows() {
-				_ = msg.Ack()
-			}
-			return
-		}
+	stop := worker.Beat(k.group.Working, streams.AckWait/4, func() { _ = msg.InProgress() })
+	err := k.finish(meta.Sequence.Stream, take)
+	stop()
+	if err != nil {
+		_ = msg.NakWithDelay(k.Patience.Delay(int(meta.NumDelivered)))
+	} else if k.follows() {
+		_ = msg.Ack()
 	}
 }
 
