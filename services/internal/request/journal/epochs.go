@@ -71,12 +71,5 @@ func (j Journal) Reach(ctx context.Context, database string) (Reach, error) {
 
 // RecordReach stores one that is further than the last.
 func (j Journal) RecordReach(ctx context.Context, database string, r Reach) error {
-	_, err := stored.Mend(ctx, j.Store, reachKey(database), func(known *Reach, _ bool) error {
-		if known.Epoch == r.Epoch && known.T >= r.T {
-			return stored.Unchanged
-		}
-		*known = r
-		return nil
-	})
-	return err
+	return putUnless(ctx, j, reachKey(database), r, func(old Reach) bool { return old.Epoch == r.Epoch && old.T >= r.T })
 }

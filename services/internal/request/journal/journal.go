@@ -68,23 +68,21 @@ func (j Journal) Request(ctx context.Context, id string) (ledger.Request, error)
 
 // RecordRequest copies a ledger record, unless a newer copy is there.
 func (j Journal) RecordRequest(ctx context.Context, request ledger.Request) error {
-	_, err := stored.Mend(ctx, j.Store, key(request.ID, "request"), func(r *ledger.Request, _ bool) error {
-		if r.Revision >= request.Revision {
-			return stored.Unchanged
-		}
-		*r = request
-		return nil
-	})
-	return err
+	return putUnless(ctx, j, key(request.ID, "request"), request, func(old ledger.Request) bool { return old.Revision >= request.Revision })
 }
 
 // RecordRestriction copies a hold or a deactivation, unless a newer copy is there.
-func (j Journal) RecordRestriction(ctx context.Context, restriction ledger.Restriction) error {
-	_, err := stored.Mend(ctx, j.Store, restrictionsPrefix+restriction.ID+".json", func(r *ledger.Restriction, exists bool) error {
-		if exists && r.Revision >= restriction.Revision {
+func (j Journal) RecordRestriction(ctx context.Context, r ledger.Restriction) error {
+	return putUnless(ctx, j, restrictionsPrefix+r.ID+".json", r, func(old ledger.Restriction) bool { return old.Revision >= r.Revision })
+}
+
+// putUnless writes a record by compare-and-set, unless a sound one is there that stands.
+func putUnless[T any](ctx context.Context, j Journal, key string, record T, stands func(old T) bool) error {
+	_, err := stored.Mend(ctx, j.Store, key, func(old *T, exists bool) error {
+		if exists && stands(*old) {
 			return stored.Unchanged
 		}
-		*r = restriction
+		*old = record
 		return nil
 	})
 	return err

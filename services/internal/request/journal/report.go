@@ -86,12 +86,5 @@ func (j Journal) Report(ctx context.Context, request string, recheck int) (Repor
 // RecordReport stores the chain's verification. A clean one stands, since the
 // request may have ended on it.
 func (j Journal) RecordReport(ctx context.Context, recheck int, report Report) error {
-	_, err := stored.Mend(ctx, j.Store, reportKey(report.Request, recheck), func(r *Report, _ bool) error {
-		if r.Clean {
-			return stored.Unchanged
-		}
-		*r = report
-		return nil
-	})
-	return err
+	return putUnless(ctx, j, reportKey(report.Request, recheck), report, func(old Report) bool { return old.Clean })
 }

@@ -3,6 +3,7 @@ package ledger
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/hex"
 	"iter"
 	"maps"
@@ -128,11 +129,7 @@ func MarkBefore(t time.Time) Mark {
 }
 
 func markOf(e sorted.Entry) Mark {
-	var nanos int64
-	for _, b := range e[2:10] {
-		nanos = nanos<<8 | int64(b)
-	}
-	return Mark{time.Unix(0, nanos), uuid.UUID(e[10:keySize]).String()}
+	return Mark{time.Unix(0, int64(binary.BigEndian.Uint64(e[2:]))), uuid.UUID(e[10:keySize]).String()}
 }
 
 // After returns the requests that were ever paged in a state, or in any if it is empty. They come in the order
