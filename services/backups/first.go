@@ -2,13 +2,12 @@ package backups
 
 import (
 	"context"
-	"errors"
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/snapshot"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 )
 
 // served is the last snapshot that this replica took for the policy, and where the ledger stood before it began.
@@ -23,10 +22,7 @@ func (s *service) first(ctx context.Context, _ string, events []event.BackupRequ
 	results := make([]worker.Result, len(events))
 	var waiting []event.BackupRequested
 	for i, e := range events {
-		r, err := s.Ledger.Get(ctx, e.Request)
-		if errors.Is(err, blob.ErrNotFound) {
-			err = worker.Park(errors.New("the ledger has no such request"))
-		}
+		r, err := runner.Request(ctx, s.Env, e.Request)
 		if results[i].Err = err; err == nil && r.State.Undecided() && r.Round == e.Round && r.Planned == e.Round {
 			results[i].Events, waiting = []event.Event{event.BackedUp(e)}, append(waiting, e)
 		}

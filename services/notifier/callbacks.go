@@ -10,10 +10,10 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/event"
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/opendsr"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
 	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
@@ -26,11 +26,8 @@ const eagerCallbackTries = 3
 // at it, and a periodic job looks at whatever is left. No event is ever parked,
 // since a controller that is down must not make an erasure show as stalled.
 type callbacks struct {
-	worker.Runtime
+	boot.Env
 	settings config.OpenDSR
-	keys     *keyring.Keyring
-	journal  journal.Journal
-	ledger   *ledger.Ledger
 	group    *worker.Group
 	signer   *opendsr.Signer
 	requests *ledger.Follower[ledger.Request]
@@ -43,9 +40,9 @@ type callbacks struct {
 	slots   map[string]chan struct{} // by host
 }
 
-func callbackTasks(rt worker.Runtime, settings config.OpenDSR, keys *keyring.Keyring, j journal.Journal, l *ledger.Ledger) []worker.Task {
+func callbackTasks(env boot.Env) []worker.Task {
 	c := &callbacks{
-		Runtime: rt, settings: settings, keys: keys, journal: j, ledger: l, signer: opendsr.NewSigner(settings, keys, j), requests: l.Requests(ledger.Present),
+		Env: env, settings: env.Config.OpenDSR, signer: opendsr.NewSigner(env.Config.OpenDSR, env.Keys, env.Journal), requests: env.Ledger.Requests(ledger.Present),
 		pending: map[string]time.Time{}, flying: map[callbackID]bool{}, slots: map[string]chan struct{}{},
 	}
 	return []worker.Task{
@@ -119,7 +116,7 @@ func (c *callbacks) takeDue() (requests []string) {
 // look starts a request's callbacks that are due, and destroys their key after
 // the last. It reports whether any of them is still in its first tries.
 func (c *callbacks) look(ctx context.Context, request string) (eager bool, err error) {
-	r, err := c.ledger.Get(ctx, request)
+	r, err := c.Ledger.Get(ctx, request)
 	if errors.Is(err, blob.ErrNotFound) {
 		return false, nil
 	} else if err != nil {
@@ -130,7 +127,7 @@ func (c *callbacks) look(ctx context.Context, request string) (eager bool, err e
 	if !wantsCallbacks(r) {
 		return false, nil
 	}
-	told, err := c.journal.Callbacks(ctx, r.ID)
+	told, err := c.Journal.Callbacks(ctx, r.ID)
 	if err != nil || told.Closed {
 		return false, err
 	}
@@ -157,15 +154,15 @@ func (c *callbacks) look(ctx context.Context, request string) (eager bool, err e
 		return eager, nil
 	}
 	// The key goes first: nobody looks at a closed record again.
-	if err := c.keys.Destroy(ctx, ledger.ReplyKey(r.ID)); err != nil {
+	if err := c.Keys.Destroy(ctx, ledger.ReplyKey(r.ID)); err != nil {
 		return false, err
 	}
-	return false, c.journal.CloseCallbacks(ctx, r.ID)
+	return false, c.Journal.CloseCallbacks(ctx, r.ID)
 }
 
 // unsealReply returns a request's URLs. Once their key is gone, there are none.
 func (c *callbacks) unsealReply(ctx context.Context, r ledger.Request) (reply opendsr.Reply, err error) {
-	plain, err := c.keys.Unseal(ctx, ledger.ReplyKey(r.ID), r.Reply)
+	plain, err := c.Keys.Unseal(ctx, ledger.ReplyKey(r.ID), r.Reply)
 	if errors.Is(err, keyring.ErrNoKey) {
 		return reply, nil
 	} else if err == nil && json.Unmarshal(plain, &reply) != nil {

@@ -78,7 +78,7 @@ func (c *callbacks) launch(id callbackID, reply opendsr.Reply) {
 // try tells a URL the request's present status. It claims the URL first, so that
 // no two calls to it overlap, even from two replicas, and none overtakes a later one.
 func (c *callbacks) try(ctx context.Context, id callbackID, reply opendsr.Reply) error {
-	r, err := c.ledger.Get(ctx, id.request)
+	r, err := c.Ledger.Get(ctx, id.request)
 	if err != nil {
 		return err
 	}
@@ -87,7 +87,7 @@ func (c *callbacks) try(ctx context.Context, id callbackID, reply opendsr.Reply)
 	progress.CallbackURL = reply.URLs[id.position]
 
 	var claim time.Time
-	err = c.journal.UpdateCallback(ctx, id.request, id.position, func(url *journal.Callback) error {
+	err = c.Journal.UpdateCallback(ctx, id.request, id.position, func(url *journal.Callback) error {
 		claim = time.Time{}
 		if due, pending := callbackDue(*url, progress.Status); !pending || due.After(c.Now()) {
 			return stored.Unchanged
@@ -128,7 +128,7 @@ func (c *callbacks) post(ctx context.Context, progress opendsr.Progress) error {
 
 // record notes how a try went, and gives up its claim.
 func (c *callbacks) record(ctx context.Context, id callbackID, status opendsr.Status, claim time.Time, failure error) error {
-	return c.journal.UpdateCallback(ctx, id.request, id.position, func(url *journal.Callback) error {
+	return c.Journal.UpdateCallback(ctx, id.request, id.position, func(url *journal.Callback) error {
 		now := c.Now().UTC()
 		if failure == nil {
 			url.Deliveries = append(url.Deliveries, journal.CallbackDelivery{Status: string(status), At: now})

@@ -56,7 +56,7 @@ func (c *courier) record(ctx context.Context, request string, d journal.Delivery
 		d.Cause = cause.Error()
 	}
 	// What was sent is recorded even as the fleet stops, or it would be sent again.
-	if err := c.journal.RecordTry(context.WithoutCancel(ctx), request, d, c.Now().UTC()); err != nil {
+	if err := c.Journal.RecordTry(context.WithoutCancel(ctx), request, d, c.Now().UTC()); err != nil {
 		return err
 	}
 	switch {

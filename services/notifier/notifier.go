@@ -17,39 +17,31 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/start/boot"
-	"github.com/expunge-fleet/expunge/services/internal/storage/blob"
-	"github.com/expunge-fleet/expunge/services/internal/storage/keyring"
 )
 
 // Service is the notifier.
 var Service = boot.Service{Name: "notifier", Tasks: func(env boot.Env) []worker.Task {
-	c := &courier{Runtime: env.Runtime, settings: env.Config.Notify, keys: env.Keys, journal: env.Journal, ledger: env.Ledger}
-	callbacks := callbackTasks(env.Runtime, env.Config.OpenDSR, env.Keys, env.Journal, env.Ledger)
-	return append(callbacks, worker.Each("notifier-notify", c.notify))
+	c := &courier{Env: env, settings: env.Config.Notify}
+	return append(callbackTasks(env), worker.Each("notifier-notify", c.notify))
 }}
 
 // courier delivers notices and confirmations.
 type courier struct {
-	worker.Runtime
+	boot.Env
 	settings config.Notify
-	keys     *keyring.Keyring
-	journal  journal.Journal
-	ledger   *ledger.Ledger
 	silent   silentServers
 }
 
 // notify delivers whatever is pending for a request: the parties' notices side by side, and
 // the confirmation to the person only after all of them and after any earlier answer.
 func (c *courier) notify(ctx context.Context, e event.NotificationRequested) (events []event.Event, _ error) {
-	r, err := c.ledger.Get(ctx, e.Request)
-	if errors.Is(err, blob.ErrNotFound) {
-		err = worker.Park(errors.New("the ledger has no such request"))
-	}
+	r, err := runner.Request(ctx, c.Env, e.Request)
 	if err != nil || r.State != ledger.Erased && len(r.Owed) == 0 {
 		return nil, err
 	}
-	notices, err := c.journal.Notices(ctx, r.ID)
+	notices, err := c.Journal.Notices(ctx, r.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +60,7 @@ func (c *courier) notify(ctx context.Context, e event.NotificationRequested) (ev
 			}
 		}
 		if err == nil {
-			notices, err = c.journal.FinishNotices(ctx, r.ID, c.Now().UTC())
+			notices, err = c.Journal.FinishNotices(ctx, r.ID, c.Now().UTC())
 		}
 	}
 	if err != nil {
@@ -81,11 +73,11 @@ func (c *courier) tellParties(ctx context.Context, r ledger.Request, past journa
 	if len(c.settings.Parties) == 0 {
 		return nil
 	}
-	plan, err := c.journal.Plan(ctx, r.ID, r.Planned)
+	plan, err := c.Journal.Plan(ctx, r.ID, r.Planned)
 	if err != nil {
 		return err
 	}
-	known, err := sealed.Open(ctx, c.keys, r.ID, plan.Sealed)
+	known, err := sealed.Open(ctx, c.Keys, r.ID, plan.Sealed)
 	if err != nil {
 		return fmt.Errorf("read the plan's identifiers: %w", err)
 	}

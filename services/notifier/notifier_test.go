@@ -18,6 +18,7 @@ import (
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
 	"github.com/expunge-fleet/expunge/services/internal/request/sealed"
 	"github.com/expunge-fleet/expunge/services/internal/run/worker"
+	"github.com/expunge-fleet/expunge/services/internal/start/boot"
 	"github.com/expunge-fleet/expunge/services/internal/testkit/chaintest"
 )
 
@@ -82,7 +83,7 @@ func start(t *testing.T, state ledger.State) (*courier, event.NotificationReques
 	f.Record(ledger.Request{ID: id, State: state, Planned: 1, Sealed: seal(api.Identifiers{"phone": {"+12025550100"}})})
 	_, err := f.Journal.RecordPlan(t.Context(), id, 1, journal.Plan{Sealed: seal(api.Identifiers{"customer-id": {"1"}, "email": {"ana@example.com"}})})
 	must(t, err)
-	return &courier{Runtime: f.Runtime, keys: f.Keys, journal: f.Journal, ledger: f.Ledger}, event.NotificationRequested{Scope: event.Scope{Request: id}}
+	return &courier{Env: boot.Env{Runtime: f.Runtime, Keys: f.Keys, Journal: f.Journal, Ledger: f.Ledger}}, event.NotificationRequested{Scope: event.Scope{Request: id}}
 }
 
 func notify(t *testing.T, c *courier, e event.NotificationRequested) (r worker.Result) {
@@ -95,7 +96,7 @@ func TestAPartyHearsOnceOfItsOwnKindAndNeverOfASharedIdentifier(t *testing.T) {
 	crm, mailer, dialler := listen(t, c, "customer-id"), listen(t, c, "email"), listen(t, c, "phone")
 	chaintest.Publishes(t, notify(t, c, e), event.Notified{Scope: e.Scope, Notices: 2})
 
-	must(t, c.keys.Destroy(t.Context(), ledger.KeyName(e.Request)))
+	must(t, c.Keys.Destroy(t.Context(), ledger.KeyName(e.Request)))
 	chaintest.Publishes(t, notify(t, c, e), event.Notified{Scope: e.Scope, Notices: 2})
 	crm.wantHeard(t, byID)
 	mailer.wantHeard(t, byEmail)

@@ -37,7 +37,7 @@ func (c *courier) answer(ctx context.Context, r ledger.Request, past journal.Not
 		}
 		return c.record(ctx, r.ID, d, state, err)
 	}
-	given, err := sealed.Open(ctx, c.keys, r.ID, r.Sealed)
+	given, err := sealed.Open(ctx, c.Keys, r.ID, r.Sealed)
 	if errors.Is(err, keyring.ErrNoKey) && a.Kind != "" {
 		return c.record(ctx, r.ID, d, journal.Skipped, errors.New("the address is gone with the request's key"))
 	} else if err != nil {
@@ -51,11 +51,11 @@ func (c *courier) answer(ctx context.Context, r ledger.Request, past journal.Not
 	}
 	var explanation []byte
 	if a.Explanation != nil {
-		if explanation, err = c.keys.Unseal(ctx, ledger.KeyName(r.ID), a.Explanation); err != nil {
+		if explanation, err = c.Keys.Unseal(ctx, ledger.KeyName(r.ID), a.Explanation); err != nil {
 			return failed(fmt.Errorf("open the explanation: %w", err))
 		}
 	}
-	text, err := answer.Write(ctx, c.journal, c.settings.Letters(r.Language), r, a, string(explanation))
+	text, err := answer.Write(ctx, c.Journal, c.settings.Letters(r.Language), r, a, string(explanation))
 	if err == nil {
 		err = c.mail(ctx, mailing{d.ID, address, text})
 	}
