@@ -1,7 +1,6 @@
 package api
 
 import (
-	"github.com/expunge-fleet/expunge/services/internal/config"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/run/rpc"
 )
@@ -47,11 +46,8 @@ func init() {
 		Check, Status, List, ListRefused, ListRestrictions, ReadAudit, VerifyAudit, LastAudit, ListProgress,
 		PlanErasure, PlanExcision, DescribeCandidates, GetBrief, Resolve, GetRows, Verify, GetReceipt, GetSearched, GetAnswer, GetReceiptKey, ListBackups,
 		SearchRequests, SearchHolds, GetOverview, GetReport, Unhash, ListSegments, ListCache,
+		Settle("*"), RetryParked("*"),
 	} {
 		question.Repeatable()
-	}
-	for _, service := range new(config.Config).Services() {
-		Settle(service).Repeatable()
-		RetryParked(service).Repeatable()
 	}
 }

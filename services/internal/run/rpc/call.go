@@ -23,7 +23,7 @@ const (
 var repeatable = map[string]bool{}
 
 // Repeatable declares, from an init function, that a question does no harm if it
-// is answered twice. When a replica falls silent, Call then asks another.
+// is answered twice. When a replica falls silent, Call then asks another. The service "*" stands for all.
 func (m Method[In, Out]) Repeatable() { repeatable[string(m)] = true }
 
 // exchange is one question and the answers to it. Each asking has a reply subject of its own.
@@ -69,7 +69,7 @@ func (x *exchange) close() { _ = x.inbox.Unsubscribe() }
 // next returns the next frame, asking again in a silence if that does no harm.
 func (x *exchange) next(ctx context.Context, first bool) (*nats.Msg, error) {
 	limit, tries := silence, 1
-	if repeatable[x.method] {
+	if _, question, _ := strings.Cut(x.method, "."); repeatable[x.method] || repeatable["*."+question] {
 		limit, tries = askAgain, int(silence/askAgain)
 	} else if first {
 		limit = firstFrame

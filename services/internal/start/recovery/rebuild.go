@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -97,7 +96,13 @@ func (s *State) clearDamage(ctx context.Context) error {
 			err = s.Bus.JS.DeleteStream(ctx, name)
 		}
 	}
-	return cmp.Or(err, s.purgeUnreadable(ctx), s.Bus.PullBack(ctx))
+	if err == nil {
+		err = s.purgeUnreadable(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return s.Bus.PullBack(ctx)
 }
 
 // purgeUnreadable writes anew each bucket that has a message which NATS cannot read. No write can replace such a one.

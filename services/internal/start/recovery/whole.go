@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,7 +46,10 @@ func (s *State) Prepare(ctx context.Context) error {
 		case failure != nil:
 			return failure
 		case !used:
-			return cmp.Or(s.purgeUnreadable(ctx), s.begin(ctx))
+			if err := s.purgeUnreadable(ctx); err != nil {
+				return err
+			}
+			return s.begin(ctx)
 		case published == 0:
 			return ErrLost
 		}
