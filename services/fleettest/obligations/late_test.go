@@ -3,6 +3,8 @@
 package obligations
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/expunge-fleet/expunge/services/internal/api"
@@ -77,4 +79,36 @@ func TestAnAnswerOnTheDeadlinesDayIsOnTime(t *testing.T) {
 			t.Errorf("%d days after the deadline's, the report has %+v, and the receipt says missed: %v", late, total, missed)
 		}
 	}
+}
+
+func TestRequiredRowsInAFileThatCannotBeReadAreNamedAndErasedAllTheSame(t *testing.T) {
+	w := run(t, bankConfig)
+	kept, bos := row(1, "kept", w.in(-4)), row(2, "bos", w.in(-4))
+	w.rows("statements", kept, row(1, "old", w.in(-6)), bos)
+	files, err := filepath.Glob(filepath.Join(w.Dir, "lake", "series", "statements", "*.avro"))
+	if w.Must(err); len(files) != 1 {
+		t.Fatalf("the series has the files %q", files)
+	}
+	// away moves the file out of the series while a plan is due.
+	away := func(meanwhile func()) {
+		aside := filepath.Join(t.TempDir(), "aside")
+		w.Must(os.Rename(files[0], aside))
+		meanwhile()
+		w.Must(os.Rename(aside, files[0]))
+		w.Sync()
+	}
+	var first string
+	away(func() { first = w.Submit(ana).ID; w.Sync() })
+	w.keeping(first, "series/statements 1 1")
+	w.SeriesHas("statements", kept, bos)
+
+	files, err = filepath.Glob(filepath.Join(filepath.Dir(files[0]), "*.avro"))
+	w.Must(err)
+	away(func() {
+		w.Advance(w.in(2).Sub(w.Now()))
+		w.Call("POST /v1/sync", nil) // it may fail, since the series cannot be searched
+	})
+	w.travel(w.Now().Add(2 * day))
+	w.SeriesHas("statements", bos)
+	w.Expect(first, ledger.Completed)
 }

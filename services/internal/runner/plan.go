@@ -23,6 +23,8 @@ import (
 // data while a store was down, and the cut-off would leave it, so there is another round.
 const draftLife = 10 * time.Second
 
+var errUnsearchedKeep = errors.New("a file is missing or cannot be searched, and may have records that the law requires, which the plan must name; `expunge doctor` or `expunge series list` says which")
+
 // plan answers the drafts that wait for this service's stores. It removes nothing.
 func (r Runner) plan(ctx context.Context, _ string, events []event.Planned) []worker.Result {
 	settled := make([]bool, len(events))
@@ -85,6 +87,10 @@ func (s Store) find(ctx context.Context, env boot.Env, b *Batch) []answer[store.
 		a.close()
 		a.Counts, a.Unsure, a.Skipped = ledger.Count(s.Name, a.result.Records, a.result.Files), a.result.Unread, a.result.Skipped
 		a.err = errors.Join(a.err, a.result.Err)
+		// Only a plan records what the law requires. Rows that it could not see would stay, unnamed and for ever.
+		if e := b.Erasures[i]; a.err == nil && a.Unsure > 0 && a.Terms != nil && e.Request.Round > 0 && e.Request.AdHoc == nil && e.Request.Export == nil {
+			a.err = errUnsearchedKeep
+		}
 		// They are needed by what another request keeps, and this one must not complete before they go.
 		if a.Needed > 0 && len(a.Retained) == 0 {
 			a.Retained = ledger.Retention{ledger.Retain(s.Name, "a record that the law requires refers to it", a.Needed, time.Time{})}
