@@ -6,6 +6,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
   settings:
+    staticcheck:
+      checks: [all, -ST1003, -ST1016, -ST1020, -ST1021, -ST1022] # the usual ones, and ST1000: every package has a comment
     misspell:
       ignore-rules: [misspelt]
     depguard:

@@ -96,8 +96,8 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		if err != nil {
 			return v, err
 		}
-		if slices.ContainsFunc(other.Stalls, setAside) {
-			v.Stalls = append(v.Stalls, stalledBehind(id, other.Stalls[0]))
+		if i := slices.IndexFunc(other.Stalls, setAside); i >= 0 {
+			v.Stalls = append(v.Stalls, stalledBehind(id, other.Stalls[i]))
 		}
 	}
 	if err := s.viewFurther(ctx, r, &v); err != nil {
