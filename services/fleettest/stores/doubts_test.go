@@ -34,8 +34,9 @@ func TestAWebhookIsNotSentAContactThatMayBeEitherOfTwoPeoples(t *testing.T) {
 	w.Start()
 	w.Stock(2)
 	r := w.Expect(w.Submit(home).ID, ledger.Held)
-	w.Decide(r.ID, "spare")
-	if w.Sync(); theirs.Dump() == "[]" {
+	w.Decide(r.ID, "cancel")
+	w.Erase("customer-id=77", home)
+	if has(t, a, "son 78 +12025550101"); theirs.Dump() == "[]" {
 		t.Errorf("it has %s after %v", theirs.Dump(), theirs.Calls())
 	}
 }
