@@ -110,3 +110,18 @@ func (l lake) stalls(request string, words ...string) {
 		}
 	}
 }
+
+const (
+	people = "person: true, identifiers: {customer-id: id, email: email}"
+	// moved is the address that Ana has since she gave up her first.
+	moved = "lima@example.com"
+)
+
+// withVisits adds a second store, whose rows have an address and a device.
+func (l lake) withVisits(rows ...string) lake {
+	visits := lake{l.World, l.T.TempDir()}
+	l.Config = strings.NewReplacer(kinds, strings.Replace(kinds, "{", "{device: {match: exact, role: id}, ", 1),
+		"stores: [", fmt.Sprintf("stores: [{name: visits, type: parquet, location: %q, identifiers: {email: email, device: device}}, ", visits.dir)).Replace(l.Config)
+	visits.put("0.parquet", "email,device", rows...)
+	return visits
+}

@@ -4,6 +4,8 @@ package lakes
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -96,4 +98,24 @@ func TestAPersonsRowThatNamesSomeoneElseStillLeadsToTheirOtherRows(t *testing.T)
 	if left := string(customers.read("0.parquet")); strings.Contains(left, ana) || !strings.Contains(left, bo) {
 		t.Errorf("the customers are %q", left)
 	}
+}
+
+func TestAnEmptyFileOrAChecksumThatIsNamedForThePersonStallsTheRequest(t *testing.T) {
+	l := newLake(t, "identifiers: {email: email}")
+	theirs := []string{"empty/" + ana + ".parquet", "orphan/." + ana + ".parquet.crc"}
+	l.write(theirs[0], nil)
+	l.write(theirs[1], []byte("sum"))
+	l.write("jo"+ana+".parquet", nil)
+	l.put("0.parquet", "email", bo)
+	l.put(ana+".parquet", "email", ana)
+	l.write("."+ana+".parquet.crc", []byte("sum"))
+	l.Start()
+	r := l.Submit("email=" + ana)
+	l.stalls(r.ID, "2 places", "its path")
+	l.Gone(ana)
+	for _, name := range theirs {
+		l.Must(os.Remove(filepath.Join(l.dir, name)))
+	}
+	l.Expect(r.ID, ledger.Completed)
+	l.has(bo, "jo"+ana+".parquet", "empty/", "orphan/")
 }

@@ -143,3 +143,14 @@ func TestALockedVersionStallsTheRequestUntilItCanGo(t *testing.T) {
 	b.Expect(r.ID, ledger.Completed)
 	lake{b.World, b.download()}.has(bo)
 }
+
+func TestAnAddressInAnEarlierVersionIsAFormerOne(t *testing.T) {
+	b := newBucket(t, cloudtest.Versioned, people)
+	visits := lake{World: b.World}.withVisits(ana+",", ana+",strangers", moved+",anas", bo+",bos")
+	b.put("0.parquet", flatfile.Of("id,email", "1,"+ana, "2,"+bo))
+	b.put("0.parquet", flatfile.Of("id,email", "1,"+moved, "2,"+bo))
+	b.Start()
+	b.Erase("customer-id=1")
+	lake{b.World, b.download()}.has("2," + bo)
+	visits.has(ana+",strangers", bo+",bos")
+}

@@ -8,15 +8,18 @@ type Hearsay struct {
 	Company [][]Identifier `json:"company,omitempty"`
 	// Accounts has those of each record that stands for someone, be it the person or not.
 	Accounts [][]Identifier `json:"accounts,omitempty"`
+	// Former has the contacts that the person's account had, and may have no longer.
+	Former []Identifier `json:"former,omitempty"`
 }
 
 // Add adds what another store, or another round, has reported.
 func (h *Hearsay) Add(more Hearsay) {
 	h.Company, h.Accounts = append(h.Company, more.Company...), append(h.Accounts, more.Accounts...)
+	h.Former = append(h.Former, more.Former...)
 }
 
 // Empty reports whether there is nothing to learn from.
-func (h Hearsay) Empty() bool { return len(h.Company)+len(h.Accounts) == 0 }
+func (h Hearsay) Empty() bool { return len(h.Company)+len(h.Accounts)+len(h.Former) == 0 }
 
 func (who *Identity) judgeAccount(p Person, account []Identifier) Verdict {
 	var party Party
@@ -77,6 +80,15 @@ func (who *Identity) Among(accounts [][]Identifier) error {
 	return nil
 }
 
+// GaveUp takes in the contacts that other stores call former. One that a database still has for the person is not.
+func (who *Identity) GaveUp(contacts []Identifier) {
+	for _, id := range contacts {
+		if slices.Contains(who.Own, id) && !slices.Contains(who.Former, id) && (who.mute || who.carried[id] != Now) {
+			who.Former, who.outdated = append(who.Former, id), append(who.outdated, id)
+		}
+	}
+}
+
 // anothers reports whether an account with no id has a contact that a database knows to be someone else's.
 func (who *Identity) anothers(p Person, account []Identifier) (bool, error) {
 	if len(who.People) == 0 || slices.ContainsFunc(account, func(id Identifier) bool { return who.Role(id.Kind) != Contact }) {
@@ -98,6 +110,8 @@ func (who *Identity) anothers(p Person, account []Identifier) (bool, error) {
 func (who *Identity) Leads(accounts [][]Identifier) []Identifier {
 	sure, surmised := *who, func(id Identifier) bool { return slices.Contains(who.surmised, id) }
 	sure.Common, sure.Doubted = slices.DeleteFunc(slices.Clone(who.Common), surmised), slices.DeleteFunc(slices.Clone(who.Doubted), surmised)
+	// People ask from old addresses, so one still leads to the account that had it.
+	sure.Former = slices.DeleteFunc(slices.Clone(who.Former), func(id Identifier) bool { return slices.Contains(who.outdated, id) })
 	p, leads := sure.Keys(Plain), map[Identifier]bool{}
 	known := p.Sought().With(p.Others...)
 	for _, account := range accounts {

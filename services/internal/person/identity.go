@@ -32,6 +32,8 @@ type Identity struct {
 	twin []*Record
 	// surmised has those of Common and Doubted that are so only for want of an account.
 	surmised []Identifier
+	// outdated has those of Former that only other stores call so.
+	outdated []Identifier
 }
 
 // identity sorts the circle's identifiers by who else has them.

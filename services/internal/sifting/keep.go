@@ -72,7 +72,7 @@ func (r *Rule) takeIfFree(l *Layout, row []byte, marks []mark, how manner, arriv
 		return row, seen
 	}
 	date, key, reached := l.dateAt(t.Keep.From, row), l.keyAt(t.Key, row), r.first == nil || r.first.Reaches(arrived)
-	stays := Sight{Hearsay: seen.Hearsay, keeps: true}
+	stays := Sight{Hearsay: seen.Hearsay, Own: seen.Own, keeps: true}
 	switch {
 	case r.gathering && key != "":
 		stays.keys = map[string]keyed{key: {1, date, reached}}

@@ -39,6 +39,9 @@ const (
 type Sight struct {
 	journal.Holding
 	person.Hearsay
+	// Own has the identifiers in the rows that stand for the person. Until the plan knows a row's id, it may not have found
+	// the rest of them, so the row is left out.
+	Own []person.Value
 	// keeps means that a row stays for the law's sake, or may.
 	keeps bool
 	keys  map[string]keyed
@@ -48,6 +51,7 @@ type Sight struct {
 func (s *Sight) Merge(more Sight) {
 	s.Joint, s.Unclear, s.Rivals, s.Left = s.Joint+more.Joint, s.Unclear+more.Unclear, s.Rivals+more.Rivals, s.Plus(more.Left)
 	s.Add(more.Hearsay)
+	s.Own = append(s.Own, more.Own...)
 	if s.keeps = s.keeps || more.keeps; len(more.Retained) > 0 {
 		s.Retained = s.Retained.With(more.Retained...)
 	}
@@ -59,27 +63,6 @@ func (s *Sight) Merge(more Sight) {
 	}
 }
 
-// record is the row itself, or one element of a list, with its identifiers party by party.
-type record struct {
-	marks   []mark
-	sides   []string
-	parties []person.Party
-}
-
-func recordOf(marks []mark, element int) (r record) {
-	for _, m := range marks {
-		if m.element != element {
-			continue
-		}
-		i := slices.Index(r.sides, m.of.side)
-		if i < 0 {
-			i, r.sides, r.parties = len(r.sides), append(r.sides, m.of.side), append(r.parties, nil)
-		}
-		r.marks, r.parties[i] = append(r.marks, m), append(r.parties[i], m.Value)
-	}
-	return r
-}
-
 // take returns what a rule leaves of a row, which is nil if it takes all.
 func (r *Rule) take(l *Layout, row []byte, marks []mark, how manner) (left []byte, seen Sight) {
 	t := taking{Rule: r, Layout: l, row: row, manner: how}
@@ -87,7 +70,9 @@ func (r *Rule) take(l *Layout, row []byte, marks []mark, how manner) (left []byt
 	for _, m := range marks {
 		if !t.whole && !slices.Contains(done, m.element) && (r.sought.Has(m.Keys...) || r.sought.Has(m.Maybe...)) {
 			done = append(done, m.element)
-			t.settle(recordOf(marks, m.element))
+			for r := range l.split(recordOf(marks, m.element)) {
+				t.settle(r)
+			}
 		}
 	}
 	if t.planning && !t.whole && len(t.edits) > 0 && t.leavesDoubt(marks, done) {
@@ -110,8 +95,11 @@ func (t *taking) settle(r record) {
 	own := t.clear(element, func(f taggedField) bool { return !f.common && slices.Contains(sides, f.side) })
 	common := t.clear(element, func(f taggedField) bool { return f.common })
 	all := t.clear(element, func(taggedField) bool { return true })
+	if r.aside {
+		common, all = nil, own
+	}
 	// A party that has a name, and no identifier, is someone all the same.
-	if verdict == person.Theirs && !clears && t.changes(t.clear(element, func(f taggedField) bool { return f.side != "" && !slices.Contains(r.sides, f.side) })) {
+	if verdict == person.Theirs && (r.aside || !r.main && !clears && t.changes(t.clear(element, func(f taggedField) bool { return f.side != "" && !slices.Contains(r.sides, f.side) }))) {
 		verdict = person.Shared
 	}
 	if t.manner == exposed {
@@ -122,7 +110,7 @@ func (t *taking) settle(r record) {
 	}
 	if verdict == person.Shared && clears && alone && (!t.changes(common) || r.apart(sides) && !t.changes(t.clear(element, func(f taggedField) bool { return f.spans }))) {
 		t.edits = slices.Concat(t.edits, own, common) // party by party, so nobody else's goes
-		if t.planning && t.stands(r) {
+		if t.planning {
 			t.hear(r)
 		}
 		return
@@ -130,6 +118,11 @@ func (t *taking) settle(r record) {
 	fate := t.plan.Fate(verdict, t.manner == late)
 	if t.planning {
 		fate = verdict.Fate(t.plan.Sharing, !t.spare)
+	}
+	if r.aside && verdict == person.Shared {
+		fate = person.Unlinked
+	}
+	if t.planning {
 		t.note(r, verdict, fate, !clears || t.changes(all))
 	}
 	switch {
@@ -142,6 +135,11 @@ func (t *taking) settle(r record) {
 		t.edits = append(t.edits, all...)
 	case clears:
 		t.edits = slices.Concat(t.edits, own, common)
+	case r.aside:
+		for _, m := range r.marks {
+			t.edits = append(t.edits, m.stored.Clear())
+		}
+		t.edits = append(t.edits, own...)
 	case element == wholeRow:
 		t.whole = true
 	default:
@@ -158,11 +156,6 @@ func (t *taking) ownSides(r record, verdict person.Verdict) (sides []string, alo
 		}
 	}
 	return sides, alone
-}
-
-// apart reports whether each party has a record of its own, and one of them is on some sides.
-func (r record) apart(sides []string) bool {
-	return slices.ContainsFunc(r.marks, func(m mark) bool { return m.of.apart && slices.Contains(sides, m.of.side) })
 }
 
 // leavesDoubt reports whether a row that names the person keeps covered fields that may be theirs:
@@ -201,12 +194,20 @@ func (t *taking) note(r record, verdict person.Verdict, fate person.Fate, loses 
 }
 
 // stands reports whether a record stands for someone, as an account does.
-func (t *taking) stands(r record) bool { return t.table.Person && r.marks[0].element == wholeRow }
+func (t *taking) stands(r record) bool {
+	return t.table.Person && !r.aside && r.marks[0].element == wholeRow
+}
 
 // hear notes the identifiers that a record has beside the person's.
 func (t *taking) hear(r record) {
 	stands := t.stands(r)
 	for _, party := range r.parties {
+		newID := func(v person.Value) bool {
+			return v.Role != person.Contact && v.Value != "" && !v.Placeholder && !t.who.Is(v)
+		}
+		if stands && t.who.Judge(party) == person.Theirs && (slices.ContainsFunc(party, t.who.Names) || !slices.ContainsFunc(party, newID)) {
+			t.seen.Own = append(t.seen.Own, party...)
+		}
 		if company := t.who.Company(party); company != nil && !stands {
 			t.seen.Company = append(t.seen.Company, company)
 		} else if stands && t.who.Account(party) != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/store"
 	"github.com/expunge-fleet/expunge/services/internal/format/parquet"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
 	"github.com/expunge-fleet/expunge/services/internal/runner"
 	"github.com/expunge-fleet/expunge/services/internal/sifting"
@@ -50,6 +51,24 @@ func (s *folder) Plan(ctx context.Context, batch store.Batch) (found []store.Fou
 	return found, nil
 }
 
+// former returns the contacts, of all in a person's own rows, that they may have given up, given what each current file has of those
+// rows. Nothing says which of two dumps is the later, so a contact is still theirs only if every such file has it.
+func former(all []person.Value, current [][]person.Value) (contacts []person.Identifier) {
+	checked := map[person.Identifier]bool{}
+	for _, v := range all {
+		if v.Role != person.Contact || v.Value == "" || checked[v.Identifier] {
+			continue
+		}
+		lacks := func(file []person.Value) bool {
+			return !slices.ContainsFunc(file, func(its person.Value) bool { return its.Identifier == v.Identifier })
+		}
+		if checked[v.Identifier] = true; len(current) == 0 || slices.ContainsFunc(current, lacks) {
+			contacts = append(contacts, v.Identifier)
+		}
+	}
+	return contacts
+}
+
 // foresee reads each file once for all of some plans.
 func (s *folder) foresee(ctx context.Context, v *view, sets []*sifting.Rules) ([]sifting.Sight, error) {
 	sights, rules, seekers := make([]sifting.Sight, len(sets)), make([]*sifting.Rule, len(sets)), map[uint64][]int{}
@@ -61,6 +80,7 @@ func (s *folder) foresee(ctx context.Context, v *view, sets []*sifting.Rules) ([
 	}
 	q := inquiry{folder: s, rules: sifting.NewRules(rules), wanted: s.needed(sets...)}
 	var mu sync.Mutex
+	current := make([][][]person.Value, len(sets))
 	err := s.each(ctx, v.objects, func(ctx context.Context, o *object) error {
 		found := sifting.Found{}
 		seen, err := q.search(ctx, o, func(f *file, _ int, row parquet.Row) error {
@@ -84,6 +104,9 @@ func (s *folder) foresee(ctx context.Context, v *view, sets []*sifting.Rules) ([
 			if rows == 0 && slices.ContainsFunc(mentions, func(m mention) bool { return m.rule == rule }) {
 				rows = 1 // or a person who is nowhere else would be reported as not found
 			}
+			if own := found[rule].Seen.Own; len(own) > 0 && o.Current() {
+				current[i] = append(current[i], own)
+			}
 			sights[i].Merge(found[rule].Seen)
 			sights[i].Rows, sights[i].Files = sights[i].Rows+rows, sights[i].Files+min(rows, 1)
 		}
@@ -92,12 +115,20 @@ func (s *folder) foresee(ctx context.Context, v *view, sets []*sifting.Rules) ([
 	if err != nil {
 		return nil, err
 	}
+	for i := range sights {
+		sights[i].Former = former(sights[i].Own, current[i])
+	}
+	var named []*sifting.Rule
+	for _, m := range q.inMarkers(v) {
+		named = append(named, m.rule)
+	}
 	husks, err := s.husks(ctx, v)
 	for _, h := range husks {
-		for _, rule := range s.owners(h, q.rules) {
-			seen := &sights[slices.Index(rules, rule)]
-			seen.Rows = max(seen.Rows, 1)
-		}
+		named = append(named, s.owners(h, q.rules)...)
+	}
+	for _, rule := range named {
+		seen := &sights[slices.Index(rules, rule)]
+		seen.Rows = max(seen.Rows, 1)
 	}
 	for _, o := range v.objects {
 		for i := 0; i < len(rules) && o.fault != ""; i++ {

@@ -73,11 +73,15 @@ func (s *folder) Verify(ctx context.Context, batch store.Batch) (all []store.Rem
 			}
 			for _, m := range c.mentions {
 				its := &all[slices.Index(each, m.rule)]
-				its.Findings = append(its.Findings, m.finding(o))
+				its.Findings = append(its.Findings, m.finding())
 			}
 			for i := 0; i < len(each) && (o.fault != "" || !c.clean()); i++ {
 				c.report(o, each[i], &all[i])
 			}
+		}
+		for _, m := range q.inMarkers(v) {
+			its := &all[slices.Index(each, m.rule)]
+			its.Findings = append(its.Findings, m.finding())
 		}
 		for _, h := range husks {
 			for _, r := range s.owners(h, rules) {

@@ -76,6 +76,7 @@ func (j *judge) keepCompany(ctx context.Context, who *person.Identity) (err erro
 		}
 	}
 	err = who.Beside(companies)
+	who.GaveUp(j.Heard.Former)
 	j.learn(who)
 	return err
 }
