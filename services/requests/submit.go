@@ -2,6 +2,7 @@ package requests
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -137,8 +138,12 @@ func (s *service) find(ctx context.Context, idOrKey string) (ledger.Request, err
 	if errors.Is(err, blob.ErrNotFound) {
 		r, err = s.Ledger.Get(ctx, s.idFor(idOrKey))
 	}
-	if errors.Is(err, blob.ErrNotFound) {
-		err = rpc.Errorf(rpc.NotFound, "no request has that id or key")
+	if !errors.Is(err, blob.ErrNotFound) {
+		return r, err
 	}
-	return r, err
+	// A short id is not taken for one, since a mistyped ticket number could then approve another request.
+	if _, notHex := hex.DecodeString(idOrKey); notHex == nil && len(idOrKey) == shortID {
+		return r, rpc.Errorf(rpc.NotFound, "no request has that id or key; if that is the start of an id, give all of it, as `expunge list` and the request's page show it")
+	}
+	return r, rpc.Errorf(rpc.NotFound, "no request has that id or key")
 }

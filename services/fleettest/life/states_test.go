@@ -47,6 +47,9 @@ func TestARequestPassesEveryGateInTurn(t *testing.T) {
 	t.Parallel()
 	w := scenario.RunShop(t, "policy: {review: manual, recovery_window: 10d}", 2)
 	id := w.Submit(ana.ByEmail()).ID
+	if answer := w.Call("POST /v1/requests/"+id[:8]+"/approve", why); answer.Status != http.StatusNotFound || !strings.Contains(string(answer.Body), "give all of it") {
+		t.Errorf("a short id gets %d: %s", answer.Status, answer.Body)
+	}
 	if r := w.Expect(id, ledger.Pending); !r.Attention || r.Waits != ledger.Review {
 		t.Errorf("it waits for %q", r.Waits)
 	}
