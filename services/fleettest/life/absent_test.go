@@ -78,6 +78,26 @@ func TestSyncNamesAServiceWithNoReplicaAndALostConsumerComesBack(t *testing.T) {
 	w.Intact(2)
 }
 
+func TestAConsumerThatIsLostWhileTheFleetIsDownIsLoggedWhenItStarts(t *testing.T) {
+	t.Parallel()
+	const warning = "the consumer was missing"
+	w := scenario.New(t, scenario.ShopConfig)
+	w.Start()
+	w.Stock(2)
+	w.Erase(scenario.Customer(1).ByID())
+	w.Restart()
+	if strings.Contains(w.Logs(), warning) {
+		t.Fatal("a consumer is reported missing, and none was")
+	}
+	w.Must(w.Env.Bus.JS.DeleteConsumer(t.Context(), streams.Chain, "cache-erase"))
+	w.Restart()
+	if n := strings.Count(w.Logs(), warning); n != 1 {
+		t.Errorf("the loss is logged %d times", n)
+	}
+	w.Sync()
+	w.Intact(2)
+}
+
 func TestARequestThatWaitsInDiscoveryNamesTheExtractorIfThatIsDown(t *testing.T) {
 	t.Parallel()
 	w := scenario.New(t, scenario.ShopConfig)

@@ -22,13 +22,7 @@ func Operated(service boot.Service) boot.Service {
 		if service.Name != keeper {
 			return tasks
 		}
-		return append(tasks, worker.Every("restore consumers", 5*time.Second, func(ctx context.Context) error {
-			restored, err := env.Bus.RestoreConsumers(ctx)
-			for _, name := range restored {
-				env.Log.Warn().Str("consumer", name).Msg("the consumer was missing, and starts again from its stream's first event")
-			}
-			return err
-		}))
+		return append(tasks, worker.Every("restore consumers", 5*time.Second, env.RestoreConsumers))
 	}
 	return service
 }

@@ -29,6 +29,9 @@ const markKey = "ledger"
 // the wrong one, so that takes an operator.
 func (s *State) Prepare(ctx context.Context) error {
 	s.Bus.Scans = true
+	if published, err := s.Bus.Published(ctx); err == nil && published > 0 {
+		_ = s.RestoreConsumers(ctx) // for the log's sake: Apply does the same in silence, and reports what fails
+	}
 	if err := s.Bus.Apply(ctx); err != nil {
 		return err
 	}
