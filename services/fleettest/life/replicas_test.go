@@ -62,18 +62,31 @@ func TestARepeatableQuestionOutlivesAFrozenReplica(t *testing.T) {
 	live := api.GetRows.Serve(func(context.Context, api.RowQuery) (api.Rows, error) {
 		return api.Rows{Rows: []api.Row{{Values: large}}}, nil
 	})
+	afterAFrozenOne(t, b, string(api.GetRows), live)
+	if rows, err := api.GetRows.Call(t.Context(), b.Conn, api.RowQuery{}); err != nil || len(rows.Rows[0].Values) != len(large) {
+		t.Errorf("with one frozen: %v", err)
+	}
+}
+
+func TestAQuestionToAConfiguredStoreOutlivesAFrozenReplica(t *testing.T) {
+	t.Parallel()
+	b, retry := bustest.Start(t), api.RetryParked("store-shop")
+	afterAFrozenOne(t, b, string(retry), retry.Serve(func(_ context.Context, id string) (api.Retried, error) { return api.Retried{ID: id}, nil }))
+	if retried, err := retry.Call(t.Context(), b.Conn, "7"); err != nil || retried.ID != "7" {
+		t.Errorf("with one frozen: %+v, %v", retried, err)
+	}
+}
+
+// afterAFrozenOne starts a replica only once a frozen one has heard the question.
+func afterAFrozenOne(t *testing.T, b *bus.Bus, method string, live worker.Task) {
 	g := worker.NewGroup()
-	defer g.Drain(time.Minute)
-	// The frozen one hears the question, and only then does the other start.
-	frozen, err := b.Conn.QueueSubscribe("expunge.rpc."+string(api.GetRows), "expunge", func(*nats.Msg) {
+	t.Cleanup(func() { g.Drain(time.Minute) })
+	frozen, err := b.Conn.QueueSubscribe("expunge.rpc."+method, "expunge", func(*nats.Msg) {
 		if err := live(g, worker.Runtime{Publisher: bus.Publisher{Bus: b}}); err != nil {
 			t.Error(err)
 		}
 	})
 	if err != nil || frozen.AutoUnsubscribe(1) != nil {
 		t.Fatal(err)
-	}
-	if rows, err := api.GetRows.Call(t.Context(), b.Conn, api.RowQuery{}); err != nil || len(rows.Rows[0].Values) != len(large) {
-		t.Errorf("with one frozen: %v", err)
 	}
 }
