@@ -14,7 +14,8 @@ import (
 // its dictionaries, statistics and bloom filters, provided that the Residue is what [File.Survey] gave for this file, or for the
 // one that it was made from. Only an ordered column's dictionary has such values afterwards: those that pass keeps.
 //
-// Each page that it encodes is decoded again and compared before it is written, and the footer is read as a file's would be.
+// Each page that it encodes is decoded again and compared before it is written. The footer is read as a file's would be,
+// and must lead to exactly the bytes that were written for each chunk.
 func (f *File) Rewrite(ctx context.Context, to io.Writer, residue Residue, edits Edits, keeps func(c *Column, value []byte) bool) (rows int64, err error) {
 	defer catch(&err)
 	strays := map[int]map[string]struct{}{}
@@ -72,6 +73,7 @@ type placedGroup struct {
 // placed is a chunk that has been written, but for what follows all the row groups.
 type placed struct {
 	outer, meta record
+	start, end  int64
 	indexes     [2][]byte // of the column, and of the offsets
 	bloom       *bloom
 }
@@ -137,6 +139,7 @@ func (w *writer) add(header record, c *written) {
 	for _, page := range c.pages {
 		w.write(page)
 	}
+	p.start, p.end = start, w.offset
 	if p.indexes[0] = c.columnIndex; c.offsetIndex != nil {
 		p.indexes[1] = moved(c.offsetIndex, by)
 	}
@@ -176,11 +179,20 @@ func (w *writer) finish() (rows int64) {
 		groups, rows = append(groups, g.header.with(groupColumns, listOf(typeStruct, chunks)).item()), rows+g.header.int(groupRows)
 	}
 	footer := w.footer.with(fileRows, i64(rows)).with(fileGroups, listOf(typeStruct, groups)).item().data
+	w.readBack(footer, rows)
+	w.write(append(binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), magic...))
+	check(w.out.Flush())
+	return rows
+}
+
+func (w *writer) readBack(footer []byte, rows int64) {
 	back := &File{end: w.offset}
 	if back.describe(footer); back.Rows != rows {
 		check(errMiswritten)
 	}
-	w.write(append(binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), magic...))
-	check(w.out.Flush())
-	return rows
+	for i, g := range w.groups {
+		if !slices.EqualFunc(back.chunks(i), g.chunks, func(c *chunk, p *placed) bool { return c.start == p.start && c.start+c.size == p.end }) {
+			check(errMiswritten)
+		}
+	}
 }
