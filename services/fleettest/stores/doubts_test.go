@@ -36,7 +36,7 @@ func TestAWebhookIsNotSentAContactThatMayBeEitherOfTwoPeoples(t *testing.T) {
 	r := w.Expect(w.Submit(home).ID, ledger.Held)
 	w.Decide(r.ID, "cancel")
 	w.Erase("customer-id=77", home)
-	if has(t, a, "son 78 +12025550101"); theirs.Dump() == "[]" {
+	if has(t, a, "son 78 202 555 0101"); theirs.Dump() == "[]" {
 		t.Errorf("it has %s after %v", theirs.Dump(), theirs.Calls())
 	}
 }
