@@ -46,6 +46,9 @@ type Database struct {
 	Source string `yaml:"source"`
 	// Tags gives the tag of each attribute that holds personal data.
 	Tags map[string]string `yaml:"tags"`
+	// Parties says whose an attribute is, in an entity that names several people, where its name does not. It gives
+	// `main`, or the name of another party, as in `{invoice/billing-name: payer}`.
+	Parties map[string]string `yaml:"parties"`
 	// Resolvers lists the ways from an identifier to a person's entities. Each needs `erase`, `yields` or both, which
 	// apply to the entities at the end of its `path`.
 	Resolvers []Resolver `yaml:"resolvers"`

@@ -40,6 +40,7 @@ func (c *Catalog) Check() []Problem {
 		k.source(path+".source", d.Source)
 		k.tags(path+".tags", d.Tags)
 		k.resolvers(path+".resolvers", d)
+		k.parties(path+".parties", d)
 	}
 	k.reach()
 	return k.problems

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 )
 
 func (k *checker) resolvers(path string, d Database) {
@@ -61,6 +62,20 @@ func (k *checker) resolver(path string, r Resolver) {
 		k.fail(path+".shared", "unknown shared %q; use %s, %s or %s", r.Shared, SharedAsk, SharedErase, SharedUnlink)
 	case r.Erase == "":
 		k.fail(path+".shared", "this resolver erases nothing, so shared has no effect; remove it")
+	}
+}
+
+// parties checks that each attribute is one that an erasure looks at, and that each party is one that a resolver can find.
+func (k *checker) parties(path string, d Database) {
+	for _, attribute := range slices.Sorted(maps.Keys(d.Parties)) {
+		party := d.Parties[attribute]
+		if d.Tags[attribute] == "" && !slices.ContainsFunc(d.Resolvers, func(r Resolver) bool { return r.Attribute == attribute && len(r.Path) == 0 }) {
+			k.fail(path+"."+attribute, "%q has no tag, and is no resolver's attribute; spell it as it is there", attribute)
+		} else if party == "" || party != "main" && !slices.ContainsFunc(d.Resolvers, func(r Resolver) bool {
+			return d.Parties[r.Attribute] == party || strings.Contains(fmt.Sprint(r.Attribute, r.Path), party)
+		}) {
+			k.fail(path+"."+attribute, "no resolver finds the party %q; use main, or the word that a resolver's attribute or path has for them, as payer in invoice/payer", party)
+		}
 	}
 }
 

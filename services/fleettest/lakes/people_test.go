@@ -68,3 +68,44 @@ func TestAnAddressBesideTwoPayersIDsHoldsTheRequest(t *testing.T) {
 	l.Expect(l.Submit("email="+ana).ID, ledger.Held)
 	l.has(rows...)
 }
+
+func TestEveryAddressInAPersonsRowLeadsToThem(t *testing.T) {
+	for _, given := range []string{ana, moved} {
+		t.Run(given, func(t *testing.T) {
+			l := newLake(t, "person: true, identifiers: {customer-id: id, email: email | email2}")
+			visits := l.withVisits(ana+",", moved+",", bo+",bos")
+			l.put("0.parquet", "id,email,email2", "1,"+ana+","+moved, "2,"+bo+",")
+			l.Start()
+			l.Erase("email=" + given)
+			l.has("2," + bo + ",")
+			visits.has(bo + ",bos")
+		})
+	}
+}
+
+func TestAPersonsOwnRowLosesAllThatIsTagged(t *testing.T) {
+	l := newLake(t, "person: true, erase: tagged, identifiers: {customer-id: id, email: email | other_email}, tags: {email: email, other_email: email}")
+	l.put("0.parquet", "id,email,other_email", "1,"+ana+","+moved, "2,"+bo+",")
+	l.Start()
+	l.Erase("email=" + ana)
+	l.has("1,,", "2,"+bo+",")
+}
+
+func TestABillingNameBesideAPayerIsAskedAboutUnlessItsPartyIsGiven(t *testing.T) {
+	const invoices = "erase: tagged, identifiers: {customer-id: customer_id | payer_id}, tags: {billing_name: name}"
+	rows := []string{"1,1,Ana", "1,2,Bo", "2,1,Ana", "2,2,Bo"}
+	t.Run("not given", func(t *testing.T) {
+		l := newLake(t, invoices)
+		l.put("0.parquet", "customer_id,payer_id,billing_name", rows...)
+		l.Start()
+		l.Expect(l.Submit("customer-id=1").ID, ledger.Held)
+		l.has(rows...)
+	})
+	t.Run("given", func(t *testing.T) {
+		l := newLake(t, invoices+", parties: {billing_name: payer}")
+		l.put("0.parquet", "customer_id,payer_id,billing_name", rows...)
+		l.Start()
+		l.Erase("customer-id=1")
+		l.has("1,1,", "1,2,Bo", "2,1,", "2,2,Bo")
+	})
+}

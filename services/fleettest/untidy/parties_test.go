@@ -111,6 +111,17 @@ func TestUnlinkingAnEntityTakesThePersonsComponents(t *testing.T) {
 	w.settled(edn)
 }
 
+func TestAnAttributeGoesWithThePartyThatTheCatalogGivesIt(t *testing.T) {
+	t.Parallel()
+	const edn = `[{:db/ident :pay/memo :db/valueType :db.type/string :db/cardinality :db.cardinality/one}]
+		[{:pay/payer 1 :pay/payee 2 :pay/memo "GO-hers"} {:pay/payer 2 :pay/payee 1 :pay/memo "STAY-his"}]`
+	config := strings.NewReplacer(" SHARED", ", shared: unlink", "    tags: {c/name", "    parties: {pay/memo: payer}\n    tags: {pay/memo: name, c/name").Replace(bankConfig)
+	w := world{scenario.Run(t, config)}
+	w.Load(bank, bankSchema()+anaAndBo+edn)
+	w.finished(w.Submit("id=1").ID)
+	w.settled(edn)
+}
+
 func TestAJointAccountGoesWithHoldersWhoAskAtOnce(t *testing.T) {
 	t.Parallel()
 	const edn = `[{:db/id "a" :c/id 1} {:db/id "b" :c/id 2} {:db/id "c" :c/id 3} {:db/id "d" :c/id 4}

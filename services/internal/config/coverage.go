@@ -137,6 +137,9 @@ func (c *Config) Coverage() Coverage {
 		for attribute, tag := range d.Tags {
 			add(CoversTag, d.Name, attribute, tag)
 		}
+		for attribute, party := range d.Parties {
+			add(CoversSetting, d.Name, "parties", attribute, party)
+		}
 		for _, r := range d.Resolvers {
 			add(CoversResolver, d.Name, r.Attribute, r.Identifier, r.Path, r.Yields, r.Erase, cmp.Or(r.Shared, catalog.SharedAsk))
 			if !r.Keep.IsZero() {
@@ -159,6 +162,9 @@ func (c *Config) Coverage() Coverage {
 		for path, tag := range s.Tags {
 			add(CoversField, place, path, tag)
 		}
+		for path, party := range s.Parties {
+			add(CoversSetting, place, "parties", path, party)
+		}
 	}
 	for _, s := range c.Stores {
 		add(CoversStore, s.Name, "")
@@ -173,7 +179,7 @@ func (c *Config) Coverage() Coverage {
 }
 
 // coveringKeys are those of a store's own settings that count. Any other may hold a secret, or differ between services.
-var coveringKeys = []string{"identifiers", "tables", "tags", "erase", "shared", "time", "keep", "bytes"}
+var coveringKeys = []string{"identifiers", "tables", "tags", "parties", "erase", "shared", "time", "keep", "bytes"}
 
 // canonical returns a text that no order of keys or items changes.
 func (n *node) canonical() string {

@@ -3,12 +3,14 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/pkg/ocf"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 )
 
@@ -24,6 +26,9 @@ type Series struct {
 	Erase SeriesErase `yaml:"erase"`
 	// Tags gives the tag of each path that holds personal data, as in `{person.name: name}`.
 	Tags map[string]string `yaml:"tags"`
+	// Parties says whose a path under `identifiers` or `tags` is, in a row that names several people, where its name
+	// does not. It gives `main`, or the name of another party, as in `{billing.name: payer}`.
+	Parties map[string]string `yaml:"parties"`
 	// Shared says what happens to a row that also names someone else. `ask` holds the request for a decision, `erase`
 	// erases the row anyway, and `unlink` clears only the person's own part. Default: `ask`.
 	Shared catalog.Sharing `yaml:"shared"`
@@ -86,6 +91,15 @@ func (s Series) Paths(kind string) []string {
 	return paths
 }
 
+// Personal returns the paths under identifiers and tags.
+func (s Series) Personal() []string {
+	paths := slices.Collect(maps.Keys(s.Tags))
+	for kind := range s.Identifiers {
+		paths = append(paths, s.Paths(kind)...)
+	}
+	return paths
+}
+
 var timeUnits = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond}
 
 // Tick returns TimeUnit, or 0 if there is none.
@@ -107,6 +121,7 @@ func finishSeries(c *Config, r *report) {
 		oneOf(r, path+".clearance", s.Clearance, PII, General)
 		oneOf(r, path+".codec", s.Codec, ocf.Codecs()...)
 		checkRows(&c.Catalog, r, path, *s, readSeriesSchema(r, path+".schema", s), c.Retention)
+		checkParties(person.Shape{Parties: s.Parties, Catalog: &c.Catalog}, r, path, *s)
 		finishLocation(r, path+".location", "s3", &s.Location)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
 	"github.com/expunge-fleet/expunge/services/internal/format/avro"
+	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/person/spelling"
 )
 
@@ -50,9 +51,11 @@ func goavroReads(schema string) (err error) {
 }
 
 // Problems checks the settings that a Parquet store shares with a series, which then has no name.
-func (s Series) Problems(c *catalog.Catalog) []catalog.Problem {
+// ofPeople means that each row stands for someone.
+func (s Series) Problems(c *catalog.Catalog, ofPeople bool) []catalog.Problem {
 	r := &report{}
 	checkRows(c, r, "", s, nil, nil)
+	checkParties(person.Shape{Parties: s.Parties, Person: ofPeople, Catalog: c}, r, "", s)
 	for i := range r.byPath {
 		r.byPath[i].Path, r.byPath[i].Message = strings.TrimPrefix(r.byPath[i].Path, "."), strings.TrimPrefix(r.byPath[i].Message, ".")
 	}
@@ -159,6 +162,35 @@ func checkSeriesTags(c *catalog.Catalog, r *report, path string, s Series) {
 				r.add("", []catalog.Problem{{Path: path + ".identifiers." + kind, Warning: true,
 					Message: fmt.Sprintf("%s keeps %s after an erasure, since it is not under tags; add it there", s.called(), text)}})
 			}
+		}
+	}
+}
+
+// checkParties checks those of the row, and those of each list whose elements have identifiers.
+func checkParties(shape person.Shape, r *report, path string, s Series) {
+	list := func(text string) string { return text[:strings.LastIndex(text, "]")+1] }
+	identifiers, configured := map[string][]person.Field{}, map[string][]string{}
+	for _, kind := range slices.Sorted(maps.Keys(s.Identifiers)) {
+		for _, text := range s.Paths(kind) {
+			identifiers[list(text)] = append(identifiers[list(text)], person.Field{Name: text, Kind: kind})
+		}
+	}
+	for _, text := range s.Personal() {
+		in := list(text)
+		for in != "" && identifiers[in] == nil {
+			in = list(in[:len(in)-1])
+		}
+		configured[in] = append(configured[in], text)
+	}
+	for text := range s.Parties {
+		if !slices.Contains(s.Personal(), text) {
+			r.fail(path+".parties."+text, "%q is not a path under identifiers or tags; spell it as it is there", text)
+		}
+	}
+	for in, fields := range identifiers {
+		for _, problem := range shape.Sides(fields).Check(configured[in]) {
+			problem.Path = path + "." + problem.Path
+			r.add("", []catalog.Problem{problem})
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -33,6 +34,26 @@ func TestACatalogIsWarnedWhereItWillNeedShared(t *testing.T) {
 		warnings := append(cfg.Warnings(), cfg.SourceWarnings("br/s0/d", source.Info{}, schema)...)
 		if c.want == "" && len(warnings) > 0 || c.want != "" && (len(warnings) != 1 || !strings.Contains(warnings[0], c.want)) {
 			t.Errorf("%s%s: %q, want one about %q", c.resolvers, c.series, warnings, c.want)
+		}
+	}
+}
+
+func TestPartiesAreCheckedAndCountInTheFingerprint(t *testing.T) {
+	for _, place := range []string{
+		`series: [{name: s, identifiers: {id: "a/id | a/payer"}, shared: ask, tags: {a/name: name}, parties: {%s}}]`,
+		`databases: [{name: d, shards: [br/s0], tags: {a/name: name}, parties: {%s}, resolvers: [{identifier: id, attribute: a/payer, erase: entity}]}]`,
+	} {
+		fingerprints := map[string]bool{}
+		for parties, want := range map[string]string{"": "", "a/name: payer": "", "a/name: main": "", "a/name: payor": "party", "a/nmae: payer": "spell it"} {
+			cfg, err := Parse("x.yaml", []byte("identifiers: {id: {match: integer}}\n"+fmt.Sprintf(place, parties)))
+			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+				t.Errorf("%s with %s: %v", place, parties, err)
+			} else if err == nil {
+				fingerprints[cfg.Fingerprint()] = true
+			}
+		}
+		if len(fingerprints) != 3 {
+			t.Errorf("%s has %d fingerprints", place, len(fingerprints))
 		}
 	}
 }

@@ -21,10 +21,17 @@ func (h *Hearsay) Add(more Hearsay) {
 // Empty reports whether there is nothing to learn from.
 func (h Hearsay) Empty() bool { return len(h.Company)+len(h.Accounts)+len(h.Former) == 0 }
 
+// judgeAccount differs from Judge in that an account stands for one person: a second address there is no second party,
+// unless it is known to be someone else's.
 func (who *Identity) judgeAccount(p Person, account []Identifier) Verdict {
 	var party Party
 	for _, id := range account {
-		party = append(party, who.Read(id, nil, Plain))
+		v := who.Read(id, nil, Plain)
+		second := v.Role == Contact && !p.Is(v) && !p.Others.Has(v.Keys...) &&
+			slices.ContainsFunc(account, func(first Identifier) bool { return first.Kind == id.Kind && p.Is(who.Read(first, nil, Plain)) })
+		if !second {
+			party = append(party, v)
+		}
 	}
 	return p.Judge(party)
 }

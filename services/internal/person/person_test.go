@@ -91,15 +91,3 @@ func TestNothingOfAnothersGoesUnasked(t *testing.T) {
 		}
 	}
 }
-
-func TestFieldsGoWithThePartyThatTheirNameTells(t *testing.T) {
-	sides := NewSides([]Field{{"payerId", "id"}, {"payeeId", "id"}, {"payer_email", "email"}})
-	if NewSides([]Field{{"email", "email"}, {"billing_email", "email"}}).Several() {
-		t.Error("a billing address is another party's")
-	}
-	for field, want := range map[Field]string{{"payerId", "id"}: "payer", {"payer_email", "email"}: "payer", {Name: "PAYEE.name"}: "payee", {Name: "taxpayer"}: "", {Name: "memo"}: ""} {
-		if got := sides.Of(field); got != want {
-			t.Errorf("%s is on side %q, want %q", field.Name, got, want)
-		}
-	}
-}

@@ -131,14 +131,14 @@ func (l *Layout) divide() map[string]person.Sides {
 			return other.kind != id.kind || other.text == id.text || listKey(other.list) != listKey(id.list)
 		})
 		id.apart = len(rivals) > 0 && !slices.ContainsFunc(rivals, func(other identifier) bool { return listKey(record(other)) == listKey(record(*id)) })
-		if fields[i] = (person.Field{Name: id.text, Kind: id.kind}); id.apart {
+		if fields[i] = (person.Field{Name: id.text, Kind: id.kind}); id.apart && l.table.Parties[id.text] == "" {
 			fields[i].Name = record(*id).String() + ".key" // only the record names the party
 		}
 		byList[listKey(id.list)] = append(byList[listKey(id.list)], fields[i])
 	}
 	sides := map[string]person.Sides{}
 	for list, its := range byList {
-		sides[list] = person.NewSides(its)
+		sides[list] = person.Shape{Parties: l.table.Parties, Person: l.table.Person && list == "", Catalog: &l.table.env.Config.Catalog}.Sides(its)
 	}
 	for i := range l.identifiers {
 		id := &l.identifiers[i]

@@ -5,9 +5,7 @@ package sifting
 
 import (
 	"context"
-	"maps"
 	"math"
-	"slices"
 	"sync"
 	"time"
 
@@ -121,18 +119,9 @@ func (s *Table) Checking(ctx context.Context, erasures []runner.Erasure) (each [
 	return each, rules, nil
 }
 
-// Personal returns the paths under identifiers and tags.
-func Personal(s config.Series) []string {
-	paths := slices.Collect(maps.Keys(s.Tags))
-	for kind := range s.Identifiers {
-		paths = append(paths, s.Paths(kind)...)
-	}
-	return paths
-}
-
 // Described selects the fields that the configuration names as personal.
 func (s *Table) Described(schema *avro.Schema) (selectors []*avro.Selector) {
-	for _, text := range Personal(s.Series) {
+	for _, text := range s.Personal() {
 		if at := schema.Select(pathOf(text), avro.Anything); at != nil {
 			selectors = append(selectors, at)
 		}

@@ -97,6 +97,8 @@ func (t *taking) settle(r record) {
 	all := t.clear(element, func(taggedField) bool { return true })
 	if r.aside {
 		common, all = nil, own
+	} else if r.main { // as with `erase: row`, what their own row says of anyone else goes with them
+		own = all
 	}
 	// A party that has a name, and no identifier, is someone all the same.
 	if verdict == person.Theirs && (r.aside || !r.main && !clears && t.changes(t.clear(element, func(f taggedField) bool { return f.side != "" && !slices.Contains(r.sides, f.side) }))) {

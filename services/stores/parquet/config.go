@@ -33,6 +33,8 @@ type settings struct {
 	Erase config.SeriesErase `yaml:"erase"`
 	// Tags gives the tag of each path that holds personal data.
 	Tags map[string]string `yaml:"tags"`
+	// Parties says whose a path is, in a row that names several people, as in a series.
+	Parties map[string]string `yaml:"parties"`
 	// Shared says what happens to a row that also names someone else, as in a series. Default: `ask`.
 	Shared catalog.Sharing `yaml:"shared"`
 	// Bytes gives the encoding of the identifier at a path whose column is plain bytes, as in a series.
@@ -53,14 +55,14 @@ type settings struct {
 
 func (s *settings) rows() config.Series {
 	return config.Series{
-		Location: s.Location, Identifiers: s.Identifiers, Erase: s.Erase, Tags: s.Tags, Shared: s.Shared, Bytes: s.Bytes,
+		Location: s.Location, Identifiers: s.Identifiers, Erase: s.Erase, Tags: s.Tags, Parties: s.Parties, Shared: s.Shared, Bytes: s.Bytes,
 		Optional: s.Optional, SuppressFor: s.SuppressFor, Time: s.Time, TimeUnit: s.TimeUnit, Keep: s.Keep,
 	}
 }
 
 // Check implements store.Config.
 func (s *settings) Check(c *catalog.Catalog) []catalog.Problem {
-	problems := s.rows().Problems(c)
+	problems := s.rows().Problems(c, s.Person)
 	if s.Location == "" {
 		problems = append(problems, catalog.Problem{Path: "location", Message: "it has no location; give a folder, or s3://bucket/prefix"})
 	}

@@ -29,7 +29,7 @@ func everything(string) bool { return true }
 
 // needed returns the fields that the settings name, or some rules do.
 func (s *folder) needed(sets ...*sifting.Rules) fields {
-	paths := append(sifting.Personal(s.Series), s.Time, s.Keep.From, s.Keep.Key)
+	paths := append(s.Personal(), s.Time, s.Keep.From, s.Keep.Key)
 	for _, rules := range sets {
 		paths = append(paths, rules.Paths()...)
 	}

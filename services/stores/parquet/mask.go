@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/services/internal/config"
-	"github.com/expunge-fleet/expunge/services/internal/sifting"
 )
 
 // evident matches an address in any name, and a uuid that is a folder's name or its value.
@@ -14,7 +13,7 @@ var evident = regexp.MustCompile(`[^/\s=]*(@|%40)[^/\s]*|[0-9a-fA-F]{8}(-[0-9a-f
 // tellingIn returns the pattern of the partition folders whose value is personal.
 func tellingIn(settings config.Series) *regexp.Regexp {
 	var names []string
-	for _, path := range sifting.Personal(settings) {
+	for _, path := range settings.Personal() {
 		names = append(names, regexp.QuoteMeta(firstStep(path)))
 	}
 	return regexp.MustCompile(`(?i)(^|[/\s"']|%2F)(` + strings.Join(names, "|") + `)(=|%3D)[^/]*`)

@@ -70,7 +70,7 @@ func (d *database) bind(ctx context.Context, tx *session) (*layout, error) {
 	if err := s.describe(ctx, tx, relations); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*table) error{func(t *table) error { return t.bindCells(d.Catalog) }, l.bindVia, func(t *table) error { return l.bindOthers(d.Catalog, t) }, l.bindSides} {
+	for _, step := range []func(*table) error{func(t *table) error { return t.bindCells(d.Catalog) }, l.bindVia, func(t *table) error { return l.bindOthers(d.Catalog, t) }, func(t *table) error { return l.bindSides(d.Catalog, t) }} {
 		for _, t := range l.tables {
 			if err := step(t); err != nil {
 				return nil, err
@@ -88,7 +88,7 @@ func (l *layout) cover(t *table, parent *relation) error {
 		} else if own := l.tableOf[child.oid]; own == nil {
 			l.tableOf[child.oid] = t
 		} else if own.relation == child {
-			own.Identifiers, own.Tags = merged(t.Identifiers, own.Identifiers), merged(t.Tags, own.Tags)
+			own.Identifiers, own.Tags, own.Parties = merged(t.Identifiers, own.Identifiers), merged(t.Tags, own.Tags), merged(t.Parties, own.Parties)
 		}
 		if err := l.cover(l.tableOf[child.oid], child); err != nil {
 			return err

@@ -78,6 +78,9 @@ type entry struct {
 	// Tags gives the tag of each column or JSON path that holds personal data. An action that is not full clears only
 	// these, even under `erase: row`.
 	Tags map[string]string `yaml:"tags"`
+	// Parties says whose a column under `identifiers` or `tags` is, in a row that names several people, where its name
+	// does not. It gives `main`, or the name of another party, as in `{billing_name: payer}`.
+	Parties map[string]string `yaml:"parties"`
 	// Replace gives, for a column, what to write in place of a cleared value, where a constraint refuses the usual
 	// one. `{random}` stands for twelve random letters and digits.
 	Replace map[string]string `yaml:"replace"`
@@ -163,6 +166,11 @@ func (s *settings) checkReach(c *catalog.Catalog, found *problems, path string, 
 	for i, field := range e.Canonical {
 		if !slices.Contains(fields, field) {
 			found.fail(fmt.Sprintf("%s.canonical[%d]", path, i), "%q is not under this table's identifiers; spell it as it is there", field)
+		}
+	}
+	for field := range e.Parties {
+		if !slices.Contains(fields, field) && e.Tags[field] == "" {
+			found.fail(path+".parties."+field, "%q is not under this table's identifiers or tags; spell it as it is there", field)
 		}
 	}
 	vias := alternatives(e.Via)

@@ -38,7 +38,7 @@ func (s *search) views(t *table, r *row) []view {
 		}
 	}
 	// Nobody need be asked where each party's values lie in columns of their own.
-	if t.Erase == eraseTagged && t.Shared == "" && !common && !r.strangers && !slices.ContainsFunc(t.owners, func(k *link) bool { return !k.outward }) {
+	if t.Erase == eraseTagged && t.Shared != catalog.SharedErase && !common && !r.strangers && !slices.ContainsFunc(t.owners, func(k *link) bool { return !k.outward }) {
 		all[0].Shared = catalog.SharedUnlink
 	}
 	for _, p := range r.parties {
@@ -147,9 +147,7 @@ func (t *table) most(r *row, v view, covers func(tag string) bool) edit {
 	case t.Erase == eraseRow && !v.Needed:
 		return edit{remove: true}
 	}
-	return t.clear(r, func(x *cell) bool {
-		return (covers(x.tag) || x.personal && x.tag == "") && (!t.hasMain() || x.side == "")
-	})
+	return t.clear(r, func(x *cell) bool { return covers(x.tag) || x.personal && x.tag == "" })
 }
 
 func (t *table) edit(r *row, v view, m store.Match, request store.Request) edit {
@@ -160,7 +158,7 @@ func (t *table) edit(r *row, v view, m store.Match, request store.Request) edit 
 	case m.Action == store.Unlink:
 		return t.unlink(r, v, func(field int) bool { return slices.Contains(m.Own, field) }, covers)
 	case request.Narrow:
-		return t.clear(r, func(x *cell) bool { return covers(x.tag) && (!t.hasMain() || x.side == "") })
+		return t.clear(r, func(x *cell) bool { return covers(x.tag) })
 	}
 	return t.most(r, v, covers)
 }

@@ -160,7 +160,7 @@ func (l *layout) bindOthers(c *catalog.Catalog, t *table) error {
 }
 
 // bindSides tells the parties of a row apart by the names of its columns, and settles what each cell can be replaced with.
-func (l *layout) bindSides(t *table) error {
+func (l *layout) bindSides(c *catalog.Catalog, t *table) error {
 	var fields []person.Field
 	kinds := slices.Sorted(maps.Keys(t.Identifiers))
 	for _, x := range t.cells {
@@ -180,7 +180,12 @@ func (l *layout) bindSides(t *table) error {
 			fields = append(fields, person.Field{Name: k.label(), Kind: kind})
 		}
 	}
-	t.sides = person.NewSides(fields)
+	t.sides = person.Shape{Parties: t.Parties, Person: t.Person, Catalog: c}.Sides(fields)
+	for _, problem := range t.checkSides() {
+		if !problem.Warning {
+			return drifted("in %s, %s", t.Name, problem.Message)
+		}
+	}
 	for _, k := range t.owners {
 		if k.side = t.sides.Of(person.Field{Name: k.label(), Kind: kinds[0]}); k.outward {
 			for _, c := range k.columns {
@@ -206,6 +211,14 @@ func (l *layout) bindSides(t *table) error {
 		}
 	}
 	return nil
+}
+
+func (t *table) checkSides() []catalog.Problem {
+	configured := slices.Collect(maps.Keys(t.Tags))
+	for _, fields := range t.Identifiers {
+		configured = append(configured, alternatives(fields)...)
+	}
+	return t.sides.Check(configured)
 }
 
 // label is the name by which a link's party is known.

@@ -95,7 +95,7 @@ func filesOf(ctx context.Context, tx *session, relations map[uint32]uint32) (map
 // large is the number of rows from which a scan is worth a warning.
 const large = 100_000
 
-// advice says which large tables an erasure reads whole, and what would spare that.
+// advice says which large tables an erasure reads whole, and what would spare that, and where it guesses whose a column is.
 func (l *layout) advice(c *catalog.Catalog) (all []string) {
 	scans := func(r *relation, cure string, args ...any) {
 		text := fmt.Sprintf("each search reads all of %s, about %d rows; ", r, r.size()) + fmt.Sprintf(cure, args...)
@@ -109,6 +109,9 @@ func (l *layout) advice(c *catalog.Catalog) (all []string) {
 		}
 	}
 	for _, t := range l.tables {
+		for _, guess := range t.checkSides() {
+			all = append(all, "in "+t.Name+", "+guess.Message)
+		}
 		for _, x := range t.cells {
 			switch {
 			case len(x.kinds) == 0:

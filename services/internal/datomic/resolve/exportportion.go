@@ -75,7 +75,7 @@ func (s *sharing) sidesOf(e *entity, verdict person.Verdict) (person.Sides, map[
 			slots, fields = append(slots, at), append(fields, at.field())
 		}
 	}
-	sides, verdicts := person.NewSides(fields), map[string]person.Verdict{}
+	sides, verdicts := s.r.sides(fields), map[string]person.Verdict{}
 	for _, p := range e.parties {
 		one := verdict
 		if len(e.parties) > 1 {

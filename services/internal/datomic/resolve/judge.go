@@ -139,7 +139,7 @@ func (j *judge) standsForThePerson(r *reader, id int64) bool {
 	parties := r.entities[id].parties
 	return len(parties) < 2 || slices.ContainsFunc(parties, func(p *party) bool {
 		return j.members[p.Record] && p.Account && !p.Entry &&
-			(p.side == "" || slices.ContainsFunc(p.holds, func(h holding) bool { return !person.Names(h.field().Name, p.side) }))
+			(p.side == "" || slices.ContainsFunc(p.holds, func(h holding) bool { return !r.entities[id].sides.Names(h.field().Name, p.side) }))
 	})
 }
 
@@ -182,7 +182,7 @@ func (j *judge) start(r *reader, h holding) (_ person.Verdict, someone bool) {
 	}
 	var parties []person.Party
 	guest, named := false, false
-	for _, p := range divide(h.start, r.plain(h.start)).parties {
+	for _, p := range r.divide(h.start, r.plain(h.start)).parties {
 		var values person.Party
 		for _, held := range p.holds {
 			v := j.value(held)

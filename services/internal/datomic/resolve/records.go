@@ -89,7 +89,7 @@ func (s *search) describe(ctx context.Context, r *reader, ids []int64) error {
 		return err
 	}
 	for _, id := range ids {
-		e := divide(id, holds[id])
+		e := r.divide(id, holds[id])
 		for _, p := range e.parties {
 			if err := s.record(ctx, r, id, p); err != nil {
 				return err
@@ -100,15 +100,19 @@ func (s *search) describe(ctx context.Context, r *reader, ids []int64) error {
 	return nil
 }
 
+func (r *reader) sides(fields []person.Field) person.Sides {
+	return person.Shape{Parties: r.catalog.Parties}.Sides(fields)
+}
+
 // divide sorts an entity's values into parties: by their attributes' names, unless yields tie them together.
-func divide(id int64, holds []holding) *entity {
+func (r *reader) divide(id int64, holds []holding) *entity {
 	var fields []person.Field
 	for _, h := range holds {
 		if !slices.Contains(fields, h.field()) {
 			fields = append(fields, h.field())
 		}
 	}
-	e := &entity{id: id, sides: person.NewSides(fields)}
+	e := &entity{id: id, sides: r.sides(fields)}
 	groupSide := map[*slot]string{}
 	for _, h := range holds {
 		if side, seen := groupSide[h.root()]; !seen || e.sides.Of(h.field()) < side {

@@ -1,0 +1,80 @@
+//go:build postgres
+
+package postgres_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+)
+
+// Each of Ana and Bo pays one of the other's invoices, and one of their own.
+const (
+	invoices = customers + `create table invoice (id int primary key, customer_id int references customer, payer_id int references customer, billing_name text, billing_email text);
+		insert into invoice values (1, 1, 1, 'Ana-Name', 'ana@example.com'), (2, 1, 2, 'Bo-Name', 'bo@example.com'), (3, 2, 1, 'Ana-Name', 'ana@example.com'), (4, 2, 2, 'Bo-Name', 'bo@example.com')`
+	invoice = `tables: [` + clearCustomer + `, {name: invoice, identifiers: {customer-id: "customer_id | payer_id", email: billing_email},
+		erase: tagged, tags: {billing_name: name, billing_email: email}%s}]`
+	billed = "select billing_name, billing_email from invoice order by id"
+)
+
+func TestAColumnThatMayBeEitherPartysIsNotGuessed(t *testing.T) {
+	s := open(t, invoices, fmt.Sprintf(invoice, ""))
+	if said := fmt.Sprint(s.plan(ana)); !strings.Contains(said, "billing_email, billing_name; under `parties`") {
+		t.Errorf("the plan says %s", said)
+	}
+	r := s.Expect(s.Submit(ana).ID, ledger.Held)
+	s.decide(r.ID, "spare")
+	s.Expect(r.ID, ledger.Erased)
+	s.is(billed, "|; Bo-Name|bo@example.com; Ana-Name|; Bo-Name|bo@example.com")
+	s.remains(r.ID, "shared")
+}
+
+func TestAColumnGoesWithThePartyThatTheSettingsGiveIt(t *testing.T) {
+	for _, shared := range []string{"", ", shared: ask"} {
+		t.Run(shared, func(t *testing.T) {
+			s := open(t, invoices, fmt.Sprintf(invoice, ", parties: {billing_name: payer, billing_email: payer}"+shared))
+			if said := fmt.Sprint(s.plan(ana)); strings.Contains(said, "parties") {
+				t.Errorf("the plan says %s", said)
+			}
+			s.erase(ana)
+			s.is(billed, "|; Bo-Name|bo@example.com; |; Bo-Name|bo@example.com")
+		})
+	}
+}
+
+func TestAnAddressThatTwoCustomersHaveAsTheirSecondIsNeithers(t *testing.T) {
+	s := open(t, customers+`alter table customer add alt_email text default 'home@example.com';
+		create table letter (email text); insert into letter values ('ana@example.com'), ('bo@example.com'), ('home@example.com')`,
+		`tables: [{name: letter, identifiers: {email: email}, erase: row}, {name: customer, person: true, identifiers: {customer-id: id, email: "email | alt_email"}, erase: row}]`)
+	s.decide(s.Expect(s.Submit("email=home@example.com").ID, ledger.Held).ID, "cancel")
+	s.erase(ana)
+	s.is("table customer; select * from letter order by 1", "2|bo@example.com|Bo-Name|home@example.com; bo@example.com; home@example.com")
+}
+
+func TestAPartyThatNothingLeadsToStallsARequest(t *testing.T) {
+	s := open(t, invoices, fmt.Sprintf(invoice, ", parties: {billing_name: payor}"))
+	s.stalls(s.Submit(ana).ID, "no identifier is the party payor's")
+}
+
+func TestEveryAddressInAPersonsRowGoesWithThem(t *testing.T) {
+	for _, c := range []struct{ second, parties, given, letters string }{
+		{"alt_email", "", ana, "bo@example.com"},
+		{"alt_email", "", "email=lima@example.com", "bo@example.com"},
+		{"email2", "", "email=lima@example.com", "bo@example.com"},
+		{"prefs.email", "prefs.email: main", "email=lima@example.com", "bo@example.com"},
+		{"prefs.email", "", ana, "bo@example.com; lima@example.com"}, // it may be someone else's
+	} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			s := open(t, customers+`alter table customer add alt_email text, add email2 text, add prefs jsonb;
+				update customer set alt_email = 'lima@example.com', email2 = 'lima@example.com', prefs = '{"email": "lima@example.com"}' where id = 1;
+				create table letter (email text); insert into letter values ('ana@example.com'), ('lima@example.com'), ('bo@example.com')`,
+				fmt.Sprintf(`tables: [{name: letter, identifiers: {email: email}, erase: row}, {name: customer, person: true, identifiers: {customer-id: id, email: "email | %s"},
+					parties: {%s}, erase: tagged, tags: {name: name, email: email, alt_email: email, email2: email, prefs: email}}]`, c.second, c.parties))
+			s.erase(c.given)
+			s.is("select * from customer order by id", "1||erased|||; 2|bo@example.com|Bo-Name|||")
+			s.is("select * from letter order by 1", c.letters)
+		})
+	}
+}
