@@ -70,6 +70,9 @@ func (s *sample) with(path, text string) *sample {
 func (s *sample) identifier(path, row string) (kind, rule string) {
 	words := looks.Words(path)
 	last := looks.Hyphenated(path[strings.LastIndexAny(path, ".")+1:])
+	if own := looks.Words(last); len(own) == 2 && own[1] == "id" { // what it is nested in names only its party
+		words = own
+	}
 	if len(words) == 1 {
 		words = []string{row, words[0]}
 	} else if len(words) > 1 && looks.Person(words[0]) {

@@ -88,6 +88,14 @@ func TestADraftGivesEachTableAStoreThatPassesAndSaysWhatItLeavesOut(t *testing.T
 	}
 }
 
+func TestADraftFindsAnIDHoweverItIsNested(t *testing.T) {
+	for path, want := range map[string]string{"performers[].student_id": "student-id", "context.userId": "user-id", "user.id": "user-id", "user.device_id": "", "lesson.id": ""} {
+		if kind, _ := new(sample).identifier(path, "recital"); kind != want {
+			t.Errorf("%s is taken for %q, want %q", path, kind, want)
+		}
+	}
+}
+
 func TestEachFileThatCannotBeSearchedComesWithAdviceThatFitsIt(t *testing.T) {
 	good := flatfile.Of("email,id", "ana@example.com,1")
 	advice := map[string]string{

@@ -68,9 +68,10 @@ var (
 	partysName = regexp.MustCompile(`(^|-)(ship|shipping|bill|billing|sender|recipient|payer|payee|customer|client|contact|owner|user|legal|maiden|display)(-to)?-name$`).MatchString
 )
 
-// suggested returns the tag that a column's name suggests.
-func (c *column) suggested(ofPerson bool) string {
+// suggested returns the tag that a column's name suggests. A plain `name` is a person's if it stands beside a plain `email`.
+func (r *relation) suggested(c *column, ofPerson bool) string {
 	name := strings.TrimRight(looks.Hyphenated(c.name), digits+"-") // address2 is like address
+	ofPerson = ofPerson || name == "name" && slices.ContainsFunc(r.columns, (*column).identifies)
 	if birth(name) && c.typeName != "bool" || c.isText() && partysName(name) {
 		return "name" // the usual action has no tag for a date of birth
 	} else if !c.maySpell() && !c.isInteger() || strings.HasSuffix(name, "-id") && !c.isText() {
@@ -103,7 +104,7 @@ func (a *audit) read(ctx context.Context, tx *session, r *relation) error {
 		}
 		identifies := slices.ContainsFunc(one.cells, func(x *cell) bool { return len(x.kinds) > 0 || x.link != nil })
 		one.covered = one.covered || slices.ContainsFunc(one.cells, func(x *cell) bool { return len(x.path) == 0 && (x.tag != "" || len(x.kinds) > 0 || x.link != nil) })
-		if identifies || c.maySpell() || c.suggested(false) != "" {
+		if identifies || c.maySpell() || r.suggested(c, false) != "" {
 			tallies, selected = append(tallies, one), append(selected, (&cell{column: c, kinds: []string{""}}).sql("t"))
 		}
 	}
@@ -203,7 +204,7 @@ func (a *audit) judge(r *relation, t *table, tallies []*tally, rows int) {
 	}
 	for _, one := range tallies {
 		found := one.looks.Found()
-		if len(found) == 0 && one.left > 0 && one.suggested(t != nil && t.Person || t == nil && ofPeople(r)) != "" {
+		if len(found) == 0 && one.left > 0 && r.suggested(one.column, t != nil && t.Person || t == nil && ofPeople(r)) != "" {
 			found[api.Uncovered] = one.left
 		}
 		if maps.Copy(found, one.faults); one.orphaned > 0 {
@@ -234,5 +235,8 @@ func singular(r *relation) string { return looks.Singular(r.name) }
 
 // ofPeople reports whether a table's name, or a unique address or CPF, suggests that each row stands for a person.
 func ofPeople(r *relation) bool {
-	return looks.Person(singular(r)) || slices.ContainsFunc(r.columns, func(c *column) bool { return c.alone && looks.Identifier(looks.Hyphenated(c.name)) != "" })
+	return looks.Person(singular(r)) || slices.ContainsFunc(r.columns, func(c *column) bool { return c.alone && c.identifies() })
 }
+
+// identifies reports whether a column is named as a person's own address or CPF is.
+func (c *column) identifies() bool { return looks.Identifier(looks.Hyphenated(c.name)) != "" }

@@ -108,7 +108,7 @@ func (k *sketch) sample(ctx context.Context, tx *session, t *sketched) error {
 		keyed := slices.ContainsFunc(k.foreignKeys, func(key foreignKey) bool { return key.from == t.relation && slices.Contains(key.columns, c.name) })
 		if _, replaceable := (&cell{column: c}).blank(); c.computed || keyed || !replaceable {
 			continue
-		} else if tag := c.suggested(t.person); tag != "" {
+		} else if tag := t.suggested(c, t.person); tag != "" {
 			t.tags[c.name] = [2]string{tag, "by its name"}
 		} else if c.maySpell() && !slices.Contains(t.key, c) {
 			unnamed, selected = append(unnamed, c), append(selected, (&cell{column: c, kinds: []string{""}}).sql("t"))
@@ -162,10 +162,10 @@ func (k *sketch) guess() {
 			p.person = len(p.identifiers) > 0
 			continue
 		}
-		p.identifiers[kind], k.kinds[kind] = p.key[0].name, idMatch(p.key[0])
+		k.kinds[kind] = idMatch(p.key[0])
 		for _, t := range k.tables {
-			if column := k.reference(t, p, kind); column != "" && !t.person && !t.owned() {
-				t.identifiers[kind] = column
+			if columns := k.references(t, p, kind); len(columns) > 0 && (t == p || !t.person && !t.owned()) {
+				t.identifiers[kind] = strings.Join(columns, " | ")
 			}
 		}
 	}
@@ -199,24 +199,23 @@ func (t *sketched) owned() bool {
 	return slices.ContainsFunc(slices.Collect(maps.Keys(t.identifiers)), func(kind string) bool { return strings.HasSuffix(kind, "-id") })
 }
 
-// reference returns the column of a table that holds a person's id: the one that is named for it, with a foreign key or without.
-func (k *sketch) reference(t, p *sketched, kind string) string {
+// references returns the columns of a table that hold a person's id: the one that is named for it, with a foreign key or
+// without, and each foreign key that may say whose a personal column is. A row that only mentions someone, as its
+// manager or its author, has nothing of theirs.
+func (k *sketch) references(t, p *sketched, kind string) (columns []string) {
 	for _, c := range t.columns {
-		if looks.Hyphenated(c.name) == kind && idMatch(c) == k.kinds[kind] {
-			return c.name
+		named := looks.Hyphenated(c.name) == kind && idMatch(c) == k.kinds[kind]
+		refers := slices.ContainsFunc(k.foreignKeys, func(key foreignKey) bool {
+			return key.from == t.relation && key.to == p.relation && key.columns[0] == c.name && slices.Equal(key.targets, []string{p.key[0].name})
+		})
+		switch role := strings.TrimSuffix(looks.Hyphenated(c.name), "id"); {
+		case t != p && (named || refers && len(t.tags) > 0), t == p && c == p.key[0]:
+		case t != p || !refers || !slices.ContainsFunc(slices.Collect(maps.Keys(t.tags)), func(tagged string) bool { return strings.HasPrefix(looks.Hyphenated(tagged), role) }):
+			continue // in a table of people, guardian_id counts only beside guardian_name or the like
 		}
+		columns = append(columns, written(c.name))
 	}
-	var columns []string
-	for _, key := range k.foreignKeys {
-		if key.from == t.relation && key.to == p.relation && slices.Equal(key.targets, []string{p.key[0].name}) && !slices.Contains(columns, written(key.columns[0])) {
-			columns = append(columns, written(key.columns[0]))
-		}
-	}
-	// A row that only mentions someone, as its manager or its author, has nothing of theirs unless it has personal columns.
-	if len(t.tags) == 0 {
-		return ""
-	}
-	return strings.Join(columns, " | ")
+	return columns
 }
 
 // link gives a table with personal columns the one that its rows belong to: one that it refers to, or else a person's that refers to it.

@@ -139,6 +139,25 @@ func TestADraftReachesWhatACustomerDidAsAGuest(t *testing.T) {
 	command(t, 4, []string{"several people in shop"}, "plan", "--id", "email=twins@example.com", "--data", s.Dir)
 }
 
+func TestADraftTellsThePeopleInARowApart(t *testing.T) {
+	t.Parallel()
+	server, path := newServer(t), filepath.Join(t.TempDir(), "expunge.yaml")
+	server.admin(invoices + `; alter table customer add guardian_id int references customer, add guardian_phone text, add referred_by int references customer;
+		update customer set guardian_id = 1, guardian_phone = 'Ana-Phone', referred_by = 1 where id = 2;
+		create table enquiry (email text, name text, course_name text); insert into enquiry values ('ana@example.com', 'Ana-Name', 'cello'), ('bo@example.com', 'Bo-Name', 'oboe')`)
+	command(t, 0, nil, "init", "--live", "--source", server.URL("postgres", "shop"), "--config", path)
+	draft, err := os.ReadFile(path)
+	server.must(err)
+	s := shop{scenario.Run(t, string(draft)), server}
+	if said := fmt.Sprint(s.plan(ana)); !strings.Contains(said, "billing_email, billing_name; under `parties`") {
+		t.Errorf("the plan says %s", said)
+	}
+	s.reconfigure("- name: invoice\n", "- name: invoice\n        parties: {billing_name: payer, billing_email: payer}\n")
+	s.Expect(s.approved(ana), ledger.Erased)
+	s.is(billed, "|; Bo-Name|bo@example.com; |; Bo-Name|bo@example.com")
+	s.is("select * from customer order by id; select * from enquiry order by 3", "1||erased|||; 2|bo@example.com|Bo-Name|1||1; ||cello; bo@example.com|Bo-Name|oboe")
+}
+
 func TestTheAuditFindsValuesInRowsThatLeadToNobody(t *testing.T) {
 	s := open(t, guests, `tables: [{name: customers, person: true, identifiers: {customer-id: id, email: email}, erase: tagged, tags: {name: name}},
 		{name: orders, via: customers, erase: tagged, tags: {guest_email: email}}, {name: tickets, via: orders, erase: row}]`)
