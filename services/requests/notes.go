@@ -92,7 +92,7 @@ func exportNote(r ledger.Request) string {
 		notes = append(notes, fmt.Sprintf("damaged files could not be searched (%d)", r.Export.Unread))
 	}
 	if r.Export.Withheld > 0 {
-		notes = append(notes, fmt.Sprintf("records are left out since nobody can tell whose they are (%d)", r.Export.Withheld))
+		notes = append(notes, fmt.Sprintf("records are left out since nobody can tell whose they are (%d); an export by the person's id may find them", r.Export.Withheld))
 	}
 	return strings.Join(notes, "; ")
 }

@@ -72,6 +72,7 @@ func (s *service) view(ctx context.Context, r ledger.Request) (api.Request, erro
 		v.Note = "it has had no answer yet from " + strings.Join(slices.Sorted(maps.Keys(waits)), " and ")
 	}
 	v.Deadline, v.AnswerBy, v.Extended, v.Urgency = r.Due.Erase, r.Due.Answer, r.Due.Extended, s.urgency(r.Summary())
+	v.LastDayEnds = s.Config.Deadlines.Regulations[r.Regulation].LastDayEnds(r.Due.Erase).Truncate(time.Second)
 	if r.Waits == ledger.Ambiguous || r.Waits == ledger.SharedPart || r.Waits == ledger.InDoubt {
 		plan, err := s.Journal.Plan(ctx, r.ID, r.Planned)
 		if err != nil {

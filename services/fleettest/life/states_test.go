@@ -221,6 +221,9 @@ func TestDeadlinesShowInTheListAndCanBeExtendedOnce(t *testing.T) {
 	if moved := w.Status(ccpa.ID).Deadline.Sub(ccpa.Deadline); moved != 45*day {
 		t.Errorf("the deadline moved by %s", moved)
 	}
+	if due := ccpa.DueBy().Format(time.DateTime); due != ccpa.Deadline.Format(time.DateOnly)+" 23:59:59" {
+		t.Errorf("it is due by %s, and its deadline is %s", due, ccpa.Deadline)
+	}
 	decide(w, lgpd.ID, "approve", http.StatusOK)
 	w.Expect(lgpd.ID, ledger.Completed)
 	urgent(nil)

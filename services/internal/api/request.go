@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/json"
 	"time"
 
@@ -94,6 +95,8 @@ type Request struct {
 	// Deadline is when the erasure is due by its regulation, and Urgency how that stands.
 	Deadline time.Time        `json:"deadline,omitzero"`
 	Urgency  deadline.Urgency `json:"urgency,omitempty"`
+	// LastDayEnds is the last second of the deadline's day, in the regulation's zone. The deadline is missed only then.
+	LastDayEnds time.Time `json:"last_day_ends,omitzero"`
 	// AnswerBy is when the decision is due, where a regulation sets that apart.
 	AnswerBy   time.Time          `json:"answer_by,omitzero"`
 	Extended   bool               `json:"extended,omitempty"`
@@ -155,3 +158,6 @@ type RequestPage struct {
 	// Spared has the ids of the requests that gave the identifier which was searched for, and went on for a person whose own it is not.
 	Spared []string `json:"spared,omitempty"`
 }
+
+// DueBy returns the moment after which the deadline is missed. An earlier release gives only the deadline itself.
+func (r Request) DueBy() time.Time { return cmp.Or(r.LastDayEnds, r.Deadline) }

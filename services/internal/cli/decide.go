@@ -39,7 +39,7 @@ func (a *app) decisionCommand(name, help, example string, decide func(ctx contex
 			}
 			return a.Result(r, func() {
 				if a.Out.Outcome(r); name == "extend" {
-					a.Out.Line("It is now due by %s.", screen.Time(r.Deadline))
+					a.Out.Line("It is now due by %s.", screen.Time(r.DueBy()))
 				} else if r.Unchanged {
 					a.Out.Line("It was so already, and this reason was not recorded.")
 				}

@@ -128,6 +128,7 @@ func (a *app) demo(ctx context.Context, dir string, serve, open bool) (err error
 		out.Line("  expunge list")
 		out.Line("  expunge get %s %s", demo.Profiles, other.ID)
 		out.Line("  expunge erase --id email=%s --wait", other.Email())
+		out.Line("  expunge erase --id email=%s --wait   # has a loan that the law requires", bank.Borrower().Email())
 		<-ctx.Done()
 	case a.Data != "":
 		out.Line("\nThe data is kept. Run the fleet again with: expunge up --data %s --config %s", shellWord(dir), shellWord(path))

@@ -111,7 +111,7 @@ func lanes(r api.Request) (all []lane) {
 		next := step{Name: cmp.Or(stageNames[s.Name], label(s.Name))}
 		switch {
 		case !s.Done.IsZero():
-			next.Status, next.Detail = done, cmp.Or(amounts(s), "nothing to remove")
+			next.Status, next.Detail = done, cmp.Or(amounts(s), s.Nothing())
 		case slices.ContainsFunc(all[i].Steps, func(before step) bool { return before.Status != done }):
 			next.Status = ahead
 		case slices.ContainsFunc(r.Stalls, func(stall ledger.Stall) bool { return stall.Place() == s.Place() }):

@@ -165,7 +165,7 @@ func due(r api.Request) time.Time {
 func amounts(s ledger.Stage) string { return strings.Join(s.Amounts(count, "value"), ", ") }
 
 func removed(s receipt.Store) string {
-	nothing := "nothing to remove"
+	nothing := s.Stage().Nothing()
 	if s.Undetermined > 0 {
 		nothing = "nothing; see “What remains”"
 	}

@@ -34,7 +34,7 @@ databases:
       - identifier: customer-id
         attribute: loan/customer-id
         erase: entity
-        keep: {basis: the rules on credit records, for: 5y, from: loan/repaid}
+        keep: {basis: "loans, under the rules on credit records, until five years after repayment", for: 5y, from: loan/repaid}
 
 segments: {max_datoms: 400} # small, so that a small bank has many files
 

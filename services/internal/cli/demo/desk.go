@@ -15,12 +15,19 @@ import (
 // deskFrom is the first customer whom FillDesk takes. Those before are Run's.
 const deskFrom = 20
 
+// Borrower returns the customer to whom FillDesk gives a loan, and for whom it makes no request.
+func (b Bank) Borrower() Person { return b.People[deskFrom+8] }
+
 // FillDesk adds requests in several states to the fleet of a bank of at least 30
 // people, as a privacy team would find them. It asks over NATS, since no route
 // of the HTTP API takes a request that was made days ago.
 func FillDesk(ctx context.Context, bank Bank, fleet *client.Client, bus *nats.Conn) error {
 	ctx = rpc.WithActor(ctx, "demo")
 	people := bank.People[deskFrom:]
+	loan := fmt.Sprintf("[{:loan/number %q :loan/customer-id #uuid %q}]", "loan-2025-0112", bank.Borrower().ID)
+	if _, err := (&tour{fleet: fleet}).transact(ctx, bank.Borrower().Shard+"/cards", loan); err != nil {
+		return err
+	}
 	for i, c := range []struct {
 		regulation string
 		daysAgo    int

@@ -87,10 +87,7 @@ func receiptDeadline(r receipt.Receipt) string {
 	if r.Deadline.IsZero() {
 		return ""
 	}
-	text := ", due " + Time(r.Deadline)
-	if !r.LastDayEnds.IsZero() {
-		text = ", due by " + Time(r.LastDayEnds)
-	}
+	text := ", due by " + Time(r.DueBy())
 	if r.Extended {
 		text += " after an extension"
 	}
@@ -105,7 +102,7 @@ func removedFrom(s receipt.Store) string {
 	if s.Left != (person.Left{}) {
 		return cmp.Or(strings.Join(facts, ", "), "nothing removed") + "; left: " + strings.Join(describeLeft(s.Left), ", ")
 	}
-	return cmp.Or(strings.Join(facts, ", "), "nothing to remove")
+	return cmp.Or(strings.Join(facts, ", "), s.Stage().Nothing())
 }
 
 // Retained prints, under a title, the records that the law requires, if there are any.

@@ -34,7 +34,7 @@ func (w *Writer) Request(r api.Request) {
 	w.Line("Received %s, updated %s.", Time(r.Received), Time(r.Updated))
 	w.asked(r.Asked, r.Received, r.IdentityCheck)
 	if r.Regulation != "" {
-		w.Line("Regulation: %s, due by %s. %s", r.Regulation, Time(r.Deadline), strings.ToUpper(string(r.Urgency)))
+		w.Line("Regulation: %s, due by %s. %s", r.Regulation, Time(r.DueBy()), strings.ToUpper(string(r.Urgency)))
 	}
 	if !r.AnswerBy.IsZero() && !r.State.Ended() {
 		w.Line("The decision is due by %s.", Time(r.AnswerBy))

@@ -78,3 +78,12 @@ func (s Stage) Amounts(count func(n int, noun string) string, datom string) (fac
 	}
 	return facts
 }
+
+// Nothing says in words that a stage has no Amounts. The copies of a database are made again from the source, so the
+// rewrite for one request can take another's datoms before that one has looked for them.
+func (s Stage) Nothing() string {
+	if s.Name == Segments || s.Name == Cache || s.Name == Datasets {
+		return "nothing was left to remove"
+	}
+	return "nothing to remove"
+}

@@ -44,5 +44,5 @@ func LeftBehind(name string, left person.Left) (remains []Remainder) {
 
 // Stage returns a line's counts as those of a stage.
 func (s Store) Stage() ledger.Stage {
-	return ledger.Stage{Datoms: s.Datoms, Ts: s.Ts, Counts: s.Counts}
+	return ledger.Stage{Name: ledger.StageName(s.Store), Datoms: s.Datoms, Ts: s.Ts, Counts: s.Counts}
 }

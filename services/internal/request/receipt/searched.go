@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/expunge-fleet/expunge/services/internal/person"
 	"github.com/expunge-fleet/expunge/services/internal/request/journal"
@@ -28,10 +29,11 @@ func About(request ledger.Request, plan journal.Plan) Receipt {
 	return r
 }
 
-// Missed reports whether the request ended after its deadline's day. Receipts of earlier releases go by the deadline itself.
-func (r Receipt) Missed() bool {
-	return cmp.Or(r.Searched, r.Verified).After(cmp.Or(r.LastDayEnds, r.Deadline))
-}
+// DueBy returns the end of the deadline's day. Receipts of earlier releases go by the deadline itself.
+func (r Receipt) DueBy() time.Time { return cmp.Or(r.LastDayEnds, r.Deadline) }
+
+// Missed reports whether the request ended after it was due.
+func (r Receipt) Missed() bool { return cmp.Or(r.Searched, r.Verified).After(r.DueBy()) }
 
 // Searched returns the statement of where a request that found nothing has looked, as far as its plan tells.
 func Searched(request ledger.Request, plan journal.Plan) Receipt {
