@@ -74,8 +74,11 @@ you deploy a change.`,
 				}
 			}
 			return a.Result(result, func() {
-				a.Out.Line("%s is valid: %s, %s.", path,
-					screen.Count(len(cfg.Catalog.Instances()), "database"), screen.Count(len(cfg.Datasets), "dataset"))
+				if databases := len(cfg.Catalog.Instances()); databases > 0 || len(cfg.Stores) == 0 {
+					a.Out.Line("%s is valid: %s, %s.", path, screen.Count(databases, "database"), screen.Count(len(cfg.Datasets), "dataset"))
+				} else {
+					a.Out.Line("%s is valid: %s.", path, screen.Count(len(cfg.Stores), "store"))
+				}
 				for _, s := range cfg.Stores {
 					a.Out.Line("Store %s, of type %s%s", s.Name, s.Type, map[bool]string{true: ", is external: only its own program checks its settings"}[s.External])
 				}
