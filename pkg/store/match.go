@@ -40,6 +40,9 @@ type Record struct {
 	Blocks bool
 	// Shared says what becomes of it if it is another party's too. By default, someone is asked.
 	Shared catalog.Sharing
+	// Divided means that the store knows which party each tagged value belongs to. A narrow request can then get [Unlink]
+	// for it, which takes only that party's values with the request's Tags. Otherwise they stay, and the receipt counts it.
+	Divided bool
 	// Obligation is set if the settings have a `keep` for it, whether or not its time is up.
 	Obligation Obligation
 	// Needed means that it cannot be removed, since a record refers to it that got [Retain],

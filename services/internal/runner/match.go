@@ -40,7 +40,7 @@ func (b *Batch) Match(r store.Record) (matches []store.Match) {
 			b.Seen[i].Hold = hold
 		}
 		// One after another, so that a record goes with the last of its parties.
-		if matches = append(matches, m); m.Action == store.Unlink && b.Purpose == Erasing {
+		if matches = append(matches, m); m.Action == store.Unlink && b.Purpose == Erasing && !b.Erasures[i].Plan.Narrow {
 			fields = slices.DeleteFunc(fields, func(f field) bool { return slices.Contains(m.Own, f.position) })
 		}
 	}
@@ -109,7 +109,7 @@ func (b *Batch) judge(i int, r store.Record, keys []string, fields []field) stor
 		}
 	}
 	switch {
-	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow || len(m.Own) == 0):
+	case fate == person.Stays, fate == person.Unlinked && (plan.Narrow && !r.Divided || len(m.Own) == 0):
 	case !b.reaches(i, r, key, named):
 		b.tallies[i].late = b.tallies[i].late || named && b.SeeksLate(i)
 	case fate == person.Unlinked:

@@ -75,7 +75,7 @@ func (b *Batch) note(i int, r store.Record, key string, parties []person.Party, 
 		t.named = append(t.named, journal.RecordOf(b.dated(r)))
 	}
 	switch {
-	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow: // nothing tells whose its tagged values are, so they all stay
+	case fate == person.Unlinked && b.Erasures[i].Plan.Narrow && !r.Divided: // nothing tells whose its tagged values are, so they all stay
 		seen.Left.Add(person.Undetermined)
 	case fate < person.Asked:
 		seen.Left.Add(verdict)

@@ -23,7 +23,7 @@ type view struct {
 func (s *search) views(t *table, r *row) []view {
 	whole := view{Record: store.Record{
 		Key: r.key, Stamp: r.stamp, Written: r.written, Person: t.Person, Strangers: r.strangers, Blocks: t.blocks,
-		Shared: t.Shared, Obligation: r.obligation, Needed: t.Erase == eraseRow && s.needed[r.place],
+		Shared: t.Shared, Divided: true, Obligation: r.obligation, Needed: t.Erase == eraseRow && s.needed[r.place],
 	}}
 	all, common := []view{whole}, !t.sides.Several()
 	for _, x := range t.cells {
@@ -47,6 +47,11 @@ func (s *search) views(t *table, r *row) []view {
 			all = append(all, view{Record: whole.Record, aside: true})
 			into = &all[len(all)-1]
 			into.Key, into.Person, into.Strangers, into.Needed, into.Shared = r.key+" "+p.side, false, true, false, catalog.SharedUnlink
+			for _, x := range t.cells {
+				if x.side == p.side && x.tag != "" && len(x.held(r.cells[x.position])) > 0 {
+					into.Tags = append(into.Tags, x.tag)
+				}
+			}
 		}
 		for _, f := range p.fields {
 			f.Party = partyName(len(into.parties))
@@ -156,9 +161,11 @@ func (t *table) edit(r *row, v view, m store.Match, request store.Request) edit 
 	case m.Action == store.Retain:
 		return edit{}
 	case m.Action == store.Unlink:
-		return t.unlink(r, v, func(field int) bool { return slices.Contains(m.Own, field) }, covers)
+		e := t.unlink(r, v, func(field int) bool { return slices.Contains(m.Own, field) }, covers)
+		e.cuts = slices.DeleteFunc(e.cuts, func(c cut) bool { return request.Narrow && !covers(c.tag) })
+		return e
 	case request.Narrow:
-		return t.clear(r, func(x *cell) bool { return covers(x.tag) })
+		return t.clear(r, func(x *cell) bool { return covers(x.tag) && (!v.aside || x.side == v.parties[0].side) })
 	}
 	return t.most(r, v, covers)
 }

@@ -7,7 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/expunge-fleet/expunge/services/internal/api"
 	"github.com/expunge-fleet/expunge/services/internal/request/ledger"
+	"github.com/expunge-fleet/expunge/services/internal/testkit/scenario"
 )
 
 // Each of Ana and Bo pays one of the other's invoices, and one of their own.
@@ -51,6 +53,37 @@ func TestAnAddressThatTwoCustomersHaveAsTheirSecondIsNeithers(t *testing.T) {
 	s.decide(s.Expect(s.Submit("email=home@example.com").ID, ledger.Held).ID, "cancel")
 	s.erase(ana)
 	s.is("table customer; select * from letter order by 1", "2|bo@example.com|Bo-Name|home@example.com; bo@example.com; home@example.com")
+}
+
+// unname files a request for Ana that takes only names.
+func (s shop) unname() string {
+	s.reconfigure("stores:", "actions: [{name: right-to-be-forgotten, tags: [name, email]}, {name: unname, tags: [name]}]\nstores:")
+	return scenario.Get[api.Request](s.World, "POST /v1/requests", api.Submission{Identifiers: scenario.IDs(ana), Action: "unname"}).ID
+}
+
+func TestANarrowActionTakesOnlyThePersonsPartOfASharedRow(t *testing.T) {
+	s := open(t, invoices, fmt.Sprintf(invoice, ", parties: {billing_name: payer, billing_email: payer}"))
+	r := s.Expect(s.unname(), ledger.Erased)
+	s.is(billed, "|ana@example.com; Bo-Name|bo@example.com; |ana@example.com; Bo-Name|bo@example.com")
+	if report := s.Verify(r.ID, true); !report.Clean {
+		t.Errorf("a deep verification gives %+v", report)
+	}
+}
+
+func TestANarrowActionOnAReferrerLeavesTheRowsOwnPerson(t *testing.T) {
+	for referrer, asks := range map[string]bool{"ana@example.com": false, "sent by ana@example.com in May": true} {
+		t.Run(referrer, func(t *testing.T) {
+			s := open(t, customers+`alter table customer add referrer_email text, add referrer_name text;
+				update customer set referrer_email = '`+referrer+`', referrer_name = 'Ana-Name' where id = 2`,
+				`tables: [{name: customer, person: true, identifiers: {customer-id: id, email: "email | referrer_email"}, erase: tagged, tags: {name: name, referrer_name: name}}]`)
+			r := s.unname()
+			if asks {
+				s.decide(s.Expect(r, ledger.Held).ID, "approve")
+			}
+			s.Expect(r, ledger.Erased)
+			s.is("select name, referrer_email, referrer_name from customer order by id", "erased||; Bo-Name|"+referrer+"|")
+		})
+	}
 }
 
 func TestAPartyThatNothingLeadsToStallsARequest(t *testing.T) {
