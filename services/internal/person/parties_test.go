@@ -69,7 +69,7 @@ func TestEachGuessAtAPartyIsToldUntilItIsDeclared(t *testing.T) {
 		{Shape{}, invoice, "billing_name", "may be held: billing_email, billing_name; under `parties`, give each its party, which is one of: main, payer"},
 		{Shape{}, "id=id sponsor_id=id", "billing_name sponsor_name", "point to no other: billing_name;"},
 		{Shape{Parties: map[string]string{"billing_name": "sponsor"}}, "id=id sponsor_id=id", "billing_name", ""},
-		{Shape{Parties: map[string]string{"billing_name": "sponser"}}, "id=id sponsor_id=id", "billing_name", "no identifier is the party sponser's"},
+		{Shape{Parties: map[string]string{"billing_name": "donor"}}, "id=id sponsor_id=id", "billing_name", "no identifier is the party donor's"},
 		{Shape{Person: true}, "id=id guardian_id=id email=email guardian_email=email", "name", ""},
 		{Shape{Person: true}, "id=id email=email prefs.email=email", "name", "row's own person: prefs.email;"},
 	} {
