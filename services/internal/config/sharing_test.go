@@ -44,7 +44,7 @@ func TestPartiesAreCheckedAndCountInTheFingerprint(t *testing.T) {
 		`databases: [{name: d, shards: [br/s0], tags: {a/name: name}, parties: {%s}, resolvers: [{identifier: id, attribute: a/payer, erase: entity}]}]`,
 	} {
 		fingerprints := map[string]bool{}
-		for parties, want := range map[string]string{"": "", "a/name: payer": "", "a/name: main": "", "a/name: payor": "party", "a/title: payer": "spell it"} {
+		for parties, want := range map[string]string{"": "", "a/name: payer": "", "a/name: main": "", "a/name: payor": "party", "a/name: ''": "party", "a/title: payer": "spell it"} {
 			cfg, err := Parse("x.yaml", []byte("identifiers: {id: {match: integer}}\n"+fmt.Sprintf(place, parties)))
 			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 				t.Errorf("%s with %s: %v", place, parties, err)

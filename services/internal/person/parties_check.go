@@ -21,7 +21,10 @@ func (s Sides) Check(configured []string) (problems []catalog.Problem) {
 		if i := slices.IndexFunc(s.identifiers, func(f Field) bool { return f.Name == name }); i >= 0 {
 			f = s.identifiers[i]
 		}
-		switch side, declared := s.declared(f.Name); {
+		party, listed := s.Parties[name]
+		switch side, declared := s.declared(name); {
+		case listed && len(words(party)) == 0:
+			problems = append(problems, catalog.Problem{Path: "parties." + name, Message: fmt.Sprintf("give the party of %s, which is one of: %s", name, parties)})
 		case declared && side != "" && !slices.Contains(s.known, side):
 			problems = append(problems, catalog.Problem{Path: "parties." + f.Name, Message: fmt.Sprintf(
 				"no identifier is the party %s's, so nothing would lead to %s; use one of: %s", side, f.Name, parties)})
