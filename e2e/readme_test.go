@@ -44,6 +44,7 @@ func stepsOf(t *testing.T, page string) (steps []step) {
 var varying = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|\d{4}-\d\d-\d\dT[0-9:.]+Z|[0-9a-f]{32,}|127\.0\.0\.1:\d+|-wal\b`)
 
 func steady(line string) string {
+	line = strings.Replace(line, ": completed", ": erased", 1) // the one follows the other within moments
 	return strings.Join(strings.Fields(varying.ReplaceAllString(line, "")), " ")
 }
 
