@@ -31,7 +31,7 @@ PACKAGES := ./... ./e2e/... ./docs/examples/profiles/...
 
 # A whole fleet is several times slower under the race detector, so by default it gets
 # the shared plumbing. RACE_PACKAGES=./... gives it everything.
-RACE_PACKAGES ?= $(addprefix ./services/internal/,request/audit storage/blob storage/keyring run/bus run/bus/natsserver run/worker datomic/lake) ./services/cache ./pkg/client
+RACE_PACKAGES ?= $(addprefix ./services/internal/,config request/audit storage/blob storage/keyring run/bus run/bus/natsserver run/worker datomic/lake) ./services/cache ./pkg/client
 
 .DEFAULT_GOAL := help
 .PHONY: help build install demo docs test test-data public-data test-fleet test-fleet-500 test-race tools lint fuzz bench clean

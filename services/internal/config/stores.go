@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"maps"
 	"reflect"
 	"regexp"
 	"slices"
@@ -117,9 +118,9 @@ func (c *Config) Services() []string {
 }
 
 // Settings returns a store's type and its checked settings, as the process that erases
-// has them or else the one that verifies. Its error is an *Error.
+// has them or else the one that verifies. Its error is an *Error. It is safe for concurrent use.
 func (c *Config) Settings(s Store, factories []store.Factory, verifies bool) (store.Factory, store.Config, error) {
-	r := &report{places: c.places}
+	r := &report{places: maps.Clone(c.places)} // decoding adds to them
 	f, settings := c.settings(s, factories, verifies, r)
 	return f, settings, r.err()
 }
