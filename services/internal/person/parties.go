@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/expunge-fleet/expunge/pkg/catalog"
+	"github.com/expunge-fleet/expunge/services/internal/person/looks"
 )
 
 // Field is a place in a record that holds one kind of identifier.
@@ -68,6 +69,15 @@ func (shape Shape) Sides(fields []Field) Sides {
 			plain = append(plain, f)
 		} else if s.byField[f] = side; !slices.Contains(s.known, side) {
 			s.known = append(s.known, side)
+		}
+	}
+	// Fields of different kinds are one party's, unless they name different sides of a dealing, as buyer_id and recipient_email do.
+	for _, f := range fields {
+		role := looks.Role(f.Name)
+		if _, declared := s.declared(f.Name); role != "" && !declared && s.Of(f) == "" && slices.ContainsFunc(fields, func(other Field) bool {
+			return looks.Role(other.Name) != "" && looks.Role(other.Name) != role
+		}) {
+			s.byField[f], s.known = role, append(s.known, role)
 		}
 	}
 	for _, f := range plain {

@@ -184,11 +184,16 @@ func (k *sketch) guess() {
 	}
 }
 
-// identify gives a table the first column of each kind that a rule finds by its name.
+// identify gives a table the columns that a rule finds by their names, of each kind that it has none of yet.
 func (k *sketch) identify(t *sketched, rule func(name string) catalog.Match) {
+	had := maps.Clone(t.identifiers)
 	for _, c := range t.columns {
-		if match := rule(looks.Hyphenated(c.name)); match != "" && (c.isText() || match == catalog.CPF && c.isInteger()) && t.identifiers[match.String()] == "" {
-			t.identifiers[match.String()], k.kinds[match.String()] = c.name, match
+		if match := rule(looks.Hyphenated(c.name)); match != "" && (c.isText() || match == catalog.CPF && c.isInteger()) && had[match.String()] == "" {
+			kind := match.String()
+			t.identifiers[kind], k.kinds[kind] = strings.TrimPrefix(t.identifiers[kind]+" | "+written(c.name), " | "), match
+			if t.tags[c.name][0] == "" { // a foreign key is not tagged yet
+				t.tags[c.name] = [2]string{kind, "by its name"}
+			}
 		}
 	}
 }

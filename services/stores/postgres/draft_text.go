@@ -27,6 +27,10 @@ func (k *sketch) text(name, url string) string {
 	line("    reclaim: now  # it locks each table while it rewrites it; for a large one, write a time in UTC, as in \"sunday 03:00\"")
 	line("    wal: 7d  # GUESS: how long the write-ahead log, its archive and the replicas keep a row")
 	line("    tables:")
+	if !slices.ContainsFunc(k.tables, func(t *sketched) bool { return t.person }) {
+		line("      # NOT COVERED: rows that have only someone's id, since no table looks like one of people. If one is, give it")
+		line("      # `person: true`, add a kind for its key under identifiers, and list the columns that hold that key.")
+	}
 	for _, t := range k.tables {
 		if t.reached() {
 			t.write(line)
@@ -50,11 +54,7 @@ func (t *sketched) write(line func(string, ...any)) {
 	}
 	var pairs []string
 	for _, kind := range slices.Sorted(maps.Keys(t.identifiers)) {
-		column := t.identifiers[kind]
-		if _, plain := t.column(column); plain {
-			column = written(column)
-		}
-		pairs = append(pairs, kind+": "+looks.YAML(column))
+		pairs = append(pairs, kind+": "+looks.YAML(t.identifiers[kind]))
 	}
 	if pairs != nil {
 		line("        identifiers: {%s}  # GUESS: by names and keys", strings.Join(pairs, ", "))
@@ -64,11 +64,6 @@ func (t *sketched) write(line func(string, ...any)) {
 	}
 	if t.inward {
 		line("        shared: unlink  # GUESS: a row that someone else uses too stays as it is")
-	}
-	for kind, column := range t.identifiers { // it may be a foreign key, and so not tagged yet
-		if !strings.HasSuffix(kind, "-id") && t.tags[column][0] == "" {
-			t.tags[column] = [2]string{kind, "by its name"}
-		}
 	}
 	if len(t.tags) == 0 {
 		line("        # erase: row  # GUESS: no column looks personal, so the rows stay, and are exported. This line would delete them")

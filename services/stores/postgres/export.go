@@ -78,10 +78,10 @@ func (t *table) value(v view, c *column, text json.RawMessage) []store.Value {
 	switch {
 	case t.hasMain() && (side != "") != v.aside, v.aside && own < 0:
 		return nil
-	case t.hasMain(), len(v.parties) == 1 && !v.Strangers && (common || own >= 0 || !t.sides.Several()):
+	case t.hasMain(), !slices.ContainsFunc(v.parties, func(p party) bool { return p.name != "" }) && !v.Strangers && (common || own >= 0 || !t.sides.Several()):
 		value.Party = ""
-	case own >= 0 && !common && !slices.ContainsFunc(v.parties[own+1:], func(p party) bool { return p.side == side }) && (names || side != ""):
-		value.Party = partyName(own)
+	case own >= 0 && !common && !slices.ContainsFunc(v.parties[own+1:], func(p party) bool { return p.side == side && p.name != v.parties[own].name }) && (names || side != ""):
+		value.Party = v.parties[own].name
 	case !names && (common || side == "") && !c.isText() && !c.isJSON() && !c.isArray() && c.typeName != "bytea" && c.typeName != "inet":
 		value.Joint = true
 	}

@@ -53,13 +53,24 @@ func (s *search) views(t *table, r *row) []view {
 				}
 			}
 		}
+		p.name = partyName(len(into.parties))
+		if own := slices.IndexFunc(into.parties, func(own party) bool { return own.link == nil && own.side == p.side }); own >= 0 && r.refersOnlyTo(p) {
+			p.name = into.parties[own].name // the foreign key counts as a column with their id would
+		}
 		for _, f := range p.fields {
-			f.Party = partyName(len(into.parties))
+			f.Party = p.name
 			into.Fields = append(into.Fields, f)
 		}
 		into.parties = append(into.parties, p)
 	}
 	return all
+}
+
+// refersOnlyTo reports whether a party comes by a foreign key of the row's, and no other owner is on its side.
+func (r *row) refersOnlyTo(p party) bool {
+	return p.link.outward && p.link.single && !slices.ContainsFunc(r.parties, func(other party) bool {
+		return other.link != nil && other.side == p.side && !slices.Equal(other.fields, p.fields)
+	})
 }
 
 func partyName(position int) string {
@@ -134,7 +145,7 @@ func (s *search) unlinked(t *table, r *row, v view, covers func(tag string) bool
 	var sought []bool
 	others := v.Strangers
 	for _, p := range v.parties {
-		theirs := slices.ContainsFunc(p.fields, s.Seeks)
+		theirs := slices.ContainsFunc(v.Fields, func(f store.Field) bool { return f.Party == p.name && s.Seeks(f) })
 		sought = append(sought, slices.Repeat([]bool{theirs}, len(p.fields))...)
 		others = others || !theirs && slices.ContainsFunc(p.fields, func(f store.Field) bool {
 			value, plain := s.catalog.Identifiers[f.Kind].Normalize(f.Value)

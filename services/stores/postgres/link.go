@@ -168,13 +168,12 @@ func (l *layout) bindSides(c *catalog.Catalog, t *table) error {
 			fields = append(fields, person.Field{Name: x.field, Kind: kind})
 		}
 	}
-	if len(kinds) == 0 {
-		// So user_id, beside assignee_id, is the main party of a row that belongs to users, as it would be under identifiers.
-		kinds = []string{""}
-		for _, k := range t.owners {
-			kinds[0] += " " + singular(k.owner.relation) + " " + k.owner.name
-		}
+	// So user_id, beside assignee_id, is the main party of a row that belongs to users, as it would be under identifiers.
+	owners := "id"
+	for _, k := range t.owners {
+		owners += " " + singular(k.owner.relation) + " " + k.owner.name
 	}
+	kinds = append(kinds, owners)
 	for _, k := range t.owners {
 		for _, kind := range kinds { // an owner may have an identifier of any kind
 			fields = append(fields, person.Field{Name: k.label(), Kind: kind})

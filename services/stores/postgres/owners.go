@@ -32,7 +32,11 @@ func (s *search) addOwners(ctx context.Context, t *table, rows []*row, known *li
 				switch r, owner := at[readPlace(v[len(v)-2:])], distinct[readPlace(v)]; {
 				case s.sought(owner), s.whole[t] && k.single:
 					r.inherit(k, owner)
-				case !k.owner.erased(owner): // all that matters of them is that they exist, and they may be millions
+				case k.owner.erased(owner), owner.bereft && !owner.strangers && len(owner.parties) == 0:
+					r.bereft = true
+				case k.outward && k.single && k.owner.Person && slices.ContainsFunc(owner.parties, func(p party) bool { return p.side == "" }):
+					r.inherit(k, owner) // as if the row had their id, so that its columns can be told apart
+				default: // all that matters of them is that they exist, and they may be millions
 					r.strangers = true
 				}
 			}

@@ -55,6 +55,42 @@ func TestAnAddressThatTwoCustomersHaveAsTheirSecondIsNeithers(t *testing.T) {
 	s.is("table customer; select * from letter order by 1", "2|bo@example.com|Bo-Name|home@example.com; bo@example.com; home@example.com")
 }
 
+func TestAnIDAndAnAddressOnDifferentSidesAreTwoPeople(t *testing.T) {
+	for _, reach := range []string{"identifiers: {customer-id: buyer_id, email: recipient_email}", "via: customer, identifiers: {email: recipient_email}"} {
+		t.Run(reach, func(t *testing.T) {
+			s := open(t, customers+`create table voucher (buyer_id int references customer, buyer_name text, recipient_email text, recipient_name text);
+				insert into voucher values (1, 'Ana-Name', 'bo@example.com', 'Bo-Name'), (2, 'Bo-Name', 'ana@example.com', 'Ana-Name')`,
+				`tables: [`+clearCustomer+`, {name: voucher, `+reach+`, erase: tagged, tags: {buyer_name: name, recipient_email: email, recipient_name: name}}]`)
+			s.erase(ana)
+			s.is("select * from voucher order by 1", "1||bo@example.com|Bo-Name; 2|Bo-Name||")
+		})
+	}
+}
+
+func TestAForeignKeyCountsAsAColumnWithTheIDDoes(t *testing.T) {
+	for _, reach := range []string{`identifiers: {customer-id: "customer_id | payer_id", email: contact_email}`, "via: customer, identifiers: {email: contact_email}"} {
+		t.Run(reach, func(t *testing.T) {
+			s := open(t, customers+`create table booking (customer_id int references customer, payer_id int references customer, contact_email text, lead_name text, billing_name text);
+				insert into booking values (1, null, 'flat@example.com', 'Ana-Name', 'Ana-Name'), (1, 2, 'flat@example.com', 'Ana-Name', 'Bo-Name'), (2, 1, 'flat@example.com', 'Bo-Name', 'Ana-Name'),
+					(2, 2, 'ana@example.com', 'Bo-Name', 'Bo-Name')`,
+				`tables: [`+clearCustomer+`, {name: booking, `+reach+`, erase: tagged, tags: {contact_email: email, lead_name: name, billing_name: name},
+					parties: {contact_email: main, lead_name: main, billing_name: payer}}]`)
+			s.erase(ana)
+			s.is("select * from booking order by 1, 2", "1|2|||Bo-Name; 1||||; 2|1|flat@example.com|Bo-Name|; 2|2|ana@example.com|Bo-Name|Bo-Name")
+		})
+	}
+}
+
+func TestAnAddressBehindALinkTableGoesWithItsLastCustomer(t *testing.T) {
+	s := open(t, customers+`create table address (id int primary key, street text); create table lives (customer_id int references customer, address_id int references address);
+		insert into address values (1, 'Home-Street'), (2, 'Office-Street'); insert into lives values (1, 1), (2, 1), (1, 2), (null, 2)`,
+		`tables: [`+clearCustomer+`, {name: lives, via: customer}, {name: address, via: lives, erase: tagged, tags: {street: address}, shared: unlink}]`)
+	s.erase(ana)
+	s.is("select street from address order by id", "Home-Street; Office-Street")
+	s.erase(bo)
+	s.is("select street from address order by id", "; Office-Street")
+}
+
 // unname files a request for Ana that takes only names.
 func (s shop) unname() string {
 	s.reconfigure("stores:", "actions: [{name: right-to-be-forgotten, tags: [name, email]}, {name: unname, tags: [name]}]\nstores:")

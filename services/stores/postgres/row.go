@@ -68,12 +68,15 @@ type row struct {
 	parties    []party
 	// strangers means that it is someone's too who is in none of the parties.
 	strangers bool
+	// bereft means that it belongs to someone who has been erased.
+	bereft bool
 }
 
 // party is the identifiers that a row has of one person, in its own cells or from an owner.
 type party struct {
-	side   string
-	fields []store.Field
+	// side tells which columns are its own, and name is what a view calls it.
+	side, name string
+	fields     []store.Field
 	// cells has the cell of each field, if they are the row's own. Otherwise link leads to the owner.
 	cells []*cell
 	link  *link

@@ -15,7 +15,10 @@ var (
 	personWords = []string{
 		"applicant", "artist", "author", "client", "cliente", "contact", "customer", "employee", "holder", "lead",
 		"member", "patient", "person", "pessoa", "prospect", "student", "subscriber", "user", "staff", "usuario",
+		"attendee", "donor", "guest", "passenger",
 	}
+	// roleWords name one side of a dealing between people.
+	roleWords = strings.Fields("beneficiary buyer cosigner guarantor guardian payee payer receiver recipient referrer seller sender spouse")
 	// ownNames are the names under which a person has an identifier, with its kind.
 	// A longer one, such as referrer-email, may be someone else's.
 	ownNames = map[string]catalog.Match{"email": catalog.Email, "e-mail": catalog.Email, "email-address": catalog.Email, "cpf": catalog.CPF}
@@ -59,14 +62,23 @@ func Hyphenated(name string) string { return strings.Join(Words(name), "-") }
 // Person reports whether a word is one for a person, as customer is.
 func Person(word string) bool { return slices.Contains(personWords, word) }
 
+// Role returns the first word of a name that says which side of a dealing someone is on, as payee does, if any.
+func Role(name string) string {
+	words := Words(name)
+	if i := slices.IndexFunc(words, func(word string) bool { return slices.Contains(roleWords, word) }); i >= 0 {
+		return words[i]
+	}
+	return ""
+}
+
 // Identifier returns the rule of the identifier that a person has under a name, if any.
 func Identifier(name string) catalog.Match { return ownNames[name] }
 
-// Sender returns the rule of the identifier that a name gives to whoever a record is from, such as guest-email on an order.
+// Sender returns the rule of the identifier that a name gives to whoever a record is from or to, such as guest-email on an order.
 // Such a record often has no id, so nothing else leads to it.
 func Sender(name string) catalog.Match {
 	first, rest, _ := strings.Cut(name, "-")
-	if Person(first) && !slices.Contains([]string{"staff", "employee"}, first) || slices.Contains([]string{"guest", "from", "sender", "requester", "buyer", "billing"}, first) {
+	if Person(first) && !slices.Contains([]string{"staff", "employee"}, first) || Role(first) != "" || slices.Contains([]string{"from", "to", "requester", "billing"}, first) {
 		return Identifier(rest)
 	}
 	return ""
@@ -84,7 +96,7 @@ func Tag(name string, isText, ofPerson bool) string {
 			return h.tag
 		}
 	}
-	if ofPerson && isText && plainName.MatchString(name) {
+	if first, rest, _ := strings.Cut(name, "-"); isText && (ofPerson && plainName.MatchString(name) || rest == "name" && (Person(first) || Role(first) != "")) {
 		return "name"
 	}
 	return ""

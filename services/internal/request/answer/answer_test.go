@@ -49,7 +49,7 @@ func TestNothingThatRemainsIsLeftUnsaid(t *testing.T) {
 		receipt.Remainder{Store: "ledger-of-tomorrow", What: "what a later release lists", Until: receipt.Permanent},
 	)
 	says(t, fromReceipt(letter.Set{}.In(), r),
-		"Anything about you in crm, which we could not search", "without your part (records: 2)", "whose they are (records: 3)",
+		"Anything about you in crm, which we could not search", "only what was clearly yours (records: 2)", "whose they are (records: 3)",
 		"Copies in backups and in old storage, until 4 March 2031", "Data in visits that we could not erase, with no end date yet",
 		"Some data that may be yours in ledger of tomorrow, for good")
 

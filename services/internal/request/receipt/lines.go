@@ -12,7 +12,7 @@ import (
 // How some remainders begin. [Remainder.Sort] knows those of earlier receipts by the same words.
 const (
 	undetermined = "records that may be the person's or someone else's, since nobody can tell whose they are"
-	unlinked     = "shared records, which stay for their other parties without the person's own part"
+	unlinked     = "shared records, which stay for their other parties"
 	notSearched  = "whatever it has of the person, since it was not searched: "
 )
 
@@ -37,7 +37,7 @@ func LeftBehind(name string, left person.Left) (remains []Remainder) {
 		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("%s (%d)", undetermined, n), Until: Permanent})
 	}
 	if n := left.Unlinked; n > 0 {
-		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("%s (%d)", unlinked, n), Until: Permanent})
+		remains = append(remains, Remainder{Store: name, What: fmt.Sprintf("%s, and have lost only what was plainly the person's (%d)", unlinked, n), Until: Permanent})
 	}
 	return remains
 }
