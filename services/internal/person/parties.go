@@ -71,12 +71,11 @@ func (shape Shape) Sides(fields []Field) Sides {
 			s.known = append(s.known, side)
 		}
 	}
-	// Fields of different kinds are one party's, unless they name different sides of a dealing, as buyer_id and recipient_email do.
+	if !s.Several() { // whatever no role claims stays the main party's
+		plain = slices.DeleteFunc(slices.Clone(fields), func(f Field) bool { return s.role(f) != "" })
+	}
 	for _, f := range fields {
-		role := looks.Role(f.Name)
-		if _, declared := s.declared(f.Name); role != "" && !declared && s.Of(f) == "" && slices.ContainsFunc(fields, func(other Field) bool {
-			return looks.Role(other.Name) != "" && looks.Role(other.Name) != role
-		}) {
+		if role := s.role(f); role != "" && s.Of(f) == "" {
 			s.byField[f], s.known = role, append(s.known, role)
 		}
 	}
@@ -86,6 +85,16 @@ func (shape Shape) Sides(fields []Field) Sides {
 		}
 	}
 	return s
+}
+
+// role returns the side of a dealing that an identifier's name gives, if another's gives a different one.
+// So buyer_id and recipient_email are two parties', though identifiers of different kinds are usually one's.
+func (s Sides) role(f Field) string {
+	role := looks.Role(f.Name)
+	if _, declared := s.declared(f.Name); declared || !slices.ContainsFunc(s.identifiers, func(other Field) bool { return looks.Role(other.Name) != "" && looks.Role(other.Name) != role }) {
+		return ""
+	}
+	return role
 }
 
 func (s Sides) isContact(f Field) bool { return !s.Catalog.Identifiers[f.Kind].IsID() }

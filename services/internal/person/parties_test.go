@@ -43,6 +43,7 @@ func TestFieldsGoWithThePartyThatTheSettingsOrTheirNameTell(t *testing.T) {
 		{Shape{Parties: map[string]string{"cards[]": "payer"}}, invoice, map[string]string{".cards..number": "payer", "cards2": ""}},
 		{Shape{Parties: map[string]string{"alt_email": "spouse"}}, "email=email alt_email=email", map[string]string{"email=email": "", "alt_email=email": "spouse", "spouse_name": "spouse"}},
 		{Shape{}, "buyer_id=id recipient_email=email", map[string]string{"buyer_id=id": "buyer", "recipient_email=email": "recipient", "recipient_name": "recipient", "memo": "?"}},
+		{Shape{}, "id=id guardian_email=email spouse_phone=phone", map[string]string{"id=id": "", "name": "", "guardian_email=email": "guardian", "spouse_name": "spouse"}},
 		{Shape{}, "buyer_id=id email=email", map[string]string{"buyer_id=id": "", "email=email": "", "memo": ""}},
 		{Shape{}, "email1=email email2=email", map[string]string{"email1=email": "1", "name2": "2"}},
 		{Shape{Person: true}, "id=id email=email email2=email", map[string]string{"email2=email": ""}},
