@@ -91,7 +91,8 @@ func (shape Shape) Sides(fields []Field) Sides {
 // So buyer_id and recipient_email are two parties', though identifiers of different kinds are usually one's.
 func (s Sides) role(f Field) string {
 	role := looks.Role(f.Name)
-	if _, declared := s.declared(f.Name); declared || !slices.ContainsFunc(s.identifiers, func(other Field) bool { return looks.Role(other.Name) != "" && looks.Role(other.Name) != role }) {
+	differs := func(other Field) bool { return !slices.Contains([]string{"", role}, looks.Role(other.Name)) }
+	if _, declared := s.declared(f.Name); role == "" || declared || !slices.ContainsFunc(s.identifiers, differs) {
 		return ""
 	}
 	return role

@@ -25,6 +25,8 @@ type table struct {
 	// blocks means that it has a foreign key to a table whose rows are deleted.
 	blocks bool
 	sides  person.Sides
+	// guesses says in words which columns were given to a party by their names alone.
+	guesses []string
 }
 
 // layout is all of the settings' tables.

@@ -213,12 +213,14 @@ func (k *sketch) references(t, p *sketched, kind string) (columns []string) {
 		refers := slices.ContainsFunc(k.foreignKeys, func(key foreignKey) bool {
 			return key.from == t.relation && key.to == p.relation && key.columns[0] == c.name && slices.Equal(key.targets, []string{p.key[0].name})
 		})
-		switch role := strings.TrimSuffix(looks.Hyphenated(c.name), "id"); {
-		case t != p && (named || refers && len(t.tags) > 0), t == p && c == p.key[0]:
-		case t != p || !refers || !slices.ContainsFunc(slices.Collect(maps.Keys(t.tags)), func(tagged string) bool { return strings.HasPrefix(looks.Hyphenated(tagged), role) }):
-			continue // in a table of people, guardian_id counts only beside guardian_name or the like
+		holds := named || refers && len(t.tags) > 0
+		if t == p { // guardian_id then counts only beside guardian_name or the like
+			role := strings.TrimSuffix(looks.Hyphenated(c.name), "id")
+			holds = c == p.key[0] || refers && slices.ContainsFunc(slices.Collect(maps.Keys(t.tags)), func(tagged string) bool { return strings.HasPrefix(looks.Hyphenated(tagged), role) })
 		}
-		columns = append(columns, written(c.name))
+		if holds {
+			columns = append(columns, written(c.name))
+		}
 	}
 	return columns
 }

@@ -180,10 +180,8 @@ func (l *layout) bindSides(c *catalog.Catalog, t *table) error {
 		}
 	}
 	t.sides = person.Shape{Parties: t.Parties, Person: t.Person, Catalog: c}.Sides(fields)
-	for _, problem := range t.checkSides() {
-		if !problem.Warning {
-			return drifted("in %s, %s", t.Name, problem.Message)
-		}
+	if err := t.checkSides(); err != nil {
+		return err
 	}
 	for _, k := range t.owners {
 		if k.side = t.sides.Of(person.Field{Name: k.label(), Kind: kinds[0]}); k.outward {
@@ -212,12 +210,19 @@ func (l *layout) bindSides(c *catalog.Catalog, t *table) error {
 	return nil
 }
 
-func (t *table) checkSides() []catalog.Problem {
+// checkSides refuses a wrong `parties`, and notes the guesses.
+func (t *table) checkSides() error {
 	configured := slices.Collect(maps.Keys(t.Tags))
 	for _, fields := range t.Identifiers {
 		configured = append(configured, alternatives(fields)...)
 	}
-	return t.sides.Check(configured)
+	for _, problem := range t.sides.Check(configured) {
+		if !problem.Warning {
+			return drifted("in %s, %s", t.Name, problem.Message)
+		}
+		t.guesses = append(t.guesses, "in "+t.Name+", "+problem.Message)
+	}
+	return nil
 }
 
 // label is the name by which a link's party is known.

@@ -109,9 +109,7 @@ func (l *layout) advice(c *catalog.Catalog) (all []string) {
 		}
 	}
 	for _, t := range l.tables {
-		for _, guess := range t.checkSides() {
-			all = append(all, "in "+t.Name+", "+guess.Message)
-		}
+		all = append(all, t.guesses...)
 		for _, x := range t.cells {
 			switch {
 			case len(x.kinds) == 0:
